@@ -1,0 +1,1 @@
+"""Model builders, chance-constraint components and the methods that solve them."""

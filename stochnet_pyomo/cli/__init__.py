@@ -1,0 +1,1 @@
+"""The stochnet command, one subcommand a file."""

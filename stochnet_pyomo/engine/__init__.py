@@ -1,0 +1,1 @@
+"""The loop that joins a Pyomo master to its generators."""

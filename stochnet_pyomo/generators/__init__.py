@@ -1,0 +1,1 @@
+"""Block generators, one a file."""

@@ -1,0 +1,1 @@
+"""Problem files, importers and stored results."""

@@ -1,0 +1,1 @@
+"""Flow networks: the graph, its feasibility inequalities and its reliability."""

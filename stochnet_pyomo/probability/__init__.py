@@ -1,0 +1,1 @@
+"""Distributions, sampling, estimates and bounds on probabilities."""

@@ -1,0 +1,1 @@
+"""Reservoirs in series: the operating policy, service schedules and reliability."""
