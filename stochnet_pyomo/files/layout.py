@@ -1,0 +1,114 @@
+"""Finds the header and the data among titles, empty rows and footnotes."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from pathlib import Path
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.files.numbers import looks_numeric, parse_number
+from stochnet_pyomo.files.rows import Rows
+
+_MOST_TITLE_ROWS = 30
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
+
+Row = tuple[int, list[str]]  # its line and its cells
+
+
+def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row]]:
+    """The header, and the data rows, each at least as long as the header."""
+    filled = [row for row in zip(rows.lines, rows.cells, strict=True) if _holds_data(row[1], rows.delimiter)]
+    if not filled:
+        raise InputError("the table is empty. It needs a header row and rows of data.", file=path)
+    start = _header_position(filled)
+    (header_line, header), body = filled[start], filled[start + 1 :]
+    header = [name.strip() for name in header[: _extent(header)]]
+    body = [row for row in body if row[1] != filled[start][1] or all(map(looks_numeric, header))]
+    _drop_footer(body, len(header))
+    for line, cells in body:
+        if len(cells) < len(header) or (len(cells) > len(header) and _extent(cells) > len(header)):
+            raise InputError(_ragged(cells, header, header_line, rows.delimiter), file=path, line=line)
+    margin = 0
+    while not header[margin] and not any(cells[margin].strip() for _, cells in body):
+        margin += 1
+    if margin:
+        body = [(line, cells[margin:]) for line, cells in body]
+    return (header_line, header[margin:]), body
+
+
+def _holds_data(cells: list[str], delimiter: str | None) -> bool:
+    if cells == [""] and delimiter == ",":
+        return True  # "" is how a table of one column writes a missing value
+    first = next((cell for cell in cells if cell.strip()), None)
+    if first is None:
+        return False
+    is_comment = first.startswith("# ") or (first == "#" and delimiter == " ")
+    return not (is_comment and (delimiter == " " or _count(cells) == 1 or len(first.split()) > 3))
+
+
+def _extent(cells: list[str]) -> int:
+    extent = len(cells)
+    while extent and not cells[extent - 1].strip():
+        extent -= 1
+    return extent
+
+
+def _count(cells: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def _header_position(rows: list[Row]) -> int:
+    sample = [cells for _, cells in rows[:200]]
+    extents = Counter(map(_extent, sample))
+    width = max(extents, key=lambda extent: (extents[extent], extent))
+    if max(map(_count, sample[1:]), default=0) <= 1:
+        # One column: the last line of text before the numbers begin.
+        first = next((at for at, cells in enumerate(sample) if any(map(looks_numeric, cells))), 0)
+        rest_is_numeric = all(any(map(looks_numeric, cells)) for cells in sample[first:])
+        before_gap = [at for at in range(first - 1) if rows[at + 1][0] > rows[at][0] + 1]
+        if rest_is_numeric and before_gap and _count(sample[0]) <= 1:
+            return before_gap[-1] + 1
+        return 0
+    for at, cells in enumerate(sample[:_MOST_TITLE_ROWS]):
+        is_lone_cell = _count(cells) == 1 and (_extent(cells) < width or bool(cells[0].strip()))
+        if _extent(cells) >= width and not is_lone_cell:
+            titles_are_lone_cells = all(_count(above) <= 1 for above in sample[:at])
+            if titles_are_lone_cells or not any(map(looks_numeric, cells)):
+                return at
+            after_gap = at and rows[at][0] > rows[at - 1][0] + 1
+            return at if after_gap else next(k for k in range(at) if _count(sample[k]) > 1)
+    return 0
+
+
+def _drop_footer(body: list[Row], width: int) -> None:
+    """A note is a lone phrase under a wider table; a total is named so and is the sum of a column."""
+    while width > 1 and len(body) > 1 and _count(body[-1][1]) == 1:
+        words = " ".join(body[-1][1]).split()
+        set_apart = body[-1][0] > body[-2][0] + 1
+        if not (len(words) > 1 and (set_apart or words[0].endswith(":"))):
+            break
+        body.pop()
+    if len(body) > 1 and any(_TOTAL.fullmatch(cell.strip()) for cell in body[-1][1][:2]):
+        *parts, total = (cells for _, cells in body)
+        columns = range(min(len(cells) for _, cells in body))
+        if any(_is_sum(total[at], [cells[at] for cells in parts], mark) for at in columns for mark in ".,"):
+            body.pop()
+
+
+def _is_sum(total: str, parts: list[str], decimal_mark: str) -> bool:
+    expected = parse_number(total, decimal_mark)
+    if not expected:
+        return False
+    return math.isclose(sum(parse_number(part, decimal_mark) or 0 for part in parts), expected, rel_tol=1e-3)
+
+
+def _ragged(cells: list[str], header: list[str], header_line: int, delimiter: str | None) -> str:
+    if len(cells) < len(header):
+        count, repair = len(cells), "Give every column a cell, even an empty one."
+    else:
+        count, repair = _extent(cells), "Name every column in the header."
+        if delimiter == ",":
+            repair = "Write decimals with a point, quote text that holds a comma, and name every column."
+    return f"this row has {count} cells, but the header on line {header_line} has {len(header)}. {repair}"

@@ -1,0 +1,54 @@
+"""Numbers as spreadsheets and locales spell them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from stochnet_pyomo.files.rows import SheetNumber
+
+_MISSING = frozenset({"", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\u2013"})
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+)
+
+
+def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+    return re.compile(rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def parse_number(cell: str, decimal_mark: str) -> float | None:
+    """The cell's value if `decimal_mark` is its decimal mark, or None if it is then no number."""
+    if isinstance(cell, SheetNumber):
+        return float(cell)
+    text = cell.translate(_LOOKALIKES).strip()
+    divisor = 100 if text.endswith("%") else 1
+    text = text.removesuffix("%").rstrip()
+    if text.lower().lstrip("+-") in ("inf", "infinity"):
+        return float("-inf" if text.startswith("-") else "inf")
+    if not _SPELLINGS[decimal_mark].fullmatch(text):
+        return None
+    digits = re.sub(rf"[^-+\deE{decimal_mark}]", "", text)
+    return float(digits.replace(",", ".")) / divisor
+
+
+def looks_numeric(cell: str) -> bool:
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+
+
+def shown_decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark of the first cell that can be read in only one way, as 1,5 and 0.125 can and 1,234 cannot."""
+    for cell in cells:
+        if ("," in cell or "." in cell) and not isinstance(cell, SheetNumber):
+            marks = [mark for mark in ".," if parse_number(cell, mark) is not None]
+            if len(marks) == 1:
+                return marks[0]
+    return None

@@ -1,0 +1,157 @@
+"""The rows of cells in a delimited text file or a sheet, before any is known to be the header."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import io
+import re
+import shlex
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.files.text import decode, read_bytes
+
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+(,\d+)?\s*")
+_SAMPLE_LINES = 200
+
+
+class SheetNumber(str):
+    """The text of a cell that a workbook stores as a number, so that no locale applies to it."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    cells: list[list[str]]
+    lines: list[int]
+    delimiter: str | None = None
+
+
+def read_rows(path: Path, sheet: str | int | None) -> Rows:
+    content = read_bytes(path)
+    if content.startswith(_WORKBOOK_SIGNATURES):
+        return _sheet_rows(_open_workbook(content, path), sheet, path)
+    if sheet is not None:
+        raise InputError(
+            f"this is no workbook, so it has no sheet '{sheet}'. Leave the sheet out.", file=path
+        )
+    return _text_rows(decode(content, path), path)
+
+
+def sheet_names(path: Path) -> list[str]:
+    """The sheets of a workbook; none for a text file."""
+    content = read_bytes(path)
+    return list(_open_workbook(content, path).sheet_names) if content.startswith(_WORKBOOK_SIGNATURES) else []
+
+
+def _text_rows(text: str, path: Path) -> Rows:
+    if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = _delimiter(text, path)
+    if delimiter == " ":
+        cells = [_words(line) for line in text.split("\n")]
+        return Rows(cells, list(range(1, len(cells) + 1)), delimiter)
+    text = re.sub(r'"[ ]+(?=[,;\t|\n]|\Z)', '"', text) if '" ' in text else text
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    cells, lines = [], [1]
+    try:
+        for row in reader:
+            cells.append(row)
+            lines.append(reader.line_num + 1)
+    except csv.Error as error:
+        message = f"a quoted cell is malformed ({error}). Close its quote, and double any quote inside it."
+        raise InputError(message, file=path, line=lines[-1]) from None
+    return Rows(cells, lines[:-1], delimiter)
+
+
+def _words(line: str) -> list[str]:
+    if '"' not in line:
+        return line.split()
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters, lexer.quotes, lexer.escape = True, "", '"', ""
+    try:
+        return list(lexer)
+    except ValueError:
+        return line.split()
+
+
+def _delimiter(text: str, path: Path) -> str:
+    """The mark that splits most lines into the same number of cells. Ties go against the comma."""
+    lines = re.sub(r'"[^"]*"', "x", text[:1_000_000]).split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    if path.suffix.lower() == ".tab" and len({len(line.split()) for line in lines}) == 1:
+        return " "
+
+    def agreement(mark: str) -> int:
+        counts = Counter(line.count(mark) for line in lines if mark in line)
+        return max(counts.values(), default=0)
+
+    best = max("\t;|,", key=agreement)
+    if best == "," and "," not in lines[0] and all(map(_DECIMAL_COMMA.fullmatch, lines[1:])):
+        return "\t"  # one column of numbers with decimal commas
+    if 2 * agreement(best) >= len(lines) or (lines and best in lines[0]):
+        return best
+    if path.suffix.lower() in (".tab", ".txt", ".prn", ".dat"):
+        return " "
+    return best if agreement(best) > 1 else ","
+
+
+def _open_workbook(content: bytes, path: Path) -> Any:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        return CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except CalamineError as error:
+        raise _damaged(path, error) from None
+
+
+def _sheet_rows(workbook: Any, sheet: str | int | None, path: Path) -> Rows:
+    from python_calamine import CalamineError, SheetVisibleEnum
+
+    try:
+        if sheet is None:
+            names = [
+                about.name
+                for about in workbook.sheets_metadata
+                if about.visible == SheetVisibleEnum.Visible and workbook.get_sheet_by_name(about.name).end
+            ]
+            # A cover sheet or a note is a single cell or column of text.
+            names = [name for name in names if _holds_table(workbook.get_sheet_by_name(name))] or names
+            if len(names) > 1:
+                message = (
+                    f"several sheets hold tables: {listing(names)}. Name one, as in {path.name}#{names[0]}."
+                )
+                raise InputError(message, file=path)
+        else:
+            wanted = str(sheet).strip().casefold()
+            names = [name for name in workbook.sheet_names if name.strip().casefold() == wanted]
+            if not names:
+                raise InputError(f"no sheet '{sheet}'.{suggest(sheet, workbook.sheet_names)}", file=path)
+        values = workbook.get_sheet_by_name(names[0]).to_python(skip_empty_area=False) if names else []
+    except CalamineError as error:
+        raise _damaged(path, error) from None
+    return Rows([[_cell_text(value) for value in row] for row in values], list(range(1, len(values) + 1)))
+
+
+def _holds_table(sheet: Any) -> bool:
+    rows = sheet.to_python(nrows=_SAMPLE_LINES)
+    return len(rows) > 1 and (len(rows[0]) > 1 or any(not isinstance(row[0], str) for row in rows))
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return SheetNumber(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return str(value)
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"this workbook cannot be opened ({error}). Save it again as .xlsx or CSV.", file=path)

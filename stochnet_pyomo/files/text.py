@@ -1,0 +1,109 @@
+"""Text files in whichever encoding and line ends an editor gave them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from os import PathLike
+from pathlib import Path
+
+from stochnet_pyomo.errors import InputError, LimitError, suggest
+
+MAX_FILE_BYTES = 512 * 2**20
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
+_WORD_OUTSIDE_ASCII = re.compile(rb"[\xc0-\xff]{4}")
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    """The file's text, with "\\n" for every line end and no byte-order mark."""
+    return decode(read_bytes(path), path)
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    """The file's content, unless it is absent, unreadable or beyond `MAX_FILE_BYTES`."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError("this is a folder. Name a file in it.", file=path)
+        if file.is_char_device():
+            raise InputError("this is a device. Name a file.", file=path)
+        size = file.stat().st_size
+        if size <= MAX_FILE_BYTES:
+            with file.open("rb") as stream:
+                content = stream.read() if size else stream.read(MAX_FILE_BYTES + 1)  # a pipe has no size
+            if len(content) <= MAX_FILE_BYTES:
+                return content
+    except FileNotFoundError:
+        raise InputError(f"no such file.{_nearest_file(file)}", file=path) from None
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path.", file=path) from None
+    except UnicodeError:
+        raise InputError("this is not a valid file name. Check the path.", file=ascii(path)) from None
+    raise LimitError(f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Split it.", file=path)
+
+
+def decode(content: bytes, path: str | PathLike[str]) -> str:
+    """The text that `content` holds; `path` only names it in errors."""
+    text = _decode(content, path).replace("\ufeff", "").removesuffix("\x1a")
+    if "\r" in text:
+        text = re.sub(r"\r\r\n|\r\n?", "\n", text)
+    if control := _CONTROL_CHARACTER.search(text):
+        raise InputError(
+            f"this is not a text file: it holds the control character {control[0]!r}. Save it as plain text.",
+            file=path,
+            line=text.count("\n", 0, control.start()) + 1,
+        )
+    return text
+
+
+def _decode(content: bytes, path: str | PathLike[str]) -> str:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    encoding = marked or _unmarked_utf16(content)
+    try:
+        return content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        before = content[: error.start]
+        line = before.count(b"\n") + 1
+    if encoding is None and b"\0" in content:
+        raise InputError("this is not a text file. Save it as plain text.", file=path)
+    # Valid UTF-8 beside invalid bytes means mixed encodings, and no one code page reads those right.
+    if encoding is None and before.isascii() and not _is_other_script(content):
+        try:
+            return content.decode("cp1252")
+        except UnicodeDecodeError:
+            pass
+    raise InputError(
+        "the text is not in one encoding of UTF-8, UTF-16 and Windows-1252. Save the file as UTF-8.",
+        file=path,
+        line=line,
+    )
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    even, odd = content[:2000:2], content[1:2000:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) <= len(even) / 20:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) <= len(odd) / 20:
+        return "utf-16-be"
+    return None
+
+
+def _is_other_script(content: bytes) -> bool:
+    """Western words have few accents in a row; Cyrillic, Greek or Chinese read as cp1252 are all accents."""
+    return _WORD_OUTSIDE_ASCII.search(content) is not None
+
+
+def _nearest_file(file: Path) -> str:
+    try:
+        hint = suggest(file.name, sorted(entry.name for entry in file.parent.iterdir()))
+    except OSError:
+        return f" The folder {file.parent} is missing too."
+    return hint if hint.startswith(" Did") else " Check the path."
