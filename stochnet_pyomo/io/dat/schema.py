@@ -1,0 +1,108 @@
+"""What a model expects of its data: which components, of how many parts, names or numbers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.core import Param, RangeSet, Set
+from pyomo.core.base.set import InfiniteRangeSetData, SetOperator
+
+from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.io.dat.statement import Kind, Shape
+from stochnet_pyomo.io.dat.tokens import Reading, as_name, as_number, as_text, as_value
+
+
+def names_a_file(component: Any) -> bool:
+    return component.local_name == "file" or component.local_name.endswith("_file")
+
+
+class Schema:
+    """Asked about each component just before it is built, when the sets that it depends on are known."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._kinds: dict[str, Kind] = dict.fromkeys(model.component_map(Param), "param")
+        for name, component in model.component_map(Set).items():
+            if not isinstance(component, SetOperator):
+                self._kinds[name] = "set"
+        self.filled: set[str] = set()  # the components that the file gives data to
+
+    def resolve(self, name: str, kind: Kind | None) -> str:
+        """The model's own spelling of a name. The error has no place yet."""
+        fitting = [known for known, its_kind in self._kinds.items() if kind in (None, its_kind)]
+        if name in fitting:
+            return name
+        if name in self._kinds:
+            raise InputError(f"{name} is a {self._kinds[name]} of the model, not a {kind}. Give it as one.")
+        other = self._model.component(name) if name.isidentifier() else None
+        if other is not None:
+            what = "computed by the model" if other.ctype in (Set, RangeSet) else f"a {other.ctype.__name__}"
+            raise InputError(f"{name} is {what} and takes no data. Remove it.")
+        alike = [known for known in fitting if known.casefold() == name.casefold()]
+        if len(alike) != 1:
+            raise InputError(f"the model has no {kind or 'set or param'} '{name}'.{suggest(name, fitting)}")
+        return alike[0]
+
+    def shape(self, component: Any) -> Shape:
+        if component.ctype is Set:
+            return Shape("set", _member_dimension(component))
+        dimension = _dimension(component.index_set()) if component.is_indexed() else 0
+        return Shape("param", dimension, self.value_reading(component) in (as_number, as_value))
+
+    def index_readings(self, component: Any, parts: int) -> list[Reading]:
+        return self._readings(component.index_set(), parts)
+
+    def member_readings(self, component: Any, parts: int) -> list[Reading]:
+        return self._readings(declared_domain(component), parts)
+
+    def value_reading(self, param: Any) -> Reading:
+        if names_a_file(param):
+            return as_text
+        if isinstance(param.domain, InfiniteRangeSetData):
+            return as_number
+        if param.domain.isfinite():
+            return self._readings(param.domain, 1)[0]
+        return as_name if param.local_name.endswith("_column") else as_value
+
+    def _readings(self, of: Any, parts: int) -> list[Reading]:
+        """A part is a number where the model says so, and a name elsewhere."""
+        readings: list[Reading] = []
+        for factor in of.subsets() if of is not None else ():
+            size = _dimension(factor) or 1
+            domain = declared_domain(factor)
+            if isinstance(factor, InfiniteRangeSetData) or self._holds_own_numbers(factor):
+                readings.append(as_number)
+            elif domain is not None:
+                readings += self._readings(domain, size)
+            else:
+                readings += [as_name] * size
+        return readings if len(readings) == parts else [as_name] * parts
+
+    def _holds_own_numbers(self, of: Any) -> bool:
+        """Whether the model, not the file, made this a set of fractions, which 0.50 and .5 both name."""
+        if of.parent_component().local_name in self.filled or not of.isfinite():
+            return False
+        kinds = set(map(type, of)) if of.parent_component().is_constructed() else set()
+        return float in kinds and kinds <= {int, float}
+
+
+def declared_domain(of: Any) -> Any:
+    """The `within` of a Set, which Pyomo's own attribute shows only once the Set is built."""
+    declared = getattr(of.parent_component(), "_init_domain", None)
+    if declared is None or isinstance(of, SetOperator) or not declared.constant():
+        return None
+    domain = declared(None, None, of)
+    return None if domain is of or domain.dimen is None else domain
+
+
+def _member_dimension(of: Any) -> int | None:
+    declared = getattr(of, "_init_dimen", None)
+    if declared is not None and declared.constant() and isinstance(declared(None, None), int):
+        return int(declared(None, None))
+    domain = declared_domain(of)
+    return None if domain is None else _dimension(domain)
+
+
+def _dimension(of: Any) -> int | None:
+    sizes = [part.dimen if isinstance(part.dimen, int) else _member_dimension(part) for part in of.subsets()]
+    return sizes[0] if len(sizes) == 1 else sum(size or 1 for size in sizes)
