@@ -55,9 +55,7 @@ def _target(path: str | PathLike[str]) -> Path:
     if target.is_dir():
         raise InputError("this is a folder. Give the name of a file to write.", file=path)
     if not target.parent.is_dir():
-        raise InputError(
-            f"the folder {Path(path).parent} does not exist. Create it or choose another.", file=path
-        )
+        raise InputError(f"the folder {Path(path).parent} does not exist. Create it or choose another.", file=path)
     if target.exists() and not os.access(target, os.W_OK):
         raise InputError("this file is read-only. Allow writing to it or choose another name.", file=path)
     return target

@@ -8,9 +8,7 @@ from collections.abc import Iterable
 from stochnet_pyomo.files.rows import SheetNumber
 
 _MISSING = frozenset({"", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\u2013"})
-_LOOKALIKES = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-)
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:

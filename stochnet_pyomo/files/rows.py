@@ -36,9 +36,7 @@ def read_rows(path: Path, sheet: str | int | None) -> Rows:
     if content.startswith(_WORKBOOK_SIGNATURES):
         return _sheet_rows(_open_workbook(content, path), sheet, path)
     if sheet is not None:
-        raise InputError(
-            f"this is no workbook, so it has no sheet '{sheet}'. Leave the sheet out.", file=path
-        )
+        raise InputError(f"this is no workbook, so it has no sheet '{sheet}'. Leave the sheet out.", file=path)
     return _text_rows(decode(content, path), path)
 
 
@@ -123,9 +121,7 @@ def _sheet_rows(workbook: Any, sheet: str | int | None, path: Path) -> Rows:
             # A cover sheet or a note is a single cell or column of text.
             names = [name for name in names if _holds_table(workbook.get_sheet_by_name(name))] or names
             if len(names) > 1:
-                message = (
-                    f"several sheets hold tables: {listing(names)}. Name one, as in {path.name}#{names[0]}."
-                )
+                message = f"several sheets hold tables: {listing(names)}. Name one, as in {path.name}#{names[0]}."
                 raise InputError(message, file=path)
         else:
             wanted = str(sheet).strip().casefold()

@@ -98,6 +98,12 @@ class Table:
         days = parse_dates(self._cells[self._position(name)], lambda row, why: self.fault(name, row, why))
         return np.array(days, dtype="datetime64[D]")
 
+    def select(self, rows: list[int]) -> Table:
+        """The table of only these rows, which keep their lines."""
+        cells = [tuple(column[row] for row in rows) for column in self._cells]
+        lines = [self._lines[row] for row in rows]
+        return Table(self.path, self.columns, cells, lines, self.header_line, self._delimiter)
+
     def fault(self, name: object, row: int, cause: str) -> InputError:
         """An error that names the file, the line and the column of a cell."""
         column = self.columns[self._position(name)]
@@ -122,9 +128,7 @@ class Table:
             other = parse_number(cell, ",")
             if other is not None and other != value:
                 cause = f"'{cell.strip()}' could be {value:.12g} or {other:.12g}."
-                raise self.fault(
-                    name, row, f"{cause} Save as CSV with decimal points and no thousands marks."
-                )
+                raise self.fault(name, row, f"{cause} Save as CSV with decimal points and no thousands marks.")
         if not optional and not np.isfinite(value):
             raise self.fault(name, row, f"'{cell.strip()}' is not finite. Give a finite number.")
         return value

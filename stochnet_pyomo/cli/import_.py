@@ -1,0 +1,139 @@
+"""`stochnet import`: a MATPOWER case or tables, written as an editable .dat file."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.files.atomic import write_atomically
+
+if TYPE_CHECKING:
+    from stochnet_pyomo.io.importers.network_file import NetworkFile
+
+app = typer.Typer(help="Turn a MATPOWER case or tables into an editable .dat file.", no_args_is_help=True)
+
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="The .dat file to write.", show_default="standard output")
+]
+LoadScale = Annotated[float, typer.Option(help="Multiplies every demand: 1.2 is 20% growth.")]
+Correlation = Annotated[float, typer.Option(help="Correlation between the demands of any two nodes.")]
+
+
+@app.command()
+def matpower(
+    case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case file of version 2.")],
+    output: Output = None,
+    p: Annotated[float, typer.Option("--p", help="The probability with which demand must be met.")] = 0.95,
+    spread: Annotated[float, typer.Option(help="Standard deviation of each load, as a share of it.")] = 0.1,
+    correlation: Correlation = 0.0,
+    load_scale: LoadScale = 1.0,
+    node_cost: Annotated[float, typer.Option(help="Cost of a MW of new generation.")] = 1.0,
+    arc_cost: Annotated[
+        float | None, typer.Option(help="Cost of a MW added to a line.", show_default="lines stay as they are")
+    ] = None,
+    generator_buses_only: Annotated[
+        bool, typer.Option("--generator-buses-only", help="Allow new generation only where some exists.")
+    ] = False,
+    unit_outage_rate: Annotated[float, typer.Option(help="Probability that a generator is out.")] = 0.0,
+    arc_outage_rate: Annotated[float, typer.Option(help="Probability that a line is out.")] = 0.0,
+    rating: Annotated[str, typer.Option(metavar="a|b|c", help="Which line rating to use.")] = "a",
+) -> None:
+    """Describe the grid of a MATPOWER case as it exists."""
+    from stochnet_pyomo.io.importers.matpower import MatpowerOptions, import_matpower
+
+    options = MatpowerOptions(
+        p=p,
+        spread=spread,
+        correlation=correlation,
+        load_scale=load_scale,
+        node_cost=node_cost,
+        arc_cost=arc_cost,
+        generator_buses_only=generator_buses_only,
+        unit_outage_rate=unit_outage_rate,
+        arc_outage_rate=arc_outage_rate,
+        rating=rating,
+    )
+    _write(import_matpower(case, options), output, [str(case)])
+
+
+@app.command()
+def tables(
+    workbook: Annotated[
+        Path | None, typer.Argument(help="A workbook with sheets named nodes, arcs, units, load or profiles.")
+    ] = None,
+    output: Output = None,
+    nodes: Annotated[list[str] | None, typer.Option(metavar="FILE", help="A table of nodes or buses.")] = None,
+    arcs: Annotated[list[str] | None, typer.Option(metavar="FILE", help="A table of arcs. Repeatable.")] = None,
+    units: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="A table of generating units. Repeatable.")
+    ] = None,
+    load: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Demand: a row a period, a column a node.")
+    ] = None,
+    profile: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Output: a row a period, a column a unit. Repeatable.")
+    ] = None,
+    header_map: Annotated[
+        list[str] | None,
+        typer.Option("--map", metavar="NAME=HEADER", help="The column for a name of the vocabulary. Repeatable."),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Leave out such rows. Repeatable.")
+    ] = None,
+    area_column: Annotated[
+        str | None, typer.Option(metavar="HEADER", help="Merge the buses that agree in this column.")
+    ] = None,
+    load_scale: LoadScale = 1.0,
+    correlation: Correlation = 0.0,
+    p: Annotated[
+        float | None, typer.Option("--p", help="The probability with which demand must be met.", show_default="0.95")
+    ] = None,
+    lole: Annotated[float | None, typer.Option(help="The target as periods of lost load a year.")] = None,
+    periods_per_year: Annotated[
+        float | None, typer.Option(help="Periods in a year.", show_default="from an hourly load table")
+    ] = None,
+    node_cost: Annotated[
+        float | None, typer.Option(help="Cost of new capacity at every node.", show_default="its column, or 1")
+    ] = None,
+    arc_cost: Annotated[
+        float | None,
+        typer.Option(help="Cost of new capacity on every arc.", show_default="its column, or arcs stay as they are"),
+    ] = None,
+) -> None:
+    """Build a network from CSV or xlsx tables. BOOK.xlsx#SHEET names a sheet."""
+    from stochnet_pyomo.io.importers.tables import TableFiles, TableOptions, import_tables
+
+    files = TableFiles(nodes or (), arcs or (), units or (), load or (), profile or ())
+    if workbook is not None:
+        files = files.with_workbook(workbook)
+    options = TableOptions(
+        header_map=header_map or (),
+        exclude=exclude or (),
+        area_column=area_column,
+        load_scale=load_scale,
+        correlation=correlation,
+        p=p,
+        lole=lole,
+        periods_per_year=periods_per_year,
+        node_cost=node_cost,
+        arc_cost=arc_cost,
+    )
+    inputs = [*files.nodes, *files.arcs, *files.units, *files.load, *files.profiles]
+    _write(import_tables(files, options), output, [*inputs, *(name.partition("#")[0] for name in inputs)])
+
+
+def _write(network: NetworkFile, output: Path | None, inputs: list[str]) -> None:
+    for warning in network.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if output is None or str(output) == "-":
+        typer.echo(network.text().encode(), nl=False)
+        return
+    if any(output.resolve() == Path(name).resolve() for name in inputs):
+        raise InputError("this is an input of the import. Choose another name for the output.", file=output)
+    write_atomically(output, network.text(output.parent))
+    counts = f"nodes {len(network.nodes)}, arcs {len(network.arcs)}, units {len(network.units)}"
+    print(f"Wrote {output}: {counts}.", file=sys.stderr)
