@@ -1,3 +1,47 @@
 """The cheapest capacity that meets random demand with probability at least p."""
 
+from importlib import import_module
+from typing import Any
+
 __version__ = "0.1.0"
+
+# Each name is imported on first use, so that the command line starts without Pyomo and numba.
+_HOMES = {
+    "Bound": "engine.contracts",
+    "Candidate": "engine.contracts",
+    "ChanceConstraint": "builders.chance_constraint",
+    "Column": "engine.contracts",
+    "ConsecutiveKOutOfNConstraint": "builders.k_out_of_n",
+    "Estimate": "probability.estimates",
+    "Evaluation": "report.result",
+    "Generator": "engine.contracts",
+    "GeneratorError": "engine.result",
+    "InputError": "errors",
+    "KOutOfNConstraint": "builders.k_out_of_n",
+    "LimitError": "errors",
+    "NetworkConstraint": "builders.network",
+    "Proposal": "engine.contracts",
+    "ReservoirConstraint": "builders.reservoirs",
+    "Result": "report.result",
+    "Row": "engine.contracts",
+    "StochnetError": "errors",
+    "View": "engine.view",
+    "consecutive_k_out_of_n_model": "builders.k_out_of_n",
+    "evaluate": "api.evaluating",
+    "k_out_of_n_model": "builders.k_out_of_n",
+    "load": "io.load",
+    "network_design_model": "builders.network",
+    "serial_reservoirs_model": "builders.reservoirs",
+    "solve": "api.solving",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,73 @@
+"""`evaluate`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler
+from stochnet_pyomo.builders.component import chance_blocks
+from stochnet_pyomo.builders.problem import Problem
+from stochnet_pyomo.errors import InputError, LimitError
+from stochnet_pyomo.io.result_json import read_result
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.oracle import MOST_SAMPLES
+from stochnet_pyomo.report.result import Evaluation
+
+
+def evaluate(
+    model: Any, design: Any = None, *, rng: Any = 0, samples: int | None = None, executor: Any = None
+) -> Evaluation:
+    """The reliability of a design, exact where it can be, with what causes its failures.
+
+    design: a Result, its `design`, or the path of its JSON. By default, the design now in the model.
+    samples: how many to draw where the reliability is not exact. By default, as many as a verification.
+    """
+    started = time.perf_counter()
+    check_instance(model)
+    if samples is not None and not 1 <= samples <= MOST_SAMPLES:
+        raise LimitError(f"{samples:,} samples were asked for. Ask for 1 to {MOST_SAMPLES:,}.")
+    sampler = make_sampler(rng, executor)
+    problems = [block.problem() for block in chance_blocks(model)]
+    if not problems:
+        raise InputError("the model has no active chance constraint, so there is nothing to evaluate.")
+    reliabilities, designs, indices = {}, [], []
+    for problem, capacities in zip(problems, _capacities(problems, design), strict=True):
+        need = problem.requirement
+        count = int(samples or need.oracle.sample_count(need.p))
+        reliabilities[need.name] = need.oracle.reliability(capacities, sampler, f"evaluate {need.name}", count)
+        designs.append(problem.design(capacities))
+        indices.append(problem.indices(capacities, sampler, count))
+    targets = {problem.requirement.name: problem.requirement.p for problem in problems}
+    tightest = min(targets, key=lambda name: reliabilities[name].low - targets[name])
+    return Evaluation(
+        problem=kind_of(problems),
+        seed=sampler.seed,
+        p=targets[tightest],
+        design=by_constraint(problems, designs),
+        reliability=reliabilities[tightest],
+        reliabilities=reliabilities,
+        targets=targets,
+        indices=indices[0] if len(problems) == 1 else {"indices": by_constraint(problems, indices)},
+        layout=by_constraint(problems, [problem.layout() for problem in problems]),
+        source=getattr(model, "source_file", None),
+        seconds=time.perf_counter() - started,
+    )
+
+
+def _capacities(problems: Sequence[Problem], design: Any) -> list[Floats]:
+    if design is None:
+        return [problem.current() for problem in problems]
+    file = design if isinstance(design, str | PathLike) else None
+    stored = read_result(file)["design"] if file is not None else getattr(design, "design", design)
+    try:
+        if not stored or not isinstance(stored, Mapping):
+            raise InputError("this result holds no design to evaluate.")
+        if len(problems) == 1:
+            return [problems[0].capacities_of(stored)]
+        return [problem.capacities_of(stored.get(problem.requirement.name, {})) for problem in problems]
+    except InputError as error:
+        error.file = error.file or file
+        raise

@@ -1,0 +1,54 @@
+"""Checks the arguments that `solve`, `evaluate` and `sweep` share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.builders.problem import Problem
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.probability.sampling import Sampler
+
+
+def make_sampler(rng: Any, executor: Any) -> Sampler:
+    """`rng` is a seed, a numpy Generator, or None for a fresh seed. `executor` may be a Dask Client."""
+    if isinstance(rng, Integral):
+        if int(rng) < 0:
+            raise InputError(f"the seed is {rng}; it must be a whole number of 0 or more.")
+        seed = int(rng)
+    else:
+        seed = int(np.random.default_rng(rng).integers(2**32))
+    if executor is None:
+        return Sampler(seed)
+    if isinstance(executor, Executor):
+        return Sampler(seed, executor, getattr(executor, "_max_workers", None))
+    if not hasattr(executor, "get_executor"):
+        raise InputError("executor must be a concurrent.futures.Executor or a dask.distributed.Client.")
+    return Sampler(seed, executor.get_executor(pure=False), sum(executor.nthreads().values()))
+
+
+def check_instance(model: Any) -> None:
+    if not hasattr(model, "is_constructed"):
+        raise InputError(f"expected a Pyomo model, not {type(model).__name__}. Read a .dat file with sn.load first.")
+    if not model.is_constructed():
+        raise InputError("the model is abstract. Fill it first, with sn.load(path, model) or create_instance.")
+
+
+def check_not_negative(name: str, value: object) -> None:
+    if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+        raise InputError(f"{name} is {value}; it must be a number of 0 or more.")
+
+
+def by_constraint(problems: Sequence[Problem], parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """One constraint's data as it is; that of several under their names."""
+    if len(problems) == 1:
+        return parts[0]
+    return {problem.requirement.name: part for problem, part in zip(problems, parts, strict=True) if part}
+
+
+def kind_of(problems: Sequence[Problem]) -> str:
+    return problems[0].kind if len(problems) == 1 else "model"

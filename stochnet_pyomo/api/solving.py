@@ -1,0 +1,87 @@
+"""`solve`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from stochnet_pyomo.api.options import by_constraint, check_instance, check_not_negative, kind_of, make_sampler
+from stochnet_pyomo.builders.component import chance_blocks
+from stochnet_pyomo.builders.methods import method_generators, user_generators
+from stochnet_pyomo.builders.problem import Problem
+from stochnet_pyomo.engine.contracts import Generator
+from stochnet_pyomo.engine.orchestrator import Orchestrator, Settings
+from stochnet_pyomo.engine.result import GeneratorError, Solution
+from stochnet_pyomo.engine.stopping import Clock, Record
+from stochnet_pyomo.report.result import Result
+
+
+def solve(
+    model: Any,
+    *,
+    method: str = "auto",
+    rng: Any = 0,
+    time_limit: float | None = None,
+    gap: float = 1e-4,
+    generators: Iterable[Any] = (),
+    solver: str | None = None,
+    executor: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: Callable[[Record], None] | None = None,
+) -> Result:
+    """Find the best design that meets every chance constraint, verify it, and load it into the model.
+
+    method: "auto", or one of the dissertation's methods for this kind of problem.
+    rng: the seed. The same model and seed give the same result, unless a time limit cuts it short.
+    time_limit: seconds of search. Verifying the best design so far comes on top.
+    gap: the relative distance from a proved bound within which a design is optimal.
+    generators: Generator objects or classes, functions of the view, or names of entry points.
+    solver: the name of a Pyomo solver for the master, in place of the built-in HiGHS.
+    executor: a concurrent.futures.Executor or Dask Client for the blocks of samples.
+    checkpoint: a file that progress is saved to, and resumed from if it exists.
+    progress: called with the record of each iteration.
+    """
+    check_not_negative("the time limit", time_limit)
+    check_not_negative("the gap", gap)
+    clock = Clock(time_limit)
+    check_instance(model)
+    settings = Settings(
+        method=method,
+        gap=gap,
+        solver=solver,
+        checkpoint=None if checkpoint is None else Path(checkpoint),
+        progress=progress,
+        sampler=make_sampler(rng, executor),
+        clock=clock,
+    )
+    several = isinstance(generators, Iterable) and not isinstance(generators, str)
+    return solve_with(model, settings, user_generators(generators if several else [generators]))
+
+
+def solve_with(model: Any, settings: Settings, extra: Sequence[Generator] = ()) -> Result:
+    problems = [block.problem() for block in chance_blocks(model)]
+    needs = [problem.requirement for problem in problems]
+    orchestrator = Orchestrator(model, needs, [*extra, *method_generators(problems, settings.method)], settings)
+    try:
+        return _present(orchestrator.run(), orchestrator, problems)
+    except GeneratorError as error:
+        error.result = _present(error.result, orchestrator, problems)
+        raise
+
+
+def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[Problem]) -> Result:
+    model = orchestrator.master.model
+    result = Result(**vars(solution), source=getattr(model, "source_file", None))
+    result.problem, result.layout = kind_of(problems), by_constraint(problems, [p.layout() for p in problems])
+    for block in chance_blocks(model):
+        block.reliability = result.reliabilities.get(block.name)
+    if result.cost is not None:
+        result.design = by_constraint(problems, [problem.design(problem.current()) for problem in problems])
+        master = orchestrator.master
+        capacities = {id(capacity) for problem in problems for capacity in problem.requirement.capacities}
+        others = (v for v in master.columns.variables[: master.user_width] if id(v) not in capacities)
+        result.variables = {variable.name: variable.value for variable in others}
+    result.seconds = orchestrator.clock.elapsed()
+    return result

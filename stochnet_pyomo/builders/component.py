@@ -1,0 +1,86 @@
+"""The Pyomo block behind every chance constraint."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
+from types import FrameType, FunctionType, MethodType
+from typing import Any
+
+from pyomo.core.base.block import BlockData, declare_custom_block
+from pyomo.core.base.constraint import ScalarConstraint
+from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
+
+from stochnet_pyomo.builders.problem import Problem
+from stochnet_pyomo.engine.generated import GENERATED
+from stochnet_pyomo.errors import StochnetError
+from stochnet_pyomo.probability.estimates import Estimate
+
+MakeProblem = Callable[..., Problem]
+
+
+@declare_custom_block(name="ChanceBlock")
+class ChanceBlockData(BlockData):
+    """Holds its arguments unread, so that each solve sees the Params and expressions as they are then."""
+
+    reliability: Estimate | None = None  # Of the design from the last solve.
+
+    def problem(self) -> Problem:
+        make, arguments = self._recipe
+        index = () if self.index() is None else self.index() if isinstance(self.index(), tuple) else (self.index(),)
+        read = {
+            name: given(self.parent_block(), *index)
+            if isinstance(given, FunctionType | MethodType | partial)
+            else given
+            for name, given in arguments.items()
+        }
+        return make(self.name, **read)
+
+
+def chance_block(index_sets: Sequence[Any], make: MakeProblem, **arguments: Any) -> Any:
+    """A block whose problem is `make(name, **arguments)`.
+
+    An argument that is a function is a rule: each solve calls it with the parent block and the index.
+    """
+    return globals()["ChanceBlock"](*index_sets, rule=partial(_attach, (make, arguments)))
+
+
+def chance_blocks(model: Any) -> list[ChanceBlockData]:
+    return [block for block in model.block_data_objects(active=True) if isinstance(block, ChanceBlockData)]
+
+
+def _attach(recipe: tuple[MakeProblem, dict[str, Any]], block: Any, *index: Any) -> None:
+    block._recipe = recipe
+    refusal = NPV_UnaryFunctionExpression((0,), "needs_the_stochnet_solver", partial(_refuse, block.name))
+    block.guard = Guard(expr=(None, refusal, 1))
+
+
+class Guard(ScalarConstraint):
+    """Fails when it is evaluated, since an ordinary solver would otherwise ignore the chance constraint."""
+
+    stops_other_solvers = True
+
+    def display(self, prefix: str = "", ostream: Any = None) -> None:
+        """Nothing: it has no value to show."""
+
+
+def _refuse(name: str, _: object) -> float:
+    if _writing_a_solved_master():
+        return 0.0
+    raise StochnetError(
+        f"{name} is a chance constraint, which an ordinary solver cannot read. Solve with "
+        'SolverFactory("stochnet") or stochnet_pyomo.solve, or first apply the transformation '
+        '"stochnet.big_m" or "stochnet.cvar".'
+    )
+
+
+def _writing_a_solved_master() -> bool:
+    """File-based solvers call `model.write` too, so only the caller tells them from a user's own export."""
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code is not BlockData.write.__code__:
+        frame = frame.f_back
+    if frame is None or frame.f_back is None:
+        return False
+    by_user = not frame.f_back.f_globals.get("__name__", "").startswith("pyomo.")
+    return by_user and frame.f_locals["self"].component(GENERATED) is not None

@@ -1,0 +1,74 @@
+"""Turns a method's name and a model's chance constraints into the generators of one solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from importlib.metadata import entry_points
+from typing import Any
+
+from stochnet_pyomo.builders.problem import Problem
+from stochnet_pyomo.engine.contracts import Generator, Proposal
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.generators.master_solution import MasterSolution
+from stochnet_pyomo.generators.search import search_generators
+
+ENTRY_POINTS = "stochnet_pyomo.generators"
+
+
+def method_generators(problems: Sequence[Problem], method: str) -> list[Generator]:
+    """A constraint that does not know the method uses `auto`, as long as another one knows it."""
+    offered = list(dict.fromkeys(["auto", *(name for problem in problems for name in problem.methods)]))
+    if method not in offered:
+        raise InputError(f"method '{method}' does not apply to this problem. Use one of {listing(offered)}.")
+    alone = len(problems) == 1
+    plans = [problem.plan(method if method in problem.methods else "auto", alone=alone) for problem in problems]
+    generators = [generator for plan in plans for generator in plan.generators]
+    searched = [problem.requirement for problem, plan in zip(problems, plans, strict=True) if plan.searched]
+    if searched:
+        generators += search_generators(searched, cuts=not all(plan.complete for plan in plans))
+    if all(plan.complete for plan in plans):
+        generators.append(MasterSolution(keep_if_short=method != "auto"))
+    return generators
+
+
+class FunctionGenerator(Generator):
+    def __init__(self, function: Callable[[View], Any]) -> None:
+        self.function = function
+
+    @property
+    def name(self) -> str:
+        return getattr(self.function, "__name__", type(self.function).__name__)
+
+    def generate(self, view: View) -> Proposal | None:
+        return self.function(view)
+
+
+def user_generators(given: Iterable[Any]) -> list[Generator]:
+    """Each is a Generator, its class, a function of the view, or the name of an installed entry point."""
+    return [_as_generator(_installed(item) if isinstance(item, str) else item) for item in given]
+
+
+def _installed(name: str) -> Any:
+    points = entry_points(group=ENTRY_POINTS)
+    if name not in points.names:
+        raise InputError(
+            f"no installed package has a generator '{name}' in {ENTRY_POINTS}.{suggest(name, points.names)}"
+        )
+    try:
+        return points[name].load()
+    except Exception as error:
+        raise InputError(f"generator '{name}' could not be imported: {type(error).__name__}: {error}") from error
+
+
+def _as_generator(item: Any) -> Generator:
+    if isinstance(item, type):
+        try:
+            item = item()
+        except Exception as error:
+            raise InputError(f"generator {item.__name__} could not be made without arguments: {error}") from error
+    if isinstance(item, Generator):
+        return item
+    if callable(item):
+        return FunctionGenerator(item)
+    raise InputError(f"{item!r} is not a generator. Subclass stochnet_pyomo.Generator, or pass a function.")

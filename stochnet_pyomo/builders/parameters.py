@@ -1,0 +1,80 @@
+"""Declares and reads the Params of the builders. All are mutable, and are checked each time they are read."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.probability.arrays import Floats
+
+
+def number(*sets: Any, default: float | None = None, doc: str) -> Any:
+    """Without a default, an entry may be absent."""
+    optional = {} if default is None else {"default": default}
+    return pyo.Param(*sets, within=pyo.Reals, mutable=True, doc=doc, **optional)
+
+
+def text(*sets: Any, doc: str) -> Any:
+    return pyo.Param(*sets, within=pyo.Any, mutable=True, doc=doc)
+
+
+def given(param: Any) -> dict[Any, Any]:
+    """The entries that hold a value, by index; a scalar's index is None."""
+    found = ((index, data(exception=False)) for index, data in param.sparse_items())
+    return {index: value for index, value in found if value is not None}
+
+
+def scalar(param: Any) -> Any:
+    return pyo.value(param, exception=False)
+
+
+def label(component: str, index: Hashable = None) -> str:
+    if index is None:
+        return component
+    return f"{component}[{', '.join(map(str, index)) if isinstance(index, tuple) else index}]"
+
+
+def fault(param: Any, index: Hashable, cause: str) -> InputError:
+    return InputError(f"{label(param.local_name, index)} {cause}", component=param.local_name, index=index)
+
+
+@contextmanager
+def about(component: str, index: Hashable = None) -> Iterator[None]:
+    """Attributes an error from the mathematics to the entry whose data caused it."""
+    try:
+        yield
+    except InputError as error:
+        if error.file is not None or error.component is not None:
+            raise
+        raise type(error)(f"{label(component, index)}: {error}", component=component, index=index) from error
+
+
+def numbers(
+    param: Any,
+    keys: Sequence[Hashable],
+    *,
+    absent: float | None = None,
+    least: float = -math.inf,
+    most: float = math.inf,
+    infinite: bool = False,
+) -> Floats:
+    """The entries at `keys`, each within the limits. One that has no value is `absent`, or else an error."""
+    entries = given(param)
+    default = param.default() if isinstance(param.default(), Real) else absent
+    values = [entries.get(key, default) for key in keys]
+    for key, value in zip(keys, values, strict=True):
+        if value is None:
+            raise fault(param, key, "is missing. Give it a value.")
+        if math.isnan(value) or (math.isinf(value) and not infinite):
+            raise fault(param, key, f"is {value}; it must be a finite number.")
+        if not least <= value <= most:
+            allowed = f"be {least:g} or more" if most == math.inf else f"lie from {least:g} to {most:g}"
+            raise fault(param, key, f"is {value:g}; it must {allowed}.")
+    return np.array(values, dtype=float)

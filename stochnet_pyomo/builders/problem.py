@@ -1,0 +1,86 @@
+"""A chance constraint read as numbers: what every kind offers to `solve` and `evaluate`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.sampling import Sampler
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one method treats one constraint."""
+
+    generators: Sequence[Generator] = ()
+    searched: bool = False  # Join the supporting-hyperplane search that all such constraints share.
+    complete: bool = False  # The generators make the master's own solution a design, so offer it at the end.
+
+
+class Problem(ABC):
+    """Made anew for each solve, from the model's values at that moment."""
+
+    kind: str  # As in `param problem` and the result JSON.
+    methods: tuple[str, ...] = ("auto",)
+    requirement: Requirement
+
+    @abstractmethod
+    def plan(self, method: str, *, alone: bool) -> Plan:
+        """`method` is one of `methods`. Unless `alone`, other chance constraints share the master."""
+
+    @abstractmethod
+    def design(self, capacities: Floats) -> dict[str, Any]:
+        """The `design` of the result JSON."""
+
+    @abstractmethod
+    def capacities_of(self, design: Mapping[str, Any]) -> Floats:
+        """The inverse of `design`."""
+
+    def current(self) -> Floats:
+        """The capacities now in the model."""
+        values = [pyo.value(capacity, exception=False) for capacity in self.requirement.capacities]
+        unset = [capacity for capacity, v in zip(self.requirement.capacities, values, strict=True) if v is None]
+        if unset:
+            raise InputError(f"there is no design to evaluate: {listing(unset, 3)} has no value. Solve, or set it.")
+        return np.array(values, dtype=float)
+
+    def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        """What this kind reports beside the reliability, as JSON data. An estimate is an Estimate's dict."""
+        return {}
+
+    def layout(self) -> dict[str, Any]:
+        """The system as JSON data (names, existing capacities, limits), for tables and pictures."""
+        return {}
+
+
+def target(p: Any) -> float:
+    """The required reliability, from a number or a Param."""
+    value = pyo.value(p, exception=False) if hasattr(p, "is_constant") else p
+    if value is None:
+        raise InputError("the required reliability is missing. Give one, as in `param p := 0.95;`.", component="p")
+    if not isinstance(value, Real) or not 0 < float(value) <= 1:
+        raise InputError(f"p is {value}; it must be above 0 and at most 1, such as 0.95.", component="p")
+    return float(value)
+
+
+def named_values(design: Mapping[str, Any], key: str, names: Sequence[object]) -> Floats:
+    """One group of a stored design, in the order of `names`."""
+    stored = design.get(key)
+    if not isinstance(stored, Mapping):
+        raise InputError(f"the design has no table '{key}', so it belongs to another kind of problem.")
+    given, wanted = {str(name): value for name, value in stored.items()}, [str(name) for name in names]
+    for name in given.keys() - wanted:
+        raise InputError(f"the design's {key} names '{name}', which this problem lacks.{suggest(name, wanted)}")
+    for name in wanted:
+        if not isinstance(given.get(name), Real) or not 0 <= given[name] < np.inf:
+            raise InputError(f"the design's {key} needs a number of 0 or more for '{name}'.")
+    return np.array([given[name] for name in wanted], dtype=float)

@@ -1,0 +1,109 @@
+"""Saves cuts, columns and the best design as plain JSON, and puts them back."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Column, Generator, Requirement, Row
+from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.files.atomic import check_writable, write_atomically
+
+FORMAT, VERSION = "stochnet checkpoint", 1
+
+
+def fingerprint(master: Master, requirements: Iterable[Requirement], run: object) -> str:
+    """Changes with the model's numbers, the random data, or what `run` says of the method and the seed."""
+    program, matrix = master.program, master.program.matrix()
+    parts: list[Any] = [run, [variable.name for variable in master.columns.variables], program.offset]
+    parts += [program.cost, program.lower, program.upper, program.integer, program.row_lower, program.row_upper]
+    parts += [matrix.indptr, matrix.indices, matrix.data]
+    for need in requirements:
+        capacities = master.capacities[need.name]
+        parts += [need.name, need.p, capacities.offset, capacities.matrix.indices, capacities.matrix.data]
+        parts += [capacities.matrix.indptr, need.data]
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(json.dumps(part, default=lambda array: np.asarray(array, dtype=float).tolist()).encode())
+    return digest.hexdigest()
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _sides(item: Mapping[str, Any]) -> dict[str, float]:
+    return {
+        "lower": -math.inf if item["lower"] is None else item["lower"],
+        "upper": math.inf if item["upper"] is None else item["upper"],
+    }
+
+
+class Checkpoint:
+    def __init__(self, path: str | Path, data_fingerprint: str) -> None:
+        self.path, self.fingerprint = Path(path), data_fingerprint
+        check_writable(self.path)
+
+    def write(self, master: Master, generators: Mapping[str, Generator], progress: Mapping[str, Any]) -> None:
+        program, matrix = master.program, master.program.matrix()
+        column_names = {at: name for (_, name), at in master.column_at.items()}
+        saved: dict[str, dict[str, Any]] = {}
+        for owner, generator in generators.items():
+            if (state := generator.save()) is not None:
+                saved[owner] = {"state": state, "columns": [], "rows": []}
+        for (owner, name), at in master.column_at.items():
+            if owner in saved:
+                sides = {"lower": _number(program.lower[at]), "upper": _number(program.upper[at])}
+                cost, integer = master.sign * program.cost[at], bool(program.integer[at])
+                saved[owner]["columns"].append({"name": name, "cost": cost, "integer": integer, **sides})
+        for at, row in enumerate(master.rows):
+            if row.owner in saved:
+                span = slice(matrix.indptr[at], matrix.indptr[at + 1])
+                items = [column_names.get(column, column) for column in matrix.indices[span].tolist()]
+                saved[row.owner]["rows"].append(
+                    {"name": row.name, "validity": row.validity, "meaning": row.meaning, "slope": row.slope}
+                    | {"lower": _number(program.row_lower[at]), "upper": _number(program.row_upper[at])}
+                    | {"items": items, "coefficients": matrix.data[span].tolist()}
+                )
+        head = {"format": FORMAT, "format_version": VERSION, "fingerprint": self.fingerprint}
+        write_atomically(self.path, json.dumps({**head, "progress": progress, "generators": saved}))
+
+    def resume(self, master: Master, generators: Mapping[str, Generator]) -> tuple[dict[str, Any], set[str]]:
+        """The saved progress and the generators restored; both empty if there is no file yet."""
+        if not self.path.exists():
+            return {}, set()
+        repair = "Delete it or name another file."
+        try:
+            stored = json.loads(self.path.read_bytes())
+            if stored["format"] != FORMAT:
+                raise ValueError(stored["format"])
+            if stored["format_version"] > VERSION:
+                raise InputError("this checkpoint is from a newer release. Upgrade stochnet-pyomo.")
+            if stored["fingerprint"] != self.fingerprint:
+                raise InputError(f"this checkpoint was made for other data, another method or seed. {repair}")
+            for owner, saved in stored["generators"].items():
+                _replay(master, owner, generators[owner], saved)
+            return dict(stored["progress"]), set(stored["generators"])
+        except InputError as error:
+            raise InputError(error.message, file=self.path) from error
+        except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
+            raise InputError(f"this is not a readable checkpoint. {repair}", file=self.path) from error
+
+
+def _replay(master: Master, owner: str, generator: Generator, saved: Mapping[str, Any]) -> None:
+    columns = [Column(c["name"], cost=c["cost"], integer=c["integer"], **_sides(c)) for c in saved["columns"]]  # type: ignore[arg-type]
+    master.add_columns(owner, columns)
+    rows = []
+    for row in saved["rows"]:
+        items = [item if isinstance(item, str) else master.columns.variables[item] for item in row["items"]]
+        about = {key: row[key] for key in ("validity", "meaning", "slope")}
+        rows.append(Row(row["name"], list(zip(items, row["coefficients"], strict=True)), **_sides(row), **about))
+    master.add_rows(owner, rows, binds_designs=generator.defines_problem)
+    generator.restore(saved["state"])

@@ -1,0 +1,29 @@
+"""Says, in the model's own names, why a master has no solution."""
+
+from __future__ import annotations
+
+from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.errors import listing
+
+
+def explain_infeasibility(master: Master) -> str:
+    program = master.program
+    rows, at_lower, at_upper = program.conflict()
+    if not (rows or at_lower or at_upper):
+        reasons = list(dict.fromkeys(row.meaning for row in master.rows if row.meaning))
+        limits = [row.name for row in master.rows if row.owner is None]
+        return " ".join(
+            ["No choice of the whole-number variables meets p within the limits.", *reasons[:3]]
+            + ([f"The model's constraints are {listing(limits)}."] if limits else [])
+        )
+    conflict = [master.rows[row] for row in rows]
+    needs = list(dict.fromkeys(row.meaning or f"{row.owner} requires {row.name}." for row in conflict if row.owner))
+    variables = master.columns.variables
+    limits = [f"constraint {row.name}" for row in conflict if row.owner is None]
+    limits += [f"{variables[at].name} <= {program.upper[at]:g}" for at in at_upper if at < master.user_width]
+    limits += [f"{variables[at].name} >= {program.lower[at]:g}" for at in at_lower if at < master.user_width]
+    if not needs:
+        return f"The model's own limits conflict, whatever the demand: {listing(limits, 12)}."
+    more = [f"{len(needs) - 4} more such needs take part."] if len(needs) > 4 else []
+    blocked = f"In the way: {listing(limits, 12)}." if limits else "No variable that is free to change supplies it."
+    return " ".join([*needs[:4], *more, blocked])

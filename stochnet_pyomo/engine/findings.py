@@ -1,0 +1,123 @@
+"""What a solve has established so far, and the status that this supports."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from stochnet_pyomo.engine.contracts import Bound, Candidate, Proposal, Requirement
+from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.program import Solved
+from stochnet_pyomo.engine.result import Solution
+from stochnet_pyomo.engine.sensitivity import PRICES, marginal_costs
+from stochnet_pyomo.engine.stopping import Record, relative_gap
+from stochnet_pyomo.engine.verification import Checked
+
+
+class Findings:
+    """Costs and bounds are kept as a minimisation, and turned to the user's sign on the way out."""
+
+    def __init__(self, master: Master, requirements: Sequence[Requirement], gap: float) -> None:
+        self.master, self.requirements, self.gap = master, requirements, gap
+        self.incumbent: Checked | None = None
+        self.short: Checked | None = None
+        self.effort = 1.0
+        self.proved_bound = self.sampled_bound = -math.inf
+        self.infeasible = self.message = ""
+        self.notes: dict[str, None] = {}
+        self.details: dict[str, Any] = {}
+        self.history: list[Record] = []
+
+    def note(self, proposal: Proposal) -> None:
+        if proposal.bound is not None:
+            self.note_bound(proposal.bound)
+        self.infeasible = self.infeasible or proposal.infeasible
+        self.notes.update(dict.fromkeys(proposal.notes))
+        self.details.update(proposal.details)
+
+    def note_bound(self, bound: Bound) -> None:
+        if bound.proved:
+            self.proved_bound = max(self.proved_bound, float(bound.value))
+        else:
+            self.sampled_bound = max(self.sampled_bound, float(bound.value))
+
+    def improved_by(self, design: Checked) -> bool:
+        return self.incumbent is None or design.cost < self.incumbent.cost - 1e-12 * abs(self.incumbent.cost)
+
+    def note_design(self, design: Checked, candidate: Candidate) -> None:
+        if design.meets:
+            self.incumbent, self.effort = design, candidate.effort
+        elif candidate.keep_if_short and design.reliabilities:
+            self.short = design
+
+    def keep_only(self, allowed: Callable[[Checked], bool]) -> None:
+        self.incumbent, self.short = (d if d is not None and allowed(d) else None for d in (self.incumbent, self.short))
+
+    def _signed(self, value: float) -> float | None:
+        return self.master.sign * value + 0.0 if math.isfinite(value) else None
+
+    def _best_cost(self) -> float:
+        return math.inf if self.incumbent is None else self.incumbent.cost
+
+    def _proved(self) -> float:
+        """A verified design below the bound means that a row was not valid after all."""
+        cost = self._best_cost()
+        refuted = self.proved_bound > cost and relative_gap(cost, self.proved_bound) > max(self.gap, 1e-6)
+        return -math.inf if refuted else min(self.proved_bound, cost)
+
+    def record(self, seconds: float, generators: str, rows: int, columns: int, master: float) -> Record:
+        figures = (self._signed(value) for value in (master, self._proved(), self._best_cost()))
+        self.history.append(Record(len(self.history) + 1, seconds, generators, rows, columns, *figures))
+        return self.history[-1]
+
+    def save(self) -> dict[str, Any]:
+        design = None if self.incumbent is None else self.incumbent.point[: self.master.user_width].tolist()
+        return {"design": design, "effort": self.effort, "notes": list(self.notes), "details": self.details}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.notes.update(dict.fromkeys(saved["notes"]))
+        self.details.update(saved["details"])
+
+    def solution(self, reason: str, last: Solved) -> Solution:
+        """Also loads the design, if there is one, into the model."""
+        details = dict(self.details)
+        prices = details.pop(PRICES, None)
+        result = Solution(
+            status="no_design",
+            stop_reason=reason,
+            sense="minimize" if self.master.sign > 0 else "maximize",
+            targets={need.name: need.p for need in self.requirements},
+            p=self.requirements[0].p if self.requirements else None,
+            iterations=len(self.history),
+            message=self.message,
+            notes=list(self.notes),
+            details=details,
+            history=self.history,
+        )
+        if self.infeasible and self.incumbent is None:
+            result.status, result.message = "infeasible", self.infeasible
+            return result
+        proved, sampled = self._proved(), min(self.sampled_bound, self._best_cost())
+        if math.isfinite(max(proved, sampled)):
+            best = proved if math.isfinite(proved) else sampled
+            result.lower_bound = Bound(self.master.sign * best + 0.0, math.isfinite(proved))
+        if math.isfinite(proved) and sampled > proved:
+            details["sampled_bound"] = self._signed(sampled)
+        design = self.incumbent or self.short
+        if design is None:
+            result.message = self.message or "The solve ended before any design was shown to meet p."
+            return result
+        self.master.load(design.point)
+        result.cost, result.reliabilities = self._signed(design.cost), dict(design.reliabilities)
+        if self.requirements:
+            tightest = min(self.requirements, key=lambda need: design.reliabilities[need.name].low - need.p)
+            result.p, result.reliability = tightest.p, design.reliabilities[tightest.name]
+        if not design.meets:
+            result.status = "below_target"
+            result.message = f"The method's design is not shown to meet p: its reliability is {result.reliability}."
+            return result
+        closed = math.isfinite(proved) and relative_gap(design.cost, proved) <= self.gap
+        result.status = "optimal" if closed else "feasible"
+        result.marginal_costs = marginal_costs(self.master, last, design, prices, len(self.requirements) > 1)
+        return result

@@ -1,0 +1,81 @@
+"""Reads linear Pyomo expressions as numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.probability.arrays import Floats
+
+Terms = dict[int, float]
+
+
+@dataclass(frozen=True)
+class Affine:
+    """The values of some expressions at a point of the master: matrix @ point + offset."""
+
+    matrix: sparse.csr_array
+    offset: Floats
+
+    def __call__(self, point: Floats) -> Floats:
+        return self.matrix @ point[: self.matrix.shape[1]] + self.offset
+
+
+def as_matrix(rows: Sequence[Terms], width: int) -> sparse.csr_array:
+    starts = np.cumsum([0, *(len(row) for row in rows)])
+    columns = np.fromiter((column for row in rows for column in row), np.int64, starts[-1])
+    values = np.fromiter((value for row in rows for value in row.values()), float, starts[-1])
+    return sparse.csr_array((values, columns, starts), shape=(len(rows), width))
+
+
+class Columns:
+    """The master's variables in order. Fixed variables and Params are read as today's constants."""
+
+    def __init__(self, variables: Iterable[Any]) -> None:
+        self.variables: list[Any] = []
+        self.position: dict[int, int] = {}
+        self._kept: dict[int, tuple[Any, Terms, float]] = {}
+        for variable in variables:
+            self.append(variable)
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def append(self, variable: Any) -> None:
+        self.position[id(variable)] = len(self.variables)
+        self.variables.append(variable)
+
+    def read(self, expression: Any, name: str) -> tuple[Terms, float]:
+        if id(expression) in self.position:
+            return {self.position[id(expression)]: 1.0}, 0.0
+        if id(expression) in self._kept:
+            return self._kept[id(expression)][1:]
+        try:
+            form = generate_standard_repn(expression, quadratic=False)
+            constant, coefficients = float(form.constant), [float(c) for c in form.linear_coefs]
+        except (ValueError, TypeError, AttributeError, ArithmeticError) as error:
+            raise InputError(f"{name} cannot be evaluated: {error}") from error
+        if not form.is_linear():
+            raise InputError(f"{name} is not linear. Only linear and mixed-integer models can be solved.")
+        if not all(map(math.isfinite, (constant, *coefficients))):
+            raise InputError(f"{name} holds a number that is not finite. Correct the data behind it.")
+        terms = {}
+        for variable, coefficient in zip(form.linear_vars, coefficients, strict=True):
+            if id(variable) not in self.position:
+                raise InputError(f"{name} uses {variable.name}, which is not a variable of this model.")
+            terms[self.position[id(variable)]] = coefficient
+        return terms, constant
+
+    def affine(self, expressions: Sequence[Any], name: str) -> Affine:
+        """Also remembers the expressions, since rows are built from them again and again."""
+        forms = [self.read(expression, name) for expression in expressions]
+        for expression, form in zip(expressions, forms, strict=True):
+            self._kept[id(expression)] = (expression, *form)
+        return Affine(as_matrix([terms for terms, _ in forms], len(self)), np.array([c for _, c in forms]))

@@ -1,0 +1,237 @@
+"""The user's Pyomo model with what generators add to it, mirrored into a live HiGHS model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.relational_expr import RelationalExpression
+
+from stochnet_pyomo.engine.contracts import Column, Requirement, Row, Validity
+from stochnet_pyomo.engine.generated import GeneratedBlocks, remove_generated
+from stochnet_pyomo.engine.linear import Affine, Columns, Terms, as_matrix
+from stochnet_pyomo.engine.program import LinearProgram, Solved, power_of_two
+from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.probability.arrays import Floats, Ints
+
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+FAR = 1e7  # An unbounded master is solved within this many units of 0, to give generators a point to cut.
+
+
+@dataclass(frozen=True)
+class RowInfo:
+    owner: str | None  # None for the user's own constraints.
+    name: str
+    constraint: Any
+    binds_designs: bool = True
+    validity: Validity = "proved"
+    meaning: str = ""
+    slope: float | None = None
+
+
+def _objective(model: Any) -> Any:
+    found = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(found) != 1:
+        has = f"{len(found)}: {listing(objective.name for objective in found)}" if found else "none"
+        raise InputError(f"the model needs exactly one active objective, and has {has}.")
+    return found[0]
+
+
+def _refuse_unknown_components(model: Any) -> None:
+    for ctype in model.collect_ctypes(active=True):
+        if issubclass(ctype, ActiveComponent) and ctype not in _UNDERSTOOD:
+            name = next(model.component_objects(ctype, active=True)).name
+            raise InputError(f"{name} is a {ctype.__name__}. Transform it into linear constraints first.")
+
+
+def _bounds(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return (-math.inf if lower is None else float(lower), math.inf if upper is None else float(upper))
+
+
+class Master:
+    """Inside, everything minimises: `sign` is -1 when the user maximises."""
+
+    def __init__(
+        self,
+        model: Any,
+        requirements: Sequence[Requirement] = (),
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> None:
+        remove_generated(model)
+        _refuse_unknown_components(model)
+        self.model, self.objective = model, _objective(model)
+        self.sign = 1.0 if self.objective.is_minimizing() else -1.0
+        self.columns = Columns(v for v in model.component_data_objects(pyo.Var) if not v.fixed)
+        self.user_width = len(self.columns)
+        self.capacities = {need.name: self.columns.affine(need.capacities, need.name) for need in requirements}
+        self.program = LinearProgram(should_stop)
+        self.rows: list[RowInfo] = []
+        self.row_at: dict[tuple[str, str], int] = {}
+        self.column_at: dict[tuple[str, str], int] = {}
+        self.revision = 0
+        self._seen: set[object] = set()
+        self._mirror_variables(requirements)
+        self._mirror_constraints()
+        self.blocks = GeneratedBlocks(model, self.objective)
+
+    def _mirror_variables(self, requirements: Sequence[Requirement]) -> None:
+        variables = self.columns.variables
+        for variable in variables:
+            if not (variable.is_continuous() or variable.is_integer()):
+                raise InputError(f"the domain of {variable.name} is neither an interval nor whole numbers.")
+        terms, constant = self.columns.read(self.objective.expr, f"objective {self.objective.name}")
+        cost = as_matrix([terms], len(variables)).toarray()[0]
+        lower, upper = np.array([_bounds(*variable.bounds) for variable in variables]).reshape(-1, 2).T
+        # Solver tolerances are absolute, so very small or large quantities are measured in their own unit.
+        self.unit = np.ones(len(variables))
+        for need in requirements:
+            entries = self.capacities[need.name].matrix.tocoo()
+            if entries.nnz:
+                typical = np.median(need.oracle.scale[entries.row] / np.abs(entries.data))
+                self.unit[entries.col] = power_of_two(typical, 1000)
+        integer = [variable.is_integer() for variable in variables]
+        self.program.add_columns(self.sign * cost, lower, upper, integer, unit=self.unit)
+        self.program.offset = self.sign * constant
+
+    def _mirror_constraints(self) -> None:
+        forms, sides = [], []
+        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
+            if getattr(constraint, "stops_other_solvers", False):
+                continue
+            name = constraint.name
+            try:
+                lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            except ValueError as error:
+                raise InputError(f"constraint {name} cannot be read: {error}") from error
+            terms, constant = self.columns.read(body, f"constraint {name}")
+            forms.append(terms)
+            sides.append([side - constant for side in _bounds(lower, upper)])
+            self.rows.append(RowInfo(None, name, constraint))
+        if forms:
+            low, high = np.array(sides).T
+            self.program.add_rows(as_matrix(forms, len(self.columns)), low, high, [row.name for row in self.rows])
+
+    def affine(self, expressions: Sequence[Any]) -> Affine:
+        return self.columns.affine(expressions, "an expression")
+
+    def add_columns(self, owner: str, columns: Sequence[Column]) -> int:
+        """Returns how many were new. A name that is taken marks a duplicate."""
+        fresh: dict[str, Column] = {}
+        for column in columns:
+            if not isinstance(column, Column) or not isinstance(column.name, str):
+                raise InputError(f"{column!r} is not a Column with a name.")
+            if (owner, column.name) not in self.column_at:
+                fresh.setdefault(column.name, column)
+        if not fresh:
+            return 0
+        entries = [
+            {self._find(self.row_at, owner, name, "row"): float(value) for name, value in column.rows.items()}
+            for column in fresh.values()
+        ]
+        cost, lower, upper, integer = zip(*((c.cost, c.lower, c.upper, c.integer) for c in fresh.values()), strict=True)
+        matrix = as_matrix(entries, len(self.rows)).T
+        self.program.add_columns(self.sign * np.array(cost), lower, upper, integer, matrix)
+        for column in fresh.values():
+            self.column_at[owner, column.name] = len(self.columns)
+            self.columns.append(self.blocks.add_column(owner, column))
+        if any(entries):
+            self._seen.clear()
+        self.revision += 1
+        return len(fresh)
+
+    @staticmethod
+    def _find(places: dict[tuple[str, str], int], owner: str, name: str, kind: str) -> int:
+        if (owner, name) not in places:
+            known = [other for holder, other in places if holder == owner]
+            raise InputError(f"it has no {kind} named '{name}'.{suggest(name, known)}")
+        return places[owner, name]
+
+    def row_index(self, owner: str, name: str) -> int:
+        return self._find(self.row_at, owner, name, "row")
+
+    def column_index(self, owner: str, name: str) -> int:
+        return self._find(self.column_at, owner, name, "column")
+
+    def _read_row(self, owner: str, row: Row) -> tuple[Terms, float, float]:
+        if not isinstance(row, Row) or not isinstance(row.name, str):
+            raise InputError(f"{row} is not a Row with a name. Write Row('name', relation).")
+        label = f"row '{row.name}'"
+        if row.validity not in get_args(Validity):
+            raise InputError(f"{label} has validity '{row.validity}'.{suggest(row.validity, get_args(Validity))}")
+        lower, upper, pairs = float(row.lower), float(row.upper), row.body
+        if isinstance(row.body, RelationalExpression):
+            holder = pyo.Constraint(expr=row.body)
+            holder.construct()
+            lower, upper = _bounds(holder.lb, holder.ub)
+            pairs = [(holder.body, 1.0)]
+        elif hasattr(pairs, "is_expression_type") or isinstance(pairs, bool | np.bool_):
+            raise InputError(f"{label} must be a relation between variables, or (item, coefficient) pairs.")
+        terms: Terms = {}
+        for item, coefficient in pairs.items() if hasattr(pairs, "items") else pairs:
+            if isinstance(item, str):
+                part, constant = {self.column_index(owner, item): 1.0}, 0.0
+            else:
+                part, constant = self.columns.read(item, label)
+            for column, value in part.items():
+                terms[column] = terms.get(column, 0.0) + value * float(coefficient)
+            lower, upper = lower - constant * coefficient, upper - constant * coefficient
+        if lower > upper or (lower == -math.inf and upper == math.inf):
+            raise InputError(f"{label} needs a lower or an upper bound, the lower not above the upper.")
+        return {column: value for column, value in terms.items() if value}, float(lower), float(upper)
+
+    def add_rows(self, owner: str, rows: Sequence[Row], *, binds_designs: bool = False) -> int:
+        """Returns how many were new. A repeated row is dropped; a new one under a taken name is numbered."""
+        fresh: dict[object, tuple[Row, Terms, float, float]] = {}
+        for row in rows:
+            terms, lower, upper = self._read_row(owner, row)
+            # Rows that wait for their columns look alike, so only their names tell them apart.
+            waits = row.validity == "restriction" or not terms
+            key = (owner, row.name if waits else "", frozenset(terms.items()), lower, upper)
+            if key not in self._seen:
+                fresh.setdefault(key, (row, terms, lower, upper))
+        if not fresh:
+            return 0
+        new_rows, forms, lows, highs = zip(*fresh.values(), strict=True)
+        names = [f"'{row.name}'" for row in new_rows]
+        self.program.add_rows(as_matrix(forms, len(self.columns)), lows, highs, names)
+        self._seen.update(fresh)
+        for row, terms, lower, upper in fresh.values():
+            name = f"{row.name}#{len(self.rows)}" if (owner, row.name) in self.row_at else row.name
+            pairs = ((value, self.columns.variables[column]) for column, value in terms.items())
+            constraint = self.blocks.add_row(owner, name, pairs, lower, upper)
+            self.row_at[owner, name] = len(self.rows)
+            self.rows.append(RowInfo(owner, name, constraint, binds_designs, row.validity, row.meaning, row.slope))
+        self.revision += 1
+        return len(fresh)
+
+    def design_rows(self) -> Ints:
+        """The rows that every design must satisfy, as opposed to cuts that steer the search."""
+        return np.flatnonzero([row.binds_designs for row in self.rows])
+
+    def validity(self) -> Validity:
+        """The weakest among the rows."""
+        present = {row.validity for row in self.rows}
+        return "restriction" if "restriction" in present else "sampled" if "sampled" in present else "proved"
+
+    def solve_within_reach(self, **limits: Any) -> Solved:
+        """A far point of an unbounded master."""
+        boxed = self.program.copy()
+        reach = FAR * np.append(self.unit, np.ones(len(self.columns) - len(self.unit)))
+        lower = np.where(np.isinf(boxed.lower), np.minimum(boxed.upper, 0) - reach, boxed.lower)
+        upper = np.where(np.isinf(boxed.upper), np.maximum(boxed.lower, 0) + reach, boxed.upper)
+        boxed.set_bounds(np.arange(len(reach)), lower, upper)
+        return replace(boxed.solve(**limits), status="unbounded", bound=-math.inf)
+
+    def padded(self, point: Floats) -> Floats:
+        """A point from before the latest columns, with those at the value nearest 0."""
+        rest = slice(len(point), len(self.columns))
+        return np.append(point[: len(self.columns)], np.clip(0.0, self.program.lower[rest], self.program.upper[rest]))
+
+    def load(self, point: Floats) -> None:
+        for variable, value in zip(self.columns.variables, self.padded(point).tolist(), strict=True):
+            variable.set_value(round(value) if variable.is_integer() else value + 0.0, skip_validation=True)

@@ -1,0 +1,66 @@
+"""What a solve found: how good the design is, apart from why the solve stopped."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from stochnet_pyomo.engine.contracts import Bound
+from stochnet_pyomo.engine.stopping import Record, relative_gap
+from stochnet_pyomo.errors import StochnetError
+from stochnet_pyomo.probability.estimates import Estimate
+
+FORMAT_VERSION = 1
+Status = Literal["optimal", "feasible", "below_target", "infeasible", "no_design"]
+
+
+@dataclass(kw_only=True, repr=False)
+class Solution:
+    """With several chance constraints, `p` and `reliability` are those of the one with least to spare.
+
+    When the model maximises, `cost` is its objective and `lower_bound` bounds it from above.
+    """
+
+    status: Status
+    stop_reason: str
+    problem: str = "model"
+    method: str = "auto"
+    seed: int = 0
+    p: float | None = None
+    sense: Literal["minimize", "maximize"] = "minimize"
+    cost: float | None = None
+    lower_bound: Bound | None = None
+    design: dict[str, Any] = field(default_factory=dict)
+    variables: dict[str, float] = field(default_factory=dict)  # Those that are not capacities themselves.
+    reliability: Estimate | None = None
+    reliabilities: dict[str, Estimate] = field(default_factory=dict)
+    targets: dict[str, float] = field(default_factory=dict)
+    iterations: int = 0
+    seconds: float = 0.0
+    message: str = ""
+    notes: list[str] = field(default_factory=list)
+    marginal_costs: dict[str, float] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    history: list[Record] = field(default_factory=list)
+
+    @property
+    def meets_p(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def gap(self) -> float | None:
+        """Between the cost and the bound, relative to the larger. See `lower_bound.proved`."""
+        if not self.meets_p or self.cost is None or self.lower_bound is None:
+            return None
+        return relative_gap(self.cost, self.lower_bound.value)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result JSON."""
+        plain = {name: getattr(self, name) for name in Solution.__dataclass_fields__}
+        return {"format_version": FORMAT_VERSION, **asdict(Solution(**plain))}
+
+
+class GeneratorError(StochnetError):
+    """A generator raised, or returned something malformed. `result` holds the best design before that."""
+
+    result: Any = None

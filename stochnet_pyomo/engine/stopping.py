@@ -1,0 +1,114 @@
+"""The history of a solve, and the rules that read it and end the solve."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True)
+class Record:
+    """One iteration, in the sign of the user's objective. None is a figure not known yet."""
+
+    iteration: int
+    seconds: float
+    generators: str
+    rows: int
+    columns: int
+    master: float | None
+    bound: float | None  # Proved.
+    cost: float | None  # Of the best verified design.
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.cost is None or self.bound is None else relative_gap(self.cost, self.bound)
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    return abs(cost - bound) / max(abs(cost), abs(bound), 1e-300)
+
+
+class Clock:
+    def __init__(self, limit: float | None = None) -> None:
+        self.started = time.perf_counter()
+        self.limit = math.inf if limit is None else limit
+        self.interrupted = False
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    def time_left(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self.limit - self.elapsed())
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """The first Ctrl-C asks for an orderly stop; a second one raises KeyboardInterrupt as usual."""
+        previous = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or previous is None:
+            yield
+            return
+
+        def request_stop(number: int, frame: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, previous)
+
+        signal.signal(signal.SIGINT, request_stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+
+class StoppingRule(Protocol):
+    reason: str
+
+    def applies(self, history: Sequence[Record]) -> bool: ...
+
+
+@dataclass
+class GapClosed:
+    tolerance: float
+    reason: str = "converged"
+
+    def applies(self, history: Sequence[Record]) -> bool:
+        gap = history[-1].gap
+        return gap is not None and gap <= self.tolerance
+
+
+@dataclass
+class Interrupted:
+    clock: Clock
+    reason: str = "interrupted"
+
+    def applies(self, history: Sequence[Record]) -> bool:
+        return self.clock.interrupted
+
+
+@dataclass
+class TimeLimit:
+    clock: Clock
+    reason: str = "time_limit"
+
+    def applies(self, history: Sequence[Record]) -> bool:
+        return self.clock.time_left() <= 0
+
+
+@dataclass
+class Stalled:
+    """Neither the master, the bound nor the best cost has moved for `patience` iterations."""
+
+    patience: int = 500
+    reason: str = "stalled"
+
+    def applies(self, history: Sequence[Record]) -> bool:
+        if len(history) <= self.patience:
+            return False
+        then, now = history[-1 - self.patience], history[-1]
+        pairs = ((then.master, now.master), (then.bound, now.bound), (then.cost, now.cost))
+        return all(a == b if a is None or b is None else relative_gap(a, b) < 1e-9 for a, b in pairs)

@@ -1,0 +1,100 @@
+"""Checks candidates against the model's own constraints and against samples that no search has seen."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Candidate, Requirement
+from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
+from stochnet_pyomo.probability.sampling import Sampler
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """A design, its cost as a minimisation, and its reliabilities: none if it breaks a constraint."""
+
+    point: Floats
+    cost: float
+    reliabilities: Mapping[str, Estimate] = field(default_factory=dict)
+    meets: bool = False
+
+
+class Verifier:
+    """Every sampled check draws a new stream and spends a share of one 1% risk."""
+
+    def __init__(self, master: Master, requirements: Sequence[Requirement], sampler: Sampler) -> None:
+        self.master, self.requirements, self.sampler = master, requirements, sampler
+        self.sampled_checks = 0
+
+    def complete(self, candidate: Candidate, seconds: float) -> Checked | None:
+        """The candidate as a whole point with its cost, or None if the model allows no such design."""
+        point = candidate.values if isinstance(candidate.values, np.ndarray) else self._fill(candidate.values, seconds)
+        if point is None:
+            return None
+        if point.ndim != 1 or len(point) < self.master.user_width or not np.isfinite(point).all():
+            raise InputError("a candidate must hold a finite value for every variable, like view.point.")
+        program, point = self.master.program, self.master.padded(point)
+        # Solver noise would show as 9.999999999999998 in a design, or as a cost just off a whole number.
+        tidy = np.array([float(f"{value:.13g}") for value in point])
+        tidy = np.where(program.integer & (np.abs(tidy - np.round(tidy)) <= TOLERANCE), np.round(tidy), tidy)
+        clipped = np.clip(tidy, program.lower, program.upper)
+        point = np.where(np.abs(clipped - tidy) <= TOLERANCE * np.maximum(np.abs(tidy), 1e-3), clipped, tidy)
+        for need in self.requirements:
+            if need.shortfall is not None and not need.shortfall.fixed:
+                shortfall, _ = need.oracle.expected_shortfall(self.master.capacities[need.name](point), self.sampler)
+                point[self.master.columns.position[id(need.shortfall)]] = shortfall.estimate
+        return Checked(point, math.fsum(program.cost * point) + program.offset)
+
+    def _fill(self, pairs: Iterable[tuple[Any, float]], seconds: float) -> Floats | None:
+        program = self.master.program.copy(self.master.design_rows())
+        for variable, value in pairs.items() if hasattr(pairs, "items") else pairs:
+            if id(variable) in self.master.columns.position:
+                program.set_bounds(np.array([self.master.columns.position[id(variable)]]), value, value)
+            elif not getattr(variable, "fixed", False):
+                raise InputError(f"the candidate sets {variable}, which is not a variable of this model.")
+        return program.solve(seconds=max(seconds, 1.0)).point
+
+    def allows(self, point: Floats) -> bool:
+        """Whether the point keeps the bounds, the integrality and the rows that bind every design."""
+        program, rows = self.master.program, self.master.design_rows()
+        point = self.master.padded(point)
+        matrix = program.matrix()[rows] if len(rows) else np.zeros((0, len(point)))
+        own = np.asarray(abs(matrix).sum(axis=0) > 0) | (np.arange(len(point)) < self.master.user_width)
+        activity, slack = matrix @ point, TOLERANCE * (abs(matrix) @ np.abs(point)) + 1e-9
+        return bool(
+            ((program.lower <= point) & (point <= program.upper))[own].all()
+            and (point == np.round(point))[own & program.integer].all()
+            and (activity >= program.row_lower[rows] - slack).all()
+            and (activity <= program.row_upper[rows] + slack).all()
+        )
+
+    def check(self, design: Checked, effort: float = 1.0) -> Checked:
+        found = {need.name: self._reliability(need, design.point, effort) for need in self.requirements}
+        meets = all(found[need.name].low >= need.p for need in self.requirements)
+        return replace(design, reliabilities=found, meets=meets)
+
+    def _reliability(self, need: Requirement, point: Floats, effort: float) -> Estimate:
+        capacities = self.master.capacities[need.name](point)
+        count = max(2000, int(effort * need.oracle.sample_count(need.p)))
+        number = self.sampled_checks + 1
+        risk = (1 - CONFIDENCE) * 4 / ((number + 3) * (number + 4))  # These sum to 1% over all checks.
+        # A first look at few samples turns away plain failures. A third settles a near tie.
+        for look, (samples, share) in enumerate(((count // 16, 0.05), (count, 0.75), (4 * count, 0.2))):
+            purpose = f"verify {need.name} {number}.{look}"
+            found = need.oracle.reliability(capacities, self.sampler, purpose, samples, risk * share)
+            if found.exact:
+                return found
+            self.sampled_checks = number
+            if found.high < need.p or (look > 0 and (found.low >= need.p or found.estimate < need.p)):
+                break
+        return replace(found, confidence=CONFIDENCE)

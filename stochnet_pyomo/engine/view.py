@@ -1,0 +1,114 @@
+"""What a generator may know about the solve. Nothing here changes the master."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.linear import Affine
+from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.program import LinearProgram, Solved
+from stochnet_pyomo.engine.stopping import Clock
+from stochnet_pyomo.engine.verification import Checked
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.sampling import Sampler
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Objective values and duals are those of a minimisation: they change sign if the model maximises."""
+
+    _master: Master
+    _owner: str
+    _solved: Solved
+    _clock: Clock
+    iteration: int
+    gap: float  # The relative gap at which the user is content.
+    sampler: Sampler
+    incumbent: Checked | None  # The best verified design.
+    rejected: Sequence[Checked]  # Candidates of the last iteration that failed their checks.
+
+    @property
+    def model(self) -> Any:
+        """For naming its variables and reading its Params. Values come from `value`, not from the model."""
+        return self._master.model
+
+    @property
+    def time_left(self) -> float:
+        """In seconds; 0 once the user has interrupted."""
+        return self._clock.time_left()
+
+    @property
+    def feasible(self) -> bool:
+        """False only for a generator that `recovers`."""
+        return self._solved.status != "infeasible"
+
+    @property
+    def solved(self) -> bool:
+        """Whether `point` is the master's optimum, not a far point of it or the best within a limit."""
+        return self._solved.status == "optimal"
+
+    @property
+    def has_point(self) -> bool:
+        """False in `start`, and in `finish` if the last solve found no point."""
+        return self.feasible and self._solved.point is not None
+
+    @property
+    def objective(self) -> float:
+        return self._solved.objective
+
+    @property
+    def point(self) -> Floats:
+        """The master's solution: the model's unfixed variables, then the generated columns."""
+        if self._solved.point is None:
+            raise ValueError("the master has no solution yet; read values in generate, not in start")
+        return self._master.padded(self._solved.point)
+
+    def value(self, item: Any) -> float:
+        """Of a variable, a linear expression, or one of this generator's columns by name."""
+        if isinstance(item, str):
+            return float(self.point[self._master.column_index(self._owner, item)])
+        terms, constant = self._master.columns.read(item, "the expression")
+        point = self.point
+        return constant + math.fsum(value * point[column] for column, value in terms.items())
+
+    def dual(self, row: Any) -> float:
+        """The objective's slope in the bound of this generator's named row, or of a Pyomo constraint."""
+        if self._solved.duals is None:
+            raise ValueError("there are no duals here; set needs_duals = True and read them in generate")
+        if isinstance(row, str):
+            index = self._master.row_index(self._owner, row)
+        else:
+            index = [id(known.constraint) for known in self._master.rows].index(id(row))
+        return float(self._solved.duals[index]) if index < len(self._solved.duals) else 0.0
+
+    def affine(self, expressions: Sequence[Any]) -> Affine:
+        """Many linear expressions as one map from points to their values."""
+        return self._master.affine(expressions)
+
+    def capacities(self, requirement: Requirement) -> Affine:
+        return self._master.capacities[requirement.name]
+
+    def copy_master(self, *, cuts: bool) -> LinearProgram:
+        """A private program to experiment on. Without `cuts` it has only the rows that bind every design."""
+        return self._master.program.copy(None if cuts else self._master.design_rows())
+
+    def highest(self, requirement: Requirement) -> Floats:
+        """The most that each capacity can be, taken alone, under the rows that bind every design."""
+        program, capacities = self.copy_master(cuts=False), self.capacities(requirement)
+        entries = capacities.matrix.tocoo()
+        ends = np.where(entries.data > 0, program.upper[entries.col], program.lower[entries.col])
+        most = capacities.offset + np.bincount(entries.row, entries.data * ends, len(capacities.offset))
+        constrained = np.isin(entries.col, program.matrix().indices)
+        program.offset = 0.0
+        for index in np.unique(entries.row[constrained]):
+            program.set_cost(-self._master.padded(capacities.matrix[[index]].toarray()[0]))
+            found = program.solve(integers=False, seconds=self.time_left)
+            if found.status == "optimal":
+                most[index] = capacities.offset[index] - found.objective
+        return most

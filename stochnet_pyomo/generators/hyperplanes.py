@@ -1,0 +1,111 @@
+"""Supporting hyperplanes (4.4.2), stabilised by cutting between the master's point and a safe centre."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Row
+from stochnet_pyomo.engine.stopping import relative_gap
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.generators import stages
+from stochnet_pyomo.generators.centre import Centre
+from stochnet_pyomo.generators.space import Space
+from stochnet_pyomo.generators.tuning import Tuner
+from stochnet_pyomo.probability.arrays import Floats
+
+CUT_EFFORT = 1 / 16
+SAMPLED_GAP = 5e-4  # Sampled cuts cannot tell costs apart more finely than about this.
+PATIENCE = 30
+
+
+class SupportingHyperplanes(Method):
+    """Kelley's cuts zigzag, so each is taken at a mix of the master's point and the best safe one."""
+
+    stage = stages.HYPERPLANES
+    node_limit = 300
+
+    def __init__(self, centre: Centre) -> None:
+        self.centre, self.needs = centre, centre.needs
+        self.safe: Floats | None = None
+        self.reach = 0.5  # The weight of the master's point in the mix.
+        self.rounds = self.idle = 0
+        self.done = False
+        self._gap = math.inf
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.done or self.centre.settled:
+            return None
+        self.rounds += 1
+        space = Space(view, self.needs)
+        tuner = self.centre.tuner(space, "hyperplanes", CUT_EFFORT, caution=math.sqrt(CUT_EFFORT))
+        if self.safe is None and view.incumbent is not None:
+            self.safe = view.incumbent.point
+        safe = None if self.safe is None else space.fit(self.safe)
+        self.reach = min(self.reach, 1.0)
+        probe = view.point if safe is None else safe + self.reach * (view.point - safe)
+        rows, shortage = self._cuts(view, space, tuner, probe)
+        if not rows and probe is not view.point:
+            rows, shortage = self._cuts(view, space, tuner, view.point)
+        self.reach = min(1.0, self.reach * 1.3) if shortage < 0.02 else max(0.1, self.reach * 0.8)
+        self._improve(space, tuner, view.point if space.integer.any() or not rows else probe)
+        if self._converged(view, space, rows):
+            self.done = True
+            return self._offer(view, space, rows)
+        return Proposal(rows=rows, unfinished=True)
+
+    def _cuts(self, view: View, space: Space, tuner: Tuner, probe: Floats) -> tuple[list[Row], float]:
+        """The tangents at `probe` that cut off the master's point, and the worst shortage in e-folds."""
+        rows, worst = [], -math.inf
+        for at, need in enumerate(self.needs):
+            capacities, level = space.maps[at](probe), tuner.level(at, probe)
+            tangent = need.oracle.tangent(capacities, level, view.sampler, f"cuts {need.name}", tuner.counts[at])
+            worst = max(worst, tangent.shortage / tangent.spread)
+            effect = np.abs(tangent.normal) * self.centre.scales[at]
+            normal = np.where(effect > 1e-7 * effect.max(initial=0), tangent.normal, 0.0)
+            lower = float(normal @ capacities) + tangent.shortage
+            if normal.any() and normal @ space.maps[at](view.point) < lower - 1e-6 * tangent.spread:
+                terms = [(need.capacities[index], normal[index]) for index in np.flatnonzero(normal)]
+                rows.append(
+                    Row(
+                        f"{need.name} {self.rounds}",
+                        terms,
+                        lower,
+                        validity="proved" if tangent.proved else "sampled",
+                        meaning=f"{need.name} needs more capacity to reach p = {need.p:g}.",
+                        slope=tangent.spread / max(1 - level, 1e-13),
+                    )
+                )
+        return rows, worst
+
+    def _improve(self, space: Space, tuner: Tuner, near: Floats) -> None:
+        best = math.inf if self.safe is None else space.objective(space.fit(self.safe))
+        tuned = tuner.tune(near) if space.objective(near) < best else None
+        if tuned is not None and space.objective(tuned) < best:
+            self.safe = self.centre.point = tuned
+
+    def _converged(self, view: View, space: Space, rows: list[Row]) -> bool:
+        if not rows:
+            return True
+        if self.safe is None or not view.solved:
+            self.idle += 1
+            return self.idle > PATIENCE
+        cost = space.objective(space.fit(self.safe))
+        gap = relative_gap(cost, view.objective) if view.objective < cost else 0.0
+        self.idle = 0 if gap < 0.9 * self._gap else self.idle + 1
+        self._gap = gap if self.idle == 0 else self._gap
+        exact = all(row.validity == "proved" for row in rows)
+        return gap <= (view.gap / 2 if exact else max(view.gap, SAMPLED_GAP)) or self.idle > PATIENCE
+
+    def _offer(self, view: View, space: Space, rows: list[Row]) -> Proposal:
+        tuned = None if self.safe is None else self.centre.tuner(space, "final").tune(space.fit(self.safe))
+        return Proposal(rows=rows, candidate=None if tuned is None else Candidate(tuned))
+
+    def save(self) -> Any:
+        return {"rounds": self.rounds, "safe": None if self.safe is None else self.safe.tolist(), "done": self.done}
+
+    def restore(self, state: Any) -> None:
+        self.rounds, self.done = state["rounds"], state["done"]
+        self.safe = None if state["safe"] is None else np.array(state["safe"], dtype=float)

@@ -1,0 +1,21 @@
+"""Offers the master's own solution as the design, for methods whose rows are a complete formulation."""
+
+from __future__ import annotations
+
+from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.generators import stages
+
+
+class MasterSolution(Method):
+    stage = stages.MASTER_SOLUTION
+
+    def __init__(self, *, keep_if_short: bool) -> None:
+        self.keep_if_short = keep_if_short
+
+    def generate(self, view: View) -> Proposal | None:
+        if not view.has_point:
+            return None
+        return Proposal(candidate=Candidate(view.point, keep_if_short=self.keep_if_short))
+
+    finish = generate

@@ -1,0 +1,42 @@
+"""Raises a design that failed its verification, and salvages one when the solve is cut short."""
+
+from __future__ import annotations
+
+from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.generators.centre import Centre
+from stochnet_pyomo.generators.space import Space
+from stochnet_pyomo.probability.arrays import Floats
+
+MOST_REPAIRS = 6
+HURRIED = 1 / 16  # The share of the usual samples that is spent after time has run out.
+
+
+class Repair(Method):
+    def __init__(self, centre: Centre) -> None:
+        self.centre, self.repairs, self.salvaged = centre, 0, False
+
+    def generate(self, view: View) -> Proposal | None:
+        return self._repair(view, 1.0)
+
+    def finish(self, view: View) -> Proposal | None:
+        if self.salvaged:
+            return self._repair(view, HURRIED)
+        self.salvaged = True
+        point = self.centre.point
+        if point is None:
+            point = view.point if view.has_point else view.copy_master(cuts=True).solve(integers=False, seconds=2).point
+        return None if point is None else self._offer(view, point, HURRIED)
+
+    def _repair(self, view: View, effort: float) -> Proposal | None:
+        if not view.rejected or self.repairs >= MOST_REPAIRS:
+            return None
+        self.repairs += 1
+        return self._offer(view, view.rejected[-1].point, effort)
+
+    def _offer(self, view: View, point: Floats, effort: float) -> Proposal | None:
+        space = Space(view, self.centre.needs)
+        tuner = self.centre.tuner(space, f"repair {self.repairs}", effort, caution=1 + self.repairs / 4)
+        allowed = space.snap(space.fit(point), tuner.steps)
+        tuned = None if allowed is None else tuner.tune(allowed)
+        return None if tuned is None else Proposal(candidate=Candidate(tuned, effort=effort))

@@ -1,0 +1,16 @@
+"""The generators that solve any chance constraint for which there is an oracle."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.generators.centre import Centre
+from stochnet_pyomo.generators.hyperplanes import SupportingHyperplanes
+from stochnet_pyomo.generators.repair import Repair
+
+
+def search_generators(needs: Sequence[Requirement], *, cuts: bool = True) -> list[Generator]:
+    """Without `cuts` the search only offers designs, which keeps sampled rows out of an exact master."""
+    centre = Centre(needs)
+    return [*([SupportingHyperplanes(centre)] if cuts else []), Repair(centre)]

@@ -1,0 +1,130 @@
+"""The designs that the model allows, as a space in which a search can move."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.program import LinearProgram
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
+
+SNAP_NODES = 200
+
+
+class Space:
+    """A snapshot of the bounds and of the rows that bind every design, the user's own among them."""
+
+    def __init__(self, view: View, needs: Sequence[Requirement]) -> None:
+        self.view, self.program = view, view.copy_master(cuts=False)
+        self.cost, self.lower, self.upper = self.program.cost, self.program.lower, self.program.upper
+        self.integer: Flags = self.program.integer & (self.lower < self.upper)
+        self.rows = self.program.matrix()
+        self.maps = [view.capacities(need) for need in needs]
+        self.matrices = [self._widened(capacities.matrix) for capacities in self.maps]
+        self.steered: Flags = np.zeros(len(self.cost), dtype=bool)  # The variables that capacities depend on.
+        for matrix in self.matrices:
+            self.steered[matrix.indices] = True
+        self.steered &= self.lower < self.upper
+        self._snapper: LinearProgram | None = None
+
+    def _widened(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], len(self.cost)))
+
+    def fit(self, point: Floats) -> Floats:
+        """A point of an earlier or later master, with the columns of this one."""
+        rest = np.clip(0.0, self.lower[len(point) :], self.upper[len(point) :])
+        return np.append(point[: len(self.cost)], rest)
+
+    def objective(self, point: Floats) -> float:
+        return float(self.cost @ point) + self.program.offset
+
+    def steps(self, scales: Sequence[Floats]) -> Floats:
+        """For each steered variable, the least change that moves some capacity by its scale; else 0."""
+        steps = np.full(len(self.cost), math.inf)
+        for matrix, scale in zip(self.matrices, scales, strict=True):
+            entries = matrix.tocoo()
+            np.minimum.at(steps, entries.col, scale[entries.row] / np.abs(entries.data))
+        return np.where(self.steered, steps, 0.0)
+
+    def spread_over_rows(self, mobility: Floats) -> Floats:
+        """Gives each other variable about the mobility of the steered ones that share a row with it."""
+        mobility, squares = mobility.copy(), self.rows.multiply(self.rows).tocoo()
+        for _ in range(4):
+            offers = np.zeros(len(mobility))
+            np.maximum.at(offers, squares.col, (squares.tocsr() @ mobility)[squares.row] / squares.data)
+            mobility = np.where((mobility == 0) & (self.lower < self.upper), offers, mobility)
+        return mobility
+
+    def project(self, target: Floats, mobility: Floats, multipliers: Floats) -> Floats:
+        """Near the closest allowed point, integrality aside. `multipliers` carry over between calls."""
+        if not self.rows.shape[0]:
+            return np.clip(target, self.lower, self.upper)
+        rows = (self.rows.indptr.astype(np.int64), self.rows.indices.astype(np.int64), self.rows.data)
+        sides = (self.program.row_lower, self.program.row_upper, self.lower, self.upper)
+        return _project(target, mobility, multipliers, *rows, *sides)
+
+    def snap(
+        self, target: Floats, steps: Floats, *, integers: Floats | None = None, lowering: float = 1.0
+    ) -> Floats | None:
+        """The allowed point whose steered variables are nearest `target`, and the cheapest such.
+
+        `integers` fixes the whole-number variables at its values. `lowering` weighs going below the target.
+        """
+        if not self.rows.shape[0] and not self.integer.any():
+            return np.clip(target, self.lower, self.upper)
+        steered, whole, width = np.flatnonzero(self.steered), np.flatnonzero(self.integer), len(self.cost)
+        if self._snapper is None:
+            self._snapper = self.program.copy()
+            self._snapper.add_columns(np.zeros(2 * len(steered)), 0.0, math.inf)
+            unit = sparse.eye_array(len(steered))
+            self._snapper.add_rows(sparse.hstack([sparse.eye_array(width).tocsr()[steered], -unit, unit]), 0.0, 0.0)
+        snapper = self._snapper
+        reach = np.sqrt(self.spread_over_rows(steps**2))
+        distance = 100 * max(float(np.abs(self.cost) @ reach), 1e-9) / steps[steered]
+        snapper.set_cost(np.concatenate([self.cost, distance, lowering * distance]))
+        snapper.set_row_bounds(self.rows.shape[0] + np.arange(len(steered)), target[steered], target[steered])
+        low, high = (self.lower, self.upper) if integers is None else (integers, integers)
+        snapper.set_bounds(whole, low[whole], high[whole])
+        found = snapper.solve(seconds=max(self.view.time_left, 2.0), gap=1e-3, nodes=SNAP_NODES)
+        return None if found.point is None else found.point[:width]
+
+
+@kernel
+def _project(
+    target: Floats,
+    mobility: Floats,
+    multipliers: Floats,
+    starts: Ints,
+    columns: Ints,
+    values: Floats,
+    row_lower: Floats,
+    row_upper: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> Floats:
+    """Hildreth's method: ascend the dual of the projection, one row at a time."""
+    free = target.copy()
+    for row in range(len(multipliers)):
+        for at in range(starts[row], starts[row + 1]):
+            free[columns[at]] += mobility[columns[at]] * values[at] * multipliers[row]
+    for _ in range(50):
+        for row in range(len(multipliers)):
+            activity = stiffness = 0.0
+            for at in range(starts[row], starts[row + 1]):
+                column = columns[at]
+                activity += values[at] * min(max(free[column], lower[column]), upper[column])
+                stiffness += values[at] ** 2 * mobility[column]
+            if stiffness == 0:
+                continue
+            change = min(
+                max(-multipliers[row], (row_lower[row] - activity) / stiffness), (row_upper[row] - activity) / stiffness
+            )
+            multipliers[row] += change
+            for at in range(starts[row], starts[row + 1]):
+                free[columns[at]] += mobility[columns[at]] * values[at] * change
+    return np.minimum(np.maximum(free, lower), upper)

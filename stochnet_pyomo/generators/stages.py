@@ -1,0 +1,10 @@
+"""The order in which the project's generators run. Proved rows come before sampled ones, to keep a bound."""
+
+QUANTILES = 10
+CEILING = 15
+DESCENT = 20
+POLISH = 30
+JOINT_BOUNDS = 40
+HYPERPLANES = 50
+FORMULATION = 60  # Column generation, exact MIPs and other methods that the master's own solution completes.
+MASTER_SOLUTION = 90

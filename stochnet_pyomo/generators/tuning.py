@@ -1,0 +1,129 @@
+"""Moves a design onto the boundary of the reliable set, keeping every constraint of the model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.generators.space import Space
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import exact_probability
+
+ROUNDS = 4  # Through all the requirements, since tuning one may undo another.
+
+
+class Tuner:
+    """Works on one fixed sample, or exactly where an oracle can. `effort` is its share of a full sample."""
+
+    def __init__(
+        self,
+        space: Space,
+        needs: Sequence[Requirement],
+        scales: Sequence[Floats],
+        purpose: str,
+        effort: float = 1.0,
+        caution: float = 1.0,
+    ) -> None:
+        self.space, self.needs, self.purpose, self.caution = space, needs, purpose, caution
+        self.steps = space.steps(scales)
+        self.counts = [max(2000, int(effort * need.oracle.sample_count(need.p))) for need in needs]
+
+    def level(self, at: int, point: Floats) -> float:
+        """The reliability to aim for: p, plus what a sampled verification needs to be sure of it."""
+        need, capacities = self.needs[at], self.space.maps[at](point)
+        if need.oracle.exact(capacities) is not None:
+            return need.p
+        margin = need.oracle.margin(capacities, need.p, self.counts[at])
+        return need.p + min(self.caution * margin, 0.9 * (1 - need.p))
+
+    def surplus(self, at: int, point: Floats, share: float = 1.0) -> tuple[float, float]:
+        """The log of allowed over actual failure probability, and how near 0 is near enough."""
+        need, level = self.needs[at], self.level(at, point)
+        capacities, count = self.space.maps[at](point), max(1000, int(share * self.counts[at]))
+        known = need.oracle.exact(capacities)
+        if known is not None:
+            failure = 1 - exact_probability(known).estimate
+            surplus = math.log(max(1 - level, 1e-13) / max(failure, 1e-13))
+            return (max(surplus, 0.0) if exact_probability(known).low >= level else min(surplus, -1e-12)), 1e-7
+        found = need.oracle.sampled(capacities, self.space.view.sampler, f"{self.purpose} {need.name}", count, 0.3)
+        floor = max(0.5 * (1 - found.low), 1e-13)
+        noise = (found.high - found.low) / 2 / max(1 - level, 1e-13)
+        return math.log(max(1 - level, 1e-13) / max(1 - found.estimate, floor)), min(0.7 * noise, 0.2)
+
+    def safe(self, point: Floats) -> bool:
+        return all(self.surplus(at, point)[0] >= 0 for at in range(len(self.needs)))
+
+    def tune(self, point: Floats) -> Floats | None:
+        """`point` is allowed by the model. Its whole numbers stay, unless only raising them reaches p."""
+        for number in range(ROUNDS):
+            before = point
+            for at in range(len(self.needs)):
+                if number == 0 or self.surplus(at, point)[0] < 0:
+                    found = self._tune_one(at, point, lower_too=number == 0)
+                    if found is None:
+                        return None
+                    point = found
+            if len(self.needs) == 1 or point is before:
+                return point
+        return point if self.safe(point) else None
+
+    def _tune_one(self, at: int, point: Floats, *, lower_too: bool) -> Floats | None:
+        space = self.space
+        direction = np.sign(space.matrices[at].T @ np.ones(space.matrices[at].shape[0])) * self.steps
+        idle = np.where(direction > 0, point - space.lower, space.upper - point) <= 1e-6 * self.steps
+        # Building on what is in use is cheapest. Only if that fails is anything else opened.
+        attempts = [(direction * ~idle, point), (direction, point)] + [(direction, None)] * bool(space.integer.any())
+        for heading, integers in attempts:
+            path = partial(self._along, point, heading, integers)
+            guess, width = 0.0, 0.1
+            for share in (1 / 16, 1.0):
+                distance = _root(partial(self._surplus_along, at, path, share), guess, width, lower_too)
+                if distance is None:
+                    continue
+                guess, width = distance, 0.02
+            if distance is not None:
+                return path(distance)
+        return None
+
+    def _along(self, point: Floats, heading: Floats, integers: Floats | None, distance: float) -> Floats | None:
+        return self.space.snap(point + distance * heading, self.steps, integers=integers)
+
+    def _surplus_along(
+        self, at: int, path: Callable[[float], Floats | None], share: float, distance: float
+    ) -> tuple[float, float]:
+        point = path(distance)
+        return (-math.inf, 0.0) if point is None else self.surplus(at, point, share)
+
+
+def _root(surplus: Callable[[float], tuple[float, float]], guess: float, width: float, lower_too: bool) -> float | None:
+    """A distance with a surplus just above 0, by secant steps that fall back on doubling and bisection."""
+    short, safe = -math.inf, math.inf
+    distance, previous, flat = guess, None, 0
+    for attempt in range(45):
+        value, tolerance = surplus(distance)
+        if value >= 0:
+            safe = distance
+            if value <= tolerance or (not lower_too and distance <= 0):
+                break
+        else:
+            short = distance
+        if safe - short <= max(1e-9, 0.05 * tolerance):
+            break
+        slope = (value - previous[1]) / (distance - previous[0]) if previous else 0.0
+        flat = flat + 1 if previous and value == previous[1] else 0
+        previous = (distance, value)
+        step = (tolerance / 2 - value) / slope if 0 < slope < math.inf else -math.copysign(width, value + 1e-300)
+        if math.isfinite(safe - short):
+            distance += step
+            if not short < distance < safe or attempt % 3 == 2:
+                distance = (short + safe) / 2
+        elif flat >= (3 if value >= 0 else 10):
+            break
+        else:
+            width *= 4
+            distance += min(max(step, -width), width)
+    return safe if math.isfinite(safe) else None

@@ -1,0 +1,26 @@
+"""Reads stored results."""
+
+from __future__ import annotations
+
+import json
+from os import PathLike
+from typing import Any
+
+from stochnet_pyomo.engine.result import FORMAT_VERSION
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.files.text import read_text
+
+
+def read_result(path: str | PathLike[str]) -> dict[str, Any]:
+    """The JSON of `solve` or `evaluate`, or any object with a `design` in the same form."""
+    try:
+        stored = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        message = f"this is not JSON ({error.msg}). Give a file that `stochnet solve --json` wrote."
+        raise InputError(message, file=path, line=error.lineno) from error
+    if not isinstance(stored, dict) or not isinstance(stored.get("design"), dict):
+        raise InputError('this JSON has no "design". Give a file that `stochnet solve --json` wrote.', file=path)
+    version = stored.get("format_version", FORMAT_VERSION)
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise InputError(f"format_version {version} is from a newer release. Upgrade stochnet-pyomo.", file=path)
+    return stored

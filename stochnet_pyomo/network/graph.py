@@ -1,0 +1,57 @@
+"""A network's shape. Capacities are one vector: the nodes' first, then the arcs'."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+
+
+class Network:
+    """`tail` and `head` hold positions in `nodes`. An arc carries its capacity both ways unless `one_way`."""
+
+    def __init__(
+        self,
+        nodes: Sequence[Hashable],
+        arcs: Sequence[Hashable],
+        tail: ArrayLike,
+        head: ArrayLike,
+        one_way: ArrayLike = False,
+    ) -> None:
+        self.nodes, self.arcs = list(nodes), list(arcs)
+        self.tail: Ints = np.array(tail, dtype=np.int64)
+        self.head: Ints = np.array(head, dtype=np.int64)
+        self.one_way: Flags = np.broadcast_to(np.asarray(one_way, dtype=bool), len(self.arcs)).copy()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.nodes) + len(self.arcs)
+
+    @cached_property
+    def neighbours(self) -> list[set[int]]:
+        """Of each node, whatever the direction of the arcs."""
+        found: list[set[int]] = [set() for _ in self.nodes]
+        for tail, head in zip(self.tail.tolist(), self.head.tolist(), strict=True):
+            if tail != head:
+                found[tail].add(head)
+                found[head].add(tail)
+        return found
+
+    def entering(self, sets: Flags) -> Flags:
+        """The arcs that can carry flow into each set. A set is a row of flags, one a node."""
+        at_tail, at_head = sets[..., self.tail], sets[..., self.head]
+        return (at_head & ~at_tail) | (at_tail & ~at_head & ~self.one_way)
+
+    def serving(self, sets: Flags) -> Flags:
+        """The capacities on the right of each set's Gale-Hoffman inequality (2.4): demand(S) <= their sum."""
+        return np.concatenate([sets, self.entering(sets)], axis=-1)
+
+    def split(self, capacities: Floats) -> tuple[Floats, Floats]:
+        return capacities[: len(self.nodes)], capacities[len(self.nodes) :]
+
+    def names(self, members: Flags) -> list[Hashable]:
+        return [self.nodes[at] for at in np.flatnonzero(members)]

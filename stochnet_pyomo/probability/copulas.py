@@ -1,0 +1,101 @@
+"""Gaussian copulas: correlated standard normal scores."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
+
+
+class Copula(ABC):
+    """`columns` lists, in rising order, the components that are random; constants take no part."""
+
+    @abstractmethod
+    def scores(self, rng: np.random.Generator, count: int, columns: Ints) -> Floats:
+        """`count` rows of standard normal scores, one column for each of `columns`."""
+
+    @abstractmethod
+    def correlation(self, columns: Ints) -> Floats:
+        """The correlation matrix of those scores."""
+
+
+class CommonCorrelation(Copula):
+    """The same correlation between every two of `size` random components."""
+
+    def __init__(self, rho: float, size: int) -> None:
+        least = -1 / max(size - 1, 1)
+        if not least - 1e-12 <= rho <= 1:
+            raise InputError(
+                f"a common correlation of {rho:g} between {size} random values is not positive "
+                f"semidefinite. Give a value from {least:.4g} to 1."
+            )
+        self.rho = float(rho)
+
+    def scores(self, rng: np.random.Generator, count: int, columns: Ints) -> Floats:
+        scores = rng.standard_normal((count, len(columns)))
+        _share_mean(scores, math.sqrt(1 - self.rho), math.sqrt(max(0, 1 + (len(columns) - 1) * self.rho)))
+        return scores
+
+    def correlation(self, columns: Ints) -> Floats:
+        return self.rho + (1 - self.rho) * np.eye(len(columns))
+
+
+class LagCorrelation(Copula):
+    """Correlation rho ** lag between components that lie `lag` apart."""
+
+    def __init__(self, rho: float) -> None:
+        if not -1 <= rho <= 1:
+            raise InputError(f"a lag correlation must lie from -1 to 1, not {rho:g}.")
+        self.rho = float(rho)
+
+    def scores(self, rng: np.random.Generator, count: int, columns: Ints) -> Floats:
+        scores = rng.standard_normal((count, len(columns)))
+        _carry_over(scores, self.rho ** np.diff(columns))
+        return scores
+
+    def correlation(self, columns: Ints) -> Floats:
+        return self.rho ** np.abs(columns[:, None] - columns[None, :])
+
+
+class MatrixCorrelation(Copula):
+    """Any correlation matrix over all the components. It may be singular."""
+
+    def __init__(self, matrix: ArrayLike) -> None:
+        self.matrix = np.asarray(matrix, dtype=float)
+        if not np.allclose(self.matrix, self.matrix.T, atol=1e-9):
+            raise InputError("the correlation matrix is not symmetric.")
+        eigenvalues, vectors = np.linalg.eigh(self.matrix)
+        if eigenvalues[0] < -1e-9 * len(eigenvalues):
+            raise InputError(
+                f"the correlation matrix is not positive semidefinite (least eigenvalue "
+                f"{eigenvalues[0]:.3g}), so no random vector has it. Move its entries towards 0."
+            )
+        # The symmetric root is unique, so draws do not depend on how LAPACK picks eigenvectors.
+        self.root = (vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T
+
+    def scores(self, rng: np.random.Generator, count: int, columns: Ints) -> Floats:
+        return rng.standard_normal((count, len(self.root))) @ self.root[:, columns]
+
+    def correlation(self, columns: Ints) -> Floats:
+        return self.matrix[np.ix_(columns, columns)]
+
+
+@kernel
+def _share_mean(scores: Floats, own: float, shared: float) -> None:
+    for row in scores:
+        shift = (shared - own) * row.sum() / max(len(row), 1)
+        for column in range(len(row)):
+            row[column] = own * row[column] + shift
+
+
+@kernel
+def _carry_over(scores: Floats, carried: Floats) -> None:
+    fresh = np.sqrt(1 - carried**2)
+    for row in scores:
+        for step in range(len(carried)):
+            row[step + 1] = carried[step] * row[step] + fresh[step] * row[step + 1]

@@ -1,0 +1,199 @@
+"""The law of one random number: a table, a normal, or any continuous scipy distribution."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from stochnet_pyomo.errors import InputError, LimitError, suggest
+from stochnet_pyomo.probability.arrays import Floats
+
+FAMILIES = ("normal", "gamma", "lognormal", "uniform", "poisson")
+TIE = 1e-12  # Probabilities this close are equal: F(z) = p exactly is common.
+MOST_VALUES = 2_000_000
+NEGLIGIBLE_TAIL = 1e-15
+
+
+class Marginal(ABC):
+    mean: float
+    sd: float
+    lowest: float
+    highest: float
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Floats:
+        """P(X <= x)."""
+
+    @abstractmethod
+    def quantile(self, level: ArrayLike) -> Floats:
+        """The least x with P(X <= x) >= level."""
+
+    def discretised(self, cells: int, *, upward: bool, tail: float = 1e-9) -> Table:
+        """A table on an even grid that is never below (`upward`) or never above this law.
+
+        An unbounded side has no such table: its last `tail` of probability is put on the grid's end.
+        """
+        low = self.lowest if math.isfinite(self.lowest) else float(self.quantile(tail))
+        high = self.highest if math.isfinite(self.highest) else float(self.quantile(1 - tail))
+        edges = np.linspace(low, high, cells + 1)
+        masses = np.diff(np.concatenate([[0.0], self.cdf(edges[1:-1]), [1.0]]))
+        return Table(edges[1:] if upward else edges[:-1], masses, truncated=math.isinf(self.highest))
+
+
+class Table(Marginal):
+    """Finitely many values, sorted and distinct. `truncated` marks the body of an unbounded law."""
+
+    def __init__(self, values: ArrayLike, probabilities: ArrayLike, *, truncated: bool = False) -> None:
+        masses = np.asarray(probabilities, dtype=float)
+        distinct, position = np.unique(np.asarray(values, dtype=float)[masses > 0], return_inverse=True)
+        self.values: Floats = distinct
+        self.probabilities: Floats = np.bincount(position, masses[masses > 0]) / masses.sum()
+        self.cumulative: Floats = np.minimum(np.cumsum(self.probabilities), 1.0)
+        self.cumulative[-1] = 1.0
+        self.mean = float(self.values @ self.probabilities)
+        self.sd = math.sqrt((self.values - self.mean) ** 2 @ self.probabilities)
+        self.lowest = float(self.values[0])
+        self.highest = math.inf if truncated else float(self.values[-1])
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        below = np.searchsorted(self.values, np.asarray(x, dtype=float), side="right")
+        return np.where(below > 0, self.cumulative[below - 1], 0.0)
+
+    def quantile(self, level: ArrayLike) -> Floats:
+        levels = np.asarray(level, dtype=float)
+        found = self.values[np.searchsorted(self.cumulative, np.minimum(levels, 1.0) - TIE)]
+        return np.where(levels >= 1, self.highest, found)
+
+    def discretised(self, cells: int, *, upward: bool, tail: float = 1e-9) -> Table:
+        """Itself: a table needs no grid."""
+        return self
+
+
+class Normal(Marginal):
+    def __init__(self, mean: float, sd: float) -> None:
+        self.mean, self.sd = float(mean), float(sd)
+        self.lowest, self.highest = -math.inf, math.inf
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return special.ndtr((np.asarray(x, dtype=float) - self.mean) / self.sd)
+
+    def quantile(self, level: ArrayLike) -> Floats:
+        return self.mean + self.sd * special.ndtri(level)
+
+    def density(self, x: ArrayLike) -> Floats:
+        z = (np.asarray(x, dtype=float) - self.mean) / self.sd
+        return np.exp(-z * z / 2) / (self.sd * math.sqrt(2 * math.pi))
+
+
+class Continuous(Marginal):
+    """A scipy family with its arguments, which is far quicker to make than a frozen distribution."""
+
+    def __init__(self, family: Any, *shapes: float, **placement: float) -> None:
+        self.family, self.shapes, self.placement = family, shapes, placement
+        self.name: str = family.name
+        self.lowest, self.highest = (float(end) for end in self._call("support"))
+        self.mean, variance = (float(moment) for moment in self._call("stats"))
+        if math.isfinite(self.mean) and math.isfinite(variance):
+            self.sd = math.sqrt(variance)
+        else:
+            # Heavy tails have no moments. The search needs only a centre and a spread.
+            low, self.mean, high = (float(x) for x in self.quantile([0.16, 0.5, 0.84]))
+            self.sd = (high - low) / 2
+
+    def _call(self, method: str, *points: ArrayLike) -> Floats:
+        return getattr(self.family, method)(*points, *self.shapes, **self.placement)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self._call("cdf", x)
+
+    def quantile(self, level: ArrayLike) -> Floats:
+        return self._call("ppf", level)
+
+    def density(self, x: ArrayLike) -> Floats:
+        return self._call("pdf", x)
+
+    def at_scores(self, scores: Floats) -> Floats:
+        """The values that have the ranks of these standard normal scores."""
+        values = np.empty_like(scores)
+        upper = scores > 0
+        values[upper] = self._call("isf", special.ndtr(-scores[upper]))
+        values[~upper] = self.quantile(special.ndtr(scores[~upper]))
+        return values
+
+
+def constant(value: float) -> Table:
+    return Table([value], [1.0])
+
+
+def from_moments(family: str, mean: float, sd: float) -> Marginal:
+    """A named family. No spread means a constant, except for poisson, whose mean fixes its spread."""
+    if family not in FAMILIES:
+        raise InputError(f"'{family}' is not a family of distributions.{suggest(family, FAMILIES)}")
+    if sd < 0:
+        raise InputError(f"the standard deviation is {sd:g}; it must not be negative.")
+    if family == "poisson":
+        return _poisson(mean, sd)
+    if sd == 0:
+        return constant(mean)
+    if family == "normal":
+        return Normal(mean, sd)
+    from scipy import stats
+
+    if family == "uniform":
+        return Continuous(stats.uniform, loc=mean - math.sqrt(3) * sd, scale=math.sqrt(12) * sd)
+    if mean <= 0:
+        raise InputError(f"a {family} law needs a positive mean, not {mean:g}. Use normal or uniform.")
+    if family == "gamma":
+        return Continuous(stats.gamma, (mean / sd) ** 2, scale=sd * sd / mean)
+    log_variance = math.log1p((sd / mean) ** 2)
+    return Continuous(stats.lognorm, math.sqrt(log_variance), scale=mean * math.exp(-log_variance / 2))
+
+
+def _poisson(mean: float, sd: float) -> Table:
+    from scipy import stats
+
+    if mean < 0:
+        raise InputError(f"a poisson law needs a mean of 0 or more, not {mean:g}.")
+    if sd and not math.isclose(sd, math.sqrt(mean), rel_tol=1e-2):
+        raise InputError(
+            f"a poisson law with mean {mean:g} has standard deviation {math.sqrt(mean):g}, not {sd:g}. "
+            "Leave the standard deviation out."
+        )
+    return _tabulated(stats.poisson(mean)) if mean else constant(0.0)
+
+
+def from_scipy(frozen: Any) -> Marginal:
+    """The law of a frozen univariate scipy distribution."""
+    if not (hasattr(frozen, "dist") or hasattr(frozen, "xk")):
+        raise InputError(f"{frozen!r} is not a frozen scipy distribution, such as scipy.stats.norm(10, 2).")
+    if np.ndim(frozen.support()[0]) or np.isnan(frozen.support()).any():
+        raise InputError(f"the arguments of {frozen.dist.name}{frozen.args} must be single, valid numbers.")
+    if hasattr(frozen, "pmf"):
+        return _tabulated(frozen)
+    if frozen.dist.name == "norm":
+        return Normal(frozen.mean(), frozen.std())
+    return Continuous(frozen.dist, *frozen.args, **frozen.kwds)
+
+
+def _tabulated(frozen: Any) -> Table:
+    listed = getattr(frozen, "dist", frozen)
+    low, high = frozen.support()
+    if hasattr(listed, "xk"):
+        return Table(listed.xk + (low - listed.xk.min()), listed.pk)
+    first, last = frozen.ppf(NEGLIGIBLE_TAIL), high
+    if high - first > 1000:
+        last = frozen.isf(NEGLIGIBLE_TAIL)
+    if not last - first < MOST_VALUES:
+        raise LimitError(
+            f"the discrete law {listed.name} takes more than {MOST_VALUES:,} values. Use a continuous one."
+        )
+    values = np.arange(first, last + 1)
+    return Table(values, frozen.pmf(values), truncated=math.isinf(high))

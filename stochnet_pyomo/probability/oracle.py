@@ -1,0 +1,163 @@
+"""What verification and the supporting-hyperplane search ask of any problem.
+
+An oracle fixes a direction in which added capacity helps. A sample's *shortage* is how far the capacities
+must move along it for that sample to succeed: positive when it fails, negative when it has room to spare.
+A design is p-reliable exactly when the p-quantile of the shortage is at most 0.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import Estimate, exact_probability, proportion
+from stochnet_pyomo.probability.sampling import Block, Sampler
+
+BAND_RATIO = 1.7  # The band that gives a normal reaches down to where failures are this much more common.
+MOST_SAMPLES = 1_000_000_000
+
+
+class Shortages(NamedTuple):
+    """The samples of a block whose shortage is above the floor, in sample order."""
+
+    values: Floats  # Infinite for a sample that no capacity saves.
+    normals: Floats | None  # A row a sample: how fast its shortage falls with each capacity.
+
+
+class Probe(NamedTuple):
+    """A picklable task for one design and floor."""
+
+    run: Callable[[Block], Shortages]
+    mass: float = 1.0  # Draws may be conditioned on an event of this probability that holds all shortages.
+
+
+class Band(NamedTuple):
+    """Probabilities and the gradient of reliability, measured around a shortage."""
+
+    above_bottom: float
+    above_centre: float
+    gradient: Floats
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """The cut normal . (u - capacities) >= shortage, which touches the boundary of the reliable set."""
+
+    shortage: float
+    normal: Floats
+    spread: float  # Failure grows e-fold when the shortage rises by this much.
+    proved: bool = False
+
+
+class Oracle(ABC):
+    """Subclasses give `scale`, `width` and `probe`, and override the rest where they know better."""
+
+    scale: Floats  # For each capacity, a change that matters: about one standard deviation of what it serves.
+    width: int  # The numbers in one sample, which sets the size of blocks and how many samples are affordable.
+    least_band = 1e-3  # In units of shortage. Discrete data needs a wider band to smooth its steps.
+    monotone = True  # Whether more of any capacity never lowers the reliability.
+
+    @abstractmethod
+    def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
+        """The task that finds the shortages above `floor`. Raising all by `scale` should lower them by about 1."""
+
+    def exact(self, capacities: Floats) -> float | None:
+        """The reliability, if it can be had without sampling."""
+        return None
+
+    def expected_shortfall(self, capacities: Floats, sampler: Sampler) -> tuple[Estimate, Floats]:
+        """The mean unmet demand and how fast it falls with each capacity, where a problem prices it."""
+        raise NotImplementedError
+
+    def sample_count(self, p: float) -> int:
+        """Samples for a full verification: a fixed amount of work, but enough to see failures."""
+        affordable = min(max(100_000_000 // self.width, 200_000), 1_000_000)
+        return int(min(max(affordable, 4000 / max(1 - p, 1e-9)), max(affordable, 2e9 / self.width)))
+
+    def margin(self, capacities: Floats, p: float, samples: int) -> float:
+        """How far above p to aim, so that a design tuned on `samples` passes on as many fresh ones."""
+        mass = self.probe(capacities, 0.0, normals=False).mass
+        return min(5.5 * math.sqrt((1 - p) * max(mass - (1 - p), 0) / samples), 0.75 * (1 - p))
+
+    def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
+        probe = self.probe(capacities, 0.0, normals=False)
+        failures = sum(sampler.map(partial(_count, probe.run), purpose, count, self.width))
+        return proportion(failures, count, risk).times(probe.mass).complement()
+
+    def reliability(
+        self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float = 0.01
+    ) -> Estimate:
+        """Exact if possible, otherwise an interval that misses with probability at most `risk`."""
+        known = self.exact(capacities)
+        if known is not None:
+            return exact_probability(known)
+        return self.sampled(capacities, sampler, purpose, count, risk)
+
+    def quantile(
+        self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int
+    ) -> tuple[float, float]:
+        """The `level`-quantile of the shortage, and the half-width of the band around it."""
+        floor, step = -0.5, 1.0
+        if count > 20_000:
+            pilot, half = self.quantile(capacities, level, sampler, purpose + " pilot", count // 32)
+            floor = pilot - 1.5 * half if math.isfinite(pilot) else floor
+        for _ in range(40):
+            probe = self.probe(capacities, floor, normals=False)
+            found = sampler.map(partial(_values, probe.run), purpose, count, self.width)
+            values = -np.sort(-np.concatenate(list(found)))
+            allowed = (1 - level) * count / max(probe.mass, 1e-300)
+            deepest = int(min(BAND_RATIO * allowed + 2, (allowed + count / max(probe.mass, 1e-300)) / 2))
+            if len(values) > deepest:
+                shortage = float(values[int(allowed)])
+                half = shortage - values[deepest] if math.isfinite(shortage) else 1.0
+                return shortage, max(float(half), self.least_band)
+            floor, step = floor - step, 2 * step
+        return (float(values[int(allowed)]) if len(values) > allowed else floor), 1.0
+
+    def band(self, capacities: Floats, centre: float, half: float, sampler: Sampler, purpose: str, count: int) -> Band:
+        """A kernel estimate of the gradient, from the samples with a shortage within `half` of `centre`."""
+        probe = self.probe(capacities, centre - half, normals=True)
+        bottom, middle, gradient = 0, 0, np.zeros(len(capacities))
+        for part in sampler.map(partial(_weigh, probe.run, centre, half), purpose, count, self.width):
+            bottom, middle, gradient = bottom + part[0], middle + part[1], gradient + part[2]
+        share = probe.mass / count
+        return Band(bottom * share, middle * share, gradient * share)
+
+    def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
+        """The supporting hyperplane at reliability `level` (4.4.2, steps 3 and 4), with no bisection."""
+        shortage, half = self.quantile(capacities, level, sampler, purpose, count)
+        normal = np.zeros(len(capacities))
+        if math.isfinite(shortage):
+            probe = self.probe(capacities, shortage - half, normals=True)
+            weight = 0.0
+            for part in sampler.map(partial(_weigh, probe.run, shortage, half), purpose, count, self.width):
+                normal, weight = normal + part[2], weight + part[3]
+            normal = normal / max(weight, 1e-300)
+        return Tangent(shortage, normal, half / math.log(BAND_RATIO))
+
+
+def _count(run: Callable[[Block], Shortages], block: Block) -> int:
+    return len(run(block).values)
+
+
+def _values(run: Callable[[Block], Shortages], block: Block) -> Floats:
+    return run(block).values
+
+
+def _weigh(
+    run: Callable[[Block], Shortages], centre: float, half: float, block: Block
+) -> tuple[int, int, Floats, float]:
+    values, normals = run(block)
+    if normals is None:
+        raise ValueError("the probe was asked for normals and gave none")
+    weights = np.maximum(0.0, 1 - np.abs(values - centre) / half) / half
+    # einsum, unlike BLAS, adds in one order on any number of threads.
+    gradient = np.einsum("i,ij->j", weights, normals)
+    return len(values), int((values > centre).sum()), gradient, float(weights.sum())

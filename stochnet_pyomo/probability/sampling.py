@@ -1,0 +1,86 @@
+"""Keyed random streams, cut into blocks that any executor can run in any order."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from typing import TypeVar
+
+import numba
+import numpy as np
+
+Summary = TypeVar("Summary")
+
+NUMBERS_IN_BLOCK = 1 << 17  # One megabyte, so that a block stays in the processor's cache.
+MOST_BLOCKS_IN_TASK = 64
+
+
+@dataclass(frozen=True)
+class Block:
+    """`count` samples that depend on the seed, the purpose and the block's number, and on nothing else."""
+
+    seed: int
+    purpose: str
+    number: int
+    count: int
+
+    def rng(self, quantity: str) -> np.random.Generator:
+        """The stream of one random quantity, which no other quantity's draws disturb."""
+        key = hashlib.sha256(repr((self.seed, self.purpose, self.number, quantity)).encode()).digest()
+        return np.random.Generator(np.random.SFC64(np.frombuffer(key, dtype="<u4")))
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or NUMBA_NUM_THREADS."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+@cache
+def _threads(count: int, process: int) -> Executor:
+    """One pool a process: a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(count, thread_name_prefix="stochnet")
+
+
+def _run(task: Callable[[Block], Summary], blocks: Sequence[Block]) -> list[Summary]:
+    return [task(block) for block in blocks]
+
+
+class Sampler:
+    """Runs a task on blocks of samples. Summaries come in block order whatever the executor."""
+
+    def __init__(self, seed: int = 0, executor: Executor | None = None, workers: int | None = None) -> None:
+        self.seed = seed
+        self.executor = executor
+        self.workers = workers or thread_count()
+
+    def map(self, task: Callable[[Block], Summary], purpose: str, count: int, width: int) -> Iterator[Summary]:
+        """Run `task` on `count` samples of `width` numbers each. It must pickle, to reach a cluster."""
+        most = min(max(NUMBERS_IN_BLOCK // max(width, 1), 256), 16384)
+        total = -(-count // most)
+        size, extra = divmod(count, total)
+        batch = min(-(-total // self.workers), MOST_BLOCKS_IN_TASK)
+        batches = (
+            [Block(self.seed, purpose, n, size + (n < extra)) for n in range(at, min(at + batch, total))]
+            for at in range(0, total, batch)
+        )
+        if self.executor is None and min(self.workers, total) == 1:
+            for blocks in batches:
+                yield from _run(task, blocks)
+            return
+        executor = self.executor or _threads(self.workers, os.getpid())
+        running: deque[Future[list[Summary]]] = deque()
+        try:
+            for blocks in batches:
+                running.append(executor.submit(_run, task, blocks))
+                if len(running) >= 2 * self.workers:
+                    yield from running.popleft().result()
+            while running:
+                yield from running.popleft().result()
+        finally:
+            for future in running:
+                future.cancel()

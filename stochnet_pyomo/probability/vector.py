@@ -1,0 +1,140 @@
+"""The one description of random data that every problem shares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.copulas import Copula
+from stochnet_pyomo.probability.marginals import Marginal, Normal, Table, constant
+from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_values
+
+
+class Scenarios:
+    """Whole outcomes, one a row, with weights that are scaled to sum to 1."""
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        self.values: Floats = np.ascontiguousarray(values, dtype=float)
+        raw = np.ones(len(self.values)) if weights is None else np.asarray(weights, dtype=float)
+        self.weights: Floats = raw / raw.sum()
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def draw_rows(self, rng: np.random.Generator, count: int) -> Ints:
+        return draw_weighted(rng, self.weights, count)
+
+
+def draw_weighted(rng: np.random.Generator, weights: Floats, count: int) -> Ints:
+    """Independent indices, each with a chance in proportion to its weight."""
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(cumulative, rng.random(count) * cumulative[-1], side="right")
+
+
+class RandomVector:
+    """Marginals joined by an optional copula, plus an independent optional scenario row.
+
+    A component that comes from scenarios alone has the constant 0 as its marginal.
+    """
+
+    def __init__(
+        self,
+        marginals: Sequence[Marginal],
+        copula: Copula | None = None,
+        scenarios: Scenarios | None = None,
+    ) -> None:
+        self.marginals = tuple(marginals)
+        self.random_columns: Ints = np.flatnonzero([law.sd > 0 for law in self.marginals])
+        self.copula = copula if len(self.random_columns) > 1 else None
+        self.scenarios = scenarios
+        self.marginal_mean: Floats = np.array([law.mean for law in self.marginals])
+        self.marginal_sd: Floats = np.array([law.sd for law in self.marginals])
+        rows = self.rows
+        row_mean = rows.weights @ rows.values
+        self.mean: Floats = self.marginal_mean + row_mean
+        row_variance = (rows.weights @ (rows.values - row_mean) ** 2) * (np.ptp(rows.values, axis=0) > 0)
+        self.sd: Floats = np.sqrt(self.marginal_sd**2 + row_variance)
+
+    @classmethod
+    def from_scenarios(cls, values: ArrayLike, weights: ArrayLike | None = None) -> RandomVector:
+        scenarios = Scenarios(values, weights)
+        return cls([constant(0.0)] * scenarios.values.shape[1], scenarios=scenarios)
+
+    @property
+    def size(self) -> int:
+        return len(self.marginals)
+
+    @property
+    def rows(self) -> Scenarios:
+        """The scenarios, or one row of zeros."""
+        return Scenarios(np.zeros((1, self.size))) if self.scenarios is None else self.scenarios
+
+    @property
+    def independent(self) -> bool:
+        """Whether the marginals alone describe the vector."""
+        return self.copula is None and self.scenarios is None
+
+    @property
+    def discrete(self) -> bool:
+        return all(isinstance(law, Table) for law in self.marginals)
+
+    @property
+    def gaussian(self) -> bool:
+        laws = (self.marginals[column] for column in self.random_columns)
+        return self.scenarios is None and all(isinstance(law, Normal) for law in laws)
+
+    @property
+    def outcome_count(self) -> float:
+        """How many outcomes `outcomes` would list; infinite where their probabilities are not known."""
+        if self.copula is not None or not self.discrete:
+            return math.inf
+        counts = [float(len(law)) for law in self.marginals if isinstance(law, Table)]
+        return math.prod(counts) * len(self.rows)
+
+    def outcomes(self) -> Scenarios:
+        """Every outcome with its probability. Check `outcome_count` first."""
+        values, weights = self.rows.values, self.rows.weights
+        for column, law in enumerate(self.marginals):
+            if not isinstance(law, Table) or self.copula is not None:
+                raise ValueError("only independent tables and scenarios can be enumerated")
+            values = np.repeat(values, len(law), axis=0)
+            values[:, column] += np.tile(law.values, len(weights))
+            weights = np.outer(weights, law.probabilities).ravel()
+        return Scenarios(values, weights)
+
+    def correlation(self) -> Floats:
+        """Of the normal scores of `random_columns`."""
+        if self.copula is None:
+            return np.eye(len(self.random_columns))
+        return self.copula.correlation(self.random_columns)
+
+    @cached_property
+    def score_map(self) -> ScoreMap:
+        return score_map([self.marginals[column] for column in self.random_columns])
+
+    def sample(self, rng: np.random.Generator, count: int, rows: Ints | None = None) -> Floats:
+        """`count` draws, one a row. `rows` fixes the scenario of each, to keep quantities together."""
+        if self.copula is None:
+            scores = rng.standard_normal((count, len(self.random_columns)))
+        else:
+            scores = self.copula.scores(rng, count, self.random_columns)
+        draws = np.tile(self.marginal_mean, (count, 1))
+        write_values(self.score_map, scores, self.random_columns, draws)
+        if self.scenarios is not None:
+            draws += self.scenarios.values[self.scenarios.draw_rows(rng, count) if rows is None else rows]
+        return draws
+
+    def identity(self) -> list[object]:
+        """Numbers that differ between different laws, for a checkpoint's fingerprint."""
+        levels = np.array([0.01, 0.3, 0.5, 0.9, 0.999])
+        laws = [
+            [law.values, law.probabilities] if isinstance(law, Table) else law.quantile(levels)
+            for law in self.marginals
+        ]
+        scores = self.copula.scores(np.random.default_rng(0), 2, self.random_columns).round(9) if self.copula else None
+        return [laws, scores, self.rows.values, self.rows.weights]
