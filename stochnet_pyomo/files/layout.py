@@ -26,6 +26,10 @@ def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row]]:
     (header_line, header), body = filled[start], filled[start + 1 :]
     header = [name.strip() for name in header[: _extent(header)]]
     body = [row for row in body if row[1] != filled[start][1] or all(map(looks_numeric, header))]
+    if len(header) != 1:
+        body = [row for row in body if row[1] != [""]]
+    if not header:
+        raise InputError("the header is empty. Name each column in it.", file=path, line=header_line)
     _drop_footer(body, len(header))
     for line, cells in body:
         if len(cells) < len(header) or (len(cells) > len(header) and _extent(cells) > len(header)):
@@ -64,12 +68,12 @@ def _header_position(rows: list[Row]) -> int:
     extents = Counter(map(_extent, sample))
     width = max(extents, key=lambda extent: (extents[extent], extent))
     if max(map(_count, sample[1:]), default=0) <= 1:
-        # One column: the last line of text before the numbers begin.
+        # In a single column of numbers, only an empty row tells a title from a header.
         first = next((at for at, cells in enumerate(sample) if any(map(looks_numeric, cells))), 0)
         rest_is_numeric = all(any(map(looks_numeric, cells)) for cells in sample[first:])
-        before_gap = [at for at in range(first - 1) if rows[at + 1][0] > rows[at][0] + 1]
-        if rest_is_numeric and before_gap and _count(sample[0]) <= 1:
-            return before_gap[-1] + 1
+        titles = [at for at in range(first - 1) if rows[at + 1][0] > rows[at][0] + 1 or not _count(sample[at])]
+        if rest_is_numeric and titles and _count(sample[0]) <= 1:
+            return titles[-1] + 1
         return 0
     for at, cells in enumerate(sample[:_MOST_TITLE_ROWS]):
         is_lone_cell = _count(cells) == 1 and (_extent(cells) < width or bool(cells[0].strip()))
@@ -111,4 +115,4 @@ def _ragged(cells: list[str], header: list[str], header_line: int, delimiter: st
         count, repair = _extent(cells), "Name every column in the header."
         if delimiter == ",":
             repair = "Write decimals with a point, quote text that holds a comma, and name every column."
-    return f"this row has {count} cells, but the header on line {header_line} has {len(header)}. {repair}"
+    return f"this row has {count} cell{'s' * (count != 1)}, but the header on line {header_line} has {len(header)}. {repair}"

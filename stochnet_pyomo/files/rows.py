@@ -54,6 +54,7 @@ def _text_rows(text: str, path: Path) -> Rows:
     if delimiter == " ":
         cells = [_words(line) for line in text.split("\n")]
         return Rows(cells, list(range(1, len(cells) + 1)), delimiter)
+    text = re.sub(r"(?m)^[ \t]+$", "", text) if " \n" in text or "\t\n" in text else text
     text = re.sub(r'"[ ]+(?=[,;\t|\n]|\Z)', '"', text) if '" ' in text else text
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     cells, lines = [], [1]

@@ -19,6 +19,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
+_UTF8_CHARACTER = re.compile(rb"[\xc2-\xd1][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
 _WORD_OUTSIDE_ASCII = re.compile(rb"[\xc0-\xff]{4}")
 
 
@@ -70,12 +71,11 @@ def _decode(content: bytes, path: str | PathLike[str]) -> str:
     try:
         return content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        before = content[: error.start]
-        line = before.count(b"\n") + 1
+        line = content.count(b"\n", 0, error.start) + 1
     if encoding is None and b"\0" in content:
         raise InputError("this is not a text file. Save it as plain text.", file=path)
     # Valid UTF-8 beside invalid bytes means mixed encodings, and no one code page reads those right.
-    if encoding is None and before.isascii() and not _is_other_script(content):
+    if encoding is None and not _UTF8_CHARACTER.search(content) and not _is_other_script(content):
         try:
             return content.decode("cp1252")
         except UnicodeDecodeError:

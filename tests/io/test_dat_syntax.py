@@ -59,6 +59,7 @@ AB = "set A := a b; set B := x y z;\n"
         ("'it''s' \"a;b # c\" '.'", ["it's", "a;b # c", "."]),
         ("a /* b\n c */ d # e\n f", ["a", "d", "f"]),
         ("12345678901234567890 12345678901234567891", [12345678901234567890, 12345678901234567891]),
+        ("north south\n east\n west", ["north", "south", "east", "west"]),
         ("", []),
     ],
 )
@@ -79,6 +80,34 @@ def test_numbers(load, text, value):
 def test_a_part_of_a_member_is_a_number_where_the_model_says_so(load):
     m = load("set A := 1.10 1.1; set LEVELS := (1.10, 2.50) (1.1, 1e3);")
     assert list(m.LEVELS) == [("1.10", 2.5), (1.1, 1000)]
+
+
+def test_without_domains_the_sets_of_the_file_tell_names_from_quantities(load):
+    m = pyo.AbstractModel()
+    m.VALUES, m.ARCS, m.NODES = pyo.Set(dimen=2), pyo.Set(dimen=2), pyo.Set()
+    m.chance, m.root = pyo.Param(m.VALUES), pyo.Param(within=pyo.Any)
+    text = "set NODES := 1.1 1.10; set ARCS := (1.1, 1.10); param root := 1.10;"
+    m = load(text + "param : VALUES : chance := 1.10 2.50 .5  1.1 1e3 1;", model=m)
+    assert (list(m.ARCS), pyo.value(m.root)) == ([(1.1, "1.10")], "1.10")
+    assert given(m.chance) == {("1.10", 2.5): 0.5, (1.1, 1000): 1}
+
+
+@pytest.mark.parametrize(
+    ("last", "cause"), [("z 1 2", None), ("z 1 -2", "negative"), ("z 1 x", "number"), ("y 1 2", "not in A")]
+)
+@pytest.mark.parametrize("mutable", [False, True])
+def test_large_params_are_checked_like_small_ones(load, mutable, last, cause):
+    m = pyo.AbstractModel()
+    m.A, m.B = pyo.Set(), pyo.RangeSet(1500)
+    m.r = pyo.Param(m.A, m.B, within=pyo.NonNegativeReals, mutable=mutable)
+    text = "set A := a z; param r :=\n" + "".join(f"a {k} {k / 4}\n" for k in range(1, 1501)) + f"{last};"
+    if cause:
+        with pytest.raises(InputError, match=f"line 1502: .*{cause}"):
+            load(text, model=m)
+    else:
+        r = load(text, model=m).clone().r
+        assert given(r) == {("a", k): k / 4 for k in range(1, 1501)} | {("z", 1): 2}
+        assert not mutable or r["z", 1].name == "r[z,1]"
 
 
 def test_values_that_are_names_keep_their_spelling(load):
@@ -210,6 +239,11 @@ def test_a_check_of_the_model_gets_its_line(load):
     m.check = pyo.BuildAction(rule=check)
     with pytest.raises(InputError, match=r"case\.dat, line 4: these do not sum to 1"):
         load(AB + "param r :=\n a x 1\n b x 2\n b y 3;", model=m)
+
+
+def test_an_empty_file_is_refused(load):
+    with pytest.raises(InputError, match="holds no data"):
+        load("# nothing\n")
 
 
 def test_scalars_and_places(tmp_path):

@@ -9,6 +9,8 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
+from pyomo.core import Set
+
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.dat.dat_file import DatFile, Origin
 from stochnet_pyomo.io.dat.param_statement import ParamStatement
@@ -16,7 +18,7 @@ from stochnet_pyomo.io.dat.paths import beside
 from stochnet_pyomo.io.dat.schema import Schema, names_a_file
 from stochnet_pyomo.io.dat.set_statement import SetStatement
 from stochnet_pyomo.io.dat.statement import Entries, Statement, Target
-from stochnet_pyomo.io.dat.tokens import NO_VALUE, Reading, entry_name, read_all, shown
+from stochnet_pyomo.io.dat.tokens import NO_VALUE, Reading, as_name, as_value, entry_name, read_all, shown
 
 Sources = list[tuple[Statement, Target]]
 
@@ -44,6 +46,18 @@ def sources_by_component(dat: DatFile, schema: Schema) -> dict[str, Sources]:
                 of_layer.setdefault(name, []).append((statement, target))
         sources |= of_layer
     return sources
+
+
+def listed_names(model: Any, sources: dict[str, Sources], schema: Schema) -> set[str]:
+    """The members of sets that look like numbers but keep their spelling, such as 1.10."""
+    tokens: set[str] = set()
+    for name, statements in sources.items():
+        component = model.component(name)
+        for statement, target in statements if component.ctype is Set else ():
+            for entries in statement.entries(target, schema.shape(component)):
+                readings = schema.member_readings(component, len(entries.index))
+                tokens.update(*(part for part, how in zip(entries.index, readings, strict=True) if how is as_name))
+    return {token for token in tokens if as_name(token) == token != as_value(token)}
 
 
 def bind_param(param: Any, sources: Sources, schema: Schema) -> Binding:

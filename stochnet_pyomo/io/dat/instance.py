@@ -12,7 +12,8 @@ from pyomo.core import ConcreteModel, Param
 
 from stochnet_pyomo.errors import InputError, StochnetError
 from stochnet_pyomo.io.dat import faults
-from stochnet_pyomo.io.dat.binding import Binding, bind_param, bind_set, sources_by_component
+from stochnet_pyomo.io.dat.binding import Binding, bind_param, bind_set, listed_names, sources_by_component
+from stochnet_pyomo.io.dat.bulk import fill_at_once
 from stochnet_pyomo.io.dat.dat_file import DatFile
 from stochnet_pyomo.io.dat.overrides import overrides_by_component
 from stochnet_pyomo.io.dat.schema import Schema
@@ -38,7 +39,7 @@ def _build(model: Any, dat: DatFile, overrides: Mapping[str, object]) -> Concret
     schema = Schema(instance)
     sources = sources_by_component(dat, schema)
     changes = overrides_by_component(overrides, schema)
-    schema.filled = set(sources)
+    schema.filled, schema.names = set(sources), listed_names(instance, sources, schema)
     for name, component in instance.component_map().items():
         binding = None
         if name in sources or name in changes:
@@ -62,7 +63,8 @@ def _construct(component: Any, binding: Binding | None) -> None:
         _set_default(component, binding)
         values = _WatchedValues(binding.data)
     try:
-        component.construct(values or (binding.data if binding else None))
+        if not (binding and values and fill_at_once(component, binding.data)):
+            component.construct(values or (binding.data if binding else None))
     except (StochnetError, MemoryError):
         raise
     except Exception as error:

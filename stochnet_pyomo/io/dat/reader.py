@@ -36,6 +36,8 @@ def read_dat(path: str | PathLike[str], *, namespaces: Iterable[str] = ()) -> Da
     """Parse a file. A component takes its data from the first of `namespaces` that gives it any."""
     reader = _Reader()
     reader.read(Path(path), read_text(path), None, ())
+    if not any(reader.statements.values()):
+        raise InputError("the file holds no data. It needs set and param statements.", file=path)
     chosen = [namespaces] if isinstance(namespaces, str) else list(namespaces)
     for name in chosen:
         if name not in reader.statements:

@@ -64,15 +64,19 @@ def refuse_split_names(clause: Clause, start: int, stop: int) -> None:
         inner = breaks[bisect_right(breaks, start) : bisect_left(breaks, stop)]
         parts = list(pairwise([start, *inner, stop]))
         several = [(begin, end) for begin, end in parts if end - begin > 1]
-        if not inner or (each == "on a line" and 2 * len(several) > len(parts)):
+        if not inner or (each == "on a line" and 2 * len(several) >= len(parts)):
             continue
         for begin, end in several:
             words = clause.tokens[begin:end]
-            on_one_line = clause.line(begin) == clause.line(end - 1)
-            if on_one_line and len(words) <= 3 and all(word.rstrip(".").isalpha() and word[1:] for word in words):
+            if clause.line(begin) == clause.line(end - 1) and _reads_as_one_name(words):
                 name = " ".join(words)
                 message = f'{name} could be one name or {len(words)}. Write "{name}", or only one name {each}.'
                 raise clause.fault(begin, message)
+
+
+def _reads_as_one_name(words: list[str]) -> bool:
+    are_words = all(word.rstrip(".").isalpha() and len(word) > 1 for word in words)
+    return len(words) <= 3 and are_words and words[0].istitle() and words[-1].istitle()
 
 
 def _ragged(clause: Clause, start: int, stop: int, width: int, content: str) -> InputError:

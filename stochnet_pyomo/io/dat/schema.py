@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any
 
 from pyomo.core import Param, RangeSet, Set
@@ -26,6 +27,7 @@ class Schema:
             if not isinstance(component, SetOperator):
                 self._kinds[name] = "set"
         self.filled: set[str] = set()  # the components that the file gives data to
+        self.names: set[str] = set()  # tokens such as 1.10 that a set of the file lists as names
 
     def resolve(self, name: str, kind: Kind | None) -> str:
         """The model's own spelling of a name. The error has no place yet."""
@@ -47,13 +49,14 @@ class Schema:
         if component.ctype is Set:
             return Shape("set", _member_dimension(component))
         dimension = _dimension(component.index_set()) if component.is_indexed() else 0
-        return Shape("param", dimension, self.value_reading(component) in (as_number, as_value))
+        return Shape("param", dimension, self.value_reading(component) not in (as_name, as_text))
 
     def index_readings(self, component: Any, parts: int) -> list[Reading]:
         return self._readings(component.index_set(), parts)
 
     def member_readings(self, component: Any, parts: int) -> list[Reading]:
-        return self._readings(declared_domain(component), parts)
+        domain = declared_domain(component)
+        return self._open_readings(parts) if domain is None else self._readings(domain, parts)
 
     def value_reading(self, param: Any) -> Reading:
         if names_a_file(param):
@@ -62,12 +65,21 @@ class Schema:
             return as_number
         if param.domain.isfinite():
             return self._readings(param.domain, 1)[0]
-        return as_name if param.local_name.endswith("_column") else as_value
+        if param.local_name.endswith("_column"):
+            return as_name
+        return self._name_or_value if self.names else as_value
+
+    def _name_or_value(self, token: str) -> Hashable:
+        return token if token in self.names else as_value(token)
+
+    def _open_readings(self, parts: int) -> list[Reading]:
+        """With no domain to tell, the last part of a tuple may be a quantity, as in (node, 2.50)."""
+        return [as_name] * (parts - 1) + [self._name_or_value] if parts > 1 else [as_name] * parts
 
     def _readings(self, of: Any, parts: int) -> list[Reading]:
         """A part is a number where the model says so, and a name elsewhere."""
         readings: list[Reading] = []
-        for factor in of.subsets() if of is not None else ():
+        for factor in of.subsets():
             size = _dimension(factor) or 1
             domain = declared_domain(factor)
             if isinstance(factor, InfiniteRangeSetData) or self._holds_own_numbers(factor):
@@ -75,8 +87,8 @@ class Schema:
             elif domain is not None:
                 readings += self._readings(domain, size)
             else:
-                readings += [as_name] * size
-        return readings if len(readings) == parts else [as_name] * parts
+                readings += self._open_readings(size)
+        return readings if len(readings) == parts else self._open_readings(parts)
 
     def _holds_own_numbers(self, of: Any) -> bool:
         """Whether the model, not the file, made this a set of fractions, which 0.50 and .5 both name."""

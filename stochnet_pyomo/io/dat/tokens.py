@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 
 QUOTED = "\0"  # starts the text of a quoted token; no text file holds it
 NO_VALUE = "."
@@ -12,6 +13,7 @@ NO_VALUE = "."
 Reading = Callable[[str], Hashable]
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(\.\d*)?|(\.\d+))([eE][-+]?\d+)?", re.ASCII)
+_NOT_DECIMAL = re.compile(r"[^-+.0-9eE]")
 _CODE = re.compile(r"0\d+")
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 _WORDS = {"true": True, "false": False, "inf": math.inf, "infinity": math.inf}
@@ -50,6 +52,12 @@ def as_value(token: str) -> Hashable:
 
 
 def read_all(reading: Reading, tokens: list[str]) -> list[Hashable]:
+    if reading in (as_number, as_value) and not _NOT_DECIMAL.search("".join(tokens)):
+        with suppress(ValueError):  # most values are decimals, which need no second look
+            numbers: list[Hashable] = [float(token) if "." in token else None for token in tokens]
+            if math.inf not in numbers and -math.inf not in numbers:
+                whole = {token: reading(token) for token in {t for t in tokens if "." not in t}}
+                return list(map(whole.get, tokens, numbers)) if whole else numbers
     meanings = {token: reading(token) for token in set(tokens)}
     return list(map(meanings.__getitem__, tokens))
 

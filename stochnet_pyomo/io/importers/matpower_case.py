@@ -11,7 +11,7 @@ from matpowercaseframes.constants import COLUMNS
 from matpowercaseframes.reader import parse_file
 
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.files.text import read_text
+from stochnet_pyomo.files.text import decode, read_bytes
 
 _USED_COLUMNS = {
     "bus": ("BUS_I", "BUS_TYPE", "PD"),
@@ -39,8 +39,7 @@ def read_case(path: Path) -> dict[str, list[Record]]:
     """The rows of bus, gen, branch and dcline. The file is read, never run."""
     if path.suffix.lower() == ".mat":
         raise InputError("a .mat file is not read. Write the case with savecase('case.m', mpc).", file=path)
-    text = _COMMENT.sub(lambda found: "\n" * found[0].count("\n"), read_text(path))
-    text = text.replace("\u2212", "-")
+    text = _COMMENT.sub(lambda found: "\n" * found[0].count("\n"), _text(path))
     matrices: dict[str, list[Record]] = {}
     for found in _ASSIGNMENT.finditer(text):
         name, subscript, line = found[1], found[2], text.count("\n", 0, found.end()) + 1
@@ -59,6 +58,15 @@ def read_case(path: Path) -> dict[str, list[Record]]:
     if not matrices["bus"]:
         raise InputError("mpc.bus is empty. A case needs a bus.", file=path)
     return {"dcline": [], **matrices}
+
+
+def _text(path: Path) -> str:
+    content = read_bytes(path)
+    try:
+        return decode(content, path).replace("\u2212", "-")
+    except InputError:
+        # The matrices are ASCII, so the code page of the comments does not matter.
+        return decode(re.sub(rb"[\x80-\xff]", b"?", content), path)
 
 
 def _records(name: str, body: str, line: int, path: Path) -> list[Record]:

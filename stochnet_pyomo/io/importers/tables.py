@@ -120,6 +120,8 @@ class _Importer:
         for file in files:
             table = read_table(file)
             columns = self.headers.columns(table, set_name)
+            if not len(table):
+                self.network.warnings.append(f"{Path(file).name} has a header but no rows.")
             self.network.warnings += near_misses(table, set_name, columns)
             pairs = ", ".join(f"{field} from '{column}'" for field, column in columns.items())
             self.network.heading.append(f"{Path(file).name}: {pairs}.")

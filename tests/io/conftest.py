@@ -1,0 +1,40 @@
+import pyomo.environ as pyo
+import pytest
+from typer.testing import CliRunner
+
+from stochnet_pyomo.cli.import_ import app
+from stochnet_pyomo.io.dat import instantiate, read_dat
+from stochnet_pyomo.io.importers.network_file import VOCABULARY
+
+SCALARS = "problem p lole periods_per_year demand_file demand_scale demand_common_correlation"
+
+
+@pytest.fixture
+def imported(tmp_path):
+    """Runs `stochnet import`, checks that Pyomo reads the file as we do, and gives its content and warnings."""
+    model = pyo.AbstractModel()
+    for name in SCALARS.split():
+        model.add_component(name, pyo.Param(within=pyo.Any))
+    for set_name, params in VOCABULARY.items():
+        model.add_component(set_name, pyo.Set())
+        for name in params:
+            model.add_component(name, pyo.Param(model.component(set_name), within=pyo.Any))
+
+    def content(instance):
+        found = {s.name: list(s) for s in instance.component_objects(pyo.Set)}
+        for param in instance.component_objects(pyo.Param):
+            values = {index: pyo.value(value) for index, value in param.sparse_items()}
+            if param.name.endswith("_file"):
+                values = {index: (tmp_path / value).resolve() for index, value in values.items()}
+            found[param.name] = values if param.is_indexed() else values.get(None)
+        return found
+
+    def imported(*arguments):
+        output = tmp_path / "imported.dat"
+        result = CliRunner().invoke(app, [*map(str, arguments), "-o", str(output)], catch_exceptions=False)
+        assert (result.exit_code, result.stdout) == (0, "")
+        ours = content(instantiate(model, read_dat(output)))
+        assert ours == content(model.create_instance(str(output)))
+        return ours | {"warnings": result.stderr, "path": output}
+
+    return imported
