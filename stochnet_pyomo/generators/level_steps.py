@@ -75,5 +75,5 @@ def excluding(cdf: JointCdf, short: Ints) -> Row:
             if cdf.reaches(raised):
                 raised[at] -= 1
                 break
-    terms = [(step(at, raised[at] + 1), 1.0) for at in np.flatnonzero(raised < cdf.top)]
+    terms = [(step(at, raised[at] + 1), 1.0) for at in np.flatnonzero(raised < cdf.top).tolist()]
     return Row(f"above[{','.join(map(str, raised))}]", terms, 1.0, meaning=MEANING)

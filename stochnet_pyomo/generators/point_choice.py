@@ -1,4 +1,4 @@
-"""The exact choice of one p-efficient point (2.32), as a mixed-integer program that lists no points."""
+"""The exact choice of one p-efficient point (2.32), as a mixed-integer program."""
 
 from __future__ import annotations
 
@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Proposal, Row, Validity
+from stochnet_pyomo.engine.contracts import Column, Proposal, Row, Validity
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.generators.demand_box import BoxMethod, DemandBox, Service
 from stochnet_pyomo.generators.level_steps import climbs, excluding, step_program
-from stochnet_pyomo.probability.joint_cdf import IndependentCdf, ScenarioCdf, joint_cdf
+from stochnet_pyomo.probability.arrays import Ints
+from stochnet_pyomo.probability.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf, joint_cdf
 from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.probability.vector import RandomVector
 
 
 class Disjunctive(BoxMethod):
-    """For independent components or scenarios. F is computed anew for each solution, past solver tolerances."""
+    """For independent components or scenarios; it lists no points. Each solution's F is checked exactly."""
 
     cdf: IndependentCdf | ScenarioCdf
 
@@ -38,6 +39,26 @@ class Disjunctive(BoxMethod):
         for at in self.box.names:
             choice[at] = sum(view.value(name) > 0.5 for name in climbs(self.cdf, at))
         return Proposal(rows=[] if self.cdf.reaches(choice) else [excluding(self.cdf, choice)])
+
+
+class ListedChoice(BoxMethod):
+    """For any other law: a binary for each of its listed p-efficient points."""
+
+    def __init__(self, cdf: JointCdf, service: Service, choices: Ints, *, name: str, notes: Sequence[str]) -> None:
+        super().__init__(cdf, service, name=name, notes=notes)
+        self.choices = choices
+
+    def formulate(self, view: View) -> Proposal:
+        names = [f"chosen[{number}]" for number in range(len(self.choices))]
+        rows = [Row("one_point", dict.fromkeys(names, 1.0), 1.0, 1.0, meaning="one p-efficient point is protected")]
+        for (at, height), heights in zip(self.box.names.items(), self.box.heights(self.choices).T, strict=True):
+            rows.append(Row(f"level[{at}]", [(height, -1.0), *zip(names, heights.tolist(), strict=True)], 0.0, 0.0))
+        self.needs_integers = not self.service.lazy
+        self.count("points", len(names))
+        return Proposal(columns=[Column(name, upper=1.0, integer=True) for name in names], rows=rows)
+
+    def refine(self, view: View) -> Proposal:
+        return Proposal()
 
 
 class _EachSupply(Service):

@@ -60,7 +60,7 @@ class _Search:
             raise self._too_long()
         self.tables = [cdf.given(at, np.arange(cdf.top[at] + 1)) for at in cdf.varying]
         self.weights = cdf.weights.copy()
-        for at in np.flatnonzero(cdf.top == 0):
+        for at in np.flatnonzero(cdf.top == 0).tolist():
             self.weights *= cdf.given(at, np.zeros(1, dtype=np.int64))[0]
         lowest = np.array([*(table[0] for table in self.tables), np.ones(self.cases)])
         self.rest_lowest = np.cumprod(lowest[::-1], axis=0)[::-1][1:]

@@ -95,8 +95,7 @@ class ScenarioCdf(JointCdf):
         super().__init__(levels, p)
         ranks = np.stack([own.values.searchsorted(values[:, at]) for at, own in enumerate(levels)], axis=1)
         self.ranks, case = np.unique(ranks[weights > 0], axis=0, return_inverse=True)
-        self.weights = np.bincount(case.ravel(), weights[weights > 0])
-        self.weights /= self.weights.sum()
+        self.weights = np.bincount(case.ravel(), weights[weights > 0]) / weights.sum()
 
     def given(self, component: int, positions: Ints) -> Floats:
         return (self.ranks[:, component] <= positions[:, None]).astype(float)

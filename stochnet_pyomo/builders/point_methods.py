@@ -1,0 +1,80 @@
+"""The methods of chapter 2 for a network: dpr and pvb for the hull (2.33), and disjunctive for (2.32)."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from stochnet_pyomo.builders.problem import Plan
+from stochnet_pyomo.errors import InputError, LimitError, listing
+from stochnet_pyomo.generators.demand_box import BoxMethod
+from stochnet_pyomo.generators.dpr import ColumnGeneration
+from stochnet_pyomo.generators.network_service import FlowRows, GaleHoffmanRows
+from stochnet_pyomo.generators.point_choice import Disjunctive, ListedChoice
+from stochnet_pyomo.generators.pricing import KnapsackPricing, ListPricing, Pricing, ScenarioPricing
+from stochnet_pyomo.generators.pvb import CuttingPlanes
+from stochnet_pyomo.probability.arrays import Ints
+from stochnet_pyomo.probability.efficient_points import MOST_POINTS, efficient_choices
+from stochnet_pyomo.probability.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf, independent_stand_in, joint_cdf
+from stochnet_pyomo.probability.levels import GRID_LEVELS
+from stochnet_pyomo.probability.vector import RandomVector
+
+if TYPE_CHECKING:
+    from stochnet_pyomo.builders.network_problem import NetworkProblem
+
+MOST_DEPENDENT_POINTS = 20_000
+STAND_IN = (
+    "The p-efficient points of this dependent demand cannot be listed, so those of an independent demand were used. "
+    "Each still has probability p or more, but the design may cost more than it need. Method auto uses the dependence."
+)
+
+
+def point_plan(problem: NetworkProblem, method: str) -> Plan:
+    return Plan([_generator(problem, method)], complete=True)
+
+
+def grid_notes(problem: NetworkProblem, cdf: JointCdf) -> list[str]:
+    if not len(cdf.gridded):
+        return []
+    nodes = listing(problem.network.nodes[at] for at in cdf.gridded)
+    return [f"Demand at {nodes} was discretised upward, to {GRID_LEVELS} levels in its upper tail."]
+
+
+def _law(demand: RandomVector, p: float) -> tuple[JointCdf, Ints | None, list[str]]:
+    """F, the p-efficient points if F is not a product and they are few, and what the user should know."""
+    try:
+        cdf = joint_cdf(demand, p)
+    except InputError:
+        return independent_stand_in(demand, p), None, [STAND_IN]
+    if isinstance(cdf, IndependentCdf):
+        return cdf, None, []
+    with suppress(LimitError):
+        return cdf, efficient_choices(cdf, most=MOST_DEPENDENT_POINTS), []
+    return (cdf, None, []) if isinstance(cdf, ScenarioCdf) else (independent_stand_in(demand, p), None, [STAND_IN])
+
+
+def _generator(problem: NetworkProblem, method: str) -> BoxMethod:
+    need, network = problem.requirement, problem.network
+    cdf, choices, notes = _law(problem.net_demand(), need.p)
+    notes += grid_notes(problem, cdf)
+    if method == "disjunctive":
+        flows = FlowRows(network, need.capacities)
+        if choices is None or isinstance(cdf, ScenarioCdf):
+            return Disjunctive(cdf, flows, name=method, notes=notes)
+        return ListedChoice(cdf, flows, choices, name=method, notes=notes)
+    rows = GaleHoffmanRows(network, need.capacities)
+    if method == "dpr":
+        return ColumnGeneration(cdf, rows, _pricing(cdf, choices), name=method, notes=notes)
+    try:
+        choices = efficient_choices(cdf, most=MOST_POINTS) if choices is None else choices
+    except LimitError as error:
+        raise LimitError(f"method pvb lists every point, but {error} Use method dpr, which lists none.") from error
+    return CuttingPlanes(cdf, rows, choices, name=method, notes=notes)
+
+
+def _pricing(cdf: JointCdf, choices: Ints | None) -> Pricing:
+    if isinstance(cdf, IndependentCdf):
+        return KnapsackPricing(cdf)
+    if isinstance(cdf, ScenarioCdf) and choices is None:
+        return ScenarioPricing(cdf)
+    return ListPricing(cdf, efficient_choices(cdf) if choices is None else choices)
