@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from stochnet_pyomo.registration import register
+
 __version__ = "0.1.0"
 
 # Each name is imported on first use, so that the command line starts without Pyomo and numba.
@@ -31,10 +33,12 @@ _HOMES = {
     "k_out_of_n_model": "builders.k_out_of_n",
     "load": "io.load",
     "network_design_model": "builders.network",
+    "network_from_graph": "builders.network",
     "serial_reservoirs_model": "builders.reservoirs",
     "solve": "api.solving",
 }
 __all__ = sorted(_HOMES)
+register()
 
 
 def __getattr__(name: str) -> Any:

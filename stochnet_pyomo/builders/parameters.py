@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.probability.arrays import Floats
 
 
@@ -78,3 +78,14 @@ def numbers(
             allowed = f"be {least:g} or more" if most == math.inf else f"lie from {least:g} to {most:g}"
             raise fault(param, key, f"is {value:g}; it must {allowed}.")
     return np.array(values, dtype=float)
+
+
+def positions(param: Any, members: Sequence[Hashable], nodes: Sequence[Hashable]) -> list[int]:
+    """The position of the node that `param` names for each member."""
+    at, named = {node: position for position, node in enumerate(nodes)}, given(param)
+    for member in members:
+        if member not in named:
+            raise fault(param, member, "is missing. Give the name of a node.")
+        if named[member] not in at:
+            raise fault(param, member, f"is '{named[member]}', which is not in NODES.{suggest(named[member], nodes)}")
+    return [at[named[member]] for member in members]

@@ -28,7 +28,7 @@ def fingerprint(master: Master, requirements: Iterable[Requirement], run: object
     for need in requirements:
         capacities = master.capacities[need.name]
         parts += [need.name, need.p, capacities.offset, capacities.matrix.indices, capacities.matrix.data]
-        parts += [capacities.matrix.indptr, need.data]
+        parts += [capacities.matrix.indptr, need.data() if callable(need.data) else need.data]
     digest = hashlib.sha256()
     for part in parts:
         digest.update(json.dumps(part, default=lambda array: np.asarray(array, dtype=float).tolist()).encode())

@@ -135,4 +135,4 @@ class Requirement:
     capacities: Sequence[Any]
     oracle: Oracle
     shortfall: Any = None  # A variable that stands for the expected shortfall, if the objective prices it.
-    data: Any = None  # Arrays and plain values that fix the random data, so a checkpoint knows its own.
+    data: Any = None  # Arrays and plain values that fix the random data, or a function giving them, for checkpoints.

@@ -36,9 +36,10 @@ class ExternalSolver:
                 return None
             master.model.solutions.load_from(results)
             master.model.solutions.clear()
+            values = [variable.value or 0.0 for variable in master.columns.variables]
             prices = None if mixed else master.sign * np.array([duals.get(row.constraint, 0.0) for row in master.rows])
         program = master.program
-        point = np.clip([variable.value or 0.0 for variable in master.columns.variables], program.lower, program.upper)
+        point = np.clip(values, program.lower, program.upper)
         objective = float(program.cost @ point) + program.offset
         if prices is not None:
             return Solved("optimal", point, objective, objective, prices, program.cost - program.matrix().T @ prices)

@@ -162,7 +162,7 @@ class Orchestrator:
         if solved is None:
             return None
         settings, iteration = self.settings, len(self.findings.history)
-        state = (settings.gap, settings.sampler, self.findings.incumbent, tuple(self.rejected))
+        state = (self.stages[0], settings.gap, settings.sampler, self.findings.incumbent, tuple(self.rejected))
         with self._blaming(name):
             answer = getattr(self.generators[name], step)(
                 View(self.master, name, solved, self.clock, iteration, *state)

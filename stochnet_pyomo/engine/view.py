@@ -28,6 +28,7 @@ class View:
     _solved: Solved
     _clock: Clock
     iteration: int
+    stage: int
     gap: float  # The relative gap at which the user is content.
     sampler: Sampler
     incumbent: Checked | None  # The best verified design.

@@ -88,7 +88,9 @@ class SupportingHyperplanes(Method):
 
     def _converged(self, view: View, space: Space, rows: list[Row]) -> bool:
         if not rows:
-            return True
+            true_cost = space.objective(space.with_shortfalls(view.point))
+            self.idle += 1
+            return relative_gap(true_cost, view.objective) <= view.gap / 2 or self.idle > PATIENCE
         if self.safe is None or not view.solved:
             self.idle += 1
             return self.idle > PATIENCE

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.generators.centre import Centre
+from stochnet_pyomo.generators.descent import Descent
 from stochnet_pyomo.generators.hyperplanes import SupportingHyperplanes
 from stochnet_pyomo.generators.repair import Repair
 
@@ -13,4 +14,4 @@ from stochnet_pyomo.generators.repair import Repair
 def search_generators(needs: Sequence[Requirement], *, cuts: bool = True) -> list[Generator]:
     """Without `cuts` the search only offers designs, which keeps sampled rows out of an exact master."""
     centre = Centre(needs)
-    return [*([SupportingHyperplanes(centre)] if cuts else []), Repair(centre)]
+    return [Descent(centre), *([SupportingHyperplanes(centre)] if cuts else []), Repair(centre)]

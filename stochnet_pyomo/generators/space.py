@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +19,9 @@ SNAP_NODES = 200
 class Space:
     """A snapshot of the bounds and of the rows that bind every design, the user's own among them."""
 
-    def __init__(self, view: View, needs: Sequence[Requirement]) -> None:
-        self.view, self.program = view, view.copy_master(cuts=False)
+    def __init__(self, view: View, needs: Sequence[Requirement], *, relaxed: bool = False) -> None:
+        self.view, self.needs, self.program = view, needs, view.copy_master(cuts=False)
+        self.program.integer &= not relaxed
         self.cost, self.lower, self.upper = self.program.cost, self.program.lower, self.program.upper
         self.integer: Flags = self.program.integer & (self.lower < self.upper)
         self.rows = self.program.matrix()
@@ -39,6 +40,29 @@ class Space:
         """A point of an earlier or later master, with the columns of this one."""
         rest = np.clip(0.0, self.lower[len(point) :], self.upper[len(point) :])
         return np.append(point[: len(self.cost)], rest)
+
+    def _priced(self) -> Iterator[tuple[int, int]]:
+        """Each requirement whose expected shortfall is a variable, with that variable's column."""
+        for at, need in enumerate(self.needs):
+            if need.shortfall is not None:
+                yield from ((at, column) for column in self.view.affine([need.shortfall]).matrix.indices)
+
+    def with_shortfalls(self, point: Floats) -> Floats:
+        """The point with its expected shortfalls at their true values."""
+        point = point.copy()
+        for at, column in self._priced():
+            point[column] = (
+                self.needs[at].oracle.expected_shortfall(self.maps[at](point), self.view.sampler)[0].estimate
+            )
+        return point
+
+    def shortfall_relief(self, point: Floats) -> Floats:
+        """How fast the price of expected shortfall falls with each variable."""
+        relief = np.zeros(len(point))
+        for at, column in self._priced():
+            falls = self.needs[at].oracle.expected_shortfall(self.maps[at](point), self.view.sampler, rough=True)[1]
+            relief += self.cost[column] * (self.matrices[at].T @ falls)
+        return relief
 
     def objective(self, point: Floats) -> float:
         return float(self.cost @ point) + self.program.offset

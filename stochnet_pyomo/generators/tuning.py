@@ -59,6 +59,14 @@ class Tuner:
 
     def tune(self, point: Floats) -> Floats | None:
         """`point` is allowed by the model. Its whole numbers stay, unless only raising them reaches p."""
+        given, tuned = self.space.with_shortfalls(point), self._onto_boundary(point)
+        if tuned is None:
+            return None
+        tuned = self.space.with_shortfalls(tuned)
+        # Where p does not bind, spare capacity is there for another reason, and lowering it costs more.
+        return given if self.space.objective(given) < self.space.objective(tuned) and self.safe(given) else tuned
+
+    def _onto_boundary(self, point: Floats) -> Floats | None:
         for number in range(ROUNDS):
             before = point
             for at in range(len(self.needs)):

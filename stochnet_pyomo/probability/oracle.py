@@ -9,10 +9,11 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from functools import partial, reduce
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from stochnet_pyomo.probability.estimates import Estimate, exact_probability, pr
 from stochnet_pyomo.probability.sampling import Block, Sampler
 
 BAND_RATIO = 1.7  # The band that gives a normal reaches down to where failures are this much more common.
+FAR_WEIGHT = 0.03  # A sample far above the band still pulls a little, or a badly short set would never recover.
 MOST_SAMPLES = 1_000_000_000
 
 
@@ -44,6 +46,8 @@ class Band(NamedTuple):
     above_bottom: float
     above_centre: float
     gradient: Floats
+    curvature: Floats  # The same mean, of squared normals.
+    mass: float
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ class Oracle(ABC):
     scale: Floats  # For each capacity, a change that matters: about one standard deviation of what it serves.
     width: int  # The numbers in one sample, which sets the size of blocks and how many samples are affordable.
     least_band = 1e-3  # In units of shortage. Discrete data needs a wider band to smooth its steps.
+    own_tangents = False  # Whether `tangent` is precise enough for cuts alone to converge in many dimensions.
     monotone = True  # Whether more of any capacity never lowers the reliability.
 
     @abstractmethod
@@ -72,7 +77,9 @@ class Oracle(ABC):
         """The reliability, if it can be had without sampling."""
         return None
 
-    def expected_shortfall(self, capacities: Floats, sampler: Sampler) -> tuple[Estimate, Floats]:
+    def expected_shortfall(
+        self, capacities: Floats, sampler: Sampler, *, rough: bool = False
+    ) -> tuple[Estimate, Floats]:
         """The mean unmet demand and how fast it falls with each capacity, where a problem prices it."""
         raise NotImplementedError
 
@@ -124,11 +131,10 @@ class Oracle(ABC):
     def band(self, capacities: Floats, centre: float, half: float, sampler: Sampler, purpose: str, count: int) -> Band:
         """A kernel estimate of the gradient, from the samples with a shortage within `half` of `centre`."""
         probe = self.probe(capacities, centre - half, normals=True)
-        bottom, middle, gradient = 0, 0, np.zeros(len(capacities))
-        for part in sampler.map(partial(_weigh, probe.run, centre, half), purpose, count, self.width):
-            bottom, middle, gradient = bottom + part[0], middle + part[1], gradient + part[2]
+        task = partial(_weigh, probe.run, centre, half, FAR_WEIGHT)
+        bottom, middle, _, gradient, curvature = _added(sampler.map(task, purpose, count, self.width))
         share = probe.mass / count
-        return Band(bottom * share, middle * share, gradient * share)
+        return Band(bottom * share, middle * share, gradient * share, curvature * share, probe.mass)
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
         """The supporting hyperplane at reliability `level` (4.4.2, steps 3 and 4), with no bisection."""
@@ -136,9 +142,8 @@ class Oracle(ABC):
         normal = np.zeros(len(capacities))
         if math.isfinite(shortage):
             probe = self.probe(capacities, shortage - half, normals=True)
-            weight = 0.0
-            for part in sampler.map(partial(_weigh, probe.run, shortage, half), purpose, count, self.width):
-                normal, weight = normal + part[2], weight + part[3]
+            task = partial(_weigh, probe.run, shortage, half, 0.0)
+            _, _, weight, normal, _ = _added(sampler.map(task, purpose, count, self.width))
             normal = normal / max(weight, 1e-300)
         return Tangent(shortage, normal, half / math.log(BAND_RATIO))
 
@@ -151,13 +156,16 @@ def _values(run: Callable[[Block], Shortages], block: Block) -> Floats:
     return run(block).values
 
 
-def _weigh(
-    run: Callable[[Block], Shortages], centre: float, half: float, block: Block
-) -> tuple[int, int, Floats, float]:
+def _weigh(run: Callable[[Block], Shortages], centre: float, half: float, far: float, block: Block) -> tuple[Any, ...]:
     values, normals = run(block)
     if normals is None:
         raise ValueError("the probe was asked for normals and gave none")
-    weights = np.maximum(0.0, 1 - np.abs(values - centre) / half) / half
+    above = values > centre
+    weights = np.maximum(far * (above & np.isfinite(values)), 1 - np.abs(values - centre) / half) / half
     # einsum, unlike BLAS, adds in one order on any number of threads.
-    gradient = np.einsum("i,ij->j", weights, normals)
-    return len(values), int((values > centre).sum()), gradient, float(weights.sum())
+    moments = np.einsum("i,ij->j", weights, normals), np.einsum("i,ij,ij->j", weights, normals, normals)
+    return len(values), int(above.sum()), float(weights.sum()), *moments
+
+
+def _added(parts: Iterable[tuple[Any, ...]]) -> tuple[Any, ...]:
+    return reduce(lambda total, part: tuple(map(add, total, part)), parts)

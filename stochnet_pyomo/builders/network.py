@@ -1,0 +1,93 @@
+"""Problem 2.24: the builder, and the network's chance constraint as a component for any model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from stochnet_pyomo.builders.component import chance_block
+from stochnet_pyomo.builders.inputs import in_order
+from stochnet_pyomo.builders.network_data import ARCS, NODES, declare_network, read_study, read_target
+from stochnet_pyomo.builders.network_graph import graph_data, study_of_graph
+from stochnet_pyomo.builders.network_problem import NetworkProblem
+from stochnet_pyomo.builders.network_study import Study
+from stochnet_pyomo.builders.parameters import number, numbers, scalar, text
+
+
+def network_design_model() -> Any:
+    """An AbstractModel of the cheapest `node_capacity` and `arc_capacity` that carry demand with probability p."""
+    model = pyo.AbstractModel(name="network_design")
+    model.problem = text(doc="network_design")
+    declare_network(model)
+    model.shortfall_cost = number(default=0, doc="price of one unit of expected shortfall (section 2.3)")
+    model.expected_shortfall = pyo.Var(within=pyo.NonNegativeReals, initialize=0)
+    model.cost = pyo.Objective(rule=_cost)
+    model.chance_constraint = NetworkConstraint(
+        graph=read_study,
+        node_capacity=model.node_capacity,
+        arc_capacity=model.arc_capacity,
+        p=read_target,
+        shortfall=_priced_shortfall,
+    )
+    return model
+
+
+def _cost(model: Any) -> Any:
+    return NODES.cost(model) + ARCS.cost(model) + model.shortfall_cost * model.expected_shortfall
+
+
+def _priced_shortfall(model: Any) -> Any:
+    numbers(model.shortfall_cost, [None], least=0)
+    return model.expected_shortfall if scalar(model.shortfall_cost) else None
+
+
+def NetworkConstraint(
+    *index_sets: Any,
+    graph: Any,
+    node_capacity: Any,
+    arc_capacity: Any = None,
+    demand: Any = None,
+    p: Any,
+    weights: Any = None,
+    shortfall: Any = None,
+) -> Any:
+    """P(a feasible flow exists) >= p (2.24), as a Pyomo block.
+
+    graph: a networkx graph. Edges of a directed one are one-way. An edge's name is its attribute `name`,
+        or else (u, v), with the key in a multigraph. The attribute `outage_rate` lets an edge fail.
+    node_capacity, arc_capacity: linear expressions by name, or in the graph's order. An absent node has
+        none; an absent edge has its attribute `capacity`.
+    demand: numbers and frozen scipy distributions by node, a multivariate_normal, or a DataFrame of
+        scenarios with optional `weights`. By default, each node's attribute `demand`.
+    shortfall: a nonnegative variable that is made to equal the expected shortfall, for the objective.
+
+    Any argument may be a rule, which is called with the parent block and the index.
+    """
+    arguments = {"node_capacity": node_capacity, "arc_capacity": arc_capacity, "demand": demand, "weights": weights}
+    return chance_block(index_sets, _problem, graph=graph, p=p, shortfall=shortfall, **arguments)
+
+
+def _problem(
+    name: str, graph: Any, node_capacity: Any, arc_capacity: Any, demand: Any, p: Any, weights: Any, shortfall: Any
+) -> NetworkProblem:
+    if isinstance(graph, Study):
+        study, arcs = graph, in_order(arc_capacity, graph.system.network.arcs, f"the arc_capacity of {name}")
+    else:
+        study, arcs = study_of_graph(graph, arc_capacity, demand, weights, name)
+    nodes = in_order(node_capacity, study.system.network.nodes, f"the node_capacity of {name}", absent=0.0)
+    return NetworkProblem(name, study, [*nodes, *arcs], p, shortfall)
+
+
+def network_from_graph(graph: Any, *, p: float, **scalars: Any) -> Any:
+    """An instance of `network_design_model` from a networkx graph.
+
+    Attributes have the names of the .dat vocabulary, with or without `node_` and `arc_`: `cost`, `existing`,
+    `max`, `demand_mean` and so on. A node's `demand` may be a number or a frozen scipy distribution.
+    """
+    model = network_design_model()
+    data, laws = graph_data(graph, model, {"p": p, **scalars})
+    instance = model.create_instance({None: data})
+    instance.demand_laws = laws
+    instance.chance_constraint.problem()
+    return instance

@@ -1,0 +1,38 @@
+"""Method `auto` for networks: which generators suit which data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stochnet_pyomo.builders.problem import Plan
+from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.generators.ceiling import Ceiling
+from stochnet_pyomo.generators.network_outcomes import network_outcome_mip
+from stochnet_pyomo.generators.quantile_cuts import QuantileCuts
+from stochnet_pyomo.network.oracle import NetworkOracle
+from stochnet_pyomo.network.set_laws import SetLaws
+from stochnet_pyomo.network.system import Built
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.sampling import Sampler
+
+FEW_OUTCOMES = 1500  # Up to here the exact MIP runs; past DIRECT_OUTCOMES, after a search and under a node limit.
+DIRECT_OUTCOMES = 300
+DIRECT_NODES = 10
+
+
+def auto_plan(
+    need: Requirement, oracle: NetworkOracle, explain: Callable[[Floats, Sampler], str], *, alone: bool
+) -> Plan:
+    system, size = oracle.system, oracle.system.network.dimension
+    laws = SetLaws(system, need.p)
+    generators: list[Generator] = [QuantileCuts(need, oracle, laws), Ceiling(need, explain)]
+    listed = None
+    if system.new is None and alone:
+        listed = oracle.outcomes(Built(system, np.zeros(size)), size * (FEW_OUTCOMES if need.p < 1 else 100_000))
+    if listed is None:
+        return Plan(generators, searched=True)
+    direct = need.p == 1 or (len(listed.weights) <= DIRECT_OUTCOMES and len(system.network.nodes) <= DIRECT_NODES)
+    generators.append(network_outcome_mip(need, oracle, listed, node_limit=None if direct else 500))
+    return Plan(generators, searched=not direct, complete=True)

@@ -1,0 +1,75 @@
+"""Networks given as networkx graphs."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stochnet_pyomo.builders.inputs import in_order, random_vector
+from stochnet_pyomo.builders.network_study import Study
+from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.network.graph import Network
+from stochnet_pyomo.network.system import System
+
+
+def _edges(graph: Any) -> list[tuple[tuple[Hashable, ...], dict[str, Any]]]:
+    if not hasattr(graph, "is_multigraph") or not len(graph):
+        raise InputError("graph must be a networkx graph with at least one node.")
+    edges = graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True)
+    return [(tuple(edge[:-1]), edge[-1]) for edge in edges]
+
+
+def study_of_graph(graph: Any, arc_capacity: Any, demand: Any, weights: Any, name: str) -> tuple[Study, list[Any]]:
+    """The system, and each arc's capacity."""
+    edges, nodes = _edges(graph), list(graph)
+    names = [attributes.get("name", edge) for edge, attributes in edges]
+    if len(set(names)) < len(names):
+        raise InputError(f"two edges of the graph of {name} have the same name. Rename one.")
+    if hasattr(arc_capacity, "keys") and not graph.is_directed():
+        turned = {(edge[1], edge[0], *edge[2:]): edge for edge in names if isinstance(edge, tuple)}
+        arc_capacity = {turned.get(key, key): arc_capacity[key] for key in arc_capacity.keys()}  # noqa: SIM118
+    given = in_order({} if arc_capacity is None else arc_capacity, names, f"the arc_capacity of {name}", absent=...)
+    arcs = [own.get("capacity") if arc is ... else arc for arc, (_, own) in zip(given, edges, strict=True)]
+    rates = np.array([attributes.get("outage_rate", 0.0) for _, attributes in edges], dtype=float)
+    for arc, capacity, rate in zip(names, arcs, rates, strict=True):
+        if capacity is None:
+            raise InputError(f"edge {arc} of {name} has no capacity. Give it in arc_capacity or as an attribute.")
+        if not 0 <= rate <= 1:
+            raise InputError(f"edge {arc} of {name} has outage_rate {rate:g}; it must lie from 0 to 1.")
+    if demand is None:
+        demand = {node: law for node, law in graph.nodes(data="demand") if law is not None}
+        if not demand:
+            raise InputError(f"{name} has no demand. Pass `demand`, or give nodes a `demand` attribute.")
+    at = {node: position for position, node in enumerate(nodes)}
+    ends = [[at[edge[side]] for edge, _ in edges] for side in (0, 1)]
+    network = Network(nodes, names, ends[0], ends[1], graph.is_directed())
+    return Study(System(network, random_vector(demand, nodes, f"the demand of {name}", weights), (), rates)), arcs
+
+
+def graph_data(graph: Any, model: Any, scalars: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Hashable, Any]]:
+    """Data for `create_instance`, and the demands that are given as objects. Other attributes are ignored."""
+    params = model.component_map(pyo.Param)
+    for key in scalars:
+        if key not in params or params[key].is_indexed():
+            known = [name for name, param in params.items() if not param.is_indexed()]
+            raise InputError(f"'{key}' is not a scalar of the network model.{suggest(key, known)}")
+    data: dict[str, Any] = {key: {None: value} for key, value in scalars.items()}
+    arcs = []
+    for edge, attributes in _edges(graph):
+        ends = {"from": edge[0], "to": edge[1], "one_way": int(graph.is_directed())}
+        arcs.append((attributes.get("name", "-".join(map(str, edge))), {**ends, **attributes}))
+    for group, members in (("node", list(graph.nodes(data=True))), ("arc", arcs)):
+        names = [member for member, _ in members]
+        if len(set(names)) < len(names) or any(isinstance(member, tuple) for member in names):
+            raise InputError(f"each {group} needs a name of its own that is a string or a number. Relabel the graph.")
+        index = model.component(f"{group.upper()}S")
+        data[index.name] = {None: names}
+        for member, attributes in members:
+            for key, value in attributes.items():
+                for param in (params.get(f"{group}_{key}"), params.get(key)):
+                    if param is not None and param.index_set() is index:
+                        data.setdefault(param.name, {})[member] = value
+    return data, {node: law for node, law in graph.nodes(data="demand") if law is not None}

@@ -1,0 +1,130 @@
+"""A network's chance constraint as `solve` and `evaluate` see it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.builders.network_auto import auto_plan
+from stochnet_pyomo.builders.network_study import Study
+from stochnet_pyomo.builders.problem import Plan, Problem, named_values, target
+from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.generators.shortfall_cuts import ShortfallCuts
+from stochnet_pyomo.network.indices import adequacy
+from stochnet_pyomo.network.oracle import NetworkOracle
+from stochnet_pyomo.network.system import Built, merged
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import constant
+from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.vector import RandomVector
+
+MODEL_LIMITS = "Flows are transport flows: there are no impedances or losses, and nothing is stored between periods."
+
+
+class NetworkProblem(Problem):
+    kind = "network_design"
+    methods = ("auto", "dpr", "pvb", "disjunctive")
+
+    def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
+        self.study, self.system, self.network = study, study.system, study.system.network
+        self.oracle = NetworkOracle(study.system)
+        self.requirement = Requirement(name, target(p), capacities, self.oracle, shortfall, self.system.identity)
+        self.existing = np.zeros(len(capacities)) if study.existing is None else study.existing
+        self.most = np.full(len(capacities), math.inf) if study.most is None else study.most
+
+    def plan(self, method: str, *, alone: bool) -> Plan:
+        if method == "auto":
+            plan = auto_plan(self.requirement, self.oracle, self._explain, alone=alone)
+        else:
+            from stochnet_pyomo.builders.point_methods import point_plan
+
+            plan = point_plan(self, method)
+        priced = [] if self.requirement.shortfall is None else [ShortfallCuts(self.requirement)]
+        return replace(plan, generators=[*plan.generators, *priced])
+
+    def net_demand(self) -> RandomVector:
+        """Demand less generating units, for the methods that work on p-efficient points of one vector."""
+        system, demand = self.system, self.system.demand
+        if len(system.failing_arcs) or system.new is not None:
+            raise InputError("this method needs arcs and new capacity that never fail. Use method auto.")
+        if not system.sources:
+            return demand
+        sources = merged(Built(system, self.existing).independent_sources() or [])
+        if not sources or len({s.node for s in sources}) < len(sources) or any(s.factor is not None for s in sources):
+            raise InputError("this method cannot combine these generating units with this demand. Use method auto.")
+        laws = [constant(0.0) for _ in demand.marginals]
+        for source in sources:
+            laws[source.node] = source.law  # type: ignore[call-overload]
+        certain = RandomVector.from_scenarios(Built(system, 0 * self.existing).certain_demand(), system.rows.weights)
+        return RandomVector(laws, None, certain.scenarios)
+
+    def current(self) -> Floats:
+        values = super().current()
+        return values if self.study.existing is None else np.maximum(values, self.existing)
+
+    def design(self, capacities: Floats) -> dict[str, Any]:
+        nodes, arcs = self.network.split(capacities + 0.0)
+        return {
+            "node_capacity": dict(zip(map(str, self.network.nodes), nodes.tolist(), strict=True)),
+            "arc_capacity": dict(zip(map(str, self.network.arcs), arcs.tolist(), strict=True)),
+        }
+
+    def capacities_of(self, design: Mapping[str, Any]) -> Floats:
+        nodes = named_values(design, "node_capacity", self.network.nodes)
+        return np.concatenate([nodes, named_values({"arc_capacity": {}, **design}, "arc_capacity", self.network.arcs)])
+
+    def _explain(self, capacities: Floats, sampler: Sampler) -> str:
+        sets = adequacy(self.oracle, capacities, sampler, 20_000).failing_sets[:3]
+        if not sets:
+            return ""
+        labels = [f"node_capacity[{n}]" for n in self.network.nodes] + [f"arc_capacity[{a}]" for a in self.network.arcs]
+        serving = np.flatnonzero(self.network.serving(np.array([members for members, _ in sets])).any(axis=0))
+        limits = listing((f"{labels[at]} <= {capacities[at]:g}" for at in serving), 12)
+        where = "; ".join(listing(self.network.names(members)) for members, _ in sets)
+        return f"The nodes most often short are {where}. In the way: {limits}."
+
+    def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        found, year = adequacy(self.oracle, capacities, sampler, samples), self.study.periods_per_year
+        rows = []
+        for lolp, unserved in zip(found.lolp, found.unserved, strict=True):
+            yearly = {"lole": lolp.times(year), "eue": unserved.times(year)} if year else {}
+            rows.append({k: v.to_dict() for k, v in {"lolp": lolp, "expected_shortfall": unserved, **yearly}.items()})
+        system = rows[0]
+        if year and self.study.daily_peaks is not None:
+            peaks = NetworkOracle(self.system.in_rows(self.study.daily_peaks))
+            days = peaks.reliability(capacities, sampler, "daily peaks", samples).complement()
+            system["lole_days"] = days.times(year / self.study.periods_per_day).to_dict()
+        sets = [
+            {
+                "nodes": [str(node) for node in self.network.names(members)],
+                "arcs": [str(self.network.arcs[arc]) for arc in np.flatnonzero(self.network.entering(members))],
+                "probability": chance.to_dict(),
+            }
+            for members, chance in found.failing_sets
+        ]
+        return {**system, "failing_sets": sets, "nodes": dict(zip(map(str, self.network.nodes), rows[1:], strict=True))}
+
+    def layout(self) -> dict[str, Any]:
+        network, size, costs = self.network, len(self.network.nodes), self.study.costs
+        entries = [
+            {"existing": float(low), "max": float(high) if math.isfinite(high) else None}
+            | ({} if costs is None else {"cost": float(costs[at])})
+            for at, (low, high) in enumerate(zip(self.existing, self.most, strict=True))
+        ]
+        mean, sd = self.system.moments
+        nodes = {
+            str(node): {**entries[at], "net_demand_mean": float(mean[at]), "net_demand_sd": float(sd[at])}
+            for at, node in enumerate(network.nodes)
+        }
+        arcs = {
+            str(arc): {"from": str(network.nodes[tail]), "to": str(network.nodes[head]), "one_way": bool(way), **entry}
+            for arc, tail, head, way, entry in zip(
+                network.arcs, network.tail, network.head, network.one_way, entries[size:], strict=True
+            )
+        }
+        return {"nodes": nodes, "arcs": arcs, "periods_per_year": self.study.periods_per_year, "limits": MODEL_LIMITS}

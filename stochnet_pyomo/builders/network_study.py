@@ -1,0 +1,21 @@
+"""A network system together with what a planner says about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from stochnet_pyomo.network.system import System
+from stochnet_pyomo.probability.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The arrays run over the capacities, nodes first. They are None where capacities are free expressions."""
+
+    system: System
+    existing: Floats | None = None
+    most: Floats | None = None
+    costs: Floats | None = None
+    periods_per_year: float | None = None
+    periods_per_day: int = 24
+    daily_peaks: Ints | None = None  # The scenario with each day's highest total load.

@@ -1,0 +1,80 @@
+"""Generating units: forced outages, derated states, and output that follows a table."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stochnet_pyomo.builders.parameters import fault, given, number, numbers, positions, text
+from stochnet_pyomo.builders.quantities import check_sum
+from stochnet_pyomo.builders.series import Series
+from stochnet_pyomo.errors import suggest
+from stochnet_pyomo.network.system import Source, merged
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import Table
+
+
+def declare_units(model: Any) -> None:
+    model.UNITS = pyo.Set(dimen=1, initialize=[])
+    model.unit_node = text(model.UNITS, doc="where the unit is")
+    model.unit_capacity = number(model.UNITS, doc="its output when it works in full")
+    model.unit_outage_rate = number(model.UNITS, default=0, doc="probability that it gives nothing")
+    model.unit_derated_capacity = number(model.UNITS, default=0, doc="its output when derated")
+    model.unit_derated_rate = number(model.UNITS, default=0, doc="probability that it is derated")
+    model.unit_file = text(model.UNITS, doc="table of its full output, a row a scenario")
+    model.unit_column = text(model.UNITS, doc="its column there; by default the unit's name")
+    model.UNIT_STATES = pyo.Set(dimen=2, initialize=[], doc="unit and output, for any number of states")
+    model.unit_state_probability = number(model.UNIT_STATES, doc="probability of that state")
+
+
+def read_units(model: Any, nodes: Sequence[Hashable], series: Series) -> tuple[list[Source], Floats]:
+    """The random terms, and the output that is certain: one row, or a row for each scenario."""
+    units, files, columns = list(model.UNITS), given(model.unit_file), given(model.unit_column)
+    laws = _read_laws(model, units, files)
+    sources, certain = [], np.zeros((1, len(nodes)))
+    for unit, node, law in zip(units, positions(model.unit_node, units, nodes), laws, strict=True):
+        output = np.ones(1)
+        if unit in files:
+            output = series.column(series.table(model.unit_file, unit), columns.get(unit, unit))
+        elif unit in columns:
+            raise fault(model.unit_column, unit, "names a column, but the unit has no unit_file. Give one.")
+        if law.sd == 0:
+            certain = certain + np.zeros((len(output), 1)) if len(output) > len(certain) else certain
+            certain[:, node] += law.mean * output
+        elif np.ptp(output) > 0:
+            sources.append(Source(node, Table(-law.values, law.probabilities), output))
+        elif output[0] > 0:
+            sources.append(Source(node, Table(-output[0] * law.values, law.probabilities)))
+    return merged(sources), certain
+
+
+def _read_laws(model: Any, units: list[Hashable], files: dict[Hashable, Any]) -> list[Table]:
+    """Of each unit's output; as a share of the table's value for a unit that follows one."""
+    states, listed = list(model.UNIT_STATES), defaultdict(list)
+    for state, chance in zip(states, numbers(model.unit_state_probability, states, least=0, most=1), strict=True):
+        if state[0] not in model.UNITS:
+            raise fault(model.unit_state_probability, state, f"is for no unit in UNITS.{suggest(state[0], units)}")
+        if not isinstance(state[1], int | float) or not 0 <= state[1] < np.inf:
+            raise fault(model.unit_state_probability, state, "is for an output that is not a number of 0 or more.")
+        listed[state[0]].append((state[1], chance))
+    rates = (numbers(param, units, least=0, most=1) for param in (model.unit_outage_rate, model.unit_derated_rate))
+    sizes = (numbers(param, units, absent=0, least=0) for param in (model.unit_capacity, model.unit_derated_capacity))
+    sized, laws = given(model.unit_capacity), []
+    for unit, out, derated, full, reduced in zip(units, *rates, *sizes, strict=True):
+        if (unit not in sized and (unit in files) == (unit in listed)) or (unit not in sized and derated):
+            raise fault(model.unit_capacity, unit, "is missing. Give the unit's full output.")
+        if unit in listed and (out or derated):
+            raise fault(model.unit_state_probability, unit, "is given beside an outage or derated rate. Keep one.")
+        if out + derated > 1 + 1e-12:
+            raise fault(model.unit_derated_rate, unit, f"and the outage rate sum to {out + derated:g}, above 1.")
+        if reduced > full:
+            raise fault(model.unit_derated_capacity, unit, f"is {reduced:g}, above the unit's capacity of {full:g}.")
+        full = full or float(unit in files)
+        pairs = listed.get(unit, [(0.0, out), (reduced, derated), (full, max(0.0, 1 - out - derated))])
+        check_sum(model.unit_state_probability, unit, sum(chance for _, chance in pairs))
+        laws.append(Table([size / full if unit in files else size for size, _ in pairs], [c for _, c in pairs]))
+    return laws

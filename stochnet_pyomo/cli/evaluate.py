@@ -1,0 +1,36 @@
+"""stochnet evaluate"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stochnet_pyomo.cli import options
+from stochnet_pyomo.cli.output import write_outputs
+
+
+def evaluate(
+    file: options.File,
+    design: Annotated[
+        Path | None, typer.Option(metavar="RESULT.json", help="The design to test; by default, what exists today.")
+    ] = None,
+    model: options.ModelFile = None,
+    overrides: options.Overrides = None,
+    namespaces: options.Namespaces = None,
+    seed: options.Seed = 0,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="How many, where it cannot be exact.")] = None,
+    scheduler: options.Scheduler = None,
+    json_out: options.JsonOut = None,
+    csv_out: options.CsvOut = None,
+    report: options.ReportOut = None,
+) -> None:
+    """Measure the reliability of a design, and show what causes its failures."""
+    options.check_outputs([file, model, design], json_out, csv_out, report)
+    from stochnet_pyomo.api.evaluating import evaluate as evaluate_model
+
+    with options.compile_notice(), options.cluster(scheduler) as client:
+        instance = options.load_instance(file, overrides, model, namespaces)
+        evaluation = evaluate_model(instance, design, rng=seed, samples=samples, executor=client)
+        write_outputs(evaluation, json_out, csv_out, report)

@@ -1,0 +1,65 @@
+"""stochnet solve"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stochnet_pyomo.cli import options
+from stochnet_pyomo.cli.output import write_outputs
+
+EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": options.INFEASIBLE}
+
+
+def solve(
+    file: options.File,
+    method: options.Method = "auto",
+    model: options.ModelFile = None,
+    overrides: options.Overrides = None,
+    namespaces: options.Namespaces = None,
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = None,
+    gap: Annotated[float, typer.Option(help="A design within this share of a proved bound is optimal.")] = 1e-4,
+    solver: Annotated[str | None, typer.Option(metavar="NAME", help="Another Pyomo solver for the master.")] = None,
+    generators: Annotated[
+        list[str] | None, typer.Option("--generator", metavar="NAME", help="Also run this installed generator.")
+    ] = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save progress here, and resume from it if it exists.")
+    ] = None,
+    log: Annotated[bool, typer.Option("--log", help="Print a row for each iteration on standard error.")] = False,
+    json_out: options.JsonOut = None,
+    csv_out: options.CsvOut = None,
+    report: options.ReportOut = None,
+) -> None:
+    """Find the cheapest design that meets p, and verify it."""
+    options.check_outputs([file, model], json_out, csv_out, report, checkpoint)
+    from stochnet_pyomo.api.solving import solve as solve_model
+    from stochnet_pyomo.engine.result import GeneratorError
+    from stochnet_pyomo.report.progress import progress_display
+
+    with options.compile_notice(), options.cluster(scheduler) as client:
+        instance, failure = options.load_instance(file, overrides, model, namespaces), None
+        try:
+            with progress_display(log=log) as progress:
+                result = solve_model(
+                    instance,
+                    method=method,
+                    rng=seed,
+                    time_limit=time_limit,
+                    gap=gap,
+                    generators=generators or (),
+                    solver=solver,
+                    executor=client,
+                    checkpoint=checkpoint,
+                    progress=progress,
+                )
+        except GeneratorError as error:
+            result, failure = error.result, error
+        write_outputs(result, json_out, csv_out, report)
+    if failure is not None:
+        raise failure
+    raise typer.Exit(EXIT_CODES.get(result.status, options.NO_DESIGN))

@@ -1,0 +1,47 @@
+"""The exact MIP for a network with few outcomes. Its Gale-Hoffman inequalities come from the flow kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.errors import listing
+from stochnet_pyomo.generators.outcome_mip import Inequality, OutcomeMip
+from stochnet_pyomo.network.connected import distinct, pieces
+from stochnet_pyomo.network.flow import verdicts
+from stochnet_pyomo.network.oracle import NetworkOracle
+from stochnet_pyomo.network.outcomes import Outcomes
+from stochnet_pyomo.network.system import Built
+from stochnet_pyomo.probability.arrays import Flags
+
+
+def network_outcome_mip(
+    need: Requirement, oracle: NetworkOracle, listed: Outcomes, node_limit: int | None
+) -> OutcomeMip:
+    """`listed` holds the outcomes at zero capacity."""
+    return OutcomeMip(listed.weights, need.p, separate=partial(_violated, need, oracle, listed), node_limit=node_limit)
+
+
+def _violated(
+    need: Requirement, oracle: NetworkOracle, listed: Outcomes, view: View, covered: Flags
+) -> Iterator[Inequality]:
+    network, draws = oracle.system.network, listed.draws
+    built = Built(oracle.system, view.capacities(need)(view.point))
+    found = verdicts(built.routes, draws._replace(supply=built.supply))
+    failed = np.flatnonzero(covered & ~found.feasible & (listed.weights > 0))
+    sets, owners = pieces(network, found.violated[failed])
+    # With arcs that fail, a set has one inequality for each state of the arcs that enter it.
+    lost = draws.down[failed[owners]] & network.entering(sets)[:, draws.failing]
+    for case in distinct(np.hstack([sets, lost])):
+        members, down = case[: len(network.nodes)], case[len(network.nodes) :]
+        served = network.serving(members)
+        served[len(members) + draws.failing[down]] = False
+        demand = draws.demand @ members
+        demand = np.where(draws.down[:, down].all(axis=1), demand, min(demand.min(), 0.0))
+        name = f"The set of nodes {listing(network.names(members), len(members))}"
+        name += f" without {listing([network.arcs[arc] for arc in draws.failing[down]], len(down))}" * bool(down.any())
+        yield Inequality(name, [(need.capacities[at], 1.0) for at in np.flatnonzero(served)], demand)

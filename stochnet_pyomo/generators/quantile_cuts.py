@@ -1,0 +1,155 @@
+"""Proved cuts: what can serve a set of nodes is at least the p-quantile of the set's net demand."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.errors import LimitError, listing
+from stochnet_pyomo.generators import stages
+from stochnet_pyomo.network.connected import connected_sets, distinct, pieces
+from stochnet_pyomo.network.exact import worst_case
+from stochnet_pyomo.network.flow import Draws, verdicts
+from stochnet_pyomo.network.oracle import NetworkOracle
+from stochnet_pyomo.network.set_laws import SetLaws
+from stochnet_pyomo.network.system import Built
+from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.sampling import Block
+
+ALL_SETS = 400  # Up to this many connected sets, every one is tried.
+MOST_ROUNDS = 60
+ENOUGH_GAIN = 2e-4  # Of the bound, over three rounds.
+
+
+class QuantileCuts(Method):
+    """On a large network, one flow for a provably easy demand stands for the bulk of these cuts."""
+
+    stage = stages.QUANTILES
+    needs_integers = False
+
+    def __init__(self, need: Requirement, oracle: NetworkOracle, laws: SetLaws) -> None:
+        self.need, self.oracle, self.laws = need, oracle, laws
+        self.system, self.network = oracle.system, oracle.system.network
+        self.bounds: list[float] = []
+        self.done = False
+        self.sets: Flags = np.zeros((0, len(self.network.nodes)), bool)  # Those that have a row.
+        try:
+            self.every: Flags | None = connected_sets(self.network, ALL_SETS)
+        except LimitError:
+            self.every = None
+
+    def start(self, view: View) -> Proposal:
+        size = len(self.network.nodes)
+        first = distinct(np.vstack([np.eye(size, dtype=bool), pieces(self.network, np.ones((1, size), bool))[0]]))
+        quantiles = self.laws.quantiles(first)
+        if np.isposinf(quantiles).any():
+            names = listing(self.network.names(first[np.argmax(quantiles)]))
+            return Proposal(infeasible=f"Demand at node {names} has no upper limit, so no design reaches p = 1.")
+        rows = self._rows(first[quantiles > 0], quantiles[quantiles > 0])
+        if self.every is not None or not self._servable(view):
+            return Proposal(rows=rows)
+        columns, flow_rows = self._easy_flow()
+        return Proposal(rows=[*rows, *flow_rows], columns=columns)
+
+    def _servable(self, view: View) -> bool:
+        """If not, rows for sets will show the infeasibility, and in better words than a flow's rows."""
+        most = np.minimum(view.highest(self.need), 1e3 * (np.abs(self.laws.floor).sum() + self.system.spread.sum()))
+        return not self._violated(most, self.laws.floor[None] + self.laws.firm).size
+
+    def _easy_flow(self) -> tuple[list[Column], list[Row]]:
+        network, capacities, size = self.network, self.need.capacities, len(self.network.nodes)
+        balances: list[list[tuple[Any, float]]] = [[(capacities[n], self.system.best_share[n])] for n in range(size)]
+        columns, rows = [], []
+        for arc, name in enumerate(network.arcs):
+            ends = [(network.tail[arc], network.head[arc]), (network.head[arc], network.tail[arc])]
+            used = []
+            for way, (start, end) in enumerate(ends[: 1 if network.one_way[arc] else 2]):
+                columns.append(Column(f"flow {arc} {'back' if way else 'on'} {name}"))
+                balances[start].append((columns[-1].name, -1.0))
+                balances[end].append((columns[-1].name, 1.0))
+                used.append((columns[-1].name, -1.0))
+            rows.append(Row(f"arc {name}", [(capacities[size + arc], 1.0), *used], 0.0, meaning="Arcs limit the flow."))
+        for name, terms, floor in zip(network.nodes, balances, self.laws.floor, strict=True):
+            meaning = f"Node {name} needs {floor:.6g} even when demand is ordinary."
+            rows.append(Row(f"balance {name}", terms, floor, meaning=meaning))
+        return columns, rows
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.done:
+            return None
+        capacities = view.capacities(self.need)(view.point)
+        self.bounds.append(view.objective)
+        sets = self.every if self.every is not None else self._suspects(view, capacities)
+        quantiles = self.laws.quantiles(sets)
+        short = quantiles - self._supplied(sets, capacities) > self.system.tolerance
+        rows = self._rows(sets[short], quantiles[short])
+        if rows and not self._enough():
+            return Proposal(rows=rows)
+        self.done = True
+        # With one node, certain demand or p = 1, these cuts can be the whole problem.
+        known = self.oracle.exact(capacities)
+        reliable = known is not None and known >= self.need.p - 1e-12
+        return Proposal(rows=rows, candidate=Candidate(view.point) if reliable else None)
+
+    def _enough(self) -> bool:
+        if self.every is not None or self.need.p == 1:
+            return False
+        gain = self.bounds[-1] - self.bounds[-4] if len(self.bounds) > 3 else math.inf
+        return len(self.bounds) >= MOST_ROUNDS or gain < ENOUGH_GAIN * abs(self.bounds[-1])
+
+    def _supplied(self, sets: Flags, capacities: Floats) -> Floats:
+        return self.network.serving(sets) @ (capacities * self.system.best_share)
+
+    def _violated(self, capacities: Floats, demand: Floats) -> Flags:
+        built = Built(self.system, capacities)
+        supply = (capacities * self.system.best_share)[None, : demand.shape[1]] + self.laws.firm
+        draws = Draws(demand, supply, np.empty(0, np.int64), np.empty((len(demand), 0), bool))
+        return distinct(pieces(self.network, distinct(verdicts(built.routes, draws).violated))[0])
+
+    def _suspects(self, view: View, capacities: Floats) -> Flags:
+        """Sets that fail in samples or under even stress, then those that fail under their own stress."""
+        system, laws, built = self.system, self.laws, Built(self.system, capacities)
+        mean, sd = system.moments
+        samples = built.draw(Block(view.sampler.seed, "quantile cuts", len(self.bounds), 12))[0].demand
+        stressed = mean + np.outer(laws.score * np.array([0.15, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0]), sd)
+        worst = worst_case(built) if self.need.p == 1 else None
+        demands = [samples, stressed, laws.floor[None] + laws.firm, *([] if worst is None else [worst.demand])]
+        sets = self._violated(capacities, np.vstack(demands))
+        if worst is not None:
+            return sets
+        most = 400 if laws.gaussian else 40
+        sets = self._likeliest(sets, capacities, most)
+        sets = distinct(np.vstack([sets, self._violated(capacities, laws.stress(sets[:24]))]))
+        return self._likeliest(sets, capacities, most)
+
+    def _likeliest(self, sets: Flags, capacities: Floats, most: int) -> Flags:
+        lack = self.laws.approximate(sets) - self._supplied(sets, capacities)
+        return sets[np.argsort(-lack / (sets @ self.system.spread), kind="stable")[:most]]
+
+    def _rows(self, sets: Flags, quantiles: Floats) -> list[Row]:
+        self.sets = np.vstack([self.sets, sets])
+        rows = []
+        for members, served, quantile in zip(sets, self.network.serving(sets), quantiles, strict=True):
+            names = listing(self.network.names(members))
+            who = f"Node {names} needs" if members.sum() == 1 else f"Nodes {names} need"
+            meaning = f"{who} {quantile:.6g} of capacity and imports to be served with probability {self.need.p:g}."
+            terms = [(self.need.capacities[at], self.system.best_share[at]) for at in np.flatnonzero(served)]
+            rows.append(Row(f"set {names}", terms, quantile, meaning=meaning, slope=self._slope(members, quantile)))
+        return rows
+
+    def _slope(self, members: Flags, quantile: float) -> float | None:
+        if not self.laws.gaussian or self.laws.score == 0:
+            return None
+        spread = (quantile - (self.system.moments[0] - self.laws.firm) @ members) / self.laws.score
+        return float(spread * math.sqrt(2 * math.pi) * math.exp(special.ndtri(self.need.p) ** 2 / 2))
+
+    def save(self) -> Any:
+        return {"bounds": self.bounds, "done": self.done}
+
+    def restore(self, state: Any) -> None:
+        self.bounds, self.done = list(state["bounds"]), bool(state["done"])

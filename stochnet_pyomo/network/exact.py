@@ -1,0 +1,119 @@
+"""Exact failure probability and expected shortfall: by listing, folding or convolution, whichever is cheap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from stochnet_pyomo.network.flow import Draws, count_failures, verdicts
+from stochnet_pyomo.network.fold import MOST_CELLS, fold, subset_sums
+from stochnet_pyomo.network.outcomes import list_outcomes, outcome_count
+from stochnet_pyomo.network.system import Built, Source, System, add_sources, merged
+from stochnet_pyomo.network.trees import tree_failure
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import Normal, Table, constant
+
+MOST_FOLDED_NODES = 16
+FOLD_BUDGET = 400_000_000
+LISTING_BUDGET = 30_000_000  # Outcomes times nodes and arcs.
+SHORT_LISTING = 100_000
+
+
+class Exact(NamedTuple):
+    failure: float
+    shortfall: float | None
+    work: int  # About the arithmetic that it took, for callers that ration their calls.
+
+
+class ExactReliability:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.foldable = len(system.network.nodes) <= MOST_FOLDED_NODES
+
+    def __call__(self, built: Built, *, shortfall: bool = False) -> Exact | None:
+        sources = built.independent_sources()
+        if sources is None:
+            return self._never_fails(built)
+        sources = merged(sources)
+        listing = outcome_count(built, sources) * self.system.network.dimension
+        found = self._listed(built, sources) if listing <= SHORT_LISTING else None
+        if found is None and self.foldable and math.isfinite(listing):
+            found = self._folded(built, sources, shortfall)
+        if found is None and listing <= LISTING_BUDGET:
+            found = self._listed(built, sources)
+        if found is None and (failure := tree_failure(built, sources)) is not None:
+            found = Exact(failure, None, 300_000 * len(self.system.network.nodes))
+        return found or self._one_node(built, sources) or self._never_fails(built)
+
+    def _listed(self, built: Built, sources: Sequence[Source]) -> Exact:
+        draws, _, weights = list_outcomes(built, sources)
+        found = verdicts(built.routes, draws)
+        work = 30 * len(weights) * self.system.network.dimension
+        return Exact(math.fsum(weights[~found.feasible]), math.fsum(weights * found.shortfall), work)
+
+    @cached_property
+    def _entering(self) -> Floats:
+        size = len(self.system.network.nodes)
+        sets = (np.arange(1 << size)[:, None] >> np.arange(size)) & 1 > 0
+        return self.system.network.entering(sets).astype(float)
+
+    def _folded(self, built: Built, sources: Sequence[Source], shortfall: bool) -> Exact | None:
+        """One table a node is folded. The scenarios, the arcs and any other sources are listed."""
+        size = len(self.system.network.nodes)
+        by_length = sorted(sources, key=lambda source: len(source.law))  # type: ignore[arg-type]
+        own = {source.node: source for source in by_length if source.factor is None}
+        listed = [source for source in sources if own.get(source.node) is not source]
+        if outcome_count(built, listed) * 2**size > MOST_CELLS:
+            return None
+        draws, _, weights = list_outcomes(built, listed)
+        arcs = np.tile(built.arcs, (len(weights) if len(draws.failing) else 1, 1))
+        arcs[:, draws.failing] *= ~draws.down[: len(arcs)]
+        slacks = np.einsum("sa,ka->ks", self._entering, arcs) - subset_sums(draws.demand)
+        # Axis j + 1 is node size - 1 - j. Certain nodes fold at once; the longest table becomes bit 0.
+        random = sorted(own, key=lambda node: by_length.index(own[node]))
+        certain = [node for node in range(size) if node not in own]
+        slacks = slacks.reshape(-1, *[2] * size).transpose(0, *(size - node for node in certain + random))
+        slacks = slacks.reshape(len(weights), 1 << len(certain), -1).min(axis=1)
+        tables = [law for node in reversed(random) if isinstance(law := own[node].law, Table)]
+        while len(tables) < 2:
+            slacks, tables = np.tile(slacks, 2), [*tables, constant(0.0)]
+        found = fold(slacks, weights, tables, self.system.tolerance, FOLD_BUDGET, shortfall=shortfall)
+        if found is None:
+            self.foldable = shortfall  # Other designs would only run out of budget too, and slowly.
+            return None
+        return Exact(found.failure, found.shortfall if shortfall else None, found.work)
+
+    def _one_node(self, built: Built, sources: Sequence[Source]) -> Exact | None:
+        """A lone node with one continuous term."""
+        continuous = [source for source in sources if not isinstance(source.law, Table)]
+        listed = [source for source in sources if isinstance(source.law, Table)]
+        if len(self.system.network.nodes) > 1 or len(continuous) != 1 or outcome_count(built, listed) > MOST_CELLS:
+            return None
+        draws, _, weights = list_outcomes(built, listed)
+        law, room, shortfall = continuous[0].law, self.system.tolerance - draws.demand[:, 0], None
+        if isinstance(law, Normal):
+            z = (room - law.mean) / law.sd
+            shortfall = float(weights @ (law.sd**2 * law.density(room) - law.sd * z * special.ndtr(-z)))
+        return Exact(float(weights @ (1 - law.cdf(room))), shortfall, 100 * len(weights))
+
+    def _never_fails(self, built: Built) -> Exact | None:
+        """Bounded demand, all at its highest with every failing arc down, is the hardest there is."""
+        worst = worst_case(built)
+        return None if worst is None or count_failures(built.routes, worst) else Exact(0.0, 0.0, worst.demand.size)
+
+
+def worst_case(built: Built) -> Draws | None:
+    """For each scenario, the outcome with the most net demand at every node; None if there is no most."""
+    system = built.system
+    sources = [*system.sources, *built.new_units]
+    highest = np.array([law.highest for law in system.demand.marginals])
+    if not np.isfinite(highest).all():
+        return None
+    demand, rows = system.rows.values + highest, np.arange(len(system.rows))
+    add_sources(demand, sources, np.tile([source.law.highest for source in sources], (len(rows), 1)), rows)
+    return Draws(demand, built.supply, system.failing_arcs, np.ones((len(rows), len(system.failing_arcs)), bool))

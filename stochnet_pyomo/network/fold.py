@@ -1,0 +1,146 @@
+"""Exact reliability of a small network with independent tables, without listing its outcomes.
+
+A state holds the slack of every set of the nodes still open. Fixing one node's demand folds the sets with
+and without it by a minimum. Equal states merge, and a state is dropped once all its outcomes agree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Floats, kernel
+from stochnet_pyomo.probability.marginals import Table
+
+MOST_CELLS = 6_000_000  # Slacks held at one level.
+
+
+class Folded(NamedTuple):
+    failure: float
+    shortfall: float  # Only if it was asked for.
+    work: int
+
+
+def subset_sums(values: Floats) -> Floats:
+    """Along the last axis, the sum over every subset; bit i of the position stands for value i."""
+    sums = np.zeros((*values.shape[:-1], 1))
+    for at in range(values.shape[-1]):
+        sums = np.concatenate([sums, sums + values[..., at : at + 1]], axis=-1)
+    return sums
+
+
+def fold(
+    slacks: Floats, weights: Floats, tables: Sequence[Table], tolerance: float, budget: int, *, shortfall: bool
+) -> Folded | None:
+    """`slacks` has a row a state and a column for each subset of `tables`, of which there are two or more.
+
+    The last table goes first, so put the longest first. None if the work would pass `budget`.
+    """
+    failure, work = 0.0, 0
+    for open_count in range(len(tables) - 1, 1, -1):
+        table = tables[open_count]
+        work += slacks.size * len(table) // 2
+        if work > budget:
+            return None
+        lowest, highest = (subset_sums(np.array([t.values[end] for t in tables[:open_count]])) for end in (0, -1))
+        room = min(len(slacks) * len(table), MOST_CELLS >> open_count)
+        slacks, weights, failed = _fix_one(
+            slacks, weights, table.values, table.probabilities, lowest, highest, tolerance, shortfall, room
+        )
+        if failed < 0:
+            return None
+        failure += failed
+    last, second = tables[0], tables[1]
+    work += 4 * len(slacks) * (len(last) + len(second))
+    if work > budget:
+        return None
+    beyond = np.append(np.cumsum(last.probabilities[::-1])[::-1], 0.0)
+    beyond_total = np.append(np.cumsum((last.probabilities * last.values)[::-1])[::-1], 0.0)
+    pair = (second.values, second.probabilities, last.values, beyond, beyond_total)
+    failed, unmet = _last_two(slacks, weights, *pair, tolerance)
+    return Folded(failure + failed, unmet, work)
+
+
+@kernel
+def _fix_one(
+    slacks: Floats,
+    weights: Floats,
+    values: Floats,
+    chances: Floats,
+    lowest: Floats,
+    highest: Floats,
+    tolerance: float,
+    keep_failed: bool,
+    room: int,
+) -> tuple[Floats, Floats, float]:
+    """The next level's states and the weight that has failed for sure, or -1 if `room` is too small."""
+    half, slots = len(lowest), 16
+    while slots < 2 * room:
+        slots *= 2
+    states, masses, table = np.empty((room + 1, half)), np.zeros(room + 1), np.zeros(slots, np.int32)
+    bits, count, failed = states.view(np.uint64), 0, 0.0
+    for state in range(len(slacks)):
+        for choice in range(len(values)):
+            worst = best = np.inf
+            for subset in range(half):
+                slack = min(min(slacks[state, subset], slacks[state, subset + half] - values[choice]), highest[subset])
+                states[count, subset] = slack
+                worst, best = min(worst, slack - highest[subset]), min(best, slack - lowest[subset])
+            mass = weights[state] * chances[choice]
+            if worst >= -tolerance:
+                continue
+            if best < -tolerance and not keep_failed:
+                failed += mass
+                continue
+            code = np.uint64(0)
+            for subset in range(half):
+                code = (code ^ (code >> np.uint64(29)) ^ (bits[count, subset] >> np.uint64(8))) * np.uint64(0x9E3779B1F)
+            slot = np.int64(code >> np.uint64(24)) & (slots - 1)
+            while table[slot] and not _same(states[table[slot] - 1], states[count], 1e-3 * tolerance):
+                slot = (slot + 1) & (slots - 1)
+            if not table[slot]:
+                if count == room:
+                    return states[:0], masses[:0], -1.0
+                count += 1
+                table[slot] = count
+            masses[table[slot] - 1] += mass
+    return states[:count], masses[:count], failed
+
+
+@kernel
+def _same(one: Floats, other: Floats, tolerance: float) -> bool:
+    for at in range(len(one)):  # noqa: SIM110 (numba compiles no generators)
+        if abs(one[at] - other[at]) > tolerance:
+            return False
+    return True
+
+
+@kernel
+def _last_two(
+    slacks: Floats,
+    weights: Floats,
+    values: Floats,
+    chances: Floats,
+    last: Floats,
+    beyond: Floats,
+    beyond_total: Floats,
+    tolerance: float,
+) -> tuple[float, float]:
+    """The convolution of two nodes. `beyond` and `beyond_total` are the last one's tail mass and moment."""
+    failure = shortfall = 0.0
+    for state in range(len(slacks)):
+        at, failed, unmet = len(last), 0.0, 0.0
+        for choice in range(len(values)):
+            lack = -min(slacks[state, 0], slacks[state, 2] - values[choice])
+            lack = lack if lack > tolerance else 0.0
+            limit = min(slacks[state, 1], slacks[state, 3] - values[choice]) + lack
+            while at > 0 and last[at - 1] > limit + tolerance:
+                at -= 1
+            while at < len(last) and last[at] <= limit + tolerance:
+                at += 1
+            failed += chances[choice] * (1.0 if lack > 0 else beyond[at])
+            unmet += chances[choice] * (lack + beyond_total[at] - limit * beyond[at])
+        failure, shortfall = failure + weights[state] * failed, shortfall + weights[state] * unmet
+    return failure, shortfall

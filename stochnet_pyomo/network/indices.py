@@ -1,0 +1,100 @@
+"""Adequacy indices for the system and each node, and the sets of nodes that cause the failures."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.network.attribution import attribute
+from stochnet_pyomo.network.connected import pieces
+from stochnet_pyomo.network.flow import Draws, verdicts
+from stochnet_pyomo.network.oracle import Draw, NetworkOracle
+from stochnet_pyomo.network.system import Built
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, sample_mean
+from stochnet_pyomo.probability.sampling import Block, Sampler
+
+MOST_SETS = 10
+ATTRIBUTION_BUDGET = 40_000_000  # Failing samples, times the size of the network, times its short regions.
+
+
+class Tally(NamedTuple):
+    """Weighted sums. In the arrays, the system comes first and then each node."""
+
+    short: Floats
+    unmet: Floats
+    squares: Floats
+    sets: Counter[bytes]
+    rounds: int
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    lolp: list[Estimate]  # The system, then each node.
+    unserved: list[Estimate]
+    failing_sets: list[tuple[Flags, Estimate]]  # With the probability that each is a whole short region.
+
+
+def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count: int) -> Adequacy:
+    built, draw, mass = oracle.sampling(capacities)
+    size = built.system.network.dimension
+    if (listed := oracle.outcomes(built, ATTRIBUTION_BUDGET / 10)) is not None:
+        tally = _tally(built, listed.draws, listed.weights)
+        return Adequacy([*map(exactly, tally.short)], [*map(exactly, tally.unmet)], _top(built, tally, exactly))
+    task = partial(_sampled_tally, built, draw)
+    rounds = sum(part.rounds for part in sampler.map(task, "indices pilot", 200, oracle.width))
+    affordable = max(1000, int(200 * ATTRIBUTION_BUDGET / (size * max(rounds, 1))))
+    count = min(count, affordable)
+    tally = reduce(_add, sampler.map(task, "indices", count, oracle.width))
+
+    def chance(hits: float) -> Estimate:
+        return proportion(round(hits), count).times(mass)
+
+    lolp = [chance(hits) for hits in tally.short]
+    unserved = [sample_mean(*sums, count).times(mass) for sums in zip(tally.unmet, tally.squares, strict=True)]
+    sets = _top(built, tally, chance)
+    if (exact := oracle.exact_result(capacities, shortfall=True)) is not None:
+        lolp[0] = exactly(exact.failure)
+        unserved[0] = unserved[0] if exact.shortfall is None else exactly(exact.shortfall)
+        if len(lolp) == 2:
+            lolp[1], unserved[1], sets = lolp[0], unserved[0], [(np.ones(1, bool), lolp[0])] * (exact.failure > 0)
+    return Adequacy(lolp, unserved, sets)
+
+
+def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:
+    found = verdicts(built.routes, draws)
+    failed: Ints = np.flatnonzero(~found.feasible)
+    unmet = np.column_stack([found.shortfall[failed], attribute(built.routes, draws, failed)])
+    weights = weights[failed]
+    sets: Counter[bytes] = Counter()
+    for packed, weight in zip(np.packbits(found.violated[failed], axis=1), weights.tolist(), strict=True):
+        sets[packed.tobytes()] += weight
+    rounds = len(failed) + int(np.count_nonzero(unmet)) // 4
+    sums = (np.einsum("i,ij->j", weights, part) for part in (unmet > 0, unmet, unmet**2))
+    return Tally(next(sums), next(sums), next(sums), sets, rounds)
+
+
+def _sampled_tally(built: Built, draw: Draw, block: Block) -> Tally:
+    return _tally(built, draw(block)[0], np.ones(block.count))
+
+
+def _add(total: Tally, part: Tally) -> Tally:
+    total.sets.update(part.sets)
+    return Tally(total.short + part.short, total.unmet + part.unmet, total.squares + part.squares, total.sets, 0)
+
+
+def _top(built: Built, tally: Tally, as_estimate: Callable[[float], Estimate]) -> list[tuple[Flags, Estimate]]:
+    network = built.system.network
+    unions = [np.unpackbits(np.frombuffer(key, np.uint8), count=len(network.nodes)) > 0 for key in tally.sets]
+    found: Counter[bytes] = Counter()
+    weights = list(tally.sets.values())
+    for start in range(0, len(unions), 500):
+        regions, owners = pieces(network, np.array(unions[start : start + 500]))
+        for region, owner in zip(regions, owners.tolist(), strict=True):
+            found[region.tobytes()] += weights[start + owner]
+    return [(np.frombuffer(key, bool), as_estimate(weight)) for key, weight in found.most_common(MOST_SETS)]

@@ -1,0 +1,139 @@
+"""The network as an oracle. A sample's shortage is the multiple of each node's spread that it lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.network.conditioning import OutsideBox
+from stochnet_pyomo.network.exact import LISTING_BUDGET, Exact, ExactReliability
+from stochnet_pyomo.network.flow import Draws, count_failures, find_shortages, verdicts
+from stochnet_pyomo.network.outcomes import Outcomes, list_outcomes, outcome_count
+from stochnet_pyomo.network.system import Built, System, merged
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, sample_mean
+from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
+from stochnet_pyomo.probability.sampling import Block, Sampler
+
+Draw = Callable[[Block], tuple[Draws, Ints]]
+CHEAP_BOX = 120_000  # Scenarios times sources, up to which a search can afford a box at every step.
+FEW_SOURCES = 24  # With more, some source is nearly always outside the box.
+
+
+class Sampling(NamedTuple):
+    built: Built
+    draw: Draw
+    mass: float
+
+
+class NetworkOracle(Oracle):
+    def __init__(self, system: System) -> None:
+        self.system = system
+        network, spread = system.network, system.spread
+        typical = np.median(spread[spread > 1e-3 * spread.max()])
+        own = np.maximum(spread, typical)
+        self.scale = np.concatenate([own, np.minimum(own[network.tail], own[network.head])])
+        self.width = len(network.nodes) + len(system.sources) + len(system.failing_arcs)
+        self.discrete = system.demand.discrete
+        self.least_band = 0.05 if self.discrete else 1e-3
+        self._exact = ExactReliability(system)
+        self._last: tuple[bytes, Exact | None] = (b"", None)
+        sources = len(system.demand.random_columns) + len(system.sources) + len(system.failing_arcs)
+        self._box_size = sources * len(system.rows) if system.demand.copula is None else 0
+        self._boxes_pay = 0 < self._box_size <= CHEAP_BOX and sources <= FEW_SOURCES
+
+    def sample_count(self, p: float) -> int:
+        plain = super().sample_count(p)
+        return max(min(plain, 1_000_000), plain // 8) if self._boxes_pay else plain
+
+    def sampling(self, capacities: Floats, floor: float = 0.0, *, searching: bool = False) -> Sampling:
+        """Conditional draws where they at least halve the work, and plain ones otherwise."""
+        built = Built(self.system, capacities)
+        if self._boxes_pay or (0 < self._box_size <= 40 * CHEAP_BOX and not searching):
+            box = OutsideBox(built, built.independent_sources() or [], floor)
+            if box.mass < 0.3:
+                return Sampling(built, box.draw, box.mass)
+        return Sampling(built, built.draw, 1.0)
+
+    def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
+        built, draw, mass = self.sampling(capacities, floor, searching=normals or floor != 0)
+        _ = built.routes  # Built here once, not by each thread.
+        return Probe(partial(_shortages, built, draw, floor, normals), mass)
+
+    def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
+        built, draw, mass = self.sampling(capacities)
+        _ = built.routes
+        failures = sum(sampler.map(partial(_failures, built, draw), purpose, count, self.width))
+        return proportion(failures, count, risk).times(mass).complement()
+
+    def exact_result(self, capacities: Floats, *, shortfall: bool = False) -> Exact | None:
+        if shortfall:
+            return self._exact(Built(self.system, capacities), shortfall=True)
+        if self._last[0] != capacities.tobytes():
+            self._last = (capacities.tobytes(), self._exact(Built(self.system, capacities)))
+        return self._last[1]
+
+    def exact(self, capacities: Floats) -> float | None:
+        found = self.exact_result(capacities)
+        return None if found is None else 1 - found.failure
+
+    def outcomes(self, built: Built, budget: float = LISTING_BUDGET) -> Outcomes | None:
+        """Every outcome, if their number times the size of the network is within `budget`."""
+        sources = built.independent_sources()
+        if sources is None or outcome_count(built, merged(sources)) * self.system.network.dimension > budget:
+            return None
+        return list_outcomes(built, merged(sources))
+
+    def expected_shortfall(
+        self, capacities: Floats, sampler: Sampler, *, rough: bool = False
+    ) -> tuple[Estimate, Floats]:
+        built, draw, mass = self.sampling(capacities, searching=True)
+        if (listed := self.outcomes(built, LISTING_BUDGET / 10)) is not None:
+            total, _, gradient = _unmet(built, listed.draws, listed.rows, listed.weights)
+            return exactly(total), gradient
+        count = self.sample_count(0.5) // (50 if rough else 4)
+        parts = list(sampler.map(partial(_sampled_unmet, built, draw), "shortfall", count, self.width))
+        total, squares, gradient = (sum(part[at] for part in parts) for at in range(3))
+        return sample_mean(total, squares, count).times(mass), gradient * mass / count
+
+
+def serving(system: System, sets: Flags, rows: Ints, down: Flags) -> Floats:
+    """For each sample, what one more unit of each capacity would give to its set."""
+    shares = system.network.serving(sets).astype(float)
+    if system.new is not None:
+        availability = system.new.availability
+        shares[:, : sets.shape[1]] *= (availability[rows] if len(availability) > 1 else availability) * (
+            1 - system.new.outage_rate
+        )
+    shares[:, sets.shape[1] + system.failing_arcs] *= ~down
+    return shares
+
+
+def _shortages(built: Built, draw: Draw, floor: float, normals: bool, block: Block) -> Shortages:
+    draws, rows = draw(block)
+    system = built.system
+    samples, values, sets = find_shortages(built.routes, draws, system.spread[None], floor)
+    if not normals:
+        return Shortages(values, None)
+    shares = serving(system, sets, rows[samples], draws.down[samples])
+    shares /= np.einsum("ij,j->i", sets, system.spread)[:, None]
+    return Shortages(values, shares)
+
+
+def _failures(built: Built, draw: Draw, block: Block) -> int:
+    return count_failures(built.routes, draw(block)[0])
+
+
+def _unmet(built: Built, draws: Draws, rows: Ints, weights: Floats) -> tuple[float, float, Floats]:
+    found = verdicts(built.routes, draws)
+    failed = ~found.feasible
+    shares = serving(built.system, found.violated[failed], rows[failed], draws.down[failed])
+    weighted = weights * found.shortfall
+    return weighted.sum(), (weighted * found.shortfall).sum(), np.einsum("i,ij->j", weights[failed], shares)
+
+
+def _sampled_unmet(built: Built, draw: Draw, block: Block) -> tuple[float, float, Floats]:
+    return _unmet(built, *draw(block), np.ones(block.count))

@@ -1,0 +1,114 @@
+"""The law of the total net demand of a set of nodes, or a law that is provably never above it."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from stochnet_pyomo.network.system import System
+from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal, Table, constant
+from stochnet_pyomo.probability.sums import SumLaw, lower_tail_mean, sum_law
+
+CONVEX_IN_SCORE = ("gamma", "lognorm")  # Their value is a convex function of their normal score.
+
+
+class SetLaws:
+    """New capacity counts at its best and failing arcs as working, so every figure is a lower bound."""
+
+    def __init__(self, system: System, p: float) -> None:
+        self.system, self.p, self.demand = system, p, system.demand
+        self.score = float(special.ndtri(min(p, 1 - 1e-12)))
+        self.gaussian = self.demand.gaussian and not system.sources and p < 1
+        self._known: dict[bytes, float] = {}
+        # What `existing` supplies beyond the share at which new capacity counts.
+        shares = system.best_share[: self.demand.size]
+        self.firm = np.zeros(self.demand.size) if system.new is None else system.new.existing * (1 - shares)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the nodes' net demands: exact for normal demand, and otherwise a guide for the search."""
+        demand, rows, sd = self.demand, self.system.rows, self.system.moments[1]
+        correlation = np.eye(demand.size)
+        correlation[np.ix_(demand.random_columns, demand.random_columns)] = demand.correlation()
+        centred = rows.values - rows.weights @ rows.values
+        covariance = correlation * np.outer(demand.marginal_sd, demand.marginal_sd)
+        covariance += (centred.T * rows.weights) @ centred
+        np.fill_diagonal(covariance, sd**2)
+        return covariance
+
+    def stress(self, sets: Flags) -> Floats:
+        """For each set, the likeliest net demand that brings its total to about the p-quantile.
+
+        For normal demand and p >= 1/2, no set's total in such an outcome is above its own quantile.
+        """
+        pulls = sets @ self.covariance
+        spreads = np.sqrt(np.maximum((pulls * sets).sum(axis=1, keepdims=True), 0))
+        return self.system.moments[0] + self.score * np.divide(pulls, spreads, out=0 * pulls, where=spreads > 0)
+
+    def approximate(self, sets: Flags) -> Floats:
+        """The quantiles that normal demand with the same moments would have."""
+        return (self.stress(sets) * sets).sum(axis=1) - sets @ self.firm
+
+    def quantiles(self, sets: Flags) -> Floats:
+        if self.gaussian:
+            return self.approximate(sets)
+        for members in sets:
+            if members.tobytes() not in self._known:
+                self._known[members.tobytes()] = self._quantile(members)
+        return np.array([self._known[members.tobytes()] for members in sets])
+
+    def _quantile(self, members: Flags) -> float:
+        law = self.law(members)
+        return float(self.floor[members].sum()) if law is None else law.quantile(self.p)
+
+    @cached_property
+    def floor(self) -> Floats:
+        """One outcome in which no set's total is above its quantile, so every reliable design serves it."""
+        if self.gaussian and self.p >= 0.5:
+            return self.stress(np.ones((1, self.demand.size), bool))[0] - self.firm
+        singles = np.eye(self.demand.size, dtype=bool)
+        return np.array([sum(lower_tail_mean(law, self.p) for law in self._terms(one)) for one in singles])
+
+    def _terms(self, members: Flags, *, marginals: bool = True) -> list[Marginal]:
+        system, rows = self.system, self.system.rows
+        offsets = rows.values @ members - self.firm @ members
+        laws = [self.demand.marginals[node] for node in np.flatnonzero(members)] if marginals else []
+        for source in system.sources:
+            if members[source.node] and source.factor is None:
+                laws.append(source.law)
+            elif members[source.node]:
+                offsets = offsets + source.factor * source.law.lowest
+        certain = sum(law.mean for law in laws if law.sd == 0)
+        return [Table(offsets + certain, rows.weights), *(law for law in laws if law.sd > 0)]
+
+    def law(self, members: Flags) -> SumLaw | None:
+        """None where a copula ties together laws for which no such bound is known."""
+        demand = self.demand
+        inside = np.flatnonzero(members[demand.random_columns])
+        if demand.copula is None or len(inside) < 2:
+            return sum_law(self._terms(members))
+        laws = [demand.marginals[node] for node in demand.random_columns[inside]]
+        correlation = demand.copula.correlation(demand.random_columns[inside])
+        if self.p == 1:
+            return sum_law(self._terms(members)) if np.linalg.eigvalsh(correlation)[0] > 1e-9 else None
+        if not all(isinstance(law, Normal) or getattr(law, "name", "") in CONVEX_IN_SCORE for law in laws):
+            return None
+        sd = np.array([law.sd for law in laws])
+        scores = self.score * (correlation @ sd) / math.sqrt(max(sd @ correlation @ sd, 1e-300))
+        at_zero, slopes = np.array([_tangent(law, score) for law, score in zip(laws, scores, strict=True)]).T
+        mean = at_zero.sum() + demand.marginal_mean @ (members & (demand.marginal_sd == 0))
+        spread = math.sqrt(max(slopes @ correlation @ slopes, 0))
+        return sum_law([Normal(mean, spread) if spread else constant(mean), *self._terms(members, marginals=False)])
+
+
+def _tangent(law: Marginal, score: float) -> tuple[float, float]:
+    """The line under a convex map from score to value that touches it at `score`: its value at 0, and slope."""
+    if not isinstance(law, Continuous):
+        return law.mean, law.sd
+    value = float(law.quantile(special.ndtr(score)))
+    slope = float(Normal(0, 1).density(score) / law.density(value))
+    return value - slope * score, slope

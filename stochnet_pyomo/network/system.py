@@ -1,0 +1,197 @@
+"""A network with all that is random about it: demand, generating units, failing arcs and new capacity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from stochnet_pyomo.network.flow import TOLERANCE, Draws, routes_for
+from stochnet_pyomo.network.graph import Network
+from stochnet_pyomo.network.residual import Routes
+from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.marginals import Marginal, Table, constant
+from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.probability.sums import add_tables
+from stochnet_pyomo.probability.vector import RandomVector, Scenarios
+
+MOST_STATES = 100_000  # In one capacity-outage table. Further units at the node start another.
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """An independent random term in a node's net demand, times a factor of 0 or more for each scenario.
+
+    A generating unit is a negative term.
+    """
+
+    node: int
+    law: Marginal
+    factor: Floats | None = None
+
+
+def merged(sources: Sequence[Source]) -> list[Source]:
+    """The same terms, with each node's plain tables convolved into as few as will hold them."""
+    kept: list[Source] = []
+    open_at: dict[int, int] = {}
+    for source in sources:
+        if source.factor is None and isinstance(source.law, Table):
+            before = kept[open_at[source.node]].law if source.node in open_at else None
+            if isinstance(before, Table) and len(before) * len(source.law) <= 4 * MOST_STATES:
+                kept[open_at[source.node]] = Source(source.node, add_tables(before, source.law))
+                continue
+            open_at[source.node] = len(kept)
+        kept.append(source)
+    return kept
+
+
+@dataclass(frozen=True, eq=False)
+class NewCapacity:
+    """How node capacity above `existing`, which is firm, falls short of its rating."""
+
+    existing: Floats
+    availability: Floats  # A share for each node: one row, or a row for each scenario.
+    unit_size: Floats
+    outage_rate: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    network: Network
+    demand: RandomVector  # Less whatever supply is certain once the scenario is known.
+    sources: Sequence[Source] = ()
+    arc_outage_rate: Floats = field(default_factory=lambda: np.empty(0))
+    new: NewCapacity | None = None
+
+    @cached_property
+    def failing_arcs(self) -> Ints:
+        return np.flatnonzero(self.arc_outage_rate)
+
+    @cached_property
+    def rows(self) -> Scenarios:
+        return self.demand.rows
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of each node's net demand, before its own capacity."""
+        mean, variance = self.demand.mean.copy(), self.demand.sd**2
+        for source in self.sources:
+            factor = 1.0 if source.factor is None else float(self.rows.weights @ source.factor)
+            mean[source.node] += factor * source.law.mean
+            variance[source.node] += (factor * source.law.sd) ** 2
+        return mean, np.sqrt(variance)
+
+    @cached_property
+    def spread(self) -> Floats:
+        """A positive measure of each node's randomness, small where there is none."""
+        mean, sd = self.moments
+        typical = np.median(sd[sd > 0]) if sd.any() else 0.1 * np.abs(mean).max() or 1.0
+        return np.maximum(sd, np.maximum(0.02 * np.maximum(mean, 0), 1e-4 * typical))
+
+    @cached_property
+    def tolerance(self) -> float:
+        return TOLERANCE * float(np.abs(self.demand.mean).sum() + self.spread.sum())
+
+    @cached_property
+    def outages(self) -> RandomVector:
+        return RandomVector([source.law for source in self.sources])
+
+    @cached_property
+    def best_share(self) -> Floats:
+        """The most that one more unit of each capacity can ever supply."""
+        share = np.ones(self.network.dimension)
+        if self.new is not None:
+            share[: len(self.network.nodes)] = self.new.availability.max(axis=0)
+        return share
+
+    def in_rows(self, rows: Ints) -> System:
+        """The system in some of its scenarios only."""
+        scenarios = Scenarios(self.rows.values[rows], self.rows.weights[rows])
+        sources = [s if s.factor is None else replace(s, factor=s.factor[rows]) for s in self.sources]
+        new = self.new
+        if new is not None and len(new.availability) > 1:
+            new = replace(new, availability=new.availability[rows])
+        demand = RandomVector(self.demand.marginals, self.demand.copula, scenarios)
+        return System(self.network, demand, sources, self.arc_outage_rate, new)
+
+    def identity(self) -> list[object]:
+        network, new = self.network, self.new and list(vars(self.new).values())
+        sources = [self.outages.identity(), [[source.node, source.factor] for source in self.sources]]
+        return [network.tail, network.head, network.one_way, self.demand.identity(), sources, self.arc_outage_rate, new]
+
+
+class Built:
+    """A system with a design in place."""
+
+    def __init__(self, system: System, capacities: Floats) -> None:
+        self.system = system
+        nodes, arcs = system.network.split(capacities)
+        self.arcs = np.maximum(arcs, 0.0)
+        self.supply: Floats = np.array(nodes[None], dtype=float)  # One row, or a row for each scenario.
+        self.new_units: list[Source] = []
+        if (new := system.new) is not None:
+            added = nodes - new.existing
+            for node in np.flatnonzero(new.outage_rate * (added > 0)):
+                share = np.broadcast_to(new.availability[:, node], len(system.rows))
+                law = _units(added[node], new.unit_size[node], new.outage_rate[node])
+                self.new_units.append(Source(node, law, None if (share == 1).all() else share))
+                added[node] = 0.0
+            self.supply = new.existing + new.availability * added
+
+    @cached_property
+    def routes(self) -> Routes:
+        system = self.system
+        usual = system.moments[0] - self.supply.mean(axis=0)
+        return routes_for(system.network, self.arcs, usual, system.spread, system.tolerance)
+
+    def independent_sources(self) -> list[Source] | None:
+        """Every random term given the scenario, demand too; None under a copula."""
+        demand = self.system.demand
+        if demand.copula is not None:
+            return None
+        own = [Source(node, demand.marginals[node]) for node in demand.random_columns]
+        return [*own, *self.system.sources, *self.new_units]
+
+    def certain_demand(self) -> Floats:
+        """For each scenario, the net demand apart from `independent_sources`."""
+        demand = self.system.demand
+        return self.system.rows.values + demand.marginal_mean * (demand.marginal_sd == 0) - self.supply
+
+    def draw(self, block: Block) -> tuple[Draws, Ints]:
+        """Plain samples, and the scenario of each."""
+        system, count = self.system, block.count
+        several = len(system.rows) > 1
+        rows = system.rows.draw_rows(block.rng("scenario"), count) if several else np.zeros(count, np.int64)
+        demand = system.demand.sample(block.rng("demand"), count, rows)
+        if system.sources:
+            add_sources(demand, system.sources, system.outages.sample(block.rng("units"), count), rows)
+        for source in self.new_units:
+            values = source.law.quantile(block.rng(f"new units {source.node}").random((count, 1)))
+            add_sources(demand, [source], values, rows)
+        rates = system.arc_outage_rate[system.failing_arcs]
+        down = block.rng("arcs").random((count, len(rates))) < rates if len(rates) else np.empty((count, 0), bool)
+        return Draws(
+            demand, self.supply[rows] if len(self.supply) > 1 else self.supply, system.failing_arcs, down
+        ), rows
+
+
+def add_sources(demand: Floats, sources: Sequence[Source], values: Floats, rows: Ints) -> None:
+    for column, source in enumerate(sources):
+        demand[:, source.node] += (
+            values[:, column] if source.factor is None else values[:, column] * source.factor[rows]
+        )
+
+
+def _units(added: float, size: float, outage_rate: float) -> Table:
+    """Minus what is available of whole units. A part of a unit, as a relaxation has, fails like a whole one."""
+    count = math.floor(added / size + 1e-9)
+    reach = 10 * math.sqrt(count * outage_rate) + 30
+    down = np.arange(max(0, int(count * outage_rate - reach)), min(count, int(count * outage_rate + reach)) + 1)
+    logs = special.xlogy(down, outage_rate) + special.xlog1py(count - down, -outage_rate)
+    logs -= special.gammaln(down + 1) + special.gammaln(count - down + 1)
+    whole, rest = Table(size * (down - count), np.exp(logs - logs.max())), added - count * size
+    return add_tables(whole, Table([-rest, 0], [1 - outage_rate, outage_rate]) if rest > 1e-9 * size else constant(0))
