@@ -1,0 +1,100 @@
+"""A k-out-of-n constraint read as numbers, and its methods."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.builders.inputs import random_vector
+from stochnet_pyomo.builders.periods import failure_rule, periods_of
+from stochnet_pyomo.builders.problem import Plan, Problem, target
+from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.generators.ceiling import Ceiling
+from stochnet_pyomo.generators.gamma_bound import GammaBound
+from stochnet_pyomo.generators.least_capacity import Floor, LeastCapacity
+from stochnet_pyomo.generators.moment_bracket import MomentBracket
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.period_oracle import PeriodOracle
+from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.vector import RandomVector
+
+NUMBERS_FOR_INDICES = 30_000_000
+
+
+class KOutOfNProblem(Problem):
+    methods = ("auto", "bounds", "gamma-relaxation")
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        capacity: Any,
+        supply: Any,
+        demand: Any,
+        extra_supply: Any,
+        k: Any,
+        p: Any,
+        periods: Any,
+        weights: Any,
+        layout: Mapping[str, Any] | None,
+        consecutive: bool = False,
+    ) -> None:
+        self.kind = "consecutive_k_out_of_n" if consecutive else "k_out_of_n"
+        self.periods, self.extras = periods_of(periods, (demand, supply, extra_supply)), layout or {}
+        if isinstance(capacity, list | tuple | Mapping) or getattr(capacity, "is_indexed", bool)():
+            raise InputError(f"the capacity of {name} must be one linear expression, which serves every period.")
+        if weights is not None and not any(getattr(q, "ndim", 0) == 2 for q in (demand, supply, extra_supply)):
+            raise InputError(f"weights apply to scenarios, and {name} has no table of scenarios.")
+
+        def read(given: Any, what: str) -> RandomVector:
+            return random_vector(given, self.periods, what, weights if getattr(given, "ndim", 0) == 2 else None)
+
+        rule = failure_rule(k, len(self.periods), consecutive=consecutive)
+        supplied = None if supply is None else read(supply, "supply")
+        self.oracle = PeriodOracle(rule, read(demand, "demand"), read(extra_supply, "extra_supply"), supplied)
+        data = [self.kind, rule.k, self.oracle.data.identity()]
+        self.requirement = Requirement(name, target(p), [capacity], self.oracle, data=data)
+
+    def plan(self, method: str, *, alone: bool) -> Plan:
+        need, oracle = self.requirement, self.oracle
+        ceiling = Ceiling(need, self._weakest_periods)
+        if method == "gamma-relaxation":
+            return Plan([GammaBound(need, oracle, ceiling, binds=not alone)], complete=True)
+        if method == "bounds":
+            return Plan([ceiling, MomentBracket(need, oracle, binds=not alone)], complete=True)
+        floor = Floor(f"the capacity of {need.name}", need.capacities, oracle.at_most, oracle.scale[0])
+        least = LeastCapacity([floor], need.p, exact=oracle.is_exact)
+        return Plan([ceiling, least], searched=alone or not oracle.is_exact, complete=oracle.is_exact)
+
+    def _weakest_periods(self, capacities: Floats, sampler: Sampler) -> str:
+        failure, _ = self.oracle.failure_by_period(capacities[0], sampler, 4000)
+        worst = [at for at in np.argsort(-failure, kind="stable")[:3] if failure[at] > 0]
+        named = listing(f"{self.periods[at]} ({failure[at]:.2g})" for at in worst)
+        return f"The periods most likely to fail are {named}. Lower p, raise k or the limit, or add supply."
+
+    def design(self, capacities: Floats) -> dict[str, Any]:
+        return {"capacity": float(capacities[0])}
+
+    def capacities_of(self, design: Mapping[str, Any]) -> Floats:
+        capacity = design.get("capacity")
+        if not isinstance(capacity, Real) or not 0 <= float(capacity) < math.inf:
+            raise InputError("the design needs one number of 0 or more as its 'capacity'.")
+        return np.array([capacity], dtype=float)
+
+    def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        count = min(samples, max(NUMBERS_FOR_INDICES // self.oracle.width, 2000))
+        failure, count = self.oracle.failure_by_period(capacities[0], sampler, count)
+        return {
+            "failure_by_period": failure.tolist(),
+            "expected_failed_periods": float(failure.sum()),
+            "index_samples": count,
+        }
+
+    def layout(self) -> dict[str, Any]:
+        means = {f"{name}_mean": vector.mean.tolist() for name, vector in self.oracle.data.vectors.items()}
+        return {"periods": [str(period) for period in self.periods], "k": self.oracle.rule.k, **means, **self.extras}

@@ -1,0 +1,81 @@
+"""The `bounds` method (3.4.6): bisection on probability bounds brackets the least capacity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.generators.least_capacity import STAGE
+from stochnet_pyomo.probability.bisection import Crossing, crossing
+from stochnet_pyomo.probability.period_bounds import ReliabilityBounds, independent_bounds, listed_bounds
+from stochnet_pyomo.probability.period_oracle import PeriodOracle, drawn_needs
+
+SAMPLED_NUMBERS = 5_000_000
+PRECISION = 1e-7
+
+
+class MomentBracket(Method):
+    """First adds the low end, so that the master gives a bound, and then the safe end, which gives the design."""
+
+    stage = STAGE
+
+    def __init__(self, need: Requirement, oracle: PeriodOracle, *, binds: bool) -> None:
+        self.need, self.oracle, self.defines_problem = need, oracle, binds
+        self._pending: list[Proposal] | None = None
+
+    def generate(self, view: View) -> Proposal | None:
+        if self._pending is None:
+            self._pending = self._bracket(view)
+        return self._pending.pop(0) if self._pending else None
+
+    def _bounds(self, view: View) -> tuple[Callable[..., ReliabilityBounds], float]:
+        """The bounds as a function of the capacity, and the reliability that the safe end must show."""
+        oracle, p = self.oracle, self.need.p
+        if oracle.independent and (chances := oracle.chances) is not None:
+            return lambda capacity, **options: independent_bounds(oracle.rule, chances.failure(capacity), **options), p
+        if oracle.data.listable:
+            needs, weights = oracle.listed_needs, oracle.data.weights
+        else:
+            count = min(max(SAMPLED_NUMBERS // oracle.periods, 2000), 200_000)
+            draw = partial(drawn_needs, oracle.data)
+            needs = np.vstack(list(view.sampler.map(draw, f"bounds {self.need.name}", count, oracle.width)))
+            weights, p = np.full(count, 1 / count), p + oracle.margin(oracle.scale, p, count)
+        return lambda capacity, **options: listed_bounds(oracle.rule, needs > capacity, weights, **options), p
+
+    def _bracket(self, view: View) -> list[Proposal]:
+        (bounds, safe_level), need, proved = self._bounds(view), self.need, self.oracle.is_exact
+        scale, terms = self.oracle.scale[0], [(need.capacities[0], 1.0)]
+        low = crossing(lambda capacity: bounds(capacity, trees=False).at_most, need.p, scale, PRECISION)
+        safe = crossing(lambda capacity: bounds(capacity).at_least, safe_level, scale, PRECISION)
+        ends = {"low": _finite(low.short), "high": _finite(safe.enough), "proved": proved}
+        details = {"bracket": ends, "bounds": bounds(min(safe.enough, 1e9 * scale))._asdict()}
+        low_row = Row(
+            "low end",
+            terms if math.isfinite(low.short) else [],
+            low.short if math.isfinite(low.short) else 1.0,
+            validity="proved" if proved else "sampled",
+            meaning=f"By the S1, S2, S3 bound, {need.name} misses p = {need.p:g} at capacities up to {low.short:.6g}.",
+        )
+        if math.isfinite(safe.enough):
+            meaning = f"The bounds certify no capacity below {safe.enough:.6g} for {need.name}; try method auto."
+            safe_row = Row("safe end", terms, safe.enough, validity="restriction", meaning=meaning)
+        else:
+            meaning = f"The bounds certify no capacity at all for {need.name}; try method auto."
+            safe_row = Row("safe end", [], 1.0, validity="restriction", meaning=meaning)
+        first = Proposal(rows=[low_row], notes=[_in_words(low, safe, proved)], details=details, unfinished=True)
+        return [first, Proposal(rows=[safe_row])]
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _in_words(low: Crossing, safe: Crossing, proved: bool) -> str:
+    where = f"from {low.short:.6g} to {safe.enough:.6g}" if math.isfinite(safe.enough) else f"above {low.short:.6g}"
+    grounds = "The bounds prove" if proved else "Bounds on sampled data, which prove nothing, suggest"
+    return f"{grounds} that the least capacity that reaches p lies {where}."

@@ -1,0 +1,48 @@
+"""Shows that p is out of reach for a chain whose reliability need not rise with its capacities."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.generators import stages
+from stochnet_pyomo.generators.ceiling import AMPLE, RISK, Ceiling
+from stochnet_pyomo.reservoirs.limits import reliability_limit
+from stochnet_pyomo.reservoirs.oracle import ReservoirOracle
+
+SAMPLES = 20_000
+
+
+class ReservoirCeiling(Method):
+    """`largest` judges the largest design. It is None while a schedule is still to be chosen."""
+
+    stage = stages.CEILING
+    needs_integers = False
+
+    def __init__(self, need: Requirement, oracle: ReservoirOracle, largest: Ceiling | None) -> None:
+        self.need, self.oracle, self.largest, self.done = need, oracle, largest, False
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.done or view.incumbent is not None:
+            return None
+        self.done = True
+        found = Proposal() if self.largest is None else self.largest.generate(view)
+        if found is None or found.infeasible:
+            return found
+        p, oracle, highest = self.need.p, self.oracle, view.highest(self.need)
+        most = np.where(np.isfinite(highest), np.maximum(highest, 0), AMPLE * oracle.scale.sum() * oracle.shape[0])
+        for count in (SAMPLES, oracle.sample_count(p)):
+            limit = reliability_limit(oracle, most, view.sampler, count, RISK, any_schedule=self.largest is None)
+            if limit.exact or limit.low >= p or limit.high < p:
+                break
+        details = {**found.details, "reliability_limit": limit.high}
+        if limit.high >= p:
+            return replace(found, details=details) if found.notes else None
+        reached = details.setdefault("highest_reliability", limit.to_dict())
+        proof = f"No design reaches p = {p:g}: within the limits, none is more reliable than {limit}."
+        if self.largest is not None:
+            proof += f" With every capacity at its limit the reliability is {type(limit)(**reached)}."
+        return Proposal(infeasible=f"{proof} Lower p, or raise k, the limits or the initial storage.", details=details)

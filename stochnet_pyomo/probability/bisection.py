@@ -1,0 +1,51 @@
+"""The least capacity at which a probability reaches p (3.4.5)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from stochnet_pyomo.probability.estimates import exact_probability
+
+PRECISION = 1e-9
+DOUBLINGS = 60
+
+
+class Crossing(NamedTuple):
+    """`short` misses p and `enough` reaches it. Both are 0 if 0 reaches it, and infinite if nothing does."""
+
+    short: float
+    enough: float
+
+
+def crossing(probability: Callable[[float], float], p: float, scale: float, precision: float = PRECISION) -> Crossing:
+    """Both ends are capacities that were tried, so they hold even if `probability` is not monotone."""
+
+    def reaches(capacity: float) -> bool:
+        return exact_probability(probability(capacity)).low >= p
+
+    if reaches(0.0):
+        return Crossing(0.0, 0.0)
+    short, enough = 0.0, float(scale)
+    while not reaches(enough):
+        if enough > scale * 2**DOUBLINGS:
+            return Crossing(math.inf, math.inf)
+        short, enough = enough, 4 * enough
+    while enough - short > precision * max(enough, 1e-6 * scale):
+        middle = (short + enough) / 2
+        short, enough = (short, middle) if reaches(middle) else (middle, enough)
+    # Discrete data jumps at a value that someone typed, so look for that value first.
+    typed = float(f"{enough:.8g}")
+    if short < typed <= enough * (1 + precision) and reaches(typed):
+        return Crossing(short, typed)
+    padded = float(f"{enough * (1 + 1e-10):.12g}")
+    return Crossing(short, padded if reaches(padded) else enough)
+
+
+def rise_with_p(probability: Callable[[float], float], capacity: float, scale: float) -> float | None:
+    """The slope in p of the least capacity; None at a jump or on a plateau, where it has none."""
+    step = 1e-4 * scale
+    below, here, above = (probability(capacity + shift) for shift in (-step, 0.0, step))
+    smooth = above > here > below and math.isclose(above - here, here - below, rel_tol=0.1)
+    return 2 * step / (above - below) if smooth else None

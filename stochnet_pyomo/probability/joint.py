@@ -1,0 +1,55 @@
+"""Several random vectors that are drawn together, such as inflow and demand."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.copulas import Copula
+from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.probability.scores import write_values
+from stochnet_pyomo.probability.vector import RandomVector, draw_weighted
+
+
+class JointVectors:
+    """Vectors with scenarios share one row. `copula`, over all their components in order, replaces their own."""
+
+    def __init__(self, vectors: Mapping[str, RandomVector], copula: Copula | None = None) -> None:
+        self.vectors, self.copula = dict(vectors), copula
+        tables = {name: vector.scenarios for name, vector in vectors.items() if vector.scenarios is not None}
+        if len({len(table) for table in tables.values()}) > 1:
+            counts = listing(f"{name} has {len(table)}" for name, table in tables.items())
+            raise InputError(f"scenarios are matched row by row, so give each quantity as many: {counts}.")
+        self.weights: Floats = next(iter(tables.values())).weights if tables else np.ones(1)
+
+    @property
+    def listable(self) -> bool:
+        """Whether scenarios and constants are all there is, so that `listed` holds every outcome."""
+        return not any(len(vector.random_columns) for vector in self.vectors.values())
+
+    def listed(self) -> list[Floats]:
+        """For each vector, a row for each of `weights`."""
+        blank = np.zeros((len(self.weights), 1))
+        return [blank + vector.marginal_mean + vector.rows.values for vector in self.vectors.values()]
+
+    def draw(self, block: Block) -> list[Floats]:
+        rows = draw_weighted(block.rng("scenario"), self.weights, block.count)
+        vectors = self.vectors.values()
+        if self.copula is None:
+            return [vector.sample(block.rng(name), block.count, rows) for name, vector in self.vectors.items()]
+        starts = np.cumsum([0, *(vector.size for vector in vectors)])
+        columns = [start + vector.random_columns for start, vector in zip(starts, vectors, strict=False)]
+        scores = self.copula.scores(block.rng("joint"), block.count, np.concatenate(columns))
+        draws = []
+        for vector, own in zip(vectors, np.hsplit(scores, np.cumsum([len(c) for c in columns])), strict=False):
+            values = np.tile(vector.marginal_mean, (block.count, 1))
+            write_values(vector.score_map, np.ascontiguousarray(own), vector.random_columns, values)
+            draws.append(values if vector.scenarios is None else values + vector.scenarios.values[rows])
+        return draws
+
+    def identity(self) -> list[object]:
+        joined = [] if self.copula is None else [part.round(9) for part in self.draw(Block(0, "identity", 0, 2))]
+        return [*(vector.identity() for vector in self.vectors.values()), joined]

@@ -1,0 +1,112 @@
+"""The reliability of a chain of reservoirs (4.1): exact over scenarios, sampled otherwise."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.estimates import Estimate, proportion
+from stochnet_pyomo.probability.joint import JointVectors
+from stochnet_pyomo.probability.marginals import TIE
+from stochnet_pyomo.probability.oracle import BAND_RATIO, Oracle, Probe, Shortages, Tangent
+from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.reservoirs.policy import Operation, failures
+from stochnet_pyomo.reservoirs.shortages import shortages
+
+ROUNDING = 1e-11  # Of the largest demand.
+
+
+def drawn(data: JointVectors, operation: Operation, block: Block) -> tuple[Floats, Floats]:
+    """Inflows and demands by sample, period and site."""
+    inflows, demands = (part.reshape(-1, *operation.served.shape) for part in data.draw(block))
+    return inflows, demands
+
+
+class ReservoirOracle(Oracle):
+    """`data` holds "inflow" and "demand", whose components run by period, then site."""
+
+    def __init__(self, data: JointVectors, k: int, initial: Floats, fill: Floats) -> None:
+        self.data, self.k = data, k
+        inflow, demand = data.vectors["inflow"], data.vectors["demand"]
+        self.shape = (inflow.size // len(initial), len(initial))
+        self.width = inflow.size + demand.size
+        spread = np.hypot(inflow.sd, demand.sd).reshape(self.shape).mean(axis=0)
+        largest = float((np.abs(demand.mean) + demand.sd).max()) or 1.0
+        self.scale = np.maximum(spread, 0.1 * spread.max() + 0.02 * largest)
+        self.operation = Operation(initial, fill, np.ones(self.shape), k, ROUNDING * largest)
+        # Water held upstream can be lost to a negative inflow there, or go to a site that could have done without.
+        self.monotone = len(initial) == 1 or (k == 1 and not self._loses_water_upstream())
+
+    def _loses_water_upstream(self) -> bool:
+        inflow, sites = self.data.vectors["inflow"], self.shape[1]
+        least = np.nextafter(-inflow.rows.values.min(axis=0), -np.inf)
+        upstream = (at for at in range(inflow.size) if at % sites < sites - 1)
+        return sum(float(inflow.marginals[at].cdf(least[at])) for at in upstream) > TIE
+
+    def follow(self, schedule: Flags) -> None:
+        """From now on, only these periods of each site draw water, and every one of them must be served."""
+        self.operation = self.operation._replace(served=schedule.astype(float), k=1)
+
+    @cached_property
+    def listed(self) -> tuple[Floats, Floats]:
+        inflows, demands = (part.reshape(-1, *self.shape) for part in self.data.listed())
+        return inflows, demands
+
+    def exact(self, capacities: Floats) -> float | None:
+        if not self.data.listable:
+            return None
+        return float(self.data.weights[failures(self.operation, _physical(capacities), *self.listed) == 0].sum())
+
+    def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
+        at = np.asarray(capacities, dtype=float)
+        return Probe(partial(_shortages, self.data, self.operation, at, self.scale, float(floor), normals))
+
+    def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
+        """Needs only verdicts, which cost far less than shortages."""
+        task = partial(_failed, self.data, self.operation, _physical(capacities))
+        return proportion(count - sum(sampler.map(task, purpose, count, self.width)), count, risk)
+
+    def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
+        if self.data.listable:
+            return self.listed_tangent(capacities, level)
+        return super().tangent(capacities, level, sampler, purpose, count)
+
+    def listed_tangent(self, capacities: Floats, level: float, *, normals: bool = True) -> Tangent:
+        """From the scenarios themselves: drawing from them would blur the steps of their distribution."""
+        at, deepest = np.asarray(capacities, dtype=float), min(BAND_RATIO * (1 - level), 1 - level / 2)
+        for floor in (-0.1, -1.0, -np.inf):
+            rows, values, _ = shortages(self.operation, at, self.scale, floor, *self.listed, False)
+            if self.data.weights[rows].sum() > deepest + TIE:
+                break
+        order = np.argsort(-values, kind="stable")
+        above = np.cumsum(self.data.weights[rows[order]])
+        ranks = np.minimum(np.searchsorted(above, np.array([1 - level, deepest]) + TIE), len(order) - 1)
+        shortage, deep = values[order[ranks]].tolist()
+        if math.isinf(shortage):
+            return Tangent(shortage, np.zeros(len(at)), 1.0)
+        half, normal = max(shortage - deep, self.least_band), np.zeros(len(at))
+        if normals:
+            near = rows[np.abs(values - shortage) < half]
+            band = (part[near] for part in self.listed)
+            kept, values, slopes = shortages(self.operation, at, self.scale, floor, *band, True)
+            weights = np.maximum(1 - np.abs(values - shortage) / half, 0) * self.data.weights[near[kept]]
+            normal = np.einsum("i,ij->j", weights, slopes) / weights.sum()
+        return Tangent(shortage, normal, half / math.log(BAND_RATIO))
+
+
+def _physical(capacities: Floats) -> Floats:
+    return np.maximum(np.asarray(capacities, dtype=float), 0.0)
+
+
+def _failed(data: JointVectors, operation: Operation, capacity: Floats, block: Block) -> int:
+    return int(failures(operation, capacity, *drawn(data, operation, block)).sum())
+
+
+def _shortages(
+    data: JointVectors, operation: Operation, capacity: Floats, scale: Floats, floor: float, normals: bool, block: Block
+) -> Shortages:
+    _, values, slopes = shortages(operation, capacity, scale, floor, *drawn(data, operation, block), normals)
+    return Shortages(values, slopes if normals else None)
