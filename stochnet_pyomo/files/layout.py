@@ -115,4 +115,5 @@ def _ragged(cells: list[str], header: list[str], header_line: int, delimiter: st
         count, repair = _extent(cells), "Name every column in the header."
         if delimiter == ",":
             repair = "Write decimals with a point, quote text that holds a comma, and name every column."
-    return f"this row has {count} cell{'s' * (count != 1)}, but the header on line {header_line} has {len(header)}. {repair}"
+    found = "1 cell" if count == 1 else f"{count} cells"
+    return f"this row has {found}, but the header on line {header_line} has {len(header)}. {repair}"

@@ -17,7 +17,7 @@ def test_encodings_and_line_ends(tmp_path, encoding):
     ("content", "message"),
     [
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
-        ("a\nМосква".encode("cp1251"), "line 2: .*Save the file as UTF-8"),
+        ("\n Жизнь".encode("cp1251"), "line 2: .*Save the file as UTF-8"),
         ("é\n".encode("cp1252") + "é".encode(), "line 1: .*Save the file as UTF-8"),
     ],
 )

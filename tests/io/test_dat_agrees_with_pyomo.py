@@ -5,6 +5,7 @@ import re
 import pyomo.environ as pyo
 import pytest
 
+from stochnet_pyomo.builders.catalogue import model_for
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.dat import instantiate, read_dat
 
@@ -125,3 +126,21 @@ def test_formats_of_load(tmp_path, monkeypatch, statement, table, sets, params):
     (tmp_path / "t.dat").write_text(statement)
     model = open_model(sets, params, table)
     assert content(instantiate(model, read_dat("t.dat"))) == content(model.create_instance("t.dat"))
+
+
+def agree_on(path):
+    dat = read_dat(path)
+    model = model_for(dat.scalar("problem"))
+    ours, theirs = content(instantiate(model, dat)), content(model.create_instance(str(path)))
+    for name, (_, values) in theirs[1].items():
+        if name.endswith("_file"):
+            values.update({at: repr(str((path.parent / text[1:-1]).resolve())) for at, text in values.items()})
+    return ours == theirs
+
+
+def test_the_examples(data):
+    assert {agree_on(path) for path in data.glob("*.dat")} == {True}
+
+
+def test_instances_made_from_public_data(third_party):
+    assert {agree_on(path) for path in (third_party / "instances").glob("*.dat")} == {True}

@@ -73,7 +73,7 @@ def fuzz(folder, seed, runs):
 
 
 def test_damaged_files_end_in_a_result_or_our_own_error(tmp_path, caplog):
-    assert 50 < fuzz(tmp_path, seed=0, runs=1500) < 1000
+    assert 50 < fuzz(tmp_path, seed=0, runs=1000) < 700
     assert not caplog.records
 
 

@@ -4,6 +4,7 @@ from typer.testing import CliRunner
 
 from stochnet_pyomo.cli.import_ import app
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.io.load import load
 
 CASE = """function mpc = made_up
 mpc.version = '2';
@@ -98,7 +99,7 @@ def test_pglib_totals(imported, third_party):
     assert len(paths) == 10
     for path in paths:
         grid, frames = imported("matpower", path), CaseFrames(str(path))
-        assert grid["NODES"] == frames.bus.BUS_I.tolist()
+        assert list(load(grid["path"]).NODES) == frames.bus.BUS_I.tolist()
         assert sum(grid["demand_mean"].values()) == pytest.approx(frames.bus.PD.sum())
         assert sum(grid["node_existing"].values()) == pytest.approx(frames.gen.query("GEN_STATUS > 0").PMAX.sum())
         assert list(grid["arc_existing"].values()) == frames.branch.query("BR_STATUS > 0").RATE_A.tolist()

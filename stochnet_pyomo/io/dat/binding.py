@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,8 @@ def bind_param(param: Any, sources: Sources, schema: Schema) -> Binding:
             tokens = entries.values or []
             parts = len(entries.index)
             if parts not in readings:
-                readings[parts] = schema.index_readings(param, parts) if parts else []
+                # Every column of a matrix repeats the names of its rows.
+                readings[parts] = [cache(how) for how in schema.index_readings(param, parts)] if parts else []
             origin = Origin(_keys(entries, readings[parts]), file, entries.line)
             values = _values(param, reading, tokens, file)
             keys = origin.keys

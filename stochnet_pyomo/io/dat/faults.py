@@ -70,12 +70,14 @@ def rule_fault(component: Any, cause: Exception) -> InputError:
 def refuse_missing_values(instance: Any) -> None:
     """Pyomo lets a mutable Param without a value into an expression, and fails only in the solver."""
     params = instance.component_objects(Param)
-    if not any(param.mutable and param.default() is Param.NoValue for param in params):
+    without_default = {id(param) for param in params if param.mutable and param.default() is Param.NoValue}
+    if not without_default:
         return
     for user in instance.component_data_objects((Constraint, Objective, Var), active=True):
         for expression in (user.lower, user.upper) if user.ctype is Var else (user.expr,):
             for param in identify_mutable_parameters(expression) if expression is not None else ():
-                if getattr(param, "ctype", None) is Param and param(exception=False) is None:
+                owner = param.parent_component() if param.is_component_type() else None
+                if id(owner) in without_default and param(exception=False) is None:
                     raise _missing(param.name, user.name)
 
 

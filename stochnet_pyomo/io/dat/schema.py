@@ -74,7 +74,7 @@ class Schema:
 
     def _open_readings(self, parts: int) -> list[Reading]:
         """With no domain to tell, the last part of a tuple may be a quantity, as in (node, 2.50)."""
-        return [as_name] * (parts - 1) + [self._name_or_value] if parts > 1 else [as_name] * parts
+        return [self._name_or_value if 0 < at == parts - 1 else as_name for at in range(parts)]
 
     def _readings(self, of: Any, parts: int) -> list[Reading]:
         """A part is a number where the model says so, and a name elsewhere."""
