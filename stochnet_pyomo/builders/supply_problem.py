@@ -1,0 +1,114 @@
+"""A ChanceConstraint read as numbers, and the generators that suit its kind of demand."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.builders.inputs import in_order, random_vector
+from stochnet_pyomo.builders.parameters import label
+from stochnet_pyomo.builders.problem import Plan, Problem, target
+from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.generators import stages
+from stochnet_pyomo.generators.ceiling import Ceiling
+from stochnet_pyomo.generators.centre import Centre
+from stochnet_pyomo.generators.efficient_choice import EfficientChoice
+from stochnet_pyomo.generators.hyperplanes import SupportingHyperplanes
+from stochnet_pyomo.generators.marginal_quantiles import MarginalQuantiles, SupplyRow
+from stochnet_pyomo.generators.outcome_mip import Inequality, OutcomeMip
+from stochnet_pyomo.generators.repair import Repair
+from stochnet_pyomo.generators.risk_shares import RiskShares, ShareBound, ShareDesign
+from stochnet_pyomo.generators.separable_steps import SeparableSteps
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.smooth_supply import CorrelatedOracle, log_concave_above, supply_oracle
+
+# The scenario MIP has a row for each demand above its quantile. Up to the first count it is solved outright;
+# up to the second, after a search and under a node limit.
+DIRECT_MIP_ROWS, MOST_MIP_ROWS = 500, 20000
+MIP_NODES = 200
+
+
+class SupplyProblem(Problem):
+    kind = "chance_constraint"
+
+    def __init__(self, name: str, supply: Mapping[Hashable, Any], demand: Any, p: Any, weights: Any) -> None:
+        self.keys = list(supply)
+        self.demand = random_vector(demand, self.keys, f"the demand of {name}", weights)
+        self.oracle = supply_oracle(self.demand)
+        self.rows = [
+            SupplyRow(f"row {label('', key)[1:-1]} of {name}", supply[key], law)
+            for key, law in zip(self.keys, self.oracle.laws, strict=True)
+        ]
+        self.random = [row for row in self.rows if row.law.sd > 0]
+        self.requirement = Requirement(name, target(p), list(supply.values()), self.oracle, data=self.demand.identity)
+
+    def plan(self, method: str, *, alone: bool) -> Plan:
+        need = self.requirement
+        random = self.random
+        # With one table at most, or no row that may fail, a design at the quantiles is exactly what p asks.
+        if need.p == 1 or (len(random) <= 1 and self.oracle.stepped.all()):
+            return Plan([MarginalQuantiles(need, self.rows, binding=True)], complete=True)
+        constant = [row for row in self.rows if not row.law.sd > 0]
+        first: list[Generator] = [MarginalQuantiles(need, constant, binding=True), MarginalQuantiles(need, random)]
+        first.append(Ceiling(need))
+        if self.demand.scenarios is not None:
+            return self._plan_scenarios(first, alone)
+        if self.demand.independent and self.demand.discrete:
+            choice = EfficientChoice(need, self.demand)
+            choice.defines_problem = not alone
+            salvage = [Repair(Centre([need]))] if alone else []
+            return Plan([*first, choice, *salvage], complete=True)
+        separable = (isinstance(row.law, Table) or log_concave_above(row.law, need.p) for row in random)
+        if not all(separable):
+            return Plan(first, searched=True)
+        if isinstance(self.oracle, CorrelatedOracle) and alone:
+            centre = Centre([need])
+            steps = SeparableSteps(need, self.oracle, centre)
+            return Plan([*first, steps, SupportingHyperplanes(centre), Repair(centre)])
+        if not self.demand.independent:
+            return Plan(first, searched=True)
+        shares = RiskShares(need, random)
+        # Among other constraints, asking for more than p must wait until they have proved their bounds.
+        stage = stages.CEILING + 2 if alone else stages.MASTER_SOLUTION - 1
+        closing = [ShareBound(stage - 1), ShareDesign(shares, stage, offers=alone)]
+        return Plan([*first, shares, *closing], searched=True, complete=True)
+
+    def _plan_scenarios(self, first: list[Generator], alone: bool) -> Plan:
+        weights, p = self.demand.rows.weights, self.requirement.p
+        columns = zip(self.rows, self.oracle.values.T, strict=True)
+        inequalities = [Inequality(row.label, [(row.supply, 1.0)], own) for row, own in columns if row.law.sd > 0]
+        size = sum(
+            int((own.demand > row.law.quantile(p)).sum()) for own, row in zip(inequalities, self.random, strict=True)
+        )
+        if size > MOST_MIP_ROWS:
+            return Plan(first, searched=True)
+        direct = size <= DIRECT_MIP_ROWS
+        mip = OutcomeMip(weights, p, inequalities, eager=direct, node_limit=None if direct else MIP_NODES)
+        mip.defines_problem = direct and not alone
+        salvage = [Repair(Centre([self.requirement]))] if alone and direct else []
+        return Plan([*first, mip, *salvage], searched=not direct, complete=True)
+
+    def design(self, capacities: Floats) -> dict[str, Any]:
+        return {"supply": dict(zip(map(str, self.keys), capacities.tolist(), strict=True))}
+
+    def capacities_of(self, design: Mapping[str, Any]) -> Floats:
+        stored = design.get("supply")
+        if not isinstance(stored, Mapping):
+            raise InputError("the design has no table 'supply', so it belongs to another kind of problem.")
+        names = [str(key) for key in self.keys]
+        values = in_order({str(key): value for key, value in stored.items()}, names, "the design's supply")
+        for name, value in zip(names, values, strict=True):
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"the design's supply needs a finite number for '{name}'.")
+        return np.array(values, dtype=float)
+
+    def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        chances = self.oracle.by_row(capacities).tolist()
+        return {"row_reliability": dict(zip(map(str, self.keys), chances, strict=True))}

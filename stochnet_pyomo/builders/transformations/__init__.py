@@ -1,0 +1,1 @@
+"""Pyomo transformations that write chance constraints as plain linear constraints over scenarios."""

@@ -1,0 +1,82 @@
+"""What the scenario transformations share: their options, and a flow for each scenario."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.transformation import Transformation
+from pyomo.core.expr.numvalue import is_fixed
+
+from stochnet_pyomo.builders.component import chance_blocks
+from stochnet_pyomo.builders.transformations.scenario_form import ScenarioForm, scenario_form
+from stochnet_pyomo.engine.generated import remove_generated
+from stochnet_pyomo.errors import InputError, suggest
+
+
+class ScenarioTransformation(Transformation):
+    """Deactivates each chance constraint, and puts a block of plain constraints beside it.
+
+    samples: how many scenarios to draw where the outcomes are too many to list.
+    seed: of those draws; `rng` is another name for it.
+
+    The block holds today's numbers. A design from it is not verified: `evaluate` it on the original model.
+    """
+
+    suffix: str
+
+    def write(self, block: Any, form: ScenarioForm, name: str) -> None:
+        raise NotImplementedError
+
+    def _apply_to(self, model: Any, samples: int | None = None, seed: int = 0, **others: Any) -> None:
+        seed = others.pop("rng", seed)
+        for option in others:
+            raise InputError(f"the transformation has no option '{option}'.{suggest(option, ['samples', 'seed'])}")
+        for option, value, least in (("samples", 1 if samples is None else samples, 1), ("seed", seed, 0)):
+            if not isinstance(value, Integral) or value < least:
+                raise InputError(f"{option} is {value}; it must be a whole number of {least} or more.")
+        if not model.is_constructed():
+            raise InputError("the model is abstract. Fill it first, with sn.load(path, model) or create_instance.")
+        # Every block is written before any is attached, so that a refusal leaves the model as it was.
+        written = []
+        for constraint in chance_blocks(model):
+            block = pyo.Block(concrete=True)
+            self.write(block, scenario_form(constraint.problem(), samples, int(seed)), constraint.name)
+            written.append((constraint, block))
+        remove_generated(model)
+        for constraint, block in written:
+            parent = constraint.parent_block()
+            parent.add_component(unique_component_name(parent, f"{constraint.local_name}_{self.suffix}"), block)
+            constraint.deactivate()
+
+
+def delivered(block: Any, form: ScenarioForm) -> list[list[Any]]:
+    """What each scenario delivers to each row. A network's flows and their limits are added to `block`."""
+    network = form.network
+    parts = [[share * supply for share, supply in zip(row, form.supply, strict=True)] for row in form.share.tolist()]
+    if not network.arcs:
+        return parts
+    block.flow = pyo.Var(pyo.Any, dense=False)
+    block.forward, block.backward = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+    for scenario, arc in np.argwhere(~form.down & (network.tail != network.head)).tolist():
+        flow, capacity = block.flow[scenario, arc], form.arc_capacity[arc]
+        block.forward[scenario, arc] = flow - capacity <= 0
+        if network.one_way[arc]:
+            flow.setlb(0)
+        else:
+            block.backward[scenario, arc] = flow + capacity >= 0
+        parts[scenario][network.head[arc]] += flow
+        parts[scenario][network.tail[arc]] -= flow
+    return parts
+
+
+def at_least(block: Any, rows: Any, index: Any, body: Any, lower: float) -> None:
+    """Adds body >= lower. Solvers reject a row without variables, so such a row gets one that is 0."""
+    if is_fixed(body):
+        if block.component("zero") is None:
+            block.zero = pyo.Var(bounds=(0, 0))
+        body = body + block.zero
+    rows[index] = body >= float(lower)

@@ -1,0 +1,65 @@
+"""`stochnet.big_m`: a binary gives up each scenario, and those given up may have probability 1 - p."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+from stochnet_pyomo.builders.transformations.base import ScenarioTransformation, at_least, delivered
+from stochnet_pyomo.builders.transformations.scenario_form import ScenarioForm
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import TIE
+
+
+class BigM(ScenarioTransformation):
+    """Each M is the scenario's demand less the least supply that any solution has."""
+
+    suffix = "big_m"
+
+    def write(self, block: Any, form: ScenarioForm, name: str) -> None:
+        block.skip = pyo.Var(range(len(form.weights)), within=pyo.Binary)
+        counts = form.weights / form.weights.mean()
+        allowed = (form.risk + TIE) / form.weights.mean()
+        if np.ptp(form.weights) == 0:
+            counts, allowed = np.ones(len(counts)), math.floor(allowed)
+        given_up = pyo.quicksum(count * block.skip[scenario] for scenario, count in enumerate(counts.tolist()))
+        block.risk = pyo.Constraint(expr=given_up <= float(allowed))
+        least, parts = _least_supply(block, form, name), delivered(block, form)
+        block.served = pyo.Constraint(pyo.Any)
+        with np.errstate(invalid="ignore"):
+            big_m = np.where(np.isfinite(form.demand), np.maximum(form.demand - form.share * least, 0.0), 0.0)
+        # Without flows, the quantile rows already serve a demand whose M is 0.
+        for scenario, row in np.argwhere((big_m > 0) | bool(form.network.arcs)).tolist():
+            body = parts[scenario][row] + float(big_m[scenario, row]) * block.skip[scenario]
+            at_least(block, block.served, (scenario, row), body, form.demand[scenario, row])
+
+
+def _quantile(demand: Floats, form: ScenarioForm) -> float:
+    """The highest demand that cannot be given up along with all the higher ones."""
+    order = np.argsort(-demand, kind="stable")
+    given_up = int(np.searchsorted(np.cumsum(form.weights[order]), form.risk + TIE, side="right"))
+    return float(demand[order[min(given_up, len(order) - 1)]])
+
+
+def _least_supply(block: Any, form: ScenarioForm, name: str) -> Floats:
+    """Adds each row's quantile inequality, which is also the bound on its supply where no arc helps."""
+    block.quantile, network = pyo.Constraint(pyo.Any), form.network
+    least = np.full(len(form.supply), -math.inf)
+    for row, supply in enumerate(form.supply):
+        arcs = np.flatnonzero(network.entering(np.arange(len(least)) == row)).tolist()
+        quantile = _quantile(form.demand[:, row], form)
+        if (form.share[:, row] == 1).all() and math.isfinite(quantile):
+            at_least(block, block.quantile, row, supply + sum(form.arc_capacity[arc] for arc in arcs), quantile)
+            least[row] = -math.inf if len(arcs) else quantile
+        # A variable's own bound is used only if need be, since the user may still change it.
+        if least[row] == -math.inf and np.isfinite(form.demand[:, row]).any():
+            bound = compute_bounds_on_expr(supply, ignore_fixed=True)[0]
+            if bound is None:
+                raise InputError(f"{supply} in {name} has no lower bound, so no big M is valid. Bound its variables.")
+            least[row] = bound
+    return least

@@ -1,0 +1,33 @@
+"""`stochnet.cvar`: the mean of the worst 1 - p of the shortages is at most 0 (Rockafellar and Uryasev, 2000).
+
+A scenario's shortage is how much every uncertain row's demand must fall for it to succeed, and is negative
+when there is room to spare. The form is linear and meets p on its scenarios, usually with some to spare.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stochnet_pyomo.builders.transformations.base import ScenarioTransformation, at_least, delivered
+from stochnet_pyomo.builders.transformations.scenario_form import ScenarioForm
+
+
+class CVaR(ScenarioTransformation):
+    suffix = "cvar"
+
+    def write(self, block: Any, form: ScenarioForm, name: str) -> None:
+        block.value_at_risk = pyo.Var(bounds=(None, 0))
+        block.excess = pyo.Var(range(len(form.weights)), within=pyo.NonNegativeReals)
+        unit = float(form.weights.mean())
+        tail = pyo.quicksum(weight / unit * block.excess[at] for at, weight in enumerate(form.weights.tolist()))
+        block.risk = pyo.Constraint(expr=form.risk / unit * block.value_at_risk + tail <= 0)
+        uncertain = (form.demand != form.demand[0]).any(axis=0) | (form.share != form.share[0]).any(axis=0)
+        if form.down.any():
+            uncertain |= form.demand[0] > 0
+        parts, block.served = delivered(block, form), pyo.Constraint(pyo.Any)
+        for scenario, row in np.argwhere(np.isfinite(form.demand)).tolist():
+            shortage = block.value_at_risk + block.excess[scenario] if uncertain[row] else 0
+            at_least(block, block.served, (scenario, row), parts[scenario][row] + shortage, form.demand[scenario, row])

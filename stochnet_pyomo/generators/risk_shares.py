@@ -1,0 +1,116 @@
+"""Independent rows meet p when the logs of their cdfs sum to log p, so each can be bounded on its own.
+
+A row's *share* is its log cdf over log p, and the shares may sum to 1. A continuous row's share lies above
+its tangents; a table's is chosen by binaries. Cuts in one dimension close in a few rounds, however many rows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.generators.marginal_quantiles import SupplyRow
+from stochnet_pyomo.probability.estimates import exact_probability
+from stochnet_pyomo.probability.marginals import Continuous, Normal, Table
+
+SLACK = 1e-7  # Tangents may leave the sum of the shares this far below the truth.
+LP_TOLERANCE = 4e-9
+FLATTEST = 1e-10  # A tangent that falls less than this in one standard deviation is lost in the LP's tolerances.
+
+
+class RiskShares(Method):
+    """For p below 1, and continuous rows whose cdf is log-concave above its p-quantile."""
+
+    def __init__(self, need: Requirement, rows: Sequence[SupplyRow]) -> None:
+        self.need, self.rows, self.allowed = need, rows, -math.log(need.p)
+        self.curves = [(row, row.law) for row in rows if isinstance(row.law, Normal | Continuous)]
+        self.least = [float(law.quantile(need.p)) for _, law in self.curves]
+        self.tolerance = max(SLACK / len(rows), LP_TOLERANCE)
+        self.meaning = f"The rows of {need.name} must be covered together with probability {need.p:g}."
+        self.tightened = False
+
+    def start(self, view: View) -> Proposal:
+        columns, rows = [Column(row.label) for row in self.rows], [self._total(0.0)]
+        for row in self.rows:
+            if isinstance(row.law, Table):
+                steps, choice = self._steps(row, row.law)
+                columns, rows = columns + steps, rows + choice
+        shares = np.geomspace(0.9, 0.05 / len(self.rows), 6)
+        for row, law in self.curves:
+            rows += filter(None, (self._tangent(row, law, float(at)) for at in law.quantile(self.need.p**shares)))
+        return Proposal(columns=columns, rows=rows)
+
+    def _total(self, spare: float) -> Row:
+        return Row(
+            "shares with some to spare" if spare else "shares",
+            [(row.label, -1.0) for row in self.rows],
+            spare - 1,
+            validity="restriction" if spare else "proved",
+            meaning=self.meaning,
+            slope=1 / (self.need.p * self.allowed),
+        )
+
+    def _steps(self, row: SupplyRow, table: Table) -> tuple[list[Column], list[Row]]:
+        """One binary for each value from the p-quantile up, of which one is chosen."""
+        usable = table.values >= table.quantile(self.need.p)
+        values, shares = table.values[usable], -np.log(table.cumulative[usable]) / self.allowed
+        shares[shares < FLATTEST] = 0.0
+        names = [f"{row.label} at {value!r}" for value in values[: np.argmin(shares) + 1].tolist()]
+        rises, falls = zip(names, values[0] - values, strict=False), zip(names, -shares, strict=False)
+        rows = [
+            Row(f"{row.label} choice", [(name, 1.0) for name in names], 1, 1, meaning=self.meaning, slope=0.0),
+            Row(f"{row.label} level", [(row.supply, 1.0), *rises], values[0], meaning=self.meaning, slope=0.0),
+            Row(f"{row.label} share", [(row.label, 1.0), *falls], 0, meaning=self.meaning, slope=0.0),
+        ]
+        return [Column(name, upper=1, integer=True) for name in names], rows
+
+    def _share(self, law: Normal | Continuous, supply: float) -> float:
+        return -math.log(law.cdf(supply)) / self.allowed
+
+    def _tangent(self, row: SupplyRow, law: Normal | Continuous, at: float) -> Row | None:
+        fall = float(law.density(at) / law.cdf(at)) / self.allowed
+        if not FLATTEST < fall * law.sd < math.inf:
+            return None
+        terms = [(row.label, 1.0), (row.supply, fall)]
+        return Row(f"{row.label} tangent", terms, self._share(law, at) + fall * at, meaning=self.meaning, slope=0.0)
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.tightened:
+            rows = [self._total(10 * self.tolerance * len(self.rows))]
+        elif self.met(view):
+            return None
+        else:
+            rows = []
+        for (row, law), least in zip(self.curves, self.least, strict=True):
+            supply = max(view.value(row.supply), least)
+            if self._share(law, supply) > view.value(row.label) + self.tolerance:
+                rows += filter(None, [self._tangent(row, law, supply)])
+        return Proposal(rows=rows)
+
+    def met(self, view: View) -> bool:
+        reliability = self.need.oracle.exact(view.capacities(self.need)(view.point))
+        return exact_probability(reliability or 0.0).low >= self.need.p
+
+
+class ShareBound(Method):
+    """Holds a stage open, whole numbers included, until the tangents are fine enough for the proved bound."""
+
+    def __init__(self, stage: int) -> None:
+        self.stage = stage
+
+
+class ShareDesign(Method):
+    """Tangents approach p from below. Once the bound is known, this asks for a hair more, which crosses it."""
+
+    def __init__(self, shares: RiskShares, stage: int, *, offers: bool) -> None:
+        self.shares, self.stage, self.offers = shares, stage, offers
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.shares.met(view):
+            return Proposal(candidate=Candidate(view.point)) if self.offers else None
+        first, self.shares.tightened = not self.shares.tightened, True
+        return Proposal(unfinished=first)

@@ -1,0 +1,185 @@
+"""Finds the design for correlated continuous demand by a sequence of separable problems.
+
+Near a design, log F is close to a weighted sum of the rows' own log cdfs. The weights come from the
+conditional-distribution formula, so the gradients agree, and the curvature of each tail comes free. Each step
+solves that problem as an LP and moves towards its solution. A fixed point is a point where the supporting
+hyperplane is optimal, which cuts alone approach slowly in many dimensions.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
+from stochnet_pyomo.engine.program import LinearProgram, Solved
+from stochnet_pyomo.engine.sensitivity import PRICES
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.generators import stages
+from stochnet_pyomo.generators.centre import Centre
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.smooth_supply import CorrelatedOracle
+
+MOST_STEPS = 40
+STEP_EFFORT = 1 / 32  # The share of a full sample that measures the reliability at each step.
+SETTLED = 1e-3  # A step is the last if it saves less than this share of what an e-fold of failure costs.
+# Breakpoints lie this many normal scores to either side of the design.
+OFFSETS = np.array([0.01, 0.025, 0.05, 0.1, 0.17, 0.27, 0.4])
+FEW_ROWS = 8  # Up to here cuts can afford to look for better whole numbers.
+NODES = 300
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """log F(u) is about `offset` + the sum of `weights` times each row's log cdf, near the normal `scores`."""
+
+    weights: Floats
+    offset: float
+    scores: Floats
+
+
+class SeparableSteps(Method):
+    """For rows whose cdfs are log-concave. If it finds no design, the search that shares `centre` goes on."""
+
+    stage = stages.DESCENT
+    needs_integers = False
+
+    def __init__(self, need: Requirement, oracle: CorrelatedOracle, centre: Centre) -> None:
+        self.need, self.oracle, self.centre = need, oracle, centre
+        self.rows = np.flatnonzero(oracle.random)
+        self.count = oracle.sample_count(need.p)
+        self.level = need.p + oracle.margin(oracle.demand.mean, need.p, self.count)
+        self.lowest = float(special.ndtri(need.p))
+        self.highest = float(-special.ndtri(1e-3 * (1 - self.level) / len(self.rows)))
+        self.steps, self.radius = 0, math.inf
+        self.point: Floats | None = None
+        self.done = self.settles = False
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.done:
+            self.centre.settled |= self.settles and view.incumbent is not None
+            return None
+        self.steps += 1
+        if self._advance(view) and self.steps < MOST_STEPS:
+            return Proposal(unfinished=True)
+        self.done = True
+        return None if self.point is None else self._conclude(view, self.point)
+
+    def _supply(self, view: View, point: Floats) -> Floats:
+        return view.capacities(self.need)(point)
+
+    def _reliability(self, view: View, point: Floats, effort: float) -> float:
+        count = max(int(effort * self.count), 2000)
+        found = self.oracle.sampled(self._supply(view, point), view.sampler, f"steps {self.need.name}", count, 0.5)
+        return min(max(found.estimate, 0.5 / count), 1 - 0.5 / count)
+
+    def _fit(self, view: View, point: Floats, reliability: float) -> Surrogate:
+        # Far out in its tail a row's weight says nothing of what lowering it would do.
+        scores = np.minimum(self.oracle.scores(self._supply(view, point)), self.highest)
+        others = self.oracle.others_covered(scores, view.sampler, f"steps {self.need.name}", self.count)
+        weights = np.maximum(others * special.ndtr(scores) / reliability, 1e-4)
+        return Surrogate(weights, math.log(reliability) - float(weights @ special.log_ndtr(scores)), scores)
+
+    def _program(self, view: View, fit: Surrogate, level: float, radius: float) -> LinearProgram:
+        """The model with a column for each chord of a log cdf. Its last row asks for `level`."""
+        program, capacities = view.copy_master(cuts=False), view.capacities(self.need)
+        owners, lengths, rises, floors, reached = [], [], [], [], fit.offset
+        for at, (row, score, weight) in enumerate(zip(self.rows, fit.scores, fit.weights, strict=True)):
+            low = max(self.lowest, score - radius)
+            grid = np.concatenate([np.arange(self.lowest, self.highest + 0.2, 0.2), score - OFFSETS, score + OFFSETS])
+            grid = np.unique(np.append(grid[grid > low + 1e-3], [low, max(score, low)]).round(6))
+            values, logs = self.oracle.laws[row].quantile(special.ndtr(grid)), special.log_ndtr(grid)
+            owners += [at] * (len(grid) - 1)
+            lengths += np.diff(values).tolist()
+            rises += (weight * np.diff(logs)).tolist()
+            floors.append(values[0])
+            reached += weight * logs[0]
+        width, allowed = len(program.cost), -math.log(self.level)
+        chords = program.add_columns(np.zeros(len(owners)), 0.0, 1.0)
+        supply = sparse.csr_array(capacities.matrix[self.rows])
+        supply.resize(len(self.rows), width)
+        taken = sparse.csr_array((lengths, (owners, chords - width)), shape=(len(self.rows), len(chords)))
+        program.add_rows(sparse.hstack([supply, -taken]), np.array(floors) - capacities.offset[self.rows])
+        gains = np.append(np.zeros(width), np.array(rises) / allowed)
+        program.add_rows(np.where(gains > 1e-10, gains, 0.0)[None], (math.log(level) - reached) / allowed)
+        return program
+
+    def _price(self, found: Solved) -> float:
+        """The slope of the cost in the reliability."""
+        return 0.0 if found.duals is None else float(found.duals[-1]) / (-math.log(self.level) * self.level)
+
+    def _advance(self, view: View) -> bool:
+        """Returns whether another step is worth taking."""
+        width, size = len(view.point), len(self.rows)
+        if self.point is None:
+            reliability, fit = 0.0, Surrogate(np.ones(size), 0.0, np.full(size, self.lowest))
+        else:
+            self.point = np.append(self.point, view.point[len(self.point) :])
+            reliability = self._reliability(view, self.point, STEP_EFFORT)
+            fit = self._fit(view, self.point, reliability)
+        miss = abs(math.log((1 - reliability) / (1 - self.level)))
+        program = self._program(view, fit, self.level, self.radius + miss)
+        found = program.solve(integers=False, seconds=view.time_left)
+        if found.status == "infeasible":
+            return self._approach(program, width)
+        if found.point is None:
+            return False
+        if self.point is None:
+            self.point = self.centre.point = found.point[:width]
+            self.radius = 1.0
+            return True
+        move, price = found.point[:width] - self.point, self._price(found)
+        share, saving = self._line_search(view, self.point, move, float(program.cost[:width] @ move), price)
+        self.point = self.centre.point = self.point + share * move
+        self.radius = min(max(self.radius * (0.5 + share), 0.05), 1.0)
+        return price > 0 and (saving > SETTLED * price * (1 - self.level) or miss > 0.05)
+
+    def _approach(self, program: LinearProgram, width: int) -> bool:
+        """The surrogate cannot reach the level, so move towards its most reliable design."""
+        last = np.array([len(program.row_lower) - 1])
+        program.set_cost(-program.matrix()[last].toarray()[0])
+        program.set_row_bounds(last, -math.inf)
+        found = program.solve(integers=False)
+        if found.point is None:
+            return False
+        self.point = found.point[:width] if self.point is None else (self.point + found.point[:width]) / 2
+        return self.steps < MOST_STEPS / 4
+
+    def _line_search(self, view: View, point: Floats, move: Floats, cost: float, price: float) -> tuple[float, float]:
+        """The share of `move` at which the Lagrangian stops falling, by a secant, and about what it saves."""
+        ends = [self._supply(view, point), self._supply(view, point + move)]
+        gradients = (self.oracle.gradient(end, view.sampler, f"steps {self.need.name}", self.count) for end in ends)
+        first, last = (cost - price * float(gradient @ (ends[1] - ends[0])) for gradient in gradients)
+        share = 1.0 if last <= 0 or last <= first else max(first / (first - last), 0.1)
+        return share, -first * share / 2
+
+    def _conclude(self, view: View, point: Floats) -> Proposal | None:
+        """Brings the design to the level on a full sample, with whole numbers where the model has them."""
+        reliability = self._reliability(view, point, 1.0)
+        fit, level = self._fit(view, point, reliability), self.level
+        whole = bool(view.copy_master(cuts=False).integer.any())
+        radius = math.inf if whole else 0.02 + abs(math.log((1 - reliability) / (1 - level)))
+        noise, best = (self.level - self.need.p) / 8, None
+        for _ in range(5):
+            program = self._program(view, fit, level, radius)
+            found = program.solve(seconds=view.time_left, gap=1e-3, nodes=NODES)
+            if found.point is None:
+                break
+            reliability = self._reliability(view, found.point, 1.0)
+            if reliability >= self.level - noise:
+                best = found if best is None or found.objective < best.objective else best
+                if whole or reliability <= self.level + noise:
+                    break
+            level *= self.level / reliability
+        if best is None or best.point is None:
+            return None
+        self.centre.point = design = best.point[: len(point)]
+        self.settles = not whole or len(self.rows) > FEW_ROWS
+        details = {}
+        if self.settles and best.duals is not None and best.reduced_costs is not None:
+            rows, columns = best.duals[: -len(self.rows) - 1], best.reduced_costs[: len(point)]
+            details[PRICES] = {"p": self._price(best), "rows": rows.tolist(), "columns": columns.tolist()}
+        return Proposal(candidate=Candidate(design), details=details)

@@ -1,0 +1,161 @@
+"""Gradients of P(supply >= demand) for continuous demand, by the conditional-distribution formula.
+
+The derivative in row i is its density times the chance that the other rows are covered, given that row i
+is just covered. That chance is a product for independent rows, and a normal probability under a copula.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from stochnet_pyomo.probability.arrays import Floats, kernel
+from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal
+from stochnet_pyomo.probability.oracle import Tangent
+from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.supply import SupplyOracle
+from stochnet_pyomo.probability.vector import RandomVector
+
+# scipy families whose density is log-concave or falling, or whose log cdf is concave by direct calculation.
+_LOG_CONCAVE = frozenset(
+    {"norm", "truncnorm", "halfnorm", "skewnorm", "lognorm", "logistic", "fisk", "laplace", "gumbel_l", "gumbel_r"}
+    | {"expon", "truncexpon", "gamma", "erlang", "chi", "chi2", "rayleigh", "maxwell", "weibull_min"}
+    | {"uniform", "triang", "trapezoid", "loguniform", "pareto", "lomax"}
+)
+GRADIENT_WORK = 5e7  # Samples times rows squared, for one gradient.
+
+
+def log_concave_above(law: Marginal, p: float) -> bool:
+    """Whether the log of the cdf is known to be concave from the p-quantile up, where every design lies."""
+    if not isinstance(law, Continuous):
+        return isinstance(law, Normal)
+    if not type(law.family).__module__.startswith("scipy."):
+        return False
+    if law.name == "beta":
+        return (law.shapes[1] if len(law.shapes) > 1 else law.placement["b"]) >= 1
+    return law.name in _LOG_CONCAVE or (law.name in ("t", "cauchy") and p >= 0.5)
+
+
+class _SmoothOracle(SupplyOracle):
+    """Every row is continuous or constant. Gradients leave the constants to rows of their own."""
+
+    def __init__(self, demand: RandomVector) -> None:
+        super().__init__(demand)
+        self._normal = np.array([isinstance(law, Normal) for law in self.laws])
+        # One call serves all the rows that share a law, since scipy is slow to call.
+        shared: dict[int, tuple[Any, list[int]]] = {}
+        for row in np.flatnonzero(~self._normal).tolist():
+            shared.setdefault(id(self.laws[row]), (self.laws[row], []))[1].append(row)
+        self._others = list(shared.values())
+
+    def by_row(self, supply: Floats) -> Floats:
+        reach = self.reach(supply)
+        chances = special.ndtr((reach - self.demand.mean) / self.scale)
+        for law, rows in self._others:
+            chances[rows] = law.cdf(reach[rows])
+        return chances
+
+    def densities(self, supply: Floats) -> Floats:
+        found = Normal(0, 1).density((supply - self.demand.mean) / self.scale) / self.scale
+        for law, rows in self._others:
+            found[rows] = law.density(supply[rows]) if law.sd > 0 else 0.0
+        return np.nan_to_num(found, posinf=0.0)
+
+    def _touching(self, shortage: float, gradient: Floats, level: float, *, proved: bool) -> Tangent:
+        rate = max(float(gradient @ self.scale), 1e-300)
+        return Tangent(shortage, gradient / rate, min(max((1 - level) / rate, 1e-9), 1e3), proved)
+
+
+class IndependentOracle(_SmoothOracle):
+    """Reliability and tangents are exact."""
+
+    own_tangents = True
+
+    def _chance(self, supply: Floats) -> float:
+        return float(self.by_row(supply)[self.random].prod())
+
+    def gradient(self, supply: Floats) -> Floats:
+        return self._chance(supply) * self.densities(supply) / np.maximum(self.by_row(supply), 1e-300)
+
+    def _shortage(self, supply: Floats, level: float) -> float:
+        def excess(distance: float) -> float:
+            return self._chance(supply + distance * self.scale) - min(level, 1 - 1e-15)
+
+        low, high = -1.0, 1.0
+        while excess(low) > 0:
+            low *= 4
+        while excess(high) < 0:
+            high *= 4
+        return optimize.brentq(excess, low, high, xtol=1e-13, maxiter=500)
+
+    def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
+        shortage = self._shortage(capacities, level)
+        proved = all(log_concave_above(law, level) for law in self.laws if law.sd > 0)
+        return self._touching(shortage, self.gradient(capacities + shortage * self.scale), level, proved=proved)
+
+
+class CorrelatedOracle(_SmoothOracle):
+    """One set of normal scores serves every row's conditional probability."""
+
+    def __init__(self, demand: RandomVector) -> None:
+        super().__init__(demand)
+        self._correlation = np.ascontiguousarray(demand.correlation())
+
+    def scores(self, supply: Floats) -> Floats:
+        """The normal score of each random row's supply."""
+        return np.clip(special.ndtri(self.by_row(supply)[self.random]), -40, 40)
+
+    def others_covered(self, scores: Floats, sampler: Sampler, purpose: str, count: int) -> Floats:
+        """For each random row, the chance that the others are covered given that it is just covered."""
+        count = int(min(count, 50_000, max(GRADIENT_WORK / len(scores) ** 2, 2000)))
+        task = partial(_count_covered, self.demand, self._correlation, scores)
+        return sum(sampler.map(task, purpose, count, self.width), np.zeros(len(scores))) / count
+
+    def gradient(self, supply: Floats, sampler: Sampler, purpose: str, count: int) -> Floats:
+        gradient = self.densities(supply)
+        gradient[self.random] *= self.others_covered(self.scores(supply), sampler, purpose, count)
+        return gradient
+
+    def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
+        shortage, _ = self.quantile(capacities, level, sampler, purpose, count)
+        if not math.isfinite(shortage):
+            return Tangent(shortage, np.zeros(len(capacities)), 1.0)
+        gradient = self.gradient(capacities + shortage * self.scale, sampler, purpose, count)
+        return self._touching(shortage, gradient, level, proved=False)
+
+
+def _count_covered(demand: RandomVector, correlation: Floats, limits: Floats, block: Block) -> Floats:
+    if demand.copula is None:
+        raise ValueError("the demand has no copula")
+    scores = demand.copula.scores(block.rng("demand"), block.count, demand.random_columns)
+    return _covered_given_each(scores, correlation, limits)
+
+
+@kernel
+def _covered_given_each(scores: Floats, correlation: Floats, limits: Floats) -> Floats:
+    """Given score i at its limit, the others are the drawn ones moved by their regression on score i."""
+    size = len(limits)
+    counts = np.zeros(size)
+    for sample in scores:
+        room = limits - sample
+        for given in range(size):
+            failures = 0
+            # Of rows that are perfectly correlated and tie, the first takes the whole derivative.
+            for other in range(given):
+                failures += correlation[given, other] * room[given] > room[other] - 1e-9
+            for other in range(given + 1, size):
+                failures += correlation[given, other] * room[given] > room[other] + 1e-9
+            counts[given] += failures == 0
+    return counts
+
+
+def supply_oracle(demand: RandomVector) -> SupplyOracle:
+    """The oracle that knows most about this demand."""
+    random = [demand.marginals[column] for column in demand.random_columns]
+    if not random or not all(isinstance(law, Normal | Continuous) for law in random):
+        return SupplyOracle(demand)
+    return IndependentOracle(demand) if demand.independent else CorrelatedOracle(demand)

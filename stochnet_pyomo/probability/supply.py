@@ -1,0 +1,79 @@
+"""P(supply >= demand), row by row and jointly: the event of (4.6), for any random vector."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
+from stochnet_pyomo.probability.marginals import Marginal, Table
+from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
+from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.probability.vector import RandomVector
+
+ROUNDING = 1e-9  # A supply this near a value that demand can take, relative to its size, is at that value.
+
+
+class SupplyOracle(Oracle):
+    """Exact for scenarios and for independent rows; sampled otherwise."""
+
+    def __init__(self, demand: RandomVector) -> None:
+        self.demand, self.width = demand, demand.size
+        self.random: Flags = demand.sd > 0
+        self.scale = np.where(self.random, demand.sd, np.median(demand.sd[self.random]) if self.random.any() else 1.0)
+        self.laws: list[Marginal] = list(demand.marginals)  # Of each row alone.
+        if demand.scenarios is not None:
+            if len(demand.random_columns):
+                raise ValueError("demand is either scenarios or marginals")
+            self.values = demand.scenarios.values + demand.marginal_mean
+            self.laws = [Table(column, demand.scenarios.weights) for column in self.values.T]
+        self.highest = np.array([law.highest for law in self.laws])
+        self.stepped: Flags = np.array([isinstance(law, Table) for law in self.laws])
+        if (self.stepped & self.random).any():
+            self.least_band = 0.25
+
+    def reach(self, supply: Floats) -> Floats:
+        """The most demand that `supply` covers, allowing for a solver's rounding where demand has steps."""
+        return supply + self.stepped * ROUNDING * np.maximum(np.abs(supply), self.scale)
+
+    def by_row(self, supply: Floats) -> Floats:
+        """The chance that each row alone is covered."""
+        return np.array([law.cdf(value) for law, value in zip(self.laws, self.reach(supply), strict=True)])
+
+    def exact(self, capacities: Floats) -> float | None:
+        if self.demand.scenarios is not None:
+            return float(self.demand.scenarios.weights[(self.values <= self.reach(capacities)).all(axis=1)].sum())
+        # No sample can show a reliability of 1. Designs are given to 13 digits.
+        if (self.reach(capacities) + 1e-12 * np.abs(capacities) >= self.highest).all():
+            return 1.0
+        return float(self.by_row(capacities).prod()) if self.demand.independent else None
+
+    def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
+        reach = self.reach(capacities)
+        # A constant that is covered never fails, however little it has to spare.
+        reach[~self.random & (reach >= self.demand.mean)] = np.inf
+        return Probe(partial(_shortages, self.demand, reach, self.scale, floor, normals))
+
+
+def _shortages(
+    demand: RandomVector, reach: Floats, scale: Floats, floor: float, normals: bool, block: Block
+) -> Shortages:
+    values, rows = _worst_rows(demand.sample(block.rng("demand"), block.count), reach, 1 / scale)
+    values, rows = values[values > floor], rows[values > floor]
+    if not normals:
+        return Shortages(values, None)
+    slopes = np.zeros((len(rows), len(scale)))
+    slopes[np.arange(len(rows)), rows] = 1 / scale[rows]
+    return Shortages(values, slopes)
+
+
+@kernel
+def _worst_rows(draws: Floats, reach: Floats, weights: Floats) -> tuple[Floats, Ints]:
+    values, rows = np.full(len(draws), -np.inf), np.zeros(len(draws), dtype=np.int64)
+    for sample in range(len(draws)):
+        for row in range(len(reach)):
+            shortage = (draws[sample, row] - reach[row]) * weights[row]
+            if shortage > values[sample]:
+                values[sample], rows[sample] = shortage, row
+    return values, rows
