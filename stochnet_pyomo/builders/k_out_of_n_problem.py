@@ -18,6 +18,7 @@ from stochnet_pyomo.generators.ceiling import Ceiling
 from stochnet_pyomo.generators.gamma_bound import GammaBound
 from stochnet_pyomo.generators.least_capacity import Floor, LeastCapacity
 from stochnet_pyomo.generators.moment_bracket import MomentBracket
+from stochnet_pyomo.generators.not_negative import NotNegative
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.period_oracle import PeriodOracle
 from stochnet_pyomo.probability.sampling import Sampler
@@ -62,14 +63,14 @@ class KOutOfNProblem(Problem):
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         need, oracle = self.requirement, self.oracle
-        ceiling = Ceiling(need, self._weakest_periods)
+        ceiling, sign = Ceiling(need, self._weakest_periods), NotNegative(need)
         if method == "gamma-relaxation":
-            return Plan([GammaBound(need, oracle, ceiling, binds=not alone)], complete=True)
+            return Plan([sign, GammaBound(need, oracle, ceiling, binds=not alone)], complete=True)
         if method == "bounds":
-            return Plan([ceiling, MomentBracket(need, oracle, binds=not alone)], complete=True)
+            return Plan([sign, ceiling, MomentBracket(need, oracle, binds=not alone)], complete=True)
         floor = Floor(f"the capacity of {need.name}", need.capacities, oracle.at_most, oracle.scale[0])
         least = LeastCapacity([floor], need.p, exact=oracle.is_exact)
-        return Plan([ceiling, least], searched=alone or not oracle.is_exact, complete=oracle.is_exact)
+        return Plan([sign, ceiling, least], searched=alone or not oracle.is_exact, complete=oracle.is_exact)
 
     def _weakest_periods(self, capacities: Floats, sampler: Sampler) -> str:
         failure, _ = self.oracle.failure_by_period(capacities[0], sampler, 4000)

@@ -58,7 +58,9 @@ def periods_of(periods: Any, quantities: Iterable[Any]) -> list[Hashable]:
     """The periods as given (a number or their names), or else as the random data shows them."""
     if periods is not None:
         count = pyo.value(periods) if hasattr(periods, "is_constant") else periods
-        names = list(range(int(count)) if isinstance(count, Real) else count)  # type: ignore[arg-type]
+        if isinstance(count, Real) and not float(count).is_integer():
+            raise InputError(f"periods is {count}; it must be a whole number, or the names of the periods.")
+        names: list[Hashable] = list(count if isinstance(count, Iterable) else range(int(count)))
     else:
         names = max((_labels(quantity) for quantity in quantities), key=len, default=[])
     if not names:

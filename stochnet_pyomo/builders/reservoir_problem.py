@@ -13,6 +13,7 @@ from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.generators.ceiling import Ceiling
 from stochnet_pyomo.generators.least_capacity import Floor, LeastCapacity
+from stochnet_pyomo.generators.not_negative import NotNegative
 from stochnet_pyomo.generators.notes import Notes
 from stochnet_pyomo.generators.reservoir_ceiling import ReservoirCeiling
 from stochnet_pyomo.generators.schedule_search import ScheduleSearch
@@ -56,18 +57,15 @@ class ReservoirProblem(Problem):
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         need, oracle = self.requirement, self.oracle
-        if method == "schedule" and oracle.k > 1:
-            search = ScheduleSearch(need, oracle, self._named)
-            ceiling = ReservoirCeiling(need, oracle, None)
-            return Plan([Notes([*self.notes, *self._choices()]), ceiling, self._floors(), search], searched=True)
-        notes = [*self.notes, *([NOT_CONVEX] if oracle.k > 1 and len(self.sites) > 1 else [])]
-        if method == "schedule":
-            notes.append("With k = 1 there is one schedule: every period is served.")
-        generators: list[Generator] = [Notes(notes), ReservoirCeiling(need, oracle, Ceiling(need, self._weakest_sites))]
+        scheduled = method == "schedule" and oracle.k > 1
+        ceiling = ReservoirCeiling(need, oracle, None if scheduled else Ceiling(need, self._weakest_sites))
+        first: list[Generator] = [Notes([*self.notes, *self._remarks(method)]), NotNegative(need), ceiling]
+        if scheduled:
+            return Plan([*first, self._floors(), ScheduleSearch(need, oracle, self._named)], searched=True)
         if len(self.sites) == 1 and oracle.data.listable:
             floor = Floor(f"the capacity of {self.sites[0]}", need.capacities, self._exact, oracle.scale[0])
-            return Plan([*generators, LeastCapacity([floor], need.p, exact=True)], searched=alone, complete=True)
-        return Plan([*generators, self._floors()], searched=True)
+            return Plan([*first, LeastCapacity([floor], need.p, exact=True)], searched=alone, complete=True)
+        return Plan([*first, self._floors()], searched=True)
 
     def _exact(self, capacity: float) -> float:
         return self.oracle.exact(np.array([capacity])) or 0.0
@@ -86,8 +84,12 @@ class ReservoirProblem(Problem):
         ]
         return LeastCapacity(floors, need.p)
 
-    def _choices(self) -> list[str]:
+    def _remarks(self, method: str) -> list[str]:
         n, k = len(self.periods), self.oracle.k
+        if method == "auto":
+            return [NOT_CONVEX] if k > 1 and len(self.sites) > 1 else []
+        if k == 1:
+            return ["With k = 1 there is one schedule: every period is served."]
         count = count_minimal_schedules(n, k) if n * k * k <= MOST_COUNTED else None
         return [f"Each site has {count:,} minimal schedules."] if count is not None and count < 10**15 else []
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.generators import stages
 from stochnet_pyomo.generators.ceiling import AMPLE, RISK, Ceiling
+from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.reservoirs.limits import reliability_limit
 from stochnet_pyomo.reservoirs.oracle import ReservoirOracle
 
@@ -42,7 +44,8 @@ class ReservoirCeiling(Method):
         if limit.high >= p:
             return replace(found, details=details) if found.notes else None
         reached = details.setdefault("highest_reliability", limit.to_dict())
-        proof = f"No design reaches p = {p:g}: within the limits, none is more reliable than {limit}."
+        at_most = math.ceil(limit.high * 1e6) / 1e6
+        proof = f"No design reaches p = {p:g}: within the limits, none is more reliable than {at_most:g}."
         if self.largest is not None:
-            proof += f" With every capacity at its limit the reliability is {type(limit)(**reached)}."
+            proof += f" With every capacity at its limit the reliability is {Estimate(**reached)}."
         return Proposal(infeasible=f"{proof} Lower p, or raise k, the limits or the initial storage.", details=details)

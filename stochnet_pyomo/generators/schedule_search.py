@@ -91,11 +91,10 @@ class ScheduleSearch(Method):
         self.width, capacities = len(program.cost), view.capacities(self.need)
         self.sizes = program.add_columns(np.zeros(sites), 0.0, math.inf)
         self.served = program.add_columns(np.zeros(periods * sites), 0, 1, True).reshape(periods, sites)
-        # A capacity below 0 acts as 0, so the model's expressions are tied to columns that cannot be negative.
         own = sparse.csr_array(capacities.matrix, copy=True)
         own.resize((sites, len(program.cost)))
         ties = sparse.eye_array(sites, len(program.cost), k=self.width) - own
-        self.ties = program.add_rows(ties, capacities.offset, capacities.offset)
+        program.add_rows(ties, capacities.offset, capacities.offset)
         windows = np.lib.stride_tricks.sliding_window_view(self.served, oracle.k, axis=0).reshape(-1, oracle.k)
         program.add_rows(_rows(windows, np.ones(windows.shape), program), 1.0)
         self._hold_each_demand(program)
@@ -163,8 +162,14 @@ class ScheduleSearch(Method):
     def _conclude(self, exhausted: bool, bound: float | None) -> Proposal:
         self.done = True
         self.oracle.follow(self.best)
-        details = {"schedule": self.describe(self.best), "schedules_tried": len(self.tried), "exhausted": exhausted}
+        details = {
+            "schedule": self.describe(self.best),
+            "schedules_tried": len(self.tried),
+            "all_schedules_bounded": exhausted,
+        }
         note = "The design and its reliability hold for the schedule reported: other periods draw no water."
+        if self.best_rank[0] > 0:
+            note = "On its sample, the search found no schedule that reaches p within the limits. " + note
         if not exhausted:
             note += " The search stopped at its limit, so a cheaper schedule may exist."
         sampled = None if bound is None or not math.isfinite(bound) else Bound(bound, proved=False)

@@ -46,7 +46,7 @@ class GammaRelaxation:
     def at_most(self, capacity: float) -> float:
         """An upper bound on the reliability. Deliveries are rounded up to a grid, which keeps it one."""
         reach = min(max(capacity, 0.0), self.top_supply)
-        cells = max(GRID_POINTS // (self.periods + len(self.extras)), 64)
+        cells = min(max(GRID_POINTS // (self.periods + len(self.extras)), 64), 4096)
         step = max(reach, self.top_extra, 1e-300) / cells
         grid = step * np.arange(cells)
         uncapped = [0 * grid] * self.periods if self.supplies is None else [law.cdf(grid) for law in self.supplies]

@@ -9,6 +9,7 @@ import numpy as np
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.copulas import Copula
+from stochnet_pyomo.probability.kept_draws import MOST_BYTES, KeptDraws
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.probability.scores import write_values
 from stochnet_pyomo.probability.vector import RandomVector, draw_weighted
@@ -18,7 +19,7 @@ class JointVectors:
     """Vectors with scenarios share one row. `copula`, over all their components in order, replaces their own."""
 
     def __init__(self, vectors: Mapping[str, RandomVector], copula: Copula | None = None) -> None:
-        self.vectors, self.copula = dict(vectors), copula
+        self.vectors, self.copula, self._kept = dict(vectors), copula, KeptDraws()
         tables = {name: vector.scenarios for name, vector in vectors.items() if vector.scenarios is not None}
         if len({len(table) for table in tables.values()}) > 1:
             counts = listing(f"{name} has {len(table)}" for name, table in tables.items())
@@ -36,7 +37,13 @@ class JointVectors:
         return [blank + vector.marginal_mean + vector.rows.values for vector in self.vectors.values()]
 
     def draw(self, block: Block) -> list[Floats]:
-        rows = draw_weighted(block.rng("scenario"), self.weights, block.count)
+        """For each vector, a row a sample. The arrays are shared, so do not write to them."""
+        return self._kept.get(block, self._draw)
+
+    def _draw(self, block: Block) -> list[Floats]:
+        rows = np.zeros(block.count, dtype=np.int64)
+        if len(self.weights) > 1:
+            rows = draw_weighted(block.rng("scenario"), self.weights, block.count)
         vectors = self.vectors.values()
         if self.copula is None:
             return [vector.sample(block.rng(name), block.count, rows) for name, vector in self.vectors.items()]
@@ -49,6 +56,11 @@ class JointVectors:
             write_values(vector.score_map, np.ascontiguousarray(own), vector.random_columns, values)
             draws.append(values if vector.scenarios is None else values + vector.scenarios.values[rows])
         return draws
+
+    def sample_count(self, p: float, most: int) -> int:
+        """Up to `most`: as many samples as can be kept, but enough to see failures."""
+        keepable = MOST_BYTES // (8 * sum(vector.size for vector in self.vectors.values()))
+        return int(min(most, max(keepable, 10_000 / max(1 - p, 1e-9), 100_000)))
 
     def identity(self) -> list[object]:
         joined = [] if self.copula is None else [part.round(9) for part in self.draw(Block(0, "identity", 0, 2))]

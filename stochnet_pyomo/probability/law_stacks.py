@@ -20,7 +20,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 def kind_of(law: Marginal | None) -> Hashable:
     """Equal for laws that can share a stack, and for tables of one length."""
     if not isinstance(law, Continuous):
-        return len(law) if isinstance(law, Table) else type(law)
+        return len(law) if isinstance(law, Table) else type(law).__name__
     from scipy import stats
 
     built_in = type(getattr(stats, law.name, None)) is type(law.family)

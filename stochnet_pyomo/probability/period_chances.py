@@ -56,13 +56,16 @@ def _terms(period: int, supply: Marginal | None, demand: Marginal, extra: Margin
     return [_Term(period, 1.0, supply, demand, extra, 0.0)]
 
 
+def _stacked(laws: Sequence[Marginal | None]) -> Any:
+    return None if laws[0] is None else LawStack(laws)
+
+
 class _Need:
     """The law of plus - minus + shift for terms of one kind. `turns` are where its cdf bends."""
 
     def __init__(self, terms: Sequence[_Term]) -> None:
         self.shift = np.array([[term.shift] for term in terms])
-        self.plus: Any = None if terms[0].plus is None else LawStack([term.plus for term in terms])
-        self.minus: Any = None if terms[0].minus is None else LawStack([term.minus for term in terms])
+        self.plus, self.minus = _stacked([term.plus for term in terms]), _stacked([term.minus for term in terms])
         if self.minus is None:
             self.turns = self.shift + self.plus.value_at(FINE)
         elif self.plus is None:

@@ -72,6 +72,9 @@ class PeriodOracle(Oracle):
             return known
         return 1.0 if self.chances is None else self.rule.highest_probability(self.chances.failure(capacity))
 
+    def sample_count(self, p: float) -> int:
+        return self.data.sample_count(p, super().sample_count(p))
+
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
         return Probe(partial(_shortages, self.data, self.rule, capacities[0], self.scale[0], floor, normals))
 

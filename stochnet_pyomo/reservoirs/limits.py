@@ -35,7 +35,7 @@ def reliability_limit(
     """The chance of a sample that is not hopeless."""
     data, operation = oracle.data, oracle.operation
     if data.listable:
-        return exact_probability(1 - data.weights @ hopeless(operation, most, *oracle.listed, any_schedule))
+        return exact_probability(1 - float(data.weights @ hopeless(operation, most, *oracle.listed, any_schedule)))
     task = partial(_count_hopeless, data, operation, most, any_schedule)
     return proportion(count - sum(sampler.map(task, f"limit {count}", count, oracle.width)), count, risk)
 

@@ -60,6 +60,9 @@ class ReservoirOracle(Oracle):
             return None
         return float(self.data.weights[failures(self.operation, _physical(capacities), *self.listed) == 0].sum())
 
+    def sample_count(self, p: float) -> int:
+        return self.data.sample_count(p, super().sample_count(p))
+
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
         at = np.asarray(capacities, dtype=float)
         return Probe(partial(_shortages, self.data, self.operation, at, self.scale, float(floor), normals))
@@ -90,8 +93,8 @@ class ReservoirOracle(Oracle):
         half, normal = max(shortage - deep, self.least_band), np.zeros(len(at))
         if normals:
             near = rows[np.abs(values - shortage) < half]
-            band = (part[near] for part in self.listed)
-            kept, values, slopes = shortages(self.operation, at, self.scale, floor, *band, True)
+            inflows, demands = (part[near] for part in self.listed)
+            kept, values, slopes = shortages(self.operation, at, self.scale, floor, inflows, demands, True)
             weights = np.maximum(1 - np.abs(values - shortage) / half, 0) * self.data.weights[near[kept]]
             normal = np.einsum("i,ij->j", weights, slopes) / weights.sum()
         return Tangent(shortage, normal, half / math.log(BAND_RATIO))

@@ -83,7 +83,8 @@ class Record:
             return self._resampled(starts, periods)
         if step is not None and len(starts):
             starts = np.arange(starts[0], len(self.dates), step)
-        starts, apart = starts[starts + periods <= len(self.dates)], []
+        starts = starts[starts + periods <= len(self.dates)]
+        apart: list[int] = []
         for start in starts:
             if not apart or start >= apart[-1] + periods:
                 apart.append(start)

@@ -6,6 +6,7 @@ A schedule is minimal if no period can be left out of it. Serving fewer periods 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 from stochnet_pyomo.errors import InputError
 
@@ -19,7 +20,7 @@ def minimal_schedules(n: int, k: int) -> Iterator[tuple[int, ...]]:
     """Every minimal schedule for n periods, which count from 0, by depth-first search (4.5)."""
     if not 1 <= k <= n:
         raise InputError(f"k is {k}; it must lie from 1 to {n}, the number of periods.")
-    paths = [(-1 - k, -1)]
+    paths: list[tuple[int, ...]] = [(-1 - k, -1)]
     while paths:
         path = paths.pop()
         if path[-1] == n:
@@ -42,7 +43,7 @@ def count_minimal_schedules(n: int, k: int) -> int:
 def made_minimal(served: Iterable[int], n: int, k: int) -> list[int]:
     """A minimal schedule within one that keeps the rule."""
     periods, kept = [*served, n], [-1]
-    for period, following in zip(periods, periods[1:], strict=False):
+    for period, following in pairwise(periods):
         if following - kept[-1] > k:
             kept.append(period)
     return kept[1:]
@@ -50,4 +51,4 @@ def made_minimal(served: Iterable[int], n: int, k: int) -> list[int]:
 
 def keeps_rule(served: Iterable[int], n: int, k: int) -> bool:
     periods = [-1, *sorted(served), n]
-    return all(later - earlier <= k for earlier, later in zip(periods, periods[1:], strict=False))
+    return all(later - earlier <= k for earlier, later in pairwise(periods))

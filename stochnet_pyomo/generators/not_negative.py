@@ -1,0 +1,26 @@
+"""Keeps capacities that are expressions, not bounded variables, from falling below 0."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.view import View
+
+
+class NotNegative(Method):
+    defines_problem = True
+
+    def __init__(self, need: Requirement) -> None:
+        self.need = need
+
+    def start(self, view: View) -> Proposal:
+        capacities, program = view.capacities(self.need), view.copy_master(cuts=False)
+        rows = []
+        for at, capacity in enumerate(self.need.capacities):
+            terms = capacities.matrix[[at]]
+            ends = np.where(terms.data > 0, program.lower[terms.indices], program.upper[terms.indices])
+            if capacities.offset[at] + terms.data @ ends < 0:
+                meaning = f"The capacity {capacity} of {self.need.name} cannot be negative."
+                rows.append(Row(f"{self.need.name} {at}", [(capacity, 1.0)], 0.0, meaning=meaning, slope=0.0))
+        return Proposal(rows=rows)
