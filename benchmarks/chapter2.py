@@ -22,10 +22,15 @@ from stochnet_pyomo.builders.gale_hoffman import network_of, reduced_inequalitie
 from stochnet_pyomo.builders.network import network_from_graph
 
 DATA = Path(__file__).resolve().parent.parent / "data"
+KINDS = (
+    "fixed",  # The arcs are given.
+    "free",  # The arcs are built, and only every other node may have capacity.
+    "tight",  # The arcs are built and dear, and no node can cover its own peak: the hull needs many points.
+)
 
 
-def sparse_network(nodes: int, arcs: int, *, fixed_arcs: bool, seed: int = 0) -> Any:
-    """A planar network with ten-valued binomial demands. With free arcs, only half the nodes may have capacity."""
+def sparse_network(nodes: int, arcs: int, kind: str, seed: int = 0) -> Any:
+    """A planar network with ten-valued binomial demands, of one of the KINDS."""
     rng = np.random.default_rng(seed)
     places, planar = rng.random((nodes, 2)), nx.Graph()
     for triangle in spatial.Delaunay(places).simplices.tolist():
@@ -38,13 +43,16 @@ def sparse_network(nodes: int, arcs: int, *, fixed_arcs: bool, seed: int = 0) ->
         values = rng.integers(10, 40) + rng.integers(2, 7) * np.arange(10)
         masses = stats.binom.pmf(np.arange(10), 9, rng.uniform(0.35, 0.6))
         attributes.update(cost=rng.uniform(2, 4), demand=stats.rv_discrete(values=(values, masses)))
-        if fixed_arcs:
+        if kind == "tight":
+            attributes.update(max=float(values[8] + rng.uniform(0, 4)))
+        elif kind == "fixed":
             attributes.update(existing=float(values[2]), max=float(values[-1] + 10))
         elif node % 2:
             attributes.update(max=0.0)
     for _, _, attributes in graph.edges(data=True):
         size = float(rng.integers(10, 40))
-        attributes.update({"existing": size, "max": size} if fixed_arcs else {"cost": rng.uniform(0.2, 1)})
+        cost = rng.uniform(2, 10) if kind == "tight" else rng.uniform(0.2, 1)
+        attributes.update({"existing": size, "max": size} if kind == "fixed" else {"cost": cost})
     return network_from_graph(graph, p=0.95)
 
 
@@ -67,15 +75,15 @@ def eliminated(instance: Any) -> str:
 
 
 def main(files: list[str]) -> None:
-    for warm_up in (sn.load(DATA / "eight_node.dat"), sparse_network(30, 40, fixed_arcs=False)):
+    for warm_up in (sn.load(DATA / "eight_node.dat"), sparse_network(30, 40, "free")):
         sn.solve(warm_up, method="dpr")
     for method in ("dpr", "pvb", "disjunctive"):
         timed(f"eight_node, {method}", partial(solved, sn.load(DATA / "eight_node.dat"), method))
-    for fixed, kind in ((True, "fixed"), (False, "free")):
-        timed(f"15 nodes, 21 {kind} arcs, eliminations", partial(eliminated, sparse_network(15, 21, fixed_arcs=fixed)))
+    for kind in KINDS:
+        timed(f"15 nodes, 21 arcs, {kind}, eliminations", partial(eliminated, sparse_network(15, 21, kind)))
         for method in ("dpr", "disjunctive"):
-            network = sparse_network(118, 186, fixed_arcs=fixed)
-            timed(f"118 nodes, 186 {kind} arcs, {method}", partial(solved, network, method))
+            network = sparse_network(118, 186, kind)
+            timed(f"118 nodes, 186 arcs, {kind}, {method}", partial(solved, network, method))
     for file in files:
         timed(f"{Path(file).name}, dpr", partial(solved, sn.load(file), "dpr"))
 

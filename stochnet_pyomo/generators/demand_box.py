@@ -120,7 +120,7 @@ class BoxMethod(Method, ABC):
             if view.copy_master(cuts=False).integer.any():
                 own, settled = replace(self.before_integers(view), unfinished=True), False
         figures: dict[str, Any] = {**self.counts, **own.details}
-        if settled and view.solved:
+        if settled and view.solved and view.time_left > 0:  # Pricing that ran out of time also adds nothing.
             objective = next(view.model.component_data_objects(pyo.Objective, active=True))
             figures["optimum"] = view.objective if objective.is_minimizing() else -view.objective
             figures["point"] = self.box.point_now(view).tolist()

@@ -69,8 +69,8 @@ class ColumnGeneration(BoxMethod):
         if view.feasible and self.counts["pricing_rounds"] > EXACT_ROUNDS:
             gain = max(gain, view.gap * abs(view.objective))
 
-        def enters(choice: Ints | None) -> bool:
-            return choice is not None and prices @ (self.cdf.values(choice) - self.cdf.lowest) < in_basis - gain
+        def enters(choice: Ints) -> bool:
+            return bool(prices @ (self.cdf.values(choice) - self.cdf.lowest) < in_basis - gain)
 
         self.mean_prices = prices + np.array(MEMORIES)[:, None] * (self.mean_prices - prices)
         guesses = [self.pricing.guess(trial) for trial in (prices, *self.mean_prices)]

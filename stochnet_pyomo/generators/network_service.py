@@ -35,7 +35,7 @@ class GaleHoffmanRows(Service):
             self.first = distinct(np.vstack([np.eye(size, dtype=bool), pieces(network, np.ones((1, size), bool))[0]]))
 
     def _row(self, box: DemandBox, members: Flags) -> Row:
-        supply = [(self.capacities[at], 1.0) for at in np.flatnonzero(self.network.serving(members))]
+        supply = [(self.capacities[at], 1.0) for at in np.flatnonzero(self.network.serving(members)).tolist()]
         name = f"serve[{','.join(map(str, self.network.names(members)))}]"
         return box.covering(name, supply, np.flatnonzero(members).tolist(), _meaning(self.network, members))
 

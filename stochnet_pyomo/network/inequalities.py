@@ -44,5 +44,5 @@ def coefficients(network: Network, sets: Flags) -> Floats:
 
 
 def in_order(sets: Flags) -> Flags:
-    """By size, and then by their first nodes, as Appendix B numbers them."""
+    """By size, and then by their first nodes."""
     return sets[np.lexsort([*~sets.T[::-1], sets.sum(axis=1)])]

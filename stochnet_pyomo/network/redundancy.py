@@ -91,8 +91,8 @@ class _Program:
             if not (breached := bool(row @ point > TOLERANCE)):
                 break
             excess, broken = self._others_broken(at, np.where(row != 0, point, self.mildest))
-            fresh = np.flatnonzero(broken)
-            fresh = [other for other in fresh[np.argsort(-excess[fresh])[:ROWS_A_ROUND]] if other not in self.place]
+            worst = np.flatnonzero(broken)[np.argsort(-excess[broken])[:ROWS_A_ROUND]]
+            fresh = [other for other in worst.tolist() if other not in self.place]
             if not fresh:
                 break
             for other in fresh:
