@@ -36,6 +36,7 @@ _HOMES = {
     "network_from_graph": "builders.network",
     "serial_reservoirs_model": "builders.reservoirs",
     "solve": "api.solving",
+    "sweep": "api.sweeping",
 }
 __all__ = sorted(_HOMES)
 register()

@@ -57,15 +57,16 @@ def solve(
         clock=clock,
     )
     several = isinstance(generators, Iterable) and not isinstance(generators, str)
-    return solve_with(model, settings, user_generators(generators if several else [generators]))
+    return solve_with(model, settings, user_generators(generators if several else [generators]))[0]
 
 
-def solve_with(model: Any, settings: Settings, extra: Sequence[Generator] = ()) -> Result:
+def solve_with(model: Any, settings: Settings, extra: Sequence[Generator] = ()) -> tuple[Result, dict[str, Any]]:
+    """The result, and a `memory` for the settings of a similar solve."""
     problems = [block.problem() for block in chance_blocks(model)]
     needs = [problem.requirement for problem in problems]
     orchestrator = Orchestrator(model, needs, [*extra, *method_generators(problems, settings.method)], settings)
     try:
-        return _present(orchestrator.run(), orchestrator, problems)
+        return _present(orchestrator.run(), orchestrator, problems), orchestrator.memory()
     except GeneratorError as error:
         error.result = _present(error.result, orchestrator, problems)
         raise

@@ -28,7 +28,11 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
     if searched:
         generators += search_generators(searched, cuts=not all(plan.complete for plan in plans))
     if all(plan.complete for plan in plans):
-        generators.append(MasterSolution(keep_if_short=method != "auto"))
+        nodes = min(
+            (generator.node_limit for plan in plans for generator in plan.generators if generator.node_limit),
+            default=None,
+        )
+        generators.append(MasterSolution(keep_if_short=method != "auto", node_limit=nodes))
     return generators
 
 

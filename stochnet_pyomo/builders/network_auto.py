@@ -9,8 +9,11 @@ import numpy as np
 from stochnet_pyomo.builders.problem import Plan
 from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.generators.ceiling import Ceiling
+from stochnet_pyomo.generators.level_bound import LevelBound
 from stochnet_pyomo.generators.network_outcomes import network_outcome_mip
+from stochnet_pyomo.generators.polish import Polish
 from stochnet_pyomo.generators.quantile_cuts import QuantileCuts
+from stochnet_pyomo.network.levels import levels_of
 from stochnet_pyomo.network.oracle import NetworkOracle
 from stochnet_pyomo.network.set_laws import SetLaws
 from stochnet_pyomo.network.system import Built
@@ -31,8 +34,12 @@ def auto_plan(
     listed = None
     if system.new is None and alone:
         listed = oracle.outcomes(Built(system, np.zeros(size)), size * (FEW_OUTCOMES if need.p < 1 else 100_000))
+    small = len(system.network.nodes) <= DIRECT_NODES
+    direct = listed is not None and (need.p == 1 or (len(listed.weights) <= DIRECT_OUTCOMES and small))
+    levels = levels_of(oracle) if alone and not direct and need.shortfall is None and need.p < 1 else None
+    if levels is not None:
+        generators += [Polish(need, oracle, levels), LevelBound(need, oracle, levels)]
     if listed is None:
         return Plan(generators, searched=True)
-    direct = need.p == 1 or (len(listed.weights) <= DIRECT_OUTCOMES and len(system.network.nodes) <= DIRECT_NODES)
     generators.append(network_outcome_mip(need, oracle, listed, node_limit=None if direct else 500))
     return Plan(generators, searched=not direct, complete=True)

@@ -51,7 +51,7 @@ def study_of_graph(graph: Any, arc_capacity: Any, demand: Any, weights: Any, nam
 
 def graph_data(graph: Any, model: Any, scalars: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Hashable, Any]]:
     """Data for `create_instance`, and the demands that are given as objects. Other attributes are ignored."""
-    params = model.component_map(pyo.Param)
+    params = dict(model.component_map(pyo.Param).items())
     for key in scalars:
         if key not in params or params[key].is_indexed():
             known = [name for name, param in params.items() if not param.is_indexed()]

@@ -19,7 +19,7 @@ from stochnet_pyomo.network.indices import adequacy
 from stochnet_pyomo.network.oracle import NetworkOracle
 from stochnet_pyomo.network.system import Built, merged
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.marginals import constant
+from stochnet_pyomo.probability.marginals import Marginal, constant
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.vector import RandomVector
 
@@ -57,9 +57,9 @@ class NetworkProblem(Problem):
         sources = merged(Built(system, self.existing).independent_sources() or [])
         if not sources or len({s.node for s in sources}) < len(sources) or any(s.factor is not None for s in sources):
             raise InputError("this method cannot combine these generating units with this demand. Use method auto.")
-        laws = [constant(0.0) for _ in demand.marginals]
+        laws: list[Marginal] = [constant(0.0) for _ in demand.marginals]
         for source in sources:
-            laws[source.node] = source.law  # type: ignore[call-overload]
+            laws[source.node] = source.law
         certain = RandomVector.from_scenarios(Built(system, 0 * self.existing).certain_demand(), system.rows.weights)
         return RandomVector(laws, None, certain.scenarios)
 

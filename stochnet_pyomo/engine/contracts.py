@@ -125,6 +125,13 @@ class Method(Generator):
 
     defines_problem = False
 
+    def remember(self) -> Any:
+        """What may speed up a solve of the same model with other data, such as the next point of a sweep."""
+        return None
+
+    def recall(self, memory: Any) -> None:
+        """Called before `start`. The memory is only a hint: nothing in it is known to hold for this data."""
+
 
 @dataclass(frozen=True, eq=False)
 class Requirement:

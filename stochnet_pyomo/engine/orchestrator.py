@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,6 +27,7 @@ from stochnet_pyomo.errors import InputError, StochnetError
 from stochnet_pyomo.probability.sampling import Sampler
 
 CHECKPOINT_SECONDS = 2.0
+WARM_EFFORT = 0.2
 LAST_ROUNDS = 3  # After a time limit: one to offer a design, two to repair it.
 
 
@@ -34,6 +35,7 @@ LAST_ROUNDS = 3  # After a time limit: one to offer a design, two to repair it.
 class Settings:
     method: str = "auto"
     gap: float = 1e-4
+    memory: Mapping[str, Any] = field(default_factory=dict)  # From the orchestrator of a similar solve.
     solver: str | None = None
     checkpoint: str | Path | None = None
     progress: Callable[[Record], None] | None = None
@@ -61,6 +63,7 @@ class Orchestrator:
         self.findings = Findings(self.master, requirements, settings.gap)
         self.rules: list[StoppingRule] = [GapClosed(settings.gap), Interrupted(self.clock), TimeLimit(self.clock)]
         self.rules.append(Stalled())
+        self._pricers = [name for name, g in self.generators.items() if g.needs_duals and g.defines_problem]
         self.stages = sorted({g.stage for g in generators if g.stage is not None}) or [0]
         self.solved, self._solved_for = Solved("stopped"), (-1, False, 0)
         self.rejected: list[Checked] = []
@@ -93,6 +96,10 @@ class Orchestrator:
                 raise
             return self._conclude(reason)
 
+    def memory(self) -> dict[str, Any]:
+        found = {name: g.remember() for name, g in self.generators.items() if isinstance(g, Method)}
+        return {name: memory for name, memory in found.items() if memory is not None}
+
     def _iterate(self) -> str | None:
         """One iteration. Returns the reason to stop, if there is one."""
         if self.findings.infeasible:
@@ -105,7 +112,7 @@ class Orchestrator:
         busy = [name for name, proposal in proposals.items() if proposal and self._apply(name, proposal)]
         # While columns still price in, the master is a restriction and bounds nothing.
         pricing = any(active[name].needs_duals for name in busy) and len(self.master.columns) > columns
-        waiting = any(g.needs_duals and name not in active for name, g in self.generators.items() if g.defines_problem)
+        waiting = any(name not in active for name in self._pricers)
         if validity != "restriction" and not pricing and not waiting:
             self.findings.note_bound(Bound(self.solved.bound, validity == "proved"))
         self._log(busy, len(self.master.rows) - rows, len(self.master.columns) - columns)
@@ -122,7 +129,9 @@ class Orchestrator:
 
     def _start(self) -> None:
         progress, restored = self.checkpoint.resume(self.master, self.generators) if self.checkpoint else ({}, set())
-        for name in self.generators:
+        for name, generator in self.generators.items():
+            if isinstance(generator, Method) and name in self.settings.memory:
+                generator.recall(self.settings.memory[name])
             if name not in restored and (proposal := self._ask(name, "start", self.solved)):
                 self._apply(name, proposal)
         if progress:
@@ -162,7 +171,14 @@ class Orchestrator:
         if solved is None:
             return None
         settings, iteration = self.settings, len(self.findings.history)
-        state = (self.stages[0], settings.gap, settings.sampler, self.findings.incumbent, tuple(self.rejected))
+        state = (
+            self.stages[0],
+            settings.gap,
+            WARM_EFFORT if settings.memory else 1.0,
+            settings.sampler,
+            self.findings.incumbent,
+            tuple(self.rejected),
+        )
         with self._blaming(name):
             answer = getattr(self.generators[name], step)(
                 View(self.master, name, solved, self.clock, iteration, *state)
@@ -200,7 +216,9 @@ class Orchestrator:
         """Returns whether the generator is still at work."""
         with self._blaming(name):
             added = self._add(name, proposal)
-            self.findings.note(proposal)
+            # The project's generators know nothing of columns that a user's generator has yet to price in.
+            blind = self._pricers and isinstance(self.generators[name], Method)
+            self.findings.note(replace(proposal, bound=None) if blind else proposal)
             checked = proposal.candidate is not None and self._consider(proposal.candidate)
             return bool(added or checked or proposal.unfinished)
         return False

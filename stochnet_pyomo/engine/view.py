@@ -30,6 +30,7 @@ class View:
     iteration: int
     stage: int
     gap: float  # The relative gap at which the user is content.
+    effort: float  # The share of its usual work that a search should spend: less when it starts warm.
     sampler: Sampler
     incumbent: Checked | None  # The best verified design.
     rejected: Sequence[Checked]  # Candidates of the last iteration that failed their checks.

@@ -10,8 +10,8 @@ from stochnet_pyomo.generators import stages
 class MasterSolution(Method):
     stage = stages.MASTER_SOLUTION
 
-    def __init__(self, *, keep_if_short: bool) -> None:
-        self.keep_if_short = keep_if_short
+    def __init__(self, *, keep_if_short: bool, node_limit: int | None = None) -> None:
+        self.keep_if_short, self.node_limit = keep_if_short, node_limit
 
     def generate(self, view: View) -> Proposal | None:
         if not view.has_point:

@@ -38,6 +38,7 @@ class QuantileCuts(Method):
         self.bounds: list[float] = []
         self.done = False
         self.sets: Flags = np.zeros((0, len(self.network.nodes)), bool)  # Those that have a row.
+        self.binding = self.sets
         try:
             self.every: Flags | None = connected_sets(self.network, ALL_SETS)
         except LimitError:
@@ -45,7 +46,8 @@ class QuantileCuts(Method):
 
     def start(self, view: View) -> Proposal:
         size = len(self.network.nodes)
-        first = distinct(np.vstack([np.eye(size, dtype=bool), pieces(self.network, np.ones((1, size), bool))[0]]))
+        islands = pieces(self.network, np.ones((1, size), bool))[0]
+        first = distinct(np.vstack([np.eye(size, dtype=bool), islands, self.binding]))
         quantiles = self.laws.quantiles(first)
         if np.isposinf(quantiles).any():
             names = listing(self.network.names(first[np.argmax(quantiles)]))
@@ -91,6 +93,8 @@ class QuantileCuts(Method):
         if rows and not self._enough():
             return Proposal(rows=rows)
         self.done = True
+        slack = self._supplied(self.sets, capacities) - self.laws.quantiles(self.sets)
+        self.binding = self.sets[slack <= 0.05 * (self.sets @ self.system.spread)]
         # With one node, certain demand or p = 1, these cuts can be the whole problem.
         known = self.oracle.exact(capacities)
         reliable = known is not None and known >= self.need.p - 1e-12
@@ -129,7 +133,7 @@ class QuantileCuts(Method):
 
     def _likeliest(self, sets: Flags, capacities: Floats, most: int) -> Flags:
         lack = self.laws.approximate(sets) - self._supplied(sets, capacities)
-        return sets[np.argsort(-lack / (sets @ self.system.spread), kind="stable")[:most]]
+        return sets[np.argsort(-lack / np.maximum(sets @ self.system.spread, 1e-100), kind="stable")[:most]]
 
     def _rows(self, sets: Flags, quantiles: Floats) -> list[Row]:
         self.sets = np.vstack([self.sets, sets])
@@ -147,6 +151,12 @@ class QuantileCuts(Method):
             return None
         spread = (quantile - (self.system.moments[0] - self.laws.firm) @ members) / self.laws.score
         return float(spread * math.sqrt(2 * math.pi) * math.exp(special.ndtri(self.need.p) ** 2 / 2))
+
+    def remember(self) -> Any:
+        return self.binding
+
+    def recall(self, memory: Any) -> None:
+        self.binding = memory
 
     def save(self) -> Any:
         return {"bounds": self.bounds, "done": self.done}

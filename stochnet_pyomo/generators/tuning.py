@@ -13,6 +13,7 @@ from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import exact_probability
 
+Surplus = Callable[[float], tuple[float, float]]
 ROUNDS = 4  # Through all the requirements, since tuning one may undo another.
 
 
@@ -64,7 +65,13 @@ class Tuner:
             return None
         tuned = self.space.with_shortfalls(tuned)
         # Where p does not bind, spare capacity is there for another reason, and lowering it costs more.
-        return given if self.space.objective(given) < self.space.objective(tuned) and self.safe(given) else tuned
+        changes = (
+            (of(tuned) - of(given)) / need.oracle.scale for of, need in zip(self.space.maps, self.needs, strict=True)
+        )
+        needless = any(change.sum() < 0 for change in changes) and self.space.objective(given) < self.space.objective(
+            tuned
+        )
+        return given if needless and self.safe(given) else tuned
 
     def _onto_boundary(self, point: Floats) -> Floats | None:
         for number in range(ROUNDS):
@@ -87,12 +94,13 @@ class Tuner:
         attempts = [(direction * ~idle, point), (direction, point)] + [(direction, None)] * bool(space.integer.any())
         for heading, integers in attempts:
             path = partial(self._along, point, heading, integers)
-            guess, width = 0.0, 0.1
-            for share in (1 / 16, 1.0):
-                distance = _root(partial(self._surplus_along, at, path, share), guess, width, lower_too)
-                if distance is None:
-                    continue
-                guess, width = distance, 0.02
+            rough, full = (partial(self._surplus_along, at, path, share) for share in (1 / 16, 1.0))
+            oracle = self.needs[at].oracle
+            if oracle.exact(space.maps[at](point)) is not None or self.counts[at] < 100_000:
+                distance = _root(full, 0.0, 0.1, lower_too)
+            else:
+                smooth = integers is not None and oracle.least_band < 0.01 and lower_too
+                distance = _refined(rough, full, smooth, lower_too)
             if distance is not None:
                 return path(distance)
         return None
@@ -107,7 +115,19 @@ class Tuner:
         return (-math.inf, 0.0) if point is None else self.surplus(at, point, share)
 
 
-def _root(surplus: Callable[[float], tuple[float, float]], guess: float, width: float, lower_too: bool) -> float | None:
+def _refined(rough: Surplus, full: Surplus, smooth: bool, lower_too: bool) -> float | None:
+    """The root of `rough`, corrected by `full`. On a smooth curve one Newton step needs no second look."""
+    guess = _root(rough, 0.0, 0.1, lower_too)
+    if guess is not None and smooth:
+        value, reach = full(guess)[0], 0.02
+        below, middle, above = (rough(guess + step)[0] for step in (-reach, 0.0, reach))
+        even = 0 < above - below < math.inf and abs(above + below - 2 * middle) < 0.3 * (above - below)
+        if even and abs(value) < (above - below) / 2:
+            return guess - value * 2 * reach / (above - below)
+    return _root(full, guess or 0.0, 0.02, lower_too)
+
+
+def _root(surplus: Surplus, guess: float, width: float, lower_too: bool) -> float | None:
     """A distance with a surplus just above 0, by secant steps that fall back on doubling and bisection."""
     short, safe = -math.inf, math.inf
     distance, previous, flat = guess, None, 0

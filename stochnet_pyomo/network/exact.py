@@ -11,15 +11,14 @@ import numpy as np
 from scipy import special
 
 from stochnet_pyomo.network.flow import Draws, count_failures, verdicts
-from stochnet_pyomo.network.fold import MOST_CELLS, fold, subset_sums
+from stochnet_pyomo.network.fold import MOST_CELLS, Fold
 from stochnet_pyomo.network.outcomes import list_outcomes, outcome_count
 from stochnet_pyomo.network.system import Built, Source, System, add_sources, merged
 from stochnet_pyomo.network.trees import tree_failure
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.marginals import Normal, Table, constant
+from stochnet_pyomo.probability.marginals import Normal, Table
 
 MOST_FOLDED_NODES = 16
-FOLD_BUDGET = 400_000_000
 LISTING_BUDGET = 30_000_000  # Outcomes times nodes and arcs.
 SHORT_LISTING = 100_000
 
@@ -42,8 +41,7 @@ class ExactReliability:
         sources = merged(sources)
         listing = outcome_count(built, sources) * self.system.network.dimension
         found = self._listed(built, sources) if listing <= SHORT_LISTING else None
-        if found is None and self.foldable and math.isfinite(listing):
-            found = self._folded(built, sources, shortfall)
+        found = found or self._folded(built, sources, shortfall)
         if found is None and listing <= LISTING_BUDGET:
             found = self._listed(built, sources)
         if found is None and (failure := tree_failure(built, sources)) is not None:
@@ -62,27 +60,27 @@ class ExactReliability:
         sets = (np.arange(1 << size)[:, None] >> np.arange(size)) & 1 > 0
         return self.system.network.entering(sets).astype(float)
 
-    def _folded(self, built: Built, sources: Sequence[Source], shortfall: bool) -> Exact | None:
+    def folding(self, built: Built, sources: Sequence[Source]) -> tuple[Fold, Draws] | None:
         """One table a node is folded. The scenarios, the arcs and any other sources are listed."""
         size = len(self.system.network.nodes)
-        by_length = sorted(sources, key=lambda source: len(source.law))  # type: ignore[arg-type]
+        if not self.foldable or not all(isinstance(source.law, Table) for source in sources):
+            return None
+        by_length = sorted(sources, key=lambda source: len(source.table))
         own = {source.node: source for source in by_length if source.factor is None}
         listed = [source for source in sources if own.get(source.node) is not source]
         if outcome_count(built, listed) * 2**size > MOST_CELLS:
             return None
         draws, _, weights = list_outcomes(built, listed)
-        arcs = np.tile(built.arcs, (len(weights) if len(draws.failing) else 1, 1))
+        tables = {node: source.table for node, source in own.items()}
+        return Fold(draws.demand, weights, tables, self.system.tolerance), draws
+
+    def _folded(self, built: Built, sources: Sequence[Source], shortfall: bool) -> Exact | None:
+        if (folding := self.folding(built, sources)) is None:
+            return None
+        fold, draws = folding
+        arcs = np.tile(built.arcs, (len(draws.down) if len(draws.failing) else 1, 1))
         arcs[:, draws.failing] *= ~draws.down[: len(arcs)]
-        slacks = np.einsum("sa,ka->ks", self._entering, arcs) - subset_sums(draws.demand)
-        # Axis j + 1 is node size - 1 - j. Certain nodes fold at once; the longest table becomes bit 0.
-        random = sorted(own, key=lambda node: by_length.index(own[node]))
-        certain = [node for node in range(size) if node not in own]
-        slacks = slacks.reshape(-1, *[2] * size).transpose(0, *(size - node for node in certain + random))
-        slacks = slacks.reshape(len(weights), 1 << len(certain), -1).min(axis=1)
-        tables = [law for node in reversed(random) if isinstance(law := own[node].law, Table)]
-        while len(tables) < 2:
-            slacks, tables = np.tile(slacks, 2), [*tables, constant(0.0)]
-        found = fold(slacks, weights, tables, self.system.tolerance, FOLD_BUDGET, shortfall=shortfall)
+        found = fold(np.einsum("sa,ka->ks", self._entering, arcs), shortfall=shortfall)
         if found is None:
             self.foldable = shortfall  # Other designs would only run out of budget too, and slowly.
             return None

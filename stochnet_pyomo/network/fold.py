@@ -6,14 +6,15 @@ and without it by a minimum. Equal states merge, and a state is dropped once all
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats, kernel
-from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.probability.marginals import Table, constant
 
+MOST_WORK = 300_000_000
 MOST_CELLS = 6_000_000  # Slacks held at one level.
 
 
@@ -31,36 +32,45 @@ def subset_sums(values: Floats) -> Floats:
     return sums
 
 
-def fold(
-    slacks: Floats, weights: Floats, tables: Sequence[Table], tolerance: float, budget: int, *, shortfall: bool
-) -> Folded | None:
-    """`slacks` has a row a state and a column for each subset of `tables`, of which there are two or more.
+class Fold:
+    """Independent `tables` by node, on top of weighted rows of certain net `demand`."""
 
-    The last table goes first, so put the longest first. None if the work would pass `budget`.
-    """
-    failure, work = 0.0, 0
-    for open_count in range(len(tables) - 1, 1, -1):
-        table = tables[open_count]
-        work += slacks.size * len(table) // 2
-        if work > budget:
+    def __init__(self, demand: Floats, weights: Floats, tables: Mapping[int, Table], tolerance: float) -> None:
+        size, self.weights, self.tolerance = demand.shape[1], weights, tolerance
+        # Certain nodes fold at once. The longest table becomes bit 0, and goes last, by a look-up.
+        random = sorted(tables, key=lambda node: len(tables[node]))
+        certain = [node for node in range(size) if node not in tables]
+        sets = np.arange(1 << size).reshape([2] * size).transpose([size - 1 - node for node in certain + random])
+        self.order = np.tile(sets.reshape(1 << len(certain), -1), 1 << max(0, 2 - len(random)))
+        self.demand = subset_sums(demand)[:, self.order]
+        self.tables = [tables[node] for node in reversed(random)] + [constant(0.0)] * (2 - len(random))
+        self.lowest, self.highest = (subset_sums(np.array([t.values[end] for t in self.tables])) for end in (0, -1))
+        last = self.tables[0]
+        beyond = (np.append(np.cumsum((last.probabilities * by)[::-1])[::-1], 0.0) for by in (1.0, last.values))
+        self.pair = (self.tables[1].values, self.tables[1].probabilities, last.values, *beyond)
+
+    def __call__(self, supplied: Floats, *, shortfall: bool = False) -> Folded | None:
+        """`supplied` holds what can serve each subset, in one row or a row each. None if it is too much work."""
+        slacks, weights = (supplied[:, self.order] - self.demand).min(axis=1), self.weights
+        slacks, failure, work = np.ascontiguousarray(slacks), 0.0, self.demand.size
+        for still_open in range(len(self.tables) - 1, 1, -1):
+            table, half = self.tables[still_open], 1 << still_open
+            work += slacks.size * len(table) // 2
+            if work > MOST_WORK:
+                return None
+            room = min(len(slacks) * len(table), MOST_CELLS // half)
+            ends = (self.lowest[:half], self.highest[:half])
+            slacks, weights, failed = _fix_one(
+                slacks, weights, table.values, table.probabilities, *ends, self.tolerance, shortfall, room
+            )
+            if failed < 0:
+                return None
+            failure += failed
+        work += 2 * len(slacks) * (len(self.tables[0]) + len(self.tables[1]))
+        if work > MOST_WORK:
             return None
-        lowest, highest = (subset_sums(np.array([t.values[end] for t in tables[:open_count]])) for end in (0, -1))
-        room = min(len(slacks) * len(table), MOST_CELLS >> open_count)
-        slacks, weights, failed = _fix_one(
-            slacks, weights, table.values, table.probabilities, lowest, highest, tolerance, shortfall, room
-        )
-        if failed < 0:
-            return None
-        failure += failed
-    last, second = tables[0], tables[1]
-    work += 4 * len(slacks) * (len(last) + len(second))
-    if work > budget:
-        return None
-    beyond = np.append(np.cumsum(last.probabilities[::-1])[::-1], 0.0)
-    beyond_total = np.append(np.cumsum((last.probabilities * last.values)[::-1])[::-1], 0.0)
-    pair = (second.values, second.probabilities, last.values, beyond, beyond_total)
-    failed, unmet = _last_two(slacks, weights, *pair, tolerance)
-    return Folded(failure + failed, unmet, work)
+        failed, unmet = _last_two(slacks, weights, *self.pair, self.tolerance)
+        return Folded(failure + failed, unmet, work)
 
 
 @kernel

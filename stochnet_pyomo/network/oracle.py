@@ -33,13 +33,13 @@ class NetworkOracle(Oracle):
     def __init__(self, system: System) -> None:
         self.system = system
         network, spread = system.network, system.spread
-        typical = np.median(spread[spread > 1e-3 * spread.max()])
+        typical = np.median(spread[spread > 0]) if spread.any() else 1.0
         own = np.maximum(spread, typical)
         self.scale = np.concatenate([own, np.minimum(own[network.tail], own[network.head])])
         self.width = len(network.nodes) + len(system.sources) + len(system.failing_arcs)
         self.discrete = system.demand.discrete
         self.least_band = 0.05 if self.discrete else 1e-3
-        self._exact = ExactReliability(system)
+        self.exactly = ExactReliability(system)
         self._last: tuple[bytes, Exact | None] = (b"", None)
         sources = len(system.demand.random_columns) + len(system.sources) + len(system.failing_arcs)
         self._box_size = sources * len(system.rows) if system.demand.copula is None else 0
@@ -71,9 +71,9 @@ class NetworkOracle(Oracle):
 
     def exact_result(self, capacities: Floats, *, shortfall: bool = False) -> Exact | None:
         if shortfall:
-            return self._exact(Built(self.system, capacities), shortfall=True)
+            return self.exactly(Built(self.system, capacities), shortfall=True)
         if self._last[0] != capacities.tobytes():
-            self._last = (capacities.tobytes(), self._exact(Built(self.system, capacities)))
+            self._last = (capacities.tobytes(), self.exactly(Built(self.system, capacities)))
         return self._last[1]
 
     def exact(self, capacities: Floats) -> float | None:
@@ -119,7 +119,7 @@ def _shortages(built: Built, draw: Draw, floor: float, normals: bool, block: Blo
     if not normals:
         return Shortages(values, None)
     shares = serving(system, sets, rows[samples], draws.down[samples])
-    shares /= np.einsum("ij,j->i", sets, system.spread)[:, None]
+    shares /= np.maximum(np.einsum("ij,j->i", sets, system.spread), 1e-100)[:, None]
     return Shortages(values, shares)
 
 

@@ -33,6 +33,12 @@ class Source:
     law: Marginal
     factor: Floats | None = None
 
+    @property
+    def table(self) -> Table:
+        if not isinstance(self.law, Table):
+            raise TypeError("this source is continuous")
+        return self.law
+
 
 def merged(sources: Sequence[Source]) -> list[Source]:
     """The same terms, with each node's plain tables convolved into as few as will hold them."""
@@ -87,10 +93,9 @@ class System:
 
     @cached_property
     def spread(self) -> Floats:
-        """A positive measure of each node's randomness, small where there is none."""
+        """A measure of each node's randomness: small for a certain demand, and 0 where there is no demand."""
         mean, sd = self.moments
-        typical = np.median(sd[sd > 0]) if sd.any() else 0.1 * np.abs(mean).max() or 1.0
-        return np.maximum(sd, np.maximum(0.02 * np.maximum(mean, 0), 1e-4 * typical))
+        return np.where(sd > 0, sd, 0.05 * np.maximum(mean, 0))
 
     @cached_property
     def tolerance(self) -> float:

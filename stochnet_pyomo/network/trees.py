@@ -24,7 +24,7 @@ def tree_failure(built: Built, sources: Sequence[Source]) -> float | None:
         return None
     terms = [[constant(value)] for value in built.certain_demand()[0]]
     for source in sources:
-        terms[source.node].append(source.law)  # type: ignore[arg-type]
+        terms[source.node].append(source.table)
     roots = set(range(len(terms))) - {child for child, _, _ in forest}
     links = [(child, parent, room[down], room[down ^ 1]) for child, parent, down in forest]
     survival = 1.0

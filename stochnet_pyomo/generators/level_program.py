@@ -1,0 +1,37 @@
+"""The cheapest design that serves given levels of demand in every set of a small network."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.program import Solved
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.network.graph import Network
+from stochnet_pyomo.network.levels import Levels
+from stochnet_pyomo.probability.arrays import Floats, Ints
+
+
+class LevelProgram:
+    def __init__(self, view: View, need: Requirement, network: Network, levels: Levels) -> None:
+        self.view, self.levels, self.program = view, levels, view.copy_master(cuts=False)
+        self.serving, capacities = network.serving(levels.sets).astype(float), view.capacities(need)
+        self.matrix = sparse.csr_array(self.serving) @ capacities.matrix
+        self.offset = self.serving @ capacities.offset
+        self.rows = self.program.add_rows(self.matrix, -math.inf)
+        self.whole = bool((self.program.integer & (self.program.lower < self.program.upper)).any())
+        self._lower = np.full(len(self.rows), -math.inf)
+
+    def supplied(self, point: Floats) -> Floats:
+        return self.matrix @ point[: self.matrix.shape[1]] + self.offset
+
+    def solve(self, levels: Ints, *, integers: bool = True) -> Solved:
+        lower = self.levels.at(levels) - self.offset
+        changed = np.flatnonzero(lower != self._lower)
+        self.program.set_row_bounds(self.rows[changed], lower[changed])
+        self._lower = lower
+        self.levels.work += 3_000_000 if integers and self.whole else 30_000 + 200 * len(self.rows)
+        return self.program.solve(integers=integers, seconds=max(self.view.time_left, 1.0), nodes=200)
