@@ -40,6 +40,15 @@ def test_points_as_json(run, data):
     assert found["lifting_condition"] == [True, True, False]
 
 
+def test_the_complete_set_pools_demand(run, tmp_path):
+    """Both nodes peak together with probability 0.01 only, so a sum of 10 reaches p = 0.95."""
+    file = tmp_path / "pair.dat"
+    file.write_text(ODD_NAMES)
+    for sums, expected in {"lifted": 20, "tightened": 10, "complete": 10}.items():
+        found = json.loads(run("points", file, "--set", "p=0.95", "--sums", sums, "--json", "-")[1])
+        assert (found["points"], found["sums"]) == ([[10, 10]], [[expected]])
+
+
 def test_names_stay_text(run, tmp_path):
     file, table = tmp_path / "odd.dat", tmp_path / "points.csv"
     file.write_text(ODD_NAMES)
