@@ -29,13 +29,17 @@ _HOMES = {
     "StochnetError": "errors",
     "View": "engine.view",
     "consecutive_k_out_of_n_model": "builders.k_out_of_n",
+    "disjunctive_network_model": "builders.formulations",
     "evaluate": "api.evaluating",
+    "hull_network_model": "builders.formulations",
     "k_out_of_n_model": "builders.k_out_of_n",
     "load": "io.load",
     "network_design_model": "builders.network",
     "network_from_graph": "builders.network",
+    "reduced_network_model": "builders.formulations",
     "serial_reservoirs_model": "builders.reservoirs",
     "solve": "api.solving",
+    "standard_form_network_model": "builders.formulations",
     "sweep": "api.sweeping",
 }
 __all__ = sorted(_HOMES)

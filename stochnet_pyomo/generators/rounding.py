@@ -1,4 +1,4 @@
-"""From the optimum of the continuous relaxation to a reliable design in whole numbers."""
+"""From the optimum of the continuous relaxation to a reliable design that the model allows."""
 
 from __future__ import annotations
 
@@ -6,8 +6,16 @@ from stochnet_pyomo.generators.centre import Centre
 from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
 
+LOWERING = (1.0, 4.0, 30.0)  # From rounding to the nearest whole number to rounding nearly everything up.
+
 
 def best_rounding(centre: Centre, space: Space, relaxed: Floats) -> Floats | None:
-    tuner = centre.tuner(space, "final")
-    point = space.snap(space.fit(relaxed), tuner.steps)
-    return None if point is None else tuner.tune(point)
+    """Several roundings are compared on a small sample, and the cheapest is tuned on a full one."""
+    rough, relaxed = centre.tuner(space, "rounding", 1 / 32, caution=32**-0.5), space.fit(relaxed)
+    if space.integer.any():
+        rounded = (space.snap(relaxed, rough.steps, lowering=weight) for weight in LOWERING)
+        tuned = (rough.tune(point) for point in rounded if point is not None)
+        start = min((point for point in tuned if point is not None), key=space.objective, default=None)
+    else:
+        start = space.snap(relaxed, rough.steps)
+    return None if start is None else centre.tuner(space, "final").tune(start)

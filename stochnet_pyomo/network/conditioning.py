@@ -12,14 +12,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.network.flow import Draws, find_shortages
+from stochnet_pyomo.network.flow import Draws, verdicts
 from stochnet_pyomo.network.system import Built, Source, add_sources
-from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.probability.scores import score_map, write_values
 from stochnet_pyomo.probability.vector import draw_weighted
 
-WIDEST_BOX = 40.0  # In standard deviations.
+# A box holds each source up to the same tail probability, the smallest of these that the flow allows.
+TAILS = np.geomspace(0.5, 1e-11, 63)
 
 
 class OutsideBox:
@@ -28,35 +29,33 @@ class OutsideBox:
     def __init__(self, built: Built, sources: Sequence[Source], floor: float) -> None:
         self.sources, self.failing = sources, built.system.failing_arcs
         self.certain, self.laws = built.certain_demand(), score_map([source.law for source in sources])
-        self.arc_up = 1 - built.system.arc_outage_rate[self.failing]
-        inside = self._chances_inside(built, floor, arcs_down=False)
-        if len(self.failing):
-            # Where demand is low the box can afford to lose every arc, and their failures need no samples.
-            without = self._chances_inside(built, floor, arcs_down=True)
-            inside = np.where((without.prod(axis=1) > inside.prod(axis=1))[:, None], without, inside)
-        self.inside = inside
+        rates = built.system.arc_outage_rate[self.failing]
+        self.arc_up = 1 - rates
+        corners = np.array([source.law.quantile(1 - TAILS) for source in sources]).reshape(-1, len(TAILS)).T
+        down = rates > TAILS[:, None]
+        chances = [source.law.cdf(corner) for source, corner in zip(sources, corners.T, strict=True)]
+        inside = np.column_stack([*chances, np.where(down, 1.0, self.arc_up)])
+        # The last row stands for a scenario in which no box succeeds.
+        self.inside = np.vstack([inside, np.zeros(inside.shape[1])])
+        self.box = self._largest_boxes(built, floor, corners, down)
         with np.errstate(divide="ignore"):
-            self.row_mass = built.system.rows.weights * -np.expm1(np.log(inside).sum(axis=1))
+            self.row_mass = built.system.rows.weights * -np.expm1(np.log(self.inside).sum(axis=1))[self.box]
         self.mass = float(self.row_mass.sum())
 
-    def _chances_inside(self, built: Built, floor: float, *, arcs_down: bool) -> Floats:
-        """For each scenario, the chance that each source, then each arc, keeps to the box."""
-        rows = np.arange(len(self.certain))
-        centre, rays = self.certain - floor * built.system.spread, np.zeros(self.certain.shape)
-        add_sources(centre, self.sources, np.tile(self.laws.mean, (len(rows), 1)), rows)
-        add_sources(rays, self.sources, np.tile(self.laws.sd, (len(rows), 1)), rows)
-        down = np.full((len(rows), len(self.failing)), arcs_down)
-        draws = Draws(centre, np.zeros((1, centre.shape[1])), self.failing, down)
-        tight, shortages, _ = find_shortages(built.routes, draws, rays, -WIDEST_BOX)
-        room = np.full(len(rows), WIDEST_BOX)
-        room[tight] = -shortages - 1e-9
-        chances = [source.law.cdf(source.law.mean + room * source.law.sd) for source in self.sources]
-        return np.column_stack([*chances, np.where(down, 1.0, self.arc_up)])
+    def _largest_boxes(self, built: Built, floor: float, corners: Floats, down: Flags) -> Ints:
+        """By bisection, in all scenarios at once. A box succeeds if its worst corner does."""
+        rows, eased = np.arange(len(self.certain)), floor * built.system.spread[None]
+        box = np.full(len(rows), -1)
+        for step in (32, 16, 8, 4, 2, 1):
+            demand = self.certain.copy()
+            add_sources(demand, self.sources, corners[box + step], rows)
+            box += step * verdicts(built.routes, Draws(demand, eased, self.failing, down[box + step])).feasible
+        return box
 
     def draw(self, block: Block) -> tuple[Draws, Ints]:
         rng, count, width = block.rng("outside the box"), block.count, len(self.sources)
         rows = draw_weighted(rng, self.row_mass, count) if self.mass > 0 else np.zeros(count, np.int64)
-        inside = self.inside[rows]
+        inside = self.inside[self.box[rows]]
         # Pick the first source to leave: those before it stay inside, and those after it are free.
         stays = np.cumprod(inside, axis=1)
         pick = stays[:, -1] + (1 - stays[:, -1]) * rng.random(count)

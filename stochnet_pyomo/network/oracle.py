@@ -19,8 +19,8 @@ from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
 from stochnet_pyomo.probability.sampling import Block, Sampler
 
 Draw = Callable[[Block], tuple[Draws, Ints]]
-CHEAP_BOX = 120_000  # Scenarios times sources, up to which a search can afford a box at every step.
-FEW_SOURCES = 24  # With more, some source is nearly always outside the box.
+CHEAP_BOX = 300_000  # Scenarios times sources, up to which a search can afford a box at every step.
+FEW_SOURCES = 40  # With more, some source is nearly always outside the box.
 
 
 class Sampling(NamedTuple):
@@ -52,7 +52,7 @@ class NetworkOracle(Oracle):
     def sampling(self, capacities: Floats, floor: float = 0.0, *, searching: bool = False) -> Sampling:
         """Conditional draws where they at least halve the work, and plain ones otherwise."""
         built = Built(self.system, capacities)
-        if self._boxes_pay or (0 < self._box_size <= 40 * CHEAP_BOX and not searching):
+        if self._boxes_pay or (0 < self._box_size <= 20 * CHEAP_BOX and not searching):
             box = OutsideBox(built, built.independent_sources() or [], floor)
             if box.mass < 0.3:
                 return Sampling(built, box.draw, box.mass)

@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.probability.sums import add_tables
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 
-MOST_STATES = 100_000  # In one capacity-outage table. Further units at the node start another.
+MOST_STATES = 400_000  # In one capacity-outage table. Further units at the node start another.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +41,16 @@ class Source:
 
 
 def merged(sources: Sequence[Source]) -> list[Source]:
-    """The same terms, with each node's plain tables convolved into as few as will hold them."""
+    """The same terms, with the tables that share a node and a factor convolved into as few as will hold them."""
     kept: list[Source] = []
-    open_at: dict[int, int] = {}
+    open_at: dict[tuple[int, bytes], int] = {}
     for source in sources:
-        if source.factor is None and isinstance(source.law, Table):
-            before = kept[open_at[source.node]].law if source.node in open_at else None
-            if isinstance(before, Table) and len(before) * len(source.law) <= 4 * MOST_STATES:
-                kept[open_at[source.node]] = Source(source.node, add_tables(before, source.law))
+        if isinstance(source.law, Table):
+            key = (source.node, b"" if source.factor is None else source.factor.tobytes())
+            if key in open_at and len(kept[open_at[key]].table) * len(source.law) <= MOST_STATES:
+                kept[open_at[key]] = replace(source, law=add_tables(kept[open_at[key]].table, source.law))
                 continue
-            open_at[source.node] = len(kept)
+            open_at[key] = len(kept)
         kept.append(source)
     return kept
 
