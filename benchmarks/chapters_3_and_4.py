@@ -48,7 +48,7 @@ def hourly(builder: str, k: int) -> Any:
 
 
 def cascade(k: int, sites: int = 10, periods: int = 120) -> Any:
-    """Monthly flows, whose demand peaks in the dry season, correlated over time and between sites."""
+    """Monthly flows, correlated over time and between sites. Demand peaks in the dry season; sites start half full."""
     rng = np.random.default_rng(0)
     names, months = [f"site{at}" for at in range(sites)], range(1, periods + 1)
     season = np.sin(2 * np.pi * np.arange(periods) / 12)[:, None]
@@ -60,6 +60,7 @@ def cascade(k: int, sites: int = 10, periods: int = 120) -> Any:
         name: dict(zip(keys, table.ravel().tolist(), strict=True)) for name, table in tables.items()
     }
     data["capacity_cost"] = dict(zip(names, rng.uniform(1, 2, sites).tolist(), strict=True))
+    data["initial_fill"] = dict.fromkeys(names, 0.5)
     scalars = {"PERIODS": list(months), "RESERVOIRS": names, "p": 0.9, "k": k}
     scalars |= {"inflow_lag_correlation": 0.4, "inflow_common_site_correlation": 0.5}
     return sn.serial_reservoirs_model().create_instance({None: data | {n: {None: v} for n, v in scalars.items()}})

@@ -28,7 +28,6 @@ def KOutOfNConstraint(
     extra_supply: Any = 0,
     periods: Any = None,
     weights: Any = None,
-    layout: Any = None,
 ) -> Any:
     """With probability p, min(supply, capacity) + extra_supply misses demand in at most k periods (3.1).
 
@@ -37,11 +36,10 @@ def KOutOfNConstraint(
         each, a multivariate_normal, or a table of scenarios with a column a period. A supply of None is unlimited.
     periods: their number or names, where the data does not show them.
     weights: of the scenarios, whose rows are matched across the quantities.
-    layout: more JSON data for reports.
     Any argument may be a rule, which each solve calls with the parent block and the index.
     """
     data = {"supply": supply, "demand": demand, "extra_supply": extra_supply, "periods": periods, "weights": weights}
-    return chance_block(index_sets, KOutOfNProblem, capacity=capacity, k=k, p=p, layout=layout, **data)
+    return chance_block(index_sets, KOutOfNProblem, capacity=capacity, k=k, p=p, **data)
 
 
 def ConsecutiveKOutOfNConstraint(
@@ -54,26 +52,23 @@ def ConsecutiveKOutOfNConstraint(
     extra_supply: Any = 0,
     periods: Any = None,
     weights: Any = None,
-    layout: Any = None,
 ) -> Any:
     """With probability p, no k periods in a row all miss their demand (3.2). Arguments as in KOutOfNConstraint."""
     data = {"supply": supply, "demand": demand, "extra_supply": extra_supply, "periods": periods, "weights": weights}
-    return chance_block(
-        index_sets, KOutOfNProblem, capacity=capacity, k=k, p=p, layout=layout, consecutive=True, **data
-    )
+    return chance_block(index_sets, KOutOfNProblem, capacity=capacity, k=k, p=p, consecutive=True, **data)
 
 
 def k_out_of_n_model() -> Any:
     """The AbstractModel of (3.1): the least capacity at which at most k periods fail."""
-    return _model("k_out_of_n", KOutOfNConstraint)
+    return _model("k_out_of_n", consecutive=False)
 
 
 def consecutive_k_out_of_n_model() -> Any:
     """The AbstractModel of (3.2): the least capacity at which no k periods in a row all fail."""
-    return _model("consecutive_k_out_of_n", ConsecutiveKOutOfNConstraint)
+    return _model("consecutive_k_out_of_n", consecutive=True)
 
 
-def _model(name: str, constraint: Any) -> Any:
+def _model(name: str, *, consecutive: bool) -> Any:
     model = pyo.AbstractModel(name=name)
     model.problem = text(doc="the kind of problem")
     model.p = number(doc="the required reliability")
@@ -86,7 +81,10 @@ def _model(name: str, constraint: Any) -> Any:
         declare_quantity(model, quantity, model.PERIODS, over_periods=True)
     model.capacity = pyo.Var(bounds=_bounds, initialize=_existing)
     model.cost = pyo.Objective(rule=_cost)
-    model.chance_constraint = constraint(
+    model.chance_constraint = chance_block(
+        (),
+        KOutOfNProblem,
+        consecutive=consecutive,
         periods=declared_periods,
         layout=_limits,
         **{part: partial(_component, part) for part in ("capacity", "k", "p")},

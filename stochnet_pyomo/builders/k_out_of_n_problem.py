@@ -41,8 +41,8 @@ class KOutOfNProblem(Problem):
         k: Any,
         p: Any,
         periods: Any,
-        weights: Any,
-        layout: Mapping[str, Any] | None,
+        weights: Any = None,
+        layout: Mapping[str, Any] | None = None,
         consecutive: bool = False,
     ) -> None:
         self.kind = "consecutive_k_out_of_n" if consecutive else "k_out_of_n"

@@ -16,6 +16,7 @@ from stochnet_pyomo.generators.least_capacity import Floor, LeastCapacity
 from stochnet_pyomo.generators.not_negative import NotNegative
 from stochnet_pyomo.generators.notes import Notes
 from stochnet_pyomo.generators.reservoir_ceiling import ReservoirCeiling
+from stochnet_pyomo.generators.scenario_walk import ScenarioWalk
 from stochnet_pyomo.generators.schedule_search import ScheduleSearch
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.joint import JointVectors
@@ -60,12 +61,13 @@ class ReservoirProblem(Problem):
         scheduled = method == "schedule" and oracle.k > 1
         ceiling = ReservoirCeiling(need, oracle, None if scheduled else Ceiling(need, self._weakest_sites))
         first: list[Generator] = [Notes([*self.notes, *self._remarks(method)]), NotNegative(need), ceiling]
+        walk = [ScenarioWalk(need, len(oracle.data.weights))] if alone and oracle.data.listable else []
         if scheduled:
-            return Plan([*first, self._floors(), ScheduleSearch(need, oracle, self._named)], searched=True)
+            return Plan([*first, self._floors(), ScheduleSearch(need, oracle, self._named), *walk], searched=True)
         if len(self.sites) == 1 and oracle.data.listable:
             floor = Floor(f"the capacity of {self.sites[0]}", need.capacities, self._exact, oracle.scale[0])
             return Plan([*first, LeastCapacity([floor], need.p, exact=True)], searched=alone, complete=True)
-        return Plan([*first, self._floors()], searched=True)
+        return Plan([*first, self._floors(), *walk], searched=True)
 
     def _exact(self, capacity: float) -> float:
         return self.oracle.exact(np.array([capacity])) or 0.0

@@ -47,13 +47,18 @@ class ScheduleSearch(Method):
         self.rounds, self.work, self.done = 0, 0.0, False
         self.tried: set[bytes] = set()
 
+    def start(self, view: View) -> None:
+        self.oracle.follow(self.best)
+
     def generate(self, view: View) -> Proposal | None:
         if self.done:
             return None
+        if view.incumbent is not None:
+            # Another generator's design was verified under this schedule, so it must not change.
+            return self._conclude(False, None)
         if self.program is None:
             self.program = self._prepare(view)
         self.rounds += 1
-        self.oracle.follow(self.best)
         solved = self.program.solve(seconds=view.time_left, gap=GAP / 4, nodes=NODES)
         if solved.point is None:
             return self._conclude(solved.status == "infeasible", None)
@@ -161,17 +166,16 @@ class ScheduleSearch(Method):
 
     def _conclude(self, exhausted: bool, bound: float | None) -> Proposal:
         self.done = True
-        self.oracle.follow(self.best)
         details = {
             "schedule": self.describe(self.best),
             "schedules_tried": len(self.tried),
             "all_schedules_bounded": exhausted,
         }
         note = "The design and its reliability hold for the schedule reported: other periods draw no water."
-        if self.best_rank[0] > 0:
+        if self.rounds and self.best_rank[0] > 0:
             note = "On its sample, the search found no schedule that reaches p within the limits. " + note
         if not exhausted:
-            note += " The search stopped at its limit, so a cheaper schedule may exist."
+            note += " The search stopped early, so a cheaper schedule may exist."
         sampled = None if bound is None or not math.isfinite(bound) else Bound(bound, proved=False)
         return Proposal(details=details, notes=[note], bound=sampled)
 

@@ -33,7 +33,7 @@ def reliability_limit(
     oracle: ReservoirOracle, most: Floats, sampler: Sampler, count: int, risk: float, *, any_schedule: bool
 ) -> Estimate:
     """The chance of a sample that is not hopeless."""
-    data, operation = oracle.data, oracle.operation
+    data, operation = oracle.data, oracle.operation._replace(k=oracle.k)
     if data.listable:
         return exact_probability(1 - float(data.weights @ hopeless(operation, most, *oracle.listed, any_schedule)))
     task = partial(_count_hopeless, data, operation, most, any_schedule)

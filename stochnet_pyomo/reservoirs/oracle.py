@@ -17,6 +17,7 @@ from stochnet_pyomo.reservoirs.policy import Operation, failures
 from stochnet_pyomo.reservoirs.shortages import shortages
 
 ROUNDING = 1e-11  # Of the largest demand.
+DISCRETE_BAND = 0.02
 
 
 def drawn(data: JointVectors, operation: Operation, block: Block) -> tuple[Floats, Floats]:
@@ -37,6 +38,8 @@ class ReservoirOracle(Oracle):
         largest = float((np.abs(demand.mean) + demand.sd).max()) or 1.0
         self.scale = np.maximum(spread, 0.1 * spread.max() + 0.02 * largest)
         self.operation = Operation(initial, fill, np.ones(self.shape), k, ROUNDING * largest)
+        if inflow.discrete and demand.discrete and not data.listable:
+            self.least_band = DISCRETE_BAND
         # Water held upstream can be lost to a negative inflow there, or go to a site that could have done without.
         self.monotone = len(initial) == 1 or (k == 1 and not self._loses_water_upstream())
 

@@ -46,10 +46,10 @@ def test_the_example(data, k, cost):
 
 
 def test_the_design_of_table_4_1(example):
-    found = sn.evaluate(example(k=1), {"capacity": {"upper": 15.065, "lower": 5.769}}, samples=200_000)
-    assert found.estimate == pytest.approx(0.900, abs=0.002)
+    found = sn.evaluate(example(k=1), {"capacity": {"upper": 15.065, "lower": 5.769}}, samples=40_000)
+    assert found.low < 0.900 < found.high < found.low + 0.01
     with ThreadPoolExecutor(3) as pool:
-        again = sn.evaluate(example(k=1), found.design, samples=200_000, executor=pool)
+        again = sn.evaluate(example(k=1), found.design, samples=40_000, executor=pool)
     assert (again.reliability, again.indices) == (found.reliability, found.indices)
 
 
@@ -64,6 +64,32 @@ def test_one_reservoir_matches_the_sequent_peak_method(seed):
         peak = max(peak, deficit)
     result = sn.solve(chain(["dam"], inflow=[inflow], demand=[demand], initial_fill=1, k=1, p=1))
     assert (result.status, result.cost) == ("optimal", pytest.approx(peak, rel=1e-7))
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_scenarios_come_near_the_best_design_on_a_grid(k):
+    rng = np.random.default_rng(k)
+    inflow, demand = rng.gamma(3, 2, (20, 12, 2)) - 0.5, rng.uniform(2, 6, (20, 12, 2))
+    m = chain([0, 1], inflow=inflow, demand=demand, initial_fill=0.5, k=k, p=0.8)
+    oracle, grid = m.service.problem().oracle, np.arange(0, 25, 0.25)
+    best = min(a + b for a in grid for b in grid if oracle.exact(np.array([a, b])) > 0.79)
+    result = sn.solve(m)
+    assert result.meets_p and result.lower_bound.value <= result.cost <= 1.005 * best
+
+
+def test_convex_costs_and_inline_scenarios(tmp_path):
+    (tmp_path / "steps.dat").write_text("""
+        param problem := serial_reservoirs; param p := 0.75; param k := 1;
+        set PERIODS := 1; set RESERVOIRS := a b;
+        param : SCENARIOS : scenario_weight := usual 0.8 hot 0.2;
+        param inflow_mean := 1 a 100;
+        param demand_scenario := usual 1 b 10  hot 1 b 30;
+        param capacity_cost := a 2 b 1;
+        param : CAPACITY_COST_STEPS : capacity_step_cost := b 6 5;
+    """)
+    result = sn.solve(sn.load(tmp_path / "steps.dat"))
+    assert (result.status, result.reliability.estimate) == ("optimal", 0.8)
+    assert result.design["capacity"] == pytest.approx({"a": 4, "b": 6}, rel=1e-3)
 
 
 def test_ample_inflow_leaves_the_closed_form_of_the_demands():

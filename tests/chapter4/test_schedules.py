@@ -61,7 +61,7 @@ def test_the_search_finds_the_cheapest_pair_of_schedules(seed):
     m.service = sn.ReservoirConstraint(capacity=m.size, inflow=inflows, demand=demands, k=3, p=1)
     result = sn.solve(m, method="schedule")
     assert result.meets_p == (best < np.inf)
-    if not result.meets_p:
+    if best == np.inf:
         return
     assert result.details["all_schedules_bounded"]
     assert result.cost == pytest.approx(best, rel=3e-3)
