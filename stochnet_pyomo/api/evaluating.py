@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+from stochnet_pyomo.api.explaining import check_samples, joined_indices
 from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler
 from stochnet_pyomo.builders.component import chance_blocks
 from stochnet_pyomo.builders.problem import Problem
-from stochnet_pyomo.errors import InputError, LimitError
+from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.result_json import read_result
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.oracle import MOST_SAMPLES
 from stochnet_pyomo.report.result import Evaluation
 
 
@@ -27,8 +27,7 @@ def evaluate(
     """
     started = time.perf_counter()
     check_instance(model)
-    if samples is not None and not 1 <= samples <= MOST_SAMPLES:
-        raise LimitError(f"{samples:,} samples were asked for. Ask for 1 to {MOST_SAMPLES:,}.")
+    check_samples(samples)
     sampler = make_sampler(rng, executor)
     problems = [block.problem() for block in chance_blocks(model)]
     if not problems:
@@ -50,7 +49,7 @@ def evaluate(
         reliability=reliabilities[tightest],
         reliabilities=reliabilities,
         targets=targets,
-        indices=indices[0] if len(problems) == 1 else {"indices": by_constraint(problems, indices)},
+        indices=joined_indices(problems, indices),
         layout=by_constraint(problems, [problem.layout() for problem in problems]),
         source=getattr(model, "source_file", None),
         seconds=time.perf_counter() - started,

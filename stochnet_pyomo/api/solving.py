@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from stochnet_pyomo.api.explaining import IndexFinder
 from stochnet_pyomo.api.options import by_constraint, check_instance, check_not_negative, kind_of, make_sampler
 from stochnet_pyomo.builders.component import chance_blocks
 from stochnet_pyomo.builders.methods import method_generators, user_generators
@@ -84,5 +85,6 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         capacities = {id(capacity) for problem in problems for capacity in problem.requirement.capacities}
         others = (v for v in master.columns.variables[: master.user_width] if id(v) not in capacities)
         result.variables = {variable.name: variable.value for variable in others}
+        result._find_indices = IndexFinder(problems, result.seed) if problems else None
     result.seconds = orchestrator.clock.elapsed()
     return result

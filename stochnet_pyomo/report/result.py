@@ -1,39 +1,135 @@
-"""What `solve` and `evaluate` return."""
+"""What `solve` and `evaluate` return. Pandas, matplotlib and jinja2 are imported by the methods that use them."""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from stochnet_pyomo.engine.result import FORMAT_VERSION, Solution
 from stochnet_pyomo.files.atomic import write_atomically
+from stochnet_pyomo.files.csv_text import csv_text
 from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.report import summary
+from stochnet_pyomo.report.digits import printable
+from stochnet_pyomo.report.parts import choose_part
+from stochnet_pyomo.report.records import records
+
+Destination = str | PathLike[str] | None
+
+
+def written(content: str, path: Destination) -> str:
+    if path is not None:
+        write_atomically(path, content)
+    return content
+
+
+def json_text(data: dict[str, Any]) -> str:
+    return json.dumps(data, indent=2, allow_nan=False, ensure_ascii=False) + "\n"
 
 
 @dataclass(kw_only=True, repr=False)
 class Presented:
-    """`layout` describes the system and `indices` its failures; both are JSON data from the problem."""
+    """`layout` describes the system and `indices` its failures; both are JSON data from the problem.
 
+    Each plot method draws on `ax`, or on a new pyplot figure, and returns the axes. `constraint` names one of
+    several chance constraints.
+    """
+
+    main_table: ClassVar[str]
     source: str | None = None
+    options: tuple[str, ...] = ()  # The arguments of the command that made it, for the report.
     layout: dict[str, Any] = field(default_factory=dict)
     indices: dict[str, Any] = field(default_factory=dict)
+
+    def explain(self) -> Self:
+        """An evaluation has its indices from the start."""
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         raise NotImplementedError
 
-    def to_json(self, path: str | PathLike[str] | None = None) -> str:
+    def to_json(self, path: Destination = None) -> str:
         """The result JSON, also written to `path` if there is one."""
-        content = json.dumps(self.to_dict(), indent=2, allow_nan=False, ensure_ascii=False) + "\n"
-        if path is not None:
-            write_atomically(path, content)
-        return content
+        return written(json_text(self.to_dict()), path)
+
+    def to_frame(self, table: str | None = None) -> Any:
+        """A DataFrame: "design", "indices", "failing_sets", "marginal_costs" or "history".
+
+        By default, the design of a solve and the indices of an evaluation.
+        """
+        return records(self, table or self.main_table).frame()
+
+    def to_csv(self, path: Destination = None, table: str | None = None) -> str:
+        """A table of `to_frame` as CSV, also written to `path` if there is one."""
+        return written(csv_text(*records(self, table or self.main_table)), path)
+
+    def to_html(self, path: Destination = None) -> str:
+        """The report as one self-contained page, also written to `path` if there is one."""
+        from stochnet_pyomo.report.page import result_page
+
+        return written(result_page(self.explain()), path)
+
+    def plot(self, ax: Any = None, *, constraint: str | None = None) -> Any:
+        """The picture that suits the problem: the network, the periods against the capacity, or the design."""
+        from stochnet_pyomo.report.plots import draw_system
+
+        return draw_system(choose_part(self.explain(), constraint), ax)
+
+    def plot_design(self, ax: Any = None, *, constraint: str | None = None) -> Any:
+        """Existing and added capacity, as bars."""
+        from stochnet_pyomo.report.plots import draw_design
+
+        return draw_design(choose_part(self, constraint), ax)
+
+    def plot_network(self, ax: Any = None, *, constraint: str | None = None, positions: Any = None) -> Any:
+        """Existing and added capacity, and the bottlenecks. `positions` may give each node's (x, y)."""
+        from stochnet_pyomo.report.network_plot import draw_network
+
+        return draw_network(choose_part(self.explain(), constraint, "network"), ax, positions)
+
+    def plot_failures(self, ax: Any = None, *, constraint: str | None = None) -> Any:
+        """The sets of nodes, the periods or the rows that fail."""
+        from stochnet_pyomo.report.plots import draw_failures
+
+        return draw_failures(choose_part(self.explain(), constraint), ax)
+
+    def plot_storage(self, ax: Any = None, *, constraint: str | None = None, site: object = None) -> Any:
+        """Storage over time with quantile bands, at `site` or else the first."""
+        from stochnet_pyomo.report.plots import draw_storage
+
+        return draw_storage(choose_part(self.explain(), constraint, "reservoirs"), ax, site)
+
+    def __repr__(self) -> str:
+        figures = "".join(f"; {name} {text}" for name, text in summary.key_figures(self))
+        return printable(f"<{type(self).__name__}: {summary.verdict(self)}{figures}>")
+
+    def _repr_html_(self) -> str:
+        from stochnet_pyomo.report.page import result_card
+
+        return result_card(self)
 
 
 @dataclass(kw_only=True, repr=False)
 class Result(Solution, Presented):
     """The outcome of `solve`."""
+
+    main_table: ClassVar[str] = "design"
+    _find_indices: Callable[[int | None], dict[str, Any]] | None = field(default=None, compare=False)
+
+    def explain(self, samples: int | None = None) -> Self:
+        """Fill `indices` for the design and the data of this solve. Later calls keep them, unless given `samples`."""
+        if self._find_indices is not None and (samples is not None or not self.indices):
+            self.indices = self._find_indices(samples)
+        return self
+
+    def plot_convergence(self, ax: Any = None) -> Any:
+        """The proved bound and the best verified cost, by iteration."""
+        from stochnet_pyomo.report.plots import draw_convergence
+
+        return draw_convergence(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
         return {**Solution.to_dict(self), **self.indices, "layout": self.layout}
@@ -43,6 +139,7 @@ class Result(Solution, Presented):
 class Evaluation(Presented):
     """The outcome of `evaluate`. It reads like its `reliability`, and each index is an attribute."""
 
+    main_table: ClassVar[str] = "indices"
     problem: str
     seed: int
     p: float

@@ -1,0 +1,51 @@
+"""What a result keeps of its solve, so that it can find its indices later."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import deepcopy
+from numbers import Integral, Number
+from typing import Any
+
+from stochnet_pyomo.api.options import by_constraint
+from stochnet_pyomo.builders.problem import Problem
+from stochnet_pyomo.errors import LimitError
+from stochnet_pyomo.probability.oracle import MOST_SAMPLES
+from stochnet_pyomo.probability.sampling import Sampler
+
+NUMBERS_FOR_INDICES = 10_000_000
+FEWEST_SAMPLES = 5000
+
+
+class IndexFinder:
+    """The problems and the design as they were solved. It holds nothing of the Pyomo model, which may change."""
+
+    def __init__(self, problems: Sequence[Problem], seed: int) -> None:
+        self.capacities, self.seed = [problem.current() for problem in problems], seed
+        needs = [problem.requirement for problem in problems]
+        from_pyomo = (item for need in needs for item in (*need.capacities, need.shortfall))
+        left_out = {id(item): 0.0 for item in from_pyomo if item is not None and not isinstance(item, Number)}
+        self.problems = deepcopy(list(problems), left_out)
+
+    def __call__(self, samples: int | None) -> dict[str, Any]:
+        check_samples(samples)
+        found = [
+            problem.indices(capacities, Sampler(self.seed), int(samples or _quick_count(problem)))
+            for problem, capacities in zip(self.problems, self.capacities, strict=True)
+        ]
+        return joined_indices(self.problems, found)
+
+
+def _quick_count(problem: Problem) -> int:
+    need = problem.requirement
+    return min(need.oracle.sample_count(need.p), max(NUMBERS_FOR_INDICES // need.oracle.width, FEWEST_SAMPLES))
+
+
+def check_samples(samples: object) -> None:
+    whole = isinstance(samples, Integral) or (isinstance(samples, float) and samples.is_integer())
+    if samples is not None and not (whole and 1 <= samples <= MOST_SAMPLES):  # type: ignore[operator]
+        raise LimitError(f"{samples} samples were asked for. Ask for a whole number from 1 to {MOST_SAMPLES:,}.")
+
+
+def joined_indices(problems: Sequence[Problem], found: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return found[0] if len(problems) == 1 else {"indices": by_constraint(problems, found)}

@@ -1,0 +1,73 @@
+"""Numbers and names as text that claims no more than they support."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from statistics import median
+
+from stochnet_pyomo.probability.estimates import Estimate
+
+
+def printable(name: object) -> str:
+    """Control characters are spelled out, so that no name can steer a terminal or break a page."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(name))
+
+
+def amount(value: float | None, digits: int = 7) -> str:
+    """That many significant digits, with an exponent only for the very large and the very small."""
+    if value is None:
+        return "-"
+    text = f"{value + 0.0:.{digits}g}"
+    return f"{float(text):.0f}" if "e+" in text and abs(value) < 1e15 else text
+
+
+def percent_up(share: float) -> str:
+    """A gap, which must not look smaller than it is."""
+    if share < 1e-12:
+        return "0%"
+    return "under 0.01%" if share < 1e-4 else f"{math.ceil(share * 1e4 - 1e-9) / 100:.2f}%"
+
+
+def capacity_format(totals: Iterable[float]) -> Callable[[float | None], str]:
+    """One number of decimals for a table. It rounds up, so that the printed design is no weaker than the true one."""
+    known = [_without_noise(total) for total in totals if total and math.isfinite(total)]
+    places = 0
+    if known:
+        top, typical = (pick(abs(value) for value in known).adjusted() for pick in (max, median))
+        needed = max(-int(value.normalize().as_tuple().exponent) for value in known)
+        places = max(0, min(needed, max(5 - top, min(2 - typical, 8 - top))))
+
+    def rounded_up(value: float | None) -> str:
+        if value is None or not math.isfinite(value):
+            return amount(value)
+        return (
+            f"{(_without_noise(value).scaleb(places).to_integral_value(ROUND_CEILING) + 0).scaleb(-places):.{places}f}"
+        )
+
+    return rounded_up
+
+
+def _without_noise(value: float) -> Decimal:
+    return Decimal(f"{value:.12g}")
+
+
+def reliability_text(found: Estimate, p: float = 1.0) -> str:
+    """`str(found)`, except that a value below p, or below 1, is never rounded up to it."""
+    shown, rest = str(found).split(" ", 1)
+    if any(found.estimate < mark <= float(shown) for mark in (p, 1.0)):
+        last_place = -7 if found.exact else int(Decimal(shown).as_tuple().exponent)
+        shown = f"{Decimal(repr(float(found.estimate))).quantize(Decimal(1).scaleb(last_place), ROUND_FLOOR):f}"
+    return f"{shown} {rest}"
+
+
+def in_table(text: object) -> str:
+    """An estimate without the confidence, which a table states once."""
+    return re.sub(r" at \S+ confidence", "", str(text))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

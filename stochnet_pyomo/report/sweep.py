@@ -1,0 +1,134 @@
+"""What `sweep` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from stochnet_pyomo.engine.result import FORMAT_VERSION
+from stochnet_pyomo.errors import listing
+from stochnet_pyomo.files.csv_text import csv_text
+from stochnet_pyomo.report import summary
+from stochnet_pyomo.report.digits import amount, counted, in_table, percent_up, printable, reliability_text
+from stochnet_pyomo.report.parts import parts_of
+from stochnet_pyomo.report.records import Records
+from stochnet_pyomo.report.result import Destination, Result, json_text, written
+from stochnet_pyomo.report.tables import Table
+
+COLUMNS = (
+    *("status", "cost", "lower_bound", "bound_proved", "gap"),
+    *("reliability", "reliability_low", "reliability_high", "reliability_exact"),
+    *("marginal_cost_of_p", "stop_reason", "seconds", "message"),
+)
+
+
+def value_text(value: object) -> str:
+    return amount(value, 10) if isinstance(value, float) else str(value)
+
+
+@dataclass(kw_only=True, repr=False)
+class Sweep:
+    """A Result for each of `values`, in the order given. `unsolved` holds the values that Ctrl-C left out."""
+
+    name: str
+    values: list[Any]
+    results: list[Result]
+    unsolved: list[Any]
+    seconds: float
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __iter__(self) -> Iterator[tuple[Any, Result]]:
+        return zip(self.values, self.results, strict=True)
+
+    def headline(self) -> str:
+        met = sum(result.meets_p for result in self.results)
+        return f"A design that meets p was found at {met:,} of {counted(len(self), 'value')} of {self.name}."
+
+    def remarks(self) -> list[str]:
+        said = [f"Interrupted before {self.name} = {listing(map(value_text, self.unsolved))}."] * bool(self.unsolved)
+        for value, result in self:
+            cut_short = summary.CUT_SHORT.get(result.stop_reason, "")
+            if words := " ".join(filter(None, [cut_short, *summary.remarks(result)[: bool(result.message)]])):
+                said.append(f"At {self.name} = {value_text(value)}: {words}")
+        return [*said, *dict.fromkeys(note for result in self.results for note in result.notes)]
+
+    def table(self) -> Table:
+        cost, side = summary.cost_names(self.results[0]) if self.results else ("cost", "lower bound")
+        rows, unproved, sampled = [], False, False
+        for value, result in self:
+            bound, found = result.lower_bound, result.reliability
+            mark = "*" if bound is not None and not bound.proved else ""
+            unproved, sampled = unproved or bool(mark), sampled or (found is not None and not found.exact)
+            bounded = [
+                amount(bound.value if bound else None) + mark,
+                "-" if result.gap is None else percent_up(result.gap) + mark,
+            ]
+            reliability = "-" if found is None else in_table(reliability_text(found, result.p or 1.0))
+            rows.append([value_text(value), result.status, amount(result.cost), *bounded, reliability])
+        notes = ["Bounds are proved, except where marked *."] * unproved + ["Ranges are 99% intervals."] * sampled
+        if any(result.status == "feasible" for result in self.results):
+            notes.append("A feasible design meets p, and is not proved to be the best.")
+        header = [self.name, "status", cost, side, "gap", "reliability"]
+        return Table(f"{cost.capitalize()} by {self.name}", header, rows, " ".join(notes), words=2)
+
+    def _records(self) -> Records:
+        designs = [_flat_design(result) for result in self.results]
+        names = list(dict.fromkeys(name for design in designs for name in design))
+        rows = []
+        for (value, result), design in zip(self, designs, strict=True):
+            bound = [getattr(result.lower_bound, name, None) for name in ("value", "proved")]
+            found = [getattr(result.reliability, name, None) for name in ("estimate", "low", "high", "exact")]
+            ending = [result.marginal_costs.get("p"), result.stop_reason, result.seconds, result.message]
+            rows.append(
+                [value, result.status, result.cost, *bound, result.gap, *found, *ending, *map(design.get, names)]
+            )
+        return Records([f"param {self.name}" if self.name in COLUMNS else self.name, *COLUMNS, *names], list(rows))
+
+    def to_frame(self) -> Any:
+        """A row for each point: its status, cost, bound and reliability, then a column for each capacity."""
+        return self._records().frame()
+
+    def to_csv(self, path: Destination = None) -> str:
+        return written(csv_text(*self._records()), path)
+
+    def to_dict(self) -> dict[str, Any]:
+        points = [{"value": value, **result.to_dict()} for value, result in self]
+        rest = {"unsolved": self.unsolved, "seconds": self.seconds}
+        return {"format_version": FORMAT_VERSION, "parameter": self.name, "points": points, **rest}
+
+    def to_json(self, path: Destination = None) -> str:
+        return written(json_text(self.to_dict()), path)
+
+    def to_html(self, path: Destination = None) -> str:
+        from stochnet_pyomo.report.page import sweep_page
+
+        return written(sweep_page(self), path)
+
+    def plot(self, ax: Any = None) -> Any:
+        """The cost and its proved bound over the values. Returns the axes."""
+        from stochnet_pyomo.report.plots import draw_sweep
+
+        return draw_sweep(self, ax)
+
+    def __repr__(self) -> str:
+        points = (f"{value_text(v)}: {amount(r.cost) if r.meets_p else r.status}" for v, r in self)
+        return printable(f"<Sweep over {self.name}; {listing(points, 12)}>")
+
+    def _repr_html_(self) -> str:
+        from stochnet_pyomo.report.page import sweep_card
+
+        return sweep_card(self)
+
+
+def _flat_design(result: Result) -> dict[str, float]:
+    parts, flat = parts_of(result), {}
+    for part in parts:
+        prefix = f"{part.name} " if len(parts) > 1 else ""
+        for capacity in part.capacities():
+            flat[prefix + ("capacity" if part.kind == "periods" else f"{capacity.kind} {capacity.name}")] = (
+                capacity.total
+            )
+    return flat | {f"variable {name}": value for name, value in result.variables.items()}
