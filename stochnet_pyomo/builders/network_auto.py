@@ -9,6 +9,7 @@ import numpy as np
 from stochnet_pyomo.builders.problem import Plan
 from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.generators.ceiling import Ceiling
+from stochnet_pyomo.generators.cover_polish import CoverPolish
 from stochnet_pyomo.generators.level_bound import LevelBound
 from stochnet_pyomo.generators.network_outcomes import network_outcome_mip
 from stochnet_pyomo.generators.polish import Polish
@@ -39,6 +40,8 @@ def auto_plan(
     levels = levels_of(oracle) if alone and not direct and need.shortfall is None and need.p < 1 else None
     if levels is not None:
         generators += [Polish(need, oracle, levels), LevelBound(need, oracle, levels)]
+    elif alone and not direct and need.shortfall is None and system.new is None and not len(system.failing_arcs):
+        generators.append(CoverPolish(need, oracle))
     if listed is None:
         return Plan(generators, searched=True)
     generators.append(network_outcome_mip(need, oracle, listed, node_limit=None if direct else 500))

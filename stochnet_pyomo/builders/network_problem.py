@@ -44,7 +44,7 @@ class NetworkProblem(Problem):
             from stochnet_pyomo.builders.point_methods import point_plan
 
             plan = point_plan(self, method)
-        priced = [] if self.requirement.shortfall is None else [ShortfallCuts(self.requirement)]
+        priced = [] if self.requirement.shortfall is None or not plan.complete else [ShortfallCuts(self.requirement)]
         return replace(plan, generators=[*plan.generators, *priced])
 
     def net_demand(self) -> RandomVector:
@@ -75,7 +75,7 @@ class NetworkProblem(Problem):
         }
 
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
-        nodes = named_values(design, "node_capacity", self.network.nodes)
+        nodes = named_values(design, "node_capacity", self.network.nodes, signed=self.study.existing is None)
         return np.concatenate([nodes, named_values({"arc_capacity": {}, **design}, "arc_capacity", self.network.arcs)])
 
     def _explain(self, capacities: Floats, sampler: Sampler) -> str:

@@ -72,7 +72,7 @@ def target(p: Any) -> float:
     return float(value)
 
 
-def named_values(design: Mapping[str, Any], key: str, names: Sequence[object]) -> Floats:
+def named_values(design: Mapping[str, Any], key: str, names: Sequence[object], *, signed: bool = False) -> Floats:
     """One group of a stored design, in the order of `names`."""
     stored = design.get(key)
     if not isinstance(stored, Mapping):
@@ -81,6 +81,8 @@ def named_values(design: Mapping[str, Any], key: str, names: Sequence[object]) -
     for name in given.keys() - wanted:
         raise InputError(f"the design's {key} names '{name}', which this problem lacks.{suggest(name, wanted)}")
     for name in wanted:
-        if not isinstance(given.get(name), Real) or not 0 <= given[name] < np.inf:
-            raise InputError(f"the design's {key} needs a number of 0 or more for '{name}'.")
+        if not isinstance(given.get(name), Real) or not np.isfinite(given[name]):
+            raise InputError(f"the design's {key} needs a number for '{name}'.")
+        if given[name] < 0 and not signed:
+            raise InputError(f"the design's {key} is {given[name]:g} for '{name}'; it must not be negative.")
     return np.array([given[name] for name in wanted], dtype=float)

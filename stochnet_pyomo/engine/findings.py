@@ -107,6 +107,8 @@ class Findings:
         design = self.incumbent or self.short
         if design is None:
             result.message = self.message or "The solve ended before any design was shown to meet p."
+            if 1 in result.targets.values():
+                result.message += " Samples can never show p = 1: that takes bounded or discrete data."
             return result
         self.master.load(design.point)
         result.cost, result.reliabilities = self._signed(design.cost), dict(design.reliabilities)

@@ -51,7 +51,7 @@ class Verifier:
         point = np.where(np.abs(clipped - tidy) <= TOLERANCE * np.maximum(np.abs(tidy), 1e-3), clipped, tidy)
         for need in self.requirements:
             if need.shortfall is not None and not need.shortfall.fixed:
-                shortfall, _ = need.oracle.expected_shortfall(self.master.capacities[need.name](point), self.sampler)
+                shortfall = need.oracle.mean_shortfall(self.master.capacities[need.name](point), self.sampler)
                 point[self.master.columns.position[id(need.shortfall)]] = shortfall.estimate
         return Checked(point, math.fsum(program.cost * point) + program.offset)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,15 +34,19 @@ class Ceiling(Method):
         highest, now = view.highest(need), view.capacities(need)(view.point)
         most = np.where(np.isfinite(highest), highest, AMPLE * (oracle.scale.sum() + np.abs(now).sum()))
         full = oracle.sample_count(need.p)
-        for count in (max(full // 100, 1000), full):
-            best = oracle.reliability(most, view.sampler, f"ceiling {need.name} {count}", count, RISK)
-            if best.exact or best.low >= need.p or best.estimate >= (1 + need.p) / 2:
+        for count in (max(full // 100, 1000), full, 16 * full):
+            best = oracle.reliability(most, view.sampler, f"ceiling {need.name} {count}", count, RISK / 3)
+            if best.low >= need.p or (not best.exact and best.estimate >= (1 + need.p) / 2):
+                return None
+            if best.exact or (best.high < need.p and count >= full) or view.time_left <= 0:
                 break
-        if best.high >= need.p:
-            return None
-        finding = f"With every capacity at its limit the reliability is {best}, below p = {need.p:g}."
+        best = best if best.exact else replace(best, confidence=1 - RISK)
+        verdict = "below" if best.high < need.p else "which samples cannot tell from"
+        finding = f"With every capacity at its limit the reliability is {best}, {verdict} p = {need.p:g}."
         finding = f"{finding} {self.explain(most, view.sampler)}" if self.explain else finding
         details = {"highest_reliability": best.to_dict()}
+        if best.high >= need.p:
+            return Proposal(notes=[finding], details=details)
         if not oracle.monotone:
             return Proposal(notes=[f"{finding} A smaller capacity may do better here."], details=details)
         return Proposal(infeasible=f"No design reaches p. {finding}", details=details)

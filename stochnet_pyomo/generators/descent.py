@@ -40,6 +40,7 @@ class Pull:
     half: float  # Of the band of shortages that gives the gradient.
     price: float = 0.0
     mass: float = 1.0
+    failure: float = 0.0
     slope: Floats = field(default_factory=lambda: np.empty(0))
     curvature: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -101,7 +102,7 @@ class Descent(Method):
             moving = tuner.steps * (pull != 0) * (start > space.lower) * (start < space.upper)
             effort = np.sqrt(space.spread_over_rows(moving**2))
             price = max(float(np.abs(space.cost) @ effort), 1e-12) / max(float(np.abs(pull) @ moving), 1e-12)
-            self.pulls.append(Pull(level, half, price, band.mass, band.gradient, band.curvature))
+            self.pulls.append(Pull(level, half, price, band.mass, 1 - level, band.gradient, band.curvature))
         return True
 
     def _scale(self, at: int) -> Floats:
@@ -117,7 +118,7 @@ class Descent(Method):
         count = int(min(max(failures * pull.mass / allowed, 4 * failures), need.oracle.sample_count(need.p) / 50))
         capacities = space.maps[at](self.state["point"])
         band = need.oracle.band(capacities, 0.0, pull.half, view.sampler, f"descent {at} {self.step}", count)
-        pull.mass = band.mass
+        pull.mass, pull.failure = band.mass, pull.failure + 3 * MEMORY * (band.above_centre - pull.failure)
         pull.slope = pull.slope + MEMORY * (band.gradient - pull.slope)
         pull.curvature = pull.curvature + MEMORY * (band.curvature - pull.curvature)
         ratio = min(E_("BR", BAND_RATIO), (1 + 1 / allowed) / 2)
@@ -164,9 +165,14 @@ class Descent(Method):
         space, state = Space(view, self.needs), self.state
         tuned = best_rounding(self.centre, space, state["mean"])
         self.centre.point = state["mean"] if tuned is None else tuned
-        simple = not space.rows.shape[0] and all(need.shortfall is None for need in self.needs)
-        self.centre.settled = tuned is not None and not space.integer.any() and (simple or space.steered.sum() > 60)
-        prices = {"p": float(state["prices"][0]), "rows": state["duals"].tolist(), "columns": state["reduced"].tolist()}
+        few, many = (space.steered.sum() <= 12 and space.rows.shape[0]), space.steered.sum() > 100
+        self.centre.settled = tuned is not None and bool(many or not (few or space.integer.any()))
+        binds = self.pulls[0].failure > 0.85 * (1 - self.pulls[0].level)
+        prices = {
+            "p": float(state["prices"][0]) * binds,
+            "rows": state["duals"].tolist(),
+            "columns": state["reduced"].tolist(),
+        }
         return Proposal(candidate=None if tuned is None else Candidate(tuned), details={PRICES: prices})
 
     def remember(self) -> Any:

@@ -12,6 +12,7 @@ from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.generators import stages
 from stochnet_pyomo.generators.centre import Centre
+from stochnet_pyomo.generators.shortfall_cuts import shortfall_cut
 from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.generators.tuning import Tuner
 from stochnet_pyomo.probability.arrays import Floats
@@ -19,6 +20,7 @@ from stochnet_pyomo.probability.arrays import Floats
 CUT_EFFORT = 1 / 16
 SAMPLED_GAP = 5e-4  # Sampled cuts cannot tell costs apart more finely than about this.
 PATIENCE = 30
+MIP_BUDGET = 400  # Rounds times capacities.
 
 
 class SupportingHyperplanes(Method):
@@ -26,6 +28,10 @@ class SupportingHyperplanes(Method):
 
     stage = stages.HYPERPLANES
     node_limit = 300
+
+    @property
+    def needs_integers(self) -> bool:  # type: ignore[override]
+        return not self.centre.settled
 
     def __init__(self, centre: Centre) -> None:
         self.centre, self.needs = centre, centre.needs
@@ -44,12 +50,12 @@ class SupportingHyperplanes(Method):
         if self.safe is None and view.incumbent is not None:
             self.safe = view.incumbent.point
         safe = None if self.safe is None else space.fit(self.safe)
-        self.reach = min(self.reach, 1.0)
         probe = view.point if safe is None else safe + self.reach * (view.point - safe)
         rows, shortage = self._cuts(view, space, tuner, probe)
         if not rows and probe is not view.point:
             rows, shortage = self._cuts(view, space, tuner, view.point)
         self.reach = min(1.0, self.reach * 1.3) if shortage < 0.02 else max(0.1, self.reach * 0.8)
+        rows += [row for need in self.needs for row in shortfall_cut(need, view)]
         self._improve(space, tuner, view.point if space.integer.any() or not rows else probe)
         if self._converged(view, space, rows):
             self.done = True
@@ -61,6 +67,8 @@ class SupportingHyperplanes(Method):
         rows, worst = [], -math.inf
         for at, need in enumerate(self.needs):
             capacities, level = space.maps[at](probe), tuner.level(at, probe)
+            if level == 1 and need.oracle.exact(capacities) is None:
+                continue
             tangent = need.oracle.tangent(capacities, level, view.sampler, f"cuts {need.name}", tuner.counts[at])
             worst = max(worst, tangent.shortage / tangent.spread)
             effect = np.abs(tangent.normal) * self.centre.scales[at]
@@ -88,9 +96,10 @@ class SupportingHyperplanes(Method):
 
     def _converged(self, view: View, space: Space, rows: list[Row]) -> bool:
         if not rows:
-            true_cost = space.objective(space.with_shortfalls(view.point))
-            self.idle += 1
-            return relative_gap(true_cost, view.objective) <= view.gap / 2 or self.idle > PATIENCE
+            return True
+        # With a design in hand, cuts in many dimensions gain too little for what their MIPs cost.
+        if view.incumbent is not None and space.integer.any() and self.rounds * space.steered.sum() > MIP_BUDGET:
+            return True
         if self.safe is None or not view.solved:
             self.idle += 1
             return self.idle > PATIENCE

@@ -23,7 +23,7 @@ from stochnet_pyomo.probability.arrays import Ints
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.sampling import Block
 
-WORK = 200_000_000
+WORK = 150_000_000
 
 
 class Polish(Method):

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 
 from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.generators.roots import refined_root, root
 from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import exact_probability
 
-Surplus = Callable[[float], tuple[float, float]]
 ROUNDS = 4  # Through all the requirements, since tuning one may undo another.
 
 
@@ -30,6 +30,7 @@ class Tuner:
         caution: float = 1.0,
     ) -> None:
         self.space, self.needs, self.purpose, self.caution = space, needs, purpose, caution
+        self._known: dict[tuple[int, bytes, float], tuple[float, float]] = {}
         self.steps = space.steps(scales)
         self.counts = [max(2000, int(effort * need.oracle.sample_count(need.p))) for need in needs]
 
@@ -43,6 +44,12 @@ class Tuner:
 
     def surplus(self, at: int, point: Floats, share: float = 1.0) -> tuple[float, float]:
         """The log of allowed over actual failure probability, and how near 0 is near enough."""
+        key = (at, self.space.maps[at](point).tobytes(), share)
+        if key not in self._known:
+            self._known[key] = self._measure(at, point, share)
+        return self._known[key]
+
+    def _measure(self, at: int, point: Floats, share: float) -> tuple[float, float]:
         need, level = self.needs[at], self.level(at, point)
         capacities, count = self.space.maps[at](point), max(1000, int(share * self.counts[at]))
         known = need.oracle.exact(capacities)
@@ -50,6 +57,8 @@ class Tuner:
             failure = 1 - exact_probability(known).estimate
             surplus = math.log(max(1 - level, 1e-13) / max(failure, 1e-13))
             return (max(surplus, 0.0) if exact_probability(known).low >= level else min(surplus, -1e-12)), 1e-7
+        if need.p == 1:
+            return -1.0, 0.0  # No sample can show that nothing ever fails.
         found = need.oracle.sampled(capacities, self.space.view.sampler, f"{self.purpose} {need.name}", count, 0.3)
         floor = max(0.5 * (1 - found.low), 1e-13)
         noise = (found.high - found.low) / 2 / max(1 - level, 1e-13)
@@ -96,11 +105,13 @@ class Tuner:
             path = partial(self._along, point, heading, integers)
             rough, full = (partial(self._surplus_along, at, path, share) for share in (1 / 16, 1.0))
             oracle = self.needs[at].oracle
-            if oracle.exact(space.maps[at](point)) is not None or self.counts[at] < 100_000:
-                distance = _root(full, 0.0, 0.1, lower_too)
+            exact = oracle.exact(space.maps[at](point)) is not None or self.needs[at].p == 1
+            resolution = 0.02 if integers is None else 1e-9 if exact else 0.003
+            if exact or self.counts[at] < 100_000:
+                distance = root(full, 0.0, 0.1, resolution, lower_too=lower_too)
             else:
-                smooth = integers is not None and oracle.least_band < 0.01 and lower_too
-                distance = _refined(rough, full, smooth, lower_too)
+                smooth = integers is not None and oracle.least_band < 0.01
+                distance = refined_root(rough, full, resolution, smooth=smooth, lower_too=lower_too)
             if distance is not None:
                 return path(distance)
         return None
@@ -113,45 +124,3 @@ class Tuner:
     ) -> tuple[float, float]:
         point = path(distance)
         return (-math.inf, 0.0) if point is None else self.surplus(at, point, share)
-
-
-def _refined(rough: Surplus, full: Surplus, smooth: bool, lower_too: bool) -> float | None:
-    """The root of `rough`, corrected by `full`. On a smooth curve one Newton step needs no second look."""
-    guess = _root(rough, 0.0, 0.1, lower_too)
-    if guess is not None and smooth:
-        value, reach = full(guess)[0], 0.02
-        below, middle, above = (rough(guess + step)[0] for step in (-reach, 0.0, reach))
-        even = 0 < above - below < math.inf and abs(above + below - 2 * middle) < 0.3 * (above - below)
-        if even and abs(value) < (above - below) / 2:
-            return guess - value * 2 * reach / (above - below)
-    return _root(full, guess or 0.0, 0.02, lower_too)
-
-
-def _root(surplus: Surplus, guess: float, width: float, lower_too: bool) -> float | None:
-    """A distance with a surplus just above 0, by secant steps that fall back on doubling and bisection."""
-    short, safe = -math.inf, math.inf
-    distance, previous, flat = guess, None, 0
-    for attempt in range(45):
-        value, tolerance = surplus(distance)
-        if value >= 0:
-            safe = distance
-            if value <= tolerance or (not lower_too and distance <= 0):
-                break
-        else:
-            short = distance
-        if safe - short <= max(1e-9, 0.05 * tolerance):
-            break
-        slope = (value - previous[1]) / (distance - previous[0]) if previous else 0.0
-        flat = flat + 1 if previous and value == previous[1] else 0
-        previous = (distance, value)
-        step = (tolerance / 2 - value) / slope if 0 < slope < math.inf else -math.copysign(width, value + 1e-300)
-        if math.isfinite(safe - short):
-            distance += step
-            if not short < distance < safe or attempt % 3 == 2:
-                distance = (short + safe) / 2
-        elif flat >= (3 if value >= 0 else 10):
-            break
-        else:
-            width *= 4
-            distance += min(max(step, -width), width)
-    return safe if math.isfinite(safe) else None

@@ -90,12 +90,20 @@ class NetworkOracle(Oracle):
     def expected_shortfall(
         self, capacities: Floats, sampler: Sampler, *, rough: bool = False
     ) -> tuple[Estimate, Floats]:
+        return self._shortfall(capacities, sampler, "shortfall", self.sample_count(0.5) // (50 if rough else 4))
+
+    def mean_shortfall(self, capacities: Floats, sampler: Sampler) -> Estimate:
+        known = self.exact_result(capacities, shortfall=True)
+        if known is not None and known.shortfall is not None:
+            return exactly(known.shortfall)
+        return self._shortfall(capacities, sampler, "verify shortfall", self.sample_count(0.5))[0]
+
+    def _shortfall(self, capacities: Floats, sampler: Sampler, purpose: str, count: int) -> tuple[Estimate, Floats]:
         built, draw, mass = self.sampling(capacities, searching=True)
         if (listed := self.outcomes(built, LISTING_BUDGET / 10)) is not None:
             total, _, gradient = _unmet(built, listed.draws, listed.rows, listed.weights)
             return exactly(total), gradient
-        count = self.sample_count(0.5) // (50 if rough else 4)
-        parts = list(sampler.map(partial(_sampled_unmet, built, draw), "shortfall", count, self.width))
+        parts = list(sampler.map(partial(_sampled_unmet, built, draw), purpose, count, self.width))
         total, squares, gradient = (sum(part[at] for part in parts) for at in range(3))
         return sample_mean(total, squares, count).times(mass), gradient * mass / count
 

@@ -83,6 +83,10 @@ class Oracle(ABC):
         """The mean unmet demand and how fast it falls with each capacity, where a problem prices it."""
         raise NotImplementedError
 
+    def mean_shortfall(self, capacities: Floats, sampler: Sampler) -> Estimate:
+        """The same mean for a design's cost: exact, or on samples that the search never saw."""
+        raise NotImplementedError
+
     def sample_count(self, p: float) -> int:
         """Samples for a full verification: a fixed amount of work, but enough to see failures."""
         affordable = min(max(100_000_000 // self.width, 200_000), 1_000_000)
