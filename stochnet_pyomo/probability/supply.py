@@ -20,14 +20,15 @@ class SupplyOracle(Oracle):
 
     def __init__(self, demand: RandomVector) -> None:
         self.demand, self.width = demand, demand.size
-        self.random: Flags = demand.sd > 0
-        self.scale = np.where(self.random, demand.sd, np.median(demand.sd[self.random]) if self.random.any() else 1.0)
         self.laws: list[Marginal] = list(demand.marginals)  # Of each row alone.
         if demand.scenarios is not None:
             if len(demand.random_columns):
                 raise ValueError("demand is either scenarios or marginals")
             self.values = demand.scenarios.values + demand.marginal_mean
             self.laws = [Table(column, demand.scenarios.weights) for column in self.values.T]
+        sd = np.array([law.sd for law in self.laws])
+        self.random: Flags = sd > 0
+        self.scale = np.where(self.random, sd, np.median(sd[self.random]) if self.random.any() else 1.0)
         self.highest = np.array([law.highest for law in self.laws])
         self.stepped: Flags = np.array([isinstance(law, Table) for law in self.laws])
         if (self.stepped & self.random).any():
@@ -52,7 +53,7 @@ class SupplyOracle(Oracle):
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
         reach = self.reach(capacities)
         # A constant that is covered never fails, however little it has to spare.
-        reach[~self.random & (reach >= self.demand.mean)] = np.inf
+        reach[~self.random & (reach >= self.highest)] = np.inf
         return Probe(partial(_shortages, self.demand, reach, self.scale, floor, normals))
 
 

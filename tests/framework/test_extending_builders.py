@@ -102,6 +102,7 @@ def test_max_demand(root):
     assert 0 < result.cost < sum(m.request.values())
     assert pyo.value(m.spending.body) == pytest.approx(m.budget.value, rel=0.01)
     assert pyo.value(m.spending.body) <= m.budget.value + 1e-4
+    assert sn.evaluate(m, result, samples=10_000).design == result.design
 
 
 def test_the_production_plan_by_pyomo_solve_and_by_stochnet(root, tmp_path):

@@ -76,8 +76,8 @@ def test_flows_in_each_scenario_agree_with_the_cuts(seed, directed, outage_rate)
     assert sn.evaluate(safe).estimate >= 0.7
 
 
-def test_the_five_node_optimum_on_listed_outcomes(data):
-    m = sn.load(data / "five_node.dat", overrides={"p": 0.995})
+def test_a_builder_on_its_listed_outcomes(data):
+    m = sn.load(data / "five_node.dat", overrides={"p": 0.9995})
     assert plain(m, "big_m").cost() == pytest.approx(sn.solve(m).cost, rel=2e-4)
 
 
