@@ -74,12 +74,13 @@ def shortages(
         values[sample] = _threshold(operation, capacity, direction, inflow, demand, trace, start)
         if not with_normals or values[sample] == np.inf:
             continue
+        # Just short of the threshold, the first failure is one that binds, so the rest need not be run.
         _moved(capacity, direction, values[sample] - 3 * ACCURACY, work)
-        deficit, along = operate(operation, work, inflow, demand, trace, False), 0.0
+        deficit, along = operate(operation, work, inflow, demand, trace, True), 0.0
         for site in range(sites):
             held = work[site]
             work[site] += NUDGE * direction[site]
-            fall = deficit - operate(operation, work, inflow, demand, trace, False)
+            fall = deficit - operate(operation, work, inflow, demand, trace, True)
             work[site] = held
             fall = fall if abs(fall) > 1e-4 * NUDGE * direction[site] else 0.0
             normals[sample, site], along = fall / direction[site], along + abs(fall)
