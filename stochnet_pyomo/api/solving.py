@@ -58,7 +58,9 @@ def solve(
         clock=clock,
     )
     several = isinstance(generators, Iterable) and not isinstance(generators, str)
-    return solve_with(model, settings, user_generators(generators if several else [generators]))[0]
+    result, _ = solve_with(model, settings, user_generators(generators if several else [generators]))
+    # Reservoirs are judged site by site as well, and their indices are quick to find.
+    return result.explain() if result.problem == "serial_reservoirs" and not clock.interrupted else result
 
 
 def solve_with(model: Any, settings: Settings, extra: Sequence[Generator] = ()) -> tuple[Result, dict[str, Any]]:

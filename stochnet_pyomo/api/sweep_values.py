@@ -63,8 +63,10 @@ def _from_text(word: str) -> list[Any]:
     if third and not third[0].is_integer():
         count, step = length / abs(third[0]) + 1 + 1e-9, abs(third[0])
     else:
-        stepwise = start.is_integer() and stop.is_integer() and 1 < length <= 2 * USUAL_COUNT
+        stepwise = start.is_integer() and stop.is_integer() and {start, stop} != {0, 1} and length <= 2 * USUAL_COUNT
         count = third[0] if third else length + 1 if stepwise else USUAL_COUNT
+        if not length:
+            return [_tidy(start)]
         if count < 2:
             raise InputError(f"the COUNT in '{word}' is the number of points, so it must be 2 or more. {FORMS}")
         step = length / (count - 1)

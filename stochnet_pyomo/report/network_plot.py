@@ -34,7 +34,7 @@ def draw_network(part: Part, ax: Any, positions: Mapping[Any, Any] | None = None
     tallest = 4.6 if len(nodes) <= SMALL else 7.5
     ax = axes(ax, min(max(WIDTH * span[1] / reach + 0.6, 2.5), tallest))
     size = float(np.clip(np.sqrt(12 / len(nodes)), 0.12, 1))  # Marks shrink as the page fills.
-    tight = {arc for found in part.indices.get("failing_sets", ())[:MARKED_SETS] for arc in found["arcs"]}
+    tight = _bottlenecks(part)
     ringed = [number[name] for name in part.shortest_nodes()[:MARKED_NODES]] if part.indices and len(nodes) > 1 else []
     curves = _curves(points, ends)
     _draw_arcs(ax, part, arcs, curves, tight, size)
@@ -51,6 +51,15 @@ def draw_network(part: Part, ax: Any, positions: Mapping[Any, Any] | None = None
         words = f"{short(arc.name, 16)}: {amount(arc.total, 4)}"
         ax.text(*curve[5], words, ha="center", va="center", fontsize=7.5, color="#555555", bbox=box, **PLAIN)
     return ax
+
+
+def _bottlenecks(part: Part) -> set[str]:
+    """The arcs into the sets that fail most often, down to a quarter of the first's probability."""
+    sets = [found for found in part.indices.get("failing_sets", ()) if found["arcs"]][:MARKED_SETS]
+    chances = [found["probability"]["estimate"] for found in sets]
+    return {
+        arc for found, chance in zip(sets, chances, strict=True) if 4 * chance >= chances[0] for arc in found["arcs"]
+    }
 
 
 def _as_it_stands(part: Part) -> dict[tuple[str, str], Capacity]:

@@ -14,16 +14,18 @@ import jinja2
 
 from stochnet_pyomo import __version__
 from stochnet_pyomo.report import summary, tables
-from stochnet_pyomo.report.digits import printable
+from stochnet_pyomo.report.digits import amount, printable
 from stochnet_pyomo.report.parts import Part, parts_of
 from stochnet_pyomo.report.tables import Table
 
-MOST_CAPACITIES, MOST_ROWS, MOST_SITES, MOST_VARIABLES = 24, 10, 12, 200
+MOST_CAPACITIES, MOST_ROWS, MOST_SITES, MOST_VARIABLES = 12, 10, 12, 200
 LIBRARIES = ("pyomo", "highspy", "numpy", "scipy", "numba")
 NETWORK = (
-    "A node's area and an arc's width grow with its capacity. Bottlenecks are the arcs into the five sets of nodes "
-    "that fail most often. The positions follow the connections, not a map."
+    "A node's area and an arc's width grow with its capacity. Bottlenecks are the arcs into the sets of nodes that "
+    "fail most often. A number after a colon is a total capacity. Positions follow the arcs, not a map."
 )
+PERIODS = "Each bar is one period on its own. The reliability counts only the failures that the rule forbids."
+STORAGE = "What is left at the end of each period, after demand is served."
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,11 @@ def _opening(result: Any) -> dict[str, Any]:
     parts = parts_of(result)
     sentences = [summary.headline(result)]
     if len(parts) == 1:
-        sentences += [summary.design_in_words(parts[0]), summary.success_in_words(parts[0], result.problem)]
+        sentences.append(summary.design_in_words(parts[0]))
+    if getattr(result, "cost", None) is not None:
+        sentences.append(f"Its {summary.cost_names(result)[0]} is {amount(result.cost)}.")
+    if len(parts) == 1:
+        sentences.append(summary.success_in_words(parts[0], result.problem))
     verdict = summary.verdict(result)
     return {
         "verdict": verdict,
@@ -93,7 +99,7 @@ def result_page(result: Any) -> str:
 def _about_part(part: Part) -> Iterator[Table | Picture]:
     from stochnet_pyomo.report import plots
 
-    yield from tables.design_tables(part, MOST_CAPACITIES if len(part.capacities()) <= MOST_CAPACITIES else MOST_ROWS)
+    yield from tables.design_tables(part, MOST_CAPACITIES)
     if part.kind == "network" and len(part.layout["nodes"]) > 1:
         note = NETWORK if part.design else "There is no design, so this is what exists today."
         yield _picture("The network", partial(plots.draw_system, part), note)
@@ -106,9 +112,9 @@ def _about_part(part: Part) -> Iterator[Table | Picture]:
     sites = list(part.indices.get("sites", ()))
     for at, site in enumerate(sites[:MOST_SITES], start=1):
         more = f"{len(sites) - at} more sites are not drawn." if at == MOST_SITES < len(sites) else ""
-        yield _picture(f"Storage at {site}", partial(plots.draw_storage, part, site=site), more)
+        yield _picture(f"Storage at {site}", partial(plots.draw_storage, part, site=site), f"{STORAGE} {more}")
     if part.kind != "network" or len(part.indices["failing_sets"]) > 1:
-        yield _picture("What causes failures", partial(plots.draw_failures, part))
+        yield _picture("What causes failures", partial(plots.draw_failures, part), PERIODS * ("k" in part.layout))
     yield from tables.index_tables(part, MOST_ROWS)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -134,6 +135,10 @@ def draw_convergence(result: Any, ax: Any) -> Any:
     series = (("cost", f"best verified {cost}", ADDED, "o"), ("bound", "proved bound", "#6b747d", "."))
     for field, label, colour, marker in series:
         known = [(r.iteration, getattr(r, field)) for r in result.history if getattr(r, field) is not None]
+        if field == "cost" and result.meets_p and result.cost not in dict(known).values():
+            known.append((result.iterations + 1, result.cost))  # Found after the search was cut short.
+        # The first bounds are often the trivial 0, which would flatten all that follows.
+        known = list(dropwhile(lambda point: point[1] == 0, known)) or known
         if known:
             changes = [at for at in range(len(known)) if at in (0, len(known) - 1) or known[at][1] != known[at - 1][1]]
             style = {"color": colour, "marker": marker, "markersize": 5, "markevery": changes}

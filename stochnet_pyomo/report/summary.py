@@ -5,7 +5,8 @@ from __future__ import annotations
 import shlex
 from typing import Any
 
-from stochnet_pyomo.report.digits import amount, counted, percent_up, reliability_text
+from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.report.digits import amount, capacity_format, counted, percent_up, reliability_text
 from stochnet_pyomo.report.parts import Part, parts_of
 
 CUT_SHORT = {
@@ -32,18 +33,21 @@ def verdict(result: Any) -> str:
 def headline(result: Any) -> str:
     parts = parts_of(result)
     target = f"p = {parts[0].p:.10g}" if len(parts) == 1 else "every p" if parts else "the model's constraints"
-    sampled = [found.confidence for found in result.reliabilities.values() if not found.exact]
+    grounds = list(result.reliabilities.values())
+    if verdict(result) == "infeasible" and "highest_reliability" in result.details:
+        grounds = [Estimate(**result.details["highest_reliability"])]
+    sampled = [found.confidence for found in grounds if not found.exact]
     surely = f", at {100 * min(sampled):.10g}% confidence" if sampled else ""
     best = "cheapest" if getattr(result, "sense", "minimize") == "minimize" else "best"
     sentence = {
         "optimal": f"The design meets {target}{surely}. It is proved to be the {best}, within the gap tolerance.",
         "feasible": f"The design meets {target}{surely}. It is not proved to be the {best}.",
         "below target": f"The method returned a design that is not shown to meet {target}.",
-        "infeasible": f"It is proved that no design meets {target}.",
+        "infeasible": f"No design meets {target}{surely}.",
         "no design": f"No design that meets {target} was found. That does not prove that none exists.",
         "meets p": f"The design meets {target}{surely}.",
         "misses p": f"The design does not meet {target}{surely}.",
-        "undecided": f"These samples do not show whether the design meets {target}. Draw more.",
+        "undecided": f"More samples are needed to show whether the design meets {target}.",
     }[verdict(result)]
     return f"{sentence} {CUT_SHORT.get(getattr(result, 'stop_reason', ''), '')}".strip()
 
@@ -106,13 +110,15 @@ def design_in_words(part: Part) -> str:
     if not capacities or any(capacity.added is None for capacity in capacities):
         return ""
     if part.kind == "periods":
-        return f"The capacity is {amount(capacities[0].total, 6)}, of which {amount(capacities[0].new, 6)} is new."
+        (own,), text = capacities, capacity_format([capacities[0].total])
+        return f"The capacity is {text(own.total)}" + (f", of which {text(own.new)} is new." if own.existing else ".")
     clauses = []
     for kind, place in (("node", "at"), ("arc", "on"), ("reservoir", "at")):
-        own = [capacity for capacity in capacities if capacity.kind == kind]
-        if new := [capacity.new for capacity in own if capacity.new > 0]:
-            clauses.append(f"{amount(sum(new), 6)} {place} {len(new):,} of {counted(len(own), kind)}")
-    return f"It adds capacity of {' and '.join(clauses)}." if clauses else "It adds nothing to what exists."
+        alike = [capacity for capacity in capacities if capacity.kind == kind]
+        if new := [capacity.new for capacity in alike if capacity.new > 0]:
+            some = f"{len(new):,} of " if len(new) < len(alike) else ""
+            clauses.append(f"{capacity_format([sum(new)])(sum(new))} {place} {some}{counted(len(alike), kind)}")
+    return f"In all, it adds capacity of {' and '.join(clauses)}." if clauses else "It adds nothing to what exists."
 
 
 def success_in_words(part: Part, problem: str) -> str:

@@ -44,10 +44,8 @@ def _intervals(estimates: Iterable[Estimate]) -> str:
     found = next((estimate for estimate in estimates if not estimate.exact), None)
     if found is None:
         return ""
-    samples = counted(found.samples, "sample")
-    return (
-        f"Each range is a {100 * found.confidence:.10g}% interval, from {samples} drawn apart from the reliability's."
-    )
+    samples = counted(found.samples, "separate sample")
+    return f"Each range is a {100 * found.confidence:.10g}% interval, from {samples}."
 
 
 def named(tables: Iterable[Table], part: Part, several: bool) -> list[Table]:
@@ -127,13 +125,15 @@ def _network(part: Part, most: int) -> list[Table]:
     rows = [[name, *(in_table(nodes[name][key]) for key in keys)] for name in part.shortest_nodes()[:most]]
     sharing = "A node uses its own supply first; those in need then go short by shares as equal as the arcs allow."
     note = _sentences(
-        _cut(len(rows), len(nodes), "with most shortfall"), sharing, _intervals(n["lolp"] for n in nodes.values())
+        _cut(len(rows), len(part.shortest_nodes()), "with most shortfall"),
+        sharing,
+        _intervals(n["lolp"] for n in nodes.values()),
     )
     tables.append(Table("Adequacy of the nodes", ["node", *(SHORT_NAMES[key] for key in keys)], rows, note))
     rows = [
         [
             set_name(found["nodes"], list(nodes)),
-            listing(found["arcs"], 6) or "none",
+            _some(found["arcs"], 6) or "none",
             in_table(Estimate(**found["probability"])),
         ]
         for found in part.indices["failing_sets"][:most]
@@ -147,10 +147,15 @@ def _network(part: Part, most: int) -> list[Table]:
 def set_name(members: Sequence[str], nodes: Sequence[str], most: int = 6) -> str:
     if len(members) == len(nodes) > 1:
         return f"all {len(nodes):,} nodes"
-    if len(members) > most and 2 * len(members) > len(nodes):
+    if len(members) > most + 1 and 2 * len(members) > len(nodes):
         inside = set(members)
-        return f"all but {listing((node for node in nodes if node not in inside), most)}"
-    return listing(members, most)
+        return f"all but {_some([node for node in nodes if node not in inside], most)}"
+    return _some(members, most)
+
+
+def _some(names: Sequence[str], most: int) -> str:
+    """One more name is no longer than "and 1 more"."""
+    return listing(names, most + (len(names) == most + 1))
 
 
 def _periods(part: Part, most: int) -> list[Table]:
@@ -161,7 +166,7 @@ def _periods(part: Part, most: int) -> list[Table]:
     rows = [[periods[at], in_table(chances[at])] for at in order[:most]]
     expected = part.indices.get("expected_failed_periods")
     average = "" if expected is None else f"On average about {amount(expected, 2)} periods fail."
-    note = _sentences(_cut(len(rows), len(periods), "most likely"), average, _intervals(chances))
+    note = _sentences(_cut(len(rows), len(order), "most likely"), average, _intervals(chances))
     return [Table("Periods that fail", ["period", "probability"], rows, note)]
 
 
