@@ -121,5 +121,5 @@ class Findings:
             return result
         closed = math.isfinite(proved) and relative_gap(design.cost, proved) <= self.gap
         result.status = "optimal" if closed else "feasible"
-        result.marginal_costs = marginal_costs(self.master, last, design, prices, len(self.requirements) > 1)
+        result.marginal_costs = marginal_costs(self.master, last, design, prices, len(self.requirements) == 1)
         return result

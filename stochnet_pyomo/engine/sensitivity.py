@@ -17,7 +17,7 @@ CLOSE = 0.005  # The duals of a master this near the design's cost speak for the
 
 
 def marginal_costs(
-    master: Master, last: Solved, design: Checked, prices: Mapping[str, Any] | None, several: bool
+    master: Master, last: Solved, design: Checked, prices: Mapping[str, Any] | None, one_p: bool
 ) -> dict[str, float]:
     """Empty for an integer model, whose cost moves in steps. The slope in p needs a single p."""
     program = master.program
@@ -34,7 +34,7 @@ def marginal_costs(
         in_p = sum(dual * (row.slope or 0.0) for row, dual in priced) if known else None
     else:
         return {}
-    found = {} if in_p is None or several else {"p": in_p}
+    found = {} if in_p is None or not one_p else {"p": in_p}
     point = master.padded(design.point)
     activity = program.matrix() @ point
     for at, (row, dual) in enumerate(zip(master.rows, duals, strict=False)):

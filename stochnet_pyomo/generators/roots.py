@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 # The surplus at a distance, and how far above 0 it may be and still count as reached.
 Surplus = Callable[[float], tuple[float, float]]
-NEWTON_REACH = 0.02
+NEWTON_REACH = 0.15
 
 
 def root(surplus: Surplus, guess: float, width: float, resolution: float, *, lower_too: bool) -> float | None:
@@ -47,7 +47,7 @@ def refined_root(rough: Surplus, full: Surplus, resolution: float, *, smooth: bo
     if guess is not None and smooth and lower_too:
         value = full(guess)[0]
         below, middle, above = (rough(guess + step)[0] for step in (-NEWTON_REACH, 0.0, NEWTON_REACH))
-        even = 0 < above - below < math.inf and abs(above + below - 2 * middle) < 0.3 * (above - below)
+        even = 0 < above - below < math.inf and abs(above + below - 2 * middle) < 0.25 * (above - below)
         if even and abs(value) < (above - below) / 2:
             return guess - value * 2 * NEWTON_REACH / (above - below)
-    return root(full, guess or 0.0, 2 * resolution, resolution, lower_too=lower_too)
+    return root(full, guess or 0.0, 5 * resolution, resolution, lower_too=lower_too)

@@ -14,6 +14,7 @@ from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import exact_probability
 
+ROUGH = 1 / 16  # The share of the sample that finds a root roughly.
 ROUNDS = 4  # Through all the requirements, since tuning one may undo another.
 
 
@@ -102,11 +103,13 @@ class Tuner:
         # Building on what is in use is cheapest. Only if that fails is anything else opened.
         attempts = [(direction * ~idle, point), (direction, point)] + [(direction, None)] * bool(space.integer.any())
         for heading, integers in attempts:
-            path = partial(self._along, point, heading, integers)
-            rough, full = (partial(self._surplus_along, at, path, share) for share in (1 / 16, 1.0))
             oracle = self.needs[at].oracle
             exact = oracle.exact(space.maps[at](point)) is not None or self.needs[at].p == 1
-            resolution = 0.02 if integers is None else 1e-9 if exact else 0.003
+            if integers is not None and not exact:
+                heading = heading * self._e_fold(at, partial(self._along, point, heading, integers))
+            path = partial(self._along, point, heading, integers)
+            rough, full = (partial(self._surplus_along, at, path, share) for share in (ROUGH, 1.0))
+            resolution = 0.02 if integers is None else 1e-9 if exact else 0.004
             if exact or self.counts[at] < 100_000:
                 distance = root(full, 0.0, 0.1, resolution, lower_too=lower_too)
             else:
@@ -115,6 +118,13 @@ class Tuner:
             if distance is not None:
                 return path(distance)
         return None
+
+    def _e_fold(self, at: int, path: Callable[[float], Floats | None]) -> float:
+        """About how far along the path failure falls e-fold. Many capacities at once make that short."""
+        share = ROUGH if self.counts[at] >= 100_000 else 1.0
+        here, ahead = (self._surplus_along(at, path, share, distance)[0] for distance in (0.0, 0.02))
+        near = math.isfinite(here + ahead) and here > -1
+        return min(max(0.02 / max(ahead - here, 1e-9), 0.005), 1.0) if near else 0.1
 
     def _along(self, point: Floats, heading: Floats, integers: Floats | None, distance: float) -> Floats | None:
         return self.space.snap(point + distance * heading, self.steps, integers=integers)

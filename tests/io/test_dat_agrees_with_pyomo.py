@@ -8,6 +8,7 @@ import pytest
 from stochnet_pyomo.builders.catalogue import model_for
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.dat import instantiate, read_dat
+from stochnet_pyomo.io.load import model_from_file
 
 # A model for each file: sets as NAME/dimension or NAME[] if indexed, then params as name/dimension.
 FORMS = {
@@ -130,7 +131,8 @@ def test_formats_of_load(tmp_path, monkeypatch, statement, table, sets, params):
 
 def agree_on(path):
     dat = read_dat(path)
-    model = model_for(dat.scalar("problem"))
+    own_model = path.parent.parent / "models" / f"{path.stem}.py"
+    model = model_from_file(own_model) if own_model.exists() else model_for(dat.scalar("problem"))
     ours, theirs = content(instantiate(model, dat)), content(model.create_instance(str(path)))
     for name, (_, values) in theirs[1].items():
         if name.endswith("_file"):
