@@ -36,8 +36,10 @@ def command(*arguments: object) -> None:
 def time_report(file: Path) -> None:
     result = sn.solve(sn.load(file))
     sn.evaluate(sn.load(file), result, samples=200)  # Compiles the kernels, once for a machine.
+    processor = time.process_time()
     seconds, page = timed(result.to_html)
-    print(f"{file.stem}: report {seconds:.1f} s, {len(page.encode()) / 1000:.0f} kB", flush=True)
+    processor = time.process_time() - processor
+    print(f"{file.stem}: report {seconds:.1f} s (CPU {processor:.1f} s), {len(page) / 1000:.0f} kB", flush=True)
 
 
 def time_sweep(file: Path, values: list[float]) -> None:

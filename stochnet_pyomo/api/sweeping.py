@@ -103,7 +103,9 @@ class _Points:
         named = any(isinstance(value, str) for value in self.models)
         span, sampler = list(self.models) if named else sorted(self.models), self.settings.sampler
         with ExitStack() as stack:
-            pool = sampler.executor or stack.enter_context(ThreadPoolExecutor(sampler.workers, "stochnet-sweep"))
+            pool = sampler.executor or ThreadPoolExecutor(sampler.workers, "stochnet-sweep")
+            if sampler.executor is None:
+                stack.callback(pool.shutdown, wait=False)  # After Ctrl-C, the points cut short are of no use.
             try:
                 # The first point has no company, so it is its samples that the workers share.
                 first = replace(self.settings, clock=Clock(self.time_limit))

@@ -49,6 +49,8 @@ class Sweep:
 
     def remarks(self) -> list[str]:
         said = [f"Interrupted before {self.name} = {listing(map(value_text, self.unsolved))}."] * bool(self.unsolved)
+        if len(self) > 1 and all(result.meets_p and result.cost == self.results[0].cost for result in self.results):
+            said.append(f"The cost is the same at every point. Either {self.name} does not bind, or nothing reads it.")
         for value, result in self:
             cut_short = summary.CUT_SHORT.get(result.stop_reason, "")
             if words := " ".join(filter(None, [cut_short, *summary.remarks(result)[: bool(result.message)]])):
