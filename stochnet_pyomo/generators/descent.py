@@ -89,7 +89,7 @@ class Descent(Method):
         allowed = space.snap(start, tuner.steps)
         if allowed is None or (start := tuner.tune(allowed)) is None:  # type: ignore[assignment]
             return False
-        self.total = int(E_("T", 1) * (view.effort if warm else 1) * min(200 + 25 * math.sqrt(count), 1500))
+        self.total = int(E_("T", 1) * (view.effort if warm else 1) * min(200 + 15 * math.sqrt(count), 700))
         zeros = np.zeros(len(start))
         self.state = {"point": start, "mean": start, "power": zeros, "momentum": zeros, "reduced": zeros}
         self.state |= {name: np.zeros(space.rows.shape[0]) for name in ("multipliers", "duals")}
@@ -114,7 +114,7 @@ class Descent(Method):
     def _gain(self, view: View, space: Space, at: int) -> Floats:
         """The priced gradient of one reliability, from a fresh batch, which also adjusts the band and price."""
         need, pull, allowed = self.needs[at], self.pulls[at], 1 - self.pulls[at].level
-        failures = E_("B", 1) * (60 + int(space.steered.sum()) / 12)
+        failures = E_("B", 1) * min(60 + int(space.steered.sum()) / 12, 160)
         count = int(min(max(failures * pull.mass / allowed, 4 * failures), need.oracle.sample_count(need.p) / 50))
         capacities = space.maps[at](self.state["point"])
         band = need.oracle.band(capacities, 0.0, pull.half, view.sampler, f"descent {at} {self.step}", count)
@@ -163,7 +163,16 @@ class Descent(Method):
 
     def _conclude(self, view: View) -> Proposal:
         space, state = Space(view, self.needs), self.state
-        tuned = best_rounding(self.centre, space, state["mean"])
+        # Averaging leaves crumbs above the bounds that noise kept a variable from resting on.
+        folds = [scale * pull.half for scale, pull in zip(self.centre.scales, self.pulls, strict=True)]
+        near, point, pressed = (
+            E_("N", 0.3) * space.steps(folds),
+            space.fit(state["mean"]),
+            E_("PR", 0.1) * np.abs(space.cost),
+        )
+        point = np.where((point - space.lower < near) & (space.fit(state["reduced"]) > pressed), space.lower, point)
+        point = np.where((space.upper - point < near) & (space.fit(state["reduced"]) < -pressed), space.upper, point)
+        tuned = best_rounding(self.centre, space, point)
         self.centre.point = state["mean"] if tuned is None else tuned
         few, many = (space.steered.sum() <= 12 and space.rows.shape[0]), space.steered.sum() > 100
         self.centre.settled = tuned is not None and bool(many or not (few or space.integer.any()))

@@ -23,8 +23,8 @@ def attribute(routes: Routes, draws: Draws, samples: Ints) -> Floats:
         need = np.maximum(draws.demand[sample] - draws.supply[sample if len(draws.supply) > 1 else 0], 0.0)
         # Each round finds the worst-off set, settles its nodes' share, and goes on with the others.
         for _ in range(nodes):
-            begin(routes, work, draws, sample, routes.inflow + unmet[row])
-            share = raise_until_served(routes, work, need, binding)
+            spare = begin(routes, work, draws, sample, routes.inflow + unmet[row])
+            share = raise_until_served(routes, work, spare, need, binding)
             if share == 0 or share == np.inf:
                 break
             for node in range(nodes):

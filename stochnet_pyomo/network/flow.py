@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from stochnet_pyomo.network.graph import Network
 from stochnet_pyomo.network.residual import Routes, Work, cut_arc, make_routes, make_work, serve, sweep
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel
 from stochnet_pyomo.probability.sampling import thread_count
 
 TOLERANCE = 1e-11  # A lack below this share of all demand is rounding error.
@@ -74,27 +74,39 @@ def verdicts(routes: Routes, draws: Draws) -> Verdicts:
     return Verdicts(shortfall == 0, shortfall, violated)
 
 
-@kernel
-def begin(routes: Routes, work: Work, draws: Draws, sample: int, base: Floats) -> None:
-    """Load one sample on top of the starting flow and `base`, and settle what the forest can."""
+@inner_kernel
+def begin(routes: Routes, work: Work, draws: Draws, sample: int, base: Floats) -> float:
+    """Load one sample on top of the starting flow and `base`, and settle what the forest can.
+
+    Returns what the network as a whole has to spare.
+    """
     demand, supply = draws.demand[sample], draws.supply[sample if len(draws.supply) > 1 else 0]
     excess, residual, start = work.excess, work.residual, routes.residual
+    spare = 0.0
     for node in range(len(excess)):
         excess[node] = base[node] + (supply[node] - demand[node])
+        spare += excess[node]
     for at in range(len(residual)):
         residual[at] = start[at]
     for at in range(len(draws.failing)):
         if draws.down[sample, at]:
             cut_arc(routes, work, draws.failing[at])
     sweep(routes.forest, excess, residual)
+    return spare
 
 
 @kernel
 def count_failures(routes: Routes, draws: Draws) -> int:
-    work, failures = make_work(routes), 0
-    excess, least = work.excess, -routes.tolerance
+    return _count_failures(routes, make_work(routes), draws)
+
+
+@inner_kernel
+def _count_failures(routes: Routes, work: Work, draws: Draws) -> int:
+    excess, least, failures = work.excess, -routes.tolerance, 0
     for sample in range(len(draws.demand)):
-        begin(routes, work, draws, sample, routes.inflow)
+        if begin(routes, work, draws, sample, routes.inflow) < least * len(excess):
+            failures += 1
+            continue
         for node in range(len(excess)):
             if excess[node] < least and serve(routes, work, node):
                 failures += 1
@@ -104,7 +116,11 @@ def count_failures(routes: Routes, draws: Draws) -> int:
 
 @kernel
 def find_shortfalls(routes: Routes, draws: Draws, shortfall: Floats, violated: Flags) -> None:
-    work = make_work(routes)
+    _find_shortfalls(routes, make_work(routes), draws, shortfall, violated)
+
+
+@inner_kernel
+def _find_shortfalls(routes: Routes, work: Work, draws: Draws, shortfall: Floats, violated: Flags) -> None:
     excess, least = work.excess, -routes.tolerance
     for sample in range(len(draws.demand)):
         begin(routes, work, draws, sample, routes.inflow)
@@ -117,25 +133,28 @@ def find_shortfalls(routes: Routes, draws: Draws, shortfall: Floats, violated: F
                     shortfall[sample] -= excess[node]
 
 
-@kernel
-def raise_until_served(routes: Routes, work: Work, ray: Floats, binding: Flags) -> float:
+@inner_kernel
+def raise_until_served(routes: Routes, work: Work, spare: float, ray: Floats, binding: Flags) -> float:
     """The least multiple of `ray` whose supply makes the loaded sample feasible, by Dinkelbach's method."""
     excess, raised, node = work.excess, 0.0, 0
+    whole = spare < -routes.tolerance * len(excess)
     while node < len(excess):
-        size = serve(routes, work, node) if excess[node] < -routes.tolerance else 0
+        size = len(excess) if whole else serve(routes, work, node) if excess[node] < -routes.tolerance else 0
         if size == 0:
             node += 1
             continue
         lack = weight = 0.0
-        binding[:] = False
+        for other in range(len(excess)):
+            binding[other] = False
         for at in range(size):
-            member = work.queue[at]
+            member = at if whole else np.int64(work.queue[at])
             lack, weight, binding[member] = lack - excess[member], weight + ray[member], True
         if weight <= 0:
             return np.inf
-        raised += lack / weight
+        raised, node, whole = raised + lack / weight, 0, False
         for other in range(len(excess)):
             excess[other] += lack / weight * ray[other]
+        sweep(routes.forest, excess, work.residual)
     return raised
 
 
@@ -152,8 +171,7 @@ def find_shortages(routes: Routes, draws: Draws, rays: Floats, floor: float) -> 
         ray = rays[sample if len(rays) > 1 else 0]
         if len(rays) > 1:
             base = routes.inflow + floor * ray
-        begin(routes, work, draws, sample, base)
-        raised = raise_until_served(routes, work, ray, sets[found])
+        raised = raise_until_served(routes, work, begin(routes, work, draws, sample, base), ray, sets[found])
         if raised > 0:
             samples[found], values[found] = sample, floor + raised
             found += 1
@@ -163,8 +181,9 @@ def find_shortages(routes: Routes, draws: Draws, rays: Floats, floor: float) -> 
 @kernel
 def _start_from(routes: Routes, usual: Draws, spread: Floats) -> None:
     work = make_work(routes)
-    begin(routes, work, usual, 0, -3.0 * spread)
-    raise_until_served(routes, work, spread, np.empty(len(spread), np.bool_))
+    raise_until_served(
+        routes, work, begin(routes, work, usual, 0, -3.0 * spread), spread, np.empty(len(spread), np.bool_)
+    )
     for row in range(len(routes.forest)):
         down = routes.forest[row, 2]
         work.residual[down], work.residual[down ^ 1] = routes.capacity[down], routes.capacity[down ^ 1]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel
 
 # Unsigned indices spare numba its test for negative ones, which costs a third of the time here.
 Index = NDArray[np.uint32]
@@ -24,6 +24,7 @@ class Routes(NamedTuple):
     half: Index
     source: Index
     forest: Index  # Rows of (child, parent, half-arc down to the child), leaves first.
+    above: Index  # The same for each node, as (parent, half-arc). A root is its own parent.
     residual: Floats
     inflow: Floats
     slot: Ints  # Each arc of the network as a usable arc, or -1.
@@ -66,7 +67,12 @@ def make_routes(nodes: int, tail: Ints, head: Ints, one_way: Flags, capacity: Fl
         in_forest[at] = one != other
         group[one] = other
     forest = _rooted(nodes, first, half, source, in_forest)
-    return Routes(first, half, source, forest, residual, np.zeros(nodes), slot, ends, residual.copy(), tolerance)
+    above = np.zeros((nodes, 2), np.uint32)
+    for node in range(nodes):
+        above[node, 0] = node
+    for row in range(len(forest)):
+        above[forest[row, 0], 0], above[forest[row, 0], 1] = forest[row, 1], forest[row, 2]
+    return Routes(first, half, source, forest, above, residual, np.zeros(nodes), slot, ends, residual.copy(), tolerance)
 
 
 @kernel
@@ -104,7 +110,7 @@ def make_work(routes: Routes) -> Work:
     return Work(np.empty(nodes), routes.residual.copy(), queue, via, towards, np.zeros(nodes + 1, np.int64))
 
 
-@kernel
+@inner_kernel
 def cut_arc(routes: Routes, work: Work, arc: int) -> None:
     """Take a failed arc out, and leave the flow that it carried at its ends."""
     forward = 2 * routes.slot[arc]
@@ -115,7 +121,7 @@ def cut_arc(routes: Routes, work: Work, arc: int) -> None:
         work.residual[forward] = work.residual[forward + 1] = 0.0
 
 
-@kernel
+@inner_kernel
 def sweep(forest: Index, excess: Floats, residual: Floats) -> None:
     """From the leaves up, each node draws on its parent or hands it what is spare. On a tree this is all."""
     for row in range(len(forest)):
@@ -128,46 +134,45 @@ def sweep(forest: Index, excess: Floats, residual: Floats) -> None:
         residual[up] -= sent
 
 
-@kernel
+@inner_kernel
 def serve(routes: Routes, work: Work, node: int) -> int:
     """Augment until `node` lacks nothing, and return 0.
 
     Otherwise return the size of the set at the front of `work.queue`: no more can enter it and none of its
     nodes has anything to spare, so it violates its Gale-Hoffman inequality.
     """
-    first, half, source = routes.first, routes.half, routes.source
+    first, half, source, above = routes.first, routes.half, routes.source, routes.above
     excess, residual, queue, via, towards, seen = work
     short, tiny = np.uint32(node), 1e-4 * routes.tolerance
     while True:
         seen[-1] += 1
         search = seen[-1]
-        seen[short], queue[0], read, write, moved = search, short, 0, 1, False
-        while read < write:
-            near = queue[np.uint32(read)]
+        seen[short], queue[0], read, write, moved, blocked = search, short, 0, 1, False, False
+        while read < write and not blocked:
+            start = queue[np.uint32(read)]
             read += 1
-            for place in range(first[near], first[np.uint32(near + 1)]):
-                at = np.uint32(place)
-                far = source[at]
-                if seen[far] == search or residual[half[at]] <= tiny:
-                    continue
-                seen[far], via[far], towards[far], queue[np.uint32(write)] = search, half[at], near, far
-                write += 1
-                if excess[far] <= tiny:
-                    continue
-                moved, amount, step = True, min(excess[far], -excess[short]), far
-                while step != short:
-                    amount, step = min(amount, residual[via[step]]), towards[step]
-                excess[far] -= amount
-                excess[short] += amount
-                step = far
-                while step != short:
-                    residual[via[step]] -= amount
-                    residual[np.uint32(via[step] ^ 1)] += amount
-                    step = towards[step]
-                if excess[short] >= -routes.tolerance:
-                    return 0
-                if excess[far] > tiny:
-                    read = write = 0  # The path is full, so what lies behind it must be found anew.
-                    break
+            for place in range(first[start], first[np.uint32(start + 1)]):
+                near, far, link = start, source[np.uint32(place)], half[np.uint32(place)]
+                # The sweep left what is spare high in the forest, so climb from each node that is reached.
+                while seen[far] != search and residual[link] > tiny:
+                    seen[far], via[far], towards[far], queue[np.uint32(write)] = search, link, near, far
+                    write += 1
+                    if excess[far] > tiny:
+                        moved, amount, step = True, min(excess[far], -excess[short]), far
+                        while step != short and amount > 0:
+                            amount, step = min(amount, residual[via[step]]), towards[step]
+                        excess[far] -= amount
+                        excess[short] += amount
+                        step = far
+                        while step != short and amount > 0:
+                            residual[via[step]] -= amount
+                            residual[np.uint32(via[step] ^ 1)] += amount
+                            step = towards[step]
+                        if excess[short] >= -routes.tolerance:
+                            return 0
+                        if excess[far] > tiny:
+                            blocked = True  # The path is full, so what lies behind it must be found anew.
+                            break
+                    near, far, link = far, above[far, 0], above[far, 1]
         if not moved:
             return write

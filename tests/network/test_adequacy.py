@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.probability.sampling import Sampler
 
 
 def study(tmp_path, text, **tables):
@@ -78,7 +79,9 @@ def test_rare_failures_of_three_areas_are_sampled_conditionally(tmp_path):
     for size in np.concatenate(list(sizes.values())):
         available = np.convolve(available, np.r_[0.05, np.zeros(size - 1), 0.95])
     truth = np.cumsum(available)[sum(load.values()).astype(int) - 1].mean()
-    found = sn.evaluate(model, samples=200_000).reliability.complement()
+    problem = model.chance_constraint.problem()
+    found = problem.oracle.sampled(problem.existing, Sampler(), "test", 200_000, 0.01).complement()
+    assert sn.evaluate(model).lolp.estimate == pytest.approx(truth, rel=0.3)
     assert 1e-7 < truth < 1e-4
     assert found.low <= truth <= found.high <= 2 * truth
 
