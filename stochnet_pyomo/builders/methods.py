@@ -10,7 +10,9 @@ from stochnet_pyomo.builders.problem import Problem
 from stochnet_pyomo.engine.contracts import Generator, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.generators.centre import Centre
 from stochnet_pyomo.generators.master_solution import MasterSolution
+from stochnet_pyomo.generators.repair import Repair
 from stochnet_pyomo.generators.search import search_generators
 
 ENTRY_POINTS = "stochnet_pyomo.generators"
@@ -27,6 +29,9 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
     searched = [problem.requirement for problem, plan in zip(problems, plans, strict=True) if plan.searched]
     if searched:
         generators += search_generators(searched, cuts=not all(plan.complete for plan in plans))
+    elif method == "auto" and problems and all(plan.complete for plan in plans):
+        # A MIP that is cut short may have no design to show, so one is salvaged from its last point.
+        generators.append(Repair(Centre([problem.requirement for problem in problems])))
     if all(plan.complete for plan in plans):
         nodes = min(
             (generator.node_limit for plan in plans for generator in plan.generators if generator.node_limit),

@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+from pyomo.repn import generate_standard_repn
 
 from stochnet_pyomo.builders.component import chance_block
 from stochnet_pyomo.builders.inputs import in_order
@@ -12,7 +14,9 @@ from stochnet_pyomo.builders.network_data import ARCS, NODES, declare_network, r
 from stochnet_pyomo.builders.network_graph import graph_data, study_of_graph
 from stochnet_pyomo.builders.network_problem import NetworkProblem
 from stochnet_pyomo.builders.network_study import Study
-from stochnet_pyomo.builders.parameters import number, numbers, scalar, text
+from stochnet_pyomo.builders.parameters import number, numbers, text
+from stochnet_pyomo.engine.generated import GENERATED
+from stochnet_pyomo.errors import InputError
 
 
 def network_design_model() -> Any:
@@ -38,8 +42,20 @@ def _cost(model: Any) -> Any:
 
 
 def _priced_shortfall(model: Any) -> Any:
+    """The variable, if the objective prices it. Otherwise it is fixed, since nothing would give it a true value."""
     numbers(model.shortfall_cost, [None], least=0)
-    return model.expected_shortfall if scalar(model.shortfall_cost) else None
+    variable, generated = model.expected_shortfall, model.component(GENERATED)
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        own = generated is not None and constraint.parent_block().parent_block() is generated
+        if not own and any(found is variable for found in identify_variables(constraint.expr)):
+            raise InputError(f"constraint {constraint.name} limits expected_shortfall, which can only be priced.")
+    variable.unfix()
+    objectives = model.component_data_objects(pyo.Objective, active=True)
+    forms = [generate_standard_repn(objective.expr, quadratic=False) for objective in objectives]
+    if any(found is variable for form in forms for found in form.linear_vars):
+        return variable
+    variable.fix(0)
+    return None
 
 
 def NetworkConstraint(

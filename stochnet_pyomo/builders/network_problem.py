@@ -79,7 +79,7 @@ class NetworkProblem(Problem):
         return np.concatenate([nodes, named_values({"arc_capacity": {}, **design}, "arc_capacity", self.network.arcs)])
 
     def _explain(self, capacities: Floats, sampler: Sampler) -> str:
-        sets = adequacy(self.oracle, capacities, sampler, 20_000).failing_sets[:3]
+        sets = adequacy(self.oracle, capacities, sampler, 20_000, "explain").failing_sets[:3]
         if not sets:
             return ""
         labels = [f"node_capacity[{n}]" for n in self.network.nodes] + [f"arc_capacity[{a}]" for a in self.network.arcs]
@@ -89,7 +89,8 @@ class NetworkProblem(Problem):
         return f"The nodes most often short are {where}. In the way: {limits}."
 
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        found, year = adequacy(self.oracle, capacities, sampler, samples), self.study.periods_per_year
+        found = adequacy(self.oracle, capacities, sampler, samples, f"evaluate {self.requirement.name}")
+        year = self.study.periods_per_year
         rows = []
         for lolp, unserved in zip(found.lolp, found.unserved, strict=True):
             yearly = {"lole": lolp.times(year), "eue": unserved.times(year)} if year else {}

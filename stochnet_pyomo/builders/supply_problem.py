@@ -63,8 +63,7 @@ class SupplyProblem(Problem):
         if self.demand.independent and self.demand.discrete:
             choice = EfficientChoice(need, self.demand)
             choice.defines_problem = not alone
-            salvage = [Repair(Centre([need]))] if alone else []
-            return Plan([*first, choice, *salvage], complete=True)
+            return Plan([*first, choice], complete=True)
         separable = (isinstance(row.law, Table) or log_concave_above(row.law, need.p) for row in random)
         if not all(separable):
             return Plan(first, searched=True)
@@ -92,8 +91,7 @@ class SupplyProblem(Problem):
         direct = size <= DIRECT_MIP_ROWS
         mip = OutcomeMip(weights, p, inequalities, eager=direct, node_limit=None if direct else MIP_NODES)
         mip.defines_problem = direct and not alone
-        salvage = [Repair(Centre([self.requirement]))] if alone and direct else []
-        return Plan([*first, mip, *salvage], searched=not direct, complete=True)
+        return Plan([*first, mip], searched=not direct, complete=True)
 
     def design(self, capacities: Floats) -> dict[str, Any]:
         return {"supply": dict(zip(map(str, self.keys), capacities.tolist(), strict=True))}

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from stochnet_pyomo import __version__
-from stochnet_pyomo.cli import options
+from stochnet_pyomo.cli import import_, options
+from stochnet_pyomo.cli.evaluate import evaluate
+from stochnet_pyomo.cli.example import example
+from stochnet_pyomo.cli.inequalities import inequalities
+from stochnet_pyomo.cli.points import points
+from stochnet_pyomo.cli.solve import solve
+from stochnet_pyomo.cli.sweep import sweep
 from stochnet_pyomo.errors import StochnetError
 
 app = typer.Typer(
@@ -20,11 +24,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     epilog="Exit codes: 0 done, 2 bad input, 3 infeasible, 4 no design that meets p.",
 )
-for name in ("solve", "evaluate", "sweep", "inequalities", "points", "example"):
-    if find_spec(f"stochnet_pyomo.cli.{name}"):
-        app.command()(getattr(import_module(f"stochnet_pyomo.cli.{name}"), name))
-if find_spec("stochnet_pyomo.cli.import_"):
-    app.add_typer(import_module("stochnet_pyomo.cli.import_").app, name="import")
+for command in (solve, evaluate, sweep, inequalities, points, example):
+    app.command()(command)
+app.add_typer(import_.app, name="import")
 
 
 def _print_version(asked: bool) -> None:

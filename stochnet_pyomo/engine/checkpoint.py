@@ -16,6 +16,7 @@ from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.atomic import check_writable, write_atomically
 
+PROGRESS = ("sampled_checks", "design", "effort", "notes", "details")
 FORMAT, VERSION = "stochnet checkpoint", 1
 
 
@@ -88,12 +89,14 @@ class Checkpoint:
                 raise InputError("this checkpoint is from a newer release. Upgrade stochnet-pyomo.")
             if stored["fingerprint"] != self.fingerprint:
                 raise InputError(f"this checkpoint was made for other data, another method or seed. {repair}")
-            for owner, saved in stored["generators"].items():
+            known = {owner: saved for owner, saved in stored["generators"].items() if owner in generators}
+            for owner, saved in known.items():
                 _replay(master, owner, generators[owner], saved)
-            return dict(stored["progress"]), set(stored["generators"])
+            progress = {key: stored["progress"][key] for key in PROGRESS}
+            return progress, set(known)
         except InputError as error:
             raise InputError(error.message, file=self.path) from error
-        except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
+        except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
             raise InputError(f"this is not a readable checkpoint. {repair}", file=self.path) from error
 
 

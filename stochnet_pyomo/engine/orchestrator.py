@@ -58,7 +58,8 @@ class Orchestrator:
     ) -> None:
         self.settings, self.clock, self.generators = settings, settings.clock, _named(generators)
         self.external = ExternalSolver(settings.solver) if settings.solver else None
-        self.master = Master(model, requirements, lambda: settings.clock.interrupted)
+        self._finishing = False  # The last solves, which salvage a design, must outlive the interrupt.
+        self.master = Master(model, requirements, lambda: settings.clock.interrupted and not self._finishing)
         self.verifier = Verifier(self.master, requirements, settings.sampler)
         self.findings = Findings(self.master, requirements, settings.gap)
         self.rules: list[StoppingRule] = [GapClosed(settings.gap), Interrupted(self.clock), TimeLimit(self.clock)]
@@ -71,7 +72,8 @@ class Orchestrator:
         self._offered: set[bytes] = set()
         self.checkpoint, self._saved_at = None, -math.inf
         if settings.checkpoint is not None:
-            run = [settings.method, settings.sampler.seed, list(self.generators)]
+            users = [name for name, generator in self.generators.items() if not isinstance(generator, Method)]
+            run = [settings.method, settings.sampler.seed, users]
             self.checkpoint = Checkpoint(settings.checkpoint, fingerprint(self.master, requirements, run))
         for name, generator in self.generators.items():
             if generator.needs_duals and generator.needs_integers and self.master.program.integer.any():
@@ -252,6 +254,7 @@ class Orchestrator:
                 self._add(name, replace(proposal, candidate=None))
 
     def _finish(self) -> None:
+        self._finishing = True
         for _ in range(LAST_ROUNDS):
             self.rejected, self._next_rejected = self._next_rejected, []
             for name in self.generators:

@@ -8,9 +8,7 @@ from __future__ import annotations
 
 import heapq
 import math
-import os
 from itertools import count
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +20,7 @@ from stochnet_pyomo.generators import stages
 from stochnet_pyomo.generators.level_program import LevelProgram
 from stochnet_pyomo.network.levels import Levels
 from stochnet_pyomo.network.oracle import NetworkOracle
-from stochnet_pyomo.probability.arrays import Ints
+from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE
 
 WORK = 400_000_000
@@ -54,9 +52,7 @@ class LevelBound(Method):
                     best, found = design.objective, design.point
         except LimitError:
             self.rounds = ITERATIONS
-        bound = min(self.open[0][0] if self.open else math.inf, self.closed, best)
-        if os.environ.get("V"):
-            print(bound, best, len(self.open), next(self.order))
+        bound = min(self.open[0][0] if self.open else math.inf, self.closed)
         if bound == math.inf:
             return Proposal(infeasible="No design within the limits reaches p, though each set of nodes alone can.")
         working = bool(self.open) and self.open[0][0] < best
@@ -72,25 +68,14 @@ class LevelBound(Method):
         if solved is not None and solved.point is not None and solved.duals is not None:
             served = np.clip(self.levels.served_by(program.supplied(solved.point)), low, high)
             if self.levels.failure(served) <= self.allowed:
-                design = self._leaf(program, solved, served, low, high, children)
+                self.closed = min(self.closed, solved.objective)
+                design = program.solve(served) if program.whole else solved
             else:
                 children = self._split(served, low, high, solved.duals[program.rows])
         heapq.heappop(self.open)
         for child in children:
             heapq.heappush(self.open, (solved.objective if solved else math.inf, next(self.order), *child))
         return design
-
-    def _leaf(
-        self,
-        program: LevelProgram,
-        solved: Solved,
-        served: Ints,
-        low: Ints,
-        high: Ints,
-        children: list[tuple[Ints, Ints]],
-    ) -> Solved | None:
-        self.closed = min(self.closed, solved.objective)
-        return program.solve(served) if program.whole else solved
 
     def _tighten(self, program: LevelProgram, low: Ints, high: Ints, best: float) -> tuple[Ints, Solved | None]:
         """Raise each binding set until its failures fit beside the certain ones. None if the branch is empty."""
@@ -100,6 +85,7 @@ class LevelBound(Method):
             if solved.status in ("stopped", "unbounded"):
                 raise LimitError("the program has no optimum to bound with.")
             if solved.point is None or solved.duals is None or solved.objective >= best:
+                self.closed = min(self.closed, solved.objective)
                 return low, None
             binding, raised = np.flatnonzero((solved.duals[program.rows] > 0) & ~checked & (low < high)), False
             checked[binding] = True
@@ -112,20 +98,13 @@ class LevelBound(Method):
             if not raised:
                 return low, solved
 
-    def _split(self, served: Ints, low: Ints, high: Ints, duals: np.ndarray) -> list[tuple[Ints, Ints]]:
+    def _split(self, served: Ints, low: Ints, high: Ints, duals: Floats) -> list[tuple[Ints, Ints]]:
         """Branch on the set whose risk is least accounted for, weighted by what raising it costs."""
         risks, capped = self.levels.risk(served), self.levels.risk(high)
-        score = (risks - capped) * (duals + float(os.environ.get("D", 0.05)) * duals.max(initial=0) + 1e-12) ** float(
-            os.environ.get("W", 1)
-        )
+        score = (risks - capped) * (duals + 0.05 * duals.max(initial=0) + 1e-12)
         at = int(np.argmax(np.where(served < high, score, -1)))
-        if served[at] == high[at]:
-            return []
-        middle = capped[at] + float(os.environ.get("M", 0.4)) * (risks[at] - capped[at])
+        middle = capped[at] + 0.4 * (risks[at] - capped[at])
         cut = int(np.clip((self.levels.risks[at] > middle).sum() - 1, served[at], high[at] - 1))
         below, above = high.copy(), low.copy()
         below[at], above[at] = cut, cut + 1
         return [(above, high)] + [(low, below)] * (self.levels.failure(below) <= self.allowed)
-
-    def save(self) -> Any:
-        return None

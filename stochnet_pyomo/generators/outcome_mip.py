@@ -103,3 +103,9 @@ class OutcomeMip(Method):
         for outcome in np.flatnonzero((inequality.demand > levels[0]) & (self.weights > 0)):
             step = steps[np.searchsorted(levels, inequality.demand[outcome]) - 1]
             rows.append(Row(f"{inequality.name} covers {outcome}", [(step, 1), (f"skip {outcome}", 1)], 1))
+
+    def save(self) -> Any:
+        return {"written": sorted(self.written), "optional": self.optional}
+
+    def restore(self, state: Any) -> None:
+        self.written, self.optional = set(state["written"]), list(state["optional"])

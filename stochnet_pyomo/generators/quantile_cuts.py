@@ -15,6 +15,7 @@ from stochnet_pyomo.generators import stages
 from stochnet_pyomo.network.connected import connected_sets, distinct, pieces
 from stochnet_pyomo.network.exact import worst_case
 from stochnet_pyomo.network.flow import Draws, verdicts
+from stochnet_pyomo.network.graph import in_chunks
 from stochnet_pyomo.network.oracle import NetworkOracle
 from stochnet_pyomo.network.set_laws import SetLaws
 from stochnet_pyomo.network.system import Built
@@ -94,7 +95,7 @@ class QuantileCuts(Method):
             return Proposal(rows=rows)
         self.done = True
         slack = self._supplied(self.sets, capacities) - self.laws.quantiles(self.sets)
-        self.binding = self.sets[slack <= 0.05 * (self.sets @ self.system.spread)]
+        self.binding = self.sets[slack <= 0.05 * in_chunks(lambda some: some @ self.system.spread, self.sets)]
         # With one node, certain demand or p = 1, these cuts can be the whole problem.
         known = self.oracle.exact(capacities)
         reliable = known is not None and known >= self.need.p - 1e-12
@@ -107,7 +108,7 @@ class QuantileCuts(Method):
         return len(self.bounds) >= MOST_ROUNDS or gain < ENOUGH_GAIN * abs(self.bounds[-1])
 
     def _supplied(self, sets: Flags, capacities: Floats) -> Floats:
-        return self.network.serving(sets) @ (capacities * self.system.best_share)
+        return self.network.supplied(sets, capacities * self.system.best_share)
 
     def _violated(self, capacities: Floats, demand: Floats) -> Flags:
         built = Built(self.system, capacities)
@@ -138,7 +139,8 @@ class QuantileCuts(Method):
     def _rows(self, sets: Flags, quantiles: Floats) -> list[Row]:
         self.sets = np.vstack([self.sets, sets])
         rows = []
-        for members, served, quantile in zip(sets, self.network.serving(sets), quantiles, strict=True):
+        for members, quantile in zip(sets, quantiles, strict=True):
+            served = self.network.serving(members)
             names = listing(self.network.names(members))
             who = f"Node {names} needs" if members.sum() == 1 else f"Nodes {names} need"
             meaning = f"{who} {quantile:.6g} of capacity and imports to be served with probability {self.need.p:g}."

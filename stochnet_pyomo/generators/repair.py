@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.generators.centre import Centre
@@ -23,10 +25,12 @@ class Repair(Method):
         if self.salvaged:
             return self._repair(view, HURRIED)
         self.salvaged = True
-        point = self.centre.point
+        point = view.point if self.centre.point is None and view.has_point else self.centre.point
         if point is None:
-            point = view.point if view.has_point else view.copy_master(cuts=True).solve(integers=False, seconds=2).point
-        return None if point is None else self._offer(view, point, HURRIED)
+            master = view.copy_master(cuts=True)
+            point = master.solve(integers=False, seconds=2).point
+            point = np.clip(0.0, master.lower, master.upper) if point is None else point
+        return self._offer(view, point, HURRIED)
 
     def _repair(self, view: View, effort: float) -> Proposal | None:
         if not view.rejected or self.repairs >= MOST_REPAIRS:

@@ -9,7 +9,7 @@ from stochnet_pyomo.probability.arrays import Floats
 LOWERING = (1.0, 4.0, 30.0)  # From rounding to the nearest whole number to rounding nearly everything up.
 
 
-def best_rounding(centre: Centre, space: Space, relaxed: Floats) -> Floats | None:
+def best_rounding(centre: Centre, space: Space, relaxed: Floats, effort: float) -> Floats | None:
     """Several roundings are compared on a small sample, and the cheapest is tuned on a full one."""
     rough, relaxed = centre.tuner(space, "rounding", 1 / 32, caution=32**-0.5), space.fit(relaxed)
     if space.integer.any():
@@ -18,4 +18,4 @@ def best_rounding(centre: Centre, space: Space, relaxed: Floats) -> Floats | Non
         start = min((point for point in tuned if point is not None), key=space.objective, default=None)
     else:
         start = space.snap(relaxed, rough.steps)
-    return None if start is None else centre.tuner(space, "final").tune(start)
+    return None if start is None else centre.tuner(space, "final", effort).tune(start)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+
+
+def in_chunks(figure: Callable[[Flags], Floats], sets: Flags) -> Floats:
+    """A figure for each set, found a few sets at a time, since a float for every flag of all would be large."""
+    return np.concatenate([figure(sets[start : start + 256]) for start in range(0, max(len(sets), 1), 256)])
 
 
 class Network:
@@ -49,6 +54,10 @@ class Network:
     def serving(self, sets: Flags) -> Flags:
         """The capacities on the right of each set's Gale-Hoffman inequality (2.4): demand(S) <= their sum."""
         return np.concatenate([sets, self.entering(sets)], axis=-1)
+
+    def supplied(self, sets: Flags, capacities: Floats) -> Floats:
+        """The right side of each set's inequality."""
+        return in_chunks(lambda some: self.serving(some) @ capacities, sets)
 
     def split(self, capacities: Floats) -> tuple[Floats, Floats]:
         return capacities[: len(self.nodes)], capacities[len(self.nodes) :]

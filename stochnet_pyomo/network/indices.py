@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ class Tally(NamedTuple):
     unmet: Floats
     squares: Floats
     sets: Counter[bytes]
+    largest: float
     rounds: int
 
 
@@ -40,7 +42,8 @@ class Adequacy:
     failing_sets: list[tuple[Flags, Estimate]]  # With the probability that each is a whole short region.
 
 
-def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count: int) -> Adequacy:
+def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count: int, purpose: str) -> Adequacy:
+    """The system's LOLP is the complement of `oracle.reliability` for the same `count` and `purpose`."""
     built, draw, mass = oracle.sampling(capacities)
     size = built.system.network.dimension
     if (listed := oracle.outcomes(built, ATTRIBUTION_BUDGET / 10)) is not None:
@@ -49,20 +52,25 @@ def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count:
     task = partial(_sampled_tally, built, draw)
     rounds = sum(part.rounds for part in sampler.map(task, "indices pilot", 200, oracle.width))
     affordable = max(1000, int(200 * ATTRIBUTION_BUDGET / (size * max(rounds, 1))))
-    count = min(count, affordable)
-    tally = reduce(_add, sampler.map(task, "indices", count, oracle.width))
+    asked, count = count, min(count, affordable)
+    tally = reduce(_add, sampler.map(task, purpose, count, oracle.width))
+    # The normal interval is too narrow when failures are few, so its top allows for large ones not yet seen.
+    unseen = -math.log(0.005) * (tally.largest or float(built.system.spread.sum())) * mass / count
 
     def chance(hits: float) -> Estimate:
         return proportion(round(hits), count).times(mass)
 
     lolp = [chance(hits) for hits in tally.short]
     unserved = [sample_mean(*sums, count).times(mass) for sums in zip(tally.unmet, tally.squares, strict=True)]
+    unserved = [replace(mean, high=mean.high + unseen) for mean in unserved]
     sets = _top(built, tally, chance)
     if (exact := oracle.exact_result(capacities, shortfall=True)) is not None:
         lolp[0] = exactly(exact.failure)
         unserved[0] = unserved[0] if exact.shortfall is None else exactly(exact.shortfall)
         if len(lolp) == 2:
             lolp[1], unserved[1], sets = lolp[0], unserved[0], [(np.ones(1, bool), lolp[0])] * (exact.failure > 0)
+    elif count < asked:
+        lolp[0] = oracle.sampled(capacities, sampler, purpose, asked, 0.01).complement()
     return Adequacy(lolp, unserved, sets)
 
 
@@ -76,7 +84,7 @@ def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:
         sets[packed.tobytes()] += weight
     rounds = len(failed) + int(np.count_nonzero(unmet)) // 4
     sums = (np.einsum("i,ij->j", weights, part) for part in (unmet > 0, unmet, unmet**2))
-    return Tally(next(sums), next(sums), next(sums), sets, rounds)
+    return Tally(next(sums), next(sums), next(sums), sets, float(found.shortfall.max()), rounds)
 
 
 def _sampled_tally(built: Built, draw: Draw, block: Block) -> Tally:
@@ -85,7 +93,8 @@ def _sampled_tally(built: Built, draw: Draw, block: Block) -> Tally:
 
 def _add(total: Tally, part: Tally) -> Tally:
     total.sets.update(part.sets)
-    return Tally(total.short + part.short, total.unmet + part.unmet, total.squares + part.squares, total.sets, 0)
+    sums = (total.short + part.short, total.unmet + part.unmet, total.squares + part.squares)
+    return Tally(*sums, total.sets, max(total.largest, part.largest), 0)
 
 
 def _top(built: Built, tally: Tally, as_estimate: Callable[[float], Estimate]) -> list[tuple[Flags, Estimate]]:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from stochnet_pyomo.network.graph import in_chunks
 from stochnet_pyomo.network.system import System
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal, Table, constant
@@ -28,30 +29,28 @@ class SetLaws:
         shares = system.best_share[: self.demand.size]
         self.firm = np.zeros(self.demand.size) if system.new is None else system.new.existing * (1 - shares)
 
-    @cached_property
-    def covariance(self) -> Floats:
-        """Of the nodes' net demands: exact for normal demand, and otherwise a guide for the search."""
-        demand, rows, sd = self.demand, self.system.rows, self.system.moments[1]
-        correlation = np.eye(demand.size)
-        correlation[np.ix_(demand.random_columns, demand.random_columns)] = demand.correlation()
+    def _covariances(self, sets: Flags) -> Floats:
+        """Of each set's total with each node: exact for normal demand, and otherwise a guide for the search."""
+        demand, rows, random = self.demand, self.system.rows, self.demand.random_columns
         centred = rows.values - rows.weights @ rows.values
-        covariance = correlation * np.outer(demand.marginal_sd, demand.marginal_sd)
-        covariance += (centred.T * rows.weights) @ centred
-        np.fill_diagonal(covariance, sd**2)
-        return covariance
+        found = (sets @ centred.T * rows.weights) @ centred + sets * (self.system.moments[1] ** 2 - demand.sd**2)
+        spreads = (sets * demand.marginal_sd)[:, random]
+        shared = spreads if demand.copula is None else demand.copula.times_correlation(spreads, random)
+        found[:, random] += shared * demand.marginal_sd[random]
+        return found
 
     def stress(self, sets: Flags) -> Floats:
         """For each set, the likeliest net demand that brings its total to about the p-quantile.
 
         For normal demand and p >= 1/2, no set's total in such an outcome is above its own quantile.
         """
-        pulls = sets @ self.covariance
+        pulls = self._covariances(sets)
         spreads = np.sqrt(np.maximum((pulls * sets).sum(axis=1, keepdims=True), 0))
         return self.system.moments[0] + self.score * np.divide(pulls, spreads, out=0 * pulls, where=spreads > 0)
 
     def approximate(self, sets: Flags) -> Floats:
         """The quantiles that normal demand with the same moments would have."""
-        return (self.stress(sets) * sets).sum(axis=1) - sets @ self.firm
+        return in_chunks(lambda some: ((self.stress(some) - self.firm) * some).sum(axis=1), sets)
 
     def quantiles(self, sets: Flags) -> Floats:
         if self.gaussian:

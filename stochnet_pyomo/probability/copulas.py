@@ -23,6 +23,9 @@ class Copula(ABC):
     def correlation(self, columns: Ints) -> Floats:
         """The correlation matrix of those scores."""
 
+    def times_correlation(self, rows: Floats, columns: Ints) -> Floats:
+        return rows @ self.correlation(columns)
+
 
 class CommonCorrelation(Copula):
     """The same correlation between every two of `size` random components."""
@@ -43,6 +46,9 @@ class CommonCorrelation(Copula):
 
     def correlation(self, columns: Ints) -> Floats:
         return self.rho + (1 - self.rho) * np.eye(len(columns))
+
+    def times_correlation(self, rows: Floats, columns: Ints) -> Floats:
+        return self.rho * rows.sum(axis=1, keepdims=True) + (1 - self.rho) * rows
 
 
 class LagCorrelation(Copula):

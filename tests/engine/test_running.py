@@ -52,6 +52,12 @@ def test_ctrl_c_returns_the_best_design_so_far():
     assert signal.getsignal(signal.SIGINT) is before
 
 
+def test_ctrl_c_during_the_exact_mip_salvages_a_design(data):
+    result = sn.solve(sn.load(data / "five_node.dat"), progress=lambda _: signal.raise_signal(signal.SIGINT))
+    assert (result.status, result.stop_reason) == ("feasible", "interrupted")
+    assert result.reliability.low >= 0.8
+
+
 def test_a_stall_is_a_stretch_in_which_nothing_moves():
     history = [Record(at, 0, "", 1, 0, min(at, 3), None, None) for at in range(1, 9)]
     assert [Stalled(patience=4).applies(history[:end]) for end in (4, 6, 7)] == [False, False, True]

@@ -151,6 +151,16 @@ def test_a_high_price_on_shortfall_buys_more_than_p_asks():
     assert capacities_in(sn.solve(model).design) == pytest.approx(expected, abs=0.25)
 
 
+def test_expected_shortfall_is_priced_by_any_objective_and_never_limited():
+    model = islands(1, p=0.5)
+    model.cost.deactivate()
+    model.own = pyo.Objective(expr=model.node_capacity[0] + 100 * model.expected_shortfall)
+    assert sn.solve(model).design["node_capacity"]["0"] == pytest.approx(stats.norm(20, 1).isf(0.01), abs=0.2)
+    model.limit = pyo.Constraint(expr=model.expected_shortfall <= 0.001)
+    with pytest.raises(sn.InputError, match="limit"):
+        sn.solve(model)
+
+
 def test_a_design_that_fails_verification_is_repaired(monkeypatch):
     level = tuning.Tuner.level
     too_low = lambda self, at, point: 0.88 if self.purpose == "final" else level(self, at, point)  # noqa: E731
