@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, ValuesView
+from collections.abc import Hashable, Iterator, ValuesView
 from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
+from stochnet_pyomo.builders.arguments import data_value, is_keyed
 from stochnet_pyomo.builders.component import chance_block
 from stochnet_pyomo.builders.problem import target
 from stochnet_pyomo.builders.supply_problem import SupplyProblem
@@ -31,17 +31,11 @@ def ChanceConstraint(*index_sets: Any, supply: Any, demand: Any, p: Any, weights
     """
     if isinstance(p, Real):
         target(p)
-    if index_sets and _is_keyed(p):
+    if index_sets and is_keyed(p):
         p = partial(_entry, p)
     # Neither kind of view could be read twice, or cloned with the model.
     supply, demand = (list(each) if isinstance(each, Iterator | ValuesView) else each for each in (supply, demand))
     return chance_block(index_sets, _read, supply=supply, demand=demand, p=p, weights=weights)
-
-
-def _is_keyed(given: Any) -> bool:
-    if hasattr(given, "is_indexed"):
-        return given.is_indexed()
-    return isinstance(given, Mapping) or hasattr(given, "iloc")
 
 
 def _entry(p: Any, block: Any, *index: Hashable) -> Any:
@@ -59,7 +53,7 @@ def _read(name: str, *, supply: Any, demand: Any, p: Any, weights: Any) -> Suppl
 def _supply_rows(name: str, supply: Any) -> dict[Hashable, Any]:
     if isinstance(supply, IndexedComponent_slice):
         rows = dict(supply.wildcard_items())
-    elif _is_keyed(supply):
+    elif is_keyed(supply):
         rows = {key: supply[key] for key in (supply.index_set() if hasattr(supply, "index_set") else supply.keys())}
     elif isinstance(supply, list | tuple | np.ndarray | Iterator | ValuesView):
         rows = dict(enumerate(supply))
@@ -69,7 +63,7 @@ def _supply_rows(name: str, supply: Any) -> dict[Hashable, Any]:
         raise InputError(f"the supply of {name} has no rows. Give it at least one expression.")
     for key, row in rows.items():
         numeric = isinstance(row, Real) or (hasattr(row, "is_numeric_type") and row.is_numeric_type())
-        if not numeric or _is_keyed(row):
+        if not numeric or is_keyed(row):
             raise InputError(f"row {key} of the supply of {name} is {row}; it must be one linear expression.")
     return rows
 
@@ -80,7 +74,7 @@ def _demand(demand: Any, rows: int) -> Any:
     if isinstance(demand, list) and demand and all(isinstance(row, list | np.ndarray) for row in demand):
         if len({len(row) for row in demand}) > 1:
             raise InputError("the scenarios of demand differ in length. Give each a value for every row.")
-        return np.array([[pyo.value(cell) for cell in row] for row in demand])
+        return np.array([[data_value(cell, "a scenario's demand") for cell in row] for row in demand])
     if rows == 1 and getattr(demand, "ndim", None) == 1 and len(demand) > 1:
         return np.asarray(demand)[:, None]
     if hasattr(demand, "dist") and np.ndim(demand.support()[0]) == 1:

@@ -73,6 +73,8 @@ class KOutOfNProblem(Problem):
         return Plan([sign, ceiling, least], searched=alone or not oracle.is_exact, complete=oracle.is_exact)
 
     def _weakest_periods(self, capacities: Floats, sampler: Sampler) -> str:
+        if self.requirement.p == 1:
+            return "At p = 1 failure must be impossible, not just rare. Lower p, or give laws that have limits."
         failure, _ = self.oracle.failure_by_period(capacities[0], sampler, 4000)
         worst = [at for at in np.argsort(-failure, kind="stable")[:3] if failure[at] > 0]
         named = listing(f"{self.periods[at]} ({failure[at]:.2g})" for at in worst)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
-import pyomo.environ as pyo
-
+from stochnet_pyomo.builders.arguments import data_value, is_keyed
 from stochnet_pyomo.builders.parameters import fault, given
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.failure_runs import FailureRule
@@ -57,7 +56,7 @@ def refuse_missing_periods(model: Any, name: str, series: Iterable[Sequence[Hash
 def periods_of(periods: Any, quantities: Iterable[Any]) -> list[Hashable]:
     """The periods as given (a number or their names), or else as the random data shows them."""
     if periods is not None:
-        count = pyo.value(periods) if hasattr(periods, "is_constant") else periods
+        count = data_value(periods, "periods")
         if isinstance(count, Real) and not float(count).is_integer():
             raise InputError(f"periods is {count}; it must be a whole number, or the names of the periods.")
         names: list[Hashable] = list(count if isinstance(count, Iterable) else range(int(count)))
@@ -73,7 +72,7 @@ def _labels(quantity: Any) -> list[Any]:
         return list(range(quantity.size))
     if hasattr(quantity, "columns"):
         return list(quantity.columns)
-    if isinstance(quantity, Mapping) or hasattr(quantity, "iloc") or getattr(quantity, "is_indexed", bool)():
+    if is_keyed(quantity):
         return list(quantity.keys())
     if hasattr(quantity, "cov_object"):
         return list(range(quantity.dim))
@@ -83,7 +82,7 @@ def _labels(quantity: Any) -> list[Any]:
 
 
 def failure_rule(k: Any, periods: int, *, consecutive: bool) -> FailureRule:
-    value = pyo.value(k, exception=False) if hasattr(k, "is_constant") else k
+    value = data_value(k, "k")
     meaning = "no k periods in a row may all fail" if consecutive else "at most k periods may fail"
     if value is None:
         raise InputError(f"k is missing: {meaning}. Give it, as in `param k := 1;`.", component="k")

@@ -7,8 +7,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
+from stochnet_pyomo.builders.arguments import data_value, is_keyed
 from stochnet_pyomo.builders.inputs import in_order, random_vector
 from stochnet_pyomo.builders.periods import periods_of
 from stochnet_pyomo.builders.reservoir_problem import ReservoirProblem
@@ -65,44 +65,39 @@ def reservoir_problem(
     )
 
 
-def _is_mapping(given: Any) -> bool:
-    if hasattr(given, "is_indexed"):
-        return given.is_indexed()
-    return hasattr(given, "keys") and not hasattr(given, "columns")
-
-
 def _is_dated(given: Any) -> bool:
     return hasattr(given, "columns") and hasattr(given.index, "month")
 
 
 def _by_site(capacity: Any) -> dict[Hashable, Any]:
-    if _is_mapping(capacity):
+    if is_keyed(capacity):
         return dict(capacity.items())
     return dict(enumerate(capacity if isinstance(capacity, list | tuple | np.ndarray) else [capacity]))
 
 
 def _numbers(given: Any, sites: Keys, what: str, most: float) -> Floats:
-    several = _is_mapping(given) or isinstance(given, list | tuple | np.ndarray)
-    values = np.array([pyo.value(v) for v in (in_order(given, sites, what, 0.0) if several else [given] * len(sites))])
+    several = is_keyed(given) or isinstance(given, list | tuple | np.ndarray)
+    by_site = in_order(given, sites, what, 0.0) if several else [given] * len(sites)
+    values = np.array([data_value(value, what) for value in by_site], dtype=float)
     for site, value in zip(sites, values, strict=True):
         if not (0 <= value <= most and np.isfinite(value)):
             allowed = "be a finite number of 0 or more" if most == np.inf else f"lie from 0 to {most:g}"
             raise InputError(f"{what}[{site}] is {value:g}; it must {allowed}.", component=what, index=site)
-    return values.astype(float)
+    return values
 
 
 def _is_by_site(given: Any, sites: Keys) -> bool:
     if isinstance(given, list | tuple):
         return True
-    return _is_mapping(given) and not any(isinstance(key, tuple) and key not in sites for key in given.keys())  # noqa: SIM118
+    return is_keyed(given) and not any(isinstance(key, tuple) and key not in sites for key in given.keys())  # noqa: SIM118
 
 
 def _over_periods(given: Any, sites: Keys) -> Any:
     """A part of the data that has one entry for each period."""
     if _is_by_site(given, sites):
         parts = given if isinstance(given, list | tuple) else [part for _, part in given.items()]
-        return max(parts, key=lambda part: np.ndim(part) > 0 or _is_mapping(part) or hasattr(part, "dim"), default=0)
-    if _is_mapping(given) or getattr(getattr(given, "columns", None), "nlevels", 1) == 2:
+        return max(parts, key=lambda part: np.ndim(part) > 0 or is_keyed(part) or hasattr(part, "dim"), default=0)
+    if is_keyed(given) or getattr(getattr(given, "columns", None), "nlevels", 1) == 2:
         return dict.fromkeys(key[0] for key in given.keys())  # noqa: SIM118
     if getattr(given, "ndim", 0) == 3:
         return given[:, :, 0]

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Mapping
-from numbers import Real
 from typing import Any
 
-import numpy as np
-
-from stochnet_pyomo.builders.inputs import in_order, random_vector
+from stochnet_pyomo.builders.inputs import random_vector
 from stochnet_pyomo.builders.parameters import label
-from stochnet_pyomo.builders.problem import Plan, Problem, target
+from stochnet_pyomo.builders.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.engine.contracts import Generator, Requirement
-from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.generators import stages
 from stochnet_pyomo.generators.ceiling import Ceiling
 from stochnet_pyomo.generators.centre import Centre
@@ -50,8 +45,7 @@ class SupplyProblem(Problem):
         self.requirement = Requirement(name, target(p), list(supply.values()), self.oracle, data=self.demand.identity)
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        need = self.requirement
-        random = self.random
+        need, random = self.requirement, self.random
         # With one table at most, or no row that may fail, a design at the quantiles is exactly what p asks.
         if need.p == 1 or (len(random) <= 1 and self.oracle.stepped.all()):
             return Plan([MarginalQuantiles(need, self.rows, binding=True)], complete=True)
@@ -97,15 +91,7 @@ class SupplyProblem(Problem):
         return {"supply": dict(zip(map(str, self.keys), capacities.tolist(), strict=True))}
 
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
-        stored = design.get("supply")
-        if not isinstance(stored, Mapping):
-            raise InputError("the design has no table 'supply', so it belongs to another kind of problem.")
-        names = [str(key) for key in self.keys]
-        values = in_order({str(key): value for key, value in stored.items()}, names, "the design's supply")
-        for name, value in zip(names, values, strict=True):
-            if not isinstance(value, Real) or not math.isfinite(value):
-                raise InputError(f"the design's supply needs a finite number for '{name}'.")
-        return np.array(values, dtype=float)
+        return named_values(design, "supply", self.keys, signed=True)
 
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
         chances = self.oracle.by_row(capacities).tolist()

@@ -2,18 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 from stochnet_pyomo.engine.contracts import Proposal, Requirement
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.point_choice import PointChoice
+from stochnet_pyomo.generators.demand_box import DemandBox, Service
+from stochnet_pyomo.generators.point_choice import Disjunctive
 from stochnet_pyomo.probability.efficient_points import push_down
-from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.probability.joint_cdf import joint_cdf
 from stochnet_pyomo.probability.vector import RandomVector
 
 
-class EfficientChoice(PointChoice):
+class _EachSupply(Service):
+    def __init__(self, supply: Sequence[Any], name: str) -> None:
+        self.supply, self.name = supply, name
+
+    def start(self, box: DemandBox) -> Proposal:
+        rows = [
+            box.covering(f"supply[{at}]", [(supply, 1.0)], [at], f"supply {at + 1} of {self.name} must meet its demand")
+            for at, supply in enumerate(self.supply)
+        ]
+        return Proposal(rows=rows)
+
+
+class EfficientChoice(Disjunctive):
+    """P(supply >= demand) >= p as supply[i] >= z[i] for one z with F(z) >= p."""
+
     def __init__(self, need: Requirement, demand: RandomVector) -> None:
-        tables = [law for law in demand.marginals if isinstance(law, Table)]
-        super().__init__(need.capacities, tables, need.p, name=need.name, validity="proved")
+        service = _EachSupply(need.capacities, need.name)
+        super().__init__(joint_cdf(demand, need.p), service, name=need.name, validity="proved")
         self.need, self.demand = need, demand
 
     def generate(self, view: View) -> Proposal:

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Column, Proposal, Row, Validity
+from stochnet_pyomo.engine.contracts import Column, Proposal, Row
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.demand_box import BoxMethod, DemandBox, Service
+from stochnet_pyomo.generators.demand_box import BoxMethod, Service
 from stochnet_pyomo.generators.level_steps import climbs, excluding, step_program
 from stochnet_pyomo.probability.arrays import Ints
-from stochnet_pyomo.probability.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf, joint_cdf
-from stochnet_pyomo.probability.marginals import Table
-from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.probability.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf
 
 
 class Disjunctive(BoxMethod):
@@ -59,24 +56,3 @@ class ListedChoice(BoxMethod):
 
     def refine(self, view: View) -> Proposal:
         return Proposal()
-
-
-class _EachSupply(Service):
-    def __init__(self, supply: Sequence[Any], name: str) -> None:
-        self.supply, self.name = supply, name
-
-    def start(self, box: DemandBox) -> Proposal:
-        rows = [
-            box.covering(f"supply[{at}]", [(supply, 1.0)], [at], f"supply {at + 1} of {self.name} must meet its demand")
-            for at, supply in enumerate(self.supply)
-        ]
-        return Proposal(rows=rows)
-
-
-class PointChoice(Disjunctive):
-    """P(supply >= demand) >= p for independent tables: supply[i] >= z[i] for one z with F(z) >= p."""
-
-    def __init__(
-        self, supply: Sequence[Any], marginals: Sequence[Table], p: float, *, name: str, validity: Validity
-    ) -> None:
-        super().__init__(joint_cdf(RandomVector(marginals), p), _EachSupply(supply, name), name=name, validity=validity)

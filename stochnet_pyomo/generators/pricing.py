@@ -67,11 +67,8 @@ class ScenarioPricing(Pricing):
         self.place = {column.name: at for at, column in enumerate(self.steps.columns)}
         self.rows = list(self.steps.rows)
 
-    def _dearest_first(self, prices: Floats) -> list[int]:
-        return np.argsort(-prices * self.cdf.span, kind="stable").tolist()
-
     def guess(self, prices: Floats) -> Ints:
-        return self.cdf.push_down(self.cdf.top, self._dearest_first(prices))
+        return self.cdf.push_down_dearest(self.cdf.top, prices)
 
     def cheapest(self, prices: Floats, below: float, view: View) -> Priced:
         cost, owner = np.zeros(len(self.place)), np.zeros((len(prices), len(self.place)), dtype=np.int64)
@@ -84,7 +81,7 @@ class ScenarioPricing(Pricing):
                 return Priced(None, -math.inf)
             choice = owner @ (found.point > 0.5)
             if self.cdf.reaches(choice):
-                return Priced(self.cdf.push_down(choice, self._dearest_first(prices)), found.bound)
+                return Priced(self.cdf.push_down_dearest(choice, prices), found.bound)
             self.rows.append(excluding(self.cdf, choice))
 
     def _program(self, cost: Floats, view: View) -> LinearProgram:

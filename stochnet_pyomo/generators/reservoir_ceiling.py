@@ -36,8 +36,9 @@ class ReservoirCeiling(Method):
             return found
         p, oracle, highest = self.need.p, self.oracle, view.highest(self.need)
         most = np.where(np.isfinite(highest), np.maximum(highest, 0), AMPLE * oracle.scale.sum() * oracle.shape[0])
+        # Only the top of an interval can err here. With those of `largest`, the looks stay within RISK.
         for count in (SAMPLES, oracle.sample_count(p)):
-            limit = reliability_limit(oracle, most, view.sampler, count, RISK, any_schedule=self.largest is None)
+            limit = reliability_limit(oracle, most, view.sampler, count, RISK / 2, any_schedule=self.largest is None)
             if limit.exact or limit.low >= p or limit.high < p:
                 break
         details = {**found.details, "reliability_limit": limit.high}

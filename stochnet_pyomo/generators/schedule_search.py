@@ -123,10 +123,10 @@ class ScheduleSearch(Method):
             schedule[made_minimal(np.flatnonzero(own).tolist(), len(own), self.oracle.k), site] = True
         return schedule
 
-    def _tangent(self, schedule: Flags, capacities: Floats, *, normals: bool = True) -> Tangent:
+    def _tangent(self, schedule: Flags, capacities: Floats) -> Tangent:
         self.judge.follow(schedule)
         self.work += 3 * len(self.judge.data.weights) * self.judge.width
-        return self.judge.listed_tangent(capacities, self.level, normals=normals)
+        return self.judge.listed_tangent(capacities, self.level)
 
     def _rank(self, view: View, schedule: Flags, capacities: Floats, tangent: Tangent) -> None:
         """By the cost of the boundary point. One that the model does not allow ranks after, by its shortage."""

@@ -71,6 +71,13 @@ class JointCdf(ABC):
             before = before * self.given(at, lowered[at : at + 1])[0]
         return lowered
 
+    def push_down_dearest(self, choice: Ints, prices: Floats) -> Ints:
+        """Free components may sit too high, and what is left of the risk goes to the dearest first."""
+        return self.push_down(choice, self.dearest_first(prices).tolist())
+
+    def dearest_first(self, prices: Floats) -> Ints:
+        return np.argsort(-prices * self.span, kind="stable")
+
     def _least(self, component: int, most: int, others: Floats) -> int:
         def enough(position: int) -> bool:
             return bool(self.given(component, np.array([position]))[0] @ others >= self.needed)

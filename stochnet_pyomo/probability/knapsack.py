@@ -57,9 +57,6 @@ class Knapsack:
         self.rise = np.concatenate([np.diff(self.rises[at][kept]) for at, kept in enumerate(self.convex)])
         self.slope = self.rise / self.saving
 
-    def cost(self, prices: Floats, choice: Ints) -> float:
-        return math.fsum(prices[at] * self.rises[at][choice[at]] for at in self.cdf.varying)
-
     def fast_bounds(self, prices: Floats) -> tuple[float, float]:
         """Section 2.5.3: bounds on the relaxation (2.52) from one pair of consecutive levels a component.
 
@@ -90,18 +87,14 @@ class Knapsack:
         taken = segments[: np.searchsorted(savings, excess)]
         choice = np.zeros_like(self.cdf.top)
         np.maximum.at(choice, self.owner[taken], self.end[taken])
-        return Rounded(self._efficient(prices, choice), float(np.interp(excess, savings, costs)))
-
-    def _efficient(self, prices: Floats, choice: Ints) -> Ints:
-        """Free components may sit too high, and what is left of the budget goes to the dearest first."""
-        return self.cdf.push_down(choice, np.argsort(-prices * self.cdf.span, kind="stable").tolist())
+        return Rounded(self.cdf.push_down_dearest(choice, prices), float(np.interp(excess, savings, costs)))
 
     def cheapest(self, prices: Floats, below: float = math.inf) -> Priced:
         """The optimum of (2.49) if it costs less than `below`, by dynamic programming over (risk, cost).
 
         Past MOST_STATES, states of nearly equal cost are merged, and the bound gives up that difference.
         """
-        segments, order = self._by_value(prices), np.argsort(-prices * self.cdf.span, kind="stable")
+        segments, order = self._by_value(prices), self.cdf.dearest_first(prices)
         risk, cost, trail, given_up = np.zeros(1), np.zeros(1), [], 0.0
         rest = self.first_risk.copy()
         for at in order:
@@ -122,4 +115,4 @@ class Knapsack:
         choice, state = np.zeros_like(self.cdf.top), 0
         for at, kept in zip(order[::-1], trail[::-1], strict=True):
             state, choice[at] = divmod(int(kept[state]), len(self.risks[at]))
-        return Priced(self._efficient(prices, choice), float(cost[0]) - given_up)
+        return Priced(self.cdf.push_down_dearest(choice, prices), float(cost[0]) - given_up)

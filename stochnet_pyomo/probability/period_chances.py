@@ -16,7 +16,7 @@ from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.law_stacks import COARSE, FINE, LawStack, fingerprint, kind_of
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table
 
-TIE = 1e-11  # A need this little above a capacity, relatively, is rounding error and counts as met.
+ROUNDING = 1e-11  # A need this little above a capacity, relatively, is rounding error and counts as met.
 MOST_EVALUATIONS = 50_000_000
 EVALUATIONS_AT_ONCE = 1_000_000
 ONE_INTEGRAL = 2 * len(FINE) * 8
@@ -25,7 +25,7 @@ Laws = tuple[Marginal | None, Marginal, Marginal]  # Supply (None is unlimited),
 
 
 def shaved(need: Any) -> Any:
-    return need - TIE * np.abs(need)
+    return need - ROUNDING * np.abs(need)
 
 
 class _Term(NamedTuple):

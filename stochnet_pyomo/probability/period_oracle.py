@@ -9,10 +9,13 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.failure_runs import FailureRule
 from stochnet_pyomo.probability.joint import JointVectors
+from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
 from stochnet_pyomo.probability.period_chances import PeriodChances, shaved
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
+
+ALMOST_SURE = 1 - TIE
 
 
 def _needs(demand: Floats, extra: Floats, supply: Floats | None = None) -> Floats:
@@ -54,6 +57,15 @@ class PeriodOracle(Oracle):
     def _listed_thresholds(self) -> Floats:
         return self.rule.thresholds(self.listed_needs)
 
+    @cached_property
+    def _sure_capacity(self) -> float:
+        """The least that keeps the rule with every marginal at its worst; infinite if none does."""
+        demand = np.array([law.highest for law in self.demand.marginals])
+        others = ([law.lowest for law in vector.marginals] for vector in (self.extra, self.supply) if vector)
+        with np.errstate(invalid="ignore"):
+            needs = _needs(demand, *map(np.array, others))
+        return float(self.rule.thresholds(np.where(np.isnan(needs), np.inf, needs)[None])[0])
+
     @property
     def is_exact(self) -> bool:
         return self.data.listable or (self.independent and self.chances is not None)
@@ -62,7 +74,10 @@ class PeriodOracle(Oracle):
         if self.data.listable:
             return float(self.data.weights[self._listed_thresholds <= capacities[0]].sum())
         if self.independent and self.chances is not None:
-            return self.rule.probability(self.chances.failure(capacities[0]))
+            if capacities[0] >= self._sure_capacity:
+                return 1.0
+            # A product of small chances rounds to 0, but p = 1 asks that failure be impossible.
+            return min(self.rule.probability(self.chances.failure(capacities[0])), ALMOST_SURE)
         return None
 
     def at_most(self, capacity: float) -> float:

@@ -80,7 +80,7 @@ class ReservoirOracle(Oracle):
             return self.listed_tangent(capacities, level)
         return super().tangent(capacities, level, sampler, purpose, count)
 
-    def listed_tangent(self, capacities: Floats, level: float, *, normals: bool = True) -> Tangent:
+    def listed_tangent(self, capacities: Floats, level: float) -> Tangent:
         """From the scenarios themselves: drawing from them would blur the steps of their distribution."""
         at, deepest = np.asarray(capacities, dtype=float), min(BAND_RATIO * (1 - level), 1 - level / 2)
         for floor in (-0.1, -1.0, -np.inf):
@@ -93,13 +93,12 @@ class ReservoirOracle(Oracle):
         shortage, deep = values[order[ranks]].tolist()
         if math.isinf(shortage):
             return Tangent(shortage, np.zeros(len(at)), 1.0)
-        half, normal = max(shortage - deep, self.least_band), np.zeros(len(at))
-        if normals:
-            near = rows[np.abs(values - shortage) < half]
-            inflows, demands = (part[near] for part in self.listed)
-            kept, values, slopes = shortages(self.operation, at, self.scale, floor, inflows, demands, True)
-            weights = np.maximum(1 - np.abs(values - shortage) / half, 0) * self.data.weights[near[kept]]
-            normal = np.einsum("i,ij->j", weights, slopes) / weights.sum()
+        half = max(shortage - deep, self.least_band)
+        near = rows[np.abs(values - shortage) < half]
+        inflows, demands = (part[near] for part in self.listed)
+        kept, values, slopes = shortages(self.operation, at, self.scale, floor, inflows, demands, True)
+        weights = np.maximum(1 - np.abs(values - shortage) / half, 0) * self.data.weights[near[kept]]
+        normal = np.einsum("i,ij->j", weights, slopes) / weights.sum()
         return Tangent(shortage, normal, half / math.log(BAND_RATIO))
 
 

@@ -173,3 +173,29 @@ def test_bad_data_names_its_place(data, tmp_path, old, new, message):
     path.write_text((data / "irrigation.dat").read_text().replace(old, new))
     with pytest.raises(sn.InputError, match=re.escape(message)):
         sn.load(path)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "demand", "least"),
+    [
+        (sn.KOutOfNConstraint, stats.rv_discrete(values=([1, 50], [0.99, 0.01])), 50),
+        (sn.ConsecutiveKOutOfNConstraint, stats.uniform(2, 8), 10),
+    ],
+)
+def test_certainty_serves_the_worst_case_however_rare(constraint, demand, least):
+    result = sn.solve(sized(constraint, supply=None, demand=demand, k=8, p=1, periods=12))
+    assert (result.status, result.cost) == ("optimal", pytest.approx(least))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"supply": None, "demand": stats.norm(10, 2)},
+        {"supply": stats.norm(100, 5), "demand": 10},
+        {"supply": None, "demand": 10, "extra_supply": stats.norm(5, 1)},
+    ],
+)
+def test_certainty_is_out_of_reach_with_unbounded_laws(data):
+    result = sn.solve(sized(k=1, p=1, periods=6, **data))
+    assert result.status == "infeasible"
+    assert "must be impossible" in result.message

@@ -199,3 +199,25 @@ def test_evaluate_reports_each_row(covering):
     found = sn.evaluate(m)
     assert found.estimate == pytest.approx(np.prod(chances))
     assert list(found.row_reliability.values()) == pytest.approx(chances)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "place"),
+    [
+        (lambda x, v: sn.KOutOfNConstraint(capacity=x, supply=None, demand=3, k=v, p=0.9, periods=3), "k"),
+        (lambda x, v: sn.ChanceConstraint(supply=[x], demand=[[v], [3]], p=0.9), "demand"),
+        (
+            lambda x, v: sn.ReservoirConstraint(capacity=x, inflow=3, demand=3, k=1, p=1, periods=3, initial_storage=v),
+            "initial_storage",
+        ),
+    ],
+)
+def test_a_free_variable_is_not_taken_for_data(constraint, place):
+    m = pyo.ConcreteModel()
+    m.x, m.v = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, 2), initialize=2)
+    m.cost = pyo.Objective(expr=m.x + m.v)
+    m.service = constraint(m.x, m.v)
+    with pytest.raises(sn.InputError, match=f"{place} is data, so it cannot be the variable v"):
+        sn.solve(m)
+    m.v.fix()
+    assert sn.solve(m).cost == pytest.approx(5)

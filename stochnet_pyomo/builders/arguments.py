@@ -1,0 +1,25 @@
+"""What the chance-constraint components ask of any argument."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from stochnet_pyomo.errors import InputError
+
+
+def is_keyed(given: Any) -> bool:
+    """Whether it is a mapping, a Series or an indexed component."""
+    if hasattr(given, "is_indexed"):
+        return given.is_indexed()
+    return hasattr(given, "keys") and not hasattr(given, "columns")
+
+
+def data_value(given: Any, what: str) -> Any:
+    """A Param or a fixed expression as its value, or None if it has none. Anything else stays as it is."""
+    if not hasattr(given, "is_fixed"):
+        return given
+    if not given.is_fixed():
+        raise InputError(f"{what} is data, so it cannot be the variable {given}. Fix it, or sweep over a Param.")
+    return pyo.value(given, exception=False)
