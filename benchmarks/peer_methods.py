@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.solvers.highs import Highs
@@ -19,6 +20,7 @@ LINEAR = {"solver": "ipm", "run_crossover": "choose"}
 
 
 def solve_by_highs(model: Any, limit: float, **options: Any) -> Record:
+    highspy.Highs.resetGlobalScheduler(True)  # Without this, HiGHS fails once a process changes its threads.
     results = Highs().solve(
         model,
         time_limit=limit,

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
+from stochnet_pyomo.builders.arguments import data_value, is_keyed
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.copulas import MatrixCorrelation
@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.vector import RandomVector
 
 def in_order(given: Any, keys: Sequence[Hashable], what: str, absent: Any = None) -> list[Any]:
     """A value for each key, from a mapping (dict, Series, indexed component) or from a list in that order."""
-    if hasattr(given, "keys") and not (hasattr(given, "is_indexed") and not given.is_indexed()):
+    if is_keyed(given):
         known, present = set(keys), set(given.keys())
         for key in present - known:
             raise InputError(f"{what} has an entry for '{key}', which is not declared.{suggest(key, keys)}")
@@ -47,8 +47,7 @@ def random_vector(given: Any, keys: Sequence[Hashable], what: str, weights: Any 
         raise InputError(f"weights apply to scenarios, and {what} is not a table of scenarios.")
     if hasattr(given, "cov_object"):
         return _multivariate_normal(given, len(keys), what)
-    several = isinstance(given, Mapping | list | tuple | np.ndarray) or hasattr(given, "iloc")
-    if not several and not (hasattr(given, "is_indexed") and given.is_indexed()):
+    if not is_keyed(given) and not isinstance(given, list | tuple | np.ndarray):
         return RandomVector([_marginal(given, what)] * len(keys))
     laws = in_order(given, keys, what, absent=0.0)
     return RandomVector([_marginal(law, f"{what}[{key}]") for key, law in zip(keys, laws, strict=True)])
@@ -57,7 +56,7 @@ def random_vector(given: Any, keys: Sequence[Hashable], what: str, weights: Any 
 def _marginal(law: Any, what: str) -> Marginal:
     if isinstance(law, Marginal):
         return law
-    value = pyo.value(law) if hasattr(law, "is_fixed") and law.is_fixed() else law
+    value = data_value(law, what)
     if isinstance(value, Real):
         if not math.isfinite(value):
             raise InputError(f"{what} is {value}; it must be a finite number.")
@@ -105,7 +104,11 @@ def _scenario_values(table: Any, keys: Sequence[Hashable], what: str) -> Floats:
 def _weights(weights: Any, count: int, what: str) -> Floats | None:
     if weights is None:
         return None
-    values = np.asarray(weights, dtype=float)
-    if values.shape != (count,) or not (np.isfinite(values).all() and values.min() >= 0 and values.sum() > 0):
+    values = np.asarray(weights)
+    if (
+        values.shape != (count,)
+        or values.dtype.kind not in "iuf"
+        or not (np.isfinite(values).all() and values.min() >= 0 and values.sum() > 0)
+    ):
         raise InputError(f"the weights of {what} must be {count} numbers of 0 or more, not all 0.")
-    return values
+    return values.astype(float)

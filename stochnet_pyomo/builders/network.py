@@ -45,14 +45,17 @@ def _priced_shortfall(model: Any) -> Any:
     """The variable, if the objective prices it. Otherwise it is fixed, since nothing would give it a true value."""
     numbers(model.shortfall_cost, [None], least=0)
     variable, generated = model.expected_shortfall, model.component(GENERATED)
+    variable.unfix()
+
+    def counts_in(expression: Any) -> bool:
+        present = any(found is variable for found in identify_variables(expression))
+        return present and any(v is variable for v in generate_standard_repn(expression, quadratic=False).linear_vars)
+
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         own = generated is not None and constraint.parent_block().parent_block() is generated
-        if not own and any(found is variable for found in identify_variables(constraint.expr)):
+        if not own and counts_in(constraint.body):
             raise InputError(f"constraint {constraint.name} limits expected_shortfall, which can only be priced.")
-    variable.unfix()
-    objectives = model.component_data_objects(pyo.Objective, active=True)
-    forms = [generate_standard_repn(objective.expr, quadratic=False) for objective in objectives]
-    if any(found is variable for form in forms for found in form.linear_vars):
+    if any(counts_in(objective.expr) for objective in model.component_data_objects(pyo.Objective, active=True)):
         return variable
     variable.fix(0)
     return None

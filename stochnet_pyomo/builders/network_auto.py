@@ -27,13 +27,13 @@ DIRECT_NODES = 10
 
 
 def auto_plan(
-    need: Requirement, oracle: NetworkOracle, explain: Callable[[Floats, Sampler], str], *, alone: bool
+    need: Requirement, oracle: NetworkOracle, explain: Callable[[Floats, Sampler], str], *, alone: bool, signed: bool
 ) -> Plan:
     system, size = oracle.system, oracle.system.network.dimension
     laws = SetLaws(system, need.p)
     generators: list[Generator] = [QuantileCuts(need, oracle, laws), Ceiling(need, explain)]
     listed = None
-    if system.new is None and alone:
+    if system.new is None and alone and not (signed and len(system.failing_arcs)):
         listed = oracle.outcomes(Built(system, np.zeros(size)), size * (FEW_OUTCOMES if need.p < 1 else 100_000))
     small = len(system.network.nodes) <= DIRECT_NODES
     direct = listed is not None and (need.p == 1 or (len(listed.weights) <= DIRECT_OUTCOMES and small))

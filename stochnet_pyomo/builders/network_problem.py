@@ -8,12 +8,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from stochnet_pyomo.builders.network_auto import auto_plan
 from stochnet_pyomo.builders.network_study import Study
 from stochnet_pyomo.builders.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.generators.not_negative import NotNegative
 from stochnet_pyomo.generators.shortfall_cuts import ShortfallCuts
 from stochnet_pyomo.network.indices import adequacy
 from stochnet_pyomo.network.oracle import NetworkOracle
@@ -24,6 +26,11 @@ from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.vector import RandomVector
 
 MODEL_LIMITS = "Flows are transport flows: there are no impedances or losses, and nothing is stored between periods."
+
+
+def _may_be_negative(capacity: Any) -> bool:
+    least = compute_bounds_on_expr(capacity)[0] if hasattr(capacity, "is_fixed") else capacity
+    return least is None or least < 0
 
 
 class NetworkProblem(Problem):
@@ -38,14 +45,16 @@ class NetworkProblem(Problem):
         self.most = np.full(len(capacities), math.inf) if study.most is None else study.most
 
     def plan(self, method: str, *, alone: bool) -> Plan:
+        signed = self.study.existing is None and any(map(_may_be_negative, self.requirement.capacities))
         if method == "auto":
-            plan = auto_plan(self.requirement, self.oracle, self._explain, alone=alone)
+            plan = auto_plan(self.requirement, self.oracle, self._explain, alone=alone, signed=signed)
         else:
             from stochnet_pyomo.builders.point_methods import point_plan
 
             plan = point_plan(self, method)
         priced = [] if self.requirement.shortfall is None or not plan.complete else [ShortfallCuts(self.requirement)]
-        return replace(plan, generators=[*plan.generators, *priced])
+        arcs = [NotNegative(self.requirement, first=len(self.network.nodes))] if signed else []
+        return replace(plan, generators=[*arcs, *plan.generators, *priced])
 
     def net_demand(self) -> RandomVector:
         """Demand less generating units, for the methods that work on p-efficient points of one vector."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from stochnet_pyomo.builders.arguments import data_value
 from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.probability.arrays import Floats
@@ -64,7 +65,7 @@ class Problem(ABC):
 
 def target(p: Any) -> float:
     """The required reliability, from a number or a Param."""
-    value = pyo.value(p, exception=False) if hasattr(p, "is_constant") else p
+    value = data_value(p, "p")
     if value is None:
         raise InputError("the required reliability is missing. Give one, as in `param p := 0.95;`.", component="p")
     if not isinstance(value, Real) or not 0 < float(value) <= 1:

@@ -57,16 +57,20 @@ def described(model: Any, name: str) -> set[Hashable]:
     return tabled | set(given(model.component(f"{name}_mean"))) | set(given(model.component(f"{name}_sd")))
 
 
+def read_families(family: Any, keys: Sequence[Hashable]) -> list[str]:
+    named = given(family)
+    usual = named.get(None, family.default() if isinstance(family.default(), str) else "normal")
+    return [str(named.get(key, usual)).lower() for key in keys]
+
+
 def read_marginals(model: Any, name: str, keys: Sequence[Hashable]) -> list[Marginal]:
     mean, sd, family = (model.component(f"{name}_{part}") for part in ("mean", "sd", "family"))
-    means, sds, families = numbers(mean, keys, absent=0), numbers(sd, keys, absent=0, least=0), given(family)
-    usual = families.get(None, family.default() if isinstance(family.default(), str) else "normal")
+    means, sds = numbers(mean, keys, absent=0), numbers(sd, keys, absent=0, least=0)
     tables = _read_tables(model, name, keys)
     marginals: list[Marginal] = []
-    for key, centre, spread in zip(keys, means, sds, strict=True):
-        kind = str(families.get(key, usual)).lower()
+    for key, kind, centre, spread in zip(keys, read_families(family, keys), means, sds, strict=True):
         if kind not in FAMILIES:
-            raise fault(family, key if key in families else None, f"is '{kind}'.{suggest(kind, FAMILIES)}")
+            raise fault(family, key if key in given(family) else None, f"is '{kind}'.{suggest(kind, FAMILIES)}")
         if key in tables and (centre or spread):
             raise fault(mean if centre else sd, key, f"is given beside a table in {name}_probability. Keep one.")
         with about(mean.local_name, key):

@@ -11,7 +11,7 @@ import numpy as np
 
 from stochnet_pyomo.builders.parameters import about, fault, given, label, number, numbers, scalar
 from stochnet_pyomo.builders.periods import declared_periods, refuse_missing_periods
-from stochnet_pyomo.builders.quantities import read_copula, read_marginals, read_scenarios
+from stochnet_pyomo.builders.quantities import read_copula, read_families, read_marginals, read_scenarios
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.copulas import Copula, MatrixCorrelation
 from stochnet_pyomo.probability.marginals import Marginal, Normal, from_moments
@@ -97,8 +97,7 @@ def _coefficient(param: Any) -> float:
 def _with_variances(model: Any, name: str, keys: Sequence[Any], marginals: Sequence[Marginal]) -> list[Marginal]:
     """The diagonal of the covariance matrix may stand in for the standard deviations."""
     covariance, family = model.component(f"{name}_covariance"), model.component(f"{name}_family")
-    entries, families, laws = given(covariance), given(family), list(marginals)
-    usual = families.get(None, family.default() if isinstance(family.default(), str) else "normal")
+    entries, families, laws = given(covariance), read_families(family, keys), list(marginals)
     for at, key in enumerate(keys):
         variance = entries.get(key + key)
         if variance is None:
@@ -107,7 +106,7 @@ def _with_variances(model: Any, name: str, keys: Sequence[Any], marginals: Seque
             raise fault(covariance, key + key, f"is {variance:g}; a variance must be finite and 0 or more.")
         if laws[at].sd and not math.isclose(laws[at].sd ** 2, variance, rel_tol=1e-3):
             raise fault(covariance, key + key, f"is not the square of {label(f'{name}_sd', key)}. Keep one.")
-        if str(families.get(key, usual)).lower() != "normal":
+        if families[at] != "normal":
             raise fault(covariance, key + key, f"needs a normal law. For other families give {name}_correlation.")
         laws[at] = laws[at] if laws[at].sd else from_moments("normal", laws[at].mean, math.sqrt(variance))
     return laws

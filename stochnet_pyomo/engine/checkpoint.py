@@ -13,6 +13,7 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Column, Generator, Requirement, Row
 from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.program import finite_or_none
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.atomic import check_writable, write_atomically
 
@@ -36,11 +37,7 @@ def fingerprint(master: Master, requirements: Iterable[Requirement], run: object
     return digest.hexdigest()
 
 
-def _number(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def _sides(item: Mapping[str, Any]) -> dict[str, float]:
+def _sides(item: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "lower": -math.inf if item["lower"] is None else item["lower"],
         "upper": math.inf if item["upper"] is None else item["upper"],
@@ -61,7 +58,7 @@ class Checkpoint:
                 saved[owner] = {"state": state, "columns": [], "rows": []}
         for (owner, name), at in master.column_at.items():
             if owner in saved:
-                sides = {"lower": _number(program.lower[at]), "upper": _number(program.upper[at])}
+                sides = {"lower": finite_or_none(program.lower[at]), "upper": finite_or_none(program.upper[at])}
                 cost, integer = master.sign * program.cost[at], bool(program.integer[at])
                 saved[owner]["columns"].append({"name": name, "cost": cost, "integer": integer, **sides})
         for at, row in enumerate(master.rows):
@@ -70,7 +67,7 @@ class Checkpoint:
                 items = [column_names.get(column, column) for column in matrix.indices[span].tolist()]
                 saved[row.owner]["rows"].append(
                     {"name": row.name, "validity": row.validity, "meaning": row.meaning, "slope": row.slope}
-                    | {"lower": _number(program.row_lower[at]), "upper": _number(program.row_upper[at])}
+                    | {"lower": finite_or_none(program.row_lower[at]), "upper": finite_or_none(program.row_upper[at])}
                     | {"items": items, "coefficients": matrix.data[span].tolist()}
                 )
         head = {"format": FORMAT, "format_version": VERSION, "fingerprint": self.fingerprint}
@@ -101,7 +98,7 @@ class Checkpoint:
 
 
 def _replay(master: Master, owner: str, generator: Generator, saved: Mapping[str, Any]) -> None:
-    columns = [Column(c["name"], cost=c["cost"], integer=c["integer"], **_sides(c)) for c in saved["columns"]]  # type: ignore[arg-type]
+    columns = [Column(c["name"], cost=c["cost"], integer=c["integer"], **_sides(c)) for c in saved["columns"]]
     master.add_columns(owner, columns)
     rows = []
     for row in saved["rows"]:

@@ -42,6 +42,10 @@ class Findings:
         else:
             self.sampled_bound = max(self.sampled_bound, float(bound.value))
 
+    def forget_bounds(self) -> None:
+        """After a new column has widened the problem."""
+        self.proved_bound = self.sampled_bound = -math.inf
+
     def improved_by(self, design: Checked) -> bool:
         return self.incumbent is None or design.cost < self.incumbent.cost - 1e-12 * abs(self.incumbent.cost)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from stochnet_pyomo.engine.contracts import Column
+from stochnet_pyomo.engine.program import finite_or_none
 
 GENERATED = "generated_by_stochnet"
 
@@ -25,10 +25,6 @@ def remove_generated(model: Any) -> None:
         objective = model.find_component(replaced)
         if objective is not None:
             objective.activate()
-
-
-def _finite(bound: float) -> float | None:
-    return bound if math.isfinite(bound) else None
 
 
 class GeneratedBlocks:
@@ -51,14 +47,14 @@ class GeneratedBlocks:
     def add_row(self, owner: str, name: str, terms: Iterable[tuple[float, Any]], lower: float, upper: float) -> Any:
         rows = self._block(owner).rows
         body = LinearExpression([MonomialTermExpression(term) for term in terms])
-        rows[name] = (body, lower) if lower == upper else (_finite(lower), body, _finite(upper))
+        rows[name] = (body, lower) if lower == upper else (finite_or_none(lower), body, finite_or_none(upper))
         return rows[name]
 
     def add_column(self, owner: str, column: Column) -> Any:
         block = self._block(owner)
         variable = block.columns[column.name]
         variable.domain = pyo.Integers if column.integer else pyo.Reals
-        variable.bounds = (_finite(column.lower), _finite(column.upper))
+        variable.bounds = (finite_or_none(column.lower), finite_or_none(column.upper))
         for name, coefficient in column.rows.items():
             row = block.rows[name]
             body = row.body + float(coefficient) * variable

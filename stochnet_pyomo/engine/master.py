@@ -227,11 +227,6 @@ class Master:
         boxed.set_bounds(np.arange(len(reach)), lower, upper)
         return replace(boxed.solve(**limits), status="unbounded", bound=-math.inf)
 
-    def padded(self, point: Floats) -> Floats:
-        """A point from before the latest columns, with those at the value nearest 0."""
-        rest = slice(len(point), len(self.columns))
-        return np.append(point[: len(self.columns)], np.clip(0.0, self.program.lower[rest], self.program.upper[rest]))
-
     def load(self, point: Floats) -> None:
-        for variable, value in zip(self.columns.variables, self.padded(point).tolist(), strict=True):
+        for variable, value in zip(self.columns.variables, self.program.fit(point).tolist(), strict=True):
             variable.set_value(round(value) if variable.is_integer() else value + 0.0, skip_validation=True)

@@ -108,18 +108,23 @@ class Orchestrator:
             return "infeasible"
         active = {name: g for name, g in self.generators.items() if g.stage in (None, self.stages[0])}
         self._solve_master(list(active.values()))
+        if self.solved.status == "infeasible":
+            active |= {name: self.generators[name] for name in self._pricers if self.generators[name].recovers}
         validity, rows, columns = self.master.validity(), len(self.master.rows), len(self.master.columns)
         self.rejected, self._next_rejected = self._next_rejected, []
         proposals = {name: self._ask(name, "generate", self._solution_for(name)) for name in active}
         busy = [name for name, proposal in proposals.items() if proposal and self._apply(name, proposal)]
         # While columns still price in, the master is a restriction and bounds nothing.
-        pricing = any(active[name].needs_duals for name in busy) and len(self.master.columns) > columns
+        pricing = any(active[name].needs_duals or not isinstance(active[name], Method) for name in busy)
+        pricing = pricing and len(self.master.columns) > columns
         waiting = any(name not in active for name in self._pricers)
         if validity != "restriction" and not pricing and not waiting:
             self.findings.note_bound(Bound(self.solved.bound, validity == "proved"))
         self._log(busy, len(self.master.rows) - rows, len(self.master.columns) - columns)
         if self.solved.status == "infeasible" and not busy:
-            return self._master_infeasible(validity == "proved")
+            return self._master_infeasible(
+                validity == "proved" and all(self.generators[n].recovers for n in self._pricers)
+            )
         if self.findings.infeasible:
             return "infeasible"
         reason = next((rule.reason for rule in self.rules if rule.applies(self.findings.history)), None)
@@ -209,6 +214,8 @@ class Orchestrator:
     def _add(self, name: str, proposal: Proposal) -> int:
         binds = self.generators[name].defines_problem
         added = self.master.add_columns(name, proposal.columns)
+        if added and binds and any(column.rows or column.cost for column in proposal.columns):
+            self.findings.forget_bounds()
         added += self.master.add_rows(name, proposal.rows, binds_designs=binds)
         if added and binds:
             self.findings.keep_only(lambda design: self.verifier.allows(design.point))
@@ -218,12 +225,18 @@ class Orchestrator:
         """Returns whether the generator is still at work."""
         with self._blaming(name):
             added = self._add(name, proposal)
-            # The project's generators know nothing of columns that a user's generator has yet to price in.
-            blind = self._pricers and isinstance(self.generators[name], Method)
-            self.findings.note(replace(proposal, bound=None) if blind else proposal)
+            self.findings.note(self._without_false_proofs(name, proposal))
             checked = proposal.candidate is not None and self._consider(proposal.candidate)
             return bool(added or checked or proposal.unfinished)
         return False
+
+    def _without_false_proofs(self, name: str, proposal: Proposal) -> Proposal:
+        """The project's generators take the rows that bind designs for the problem, which they are not
+        while a user's columns have yet to price in, or when one of them is only a restriction."""
+        unsure = self._pricers or any(row.binds_designs and row.validity != "proved" for row in self.master.rows)
+        if unsure and isinstance(self.generators[name], Method):
+            return replace(proposal, bound=None, infeasible="")
+        return proposal
 
     def _consider(self, candidate: Candidate) -> bool:
         """Verify a candidate that is new and would improve on the incumbent. Returns whether it was both."""

@@ -33,6 +33,11 @@ class Solved:
     reduced_costs: Floats | None = None
 
 
+def finite_or_none(value: float) -> float | None:
+    """How Pyomo and JSON write an absent bound."""
+    return float(value) if math.isfinite(value) else None
+
+
 def power_of_two(size: ArrayLike, slack: float) -> Floats:
     """Exact scale factors: 1 for sizes within `slack` of 1."""
     sizes = np.asarray(size, dtype=float)
@@ -147,6 +152,11 @@ class LinearProgram:
         bounds = (self.row_lower[rows] / unit, self.row_upper[rows] / unit)
         self._check(self._highs.changeRowsBounds(len(rows), rows, *bounds), "set the bounds of rows")
 
+    def fit(self, point: Floats) -> Floats:
+        """A point of an earlier or later program, with any columns that it lacks at the value nearest 0."""
+        rest = np.clip(0.0, self.lower[len(point) :], self.upper[len(point) :])
+        return np.append(point[: len(self.cost)], rest)
+
     def matrix(self) -> sparse.csr_array:
         stored = self._highs.getLp().a_matrix_
         shape = (len(self.row_lower), len(self.cost))
@@ -209,7 +219,7 @@ class LinearProgram:
         if state in (_State.kInfeasible, _State.kUnbounded):
             return Solved("infeasible" if state == _State.kInfeasible else "unbounded")
         if state != _State.kOptimal and state not in _LIMITS:
-            raise StochnetError(f"HiGHS ended with '{self._highs.modelStatusToString(state)}'. Rescale the model.")
+            raise self._failure(state)
         info, solution = self._highs.getInfo(), self._highs.getSolution()
         bound = info.mip_dual_bound * self._cost_unit if mixed else -math.inf
         if state != _State.kOptimal and not (mixed and info.primal_solution_status == 2):
@@ -231,7 +241,12 @@ class LinearProgram:
         self.set_cost(cost)
         if state in _LIMITS:
             return Solved("stopped")
+        if state not in (_State.kOptimal, _State.kInfeasible, _State.kUnboundedOrInfeasible):
+            raise self._failure(state)
         return Solved("unbounded" if state == _State.kOptimal else "infeasible")
+
+    def _failure(self, state: Any) -> StochnetError:
+        return StochnetError(f"HiGHS ended with '{self._highs.modelStatusToString(state)}'. Rescale the model.")
 
     def relaxed(self, rows: Ints) -> Solved:
         """Phase 1: the least total violation of `rows`, with the other rows and the bounds kept."""

@@ -35,14 +35,14 @@ def marginal_costs(
     else:
         return {}
     found = {} if in_p is None or not one_p else {"p": in_p}
-    point = master.padded(design.point)
+    point = master.program.fit(design.point)
     activity = program.matrix() @ point
     for at, (row, dual) in enumerate(zip(master.rows, duals, strict=False)):
         limit = program.row_lower[at] if dual > 0 else program.row_upper[at]
         binds = dual and abs(activity[at] - limit) <= CLOSE * max(abs(limit), 1e-6)
         if row.owner is None and binds and not getattr(row.constraint.parent_component(), "is_definition", False):
             found[row.name] = dual
-    for at in np.flatnonzero(reduced[: master.user_width] < -1e-9 * np.abs(program.cost).max(initial=0)):
+    for at in np.flatnonzero(reduced[: master.user_width] < -1e-9 * np.abs(program.cost).max(initial=0)).tolist():
         if np.isclose(point[at], program.upper[at], rtol=CLOSE):
             found[f"{master.columns.variables[at].name} upper bound"] = reduced[at]
     return {name: master.sign * float(value) + 0.0 for name, value in found.items()}

@@ -43,7 +43,7 @@ class Verifier:
             return None
         if point.ndim != 1 or len(point) < self.master.user_width or not np.isfinite(point).all():
             raise InputError("a candidate must hold a finite value for every variable, like view.point.")
-        program, point = self.master.program, self.master.padded(point)
+        program, point = self.master.program, self.master.program.fit(point)
         # Solver noise would show as 9.999999999999998 in a design, or as a cost just off a whole number.
         tidy = np.array([float(f"{value:.13g}") for value in point])
         tidy = np.where(program.integer & (np.abs(tidy - np.round(tidy)) <= TOLERANCE), np.round(tidy), tidy)
@@ -67,7 +67,7 @@ class Verifier:
     def allows(self, point: Floats) -> bool:
         """Whether the point keeps the bounds, the integrality and the rows that bind every design."""
         program, rows = self.master.program, self.master.design_rows()
-        point = self.master.padded(point)
+        point = self.master.program.fit(point)
         matrix = program.matrix()[rows] if len(rows) else np.zeros((0, len(point)))
         own = np.asarray(abs(matrix).sum(axis=0) > 0) | (np.arange(len(point)) < self.master.user_width)
         activity, slack = matrix @ point, TOLERANCE * (abs(matrix) @ np.abs(point)) + 1e-9

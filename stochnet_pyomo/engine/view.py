@@ -69,7 +69,7 @@ class View:
         """The master's solution: the model's unfixed variables, then the generated columns."""
         if self._solved.point is None:
             raise ValueError("the master has no solution yet; read values in generate, not in start")
-        return self._master.padded(self._solved.point)
+        return self._master.program.fit(self._solved.point)
 
     def value(self, item: Any) -> float:
         """Of a variable, a linear expression, or one of this generator's columns by name."""
@@ -109,7 +109,7 @@ class View:
         constrained = np.isin(entries.col, program.matrix().indices)
         program.offset = 0.0
         for index in np.unique(entries.row[constrained]):
-            program.set_cost(-self._master.padded(capacities.matrix[[index]].toarray()[0]))
+            program.set_cost(-self._master.program.fit(capacities.matrix[[index]].toarray()[0]))
             found = program.solve(integers=False, seconds=self.time_left)
             if found.status == "optimal":
                 most[index] = capacities.offset[index] - found.objective

@@ -101,7 +101,7 @@ class Descent(Method):
         """The priced gradient of one reliability, from a fresh batch."""
         need, pull = self.needs[at], self.pulls[at]
         failures = min(60 + int(space.steered.sum()) / 12, 160)
-        count = int(min(max(pull.mass / pull.allowed, 4) * failures, need.oracle.sample_count(need.p) / 50))
+        count = int(min(max(pull.mass / pull.allowed, 4) * failures, need.oracle.sample_count(need.p) / 80))
         capacities = space.maps[at](self.state["point"])
         band = need.oracle.band(capacities, 0.0, pull.half, view.sampler, f"descent {at} {self.step}", count)
         pull.learn(band, need.oracle, 0.05 * math.sqrt(self._rate() / FIRST_RATE))

@@ -75,7 +75,7 @@ class SupportingHyperplanes(Method):
             normal = np.where(effect > 1e-7 * effect.max(initial=0), tangent.normal, 0.0)
             lower = float(normal @ capacities) + tangent.shortage
             if normal.any() and normal @ space.maps[at](view.point) < lower - 1e-6 * tangent.spread:
-                terms = [(need.capacities[index], normal[index]) for index in np.flatnonzero(normal)]
+                terms = [(need.capacities[index], normal[index]) for index in np.flatnonzero(normal).tolist()]
                 rows.append(
                     Row(
                         f"{need.name} {self.rounds}",

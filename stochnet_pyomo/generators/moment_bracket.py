@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.program import finite_or_none
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.generators.least_capacity import STAGE
 from stochnet_pyomo.probability.bisection import Crossing, crossing
@@ -52,7 +53,7 @@ class MomentBracket(Method):
         scale, terms = self.oracle.scale[0], [(need.capacities[0], 1.0)]
         low = crossing(lambda capacity: bounds(capacity, trees=False).at_most, need.p, scale, PRECISION)
         safe = crossing(lambda capacity: bounds(capacity).at_least, safe_level, scale, PRECISION)
-        ends = {"low": _finite(low.short), "high": _finite(safe.enough), "proved": proved}
+        ends = {"low": finite_or_none(low.short), "high": finite_or_none(safe.enough), "proved": proved}
         details = {"bracket": ends, "bounds": bounds(min(safe.enough, 1e9 * scale))._asdict()}
         low_row = Row(
             "low end",
@@ -69,10 +70,6 @@ class MomentBracket(Method):
             safe_row = Row("safe end", [], 1.0, validity="restriction", meaning=meaning)
         first = Proposal(rows=[low_row], notes=[_in_words(low, safe, proved)], details=details, unfinished=True)
         return [first, Proposal(rows=[safe_row])]
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 def _in_words(low: Crossing, safe: Crossing, proved: bool) -> str:

@@ -22,7 +22,7 @@ from stochnet_pyomo.probability.arrays import Flags
 def network_outcome_mip(
     need: Requirement, oracle: NetworkOracle, listed: Outcomes, node_limit: int | None
 ) -> OutcomeMip:
-    """`listed` holds the outcomes at zero capacity."""
+    """`listed` holds the outcomes at zero capacity. If arcs can fail, no capacity may be negative."""
     return OutcomeMip(listed.weights, need.p, separate=partial(_violated, need, oracle, listed), node_limit=node_limit)
 
 
@@ -44,4 +44,4 @@ def _violated(
         demand = np.where(draws.down[:, down].all(axis=1), demand, min(demand.min(), 0.0))
         name = f"The set of nodes {listing(network.names(members), len(members))}"
         name += f" without {listing([network.arcs[arc] for arc in draws.failing[down]], len(down))}" * bool(down.any())
-        yield Inequality(name, [(need.capacities[at], 1.0) for at in np.flatnonzero(served)], demand)
+        yield Inequality(name, [(need.capacities[at], 1.0) for at in np.flatnonzero(served).tolist()], demand)

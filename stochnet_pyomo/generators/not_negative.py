@@ -11,13 +11,13 @@ from stochnet_pyomo.engine.view import View
 class NotNegative(Method):
     defines_problem = True
 
-    def __init__(self, need: Requirement) -> None:
-        self.need = need
+    def __init__(self, need: Requirement, first: int = 0) -> None:
+        self.need, self.first = need, first
 
     def start(self, view: View) -> Proposal:
         capacities, program = view.capacities(self.need), view.copy_master(cuts=False)
         rows = []
-        for at, capacity in enumerate(self.need.capacities):
+        for at, capacity in enumerate(self.need.capacities[self.first :], self.first):
             terms = capacities.matrix[[at]]
             ends = np.where(terms.data > 0, program.lower[terms.indices], program.upper[terms.indices])
             if capacities.offset[at] + terms.data @ ends < 0:

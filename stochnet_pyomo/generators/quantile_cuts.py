@@ -20,6 +20,7 @@ from stochnet_pyomo.network.oracle import NetworkOracle
 from stochnet_pyomo.network.set_laws import SetLaws
 from stochnet_pyomo.network.system import Built
 from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.sampling import Block
 
 ALL_SETS = 400  # Up to this many connected sets, every one is tried.
@@ -97,8 +98,7 @@ class QuantileCuts(Method):
         slack = self._supplied(self.sets, capacities) - self.laws.quantiles(self.sets)
         self.binding = self.sets[slack <= 0.05 * in_chunks(lambda some: some @ self.system.spread, self.sets)]
         # With one node, certain demand or p = 1, these cuts can be the whole problem.
-        known = self.oracle.exact(capacities)
-        reliable = known is not None and known >= self.need.p - 1e-12
+        reliable = reaches(self.oracle.exact(capacities), self.need.p)
         return Proposal(rows=rows, candidate=Candidate(view.point) if reliable else None)
 
     def _enough(self) -> bool:
@@ -144,7 +144,7 @@ class QuantileCuts(Method):
             names = listing(self.network.names(members))
             who = f"Node {names} needs" if members.sum() == 1 else f"Nodes {names} need"
             meaning = f"{who} {quantile:.6g} of capacity and imports to be served with probability {self.need.p:g}."
-            terms = [(self.need.capacities[at], self.system.best_share[at]) for at in np.flatnonzero(served)]
+            terms = [(self.need.capacities[at], self.system.best_share[at]) for at in np.flatnonzero(served).tolist()]
             rows.append(Row(f"set {names}", terms, quantile, meaning=meaning, slope=self._slope(members, quantile)))
         return rows
 

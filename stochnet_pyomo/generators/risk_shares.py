@@ -14,7 +14,7 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Requirement, Row
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.generators.marginal_quantiles import SupplyRow
-from stochnet_pyomo.probability.estimates import exact_probability
+from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.marginals import Continuous, Normal, Table
 
 SLACK = 1e-7  # Tangents may leave the sum of the shares this far below the truth.
@@ -93,7 +93,7 @@ class RiskShares(Method):
 
     def met(self, view: View) -> bool:
         reliability = self.need.oracle.exact(view.capacities(self.need)(view.point))
-        return exact_probability(reliability or 0.0).low >= self.need.p
+        return reaches(reliability, self.need.p)
 
 
 class ShareBound(Method):

@@ -10,8 +10,13 @@ Surplus = Callable[[float], tuple[float, float]]
 NEWTON_REACH = 0.15
 
 
-def root(surplus: Surplus, guess: float, width: float, resolution: float, *, lower_too: bool) -> float | None:
-    """By secant steps that fall back on doubling and bisection. None if no distance is safe."""
+def root(
+    surplus: Surplus, guess: float, width: float, resolution: float, *, lower_too: bool, patience: int
+) -> float | None:
+    """By secant steps that fall back on doubling and bisection. None if no distance is safe.
+
+    After `patience` tries it settles for the best safe distance that it has.
+    """
     short, safe = -math.inf, math.inf
     distance, previous, flat = guess, None, 0
     for attempt in range(80):
@@ -23,7 +28,7 @@ def root(surplus: Surplus, guess: float, width: float, resolution: float, *, low
                 break
         else:
             short = distance
-        if safe - short <= resolution:
+        if safe - short <= resolution or (attempt >= patience and math.isfinite(safe - short)):
             break
         slope = (value - previous[1]) / (distance - previous[0]) if previous else 0.0
         flat = flat + 1 if previous and value == previous[1] else 0
@@ -43,11 +48,11 @@ def root(surplus: Surplus, guess: float, width: float, resolution: float, *, low
 
 def refined_root(rough: Surplus, full: Surplus, resolution: float, *, smooth: bool, lower_too: bool) -> float | None:
     """The root of `rough`, corrected by `full`. On a smooth curve one Newton step needs no second look."""
-    guess = root(rough, 0.0, 0.1, resolution, lower_too=lower_too)
+    guess = root(rough, 0.0, 0.1, resolution, lower_too=lower_too, patience=20)
     if guess is not None and smooth and lower_too:
         value = full(guess)[0]
         below, middle, above = (rough(guess + step)[0] for step in (-NEWTON_REACH, 0.0, NEWTON_REACH))
         even = 0 < above - below < math.inf and abs(above + below - 2 * middle) < 0.25 * (above - below)
         if even and abs(value) < (above - below) / 2:
             return guess - value * 2 * NEWTON_REACH / (above - below)
-    return root(full, guess or 0.0, 5 * resolution, resolution, lower_too=lower_too)
+    return root(full, guess or 0.0, 5 * resolution, resolution, lower_too=lower_too, patience=4)

@@ -12,7 +12,7 @@ from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.generators import stages
 from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.estimates import exact_probability
+from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.sampling import Block
 
 MOVES_PER_VARIABLE = 1500
@@ -53,6 +53,4 @@ class ScenarioWalk(Method):
         point = space.snap(best + move, steps)
         if point is None or space.objective(point) >= space.objective(best) - 1e-9 * abs(space.objective(best)):
             return None
-        return (
-            point if exact_probability(self.need.oracle.exact(space.maps[0](point)) or 0).low >= self.need.p else None
-        )
+        return point if reaches(self.need.oracle.exact(space.maps[0](point)), self.need.p) else None

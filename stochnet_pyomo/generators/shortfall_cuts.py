@@ -20,8 +20,8 @@ def shortfall_cut(need: Requirement, view: View) -> list[Row]:
     if view.value(need.shortfall) >= shortfall.estimate * (1 - (1e-7 if shortfall.exact else 2e-3)) - 1e-12:
         return []
     kept = np.flatnonzero(falls > 1e-10)
-    terms = [(need.shortfall, 1.0), *((need.capacities[at], falls[at]) for at in kept)]
-    lower = shortfall.estimate + falls[kept] @ capacities[kept]
+    terms = [(need.shortfall, 1.0), *((need.capacities[at], falls[at]) for at in kept.tolist())]
+    lower = shortfall.estimate + float(falls[kept] @ capacities[kept])
     return [Row("shortfall", terms, lower, validity="proved" if shortfall.exact else "sampled")]
 
 

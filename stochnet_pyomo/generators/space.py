@@ -24,7 +24,7 @@ class Space:
         self.program.integer &= not relaxed
         self.cost, self.lower, self.upper = self.program.cost, self.program.lower, self.program.upper
         self.integer: Flags = self.program.integer & (self.lower < self.upper)
-        self.rows = self.program.matrix()
+        self.rows, self.fit = self.program.matrix(), self.program.fit
         self.maps = [view.capacities(need) for need in needs]
         self.matrices = [self._widened(capacities.matrix) for capacities in self.maps]
         self.steered: Flags = np.zeros(len(self.cost), dtype=bool)  # The variables that capacities depend on.
@@ -35,11 +35,6 @@ class Space:
 
     def _widened(self, matrix: sparse.csr_array) -> sparse.csr_array:
         return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], len(self.cost)))
-
-    def fit(self, point: Floats) -> Floats:
-        """A point of an earlier or later master, with the columns of this one."""
-        rest = np.clip(0.0, self.lower[len(point) :], self.upper[len(point) :])
-        return np.append(point[: len(self.cost)], rest)
 
     def _priced(self) -> Iterator[tuple[int, int]]:
         """Each requirement whose expected shortfall is a variable, with that variable's column."""

@@ -12,7 +12,7 @@ from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.generators.roots import refined_root, root
 from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.estimates import exact_probability
+from stochnet_pyomo.probability.estimates import exact_probability, reaches
 
 ROUGH = 1 / 16  # The share of the sample that finds a root roughly.
 ROUNDS = 4  # Through all the requirements, since tuning one may undo another.
@@ -38,7 +38,7 @@ class Tuner:
     def level(self, at: int, point: Floats) -> float:
         """The reliability to aim for: p, plus what a sampled verification needs to be sure of it."""
         need, capacities = self.needs[at], self.space.maps[at](point)
-        if need.oracle.exact(capacities) is not None:
+        if need.oracle.quick_exact(capacities) is not None:
             return need.p
         margin = need.oracle.margin(capacities, need.p, self.counts[at])
         return need.p + min(self.caution * margin, 0.9 * (1 - need.p))
@@ -53,11 +53,11 @@ class Tuner:
     def _measure(self, at: int, point: Floats, share: float) -> tuple[float, float]:
         need, level = self.needs[at], self.level(at, point)
         capacities, count = self.space.maps[at](point), max(1000, int(share * self.counts[at]))
-        known = need.oracle.exact(capacities)
+        known = need.oracle.exact(capacities) if need.p == 1 else need.oracle.quick_exact(capacities)
         if known is not None:
             failure = 1 - exact_probability(known).estimate
             surplus = math.log(max(1 - level, 1e-13) / max(failure, 1e-13))
-            return (max(surplus, 0.0) if exact_probability(known).low >= level else min(surplus, -1e-12)), 1e-7
+            return (max(surplus, 0.0) if reaches(known, level) else min(surplus, -1e-12)), 1e-7
         if need.p == 1:
             return -1.0, 0.0  # No sample can show that nothing ever fails.
         found = need.oracle.sampled(capacities, self.space.view.sampler, f"{self.purpose} {need.name}", count, 0.3)
@@ -104,14 +104,14 @@ class Tuner:
         attempts = [(direction * ~idle, point), (direction, point)] + [(direction, None)] * bool(space.integer.any())
         for heading, integers in attempts:
             oracle = self.needs[at].oracle
-            exact = oracle.exact(space.maps[at](point)) is not None or self.needs[at].p == 1
+            exact = oracle.quick_exact(space.maps[at](point)) is not None or self.needs[at].p == 1
             if integers is not None and not exact:
                 heading = heading * self._e_fold(at, partial(self._along, point, heading, integers))
             path = partial(self._along, point, heading, integers)
             rough, full = (partial(self._surplus_along, at, path, share) for share in (ROUGH, 1.0))
             resolution = 0.02 if integers is None else 1e-9 if exact else 0.004
             if exact or self.counts[at] < 100_000:
-                distance = root(full, 0.0, 0.1, resolution, lower_too=lower_too)
+                distance = root(full, 0.0, 0.1, resolution, lower_too=lower_too, patience=80 if exact else 16)
             else:
                 smooth = integers is not None and oracle.least_band < 0.01
                 distance = refined_root(rough, full, resolution, smooth=smooth, lower_too=lower_too)

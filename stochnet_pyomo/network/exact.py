@@ -27,6 +27,7 @@ class Exact(NamedTuple):
     failure: float
     shortfall: float | None
     work: int  # About the arithmetic that it took, for callers that ration their calls.
+    by_luck: bool = False  # Known only because this design never fails; a nearby one would need samples.
 
 
 class ExactReliability:
@@ -102,7 +103,11 @@ class ExactReliability:
     def _never_fails(self, built: Built) -> Exact | None:
         """Bounded demand, all at its highest with every failing arc down, is the hardest there is."""
         worst = worst_case(built)
-        return None if worst is None or count_failures(built.routes, worst) else Exact(0.0, 0.0, worst.demand.size)
+        return (
+            None
+            if worst is None or count_failures(built.routes, worst)
+            else Exact(0.0, 0.0, worst.demand.size, by_luck=True)
+        )
 
 
 def worst_case(built: Built) -> Draws | None:

@@ -31,7 +31,7 @@ class Verdicts(NamedTuple):
     violated: Flags  # A row a sample: the smallest set whose inequality is short by the whole shortfall.
 
 
-def plain_draws(demand: Floats, supply: ArrayLike = 0.0) -> Draws:
+def plain_draws(demand: Floats, supply: Floats | float = 0.0) -> Draws:
     firm = np.zeros((1, demand.shape[1])) + supply
     return Draws(np.ascontiguousarray(demand, float), firm, np.empty(0, np.int64), np.empty((len(demand), 0), bool))
 
@@ -50,7 +50,7 @@ def check_flows(
     """Test each row of `net_demand` (demand less node capacity) by augmenting paths (2.2, 2.3)."""
     demand = np.atleast_2d(np.asarray(net_demand, dtype=float))
     head = demand[:256]
-    tolerance = TOLERANCE * float(np.maximum(head, 0).sum(axis=1).max() + np.median(np.abs(head)))
+    tolerance = TOLERANCE * float(np.maximum(head, 0).sum(axis=1).max() + 1e-6 * np.abs(head).max())
     spread = head.std(axis=0) + 1e6 * tolerance
     routes = routes_for(network, np.asarray(arc_capacities, dtype=float), head.mean(axis=0), spread, tolerance)
     shortfall, violated = np.zeros(len(demand)), np.zeros(demand.shape, bool)

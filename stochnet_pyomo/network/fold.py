@@ -46,8 +46,8 @@ class Fold:
         self.tables = [tables[node] for node in reversed(random)] + [constant(0.0)] * (2 - len(random))
         self.lowest, self.highest = (subset_sums(np.array([t.values[end] for t in self.tables])) for end in (0, -1))
         last = self.tables[0]
-        beyond = (np.append(np.cumsum((last.probabilities * by)[::-1])[::-1], 0.0) for by in (1.0, last.values))
-        self.pair = (self.tables[1].values, self.tables[1].probabilities, last.values, *beyond)
+        terms = np.pad(np.array([last.probabilities, last.probabilities * last.values]), ((0, 0), (0, 1)))
+        self.beyond = np.ascontiguousarray(np.cumsum(terms[:, ::-1], axis=1)[:, ::-1])
 
     def __call__(self, supplied: Floats, *, shortfall: bool = False) -> Folded | None:
         """`supplied` holds what can serve each subset, in one row or a row each. None if it is too much work."""
@@ -66,10 +66,13 @@ class Fold:
             if failed < 0:
                 return None
             failure += failed
-        work += 2 * len(slacks) * (len(self.tables[0]) + len(self.tables[1]))
+        work += len(slacks) * (len(self.tables[0]) // 8 + len(self.tables[1]))
         if work > MOST_WORK:
             return None
-        failed, unmet = _last_two(slacks, weights, *self.pair, self.tolerance)
+        second, last = self.tables[1], self.tables[0].values
+        failed, unmet = _last_two(
+            slacks, weights, second.values, second.probabilities, last, self.beyond, self.tolerance
+        )
         return Folded(failure + failed, unmet, work)
 
 
@@ -134,11 +137,11 @@ def _last_two(
     values: Floats,
     chances: Floats,
     last: Floats,
-    beyond: Floats,
-    beyond_total: Floats,
+    tails: Floats,
     tolerance: float,
 ) -> tuple[float, float]:
-    """The convolution of two nodes. `beyond` and `beyond_total` are the last one's tail mass and moment."""
+    """The convolution of two nodes. `tails` holds the last one's mass and moment from each value up."""
+    beyond, beyond_total = tails[0], tails[1]
     failure = shortfall = 0.0
     for state in range(len(slacks)):
         at, failed, unmet = len(last), 0.0, 0.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from stochnet_pyomo.probability.sampling import Block, Sampler
 
 Draw = Callable[[Block], tuple[Draws, Ints]]
 CHEAP_BOX = 300_000  # Scenarios times sources, up to which a search can afford a box at every step.
+QUICK_WORK = 40_000_000
 FEW_SOURCES = 40  # With more, some source is nearly always outside the box.
 
 
@@ -40,6 +42,7 @@ class NetworkOracle(Oracle):
         self.discrete = system.demand.discrete
         self.least_band = 0.05 if self.discrete else 1e-3
         self.exactly = ExactReliability(system)
+        self._slow = False
         self._last: tuple[bytes, Exact | None] = (b"", None)
         sources = len(system.demand.random_columns) + len(system.sources) + len(system.failing_arcs)
         self._box_size = sources * len(system.rows) if system.demand.copula is None else 0
@@ -78,7 +81,13 @@ class NetworkOracle(Oracle):
 
     def exact(self, capacities: Floats) -> float | None:
         found = self.exact_result(capacities)
-        return None if found is None else 1 - found.failure
+        # Probabilities are rounded to 12 places, and a design that can fail must not pass for p = 1.
+        return None if found is None else 1 - (max(found.failure, 1e-12) if found.failure else 0.0)
+
+    def quick_exact(self, capacities: Floats) -> float | None:
+        found = None if self._slow else self.exact_result(capacities)
+        self._slow |= found is not None and found.work > QUICK_WORK
+        return None if found is None or found.by_luck or self._slow else self.exact(capacities)
 
     def outcomes(self, built: Built, budget: float = LISTING_BUDGET) -> Outcomes | None:
         """Every outcome, if their number times the size of the network is within `budget`."""
@@ -102,9 +111,12 @@ class NetworkOracle(Oracle):
         built, draw, mass = self.sampling(capacities, searching=True)
         if (listed := self.outcomes(built, LISTING_BUDGET / 10)) is not None:
             total, _, gradient = _unmet(built, listed.draws, listed.rows, listed.weights)
-            return exactly(total), gradient
+            # With new units that fail, the slope is only an average, so cuts from it must not count as proved.
+            convex = self.system.new is None or not self.system.new.outage_rate.any()
+            return replace(exactly(total), exact=convex), gradient
         parts = list(sampler.map(partial(_sampled_unmet, built, draw), purpose, count, self.width))
-        total, squares, gradient = (sum(part[at] for part in parts) for at in range(3))
+        total, squares = sum(part[0] for part in parts), sum(part[1] for part in parts)
+        gradient = np.sum([part[2] for part in parts], axis=0)
         return sample_mean(total, squares, count).times(mass), gradient * mass / count
 
 

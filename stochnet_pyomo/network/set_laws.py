@@ -10,9 +10,9 @@ from scipy import special
 
 from stochnet_pyomo.network.graph import in_chunks
 from stochnet_pyomo.network.system import System
-from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal, Table, constant
-from stochnet_pyomo.probability.sums import SumLaw, lower_tail_mean, sum_law
+from stochnet_pyomo.probability.sums import lower_tail_mean, sum_law
 
 CONVEX_IN_SCORE = ("gamma", "lognorm")  # Their value is a convex function of their normal score.
 
@@ -61,15 +61,51 @@ class SetLaws:
         return np.array([self._known[members.tobytes()] for members in sets])
 
     def _quantile(self, members: Flags) -> float:
-        law = self.law(members)
-        return float(self.floor[members].sum()) if law is None else law.quantile(self.p)
+        """The floor stands in where a copula ties together laws for which no better bound is known."""
+        demand, inside = self.demand, np.flatnonzero(members[self.demand.random_columns])
+        tied = demand.copula is not None and len(inside) > 1
+        if self.p == 1 and not (tied and np.linalg.eigvalsh(self._correlation(inside))[0] < 1e-9):
+            return sum(law.highest for law in self._terms(members))
+        if not tied:
+            return sum_law(self._terms(members)).quantile(self.p)
+        if self.p == 1 or (tangents := self._tangents(inside)) is None:
+            return float(self.floor[members].sum())
+        at_zero, slopes = tangents
+        mean = at_zero.sum() + demand.marginal_mean @ (members & (demand.marginal_sd == 0))
+        spread = math.sqrt(max(slopes @ self._correlation(inside) @ slopes, 0))
+        below = Normal(mean, spread) if spread else constant(mean)
+        return sum_law([below, *self._terms(members, marginals=False)]).quantile(self.p)
+
+    def _correlation(self, inside: Ints) -> Floats:
+        """`inside` holds positions among the random columns."""
+        copula = self.demand.copula
+        return np.eye(len(inside)) if copula is None else copula.correlation(self.demand.random_columns[inside])
+
+    def _loadings(self, inside: Ints, spreads: Floats) -> Floats:
+        """The likeliest normal scores at which the total of `spreads` times the scores is at its quantile."""
+        copula, columns = self.demand.copula, self.demand.random_columns[inside]
+        shared = spreads if copula is None else copula.times_correlation(spreads[None], columns)[0]
+        return self.score * shared / math.sqrt(max(shared @ spreads, 1e-300))
+
+    def _tangents(self, inside: Ints) -> tuple[Floats, Floats] | None:
+        """Normal demands that are never above these, as intercepts and slopes in their scores."""
+        laws = [self.demand.marginals[node] for node in self.demand.random_columns[inside]]
+        if not all(isinstance(law, Normal) or getattr(law, "name", "") in CONVEX_IN_SCORE for law in laws):
+            return None
+        scores = self._loadings(inside, np.array([law.sd for law in laws]))
+        lines = np.array([_tangent(law, score) for law, score in zip(laws, scores, strict=True)]).reshape(-1, 2)
+        return lines[:, 0], lines[:, 1]
 
     @cached_property
     def floor(self) -> Floats:
         """One outcome in which no set's total is above its quantile, so every reliable design serves it."""
-        if self.gaussian and self.p >= 0.5:
-            return self.stress(np.ones((1, self.demand.size), bool))[0] - self.firm
-        singles = np.eye(self.demand.size, dtype=bool)
+        demand, every = self.demand, np.arange(len(self.demand.random_columns))
+        plain = demand.scenarios is None and not self.system.sources and 0.5 <= self.p < 1
+        if plain and (tangents := self._tangents(every)) is not None:
+            floor, (at_zero, slopes) = demand.marginal_mean.copy(), tangents
+            floor[demand.random_columns] = at_zero + slopes * self._loadings(every, slopes)
+            return floor - self.firm
+        singles = (np.arange(demand.size) == node for node in range(demand.size))
         return np.array([sum(lower_tail_mean(law, self.p) for law in self._terms(one)) for one in singles])
 
     def _terms(self, members: Flags, *, marginals: bool = True) -> list[Marginal]:
@@ -77,31 +113,14 @@ class SetLaws:
         offsets = rows.values @ members - self.firm @ members
         laws = [self.demand.marginals[node] for node in np.flatnonzero(members)] if marginals else []
         for source in system.sources:
-            if members[source.node] and source.factor is None:
+            if not members[source.node]:
+                continue
+            if source.factor is None:
                 laws.append(source.law)
-            elif members[source.node]:
+            else:
                 offsets = offsets + source.factor * source.law.lowest
         certain = sum(law.mean for law in laws if law.sd == 0)
         return [Table(offsets + certain, rows.weights), *(law for law in laws if law.sd > 0)]
-
-    def law(self, members: Flags) -> SumLaw | None:
-        """None where a copula ties together laws for which no such bound is known."""
-        demand = self.demand
-        inside = np.flatnonzero(members[demand.random_columns])
-        if demand.copula is None or len(inside) < 2:
-            return sum_law(self._terms(members))
-        laws = [demand.marginals[node] for node in demand.random_columns[inside]]
-        correlation = demand.copula.correlation(demand.random_columns[inside])
-        if self.p == 1:
-            return sum_law(self._terms(members)) if np.linalg.eigvalsh(correlation)[0] > 1e-9 else None
-        if not all(isinstance(law, Normal) or getattr(law, "name", "") in CONVEX_IN_SCORE for law in laws):
-            return None
-        sd = np.array([law.sd for law in laws])
-        scores = self.score * (correlation @ sd) / math.sqrt(max(sd @ correlation @ sd, 1e-300))
-        at_zero, slopes = np.array([_tangent(law, score) for law, score in zip(laws, scores, strict=True)]).T
-        mean = at_zero.sum() + demand.marginal_mean @ (members & (demand.marginal_sd == 0))
-        spread = math.sqrt(max(slopes @ correlation @ slopes, 0))
-        return sum_law([Normal(mean, spread) if spread else constant(mean), *self._terms(members, marginals=False)])
 
 
 def _tangent(law: Marginal, score: float) -> tuple[float, float]:

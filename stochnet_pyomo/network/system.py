@@ -99,7 +99,9 @@ class System:
 
     @cached_property
     def tolerance(self) -> float:
-        return TOLERANCE * float(np.abs(self.demand.mean).sum() + self.spread.sum())
+        mean = self.demand.mean
+        # A huge injection often stands for an unlimited source, and must not hide a lack elsewhere.
+        return TOLERANCE * float(np.maximum(mean, -1e-6 * mean).sum() + self.spread.sum())
 
     @cached_property
     def outages(self) -> RandomVector:
@@ -140,7 +142,7 @@ class Built:
         self.new_units: list[Source] = []
         if (new := system.new) is not None:
             added = nodes - new.existing
-            for node in np.flatnonzero(new.outage_rate * (added > 0)):
+            for node in np.flatnonzero(new.outage_rate * (added > 0)).tolist():
                 share = np.broadcast_to(new.availability[:, node], len(system.rows))
                 law = _units(added[node], new.unit_size[node], new.outage_rate[node])
                 self.new_units.append(Source(node, law, None if (share == 1).all() else share))
@@ -158,7 +160,7 @@ class Built:
         demand = self.system.demand
         if demand.copula is not None:
             return None
-        own = [Source(node, demand.marginals[node]) for node in demand.random_columns]
+        own = [Source(node, demand.marginals[node]) for node in demand.random_columns.tolist()]
         return [*own, *self.system.sources, *self.new_units]
 
     def certain_demand(self) -> Floats:

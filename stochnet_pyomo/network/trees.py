@@ -27,7 +27,7 @@ def tree_failure(built: Built, sources: Sequence[Source]) -> float | None:
         terms[source.node].append(source.table)
     roots = set(range(len(terms))) - {child for child, _, _ in forest}
     links = [(child, parent, room[down], room[down ^ 1]) for child, parent, down in forest]
-    survival = 1.0
+    failure = 0.0
     for node, parent, inward, outward in [*links, *((root, None, 0.0, 0.0) for root in sorted(roots))]:
         request = terms[node][0]  # What the subtree asks of its parent, given that no part of it has failed.
         for term in terms[node][1:]:
@@ -35,9 +35,9 @@ def tree_failure(built: Built, sources: Sequence[Source]) -> float | None:
                 return None
             request = add_tables(request, term)
         served = request.probabilities * (request.values <= inward + system.tolerance)
-        survival *= served.sum()
-        if survival == 0:
-            break
+        if not served.any():
+            return 1.0
+        failure += (1 - failure) * (request.probabilities - served).sum()
         if parent is not None:
             terms[parent].append(Table(np.maximum(request.values, -outward), served))
-    return 1 - survival
+    return float(failure)

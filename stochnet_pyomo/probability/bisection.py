@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from stochnet_pyomo.probability.estimates import exact_probability
+from stochnet_pyomo.probability import estimates
 
 PRECISION = 1e-9
 DOUBLINGS = 60
@@ -23,7 +23,7 @@ def crossing(probability: Callable[[float], float], p: float, scale: float, prec
     """Both ends are capacities that were tried, so they hold even if `probability` is not monotone."""
 
     def reaches(capacity: float) -> bool:
-        return exact_probability(probability(capacity)).low >= p
+        return estimates.reaches(probability(capacity), p)
 
     if reaches(0.0):
         return Crossing(0.0, 0.0)

@@ -37,7 +37,8 @@ class Estimate:
     def __str__(self) -> str:
         """Only the digits that the interval supports, its ends rounded outwards."""
         if self.exact:
-            return f"{self.estimate:.7g} (exact)"
+            # What is just short of certain must not read as 1.
+            return f"{min(self.estimate, 0.9999999) if self.estimate < 1 else self.estimate:.7g} (exact)"
         width = self.high - self.low
         places = min(12, max(0, 1 - math.floor(math.log10(width)))) if 0 < width < math.inf else 4
         unit = 10.0**-places
@@ -56,6 +57,11 @@ def exactly(value: float) -> Estimate:
 def exact_probability(value: float) -> Estimate:
     """Rounded to 12 places, so that a sum of probabilities that equals p is not a hair below it."""
     return exactly(min(1.0, max(0.0, round(float(value), 12))))
+
+
+def reaches(probability: float | None, p: float) -> bool:
+    """Whether an exact probability, if there is one, would pass verification."""
+    return probability is not None and exact_probability(probability).low >= p
 
 
 def proportion(hits: int, samples: int, risk: float = 1 - CONFIDENCE) -> Estimate:

@@ -52,7 +52,8 @@ class Table(Marginal):
         masses = np.asarray(probabilities, dtype=float)
         distinct, position = np.unique(np.asarray(values, dtype=float)[masses > 0], return_inverse=True)
         self.values: Floats = distinct
-        self.probabilities: Floats = np.bincount(position, masses[masses > 0]) / masses.sum()
+        merged = np.bincount(position, masses[masses > 0])
+        self.probabilities: Floats = merged / merged.sum()
         self.cumulative: Floats = np.minimum(np.cumsum(self.probabilities), 1.0)
         self.cumulative[-1] = 1.0
         self.mean = float(self.values @ self.probabilities)

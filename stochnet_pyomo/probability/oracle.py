@@ -77,6 +77,10 @@ class Oracle(ABC):
         """The reliability, if it can be had without sampling."""
         return None
 
+    def quick_exact(self, capacities: Floats) -> float | None:
+        """The same, unless it is too slow for a search to call again and again."""
+        return self.exact(capacities)
+
     def expected_shortfall(
         self, capacities: Floats, sampler: Sampler, *, rough: bool = False
     ) -> tuple[Estimate, Floats]:

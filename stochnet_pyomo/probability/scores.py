@@ -14,6 +14,7 @@ from stochnet_pyomo.probability.marginals import Continuous, Marginal, Table
 NORMAL, TABLE, CURVE = 0, 1, 2
 # Inverting a continuous cdf for each draw is slow, so it is interpolated by cubics on this grid.
 CURVE_POINTS, CURVE_REACH = 1025, 8.0
+FINE_CELLS = 1 << 19  # For a law that cubics cannot follow. Its cdf is then right to within 1e-5.
 
 
 class ScoreMap(NamedTuple):
@@ -27,11 +28,25 @@ class ScoreMap(NamedTuple):
     values: Floats
 
 
+def _is_smooth(law: Continuous, grid: Floats) -> bool:
+    """Whether the cubics have the right rank midway between grid points, as they do not at a gap in a histogram."""
+    if law.name in ("gamma", "lognorm", "uniform"):
+        return True
+    values = law.at_scores(grid)
+    midway = (9 * (values[1:-2] + values[2:-1]) - values[:-3] - values[3:]) / 16
+    return bool(np.abs(law.cdf(midway) - special.ndtr((grid[1:-2] + grid[2:-1]) / 2)).max() < 1e-5)
+
+
 def score_map(marginals: Sequence[Marginal]) -> ScoreMap:
     grid = np.linspace(-CURVE_REACH, CURVE_REACH, CURVE_POINTS)
     kinds, steps, values = [], [np.empty(0)], [np.empty(0)]
     for law in marginals:
-        if isinstance(law, Table):
+        if isinstance(law, Continuous) and not _is_smooth(law, grid):
+            edges = np.linspace(-CURVE_REACH, CURVE_REACH, FINE_CELLS + 1)
+            kinds.append(TABLE)
+            steps.append(np.append(edges[1:-1], np.inf))
+            values.append(law.at_scores((edges[1:] + edges[:-1]) / 2))
+        elif isinstance(law, Table):
             kinds.append(TABLE)
             steps.append(special.ndtri(law.cumulative))
             values.append(law.values)

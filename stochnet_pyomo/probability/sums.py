@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE, Marginal, Normal, Table, constant
@@ -24,24 +25,44 @@ def add_tables(first: Table, second: Table) -> Table:
     return Table(values.round(min(places, 200)), masses, truncated=math.isinf(first.highest + second.highest))
 
 
-def sum_from_below(tables: Sequence[Table]) -> Table:
-    """The law of the sum while it stays small; past that, of a sum rounded down to a grid."""
+def sum_from_below(laws: Sequence[Marginal]) -> Table:
+    """The law of the sum if it is small or on a lattice; otherwise of a sum rounded down to a grid."""
+    tables = [law for law in laws if isinstance(law, Table)]
     total = constant(0.0)
-    for at, table in enumerate(tables):
-        if len(total) * len(table) > (MOST_PAIRS if len(tables) <= 3 else MOST_PAIRS // 20):
-            return _on_grid([total, *tables[at:]])
-        total = add_tables(total, table)
-    return total
+    while tables and len(total) * len(tables[0]) <= (MOST_PAIRS if len(laws) <= 3 else MOST_PAIRS // 1000):
+        total = add_tables(total, tables.pop(0))
+    rest = [*tables, *(law for law in laws if not isinstance(law, Table))]
+    return _on_grid([total, *rest]) if rest else total
 
 
-def _on_grid(tables: Sequence[Table]) -> Table:
-    step = sum(np.ptp(table.values) for table in tables) / (8 * GRID)
-    spectrum = np.ones(8 * GRID + 1, dtype=complex)
-    for table in tables:
-        cells = ((table.values - table.lowest) // step).astype(np.int64)
-        spectrum *= np.fft.rfft(np.bincount(cells, table.probabilities), 16 * GRID)
-    masses = np.fft.irfft(spectrum)[: 8 * GRID + 1]
-    return Table(sum(table.lowest for table in tables) + step * np.arange(len(masses)), masses * (masses > 1e-16))
+def _on_grid(laws: Sequence[Marginal]) -> Table:
+    ends = np.array([law.values[[0, -1]] if isinstance(law, Table) else _body(law) for law in laws])
+    width = float(np.diff(ends).sum())
+    step = _lattice_step(laws)
+    step = step if width <= 8 * GRID * step else width / min(max(1536 * len(laws), GRID), 8 * GRID)
+    size = fft.next_fast_len(int(width / step) + len(laws) + 2, real=True)
+    spectrum = np.ones(size // 2 + 1, dtype=complex)
+    for law, (low, high) in zip(laws, ends, strict=True):
+        if isinstance(law, Table):
+            masses = np.bincount(((law.values - low) / step + 1e-9).astype(np.int64), law.probabilities)
+        else:
+            masses = np.diff(law.cdf(low + step * np.arange(1, int((high - low) / step) + 1)), prepend=0, append=1)
+        spectrum *= fft.rfft(masses, size)
+    masses = fft.irfft(spectrum, size)
+    return Table(ends[:, 0].sum() + step * np.arange(size), masses * (masses > 1e-16))
+
+
+def _body(law: Marginal) -> Floats:
+    return law.quantile([LOST_TAIL, 1 - LOST_TAIL])
+
+
+def _lattice_step(laws: Sequence[Marginal]) -> float:
+    """The largest step, in thousandths, that all the laws' values are apart by multiples of; 0 if none."""
+    tables = [law for law in laws if isinstance(law, Table)]
+    gaps = 1000 * np.concatenate([np.diff(table.values) for table in tables])
+    if len(tables) < len(laws) or not np.allclose(gaps, gaps.round(), rtol=1e-12, atol=0) or gaps.max() > 1e15:
+        return 0.0
+    return float(np.gcd.reduce(gaps.round().astype(np.int64))) / 1000
 
 
 @dataclass(frozen=True)
@@ -56,8 +77,7 @@ class SumLaw:
         return float(self.outer.probabilities @ self.inner.cdf(x - self.outer.values)) + self.slack
 
     def quantile(self, level: float) -> float:
-        if level >= 1:
-            return self.outer.highest + self.inner.highest
+        """For a level below 1."""
         middle = float(self.inner.quantile(level - self.slack))
         low, high = middle + self.outer.lowest, middle + float(self.outer.values[-1])
         while high - low > 1e-15 * max(abs(low), abs(high), self.outer.sd):
@@ -74,14 +94,13 @@ def sum_law(laws: Sequence[Marginal]) -> SumLaw:
     inner: Marginal
     if normals:
         inner = Normal(sum(law.mean for law in normals), math.hypot(*(law.sd for law in normals)))
-    elif others:
+    elif len(others) == 1 and math.prod(map(float, map(len, tables))) <= GRID:
         inner = others.pop()
-    elif tables and math.prod(map(float, map(len, tables))) > GRID and len(tables[-1]) > GRID / 8:
+    elif not others and math.prod(map(float, map(len, tables))) > GRID and len(tables[-1]) > GRID / 8:
         inner = tables.pop()
     else:
-        return SumLaw(constant(0.0), sum_from_below(tables))
-    rounded = [law.discretised(GRID // 4, upward=False, tail=LOST_TAIL) for law in others]
-    return SumLaw(sum_from_below([*tables, *rounded]), inner, LOST_TAIL * len(others))
+        return SumLaw(constant(0.0), sum_from_below([*tables, *others]), LOST_TAIL * len(others))
+    return SumLaw(sum_from_below([*tables, *others]), inner, LOST_TAIL * len(others))
 
 
 def lower_tail_mean(law: Marginal, level: float) -> float:

@@ -50,14 +50,14 @@ def test_sampling_agrees_with_the_fold_of_a_hundred_million_outcomes(data):
     assert 0.3 < sampled.low < oracle.exact(capacities) < sampled.high < 0.999
 
 
-@pytest.mark.parametrize("spare", [0, 12], ids=["plain", "conditional"])
-def test_intervals_cover_as_often_as_they_claim(data, spare):
-    oracle = problem_of(sn.load(data / "eight_node.dat")).oracle
-    capacities = np.array(
-        [56 + spare, 55 + spare, 42 + spare, 62 + spare, 42 + spare, 30 + spare, 37 + spare, 45 + spare, *[10.0] * 14]
-    )
+@pytest.mark.parametrize(
+    ("name", "capacities", "conditional"),
+    [("eight_node", [56, 55, 42, 62, 42, 30, 37, 45, *[10] * 14], False), ("two_areas", [60, 60, 150], True)],
+)
+def test_intervals_cover_as_often_as_they_claim(data, name, capacities, conditional):
+    oracle, capacities = problem_of(sn.load(data / f"{name}.dat")).oracle, np.array(capacities, dtype=float)
     truth = oracle.exact(capacities)
-    assert (oracle.sampling(capacities).mass < 1) == bool(spare)
+    assert (oracle.sampling(capacities).mass < 1) == conditional
     found = [oracle.sampled(capacities, Sampler(seed), "test", 16_000, 0.1) for seed in range(300)]
     covered = sum(estimate.low <= truth <= estimate.high for estimate in found)
     assert stats.binom.cdf(covered, 300, 0.9) > 0.001

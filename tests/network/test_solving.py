@@ -74,8 +74,8 @@ def best_islands(count, p):
     cost, sd = 1 + np.arange(count), 1 + np.arange(count) % 3
 
     def scores(price):
-        rate = lambda z, target: stats.norm.pdf(z) / stats.norm.cdf(z) - target  # noqa: E731
-        return np.array([optimize.brentq(rate, -5, 10, args=(weight / price,)) for weight in cost * sd])
+        rate = lambda z, target: np.exp(stats.norm.logpdf(z) - stats.norm.logcdf(z)) - target  # noqa: E731
+        return np.array([optimize.brentq(rate, -30, 10, args=(weight / price,)) for weight in cost * sd])
 
     price = optimize.brentq(lambda price: stats.norm.cdf(scores(price)).prod() - p, 5, 1e5)
     return cost @ (20 + sd * scores(price)), price / p, sd

@@ -28,6 +28,12 @@ def test_scores_map_to_scipys_quantiles(law):
     assert values == pytest.approx(law.ppf(special.ndtr(scores)), rel=1e-6, abs=1e-7)
 
 
+def test_a_histogram_with_gaps_is_drawn_with_its_own_cdf():
+    law = stats.rv_histogram(([3, 0, 5, 0, 2], [0, 2, 8, 9, 20, 21]), density=False).freeze()
+    draws = RandomVector([from_scipy(law)]).sample(np.random.default_rng(0), 2_000_000)
+    assert [(draws <= 2).mean(), (draws <= 9).mean()] == pytest.approx([0.3, 0.8], abs=1e-3)
+
+
 MATRIX = np.array([[1, 0, 0.5, -0.2], [0, 1, 0, 0], [0.5, 0, 1, 0.3], [-0.2, 0, 0.3, 1]])
 
 
