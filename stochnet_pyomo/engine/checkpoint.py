@@ -17,7 +17,7 @@ from stochnet_pyomo.engine.program import finite_or_none
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.atomic import check_writable, write_atomically
 
-PROGRESS = ("sampled_checks", "design", "effort", "notes", "details")
+PROGRESS = ("sampled_checks", "design", "effort", "proved_bound", "notes", "details")
 FORMAT, VERSION = "stochnet checkpoint", 1
 
 

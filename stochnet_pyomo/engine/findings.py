@@ -8,7 +8,7 @@ from typing import Any
 
 from stochnet_pyomo.engine.contracts import Bound, Candidate, Proposal, Requirement
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.program import Solved
+from stochnet_pyomo.engine.program import Solved, finite_or_none
 from stochnet_pyomo.engine.result import Solution
 from stochnet_pyomo.engine.sensitivity import PRICES, marginal_costs
 from stochnet_pyomo.engine.stopping import Record, relative_gap
@@ -77,9 +77,12 @@ class Findings:
 
     def save(self) -> dict[str, Any]:
         design = None if self.incumbent is None else self.incumbent.point[: self.master.user_width].tolist()
-        return {"design": design, "effort": self.effort, "notes": list(self.notes), "details": self.details}
+        found = {"design": design, "effort": self.effort, "proved_bound": finite_or_none(self.proved_bound)}
+        return found | {"notes": list(self.notes), "details": self.details}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
+        if saved["proved_bound"] is not None:
+            self.note_bound(Bound(saved["proved_bound"], proved=True))
         self.notes.update(dict.fromkeys(saved["notes"]))
         self.details.update(saved["details"])
 

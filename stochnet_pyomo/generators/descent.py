@@ -1,6 +1,6 @@
 """Finds the centre for the supporting hyperplanes by projected stochastic gradient.
 
-It descends cost + price x failure probability along the same normals as the cuts, and steers each price
+It descends cost - price x log reliability along the same normals as the cuts, and steers each price
 so that its failure probability settles on the target. With many capacities this converges where cuts alone
 do not.
 """
@@ -17,7 +17,7 @@ from stochnet_pyomo.engine.sensitivity import PRICES
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.generators import stages
 from stochnet_pyomo.generators.centre import Centre
-from stochnet_pyomo.generators.pull import MEMORY, Pull
+from stochnet_pyomo.generators.pull import MEMORY, Pull, usable_band
 from stochnet_pyomo.generators.rounding import best_rounding
 from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.generators.tuning import Tuner
@@ -49,7 +49,7 @@ class Descent(Method):
         if not self.pulls and not self._begin(view, space):
             self.done = True
             return None
-        for name in ("point", "mean", "power", "momentum", "reduced", "relief"):
+        for name in ("start", "point", "mean", "power", "momentum", "reduced", "relief"):
             self.state[name] = space.fit(self.state[name])
         for name in ("multipliers", "duals"):
             self.state[name] = np.pad(self.state[name], (0, space.rows.shape[0] - len(self.state[name])))
@@ -78,7 +78,7 @@ class Descent(Method):
         if start is None:
             return False
         self.total = int((1 if self._warm_point is None else view.effort) * min(200 + 15 * math.sqrt(count), 700))
-        self.state = {"point": start, "mean": start, "prices": np.zeros(len(self.needs))}
+        self.state = {"start": start, "point": start, "mean": start, "prices": np.zeros(len(self.needs))}
         self.state |= {name: np.zeros(len(start)) for name in ("power", "momentum", "reduced", "relief")}
         self.state |= {name: np.zeros(space.rows.shape[0]) for name in ("multipliers", "duals")}
         self.pulls = [self._first_pull(view, space, tuner, at) for at in range(len(self.needs))]
@@ -88,7 +88,7 @@ class Descent(Method):
         """The price starts where it balances the cost of the variables that are free to move."""
         start, oracle = self.state["point"], self.needs[at].oracle
         capacities, level = space.maps[at](start), tuner.level(at, start)
-        _, half = oracle.quantile(capacities, level, view.sampler, "descent start", tuner.counts[at])
+        half = usable_band(oracle.quantile(capacities, level, view.sampler, "descent start", tuner.counts[at])[1])
         band = oracle.band(capacities, 0.0, half, view.sampler, "descent start", tuner.counts[at])
         slope = np.abs(space.matrices[at].T @ band.gradient)
         moving = tuner.steps * (slope > 0) * (start > space.lower) * (start < space.upper)
@@ -104,8 +104,8 @@ class Descent(Method):
         count = int(min(max(pull.mass / pull.allowed, 4) * failures, need.oracle.sample_count(need.p) / 80))
         capacities = space.maps[at](self.state["point"])
         band = need.oracle.band(capacities, 0.0, pull.half, view.sampler, f"descent {at} {self.step}", count)
-        pull.learn(band, need.oracle, 0.05 * math.sqrt(self._rate() / FIRST_RATE))
-        return pull.price * (space.matrices[at].T @ band.gradient)
+        pull.learn(band, 0.05 * math.sqrt(self._rate() / FIRST_RATE))
+        return space.matrices[at].T @ pull.force(band)
 
     def _rate(self) -> float:
         done = self.step / self.total
@@ -143,8 +143,17 @@ class Descent(Method):
         tuned = best_rounding(self.centre, space, point, effort)
         if tuned is None:
             return Proposal()
-        count = space.steered.sum()
-        cuts_may_help = space.integer.any() or (count <= 12 and space.rows.shape[0] > 0)
+        count, start = space.steered.sum(), self.state["start"]
+        if not space.integer.any() and space.objective(tuned) > space.objective(start) + 0.005 * abs(
+            space.objective(start)
+        ):
+            # The descent went astray, as it can where the reliable set is not convex. Cuts take over.
+            self.centre.point = best_rounding(self.centre, space, start, effort)
+            return Proposal(
+                candidate=None if self.centre.point is None else Candidate(self.centre.point, effort=effort)
+            )
+        cheap = count <= 20 and (all(need.oracle.width <= 100 for need in self.needs) or space.rows.shape[0] > 0)
+        cuts_may_help = space.integer.any() or cheap
         self.centre.point, self.centre.settled = tuned, bool(count > MANY_CAPACITIES or not cuts_may_help)
         in_p = float(self.state["prices"][0]) if self.pulls[0].binds else 0.0
         prices = {"p": in_p, "rows": self.state["duals"].tolist(), "columns": reduced.tolist()}

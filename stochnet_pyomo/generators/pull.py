@@ -14,6 +14,11 @@ from stochnet_pyomo.probability.oracle import BAND_RATIO, Band, Oracle
 MEMORY = 0.01  # The weight of the newest step in running averages.
 
 
+def usable_band(half: float) -> float:
+    """An atom of shortages, as from a certain demand, would shrink the band to nothing; outages would swell it."""
+    return min(max(half, 0.05), 0.35)
+
+
 @dataclass
 class Pull:
     allowed: float  # The failure probability to settle on.
@@ -37,16 +42,21 @@ class Pull:
         """How much of each capacity makes the failures that it governs e times rarer."""
         return self.scale(oracle) * self.half / math.log(BAND_RATIO)
 
-    def learn(self, band: Band, oracle: Oracle, gain: float) -> None:
+    def learn(self, band: Band, gain: float) -> None:
         """Keep the band at its usual share of the samples, and move the price towards the target."""
         self.mass, self.failure = band.mass, self.failure + 3 * MEMORY * (band.above_centre - self.failure)
         self.slope = self.slope + MEMORY * (band.gradient - self.slope)
         self.curvature = self.curvature + MEMORY * (band.curvature - self.curvature)
-        if band.above_centre > self.allowed / 4:
-            widen = min(BAND_RATIO, (1 + 1 / self.allowed) / 2) - band.above_bottom / band.above_centre
-            self.half = max(self.half * math.exp(0.05 * min(max(widen, -1), 1)), oracle.least_band)
+        if self.allowed / 4 < band.above_centre < min(3 * self.allowed, (1 + self.allowed) / 2):
+            widen = min(BAND_RATIO, 0.7 + 0.3 / band.above_centre) - band.above_bottom / band.above_centre
+            self.half = usable_band(self.half * math.exp(0.05 * min(max(widen, -1), 1)))
         excess = (band.above_centre - self.allowed) / (self.allowed * min(1, 2 * (1 - self.allowed)))
         self.price *= math.exp(gain * min(max(excess, -1), 1))
+
+    def force(self, band: Band) -> Floats:
+        """The priced gradient of log reliability, which unlike reliability itself is concave at low p too."""
+        level = 1 - self.allowed
+        return self.price * band.gradient * level / max(1 - band.above_centre, level / 10)
 
     def to_json(self) -> dict[str, Any]:
         return {name: np.asarray(value).tolist() for name, value in asdict(self).items()}

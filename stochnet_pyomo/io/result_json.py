@@ -21,6 +21,8 @@ def read_result(path: str | PathLike[str]) -> dict[str, Any]:
     if not isinstance(stored, dict) or not isinstance(stored.get("design"), dict):
         raise InputError('this JSON has no "design". Give a file that `stochnet solve --json` wrote.', file=path)
     version = stored.get("format_version", FORMAT_VERSION)
-    if not isinstance(version, int) or version > FORMAT_VERSION:
+    if not isinstance(version, int | float):
+        raise InputError(f"format_version must be a number, not {version!r}. Write {FORMAT_VERSION}.", file=path)
+    if version > FORMAT_VERSION:
         raise InputError(f"format_version {version} is from a newer release. Upgrade stochnet-pyomo.", file=path)
     return stored

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.builders import network_auto
-from stochnet_pyomo.generators import tuning
+from stochnet_pyomo.generators import descent, tuning
 
 seeds = st.integers(0, 10**6)
 
@@ -89,6 +89,23 @@ def test_normal_islands_match_the_closed_form(count):
     assert result.lower_bound.value <= optimum <= result.cost <= 1.003 * optimum
     assert (result.status, result.lower_bound.proved) == ("feasible", True)
     assert result.marginal_costs["p"] == pytest.approx(marginal_cost, rel=0.15)
+
+
+def test_the_descent_holds_at_a_low_p():
+    assert sn.solve(islands(12, p=0.3)).cost == pytest.approx(best_islands(12, 0.3)[0], rel=0.003)
+
+
+def test_certain_demands_and_failing_arcs_do_not_throw_the_descent(monkeypatch):
+    def model():
+        built = ring(12)
+        for node in range(0, 12, 2):
+            built.demand_sd[node], built.node_max[node] = 0, 0
+        built.arc_outage_rate.store_values(0.004)
+        return built
+
+    descended = sn.solve(model())
+    monkeypatch.setattr(descent, "FEW_CAPACITIES", 1000)
+    assert descended.cost <= 1.005 * sn.solve(model()).cost
 
 
 def test_one_normal_node_is_solved_exactly():
