@@ -81,3 +81,11 @@ def test_a_stored_checkpoint_resumes(tmp_path):
     stored = json.loads((RELEASED / "result_1.json").read_text())
     result = sn.solve(sn.load(RELEASED / "network_1.dat"), checkpoint=checkpoint)
     assert result.history[0].cost == pytest.approx(stored["cost"])
+
+
+@pytest.mark.parametrize(("version", "complaint"), [(2, "newer release"), ("1", "must be a number")])
+def test_a_result_of_an_unknown_version_is_refused(tmp_path, version, complaint):
+    stored = json.loads((RELEASED / "result_1.json").read_text()) | {"format_version": version}
+    (tmp_path / "result.json").write_text(json.dumps(stored))
+    with pytest.raises(sn.InputError, match=complaint):
+        sn.evaluate(sn.load(RELEASED / "network_1.dat"), tmp_path / "result.json")

@@ -72,7 +72,7 @@ class SetLaws:
             return float(self.floor[members].sum())
         at_zero, slopes = tangents
         mean = at_zero.sum() + demand.marginal_mean @ (members & (demand.marginal_sd == 0))
-        spread = math.sqrt(max(slopes @ self._correlation(inside) @ slopes, 0))
+        spread = math.sqrt(max(float(slopes @ self._correlation(inside) @ slopes), 0))
         below = Normal(mean, spread) if spread else constant(mean)
         return sum_law([below, *self._terms(members, marginals=False)]).quantile(self.p)
 

@@ -43,6 +43,7 @@ def _on_grid(laws: Sequence[Marginal]) -> Table:
     size = fft.next_fast_len(int(width / step) + len(laws) + 2, real=True)
     spectrum = np.ones(size // 2 + 1, dtype=complex)
     for law, (low, high) in zip(laws, ends, strict=True):
+        masses: np.ndarray
         if isinstance(law, Table):
             masses = np.bincount(((law.values - low) / step + 1e-9).astype(np.int64), law.probabilities)
         else:
