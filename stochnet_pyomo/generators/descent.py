@@ -30,6 +30,11 @@ FIRST_RATE, LAST_RATE = 0.7, 0.02  # In e-folds of failure.
 AVERAGED = 0.25  # The last share of the steps, whose mean is the answer.
 
 
+def _step_count(capacities: int) -> float:
+    """More capacities need more steps to settle, but with thousands each step is dear."""
+    return min(230 + 1.8 * capacities, max(700, 1e6 / capacities))
+
+
 class Descent(Method):
     stage = stages.DESCENT
     needs_integers = False
@@ -77,7 +82,7 @@ class Descent(Method):
         start = None if allowed is None else tuner.tune(allowed)
         if start is None:
             return False
-        self.total = int((1 if self._warm_point is None else view.effort) * min(200 + 15 * math.sqrt(count), 700))
+        self.total = int((1 if self._warm_point is None else view.effort) * _step_count(count))
         self.state = {"start": start, "point": start, "mean": start, "prices": np.zeros(len(self.needs))}
         self.state |= {name: np.zeros(len(start)) for name in ("power", "momentum", "reduced", "relief")}
         self.state |= {name: np.zeros(space.rows.shape[0]) for name in ("multipliers", "duals")}
