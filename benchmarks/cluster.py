@@ -16,6 +16,7 @@ from records import BenchmarkError, Findings, Record, Target
 from tracing import Meter, Tracer, replay
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.api.cluster import DaskExecutor
 
 WORKERS, MANY = 2, 64
 WARM_UP = 3.0  # Seconds of a solve that make each process import and load its kernels.
@@ -52,7 +53,7 @@ def on_dask(file: str, limit: float | None) -> Record:
     settings = {"n_workers": WORKERS, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**settings) as cluster, Client(cluster) as client:
         sn.solve(sn.load(file), executor=client, time_limit=WARM_UP)
-        model, meter = sn.load(file), Meter(client.get_executor(pure=False), WORKERS)
+        model, meter = sn.load(file), Meter(DaskExecutor(client), WORKERS)
         result = sn.solve(model, executor=meter, time_limit=limit)
         journey = partial(_seconds_a_task, meter.inner, meter.last_arguments)
         round_trip, dispatch = median(journey(1) for _ in range(21)), median(journey(MANY) for _ in range(3))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from stochnet_pyomo.api.cluster import DaskExecutor
 from stochnet_pyomo.builders.problem import Problem
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.sampling import Sampler
@@ -24,11 +25,11 @@ def make_sampler(rng: Any, executor: Any) -> Sampler:
         seed = int(np.random.default_rng(rng).integers(2**32))
     if executor is None:
         return Sampler(seed)
-    if isinstance(executor, Executor):
-        return Sampler(seed, executor, getattr(executor, "_max_workers", None))
-    if not hasattr(executor, "get_executor"):
-        raise InputError("executor must be a concurrent.futures.Executor or a dask.distributed.Client.")
-    return Sampler(seed, executor.get_executor(pure=False), sum(executor.nthreads().values()))
+    if not isinstance(executor, Executor):
+        if not hasattr(executor, "get_executor"):
+            raise InputError("executor must be a concurrent.futures.Executor or a dask.distributed.Client.")
+        executor = DaskExecutor(executor)
+    return Sampler(seed, executor, getattr(executor, "_max_workers", None))
 
 
 def check_instance(model: Any) -> None:

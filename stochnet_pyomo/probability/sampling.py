@@ -58,6 +58,10 @@ class Sampler:
         self.executor = executor
         self.workers = workers or thread_count()
 
+    def in_process(self) -> Sampler:
+        """The same streams on this process's threads, for jobs that are shorter than the way to a worker."""
+        return self if self.executor is None or isinstance(self.executor, ThreadPoolExecutor) else Sampler(self.seed)
+
     def map(self, task: Callable[[Block], Summary], purpose: str, count: int, width: int) -> Iterator[Summary]:
         """Run `task` on `count` samples of `width` numbers each. It must pickle, to reach a cluster."""
         most = min(max(NUMBERS_IN_BLOCK // max(width, 1), 256), 16384)
