@@ -128,5 +128,6 @@ class Findings:
             return result
         closed = math.isfinite(proved) and relative_gap(design.cost, proved) <= self.gap
         result.status = "optimal" if closed else "feasible"
-        result.marginal_costs = marginal_costs(self.master, last, design, prices, len(self.requirements) == 1)
+        with_p = len(self.requirements) == 1 and self.requirements[0].oracle.smooth_in_p
+        result.marginal_costs = marginal_costs(self.master, last, design, prices, with_p)
         return result

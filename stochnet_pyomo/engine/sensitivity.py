@@ -17,9 +17,9 @@ CLOSE = 0.005  # The duals of a master this near the design's cost speak for the
 
 
 def marginal_costs(
-    master: Master, last: Solved, design: Checked, prices: Mapping[str, Any] | None, one_p: bool
+    master: Master, last: Solved, design: Checked, prices: Mapping[str, Any] | None, with_p: bool
 ) -> dict[str, float]:
-    """Empty for an integer model, whose cost moves in steps. The slope in p needs a single p."""
+    """Empty for an integer model, whose cost moves in steps."""
     program = master.program
     if (program.integer & (program.lower < program.upper)).any():
         return {}
@@ -34,7 +34,7 @@ def marginal_costs(
         in_p = sum(dual * (row.slope or 0.0) for row, dual in priced) if known else None
     else:
         return {}
-    found = {} if in_p is None or not one_p else {"p": in_p}
+    found = {} if in_p is None or not with_p else {"p": in_p}
     point = master.program.fit(design.point)
     activity = program.matrix() @ point
     for at, (row, dual) in enumerate(zip(master.rows, duals, strict=False)):

@@ -41,6 +41,7 @@ class NetworkOracle(Oracle):
         self.width = len(network.nodes) + len(system.sources) + len(system.failing_arcs)
         self.discrete = system.demand.discrete
         self.least_band = 0.05 if self.discrete else 1e-3
+        self.smooth_in_p = not system.demand.partly_discrete
         self.exactly = ExactReliability(system)
         self._slow = False
         self._last: tuple[bytes, Exact | None] = (b"", None)

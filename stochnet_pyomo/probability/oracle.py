@@ -66,6 +66,7 @@ class Oracle(ABC):
     scale: Floats  # For each capacity, a change that matters: about one standard deviation of what it serves.
     width: int  # The numbers in one sample, which sets the size of blocks and how many samples are affordable.
     least_band = 1e-3  # In units of shortage. Discrete data needs a wider band to smooth its steps.
+    smooth_in_p = True  # False where discrete data makes the best cost move in steps, so that it has no slope in p.
     own_tangents = False  # Whether `tangent` is precise enough for cuts alone to converge in many dimensions.
     monotone = True  # Whether more of any capacity never lowers the reliability.
 

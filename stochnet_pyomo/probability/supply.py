@@ -32,7 +32,7 @@ class SupplyOracle(Oracle):
         self.highest = np.array([law.highest for law in self.laws])
         self.stepped: Flags = np.array([isinstance(law, Table) for law in self.laws])
         if (self.stepped & self.random).any():
-            self.least_band = 0.25
+            self.least_band, self.smooth_in_p = 0.25, False
 
     def reach(self, supply: Floats) -> Floats:
         """The most demand that `supply` covers, allowing for a solver's rounding where demand has steps."""

@@ -84,6 +84,12 @@ class RandomVector:
         return all(isinstance(law, Table) for law in self.marginals)
 
     @property
+    def partly_discrete(self) -> bool:
+        """Whether it is discrete, or has a discrete component that is not constant."""
+        tables = np.array([isinstance(law, Table) for law in self.marginals], dtype=bool)
+        return self.discrete or bool((tables & (self.sd > 0)).any())
+
+    @property
     def gaussian(self) -> bool:
         laws = (self.marginals[column] for column in self.random_columns)
         return self.scenarios is None and all(isinstance(law, Normal) for law in laws)

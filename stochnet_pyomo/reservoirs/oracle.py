@@ -38,7 +38,8 @@ class ReservoirOracle(Oracle):
         largest = float((np.abs(demand.mean) + demand.sd).max()) or 1.0
         self.scale = np.maximum(spread, 0.1 * spread.max() + 0.02 * largest)
         self.operation = Operation(initial, fill, np.ones(self.shape), k, ROUNDING * largest)
-        if inflow.discrete and demand.discrete and not data.listable:
+        self.smooth_in_p = not (inflow.discrete and demand.discrete)
+        if not self.smooth_in_p and not data.listable:
             self.least_band = DISCRETE_BAND
         # Water held upstream can be lost to a negative inflow there, or go to a site that could have done without.
         self.monotone = len(initial) == 1 or (k == 1 and not self._loses_water_upstream())

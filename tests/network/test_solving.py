@@ -54,12 +54,17 @@ def test_five_node(data):
     assert (result.status, result.cost) == ("optimal", pytest.approx(95.5))
 
 
-def test_eight_node_beats_the_best_cost_known_before(data):
+def test_eight_node_beats_the_best_cost_known_before_and_prices_its_limits(data):
     result = sn.solve(sn.load(data / "eight_node.dat"))
     assert result.reliability.exact
     assert result.reliability.estimate >= 0.95
     assert result.cost <= 946
     assert result.gap <= 0.03
+    wider = sn.load(data / "eight_node.dat")
+    wider.arc_capacity["L12"].setub(11)
+    saving = sn.solve(wider).cost - result.cost
+    assert result.marginal_costs["arc_capacity[L12] upper bound"] == pytest.approx(saving, rel=0.1)
+    assert "p" not in result.marginal_costs  # With discrete demand the cost rises with p in steps.
 
 
 def islands(count, p=0.9, **attributes):
