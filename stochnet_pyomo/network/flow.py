@@ -54,7 +54,8 @@ def check_flows(
     spread = head.std(axis=0) + 1e6 * tolerance
     routes = routes_for(network, np.asarray(arc_capacities, dtype=float), head.mean(axis=0), spread, tolerance)
     shortfall, violated = np.zeros(len(demand)), np.zeros(demand.shape, bool)
-    parts = max(1, min(threads or thread_count(), demand.size // 100_000))
+    workers = max(1, min(threads or thread_count(), demand.size // 100_000))
+    parts = 1 if workers == 1 else max(workers, demand.size // 500_000)  # Many, so that no thread waits for a slow one.
 
     def fill(part: int) -> None:
         span = slice(part * len(demand) // parts, (part + 1) * len(demand) // parts)
@@ -63,7 +64,7 @@ def check_flows(
     if parts == 1:
         fill(0)
     else:
-        with ThreadPoolExecutor(parts) as pool:
+        with ThreadPoolExecutor(workers) as pool:
             list(pool.map(fill, range(parts)))
     return Verdicts(shortfall == 0, shortfall, violated)
 
