@@ -17,7 +17,7 @@ from processes import run_function
 from records import Findings, Record, Target
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.builders.gale_hoffman import network_of, reduced_inequalities
+from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of, reduced_inequalities
 
 MOST_MEGABYTES = 2000
 Work = Callable[[float], tuple[str, bool]]  # From a time limit to the outcome, and whether the job was done.

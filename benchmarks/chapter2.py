@@ -18,8 +18,8 @@ import numpy as np
 from scipy import spatial, stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.builders.gale_hoffman import network_of, reduced_inequalities
-from stochnet_pyomo.builders.network import network_from_graph
+from stochnet_pyomo.problems.network.builder import network_from_graph
+from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of, reduced_inequalities
 
 DATA = Path(__file__).resolve().parent.parent / "data"
 KINDS = (

@@ -83,7 +83,7 @@ CASES = {
 
 
 def run(name: str) -> tuple[str, bool]:
-    for module in ("api.solving", "io.load", "builders.k_out_of_n", "builders.reservoirs"):
+    for module in ("api.solving", "io.load", "problems.k_out_of_n.builder", "problems.reservoirs.builder"):
         import_module(f"stochnet_pyomo.{module}")
     case, start = CASES[name], time.perf_counter()
     result = sn.solve(case.build(), method=case.method)

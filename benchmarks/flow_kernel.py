@@ -15,10 +15,10 @@ from records import BenchmarkError, Findings, Record, Target
 from scipy.sparse import csgraph, csr_array
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.builders.gale_hoffman import network_of
-from stochnet_pyomo.network.flow import check_flows
-from stochnet_pyomo.network.graph import Network
 from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.problems.network.flows.flow import check_flows
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
 
 OUR_SAMPLES, SCIPY_SAMPLES, REPEATS = 200_000, 5_000, 5
 

@@ -7,7 +7,14 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-MODULES = ("api.solving", "api.evaluating", "io.load", "builders.k_out_of_n", "builders.network", "builders.reservoirs")
+MODULES = (
+    "api.solving",
+    "api.evaluating",
+    "io.load",
+    "problems.k_out_of_n.builder",
+    "problems.network.builder",
+    "problems.reservoirs.builder",
+)
 
 
 def after_imports(work: Callable[[], Any]) -> tuple[Any, float]:

@@ -9,8 +9,8 @@ import numpy as np
 from records import Record, spread
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.builders.gale_hoffman import network_of
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
 
 SEED = 987_654_321
 SAMPLES = 1_000_000

@@ -11,9 +11,9 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from records import Record
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.builders.gale_hoffman import network_of
-from stochnet_pyomo.builders.transformations.scenario_form import scenario_form
-from stochnet_pyomo.network.graph import Network
+from stochnet_pyomo.modelling.transformations.scenario_form import scenario_form
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
 
 # On ieee30 the interior point method beats the default simplex, and a design needs no basis.
 LINEAR = {"solver": "ipm", "run_crossover": "choose"}

@@ -21,4 +21,4 @@ def model_for(problem: object) -> Any:
         raise InputError(f"the kind of problem is not given. Add `param problem := NAME;`, one of {listing(PROBLEMS)}.")
     if problem not in PROBLEMS:
         raise InputError(f"'{problem}' is not a kind of problem.{suggest(problem, PROBLEMS)}", component="problem")
-    return getattr(import_module(f"{__package__}.{PROBLEMS[str(problem)]}"), f"{problem}_model")()
+    return getattr(import_module(f"{__package__}.problems.{PROBLEMS[str(problem)]}.builder"), f"{problem}_model")()

@@ -19,8 +19,8 @@ _PLUGINS = {
     "pyomo.core.base.transformation": (
         "TransformationFactory",
         [
-            ("stochnet.big_m", "builders.transformations.big_m:BigM", "Chance constraints as a scenario MIP"),
-            ("stochnet.cvar", "builders.transformations.cvar:CVaR", "Chance constraints as a scenario CVaR LP"),
+            ("stochnet.big_m", "modelling.transformations.big_m:BigM", "Chance constraints as a scenario MIP"),
+            ("stochnet.cvar", "modelling.transformations.cvar:CVaR", "Chance constraints as a scenario CVaR LP"),
         ],
     ),
 }

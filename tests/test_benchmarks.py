@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.builders.gale_hoffman import network_of
-from stochnet_pyomo.network.graph import Network
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
 
 FOLDER = Path(__file__).resolve().parent.parent / "benchmarks"
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the suite needs Linux or macOS")

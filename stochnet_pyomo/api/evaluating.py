@@ -9,10 +9,10 @@ from typing import Any
 
 from stochnet_pyomo.api.explaining import check_samples, joined_indices
 from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler
-from stochnet_pyomo.builders.component import chance_blocks
-from stochnet_pyomo.builders.problem import Problem
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.result_json import read_result
+from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.report.result import Evaluation
 

@@ -8,8 +8,8 @@ from numbers import Integral, Number
 from typing import Any
 
 from stochnet_pyomo.api.options import by_constraint
-from stochnet_pyomo.builders.problem import Problem
 from stochnet_pyomo.errors import LimitError
+from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.oracle import MOST_SAMPLES
 from stochnet_pyomo.probability.sampling import Sampler
 

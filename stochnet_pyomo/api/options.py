@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.api.cluster import DaskExecutor
-from stochnet_pyomo.builders.problem import Problem
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.sampling import Sampler
 
 

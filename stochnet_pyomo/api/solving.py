@@ -9,13 +9,13 @@ from typing import Any
 
 from stochnet_pyomo.api.explaining import IndexFinder
 from stochnet_pyomo.api.options import by_constraint, check_instance, check_not_negative, kind_of, make_sampler
-from stochnet_pyomo.builders.component import chance_blocks
-from stochnet_pyomo.builders.methods import method_generators, user_generators
-from stochnet_pyomo.builders.problem import Problem
 from stochnet_pyomo.engine.contracts import Generator
 from stochnet_pyomo.engine.orchestrator import Orchestrator, Settings
 from stochnet_pyomo.engine.result import GeneratorError, Solution
 from stochnet_pyomo.engine.stopping import Clock, Record
+from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.methods import method_generators, user_generators
+from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.report.result import Result
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.component import chance_blocks
 from stochnet_pyomo.errors import InputError, LimitError, suggest
+from stochnet_pyomo.modelling.component import chance_blocks
 
 MOST_POINTS = 1000
 USUAL_COUNT = 10

@@ -29,8 +29,8 @@ def inequalities(
 ) -> None:
     """Eliminate redundant Gale-Hoffman inequalities, and list those that remain."""
     options.check_outputs([file], json_out)
-    from stochnet_pyomo.builders.gale_hoffman import network_of, reduced_inequalities
-    from stochnet_pyomo.network.elimination import MOST_PROGRAMS, MOST_SETS
+    from stochnet_pyomo.problems.network.inequalities.elimination import MOST_PROGRAMS, MOST_SETS
+    from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of, reduced_inequalities
 
     instance = options.load_instance(file, overrides)
     with naming(file):

@@ -32,11 +32,11 @@ def points(
 ) -> None:
     """List the p-efficient points of a network's demand."""
     options.check_outputs([file], json_out, csv_out)
-    from stochnet_pyomo.builders.gale_hoffman import network_of
-    from stochnet_pyomo.builders.point_list import list_points
     from stochnet_pyomo.files.atomic import write_atomically
     from stochnet_pyomo.files.csv_text import csv_text
-    from stochnet_pyomo.probability.efficient_points import MOST_POINTS
+    from stochnet_pyomo.probability.points.efficient_points import MOST_POINTS
+    from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
+    from stochnet_pyomo.problems.network.inequalities.point_list import list_points
 
     instance = options.load_instance(file, overrides)
     with naming(file):

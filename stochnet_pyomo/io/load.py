@@ -12,11 +12,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.catalogue import model_for
-from stochnet_pyomo.builders.component import chance_blocks
-from stochnet_pyomo.builders.parameters import text
+from stochnet_pyomo.catalogue import model_for
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.dat import instantiate, read_dat
+from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.parameters import text
 
 
 def load(

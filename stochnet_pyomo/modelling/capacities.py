@@ -15,8 +15,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.parameters import fault, number, numbers
 from stochnet_pyomo.errors import suggest
+from stochnet_pyomo.modelling.parameters import fault, number, numbers
 from stochnet_pyomo.probability.arrays import Floats
 
 

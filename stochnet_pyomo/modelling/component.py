@@ -12,9 +12,9 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
-from stochnet_pyomo.builders.problem import Problem
 from stochnet_pyomo.engine.generated import GENERATED
 from stochnet_pyomo.errors import StochnetError
+from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.estimates import Estimate
 
 MakeProblem = Callable[..., Problem]

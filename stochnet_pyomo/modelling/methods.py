@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import entry_points
 from typing import Any
 
-from stochnet_pyomo.builders.problem import Problem
 from stochnet_pyomo.engine.contracts import Generator, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError, listing, suggest
-from stochnet_pyomo.generators.centre import Centre
-from stochnet_pyomo.generators.master_solution import MasterSolution
-from stochnet_pyomo.generators.repair import Repair
-from stochnet_pyomo.generators.search import search_generators
+from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.search.design.repair import Repair
+from stochnet_pyomo.search.design.shared_centre import Centre
+from stochnet_pyomo.search.design.standard_generators import search_generators
+from stochnet_pyomo.search.master_solution import MasterSolution
 
 ENTRY_POINTS = "stochnet_pyomo.generators"
 

@@ -7,10 +7,10 @@ from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
-from stochnet_pyomo.builders.arguments import data_value, is_keyed
-from stochnet_pyomo.builders.parameters import fault, given
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.probability.failure_runs import FailureRule
+from stochnet_pyomo.modelling.arguments import data_value, is_keyed
+from stochnet_pyomo.modelling.parameters import fault, given
+from stochnet_pyomo.probability.periods.failure_runs import FailureRule
 from stochnet_pyomo.probability.vector import RandomVector
 
 DATE_LIKE = 100_000  # Numbers such as 202412 and 202501 are neighbours, though they differ by more than 1.

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.arguments import data_value
 from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.modelling.arguments import data_value
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Sampler
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.parameters import about, fault, given, label, number, numbers, scalar, text
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.modelling.parameters import about, fault, given, label, number, numbers, scalar, text
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.copulas import CommonCorrelation, Copula, LagCorrelation, MatrixCorrelation
 from stochnet_pyomo.probability.marginals import FAMILIES, Marginal, Table, from_moments

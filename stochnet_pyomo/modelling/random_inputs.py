@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.builders.arguments import data_value, is_keyed
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.modelling.arguments import data_value, is_keyed
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.copulas import MatrixCorrelation
 from stochnet_pyomo.probability.marginals import Marginal, constant, from_moments, from_scipy

@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.probability.estimates import Estimate, exactly
+from stochnet_pyomo.problems.network.report.network_plot import draw_network
 from stochnet_pyomo.report import canvas
 from stochnet_pyomo.report.canvas import ADDED, EXISTING, FAILING, INK, PLAIN, axes, label_periods, legend_above, short
-from stochnet_pyomo.report.network_plot import draw_network
 from stochnet_pyomo.report.parts import Part
 from stochnet_pyomo.report.summary import cost_names
 from stochnet_pyomo.report.tables import set_name

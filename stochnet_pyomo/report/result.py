@@ -86,7 +86,7 @@ class Presented:
 
     def plot_network(self, ax: Any = None, *, constraint: str | None = None, positions: Any = None) -> Any:
         """Existing and added capacity, and the bottlenecks. `positions` may give each node's (x, y)."""
-        from stochnet_pyomo.report.network_plot import draw_network
+        from stochnet_pyomo.problems.network.report.network_plot import draw_network
 
         return draw_network(choose_part(self.explain(), constraint, "network"), ax, positions)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
+from stochnet_pyomo.search import stages
 
 
 class MasterSolution(Method):

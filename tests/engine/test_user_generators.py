@@ -29,7 +29,7 @@ def test_a_lazy_constraint_gives_what_the_written_one_does(covering, demand):
 
 
 def test_the_documented_decomposition_against_the_full_model(root):
-    page, names = (root / "docs" / "plugins.md").read_text(encoding="utf-8"), {}
+    page, names = (root / "docs" / "how-to" / "plugins.md").read_text(encoding="utf-8"), {}
     for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL)[:2]:
         exec(block, names)
     full, days = names["m"].clone(), names["days"]

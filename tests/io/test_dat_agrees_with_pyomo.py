@@ -5,7 +5,7 @@ import re
 import pyomo.environ as pyo
 import pytest
 
-from stochnet_pyomo.builders.catalogue import model_for
+from stochnet_pyomo.catalogue import model_for
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.dat import instantiate, read_dat
 from stochnet_pyomo.io.load import model_from_file

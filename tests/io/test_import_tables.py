@@ -97,7 +97,7 @@ def test_faults(run, options, changed, message):
 
 
 def test_the_documented_rts_gmlc_command(imported, third_party, monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs" / "importing.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "how-to" / "importing.md").read_text(encoding="utf-8")
     command = manual[manual.index("stochnet import tables --nodes bus.csv") :].split(" -o ")[0]
     monkeypatch.chdir(third_party / "public" / "rts_gmlc")
     grid = imported(*shlex.split(command.replace("\\\n", " "))[2:])

@@ -11,8 +11,8 @@ from stochnet_pyomo.probability.estimates import Estimate, proportion
 from stochnet_pyomo.probability.marginals import FAMILIES, Normal, Table, constant, from_moments, from_scipy
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.scores import score_map, write_values
-from stochnet_pyomo.probability.sums import sum_from_below, sum_law
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below, sum_law
 
 
 @pytest.mark.parametrize("family", FAMILIES)

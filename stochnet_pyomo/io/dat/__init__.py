@@ -1,4 +1,4 @@
-"""A strict reader for Pyomo's data syntax. docs/dat-syntax.md states what it accepts."""
+"""A strict reader for Pyomo's data syntax. docs/reference/dat-syntax.md states what it accepts."""
 
 from stochnet_pyomo.io.dat.dat_file import DatFile
 from stochnet_pyomo.io.dat.instance import instantiate

@@ -11,10 +11,10 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.transformation import Transformation
 from pyomo.core.expr.numvalue import is_fixed
 
-from stochnet_pyomo.builders.component import chance_blocks
-from stochnet_pyomo.builders.transformations.scenario_form import ScenarioForm, scenario_form
 from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.transformations.scenario_form import ScenarioForm, scenario_form
 
 
 class ScenarioTransformation(Transformation):

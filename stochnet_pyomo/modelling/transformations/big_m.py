@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from stochnet_pyomo.builders.transformations.base import ScenarioTransformation, at_least, delivered
-from stochnet_pyomo.builders.transformations.scenario_form import ScenarioForm
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.modelling.transformations.base import ScenarioTransformation, at_least, delivered
+from stochnet_pyomo.modelling.transformations.scenario_form import ScenarioForm
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE
 

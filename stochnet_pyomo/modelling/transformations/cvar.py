@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.transformations.base import ScenarioTransformation, at_least, delivered
-from stochnet_pyomo.builders.transformations.scenario_form import ScenarioForm
+from stochnet_pyomo.modelling.transformations.base import ScenarioTransformation, at_least, delivered
+from stochnet_pyomo.modelling.transformations.scenario_form import ScenarioForm
 
 
 class CVaR(ScenarioTransformation):

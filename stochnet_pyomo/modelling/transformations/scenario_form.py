@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.builders.k_out_of_n_problem import KOutOfNProblem
-from stochnet_pyomo.builders.network_problem import NetworkProblem
-from stochnet_pyomo.builders.problem import Problem
-from stochnet_pyomo.builders.supply_problem import SupplyProblem
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.network.graph import Network
-from stochnet_pyomo.network.outcomes import list_outcomes, outcome_count
-from stochnet_pyomo.network.system import Built, merged
+from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.marginals import TIE
-from stochnet_pyomo.probability.period_oracle import drawn_needs
+from stochnet_pyomo.probability.periods.oracle import drawn_needs
 from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.problems.k_out_of_n.problem import KOutOfNProblem
+from stochnet_pyomo.problems.network.adequacy.outcomes import list_outcomes, outcome_count
+from stochnet_pyomo.problems.network.adequacy.system import Built, merged
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.problem import NetworkProblem
+from stochnet_pyomo.problems.supply.problem import SupplyProblem
 
 SAMPLES = 500
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.law_stacks import COARSE, FINE, LawStack, fingerprint, kind_of
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table
+from stochnet_pyomo.probability.periods.law_stacks import COARSE, FINE, LawStack, fingerprint, kind_of
 
 ROUNDING = 1e-11  # A need this little above a capacity, relatively, is rounding error and counts as met.
 MOST_EVALUATIONS = 50_000_000

@@ -7,11 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.failure_runs import FailureRule
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
-from stochnet_pyomo.probability.period_chances import PeriodChances, shaved
+from stochnet_pyomo.probability.periods.chances import PeriodChances, shaved
+from stochnet_pyomo.probability.periods.failure_runs import FailureRule
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
 

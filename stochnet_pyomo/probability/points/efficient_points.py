@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from stochnet_pyomo.errors import InputError, LimitError
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.joint_cdf import JointCdf, joint_cdf
+from stochnet_pyomo.probability.points.joint_cdf import JointCdf, joint_cdf
 from stochnet_pyomo.probability.vector import RandomVector
 
 MOST_POINTS = 100_000

@@ -18,8 +18,8 @@ from scipy import special
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.levels import Levels, candidate_levels, shifted_cdf
 from stochnet_pyomo.probability.marginals import TIE
+from stochnet_pyomo.probability.points.levels import Levels, candidate_levels, shifted_cdf
 from stochnet_pyomo.probability.vector import RandomVector
 
 STRONGEST_FACTOR = 0.999  # A stronger correlation would need too many quadrature nodes.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.joint_cdf import IndependentCdf
+from stochnet_pyomo.probability.points.joint_cdf import IndependentCdf
 
 MOST_STATES = 100_000
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.component import chance_block
-from stochnet_pyomo.builders.k_out_of_n_problem import KOutOfNProblem
-from stochnet_pyomo.builders.parameters import fault, number, numbers, text
-from stochnet_pyomo.builders.periods import declared_periods, refuse_missing_periods
-from stochnet_pyomo.builders.quantities import declare_quantity, read_quantity
+from stochnet_pyomo.modelling.component import chance_block
+from stochnet_pyomo.modelling.parameters import fault, number, numbers, text
+from stochnet_pyomo.modelling.periods import declared_periods, refuse_missing_periods
+from stochnet_pyomo.modelling.quantities import declare_quantity, read_quantity
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.k_out_of_n.problem import KOutOfNProblem
 
 QUANTITIES = ("supply", "demand", "extra_supply")
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.ceiling import Ceiling
-from stochnet_pyomo.generators.least_capacity import STAGE, Floor
-from stochnet_pyomo.probability.gamma_relaxation import GammaRelaxation
-from stochnet_pyomo.probability.period_oracle import PeriodOracle
+from stochnet_pyomo.probability.periods.oracle import PeriodOracle
+from stochnet_pyomo.problems.k_out_of_n.gamma_relaxation import GammaRelaxation
+from stochnet_pyomo.search.bounds.ceiling import Ceiling
+from stochnet_pyomo.search.bounds.least_capacity import STAGE, Floor
 
 PRECISION = 1e-6
 

@@ -17,7 +17,7 @@ from scipy import fft, special
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Continuous, Marginal
-from stochnet_pyomo.probability.period_oracle import PeriodOracle
+from stochnet_pyomo.probability.periods.oracle import PeriodOracle
 
 GRID_POINTS = 1 << 18  # Of the total delivery.
 TAIL = 1e-13

@@ -11,10 +11,10 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement, Row
 from stochnet_pyomo.engine.program import finite_or_none
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.least_capacity import STAGE
 from stochnet_pyomo.probability.bisection import Crossing, crossing
-from stochnet_pyomo.probability.period_bounds import ReliabilityBounds, independent_bounds, listed_bounds
-from stochnet_pyomo.probability.period_oracle import PeriodOracle, drawn_needs
+from stochnet_pyomo.probability.periods.oracle import PeriodOracle, drawn_needs
+from stochnet_pyomo.problems.k_out_of_n.period_bounds import ReliabilityBounds, independent_bounds, listed_bounds
+from stochnet_pyomo.search.bounds.least_capacity import STAGE
 
 SAMPLED_NUMBERS = 5_000_000
 PRECISION = 1e-7

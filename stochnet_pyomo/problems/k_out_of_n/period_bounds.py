@@ -12,8 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from stochnet_pyomo.probability.arrays import Flags, Floats, kernel
-from stochnet_pyomo.probability.failure_runs import FailureRule
-from stochnet_pyomo.probability.union_bounds import (
+from stochnet_pyomo.probability.periods.failure_runs import FailureRule
+from stochnet_pyomo.problems.k_out_of_n.union_bounds import (
     Triples,
     cherry_tree_bound,
     event_intersections,

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.builders.inputs import random_vector
-from stochnet_pyomo.builders.periods import failure_rule, periods_of
-from stochnet_pyomo.builders.problem import Plan, Problem, target
 from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.errors import InputError, listing
-from stochnet_pyomo.generators.ceiling import Ceiling
-from stochnet_pyomo.generators.gamma_bound import GammaBound
-from stochnet_pyomo.generators.least_capacity import Floor, LeastCapacity
-from stochnet_pyomo.generators.moment_bracket import MomentBracket
-from stochnet_pyomo.generators.not_negative import NotNegative
+from stochnet_pyomo.modelling.periods import failure_rule, periods_of
+from stochnet_pyomo.modelling.problem import Plan, Problem, target
+from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.period_oracle import PeriodOracle
+from stochnet_pyomo.probability.periods.oracle import PeriodOracle
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.k_out_of_n.gamma_bound import GammaBound
+from stochnet_pyomo.problems.k_out_of_n.moment_bracket import MomentBracket
+from stochnet_pyomo.search.bounds.ceiling import Ceiling
+from stochnet_pyomo.search.bounds.least_capacity import Floor, LeastCapacity
+from stochnet_pyomo.search.not_negative import NotNegative
 
 NUMBERS_FOR_INDICES = 30_000_000
 

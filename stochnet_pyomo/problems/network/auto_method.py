@@ -6,20 +6,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stochnet_pyomo.builders.problem import Plan
 from stochnet_pyomo.engine.contracts import Generator, Requirement
-from stochnet_pyomo.generators.ceiling import Ceiling
-from stochnet_pyomo.generators.cover_polish import CoverPolish
-from stochnet_pyomo.generators.level_bound import LevelBound
-from stochnet_pyomo.generators.network_outcomes import network_outcome_mip
-from stochnet_pyomo.generators.polish import Polish
-from stochnet_pyomo.generators.quantile_cuts import QuantileCuts
-from stochnet_pyomo.network.levels import levels_of
-from stochnet_pyomo.network.oracle import NetworkOracle
-from stochnet_pyomo.network.set_laws import SetLaws
-from stochnet_pyomo.network.system import Built
+from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.problems.network.adequacy.levels import levels_of
+from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
+from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
+from stochnet_pyomo.problems.network.adequacy.system import Built
+from stochnet_pyomo.problems.network.generators.cover_polish import CoverPolish
+from stochnet_pyomo.problems.network.generators.level_annealing import Polish
+from stochnet_pyomo.problems.network.generators.level_bound import LevelBound
+from stochnet_pyomo.problems.network.generators.outcome_inequalities import network_outcome_mip
+from stochnet_pyomo.problems.network.generators.quantile_cuts import QuantileCuts
+from stochnet_pyomo.search.bounds.ceiling import Ceiling
 
 FEW_OUTCOMES = 1500  # Up to here the exact MIP runs; past DIRECT_OUTCOMES, after a search and under a node limit.
 DIRECT_OUTCOMES = 300

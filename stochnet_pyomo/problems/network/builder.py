@@ -8,15 +8,15 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from stochnet_pyomo.builders.component import chance_block
-from stochnet_pyomo.builders.inputs import in_order
-from stochnet_pyomo.builders.network_data import ARCS, NODES, declare_network, read_study, read_target
-from stochnet_pyomo.builders.network_graph import graph_data, study_of_graph
-from stochnet_pyomo.builders.network_problem import NetworkProblem
-from stochnet_pyomo.builders.network_study import Study
-from stochnet_pyomo.builders.parameters import number, numbers, text
 from stochnet_pyomo.engine.generated import GENERATED
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.modelling.component import chance_block
+from stochnet_pyomo.modelling.parameters import number, numbers, text
+from stochnet_pyomo.modelling.random_inputs import in_order
+from stochnet_pyomo.problems.network.from_graph import graph_data, study_of_graph
+from stochnet_pyomo.problems.network.problem import NetworkProblem
+from stochnet_pyomo.problems.network.study import Study
+from stochnet_pyomo.problems.network.vocabulary import ARCS, NODES, declare_network, read_study, read_target
 
 
 def network_design_model() -> Any:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.inputs import in_order, random_vector
-from stochnet_pyomo.builders.network_study import Study
 from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.network.graph import Network
-from stochnet_pyomo.network.system import System
+from stochnet_pyomo.modelling.random_inputs import in_order, random_vector
+from stochnet_pyomo.problems.network.adequacy.system import System
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.study import Study
 
 
 def _edges(graph: Any) -> list[tuple[tuple[Hashable, ...], dict[str, Any]]]:

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from stochnet_pyomo.builders.network_auto import auto_plan
-from stochnet_pyomo.builders.network_study import Study
-from stochnet_pyomo.builders.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.errors import InputError, listing
-from stochnet_pyomo.generators.not_negative import NotNegative
-from stochnet_pyomo.generators.shortfall_cuts import ShortfallCuts
-from stochnet_pyomo.network.indices import adequacy
-from stochnet_pyomo.network.oracle import NetworkOracle
-from stochnet_pyomo.network.system import Built, merged
+from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal, constant
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.network.adequacy.indices import adequacy
+from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
+from stochnet_pyomo.problems.network.adequacy.system import Built, merged
+from stochnet_pyomo.problems.network.auto_method import auto_plan
+from stochnet_pyomo.problems.network.study import Study
+from stochnet_pyomo.search.design.shortfall_cuts import ShortfallCuts
+from stochnet_pyomo.search.not_negative import NotNegative
 
 MODEL_LIMITS = "Flows are transport flows: there are no impedances or losses, and nothing is stored between periods."
 
@@ -49,7 +49,7 @@ class NetworkProblem(Problem):
         if method == "auto":
             plan = auto_plan(self.requirement, self.oracle, self._explain, alone=alone, signed=signed)
         else:
-            from stochnet_pyomo.builders.point_methods import point_plan
+            from stochnet_pyomo.problems.network.inequalities.point_methods import point_plan
 
             plan = point_plan(self, method)
         priced = [] if self.requirement.shortfall is None or not plan.complete else [ShortfallCuts(self.requirement)]

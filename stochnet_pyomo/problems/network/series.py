@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.builders.parameters import fault, given
 from stochnet_pyomo.files.table import Table, read_table
+from stochnet_pyomo.modelling.parameters import fault, given
 from stochnet_pyomo.probability.arrays import Floats
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from stochnet_pyomo.network.system import System
 from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.problems.network.adequacy.system import System
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.parameters import fault, given, number, numbers, positions, text
-from stochnet_pyomo.builders.quantities import check_sum
-from stochnet_pyomo.builders.series import Series
 from stochnet_pyomo.errors import suggest
-from stochnet_pyomo.network.system import Source, merged
+from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, text
+from stochnet_pyomo.modelling.quantities import check_sum
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.problems.network.adequacy.system import Source, merged
+from stochnet_pyomo.problems.network.series import Series
 
 
 def declare_units(model: Any) -> None:

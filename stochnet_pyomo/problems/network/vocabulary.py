@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.capacities import Capacities
-from stochnet_pyomo.builders.inputs import random_vector
-from stochnet_pyomo.builders.network_study import Study
-from stochnet_pyomo.builders.network_units import declare_units, read_units
-from stochnet_pyomo.builders.parameters import fault, given, number, numbers, positions, scalar, text
-from stochnet_pyomo.builders.quantities import declare_quantity, described, read_copula, read_marginals, read_scenarios
-from stochnet_pyomo.builders.series import Series
 from stochnet_pyomo.errors import InputError, LimitError, suggest
-from stochnet_pyomo.network.graph import Network
-from stochnet_pyomo.network.system import NewCapacity, System
+from stochnet_pyomo.modelling.capacities import Capacities
+from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, scalar, text
+from stochnet_pyomo.modelling.quantities import declare_quantity, described, read_copula, read_marginals, read_scenarios
+from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
+from stochnet_pyomo.problems.network.adequacy.system import NewCapacity, System
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.series import Series
+from stochnet_pyomo.problems.network.study import Study
+from stochnet_pyomo.problems.network.units import declare_units, read_units
 
 NODES = Capacities("node", "node_capacity", "NODES")
 ARCS = Capacities("arc", "arc_capacity", "ARCS")

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.builders.arguments import data_value, is_keyed
-from stochnet_pyomo.builders.inputs import in_order, random_vector
-from stochnet_pyomo.builders.periods import periods_of
-from stochnet_pyomo.builders.reservoir_problem import ReservoirProblem
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.modelling.arguments import data_value, is_keyed
+from stochnet_pyomo.modelling.periods import periods_of
+from stochnet_pyomo.modelling.random_inputs import in_order, random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.copulas import Copula, MatrixCorrelation
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
-from stochnet_pyomo.reservoirs.records import Record, RecordedInflow, ResampledYears
+from stochnet_pyomo.problems.reservoirs.problem import ReservoirProblem
+from stochnet_pyomo.problems.reservoirs.records.record import Record, RecordedInflow, ResampledYears
 
 Keys = Sequence[Hashable]
 

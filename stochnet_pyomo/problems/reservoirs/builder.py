@@ -7,22 +7,22 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.capacities import Capacities
-from stochnet_pyomo.builders.component import chance_block
-from stochnet_pyomo.builders.parameters import given, number, numbers, text
-from stochnet_pyomo.builders.periods import declared_periods
-from stochnet_pyomo.builders.quantities import declare_quantity
-from stochnet_pyomo.builders.reservoir_dependence import (
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.modelling.capacities import Capacities
+from stochnet_pyomo.modelling.component import chance_block
+from stochnet_pyomo.modelling.parameters import given, number, numbers, text
+from stochnet_pyomo.modelling.periods import declared_periods
+from stochnet_pyomo.modelling.quantities import declare_quantity
+from stochnet_pyomo.problems.reservoirs.arguments import reservoir_problem
+from stochnet_pyomo.problems.reservoirs.dependence import (
     QUANTITIES,
     declare_dependence,
     read_joint_copula,
     read_vector,
     refuse_dependence,
 )
-from stochnet_pyomo.builders.reservoir_inputs import reservoir_problem
-from stochnet_pyomo.builders.reservoir_problem import ReservoirProblem
-from stochnet_pyomo.builders.reservoir_record import declare_record, read_record
-from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.problems.reservoirs.problem import ReservoirProblem
+from stochnet_pyomo.problems.reservoirs.records.vocabulary import declare_record, read_record
 
 CAPACITIES = Capacities("capacity", "capacity", "RESERVOIRS")
 

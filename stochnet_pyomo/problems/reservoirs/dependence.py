@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.builders.parameters import about, fault, given, label, number, numbers, scalar
-from stochnet_pyomo.builders.periods import declared_periods, refuse_missing_periods
-from stochnet_pyomo.builders.quantities import read_copula, read_families, read_marginals, read_scenarios
+from stochnet_pyomo.modelling.parameters import about, fault, given, label, number, numbers, scalar
+from stochnet_pyomo.modelling.periods import declared_periods, refuse_missing_periods
+from stochnet_pyomo.modelling.quantities import read_copula, read_families, read_marginals, read_scenarios
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.copulas import Copula, MatrixCorrelation
 from stochnet_pyomo.probability.marginals import Marginal, Normal, from_moments
-from stochnet_pyomo.probability.series_copula import SeriesCorrelation
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.reservoirs.series_copula import SeriesCorrelation
 
 QUANTITIES = ("inflow", "demand")
 BY_SERIES = ("lag_correlation", "common_site_correlation", "site_correlation")

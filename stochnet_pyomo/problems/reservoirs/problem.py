@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.builders.periods import failure_rule
-from stochnet_pyomo.builders.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.errors import InputError, listing
-from stochnet_pyomo.generators.ceiling import Ceiling
-from stochnet_pyomo.generators.least_capacity import Floor, LeastCapacity
-from stochnet_pyomo.generators.not_negative import NotNegative
-from stochnet_pyomo.generators.notes import Notes
-from stochnet_pyomo.generators.reservoir_ceiling import ReservoirCeiling
-from stochnet_pyomo.generators.scenario_walk import ScenarioWalk
-from stochnet_pyomo.generators.schedule_search import ScheduleSearch
+from stochnet_pyomo.modelling.periods import failure_rule
+from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.reservoirs.indices import site_indices
-from stochnet_pyomo.reservoirs.limits import storage_limit
-from stochnet_pyomo.reservoirs.oracle import ReservoirOracle
-from stochnet_pyomo.reservoirs.records import RecordedInflow
-from stochnet_pyomo.reservoirs.schedules import count_minimal_schedules, keeps_rule
+from stochnet_pyomo.problems.reservoirs.records.record import RecordedInflow
+from stochnet_pyomo.problems.reservoirs.store_first.ceiling import ReservoirCeiling
+from stochnet_pyomo.problems.reservoirs.store_first.indices import site_indices
+from stochnet_pyomo.problems.reservoirs.store_first.limits import storage_limit
+from stochnet_pyomo.problems.reservoirs.store_first.oracle import ReservoirOracle
+from stochnet_pyomo.problems.reservoirs.store_first.schedule_search import ScheduleSearch
+from stochnet_pyomo.problems.reservoirs.store_first.schedules import count_minimal_schedules, keeps_rule
+from stochnet_pyomo.search.bounds.ceiling import Ceiling
+from stochnet_pyomo.search.bounds.least_capacity import Floor, LeastCapacity
+from stochnet_pyomo.search.design.scenario_walk import ScenarioWalk
+from stochnet_pyomo.search.not_negative import NotNegative
+from stochnet_pyomo.search.notes import Notes
 
 NOT_CONVEX = "With k above 1 the reliable designs need not form a convex set, so a cheaper one may exist elsewhere."
 MOST_COUNTED = 10_000_000  # Steps spent on counting schedules, which serves only to inform.

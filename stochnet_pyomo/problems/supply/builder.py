@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
-from stochnet_pyomo.builders.arguments import data_value, is_keyed
-from stochnet_pyomo.builders.component import chance_block
-from stochnet_pyomo.builders.problem import target
-from stochnet_pyomo.builders.supply_problem import SupplyProblem
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.modelling.arguments import data_value, is_keyed
+from stochnet_pyomo.modelling.component import chance_block
+from stochnet_pyomo.modelling.problem import target
+from stochnet_pyomo.problems.supply.problem import SupplyProblem
 
 
 def ChanceConstraint(*index_sets: Any, supply: Any, demand: Any, p: Any, weights: Any = None) -> Any:

@@ -7,11 +7,11 @@ from typing import Any
 
 from stochnet_pyomo.engine.contracts import Proposal, Requirement
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.demand_box import DemandBox, Service
-from stochnet_pyomo.generators.point_choice import Disjunctive
-from stochnet_pyomo.probability.efficient_points import push_down
-from stochnet_pyomo.probability.joint_cdf import joint_cdf
+from stochnet_pyomo.probability.points.efficient_points import push_down
+from stochnet_pyomo.probability.points.joint_cdf import joint_cdf
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.search.points.demand_box import DemandBox, Service
+from stochnet_pyomo.search.points.point_choice import Disjunctive
 
 
 class _EachSupply(Service):

@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from stochnet_pyomo.builders.inputs import random_vector
-from stochnet_pyomo.builders.parameters import label
-from stochnet_pyomo.builders.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.engine.contracts import Generator, Requirement
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.generators.ceiling import Ceiling
-from stochnet_pyomo.generators.centre import Centre
-from stochnet_pyomo.generators.efficient_choice import EfficientChoice
-from stochnet_pyomo.generators.hyperplanes import SupportingHyperplanes
-from stochnet_pyomo.generators.marginal_quantiles import MarginalQuantiles, SupplyRow
-from stochnet_pyomo.generators.outcome_mip import Inequality, OutcomeMip
-from stochnet_pyomo.generators.repair import Repair
-from stochnet_pyomo.generators.risk_shares import RiskShares, ShareBound, ShareDesign
-from stochnet_pyomo.generators.separable_steps import SeparableSteps
+from stochnet_pyomo.modelling.parameters import label
+from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
+from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.probability.smooth_supply import CorrelatedOracle, log_concave_above, supply_oracle
+from stochnet_pyomo.problems.supply.efficient_choice import EfficientChoice
+from stochnet_pyomo.problems.supply.marginal_quantiles import MarginalQuantiles, SupplyRow
+from stochnet_pyomo.problems.supply.risk_shares import RiskShares, ShareBound, ShareDesign
+from stochnet_pyomo.problems.supply.separable_steps import SeparableSteps
+from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle, log_concave_above, supply_oracle
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.bounds.ceiling import Ceiling
+from stochnet_pyomo.search.bounds.outcome_mip import Inequality, OutcomeMip
+from stochnet_pyomo.search.design.hyperplanes import SupportingHyperplanes
+from stochnet_pyomo.search.design.repair import Repair
+from stochnet_pyomo.search.design.shared_centre import Centre
 
 # The scenario MIP has a row for each demand above its quantile. Up to the first count it is solved outright;
 # up to the second, after a search and under a node limit.

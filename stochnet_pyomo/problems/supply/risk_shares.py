@@ -13,9 +13,9 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Requirement, Row
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.marginal_quantiles import SupplyRow
 from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.marginals import Continuous, Normal, Table
+from stochnet_pyomo.problems.supply.marginal_quantiles import SupplyRow
 
 SLACK = 1e-7  # Tangents may leave the sum of the shares this far below the truth.
 LP_TOLERANCE = 4e-9

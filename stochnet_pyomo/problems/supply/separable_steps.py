@@ -18,10 +18,10 @@ from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Require
 from stochnet_pyomo.engine.program import LinearProgram, Solved
 from stochnet_pyomo.engine.sensitivity import PRICES
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.generators.centre import Centre
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.smooth_supply import CorrelatedOracle
+from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.design.shared_centre import Centre
 
 MOST_STEPS = 40
 STEP_EFFORT = 1 / 32  # The share of a full sample that measures the reliability at each step.

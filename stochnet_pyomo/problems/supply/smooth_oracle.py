@@ -17,8 +17,8 @@ from stochnet_pyomo.probability.arrays import Floats, kernel
 from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal
 from stochnet_pyomo.probability.oracle import Tangent
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.probability.supply import SupplyOracle
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.supply.oracle import SupplyOracle
 
 # scipy families whose density is log-concave or falling, or whose log cdf is concave by direct calculation.
 _LOG_CONCAVE = frozenset(

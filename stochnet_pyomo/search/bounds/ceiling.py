@@ -9,9 +9,9 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.search import stages
 
 RISK = 1e-9  # Of calling a problem infeasible on samples when it is not.
 AMPLE = 1e6  # An unlimited capacity stands at this many times the total spread.

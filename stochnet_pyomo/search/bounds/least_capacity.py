@@ -9,8 +9,8 @@ from typing import Any
 
 from stochnet_pyomo.engine.contracts import Method, Proposal, Row
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
 from stochnet_pyomo.probability.bisection import PRECISION, crossing, rise_with_p
+from stochnet_pyomo.search import stages
 
 # After the ceiling, which explains an unreachable p better than an infeasible master does.
 STAGE = stages.CEILING + 1

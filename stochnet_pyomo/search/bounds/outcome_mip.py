@@ -15,9 +15,9 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Column, Method, Proposal, Row
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.marginals import TIE, Table
+from stochnet_pyomo.search import stages
 
 RISK_UNIT = 1e4  # The knapsack row is scaled up so that the solver's tolerance is a negligible probability.
 

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from stochnet_pyomo.engine.contracts import Requirement
-from stochnet_pyomo.generators.roots import refined_root, root
-from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import exact_probability, reaches
+from stochnet_pyomo.search.design.design_space import Space
+from stochnet_pyomo.search.design.root_finding import refined_root, root
 
 ROUGH = 1 / 16  # The share of the sample that finds a root roughly.
 ROUNDS = 4  # Through all the requirements, since tuning one may undo another.

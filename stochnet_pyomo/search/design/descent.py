@@ -15,13 +15,13 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
 from stochnet_pyomo.engine.sensitivity import PRICES
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.generators.centre import Centre
-from stochnet_pyomo.generators.pull import MEMORY, Pull, usable_band
-from stochnet_pyomo.generators.rounding import best_rounding
-from stochnet_pyomo.generators.space import Space
-from stochnet_pyomo.generators.tuning import Tuner
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.design.boundary_tuning import Tuner
+from stochnet_pyomo.search.design.design_space import Space
+from stochnet_pyomo.search.design.reliability_price import MEMORY, Pull, usable_band
+from stochnet_pyomo.search.design.rounding import best_rounding
+from stochnet_pyomo.search.design.shared_centre import Centre
 
 FEW_CAPACITIES = 5  # With fewer, cuts alone are quick.
 MANY_CAPACITIES = 100  # With more, cuts add nothing to the descent even in a MIP.

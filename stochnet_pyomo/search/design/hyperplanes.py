@@ -10,12 +10,12 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Row
 from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.generators.centre import Centre
-from stochnet_pyomo.generators.shortfall_cuts import shortfall_cut
-from stochnet_pyomo.generators.space import Space
-from stochnet_pyomo.generators.tuning import Tuner
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.design.boundary_tuning import Tuner
+from stochnet_pyomo.search.design.design_space import Space
+from stochnet_pyomo.search.design.shared_centre import Centre
+from stochnet_pyomo.search.design.shortfall_cuts import shortfall_cut
 
 CUT_EFFORT = 1 / 16
 SAMPLED_GAP = 5e-4  # Sampled cuts cannot tell costs apart more finely than about this.

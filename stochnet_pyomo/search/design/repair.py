@@ -6,9 +6,9 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.centre import Centre
-from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.search.design.design_space import Space
+from stochnet_pyomo.search.design.shared_centre import Centre
 
 MOST_REPAIRS = 6
 HURRIED = 1 / 16  # The share of the usual samples that is spent after time has run out.

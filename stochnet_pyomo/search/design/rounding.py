@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from stochnet_pyomo.generators.centre import Centre
-from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.search.design.design_space import Space
+from stochnet_pyomo.search.design.shared_centre import Centre
 
 LOWERING = (1.0, 4.0, 30.0)  # From rounding to the nearest whole number to rounding nearly everything up.
 

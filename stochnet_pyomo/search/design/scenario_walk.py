@@ -9,11 +9,11 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.generators.space import Space
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.design.design_space import Space
 
 MOVES_PER_VARIABLE = 1500
 MOVES_WITH_ROWS = 150  # Each of these takes a solve of the model.

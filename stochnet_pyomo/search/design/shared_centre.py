@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from stochnet_pyomo.engine.contracts import Requirement
-from stochnet_pyomo.generators.space import Space
-from stochnet_pyomo.generators.tuning import Tuner
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.search.design.boundary_tuning import Tuner
+from stochnet_pyomo.search.design.design_space import Space
 
 
 class Centre:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement, Row
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
+from stochnet_pyomo.search import stages
 
 MOST_SAMPLED_CUTS = 150
 

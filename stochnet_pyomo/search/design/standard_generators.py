@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from stochnet_pyomo.engine.contracts import Generator, Requirement
-from stochnet_pyomo.generators.centre import Centre
-from stochnet_pyomo.generators.descent import Descent
-from stochnet_pyomo.generators.hyperplanes import SupportingHyperplanes
-from stochnet_pyomo.generators.repair import Repair
+from stochnet_pyomo.search.design.descent import Descent
+from stochnet_pyomo.search.design.hyperplanes import SupportingHyperplanes
+from stochnet_pyomo.search.design.repair import Repair
+from stochnet_pyomo.search.design.shared_centre import Centre
 
 
 def search_generators(needs: Sequence[Requirement], *, cuts: bool = True) -> list[Generator]:

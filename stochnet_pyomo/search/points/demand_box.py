@@ -12,9 +12,9 @@ import pyomo.environ as pyo
 
 from stochnet_pyomo.engine.contracts import Column, Method, Proposal, Row, Validity
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.joint_cdf import JointCdf
+from stochnet_pyomo.probability.points.joint_cdf import JointCdf
+from stochnet_pyomo.search import stages
 
 
 class DemandBox:

@@ -10,11 +10,11 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Column, Proposal, Row
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError
-from stochnet_pyomo.generators.demand_box import BoxMethod, Service
-from stochnet_pyomo.generators.pricing import Pricing
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.efficient_points import efficient_choices
-from stochnet_pyomo.probability.joint_cdf import JointCdf
+from stochnet_pyomo.probability.points.efficient_points import efficient_choices
+from stochnet_pyomo.probability.points.joint_cdf import JointCdf
+from stochnet_pyomo.search.points.demand_box import BoxMethod, Service
+from stochnet_pyomo.search.points.pricing import Pricing
 
 EXACT_ROUNDS = 200  # After these, a column must gain more than the user's gap: the last digits take longest.
 MEMORIES = (0.5, 0.8, 0.95)  # Prices swing from round to round, and their running means find better columns.

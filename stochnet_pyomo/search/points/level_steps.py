@@ -11,7 +11,7 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Column, Proposal, Row
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf
+from stochnet_pyomo.probability.points.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf
 
 # Risks are rounded down to this share of the whole, which loses no point. `excluding` removes what slips in.
 GRAIN = 1e-7

@@ -9,10 +9,10 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Column, Proposal, Row
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.demand_box import BoxMethod, Service
-from stochnet_pyomo.generators.level_steps import climbs, excluding, step_program
 from stochnet_pyomo.probability.arrays import Ints
-from stochnet_pyomo.probability.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf
+from stochnet_pyomo.probability.points.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf
+from stochnet_pyomo.search.points.demand_box import BoxMethod, Service
+from stochnet_pyomo.search.points.level_steps import climbs, excluding, step_program
 
 
 class Disjunctive(BoxMethod):

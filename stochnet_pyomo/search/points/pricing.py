@@ -10,10 +10,10 @@ import numpy as np
 from stochnet_pyomo.engine.linear import as_matrix
 from stochnet_pyomo.engine.program import LinearProgram
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.level_steps import climbs, excluding, step_program
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf
-from stochnet_pyomo.probability.knapsack import Knapsack, Priced
+from stochnet_pyomo.probability.points.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf
+from stochnet_pyomo.probability.points.knapsack import Knapsack, Priced
+from stochnet_pyomo.search.points.level_steps import climbs, excluding, step_program
 
 
 class Pricing(ABC):

@@ -10,9 +10,9 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Proposal, Row
 from stochnet_pyomo.engine.program import LinearProgram
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.demand_box import BoxMethod, Service
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.joint_cdf import JointCdf
+from stochnet_pyomo.probability.points.joint_cdf import JointCdf
+from stochnet_pyomo.search.points.demand_box import BoxMethod, Service
 
 TOLERANCE = 1e-9  # In heights, which run from 0 to 1.
 POINTS_A_ROUND = 20

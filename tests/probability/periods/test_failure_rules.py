@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stochnet_pyomo.probability.failure_runs import FailureRule
-from stochnet_pyomo.probability.period_bounds import independent_bounds, listed_bounds
+from stochnet_pyomo.probability.periods.failure_runs import FailureRule
+from stochnet_pyomo.problems.k_out_of_n.period_bounds import independent_bounds, listed_bounds
 
 
 def holds(rule, failed):

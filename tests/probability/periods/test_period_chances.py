@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from stochnet_pyomo.probability.marginals import constant, from_scipy
-from stochnet_pyomo.probability.period_chances import PeriodChances
+from stochnet_pyomo.probability.periods.chances import PeriodChances
 
 ZERO = constant(0.0)
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from stochnet_pyomo import InputError
-from stochnet_pyomo.probability import union_bounds as bounds
+from stochnet_pyomo.problems.k_out_of_n import union_bounds as bounds
 
 
 @st.composite

@@ -7,10 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from random_networks import random_arcs, shortfall_by_networkx, violation, worst_violation
 
-from stochnet_pyomo.network.attribution import attribute
-from stochnet_pyomo.network.connected import connected_sets
-from stochnet_pyomo.network.flow import Draws, check_flows, count_failures, find_shortages, plain_draws, routes_for
-from stochnet_pyomo.network.graph import Network
+from stochnet_pyomo.problems.network.flows.attribution import attribute
+from stochnet_pyomo.problems.network.flows.connected import connected_sets
+from stochnet_pyomo.problems.network.flows.flow import (
+    Draws,
+    check_flows,
+    count_failures,
+    find_shortages,
+    plain_draws,
+    routes_for,
+)
+from stochnet_pyomo.problems.network.flows.graph import Network
 
 seeds = st.integers(0, 10**6)
 

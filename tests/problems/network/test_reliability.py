@@ -6,12 +6,12 @@ from random_networks import problem_of, random_case
 from scipy import stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.network.conditioning import OutsideBox
-from stochnet_pyomo.network.flow import verdicts
-from stochnet_pyomo.network.set_laws import SetLaws
-from stochnet_pyomo.network.system import Built, merged
-from stochnet_pyomo.network.trees import tree_failure
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.problems.network.adequacy.conditioning import OutsideBox
+from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
+from stochnet_pyomo.problems.network.adequacy.system import Built, merged
+from stochnet_pyomo.problems.network.adequacy.trees import tree_failure
+from stochnet_pyomo.problems.network.flows.flow import verdicts
 
 seeds = st.integers(0, 10**6)
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stochnet_pyomo.reservoirs.limits import hopeless
-from stochnet_pyomo.reservoirs.policy import Operation, failures, traces
-from stochnet_pyomo.reservoirs.shortages import shortages
+from stochnet_pyomo.problems.reservoirs.store_first.limits import hopeless
+from stochnet_pyomo.problems.reservoirs.store_first.policy import Operation, failures, traces
+from stochnet_pyomo.problems.reservoirs.store_first.shortages import shortages
 
 
 def by_the_book(capacity, initial, inflow, demand):

@@ -8,7 +8,12 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.reservoirs.schedules import count_minimal_schedules, keeps_rule, made_minimal, minimal_schedules
+from stochnet_pyomo.problems.reservoirs.store_first.schedules import (
+    count_minimal_schedules,
+    keeps_rule,
+    made_minimal,
+    minimal_schedules,
+)
 
 
 @pytest.mark.parametrize(("n", "k", "count"), [(6, 3, 6), (10, 3, 24), (12, 4, 40), (24, 8, 456)])

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.builders.inputs import random_vector
+from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.marginals import from_scipy
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.probability.smooth_supply import _LOG_CONCAVE, log_concave_above, supply_oracle
+from stochnet_pyomo.problems.supply.smooth_oracle import _LOG_CONCAVE, log_concave_above, supply_oracle
 
 
 def values(m):

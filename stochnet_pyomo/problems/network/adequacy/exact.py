@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.network.flow import Draws, count_failures, verdicts
-from stochnet_pyomo.network.fold import MOST_CELLS, Fold
-from stochnet_pyomo.network.outcomes import list_outcomes, outcome_count
-from stochnet_pyomo.network.system import Built, Source, System, add_sources, merged
-from stochnet_pyomo.network.trees import tree_failure
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Normal, Table
+from stochnet_pyomo.problems.network.adequacy.fold import MOST_CELLS, Fold
+from stochnet_pyomo.problems.network.adequacy.outcomes import list_outcomes, outcome_count
+from stochnet_pyomo.problems.network.adequacy.system import Built, Source, System, add_sources, merged
+from stochnet_pyomo.problems.network.adequacy.trees import tree_failure
+from stochnet_pyomo.problems.network.flows.flow import Draws, count_failures, verdicts
 
 MOST_FOLDED_NODES = 16
 LISTING_BUDGET = 30_000_000  # Outcomes times nodes and arcs.

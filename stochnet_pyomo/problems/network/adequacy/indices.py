@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.network.attribution import attribute
-from stochnet_pyomo.network.connected import pieces
-from stochnet_pyomo.network.flow import Draws, verdicts
-from stochnet_pyomo.network.oracle import Draw, NetworkOracle
-from stochnet_pyomo.network.system import Built
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, sample_mean
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.problems.network.adequacy.oracle import Draw, NetworkOracle
+from stochnet_pyomo.problems.network.adequacy.system import Built
+from stochnet_pyomo.problems.network.flows.attribution import attribute
+from stochnet_pyomo.problems.network.flows.connected import pieces
+from stochnet_pyomo.problems.network.flows.flow import Draws, verdicts
 
 MOST_SETS = 10
 ATTRIBUTION_BUDGET = 40_000_000  # Failing samples, times the size of the network, times its short regions.

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from stochnet_pyomo.errors import LimitError
-from stochnet_pyomo.network.connected import connected_sets
-from stochnet_pyomo.network.fold import Fold
-from stochnet_pyomo.network.oracle import NetworkOracle
-from stochnet_pyomo.network.system import Built, merged
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE, Table
-from stochnet_pyomo.probability.sums import add_tables
+from stochnet_pyomo.problems.network.adequacy.fold import Fold
+from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
+from stochnet_pyomo.problems.network.adequacy.sums import add_tables
+from stochnet_pyomo.problems.network.adequacy.system import Built, merged
+from stochnet_pyomo.problems.network.flows.connected import connected_sets
 
 MOST_SETS = 1100
 MOST_VALUES = 2000  # A set with more is as good as continuous.

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.network.conditioning import OutsideBox
-from stochnet_pyomo.network.exact import LISTING_BUDGET, Exact, ExactReliability
-from stochnet_pyomo.network.flow import Draws, count_failures, find_shortages, verdicts
-from stochnet_pyomo.network.outcomes import Outcomes, list_outcomes, outcome_count
-from stochnet_pyomo.network.system import Built, System, merged
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, sample_mean
 from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.problems.network.adequacy.conditioning import OutsideBox
+from stochnet_pyomo.problems.network.adequacy.exact import LISTING_BUDGET, Exact, ExactReliability
+from stochnet_pyomo.problems.network.adequacy.outcomes import Outcomes, list_outcomes, outcome_count
+from stochnet_pyomo.problems.network.adequacy.system import Built, System, merged
+from stochnet_pyomo.problems.network.flows.flow import Draws, count_failures, find_shortages, verdicts
 
 Draw = Callable[[Block], tuple[Draws, Ints]]
 CHEAP_BOX = 300_000  # Scenarios times sources, up to which a search can afford a box at every step.

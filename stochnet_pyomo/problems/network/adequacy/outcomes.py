@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.network.flow import Draws
-from stochnet_pyomo.network.system import Built, Source, add_sources
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.problems.network.adequacy.system import Built, Source, add_sources
+from stochnet_pyomo.problems.network.flows.flow import Draws
 
 
 class Outcomes(NamedTuple):

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.network.graph import in_chunks
-from stochnet_pyomo.network.system import System
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal, Table, constant
-from stochnet_pyomo.probability.sums import lower_tail_mean, sum_law
+from stochnet_pyomo.problems.network.adequacy.sums import lower_tail_mean, sum_law
+from stochnet_pyomo.problems.network.adequacy.system import System
+from stochnet_pyomo.problems.network.flows.graph import in_chunks
 
 CONVEX_IN_SCORE = ("gamma", "lognorm")  # Their value is a convex function of their normal score.
 

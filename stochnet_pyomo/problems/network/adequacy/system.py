@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.network.flow import TOLERANCE, Draws, routes_for
-from stochnet_pyomo.network.graph import Network
-from stochnet_pyomo.network.residual import Routes
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import Marginal, Table, constant
 from stochnet_pyomo.probability.sampling import Block
-from stochnet_pyomo.probability.sums import add_tables
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
+from stochnet_pyomo.problems.network.adequacy.sums import add_tables
+from stochnet_pyomo.problems.network.flows.flow import TOLERANCE, Draws, routes_for
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.flows.residual import Routes
 
 MOST_STATES = 400_000  # In one capacity-outage table. Further units at the node start another.
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochnet_pyomo.network.system import Built, Source
 from stochnet_pyomo.probability.marginals import Table, constant
-from stochnet_pyomo.probability.sums import add_tables
+from stochnet_pyomo.problems.network.adequacy.sums import add_tables
+from stochnet_pyomo.problems.network.adequacy.system import Built, Source
 
 MOST_PAIRS = 250_000
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochnet_pyomo.network.flow import Draws, begin, raise_until_served
-from stochnet_pyomo.network.residual import Routes, make_work
 from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
+from stochnet_pyomo.problems.network.flows.flow import Draws, begin, raise_until_served
+from stochnet_pyomo.problems.network.flows.residual import Routes, make_work
 
 
 @kernel

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from stochnet_pyomo.errors import LimitError
-from stochnet_pyomo.network.graph import Network
 from stochnet_pyomo.probability.arrays import Flags, Ints
+from stochnet_pyomo.problems.network.flows.graph import Network
 
 
 def connected_sets(network: Network, most: int) -> Flags:

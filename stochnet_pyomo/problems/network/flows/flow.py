@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochnet_pyomo.network.graph import Network
-from stochnet_pyomo.network.residual import Routes, Work, cut_arc, make_routes, make_work, serve, sweep
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel
 from stochnet_pyomo.probability.sampling import thread_count
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.flows.residual import Routes, Work, cut_arc, make_routes, make_work, serve, sweep
 
 TOLERANCE = 1e-11  # A lack below this share of all demand is rounding error.
 

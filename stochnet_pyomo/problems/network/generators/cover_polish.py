@@ -14,16 +14,16 @@ from scipy import sparse
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
 from stochnet_pyomo.engine.program import LinearProgram
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.generators.space import Space
-from stochnet_pyomo.generators.tuning import Tuner
-from stochnet_pyomo.network.connected import distinct, pieces
-from stochnet_pyomo.network.flow import find_shortages, plain_draws, verdicts
-from stochnet_pyomo.network.oracle import NetworkOracle
-from stochnet_pyomo.network.system import Built
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
+from stochnet_pyomo.problems.network.adequacy.system import Built
+from stochnet_pyomo.problems.network.flows.connected import distinct, pieces
+from stochnet_pyomo.problems.network.flows.flow import find_shortages, plain_draws, verdicts
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.design.boundary_tuning import Tuner
+from stochnet_pyomo.search.design.design_space import Space
 
 MOST_NUMBERS = 8_000_000
 MOST_PASSES = 3

@@ -15,13 +15,13 @@ from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Require
 from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.generators.level_program import LevelProgram
-from stochnet_pyomo.network.levels import Levels
-from stochnet_pyomo.network.oracle import NetworkOracle
 from stochnet_pyomo.probability.arrays import Ints
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.problems.network.adequacy.levels import Levels
+from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
+from stochnet_pyomo.problems.network.generators.level_program import LevelProgram
+from stochnet_pyomo.search import stages
 
 WORK = 150_000_000
 

@@ -16,12 +16,12 @@ from stochnet_pyomo.engine.contracts import Bound, Candidate, Method, Proposal, 
 from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.generators.level_program import LevelProgram
-from stochnet_pyomo.network.levels import Levels
-from stochnet_pyomo.network.oracle import NetworkOracle
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE
+from stochnet_pyomo.problems.network.adequacy.levels import Levels
+from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
+from stochnet_pyomo.problems.network.generators.level_program import LevelProgram
+from stochnet_pyomo.search import stages
 
 WORK = 400_000_000
 ITERATIONS = 8  # The work is cut into this many, so that the bound shows as it rises.

@@ -10,9 +10,9 @@ from scipy import sparse
 from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.network.graph import Network
-from stochnet_pyomo.network.levels import Levels
 from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.problems.network.adequacy.levels import Levels
+from stochnet_pyomo.problems.network.flows.graph import Network
 
 
 class LevelProgram:

@@ -10,13 +10,13 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import listing
-from stochnet_pyomo.generators.outcome_mip import Inequality, OutcomeMip
-from stochnet_pyomo.network.connected import distinct, pieces
-from stochnet_pyomo.network.flow import verdicts
-from stochnet_pyomo.network.oracle import NetworkOracle
-from stochnet_pyomo.network.outcomes import Outcomes
-from stochnet_pyomo.network.system import Built
 from stochnet_pyomo.probability.arrays import Flags
+from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
+from stochnet_pyomo.problems.network.adequacy.outcomes import Outcomes
+from stochnet_pyomo.problems.network.adequacy.system import Built
+from stochnet_pyomo.problems.network.flows.connected import distinct, pieces
+from stochnet_pyomo.problems.network.flows.flow import verdicts
+from stochnet_pyomo.search.bounds.outcome_mip import Inequality, OutcomeMip
 
 
 def network_outcome_mip(

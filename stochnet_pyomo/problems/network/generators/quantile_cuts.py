@@ -11,17 +11,17 @@ from scipy import special
 from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Requirement, Row
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError, listing
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.network.connected import connected_sets, distinct, pieces
-from stochnet_pyomo.network.exact import worst_case
-from stochnet_pyomo.network.flow import Draws, verdicts
-from stochnet_pyomo.network.graph import in_chunks
-from stochnet_pyomo.network.oracle import NetworkOracle
-from stochnet_pyomo.network.set_laws import SetLaws
-from stochnet_pyomo.network.system import Built
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.problems.network.adequacy.exact import worst_case
+from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
+from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
+from stochnet_pyomo.problems.network.adequacy.system import Built
+from stochnet_pyomo.problems.network.flows.connected import connected_sets, distinct, pieces
+from stochnet_pyomo.problems.network.flows.flow import Draws, verdicts
+from stochnet_pyomo.problems.network.flows.graph import in_chunks
+from stochnet_pyomo.search import stages
 
 ALL_SETS = 400  # Up to this many connected sets, every one is tried.
 MOST_ROUNDS = 60

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochnet_pyomo.network.connected import connected_sets
-from stochnet_pyomo.network.graph import Network
-from stochnet_pyomo.network.inequalities import Ranges, in_order, total
-from stochnet_pyomo.network.redundancy import needed_by_lp
 from stochnet_pyomo.probability.arrays import Flags
+from stochnet_pyomo.problems.network.flows.connected import connected_sets
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.inequalities.ranges import Ranges, in_order, total
+from stochnet_pyomo.problems.network.inequalities.redundancy import needed_by_lp
 
 MOST_SETS = 50_000
 MOST_PROGRAMS = 20_000

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.builders.gale_hoffman import network_of, reduced_inequalities
-from stochnet_pyomo.builders.network import network_design_model
-from stochnet_pyomo.builders.parameters import fault, scalar
 from stochnet_pyomo.errors import LimitError
-from stochnet_pyomo.probability.efficient_points import efficient_points
+from stochnet_pyomo.modelling.parameters import fault, scalar
+from stochnet_pyomo.probability.points.efficient_points import efficient_points
+from stochnet_pyomo.problems.network.builder import network_design_model
+from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of, reduced_inequalities
 
 MOST_COEFFICIENTS = 1_000_000
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.builders.component import chance_blocks
-from stochnet_pyomo.builders.network_problem import NetworkProblem
 from stochnet_pyomo.errors import InputError, LimitError
-from stochnet_pyomo.network.elimination import MOST_SETS, Elimination, eliminate
-from stochnet_pyomo.network.inequalities import Ranges
+from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.problems.network.inequalities.elimination import MOST_SETS, Elimination, eliminate
+from stochnet_pyomo.problems.network.inequalities.ranges import Ranges
+from stochnet_pyomo.problems.network.problem import NetworkProblem
 
 
 def network_of(model: Any) -> NetworkProblem:

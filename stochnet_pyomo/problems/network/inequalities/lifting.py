@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from stochnet_pyomo.errors import InputError, LimitError
 from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.probability.efficient_points import MOST_POINTS, efficient_points
 from stochnet_pyomo.probability.marginals import TIE
+from stochnet_pyomo.probability.points.efficient_points import MOST_POINTS, efficient_points
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 
 MOST_OUTCOMES = 100_000

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from stochnet_pyomo.builders.gale_hoffman import reduced_inequalities
-from stochnet_pyomo.builders.network_problem import NetworkProblem
-from stochnet_pyomo.builders.point_methods import grid_notes
 from stochnet_pyomo.errors import LimitError
-from stochnet_pyomo.probability.efficient_points import MOST_POINTS, efficient_choices
-from stochnet_pyomo.probability.joint_cdf import joint_cdf
-from stochnet_pyomo.probability.lifting import lift, meets_lifting_condition, network_points, tightened_points
+from stochnet_pyomo.probability.points.efficient_points import MOST_POINTS, efficient_choices
+from stochnet_pyomo.probability.points.joint_cdf import joint_cdf
+from stochnet_pyomo.problems.network.inequalities.gale_hoffman import reduced_inequalities
+from stochnet_pyomo.problems.network.inequalities.lifting import (
+    lift,
+    meets_lifting_condition,
+    network_points,
+    tightened_points,
+)
+from stochnet_pyomo.problems.network.inequalities.point_methods import grid_notes
+from stochnet_pyomo.problems.network.problem import NetworkProblem
 
 
 def list_points(problem: NetworkProblem, sums: str | None = None, *, most: int = MOST_POINTS) -> dict[str, Any]:

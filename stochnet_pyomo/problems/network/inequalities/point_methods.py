@@ -5,22 +5,28 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from stochnet_pyomo.builders.problem import Plan
 from stochnet_pyomo.errors import InputError, LimitError, listing
-from stochnet_pyomo.generators.demand_box import BoxMethod
-from stochnet_pyomo.generators.dpr import ColumnGeneration
-from stochnet_pyomo.generators.network_service import FlowRows, GaleHoffmanRows
-from stochnet_pyomo.generators.point_choice import Disjunctive, ListedChoice
-from stochnet_pyomo.generators.pricing import KnapsackPricing, ListPricing, Pricing, ScenarioPricing
-from stochnet_pyomo.generators.pvb import CuttingPlanes
+from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.probability.arrays import Ints
-from stochnet_pyomo.probability.efficient_points import MOST_POINTS, efficient_choices
-from stochnet_pyomo.probability.joint_cdf import IndependentCdf, JointCdf, ScenarioCdf, independent_stand_in, joint_cdf
-from stochnet_pyomo.probability.levels import GRID_LEVELS
+from stochnet_pyomo.probability.points.efficient_points import MOST_POINTS, efficient_choices
+from stochnet_pyomo.probability.points.joint_cdf import (
+    IndependentCdf,
+    JointCdf,
+    ScenarioCdf,
+    independent_stand_in,
+    joint_cdf,
+)
+from stochnet_pyomo.probability.points.levels import GRID_LEVELS
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.network.inequalities.service_rows import FlowRows, GaleHoffmanRows
+from stochnet_pyomo.search.points.demand_box import BoxMethod
+from stochnet_pyomo.search.points.dpr import ColumnGeneration
+from stochnet_pyomo.search.points.point_choice import Disjunctive, ListedChoice
+from stochnet_pyomo.search.points.pricing import KnapsackPricing, ListPricing, Pricing, ScenarioPricing
+from stochnet_pyomo.search.points.pvb import CuttingPlanes
 
 if TYPE_CHECKING:
-    from stochnet_pyomo.builders.network_problem import NetworkProblem
+    from stochnet_pyomo.problems.network.problem import NetworkProblem
 
 MOST_DEPENDENT_POINTS = 20_000
 STAND_IN = (

@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.network.report.placement import place
 from stochnet_pyomo.report.canvas import ADDED, EXISTING, FAILING, INK, PLAIN, WIDTH, axes, legend_above, short
 from stochnet_pyomo.report.digits import amount
 from stochnet_pyomo.report.parts import Capacity, Part
-from stochnet_pyomo.report.placement import place
 
 SMALL = 16  # Up to here every node and arc has a label.
 MOST_LABELS, MARKED_SETS, MARKED_NODES = 40, 5, 3

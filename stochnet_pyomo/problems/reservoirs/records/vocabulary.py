@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.builders.parameters import about, fault, given, number, scalar, text
-from stochnet_pyomo.builders.quantities import described
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.files.table import Table, read_table
-from stochnet_pyomo.reservoirs.records import SAMPLINGS, Dates, Record, RecordedInflow
+from stochnet_pyomo.modelling.parameters import about, fault, given, number, scalar, text
+from stochnet_pyomo.modelling.quantities import described
+from stochnet_pyomo.problems.reservoirs.records.record import SAMPLINGS, Dates, Record, RecordedInflow
 
 DATE_COLUMNS = ("date", "month", "time", "year", "day", "week", "period")
 OPTIONS = ("column", "date_column", "sampling", "start_month", "window_step", "is_total")

@@ -9,11 +9,11 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators import stages
-from stochnet_pyomo.generators.ceiling import AMPLE, RISK, Ceiling
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.reservoirs.limits import reliability_limit
-from stochnet_pyomo.reservoirs.oracle import ReservoirOracle
+from stochnet_pyomo.problems.reservoirs.store_first.limits import reliability_limit
+from stochnet_pyomo.problems.reservoirs.store_first.oracle import ReservoirOracle
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.bounds.ceiling import AMPLE, RISK, Ceiling
 
 SAMPLES = 20_000
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats, kernel
 from stochnet_pyomo.probability.estimates import Estimate, exact_probability, proportion
-from stochnet_pyomo.probability.failure_runs import FailureRule
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.marginals import Normal, constant, from_moments
-from stochnet_pyomo.probability.period_oracle import PeriodOracle
+from stochnet_pyomo.probability.periods.failure_runs import FailureRule
+from stochnet_pyomo.probability.periods.oracle import PeriodOracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
-from stochnet_pyomo.reservoirs.oracle import ReservoirOracle, drawn
-from stochnet_pyomo.reservoirs.policy import Operation, failures
+from stochnet_pyomo.problems.reservoirs.store_first.oracle import ReservoirOracle, drawn
+from stochnet_pyomo.problems.reservoirs.store_first.policy import Operation, failures
 
 
 def hopeless(operation: Operation, most: Floats, inflows: Floats, demands: Floats, any_schedule: bool) -> Floats:

@@ -19,13 +19,13 @@ from stochnet_pyomo.engine.contracts import Bound, Method, Proposal, Requirement
 from stochnet_pyomo.engine.program import LinearProgram
 from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.generators.least_capacity import STAGE
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.oracle import Tangent
 from stochnet_pyomo.probability.vector import RandomVector
-from stochnet_pyomo.reservoirs.oracle import ReservoirOracle, drawn
-from stochnet_pyomo.reservoirs.schedules import made_minimal
+from stochnet_pyomo.problems.reservoirs.store_first.oracle import ReservoirOracle, drawn
+from stochnet_pyomo.problems.reservoirs.store_first.schedules import made_minimal
+from stochnet_pyomo.search.bounds.least_capacity import STAGE
 
 GAP = 2e-3  # About what the sample can tell apart.
 CORE_KEEPS = 0.7  # A period leaves the core if this much of the shortage stays without it.

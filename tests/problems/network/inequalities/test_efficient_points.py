@@ -2,21 +2,26 @@ from itertools import product
 
 import numpy as np
 import pytest
-from chapter2.brute_force import minimal_points, outcomes_of, random_tables
 from hypothesis import given
 from hypothesis import strategies as st
+from problems.network.inequalities.brute_force import minimal_points, outcomes_of, random_tables
 from scipy import stats
 from scipy.optimize import linprog
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.builders.gale_hoffman import network_of
-from stochnet_pyomo.probability import knapsack
 from stochnet_pyomo.probability.copulas import CommonCorrelation
-from stochnet_pyomo.probability.efficient_points import efficient_points, push_down
-from stochnet_pyomo.probability.joint_cdf import independent_stand_in, joint_cdf
-from stochnet_pyomo.probability.lifting import lift, meets_lifting_condition, network_points, tightened_points
 from stochnet_pyomo.probability.marginals import Normal, Table
+from stochnet_pyomo.probability.points import knapsack
+from stochnet_pyomo.probability.points.efficient_points import efficient_points, push_down
+from stochnet_pyomo.probability.points.joint_cdf import independent_stand_in, joint_cdf
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
+from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
+from stochnet_pyomo.problems.network.inequalities.lifting import (
+    lift,
+    meets_lifting_condition,
+    network_points,
+    tightened_points,
+)
 
 seeds, targets = st.integers(0, 10**6), st.sampled_from([0.05, 0.3, 0.5, 0.6, 0.8, 0.9, 1.0])
 

@@ -1,16 +1,16 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from chapter2.brute_force import Case, minimal_points, outcomes_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from problems.network.inequalities.brute_force import Case, minimal_points, outcomes_of
 from scipy import stats
 from scipy.optimize import linprog
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.builders import formulations, point_methods
-from stochnet_pyomo.generators import network_service
-from stochnet_pyomo.network.graph import Network
+from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.problems.network.inequalities import formulations, point_methods
+from stochnet_pyomo.problems.network.inequalities import service_rows as network_service
 
 METHODS = ["dpr", "pvb", "disjunctive"]
 BUILDERS = [

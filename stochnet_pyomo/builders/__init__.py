@@ -1,1 +1,0 @@
-"""Model builders, chance-constraint components and the methods that solve them."""

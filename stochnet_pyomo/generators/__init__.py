@@ -1,1 +1,0 @@
-"""Block generators, one a file."""

@@ -1,0 +1,1 @@
+"""What the builders share: components, random quantities, capacities and transformations."""

@@ -1,1 +1,0 @@
-"""Flow networks: the graph, its feasibility inequalities and its reliability."""

@@ -1,0 +1,1 @@
+"""p-efficient points of a random vector."""

@@ -1,0 +1,1 @@
+"""The reliability of a network whose periods stand alone."""

@@ -1,0 +1,1 @@
+"""The generators that know of sets of nodes."""

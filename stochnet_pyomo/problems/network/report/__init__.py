@@ -1,0 +1,1 @@
+"""A network's part of the report."""

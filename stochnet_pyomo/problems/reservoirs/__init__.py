@@ -1,0 +1,1 @@
+"""Reservoirs on a river: problem 4.1."""

@@ -1,0 +1,1 @@
+"""Dated records of inflow."""

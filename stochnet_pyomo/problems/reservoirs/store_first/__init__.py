@@ -1,0 +1,1 @@
+"""The dissertation's rule, which stores water before it may be drawn."""

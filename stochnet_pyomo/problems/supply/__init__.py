@@ -1,0 +1,1 @@
+"""ChanceConstraint: supply covers random demand in every row."""

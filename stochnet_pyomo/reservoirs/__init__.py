@@ -1,1 +1,0 @@
-"""Reservoirs in series: the operating policy, service schedules and reliability."""

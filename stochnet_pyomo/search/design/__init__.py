@@ -1,0 +1,1 @@
+"""Generators that find a design."""

@@ -1,0 +1,1 @@
+"""Generators that price and choose p-efficient points."""
