@@ -11,19 +11,19 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import exact_probability, reaches
-from stochnet_pyomo.search.design.design_space import Space
+from stochnet_pyomo.search.design.design_space import DesignSpace
 from stochnet_pyomo.search.design.root_finding import refined_root, root
 
 ROUGH = 1 / 16  # The share of the sample that finds a root roughly.
 ROUNDS = 4  # Through all the requirements, since tuning one may undo another.
 
 
-class Tuner:
+class BoundaryTuner:
     """Works on one fixed sample, or exactly where an oracle can. `effort` is its share of a full sample."""
 
     def __init__(
         self,
-        space: Space,
+        space: DesignSpace,
         needs: Sequence[Requirement],
         scales: Sequence[Floats],
         purpose: str,
@@ -134,3 +134,6 @@ class Tuner:
     ) -> tuple[float, float]:
         point = path(distance)
         return (-math.inf, 0.0) if point is None else self.surplus(at, point, share)
+
+
+Tuner = BoundaryTuner  # Until its last importers have changed.

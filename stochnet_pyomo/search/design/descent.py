@@ -17,11 +17,11 @@ from stochnet_pyomo.engine.sensitivity import PRICES
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.boundary_tuning import Tuner
-from stochnet_pyomo.search.design.design_space import Space
-from stochnet_pyomo.search.design.reliability_price import MEMORY, Pull, usable_band
+from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
+from stochnet_pyomo.search.design.design_space import DesignSpace
+from stochnet_pyomo.search.design.reliability_price import MEMORY, ReliabilityPrice, usable_band
 from stochnet_pyomo.search.design.rounding import best_rounding
-from stochnet_pyomo.search.design.shared_centre import Centre
+from stochnet_pyomo.search.design.search_state import SearchState
 
 FEW_CAPACITIES = 5  # With fewer, cuts alone are quick.
 MANY_CAPACITIES = 100  # With more, cuts add nothing to the descent even in a MIP.
@@ -39,9 +39,9 @@ class Descent(Method):
     stage = stages.DESCENT
     needs_integers = False
 
-    def __init__(self, centre: Centre) -> None:
-        self.centre, self.needs = centre, centre.needs
-        self.pulls: list[Pull] = []
+    def __init__(self, search: SearchState) -> None:
+        self.search, self.needs = search, search.needs
+        self.pulls: list[ReliabilityPrice] = []
         self.step = self.total = 0
         self.done, self.first_rate = False, FIRST_RATE
         self.state: dict[str, Floats] = {}
@@ -50,7 +50,7 @@ class Descent(Method):
     def generate(self, view: View) -> Proposal | None:
         if self.done:
             return None
-        space = Space(view, self.needs, relaxed=True)
+        space = DesignSpace(view, self.needs, relaxed=True)
         if not self.pulls and not self._begin(view, space):
             self.done = True
             return None
@@ -68,16 +68,16 @@ class Descent(Method):
         return self._conclude(view)
 
     def _share(self) -> None:
-        self.centre.point = self.state["mean"]
-        self.centre.scales = [pull.scale(need.oracle) for pull, need in zip(self.pulls, self.needs, strict=True)]
+        self.search.point = self.state["mean"]
+        self.search.scales = [pull.scale(need.oracle) for pull, need in zip(self.pulls, self.needs, strict=True)]
 
-    def _begin(self, view: View, space: Space) -> bool:
+    def _begin(self, view: View, space: DesignSpace) -> bool:
         """False where the descent does not suit: each capacity should be close to one variable."""
         count = int(space.steered.sum())
         mixed = any(matrix.nnz > 3 * matrix.shape[0] for matrix in space.matrices)
         if count < FEW_CAPACITIES or mixed or any(need.p == 1 or need.oracle.own_tangents for need in self.needs):
             return False
-        tuner = self.centre.tuner(space, "descent start", 1 / 64, caution=1 / 8)
+        tuner = self.search.tuner(space, "descent start", 1 / 64, caution=1 / 8)
         allowed = space.snap(space.fit(view.point if self._warm_point is None else self._warm_point), tuner.steps)
         start = None if allowed is None else tuner.tune(allowed)
         if start is None:
@@ -89,7 +89,7 @@ class Descent(Method):
         self.pulls = [self._first_pull(view, space, tuner, at) for at in range(len(self.needs))]
         return True
 
-    def _first_pull(self, view: View, space: Space, tuner: Tuner, at: int) -> Pull:
+    def _first_pull(self, view: View, space: DesignSpace, tuner: BoundaryTuner, at: int) -> ReliabilityPrice:
         """The price starts where it balances the cost of the variables that are free to move."""
         start, oracle = self.state["point"], self.needs[at].oracle
         capacities, level = space.maps[at](start), tuner.level(at, start)
@@ -100,9 +100,9 @@ class Descent(Method):
         moving = moving if moving.any() else tuner.steps
         effect = max(float(slope @ moving), 1 - level)
         price = max(float(np.abs(space.cost) @ np.sqrt(space.spread_over_rows(moving**2))), 1e-12) / effect
-        return Pull(1 - level, half, price, band.mass, 1 - level, band.gradient, band.curvature)
+        return ReliabilityPrice(1 - level, half, price, band.mass, 1 - level, band.gradient, band.curvature)
 
-    def _gain(self, view: View, space: Space, at: int) -> Floats:
+    def _gain(self, view: View, space: DesignSpace, at: int) -> Floats:
         """The priced gradient of one reliability, from a fresh batch."""
         need, pull = self.needs[at], self.pulls[at]
         failures = min(60 + int(space.steered.sum()) / 12, 160)
@@ -116,10 +116,10 @@ class Descent(Method):
         done = self.step / self.total
         return LAST_RATE + (self.first_rate - LAST_RATE) * (1 + math.cos(math.pi * done)) / 2 * (1 - done)
 
-    def _e_folds(self, space: Space) -> Floats:
+    def _e_folds(self, space: DesignSpace) -> Floats:
         return space.steps([pull.e_fold(need.oracle) for pull, need in zip(self.pulls, self.needs, strict=True)])
 
-    def _advance(self, view: View, space: Space) -> None:
+    def _advance(self, view: View, space: DesignSpace) -> None:
         """One step, scaled for each variable by its e-fold and by the size of the forces on it, as in Adam."""
         state = self.state
         if self.step % 5 == 0:
@@ -139,13 +139,13 @@ class Descent(Method):
             state[name] = state[name] + weight * (value - state[name])
 
     def _conclude(self, view: View) -> Proposal:
-        space, point, reduced = Space(view, self.needs), self.state["mean"], self.state["reduced"]
+        space, point, reduced = DesignSpace(view, self.needs), self.state["mean"], self.state["reduced"]
         # Averaging leaves crumbs beside the bounds that noise kept a variable from resting on.
         near, pressed = 0.15 * self._e_folds(space), 0.1 * np.abs(space.cost)
         point = np.where((point - space.lower < near) & (reduced > pressed), space.lower, point)
         point = np.where((space.upper - point < near) & (reduced < -pressed), space.upper, point)
         effort = min(1.0, 1.5 * view.effort)
-        tuned = best_rounding(self.centre, space, point, effort)
+        tuned = best_rounding(self.search, space, point, effort)
         if tuned is None:
             return Proposal()
         count, start = space.steered.sum(), self.state["start"]
@@ -153,33 +153,33 @@ class Descent(Method):
             space.objective(start)
         ):
             # The descent went astray, as it can where the reliable set is not convex. Cuts take over.
-            self.centre.point = best_rounding(self.centre, space, start, effort)
+            self.search.point = best_rounding(self.search, space, start, effort)
             return Proposal(
-                candidate=None if self.centre.point is None else Candidate(self.centre.point, effort=effort)
+                candidate=None if self.search.point is None else Candidate(self.search.point, effort=effort)
             )
         cheap = count <= 20 and (all(need.oracle.width <= 100 for need in self.needs) or space.rows.shape[0] > 0)
         cuts_may_help = space.integer.any() or cheap
-        self.centre.point, self.centre.settled = tuned, bool(count > MANY_CAPACITIES or not cuts_may_help)
+        self.search.point, self.search.settled = tuned, bool(count > MANY_CAPACITIES or not cuts_may_help)
         in_p = float(self.state["prices"][0]) if self.pulls[0].binds else 0.0
         prices = {"p": in_p, "rows": self.state["duals"].tolist(), "columns": reduced.tolist()}
         return Proposal(candidate=Candidate(tuned, effort=effort), details={PRICES: prices})
 
     def remember(self) -> Any:
-        return (self.state["mean"], self.centre.scales) if self.pulls else None
+        return (self.state["mean"], self.search.scales) if self.pulls else None
 
     def recall(self, memory: Any) -> None:
-        self._warm_point, self.centre.scales = memory
+        self._warm_point, self.search.scales = memory
         self.first_rate = FIRST_RATE / 4
 
     def save(self) -> Any:
-        counts = {"step": self.step, "total": self.total, "done": self.done, "settled": self.centre.settled}
+        counts = {"step": self.step, "total": self.total, "done": self.done, "settled": self.search.settled}
         state = {name: value.tolist() for name, value in self.state.items()}
         return {**counts, "pulls": [pull.to_json() for pull in self.pulls], "state": state}
 
     def restore(self, state: Any) -> None:
         self.step, self.total, self.done = state["step"], state["total"], state["done"]
-        self.centre.settled = state["settled"]
+        self.search.settled = state["settled"]
         self.state = {name: np.array(value, dtype=float) for name, value in state["state"].items()}
-        self.pulls = [Pull.from_json(pull) for pull in state["pulls"]]
+        self.pulls = [ReliabilityPrice.from_json(pull) for pull in state["pulls"]]
         if self.pulls:
             self._share()

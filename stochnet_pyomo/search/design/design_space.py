@@ -16,7 +16,7 @@ from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
 SNAP_NODES = 200
 
 
-class Space:
+class DesignSpace:
     """A snapshot of the bounds and of the rows that bind every design, the user's own among them."""
 
     def __init__(self, view: View, needs: Sequence[Requirement], *, relaxed: bool = False) -> None:
@@ -147,3 +147,6 @@ def _project(
             for at in range(starts[row], starts[row + 1]):
                 free[columns[at]] += mobility[columns[at]] * values[at] * change
     return np.minimum(np.maximum(free, lower), upper)
+
+
+Space = DesignSpace  # Until its last importers have changed.

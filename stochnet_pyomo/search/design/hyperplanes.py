@@ -12,9 +12,9 @@ from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.boundary_tuning import Tuner
-from stochnet_pyomo.search.design.design_space import Space
-from stochnet_pyomo.search.design.shared_centre import Centre
+from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
+from stochnet_pyomo.search.design.design_space import DesignSpace
+from stochnet_pyomo.search.design.search_state import SearchState
 from stochnet_pyomo.search.design.shortfall_cuts import shortfall_cut
 
 CUT_EFFORT = 1 / 16
@@ -31,10 +31,10 @@ class SupportingHyperplanes(Method):
 
     @property
     def needs_integers(self) -> bool:  # type: ignore[override]
-        return not self.centre.settled
+        return not self.search.settled
 
-    def __init__(self, centre: Centre) -> None:
-        self.centre, self.needs = centre, centre.needs
+    def __init__(self, search: SearchState) -> None:
+        self.search, self.needs = search, search.needs
         self.safe: Floats | None = None
         self.reach = 0.5  # The weight of the master's point in the mix.
         self.rounds = self.idle = 0
@@ -42,11 +42,11 @@ class SupportingHyperplanes(Method):
         self._gap = math.inf
 
     def generate(self, view: View) -> Proposal | None:
-        if self.done or self.centre.settled:
+        if self.done or self.search.settled:
             return None
         self.rounds += 1
-        space = Space(view, self.needs)
-        tuner = self.centre.tuner(space, "hyperplanes", CUT_EFFORT, caution=math.sqrt(CUT_EFFORT))
+        space = DesignSpace(view, self.needs)
+        tuner = self.search.tuner(space, "hyperplanes", CUT_EFFORT, caution=math.sqrt(CUT_EFFORT))
         if self.safe is None and view.incumbent is not None:
             self.safe = view.incumbent.point
         safe = None if self.safe is None else space.fit(self.safe)
@@ -62,7 +62,7 @@ class SupportingHyperplanes(Method):
             return self._offer(view, space, rows)
         return Proposal(rows=rows, unfinished=True)
 
-    def _cuts(self, view: View, space: Space, tuner: Tuner, probe: Floats) -> tuple[list[Row], float]:
+    def _cuts(self, view: View, space: DesignSpace, tuner: BoundaryTuner, probe: Floats) -> tuple[list[Row], float]:
         """The tangents at `probe` that cut off the master's point, and the worst shortage in e-folds."""
         rows, worst = [], -math.inf
         for at, need in enumerate(self.needs):
@@ -71,7 +71,7 @@ class SupportingHyperplanes(Method):
                 continue
             tangent = need.oracle.tangent(capacities, level, view.sampler, f"cuts {need.name}", tuner.counts[at])
             worst = max(worst, tangent.shortage / tangent.spread)
-            effect = np.abs(tangent.normal) * self.centre.scales[at]
+            effect = np.abs(tangent.normal) * self.search.scales[at]
             normal = np.where(effect > 1e-7 * effect.max(initial=0), tangent.normal, 0.0)
             lower = float(normal @ capacities) + tangent.shortage
             if normal.any() and normal @ space.maps[at](view.point) < lower - 1e-6 * tangent.spread:
@@ -88,13 +88,13 @@ class SupportingHyperplanes(Method):
                 )
         return rows, worst
 
-    def _improve(self, space: Space, tuner: Tuner, near: Floats) -> None:
+    def _improve(self, space: DesignSpace, tuner: BoundaryTuner, near: Floats) -> None:
         best = math.inf if self.safe is None else space.objective(space.fit(self.safe))
         tuned = tuner.tune(near) if space.objective(near) < best else None
         if tuned is not None and space.objective(tuned) < best:
-            self.safe = self.centre.point = tuned
+            self.safe = self.search.point = tuned
 
-    def _converged(self, view: View, space: Space, rows: list[Row]) -> bool:
+    def _converged(self, view: View, space: DesignSpace, rows: list[Row]) -> bool:
         if not rows:
             return True
         # With a design in hand, cuts in many dimensions gain too little for what their MIPs cost.
@@ -110,8 +110,8 @@ class SupportingHyperplanes(Method):
         exact = all(row.validity == "proved" for row in rows)
         return gap <= (view.gap / 2 if exact else max(view.gap, SAMPLED_GAP)) or self.idle > PATIENCE
 
-    def _offer(self, view: View, space: Space, rows: list[Row]) -> Proposal:
-        tuned = None if self.safe is None else self.centre.tuner(space, "final").tune(space.fit(self.safe))
+    def _offer(self, view: View, space: DesignSpace, rows: list[Row]) -> Proposal:
+        tuned = None if self.safe is None else self.search.tuner(space, "final").tune(space.fit(self.safe))
         return Proposal(rows=rows, candidate=None if tuned is None else Candidate(tuned))
 
     def save(self) -> Any:

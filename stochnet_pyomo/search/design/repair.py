@@ -7,16 +7,16 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.search.design.design_space import Space
-from stochnet_pyomo.search.design.shared_centre import Centre
+from stochnet_pyomo.search.design.design_space import DesignSpace
+from stochnet_pyomo.search.design.search_state import SearchState
 
 MOST_REPAIRS = 6
 HURRIED = 1 / 16  # The share of the usual samples that is spent after time has run out.
 
 
 class Repair(Method):
-    def __init__(self, centre: Centre) -> None:
-        self.centre, self.repairs, self.salvaged = centre, 0, False
+    def __init__(self, search: SearchState) -> None:
+        self.search, self.repairs, self.salvaged = search, 0, False
 
     def generate(self, view: View) -> Proposal | None:
         return self._repair(view, 1.0)
@@ -25,7 +25,7 @@ class Repair(Method):
         if self.salvaged:
             return self._repair(view, HURRIED)
         self.salvaged = True
-        point = view.point if self.centre.point is None and view.has_point else self.centre.point
+        point = view.point if self.search.point is None and view.has_point else self.search.point
         if point is None:
             master = view.copy_master(cuts=True)
             point = master.solve(integers=False, seconds=2).point
@@ -39,8 +39,8 @@ class Repair(Method):
         return self._offer(view, view.rejected[-1].point, effort)
 
     def _offer(self, view: View, point: Floats, effort: float) -> Proposal | None:
-        space = Space(view, self.centre.needs)
-        tuner = self.centre.tuner(space, f"repair {self.repairs}", effort, caution=1 + self.repairs / 4)
+        space = DesignSpace(view, self.search.needs)
+        tuner = self.search.tuner(space, f"repair {self.repairs}", effort, caution=1 + self.repairs / 4)
         allowed = space.snap(space.fit(point), tuner.steps)
         tuned = None if allowed is None else tuner.tune(allowed)
         return None if tuned is None else Proposal(candidate=Candidate(tuned, effort=effort))

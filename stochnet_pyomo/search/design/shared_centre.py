@@ -1,21 +1,5 @@
-"""What the generators of one search share: where it stands, and the scales that it has learned."""
+"""The former name, until its last importers have changed."""
 
-from __future__ import annotations
+from stochnet_pyomo.search.design.search_state import SearchState as Centre
 
-from collections.abc import Sequence
-
-from stochnet_pyomo.engine.contracts import Requirement
-from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.search.design.boundary_tuning import Tuner
-from stochnet_pyomo.search.design.design_space import Space
-
-
-class Centre:
-    def __init__(self, needs: Sequence[Requirement]) -> None:
-        self.needs = needs
-        self.point: Floats | None = None  # The best guess at the optimum. It need not be reliable.
-        self.scales = [need.oracle.scale for need in needs]
-        self.settled = False  # The descent has reached the optimum as nearly as sampling allows.
-
-    def tuner(self, space: Space, purpose: str, effort: float = 1.0, caution: float = 1.0) -> Tuner:
-        return Tuner(space, self.needs, self.scales, purpose, effort, caution)
+__all__ = ["Centre"]

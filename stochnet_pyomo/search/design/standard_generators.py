@@ -8,10 +8,10 @@ from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.search.design.descent import Descent
 from stochnet_pyomo.search.design.hyperplanes import SupportingHyperplanes
 from stochnet_pyomo.search.design.repair import Repair
-from stochnet_pyomo.search.design.shared_centre import Centre
+from stochnet_pyomo.search.design.search_state import SearchState
 
 
 def search_generators(needs: Sequence[Requirement], *, cuts: bool = True) -> list[Generator]:
     """Without `cuts` the search only offers designs, which keeps sampled rows out of an exact master."""
-    centre = Centre(needs)
-    return [Descent(centre), *([SupportingHyperplanes(centre)] if cuts else []), Repair(centre)]
+    search = SearchState(needs)
+    return [Descent(search), *([SupportingHyperplanes(search)] if cuts else []), Repair(search)]

@@ -22,8 +22,8 @@ from stochnet_pyomo.problems.network.adequacy.system import Built
 from stochnet_pyomo.problems.network.flows.connected import distinct, pieces
 from stochnet_pyomo.problems.network.flows.flow import find_shortages, plain_draws, verdicts
 from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.boundary_tuning import Tuner
-from stochnet_pyomo.search.design.design_space import Space
+from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
+from stochnet_pyomo.search.design.design_space import DesignSpace
 
 MOST_NUMBERS = 8_000_000
 MOST_PASSES = 3
@@ -46,8 +46,8 @@ class CoverPolish(Method):
         if view.incumbent is None or self.passes >= max(1, round(MOST_PASSES * view.effort)):
             return None
         self.passes += 1
-        space = Space(view, [self.need])
-        tuner = Tuner(space, [self.need], [self.oracle.scale], "cover polish")
+        space = DesignSpace(view, [self.need])
+        tuner = BoundaryTuner(space, [self.need], [self.oracle.scale], "cover polish")
         start = space.fit(view.incumbent.point)
         useful = space.integer.any() or (self.oracle.discrete and len(self.system.rows) < 20_000)
         covered = self._covered(view, space.maps[0](start), tuner.level(0, start)) if useful else None
@@ -80,7 +80,7 @@ class CoverPolish(Method):
         hardest = hard[np.argsort(-shortages, kind="stable")]
         return np.delete(demand, hardest[np.cumsum(weights[hardest]) <= allowed + TIE / 4], axis=0)
 
-    def _cover(self, view: View, space: Space, demand: Floats) -> Floats | None:
+    def _cover(self, view: View, space: DesignSpace, demand: Floats) -> Floats | None:
         program, point = view.copy_master(cuts=True), None
         self._require(program, space, demand, self.sets)
         whole = int(space.integer.sum())
@@ -106,7 +106,7 @@ class CoverPolish(Method):
                 break
         return sets[:SETS_IN_ROUND]
 
-    def _require(self, program: LinearProgram, space: Space, demand: Floats, sets: Flags) -> None:
+    def _require(self, program: LinearProgram, space: DesignSpace, demand: Floats, sets: Flags) -> None:
         for start in range(0, len(sets), 64):
             some = sets[start : start + 64]
             serving = sparse.csr_array(self.system.network.serving(some).astype(float))

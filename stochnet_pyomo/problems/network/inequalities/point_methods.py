@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import Protocol
 
+from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.errors import InputError, LimitError, listing
 from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.probability.arrays import Ints
@@ -18,15 +19,13 @@ from stochnet_pyomo.probability.points.joint_cdf import (
 )
 from stochnet_pyomo.probability.points.levels import GRID_LEVELS
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.inequalities.service_rows import FlowRows, GaleHoffmanRows
 from stochnet_pyomo.search.points.demand_box import BoxMethod
 from stochnet_pyomo.search.points.dpr import ColumnGeneration
 from stochnet_pyomo.search.points.point_choice import Disjunctive, ListedChoice
 from stochnet_pyomo.search.points.pricing import KnapsackPricing, ListPricing, Pricing, ScenarioPricing
 from stochnet_pyomo.search.points.pvb import CuttingPlanes
-
-if TYPE_CHECKING:
-    from stochnet_pyomo.problems.network.problem import NetworkProblem
 
 MOST_DEPENDENT_POINTS = 20_000
 STAND_IN = (
@@ -35,11 +34,20 @@ STAND_IN = (
 )
 
 
-def point_plan(problem: NetworkProblem, method: str) -> Plan:
+class OneVectorNetwork(Protocol):
+    """A network whose randomness can be written as one vector of net demands."""
+
+    requirement: Requirement
+    network: Network
+
+    def net_demand(self) -> RandomVector: ...
+
+
+def point_plan(problem: OneVectorNetwork, method: str) -> Plan:
     return Plan([_generator(problem, method)], complete=True)
 
 
-def grid_notes(problem: NetworkProblem, cdf: JointCdf) -> list[str]:
+def grid_notes(problem: OneVectorNetwork, cdf: JointCdf) -> list[str]:
     if not len(cdf.gridded):
         return []
     nodes = listing(problem.network.nodes[at] for at in cdf.gridded)
@@ -59,7 +67,7 @@ def _law(demand: RandomVector, p: float) -> tuple[JointCdf, Ints | None, list[st
     return (cdf, None, []) if isinstance(cdf, ScenarioCdf) else (independent_stand_in(demand, p), None, [STAND_IN])
 
 
-def _generator(problem: NetworkProblem, method: str) -> BoxMethod:
+def _generator(problem: OneVectorNetwork, method: str) -> BoxMethod:
     need, network = problem.requirement, problem.network
     cdf, choices, notes = _law(problem.net_demand(), need.p)
     notes += grid_notes(problem, cdf)
