@@ -1,10 +1,18 @@
-"""The errors that users see. Each message names the place and the repair."""
+"""The errors and warnings that users see. Each message names the place and the repair."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+import sys
+import warnings
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from os import PathLike
+from typing import Any
+
+_already_shown: dict[Any, Any] = {}
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
 class StochnetError(Exception):
@@ -43,6 +51,58 @@ class InputError(StochnetError, ValueError):
 
 class LimitError(InputError):
     """The work asked for would pass a stated limit."""
+
+
+class InputWarning(UserWarning):
+    """Part of an input is left out or approximated, or is read in a way that its author may not have meant."""
+
+
+def warn(message: str, *, file: str | PathLike[str] | None = None, line: int | None = None) -> None:
+    """Issue an InputWarning. A model is read at each solve, so the same text is shown once for each load."""
+    text = str(InputError(message, file=file, line=line))
+    collected = _collector.get()
+    if collected is None:
+        # The place in our own code would tell the user nothing.
+        warnings.warn_explicit(text, InputWarning, "<stochnet>", 0, "stochnet_pyomo", _already_shown)
+    elif text not in collected:
+        collected.append(text)
+
+
+def warn_afresh(texts: Iterable[str]) -> None:
+    """Issue the warnings of an input that was read anew, even if they were shown before."""
+    _already_shown.clear()
+    for text in texts:
+        warn(text)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keeps the texts that `warn` is given inside, and issues none."""
+    collected: list[str] = []
+    token = _collector.set(collected)
+    try:
+        yield collected
+    finally:
+        _collector.reset(token)
+
+
+@contextmanager
+def printed_warnings() -> Iterator[None]:
+    """For the command line: each InputWarning is one line on standard error, once, whatever the filters say."""
+    printed: set[str] = set()
+    with warnings.catch_warnings():
+        show_other = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *place: Any, **options: Any) -> None:
+            if not issubclass(category, InputWarning):
+                show_other(message, category, *place, **options)
+            elif str(message) not in printed:
+                printed.add(str(message))
+                print(f"warning: {message}", file=sys.stderr)
+
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show
+        yield
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

@@ -31,13 +31,13 @@ class Rows:
     delimiter: str | None = None
 
 
-def read_rows(path: Path, sheet: str | int | None) -> Rows:
+def read_rows(path: Path, sheet: str | int | None, encoding: str | None = None) -> Rows:
     content = read_bytes(path)
     if content.startswith(_WORKBOOK_SIGNATURES):
         return _sheet_rows(_open_workbook(content, path), sheet, path)
     if sheet is not None:
         raise InputError(f"this is no workbook, so it has no sheet '{sheet}'. Leave the sheet out.", file=path)
-    return _text_rows(decode(content, path), path)
+    return _text_rows(decode(content, path, encoding), path)
 
 
 def sheet_names(path: Path) -> list[str]:

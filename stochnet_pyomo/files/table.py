@@ -21,12 +21,12 @@ from stochnet_pyomo.files.rows import read_rows
 _NOT_PLAIN_NUMBERS = re.compile(r"[^0-9.eE+\- ]")
 
 
-def read_table(path: str | PathLike[str], *, sheet: str | int | None = None) -> Table:
+def read_table(path: str | PathLike[str], *, sheet: str | int | None = None, encoding: str | None = None) -> Table:
     """Read a table with a header row. `book.xlsx#load` names a sheet where only a path can be given."""
     file = Path(path)
     if sheet is None and (named := re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))#(.+)", str(path), re.IGNORECASE)):
         file, sheet = Path(named[1]), named[2]
-    rows = read_rows(file, sheet)
+    rows = read_rows(file, sheet, encoding)
     (header_line, header), body = header_and_body(rows, file)
     columns = list(zip(*(cells for _, cells in body), strict=False))[: len(header)] or [()] * len(header)
     return Table(file, header, columns, [line for line, _ in body], header_line, rows.delimiter)

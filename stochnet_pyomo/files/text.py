@@ -23,9 +23,9 @@ _UTF8_CHARACTER = re.compile(rb"[\xc2-\xd1][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}
 _WORD_OUTSIDE_ASCII = re.compile(rb"[\xc0-\xff]{4}")
 
 
-def read_text(path: str | PathLike[str]) -> str:
+def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
     """The file's text, with "\\n" for every line end and no byte-order mark."""
-    return decode(read_bytes(path), path)
+    return decode(read_bytes(path), path, encoding)
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
@@ -51,9 +51,9 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
     raise LimitError(f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Split it.", file=path)
 
 
-def decode(content: bytes, path: str | PathLike[str]) -> str:
-    """The text that `content` holds; `path` only names it in errors."""
-    text = _decode(content, path).replace("\ufeff", "").removesuffix("\x1a")
+def decode(content: bytes, path: str | PathLike[str], encoding: str | None = None) -> str:
+    """The text that `content` holds; `path` only names it in errors. `encoding` serves where it is not Unicode."""
+    text = _decode(content, path, encoding).replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:
         text = re.sub(r"\r\r\n|\r\n?", "\n", text)
     if control := _CONTROL_CHARACTER.search(text):
@@ -65,13 +65,30 @@ def decode(content: bytes, path: str | PathLike[str]) -> str:
     return text
 
 
-def _decode(content: bytes, path: str | PathLike[str]) -> str:
+def _check_encoding(code_page: str, path: str | PathLike[str]) -> None:
+    try:
+        "a".encode(code_page)
+    except (LookupError, ValueError):
+        message = f"the encoding '{code_page}' is unknown. Give a name such as cp1250, cp1251, gbk or shift_jis."
+        raise InputError(message, file=path) from None
+
+
+def _decode(content: bytes, path: str | PathLike[str], code_page: str | None) -> str:
+    if code_page is not None:
+        _check_encoding(code_page, path)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     encoding = marked or _unmarked_utf16(content)
     try:
         return content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
+    if marked is None and code_page is not None:
+        try:
+            return content.decode(code_page)
+        except UnicodeError as error:
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            message = f"the text is not in the encoding {code_page}. Name another, or save the file as UTF-8."
+            raise InputError(message, file=path, line=line) from None
     if encoding is None and b"\0" in content:
         raise InputError("this is not a text file. Save it as plain text.", file=path)
     # Valid UTF-8 beside invalid bytes means mixed encodings, and no one code page reads those right.
@@ -81,7 +98,8 @@ def _decode(content: bytes, path: str | PathLike[str]) -> str:
         except UnicodeDecodeError:
             pass
     raise InputError(
-        "the text is not in one encoding of UTF-8, UTF-16 and Windows-1252. Save the file as UTF-8.",
+        "the text is not in one encoding of UTF-8, UTF-16 and Windows-1252. Save the file as UTF-8, or name its "
+        "code page in the option `encoding`: as in --encoding cp1251, or `param encoding := cp1251;` in a .dat file.",
         file=path,
         line=line,
     )

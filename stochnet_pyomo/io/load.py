@@ -13,8 +13,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from stochnet_pyomo.catalogue import model_for
-from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.io.dat import instantiate, read_dat
+from stochnet_pyomo.errors import InputError, collected_warnings, warn_afresh
+from stochnet_pyomo.io.dat import DatFile, instantiate, read_dat
 from stochnet_pyomo.modelling.component import chance_blocks
 from stochnet_pyomo.modelling.parameters import text
 
@@ -25,19 +25,38 @@ def load(
     *,
     overrides: Mapping[str, object] | None = None,
     namespaces: Sequence[str] = (),
+    encoding: str | None = None,
 ) -> Any:
     """Read a .dat file strictly, and return the instance.
 
     `model` is any AbstractModel, or a Python file that defines one as `model`. By default `param problem`
     picks a builder. `overrides` replace the file's values, as in {"p": 0.99, "node_cost[3]": 2}.
+    `encoding` is the code page of the file and of its tables, where they are not Unicode. Whatever is left out
+    or in doubt is named in an InputWarning.
     """
-    dat, overrides = read_dat(path, namespaces=namespaces), dict(overrides or {})
+    overrides = dict(overrides or {})
+    if "encoding" in overrides:
+        encoding = encoding or str(overrides["encoding"])
+    doubts: list[str] = []
+    try:
+        with collected_warnings() as doubts:
+            dat = read_dat(path, namespaces=namespaces, encoding=encoding)
+            instance = _checked_instance(dat, model, overrides, encoding)
+    finally:
+        warn_afresh(doubts)
+    instance.source_file, instance.input_warnings = str(path), doubts
+    return instance
+
+
+def _checked_instance(dat: DatFile, model: Any, overrides: dict[str, object], encoding: str | None) -> Any:
     try:
         if model is None:
             model = model_for(overrides.get("problem", dat.scalar("problem")))
         elif isinstance(model, str | PathLike):
             model = model_from_file(model)
         instance = instantiate(_with_lone_values(model, dat, overrides), dat, overrides=overrides)
+        if encoding and isinstance(instance.component("encoding"), pyo.Param) and instance.encoding.mutable:
+            instance.encoding = encoding
         if "lole" in overrides or "p" in overrides:
             _drop_other_target(instance, overrides)
         for block in chance_blocks(instance):
@@ -47,9 +66,8 @@ def load(
             error.message += " The value comes from an override (--set)."
         elif error.file is None:
             dat.locate(error)
-        error.file = error.file or path
+        error.file = error.file or dat.path
         raise
-    instance.source_file = str(path)
     return instance
 
 

@@ -15,6 +15,7 @@ from stochnet_pyomo.errors import InputError
 class Source:
     path: Path
     text: str
+    encoding: str | None = None  # of the tables that it loads
 
     @cached_property
     def indents(self) -> list[int]:

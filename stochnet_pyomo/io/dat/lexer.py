@@ -32,11 +32,11 @@ _NEW_STATEMENT = re.compile(
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
-def clauses(text: str, path: Path) -> Iterator[Clause]:
+def clauses(text: str, path: Path, encoding: str | None = None) -> Iterator[Clause]:
     """The statements in order. `namespace NAME {` and its `}` count as one each."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\u200b", "")
-    return _Lexer(Source(path, text)).run()
+    return _Lexer(Source(path, text, encoding)).run()
 
 
 class _Lexer:

@@ -42,8 +42,8 @@ class LoadStatement(Statement):
         if option in _DATABASE_OPTIONS:
             message = f"'{option}=' is refused, since a data file must not run queries. Load a CSV file without it."
             raise self.clause.fault(at, message)
-        if option not in ("format", "sheet"):
-            message = f"'load' has no option '{option}'. It takes format=, and sheet= for a workbook."
+        if option not in ("format", "sheet", "encoding"):
+            message = f"'load' has no option '{option}'. It takes format=, encoding=, and sheet= for a workbook."
             raise self.clause.fault(at, message)
         self._options[option] = as_text(self.clause.tokens[at + 2])
 
@@ -74,7 +74,8 @@ class LoadStatement(Statement):
     @cached_property
     def _table(self) -> Table:
         try:
-            return read_table(self._path, sheet=self._options.get("sheet"))
+            encoding = self._options.get("encoding", self.clause.source.encoding)
+            return read_table(self._path, sheet=self._options.get("sheet"), encoding=encoding)
         except InputError as error:
             raise named_by(self.clause, error) from None
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import codecs
 import os
+import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
 from stochnet_pyomo.errors import InputError, LimitError, suggest
-from stochnet_pyomo.files.text import MAX_FILE_BYTES, read_text
+from stochnet_pyomo.files.text import MAX_FILE_BYTES, decode, read_bytes
 from stochnet_pyomo.io.dat.clause import Clause
 from stochnet_pyomo.io.dat.dat_file import DatFile
 from stochnet_pyomo.io.dat.lexer import clauses
@@ -30,12 +33,13 @@ _STATEMENTS: dict[str, Callable[[Clause], Statement]] = {
     "load": LoadStatement,
 }
 _KEYWORDS = (*_STATEMENTS, "include", "namespace", "data", "end")
+_DECLARED_ENCODING = re.compile(rb"""(?m)^[^#\n]*?\bparam\s+encoding\s*:=\s*["']?([\w-]+)""")
 
 
-def read_dat(path: str | PathLike[str], *, namespaces: Iterable[str] = ()) -> DatFile:
+def read_dat(path: str | PathLike[str], *, namespaces: Iterable[str] = (), encoding: str | None = None) -> DatFile:
     """Parse a file. A component takes its data from the first of `namespaces` that gives it any."""
-    reader = _Reader()
-    reader.read(Path(path), read_text(path), None, ())
+    reader = _Reader(encoding)
+    reader.read(Path(path), reader.text(Path(path)), None, ())
     if not any(reader.statements.values()):
         raise InputError("the file holds no data. It needs set and param statements.", file=path)
     chosen = [namespaces] if isinstance(namespaces, str) else list(namespaces)
@@ -47,16 +51,26 @@ def read_dat(path: str | PathLike[str], *, namespaces: Iterable[str] = ()) -> Da
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, encoding: str | None) -> None:
+        self.encoding = encoding
         self.statements: dict[str | None, list[Statement]] = {None: []}
         self.files = 0
         self.characters = 0
+
+    def text(self, path: Path) -> str:
+        """A file that names its code page does so for those that it includes and loads."""
+        content = read_bytes(path)
+        if self.encoding is None and b"encoding" in content and (declared := _DECLARED_ENCODING.search(content)):
+            name = declared[1].decode()
+            with suppress(LookupError):  # a user's own model may mean something else by the word
+                self.encoding = codecs.lookup(name).name
+        return decode(content, path, self.encoding)
 
     def read(self, path: Path, text: str, namespace: str | None, including: tuple[str, ...]) -> None:
         including = (*including, os.path.realpath(path))
         opening: Clause | None = None
         end: Clause | None = None
-        for clause in clauses(text, path):
+        for clause in clauses(text, path, self.encoding):
             keyword = clause.keyword
             if end is not None:
                 raise clause.fault(0, f"this follows 'end;' on line {end.line()}. Remove one of the two.")
@@ -87,7 +101,7 @@ class _Reader:
             raise clause.fault(0, "'include' takes one file name. Put it in quotes if it has spaces or a colon.")
         path = beside(clause.source.path, as_text(clause.tokens[1]))
         try:
-            text = read_text(path)
+            text = self.text(path)
         except InputError as error:
             raise named_by(clause, error) from None
         if os.path.realpath(path) in including:
