@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import Any
 
+from stochnet_pyomo import old_names
 from stochnet_pyomo.registration import register
 
 __version__ = "0.1.0"
@@ -51,6 +52,7 @@ _HOMES = {
 }
 __all__ = sorted(_HOMES)
 register()
+old_names.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The builders by the name in `param problem`."""
+"""The one list of the problems. Shared packages reach a problem through it, and only when it is asked for."""
 
 from __future__ import annotations
 
@@ -7,12 +7,20 @@ from typing import Any
 
 from stochnet_pyomo.errors import InputError, listing, suggest
 
-# The module of each is imported only when asked for, to keep start-up short.
+# By the name in `param problem`: the folder whose builder.py has NAME_model.
 PROBLEMS = {
     "network_design": "network",
     "k_out_of_n": "k_out_of_n",
     "consecutive_k_out_of_n": "k_out_of_n",
     "serial_reservoirs": "reservoirs",
+}
+
+# What a problem offers beyond its builder, by name: the module under problems/ that defines it.
+SERVICES = {
+    "list_inequalities": "network.inequalities.inequality_list",
+    "list_points": "network.inequalities.point_list",
+    "network_of": "network.inequalities.gale_hoffman",
+    "SupplyProblem": "supply.problem",
 }
 
 
@@ -21,4 +29,12 @@ def model_for(problem: object) -> Any:
         raise InputError(f"the kind of problem is not given. Add `param problem := NAME;`, one of {listing(PROBLEMS)}.")
     if problem not in PROBLEMS:
         raise InputError(f"'{problem}' is not a kind of problem.{suggest(problem, PROBLEMS)}", component="problem")
-    return getattr(import_module(f"{__package__}.problems.{PROBLEMS[str(problem)]}.builder"), f"{problem}_model")()
+    return _found(f"{PROBLEMS[str(problem)]}.builder", f"{problem}_model")()
+
+
+def service(name: str) -> Any:
+    return _found(SERVICES[name], name)
+
+
+def _found(module: str, name: str) -> Any:
+    return getattr(import_module(f"{__package__}.problems.{module}"), name)

@@ -19,6 +19,7 @@ from stochnet_pyomo.api.solving import solve
 from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.engine.stopping import Record
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.pyomo_internals import attach_symbols
 from stochnet_pyomo.report.progress import print_record
 from stochnet_pyomo.report.result import Result
 
@@ -131,4 +132,4 @@ def _attach_solution(results: SolverResults, model: Any, result: Result) -> None
         symbols.addSymbol(variable, variable.name)
         solution.variable[variable.name] = {"Value": variable.value}
     results.solution.insert(solution)
-    results._smap = symbols
+    attach_symbols(results, symbols)

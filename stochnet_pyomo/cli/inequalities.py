@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from stochnet_pyomo.catalogue import service
 from stochnet_pyomo.cli import options
 from stochnet_pyomo.cli.naming import naming
 
@@ -29,31 +30,9 @@ def inequalities(
 ) -> None:
     """Eliminate redundant Gale-Hoffman inequalities, and list those that remain."""
     options.check_outputs([file], json_out)
-    from stochnet_pyomo.problems.network.inequalities.elimination import MOST_PROGRAMS, MOST_SETS
-    from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of, reduced_inequalities
-
     instance = options.load_instance(file, overrides)
     with naming(file):
-        problem = network_of(instance)
-        found = reduced_inequalities(problem, keep_single_nodes=single_nodes, most=limit or MOST_SETS)
-    network, skipped = problem.network, STAGES.keys() - found.left.keys()
-    rows = [
-        {
-            "nodes": [str(node) for node in network.names(members)],
-            "arcs": [str(network.arcs[arc]) for arc in entering.nonzero()[0]],
-        }
-        for members, entering in zip(found.sets, network.entering(found.sets), strict=True)
-    ]
-    data = {
-        "format_version": 1,
-        "total": found.total,
-        **{f"after_{stage}": found.left.get(stage) for stage in STAGES},
-        "removed": found.removed,
-        "remaining": len(rows),
-        "single_nodes_kept": single_nodes,
-        "notes": [f"Linear programming was left out: it takes at most {MOST_PROGRAMS:,} inequalities."] * len(skipped),
-        "inequalities": rows,
-    }
+        data = service("list_inequalities")(instance, keep_single_nodes=single_nodes, most=limit)
     options.emit_json(data, json_out)
     if json_out != "-":
         print(_text(data))

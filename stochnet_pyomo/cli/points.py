@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from stochnet_pyomo.catalogue import service
 from stochnet_pyomo.cli import options
 from stochnet_pyomo.cli.naming import naming
 
@@ -35,12 +36,10 @@ def points(
     from stochnet_pyomo.files.atomic import write_atomically
     from stochnet_pyomo.files.csv_text import csv_text
     from stochnet_pyomo.probability.points.efficient_points import MOST_POINTS
-    from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
-    from stochnet_pyomo.problems.network.inequalities.point_list import list_points
 
     instance = options.load_instance(file, overrides)
     with naming(file):
-        data = list_points(network_of(instance), sums, most=limit or MOST_POINTS)
+        data = service("list_points")(service("network_of")(instance), sums, most=limit or MOST_POINTS)
     options.emit_json(data, json_out)
     header = [*data["nodes"], *("+".join(members) for members in data.get("sets", ()))]
     rows = [[*point, *more] for point, more in zip(data["points"], data.get("sums", [()] * data["count"]), strict=True)]

@@ -11,7 +11,7 @@ from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.search.design.repair import Repair
-from stochnet_pyomo.search.design.shared_centre import Centre
+from stochnet_pyomo.search.design.search_state import SearchState
 from stochnet_pyomo.search.design.standard_generators import search_generators
 from stochnet_pyomo.search.master_solution import MasterSolution
 
@@ -31,7 +31,7 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
         generators += search_generators(searched, cuts=not all(plan.complete for plan in plans))
     elif method == "auto" and problems and all(plan.complete for plan in plans):
         # A MIP that is cut short may have no design to show, so one is salvaged from its last point.
-        generators.append(Repair(Centre([problem.requirement for problem in problems])))
+        generators.append(Repair(SearchState([problem.requirement for problem in problems])))
     if all(plan.complete for plan in plans):
         nodes = min(
             (generator.node_limit for plan in plans for generator in plan.generators if generator.node_limit),

@@ -1,0 +1,57 @@
+"""Every use of a private attribute of Pyomo. A new Pyomo can break this file and no other in that way."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.PyomoModel import ConcreteModel
+
+
+def run_model_rule(instance: Any) -> None:
+    """The first step of `create_instance`: a model's own rule may declare components."""
+    if instance._rule is not None:
+        instance._rule(instance, None)
+
+
+def unnamed_sets(component: Any) -> Sequence[Any]:
+    """The sets that Pyomo made for a component's index or domain, which must be constructed before it."""
+    return list(component._anonymous_sets or ())
+
+
+def make_concrete(instance: Any) -> None:
+    """The last step of `create_instance`."""
+    instance._constructed = True
+    instance.__class__ = ConcreteModel
+
+
+def has_own_logic(param: Any) -> bool:
+    """Whether constructing the Param does more than store its data."""
+    return bool(param._rule or param._validate or param._units is not None or param._dense_initialize)
+
+
+def store_unchecked(param: Any, data: Mapping[Hashable, Any]) -> None:
+    """Fill a constructed Param with data that is known to be valid."""
+    if not param.mutable:
+        param._data.update(data)
+        return
+    for index, value in data.items():
+        entry = param._data[index] = ParamData(param)
+        entry._index, entry._value = index, value
+
+
+def attach_symbols(results: Any, symbols: Any) -> None:
+    """So that `model.solutions.load_from(results)` finds the variables."""
+    results._smap = symbols
+
+
+def aggregated_variables(block: Any) -> list[Any]:
+    """Those that `contrib.aggregate_vars`, applied to this block, took out of its constraints and objective."""
+    record = block.component("_var_aggregator_info")
+    return [] if record is None else list(record.var_to_z)
+
+
+def was_projected(block: Any) -> bool:
+    """Whether `contrib.fourier_motzkin_elimination` was applied to this block."""
+    return block.component("_pyomo_contrib_fme_transformation") is not None
