@@ -6,6 +6,8 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 CONFIDENCE = 0.99
@@ -71,9 +73,65 @@ def proportion(hits: int, samples: int, risk: float = 1 - CONFIDENCE) -> Estimat
     return Estimate(hits / samples, float(low), float(high), 1 - risk, samples=samples)
 
 
-def sample_mean(total: float, squares: float, samples: int, risk: float = 1 - CONFIDENCE) -> Estimate:
-    """The mean of a nonnegative quantity, with the large-sample normal interval."""
+def sample_mean(
+    total: float,
+    squares: float,
+    samples: int,
+    risk: float = 1 - CONFIDENCE,
+    *,
+    largest: float | None = None,
+    scale: float = 0.0,
+    most: float = math.inf,
+) -> Estimate:
+    """The mean of a nonnegative quantity that may be skewed and mostly 0, from independent draws.
+
+    largest: the largest draw. Without it the interval holds less well under a heavy tail.
+    scale: the usual size of a draw that is not 0. It sets the top when there are few such draws, or none.
+    most: a limit that no draw can pass.
+
+    Each end is that of Gaffke (2005): a quantile of the mean under random weights, with one more draw, which is 0
+    for the lower end and larger than any seen for the upper. For draws of 0 and `most` this is Clopper-Pearson.
+    """
+    total, squares = float(total), float(squares)
+    if total > 0 and squares > 0:
+        # No draw is this large if all are equal, and under a tail a few are larger.
+        seen = min(1.5 * squares / total, math.sqrt(squares), most) if largest is None else float(largest)
+        low = _weighted_mean_quantile(total / seen, squares / seen**2, samples + 1, risk / 2) * seen
+        # The fewer draws carry the total, the less the largest of them says about the tail.
+        unseen = min(max(seen * (2 + 8 * squares / total**2), 3 * scale), most)
+    else:
+        low, unseen = 0.0, min(3 * scale or (most if most < math.inf else 0.0), most)
+    high = 0.0
+    if unseen > 0:
+        high = _weighted_mean_quantile(total / unseen + 1, squares / unseen**2 + 1, samples + 1, 1 - risk / 2) * unseen
     mean = total / samples
-    error = math.sqrt(max(0.0, squares / samples - mean * mean) / max(1, samples - 1))
-    reach = float(-special.ndtri(risk / 2)) * error
-    return Estimate(float(mean), max(0.0, float(mean - reach)), float(mean + reach), 1 - risk, samples=samples)
+    return Estimate(mean, min(low, mean), max(high, mean), 1 - risk, samples=samples)
+
+
+def _weighted_mean_quantile(total: float, squares: float, count: int, level: float) -> float:
+    """Of values from 0 to 1 under uniform Dirichlet weights, by the beta law with the same mean and variance."""
+    mean = total / count
+    variance = (squares / count - mean * mean) / (count + 1)
+    if variance <= 1e-15 * mean * mean / count or mean >= 1:
+        return min(mean, 1.0)
+    size = max(mean * (1 - mean) / variance - 1, count)
+    return float(special.betaincinv(mean * size, (1 - mean) * size, level))
+
+
+def mean_of(draws: ArrayLike, risk: float = 1 - CONFIDENCE, *, scale: float = 0.0, most: float = math.inf) -> Estimate:
+    """`sample_mean` of the draws themselves."""
+    values = np.asarray(draws, dtype=float)
+    return sample_mean(values.sum(), (values**2).sum(), len(values), risk, largest=values.max(), scale=scale, most=most)
+
+
+def share_of(part: ArrayLike, whole: ArrayLike, risk: float = 1 - CONFIDENCE) -> Estimate:
+    """E[part] / E[whole], from independent pairs with 0 <= part <= whole, such as unmet and total demand."""
+    wholes = np.asarray(whole, dtype=float)
+    largest = float(wholes.max())
+    if largest == 0:
+        return Estimate(0.0, 0.0, 1.0, 1 - risk, samples=len(wholes))
+    steady = wholes.min() == largest
+    below = exactly(largest) if steady else mean_of(wholes, 0.1 * risk)
+    above = mean_of(part, risk if steady else 0.9 * risk, most=largest if steady else 2 * largest)
+    high = min(above.high / below.low, 1.0) if below.low > 0 else 1.0
+    return Estimate(above.estimate / below.estimate, above.low / below.high, high, 1 - risk, samples=len(wholes))
