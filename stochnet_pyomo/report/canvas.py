@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,13 @@ from matplotlib.figure import Figure
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.files.atomic import write_atomically
 from stochnet_pyomo.report.digits import printable
+from stochnet_pyomo.report.pieces import Drawing
 
 # Distinct to the colour-blind, and by lightness in a grey print.
-EXISTING, ADDED, FAILING, INK = "#aab2bb", "#1769aa", "#d55e00", "#222222"
+EXISTING, ADDED, FAILING, GREY, INK = "#aab2bb", "#1769aa", "#d55e00", "#6b747d", "#222222"
 WIDTH = 8.0
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # For any text that holds a user's name.
 IMAGE_FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "webp")
-Drawing = Callable[[Any], Any]
 
 
 class OffScreen:

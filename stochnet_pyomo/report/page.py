@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import PurePath
@@ -15,24 +13,12 @@ import jinja2
 from stochnet_pyomo import __version__
 from stochnet_pyomo.report import summary, tables
 from stochnet_pyomo.report.digits import amount, printable
-from stochnet_pyomo.report.parts import Part, parts_of
-from stochnet_pyomo.report.tables import Table
+from stochnet_pyomo.report.part import Part
+from stochnet_pyomo.report.parts import parts_of
+from stochnet_pyomo.report.pieces import Fact, Picture, Table, sentences
 
-MOST_CAPACITIES, MOST_ROWS, MOST_SITES, MOST_VARIABLES = 12, 10, 12, 200
+MOST_CAPACITIES, MOST_ROWS, MOST_VARIABLES = 12, 10, 200
 LIBRARIES = ("pyomo", "highspy", "numpy", "scipy", "numba")
-NETWORK = (
-    "A node's area and an arc's width grow with its capacity. Bottlenecks are the arcs into the sets of nodes that "
-    "fail most often. A number after a colon is a total capacity. Positions follow the arcs, not a map."
-)
-PERIODS = "Each bar is one period on its own. The reliability counts only the failures that the rule forbids."
-STORAGE = "What is left at the end of each period, after demand is served."
-
-
-@dataclass(frozen=True)
-class Picture:
-    title: str
-    svg: str
-    note: str = ""
 
 
 @cache
@@ -45,77 +31,59 @@ def _templates() -> jinja2.Environment:
     return jinja2.Environment(loader=loader, autoescape=True, finalize=shown, **options)
 
 
-def _picture(title: str, draw: Any, note: str = "") -> Picture:
+def _drawn(block: Table | Picture) -> Any:
+    if isinstance(block, Table):
+        return block
     from stochnet_pyomo.report.canvas import inline_svg
 
-    return Picture(title, inline_svg(draw, title), note)
+    return {"title": block.title, "svg": inline_svg(block.draw, block.title), "note": block.note}
 
 
 def _opening(result: Any) -> dict[str, Any]:
     parts = parts_of(result)
-    sentences = [summary.headline(result)]
+    lead = [summary.headline(result)]
     if len(parts) == 1:
-        sentences.append(summary.design_in_words(parts[0]))
+        lead.append(parts[0].design_in_words())
     if getattr(result, "cost", None) is not None:
-        sentences.append(f"Its {summary.cost_names(result)[0]} is {amount(result.cost)}.")
+        lead.append(f"Its {summary.cost_names(result)[0]} is {amount(result.cost)}.")
     if len(parts) == 1:
-        sentences.append(summary.success_in_words(parts[0], result.problem))
+        lead.append(f"Reliability is the probability that {parts[0].success()}.")
     verdict = summary.verdict(result)
     return {
         "verdict": verdict,
         "good": result.meets_p,
-        "lead": " ".join(filter(None, sentences)),
+        "lead": sentences(*lead),
         "figures": summary.key_figures(result),
         "remarks": [*summary.remarks(result), *summary.model_limits(result)],
     }
 
 
 def result_card(result: Any) -> str:
-    parts = parts_of(result)
-    blocks = [
-        t for part in parts for t in tables.named(tables.design_tables(part, MOST_CAPACITIES), part, len(parts) > 1)
-    ]
-    blocks += tables.variable_tables(result, MOST_ROWS)
+    blocks = [*tables.design_tables(result, MOST_CAPACITIES), *tables.variable_tables(result, MOST_ROWS)]
     return _templates().get_template("card.html").render(**_opening(result), blocks=blocks)
 
 
 def result_page(result: Any) -> str:
     from stochnet_pyomo.report.plots import draw_convergence
 
-    parts, blocks, appendix = parts_of(result), [], []
-    for part in parts:
-        suffix = f": {part.name}" if len(parts) > 1 else ""
-        blocks += [replace(block, title=block.title + suffix) for block in _about_part(part)]
-        if sum(bool(capacity.new) for capacity in part.capacities()) > MOST_CAPACITIES:
-            whole = tables.design_tables(part, MOST_CAPACITIES, cut=False)[0]
-            appendix.append(replace(whole, title=f"The whole design{suffix}"))
-    blocks += [*tables.variable_tables(result, MOST_VARIABLES), *tables.marginal_tables(result, 2 * MOST_ROWS)]
+    blocks: list[Table | Picture] = [
+        *tables.design_tables(result, MOST_CAPACITIES),
+        *tables.variable_tables(result, MOST_VARIABLES),
+        *tables.for_each_part(result, lambda part: part.pictures()),
+        *tables.index_tables(result, MOST_ROWS),
+        *tables.marginal_tables(result, 2 * MOST_ROWS),
+        *tables.unchanged_tables(result, 2 * MOST_ROWS),
+    ]
     if any(record.cost is not None or record.bound is not None for record in getattr(result, "history", ())):
-        blocks.append(_picture("Convergence", partial(draw_convergence, result)))
+        blocks.append(Picture("Convergence", partial(draw_convergence, result)))
     title = "Design" if summary.is_solve(result) else "Evaluation"
+    appendix = tables.for_each_part(result, _whole_design)
     return _page(title, result, summary.inputs(result), blocks, appendix=appendix, **_opening(result))
 
 
-def _about_part(part: Part) -> Iterator[Table | Picture]:
-    from stochnet_pyomo.report import plots
-
-    yield from tables.design_tables(part, MOST_CAPACITIES)
-    if part.kind == "network" and len(part.layout["nodes"]) > 1:
-        note = NETWORK if part.design else "There is no design, so this is what exists today."
-        yield _picture("The network", partial(plots.draw_system, part), note)
-    elif part.kind == "periods":
-        yield _picture("Capacity and demand", partial(plots.draw_system, part))
-    elif len(part.capacities()) > 1:
-        yield _picture("Capacities" if part.kind != "supply" else "Supply", partial(plots.draw_design, part))
-    if not part.indices:
-        return
-    sites = list(part.indices.get("sites", ()))
-    for at, site in enumerate(sites[:MOST_SITES], start=1):
-        more = f"{len(sites) - at} more sites are not drawn." if at == MOST_SITES < len(sites) else ""
-        yield _picture(f"Storage at {site}", partial(plots.draw_storage, part, site=site), f"{STORAGE} {more}")
-    if part.kind != "network" or len(part.indices["failing_sets"]) > 1:
-        yield _picture("What causes failures", partial(plots.draw_failures, part), PERIODS * ("k" in part.layout))
-    yield from tables.index_tables(part, MOST_ROWS)
+def _whole_design(part: Part) -> list[Table]:
+    new = [capacity for capacity in part.capacities() if capacity.new]
+    return [tables.capacity_table("The whole design", part, new)] if len(new) > MOST_CAPACITIES else []
 
 
 def sweep_card(sweep: Any) -> str:
@@ -127,14 +95,14 @@ def sweep_page(sweep: Any) -> str:
     from stochnet_pyomo.report.plots import draw_sweep
 
     first = sweep.results[0] if sweep.results else None
-    blocks = [_picture(f"The curve over {sweep.name}", partial(draw_sweep, sweep)), sweep.table()]
+    blocks = [Picture(f"The curve over {sweep.name}", partial(draw_sweep, sweep)), sweep.table()]
     facts = [] if first is None else [*summary.origin(first), ("method", first.method), ("seed", str(first.seed))]
     limits = [] if first is None else summary.model_limits(first)
     opening = {"verdict": "", "lead": sweep.headline(), "figures": [], "remarks": [*sweep.remarks(), *limits]}
     return _page(f"Sweep over {sweep.name}", first, [*facts, ("seconds", f"{sweep.seconds:.1f}")], blocks, **opening)
 
 
-def _page(title: str, result: Any, facts: list[tuple[str, str]], blocks: list[Any], **content: Any) -> str:
+def _page(title: str, result: Any, facts: list[Fact], blocks: list[Any], **content: Any) -> str:
     source = getattr(result, "source", None)
     versions = [f"stochnet-pyomo {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {version(name)}" for name in LIBRARIES]
@@ -144,7 +112,7 @@ def _page(title: str, result: Any, facts: list[tuple[str, str]], blocks: list[An
         .render(
             title=f"{title}: {PurePath(source).name}" if source else title,
             facts=[*facts, ("versions", ", ".join(versions))],
-            blocks=blocks,
+            blocks=[_drawn(block) for block in blocks],
             **{"appendix": [], **content},
         )
     )

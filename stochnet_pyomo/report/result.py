@@ -43,6 +43,7 @@ class Presented:
     options: tuple[str, ...] = ()  # The arguments of the command that made it, for the report.
     layout: dict[str, Any] = field(default_factory=dict)
     indices: dict[str, Any] = field(default_factory=dict)
+    part_types: dict[str, Any] | None = None  # The Part that shows each constraint. Old pickles have none.
 
     def explain(self) -> Self:
         """An evaluation has its indices from the start."""
@@ -74,33 +75,23 @@ class Presented:
 
     def plot(self, ax: Any = None, *, constraint: str | None = None) -> Any:
         """The picture that suits the problem: the network, the periods against the capacity, or the design."""
-        from stochnet_pyomo.report.plots import draw_system
-
-        return draw_system(choose_part(self.explain(), constraint), ax)
+        return choose_part(self.explain(), constraint).draw_system(ax)
 
     def plot_design(self, ax: Any = None, *, constraint: str | None = None) -> Any:
         """Existing and added capacity, as bars."""
-        from stochnet_pyomo.report.plots import draw_design
-
-        return draw_design(choose_part(self, constraint), ax)
+        return choose_part(self, constraint).draw_design(ax)
 
     def plot_network(self, ax: Any = None, *, constraint: str | None = None, positions: Any = None) -> Any:
         """Existing and added capacity, and the bottlenecks. `positions` may give each node's (x, y)."""
-        from stochnet_pyomo.problems.network.report.network_plot import draw_network
-
-        return draw_network(choose_part(self.explain(), constraint, "network"), ax, positions)
+        return choose_part(self.explain(), constraint, "draw_network", "network").draw_network(ax, positions)
 
     def plot_failures(self, ax: Any = None, *, constraint: str | None = None) -> Any:
         """The sets of nodes, the periods or the rows that fail."""
-        from stochnet_pyomo.report.plots import draw_failures
-
-        return draw_failures(choose_part(self.explain(), constraint), ax)
+        return choose_part(self.explain(), constraint).draw_failures(ax)
 
     def plot_storage(self, ax: Any = None, *, constraint: str | None = None, site: object = None) -> Any:
-        """Storage over time with quantile bands, at `site` or else the first."""
-        from stochnet_pyomo.report.plots import draw_storage
-
-        return draw_storage(choose_part(self.explain(), constraint, "reservoirs"), ax, site)
+        """Storage over time, at `site` or else the first."""
+        return choose_part(self.explain(), constraint, "draw_storage", "reservoirs").draw_storage(ax, site)
 
     def __repr__(self) -> str:
         figures = "".join(f"; {name} {text}" for name, text in summary.key_figures(self))

@@ -12,9 +12,8 @@ from stochnet_pyomo.files.csv_text import csv_text
 from stochnet_pyomo.report import summary
 from stochnet_pyomo.report.digits import amount, counted, in_table, percent_up, printable, reliability_text
 from stochnet_pyomo.report.parts import parts_of
-from stochnet_pyomo.report.records import Records
+from stochnet_pyomo.report.pieces import Records, Table
 from stochnet_pyomo.report.result import Destination, Result, json_text, written
-from stochnet_pyomo.report.tables import Table
 
 COLUMNS = (
     *("status", "cost", "lower_bound", "bound_proved", "gap"),
@@ -130,7 +129,6 @@ def _flat_design(result: Result) -> dict[str, float]:
     for part in parts:
         prefix = f"{part.name} " if len(parts) > 1 else ""
         for capacity in part.capacities():
-            flat[prefix + ("capacity" if part.kind == "periods" else f"{capacity.kind} {capacity.name}")] = (
-                capacity.total
-            )
+            alone = isinstance(part.design.get(capacity.kind), float)
+            flat[prefix + (capacity.kind if alone else f"{capacity.kind} {capacity.name}")] = capacity.total
     return flat | {f"variable {name}": value for name, value in result.variables.items()}

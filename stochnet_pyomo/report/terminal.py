@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
@@ -13,29 +13,39 @@ from rich.text import Text
 
 from stochnet_pyomo.report import summary, tables
 from stochnet_pyomo.report.digits import printable
+from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.parts import parts_of
+from stochnet_pyomo.report.pieces import Fact, Table
 
 MOST_CAPACITIES, MOST_ROWS = 30, 10
 NARROWEST, WIDEST = 80, 110  # Below the first, columns of numbers would break.
 
 
-def print_result(result: Any) -> None:
-    """A Result or an Evaluation, on standard output. What matters most comes last, where a long output ends."""
-    parts = parts_of(result)
-    blocks: list[Any] = []
-    for part in parts:
-        blocks += tables.named(tables.design_tables(part, MOST_CAPACITIES), part, len(parts) > 1)
-    blocks += [*tables.variable_tables(result, MOST_CAPACITIES), *tables.marginal_tables(result, MOST_ROWS)]
-    for part in parts:
-        blocks += tables.named(tables.index_tables(part, MOST_ROWS), part, len(parts) > 1)
-    limits = summary.model_limits(result)
-    figures = RichTable.grid(padding=(0, 2))
-    figures.add_column(style="bold", overflow="fold")
-    figures.add_column(overflow="fold")
-    status = ("status" if summary.is_solve(result) else "verdict", getattr(result, "status", summary.verdict(result)))
-    for row in (status, *summary.key_figures(result)):
-        figures.add_row(*map(_text, row))
-    print_blocks([*blocks, *limits, figures, summary.headline(result), *summary.remarks(result)])
+def print_system(parts: Sequence[Part]) -> None:
+    """What was read, on standard output."""
+    if facts := summary.system_facts(parts):
+        print_blocks([_grid(facts)])
+        print(flush=True)
+
+
+def print_result(result: Any, *, echo: bool = True) -> None:
+    """A Result or an Evaluation, on standard output: the system unless `echo` is off, the answer, then the rest."""
+    if echo:
+        print_system(parts_of(result))
+    status = ("status", result.status) if summary.is_solve(result) else ("verdict", summary.verdict(result))
+    design = [*tables.design_tables(result, MOST_CAPACITIES), *tables.variable_tables(result, MOST_CAPACITIES)]
+    answer = [_grid([status, *summary.key_figures(result)]), summary.headline(result), *summary.remarks(result)]
+    rest = [*tables.index_tables(result, MOST_ROWS), *tables.marginal_tables(result, MOST_ROWS)]
+    print_blocks([*design, *answer, *rest, *summary.model_limits(result)])
+
+
+def _grid(facts: Iterable[Fact]) -> RichTable:
+    grid = RichTable.grid(padding=(0, 2))
+    grid.add_column(style="bold", overflow="fold")
+    grid.add_column(overflow="fold")
+    for fact in facts:
+        grid.add_row(*map(_text, fact))
+    return grid
 
 
 def print_blocks(blocks: Iterable[Any]) -> None:
@@ -45,7 +55,7 @@ def print_blocks(blocks: Iterable[Any]) -> None:
     shown = []
     for block in blocks:
         with console.capture() as captured:
-            if isinstance(block, tables.Table):
+            if isinstance(block, Table):
                 _print_table(console, block)
             elif isinstance(block, str):
                 console.print(_text(block), soft_wrap=not console.is_terminal)
@@ -60,7 +70,7 @@ def _text(words: str, style: str = "") -> Text:
     return Text(printable(words), style=style)
 
 
-def _print_table(console: Console, table: tables.Table) -> None:
+def _print_table(console: Console, table: Table) -> None:
     console.print(_text(table.title, "bold"))
     if table.rows:
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="")

@@ -12,13 +12,15 @@ from matplotlib.lines import Line2D
 
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.network.report.adequacy_tables import shortest_nodes
 from stochnet_pyomo.problems.network.report.placement import place
 from stochnet_pyomo.report.canvas import ADDED, EXISTING, FAILING, INK, PLAIN, WIDTH, axes, legend_above, short
 from stochnet_pyomo.report.digits import amount
-from stochnet_pyomo.report.parts import Capacity, Part
+from stochnet_pyomo.report.part import Part
+from stochnet_pyomo.report.pieces import Capacity
 
 SMALL = 16  # Up to here every node and arc has a label.
-MOST_LABELS, MARKED_SETS, MARKED_NODES = 40, 5, 3
+MOST_LABELS, MARKED_ARCS, MARKED_NODES = 40, 10, 3
 HALO = "#f6b98a"
 
 
@@ -35,7 +37,7 @@ def draw_network(part: Part, ax: Any, positions: Mapping[Any, Any] | None = None
     ax = axes(ax, min(max(WIDTH * span[1] / reach + 0.6, 2.5), tallest))
     size = float(np.clip(np.sqrt(12 / len(nodes)), 0.12, 1))  # Marks shrink as the page fills.
     tight = _bottlenecks(part)
-    ringed = [number[name] for name in part.shortest_nodes()[:MARKED_NODES]] if part.indices and len(nodes) > 1 else []
+    ringed = [number[name] for name in shortest_nodes(part.indices)[:MARKED_NODES]] if len(nodes) > 1 else []
     curves = _curves(points, ends)
     _draw_arcs(ax, part, arcs, curves, tight, size)
     diameters = _draw_nodes(ax, nodes, points, ringed, size)
@@ -54,12 +56,9 @@ def draw_network(part: Part, ax: Any, positions: Mapping[Any, Any] | None = None
 
 
 def _bottlenecks(part: Part) -> set[str]:
-    """The arcs into the sets that fail most often, down to a quarter of the first's probability."""
-    sets = [found for found in part.indices.get("failing_sets", ()) if found["arcs"]][:MARKED_SETS]
-    chances = [found["probability"]["estimate"] for found in sets]
-    return {
-        arc for found, chance in zip(sets, chances, strict=True) if 4 * chance >= chances[0] for arc in found["arcs"]
-    }
+    """The arcs of which more would most often help, down to a quarter of the first's probability."""
+    chances = {found["arc"]: found["probability"]["estimate"] for found in part.indices.get("bottlenecks", ())}
+    return {arc for arc in list(chances)[:MARKED_ARCS] if 4 * chances[arc] >= max(chances.values())}
 
 
 def _as_it_stands(part: Part) -> dict[tuple[str, str], Capacity]:

@@ -1,0 +1,135 @@
+"""A network's part of the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.problems.network.report import adequacy_tables as tables
+from stochnet_pyomo.problems.network.report.echo import MEASURES, period_word, standard_in_words, system_facts, unit_of
+from stochnet_pyomo.report.digits import amount
+from stochnet_pyomo.report.part import Index, Part
+from stochnet_pyomo.report.pieces import INTERVAL, Capacity, Fact, Picture, Records, Table, cells, estimates_in
+
+# For each table of a design: its kind of capacity, and where the layout has what exists, its cost and its limit.
+GROUPS = {
+    "node_capacity": ("node", "nodes"),
+    "candidate_capacity": ("candidate", "candidates"),
+    "storage_power": ("storage power", "storage_power"),
+    "storage_energy": ("storage energy", "storage_energy"),
+    "arc_capacity": ("arc", "arcs"),
+}
+MOST_NODE_STANDARDS = 8
+KEY = (
+    "A node's area and an arc's width grow with its capacity. A bottleneck is an arc of which more would lessen "
+    "the unmet demand. A number after a colon is a total capacity. Positions follow the arcs, not a map."
+)
+
+
+class NetworkPart(Part):
+    places: ClassVar[Mapping[str, tuple[str, str]]] = {
+        "node": ("at", "node"),
+        "candidate": ("in", "candidate"),
+        "storage power": ("in power at", "store"),
+        "storage energy": ("in energy at", "store"),
+        "arc": ("on", "arc"),
+    }
+
+    @property
+    def year(self) -> float | None:
+        return self.layout.get("periods_per_year")
+
+    @property
+    def standards(self) -> Mapping[str, Any]:
+        """Those that the user gave in place of p, or beside it."""
+        return self.layout.get("standards") or {}
+
+    def system(self) -> list[Fact]:
+        return system_facts(self.layout)
+
+    def standard(self) -> str:
+        words = standard_in_words(self.standards, self.year)
+        if words and "p" in self.standards:
+            words = f"p = {self.standards['p']:.10g}; {words}"
+        return f"the standard ({words})" if words else super().standard()
+
+    def success(self) -> str:
+        return "the network can serve the demand of every node" + (", in one period" if self.year else "")
+
+    def capacities(self) -> list[Capacity]:
+        return [
+            Capacity.of(kind, name, total, self.layout.get(facts, {}).get(name, {}))
+            for group, (kind, facts) in GROUPS.items()
+            for name, total in self.design.get(group, {}).items()
+        ]
+
+    def label(self, capacity: Capacity) -> str:
+        return f"{capacity.kind} {capacity.name}"
+
+    def reached(self) -> list[Fact]:
+        found = estimates_in(self.indices)
+        if self.reliability is not None and self.year and self.standards.keys() == {"lole"}:
+            found["lole"] = self.reliability.complement().times(self.year)  # The verification's own figure.
+        facts = [
+            (name, self._against(found[key], self.standards[key], key))
+            for key, name in MEASURES.items()
+            if key in self.standards and key in found
+        ]
+        nodes, limits = self.indices.get("nodes", {}), self.standards.get("node_lole", {})
+        closest = sorted(limits.keys() & nodes.keys(), key=lambda n: (limits[n] - nodes[n]["lole"]["high"], n))
+        for node in closest[:MOST_NODE_STANDARDS]:
+            facts.append((f"LOLE at {node}", self._against(Estimate(**nodes[node]["lole"]), limits[node], "lole")))
+        return facts
+
+    def _against(self, found: Estimate, limit: float, measure: str) -> str:
+        value, interval = str(found).split(" ", 1)
+        return f"{value} {unit_of(measure, self.year)} {interval}; the standard is {amount(limit)}"
+
+    def figures(self) -> list[Fact]:
+        if not self.year or self.standards:
+            return []
+        allowed = amount((1 - self.p) * self.year, 6)
+        return [("p allows", f"lost load in {allowed} of {amount(self.year)} {period_word(self.year)} a year")]
+
+    def index_tables(self, most: int) -> list[Table]:
+        system, nodes = tables.system_table(self.indices, self.year), list(self.layout["nodes"])
+        if len(nodes) == 1:
+            return [system]
+        by_place = tables.node_table(self.indices, most), tables.set_table(self.indices, nodes, most)
+        return [system, *by_place, tables.bottleneck_table(self.indices, most)]
+
+    def index_rows(self) -> Iterator[Index]:
+        yield from super().index_rows()
+        for name, own in self.indices.get("nodes", {}).items():
+            yield from (("node", name, key, found) for key, found in estimates_in(own).items())
+        for arc in self.indices.get("bottlenecks", ()):
+            yield "arc", arc["arc"], "bottleneck", Estimate(**arc["probability"])
+
+    def records(self) -> dict[str, Records]:
+        sets = self.indices.get("failing_sets", ())
+        rows = [(", ".join(s["nodes"]), ", ".join(s["arcs"]), *cells(Estimate(**s["probability"]))) for s in sets]
+        return {"failing_sets": Records(("nodes", "arcs", "probability", *INTERVAL), list(rows))}
+
+    def pictures(self) -> list[Picture]:
+        if len(self.layout["nodes"]) == 1:
+            return super().pictures()
+        note = KEY if self.design else "There is no design, so this is what exists today."
+        causes = [Picture("What causes failures", self.draw_failures)] * (len(self.indices.get("failing_sets", ())) > 1)
+        return [Picture("The network", self.draw_network, note), *causes]
+
+    def draw_system(self, ax: Any) -> Any:
+        return self.draw_network(ax)
+
+    def draw_network(self, ax: Any, positions: Mapping[Any, Any] | None = None) -> Any:
+        from stochnet_pyomo.problems.network.report.network_plot import draw_network
+
+        return draw_network(self, ax, positions)
+
+    def draw_failures(self, ax: Any) -> Any:
+        from stochnet_pyomo.report.bars import draw_chances
+
+        self.require_design()
+        nodes, sets = list(self.layout["nodes"]), self.indices.get("failing_sets", ())
+        bars = [(tables.set_name(found["nodes"], nodes, 3), Estimate(**found["probability"])) for found in sets]
+        return draw_chances(bars, "probability that these nodes are a short region", ax)

@@ -1,0 +1,1 @@
+"""The reservoirs' part of the report."""

@@ -1,0 +1,134 @@
+"""The contract between a problem and the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.report.digits import amount, capacity_format, counted, in_table
+from stochnet_pyomo.report.pieces import Capacity, Fact, Picture, Records, Table, estimates_in, interval_note
+
+Index = tuple[str, str | None, str, Estimate | float]  # The kind of thing, its name, the measure and its value.
+
+
+@dataclass(frozen=True)
+class Part:
+    """One chance constraint's share of a result, and how it is shown.
+
+    A Problem names a subclass as its `part_type`, and that overrides what it can say better. The fields are the
+    JSON data that the Problem gave. `design` is empty where there is none, `indices` until the result is explained,
+    and both before the search, when only `system` is called.
+
+    Import matplotlib only inside a `draw_` method. `result.plot_network` and `result.plot_storage` call a subclass's
+    `draw_network(ax, positions)` and `draw_storage(ax, site)`, if it has them.
+    """
+
+    quantity: ClassVar[str] = "capacity"  # What the numbers of a design are.
+    places: ClassVar[Mapping[str, tuple[str, str]]] = {}  # For a kind of capacity, as in 5 "at" 2 "node"s.
+
+    name: str
+    problem: str
+    p: float
+    reliability: Estimate | None
+    design: Mapping[str, Any]
+    layout: Mapping[str, Any]
+    indices: Mapping[str, Any]
+
+    # The question
+
+    def system(self) -> list[Fact]:
+        """What was read, in a few lines."""
+        return []
+
+    def standard(self) -> str:
+        """What a design must meet, in the user's own measure."""
+        return f"p = {self.p:.10g}"
+
+    def success(self) -> str:
+        """The event whose probability is the reliability, as a clause."""
+        return "the constraint holds"
+
+    # The answer
+
+    def capacities(self) -> list[Capacity]:
+        """By default each number of the design, alone or in a table by name."""
+        found = []
+        for kind, entry in self.design.items():
+            totals = entry if isinstance(entry, Mapping) else {kind: entry}
+            found += [Capacity.of(kind, name, x, {}) for name, x in totals.items() if isinstance(x, int | float)]
+        return found
+
+    def label(self, capacity: Capacity) -> str:
+        alone = len(self.design) == 1 or isinstance(self.design.get(capacity.kind), Real)
+        return capacity.name if alone else f"{capacity.kind} {capacity.name}"
+
+    def design_in_words(self) -> str:
+        capacities = self.capacities()
+        if not self.places or not capacities or any(capacity.added is None for capacity in capacities):
+            return ""
+        clauses = []
+        for kind, (place, noun) in self.places.items():
+            alike = [capacity for capacity in capacities if capacity.kind == kind]
+            if new := [capacity.new for capacity in alike if capacity.new > 0]:
+                some = f"{len(new):,} of " if len(new) < len(alike) else ""
+                clauses.append(f"{capacity_format([sum(new)])(sum(new))} {place} {some}{counted(len(alike), noun)}")
+        return f"In all, it adds capacity of {' and '.join(clauses)}." if clauses else "It adds nothing to what exists."
+
+    def design_tables(self, most: int) -> list[Table]:
+        """What belongs to a design beside its capacities."""
+        return []
+
+    def reached(self) -> list[Fact]:
+        """The standard reached in the user's own measure, where that is not p. It comes before the reliability."""
+        return []
+
+    def figures(self) -> list[Fact]:
+        """Key figures that follow the reliability."""
+        return []
+
+    def remarks(self) -> list[str]:
+        """Cautions that go beside the answer."""
+        return []
+
+    # What causes failures. Of these, only `pictures` is called without indices.
+
+    def index_tables(self, most: int) -> list[Table]:
+        """At most `most` rows each; one without rows is left out. By default, the indices that are one number."""
+        values = [(measure, found) for kind, _, measure, found in self.index_rows() if kind == "system"]
+        rows = [[key, in_table(found) if isinstance(found, Estimate) else amount(found)] for key, found in values]
+        return [Table("Indices", ["index", "value"], rows, interval_note(estimates_in(self.indices).values()))]
+
+    def index_rows(self) -> Iterator[Index]:
+        """The rows of `to_frame("indices")`."""
+        estimates = estimates_in(self.indices)
+        for key, item in self.indices.items():
+            if key in estimates or isinstance(item, float):
+                yield "system", None, key, estimates.get(key, item)
+
+    def records(self) -> dict[str, Records]:
+        """Further tables for `to_frame` and `to_csv`, by name."""
+        return {}
+
+    def pictures(self) -> list[Picture]:
+        """For the HTML report, between the design and the index tables."""
+        return [Picture("Capacities", self.draw_design)] if len(self.capacities()) > 1 else []
+
+    def draw_system(self, ax: Any) -> Any:
+        return self.draw_design(ax)
+
+    def draw_design(self, ax: Any) -> Any:
+        from stochnet_pyomo.report.bars import draw_capacities
+
+        self.require_design()
+        return draw_capacities(self.capacities(), self.label, self.quantity, ax)
+
+    def draw_failures(self, ax: Any) -> Any:
+        raise InputError(f"{self.name} does not say what causes its failures. Try plot_design().")
+
+    def require_design(self) -> None:
+        if not self.design:
+            raise InputError("this result has no design, so there is nothing to draw. Its message says why.")
