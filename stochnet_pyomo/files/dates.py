@@ -1,52 +1,187 @@
-"""Dates as people spell them. A column must settle by itself whether the day or the month comes first."""
+"""Dates and times as people spell them. A column must settle by itself whether the day or the month comes first."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import date, timedelta
+from dataclasses import dataclass
 
-from stochnet_pyomo.files.rows import SheetNumber
+import numpy as np
+from numpy.typing import NDArray
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)}
-_TIME = re.compile(r"[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|[-+]\d\d(:?\d\d)?)?$", re.I)
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.I)
-_SPREADSHEET_EPOCH = date(1899, 12, 30)
+Seconds = NDArray[np.int64]
+HOUR, DAY = 3600, 86_400
+
+ZONES = {  # hours ahead of UTC
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "bst": 1,
+    "wet": 0,
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+    "est": -5,
+    "edt": -4,
+    "cst": -6,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "aest": 10,
+    "aedt": 11,
+}
+_TIME = r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
+_TIME += r"\s*(?:(?P<half>[ap])\.?m\.?)?"
+_ZONE = rf"\s*(?P<zone>{'|'.join(ZONES)})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?\s*(?:dst|\*|\(.*\)|\[.*\])?"
+_STAMP = re.compile(rf"(?P<date>.*?\d)[t ,_]+{_TIME}{_ZONE}")
+_TIME_OF_DAY = re.compile(rf"{_TIME}(?:\s*(?:-|\u2013|to)\s*\d\d?:\d\d.*|\s*(?:dst|\*))?")
+_RESPELLED = (  # each into a date, a space and hh:mm
+    (re.compile(r"([12]\d{7})[t:_ ]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?"), r"\1 \2:\3\5"),
+    (re.compile(r"([12]\d{7})[t:_ ]?(\d\d)"), r"\1 \2:00"),
+    (re.compile(r"(\d+[-/.]\d+[-/.]\d+)[t ]+(?:he\s*)?(\d\d?)(z?)"), r"\1 \2:00\3"),
+    (re.compile(r"(.*\d:\d\d.*?) (?:-|\u2013|to) .*\d:\d\d.*"), r"\1"),  # an interval
+    (re.compile(r"(.* \d\d:\d\d)-(?:1[5-9]|2\d):\d\d"), r"\1"),
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
+_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# Dates are brought to parts joined by "-". A month's name becomes m and its number, so that no locale applies.
+_FORMATS = ("%Y-%m-%d", "%Y-%m", "%m-%Y", "%d-m%m-%Y", "m%m-%d-%Y", "%Y-m%m-%d", "m%m-%Y", "%Y-m%m", "%d-m%m-%y")
+_FORMATS += ("m%m-%y", "%d.%m.%Y", "%d.%m.%y")  # with dots the day always comes first
+_DAY_FIRST, _MONTH_FIRST = ("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y")
+_SPREADSHEET_EPOCH = -25_569  # days from 1970
+_NONE = np.iinfo(np.int64).min
 
 
-def parse_dates(cells: Sequence[str], fault: Callable[[int, str], Exception]) -> list[date]:
-    """A date a cell; a month stands for its first day. `fault(row, cause)` makes the error to raise."""
-    day_first = [_parse(cell, day_first=True) for cell in cells]
-    month_first = [_parse(cell, day_first=False) for cell in cells]
-    complete = [[day for day in days if day] for days in (day_first, month_first) if None not in days]
+@dataclass(frozen=True)
+class Stamps:
+    days: Seconds  # the midnight of each date as written, from 1970
+    times: Seconds  # from that midnight; 24:00 is a whole day
+    offsets: Seconds | None  # ahead of UTC, if every cell says so
+    doubt: tuple[int, str] | None  # a row whose date could be another, and the complaint
+
+    @property
+    def wall(self) -> Seconds:
+        return self.days + self.times
+
+
+def parse_stamps(cells: Sequence[str], fault: Callable[[int, str], Exception], *, daily: bool = False) -> Stamps:
+    """A month stands for its first day. `fault(row, cause)` makes the error to raise.
+
+    With `daily`, or with times of day, dates that can be read as successive days are read so.
+    """
+    parts = [_split(cell.strip().lower()) for cell in cells]
+    for row in (row for row, part in enumerate(parts) if part[1] < 0):
+        raise fault(row, f"'{cells[row]}' has no valid time of day. Write it as 2024-01-31 13:00.")
+    texts, at = np.unique([part[0] for part in parts], return_inverse=True)
+    readings = [days[at] for days in _readings(texts.tolist())]
+    complete = [days for days in readings if (days != _NONE).all()]
     if not complete:
-        row = max(day_first.index(None), month_first.index(None))
+        row = max(int((days == _NONE).argmax()) for days in readings)
         raise fault(row, f"'{cells[row]}' is not a date like the others. Write dates as 2024-01-31.")
-    for row, (one, other) in enumerate(zip(complete[0], complete[-1], strict=True)):
-        if one != other:
-            raise fault(row, f"'{cells[row]}' could be {one} or {other}. Write dates as year-month-day.")
-    return complete[0]
+    times = np.array([part[1] for part in parts], dtype=np.int64)
+    zoned = [part[2] for part in parts if part[2] is not None]
+    days, doubt = _likelier(complete[0], complete[-1], daily or len(set(times.tolist())) > 1), None
+    if days is None:
+        days, row = complete[0], int((complete[0] != complete[-1]).argmax())
+        one, other = (np.datetime64(int(reading[row]), "D") for reading in complete)
+        doubt = row, f"'{cells[row]}' could be {one} or {other}. Write dates as year-month-day."
+    return Stamps(days * DAY, times, np.array(zoned, dtype=np.int64) if 0 < len(zoned) == len(parts) else None, doubt)
 
 
-def _parse(cell: str, *, day_first: bool) -> date | None:
-    if isinstance(cell, SheetNumber) and 10_000 <= float(cell) < 100_000:
-        return _SPREADSHEET_EPOCH + timedelta(int(float(cell)))
-    text = _WEEKDAY.sub("", _TIME.sub("", cell.strip())).lower()
+def looks_like_date(cell: str) -> bool:
+    """Serial numbers count too, so ask this of a number only where a date is expected."""
+    date = _split(cell.strip().lower())[0]
+    return any(map(str.isdigit, date)) and len(date) > 4 and any(days[0] != _NONE for days in _readings([date]))
+
+
+def time_of_day(cell: str) -> int | None:
+    """Seconds from midnight, of `13:30`, `1 pm`, `24:00` or the start of `13:00-14:00`."""
+    found = _TIME_OF_DAY.fullmatch(cell.strip().lower())
+    return None if found is None or _seconds(found) < 0 else _seconds(found)
+
+
+def month_number(cell: str) -> int | None:
+    found = _MONTH.fullmatch(cell.strip().lower().rstrip("."))
+    return None if found is None else _MONTH_NAMES.index(found[1]) + 1
+
+
+def _split(text: str) -> tuple[str, int, int | None]:
+    """The date's text, the seconds of the day (-1 if there is no such time), and the offset from UTC."""
+    if serial := _serial_seconds(text):
+        return str(np.datetime64(serial[0] // DAY, "D")), serial[0] % DAY, serial[1]
+    found = _STAMP.fullmatch(text)
+    if found is None or ":" in found["date"] or (found["offset"] or "")[1:3] > "14":
+        for pattern, spelling in _RESPELLED:
+            if other := pattern.fullmatch(text):
+                found = _STAMP.fullmatch(other.expand(spelling))
+                break
+    if found is None:
+        return text, 0, None
+    offset = None if found["zone"] is None else ZONES[found["zone"]] * HOUR
+    if found["offset"]:
+        digits = found["offset"][1:].replace(":", "")
+        hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
+        offset = (int(hours) * HOUR + int(minutes) * 60) * (-1 if found["offset"][0] == "-" else 1)
+    return found["date"], _seconds(found), offset
+
+
+def _serial_seconds(text: str) -> tuple[int, int | None] | None:
+    """A spreadsheet's count of days, to the minute, or Unix time; with the offset that it implies."""
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return round((float(text.replace(",", ".")) + _SPREADSHEET_EPOCH) * 1440) * 60, None
+    if re.fullmatch(r"(1[0-8]\d{8}|[3-9]\d{8})(000)?", text):
+        return int(text[:-3] if len(text) > 10 else text), 0
+    return None
+
+
+def _seconds(found: re.Match[str]) -> int:
+    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    if found["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    seconds = hour * HOUR + minute * 60 + round(float((found["second"] or "0").replace(",", ".")))
+    return seconds if minute < 60 and seconds <= DAY else -1
+
+
+def _readings(texts: list[str]) -> list[Seconds]:
+    """Days from 1970, with the day first and with the month first."""
+    import pandas as pd
+
+    plain = pd.Series([_plain(text) for text in texts], dtype=object)
+
+    def filled(days: Seconds, formats: Sequence[str]) -> Seconds:
+        days = days.copy()
+        for form in formats:
+            if (unread := days == _NONE).any():
+                dates = pd.to_datetime(plain[unread], format=form, errors="coerce")
+                days[unread] = dates.to_numpy().astype("datetime64[D]").astype(np.int64)
+        return days
+
+    certain = filled(np.full(len(texts), _NONE), _FORMATS)
+    return [filled(certain, _DAY_FIRST), filled(certain, _MONTH_FIRST)]
+
+
+def _plain(text: str) -> str:
     if compact := re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)?", text):
-        text = "-".join(filter(None, compact.groups()))
-    parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
-    years = [at for at, part in enumerate(parts) if len(part) == 4 and part.isdecimal()]
-    if len(parts) not in (2, 3) or years not in ([0], [len(parts) - 1]):
+        return "-".join(filter(None, compact.groups()))
+    if dotted := re.fullmatch(r"(\d\d?)\. ?(\d\d?)\. ?(\d{4}|\d\d)\.?", text):
+        return ".".join(dotted.groups())
+    parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", _WEEKDAY.sub("", text)))
+    return "-".join(part if month_number(part) is None else f"m{month_number(part)}" for part in parts)
+
+
+def _likelier(one: Seconds, other: Seconds, daily: bool) -> Seconds | None:
+    """The reading in which the dates are evenly spaced, if only one is."""
+    if (one == other).all():
+        return one
+    steps = [np.diff(np.unique(days)) for days in (one, other)]
+    if len(steps[0]) == 0:
         return None
-    year = parts.pop(years[0])
-    named = [at for at, part in enumerate(parts) if part in _MONTH_NUMBERS]
-    if named:
-        month = str(_MONTH_NUMBERS[parts.pop(named[0])])
-    else:
-        # With dots the day always comes first.
-        month = parts.pop(-1 if years != [0] and (day_first or text.count(".") == 2) else 0)
-    try:
-        return date(int(year), int(month), int(parts[0]) if parts else 1)
-    except (ValueError, OverflowError):
-        return None
+    fits = [daily and bool((step == 1).all()) for step in steps]
+    if not any(fits):
+        fits = [len(step) > 1 and (np.ptp(step) == 0 or (step.min() >= 28 and np.ptp(step) <= 3)) for step in steps]
+    return None if fits[0] == fits[1] else one if fits[0] else other

@@ -7,12 +7,14 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.errors import InputError, listing, warn
+from stochnet_pyomo.files.cells import Rows
 from stochnet_pyomo.files.numbers import looks_numeric, parse_number
-from stochnet_pyomo.files.rows import Rows
+from stochnet_pyomo.files.units_of_measure import is_unit
 
 _MOST_TITLE_ROWS = 30
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
+_FIELD_FORMAT = re.compile(r"\d+[sdn]")  # the row under the header of a USGS file
 
 Row = tuple[int, list[str]]  # its line and its cells
 
@@ -25,12 +27,17 @@ def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row]]:
     start = _header_position(filled)
     (header_line, header), body = filled[start], filled[start + 1 :]
     header = [name.strip() for name in header[: _extent(header)]]
+    if body and _states_units(body[0][1], header):
+        units = [unit.strip(" ()[]") for unit in body.pop(0)[1]] + [""] * len(header)
+        header = [f"{name} ({unit})" if is_unit(unit) else name for name, unit in zip(header, units, strict=False)]
     body = [row for row in body if row[1] != filled[start][1] or all(map(looks_numeric, header))]
     if len(header) != 1:
         body = [row for row in body if row[1] != [""]]
     if not header:
         raise InputError("the header is empty. Name each column in it.", file=path, line=header_line)
+    last_rows = body[-_MOST_TITLE_ROWS:]
     _drop_footer(body, len(header))
+    _warn_of_left_out([*filled[:start], *(row for row in last_rows if row[0] > body[-1][0])], rows, path)
     for line, cells in body:
         if len(cells) < len(header) or (len(cells) > len(header) and _extent(cells) > len(header)):
             raise InputError(_ragged(cells, header, header_line, rows.delimiter), file=path, line=line)
@@ -42,13 +49,29 @@ def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row]]:
     return (header_line, header[margin:]), body
 
 
+def _states_units(cells: list[str], header: list[str]) -> bool:
+    """Whether a row under the header gives the columns' units or formats, in place of data."""
+    stated = [cell.strip(" ()[]") for cell in cells if cell.strip(" ()[]-")]
+    if len(header) > 1 and len(stated) == len(header) and all(map(_FIELD_FORMAT.fullmatch, stated)):
+        return True
+    return all(map(is_unit, stated)) and any(re.fullmatch(r"(?i)[kmg]wh?|%", unit) for unit in stated)
+
+
+def _warn_of_left_out(left_out: list[Row], rows: Rows, path: Path) -> None:
+    texts = [(line, " ".join(" ".join(cells).split())) for line, cells in left_out]
+    shown = [f"{line} ('{text[:40]}')" for line, text in texts if text]
+    if shown:
+        where = f"sheet '{rows.sheet}': " if rows.sheet else ""
+        warn(f"{where}these lines are left out as titles, notes or totals: {listing(shown)}.", file=path)
+
+
 def _holds_data(cells: list[str], delimiter: str | None) -> bool:
     if cells == [""] and delimiter == ",":
         return True  # "" is how a table of one column writes a missing value
     first = next((cell for cell in cells if cell.strip()), None)
     if first is None:
         return False
-    is_comment = first.startswith("# ") or (first == "#" and delimiter == " ")
+    is_comment = first.startswith("# ") or (first == "#" and (delimiter == " " or len(cells) == 1))
     return not (is_comment and (delimiter == " " or _count(cells) == 1 or len(first.split()) > 3))
 
 

@@ -5,14 +5,32 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from stochnet_pyomo.files.rows import SheetNumber
+import numpy as np
+from numpy.typing import NDArray
 
-_MISSING = frozenset({"", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\u2013"})
+from stochnet_pyomo.files.cells import SheetNumber
+
+_MISSING = frozenset({"", ".", "-", "--", "?", "na", "n/a", "n.a.", "--:--", "nan", "null", "none", "\u2013"})
+_MISSING_CODES = (
+    -99,
+    -99.9,
+    -99.99,
+    -999,
+    -999.9,
+    -999.99,
+    -999.999,
+    -9999,
+    -9999.9,
+    -9999.99,
+    -99999,
+    -999999,
+    -32768,
+)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     return re.compile(rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
@@ -50,3 +68,19 @@ def shown_decimal_mark(cells: Iterable[str]) -> str | None:
             if len(marks) == 1:
                 return marks[0]
     return None
+
+
+def shows_thousands(cells: Iterable[str]) -> bool:
+    """Whether figures such as 950 stand beside those such as 1,234, and none such as 1234 or 2 does."""
+    plain = [cell.strip().lstrip("+-") for cell in cells if re.fullmatch(r"\s*[-+]?[1-9]\d*\s*", cell)]
+    return bool(plain) and max(map(len, plain)) == 3
+
+
+def missing_codes(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Where a value such as -999 or 99999 lies far from all the others, and so stands for none."""
+    low = np.isin(values, _MISSING_CODES)
+    high = np.isin(values, (9999, 9999.9, 99999, 999999, 9999999)) | (np.isfinite(values) & (np.abs(values) >= 1e30))
+    others = values[~(low | high) & np.isfinite(values)]
+    if not others.any():
+        return low
+    return (low & (values < 3 * others.min())) | (high & (np.abs(values) > 10 * np.abs(others).max()))

@@ -3,47 +3,35 @@
 from __future__ import annotations
 
 import csv
-import datetime
 import io
 import re
 import shlex
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.files.cells import Rows
 from stochnet_pyomo.files.text import decode, read_bytes
+from stochnet_pyomo.files.workbook import filled_sheets, sheet_rows
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+(,\d+)?\s*")
 _SAMPLE_LINES = 200
 
 
-class SheetNumber(str):
-    """The text of a cell that a workbook stores as a number, so that no locale applies to it."""
-
-
-@dataclass(frozen=True)
-class Rows:
-    cells: list[list[str]]
-    lines: list[int]
-    delimiter: str | None = None
-
-
 def read_rows(path: Path, sheet: str | int | None, encoding: str | None = None) -> Rows:
     content = read_bytes(path)
     if content.startswith(_WORKBOOK_SIGNATURES):
-        return _sheet_rows(_open_workbook(content, path), sheet, path)
+        return sheet_rows(content, sheet, path)
     if sheet is not None:
         raise InputError(f"this is no workbook, so it has no sheet '{sheet}'. Leave the sheet out.", file=path)
     return _text_rows(decode(content, path, encoding), path)
 
 
 def sheet_names(path: Path) -> list[str]:
-    """The sheets of a workbook; none for a text file."""
+    """The sheets of a workbook that are not empty; none for a text file."""
     content = read_bytes(path)
-    return list(_open_workbook(content, path).sheet_names) if content.startswith(_WORKBOOK_SIGNATURES) else []
+    return filled_sheets(content, path) if content.startswith(_WORKBOOK_SIGNATURES) else []
 
 
 def _text_rows(text: str, path: Path) -> Rows:
@@ -98,57 +86,3 @@ def _delimiter(text: str, path: Path) -> str:
     if path.suffix.lower() in (".tab", ".txt", ".prn", ".dat"):
         return " "
     return best if agreement(best) > 1 else ","
-
-
-def _open_workbook(content: bytes, path: Path) -> Any:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        return CalamineWorkbook.from_filelike(io.BytesIO(content))
-    except CalamineError as error:
-        raise _damaged(path, error) from None
-
-
-def _sheet_rows(workbook: Any, sheet: str | int | None, path: Path) -> Rows:
-    from python_calamine import CalamineError, SheetVisibleEnum
-
-    try:
-        if sheet is None:
-            names = [
-                about.name
-                for about in workbook.sheets_metadata
-                if about.visible == SheetVisibleEnum.Visible and workbook.get_sheet_by_name(about.name).end
-            ]
-            # A cover sheet or a note is a single cell or column of text.
-            names = [name for name in names if _holds_table(workbook.get_sheet_by_name(name))] or names
-            if len(names) > 1:
-                message = f"several sheets hold tables: {listing(names)}. Name one, as in {path.name}#{names[0]}."
-                raise InputError(message, file=path)
-        else:
-            wanted = str(sheet).strip().casefold()
-            names = [name for name in workbook.sheet_names if name.strip().casefold() == wanted]
-            if not names:
-                raise InputError(f"no sheet '{sheet}'.{suggest(sheet, workbook.sheet_names)}", file=path)
-        values = workbook.get_sheet_by_name(names[0]).to_python(skip_empty_area=False) if names else []
-    except CalamineError as error:
-        raise _damaged(path, error) from None
-    return Rows([[_cell_text(value) for value in row] for row in values], list(range(1, len(values) + 1)))
-
-
-def _holds_table(sheet: Any) -> bool:
-    rows = sheet.to_python(nrows=_SAMPLE_LINES)
-    return len(rows) > 1 and (len(rows[0]) > 1 or any(not isinstance(row[0], str) for row in rows))
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        return SheetNumber(repr(value).removesuffix(".0"))
-    if isinstance(value, datetime.date):
-        return value.isoformat().removesuffix("T00:00:00")
-    return str(value)
-
-
-def _damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"this workbook cannot be opened ({error}). Save it again as .xlsx or CSV.", file=path)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -12,10 +13,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.files.dates import parse_dates
+from stochnet_pyomo.errors import InputError, suggest, warn
+from stochnet_pyomo.files.cells import DoubtfulBlank, SheetPercent, defect
+from stochnet_pyomo.files.dates import parse_stamps
 from stochnet_pyomo.files.layout import header_and_body
-from stochnet_pyomo.files.numbers import is_missing, parse_number, shown_decimal_mark
+from stochnet_pyomo.files.names import folded
+from stochnet_pyomo.files.numbers import is_missing, missing_codes, parse_number, shown_decimal_mark, shows_thousands
 from stochnet_pyomo.files.rows import read_rows
 
 _NOT_PLAIN_NUMBERS = re.compile(r"[^0-9.eE+\- ]")
@@ -29,7 +32,7 @@ def read_table(path: str | PathLike[str], *, sheet: str | int | None = None, enc
     rows = read_rows(file, sheet, encoding)
     (header_line, header), body = header_and_body(rows, file)
     columns = list(zip(*(cells for _, cells in body), strict=False))[: len(header)] or [()] * len(header)
-    return Table(file, header, columns, [line for line, _ in body], header_line, rows.delimiter)
+    return Table(file, header, columns, [line for line, _ in body], header_line, rows.delimiter, rows.sheet)
 
 
 class Table:
@@ -43,26 +46,41 @@ class Table:
         lines: list[int],
         header_line: int,
         delimiter: str | None,
+        sheet: str | None = None,
     ) -> None:
         self.path = path
+        self.sheet = sheet
         self.columns = columns
         self.header_line = header_line
         self._cells = cells
         self._lines = lines
         self._delimiter = delimiter
+        self._whole = self
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(columns):
-            self._positions.setdefault(_folded(name), []).append(position)
+            self._positions.setdefault(folded(name), []).append(position)
 
     def __len__(self) -> int:
         return len(self._lines)
 
+    @property
+    def name(self) -> str:
+        """The file's name, with the sheet of a workbook."""
+        return self.path.name if self.sheet is None else f"{self.path.name}#{self.sheet}"
+
     def has(self, name: object) -> bool:
-        return _folded(name) in self._positions
+        return folded(name) in self._positions
 
     def line(self, row: int) -> int:
         """The line of the file, or the row of the sheet, on which a row starts."""
         return self._lines[row]
+
+    def cells(self, name: object) -> tuple[str, ...]:
+        """A column as it stands, unchecked."""
+        return self._cells[self._position(name)]
+
+    def column_at(self, position: int) -> tuple[str, ...]:
+        return self._cells[position]
 
     def numbers(self, name: object, *, optional: bool = False) -> NDArray[np.float64]:
         """Finite numbers. With `optional`, a missing value is NaN and infinity is allowed."""
@@ -75,7 +93,7 @@ class Table:
             else:
                 if np.isfinite(values).all():
                     return values
-        mark = shown_decimal_mark(cells) or self._decimal_mark
+        mark = shown_decimal_mark(cells) or self._decimal_mark or self._mark_beside_thousands(name)
         known: dict[tuple[type, str], float] = {}
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
@@ -85,8 +103,26 @@ class Table:
             values[row] = known[key]
         return values
 
+    def measurements(self, name: object, *, optional: bool = False) -> NDArray[np.float64]:
+        """The numbers of a series, in which a code such as -999 is a missing value."""
+        values = self.numbers(name, optional=optional)
+        coded = missing_codes(values)
+        if coded.any() and not optional:
+            row = int(coded.argmax())
+            count = f" ({coded.sum():,} rows have one)" if coded.sum() > 1 else ""
+            cause = f"{values[row]:.12g} is a code for a missing value{count}. Fill it in or remove the row."
+            raise self.fault(name, row, cause)
+        return np.where(coded, np.nan, values)
+
+    def shows_percent(self, name: object) -> NDArray[np.bool_]:
+        """Which cells have a percent sign of their own, so that `numbers` gives them as fractions already."""
+        return np.array([isinstance(cell, SheetPercent) or "%" in cell for cell in self.cells(name)], dtype=bool)
+
     def texts(self, name: object, *, optional: bool = False) -> list[str]:
         """Cells without outer spaces. An empty one is an error, unless `optional`."""
+        for row, cell in enumerate(self.cells(name)):
+            if cause := defect(cell):
+                raise self.fault(name, row, cause)
         texts = [unicodedata.normalize("NFC", cell.strip()) for cell in self._cells[self._position(name)]]
         if not optional and "" in texts:
             raise self.fault(name, texts.index(""), "the value is missing. Fill it in or remove the row.")
@@ -94,28 +130,65 @@ class Table:
 
     def dates(self, name: object) -> NDArray[np.datetime64]:
         """Days; a month such as 1905-10 stands for its first day, and a time of day is dropped."""
-        self.texts(name)
-        days = parse_dates(self._cells[self._position(name)], lambda row, why: self.fault(name, row, why))
-        return np.array(days, dtype="datetime64[D]")
+        return self.stamps(name).astype("datetime64[D]")
 
-    def select(self, rows: list[int]) -> Table:
+    def stamps(self, name: object) -> NDArray[np.datetime64]:
+        """Dates with their times of day, in seconds, as written: no time zone is applied."""
+        self.texts(name)
+        stamps = parse_stamps(self.cells(name), partial(self.fault, name))
+        if stamps.doubt is not None:
+            raise self.fault(name, *stamps.doubt)
+        return stamps.wall.astype("datetime64[s]")
+
+    def select(self, rows: Sequence[int]) -> Table:
         """The table of only these rows, which keep their lines."""
         cells = [tuple(column[row] for row in rows) for column in self._cells]
         lines = [self._lines[row] for row in rows]
-        return Table(self.path, self.columns, cells, lines, self.header_line, self._delimiter)
+        return self.rearranged(self.columns, cells, lines)
+
+    def rearranged(self, columns: list[str], cells: list[tuple[str, ...]], lines: list[int]) -> Table:
+        """Cells of this file in another layout. They keep its decimal mark."""
+        table = Table(self.path, columns, cells, lines, self.header_line, self._delimiter, self.sheet)
+        table._whole = self._whole
+        return table
 
     def fault(self, name: object, row: int, cause: str) -> InputError:
         """An error that names the file, the line and the column of a cell."""
         column = self.columns[self._position(name)]
-        return InputError(f"column '{column}': {cause}", file=self.path, line=self.line(row))
+        return self.error(f"column '{column}': {cause}", row)
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        """An error at a row, or else at the header."""
+        where = "" if self.sheet is None else f"sheet '{self.sheet}', "
+        return InputError(where + message, file=self.path, line=self.header_line if row is None else self.line(row))
 
     @cached_property
     def _decimal_mark(self) -> str | None:
+        if self._whole is not self:
+            return self._whole._decimal_mark
         return shown_decimal_mark(chain.from_iterable(self._cells))
 
+    def _mark_beside_thousands(self, name: object) -> str | None:
+        """The decimal mark, if the column's only marks are those of figures such as 1,234 and they are thousands."""
+        cells = self.cells(name)
+        for thousands, decimal in (",.", ".,") if self._delimiter == ";" else (",.",):
+            marked = [cell.strip() for cell in cells if thousands in cell and parse_number(cell, decimal)]
+            if marked and shows_thousands(cells):
+                return decimal
+            # Those who write decimal commas separate by semicolons, and seldom give three decimals throughout.
+            if marked and self._delimiter == "," and (len(marked) > 1 or marked[0].endswith("0")):
+                warn(f"column '{name}': commas are read as thousands marks, as in '{marked[0]}'.", file=self.path)
+                return decimal
+        return None
+
     def _number(self, cell: str, mark: str | None, name: object, row: int, optional: bool) -> float:
+        if cause := defect(cell):
+            raise self.fault(name, row, cause)
         if is_missing(cell):
             if optional:
+                if isinstance(cell, DoubtfulBlank):
+                    doubt = "this format does not tell an empty cell from an error. Check it, or save as .xlsx."
+                    warn(str(self.fault(name, row, doubt)))
                 return np.nan
             shown = f" ('{cell.strip()}')" if cell.strip() else ""
             raise self.fault(name, row, f"the value is missing{shown}. Fill it in or remove the row.")
@@ -134,7 +207,7 @@ class Table:
         return value
 
     def _position(self, name: object) -> int:
-        positions = self._positions.get(_folded(name), [])
+        positions = self._positions.get(folded(name), [])
         if len(positions) > 1:
             positions = [at for at in positions if self.columns[at] == str(name).strip()] or positions
         if len(positions) == 1:
@@ -143,8 +216,4 @@ class Table:
             message = f"{len(positions)} columns are named '{name}'. Give each its own name."
         else:
             message = f"no column '{name}'.{suggest(name, filter(None, self.columns))}"
-        raise InputError(message, file=self.path, line=self.header_line)
-
-
-def _folded(name: object) -> str:
-    return " ".join(unicodedata.normalize("NFC", str(name)).split()).casefold()
+        raise self.error(message)
