@@ -54,7 +54,7 @@ def _opening(result: Any) -> dict[str, Any]:
         "good": result.meets_p,
         "lead": sentences(*lead),
         "figures": summary.key_figures(result),
-        "remarks": [*summary.remarks(result), *summary.model_limits(result)],
+        "remarks": [*summary.remarks(result), *summary.input_warnings(result), *summary.model_limits(result)],
     }
 
 
@@ -97,7 +97,7 @@ def sweep_page(sweep: Any) -> str:
     first = sweep.results[0] if sweep.results else None
     blocks = [Picture(f"The curve over {sweep.name}", partial(draw_sweep, sweep)), sweep.table()]
     facts = [] if first is None else [*summary.origin(first), ("method", first.method), ("seed", str(first.seed))]
-    limits = [] if first is None else summary.model_limits(first)
+    limits = [] if first is None else [*summary.input_warnings(first), *summary.model_limits(first)]
     opening = {"verdict": "", "lead": sweep.headline(), "figures": [], "remarks": [*sweep.remarks(), *limits]}
     return _page(f"Sweep over {sweep.name}", first, [*facts, ("seconds", f"{sweep.seconds:.1f}")], blocks, **opening)
 

@@ -35,6 +35,12 @@ def parts_of(result: Any) -> list[Part]:
     return parts
 
 
+def part_before_search(problem: Any) -> Part:
+    need, layout = problem.requirement, problem.layout()
+    part_type = problem.part_type or part_type_for(layout, {}) or Part
+    return part_type(need.name, problem.kind, need.p, None, {}, layout, {})
+
+
 def choose_part(result: Any, constraint: str | None, method: str = "draw_design", noun: str = "chance") -> Any:
     """The named constraint, or the only one that has this method."""
     parts = [part for part in parts_of(result) if hasattr(part, method)]

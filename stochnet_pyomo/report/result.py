@@ -41,6 +41,7 @@ class Presented:
     main_table: ClassVar[str]
     source: str | None = None
     options: tuple[str, ...] = ()  # The arguments of the command that made it, for the report.
+    input_warnings: tuple[str, ...] = ()  # What the reader left out or doubted, for the report.
     layout: dict[str, Any] = field(default_factory=dict)
     indices: dict[str, Any] = field(default_factory=dict)
     part_types: dict[str, Any] | None = None  # The Part that shows each constraint. Old pickles have none.

@@ -103,6 +103,10 @@ def remarks(result: Any) -> list[str]:
     return [text for text in dict.fromkeys([message, *getattr(result, "notes", ()), *own]) if text]
 
 
+def input_warnings(result: Any) -> list[str]:
+    return [f"Warning about the input. {text}" for text in result.input_warnings]
+
+
 def model_limits(result: Any) -> list[str]:
     return [
         f"Limits of the model. {text}"

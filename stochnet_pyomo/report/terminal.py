@@ -13,7 +13,6 @@ from rich.text import Text
 
 from stochnet_pyomo.report import summary, tables
 from stochnet_pyomo.report.digits import printable
-from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.parts import parts_of
 from stochnet_pyomo.report.pieces import Fact, Table
 
@@ -21,9 +20,9 @@ MOST_CAPACITIES, MOST_ROWS = 30, 10
 NARROWEST, WIDEST = 80, 110  # Below the first, columns of numbers would break.
 
 
-def print_system(parts: Sequence[Part]) -> None:
+def print_system(facts: Sequence[Fact]) -> None:
     """What was read, on standard output."""
-    if facts := summary.system_facts(parts):
+    if facts:
         print_blocks([_grid(facts)])
         print(flush=True)
 
@@ -31,7 +30,7 @@ def print_system(parts: Sequence[Part]) -> None:
 def print_result(result: Any, *, echo: bool = True) -> None:
     """A Result or an Evaluation, on standard output: the system unless `echo` is off, the answer, then the rest."""
     if echo:
-        print_system(parts_of(result))
+        print_system(summary.system_facts(parts_of(result)))
     status = ("status", result.status) if summary.is_solve(result) else ("verdict", summary.verdict(result))
     design = [*tables.design_tables(result, MOST_CAPACITIES), *tables.variable_tables(result, MOST_CAPACITIES)]
     answer = [_grid([status, *summary.key_figures(result)]), summary.headline(result), *summary.remarks(result)]
