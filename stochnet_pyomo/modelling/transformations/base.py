@@ -14,7 +14,8 @@ from pyomo.core.expr.numvalue import is_fixed
 from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.modelling.component import chance_blocks
-from stochnet_pyomo.modelling.transformations.scenario_form import ScenarioForm, scenario_form
+from stochnet_pyomo.modelling.transformations.scenario_form import scenario_form
+from stochnet_pyomo.modelling.transformations.supply_form import SupplyForm
 
 
 class ScenarioTransformation(Transformation):
@@ -28,7 +29,7 @@ class ScenarioTransformation(Transformation):
 
     suffix: str
 
-    def write(self, block: Any, form: ScenarioForm, name: str) -> None:
+    def write(self, block: Any, form: SupplyForm, name: str) -> None:
         raise NotImplementedError
 
     def _apply_to(self, model: Any, samples: int | None = None, seed: int = 0, **others: Any) -> None:
@@ -53,23 +54,22 @@ class ScenarioTransformation(Transformation):
             constraint.deactivate()
 
 
-def delivered(block: Any, form: ScenarioForm) -> list[list[Any]]:
+def delivered(block: Any, form: SupplyForm) -> list[list[Any]]:
     """What each scenario delivers to each row. A network's flows and their limits are added to `block`."""
-    network = form.network
     parts = [[share * supply for share, supply in zip(row, form.supply, strict=True)] for row in form.share.tolist()]
-    if not network.arcs:
+    if not form.arcs:
         return parts
     block.flow = pyo.Var(pyo.Any, dense=False)
     block.forward, block.backward = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
-    for scenario, arc in np.argwhere(~form.down & (network.tail != network.head)).tolist():
-        flow, capacity = block.flow[scenario, arc], form.arc_capacity[arc]
+    for scenario, arc in np.argwhere(~form.down & np.array([arc.tail != arc.head for arc in form.arcs])).tolist():
+        flow, (tail, head, one_way, capacity) = block.flow[scenario, arc], form.arcs[arc]
         block.forward[scenario, arc] = flow - capacity <= 0
-        if network.one_way[arc]:
+        if one_way:
             flow.setlb(0)
         else:
             block.backward[scenario, arc] = flow + capacity >= 0
-        parts[scenario][network.head[arc]] += flow
-        parts[scenario][network.tail[arc]] -= flow
+        parts[scenario][head] += flow
+        parts[scenario][tail] -= flow
     return parts
 
 

@@ -11,7 +11,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.transformations.base import ScenarioTransformation, at_least, delivered
-from stochnet_pyomo.modelling.transformations.scenario_form import ScenarioForm
+from stochnet_pyomo.modelling.transformations.supply_form import SupplyForm
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE
 
@@ -21,7 +21,7 @@ class BigM(ScenarioTransformation):
 
     suffix = "big_m"
 
-    def write(self, block: Any, form: ScenarioForm, name: str) -> None:
+    def write(self, block: Any, form: SupplyForm, name: str) -> None:
         block.skip = pyo.Var(range(len(form.weights)), within=pyo.Binary)
         counts = form.weights / form.weights.mean()
         allowed = (form.risk + TIE) / form.weights.mean()
@@ -34,27 +34,27 @@ class BigM(ScenarioTransformation):
         with np.errstate(invalid="ignore"):
             big_m = np.where(np.isfinite(form.demand), np.maximum(form.demand - form.share * least, 0.0), 0.0)
         # Without flows, the quantile rows already serve a demand whose M is 0.
-        for scenario, row in np.argwhere((big_m > 0) | bool(form.network.arcs)).tolist():
+        for scenario, row in np.argwhere((big_m > 0) | bool(form.arcs)).tolist():
             body = parts[scenario][row] + float(big_m[scenario, row]) * block.skip[scenario]
             at_least(block, block.served, (scenario, row), body, form.demand[scenario, row])
 
 
-def _quantile(demand: Floats, form: ScenarioForm) -> float:
+def _quantile(demand: Floats, form: SupplyForm) -> float:
     """The highest demand that cannot be given up along with all the higher ones."""
     order = np.argsort(-demand, kind="stable")
     given_up = int(np.searchsorted(np.cumsum(form.weights[order]), form.risk + TIE, side="right"))
     return float(demand[order[min(given_up, len(order) - 1)]])
 
 
-def _least_supply(block: Any, form: ScenarioForm, name: str) -> Floats:
+def _least_supply(block: Any, form: SupplyForm, name: str) -> Floats:
     """Adds each row's quantile inequality, which is also the bound on its supply where no arc helps."""
-    block.quantile, network = pyo.Constraint(pyo.Any), form.network
+    block.quantile = pyo.Constraint(pyo.Any)
     least = np.full(len(form.supply), -math.inf)
     for row, supply in enumerate(form.supply):
-        arcs = np.flatnonzero(network.entering(np.arange(len(least)) == row)).tolist()
+        arcs = [arc for arc in form.arcs if arc.enters(row)]
         quantile = _quantile(form.demand[:, row], form)
         if (form.share[:, row] == 1).all() and math.isfinite(quantile):
-            at_least(block, block.quantile, row, supply + sum(form.arc_capacity[arc] for arc in arcs), quantile)
+            at_least(block, block.quantile, row, supply + sum(arc.capacity for arc in arcs), quantile)
             least[row] = -math.inf if len(arcs) else quantile
         # A variable's own bound is used only if need be, since the user may still change it.
         if least[row] == -math.inf and np.isfinite(form.demand[:, row]).any():

@@ -12,13 +12,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stochnet_pyomo.modelling.transformations.base import ScenarioTransformation, at_least, delivered
-from stochnet_pyomo.modelling.transformations.scenario_form import ScenarioForm
+from stochnet_pyomo.modelling.transformations.supply_form import SupplyForm
 
 
 class CVaR(ScenarioTransformation):
     suffix = "cvar"
 
-    def write(self, block: Any, form: ScenarioForm, name: str) -> None:
+    def write(self, block: Any, form: SupplyForm, name: str) -> None:
         block.value_at_risk = pyo.Var(bounds=(None, 0))
         block.excess = pyo.Var(range(len(form.weights)), within=pyo.NonNegativeReals)
         unit = float(form.weights.mean())
