@@ -15,12 +15,15 @@ from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal, constant
-from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.adequacy.indices import adequacy
 from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 from stochnet_pyomo.problems.network.adequacy.system import Built, merged
 from stochnet_pyomo.problems.network.auto_method import auto_plan
+from stochnet_pyomo.problems.network.inequalities.point_methods import point_plan
+from stochnet_pyomo.problems.network.report.part import NetworkPart
+from stochnet_pyomo.problems.network.scenario_form import flow_form
 from stochnet_pyomo.problems.network.study import Study
 from stochnet_pyomo.search.design.shortfall_cuts import ShortfallCuts
 from stochnet_pyomo.search.not_negative import NotNegative
@@ -36,6 +39,7 @@ def _may_be_negative(capacity: Any) -> bool:
 class NetworkProblem(Problem):
     kind = "network_design"
     methods = ("auto", "dpr", "pvb", "disjunctive")
+    part_type = NetworkPart
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
         self.study, self.system, self.network = study, study.system, study.system.network
@@ -49,12 +53,13 @@ class NetworkProblem(Problem):
         if method == "auto":
             plan = auto_plan(self.requirement, self.oracle, self._explain, alone=alone, signed=signed)
         else:
-            from stochnet_pyomo.problems.network.inequalities.point_methods import point_plan
-
             plan = point_plan(self, method)
         priced = [] if self.requirement.shortfall is None or not plan.complete else [ShortfallCuts(self.requirement)]
         arcs = [NotNegative(self.requirement, first=len(self.network.nodes))] if signed else []
         return replace(plan, generators=[*arcs, *plan.generators, *priced])
+
+    def scenario_form(self, samples: int | None, draw: Block) -> Any:
+        return flow_form(self.requirement, self.system, samples, draw)
 
     def net_demand(self) -> RandomVector:
         """Demand less generating units, for the methods that work on p-efficient points of one vector."""

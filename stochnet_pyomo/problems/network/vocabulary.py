@@ -17,6 +17,8 @@ from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.adequacy.system import NewCapacity, System
+from stochnet_pyomo.problems.network.candidates import declare_candidates
+from stochnet_pyomo.problems.network.chronology.vocabulary import declare_chronology
 from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.series import Series
 from stochnet_pyomo.problems.network.study import Study
@@ -49,6 +51,11 @@ def declare_network(model: Any) -> None:
     declare_units(model)
     NODES.declare(model)
     ARCS.declare(model)
+    model.eue = number(doc="the most unserved energy a year")
+    model.lole_days = number(doc="the most days a year on which load is lost")
+    model.node_lole = number(model.NODES, doc="the most hours a year in which that node loses load")
+    declare_candidates(model)
+    declare_chronology(model)
 
 
 def read_target(model: Any) -> Any:
