@@ -109,10 +109,17 @@ def suggest(word: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or lists a few. It starts with a space."""
     names = [str(name) for name in known]
     by_lower_case = {name.lower(): name for name in names}
-    nearest = get_close_matches(str(word).lower(), by_lower_case, n=1)
-    if nearest:
-        return f" Did you mean '{by_lower_case[nearest[0]]}'?"
+    close = get_close_matches(str(word).lower(), by_lower_case, n=1)
+    if close:
+        return f" Did you mean '{by_lower_case[close[0]]}'?"
     return f" Known: {listing(names)}." if names else ""
+
+
+def nearest(word: object, known: Iterable[object]) -> str:
+    """` (nearest: NAME)`, for a list of things that were not understood. Empty if no name is near."""
+    by_lower_case = {str(name).lower(): name for name in known}
+    found = get_close_matches(str(word).lower(), by_lower_case, n=1)
+    return f" (nearest: {by_lower_case[found[0]]})" if found else ""
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -6,26 +6,21 @@ from collections.abc import Hashable, Mapping
 from operator import itemgetter
 from typing import Any
 
-from pyomo.core.base.param import ParamData
 from pyomo.core.base.set import InfiniteRangeSetData, SetProduct
+
+from stochnet_pyomo.pyomo_internals import has_own_logic, store_unchecked
 
 _FEWEST_ENTRIES = 1000
 
 
 def fill_at_once(param: Any, data: Mapping[Hashable, Any]) -> bool:
     """Build the Param if it is a plain one and all its data is valid. Otherwise leave it to Pyomo."""
-    has_own_logic = param._rule or param._validate or param._units is not None or param._dense_initialize
-    if len(data) < _FEWEST_ENTRIES or has_own_logic:
+    if len(data) < _FEWEST_ENTRIES or has_own_logic(param):
         return False
     if not (_values_fit(list(data.values()), param.domain) and _indices_fit(data, param.index_set())):
         return False
     param.construct()
-    if not param.mutable:
-        param._data.update(data)
-        return True
-    for index, value in data.items():
-        entry = param._data[index] = ParamData(param)
-        entry._index, entry._value = index, value
+    store_unchecked(param, data)
     return True
 
 

@@ -17,6 +17,7 @@ from stochnet_pyomo.io.dat.bulk import fill_at_once
 from stochnet_pyomo.io.dat.dat_file import DatFile
 from stochnet_pyomo.io.dat.overrides import overrides_by_component
 from stochnet_pyomo.io.dat.schema import Schema
+from stochnet_pyomo.pyomo_internals import make_concrete, run_model_rule, unnamed_sets
 
 
 def instantiate(model: Any, dat: DatFile, *, overrides: Mapping[str, object] | None = None) -> ConcreteModel:
@@ -34,8 +35,7 @@ def instantiate(model: Any, dat: DatFile, *, overrides: Mapping[str, object] | N
 def _build(model: Any, dat: DatFile, overrides: Mapping[str, object]) -> ConcreteModel:
     """The steps of Pyomo's `create_instance`, which has no hook between components."""
     instance = model.clone()
-    if instance._rule is not None:
-        instance._rule(instance, None)
+    run_model_rule(instance)
     schema = Schema(instance)
     sources = sources_by_component(dat, schema)
     changes = overrides_by_component(overrides, schema)
@@ -43,7 +43,7 @@ def _build(model: Any, dat: DatFile, overrides: Mapping[str, object]) -> Concret
     for name, component in instance.component_map().items():
         binding = None
         if name in sources or name in changes:
-            for unnamed_set in component._anonymous_sets or ():
+            for unnamed_set in unnamed_sets(component):
                 _construct(unnamed_set, None)
             bind = bind_param if component.ctype is Param else bind_set
             binding = bind(component, sources.get(name, []), schema)
@@ -51,8 +51,7 @@ def _build(model: Any, dat: DatFile, overrides: Mapping[str, object]) -> Concret
             for change in changes.get(name, []):
                 dat.overridden[name, change.apply(component, binding.data, schema)] = change.option
         _construct(component, binding)
-    instance._constructed = True
-    instance.__class__ = ConcreteModel
+    make_concrete(instance)
     faults.refuse_missing_values(instance)
     return instance
 

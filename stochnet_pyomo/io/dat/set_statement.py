@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from itertools import groupby
 
+from stochnet_pyomo.errors import LimitError
 from stochnet_pyomo.io.dat.clause import Clause
 from stochnet_pyomo.io.dat.rows import cut_rows, refuse_split_names
 from stochnet_pyomo.io.dat.segments import Segment, segments
 from stochnet_pyomo.io.dat.statement import Entries, Shape, Statement, Target
 from stochnet_pyomo.io.dat.tokens import as_text
+
+MAX_RANGE = 10**6
+_RANGE = re.compile(r"(-?\d{1,15}) ?\.\. ?(-?\d{1,15})(?: by (-?\d{1,15}))?(?= |$)", re.ASCII)
 
 
 class SetStatement(Statement):
@@ -57,9 +62,36 @@ class SetStatement(Statement):
     def _list(self, segment: Segment, template: list[str], target: Target) -> Entries:
         if template == ["*"]:
             refuse_split_names(self.clause, segment.start, segment.stop)
+            if any(".." in token for token in self.clause.tokens[segment.start : segment.stop]):
+                return self._with_ranges(segment)
         content = f"the parts of a member of {target.name}"
         rows = cut_rows(self.clause, segment.start, segment.stop, template.count("*"), content)
         return Entries(rows.index(template), None, rows.lines(0))
+
+    def _with_ranges(self, segment: Segment) -> Entries:
+        """`1..12` and `0 .. 20 by 5` stand for their whole numbers."""
+        clause, at = self.clause, segment.start
+        members: list[list[str]] = []
+        positions: list[int] = []
+        while at < segment.stop:
+            found = _RANGE.match(" ".join(clause.tokens[at : min(at + 5, segment.stop)]))
+            if found is None and re.fullmatch(r"[-+\d.]*\.\.[-+\d.]*", clause.tokens[at]):
+                raise clause.fault(at, "a range runs over whole numbers, as in 1..12. List other members one by one.")
+            run = [clause.tokens[at]] if found is None else list(map(str, self._range(found, at)))
+            members += [[member] for member in run]
+            positions += [at] * len(run)
+            at += 1 if found is None else found[0].count(" ") + 1
+        return self._members(members, positions)
+
+    def _range(self, found: re.Match[str], at: int) -> range:
+        step = int(found[3] or 1)
+        run = range(int(found[1]), int(found[2]) + (1 if step > 0 else -1), step) if step else range(0)
+        if not run:
+            raise self.clause.fault(at, f"the range {found[0]} is empty. Write the lower end first, as in 1..12.")
+        if len(run) > MAX_RANGE:
+            message = f"the range {found[0]} has more than the limit of {MAX_RANGE:,} members. Shorten it."
+            raise LimitError(message, file=self.clause.source.path, line=self.clause.line(at))
+        return run
 
     def _matrix(self, segment: Segment, header: list[str], template: list[str]) -> Entries:
         """Pyomo, unlike AMPL, puts the column's name first in each pair."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -9,16 +10,33 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.errors import suggest
+from stochnet_pyomo.errors import listing, suggest, warn
 from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, text
 from stochnet_pyomo.modelling.quantities import check_sum
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.problems.network.adequacy.system import Source, merged
-from stochnet_pyomo.problems.network.series import Series
+from stochnet_pyomo.problems.network.series import Series, declare_tables
+
+_WEATHER_WORD = re.compile(
+    r"(?<![a-z])(wind(farm|park)?|solar|sun|(rt|roof)?pv|photovoltaic|csp|o(n|ff)shore)(?![a-z])"
+)
+
+
+def follows_weather(name: object) -> bool:
+    """Whether a unit's name or kind suggests wind or sun."""
+    return _WEATHER_WORD.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()) is not None
+
+
+def missing_profiles(units: Sequence[Hashable]) -> str:
+    return (
+        f"these units look like wind or solar but have no profile, so their full capacity counts in every period: "
+        f"{listing(units)}."
+    )
 
 
 def declare_units(model: Any) -> None:
+    declare_tables(model)
     model.UNITS = pyo.Set(dimen=1, initialize=[])
     model.unit_node = text(model.UNITS, doc="where the unit is")
     model.unit_capacity = number(model.UNITS, doc="its output when it works in full")
@@ -34,12 +52,14 @@ def declare_units(model: Any) -> None:
 def read_units(model: Any, nodes: Sequence[Hashable], series: Series) -> tuple[list[Source], Floats]:
     """The random terms, and the output that is certain: one row, or a row for each scenario."""
     units, files, columns = list(model.UNITS), given(model.unit_file), given(model.unit_column)
-    laws = _read_laws(model, units, files)
+    laws, capacities = _read_laws(model, units, files), given(model.unit_capacity)
+    _warn_of_missing_profiles(units, files, {state[0] for state in model.UNIT_STATES})
     sources, certain = [], np.zeros((1, len(nodes)))
     for unit, node, law in zip(units, positions(model.unit_node, units, nodes), laws, strict=True):
         output = np.ones(1)
         if unit in files:
-            output = series.column(series.table(model.unit_file, unit), columns.get(unit, unit))
+            table = series.table(model.unit_file, unit)
+            output = series.output(table, columns.get(unit, unit), capacities.get(unit, 0))
         elif unit in columns:
             raise fault(model.unit_column, unit, "names a column, but the unit has no unit_file. Give one.")
         if law.sd == 0:
@@ -50,6 +70,11 @@ def read_units(model: Any, nodes: Sequence[Hashable], series: Series) -> tuple[l
         elif output[0] > 0:
             sources.append(Source(node, Table(-output[0] * law.values, law.probabilities)))
     return merged(sources), certain
+
+
+def _warn_of_missing_profiles(units: list[Hashable], files: dict[Hashable, Any], with_states: set[Hashable]) -> None:
+    if firm := [unit for unit in units if unit not in files and unit not in with_states and follows_weather(unit)]:
+        warn(f"{missing_profiles(firm)} Give each a unit_file.")
 
 
 def _read_laws(model: Any, units: list[Hashable], files: dict[Hashable, Any]) -> list[Table]:

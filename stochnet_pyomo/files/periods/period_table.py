@@ -1,0 +1,195 @@
+"""Named series over the same periods."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Set
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochnet_pyomo.errors import InputError, suggest, warn
+from stochnet_pyomo.files.clock import Positions, Timeline
+from stochnet_pyomo.files.dates import looks_like_date
+from stochnet_pyomo.files.names import folded, squeezed
+from stochnet_pyomo.files.numbers import looks_numeric
+from stochnet_pyomo.files.periods.joining import matching_periods
+from stochnet_pyomo.files.periods.layouts import by_period, by_series
+from stochnet_pyomo.files.periods.ordering import read_timeline
+from stochnet_pyomo.files.periods.time_columns import time_columns
+from stochnet_pyomo.files.table import Table, read_table
+from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS, SHARES, is_unit, split_unit
+
+Floats = NDArray[np.float64]
+SPIKE = 3  # times the highest of the other values
+
+
+def read_periods(path: str | PathLike[str], names: Iterable[object] = (), encoding: str | None = None) -> PeriodTable:
+    """`names` are those that series may have. They settle the layout where a header such as `1 ... 24` does not."""
+    table, known = read_table(path, encoding=encoding), frozenset(map(folded, names))
+    if (
+        not looks_numeric(table.columns[0])
+        and looks_like_date(table.columns[0])
+        and not known & set(map(folded, table.columns))
+    ):
+        raise table.error("the first row holds data. Put a header above it that names each column.")
+    columns = time_columns(table, known)
+    if len(table) and (unstacked := by_period(table, columns, known)) is not None:
+        table, columns = unstacked, time_columns(unstacked, known | {folded(unstacked.columns[-1])})
+        long = by_series(table, columns, known - {folded(table.columns[-1])})
+    else:
+        long = by_series(table, columns, known) if len(table) else None
+    if long is None:
+        timeline = read_timeline(table, columns, table.name)
+        of_time = {column for kind in columns.values() for column in kind}
+        sources = {name: _Source(table, name, timeline.rows[:, None]) for name in table.columns if name not in of_time}
+        return PeriodTable(table, timeline, sources, known)
+    values, parts = long
+    timelines = {name: read_timeline(part, columns, f"{name} in {table.name}") for name, part in parts.items()}
+    longest, sources = max(timelines.values(), key=len), {}
+    for name, timeline in timelines.items():
+        rows = timeline.rows[matching_periods(longest, timeline, table.error)]
+        sources[name] = _Source(parts[name], values, rows)
+    in_order = replace(longest, name=table.name, rows=np.arange(len(longest)))
+    return PeriodTable(table, in_order, sources, known)
+
+
+@dataclass(frozen=True)
+class _Source:
+    table: Table
+    column: str
+    rows: Positions  # for each period, the rows whose mean it takes
+
+    @property
+    def unit(self) -> str:
+        unit = split_unit(self.column)[1] or self.column.strip().lower()
+        return unit if is_unit(unit) else ""
+
+
+@dataclass
+class PeriodTable:
+    """A series is found by its name: whatever the case, the unit in its header or, with a warning, the punctuation."""
+
+    table: Table
+    timeline: Timeline
+    sources: dict[str, _Source]
+    names: Set[str]
+    power_unit: str | None = None  # into which `numbers` converts the units that headers state
+    own_step_hours: float | None = None  # of the rows as they were written
+    used: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.own_step_hours = self.own_step_hours or self.timeline.step_hours
+        self._by_name: dict[str, list[str]] = {}
+        self._by_likeness: dict[str, list[str]] = {}
+        for column in self.sources:
+            self._by_name.setdefault(folded(column), []).append(column)
+            if folded(column) not in self.names:
+                self._by_likeness.setdefault(squeezed(bare_name(column)), []).append(column)
+
+    def __len__(self) -> int:
+        return len(self.timeline)
+
+    @property
+    def path(self) -> Path:
+        return self.table.path
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.sources)
+
+    @property
+    def unused(self) -> list[str]:
+        return [column for column in self.sources if column not in self.used]
+
+    def joined_to(self, reference: Timeline, power_unit: str | None = None) -> PeriodTable:
+        """The series over the periods of `reference`, which may be the table's own."""
+        sources = self.sources
+        if reference is not self.timeline:
+            periods = matching_periods(reference, self.timeline, self.table.error)
+            sources = {name: replace(s, rows=s.rows[periods].reshape(len(periods), -1)) for name, s in sources.items()}
+        return replace(self, timeline=reference, sources=sources, power_unit=power_unit, used=set())
+
+    def find(self, name: object) -> str | None:
+        """The column that holds the series of that name."""
+        if exact := self._by_name.get(folded(name)):
+            return str(name) if str(name) in exact else exact[0]
+        alike = self._by_likeness.get(squeezed(name), [])
+        bare = folded(bare_name(alike[0])) if len(alike) == 1 else None
+        return alike[0] if bare is not None and (bare == folded(name) or bare not in self.names) else None
+
+    def has(self, name: object) -> bool:
+        return self.find(name) is not None
+
+    def unit(self, name: object) -> str:
+        return self._source(name).unit
+
+    def numbers(self, name: object, *, flag_spikes: bool = True) -> Floats:
+        source = self._source(name)
+        values = self._values(source, flag_spikes).mean(axis=1)
+        if self.power_unit is None:
+            return values
+        if source.unit in MEGAWATT_HOURS:
+            if self.own_step_hours is None:
+                warn(f"column '{source.column}' holds energy, and each row is taken to last an hour.", file=self.path)
+            megawatts = MEGAWATT_HOURS[source.unit] / (self.own_step_hours or 1)
+        else:
+            megawatts = MEGAWATTS.get(source.unit, MEGAWATTS[self.power_unit])
+        factor = megawatts / MEGAWATTS[self.power_unit]
+        # 0.127 GW must be 127 MW exactly, since a load equal to the capacity is served.
+        return values if factor == 1 else np.array([float(f"{value:.14g}") for value in values * factor])
+
+    def shares(self, name: object) -> Floats | None:
+        """The series as fractions, if its header or its cells say that it is in percent or per unit."""
+        source = self._source(name)
+        has_sign = source.table.shows_percent(source.column)[source.rows]
+        if source.unit not in SHARES and not has_sign.any():
+            return None
+        values, factor = self._values(source, True), SHARES.get(source.unit, 1.0)
+        if factor < 1 and not has_sign.any() and 0 < values.max() <= 1:
+            warn(f"column '{source.column}' never exceeds 1, so it is read as fractions, not percent.", file=self.path)
+            factor = 1.0
+        return (values / np.where(has_sign, 1, round(1 / factor))).mean(axis=1)
+
+    def fault(self, name: object, period: int, cause: str) -> InputError:
+        source = self._source(name)
+        return source.table.fault(source.column, int(source.rows[period, 0]), cause)
+
+    def _source(self, name: object) -> _Source:
+        column = self.find(name)
+        if column is None:
+            raise self.table.error(f"no column '{name}'.{suggest(name, filter(None, self.columns))}")
+        if folded(name) not in (folded(column), folded(bare_name(column))):
+            warn(f"the column '{column}' is taken for '{name}'. They differ only in punctuation.", file=self.path)
+        self.used.add(column)
+        return self.sources[column]
+
+    def _values(self, source: _Source, flag_spikes: bool) -> Floats:
+        wanted = np.unique(source.rows)
+        table = source.table if len(wanted) == len(source.table) else source.table.select(wanted.tolist())
+        values = table.measurements(source.column)
+        if flag_spikes:
+            _warn_of_spike(table, source.column, values)
+        return values[np.searchsorted(wanted, source.rows)]
+
+
+def bare_name(column: str) -> str:
+    """The header without a unit that we know."""
+    name, unit = split_unit(column)
+    return name if is_unit(unit) else column
+
+
+def _warn_of_spike(table: Table, column: str, values: Floats) -> None:
+    """A few values, far above all the others."""
+    if len(values) < 12:
+        return
+    highest = np.sort(np.abs(values))[::-1][: 2 + max(len(values) // 500, min(len(values) // 24, 3))]
+    for count in np.flatnonzero((highest[:-1] > SPIKE * highest[1:]) & (highest[1:] > 0))[-1:] + 1:
+        row = int(np.abs(values).argmax())
+        cause = (
+            f"{values[row]:.12g} is a spike: {highest[0] / highest[count]:.3g} times the peak of the other values, "
+            f"{highest[count]:.12g}.{f' So are {count - 1} more.' if count > 1 else ''} It is used as it stands."
+        )
+        warn(str(table.fault(column, row, cause)))

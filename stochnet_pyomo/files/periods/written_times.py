@@ -1,0 +1,192 @@
+"""The times that a table's rows state, from one column of stamps or from several of their parts."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochnet_pyomo.errors import warn
+from stochnet_pyomo.files.clock import occurrences, skips_an_hour, usual_step
+from stochnet_pyomo.files.dates import DAY, HOUR, ZONES, Seconds, Stamps, month_number, parse_stamps, time_of_day
+from stochnet_pyomo.files.names import words
+from stochnet_pyomo.files.numbers import parse_number
+from stochnet_pyomo.files.periods.time_columns import TimeColumns, marks_the_end
+from stochnet_pyomo.files.table import Table
+
+_NUMBERED = re.compile(r"(?:[^\W\d]+[\s_]*)?(\d+)\s*(?:[abxd*]|dst)?", re.IGNORECASE)  # HE2, 02X, Hour 2*
+_ROWS_A_DAY = (24, 48, 96, 144, 288)
+
+
+@dataclass(frozen=True)
+class WrittenTimes:
+    starts: Seconds  # of each row's period, on the wall clock
+    offsets: Seconds | None
+    has_year: bool
+
+
+def written_times(table: Table, columns: TimeColumns) -> WrittenTimes | None:
+    """None if the rows state no dates."""
+    is_daily = "hour" in columns or "period" in columns
+    stamps, header = _stamps(table, columns["stamp"], is_daily) if "stamp" in columns else (_days(table, columns), "")
+    if stamps is None:
+        return None
+    is_ending = marks_the_end(header)
+    if not stamps.times.any():
+        times, is_ending = _times_of_day(table, columns, stamps.days)
+        if times is None:
+            return None
+        stamps = replace(stamps, times=times)
+    times = _with_midnight_last(stamps)
+    is_ending = is_ending or (times.max() >= DAY and times.min() > 0)
+    starts = stamps.days + times
+    if is_ending:
+        starts = starts - (usual_step(starts) or HOUR)
+    offsets = stamps.offsets if stamps.offsets is not None else _offsets(table, columns, header)
+    return WrittenTimes(starts, offsets, "stamp" in columns or "year" in columns)
+
+
+def counts(table: Table, column: str) -> NDArray[np.float64] | None:
+    """The numbers of months, days or hours in a column, or None if it holds something else."""
+    cells = table.cells(column)
+    known = {cell: _count(cell) for cell in set(cells)}
+    return None if None in known.values() else np.array([known[cell] for cell in cells], dtype=float)
+
+
+def _count(cell: str) -> float | None:
+    if found := _NUMBERED.fullmatch(cell.strip()):
+        return int(found[1])
+    return month_number(cell) or parse_number(cell.replace(",", "."), ".")
+
+
+def _stamps(table: Table, candidates: list[str], is_daily: bool) -> tuple[Stamps | None, str]:
+    """Of several columns, one with times of day is taken, and one of starts. UTC beside local time gives the zone."""
+    read = {}
+    for column in candidates:
+        table.texts(column)
+        read[column] = parse_stamps(table.cells(column), partial(table.fault, column), daily=is_daily)
+    ranked = sorted(read, key=lambda name: (not read[name].times.any(), _is_utc(name, read), marks_the_end(name)))
+    column, stamps = ranked[0], read[ranked[0]]
+    if stamps.doubt is not None:
+        warn(str(table.fault(column, stamps.doubt[0], f"{stamps.doubt[1]} Until then, the dates are not used.")))
+        return None, column
+    if stamps.offsets is None and stamps.times.any():
+        for other in ranked[1:]:
+            if _is_utc(other, read) and marks_the_end(other) == marks_the_end(column) and not _is_utc(column, read):
+                offsets = stamps.wall - read[other].wall
+                return replace(stamps, offsets=offsets if np.ptp(offsets) <= HOUR else None), column
+    return stamps, column
+
+
+def _is_utc(column: str, read: dict[str, Stamps]) -> bool:
+    offsets = read[column].offsets
+    return not {"utc", "gmt"}.isdisjoint(words(column)) if offsets is None else not offsets.any()
+
+
+def _days(table: Table, columns: TimeColumns) -> Stamps | None:
+    """From columns of year, month and day. A calendar of 360 days, or a count of years from 1, gives none."""
+    if "month" not in columns or "day" not in columns:
+        return None
+    month, day = (counts(table, columns[kind][0]) for kind in ("month", "day"))
+    if month is None or day is None:
+        return None
+    unnamed_year = 2000 if ((month == 2) & (day == 29)).any() else 2001
+    year = counts(table, columns["year"][0]) if "year" in columns else np.full(len(table), unnamed_year)
+    if year is None or not ((year >= 1000) & (year < 3000) & (month >= 1) & (month <= 12) & (day <= 31)).all():
+        return None
+    months = (12 * (year - 1970) + month - 1).astype(int).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day.astype(int) - 1)
+    if (days.astype("datetime64[M]") != months).any():
+        return None
+    return Stamps(days.astype(np.int64) * DAY, np.zeros(len(table), dtype=np.int64), None, None)
+
+
+def _times_of_day(table: Table, columns: TimeColumns, days: Seconds) -> tuple[Seconds | None, bool]:
+    """Seconds from midnight for rows that have only a date so far, and whether they are the periods' ends."""
+    _, day_of, rows = np.unique(days, return_inverse=True, return_counts=True)
+    a_day = max(set(rows.tolist()), key=lambda count: (count in _ROWS_A_DAY, (rows == count).sum(), count))
+    named = [*columns.get("hour", []), *columns.get("period", [])]
+    if not named:
+        is_in_turn = a_day in _ROWS_A_DAY and "scenario" not in columns and (np.diff(days) != 0).sum() < len(rows)
+        return (_on_wall(occurrences(days) * (DAY // a_day), days) if is_in_turn else 0 * days), False
+    for column in named:
+        known = {cell: time_of_day(cell) for cell in set(table.cells(column))}
+        if any(time is not None for time in known.values()):
+            for row in (row for row, cell in enumerate(table.cells(column)) if known[cell] is None):
+                raise table.fault(column, row, "this is not a time of day like the others. Write it as 13:00.")
+            return np.array([known[cell] for cell in table.cells(column)], dtype=np.int64), marks_the_end(column)
+    column, numbers = named[0], counts(table, named[0])
+    if numbers is None:
+        return None, False
+    if 0 < numbers.max() <= 1 and (numbers % 1).any():  # a spreadsheet's share of the day
+        return np.rint(numbers * 1440).astype(np.int64) * 60, marks_the_end(column)
+    if len(np.unique(numbers)) <= 288 and 2300 <= numbers.max() <= 2400 and numbers.min() <= 100:  # hhmm
+        return (numbers // 100 * HOUR + numbers % 100 * 60).astype(np.int64), marks_the_end(column)
+    if "hour" in columns and numbers.max() <= 25:
+        return _from_hours(table, columns, numbers, days), False
+    step = DAY // a_day
+    if a_day not in _ROWS_A_DAY and len(rows) > 1 and numbers.max() <= 25 and a_day > 12:
+        step = HOUR
+    elif a_day not in (1, 2, 3, 4, 6, 8, 12, *_ROWS_A_DAY):
+        return None, False
+    counts_on = numbers.max() > a_day * 25 / 24 + 1  # through the year, in place of starting anew each day
+    firsts = np.full(len(rows), np.inf)
+    np.minimum.at(firsts, day_of, numbers)
+    within = numbers - (firsts[day_of] if counts_on else min(numbers.min(), 1))
+    return _on_wall(np.rint(within * step).astype(np.int64), days), False
+
+
+def _from_hours(table: Table, columns: TimeColumns, hours: NDArray[np.float64], days: Seconds) -> Seconds:
+    """Hours 1 to 24 name the ends of their periods, and 0 to 23 the starts."""
+    is_ending = marks_the_end(columns["hour"][0])
+    hours = np.where(hours == 0, 24, hours) if is_ending and hours.max() < 24 else hours
+    times = np.rint(hours * HOUR).astype(np.int64)
+    minutes = counts(table, columns["minute"][0]) if "minute" in columns else None
+    parts = counts(table, columns["period"][0]) if "period" in columns else None
+    if hours.min() > 0 and (is_ending or hours.max() >= 24):
+        times -= (usual_step(times) or HOUR) if (hours % 1).any() else HOUR
+    if minutes is not None:
+        times += (minutes * 60).astype(np.int64)
+    elif parts is not None and parts.max() - parts.min() + 1 in (2, 4, 6, 12):
+        times += ((parts - parts.min()) * HOUR / (np.ptp(parts) + 1)).astype(np.int64)
+    return _on_wall(times, days)
+
+
+def _on_wall(times: Seconds, days: Seconds) -> Seconds:
+    """Markets number the hours of a day as they pass, to 23 or 25 on the days when clocks change."""
+    times, step = times.copy(), usual_step(times) or HOUR
+    dates, day_of, rows = np.unique(days, return_inverse=True, return_counts=True)
+    for at in np.flatnonzero((rows * step == DAY + HOUR) | (rows * step == DAY - HOUR)):
+        later = (day_of == at) & (times >= 2 * HOUR)
+        length = times[day_of == at].max() + step
+        if length == DAY + HOUR:
+            times[later] -= HOUR
+        elif length == DAY - HOUR and skips_an_hour(int(dates[at]) + 2 * HOUR):
+            times[later] += HOUR
+    return times
+
+
+def _with_midnight_last(stamps: Stamps) -> Seconds:
+    """A 00:00 that follows the evening of its own date, in rows that otherwise run forward, is 24:00."""
+    is_back = np.diff(stamps.wall) < -HOUR
+    is_late = (stamps.times[1:] == 0) & (np.diff(stamps.days) == 0) & (stamps.times[:-1] >= DAY - HOUR)
+    if len(is_late) < 23 or (is_back != is_late).any() or is_late.sum() != (stamps.times == 0).sum():
+        return stamps.times
+    return np.where(stamps.times == 0, DAY, stamps.times) if is_late.any() else stamps.times
+
+
+def _offsets(table: Table, columns: TimeColumns, header: str) -> Seconds | None:
+    """From a column of zones, or from a header such as `time (UTC)`."""
+    for column in columns.get("zone", []):
+        zones = [cell.strip().lower() for cell in table.cells(column)]
+        if ZONES.keys() >= set(zones):
+            return np.array([ZONES[zone] * HOUR for zone in zones], dtype=np.int64)
+    header = " ".join([header, *columns.get("hour", []), *columns.get("period", [])])
+    if shifted := re.search(r"(?:utc|gmt)\s*([-+])(\d\d?)(?::(\d\d))?", header.lower()):
+        seconds = (int(shifted[2]) * HOUR + int(shifted[3] or 0) * 60) * (-1 if shifted[1] == "-" else 1)
+        return np.full(len(table), seconds, dtype=np.int64)
+    # Other names in a header, such as CET, are often meant to include their summer time.
+    return np.zeros(len(table), dtype=np.int64) if not {"utc", "gmt"}.isdisjoint(words(header)) else None
