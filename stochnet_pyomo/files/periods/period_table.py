@@ -26,18 +26,23 @@ Floats = NDArray[np.float64]
 SPIKE = 3  # times the highest of the other values
 
 
-def read_periods(path: str | PathLike[str], names: Iterable[object] = (), encoding: str | None = None) -> PeriodTable:
-    """`names` are those that series may have. They settle the layout where a header such as `1 ... 24` does not."""
+def read_periods(
+    path: str | PathLike[str],
+    names: Iterable[object] = (),
+    encoding: str | None = None,
+    year_column: str | None = None,
+) -> PeriodTable:
+    """`names` are those that series may have. They settle the layout where a header such as `1 ... 24` does not.
+
+    `year_column` names each row's weather year, so that a time may come once in each.
+    """
     table, known = read_table(path, encoding=encoding), frozenset(map(folded, names))
-    if (
-        not looks_numeric(table.columns[0])
-        and looks_like_date(table.columns[0])
-        and not known & set(map(folded, table.columns))
-    ):
+    is_dated = not looks_numeric(table.columns[0]) and looks_like_date(table.columns[0])
+    if is_dated and all(map(looks_numeric, table.columns[1:])) and known.isdisjoint(map(folded, table.columns)):
         raise table.error("the first row holds data. Put a header above it that names each column.")
-    columns = time_columns(table, known)
+    columns = time_columns(table, known, year_column)
     if len(table) and (unstacked := by_period(table, columns, known)) is not None:
-        table, columns = unstacked, time_columns(unstacked, known | {folded(unstacked.columns[-1])})
+        table, columns = unstacked, time_columns(unstacked, known | {folded(unstacked.columns[-1])}, year_column)
         long = by_series(table, columns, known - {folded(table.columns[-1])})
     else:
         long = by_series(table, columns, known) if len(table) else None
@@ -45,7 +50,7 @@ def read_periods(path: str | PathLike[str], names: Iterable[object] = (), encodi
         timeline = read_timeline(table, columns, table.name)
         of_time = {column for kind in columns.values() for column in kind}
         sources = {name: _Source(table, name, timeline.rows[:, None]) for name in table.columns if name not in of_time}
-        return PeriodTable(table, timeline, sources, known)
+        return PeriodTable(table, timeline, sources, known, _Source(table, "", timeline.rows[:, None]))
     values, parts = long
     timelines = {name: read_timeline(part, columns, f"{name} in {table.name}") for name, part in parts.items()}
     longest, sources = max(timelines.values(), key=len), {}
@@ -53,7 +58,8 @@ def read_periods(path: str | PathLike[str], names: Iterable[object] = (), encodi
         rows = timeline.rows[matching_periods(longest, timeline, table.error)]
         sources[name] = _Source(parts[name], values, rows)
     in_order = replace(longest, name=table.name, rows=np.arange(len(longest)))
-    return PeriodTable(table, in_order, sources, known)
+    part = next(parts[name] for name, timeline in timelines.items() if timeline is longest)
+    return PeriodTable(table, in_order, sources, known, _Source(part, "", longest.rows[:, None]))
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,9 @@ class _Source:
     table: Table
     column: str
     rows: Positions  # for each period, the rows whose mean it takes
+
+    def at(self, periods: Positions) -> _Source:
+        return replace(self, rows=self.rows[periods].reshape(len(periods), -1))
 
     @property
     def unit(self) -> str:
@@ -76,6 +85,7 @@ class PeriodTable:
     timeline: Timeline
     sources: dict[str, _Source]
     names: Set[str]
+    labelled: _Source  # the rows whose columns of time describe the periods
     power_unit: str | None = None  # into which `numbers` converts the units that headers state
     own_step_hours: float | None = None  # of the rows as they were written
     used: set[str] = field(default_factory=set)
@@ -106,11 +116,11 @@ class PeriodTable:
 
     def joined_to(self, reference: Timeline, power_unit: str | None = None) -> PeriodTable:
         """The series over the periods of `reference`, which may be the table's own."""
-        sources = self.sources
+        sources, labelled = self.sources, self.labelled
         if reference is not self.timeline:
             periods = matching_periods(reference, self.timeline, self.table.error)
-            sources = {name: replace(s, rows=s.rows[periods].reshape(len(periods), -1)) for name, s in sources.items()}
-        return replace(self, timeline=reference, sources=sources, power_unit=power_unit, used=set())
+            sources, labelled = {name: source.at(periods) for name, source in sources.items()}, labelled.at(periods)
+        return replace(self, timeline=reference, sources=sources, labelled=labelled, power_unit=power_unit, used=set())
 
     def find(self, name: object) -> str | None:
         """The column that holds the series of that name."""
@@ -141,6 +151,12 @@ class PeriodTable:
         # 0.127 GW must be 127 MW exactly, since a load equal to the capacity is served.
         return values if factor == 1 else np.array([float(f"{value:.14g}") for value in values * factor])
 
+    def texts(self, name: object) -> list[str]:
+        """Any column, also one of time."""
+        source = self._any_source(name)
+        texts = source.table.texts(source.column)
+        return [texts[row] for row in source.rows[:, 0]]
+
     def shares(self, name: object) -> Floats | None:
         """The series as fractions, if its header or its cells say that it is in percent or per unit."""
         source = self._source(name)
@@ -154,8 +170,11 @@ class PeriodTable:
         return (values / np.where(has_sign, 1, round(1 / factor))).mean(axis=1)
 
     def fault(self, name: object, period: int, cause: str) -> InputError:
-        source = self._source(name)
+        source = self._any_source(name)
         return source.table.fault(source.column, int(source.rows[period, 0]), cause)
+
+    def _any_source(self, name: object) -> _Source:
+        return self._source(name) if self.has(name) else replace(self.labelled, column=str(name))
 
     def _source(self, name: object) -> _Source:
         column = self.find(name)

@@ -32,11 +32,13 @@ _QUALIFIERS |= {"beginning", "begin", "start", "starting", "of", "the", "at", "l
 _QUALIFIERS |= {"id", "number", "weather", "climate", "settlement", "trading", "delivery", "opr", "operating", "0"}
 
 
-def time_columns(table: Table, names: Set[str]) -> TimeColumns:
+def time_columns(table: Table, names: Set[str], year_column: str | None) -> TimeColumns:
     """`names` are the folded names that series are known to have; such a column is never one of time."""
     found: TimeColumns = {}
     for at, column in enumerate(table.columns):
-        if folded(column) not in names and (kind := _kind(column, table.column_at(at))):
+        if year_column is not None and folded(column) == folded(year_column) and _named_kind(column) != "year":
+            found.setdefault("scenario", []).insert(0, column)
+        elif folded(column) not in names and (kind := _kind(column, table.column_at(at))):
             found.setdefault(kind, []).append(column)
     return found
 

@@ -20,6 +20,7 @@ from stochnet_pyomo.modelling.parameters import fault, given, scalar, text
 from stochnet_pyomo.probability.arrays import Floats
 
 _NAMED_SETS = ("NODES", "UNITS", "STORAGES", "CANDIDATES")
+_YEAR_COLUMN = "weather_year_column"
 
 
 def declare_tables(model: Any) -> None:
@@ -29,11 +30,11 @@ def declare_tables(model: Any) -> None:
 
 @lru_cache(maxsize=8)
 def _read(
-    path: Path, version: tuple[int, int, int], names: frozenset[str], encoding: str | None
+    path: Path, version: tuple[int, int, int], names: frozenset[str], encoding: str | None, year_column: str | None
 ) -> tuple[PeriodTable, list[str]]:
     """Loading and each solve read the same files, so a file is parsed again only once it has changed."""
     with collected_warnings() as doubts:
-        return read_periods(path, names, encoding), doubts
+        return read_periods(path, names, encoding, year_column), doubts
 
 
 class Series:
@@ -120,9 +121,11 @@ class Series:
         if not path.is_file():
             hint = "" if path.is_absolute() else " Read by create_instance, it is relative to the working directory."
             raise fault(param, index, f"names {path}, and there is no such file. Correct the path.{hint}")
-        status, encoding = path.stat(), self._setting("encoding")
+        status = path.stat()
+        settings = (self._setting(setting) for setting in ("encoding", _YEAR_COLUMN))
+        encoding, year_column = (None if setting is None else str(setting) for setting in settings)
         version = (status.st_mtime_ns, status.st_size, status.st_ino)
-        table, doubts = _read(Path(f"{path.resolve()}{sheet}"), version, self._names, encoding and str(encoding))
+        table, doubts = _read(Path(f"{path.resolve()}{sheet}"), version, self._names, encoding, year_column)
         for doubt in doubts:
             warn(doubt)
         if not len(table):
@@ -144,7 +147,7 @@ def _column_names(model: Any) -> frozenset[str]:
     """Every name under which the model may look for a column."""
     names = [member for name in _NAMED_SETS if (members := model.component(name)) is not None for member in members]
     for name, param in model.component_map(pyo.Param).items():
-        names += given(param).values() if name.endswith("_column") else []
+        names += given(param).values() if name.endswith("_column") and name != _YEAR_COLUMN else []
     return frozenset(map(str, names))
 
 

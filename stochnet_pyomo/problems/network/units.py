@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -18,9 +18,7 @@ from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.problems.network.adequacy.system import Source, merged
 from stochnet_pyomo.problems.network.series import Series, declare_tables
 
-_WEATHER_WORD = re.compile(
-    r"(?<![a-z])(wind(farm|park)?|solar|sun|(rt|roof)?pv|photovoltaic|csp|o(n|ff)shore)(?![a-z])"
-)
+_WEATHER_WORD = re.compile(r"(?<![a-z])(wind(farm|park)?|solar|sun|(rt)?pv|photovoltaic|csp)(?![a-z])")
 
 
 def follows_weather(name: object) -> bool:
@@ -49,19 +47,33 @@ def declare_units(model: Any) -> None:
     model.unit_state_probability = number(model.UNIT_STATES, doc="probability of that state")
 
 
-def read_units(model: Any, nodes: Sequence[Hashable], series: Series) -> tuple[list[Source], Floats]:
-    """The random terms, and the output that is certain: one row, or a row for each scenario."""
-    units, files, columns = list(model.UNITS), given(model.unit_file), given(model.unit_column)
-    laws, capacities = _read_laws(model, units, files), given(model.unit_capacity)
-    _warn_of_missing_profiles(units, files, {state[0] for state in model.UNIT_STATES})
-    sources, certain = [], np.zeros((1, len(nodes)))
-    for unit, node, law in zip(units, positions(model.unit_node, units, nodes), laws, strict=True):
+class Unit(NamedTuple):
+    name: Hashable
+    node: int
+    law: Table  # of its output; as a share of `output` for a unit that follows a table
+    output: Floats  # in each period, or a single 1
+
+
+def list_units(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Unit]:
+    names, files, columns = list(model.UNITS), given(model.unit_file), given(model.unit_column)
+    laws, capacities = _read_laws(model, names, files), given(model.unit_capacity)
+    _warn_of_missing_profiles(names, files, {state[0] for state in model.UNIT_STATES})
+    units = []
+    for name, node, law in zip(names, positions(model.unit_node, names, nodes), laws, strict=True):
         output = np.ones(1)
-        if unit in files:
-            table = series.table(model.unit_file, unit)
-            output = series.output(table, columns.get(unit, unit), capacities.get(unit, 0))
-        elif unit in columns:
-            raise fault(model.unit_column, unit, "names a column, but the unit has no unit_file. Give one.")
+        if name in files:
+            table = series.table(model.unit_file, name)
+            output = series.output(table, columns.get(name, name), capacities.get(name, 0))
+        elif name in columns:
+            raise fault(model.unit_column, name, "names a column, but the unit has no unit_file. Give one.")
+        units.append(Unit(name, node, law, output))
+    return units
+
+
+def net_terms(units: Sequence[Unit], node_count: int) -> tuple[list[Source], Floats]:
+    """The random terms, and the output that is certain: one row, or a row for each scenario."""
+    sources, certain = [], np.zeros((1, node_count))
+    for _, node, law, output in units:
         if law.sd == 0:
             certain = certain + np.zeros((len(output), 1)) if len(output) > len(certain) else certain
             certain[:, node] += law.mean * output
@@ -70,6 +82,10 @@ def read_units(model: Any, nodes: Sequence[Hashable], series: Series) -> tuple[l
         elif output[0] > 0:
             sources.append(Source(node, Table(-output[0] * law.values, law.probabilities)))
     return merged(sources), certain
+
+
+def read_units(model: Any, nodes: Sequence[Hashable], series: Series) -> tuple[list[Source], Floats]:
+    return net_terms(list_units(model, nodes, series), len(nodes))
 
 
 def _warn_of_missing_profiles(units: list[Hashable], files: dict[Hashable, Any], with_states: set[Hashable]) -> None:
