@@ -10,7 +10,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-PACKAGES = ("stochnet-pyomo", "pyomo", "highspy", "numba", "numpy", "scipy", "mpi-sppy", "distributed")
+PACKAGES = ("pyomo", "highspy", "numba", "numpy", "scipy")
 
 
 def _processor() -> str:
@@ -31,4 +31,4 @@ def describe_machine() -> str:
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
     gigabytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
-    return f"{_processor()}, {core_count()} cores, {gigabytes:.0f} GB, {platform.system()}; {', '.join(versions)}"
+    return f"{_processor()}, {core_count()} cores, {gigabytes:.0f} GB, {platform.system()}; {', '.join(versions)}."

@@ -1,73 +1,70 @@
-"""Runs a command, or a function of this folder, as a whole process with its kernels already compiled."""
+"""Runs a command or a function as a process of its own, on a given checkout, and times it."""
 
 from __future__ import annotations
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from records import BenchmarkError, Record
+HERE = Path(__file__).resolve().parent.parent
+ROOT = HERE.parent
+THREAD_SETTINGS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+PYTHON = (sys.executable, "-P")  # Without -P, the working folder's package would hide the checkout's.
 
-HERE = Path(__file__).resolve().parent
-KILL_AFTER = 900.0
-ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+class BenchmarkError(Exception):
+    """A measurement could not be made. The message says what to do."""
 
 
-def run_command(
+@dataclass(frozen=True)
+class Run:
+    """Wall time, processor time and peak memory of a whole process, and the JSON data that it gave."""
+
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    result: Any = None
+
+
+def run_process(
     command: Sequence[object],
+    checkout: Path = ROOT,
     *,
-    kill_after: float = KILL_AFTER,
+    threads: int | None = None,
+    cold: bool = False,
+    kill_after: float = 900.0,
     codes: Sequence[int] = (0,),
-    environment: Mapping[str, str] | None = None,
-) -> Record:
-    """`seconds`, `megabytes` and `killed`. A run that had to compile kernels is made again."""
+) -> Run:
+    """A run that had to compile kernels is made again. If `cold`, it starts with none compiled, and counts."""
     words = [str(word) for word in command]
     with tempfile.TemporaryDirectory() as folder:
         figures = Path(folder, "figures.json")
+        watched = [sys.executable, "-I", "-S", HERE / "runner" / "stopwatch.py", figures, str(kill_after), *words]
+        environment = _environment(checkout, threads) | ({"NUMBA_CACHE_DIR": folder} if cold else {})
         for _ in range(2):
-            finished = subprocess.run(
-                [sys.executable, "-I", "-S", HERE / "stopwatch.py", figures, str(kill_after), *words],
-                capture_output=True,
-                text=True,
-                env={**os.environ, **(environment or {})},
-            )
+            finished = subprocess.run(watched, capture_output=True, text=True, env=environment, check=False)
             run = json.loads(figures.read_text()) if finished.returncode == 0 else None
-            if run is None or not (run["killed"] or run["code"] in codes):
+            if run and run["killed"]:
+                raise BenchmarkError(f"{' '.join(words)} was stopped after {kill_after:.0f} s. Profile it.")
+            if run is None or run["code"] not in codes:
                 raise BenchmarkError(f"{' '.join(words)} failed:\n{finished.stderr[-3000:]}")
-            if "Compiling kernels" not in finished.stderr:
+            if cold or "Compiling kernels" not in finished.stderr:
                 break
-    return run
+    return Run(run["seconds"], run["cpu_seconds"], run["megabytes"])
 
 
-def run_stochnet(*arguments: object, **options: Any) -> Record:
-    script = shutil.which("stochnet", path=Path(sys.executable).parent)
-    return run_command([*([script] if script else [sys.executable, "-m", "stochnet_pyomo"]), *arguments], **options)
-
-
-def run_for_json(*arguments: object) -> tuple[Record, Record]:
-    """The figures of a `stochnet` command, and its result JSON, which is empty if the command was killed."""
-    with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "result.json")
-        run = run_stochnet(*arguments, "--json", out, codes=(0, 3, 4))
-        return run, {} if run["killed"] else json.loads(out.read_text(encoding="utf-8"))
-
-
-def run_function(function: Callable[..., Record], *arguments: Any, may_overrun: bool = False, **options: Any) -> Record:
-    """What the function returns, with the figures of its process. Arguments travel as JSON, paths as text."""
-    with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "returned.json")
-        call = [function.__module__, function.__name__, json.dumps(arguments, default=str)]
-        run = run_command([sys.executable, HERE / "processes.py", out, *call], **options)
-        if run["killed"] and not may_overrun:
-            raise BenchmarkError(f"{' '.join(call)} was stopped after {run['seconds']:.0f} s. Profile it.")
-        return run if run["killed"] else {**run, **json.loads(out.read_text())}
+def _environment(checkout: Path, threads: int | None) -> Mapping[str, str]:
+    """Unless `threads` is given, the process has every core, whatever the caller's shell says."""
+    inherited = {name: value for name, value in os.environ.items() if name not in THREAD_SETTINGS}
+    limits = dict.fromkeys(THREAD_SETTINGS, str(threads)) if threads else {}
+    return {**inherited, **limits, "PYTHONPATH": os.pathsep.join([str(checkout), str(HERE)])}
 
 
 def _call(out: str, module: str, function: str, arguments: str) -> None:
@@ -75,7 +72,7 @@ def _call(out: str, module: str, function: str, arguments: str) -> None:
 
     with compile_notice():
         returned = getattr(import_module(module), function)(*json.loads(arguments))
-    Path(out).write_text(json.dumps(returned))
+    Path(out).write_text(json.dumps(returned), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""stopwatch.py FIGURES.json SECONDS COMMAND...: a command's wall time, peak memory and exit code.
+"""stopwatch.py FIGURES.json SECONDS COMMAND...: a command's wall and processor time, peak memory and exit code.
 
-A child's peak memory starts at its parent's, so the suite starts every command through this small process.
+A child's peak memory starts at its parent's, so the runner starts every command through this small process.
 """
 
 from __future__ import annotations
@@ -23,7 +23,8 @@ def main(figures: str, limit: str, *command: str) -> None:
     seconds, code = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
     megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     killed = code == -signal.SIGKILL and seconds >= float(limit)
-    Path(figures).write_text(json.dumps({"seconds": seconds, "megabytes": megabytes, "code": code, "killed": killed}))
+    times = {"seconds": seconds, "cpu_seconds": usage.ru_utime + usage.ru_stime}
+    Path(figures).write_text(json.dumps({**times, "megabytes": megabytes, "code": code, "killed": killed}))
 
 
 if __name__ == "__main__":

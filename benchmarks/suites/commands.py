@@ -1,60 +1,63 @@
-"""Section `reporting`: the time of a report, and of a sweep against separate solves."""
+"""The waits around a solve: starting, compiling, a report and a sweep."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
-from pathlib import Path
-
-from bench import Bench
-from inside import after_imports
-from processes import run_function, run_stochnet
-from records import BenchmarkError, Findings, Record, Target
+from collections.abc import Callable, Iterator
+from statistics import median
 
 import stochnet_pyomo as sn
+from runner.bench import Bench, Row
+from runner.figures import MEETS_P, timed
+from suites.network.cases import case_file
 
 VALUES = [f"0.9{digit}" for digit in range(10)]
+Measured = tuple[float, str]  # Seconds, and what else there is to say.
 
 
-def write_report(file: str, limit: float | None) -> Record:
-    page, seconds = after_imports(sn.solve(sn.load(file), time_limit=limit).to_html)
-    return {"work_seconds": seconds, "kilobytes": len(page.encode()) / 1000}
+def _help(bench: Bench) -> Measured:
+    return median(bench.command("--help", json_out=False).seconds for _ in range(11)), "median of 11"
 
 
-def _sweep(file: Path, limit: float | None) -> Record:
-    limited = [] if limit is None else ["--time-limit", limit]
-    runs = [run_stochnet("sweep", file, ",".join(VALUES), *limited)]
-    runs += [run_stochnet("solve", file, "--set", f"p={p}", *limited) for p in VALUES]
-    if any(run["killed"] for run in runs):
-        raise BenchmarkError(f"a run on {file.name} did not finish and was stopped. Give --solve-limit.")
-    return {"swept": runs[0]["seconds"], "apart": sum(run["seconds"] for run in runs[1:])}
+def _first_solve(bench: Bench) -> Measured:
+    return bench.command("solve", case_file(bench, "eight_node"), cold=True).seconds, "compiles the kernels"
 
 
-def measure(bench: Bench) -> list[Record]:
-    limit = bench.options.solve_limit
-    jobs = [("report", case, partial(run_function, write_report)) for case in bench.chosen(["ieee118"])]
-    jobs += [("sweep", case, _sweep) for case in bench.chosen(["eight_node", "ieee30"])]
-    return [
-        bench.keep(partial(run, bench.file(case), limit), job=job, case=case, limit=limit) for job, case, run in jobs
-    ]
+def report_of(file: str) -> tuple[float, float]:
+    page, seconds = timed(sn.solve(sn.load(file)).to_html)
+    return seconds, len(page.encode()) / 1000
 
 
-def _target(record: Record) -> Target:
-    if record["job"] == "report":
-        return Target(
-            f"a report for {record['case']} in 5 s",
-            f"{record['work_seconds']:.1f} s, {record['kilobytes']:,.0f} kB",
-            record["work_seconds"] <= 5,
-            "`to_html` after a solve, with the import of the plotting libraries",
-        )
-    swept, apart = record["swept"], record["apart"]
-    return Target(
-        f"a sweep of {record['case']} in half the time of ten solves",
-        f"{swept / apart:.2f}: {swept:.1f} s against {apart:.1f} s",
-        swept <= apart / 2,
-        f"whole processes, p from {VALUES[0]} to {VALUES[-1]}",
-    )
+def _report(bench: Bench) -> Measured:
+    seconds, kilobytes = bench.call(report_of, case_file(bench, "ieee118")).result
+    return seconds, f"`to_html` alone, with its imports; {kilobytes:,.0f} kB"
 
 
-def present(records: Sequence[Record]) -> Findings:
-    return Findings([_target(record) for record in records])
+def _sweep(bench: Bench) -> Measured:
+    file = case_file(bench, "ieee30")
+    swept = bench.command("sweep", file, ",".join(VALUES))
+    if bench.checkout == bench.options.against:
+        return swept.seconds, ""
+    apart = [bench.command("solve", file, "--set", f"p={p}") for p in VALUES]
+    pairs = list(zip(swept.result["points"], (run.result for run in apart), strict=True))
+    if not all(result["status"] in MEETS_P for pair in pairs for result in pair):
+        return swept.seconds, "some points have no design that meets p"
+    dearer = max(point["cost"] / alone["cost"] - 1 for point, alone in pairs)
+    seconds = sum(run.seconds for run in apart)
+    return swept.seconds, f"ten solves take {seconds:.0f} s; the worst point costs {dearer:+.2%} against its own"
+
+
+JOBS: dict[str, Callable[[Bench], Measured]] = {
+    "`stochnet --help`": _help,
+    "first solve of eight_node": _first_solve,
+    "report of ieee118": _report,
+    "sweep of ieee30, p = 0.90 to 0.99": _sweep,
+}
+
+
+def measure(bench: Bench) -> Iterator[Row]:
+    for job in bench.chosen(JOBS):
+        seconds, note = JOBS[job](bench)
+        row = {"wait": job, "seconds": f"{seconds:.3g}", "note": note}
+        if bench.other:
+            row[f"against {bench.label}"] = f"{JOBS[job](bench.other)[0] / seconds:.1f} times as fast"
+        yield row

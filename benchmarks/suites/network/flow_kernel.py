@@ -1,24 +1,24 @@
-"""Section `flow_kernel`: our test of each sample against SciPy's maximum_flow, on the same samples."""
+"""Our test of each sample against SciPy's maximum_flow, on the same samples."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
 from typing import Any
 
 import numpy as np
-from bench import Bench
-from processes import run_function
-from records import BenchmarkError, Findings, Record, Target
 from scipy.sparse import csgraph, csr_array
 
 import stochnet_pyomo as sn
+from runner.bench import Bench, Row
+from runner.processes import BenchmarkError
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.problems.network.flows.flow import check_flows
 from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
+from suites.network.cases import case_file
 
 OUR_SAMPLES, SCIPY_SAMPLES, REPEATS = 200_000, 5_000, 5
 
@@ -54,11 +54,11 @@ def _seconds(call: Callable[[], Any]) -> float:
     return time.perf_counter() - started
 
 
-def race(file: str, limit: float | None) -> Record:
+def race(file: str) -> dict[str, Any]:
     model = sn.load(file)
-    result, problem = sn.solve(model, time_limit=limit), network_of(model)
+    result, problem = sn.solve(model), network_of(model)
     if not result.meets_p:
-        raise BenchmarkError("the solver found no design to test the kernel on. Raise --solve-limit.")
+        raise BenchmarkError("the solver found no design to test the kernel on.")
     nodes, arcs = problem.network.split(problem.capacities_of(result.design))
     demand = problem.net_demand().sample(np.random.default_rng(0), OUR_SAMPLES) - nodes
     calls = {
@@ -73,40 +73,18 @@ def race(file: str, limit: float | None) -> Record:
         "rates": {name: counts[name] / median(times[name] for times in rounds) for name in calls},
         "disagreements": int((theirs != one[:SCIPY_SAMPLES]).sum()),
         "threads_agree": bool((one == two).all()),
-        "feasible": float(one.mean()),
     }
 
 
-def measure(bench: Bench) -> list[Record]:
-    limit = bench.options.solve_limit
-    return [
-        bench.keep(partial(run_function, race, bench.file(case), limit), case=case, limit=limit)
-        for case in bench.chosen(["ieee118"])
-    ]
-
-
-def present(records: Sequence[Record]) -> Findings:
-    (record,) = records
-    scipy, one, two = (record["rates"][name] for name in ("scipy", "one", "two"))
-    return Findings(
-        [
-            Target(
-                "50 times SciPy's maximum_flow on one thread",
-                f"{one / scipy:.0f} times: {one:,.0f} samples a second against {scipy:,.0f}",
-                one >= 50 * scipy,
-                f"{record['case']}, median of {REPEATS} rounds; {record['feasible']:.1%} of the samples are feasible",
-            ),
-            Target(
-                "1.7 times that on two threads",
-                f"{two / one:.2f} times: {two:,.0f} samples a second",
-                two >= 1.7 * one and record["threads_agree"],
-                f"the same {OUR_SAMPLES:,} samples, with {'equal' if record['threads_agree'] else 'unequal'} verdicts",
-            ),
-            Target(
-                "the same verdicts as SciPy",
-                f"{record['disagreements']} differ",
-                record["disagreements"] == 0,
-                f"the first {SCIPY_SAMPLES:,} samples",
-            ),
-        ]
-    )
+def measure(bench: Bench) -> Iterator[Row]:
+    for case in bench.chosen(["ieee118"]):
+        found = bench.call(race, case_file(bench, case)).result
+        scipy, one, two = (found["rates"][name] for name in ("scipy", "one", "two"))
+        differing = f"{found['disagreements']} of {SCIPY_SAMPLES:,}"
+        yield {
+            "samples a second on": case,
+            "SciPy": f"{scipy:,.0f}",
+            "ours, one thread": f"{one:,.0f} ({one / scipy:.0f} times)",
+            "two threads": f"{two:,.0f} ({two / one:.2f} times one)",
+            "verdicts that differ": differing + ("" if found["threads_agree"] else "; threads disagree"),
+        }

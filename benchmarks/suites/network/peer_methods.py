@@ -8,7 +8,6 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.solvers.highs import Highs
-from records import Record
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.modelling.transformations.scenario_form import scenario_form
@@ -19,7 +18,7 @@ from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
 LINEAR = {"solver": "ipm", "run_crossover": "choose"}
 
 
-def solve_by_highs(model: Any, limit: float, **options: Any) -> Record:
+def solve_by_highs(model: Any, limit: float, **options: Any) -> dict[str, Any]:
     highspy.Highs.resetGlobalScheduler(True)  # Without this, HiGHS fails once a process changes its threads.
     results = Highs().solve(
         model,
@@ -50,7 +49,7 @@ def add_flow(block: Any, network: Network, capacities: list[Any], demand: list[A
         block.rows.add(delivered - wanted >= 0)
 
 
-def serve_all(model: Any, demands: list[list[float]], limit: float) -> Record:
+def serve_all(model: Any, demands: list[list[float]], limit: float) -> dict[str, Any]:
     problem = network_of(model)
     model.chance_constraint.deactivate()
     model.scenario = pyo.Block(range(len(demands)))
@@ -59,21 +58,21 @@ def serve_all(model: Any, demands: list[list[float]], limit: float) -> Record:
     return solve_by_highs(model, limit, **LINEAR)
 
 
-def big_m(model: Any, scenarios: int, seed: int, limit: float) -> Record:
+def big_m(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
     pyo.TransformationFactory("stochnet.big_m").apply_to(model, samples=scenarios, seed=seed)
     return solve_by_highs(model, limit)
 
 
-def cvar(model: Any, scenarios: int, seed: int, limit: float) -> Record:
+def cvar(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
     pyo.TransformationFactory("stochnet.cvar").apply_to(model, samples=scenarios, seed=seed)
     return solve_by_highs(model, limit, **LINEAR)
 
 
-def cover_all(model: Any, scenarios: int, seed: int, limit: float) -> Record:
+def cover_all(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
     return serve_all(model, scenario_form(network_of(model), scenarios, seed).demand.tolist(), limit)
 
 
-def bonferroni(model: Any, scenarios: int, seed: int, limit: float) -> Record:
+def bonferroni(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
     """Each random demand may pass its level with an equal share of 1 - p."""
     problem = network_of(model)
     demand = problem.net_demand()
@@ -82,12 +81,12 @@ def bonferroni(model: Any, scenarios: int, seed: int, limit: float) -> Record:
     return serve_all(model, [levels.tolist()], limit)
 
 
-def dpr(model: Any, scenarios: int, seed: int, limit: float) -> Record:
+def dpr(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
     result = sn.solve(model, method="dpr", rng=seed, time_limit=limit)
     return {"found": result.cost is not None, "stop_reason": result.stop_reason}
 
 
-def mpi_sppy(model: Any, scenarios: int, seed: int, limit: float) -> Record:
+def mpi_sppy(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
     """The scenarios, the Ms and the quantile rows of `big_m`, joined by mpi-sppy into its extensive form."""
     from mpisppy.utils import sputils
     from mpisppy.utils.chance_constraint import add_chance_constraint
@@ -133,7 +132,7 @@ METHODS = {
 }
 
 
-def design_by(method: str, file: str, scenarios: int, seed: int, limit: float) -> Record:
+def design_by(method: str, file: str, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
     model = sn.load(file)
     problem = network_of(model)
     outcome = METHODS[method](model, scenarios, seed, limit)

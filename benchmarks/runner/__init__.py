@@ -1,0 +1,1 @@
+"""Times suites, and writes their tables into the page."""
