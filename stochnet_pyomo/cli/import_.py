@@ -2,23 +2,15 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.files.atomic import write_atomically
-
-if TYPE_CHECKING:
-    from stochnet_pyomo.io.importers.network_file import NetworkFile
+from stochnet_pyomo.cli.import_output import Output, write_network
 
 app = typer.Typer(help="Turn a MATPOWER case or tables into an editable .dat file.", no_args_is_help=True)
 
-Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="The .dat file to write.", show_default="standard output")
-]
 LoadScale = Annotated[float, typer.Option(help="Multiplies every demand: 1.2 is 20% growth.")]
 Correlation = Annotated[float, typer.Option(help="Correlation between the demands of any two nodes.")]
 
@@ -57,7 +49,7 @@ def matpower(
         arc_outage_rate=arc_outage_rate,
         rating=rating,
     )
-    _write(import_matpower(case, options), output, [str(case)])
+    write_network(import_matpower(case, options), output, [str(case)])
 
 
 @app.command()
@@ -123,17 +115,4 @@ def tables(
         arc_cost=arc_cost,
     )
     inputs = [*files.nodes, *files.arcs, *files.units, *files.load, *files.profiles]
-    _write(import_tables(files, options), output, [*inputs, *(name.partition("#")[0] for name in inputs)])
-
-
-def _write(network: NetworkFile, output: Path | None, inputs: list[str]) -> None:
-    for warning in network.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    if output is None or str(output) == "-":
-        typer.echo(network.text().encode(), nl=False)
-        return
-    if any(output.resolve() == Path(name).resolve() for name in inputs):
-        raise InputError("this is an input of the import. Choose another name for the output.", file=output)
-    write_atomically(output, network.text(output.parent))
-    counts = f"nodes {len(network.nodes)}, arcs {len(network.arcs)}, units {len(network.units)}"
-    print(f"Wrote {output}: {counts}.", file=sys.stderr)
+    write_network(import_tables(files, options), output, [*inputs, *(name.partition("#")[0] for name in inputs)])

@@ -12,7 +12,13 @@ from stochnet_pyomo.io.importers.network_file import VOCABULARY
 
 # Fields that are no Param: the row's name, whether it is in service, and how many alike units it stands for.
 _EXTRA_FIELDS = {"NODES": ("node",), "ARCS": ("arc", "arc_status"), "UNITS": ("unit", "unit_status", "unit_count")}
-FIELDS = {name: (*_EXTRA_FIELDS[name], *params) for name, params in VOCABULARY.items()}
+FIELDS = {
+    name: (
+        *extra,
+        *(p for p in VOCABULARY[name] if "repair" not in p and p not in ("arc_reactance", "arc_controllable")),
+    )
+    for name, extra in _EXTRA_FIELDS.items()
+}
 
 _OUTAGE_RATE = "for forced_outage_rate efor efor_d eford unavailability"
 _STATUS = "in_service active"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import textwrap
 from dataclasses import dataclass, field
@@ -11,46 +12,35 @@ from stochnet_pyomo.io.dat.writer import Value, comment, scalar_statement, table
 
 Row = dict[str, Value]
 
-VOCABULARY = {
-    "NODES": (
-        "node_cost",
-        "node_existing",
-        "node_max",
-        "node_unit_size",
-        "node_outage_rate",
-        "node_availability_column",
-        "demand_mean",
-        "demand_sd",
-        "demand_family",
-        "demand_column",
-    ),
-    "ARCS": (
-        "arc_from",
-        "arc_to",
-        "arc_cost",
-        "arc_existing",
-        "arc_max",
-        "arc_one_way",
-        "arc_unit_size",
-        "arc_outage_rate",
-    ),
-    "UNITS": (
-        "unit_node",
-        "unit_capacity",
-        "unit_outage_rate",
-        "unit_derated_capacity",
-        "unit_derated_rate",
-        "unit_file",
-        "unit_column",
-    ),
+_PARAMS = {
+    "NODES": "node_cost node_existing node_max node_unit_size node_outage_rate node_repair_time "
+    "node_availability_column demand_mean demand_sd demand_family demand_column",
+    "ARCS": "arc_from arc_to arc_cost arc_existing arc_max arc_one_way arc_unit_size arc_outage_rate arc_repair_time "
+    "arc_reactance arc_controllable",
+    "UNITS": "unit_node unit_capacity unit_outage_rate unit_repair_time unit_derated_capacity unit_derated_rate "
+    "unit_file unit_column",
+    "CANDIDATES": "candidate_node candidate_cost candidate_existing candidate_max candidate_unit_size "
+    "candidate_outage_rate candidate_repair_time candidate_availability_column",
+    "STORAGES": "storage_node storage_power_existing storage_power_cost storage_power_max storage_power_unit_size "
+    "storage_energy_existing storage_energy_cost storage_energy_max storage_hours storage_charge_efficiency "
+    "storage_discharge_efficiency storage_retention storage_charge_share storage_initial_fill storage_outage_rate "
+    "storage_repair_time storage_inflow_file storage_inflow_column",
 }
+VOCABULARY = {name: tuple(params.split()) for name, params in _PARAMS.items()}
 _EXPLANATIONS = {
     "NODES": "Capacities are totals, and only what is added to *_existing costs money. A . leaves a value at its "
     "default: 0, or unlimited for a *_max.",
     "ARCS": "An arc carries its capacity in either direction unless arc_one_way is 1.",
     "UNITS": "Generating units that exist, in addition to node_existing. One with a unit_file takes its capacity "
-    "in each period from its column there.",
+    "in each period from its column there. Repair times are in periods.",
+    "CANDIDATES": "Technologies that may be built.",
+    "STORAGES": "Stores. A size may grow only if it has a cost.",
 }
+FLOW_MODELS = ("transport", "dc")
+MAY_FAIL_UNDER_DC = (
+    "the case has reactances but is written as a transport model, in which flow takes any path. A design for it may "
+    "fail under DC flow. To size for that, import with --flow-model dc."
+)
 
 
 @dataclass
@@ -62,6 +52,11 @@ class NetworkFile:
     units: dict[str, Row] = field(default_factory=dict)
     arc_remarks: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    candidates: dict[str, Row] = field(default_factory=dict)
+    storages: dict[str, Row] = field(default_factory=dict)
+    # For the echo, where there is a demand_file:
+    peak_load: float | None = None  # of its columns together, scaled
+    time_span: str | None = None
 
     def text(self, folder: Path | None = None) -> str:
         """The .dat file. Its paths are relative to `folder`, or absolute if that is not known."""
@@ -70,13 +65,38 @@ class NetworkFile:
             _comments([*self.heading, *(f"Warning: {warning}" for warning in self.warnings)]),
             "\n".join(scalar_statement(name, value) for name, value in scalars.items() if value is not None),
         ]
-        for name, rows in (("NODES", self.nodes), ("ARCS", self.arcs), ("UNITS", self.units)):
+        sets = (self.nodes, self.arcs, self.units, self.candidates, self.storages)
+        for name, rows in zip(VOCABULARY, sets, strict=True):
             if rows:
                 params = [p for p in VOCABULARY[name] if any(row.get(p) is not None for row in rows.values())]
                 placed = {key: _with_paths_from(folder, row) for key, row in rows.items()}
                 table = table_statement(name, params, placed, self.arc_remarks if name == "ARCS" else {})
                 parts.append(f"{_comments([_EXPLANATIONS[name]])}\n{table}")
         return "\n\n".join(parts) + "\n"
+
+    @property
+    def installed_capacity(self) -> float:
+        generation = total(self.nodes, "node_existing") + total(self.units, "unit_capacity")
+        return generation + total(self.candidates, "candidate_existing")
+
+    @property
+    def highest_demand(self) -> float:
+        """The peak of the load table, with the mean demand of the nodes that it does not cover."""
+        return (self.peak_load or 0) + total(self.nodes, "demand_mean")
+
+
+def number(row: Row, name: str, default: float = 0.0) -> float:
+    value = row.get(name)
+    return default if value is None else float(value)
+
+
+def total(rows: dict[str, Row], name: str) -> float:
+    return math.fsum(number(row, name) for row in rows.values())
+
+
+def scaled(value: float, factor: float) -> float:
+    """Without the noise in the last digit, since a load that equals the capacity is served."""
+    return value if factor == 1 else float(f"{value * factor:.14g}")
 
 
 def _comments(paragraphs: list[str]) -> str:
