@@ -113,10 +113,15 @@ def _shortage(
     tolerance = _begin(start, usual, items, sample, basis)
     for _ in range(MOST_ROUNDS):
         for at in range(len(basis.nonbasic)):
-            basis.least[at], basis.most[at] = sample.low[basis.nonbasic[at]], sample.high[basis.nonbasic[at]]
+            item = basis.nonbasic[at]
+            basis.least[at], basis.most[at] = sample.low[item], sample.high[item]
+            # Moving an item is cheap if it has much room, or if this sample has freed it from an equality.
+            fixed = usual.lower[item] == usual.upper[item]
+            room = basis.most[at] - basis.least[at] + 1e-6 if fixed else start.room[item]
+            basis.price[at], basis.kink[at] = 0.0, 1 / room
         for at in range(len(basis.basic)):
             basis.lower[at], basis.upper[at] = sample.low[basis.basic[at]], sample.high[basis.basic[at]]
-        stuck = restore(start.tableau.effects, basis, start.room, tolerance)
+        stuck = restore(start.tableau.effects, basis, tolerance)
         if stuck == WITHIN and _confirmed(start, sample, basis, 4 * tolerance):
             return shortage if shortage > floor else -np.inf
         if stuck in (WITHIN, UNDECIDED):

@@ -58,10 +58,8 @@ def add_multiple(total: Floats, factor: float, part: Floats) -> None:
 
 
 @inner_kernel
-def restore(shared: Floats, basis: Basis, room: Floats, tolerance: float) -> int:
+def restore(shared: Floats, basis: Basis, tolerance: float) -> int:
     """WITHIN, UNDECIDED, or the place of a basic item that cannot be brought within its limits."""
-    for at in range(len(basis.nonbasic)):
-        basis.price[at], basis.kink[at] = 0.0, 1 / room[basis.nonbasic[at]]
     while basis.counts[1] < 200 + 10 * (len(basis.basic) + len(basis.nonbasic)):
         leaving, worst = WITHIN, 0.0
         for at in range(len(basis.basic)):

@@ -1,0 +1,153 @@
+"""The chance constraint of a network that has reactances."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+from stochnet_pyomo.engine.contracts import Generator, Method, Proposal
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.modelling.problem import Plan
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
+from stochnet_pyomo.problems.network.dc.grid import Grid
+from stochnet_pyomo.problems.network.dc.indices import adequacy
+from stochnet_pyomo.problems.network.dc.oracle import DcOracle
+from stochnet_pyomo.problems.network.dc.report import DcPart
+from stochnet_pyomo.problems.network.generators.quantile_cuts import QuantileCuts
+from stochnet_pyomo.problems.network.problem import NetworkProblem
+from stochnet_pyomo.problems.network.study import Study
+from stochnet_pyomo.search.bounds.ceiling import Ceiling
+from stochnet_pyomo.search.not_negative import NotNegative
+
+DC_LIMITS = (
+    "Flows are DC power flows: there are no losses, voltages or reactive power, and a line's reactance stays the same "
+    "as its capacity grows. Supply is dispatched anew in every outcome, and no margin is kept for a further outage."
+)
+MAY_FAIL = (
+    "The arcs have reactances, but flows were taken as transport flows, so the design may fail under DC power flow. "
+    "Set flow_model to dc to check it or to solve for that."
+)
+
+
+def grid_problem(name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any) -> NetworkProblem:
+    """For a study that has a grid. Without a loop of lines the flow models agree, and transport's methods apply."""
+    assert study.grid is not None
+    if study.grid.has_loops(study.system.network):
+        kind = DcProblem if study.grid.dc else IgnoredReactances
+    else:
+        kind = RadialProblem if study.grid.dc else NetworkProblem
+    return kind(name, study, capacities, p, shortfall)
+
+
+class MayFailNote(Method):
+    def start(self, view: View) -> Proposal:
+        return Proposal(notes=[MAY_FAIL])
+
+
+class IgnoredReactances(NetworkProblem):
+    def plan(self, method: str, *, alone: bool) -> Plan:
+        plan = super().plan(method, alone=alone)
+        return replace(plan, generators=[*plan.generators, MayFailNote()])
+
+    def layout(self) -> dict[str, Any]:
+        layout = super().layout()
+        return {**layout, "limits": f"{layout['limits']} {MAY_FAIL}"}
+
+
+class RadialProblem(NetworkProblem):
+    def layout(self) -> dict[str, Any]:
+        return _with_reactances(super().layout(), self.study.grid)
+
+
+class DcProblem(NetworkProblem):
+    """`oracle` stays that of transport, which is a relaxation. The requirement is judged by `dc`."""
+
+    methods = ("auto",)
+    part_type = DcPart
+
+    def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
+        super().__init__(name, study, capacities, p, shortfall)
+        assert study.grid is not None
+        self.grid, self.transport = study.grid, self.requirement
+        lowest, highest = (self.network.split(ends) for ends in _ranges(capacities))
+        self.optional = self.grid.lines & (lowest[1] <= 0) & (highest[1] > 0)  # The lines that may be left unbuilt.
+        self.signed_nodes, self.signed_arcs = bool((lowest[0] < 0).any()), bool((lowest[1] < 0).any())
+        monotone = not self.optional.any() and not self.signed_nodes
+        self.dc = DcOracle(self.system, self.grid, highest[0] > 0, monotone=monotone)
+        self.requirement = replace(self.transport, oracle=self.dc, data=self._identity)
+
+    def _identity(self) -> list[object]:
+        return [*self.system.identity(), self.grid.reactance, self.grid.lines, self.grid.netted]
+
+    def plan(self, method: str, *, alone: bool) -> Plan:
+        need = self.requirement
+        generators: list[Generator] = [NotNegative(need, first=len(self.network.nodes))] if self.signed_arcs else []
+        generators += [QuantileCuts(need, self.oracle, SetLaws(self.system, need.p)), self._ceiling()]
+        return Plan(generators, searched=True)
+
+    def _ceiling(self) -> Ceiling:
+        """Building everything is not the best that can be done, so only a relaxation can show p out of reach."""
+        if self.signed_nodes:
+            return Ceiling(self.transport, lambda *at: f"That is even with transport flows. {self._explain(*at)}")
+        relaxed = DcOracle(self.system, self.grid.with_links(self.optional), self.dc.may_supply, monotone=True)
+
+        def explain(capacities: Floats, sampler: Sampler) -> str:
+            found = adequacy(relaxed, capacities, sampler, 20_000, "explain")
+            unserved = np.array([mean.estimate for mean in found.unserved[1:]])
+            nodes = [self.network.nodes[at] for at in np.argsort(-unserved)[: np.count_nonzero(unserved)]]
+            limits = [(self.network.arcs[at], self.network.split(capacities)[1][at]) for at, _ in found.bottlenecks]
+            sentences = {
+                "That is even if the lines that need not be built could steer their flow.": self.optional.any(),
+                f"The nodes that lose most load are {listing(nodes, 5)}.": nodes,
+                f"In the way: {listing(f'arc_capacity[{arc}] <= {most:g}' for arc, most in limits)}.": limits,
+            }
+            return " ".join(sentence for sentence, applies in sentences.items() if applies)
+
+        return Ceiling(replace(self.requirement, oracle=relaxed), explain)
+
+    def scenario_form(self, samples: int | None, draw: Block) -> Any:
+        raise InputError(
+            f"{self.requirement.name} obeys DC power flow, for which there is no scenario form. Solve it with "
+            'SolverFactory("stochnet"), or write its flows as a ChanceBlock.'
+        )
+
+    def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        found = adequacy(self.dc, capacities, sampler, samples, f"evaluate {self.requirement.name}")
+        year, rows = self.study.periods_per_year, []
+        for lolp, unserved in zip(found.lolp, found.unserved, strict=True):
+            yearly = {"lole": lolp.times(year), "eue": unserved.times(year)} if year else {}
+            rows.append({k: v.to_dict() for k, v in {"lolp": lolp, "expected_shortfall": unserved, **yearly}.items()})
+        if year and (peaks := self.study.daily_peaks) is not None:
+            at_peaks = DcOracle(
+                self.system.in_rows(peaks), self.grid.in_rows(peaks), self.dc.may_supply, monotone=False
+            )
+            days = at_peaks.reliability(capacities, sampler, "daily peaks", samples).complement()
+            rows[0]["lole_days"] = days.times(year / self.study.periods_per_day).to_dict()
+        arcs = [
+            {"arc": str(self.network.arcs[at]), "probability": chance.to_dict()} for at, chance in found.bottlenecks
+        ]
+        nodes = dict(zip(map(str, self.network.nodes), rows[1:], strict=True))
+        return {**rows[0], "failing_sets": [], "bottlenecks": arcs, "nodes": nodes}
+
+    def layout(self) -> dict[str, Any]:
+        return _with_reactances(super().layout(), self.grid)
+
+
+def _with_reactances(layout: dict[str, Any], grid: Grid | None) -> dict[str, Any]:
+    assert grid is not None
+    for arc, reactance, line in zip(layout["arcs"].values(), grid.reactance.tolist(), grid.lines, strict=True):
+        arc["reactance"] = reactance if line else None
+    return {**layout, "flow_model": "dc", "limits": DC_LIMITS}
+
+
+def _ranges(capacities: Sequence[Any]) -> Floats:
+    """The least that each capacity can be by the bounds of its variables, and the most."""
+    ends = [compute_bounds_on_expr(one) if hasattr(one, "is_fixed") else (one, one) for one in capacities]
+    return np.array([[-np.inf if low is None else low, np.inf if high is None else high] for low, high in ends]).T
