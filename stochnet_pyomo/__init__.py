@@ -20,6 +20,7 @@ _HOMES = {
     "Generator": "engine.contracts",
     "GeneratorError": "engine.result",
     "InputError": "errors",
+    "InputWarning": "errors",
     "KOutOfNConstraint": "problems.k_out_of_n.builder",
     "LimitError": "errors",
     "NetworkConstraint": "problems.network.builder",

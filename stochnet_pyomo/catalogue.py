@@ -21,6 +21,10 @@ SERVICES = {
     "list_points": "network.inequalities.point_list",
     "network_of": "network.inequalities.gale_hoffman",
     "SupplyProblem": "supply.problem",
+    "KOutOfNPart": "k_out_of_n.report",
+    "NetworkPart": "network.report.part",
+    "ReservoirPart": "reservoirs.report.part",
+    "SupplyPart": "supply.report",
 }
 
 

@@ -137,6 +137,9 @@ MEMBERS: dict[str, str] = {}
 # Generators in checkpoints. What a generator that is gone had saved is left out of a resumed run.
 GENERATORS: dict[str, str] = {}
 
+# Results that do not name their Part: the first of these keys in the layout, or else in the design, tells it.
+PARTS = {"inflow_mean": "ReservoirPart", "periods": "KOutOfNPart", "nodes": "NetworkPart", "supply": "SupplyPart"}
+
 _EMPTIED_PACKAGES = ("builders", "builders.transformations", "generators", "network", "reservoirs")
 
 

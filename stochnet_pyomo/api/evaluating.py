@@ -8,10 +8,10 @@ from os import PathLike
 from typing import Any
 
 from stochnet_pyomo.api.explaining import check_samples, joined_indices
-from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler
+from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler, presentation
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.result_json import read_result
-from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.report.result import Evaluation
@@ -29,7 +29,7 @@ def evaluate(
     check_instance(model)
     check_samples(samples)
     sampler = make_sampler(rng, executor)
-    problems = [block.problem() for block in chance_blocks(model)]
+    problems = read_problems(model)
     if not problems:
         raise InputError("the model has no active chance constraint, so there is nothing to evaluate.")
     reliabilities, designs, indices = {}, [], []
@@ -50,8 +50,7 @@ def evaluate(
         reliabilities=reliabilities,
         targets=targets,
         indices=joined_indices(problems, indices),
-        layout=by_constraint(problems, [problem.layout() for problem in problems]),
-        source=getattr(model, "source_file", None),
+        **presentation(model, problems),
         seconds=time.perf_counter() - started,
     )
 

@@ -51,5 +51,15 @@ def by_constraint(problems: Sequence[Problem], parts: Sequence[dict[str, Any]]) 
     return {problem.requirement.name: part for problem, part in zip(problems, parts, strict=True) if part}
 
 
+def presentation(model: Any, problems: Sequence[Problem]) -> dict[str, Any]:
+    """The fields of a Result or an Evaluation that describe the question."""
+    return {
+        "source": getattr(model, "source_file", None),
+        "input_warnings": tuple(getattr(model, "input_warnings", ())),
+        "layout": by_constraint(problems, [problem.layout() for problem in problems]),
+        "part_types": {problem.requirement.name: problem.part_type for problem in problems},
+    }
+
+
 def kind_of(problems: Sequence[Problem]) -> str:
     return problems[0].kind if len(problems) == 1 else "model"

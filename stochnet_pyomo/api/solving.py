@@ -8,15 +8,26 @@ from pathlib import Path
 from typing import Any
 
 from stochnet_pyomo.api.explaining import IndexFinder
-from stochnet_pyomo.api.options import by_constraint, check_instance, check_not_negative, kind_of, make_sampler
+from stochnet_pyomo.api.options import (
+    by_constraint,
+    check_instance,
+    check_not_negative,
+    kind_of,
+    make_sampler,
+    presentation,
+)
 from stochnet_pyomo.engine.contracts import Generator
 from stochnet_pyomo.engine.orchestrator import Orchestrator, Settings
 from stochnet_pyomo.engine.result import GeneratorError, Solution
 from stochnet_pyomo.engine.stopping import Clock, Record
-from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.component import chance_blocks, read_problems
 from stochnet_pyomo.modelling.methods import method_generators, user_generators
 from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.report.parts import part_before_search
 from stochnet_pyomo.report.result import Result
+from stochnet_pyomo.report.summary import system_facts
+
+Echo = Callable[[list[tuple[str, str]]], None]
 
 
 def solve(
@@ -31,6 +42,7 @@ def solve(
     executor: Any = None,
     checkpoint: str | PathLike[str] | None = None,
     progress: Callable[[Record], None] | None = None,
+    echo: Echo | None = None,
 ) -> Result:
     """Find the best design that meets every chance constraint, verify it, and load it into the model.
 
@@ -43,6 +55,7 @@ def solve(
     executor: a concurrent.futures.Executor or Dask Client for the blocks of samples.
     checkpoint: a file that progress is saved to, and resumed from if it exists.
     progress: called with the record of each iteration.
+    echo: called before the search with the system as it was read, as pairs of a name and a text.
     """
     check_not_negative("the time limit", time_limit)
     check_not_negative("the gap", gap)
@@ -58,16 +71,20 @@ def solve(
         clock=clock,
     )
     several = isinstance(generators, Iterable) and not isinstance(generators, str)
-    result, _ = solve_with(model, settings, user_generators(generators if several else [generators]))
+    result, _ = solve_with(model, settings, user_generators(generators if several else [generators]), echo)
     # Reservoirs are judged site by site as well, and their indices are quick to find.
     return result.explain() if result.problem == "serial_reservoirs" and not clock.interrupted else result
 
 
-def solve_with(model: Any, settings: Settings, extra: Sequence[Generator] = ()) -> tuple[Result, dict[str, Any]]:
+def solve_with(
+    model: Any, settings: Settings, extra: Sequence[Generator] = (), echo: Echo | None = None
+) -> tuple[Result, dict[str, Any]]:
     """The result, and a `memory` for the settings of a similar solve."""
-    problems = [block.problem() for block in chance_blocks(model)]
+    problems = read_problems(model)
     needs = [problem.requirement for problem in problems]
     orchestrator = Orchestrator(model, needs, [*extra, *method_generators(problems, settings.method)], settings)
+    if echo is not None:
+        echo(system_facts([part_before_search(problem) for problem in problems]))
     try:
         return _present(orchestrator.run(), orchestrator, problems), orchestrator.memory()
     except GeneratorError as error:
@@ -77,8 +94,8 @@ def solve_with(model: Any, settings: Settings, extra: Sequence[Generator] = ()) 
 
 def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[Problem]) -> Result:
     model = orchestrator.master.model
-    result = Result(**vars(solution), source=getattr(model, "source_file", None))
-    result.problem, result.layout = kind_of(problems), by_constraint(problems, [p.layout() for p in problems])
+    result = Result(**vars(solution), **presentation(model, problems))
+    result.problem = kind_of(problems)
     for block in chance_blocks(model):
         block.reliability = result.reliabilities.get(block.name)
     if result.cost is not None:

@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from stochnet_pyomo.errors import InputError, LimitError, suggest
-from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.component import chance_blocks, read_problems
 
 MOST_POINTS = 1000
 USUAL_COUNT = 10
@@ -101,8 +101,7 @@ def variant(model: Any, name: str, value: Any) -> Any:
         known = (param.name for param in clone.component_objects(pyo.Param))
         raise InputError(f"the model has no mutable Param '{name}' to sweep over.{suggest(name, known)}")
     try:
-        for block in chance_blocks(clone):
-            block.problem()
+        read_problems(clone)
     except InputError as error:
         error.message = f"at {name} = {value}: {error.message}"
         raise

@@ -27,10 +27,11 @@ def inequalities(
     ] = True,
     limit: Annotated[int | None, typer.Option(metavar="N", min=1, help="The most connected sets to list.")] = None,
     json_out: options.JsonOut = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Eliminate redundant Gale-Hoffman inequalities, and list those that remain."""
     options.check_outputs([file], json_out)
-    instance = options.load_instance(file, overrides)
+    instance = options.load_instance(file, overrides, encoding=encoding)
     with naming(file):
         data = service("list_inequalities")(instance, keep_single_nodes=single_nodes, most=limit)
     options.emit_json(data, json_out)

@@ -15,7 +15,7 @@ from stochnet_pyomo.cli.inequalities import inequalities
 from stochnet_pyomo.cli.points import points
 from stochnet_pyomo.cli.solve import solve
 from stochnet_pyomo.cli.sweep import sweep
-from stochnet_pyomo.errors import StochnetError
+from stochnet_pyomo.errors import StochnetError, printed_warnings
 
 app = typer.Typer(
     add_completion=False,
@@ -37,11 +37,13 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def stochnet(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """The cheapest capacity that meets random demand with probability at least p."""
+    context.with_resource(printed_warnings())
 
 
 def main() -> None:

@@ -25,6 +25,7 @@ ModelFile = Annotated[
     Path | None, typer.Option("--model", metavar="MODEL.py", help="Fill this file's `model` in place of a builder's.")
 ]
 Namespaces = Annotated[list[str] | None, typer.Option("--namespace", metavar="NAME", help="Also read this namespace.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of the text files, if not UTF-8; as in cp1250.")]
 Method = Annotated[
     str, typer.Option(metavar="NAME", help="auto, dpr, pvb, disjunctive, bounds, gamma-relaxation or schedule.")
 ]
@@ -46,11 +47,15 @@ def parse_overrides(overrides: Sequence[str] | None) -> dict[str, object]:
 
 
 def load_instance(
-    file: Path, overrides: Sequence[str] | None, model: Path | None = None, namespaces: Sequence[str] | None = None
+    file: Path,
+    overrides: Sequence[str] | None,
+    model: Path | None = None,
+    namespaces: Sequence[str] | None = None,
+    encoding: str | None = None,
 ) -> Any:
     from stochnet_pyomo.io.load import load
 
-    return load(file, model, overrides=parse_overrides(overrides), namespaces=namespaces or ())
+    return load(file, model, overrides=parse_overrides(overrides), namespaces=namespaces or (), encoding=encoding)
 
 
 def check_outputs(inputs: Sequence[Path | None], *outputs: str | Path | None) -> None:

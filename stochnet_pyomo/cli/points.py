@@ -30,6 +30,7 @@ def points(
     limit: Annotated[int | None, typer.Option(metavar="N", min=1, help="The most points to list.")] = None,
     json_out: options.JsonOut = None,
     csv_out: options.CsvOut = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """List the p-efficient points of a network's demand."""
     options.check_outputs([file], json_out, csv_out)
@@ -37,7 +38,7 @@ def points(
     from stochnet_pyomo.files.csv_text import csv_text
     from stochnet_pyomo.probability.points.efficient_points import MOST_POINTS
 
-    instance = options.load_instance(file, overrides)
+    instance = options.load_instance(file, overrides, encoding=encoding)
     with naming(file):
         data = service("list_points")(service("network_of")(instance), sums, most=limit or MOST_POINTS)
     options.emit_json(data, json_out)

@@ -143,3 +143,4 @@ class Requirement:
     oracle: Oracle
     shortfall: Any = None  # A variable that stands for the expected shortfall, if the objective prices it.
     data: Any = None  # Arrays and plain values that fix the random data, or a function giving them, for checkpoints.
+    own: Sequence[Any] = ()  # Constraints and variables of the model that are part of the event, not of the master.

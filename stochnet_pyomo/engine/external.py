@@ -61,7 +61,7 @@ def _plain_model(master: Master, mixed: bool) -> Iterator[Any]:
     model = master.model
     with ExitStack() as undo:
         for constraint in list(model.component_data_objects(pyo.Constraint, active=True)):
-            if getattr(constraint, "stops_other_solvers", False):
+            if getattr(constraint, "stops_other_solvers", False) or id(constraint) in master.left_out:
                 constraint.deactivate()
                 undo.callback(constraint.activate)
         for variable in master.columns.variables:

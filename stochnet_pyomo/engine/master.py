@@ -66,7 +66,9 @@ class Master:
         _refuse_unknown_components(model)
         self.model, self.objective = model, _objective(model)
         self.sign = 1.0 if self.objective.is_minimizing() else -1.0
-        self.columns = Columns(v for v in model.component_data_objects(pyo.Var) if not v.fixed)
+        self.left_out = {id(item) for need in requirements for item in need.own}
+        variables = model.component_data_objects(pyo.Var)
+        self.columns = Columns(v for v in variables if not v.fixed and id(v) not in self.left_out)
         self.user_width = len(self.columns)
         self.capacities = {need.name: self.columns.affine(need.capacities, need.name) for need in requirements}
         self.program = LinearProgram(should_stop)
@@ -101,7 +103,7 @@ class Master:
     def _mirror_constraints(self) -> None:
         forms, sides = [], []
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
-            if getattr(constraint, "stops_other_solvers", False):
+            if getattr(constraint, "stops_other_solvers", False) or id(constraint) in self.left_out:
                 continue
             name = constraint.name
             try:

@@ -10,6 +10,7 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.base.constraint import ScalarConstraint
+from pyomo.core.base.param import Param
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
 from stochnet_pyomo.engine.generated import GENERATED
@@ -48,6 +49,15 @@ def chance_block(index_sets: Sequence[Any], make: MakeProblem, **arguments: Any)
 
 def chance_blocks(model: Any) -> list[ChanceBlockData]:
     return [block for block in model.block_data_objects(active=True) if isinstance(block, ChanceBlockData)]
+
+
+def read_problems(model: Any) -> list[Problem]:
+    """Every active chance constraint as numbers. A Param with `check_use` then sees whether it is used rightly."""
+    problems = [block.problem() for block in chance_blocks(model)]
+    for param in model.component_objects(Param):
+        if hasattr(param, "check_use"):
+            param.check_use(model, problems)
+    return problems
 
 
 def _attach(recipe: tuple[MakeProblem, dict[str, Any]], block: Any, *index: Any) -> None:

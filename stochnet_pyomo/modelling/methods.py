@@ -27,7 +27,10 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
     plans = [problem.plan(method if method in problem.methods else "auto", alone=alone) for problem in problems]
     generators = [generator for plan in plans for generator in plan.generators]
     searched = [problem.requirement for problem, plan in zip(problems, plans, strict=True) if plan.searched]
-    if searched:
+    own_search = next((plan.search for plan in plans if plan.searched and plan.search), None)
+    if own_search:
+        generators += own_search(searched)
+    elif searched:
         generators += search_generators(searched, cuts=not all(plan.complete for plan in plans))
     elif method == "auto" and problems and all(plan.complete for plan in plans):
         # A MIP that is cut short may have no design to show, so one is salvaged from its last point.

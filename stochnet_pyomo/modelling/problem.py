@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -15,7 +15,7 @@ from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.modelling.arguments import data_value
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.sampling import Block, Sampler
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Plan:
     generators: Sequence[Generator] = ()
     searched: bool = False  # Join the supporting-hyperplane search that all such constraints share.
     complete: bool = False  # The generators make the master's own solution a design, so offer it at the end.
+    search: Callable[[Sequence[Requirement]], list[Generator]] | None = None  # In place of the shared search.
 
 
 class Problem(ABC):
@@ -32,6 +33,7 @@ class Problem(ABC):
 
     kind: str  # As in `param problem` and the result JSON.
     methods: tuple[str, ...] = ("auto",)
+    part_type: Any = None  # The subclass of report.part.Part that shows its results. None gives the plain one.
     requirement: Requirement
 
     @abstractmethod
@@ -57,6 +59,10 @@ class Problem(ABC):
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
         """What this kind reports beside the reliability, as JSON data. An estimate is an Estimate's dict."""
         return {}
+
+    def scenario_form(self, samples: int | None, draw: Block) -> Any:
+        """The constraint over finitely many scenarios, for the big-M and CVaR forms, or None if it has none."""
+        return None
 
     def layout(self) -> dict[str, Any]:
         """The system as JSON data (names, existing capacities, limits), for tables and pictures."""
