@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_mutable_parameters
 
 from stochnet_pyomo.errors import InputError
 
@@ -22,4 +23,7 @@ def data_value(given: Any, what: str) -> Any:
         return given
     if not given.is_fixed():
         raise InputError(f"{what} is data, so it cannot be the variable {given}. Fix it, or sweep over a Param.")
+    for param in identify_mutable_parameters(given):
+        if hasattr(param.parent_component(), "check_use"):
+            raise InputError(f"{what} uses the RandomParam {param}, which only a ChanceBlock reads. Give its law here.")
     return pyo.value(given, exception=False)

@@ -9,7 +9,11 @@ from typing import Any
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.arguments import data_value, is_keyed
+from stochnet_pyomo.modelling.labelled_scenarios import is_list, is_number, split_labels
+from stochnet_pyomo.modelling.labels import entries
+from stochnet_pyomo.modelling.laws import law_labels
 from stochnet_pyomo.modelling.parameters import fault, given
+from stochnet_pyomo.probability.labels import is_numbering
 from stochnet_pyomo.probability.periods.failure_runs import FailureRule
 from stochnet_pyomo.probability.vector import RandomVector
 
@@ -54,31 +58,68 @@ def refuse_missing_periods(model: Any, name: str, series: Iterable[Sequence[Hash
 
 
 def periods_of(periods: Any, quantities: Iterable[Any]) -> list[Hashable]:
-    """The periods as given (a number or their names), or else as the random data shows them."""
-    if periods is not None:
-        count = data_value(periods, "periods")
-        if isinstance(count, Real) and not float(count).is_integer():
-            raise InputError(f"periods is {count}; it must be a whole number, or the names of the periods.")
-        names: list[Hashable] = list(count if isinstance(count, Iterable) else range(int(count)))
+    """The periods as named, or else as the random data shows them. `periods` may also be their number, or None."""
+    count = data_value(periods, "periods")
+    if isinstance(count, Real) and not float(count).is_integer():
+        raise InputError(f"periods is {count}; it must be a whole number, or the names of the periods.")
+    if isinstance(count, Iterable):
+        names = list(count)
+        if len(set(names)) < len(names):
+            raise InputError(f"periods has '{max(names, key=names.count)}' twice. Give each period its own name.")
     else:
-        names = max((_labels(quantity) for quantity in quantities), key=len, default=[])
+        names = _shown_periods(list(quantities), None if count is None else int(count))
     if not names:
         raise InputError("the number of periods is not known. Give periods=, a positive number or their names.")
     return names
 
 
-def _labels(quantity: Any) -> list[Any]:
+def _shown_periods(quantities: Sequence[Any], count: int | None) -> list[Any]:
+    shown = [labels for quantity in quantities if (labels := _labels(quantity, count))]
+    names = max(shown, key=lambda labels: (len(labels), not is_numbering(labels)), default=[])
+    named = [labels for labels in shown if not is_numbering(labels)]
+    related = all(not set(names).isdisjoint(labels) for labels in named)
+    if count is not None and (len(names) != count or not related):
+        return list(range(count))
+    # A list beside them follows the labels as they stand.
+    return _in_time_order(names) if all(len(labels) < len(names) for labels in shown if is_numbering(labels)) else names
+
+
+def _in_time_order(names: list[Any]) -> list[Any]:
+    """Dates and numbers are sorted, except numbers that wrap round, as months do."""
+    if names and all(hasattr(name, "year") and type(name) is type(names[0]) for name in names):
+        return sorted(names)
+    if not names or not all(isinstance(name, Real) for name in names):
+        return names
+    wraps = sum(after < before for before, after in pairwise([*names, names[0]])) == 1
+    return names if wraps else sorted(names)
+
+
+def _labels(quantity: Any, count: int | None) -> list[Any]:
     if isinstance(quantity, RandomVector):
         return list(range(quantity.size))
     if hasattr(quantity, "columns"):
         return list(quantity.columns)
-    if is_keyed(quantity):
-        return list(quantity.keys())
     if hasattr(quantity, "cov_object"):
         return list(range(quantity.dim))
-    if getattr(quantity, "ndim", 0):
-        return list(range(quantity.shape[-1]))
-    return list(range(len(quantity))) if isinstance(quantity, list | tuple) else []
+    if not (is_keyed(quantity) or is_list(quantity)):
+        return law_labels(quantity)
+    labels, values = entries(quantity) if is_keyed(quantity) else (list(range(len(quantity))), list(quantity))
+    if not values or not (is_list(values[0]) or is_keyed(values[0])):
+        by_scenario = scenario_periods(quantity)
+        return by_scenario if by_scenario and len(by_scenario) == count != len(labels) else labels
+    inner = _labels(values[0], None)
+    if is_list(quantity) or (is_keyed(values[0]) and count in (None, len(inner))):
+        return inner
+    # A dict of lists may have an entry for each period or for each scenario. Only their number tells which.
+    return labels if count == len(labels) != len(inner) else []
+
+
+def scenario_periods(quantity: Any) -> list[Any]:
+    """The periods of numbers that are indexed by pairs, if those are a scenario and a period."""
+    labels, values = entries(quantity) if is_keyed(quantity) else ([], [])
+    if not all(isinstance(label, tuple) for label in labels) or not all(map(is_number, values)):
+        return []
+    return list(dict.fromkeys(split_labels(labels, 0)[1]))
 
 
 def failure_rule(k: Any, periods: int, *, consecutive: bool) -> FailureRule:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stochnet_pyomo.probability import estimates
 
 PRECISION = 1e-9
-DOUBLINGS = 60
+FARTHEST = 1e150  # Its square is still a number.
 
 
 class Crossing(NamedTuple):
@@ -29,11 +29,12 @@ def crossing(probability: Callable[[float], float], p: float, scale: float, prec
         return Crossing(0.0, 0.0)
     short, enough = 0.0, float(scale)
     while not reaches(enough):
-        if enough > scale * 2**DOUBLINGS:
+        if enough >= FARTHEST:
             return Crossing(math.inf, math.inf)
-        short, enough = enough, 4 * enough
+        # A heavy tail may put the crossing dozens of powers of ten away.
+        short, enough = enough, min(enough * max(4, 1e-6 * enough / scale), FARTHEST)
     while enough - short > precision * max(enough, 1e-6 * scale):
-        middle = (short + enough) / 2
+        middle = math.sqrt(short * enough) if enough > 4 * short > 0 else (short + enough) / 2
         short, enough = (short, middle) if reaches(middle) else (middle, enough)
     # Discrete data jumps at a value that someone typed, so look for that value first.
     typed = float(f"{enough:.8g}")
@@ -45,7 +46,7 @@ def crossing(probability: Callable[[float], float], p: float, scale: float, prec
 
 def rise_with_p(probability: Callable[[float], float], capacity: float, scale: float) -> float | None:
     """The slope in p of the least capacity; None at a jump or on a plateau, where it has none."""
-    step = 1e-4 * scale
+    step = 1e-4 * max(scale, 1e-2 * capacity)
     below, here, above = (probability(capacity + shift) for shift in (-step, 0.0, step))
     smooth = above > here > below and math.isclose(above - here, here - below, rel_tol=0.1)
     return 2 * step / (above - below) if smooth else None

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 CONFIDENCE = 0.99
+ALMOST_SURE = 1 - 1e-12
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ def exactly(value: float) -> Estimate:
 def exact_probability(value: float) -> Estimate:
     """Rounded to 12 places, so that a sum of probabilities that equals p is not a hair below it."""
     return exactly(min(1.0, max(0.0, round(float(value), 12))))
+
+
+def unless_sure(probability: float, *, sure: bool) -> float:
+    """A small chance of failure is lost in rounding, but p = 1 asks that failure be impossible."""
+    return 1.0 if sure else min(float(probability), ALMOST_SURE)
 
 
 def reaches(probability: float | None, p: float) -> bool:

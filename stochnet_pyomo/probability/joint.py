@@ -10,21 +10,42 @@ from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.copulas import Copula
 from stochnet_pyomo.probability.kept_draws import MOST_BYTES, KeptDraws
+from stochnet_pyomo.probability.labels import is_numbering, row_order
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.probability.scores import write_values
-from stochnet_pyomo.probability.vector import RandomVector, draw_weighted
+from stochnet_pyomo.probability.vector import RandomVector, Scenarios, draw_weighted
+
+
+def matched_rows(vectors: Mapping[str, RandomVector]) -> dict[str, RandomVector]:
+    """The same vectors, with the scenarios of each in the order of the first that has labels."""
+    tables = {name: vector.scenarios for name, vector in vectors.items() if vector.scenarios is not None}
+    if len({len(table) for table in tables.values()}) > 1:
+        counts = listing(f"{name} has {len(table)}" for name, table in tables.items())
+        raise InputError(f"scenarios are matched row by row, so give each quantity as many: {counts}.")
+    matched, labels = dict(vectors), {name: table.labels for name, table in tables.items() if table.labels is not None}
+    if len(labels) < 2:
+        return matched
+    first = min(labels, key=lambda name: is_numbering(labels[name]))
+    wanted = labels[first]
+    for name, table in tables.items():
+        order = row_order(table.labels, wanted, f"the scenarios of {name}", f"those of {first}")
+        if order != list(range(len(table))):
+            if not np.allclose(table.weights[order], tables[first].weights, rtol=1e-9, atol=0):
+                cause = f"the scenarios of {name} and {first} are in different orders"
+                raise InputError(f"{cause}, so a list of weights fits only one. Give the weights by label.")
+            rows = Scenarios(table.values[order], table.weights[order], wanted)
+            matched[name] = RandomVector(vectors[name].marginals, vectors[name].copula, rows)
+    return matched
 
 
 class JointVectors:
     """Vectors with scenarios share one row. `copula`, over all their components in order, replaces their own."""
 
     def __init__(self, vectors: Mapping[str, RandomVector], copula: Copula | None = None) -> None:
-        self.vectors, self.copula, self._kept = dict(vectors), copula, KeptDraws()
-        tables = {name: vector.scenarios for name, vector in vectors.items() if vector.scenarios is not None}
-        if len({len(table) for table in tables.values()}) > 1:
-            counts = listing(f"{name} has {len(table)}" for name, table in tables.items())
-            raise InputError(f"scenarios are matched row by row, so give each quantity as many: {counts}.")
-        self.weights: Floats = next(iter(tables.values())).weights if tables else np.ones(1)
+        self.vectors, self.copula, self._kept = matched_rows(vectors), copula, KeptDraws()
+        tables = [vector.scenarios for vector in self.vectors.values() if vector.scenarios is not None]
+        self.weights: Floats = tables[0].weights if tables else np.ones(1)
+        self.labels = next((table.labels for table in tables if table.labels is not None), None)
 
     @property
     def listable(self) -> bool:

@@ -12,6 +12,7 @@ from scipy import special
 
 from stochnet_pyomo.errors import InputError, LimitError, suggest
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.random_variables import RandomVariable
 
 FAMILIES = ("normal", "gamma", "lognormal", "uniform", "poisson")
 TIE = 1e-12  # Probabilities this close are equal: F(z) = p exactly is common.
@@ -46,9 +47,19 @@ class Marginal(ABC):
 
 
 class Table(Marginal):
-    """Finitely many values, sorted and distinct. `truncated` marks the body of an unbounded law."""
+    """Finitely many values, sorted and distinct. `truncated` marks the body of an unbounded law.
 
-    def __init__(self, values: ArrayLike, probabilities: ArrayLike, *, truncated: bool = False) -> None:
+    `support` gives the true ends of a law whose tails are too unlikely to list. They matter only at p = 1.
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        probabilities: ArrayLike,
+        *,
+        truncated: bool = False,
+        support: tuple[float, float] | None = None,
+    ) -> None:
         masses = np.asarray(probabilities, dtype=float)
         distinct, position = np.unique(np.asarray(values, dtype=float)[masses > 0], return_inverse=True)
         self.values: Floats = distinct
@@ -60,6 +71,13 @@ class Table(Marginal):
         self.sd = math.sqrt((self.values - self.mean) ** 2 @ self.probabilities)
         self.lowest = float(self.values[0])
         self.highest = math.inf if truncated else float(self.values[-1])
+        if support is not None:
+            self.lowest, self.highest = float(support[0]), float(support[1])
+
+    @property
+    def whole(self) -> bool:
+        """Whether it lists every value that the law can take."""
+        return self.lowest == self.values[0] and self.highest == self.values[-1]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -130,6 +148,41 @@ class Continuous(Marginal):
         return values
 
 
+class _Mirrored:
+    """The family of -X, for a continuous X."""
+
+    def __init__(self, law: Continuous) -> None:
+        self.law, self.name = law, f"mirrored {law.name}"
+
+    def support(self) -> tuple[float, float]:
+        return -self.law.highest, -self.law.lowest
+
+    def stats(self) -> tuple[float, float]:
+        return -self.law.mean, self.law.sd**2
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self.law._call("sf", np.negative(x))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return self.law.cdf(np.negative(x))
+
+    def ppf(self, level: ArrayLike) -> Floats:
+        return -self.law._call("isf", level)
+
+    def isf(self, tail: ArrayLike) -> Floats:
+        return -self.law.quantile(tail)
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        return self.law.density(np.negative(x))
+
+
+def negated(law: Marginal) -> Marginal:
+    """The law of -X."""
+    if isinstance(law, Table):
+        return Table(-law.values, law.probabilities, support=(-law.highest, -law.lowest))
+    return Continuous(_Mirrored(law)) if isinstance(law, Continuous) else Normal(-law.mean, law.sd)
+
+
 def constant(value: float) -> Table:
     return Table([value], [1.0])
 
@@ -158,7 +211,7 @@ def from_moments(family: str, mean: float, sd: float) -> Marginal:
     return Continuous(stats.lognorm, math.sqrt(log_variance), scale=mean * math.exp(-log_variance / 2))
 
 
-def _poisson(mean: float, sd: float) -> Table:
+def _poisson(mean: float, sd: float) -> Marginal:
     from scipy import stats
 
     if mean < 0:
@@ -168,33 +221,62 @@ def _poisson(mean: float, sd: float) -> Table:
             f"a poisson law with mean {mean:g} has standard deviation {math.sqrt(mean):g}, not {sd:g}. "
             "Leave the standard deviation out."
         )
-    return _tabulated(stats.poisson(mean)) if mean else constant(0.0)
+    return from_scipy(stats.poisson(mean)) if mean else constant(0.0)
 
 
-def from_scipy(frozen: Any) -> Marginal:
-    """The law of a frozen univariate scipy distribution."""
-    if not (hasattr(frozen, "dist") or hasattr(frozen, "xk")):
-        raise InputError(f"{frozen!r} is not a frozen scipy distribution, such as scipy.stats.norm(10, 2).")
-    if np.ndim(frozen.support()[0]) or np.isnan(frozen.support()).any():
-        raise InputError(f"the arguments of {frozen.dist.name}{frozen.args} must be single, valid numbers.")
-    if hasattr(frozen, "pmf"):
-        return _tabulated(frozen)
-    if frozen.dist.name == "norm":
-        return Normal(frozen.mean(), frozen.std())
-    return Continuous(frozen.dist, *frozen.args, **frozen.kwds)
+def from_scipy(law: Any) -> Marginal:
+    """The law of a univariate scipy distribution: a frozen one, or one of the newer classes."""
+    if hasattr(law, "icdf") or isinstance(law, RandomVariable):
+        return _from_variable(law if isinstance(law, RandomVariable) else RandomVariable(law))
+    if hasattr(law, "xk") or type(law).__name__ == "rv_histogram":
+        law = law.freeze()
+    if not hasattr(law, "dist"):
+        raise InputError(f"{law!r} is not a frozen scipy distribution, such as scipy.stats.norm(10, 2).")
+    if np.ndim(law.support()[0]) or np.isnan(law.support()).any():
+        raise InputError(f"the arguments of {law.dist.name}{law.args} must be single, valid numbers.")
+    if hasattr(law.dist, "pmf"):
+        # The shift is added afterwards, since k + 1.2 - 1.2 need not be a whole number.
+        shapes, named = law.args[: law.dist.numargs], dict(law.kwds)
+        shift = float(named.pop("loc", sum(law.args[len(shapes) :])))
+        if hasattr(law.dist, "xk"):
+            return Table(law.dist.xk + shift, law.dist.pk)
+        return _tabulated(law.dist(*shapes, **named), law.dist.name, shift)
+    if law.dist.name == "norm":
+        return Normal(law.mean(), law.std())
+    return Continuous(law.dist, *law.args, **law.kwds)
 
 
-def _tabulated(frozen: Any) -> Table:
-    listed = getattr(frozen, "dist", frozen)
-    low, high = frozen.support()
-    if hasattr(listed, "xk"):
-        return Table(listed.xk + (low - listed.xk.min()), listed.pk)
-    first, last = frozen.ppf(NEGLIGIBLE_TAIL), high
-    if high - first > 1000:
-        last = frozen.isf(NEGLIGIBLE_TAIL)
+def _from_variable(law: RandomVariable) -> Marginal:
+    from scipy import stats
+
+    if np.ndim(law.support()[0]) or np.isnan(law.support()).any():
+        raise InputError(f"the parameters of the {law.name} must be single, valid numbers.")
+    if isinstance(law.variable, stats.Normal):
+        mean, variance = law.stats()
+        return Normal(float(mean), math.sqrt(variance))
+    return _tabulated(law, law.name, 0.0) if law.discrete else Continuous(law)
+
+
+def _tabulated(law: Any, name: str, shift: float) -> Table:
+    """Of a law on the whole numbers."""
+    low, high = (float(end) for end in law.support())
+    first = float(law.ppf(NEGLIGIBLE_TAIL))
+    last = high if high - first <= 1000 else _end_of_tail(law, first)
     if not last - first < MOST_VALUES:
-        raise LimitError(
-            f"the discrete law {listed.name} takes more than {MOST_VALUES:,} values. Use a continuous one."
-        )
+        raise LimitError(f"the discrete law {name} takes more than {MOST_VALUES:,} values. Use a continuous one.")
     values = np.arange(first, last + 1)
-    return Table(values, frozen.pmf(values), truncated=math.isinf(high))
+    masses = law.pmf(values)
+    if masses.max() == 1 and np.count_nonzero(masses) == 1:
+        return constant(values[masses.argmax()] + shift)
+    return Table(values + shift, masses, support=(low + shift, high + shift))
+
+
+def _end_of_tail(law: Any, first: float) -> float:
+    """scipy's own search for a far quantile of a heavy tail can use up the memory, so it is bracketed first."""
+    enough = math.inf
+    for reach in np.geomspace(1000, MOST_VALUES - 1, 12).round():
+        tail = float(law.sf(first + reach))
+        if tail < NEGLIGIBLE_TAIL / 10:
+            return float(law.isf(NEGLIGIBLE_TAIL))
+        enough = min(enough, first + reach) if tail < TIE / 10 else enough
+    return enough

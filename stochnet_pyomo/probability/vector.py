@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +16,14 @@ from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_values
 
 
 class Scenarios:
-    """Whole outcomes, one a row, with weights that are scaled to sum to 1."""
+    """Whole outcomes, one a row, with weights that are scaled to sum to 1. `labels` name the rows, if known."""
 
-    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+    labels: Sequence[Hashable] | None = None
+
+    def __init__(
+        self, values: ArrayLike, weights: ArrayLike | None = None, labels: Sequence[Hashable] | None = None
+    ) -> None:
+        self.labels = labels
         self.values: Floats = np.ascontiguousarray(values, dtype=float)
         raw = np.ones(len(self.values)) if weights is None else np.asarray(weights, dtype=float)
         self.weights: Floats = raw / raw.sum()
@@ -61,8 +66,10 @@ class RandomVector:
         self.sd: Floats = np.sqrt(self.marginal_sd**2 + row_variance)
 
     @classmethod
-    def from_scenarios(cls, values: ArrayLike, weights: ArrayLike | None = None) -> RandomVector:
-        scenarios = Scenarios(values, weights)
+    def from_scenarios(
+        cls, values: ArrayLike, weights: ArrayLike | None = None, labels: Sequence[Hashable] | None = None
+    ) -> RandomVector:
+        scenarios = Scenarios(values, weights, labels)
         return cls([constant(0.0)] * scenarios.values.shape[1], scenarios=scenarios)
 
     @property

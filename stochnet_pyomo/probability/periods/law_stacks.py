@@ -40,7 +40,7 @@ class LawStack:
     """Arguments and results have a row for each law."""
 
     def __init__(self, laws: Sequence[Any]) -> None:
-        self.family = getattr(laws[0], "family", None)
+        self.family, self.count = getattr(laws[0], "family", None), len(laws)
         if self.family is None:
             self.mean, self.sd = np.array([(law.mean, law.sd) for law in laws]).T[:, :, None]
         else:
@@ -55,6 +55,8 @@ class LawStack:
     def value_at(self, scores: Floats) -> Floats:
         if self.family is None:
             return self.mean + self.sd * scores
+        # A law without arguments has nothing that would give the result its rows.
+        scores = np.broadcast_to(scores, (self.count, scores.shape[-1]))
         return self.family.ppf(special.ndtr(scores), *self.shapes, **self.placement)
 
     def score_of(self, x: Floats) -> Floats:

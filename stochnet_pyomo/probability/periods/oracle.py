@@ -7,15 +7,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import unless_sure
 from stochnet_pyomo.probability.joint import JointVectors
-from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
 from stochnet_pyomo.probability.periods.chances import PeriodChances, shaved
 from stochnet_pyomo.probability.periods.failure_runs import FailureRule
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
-
-ALMOST_SURE = 1 - TIE
 
 
 def _needs(demand: Floats, extra: Floats, supply: Floats | None = None) -> Floats:
@@ -72,12 +70,11 @@ class PeriodOracle(Oracle):
 
     def exact(self, capacities: Floats) -> float | None:
         if self.data.listable:
-            return float(self.data.weights[self._listed_thresholds <= capacities[0]].sum())
+            met = self._listed_thresholds <= capacities[0]
+            return unless_sure(self.data.weights[met].sum(), sure=not self.data.weights[~met].any())
         if self.independent and self.chances is not None:
-            if capacities[0] >= self._sure_capacity:
-                return 1.0
-            # A product of small chances rounds to 0, but p = 1 asks that failure be impossible.
-            return min(self.rule.probability(self.chances.failure(capacities[0])), ALMOST_SURE)
+            chance = self.rule.probability(self.chances.failure(capacities[0]))
+            return unless_sure(chance, sure=capacities[0] >= self._sure_capacity)
         return None
 
     def at_most(self, capacity: float) -> float:

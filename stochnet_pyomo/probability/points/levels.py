@@ -34,6 +34,8 @@ def candidate_levels(law: Marginal, shifts: Floats, weights: Floats, p: float, c
     if p >= 1 and math.isinf(law.highest):
         raise InputError("a demand without an upper limit has no p-efficient point at p = 1. Lower p.", component="p")
     shift = Table(shifts, weights)
+    if p >= 1 and isinstance(law, Table):
+        return Levels(np.array([float(f"{law.highest + shift.highest:.15g}")]), np.ones(1), False)
     if isinstance(law, Table) and (min(len(law), len(shift)) == 1 or len(law) * len(shift) <= MOST_SUMS):
         sums = np.add.outer(law.values, shift.values).ravel()
         if min(len(law), len(shift)) > 1:

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from stochnet_pyomo.engine.contracts import Requirement
-from stochnet_pyomo.errors import InputError, listing
-from stochnet_pyomo.modelling.periods import failure_rule, periods_of
+from stochnet_pyomo.errors import InputError, listing, warn
+from stochnet_pyomo.modelling.arguments import is_keyed
+from stochnet_pyomo.modelling.labelled_scenarios import is_list, is_number
+from stochnet_pyomo.modelling.labels import entries
+from stochnet_pyomo.modelling.periods import failure_rule, periods_of, scenario_periods
 from stochnet_pyomo.modelling.problem import Plan, Problem, target
-from stochnet_pyomo.modelling.random_inputs import random_vector
+from stochnet_pyomo.modelling.random_inputs import is_scenarios, random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.periods.oracle import PeriodOracle
-from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.k_out_of_n.gamma_bound import GammaBound
 from stochnet_pyomo.problems.k_out_of_n.moment_bracket import MomentBracket
+from stochnet_pyomo.problems.k_out_of_n.report import KOutOfNPart
+from stochnet_pyomo.problems.k_out_of_n.scenario_form import threshold_form
 from stochnet_pyomo.search.bounds.ceiling import Ceiling
 from stochnet_pyomo.search.bounds.least_capacity import Floor, LeastCapacity
 from stochnet_pyomo.search.not_negative import NotNegative
@@ -27,7 +32,29 @@ from stochnet_pyomo.search.not_negative import NotNegative
 NUMBERS_FOR_INDICES = 30_000_000
 
 
+def _periods(periods: Any, quantities: Sequence[Any], weights: Any) -> list[Hashable]:
+    """Numbers indexed by pairs may be scenarios, or belong to periods such as (year, month)."""
+    paired = [given for given in quantities if scenario_periods(given)]
+    if periods is not None or not paired:
+        return periods_of(periods, quantities)
+    others = [
+        given for given in quantities if given is not None and not is_number(given) and not scenario_periods(given)
+    ]
+    shown = [dict.fromkeys(scenario_periods(given)) for given in paired]
+    lengths = {
+        len(entries(given)[0]) if is_keyed(given) else len(given)
+        for given in others
+        if is_keyed(given) or is_list(given)
+    }
+    if weights is not None or not others or len(shown[0]) in lengths:
+        return periods_of(None, [*shown, *others])
+    names = periods_of(None, quantities)
+    warn(f"each pair such as {names[0]} is read as one period. If it is a scenario and a period, give periods=.")
+    return names
+
+
 class KOutOfNProblem(Problem):
+    part_type = KOutOfNPart
     methods = ("auto", "bounds", "gamma-relaxation")
 
     def __init__(
@@ -46,14 +73,17 @@ class KOutOfNProblem(Problem):
         consecutive: bool = False,
     ) -> None:
         self.kind = "consecutive_k_out_of_n" if consecutive else "k_out_of_n"
-        self.periods, self.extras = periods_of(periods, (demand, supply, extra_supply)), layout or {}
+        quantities = (demand, supply, extra_supply)
+        self.periods, self.extras = _periods(periods, quantities, weights), layout or {}
         if isinstance(capacity, list | tuple | Mapping) or getattr(capacity, "is_indexed", bool)():
             raise InputError(f"the capacity of {name} must be one linear expression, which serves every period.")
-        if weights is not None and not any(getattr(q, "ndim", 0) == 2 for q in (demand, supply, extra_supply)):
+        if weights is not None and not any(is_scenarios(given, self.periods) for given in quantities):
             raise InputError(f"weights apply to scenarios, and {name} has no table of scenarios.")
 
         def read(given: Any, what: str) -> RandomVector:
-            return random_vector(given, self.periods, what, weights if getattr(given, "ndim", 0) == 2 else None)
+            own = weights if is_scenarios(given, self.periods) else None
+            chosen = isinstance(periods, Iterable) and not hasattr(periods, "is_fixed")
+            return random_vector(given, self.periods, what, own, complete=what != "extra_supply", spare=chosen)
 
         rule = failure_rule(k, len(self.periods), consecutive=consecutive)
         supplied = None if supply is None else read(supply, "supply")
@@ -79,6 +109,9 @@ class KOutOfNProblem(Problem):
         worst = [at for at in np.argsort(-failure, kind="stable")[:3] if failure[at] > 0]
         named = listing(f"{self.periods[at]} ({failure[at]:.2g})" for at in worst)
         return f"The periods most likely to fail are {named}. Lower p, raise k or the limit, or add supply."
+
+    def scenario_form(self, samples: int | None, draw: Block) -> Any:
+        return threshold_form(self.requirement, self.oracle, samples, draw)
 
     def design(self, capacities: Floats) -> dict[str, Any]:
         return {"capacity": float(capacities[0])}

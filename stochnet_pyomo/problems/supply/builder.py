@@ -11,9 +11,10 @@ import numpy as np
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.modelling.arguments import data_value, is_keyed
+from stochnet_pyomo.modelling.arguments import is_keyed
 from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.problem import target
+from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.problems.supply.problem import SupplyProblem
 
 
@@ -21,10 +22,10 @@ def ChanceConstraint(*index_sets: Any, supply: Any, demand: Any, p: Any, weights
     """Every row's supply must cover its demand, all at once, with probability at least p.
 
     supply: linear expressions, as a list, a mapping, an indexed Var or Expression, or a single one.
-    demand: for each row a number, Param or frozen scipy distribution, as a list or a mapping; one of these
-        for all rows, independently; a frozen multivariate_normal; or a DataFrame or array, a row a scenario.
+    demand: for each row a number, Param or scipy distribution, as a list or a mapping; one of these for all
+        rows, independently; a frozen multivariate_normal; or scenarios, as a table, a dict or a Param[s, row].
     p: a number or a Param. With `index_sets` it may also be indexed by them.
-    weights: the relative probabilities of the scenarios.
+    weights: the relative probabilities of the scenarios. Whatever has labels is matched by them.
 
     Each argument may be a rule, `rule(block, *index)`, which is called at every solve. After a solve the
     component's `reliability` is that of the design.
@@ -35,7 +36,7 @@ def ChanceConstraint(*index_sets: Any, supply: Any, demand: Any, p: Any, weights
         p = partial(_entry, p)
     # Neither kind of view could be read twice, or cloned with the model.
     supply, demand = (list(each) if isinstance(each, Iterator | ValuesView) else each for each in (supply, demand))
-    return chance_block(index_sets, _read, supply=supply, demand=demand, p=p, weights=weights)
+    return chance_block(index_sets, _read, supply=supply, demand=demand, p=p, weights=weights, indexed=bool(index_sets))
 
 
 def _entry(p: Any, block: Any, *index: Hashable) -> Any:
@@ -45,14 +46,19 @@ def _entry(p: Any, block: Any, *index: Hashable) -> Any:
     return p[key]
 
 
-def _read(name: str, *, supply: Any, demand: Any, p: Any, weights: Any) -> SupplyProblem:
+def _read(name: str, *, supply: Any, demand: Any, p: Any, weights: Any, indexed: bool = False) -> SupplyProblem:
     rows = _supply_rows(name, supply)
-    return SupplyProblem(name, rows, _demand(demand, len(rows)), p, weights)
+    demand = list(demand) if isinstance(demand, Iterator | ValuesView) else demand
+    # The constraints of an indexed one may each take their own columns from one table.
+    vector = random_vector(demand, list(rows), f"the demand of {name}", weights, complete=True, spare=indexed)
+    return SupplyProblem(name, rows, vector, p, None)
 
 
 def _supply_rows(name: str, supply: Any) -> dict[Hashable, Any]:
     if isinstance(supply, IndexedComponent_slice):
         rows = dict(supply.wildcard_items())
+    elif hasattr(supply, "ndim") and is_keyed(supply) and not supply.index.is_unique:
+        raise InputError(f"the supply of {name} has a label twice. Give each row its own.")
     elif is_keyed(supply):
         rows = {key: supply[key] for key in (supply.index_set() if hasattr(supply, "index_set") else supply.keys())}
     elif isinstance(supply, list | tuple | np.ndarray | Iterator | ValuesView):
@@ -66,19 +72,3 @@ def _supply_rows(name: str, supply: Any) -> dict[Hashable, Any]:
         if not numeric or is_keyed(row):
             raise InputError(f"row {key} of the supply of {name} is {row}; it must be one linear expression.")
     return rows
-
-
-def _demand(demand: Any, rows: int) -> Any:
-    """Rewrites the forms that only this component takes into those of `random_vector`."""
-    demand = list(demand) if isinstance(demand, tuple | Iterator | ValuesView) else demand
-    if isinstance(demand, list) and demand and all(isinstance(row, list | np.ndarray) for row in demand):
-        if len({len(row) for row in demand}) > 1:
-            raise InputError("the scenarios of demand differ in length. Give each a value for every row.")
-        return np.array([[data_value(cell, "a scenario's demand") for cell in row] for row in demand])
-    if rows == 1 and getattr(demand, "ndim", None) == 1 and len(demand) > 1:
-        return np.asarray(demand)[:, None]
-    if hasattr(demand, "dist") and np.ndim(demand.support()[0]) == 1:
-        count = len(demand.args)
-        arguments = zip(*np.broadcast_arrays(*demand.args, *demand.kwds.values()), strict=True)
-        return [demand.dist(*own[:count], **dict(zip(demand.kwds, own[count:], strict=True))) for own in arguments]
-    return demand

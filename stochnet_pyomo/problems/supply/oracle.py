@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
+from stochnet_pyomo.probability.estimates import unless_sure
 from stochnet_pyomo.probability.marginals import Marginal, Table
 from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
 from stochnet_pyomo.probability.sampling import Block
@@ -43,12 +44,13 @@ class SupplyOracle(Oracle):
         return np.array([law.cdf(value) for law, value in zip(self.laws, self.reach(supply), strict=True)])
 
     def exact(self, capacities: Floats) -> float | None:
-        if self.demand.scenarios is not None:
-            return float(self.demand.scenarios.weights[(self.values <= self.reach(capacities)).all(axis=1)].sum())
         # No sample can show a reliability of 1. Designs are given to 13 digits.
         if (self.reach(capacities) + 1e-12 * np.abs(capacities) >= self.highest).all():
             return 1.0
-        return float(self.by_row(capacities).prod()) if self.demand.independent else None
+        if self.demand.scenarios is not None:
+            covered = (self.values <= self.reach(capacities)).all(axis=1)
+            return unless_sure(self.demand.scenarios.weights[covered].sum(), sure=False)
+        return unless_sure(self.by_row(capacities).prod(), sure=False) if self.demand.independent else None
 
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
         reach = self.reach(capacities)

@@ -10,19 +10,21 @@ from stochnet_pyomo.modelling.parameters import label
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.marginals import Table
-from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.supply.efficient_choice import EfficientChoice
+from stochnet_pyomo.problems.supply.log_cdf_shape import log_concave_above
 from stochnet_pyomo.problems.supply.marginal_quantiles import MarginalQuantiles, SupplyRow
+from stochnet_pyomo.problems.supply.report import SupplyPart
 from stochnet_pyomo.problems.supply.risk_shares import RiskShares, ShareBound, ShareDesign
+from stochnet_pyomo.problems.supply.scenario_form import supply_form
 from stochnet_pyomo.problems.supply.separable_steps import SeparableSteps
-from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle, log_concave_above, supply_oracle
+from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle, supply_oracle
 from stochnet_pyomo.search import stages
 from stochnet_pyomo.search.bounds.ceiling import Ceiling
 from stochnet_pyomo.search.bounds.outcome_mip import Inequality, OutcomeMip
 from stochnet_pyomo.search.design.hyperplanes import SupportingHyperplanes
 from stochnet_pyomo.search.design.repair import Repair
-from stochnet_pyomo.search.design.shared_centre import Centre
+from stochnet_pyomo.search.design.search_state import SearchState
 
 # The scenario MIP has a row for each demand above its quantile. Up to the first count it is solved outright;
 # up to the second, after a search and under a node limit.
@@ -32,6 +34,7 @@ MIP_NODES = 200
 
 class SupplyProblem(Problem):
     kind = "chance_constraint"
+    part_type = SupplyPart
 
     def __init__(self, name: str, supply: Mapping[Hashable, Any], demand: Any, p: Any, weights: Any) -> None:
         self.keys = list(supply)
@@ -58,13 +61,11 @@ class SupplyProblem(Problem):
             choice = EfficientChoice(need, self.demand)
             choice.defines_problem = not alone
             return Plan([*first, choice], complete=True)
-        separable = (isinstance(row.law, Table) or log_concave_above(row.law, need.p) for row in random)
-        if not all(separable):
-            return Plan(first, searched=True)
-        if isinstance(self.oracle, CorrelatedOracle) and alone:
-            centre = Centre([need])
-            steps = SeparableSteps(need, self.oracle, centre)
-            return Plan([*first, steps, SupportingHyperplanes(centre), Repair(centre)])
+        concave = (log_concave_above(row.law, need.p) for row in random)
+        if isinstance(self.oracle, CorrelatedOracle) and alone and all(concave):
+            state = SearchState([need])
+            steps = SeparableSteps(need, self.oracle, state)
+            return Plan([*first, steps, SupportingHyperplanes(state), Repair(state)])
         if not self.demand.independent:
             return Plan(first, searched=True)
         shares = RiskShares(need, random)
@@ -86,6 +87,9 @@ class SupplyProblem(Problem):
         mip = OutcomeMip(weights, p, inequalities, eager=direct, node_limit=None if direct else MIP_NODES)
         mip.defines_problem = direct and not alone
         return Plan([*first, mip], searched=not direct, complete=True)
+
+    def scenario_form(self, samples: int | None, draw: Block) -> Any:
+        return supply_form(self.requirement, self.demand, samples, draw)
 
     def design(self, capacities: Floats) -> dict[str, Any]:
         return {"supply": dict(zip(map(str, self.keys), capacities.tolist(), strict=True))}

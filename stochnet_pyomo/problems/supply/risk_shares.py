@@ -1,13 +1,15 @@
 """Independent rows meet p when the logs of their cdfs sum to log p, so each can be bounded on its own.
 
 A row's *share* is its log cdf over log p, and the shares may sum to 1. A continuous row's share lies above
-its tangents; a table's is chosen by binaries. Cuts in one dimension close in a few rounds, however many rows.
+its tangents if its cdf is log-concave, and else is read from chords; a table's is chosen by binaries.
+Cuts in one dimension close in a few rounds, however many rows.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +17,13 @@ from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal,
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.marginals import Continuous, Normal, Table
+from stochnet_pyomo.problems.supply.log_cdf_shape import (
+    ABSOLUTE_ERROR,
+    RELATIVE_ERROR,
+    chords,
+    log_concave_above,
+    shares_at,
+)
 from stochnet_pyomo.problems.supply.marginal_quantiles import SupplyRow
 
 SLACK = 1e-7  # Tangents may leave the sum of the shares this far below the truth.
@@ -23,11 +32,13 @@ FLATTEST = 1e-10  # A tangent that falls less than this in one standard deviatio
 
 
 class RiskShares(Method):
-    """For p below 1, and continuous rows whose cdf is log-concave above its p-quantile."""
+    """For p below 1."""
 
     def __init__(self, need: Requirement, rows: Sequence[SupplyRow]) -> None:
         self.need, self.rows, self.allowed = need, rows, -math.log(need.p)
-        self.curves = [(row, row.law) for row in rows if isinstance(row.law, Normal | Continuous)]
+        smooth = [(row, row.law) for row in rows if isinstance(row.law, Normal | Continuous)]
+        self.curves = [(row, law) for row, law in smooth if log_concave_above(law, need.p)]
+        self.bent = [row for row, law in smooth if not log_concave_above(law, need.p)]
         self.least = [float(law.quantile(need.p)) for _, law in self.curves]
         self.tolerance = max(SLACK / len(rows), LP_TOLERANCE)
         self.meaning = f"The rows of {need.name} must be covered together with probability {need.p:g}."
@@ -35,10 +46,9 @@ class RiskShares(Method):
 
     def start(self, view: View) -> Proposal:
         columns, rows = [Column(row.label) for row in self.rows], [self._total(0.0)]
-        for row in self.rows:
-            if isinstance(row.law, Table):
-                steps, choice = self._steps(row, row.law)
-                columns, rows = columns + steps, rows + choice
+        choices = [self._steps(row, row.law) for row in self.rows if isinstance(row.law, Table)]
+        for steps, choice in choices + [self._stretches(row) for row in self.bent]:
+            columns, rows = columns + steps, rows + choice
         shares = np.geomspace(0.9, 0.05 / len(self.rows), 6)
         for row, law in self.curves:
             rows += filter(None, (self._tangent(row, law, float(at)) for at in law.quantile(self.need.p**shares)))
@@ -68,19 +78,41 @@ class RiskShares(Method):
         ]
         return [Column(name, upper=1, integer=True) for name in names], rows
 
+    def _stretches(self, row: SupplyRow) -> tuple[list[Column], list[Row]]:
+        """One binary for each stretch on which the share is convex, and a weight for each of its corners."""
+        values, shares = chords(row.law, self.need.p)
+        slopes = np.diff(shares) / np.diff(values)
+        ends = [0, *(1 + np.flatnonzero(np.diff(slopes) < -1e-9 * np.abs(slopes[1:]))).tolist(), len(values) - 1]
+        stretches = {
+            f"{row.label} stretch {first}": {f"{row.label} corner {first}.{at}": at for at in range(first, last + 1)}
+            for first, last in pairwise(ends)
+        }
+        corners = {name: at for own in stretches.values() for name, at in own.items()}
+        rises = [(name, values[0] - values[at]) for name, at in corners.items()]
+        falls = [(name, (RELATIVE_ERROR - 1) * shares[at]) for name, at in corners.items()]
+        bodies = [
+            ("choice", [(name, 1.0) for name in stretches], 1.0, 1.0),
+            ("level", [(row.supply, 1.0), *rises], values[0], math.inf),
+            ("share", [(row.label, 1.0), *falls], -ABSOLUTE_ERROR, math.inf),
+            *((name, [(name, -1.0), *((corner, 1.0) for corner in own)], 0.0, 0.0) for name, own in stretches.items()),
+        ]
+        rows = [Row(f"{row.label} {name}", *body, meaning=self.meaning, slope=0.0) for name, *body in bodies]
+        return [*(Column(name, upper=1, integer=True) for name in stretches), *map(Column, corners)], rows
+
     def _share(self, law: Normal | Continuous, supply: float) -> float:
-        return -math.log(law.cdf(supply)) / self.allowed
+        return float(shares_at(law, supply, self.need.p))
 
     def _tangent(self, row: SupplyRow, law: Normal | Continuous, at: float) -> Row | None:
         fall = float(law.density(at) / law.cdf(at)) / self.allowed
-        if not FLATTEST < fall * law.sd < math.inf:
+        if not FLATTEST < fall * max(law.sd, at - law.mean) < math.inf:
             return None
         terms = [(row.label, 1.0), (row.supply, fall)]
         return Row(f"{row.label} tangent", terms, self._share(law, at) + fall * at, meaning=self.meaning, slope=0.0)
 
     def generate(self, view: View) -> Proposal | None:
         if self.tightened:
-            rows = [self._total(10 * self.tolerance * len(self.rows))]
+            chord_error = 2 * (RELATIVE_ERROR + ABSOLUTE_ERROR * len(self.bent)) if self.bent else 0.0
+            rows = [self._total(10 * self.tolerance * len(self.rows) + chord_error)]
         elif self.met(view):
             return None
         else:

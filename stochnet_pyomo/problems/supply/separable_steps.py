@@ -21,7 +21,7 @@ from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle
 from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.shared_centre import Centre
+from stochnet_pyomo.search.design.search_state import SearchState
 
 MOST_STEPS = 40
 STEP_EFFORT = 1 / 32  # The share of a full sample that measures the reliability at each step.
@@ -42,13 +42,13 @@ class Surrogate:
 
 
 class SeparableSteps(Method):
-    """For rows whose cdfs are log-concave. If it finds no design, the search that shares `centre` goes on."""
+    """For rows whose cdfs are log-concave. If it finds no design, the search that shares `state` goes on."""
 
     stage = stages.DESCENT
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: CorrelatedOracle, centre: Centre) -> None:
-        self.need, self.oracle, self.centre = need, oracle, centre
+    def __init__(self, need: Requirement, oracle: CorrelatedOracle, state: SearchState) -> None:
+        self.need, self.oracle, self.state = need, oracle, state
         self.rows = np.flatnonzero(oracle.random)
         self.count = oracle.sample_count(need.p)
         self.level = need.p + oracle.margin(oracle.demand.mean, need.p, self.count)
@@ -60,7 +60,7 @@ class SeparableSteps(Method):
 
     def generate(self, view: View) -> Proposal | None:
         if self.done:
-            self.centre.settled |= self.settles and view.incumbent is not None
+            self.state.settled |= self.settles and view.incumbent is not None
             return None
         self.steps += 1
         if self._advance(view) and self.steps < MOST_STEPS:
@@ -128,12 +128,12 @@ class SeparableSteps(Method):
         if found.point is None:
             return False
         if self.point is None:
-            self.point = self.centre.point = found.point[:width]
+            self.point = self.state.point = found.point[:width]
             self.radius = 1.0
             return True
         move, price = found.point[:width] - self.point, self._price(found)
         share, saving = self._line_search(view, self.point, move, float(program.cost[:width] @ move), price)
-        self.point = self.centre.point = self.point + share * move
+        self.point = self.state.point = self.point + share * move
         self.radius = min(max(self.radius * (0.5 + share), 0.05), 1.0)
         return price > 0 and (saving > SETTLED * price * (1 - self.level) or miss > 0.05)
 
@@ -176,7 +176,7 @@ class SeparableSteps(Method):
             level *= self.level / reliability
         if best is None or best.point is None:
             return None
-        self.centre.point = design = best.point[: len(point)]
+        self.state.point = design = best.point[: len(point)]
         self.settles = not whole or len(self.rows) > FEW_ROWS
         details = {}
         if self.settles and best.duals is not None and best.reduced_costs is not None:

@@ -14,30 +14,14 @@ import numpy as np
 from scipy import optimize, special
 
 from stochnet_pyomo.probability.arrays import Floats, kernel
-from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal
+from stochnet_pyomo.probability.marginals import Continuous, Normal
 from stochnet_pyomo.probability.oracle import Tangent
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.supply.log_cdf_shape import log_concave_above
 from stochnet_pyomo.problems.supply.oracle import SupplyOracle
 
-# scipy families whose density is log-concave or falling, or whose log cdf is concave by direct calculation.
-_LOG_CONCAVE = frozenset(
-    {"norm", "truncnorm", "halfnorm", "skewnorm", "lognorm", "logistic", "fisk", "laplace", "gumbel_l", "gumbel_r"}
-    | {"expon", "truncexpon", "gamma", "erlang", "chi", "chi2", "rayleigh", "maxwell", "weibull_min"}
-    | {"uniform", "triang", "trapezoid", "loguniform", "pareto", "lomax"}
-)
 GRADIENT_WORK = 5e7  # Samples times rows squared, for one gradient.
-
-
-def log_concave_above(law: Marginal, p: float) -> bool:
-    """Whether the log of the cdf is known to be concave from the p-quantile up, where every design lies."""
-    if not isinstance(law, Continuous):
-        return isinstance(law, Normal)
-    if not type(law.family).__module__.startswith("scipy."):
-        return False
-    if law.name == "beta":
-        return (law.shapes[1] if len(law.shapes) > 1 else law.placement["b"]) >= 1
-    return law.name in _LOG_CONCAVE or (law.name in ("t", "cauchy") and p >= 0.5)
 
 
 class _SmoothOracle(SupplyOracle):

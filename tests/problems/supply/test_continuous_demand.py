@@ -9,7 +9,8 @@ import stochnet_pyomo as sn
 from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.marginals import from_scipy
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.problems.supply.smooth_oracle import _LOG_CONCAVE, log_concave_above, supply_oracle
+from stochnet_pyomo.problems.supply.log_cdf_shape import _LOG_CONCAVE, log_concave_above
+from stochnet_pyomo.problems.supply.smooth_oracle import supply_oracle
 
 
 def values(m):
@@ -85,18 +86,19 @@ def test_whole_numbers_with_normal_demand_against_enumeration(covering):
     assert (result.status, result.cost) == ("optimal", (grid @ costs)[law.cdf(grid).prod(axis=1) >= 0.9].min())
 
 
-def test_a_law_with_two_peaks_gets_no_proof_from_tangents(covering):
+@pytest.mark.filterwarnings("ignore:overflow encountered")
+def test_a_law_with_two_peaks_gets_its_proof_from_chords(covering):
     law = stats.dweibull(6, loc=10)
     m = covering([1, 1], law, 0.4)
     result = sn.solve(m)
     first = np.linspace(law.ppf(0.401), 12, 4000)
     assert result.meets_p
     assert law.cdf(values(m)).prod() >= 0.4 - 1e-12
-    assert result.lower_bound.value == pytest.approx(2 * law.ppf(0.4))
-    assert result.lower_bound.value < np.nanmin(first + law.ppf(0.4 / law.cdf(first))) <= result.cost + 1e-3
+    assert result.status == "optimal"
+    assert result.lower_bound.value <= np.nanmin(first + law.ppf(0.4 / law.cdf(first))) <= result.cost + 1e-3
 
 
-@pytest.mark.parametrize("name", [*sorted(_LOG_CONCAVE), "beta", "t", "cauchy"])
+@pytest.mark.parametrize("name", [*sorted(_LOG_CONCAVE), "beta", "t", "cauchy", "genextreme", "burr12"])
 @pytest.mark.filterwarnings("ignore:The shape parameter of the erlang")
 def test_every_family_called_log_concave_is(name):
     family, checked = getattr(stats, name), 0
