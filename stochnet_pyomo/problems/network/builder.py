@@ -13,6 +13,7 @@ from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.parameters import number, numbers, text
 from stochnet_pyomo.modelling.random_inputs import in_order
+from stochnet_pyomo.problems.network.dc.problem import grid_problem
 from stochnet_pyomo.problems.network.from_graph import graph_data, study_of_graph
 from stochnet_pyomo.problems.network.problem import NetworkProblem
 from stochnet_pyomo.problems.network.study import Study
@@ -70,6 +71,7 @@ def NetworkConstraint(
     p: Any,
     weights: Any = None,
     shortfall: Any = None,
+    flow_model: Any = "transport",
 ) -> Any:
     """P(a feasible flow exists) >= p (2.24), as a Pyomo block.
 
@@ -80,22 +82,32 @@ def NetworkConstraint(
     demand: numbers and frozen scipy distributions by node, a multivariate_normal, or a DataFrame of
         scenarios with optional `weights`. By default, each node's attribute `demand`.
     shortfall: a nonnegative variable that is made to equal the expected shortfall, for the objective.
+    flow_model: "dc" for DC power flow. Each edge then needs the attribute `reactance`, or `controllable`.
 
     Any argument may be a rule, which is called with the parent block and the index.
     """
     arguments = {"node_capacity": node_capacity, "arc_capacity": arc_capacity, "demand": demand, "weights": weights}
-    return chance_block(index_sets, _problem, graph=graph, p=p, shortfall=shortfall, **arguments)
+    return chance_block(index_sets, _problem, graph=graph, p=p, shortfall=shortfall, flow_model=flow_model, **arguments)
 
 
 def _problem(
-    name: str, graph: Any, node_capacity: Any, arc_capacity: Any, demand: Any, p: Any, weights: Any, shortfall: Any
+    name: str,
+    graph: Any,
+    node_capacity: Any,
+    arc_capacity: Any,
+    demand: Any,
+    p: Any,
+    weights: Any,
+    shortfall: Any,
+    flow_model: Any = None,
 ) -> NetworkProblem:
     if isinstance(graph, Study):
         study, arcs = graph, in_order(arc_capacity, graph.system.network.arcs, f"the arc_capacity of {name}")
     else:
-        study, arcs = study_of_graph(graph, arc_capacity, demand, weights, name)
+        study, arcs = study_of_graph(graph, arc_capacity, demand, weights, name, flow_model)
     nodes = in_order(node_capacity, study.system.network.nodes, f"the node_capacity of {name}", absent=0.0)
-    return NetworkProblem(name, study, [*nodes, *arcs], p, shortfall)
+    kind = NetworkProblem if study.grid is None else grid_problem
+    return kind(name, study, [*nodes, *arcs], p, shortfall)
 
 
 def network_from_graph(graph: Any, *, p: float, **scalars: Any) -> Any:

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.modelling.random_inputs import in_order, random_vector
 from stochnet_pyomo.problems.network.adequacy.system import System
+from stochnet_pyomo.problems.network.dc.vocabulary import grid_of_graph
 from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.study import Study
 
@@ -22,7 +23,9 @@ def _edges(graph: Any) -> list[tuple[tuple[Hashable, ...], dict[str, Any]]]:
     return [(tuple(edge[:-1]), edge[-1]) for edge in edges]
 
 
-def study_of_graph(graph: Any, arc_capacity: Any, demand: Any, weights: Any, name: str) -> tuple[Study, list[Any]]:
+def study_of_graph(
+    graph: Any, arc_capacity: Any, demand: Any, weights: Any, name: str, flow_model: Any = None
+) -> tuple[Study, list[Any]]:
     """The system, and each arc's capacity."""
     edges, nodes = _edges(graph), list(graph)
     names = [attributes.get("name", edge) for edge, attributes in edges]
@@ -46,7 +49,8 @@ def study_of_graph(graph: Any, arc_capacity: Any, demand: Any, weights: Any, nam
     at = {node: position for position, node in enumerate(nodes)}
     ends = [[at[edge[side]] for edge, _ in edges] for side in (0, 1)]
     network = Network(nodes, names, ends[0], ends[1], graph.is_directed())
-    return Study(System(network, random_vector(demand, nodes, f"the demand of {name}", weights), (), rates)), arcs
+    system = System(network, random_vector(demand, nodes, f"the demand of {name}", weights), (), rates)
+    return Study(system, grid=grid_of_graph(system, [own for _, own in edges], flow_model, name)), arcs
 
 
 def graph_data(graph: Any, model: Any, scalars: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Hashable, Any]]:

@@ -19,6 +19,7 @@ from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.adequacy.system import NewCapacity, System
 from stochnet_pyomo.problems.network.candidates import declare_candidates
 from stochnet_pyomo.problems.network.chronology.vocabulary import declare_chronology
+from stochnet_pyomo.problems.network.dc.vocabulary import declare_dc, read_grid
 from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.series import Series
 from stochnet_pyomo.problems.network.study import Study
@@ -56,6 +57,7 @@ def declare_network(model: Any) -> None:
     model.node_lole = number(model.NODES, doc="the most hours a year in which that node loses load")
     declare_candidates(model)
     declare_chronology(model)
+    declare_dc(model)
 
 
 def read_target(model: Any) -> Any:
@@ -92,7 +94,7 @@ def read_study(model: Any) -> Study:
     if len(load) > 1 and len(load) % per_day == 0 and series.weights is None:
         peaks = load.sum(axis=1).reshape(-1, per_day).argmax(axis=1) + np.arange(0, len(load), per_day)
     costs = np.concatenate([numbers(model.node_cost, nodes), numbers(model.arc_cost, arcs)])
-    return Study(system, existing, most, costs, per_year, per_day, peaks)
+    return Study(system, existing, most, costs, per_year, per_day, peaks, read_grid(model, system, certain))
 
 
 def _read_network(model: Any, nodes: list[Hashable], arcs: list[Hashable]) -> Network:
