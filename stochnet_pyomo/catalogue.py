@@ -17,6 +17,8 @@ PROBLEMS = {
 
 # What a problem offers beyond its builder, by name: the module under problems/ that defines it.
 SERVICES = {
+    "capacity_credit": "network.chronology.credit",
+    "import_flows": "reservoirs.records.importing",
     "list_inequalities": "network.inequalities.inequality_list",
     "list_points": "network.inequalities.point_list",
     "network_of": "network.inequalities.gale_hoffman",

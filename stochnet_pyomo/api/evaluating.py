@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from os import PathLike
 from typing import Any
 
@@ -12,33 +13,42 @@ from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, m
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.result_json import read_result
 from stochnet_pyomo.modelling.component import read_problems
-from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.modelling.problem import Drawn, Problem
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.report.result import Evaluation
 
 
 def evaluate(
-    model: Any, design: Any = None, *, rng: Any = 0, samples: int | None = None, executor: Any = None
+    model: Any,
+    design: Any = None,
+    *,
+    rng: Any = 0,
+    samples: int | None = None,
+    executor: Any = None,
+    precision: float | None = None,
+    progress: Drawn | None = None,
 ) -> Evaluation:
     """The reliability of a design, exact where it can be, with what causes its failures.
 
     design: a Result, its `design`, or the path of its JSON. By default, the design now in the model.
     samples: how many to draw where the reliability is not exact. By default, as many as a verification.
+    precision: where years are simulated, draw until the main indices are known to this share, such as 0.03.
+    progress: called there with the years drawn and the years expected.
     """
     started = time.perf_counter()
     check_instance(model)
     check_samples(samples)
+    if precision is not None and not (isinstance(precision, Real) and 0 < precision < 1):
+        raise InputError(f"the precision is {precision}; it must be a share between 0 and 1, such as 0.03.")
     sampler = make_sampler(rng, executor)
     problems = read_problems(model)
     if not problems:
         raise InputError("the model has no active chance constraint, so there is nothing to evaluate.")
     reliabilities, designs, indices = {}, [], []
     for problem, capacities in zip(problems, _capacities(problems, design), strict=True):
-        need = problem.requirement
-        count = int(samples or need.oracle.sample_count(need.p))
-        reliabilities[need.name] = need.oracle.reliability(capacities, sampler, f"evaluate {need.name}", count)
+        reliabilities[problem.requirement.name], own = problem.assess(capacities, sampler, samples, precision, progress)
         designs.append(problem.design(capacities))
-        indices.append(problem.indices(capacities, sampler, count))
+        indices.append(own)
     targets = {problem.requirement.name: problem.requirement.p for problem in problems}
     tightest = min(targets, key=lambda name: reliabilities[name].low - targets[name])
     return Evaluation(

@@ -15,7 +15,10 @@ from stochnet_pyomo.engine.contracts import Generator, Requirement
 from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.modelling.arguments import data_value
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Block, Sampler
+
+Drawn = Callable[[int, int], None]  # Told how many draws are done, and how many are expected.
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,21 @@ class Problem(ABC):
 
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
         """What this kind reports beside the reliability, as JSON data. An estimate is an Estimate's dict."""
+        return {}
+
+    def assess(
+        self, capacities: Floats, sampler: Sampler, samples: int | None, precision: float | None, progress: Drawn | None
+    ) -> tuple[Estimate, dict[str, Any]]:
+        """The reliability and the indices, for `evaluate`. A kind that can draw to a `precision` overrides this."""
+        need = self.requirement
+        if precision is not None:
+            raise InputError(f"precision applies to simulated years, and {need.name} has none. Give samples instead.")
+        count = int(samples or need.oracle.sample_count(need.p))
+        found = need.oracle.reliability(capacities, sampler, f"evaluate {need.name}", count)
+        return found, self.indices(capacities, sampler, count)
+
+    def verified(self, capacities: Floats) -> dict[str, Any]:
+        """What the verification of this design found beside its reliability, as JSON data for `result.details`."""
         return {}
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
