@@ -1,36 +1,28 @@
-"""A live HiGHS model that keeps its basis. It minimises, scales what it is given, and checks every call."""
+"""A linear or mixed-integer program that can grow between solves, and whose answers are checked."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from stochnet_pyomo.engine.numerics import checks, units
+from stochnet_pyomo.engine.numerics.linear_data import LinearData, Solved
+from stochnet_pyomo.engine.numerics.scaled_highs import ScaledHighs, SolverFailure, unusable_row
 from stochnet_pyomo.errors import InputError, StochnetError
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.arrays import Floats, Ints
 
-Status = Literal["optimal", "stopped", "infeasible", "unbounded"]
-_State = highspy.HighsModelStatus
-_LIMITS = (_State.kTimeLimit, _State.kIterationLimit, _State.kSolutionLimit, _State.kInterrupt)
-SMALLEST, LARGEST, INFINITE = 1e-12, 1e15, 1e20  # HiGHS drops, rejects and ignores numbers past these.
-
-
-@dataclass(frozen=True)
-class Solved:
-    """`point` is None when there is no feasible one. A dual is the objective's slope in a row's bound."""
-
-    status: Status
-    point: Floats | None = None
-    objective: float = math.inf
-    bound: float = -math.inf
-    duals: Floats | None = None
-    reduced_costs: Floats | None = None
+ROW_TOLERANCE = checks.ROW_TOLERANCE / 5  # Well inside what the verification of a design allows.
+MOST_RESCALINGS = 12
+MOST_SPLITS = 40
+UNCHECKED = "the solver's answer did not hold in the model's own units, even after rescaling"
 
 
 def finite_or_none(value: float) -> float | None:
@@ -38,39 +30,13 @@ def finite_or_none(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def power_of_two(size: ArrayLike, slack: float) -> Floats:
-    """Exact scale factors: 1 for sizes within `slack` of 1."""
-    sizes = np.asarray(size, dtype=float)
-    extreme = (sizes > 0) & ((sizes > slack) | (sizes < 1 / slack))
-    return np.exp2(np.round(np.log2(np.where(extreme, sizes, 1.0))))
+class LinearProgram(LinearData):
+    """It minimises. All numbers are in the caller's units, whatever their size."""
 
-
-class LinearProgram:
     def __init__(self, should_stop: Callable[[], bool] = lambda: False) -> None:
-        self.cost, self.lower, self.upper = np.empty(0), np.empty(0), np.empty(0)
-        self.integer: Flags = np.empty(0, dtype=bool)
-        self.row_lower, self.row_upper = np.empty(0), np.empty(0)
-        self.offset = 0.0
-        self._unit, self._row_unit, self._cost_unit = np.empty(0), np.empty(0), 1.0
-        self._should_stop = should_stop
-        self._highs = highspy.Highs()
-        self._set(output_flag=False, small_matrix_value=SMALLEST, mip_abs_gap=0.0)
-        self._set(primal_feasibility_tolerance=1e-9, mip_feasibility_tolerance=1e-7)
-
-        def poll(event: Any) -> None:
-            event.data_in.user_interrupt = should_stop()
-
-        # Polling lets Python run its signal handler during a solve, so Ctrl-C keeps the incumbent.
-        self._highs.cbMipInterrupt += poll
-        self._highs.cbSimplexInterrupt += poll
-
-    def _set(self, **options: object) -> None:
-        for name, value in options.items():
-            self._check(self._highs.setOptionValue(name, value), f"set {name}")
-
-    def _check(self, status: Any, action: str) -> None:
-        if status == highspy.HighsStatus.kError:
-            raise StochnetError(f"HiGHS could not {action}. Look for extreme numbers in the model.")
+        super().__init__()
+        self._should_stop, self._solver = should_stop, ScaledHighs(should_stop)
+        self._cost_sent, self._rescalings = False, 0
 
     def add_columns(
         self,
@@ -79,100 +45,91 @@ class LinearProgram:
         upper: ArrayLike,
         integer: ArrayLike = False,
         entries: Any = None,
-        unit: ArrayLike = 1.0,
+        size: ArrayLike = math.nan,
     ) -> Ints:
-        """`entries` has a row for each present row. HiGHS sees each variable in multiples of `unit`."""
+        """`entries` has a row for each present row. A variable's likely `size` is inferred where it is NaN."""
         costs = np.atleast_1d(np.asarray(cost, dtype=float))
-        low, high, units = (np.broadcast_to(np.asarray(a, dtype=float), costs.shape) for a in (lower, upper, unit))
+        low, high, sizes = (np.broadcast_to(np.asarray(a, dtype=float), costs.shape) for a in (lower, upper, size))
         whole = np.broadcast_to(np.asarray(integer, dtype=bool), costs.shape)
-        units = np.where(whole, 1.0, units)
-        matrix = sparse.csc_array((len(self.row_lower), len(costs)) if entries is None else entries, dtype=float)
-        values = matrix.data / self._row_unit[matrix.indices] * np.repeat(units, np.diff(matrix.indptr))
-        if not (np.isfinite(costs).all() and (np.abs(values) < LARGEST).all()) or np.isnan([low, high]).any():
+        shape = (len(self.row_lower), len(costs))
+        matrix = sparse.csc_array(shape if entries is None else entries, dtype=float, copy=True)
+        matrix.eliminate_zeros()
+        if not (np.isfinite(costs).all() and np.isfinite(matrix.data).all()) or np.isnan([low, high]).any():
             raise InputError("a column has a cost, bound or coefficient that is not a finite number.")
-        bounds = (low / units, high / units)
-        added = self._highs.addCols(
-            len(costs), np.zeros(len(costs)), *bounds, len(values), matrix.indptr[:-1], matrix.indices, values
-        )
-        self._check(added, "add columns")
+        if matrix.nnz:
+            matching = 1 / units.extremes(matrix.T, 1 / self._solver.row_unit)[1]
+            matching = np.minimum(matching, np.where(low < high, np.maximum(np.abs(low), np.abs(high)), 1.0))
+            sizes = np.where(np.isnan(sizes) & (np.diff(matrix.indptr) > 0), matching, sizes)
+        self._solver.add_columns(low, high, matrix, units.column_units(np.nan_to_num(sizes, nan=1.0), whole))
         first = len(self.cost)
+        self.cost, self.known_size = np.append(self.cost, costs), np.append(self.known_size, sizes)
         self.lower, self.upper = np.append(self.lower, low), np.append(self.upper, high)
-        self.integer, self._unit = np.append(self.integer, whole), np.append(self._unit, units)
-        self.cost = np.append(self.cost, costs)
-        if costs.any():
-            self.set_cost(self.cost)
+        self.integer, self._cost_sent = np.append(self.integer, whole), self._cost_sent and not costs.any()
+        self._enter(matrix, 0, first)
+        self._use_units(units.column_units(self.size, self.integer), np.isnan(self.known_size))
         return np.arange(first, len(self.cost))
 
-    def add_rows(self, entries: Any, lower: ArrayLike, upper: ArrayLike = math.inf, names: Sequence[str] = ()) -> Ints:
-        """Either every row goes in whole, or none does and the error names the first bad one."""
+    def add_rows(
+        self,
+        entries: Any,
+        lower: ArrayLike,
+        upper: ArrayLike = math.inf,
+        names: Sequence[str] = (),
+        *,
+        strict: ArrayLike = False,
+    ) -> Ints:
+        """Either every row goes in whole, or none does. Each solution is checked against the `strict` ones."""
         matrix = sparse.csr_array(entries, dtype=float, copy=True)
         matrix.eliminate_zeros()
-        count = matrix.shape[0]
+        count, first = matrix.shape[0], len(self.row_lower)
         low, high = (np.broadcast_to(np.asarray(a, dtype=float), count) for a in (lower, upper))
-        row_of = np.repeat(np.arange(count), np.diff(matrix.indptr))
-        values = matrix.data * self._unit[matrix.indices]
-        largest, smallest = np.zeros(count), np.full(count, np.inf)
-        with np.errstate(invalid="ignore"):
-            np.maximum.at(largest, row_of, np.abs(values))
-            np.minimum.at(smallest, row_of, np.abs(values))
-            units = power_of_two(np.nan_to_num(np.sqrt(largest * smallest), nan=0, posinf=0), 64)
-        values, bounds = values / units[row_of], np.array([low / units, high / units])
-        bad = ~(bounds[0] < INFINITE) | ~(bounds[1] > -INFINITE)
-        bad[row_of[~((np.abs(values) > SMALLEST) & (np.abs(values) < LARGEST))]] = True
+        bad = ~(low < math.inf) | ~(high > -math.inf)
+        bad[np.repeat(np.arange(count), np.diff(matrix.indptr))[~np.isfinite(matrix.data)]] = True
         if bad.any():
-            first = int(np.argmax(bad))
-            raise InputError(
-                f"constraint {names[first] if names else first} holds a number that is not finite, or numbers "
-                "too far apart in size to solve with. Correct it, or change its units."
-            )
-        added = self._highs.addRows(count, *bounds, len(values), matrix.indptr[:-1], matrix.indices, values)
-        self._check(added, "add rows")
+            raise unusable_row(names, int(np.argmax(bad)))
+        sizes = units.infer_sizes(self, matrix, low, high)
+        learned = np.isnan(self.known_size) & ~np.isnan(sizes)
+        self._use_units(units.column_units(np.nan_to_num(sizes, nan=1.0), self.integer), learned)
+        self._solver.add_rows(matrix, low, high, units.row_units(matrix, self._solver.unit, low, high), names)
         self.row_lower, self.row_upper = np.append(self.row_lower, low), np.append(self.row_upper, high)
-        self._row_unit = np.append(self._row_unit, units)
-        return np.arange(len(self.row_lower) - count, len(self.row_lower))
+        self.known_size, self.strict = sizes, np.append(self.strict, np.broadcast_to(np.asarray(strict, bool), count))
+        self._enter(matrix, first, 0)
+        return np.arange(first, first + count)
+
+    def _use_units(self, unit: Floats, among: Any) -> None:
+        """Only for variables that are in no row yet."""
+        if len(changed := np.flatnonzero(among & (unit != self._solver.unit))):
+            self._solver.unit[changed], self._cost_sent = unit[changed], False
+            self._solver.set_bounds(changed, self.lower[changed], self.upper[changed])
 
     def set_cost(self, cost: ArrayLike) -> None:
-        self.cost = np.array(cost, dtype=float)
-        scaled = self.cost * self._unit
-        self._cost_unit = float(power_of_two(np.median(np.abs(scaled[scaled != 0])) if scaled.any() else 1, 64))
-        changed = self._highs.changeColsCost(len(scaled), np.arange(len(scaled)), scaled / self._cost_unit)
-        self._check(changed, "change the costs")
+        self.cost, self._cost_sent = np.array(cost, dtype=float), False
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         self.lower[columns], self.upper[columns] = lower, upper
-        self._send_bounds(columns, self.lower[columns], self.upper[columns])
-
-    def _send_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        unit = self._unit[columns]
-        self._check(self._highs.changeColsBounds(len(columns), columns, lower / unit, upper / unit), "set bounds")
+        self._solver.set_bounds(columns, self.lower[columns], self.upper[columns])
 
     def set_row_bounds(self, rows: Ints, lower: ArrayLike, upper: ArrayLike = math.inf) -> None:
         self.row_lower[rows], self.row_upper[rows] = lower, upper
-        unit = self._row_unit[rows]
-        bounds = (self.row_lower[rows] / unit, self.row_upper[rows] / unit)
-        self._check(self._highs.changeRowsBounds(len(rows), rows, *bounds), "set the bounds of rows")
+        self._solver.set_row_bounds(rows, self.row_lower[rows], self.row_upper[rows])
 
-    def fit(self, point: Floats) -> Floats:
-        """A point of an earlier or later program, with any columns that it lacks at the value nearest 0."""
-        rest = np.clip(0.0, self.lower[len(point) :], self.upper[len(point) :])
-        return np.append(point[: len(self.cost)], rest)
-
-    def matrix(self) -> sparse.csr_array:
-        stored = self._highs.getLp().a_matrix_
-        shape = (len(self.row_lower), len(self.cost))
-        layout = sparse.csc_array if stored.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
-        entries = sparse.coo_array(layout((stored.value_, stored.index_, stored.start_), shape=shape))
-        values = entries.data * self._row_unit[entries.row] / self._unit[entries.col]
-        return sparse.csr_array((values, (entries.row, entries.col)), shape=shape)
+    @contextmanager
+    def _within(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> Iterator[None]:
+        before = self.lower[columns], self.upper[columns]
+        self.set_bounds(columns, lower, upper)
+        try:
+            yield
+        finally:
+            self.set_bounds(columns, *before)
 
     def copy(self, rows: Ints | None = None) -> LinearProgram:
         """A separate program with all the columns, and all the rows or the given ones."""
         twin = LinearProgram(self._should_stop)
         twin.offset = self.offset
-        twin.add_columns(self.cost, self.lower, self.upper, self.integer, unit=self._unit)
+        twin.add_columns(self.cost, self.lower, self.upper, self.integer, size=self.known_size)
         kept = np.arange(len(self.row_lower)) if rows is None else rows
         if len(kept):
-            twin.add_rows(self.matrix()[kept], self.row_lower[kept], self.row_upper[kept])
+            twin.add_rows(self.forms.plain[kept], self.row_lower[kept], self.row_upper[kept], strict=self.strict[kept])
         return twin
 
     def solve(
@@ -181,72 +138,121 @@ class LinearProgram:
         """A MIP's answer is solved again with its integers fixed, which gives clean values and duals."""
         if not len(self.cost):
             holds = (self.row_lower <= 1e-9).all() and (self.row_upper >= -1e-9).all()
-            empty = Solved("optimal", self.cost, self.offset, self.offset, 0 * self._row_unit, self.cost)
+            empty = Solved("optimal", self.cost, self.offset, self.offset, np.zeros(len(self.strict)), self.cost)
             return empty if holds else Solved("infeasible")
-        whole = np.flatnonzero(self.integer & (self.lower < self.upper))
-        if not integers or not len(whole):
-            # The LP time limit counts from the creation of the Highs object.
-            return self._run(self._highs.getRunTime() + max(seconds, 0.0), mixed=False)
-        self._set(mip_rel_gap=gap, mip_max_nodes=nodes or 2**31 - 1)
-        self._highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-        try:
-            found = self._run(max(seconds, 0.0), mixed=True)
-        finally:
-            self._highs.changeColsIntegrality(len(whole), whole, np.zeros(len(whole), dtype=np.uint8))
+        if not integers or not (self.integer & (self.lower < self.upper)).any():
+            return self._solve_linear(max(seconds, 0.0))
+        return self._solve_mixed(time.perf_counter() + seconds, gap, nodes, [MOST_SPLITS])
+
+    def _ready(self) -> ScaledHighs:
+        if not self._cost_sent:
+            self._solver.set_cost(self.cost, units.cost_unit(self.cost * self._solver.unit))
+            self._cost_sent = True
+        return self._solver
+
+    def _priced(self, found: Solved) -> Solved:
         if found.point is None:
             return found
-        fixed = np.round(found.point[whole])
-        self._send_bounds(whole, fixed, fixed)
-        clean = self._run(math.inf, mixed=False)
-        self._send_bounds(whole, self.lower[whole], self.upper[whole])
+        point = np.clip(found.point, self.lower, self.upper)
+        return replace(found, point=point, objective=float(self.cost @ point) + self.offset)
+
+    def _solve_linear(self, seconds: float) -> Solved:
+        """An answer that fails its check is sought again: in the units that it shows, then in the caller's own."""
+        found: Solved | None = None
+        for attempt in range(3):
+            try:
+                with suppress(InputError):  # Other units may put a coefficient out of range.
+                    if attempt:
+                        self._rescale(found.point if found and attempt == 1 else None)
+                    again = self._checked(self._priced(self._ready().solve_linear(seconds, self.offset)))
+                    found = again if not (found and again.doubt and found.point is not None) else found
+            except SolverFailure:
+                if attempt == 2 and found is None:
+                    raise
+            if found and (not found.doubt or self._rescalings >= MOST_RESCALINGS):
+                break
+        if found is None:
+            raise StochnetError("HiGHS could not solve the model in any units. Look for extreme numbers in it.")
+        return found
+
+    def _checked(self, found: Solved) -> Solved:
+        if found.status == "infeasible" and not checks.plainly_infeasible(self):
+            ray = self._solver.ray()
+            return found if ray is not None and checks.proves_infeasible(self, ray) else replace(found, doubt=UNCHECKED)
+        if found.point is None or found.duals is None:
+            return found
+        weaker = checks.checked_bound(self, found.point, found.duals)
+        broken = self.strict.any() and (self.strict & checks.broken_rows(self, found.point, ROW_TOLERANCE)).any()
+        doubt = UNCHECKED if weaker is not None or broken else ""
+        return replace(found, bound=found.objective if weaker is None else weaker, doubt=doubt)
+
+    def _rescale(self, point: Floats | None) -> None:
+        """Start HiGHS afresh, in units that suit this point, or else with the variables as they are."""
+        self._rescalings += 1
+        solver, matrix = ScaledHighs(self._should_stop), self.forms.plain
+        size = (
+            np.ones(len(self.cost)) if point is None else np.where(np.abs(point) > 1e-9 * self.size, point, self.size)
+        )
+        unit = units.column_units(np.abs(size), self.integer)
+        row_unit, cost_unit = units.row_units(matrix, unit, self.row_lower, self.row_upper), None
+        if point is not None:
+            activity = matrix @ point
+            terms = self.forms.absolute @ np.abs(point) + np.abs(np.clip(activity, self.row_lower, self.row_upper))
+            finer = units.power_of_two(np.clip(terms, 1e-8 * row_unit, row_unit), 1)
+            row_unit = np.where(self.strict & checks.broken_rows(self, point, ROW_TOLERANCE), finer, row_unit)
+            spent = np.abs(self.cost * point).max() or np.abs(self.cost * unit)[self.cost != 0].min(initial=1.0)
+            cost_unit = float(units.power_of_two(max(spent / 1e3, np.abs(self.cost * unit).max() / 1e17), 1))
+        solver.add_columns(self.lower, self.upper, sparse.csc_array((0, len(unit))), unit)
+        solver.add_rows(matrix, self.row_lower, self.row_upper, row_unit)
+        solver.set_cost(self.cost, cost_unit or units.cost_unit(self.cost * unit))
+        solver.set(dual_feasibility_tolerance=1e-9, presolve="choose" if point is not None else "off")
+        self._solver, self._cost_sent = solver, True
+        if point is not None:
+            self.known_size = np.where(np.isnan(self.known_size), np.nan, np.abs(size))
+
+    def _solve_mixed(self, deadline: float, gap: float, nodes: int | None, splits: list[int]) -> Solved:
+        """`splits` counts down the branchings that may be spent on integers that HiGHS took for whole too soon."""
+        whole = np.flatnonzero(self.integer & (self.lower < self.upper))
+        if not len(whole):
+            return self._solve_linear(math.inf)
+        for _ in range(2):
+            solver, seconds = self._ready(), max(deadline - time.perf_counter(), 0.0)
+            found = self._priced(solver.solve_mixed(whole, seconds, self.offset, gap, nodes))
+            if found.point is None:
+                return found
+            fixed = np.round(found.point[whole])
+            with self._within(whole, fixed, fixed):
+                clean = self._solve_linear(math.inf)
+            spent = float(np.abs(self.cost) @ np.abs(found.point))
+            # The bound is only as good as the units that it was found in.
+            if self._solver is solver and 0 < spent < 1e-2 * solver.cost_unit and clean.point is not None:
+                with suppress(InputError):
+                    self._rescale(clean.point)
+            if self._solver is solver or clean.point is None:
+                break
+        slip = np.abs(found.point[whole] - fixed) * (self.forms.turned_absolute @ (1 / self._solver.row_unit))[whole]
+        leaked = clean.objective > found.objective + max(gap, 1e-6) * spent + 1e-9 * self._solver.cost_unit
+        if leaked and slip.any() and splits[0] > 0 and time.perf_counter() < deadline:
+            column = whole[[np.argmax(slip)]]
+            return self._split(column, found, lambda: self._solve_mixed(deadline, gap, nodes, splits), splits)
         if clean.point is None:
             return found
-        bound = min(found.bound, clean.objective)
-        return Solved(found.status, clean.point, clean.objective, bound, clean.duals, clean.reduced_costs)
+        return replace(clean, status=found.status, bound=min(found.bound, clean.bound))
 
-    def _run(self, time_limit: float, *, mixed: bool) -> Solved:
-        self._set(time_limit=float(time_limit))
-        self._check(self._highs.changeObjectiveOffset(self.offset / self._cost_unit), "set the constant cost")
-        self._highs.run()
-        state = self._highs.getModelStatus()
-        if state == _State.kUnboundedOrInfeasible:
-            return self._unbounded_or_infeasible(time_limit)
-        if state not in (_State.kOptimal, _State.kInfeasible, _State.kUnbounded, *_LIMITS):
-            # A stale basis is the usual cause, so try once from nothing.
-            self._highs.clearSolver()
-            self._highs.run()
-            state = self._highs.getModelStatus()
-        if state in (_State.kInfeasible, _State.kUnbounded):
-            return Solved("infeasible" if state == _State.kInfeasible else "unbounded")
-        if state != _State.kOptimal and state not in _LIMITS:
-            raise self._failure(state)
-        info, solution = self._highs.getInfo(), self._highs.getSolution()
-        bound = info.mip_dual_bound * self._cost_unit if mixed else -math.inf
-        if state != _State.kOptimal and not (mixed and info.primal_solution_status == 2):
-            return Solved("stopped", bound=bound)
-        point = np.clip(np.array(solution.col_value) * self._unit, self.lower, self.upper)
-        objective = float(self.cost @ point) + self.offset
-        if mixed:
-            return Solved("optimal" if state == _State.kOptimal else "stopped", point, objective, bound)
-        duals = np.array(solution.row_dual) * self._cost_unit / self._row_unit
-        reduced = np.array(solution.col_dual) * self._cost_unit / self._unit
-        return Solved("optimal", point, objective, objective, duals, reduced)
-
-    def _unbounded_or_infeasible(self, time_limit: float) -> Solved:
-        cost = self.cost
-        self.set_cost(np.zeros_like(cost))
-        self._set(time_limit=float(time_limit))
-        self._highs.run()
-        state = self._highs.getModelStatus()
-        self.set_cost(cost)
-        if state in _LIMITS:
-            return Solved("stopped")
-        if state not in (_State.kOptimal, _State.kInfeasible, _State.kUnboundedOrInfeasible):
-            raise self._failure(state)
-        return Solved("unbounded" if state == _State.kOptimal else "infeasible")
-
-    def _failure(self, state: Any) -> StochnetError:
-        return StochnetError(f"HiGHS ended with '{self._highs.modelStatusToString(state)}'. Rescale the model.")
+    def _split(self, column: Ints, found: Solved, solve: Callable[[], Solved], splits: list[int]) -> Solved:
+        """A big M lets 1e-7 of a binary do the work of 1. Bounds that HiGHS cannot bend settle it."""
+        splits[0] -= 1
+        below = math.floor(0.0 if found.point is None else found.point[column][0])
+        parts = []
+        for lower, upper in ((below + 1, self.upper[column][0]), (self.lower[column][0], below)):
+            with self._within(column, lower, upper):
+                parts.append(solve())
+        best = min(parts, key=lambda part: (part.duals is None, part.objective))
+        if all(part.status == "infeasible" for part in parts):
+            return replace(best, doubt=max(part.doubt for part in parts))
+        bound = min(math.inf if part.status == "infeasible" and not part.doubt else part.bound for part in parts)
+        finished = all(part.status in ("optimal", "infeasible") for part in parts)
+        return replace(best, status="optimal" if finished else "stopped", bound=max(bound, found.bound))
 
     def relaxed(self, rows: Ints) -> Solved:
         """Phase 1: the least total violation of `rows`, with the other rows and the bounds kept."""
@@ -255,7 +261,7 @@ class LinearProgram:
         twin.set_cost(np.zeros_like(self.cost))
         shape = (len(self.row_lower), len(rows))
         for sign in (1.0, -1.0):
-            slack = sparse.coo_array((sign * self._row_unit[rows], (rows, np.arange(len(rows)))), shape=shape)
+            slack = sparse.coo_array((sign * self._solver.row_unit[rows], (rows, np.arange(len(rows)))), shape=shape)
             twin.add_columns(np.ones(len(rows)), 0.0, math.inf, entries=slack)
         found = twin.solve(integers=False)
         if found.point is None:
@@ -263,16 +269,4 @@ class LinearProgram:
         return Solved("infeasible", found.point[: len(self.cost)], duals=found.duals)
 
     def conflict(self) -> tuple[list[int], list[int], list[int]]:
-        """Rows, lower bounds and upper bounds that cannot hold together; empty if only integrality conflicts."""
-        self._set(iis_strategy=6, time_limit=math.inf)  # The default strategy finds no rows.
-        _, found = self._highs.getIis()
-        sides = list(zip(found.col_index_, (int(side) for side in found.col_bound_), strict=True))
-        kinds = highspy.IisBoundStatus
-        lower, upper, both = (
-            int(kind) for kind in (kinds.kIisBoundStatusLower, kinds.kIisBoundStatusUpper, kinds.kIisBoundStatusBoxed)
-        )
-        return (
-            list(found.row_index_),
-            [column for column, side in sides if side in (lower, both)],
-            [column for column, side in sides if side in (upper, both)],
-        )
+        return self._solver.conflict()

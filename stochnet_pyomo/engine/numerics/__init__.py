@@ -1,0 +1,1 @@
+"""What keeps the answers of HiGHS, whose tolerances are absolute, true in any units."""
