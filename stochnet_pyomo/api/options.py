@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import Block, BlockData
 
 from stochnet_pyomo.api.cluster import DaskExecutor
 from stochnet_pyomo.errors import InputError
@@ -15,7 +16,7 @@ from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.sampling import Sampler
 
 
-def make_sampler(rng: Any, executor: Any) -> Sampler:
+def make_sampler(rng: Any, executor: Any, threads: int | None = None) -> Sampler:
     """`rng` is a seed, a numpy Generator, or None for a fresh seed. `executor` may be a Dask Client."""
     if isinstance(rng, Integral):
         if int(rng) < 0:
@@ -23,8 +24,10 @@ def make_sampler(rng: Any, executor: Any) -> Sampler:
         seed = int(rng)
     else:
         seed = int(np.random.default_rng(rng).integers(2**32))
+    if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 0):
+        raise InputError(f"threads is {threads}; it must be a whole number, or 0 for every core.")
     if executor is None:
-        return Sampler(seed)
+        return Sampler(seed, workers=threads)
     if not isinstance(executor, Executor):
         if not hasattr(executor, "get_executor"):
             raise InputError("executor must be a concurrent.futures.Executor or a dask.distributed.Client.")
@@ -33,10 +36,14 @@ def make_sampler(rng: Any, executor: Any) -> Sampler:
 
 
 def check_instance(model: Any) -> None:
-    if not hasattr(model, "is_constructed"):
+    if not isinstance(model, BlockData | Block):
         raise InputError(f"expected a Pyomo model, not {type(model).__name__}. Read a .dat file with sn.load first.")
-    if not model.is_constructed():
+    if not model.parent_component().is_constructed():
         raise InputError("the model is abstract. Fill it first, with sn.load(path, model) or create_instance.")
+    if model.is_indexed():
+        raise InputError(f"{model.name} is an indexed component. Pass the model, or one block such as {model.name}[i].")
+    if not model.active:
+        raise InputError(f"{model.name} is deactivated. Activate it first.")
 
 
 def check_not_negative(name: str, value: object) -> None:

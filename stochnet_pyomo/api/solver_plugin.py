@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import inspect
 import math
-import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import redirect_stderr
+from io import StringIO
 from typing import Any
 
 import pyomo.environ as pyo
@@ -19,13 +19,15 @@ from stochnet_pyomo.api.solving import solve
 from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.engine.stopping import Record
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.files.atomic import check_writable, write_atomically
 from stochnet_pyomo.pyomo_internals import attach_symbols
 from stochnet_pyomo.report.progress import print_record
 from stochnet_pyomo.report.result import Result
 
-_SYNONYMS = {"timelimit": "time_limit", "seed": "rng", "mipgap": "gap"}
-# Pyomo's scripts pass these to every solver. They concern solver files, of which there are none.
-_IGNORED = {"keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing", "warmstart"}
+_SYNONYMS = {"timelimit": "time_limit", "seed": "rng", "mipgap": "gap", "mip_rel_gap": "gap", "rel_gap": "gap"}
+# Pyomo's scripts pass these to every solver. They concern solver files and duals, of which there are none.
+_IGNORED = {"keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing", "warmstart", "suffixes"}
+_IGNORED |= {"solnfile", "io_options", "export_nonlinear_variables"}
 _CUT_SHORT = {"time_limit": TerminationCondition.maxTimeLimit, "interrupted": TerminationCondition.userInterrupt}
 
 
@@ -56,28 +58,28 @@ class StochnetSolver(OptSolver):
         """Only a design that meets p is a solution. Without one, the model keeps the values that it had."""
         check_instance(model)
         settings = _settings(self.options, self._options_string_to_dict(options_string), options or {}, keywords)
-        if tee:
-            settings.setdefault("progress", _print_record)
+        log = _Log(tee, settings.pop("logfile", None), settings.get("progress"))
         remove_generated(model)
-        before = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
-        self.result = result = solve(model, **settings)
-        if tee:
-            print(f"{result.status} ({result.stop_reason}). {_message(result)}")
+        before = [(variable, variable.value) for variable in _variables(model)]
+        self.result = result = solve(model, **{**settings, "progress": log.record})
+        log.close(f"{result.status} ({result.stop_reason}). {_message(result)}")
         results = _results(model, result)
         if result.meets_p:
-            _attach_solution(results, model, result)
+            _attach_solution(results, model, result, before)
         if result.meets_p and load_solutions:
-            model.solutions.load_from(results)
+            if hasattr(model, "solutions"):
+                model.solutions.load_from(results)
             results.solution.clear()
         else:
             for variable, value in before:
-                variable.set_value(value, skip_validation=True)
+                if variable.value != value:
+                    variable.set_value(value, skip_validation=True)
         return results
 
 
 def _settings(*sources: Mapping[str, Any]) -> dict[str, Any]:
     """Later sources override earlier ones."""
-    known = list(inspect.signature(solve).parameters)[1:]
+    known = [*list(inspect.signature(solve).parameters)[1:], "logfile"]
     settings = {}
     for name, value in (item for source in sources for item in source.items()):
         if value is None or name in _IGNORED:
@@ -88,10 +90,36 @@ def _settings(*sources: Mapping[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _print_record(record: Record) -> None:
-    """The command line's log, on standard output as with Pyomo's other solvers."""
-    with redirect_stderr(sys.stdout):
-        print_record(record)
+def _variables(model: Any) -> list[Any]:
+    """All that a solve may set: a block may use variables from outside it."""
+    return list(model.model().component_data_objects(pyo.Var))
+
+
+class _Log:
+    """The command line's log: on standard output with `tee`, as with Pyomo's other solvers, and in `logfile`."""
+
+    def __init__(self, tee: bool, file: str | None, progress: Callable[[Record], None] | None) -> None:
+        self.tee, self.file, self.progress, self.text = tee, file, progress, StringIO()
+        if file is not None:
+            check_writable(file)
+
+    def record(self, record: Record) -> None:
+        if self.tee or self.file is not None:
+            with redirect_stderr(StringIO()) as lines:
+                print_record(record)
+            self._write(lines.getvalue())
+        if self.progress:
+            self.progress(record)
+
+    def _write(self, text: str) -> None:
+        self.text.write(text)
+        if self.tee:
+            print(text, end="", flush=True)
+
+    def close(self, last_line: str) -> None:
+        self._write(last_line + "\n")
+        if self.file is not None:
+            write_atomically(self.file, self.text.getvalue())
 
 
 def _message(result: Result) -> str:
@@ -116,7 +144,9 @@ def _results(model: Any, result: Result) -> SolverResults:
     problem, minimises = results.problem, result.sense == "minimize"
     problem.name, problem.sense = model.name, pyo.minimize if minimises else pyo.maximize
     problem.number_of_objectives = 1
-    problem.number_of_variables, problem.number_of_constraints = model.nvariables(), model.nconstraints()
+    problem.number_of_variables, problem.number_of_constraints = (
+        sum(1 for _ in model.component_data_objects(kind, active=True)) for kind in (pyo.Var, pyo.Constraint)
+    )
     worst = math.inf if minimises else -math.inf
     cost = result.cost if result.meets_p else worst
     bound = result.lower_bound.value if result.lower_bound and result.lower_bound.proved else -worst
@@ -124,11 +154,13 @@ def _results(model: Any, result: Result) -> SolverResults:
     return results
 
 
-def _attach_solution(results: SolverResults, model: Any, result: Result) -> None:
+def _attach_solution(results: SolverResults, model: Any, result: Result, before: list[tuple[Any, Any]]) -> None:
     solution, symbols = Solution(), SymbolMap()
     solution.status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
     solution.gap = abs(results.problem.upper_bound - results.problem.lower_bound)
-    for variable in model.component_data_objects(pyo.Var):
+    decided = {id(variable) for variable, value in before if variable.value != value}
+    decided |= {id(variable) for variable in model.component_data_objects(pyo.Var, active=True)}
+    for variable in (variable for variable in _variables(model) if id(variable) in decided):
         symbols.addSymbol(variable, variable.name)
         solution.variable[variable.name] = {"Value": variable.value}
     results.solution.insert(solution)

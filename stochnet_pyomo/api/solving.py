@@ -43,6 +43,7 @@ def solve(
     checkpoint: str | PathLike[str] | None = None,
     progress: Callable[[Record], None] | None = None,
     echo: Echo | None = None,
+    threads: int | None = None,
 ) -> Result:
     """Find the best design that meets every chance constraint, verify it, and load it into the model.
 
@@ -56,6 +57,7 @@ def solve(
     checkpoint: a file that progress is saved to, and resumed from if it exists.
     progress: called with the record of each iteration.
     echo: called before the search with the system as it was read, as pairs of a name and a text.
+    threads: how many draw samples, where there is no executor. By default, one for each core.
     """
     check_not_negative("the time limit", time_limit)
     check_not_negative("the gap", gap)
@@ -67,7 +69,7 @@ def solve(
         solver=solver,
         checkpoint=None if checkpoint is None else Path(checkpoint),
         progress=progress,
-        sampler=make_sampler(rng, executor),
+        sampler=make_sampler(rng, executor, threads),
         clock=clock,
     )
     several = isinstance(generators, Iterable) and not isinstance(generators, str)
@@ -100,9 +102,10 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         block.reliability = result.reliabilities.get(block.name)
     if result.cost is not None:
         result.design = by_constraint(problems, [problem.design(problem.current()) for problem in problems])
+        result.details |= by_constraint(problems, [problem.verified(problem.current()) for problem in problems])
         master = orchestrator.master
         capacities = {id(capacity) for problem in problems for capacity in problem.requirement.capacities}
-        others = (v for v in master.columns.variables[: master.user_width] if id(v) not in capacities)
+        others = (v for v in master.in_use() if id(v) not in capacities)
         result.variables = {variable.name: variable.value for variable in others}
         result._find_indices = IndexFinder(problems, result.seed) if problems else None
     result.seconds = orchestrator.clock.elapsed()

@@ -15,7 +15,8 @@ from stochnet_pyomo.engine.contracts import Column, Generator, Requirement, Row
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.program import finite_or_none
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.files.atomic import check_writable, write_atomically
+from stochnet_pyomo.files.atomic import write_atomically
+from stochnet_pyomo.old_names import GENERATORS
 
 PROGRESS = ("sampled_checks", "design", "effort", "proved_bound", "notes", "details")
 FORMAT, VERSION = "stochnet checkpoint", 1
@@ -44,10 +45,18 @@ def _sides(item: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def check_checkpoint_place(path: Path) -> None:
+    """A path that can never hold a file is a slip worth stopping for. Any other obstacle is a warning later."""
+    if path.is_dir():
+        raise InputError("this is a folder. Give the name of a file for the checkpoint.", file=path)
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist. Create it or choose another.", file=path)
+
+
 class Checkpoint:
     def __init__(self, path: str | Path, data_fingerprint: str) -> None:
         self.path, self.fingerprint = Path(path), data_fingerprint
-        check_writable(self.path)
+        check_checkpoint_place(self.path)
 
     def write(self, master: Master, generators: Mapping[str, Generator], progress: Mapping[str, Any]) -> None:
         program, matrix = master.program, master.program.matrix()
@@ -86,7 +95,8 @@ class Checkpoint:
                 raise InputError("this checkpoint is from a newer release. Upgrade stochnet-pyomo.")
             if stored["fingerprint"] != self.fingerprint:
                 raise InputError(f"this checkpoint was made for other data, another method or seed. {repair}")
-            known = {owner: saved for owner, saved in stored["generators"].items() if owner in generators}
+            renamed = {GENERATORS.get(owner, owner): saved for owner, saved in stored["generators"].items()}
+            known = {owner: saved for owner, saved in renamed.items() if owner in generators}
             for owner, saved in known.items():
                 _replay(master, owner, generators[owner], saved)
             progress = {key: stored["progress"][key] for key in PROGRESS}

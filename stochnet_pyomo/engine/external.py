@@ -12,7 +12,9 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
+from stochnet_pyomo.engine.generated import as_master
 from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.numerics import checks
 from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.errors import InputError
 
@@ -27,8 +29,14 @@ class ExternalSolver:
             raise InputError(f"Pyomo has no usable solver '{name}'. Install it, or leave the option out for HiGHS.")
 
     def solve(self, master: Master, *, integers: bool, seconds: float) -> Solved | None:
-        """None when the solver gives no clear optimum: solvers differ too much in how they say why."""
-        mixed = integers and bool(master.program.integer.any())
+        """None when the solver gives no clear optimum: solvers differ too much in how they say why.
+
+        None also where its answer fails a check, or where a MIP's units are so extreme that none would show a fault.
+        """
+        program = master.program
+        mixed = integers and bool(program.integer.any())
+        if mixed and not checks.ordinary_units(program):
+            return None
         limit = {"timelimit": max(1, math.ceil(seconds))} if math.isfinite(seconds) else {}
         with _plain_model(master, mixed) as duals, LoggingIntercept(module="pyomo"):
             results = self.solver.solve(master.model, load_solutions=False, **limit)
@@ -38,10 +46,11 @@ class ExternalSolver:
             master.model.solutions.clear()
             values = [variable.value or 0.0 for variable in master.columns.variables]
             prices = None if mixed else master.sign * np.array([duals.get(row.constraint, 0.0) for row in master.rows])
-        program = master.program
         point = np.clip(values, program.lower, program.upper)
         objective = float(program.cost @ point) + program.offset
         if prices is not None:
+            if checks.checked_bound(program, point, prices) is not None or checks.broken_rows(program, point).any():
+                return None
             return Solved("optimal", point, objective, objective, prices, program.cost - program.matrix().T @ prices)
         # Solution files hold few digits, so the continuous part is solved again at the solver's integers.
         fixed, whole = program.copy(), np.flatnonzero(program.integer)
@@ -59,11 +68,7 @@ class ExternalSolver:
 def _plain_model(master: Master, mixed: bool) -> Iterator[Any]:
     """The master as an ordinary model, for one solve. Yields the suffix that receives duals."""
     model = master.model
-    with ExitStack() as undo:
-        for constraint in list(model.component_data_objects(pyo.Constraint, active=True)):
-            if getattr(constraint, "stops_other_solvers", False) or id(constraint) in master.left_out:
-                constraint.deactivate()
-                undo.callback(constraint.activate)
+    with as_master(model, master.blocks.left_out), ExitStack() as undo:
         for variable in master.columns.variables:
             undo.callback(variable.set_value, variable.value, skip_validation=True)
             if variable.is_integer() and not mixed:

@@ -25,6 +25,7 @@ class Findings:
         self.effort = 1.0
         self.proved_bound = self.sampled_bound = -math.inf
         self.infeasible = self.message = ""
+        self.doubt = ""  # Why some solve of the master proved less than it claimed.
         self.notes: dict[str, None] = {}
         self.details: dict[str, Any] = {}
         self.history: list[Record] = []
@@ -128,6 +129,8 @@ class Findings:
             return result
         closed = math.isfinite(proved) and relative_gap(design.cost, proved) <= self.gap
         result.status = "optimal" if closed else "feasible"
+        if self.doubt and not closed:
+            result.notes.append(f"The bound is weaker than the solver's own, since {self.doubt}.")
         with_p = len(self.requirements) == 1 and self.requirements[0].oracle.smooth_in_p
         result.marginal_costs = marginal_costs(self.master, last, design, prices, with_p)
         return result

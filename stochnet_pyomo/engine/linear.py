@@ -57,21 +57,32 @@ class Columns:
             return {self.position[id(expression)]: 1.0}, 0.0
         if id(expression) in self._kept:
             return self._kept[id(expression)][1:]
+        terms, constant, _ = self._parts(expression, name, quadratic=False)
+        return terms, constant
+
+    def read_quadratic(self, expression: Any, name: str) -> tuple[Terms, float, dict[tuple[int, int], float]]:
+        """Also the coefficient of each product of two variables."""
+        return self._parts(expression, name, quadratic=True)
+
+    def _parts(self, expression: Any, name: str, *, quadratic: bool) -> tuple[Terms, float, dict[Any, float]]:
         try:
-            form = generate_standard_repn(expression, quadratic=False)
+            form = generate_standard_repn(expression, quadratic=quadratic)
             constant, coefficients = float(form.constant), [float(c) for c in form.linear_coefs]
+            weights = [float(c) for c in form.quadratic_coefs]
         except (ValueError, TypeError, AttributeError, ArithmeticError) as error:
             raise InputError(f"{name} cannot be evaluated: {error}") from error
-        if not form.is_linear():
-            raise InputError(f"{name} is not linear. Only linear and mixed-integer models can be solved.")
-        if not all(map(math.isfinite, (constant, *coefficients))):
+        if form.nonlinear_expr is not None:
+            raise InputError(f"{name} is not linear. Constraints must be, and the objective may also be quadratic.")
+        if not all(map(math.isfinite, (constant, *coefficients, *weights))):
             raise InputError(f"{name} holds a number that is not finite. Correct the data behind it.")
-        terms = {}
-        for variable, coefficient in zip(form.linear_vars, coefficients, strict=True):
-            if id(variable) not in self.position:
-                raise InputError(f"{name} uses {variable.name}, which is not a variable of this model.")
-            terms[self.position[id(variable)]] = coefficient
-        return terms, constant
+        terms = {self._column(v, name): c for v, c in zip(form.linear_vars, coefficients, strict=True)}
+        pairs = ((self._column(first, name), self._column(second, name)) for first, second in form.quadratic_vars)
+        return terms, constant, {pair: weight for pair, weight in zip(pairs, weights, strict=True) if weight}
+
+    def _column(self, variable: Any, name: str) -> int:
+        if id(variable) not in self.position:
+            raise InputError(f"{name} uses {variable.name}, which is not a variable of this model.")
+        return self.position[id(variable)]
 
     def affine(self, expressions: Sequence[Any], name: str) -> Affine:
         """Also remembers the expressions, since rows are built from them again and again."""

@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, get_args
+from dataclasses import dataclass
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from stochnet_pyomo.engine.contracts import Column, Requirement, Row, Validity
 from stochnet_pyomo.engine.generated import GeneratedBlocks, remove_generated
 from stochnet_pyomo.engine.linear import Affine, Columns, Terms, as_matrix
-from stochnet_pyomo.engine.program import LinearProgram, Solved, power_of_two
-from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.engine.model_parts import active_objective, constraints_of, refuse_unknown_components, variables_of
+from stochnet_pyomo.engine.program import LinearProgram
+from stochnet_pyomo.engine.quadratic import Squares, square_roots
+from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
-_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
-FAR = 1e7  # An unbounded master is solved within this many units of 0, to give generators a point to cut.
+SQUARES = "quadratic_objective"  # The owner of the columns that stand for its squares.
+
+
+class Extent(NamedTuple):
+    """The master at one moment. Its validity is the weakest among its rows."""
+
+    rows: int
+    columns: int
+    validity: Validity
 
 
 @dataclass(frozen=True)
@@ -32,21 +40,6 @@ class RowInfo:
     validity: Validity = "proved"
     meaning: str = ""
     slope: float | None = None
-
-
-def _objective(model: Any) -> Any:
-    found = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(found) != 1:
-        has = f"{len(found)}: {listing(objective.name for objective in found)}" if found else "none"
-        raise InputError(f"the model needs exactly one active objective, and has {has}.")
-    return found[0]
-
-
-def _refuse_unknown_components(model: Any) -> None:
-    for ctype in model.collect_ctypes(active=True):
-        if issubclass(ctype, ActiveComponent) and ctype not in _UNDERSTOOD:
-            name = next(model.component_objects(ctype, active=True)).name
-            raise InputError(f"{name} is a {ctype.__name__}. Transform it into linear constraints first.")
 
 
 def _bounds(lower: float | None, upper: float | None) -> tuple[float, float]:
@@ -63,12 +56,14 @@ class Master:
         should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
         remove_generated(model)
-        _refuse_unknown_components(model)
-        self.model, self.objective = model, _objective(model)
+        refuse_unknown_components(model)
+        self.model, self.objective = model, active_objective(model)
         self.sign = 1.0 if self.objective.is_minimizing() else -1.0
-        self.left_out = {id(item) for need in requirements for item in need.own}
-        variables = model.component_data_objects(pyo.Var)
-        self.columns = Columns(v for v in variables if not v.fixed and id(v) not in self.left_out)
+        left_out = {id(item): item for need in requirements for item in need.own}
+        constraints = constraints_of(model, left_out)
+        capacities = [capacity for need in requirements for capacity in need.capacities]
+        variables, self.idle = variables_of(model, constraints, [self.objective.expr, *capacities], left_out)
+        self.columns = Columns(variables)
         self.user_width = len(self.columns)
         self.capacities = {need.name: self.columns.affine(need.capacities, need.name) for need in requirements}
         self.program = LinearProgram(should_stop)
@@ -77,34 +72,53 @@ class Master:
         self.column_at: dict[tuple[str, str], int] = {}
         self.revision = 0
         self._seen: set[object] = set()
-        self._mirror_variables(requirements)
-        self._mirror_constraints()
-        self.blocks = GeneratedBlocks(model, self.objective)
+        event_rows = [item for item in left_out.values() if item.ctype is pyo.Constraint and item.active]
+        self.blocks = GeneratedBlocks(model, self.objective, event_rows)
+        terms, constant, products = self.columns.read_quadratic(self.objective.expr, f"objective {self.objective.name}")
+        self._mirror_variables(self.sign * as_matrix([terms], self.user_width).toarray()[0], self._sizes(requirements))
+        self.program.offset = self.sign * constant
+        self._mirror_constraints(constraints)
+        self.squares = self._add_squares(products, terms, constant) if products else None
 
-    def _mirror_variables(self, requirements: Sequence[Requirement]) -> None:
-        variables = self.columns.variables
-        for variable in variables:
-            if not (variable.is_continuous() or variable.is_integer()):
-                raise InputError(f"the domain of {variable.name} is neither an interval nor whole numbers.")
-        terms, constant = self.columns.read(self.objective.expr, f"objective {self.objective.name}")
-        cost = as_matrix([terms], len(variables)).toarray()[0]
-        lower, upper = np.array([_bounds(*variable.bounds) for variable in variables]).reshape(-1, 2).T
-        # Solver tolerances are absolute, so very small or large quantities are measured in their own unit.
-        self.unit = np.ones(len(variables))
+    def _sizes(self, requirements: Sequence[Requirement]) -> Floats:
+        """Of a variable in a capacity: the least change that moves one by the scale that its oracle gives."""
+        sizes = np.full(self.user_width, np.nan)
         for need in requirements:
             entries = self.capacities[need.name].matrix.tocoo()
-            if entries.nnz:
-                typical = np.median(need.oracle.scale[entries.row] / np.abs(entries.data))
-                self.unit[entries.col] = power_of_two(typical, 1000)
-        integer = [variable.is_integer() for variable in variables]
-        self.program.add_columns(self.sign * cost, lower, upper, integer, unit=self.unit)
-        self.program.offset = self.sign * constant
+            with np.errstate(divide="ignore", invalid="ignore"):
+                own = np.asarray(need.oracle.scale)[entries.row] / np.abs(entries.data)
+            np.fmin.at(sizes, entries.col, np.where((own > 0) & (own < math.inf), own, np.nan))
+        return sizes
 
-    def _mirror_constraints(self) -> None:
+    def _mirror_variables(self, cost: Floats, sizes: Floats) -> None:
+        variables = self.columns.variables
+        for variable in variables:
+            if not (variable.is_continuous() or variable.is_integer() or id(variable) in self.idle):
+                raise InputError(f"the domain of {variable.name} is neither an interval nor whole numbers.")
+        lower, upper = np.array([_bounds(*variable.bounds) for variable in variables]).reshape(-1, 2).T
+        lower = np.where([id(variable) in self.idle for variable in variables], np.minimum(lower, upper), lower)
+        sizes = np.minimum(sizes, np.where(lower < upper, np.maximum(np.abs(lower), np.abs(upper)), math.inf))
+        self.program.add_columns(cost, lower, upper, [variable.is_integer() for variable in variables], size=sizes)
+
+    def _add_squares(self, products: dict[tuple[int, int], float], terms: Terms, constant: float) -> Squares:
+        variables = list(self.columns.variables)
+        fault = f"objective {self.objective.name} is not {'convex' if self.sign > 0 else 'concave'}"
+        roots = square_roots({pair: self.sign * weight for pair, weight in products.items()}, variables, fault)
+        self.blocks.restate_objective(constant + pyo.quicksum(c * variables[at] for at, c in terms.items()))
+        self.add_columns(SQUARES, [Column(f"square {at}", cost=self.sign) for at in range(roots.shape[0])])
+        columns = np.arange(len(variables), len(self.columns))
+        return Squares(roots, variables, columns, self.columns.variables[len(variables) :])
+
+    def settle(self, point: Floats) -> Floats:
+        """The point at the master's present width, with each square of the objective at its true value."""
+        point = self.program.fit(point)
+        if self.squares is not None:
+            point[self.squares.columns] = self.squares.roots_at(point) ** 2
+        return point
+
+    def _mirror_constraints(self, constraints: Sequence[Any]) -> None:
         forms, sides = [], []
-        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
-            if getattr(constraint, "stops_other_solvers", False) or id(constraint) in self.left_out:
-                continue
+        for constraint in constraints:
             name = constraint.name
             try:
                 lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -116,7 +130,9 @@ class Master:
             self.rows.append(RowInfo(None, name, constraint))
         if forms:
             low, high = np.array(sides).T
-            self.program.add_rows(as_matrix(forms, len(self.columns)), low, high, [row.name for row in self.rows])
+            self.program.add_rows(
+                as_matrix(forms, len(self.columns)), low, high, [row.name for row in self.rows], strict=True
+            )
 
     def affine(self, expressions: Sequence[Any]) -> Affine:
         return self.columns.affine(expressions, "an expression")
@@ -220,15 +236,17 @@ class Master:
         present = {row.validity for row in self.rows}
         return "restriction" if "restriction" in present else "sampled" if "sampled" in present else "proved"
 
-    def solve_within_reach(self, **limits: Any) -> Solved:
-        """A far point of an unbounded master."""
-        boxed = self.program.copy()
-        reach = FAR * np.append(self.unit, np.ones(len(self.columns) - len(self.unit)))
-        lower = np.where(np.isinf(boxed.lower), np.minimum(boxed.upper, 0) - reach, boxed.lower)
-        upper = np.where(np.isinf(boxed.upper), np.maximum(boxed.lower, 0) + reach, boxed.upper)
-        boxed.set_bounds(np.arange(len(reach)), lower, upper)
-        return replace(boxed.solve(**limits), status="unbounded", bound=-math.inf)
+    def extent(self) -> Extent:
+        return Extent(len(self.rows), len(self.columns), self.validity())
+
+    def in_use(self) -> list[Any]:
+        """The model's variables, but for those in inactive blocks that nothing refers to."""
+        in_rows = set(self.program.forms.plain.indices.tolist()) if self.idle else set()
+        own = enumerate(self.columns.variables[: self.user_width])
+        return [variable for at, variable in own if id(variable) not in self.idle or at in in_rows]
 
     def load(self, point: Floats) -> None:
-        for variable, value in zip(self.columns.variables, self.program.fit(point).tolist(), strict=True):
+        values = self.program.fit(point).tolist()
+        for variable in (*self.in_use(), *self.columns.variables[self.user_width :]):
+            value = values[self.columns.position[id(variable)]]
             variable.set_value(round(value) if variable.is_integer() else value + 0.0, skip_validation=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Candidate, Requirement
 from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.numerics.checks import broken_rows
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
@@ -48,11 +49,14 @@ class Verifier:
         tidy = np.array([float(f"{value:.13g}") for value in point])
         tidy = np.where(program.integer & (np.abs(tidy - np.round(tidy)) <= TOLERANCE), np.round(tidy), tidy)
         clipped = np.clip(tidy, program.lower, program.upper)
-        point = np.where(np.abs(clipped - tidy) <= TOLERANCE * np.maximum(np.abs(tidy), 1e-3), clipped, tidy)
+        point = np.where(
+            np.abs(clipped - tidy) <= TOLERANCE * np.maximum(np.abs(tidy), 1e-3 * program.size), clipped, tidy
+        )
         for need in self.requirements:
             if need.shortfall is not None and not need.shortfall.fixed:
                 shortfall = need.oracle.mean_shortfall(self.master.capacities[need.name](point), self.sampler)
                 point[self.master.columns.position[id(need.shortfall)]] = shortfall.estimate
+        point = self.master.settle(point)
         return Checked(point, math.fsum(program.cost * point) + program.offset)
 
     def _fill(self, pairs: Iterable[tuple[Any, float]], seconds: float) -> Floats | None:
@@ -67,15 +71,13 @@ class Verifier:
     def allows(self, point: Floats) -> bool:
         """Whether the point keeps the bounds, the integrality and the rows that bind every design."""
         program, rows = self.master.program, self.master.design_rows()
-        point = self.master.program.fit(point)
-        matrix = program.matrix()[rows] if len(rows) else np.zeros((0, len(point)))
-        own = np.asarray(abs(matrix).sum(axis=0) > 0) | (np.arange(len(point)) < self.master.user_width)
-        activity, slack = matrix @ point, TOLERANCE * (abs(matrix) @ np.abs(point)) + 1e-9
+        point = program.fit(point)
+        own = np.arange(len(point)) < self.master.user_width
+        own[program.forms.plain[rows].indices] = True
         return bool(
             ((program.lower <= point) & (point <= program.upper))[own].all()
             and (point == np.round(point))[own & program.integer].all()
-            and (activity >= program.row_lower[rows] - slack).all()
-            and (activity <= program.row_upper[rows] + slack).all()
+            and not broken_rows(program, point)[rows].any()
         )
 
     def check(self, design: Checked, effort: float = 1.0) -> Checked:

@@ -89,6 +89,18 @@ class View:
             index = [id(known.constraint) for known in self._master.rows].index(id(row))
         return float(self._solved.duals[index]) if index < len(self._solved.duals) else 0.0
 
+    def cost(self, point: Floats) -> float:
+        """The objective at a point. It is `cost @ point` of the master unless the objective is quadratic."""
+        return float(self._master.program.cost @ self._master.settle(point)) + self._master.program.offset
+
+    def slopes(self, point: Floats) -> Floats:
+        """The gradient of `cost`."""
+        slopes, squares = self._master.program.cost.copy(), self._master.squares
+        if squares is not None:
+            slopes[squares.columns] = 0.0
+            slopes[: squares.roots.shape[1]] += 2 * squares.roots.T @ squares.roots_at(point)
+        return slopes
+
     def affine(self, expressions: Sequence[Any]) -> Affine:
         """Many linear expressions as one map from points to their values."""
         return self._master.affine(expressions)
@@ -112,5 +124,5 @@ class View:
             program.set_cost(-self._master.program.fit(capacities.matrix[[index]].toarray()[0]))
             found = program.solve(integers=False, seconds=self.time_left)
             if found.status == "optimal":
-                most[index] = capacities.offset[index] - found.objective
+                most[index] = min(most[index], capacities.offset[index] - found.bound)
         return most

@@ -13,12 +13,13 @@ from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.base.param import Param
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
-from stochnet_pyomo.engine.generated import GENERATED
-from stochnet_pyomo.errors import StochnetError
+from stochnet_pyomo.engine.model_parts import refuse_rewritten, was_scaled
+from stochnet_pyomo.errors import InputError, StochnetError
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.estimates import Estimate
 
 MakeProblem = Callable[..., Problem]
+_LOOKERS = ("pyomo.core.expr", "pyomo.core.base", "pyomo.common", "pyomo.util.infeasible")
 
 
 @declare_custom_block(name="ChanceBlock")
@@ -28,6 +29,19 @@ class ChanceBlockData(BlockData):
     reliability: Estimate | None = None  # Of the design from the last solve.
 
     def problem(self) -> Problem:
+        try:
+            problem = self._read()
+        except AttributeError as error:
+            if not was_scaled(self):
+                raise
+            raise InputError(
+                f"core.scale_model renamed a component that {self.name} reads ({error}). Solve the model as it was "
+                "before that transformation: this solver does its own scaling."
+            ) from error
+        refuse_rewritten(self, problem.requirement)
+        return problem
+
+    def _read(self) -> Problem:
         make, arguments = self._recipe
         index = () if self.index() is None else self.index() if isinstance(self.index(), tuple) else (self.index(),)
         read = {
@@ -67,7 +81,7 @@ def _attach(recipe: tuple[MakeProblem, dict[str, Any]], block: Any, *index: Any)
 
 
 class Guard(ScalarConstraint):
-    """Fails when it is evaluated, since an ordinary solver would otherwise ignore the chance constraint."""
+    """Fails when an ordinary solver reads it, which would otherwise ignore the chance constraint."""
 
     stops_other_solvers = True
 
@@ -76,21 +90,20 @@ class Guard(ScalarConstraint):
 
 
 def _refuse(name: str, _: object) -> float:
-    if _writing_a_solved_master():
+    if _only_looked_at():
         return 0.0
     raise StochnetError(
-        f"{name} is a chance constraint, which an ordinary solver cannot read. Solve with "
+        f"{name} is a chance constraint, which an ordinary solver or transformation cannot read. Solve with "
         'SolverFactory("stochnet") or stochnet_pyomo.solve, or first apply the transformation '
         '"stochnet.big_m" or "stochnet.cvar".'
     )
 
 
-def _writing_a_solved_master() -> bool:
-    """File-based solvers call `model.write` too, so only the caller tells them from a user's own export."""
-    frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code is not BlockData.write.__code__:
+def _only_looked_at() -> bool:
+    """Whether the value is for `value()` or a report such as `log_infeasible_constraints`, which solve nothing."""
+    frame: FrameType | None = sys._getframe(2)
+    while frame is not None and (module := frame.f_globals.get("__name__", "")).startswith("pyomo."):
+        if not module.startswith(_LOOKERS):
+            return False
         frame = frame.f_back
-    if frame is None or frame.f_back is None:
-        return False
-    by_user = not frame.f_back.f_globals.get("__name__", "").startswith("pyomo.")
-    return by_user and frame.f_locals["self"].component(GENERATED) is not None
+    return True

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.engine.generated import as_master
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.program import LinearProgram
 
@@ -35,7 +36,8 @@ def test_the_mirror_agrees_with_pyomos_highs_after_rows_and_columns(seed, intege
         entries = {f"r{step}": -1.0, "r0": -0.5}
         master.add_columns("test", [sn.Column(f"c{step}", cost=float(rng.normal()), upper=3, rows=entries)])
         ours = master.program.solve()
-        copy = m.clone()
+        with as_master(m):
+            copy = m.clone()
         pyo.SolverFactory("highs").solve(copy, options={"mip_rel_gap": 0})
         theirs = pyo.value(next(copy.component_data_objects(pyo.Objective, active=True)))
         assert master.sign * ours.objective == pytest.approx(theirs, abs=1e-5)
@@ -87,9 +89,9 @@ def test_the_time_limit_of_an_lp_counts_from_each_solve():
     program.add_columns([1, 2], 0, np.inf)
     program.add_rows([[1, 1], [1, -1]], [3, -1])
     program.solve()
-    spent = program._highs.getRunTime()
+    spent = program._solver.highs.getRunTime()
     program.solve(seconds=5)
-    assert program._highs.getOptionValue("time_limit")[1] == spent + 5 > 5
+    assert program._solver.highs.getOptionValue("time_limit")[1] == spent + 5 > 5
 
 
 def test_repeated_rows_are_dropped_and_a_second_solve_starts_clean():

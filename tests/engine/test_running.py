@@ -11,7 +11,7 @@ from random_networks import capacities_in
 from scipy import stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.engine import orchestrator
+from stochnet_pyomo.engine.loop import saving
 from stochnet_pyomo.engine.stopping import Record, Stalled
 
 
@@ -74,7 +74,7 @@ class Killed(BaseException):
 
 
 def test_a_killed_run_resumes_and_other_data_is_refused(undisturbed, tmp_path, monkeypatch):
-    monkeypatch.setattr(orchestrator, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(saving, "CHECKPOINT_SECONDS", 0)
     path = tmp_path / "run.json"
 
     def kill(record):

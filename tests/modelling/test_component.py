@@ -91,7 +91,7 @@ def test_nonlinear_parts_are_refused_by_name(covering, kind):
     m = covering([1, 1], LAW)
     if kind == "objective":
         m.cost.deactivate()
-    m.curved = pyo.Objective(expr=m.x[0] ** 2) if kind == "objective" else pyo.Constraint(expr=m.x[0] * m.x[1] <= 999)
+    m.curved = pyo.Objective(expr=m.x[0] ** 3) if kind == "objective" else pyo.Constraint(expr=m.x[0] * m.x[1] <= 999)
     with pytest.raises(sn.InputError, match=f"{kind} curved is not linear"):
         sn.solve(m)
 

@@ -1,0 +1,90 @@
+"""The parts of a Pyomo model that make up the master, and the models that are refused."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import identify_variables
+
+from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.generated import is_guard
+from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.pyomo_internals import aggregated_variables, was_projected
+
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+
+
+def active_objective(model: Any) -> Any:
+    found = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(found) != 1:
+        has = f"{len(found)}: {listing(objective.name for objective in found)}" if found else "none"
+        raise InputError(f"the model needs exactly one active objective, and has {has}.")
+    return found[0]
+
+
+def constraints_of(model: Any, left_out: Collection[int]) -> list[Any]:
+    active = model.component_data_objects(pyo.Constraint, active=True)
+    return [constraint for constraint in active if not is_guard(constraint) and id(constraint) not in left_out]
+
+
+def variables_of(
+    model: Any, constraints: Sequence[Any], expressions: Sequence[Any], left_out: Collection[int]
+) -> tuple[list[Any], set[int]]:
+    """The free variables, and the ids of those that are idle: in an inactive block, and used by nothing active.
+
+    As with any Pyomo solver, a block that is solved alone also decides the outer variables that it uses.
+    """
+    own = {id(v): v for v in model.component_data_objects(pyo.Var) if not v.fixed and id(v) not in left_out}
+    idle = own.keys() - {id(v) for v in model.component_data_objects(pyo.Var, active=True)}
+    if idle or model.parent_block() is not None:
+        used = {id(v): v for v in _variables_in([*(constraint.expr for constraint in constraints), *expressions])}
+        idle -= used.keys()
+        own |= {key: v for key, v in used.items() if key not in left_out and v.model() is model.model()}
+    return list(own.values()), idle
+
+
+def _variables_in(expressions: Iterable[Any]) -> Iterator[Any]:
+    for expression in expressions:
+        yield from identify_variables(expression, include_fixed=False)
+
+
+def refuse_unknown_components(model: Any) -> None:
+    for ctype in model.collect_ctypes(active=True):
+        if issubclass(ctype, ActiveComponent) and ctype not in _UNDERSTOOD:
+            name = next(model.component_objects(ctype, active=True)).name
+            raise InputError(f"{name} is a {ctype.__name__}. Transform it into linear constraints first.")
+
+
+def refuse_rewritten(model: Any, need: Requirement) -> None:
+    """Some transformations change what a variable means in every constraint, and cannot reach a chance constraint."""
+    changed = {id(variable): name for name, variables in _rewritten(model) for variable in variables}
+    for expression in need.capacities if changed else ():
+        for variable in identify_variables(expression):
+            if id(variable) in changed:
+                raise InputError(
+                    f"{changed[id(variable)]} changed the meaning of {variable.name} everywhere but in {need.name}. "
+                    "Solve the model as it was before that transformation."
+                )
+
+
+def _enclosing(block: Any) -> Iterator[Any]:
+    while block is not None:
+        yield block
+        block = block.parent_block()
+
+
+def was_scaled(model: Any) -> bool:
+    return any(hasattr(block, "component_scaling_factor_map") for block in _enclosing(model))
+
+
+def _rewritten(model: Any) -> Iterator[tuple[str, Iterable[Any]]]:
+    for block in _enclosing(model):
+        factors = getattr(block, "component_scaling_factor_map", {})
+        yield "core.scale_model", [item for item, factor in factors.items() if factor != 1]
+        yield "contrib.aggregate_vars", aggregated_variables(block)
+        if was_projected(block):
+            dropped = (c.expr for c in block.component_data_objects(pyo.Constraint) if not c.active)
+            yield "contrib.fourier_motzkin_elimination", list(_variables_in(dropped))
