@@ -11,7 +11,8 @@ import numpy as np
 from pyomo.core.base.block import Block, BlockData
 
 from stochnet_pyomo.api.cluster import DaskExecutor
-from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.errors import InputError, collected_warnings, warn
+from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.sampling import Sampler
 
@@ -56,6 +57,17 @@ def by_constraint(problems: Sequence[Problem], parts: Sequence[dict[str, Any]]) 
     if len(problems) == 1:
         return parts[0]
     return {problem.requirement.name: part for problem, part in zip(problems, parts, strict=True) if part}
+
+
+def problems_and_doubts(model: Any) -> tuple[list[Problem], list[str]]:
+    """Also the warnings from reading them, for the result's notes, but for those that loading the file gave."""
+    with collected_warnings() as texts:
+        problems = read_problems(model)
+    loaded = getattr(model, "input_warnings", ())
+    doubts = [text for text in texts if not any(known.endswith(text) for known in loaded)]
+    for text in doubts:
+        warn(text)
+    return problems, doubts
 
 
 def presentation(model: Any, problems: Sequence[Problem]) -> dict[str, Any]:

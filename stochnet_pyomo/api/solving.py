@@ -15,12 +15,13 @@ from stochnet_pyomo.api.options import (
     kind_of,
     make_sampler,
     presentation,
+    problems_and_doubts,
 )
 from stochnet_pyomo.engine.contracts import Generator
 from stochnet_pyomo.engine.orchestrator import Orchestrator, Settings
 from stochnet_pyomo.engine.result import GeneratorError, Solution
 from stochnet_pyomo.engine.stopping import Clock, Record
-from stochnet_pyomo.modelling.component import chance_blocks, read_problems
+from stochnet_pyomo.modelling.component import chance_blocks
 from stochnet_pyomo.modelling.methods import method_generators, user_generators
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.report.parts import part_before_search
@@ -82,22 +83,22 @@ def solve_with(
     model: Any, settings: Settings, extra: Sequence[Generator] = (), echo: Echo | None = None
 ) -> tuple[Result, dict[str, Any]]:
     """The result, and a `memory` for the settings of a similar solve."""
-    problems = read_problems(model)
+    problems, doubts = problems_and_doubts(model)
     needs = [problem.requirement for problem in problems]
     orchestrator = Orchestrator(model, needs, [*extra, *method_generators(problems, settings.method)], settings)
     if echo is not None:
         echo(system_facts([part_before_search(problem) for problem in problems]))
     try:
-        return _present(orchestrator.run(), orchestrator, problems), orchestrator.memory()
+        return _present(orchestrator.run(), orchestrator, problems, doubts), orchestrator.memory()
     except GeneratorError as error:
-        error.result = _present(error.result, orchestrator, problems)
+        error.result = _present(error.result, orchestrator, problems, doubts)
         raise
 
 
-def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[Problem]) -> Result:
+def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[Problem], doubts: list[str]) -> Result:
     model = orchestrator.master.model
     result = Result(**vars(solution), **presentation(model, problems))
-    result.problem = kind_of(problems)
+    result.problem, result.notes = kind_of(problems), [*doubts, *result.notes]
     for block in chance_blocks(model):
         block.reliability = result.reliabilities.get(block.name)
     if result.cost is not None:

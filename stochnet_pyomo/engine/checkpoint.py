@@ -99,7 +99,7 @@ class Checkpoint:
             known = {owner: saved for owner, saved in renamed.items() if owner in generators}
             for owner, saved in known.items():
                 _replay(master, owner, generators[owner], saved)
-            progress = {key: stored["progress"][key] for key in PROGRESS}
+            progress = stored["progress"] | {key: stored["progress"][key] for key in PROGRESS}
             return progress, set(known)
         except InputError as error:
             raise InputError(error.message, file=self.path) from error

@@ -76,6 +76,7 @@ class Proposal:
     columns: Sequence[Column] = ()
     candidate: Candidate | None = None
     bound: Bound | None = None
+    confidence_bound: float | None = None  # No design is better, with 99% confidence. Only the first one counts.
     unfinished: bool = False  # Call again even if nothing was added.
     infeasible: str = ""  # The proof, in the user's words, that no design meets p. It ends the solve.
     notes: Sequence[str] = ()  # Sentences for the reader of the result.

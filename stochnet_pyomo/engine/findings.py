@@ -9,7 +9,7 @@ from typing import Any
 from stochnet_pyomo.engine.contracts import Bound, Candidate, Proposal, Requirement
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.program import Solved, finite_or_none
-from stochnet_pyomo.engine.result import Solution
+from stochnet_pyomo.engine.result import ConfidenceBound, Solution
 from stochnet_pyomo.engine.sensitivity import PRICES, marginal_costs
 from stochnet_pyomo.engine.stopping import Record, relative_gap
 from stochnet_pyomo.engine.verification import Checked
@@ -24,6 +24,7 @@ class Findings:
         self.short: Checked | None = None
         self.effort = 1.0
         self.proved_bound = self.sampled_bound = -math.inf
+        self.confidence_bound: float | None = None
         self.infeasible = self.message = ""
         self.doubt = ""  # Why some solve of the master proved less than it claimed.
         self.notes: dict[str, None] = {}
@@ -33,6 +34,8 @@ class Findings:
     def note(self, proposal: Proposal) -> None:
         if proposal.bound is not None:
             self.note_bound(proposal.bound)
+        if self.confidence_bound is None:  # The best of several would hold with less confidence.
+            self.confidence_bound = proposal.confidence_bound
         self.infeasible = self.infeasible or proposal.infeasible
         self.notes.update(dict.fromkeys(proposal.notes))
         self.details.update(proposal.details)
@@ -45,6 +48,7 @@ class Findings:
 
     def forget_bounds(self) -> None:
         """After a new column has widened the problem."""
+        self.confidence_bound = None
         self.proved_bound = self.sampled_bound = -math.inf
 
     def improved_by(self, design: Checked) -> bool:
@@ -79,11 +83,12 @@ class Findings:
     def save(self) -> dict[str, Any]:
         design = None if self.incumbent is None else self.incumbent.point[: self.master.user_width].tolist()
         found = {"design": design, "effort": self.effort, "proved_bound": finite_or_none(self.proved_bound)}
-        return found | {"notes": list(self.notes), "details": self.details}
+        return found | {"confidence_bound": self.confidence_bound, "notes": list(self.notes), "details": self.details}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         if saved["proved_bound"] is not None:
             self.note_bound(Bound(saved["proved_bound"], proved=True))
+        self.confidence_bound = saved.get("confidence_bound")
         self.notes.update(dict.fromkeys(saved["notes"]))
         self.details.update(saved["details"])
 
@@ -112,6 +117,9 @@ class Findings:
             result.lower_bound = Bound(self.master.sign * best + 0.0, math.isfinite(proved))
         if math.isfinite(proved) and sampled > proved:
             details["sampled_bound"] = self._signed(sampled)
+        if self.confidence_bound is not None:
+            likely = self._signed(min(max(self.confidence_bound, proved), self._best_cost()))
+            result.confidence_bound = None if likely is None else ConfidenceBound(likely)
         design = self.incumbent or self.short
         if design is None:
             result.message = self.message or "The solve ended before any design was shown to meet p."

@@ -8,10 +8,18 @@ from typing import Any, Literal
 from stochnet_pyomo.engine.contracts import Bound
 from stochnet_pyomo.engine.stopping import Record, relative_gap
 from stochnet_pyomo.errors import StochnetError
-from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
 
 FORMAT_VERSION = 1
 Status = Literal["optimal", "feasible", "below_target", "infeasible", "no_design"]
+
+
+@dataclass(frozen=True)
+class ConfidenceBound:
+    """No design is better than `value`, unless the samples were as unlucky as 1 - `confidence`."""
+
+    value: float
+    confidence: float = CONFIDENCE
 
 
 @dataclass(kw_only=True, repr=False)
@@ -30,6 +38,7 @@ class Solution:
     sense: Literal["minimize", "maximize"] = "minimize"
     cost: float | None = None
     lower_bound: Bound | None = None
+    confidence_bound: ConfidenceBound | None = None
     design: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, float] = field(default_factory=dict)  # Those that are not capacities themselves.
     reliability: Estimate | None = None

@@ -56,6 +56,11 @@ class View:
         return self._solved.status == "optimal"
 
     @property
+    def proved(self) -> bool:
+        """Whether every row of the master is proved, so that a copy with its cuts is a relaxation."""
+        return self._master.validity() == "proved"
+
+    @property
     def has_point(self) -> bool:
         """False in `start`, and in `finish` if the last solve found no point."""
         return self.feasible and self._solved.point is not None

@@ -53,7 +53,7 @@ class Intake:
         while a user's columns have yet to price in, or when one of them is only a restriction."""
         restricted = any(row.binds_designs and row.validity != "proved" for row in self.master.rows)
         if name in self.roster.own and (self.roster.pricers or restricted):
-            return replace(proposal, bound=None, infeasible="")
+            return replace(proposal, bound=None, confidence_bound=None, infeasible="")
         return proposal
 
     def consider(self, candidate: Candidate) -> bool:
