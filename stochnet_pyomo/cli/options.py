@@ -62,12 +62,16 @@ def check_outputs(inputs: Sequence[Path | None], *outputs: str | Path | None) ->
     """Fail before a long run, not after it, and never write over an input or another output."""
     from stochnet_pyomo.files.atomic import check_writable
 
-    taken = {path.resolve() for path in inputs if path is not None}
+    taken = list(inputs)
     for path in (Path(output) for output in outputs if output not in (None, "-")):
-        if path.resolve() in taken:
-            raise InputError("this command already reads or writes this file. Name another output.", file=path)
+        check_apart(taken, path)
         check_writable(path)
-        taken.add(path.resolve())
+        taken.append(path)
+
+
+def check_apart(taken: Sequence[Path | None], output: Path | None) -> None:
+    if output is not None and any(path is not None and path.resolve() == output.resolve() for path in taken):
+        raise InputError("this command already reads or writes this file. Name another output.", file=output)
 
 
 def emit_json(data: Any, out: str | None) -> None:
