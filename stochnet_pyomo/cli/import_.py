@@ -13,6 +13,9 @@ app = typer.Typer(help="Turn a MATPOWER case or tables into an editable .dat fil
 
 LoadScale = Annotated[float, typer.Option(help="Multiplies every demand: 1.2 is 20% growth.")]
 Correlation = Annotated[float, typer.Option(help="Correlation between the demands of any two nodes.")]
+FlowModel = Annotated[
+    str, typer.Option(metavar="transport|dc", help="Flow takes any path, or follows the lines' reactances.")
+]
 
 
 @app.command()
@@ -33,6 +36,7 @@ def matpower(
     unit_outage_rate: Annotated[float, typer.Option(help="Probability that a generator is out.")] = 0.0,
     arc_outage_rate: Annotated[float, typer.Option(help="Probability that a line is out.")] = 0.0,
     rating: Annotated[str, typer.Option(metavar="a|b|c", help="Which line rating to use.")] = "a",
+    flow_model: FlowModel = "transport",
 ) -> None:
     """Describe the grid of a MATPOWER case as it exists."""
     from stochnet_pyomo.io.importers.matpower import MatpowerOptions, import_matpower
@@ -48,6 +52,7 @@ def matpower(
         unit_outage_rate=unit_outage_rate,
         arc_outage_rate=arc_outage_rate,
         rating=rating,
+        flow_model=flow_model,
     )
     write_network(import_matpower(case, options), output, [str(case)])
 
@@ -55,7 +60,7 @@ def matpower(
 @app.command()
 def tables(
     workbook: Annotated[
-        Path | None, typer.Argument(help="A workbook with sheets named nodes, arcs, units, load or profiles.")
+        Path | None, typer.Argument(help="A workbook with sheets named nodes, arcs, units, storage, load or profiles.")
     ] = None,
     output: Output = None,
     nodes: Annotated[list[str] | None, typer.Option(metavar="FILE", help="A table of nodes or buses.")] = None,
@@ -68,6 +73,10 @@ def tables(
     ] = None,
     profile: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="Output: a row a period, a column a unit. Repeatable.")
+    ] = None,
+    storage: Annotated[list[str] | None, typer.Option(metavar="FILE", help="A table of stores. Repeatable.")] = None,
+    candidates: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="A table of technologies that may be built. Repeatable.")
     ] = None,
     header_map: Annotated[
         list[str] | None,
@@ -84,9 +93,9 @@ def tables(
     p: Annotated[
         float | None, typer.Option("--p", help="The probability with which demand must be met.", show_default="0.95")
     ] = None,
-    lole: Annotated[float | None, typer.Option(help="The target as periods of lost load a year.")] = None,
+    lole: Annotated[float | None, typer.Option(help="The target as hours of lost load a year.")] = None,
     periods_per_year: Annotated[
-        float | None, typer.Option(help="Periods in a year.", show_default="from an hourly load table")
+        float | None, typer.Option(help="Periods in a year.", show_default="from the load table")
     ] = None,
     node_cost: Annotated[
         float | None, typer.Option(help="Cost of new capacity at every node.", show_default="its column, or 1")
@@ -95,11 +104,22 @@ def tables(
         float | None,
         typer.Option(help="Cost of new capacity on every arc.", show_default="its column, or arcs stay as they are"),
     ] = None,
+    flow_model: FlowModel = "transport",
+    storage_hours: Annotated[
+        float | None, typer.Option(help="Hours at full power of each store whose energy no table gives.")
+    ] = None,
+    power_unit: Annotated[
+        str | None,
+        typer.Option(metavar="kW|MW|GW", help="Of the result, and of columns that state none.", show_default="MW"),
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The code page of tables that are not Unicode, such as cp1251.")
+    ] = None,
 ) -> None:
     """Build a network from CSV or xlsx tables. BOOK.xlsx#SHEET names a sheet."""
     from stochnet_pyomo.io.importers.tables import TableFiles, TableOptions, import_tables
 
-    files = TableFiles(nodes or (), arcs or (), units or (), load or (), profile or ())
+    files = TableFiles(nodes or (), arcs or (), units or (), load or (), profile or (), storage or (), candidates or ())
     if workbook is not None:
         files = files.with_workbook(workbook)
     options = TableOptions(
@@ -113,6 +133,10 @@ def tables(
         periods_per_year=periods_per_year,
         node_cost=node_cost,
         arc_cost=arc_cost,
+        flow_model=flow_model,
+        storage_hours=storage_hours,
+        power_unit=power_unit,
+        encoding=encoding,
     )
-    inputs = [*files.nodes, *files.arcs, *files.units, *files.load, *files.profiles]
+    inputs = files.all
     write_network(import_tables(files, options), output, [*inputs, *(name.partition("#")[0] for name in inputs)])

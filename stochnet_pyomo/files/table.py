@@ -26,13 +26,16 @@ _NOT_PLAIN_NUMBERS = re.compile(r"[^0-9.eE+\- ]")
 
 def read_table(path: str | PathLike[str], *, sheet: str | int | None = None, encoding: str | None = None) -> Table:
     """Read a table with a header row. `book.xlsx#load` names a sheet where only a path can be given."""
-    file = Path(path)
-    if sheet is None and (named := re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))#(.+)", str(path), re.IGNORECASE)):
-        file, sheet = Path(named[1]), named[2]
+    file, sheet = split_sheet(path) if sheet is None else (Path(path), sheet)
     rows = read_rows(file, sheet, encoding)
     (header_line, header), body = header_and_body(rows, file)
     columns = list(zip(*(cells for _, cells in body), strict=False))[: len(header)] or [()] * len(header)
     return Table(file, header, columns, [line for line, _ in body], header_line, rows.delimiter, rows.sheet)
+
+
+def split_sheet(path: str | PathLike[str]) -> tuple[Path, str | None]:
+    named = re.fullmatch(r"(.+?\.(?:xls[xmb]?|ods))#(.+)", str(path), re.IGNORECASE)
+    return (Path(named[1]), named[2]) if named else (Path(path), None)
 
 
 class Table:

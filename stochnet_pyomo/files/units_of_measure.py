@@ -41,3 +41,11 @@ def priced_unit(unit: str) -> str:
     """`kw` for `$/kW-yr`, or "" for what is no price."""
     found = re.search(r"(?:/|per)[\s_]*([kmg]wh?)(?![^\W_])", unit)
     return found[1] if found else ""
+
+
+def stated_unit(header: str) -> str:
+    """The unit in a header such as `Size (kW)`, or one that is only `MW`, if we know it."""
+    unit = split_unit(header)[1]
+    if is_unit(unit):
+        return unit
+    return header.strip().lower() if re.fullmatch(r"[kmg]wh?", header.strip().lower()) else ""

@@ -1,12 +1,18 @@
+import shlex
+import warnings
+
 import pyomo.environ as pyo
 import pytest
 from typer.testing import CliRunner
 
+import stochnet_pyomo as sn
 from stochnet_pyomo.cli.import_ import app
+from stochnet_pyomo.errors import InputWarning
 from stochnet_pyomo.io.dat import instantiate, read_dat
 from stochnet_pyomo.io.importers.network_file import VOCABULARY
 
 SCALARS = "problem p lole periods_per_year demand_file demand_scale demand_common_correlation"
+SCALARS += " flow_model encoding power_unit candidate_availability_file node_availability_file"
 
 
 @pytest.fixture
@@ -38,3 +44,20 @@ def imported(tmp_path):
         return ours | {"warnings": result.stderr, "path": output}
 
     return imported
+
+
+@pytest.fixture(scope="session")
+def study():
+    """Runs `stochnet import` on files in a folder and loads the result. Gives the model and all that was said."""
+
+    def study(folder, command, output=None):
+        output = output or folder / "study.dat"
+        words = [str(folder / word) if "." in word and word[0].isalpha() else word for word in shlex.split(command)]
+        result = CliRunner().invoke(app, [*words, "-o", str(output)], catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            model = sn.load(output)
+        return model, result.stderr + "\n".join(model.input_warnings)
+
+    return study

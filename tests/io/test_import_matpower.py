@@ -69,7 +69,7 @@ def test_options(imported, case):
 def test_other_matlab_layouts_and_standard_output(case):
     plain = CliRunner().invoke(app, ["matpower", str(case())]).stdout
     other = CASE.replace("1 3 0;\n  2 1 100;", "1, 3, 0; 2, 1, ... more\n 100").replace("\n", "\r\n")
-    other += "%{\r\nmpc.bus = [9 9 9];\r\n%}\r\nmpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / 2;"
+    other += "%{\r\nmpc.bus = [9 9 9];\r\n%{\r\n%}\r\nmpc.bus(2, PD) = 0;\r\n%}\r\nnote = 'mpc.bus = [ %';"
     assert "param : NODES" in plain
     assert CliRunner().invoke(app, ["matpower", str(case(CASE + "% Москва", "cp1251"))]).stdout == plain
     assert CliRunner().invoke(app, ["matpower", str(case(other, "utf-16"))]).stdout == plain
@@ -79,11 +79,18 @@ def test_other_matlab_layouts_and_standard_output(case):
     ("old", "new", "message"),
     [
         ("3 1 -20;", "3 1;", "line 6: .*has 2 values"),
-        ("3 1 -20;", "3 1 20/3;", "line 6: PD is '20/3'"),
+        ("3 1 -20;", "3 1 load;", "line 6: .*holds more than numbers"),
         ("3 1 -20;", "2 1 -20;", "line 6: bus 2 is listed twice"),
         ("2 3 0 0.1", "2 9 0 0.1", "line 19: T_BUS is 9"),
-        ("mpc.dcline", "mpc.bus(:, PD) = mpc.bus(:, PD) / 1e3;\nmpc.dcline", "line 23: code"),
-        ("];\nmpc.gen", "] / 1e3;\nmpc.gen", "line 3: code"),
+        ("mpc.dcline", "mpc = scale_load(2, mpc);\nmpc.dcline", "line 23: this code"),
+        ("mpc.dcline", "for k = 1:2\nmpc.bus(k, PD) = 1;\nend\nmpc.dcline", "line 23: this code"),
+        ("mpc.dcline", "f = rand(1);\nmpc.bus(:, PD) = f;\nmpc.dcline", "line 24: this code"),
+        ("mpc.dcline", "if exist('x')\nmpc.bus(:, PD) = 0;\nend\nmpc.dcline", "line 23: this code"),
+        ("mpc.dcline", "eval('mpc.bus(2, 3) = 0');\nmpc.dcline", "line 23: this code"),
+        ("mpc.dcline", "mpc.('bus')(2, 3) = 0;\nmpc.dcline", "line 23: this code"),
+        ("mpc.dcline", "[mpc.bus, x] = deal(1, 2);\nmpc.dcline", "line 23: this code"),
+        ("mpc.dcline", "mpc.bus(:, PD) = zeros(1e6, 1e6);\nmpc.dcline", "line 23: this code"),
+        ("mpc.dcline", "%{\nmpc.dcline", "line 23: this block comment never ends"),
         ("];\nmpc.gen", "mpc.gen", "line 3: mpc.bus never ends"),
         ("mpc.gen", "gen", "no matrix mpc.gen"),
     ],
@@ -93,6 +100,53 @@ def test_faults(imported, case, old, new, message):
         imported("matpower", case(CASE.replace(old, new)))
 
 
+@pytest.mark.parametrize(
+    ("code", "load", "generation"),
+    [
+        ("mpc.bus(:, [PD]) = mpc.bus(:, [PD]) / 1e3;", 0.1, 120),
+        ("pf = 0.8; mpc.bus(:, PD) = mpc.bus(:, PD) * sin(acos(pf));", 60, 120),
+        ("define_constants;\nmpc.bus(2, PD) = 2^-1 * mpc.bus(2, 3) - -2^2;", 54, 120),
+        ("mpc.bus(end - 3, 3) *= 2;", 200, 120),
+        ("mpc.gen(mpc.gen(:, PMAX) < 50 & mpc.gen(:, 1) == 1, 8) = 0;", 100, 80),
+        ("k = find(mpc.gen(:, 1) == 1); mpc.gen(k(end), PMAX) = 1;", 100, 81),
+        ("mpc.gen(1:2, 9) = [5 -1]' + 2;", 100, 8),
+        ("mpc.gen(1, :) = [];", 100, 40),
+        ("mpc.gen(end + 1, :) = mpc.gen(1, :);", 100, 200),
+        ("mpc.gen = [mpc.gen; 1 0 0 0 0 1 100 1 14/2 0];", 100, 127),
+        ("high = 0;\nif high\n mpc.bus(2, 3) = 1;\nelseif ~high\n mpc.bus(2, 3) = 2;\nelse\n x = y;\nend", 2, 120),
+        ("return\nmpc.bus(2, 3) = 1;", 100, 120),
+        ("other.bus = [1 1 1];\nmpc.gencost(:, 5) = f(1);\nfunction helper\nmpc.bus(2, 3) = 1;", 100, 120),
+    ],
+)
+def test_code_that_changes_the_tables_is_applied(imported, case, code, load, generation):
+    grid = imported("matpower", case(CASE + code))
+    assert (grid["demand_mean"][2], grid["node_existing"][1]) == (pytest.approx(load), generation)
+
+
+def test_ohms_are_brought_to_per_unit_and_taps_count(imported, case):
+    code = """mpc.baseMVA = 10; mpc.branch(2, TAP) = 1.05; mpc.branch(2, SHIFT) = 3;
+    Vbase = 12.66 * 1e3; Sbase = mpc.baseMVA * 1e6;
+    mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (Vbase^2 / Sbase);"""
+    grid = imported("matpower", case(CASE + code), "--flow-model", "dc")
+    per_unit = 0.1 / 16.02756
+    assert grid["arc_reactance"] == pytest.approx({"L1": per_unit, "L2": 1.05 * per_unit, "L3": per_unit})
+    assert (grid["flow_model"], grid["arc_controllable"]) == ("dc", {"DC1": 1, "DC1_back": 1})
+    assert "phase shifts" in grid["warnings"]
+    assert "may fail under DC flow" not in grid["warnings"]
+    assert "may fail under DC flow" in imported("matpower", case())["warnings"]
+    with pytest.raises(InputError, match="line 19: the branch L3 has a reactance of 0"):
+        imported("matpower", case(CASE.replace("2 3 0 0.1", "2 3 0 0")), "--flow-model", "dc")
+
+
+def test_every_kind_of_load_counts_and_is_scaled(imported, case):
+    text = "mpc.bus = [1 3 100 0 5]; mpc.branch = []; mpc.gencost = [2 0 0 2 1 0];\n"
+    text += "mpc.gen = [1 0 0 0 0 1 100 1 0 -30; 1 0 0 0 0 1 100 1 -7 -7; 1 0 0 0 0 1 100 1 50 -50];"
+    grid = imported("matpower", case(text), "--load-scale", "2")
+    assert (grid["demand_mean"], grid["demand_sd"], grid["node_existing"]) == ({1: 284}, {1: 20}, {1: 50})
+    for words in ("shunts (GS) add 5 MW", "dispatchable loads count as 37 MW", "negative PMIN", "mpc.gencost"):
+        assert words in grid["warnings"]
+
+
 @pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_pglib_totals(imported, third_party):
     paths = sorted((third_party / "public" / "pglib_opf").glob("*.m"))
@@ -100,6 +154,8 @@ def test_pglib_totals(imported, third_party):
     for path in paths:
         grid, frames = imported("matpower", path), CaseFrames(str(path))
         assert list(load(grid["path"]).NODES) == frames.bus.BUS_I.tolist()
-        assert sum(grid["demand_mean"].values()) == pytest.approx(frames.bus.PD.sum())
+        assert sum(grid["demand_mean"].values()) == pytest.approx(frames.bus.PD.sum() + frames.bus.GS.sum())
         assert sum(grid["node_existing"].values()) == pytest.approx(frames.gen.query("GEN_STATUS > 0").PMAX.sum())
         assert list(grid["arc_existing"].values()) == frames.branch.query("BR_STATUS > 0").RATE_A.tolist()
+        lines = frames.branch.query("BR_STATUS > 0")
+        assert list(grid["arc_reactance"].values()) == pytest.approx((lines.BR_X * lines.TAP.replace(0, 1)).tolist())

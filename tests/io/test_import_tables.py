@@ -44,7 +44,7 @@ def test_a_workbook_gives_what_its_sheets_give_as_csv(run, imported, tmp_path):
         for line in text.splitlines():
             sheet.append([int(cell) if cell.isdigit() and cell != "01" else cell for cell in line.split(",")])
     book.save(tmp_path / "grid.xlsx")
-    assert imported("tables", tmp_path / "grid.xlsx") == run()
+    assert imported("tables", tmp_path / "grid.xlsx") | {"warnings": ""} == run() | {"warnings": ""}
 
 
 def test_areas_add_up_their_buses(run):

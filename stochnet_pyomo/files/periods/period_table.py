@@ -20,7 +20,7 @@ from stochnet_pyomo.files.periods.layouts import by_period, by_series
 from stochnet_pyomo.files.periods.ordering import read_timeline
 from stochnet_pyomo.files.periods.time_columns import time_columns
 from stochnet_pyomo.files.table import Table, read_table
-from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS, SHARES, is_unit, split_unit
+from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS, SHARES, is_unit, split_unit, stated_unit
 
 Floats = NDArray[np.float64]
 SPIKE = 3  # times the highest of the other values
@@ -49,14 +49,17 @@ def read_periods(
     if long is None:
         timeline = read_timeline(table, columns, table.name)
         of_time = {column for kind in columns.values() for column in kind}
-        sources = {name: _Source(table, name, timeline.rows[:, None]) for name in table.columns if name not in of_time}
+        series = [name for name in table.columns if name not in of_time]
+        # Among several series, MW may be the Midwest.
+        units = {name: stated_unit(name) if len(series) == 1 or bare_name(name) != name else "" for name in series}
+        sources = {name: _Source(table, name, timeline.rows[:, None], unit) for name, unit in units.items()}
         return PeriodTable(table, timeline, sources, known, _Source(table, "", timeline.rows[:, None]))
     values, parts = long
     timelines = {name: read_timeline(part, columns, f"{name} in {table.name}") for name, part in parts.items()}
     longest, sources = max(timelines.values(), key=len), {}
     for name, timeline in timelines.items():
         rows = timeline.rows[matching_periods(longest, timeline, table.error)]
-        sources[name] = _Source(parts[name], values, rows)
+        sources[name] = _Source(parts[name], values, rows, stated_unit(values))
     in_order = replace(longest, name=table.name, rows=np.arange(len(longest)))
     part = next(parts[name] for name, timeline in timelines.items() if timeline is longest)
     return PeriodTable(table, in_order, sources, known, _Source(part, "", longest.rows[:, None]))
@@ -67,14 +70,10 @@ class _Source:
     table: Table
     column: str
     rows: Positions  # for each period, the rows whose mean it takes
+    unit: str = ""
 
     def at(self, periods: Positions) -> _Source:
         return replace(self, rows=self.rows[periods].reshape(len(periods), -1))
-
-    @property
-    def unit(self) -> str:
-        unit = split_unit(self.column)[1] or self.column.strip().lower()
-        return unit if is_unit(unit) else ""
 
 
 @dataclass
@@ -132,6 +131,11 @@ class PeriodTable:
 
     def has(self, name: object) -> bool:
         return self.find(name) is not None
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether it holds figures, as against names or remarks."""
+        source = self.sources[column]
+        return any(map(looks_numeric, source.table.column_at(source.table.columns.index(source.column))))
 
     def unit(self, name: object) -> str:
         return self._source(name).unit

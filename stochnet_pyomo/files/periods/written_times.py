@@ -31,6 +31,7 @@ class WrittenTimes:
 def written_times(table: Table, columns: TimeColumns) -> WrittenTimes | None:
     """None if the rows state no dates."""
     is_daily = "hour" in columns or "period" in columns
+    is_daily |= "stamp" in columns and len(table) >= 23 * len(set(table.cells(columns["stamp"][0])))
     stamps, header = _stamps(table, columns["stamp"], is_daily) if "stamp" in columns else (_days(table, columns), "")
     if stamps is None:
         return None

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from numpy.typing import NDArray
 from stochnet_pyomo.errors import collected_warnings, listing, nearest, suggest, warn
 from stochnet_pyomo.files.clock import Positions, Timeline
 from stochnet_pyomo.files.periods import PeriodTable, read_periods
+from stochnet_pyomo.files.table import split_sheet
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
 from stochnet_pyomo.modelling.parameters import fault, given, scalar, text
 from stochnet_pyomo.probability.arrays import Floats
@@ -30,7 +29,7 @@ def declare_tables(model: Any) -> None:
 
 @lru_cache(maxsize=8)
 def _read(
-    path: Path, version: tuple[int, int, int], names: frozenset[str], encoding: str | None, year_column: str | None
+    path: str, version: tuple[int, int, int], names: frozenset[str], encoding: str | None, year_column: str | None
 ) -> tuple[PeriodTable, list[str]]:
     """Loading and each solve read the same files, so a file is parsed again only once it has changed."""
     with collected_warnings() as doubts:
@@ -116,8 +115,7 @@ class Series:
                 warn(f"{cause} Name the unit of the capacities, as in `param power_unit := MW;`.", file=table.path)
 
     def _open(self, name: str, param: Any, index: Any) -> PeriodTable:
-        parts = re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))(#.+)", name, re.IGNORECASE)
-        path, sheet = (Path(parts[1]), parts[2]) if parts else (Path(name), "")
+        path, sheet = split_sheet(name)
         if not path.is_file():
             hint = "" if path.is_absolute() else " Read by create_instance, it is relative to the working directory."
             raise fault(param, index, f"names {path}, and there is no such file. Correct the path.{hint}")
@@ -125,7 +123,8 @@ class Series:
         settings = (self._setting(setting) for setting in ("encoding", _YEAR_COLUMN))
         encoding, year_column = (None if setting is None else str(setting) for setting in settings)
         version = (status.st_mtime_ns, status.st_size, status.st_ino)
-        table, doubts = _read(Path(f"{path.resolve()}{sheet}"), version, self._names, encoding, year_column)
+        place = f"{path.resolve()}#{sheet}" if sheet else str(path.resolve())
+        table, doubts = _read(place, version, self._names, encoding, year_column)
         for doubt in doubts:
             warn(doubt)
         if not len(table):

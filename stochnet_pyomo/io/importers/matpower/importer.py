@@ -1,4 +1,4 @@
-"""A MATPOWER case as a transport network: buses, generator limits, line ratings and loads."""
+"""A MATPOWER case as a network: buses, generator limits, line ratings, reactances and loads."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from stochnet_pyomo.errors import InputError, listing
-from stochnet_pyomo.io.importers.matpower_case import Record, read_case
-from stochnet_pyomo.io.importers.network_file import NetworkFile
-from stochnet_pyomo.io.importers.option_checks import check_range
+from stochnet_pyomo.errors import InputError, collected_warnings, listing
+from stochnet_pyomo.io.importers.matpower.case import Record, read_case
+from stochnet_pyomo.io.importers.network_file import MAY_FAIL_UNDER_DC, NetworkFile, Row, number, scaled
+from stochnet_pyomo.io.importers.option_checks import check_flow_model, check_range
 
 _ISOLATED = 4  # MATPOWER's bus type for one that is out of service
 
@@ -26,6 +26,7 @@ class MatpowerOptions:
     unit_outage_rate: float = 0.0
     arc_outage_rate: float = 0.0
     rating: str = "a"
+    flow_model: str = "transport"
 
     def __post_init__(self) -> None:
         check_range("--p", self.p, 1, positive=True)
@@ -34,12 +35,16 @@ class MatpowerOptions:
             check_range(f"--{name.replace('_', '-')}", getattr(self, name))
         for name in ("correlation", "unit_outage_rate", "arc_outage_rate"):
             check_range(f"--{name.replace('_', '-')}", getattr(self, name), 1)
+        check_flow_model(self.flow_model)
         if self.rating.lower() not in ("a", "b", "c"):
             raise InputError(f"--rating must be a, b or c, but is '{self.rating}'.")
 
 
 def import_matpower(path: Path, options: MatpowerOptions) -> NetworkFile:
-    return _Importer(path, options).run()
+    with collected_warnings() as doubts:
+        network = _Importer(path, options).run()
+    network.warnings[:0] = doubts
+    return network
 
 
 class _Importer:
@@ -52,42 +57,63 @@ class _Importer:
             if self.buses.setdefault(bus["BUS_I"], bus) is not bus:
                 raise self._fault(bus, f"bus {bus['BUS_I']:.15g} is listed twice. Renumber or remove one.")
         # No flow exceeds the total demand, and this is ten times that demand at ten standard deviations.
-        load = sum(abs(bus["PD"]) for bus in self.buses.values()) * options.load_scale
-        load += sum(-gen["PMAX"] for gen in self.case["gen"] if -math.inf < gen["PMAX"] < 0)
+        load = sum(abs(bus["PD"]) + abs(bus["GS"]) for bus in self.buses.values())
+        load = (load + sum(filter(math.isfinite, map(_load_of, self.case["gen"])))) * options.load_scale
+        self.is_dc = options.flow_model.lower() == "dc"
+        flows = "Flows follow the reactances" if self.is_dc else "Lines carry any flow"
         self.unreachable = 10.0 ** math.ceil(math.log10(max(10 * load * (1 + 10 * options.spread), 1)))
         self.network = NetworkFile(
             [
-                f"Imported from the MATPOWER case {path.name}, in MW. Lines carry any flow up to their rating "
-                f"(RATE_{options.rating.upper()}): impedances, losses and minimum outputs are left out.",
+                f"Imported from the MATPOWER case {path.name}, in MW. {flows} up to the rating "
+                f"(RATE_{options.rating.upper()}). A reactance is BR_X times the tap ratio. Losses, voltages, reactive "
+                "power, angle limits and minimum outputs are left out.",
                 "The case gives no p, spreads, correlation, building costs or outage rates. Those below come "
                 "from the options of the import: set them to suit your study.",
             ],
             {
                 "p": options.p,
                 "demand_common_correlation": options.correlation or None,
-                "demand_scale": None if options.load_scale == 1 else options.load_scale,
+                "flow_model": "dc" if self.is_dc else None,
             },
         )
+        if options.load_scale != 1:
+            self.network.heading.append(f"Every demand below is {options.load_scale:g} times that of the case.")
 
     def run(self) -> NetworkFile:
         self._add_nodes()
-        for branch in self._in_service("branch", "BR_STATUS", "F_BUS", "T_BUS"):
-            column = f"RATE_{self.options.rating.upper()}"
-            if branch[column] < 0:
-                raise self._fault(branch, f"{column} is negative. Give the rating, or 0 for unlimited.")
-            self._add_arc(f"L{branch.number}", branch["F_BUS"], branch["T_BUS"], branch[column] or math.inf)
+        self._add_branches(self._in_service("branch", "BR_STATUS", "F_BUS", "T_BUS"))
+        link: Row = {"arc_controllable": 1}
+        one_way = link | {"arc_one_way": 1}
         for line in self._in_service("dcline", "BR_STATUS", "F_BUS", "T_BUS"):
             name, ends = f"DC{line.number}", (line["F_BUS"], line["T_BUS"])
             if line["PMIN"] == -line["PMAX"]:
-                self._add_arc(name, *ends, line["PMAX"])
+                self._add_arc(name, *ends, line["PMAX"], link)
             else:
-                self._add_arc(name, *ends, line["PMAX"], one_way=True)
-                self._add_arc(f"{name}_back", ends[1], ends[0], -line["PMIN"], one_way=True)
+                self._add_arc(name, *ends, line["PMAX"], one_way)
+                self._add_arc(f"{name}_back", ends[1], ends[0], -line["PMIN"], one_way)
         joined = {arc[end] for arc in self.network.arcs.values() for end in ("arc_from", "arc_to")}
         alone = [name for name in self.network.nodes if name not in joined]
         if alone and len(self.network.nodes) > 1:
             self.network.warnings.append(f"these buses have no line in service, and stand alone: {listing(alone)}.")
         return self.network
+
+    def _add_branches(self, branches: list[Record]) -> None:
+        column, warnings = f"RATE_{self.options.rating.upper()}", self.network.warnings
+        for branch in branches:
+            if branch[column] < 0:
+                raise self._fault(branch, f"{column} is negative. Give the rating, or 0 for unlimited.")
+            name, reactance = f"L{branch.number}", scaled(branch["BR_X"], branch["TAP"] or 1)
+            if self.is_dc and not reactance:
+                cause = f"the branch {name} has a reactance of 0, which DC flow cannot take."
+                raise self._fault(branch, f"{cause} Give it a small BR_X, or merge its buses.")
+            values: Row = {"arc_reactance": reactance or None}
+            self._add_arc(name, branch["F_BUS"], branch["T_BUS"], branch[column] or math.inf, values)
+        if loops := [branch.number for branch in branches if branch["F_BUS"] == branch["T_BUS"]]:
+            warnings.append(f"rows of mpc.branch that join a bus to itself are left out: {listing(loops)}.")
+        if shifting := [f"L{branch.number}" for branch in branches if self.is_dc and branch["SHIFT"]]:
+            warnings.append(f"the phase shifts (SHIFT) of these branches are left out: {listing(shifting)}.")
+        if not self.is_dc and any(branch["BR_X"] for branch in branches):
+            warnings.append(MAY_FAIL_UNDER_DC)
 
     def _add_nodes(self) -> None:
         options = self.options
@@ -95,6 +121,8 @@ class _Importer:
         for generator in self._in_service("gen", "GEN_STATUS", "GEN_BUS"):
             if generator["PMAX"] == -math.inf:
                 raise self._fault(generator, "PMAX is -Inf. Give the largest output.")
+            if _load_of(generator) == math.inf:
+                raise self._fault(generator, "PMIN of this dispatchable load is -Inf. Give the most that it takes.")
             generators.setdefault(generator["GEN_BUS"], []).append(generator)
         isolated = [bus for bus in self.buses.values() if bus["BUS_TYPE"] == _ISOLATED]
         if len(isolated) == len(self.buses):
@@ -104,10 +132,10 @@ class _Importer:
                 f"buses marked isolated (type 4) are left out, with {sum(bus['PD'] for bus in isolated):g} MW "
                 f"of load: {listing(_name(bus['BUS_I']) for bus in isolated)}."
             )
-        for number, bus in self.buses.items():
+        for bus_number, bus in self.buses.items():
             if bus["BUS_TYPE"] == _ISOLATED:
                 continue
-            here = generators.get(number, [])
+            here = generators.get(bus_number, [])
             capacities = {
                 f"G{unit.number}": self.unreachable if unit["PMAX"] == math.inf else unit["PMAX"]
                 for unit in here
@@ -116,22 +144,39 @@ class _Importer:
             existing = 0 if options.unit_outage_rate else sum(capacities.values())
             for name, capacity in capacities.items() if options.unit_outage_rate else ():
                 self.network.units[name] = {
-                    "unit_node": _name(number),
+                    "unit_node": _name(bus_number),
                     "unit_capacity": capacity,
                     "unit_outage_rate": options.unit_outage_rate,
                 }
-            self.network.nodes[_name(number)] = {
+            self.network.nodes[_name(bus_number)] = {
                 "node_cost": options.node_cost,
                 "node_existing": existing,
                 "node_max": 0 if options.generator_buses_only and not capacities else None,
-                # A generator whose largest output is negative is a load.
-                "demand_mean": bus["PD"] - sum(min(unit["PMAX"], 0) for unit in here),
-                "demand_sd": round(options.spread * max(bus["PD"], 0), 9),
+                "demand_mean": scaled(bus["PD"] + bus["GS"] + sum(map(_load_of, here)), options.load_scale),
+                "demand_sd": scaled(max(bus["PD"], 0), options.spread * options.load_scale),
             }
-        if injections := [name for name, node in self.network.nodes.items() if float(node["demand_mean"] or 0) < 0]:
+        self._warn_of_other_loads([unit for here in generators.values() for unit in here])
+        if injections := [name for name, node in self.network.nodes.items() if number(node, "demand_mean") < 0]:
             self.network.warnings.append(f"negative loads are kept as injections at buses {listing(injections)}.")
 
-    def _add_arc(self, name: str, start: float, end: float, rating: float, *, one_way: bool = False) -> None:
+    def _warn_of_other_loads(self, generators: list[Record]) -> None:
+        warnings = self.network.warnings
+        if shunts := [bus for bus in self.buses.values() if bus["GS"] and bus["BUS_TYPE"] != _ISOLATED]:
+            warnings.append(
+                f"shunts (GS) add {sum(bus['GS'] for bus in shunts):g} MW of load, as at nominal voltage, at buses "
+                f"{listing(_name(bus['BUS_I']) for bus in shunts)}."
+            )
+        if loads := [unit for unit in generators if _load_of(unit)]:
+            warnings.append(
+                f"rows of mpc.gen that are dispatchable loads count as {sum(map(_load_of, loads)):g} MW of demand that "
+                f"must be met: {listing(unit.number for unit in loads)}. Lower demand_mean by what may be cut off."
+            )
+        if taking := [unit.number for unit in generators if unit["PMAX"] and unit["PMIN"] < min(unit["PMAX"], 0)]:
+            warnings.append(
+                f"rows of mpc.gen that can take power down to a negative PMIN count at their PMAX: {listing(taking)}."
+            )
+
+    def _add_arc(self, name: str, start: float, end: float, rating: float, others: Row) -> None:
         if start == end or rating <= 0:
             return
         capacity = self.unreachable if rating == math.inf else rating
@@ -143,8 +188,8 @@ class _Importer:
             "arc_cost": self.options.arc_cost,
             "arc_existing": capacity,
             "arc_max": capacity if self.options.arc_cost is None or rating == math.inf else None,
-            "arc_one_way": 1 if one_way else None,
             "arc_outage_rate": self.options.arc_outage_rate or None,
+            **others,
         }
 
     def _in_service(self, matrix: str, status: str, *bus_columns: str) -> list[Record]:
@@ -164,6 +209,11 @@ class _Importer:
 
     def _fault(self, record: Record, message: str) -> InputError:
         return InputError(message, file=self.path, line=record.line)
+
+
+def _load_of(generator: Record) -> float:
+    """MATPOWER writes a dispatchable load as a generator from a negative PMIN to 0. Below 0, PMAX is firm load."""
+    return max(-(generator["PMAX"] or generator["PMIN"]), 0)
 
 
 def _name(bus_number: float) -> str:

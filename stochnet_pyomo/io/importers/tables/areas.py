@@ -5,9 +5,16 @@ from __future__ import annotations
 import math
 
 from stochnet_pyomo.io.importers.network_file import Row
-from stochnet_pyomo.io.importers.records import Record
+from stochnet_pyomo.io.importers.tables.records import Record
 
-_SHARED = ("node_cost", "node_unit_size", "node_outage_rate", "node_availability_column", "demand_family")
+_SHARED = (
+    "node_cost",
+    "node_unit_size",
+    "node_outage_rate",
+    "node_repair_time",
+    "node_availability_column",
+    "demand_family",
+)
 
 
 def merged_node(area: str, buses: list[Record], correlation: float) -> Row:

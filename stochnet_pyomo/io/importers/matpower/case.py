@@ -1,0 +1,84 @@
+"""The data matrices of a MATPOWER case file, with the line of each row."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from matpowercaseframes.constants import COLUMNS
+
+from stochnet_pyomo.errors import InputError, listing, warn
+from stochnet_pyomo.files.text import decode, read_bytes
+from stochnet_pyomo.io.importers.matpower.script import TABLES, Script
+
+_USED_COLUMNS = {
+    "bus": ("BUS_I", "BUS_TYPE", "PD", "GS"),
+    "gen": ("GEN_BUS", "GEN_STATUS", "PMAX", "PMIN"),
+    "branch": ("F_BUS", "T_BUS", "BR_X", "RATE_A", "RATE_B", "RATE_C", "TAP", "SHIFT", "BR_STATUS"),
+    "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX"),
+}
+_MAY_BE_ABSENT = {("bus", "GS"), ("gen", "PMIN")}
+
+
+@dataclass(frozen=True)
+class Record:
+    number: int  # from 1, as MATPOWER counts the rows of a matrix
+    line: int
+    values: dict[str, float]
+
+    def __getitem__(self, column: str) -> float:
+        return self.values[column]
+
+
+def read_case(path: Path) -> dict[str, list[Record]]:
+    """The rows of bus, gen, branch and dcline, as they stand after the file's own arithmetic."""
+    if path.suffix.lower() == ".mat":
+        raise InputError("a .mat file is not read. Write the case with savecase('case.m', mpc).", file=path)
+    script = Script(_text(path), path)
+    for name in ("bus", "gen", "branch"):
+        if script.table(name) is None:
+            raise InputError(f"no matrix mpc.{name}. A MATPOWER case of version 2 is needed.", file=path)
+    case = {name: _records(script, name) for name in TABLES}
+    if not case["bus"]:
+        raise InputError("mpc.bus is empty. A case needs a bus.", file=path)
+    if script.changes:
+        warn(f"the code on these lines changes the tables, and is applied: {listing(script.changes)}.", file=path)
+    if unused := [f"{script.case}.{name}" for name in script.other_fields if name not in ("version", "baseMVA")]:
+        warn(f"these fields are not used: {listing(map(_with_nearest, unused), 40)}.", file=path)
+    return case
+
+
+def _with_nearest(field: str) -> str:
+    name = field.partition(".")[2].lower().removesuffix("s")
+    return f"{field} (nearest: {name})" if name in TABLES else field
+
+
+def _text(path: Path) -> str:
+    content = read_bytes(path)
+    try:
+        return decode(content, path).replace("\u2212", "-")
+    except InputError:
+        # The matrices are ASCII, so the code page of the comments does not matter.
+        return decode(re.sub(rb"[\x80-\xff]", b"?", content), path)
+
+
+def _records(script: Script, name: str) -> list[Record]:
+    matrix = script.table(name)
+    if matrix is None or not matrix.size:
+        return []
+    lines, width = script.lines[f"{script.case}.{name}"], matrix.shape[1]
+    positions = {column: COLUMNS[name].index(column) for column in _USED_COLUMNS[name]}
+    needed = 1 + max(at for column, at in positions.items() if (name, column) not in _MAY_BE_ABSENT)
+    if width < needed:
+        message = f"this row of mpc.{name} has {width} values where {needed} are expected. Correct it."
+        raise InputError(message, file=script.path, line=lines[0])
+    records = []
+    for number, (row, line) in enumerate(zip(matrix.astype(float).tolist(), lines, strict=True), 1):
+        values = {column: row[at] if at < width else 0.0 for column, at in positions.items()}
+        for column, value in values.items():
+            if math.isnan(value) or (math.isinf(value) and not column.startswith(("RATE", "PM"))):
+                raise InputError(f"{column} is '{value}'. Write a plain number.", file=script.path, line=line)
+        records.append(Record(number, line, {column: float(f"{value:.14g}") for column, value in values.items()}))
+    return records

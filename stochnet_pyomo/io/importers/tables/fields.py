@@ -1,0 +1,108 @@
+"""What the columns of each kind of table may hold, and the headers by which they are known."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from stochnet_pyomo.io.importers.network_file import VOCABULARY
+
+Quantity = Literal["name", "text", "flag", "power", "energy", "share", "time", "price", "number"]
+
+# Fields that are no Param. The first is the row's name.
+_EXTRA_FIELDS = {
+    "NODES": "node",
+    "ARCS": "arc arc_status arc_reverse_capacity arc_tap_ratio arc_outage_frequency arc_failure_time",
+    "UNITS": "unit unit_status unit_count unit_kind unit_failure_time unit_energy unit_storage_hours "
+    "unit_charge_power unit_round_trip_efficiency",
+    "CANDIDATES": "candidate candidate_count candidate_failure_time",
+    "STORAGES": "storage storage_status storage_position storage_charge_power storage_round_trip_efficiency "
+    "storage_initial_energy storage_standing_loss storage_failure_time",
+}
+FIELDS = {name: (*_EXTRA_FIELDS[name].split(), *params) for name, params in VOCABULARY.items()}
+REQUIRED = {
+    "NODES": ("node",),
+    "ARCS": ("arc_from", "arc_to"),
+    "UNITS": ("unit_capacity",),
+    "CANDIDATES": ("candidate_cost",),
+    "STORAGES": (),
+}
+FIRST_FORM_WINS = ("_node", "_kind")  # and the row's name
+
+_PLACE = "node_id bus bus_id area zone region"
+_SIZE = "size pmax p_max p_nom rating"
+_ENERGY = "energy energy_capacity storage_capacity max_volume capacity size mwh kwh gwh"
+_BUILD_COST = "capex capital_cost build_cost investment_cost annual_cost annualized_cost"
+_BY_ENDING = {
+    "_outage_rate": "for forced_outage_rate efor efor_d eford unavailability",
+    "_repair_time": "mttr mean_time_to_repair mean_repair_time outage_duration",
+    "_failure_time": "mttf mean_time_to_failure",
+    "_status": "in_service active",
+    "_count": "number_of_units no_of_units quantity",
+    "_charge_power": "pump_load charge_capacity charging_power max_charge",
+    "_round_trip_efficiency": "storage_roundtrip_efficiency round_trip rte",
+}
+_FORMS = {  # besides the name, and the name without its first word
+    "node": "nodes node_id bus_id bus_i bus id uid name node_name bus_name area zone region",
+    "node_existing": "capacity existing_capacity",
+    "node_max": "maximum max_capacity",
+    "demand_mean": "demand load pd",
+    "demand_sd": "std stdev standard_deviation load_sd",
+    "arc": "arcs arc_id uid id name line branch tie",
+    "arc_from": "from_node from_bus f_bus fbus source from_area from_zone from_region area_from bus0",
+    "arc_to": "to_node to_bus t_bus tbus target to_area to_zone to_region area_to bus1",
+    "arc_existing": "capacity existing_capacity rating rate_a limit forward forward_capacity capacity_forward "
+    "forward_limit limit_forward forward_rating transfer_limit max_flow ntc s_nom mw",
+    "arc_reverse_capacity": "reverse backward backward_capacity capacity_reverse capacity_backward reverse_limit "
+    "limit_reverse backward_limit limit_backward reverse_rating back_capacity capacity_back min_flow",
+    "arc_max": "maximum max_capacity",
+    "arc_reactance": "x br_x",
+    "arc_tap_ratio": "tap tr_ratio ratio",
+    "arc_controllable": "hvdc",
+    "unit": "units unit_id gen_uid uid id name generator unit_name",
+    "unit_node": _PLACE,
+    "unit_capacity": _SIZE,
+    "unit_kind": "unit_type type technology category fuel carrier",
+    "unit_energy": _ENERGY,
+    "unit_storage_hours": "max_hours",
+    "candidate": "name id technology unit",
+    "candidate_node": _PLACE,
+    "candidate_cost": _BUILD_COST,
+    "candidate_max": "maximum max_capacity potential",
+    "candidate_unit_size": f"capacity {_SIZE}",
+    "storage": "store unit name id battery",
+    "storage_node": _PLACE,
+    "storage_power_existing": f"power power_capacity discharge_power capacity {_SIZE} mw",
+    "storage_energy_existing": _ENERGY,
+    "storage_power_cost": f"cost {_BUILD_COST}",
+    "storage_energy_cost": f"cost {_BUILD_COST}",
+    "storage_hours": "duration max_hours",
+    "storage_charge_efficiency": "charging_efficiency efficiency_store",
+    "storage_discharge_efficiency": "discharging_efficiency efficiency_dispatch",
+    "storage_round_trip_efficiency": "efficiency",
+    "storage_initial_fill": "initial_soc",
+    "storage_initial_energy": "initial_volume",
+    "storage_standing_loss": "self_discharge",
+}
+
+_PREFERRED = {"storage": ["gen_uid"]}  # in RTS-GMLC, "Storage" names one of a store's two basins
+LAST_RESORTS = {"unit_capacity": "mw nameplate nameplate_capacity installed_capacity max_capacity"}
+_QUANTITIES: dict[Quantity, tuple[str, ...]] = {  # by the end of a field's name; the first that fits
+    "name": (*(fields[0] for fields in FIELDS.values()), "_node", "_from", "_to"),
+    "text": ("_column", "_file", "_family", "_kind", "_position"),
+    "flag": ("_status", "_one_way", "_controllable"),
+    "price": ("_cost",),
+    "energy": ("_energy", "_energy_existing", "_energy_max"),
+    "power": ("_existing", "_max", "_unit_size", "_capacity", "_power", "_mean", "_sd"),
+    "share": ("_rate", "_efficiency", "_retention", "_fill", "_loss"),
+    "time": ("_time", "_hours"),
+}
+
+
+def forms(field: str) -> list[str]:
+    shared = [names for ending, names in _BY_ENDING.items() if field.endswith(ending)]
+    own = " ".join([_FORMS.get(field, ""), *shared]).split()
+    return [*_PREFERRED.get(field, []), field, *field.split("_", 1)[1:], *own]
+
+
+def quantity(field: str) -> Quantity:
+    return next((name for name, endings in _QUANTITIES.items() if field.endswith(endings)), "number")

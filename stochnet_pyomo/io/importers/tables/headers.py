@@ -1,0 +1,111 @@
+"""Which column of a table holds which field."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Set
+from difflib import get_close_matches
+
+from stochnet_pyomo.errors import InputError, listing, suggest, warn
+from stochnet_pyomo.files.names import folded, squeezed
+from stochnet_pyomo.files.table import Table
+from stochnet_pyomo.files.units_of_measure import (
+    HOURS,
+    MEGAWATT_HOURS,
+    MEGAWATTS,
+    SHARES,
+    priced_unit,
+    split_unit,
+    stated_unit,
+)
+from stochnet_pyomo.io.importers.tables.fields import FIELDS, FIRST_FORM_WINS, LAST_RESORTS, forms, quantity
+
+_UNITS = {"power": MEGAWATTS, "energy": MEGAWATT_HOURS, "share": SHARES, "time": HOURS}
+
+
+class HeaderMap:
+    """The pairs of `--map NAME=HEADER`. A name may have several headers, for tables that differ."""
+
+    def __init__(self, pairs: Iterable[str]) -> None:
+        self._headers: dict[str, list[str]] = {}
+        self._unmatched: dict[tuple[str, str], list[str]] = {}
+        known = [field for fields in FIELDS.values() for field in fields]
+        for pair in pairs:
+            field, equals, header = (part.strip() for part in pair.partition("="))
+            if not equals or not header:
+                raise InputError(f"--map {pair}: write NAME=HEADER, as in arc_existing=Rating.")
+            if field not in known:
+                raise InputError(f"--map {pair}: '{field}' is no name of the vocabulary.{suggest(field, known)}")
+            self._headers.setdefault(field, []).append(header)
+            self._unmatched[field, header] = []
+
+    @property
+    def units(self) -> set[str]:
+        return {stated_unit(header) for headers in self._headers.values() for header in headers}
+
+    def columns(self, table: Table, set_name: str) -> dict[str, str]:
+        """The table's column for each field that it has."""
+        found: dict[str, str] = {}
+        for field in FIELDS[set_name]:
+            for header in self._headers.get(field, []):
+                if table.has(header):
+                    found.setdefault(field, header)
+                    self._unmatched.pop((field, header), None)
+                elif (field, header) in self._unmatched:
+                    self._unmatched[field, header] += table.columns
+        mapped = set(map(folded, found.values()))
+        free = [column for column in table.columns if folded(column) not in mapped]
+        for field in FIELDS[set_name]:
+            fitting = matches(field, forms(field), free) or matches(field, LAST_RESORTS.get(field, "").split(), free)
+            if field in found or not fitting:
+                continue
+            is_settled = field == FIELDS[set_name][0] or field.endswith(FIRST_FORM_WINS)
+            if len(fitting) > 1 and not is_settled and squeezed(split_unit(fitting[0])[0]) != squeezed(field):
+                raise table.error(
+                    f"the columns {listing(fitting)} could each be {field}. Choose with --map {field}=HEADER."
+                )
+            found[field] = fitting[0]
+        name_field = FIELDS[set_name][0]
+        if name_field not in found and table.columns[0] == "":
+            found[name_field] = ""
+        return found
+
+    def refuse_unmatched(self) -> None:
+        for (field, header), columns in self._unmatched.items():
+            raise InputError(f"--map {field}={header}: no table for {field} has that column.{suggest(header, columns)}")
+
+
+def warn_of_unused(table: Table, set_name: str, found: dict[str, str], otherwise_used: Set[str]) -> None:
+    known = {squeezed(form): field for field in FIELDS[set_name] if field not in found for form in forms(field)}
+    used = {*map(folded, found.values()), *otherwise_used}
+    unused = []
+    for column in (column for column in table.columns if folded(column) not in used):
+        near = get_close_matches(squeezed(split_unit(column)[0]), known, 1, 0.75)
+        hint = f' (if it is {known[near[0]]}, add --map "{known[near[0]]}={column}")' if near else ""
+        unused.append(f"'{column}'{hint}")
+    if unused:
+        warn(f"these columns are not used: {listing(unused, len(unused))}.", file=table.name)
+
+
+def matches(field: str, spellings: list[str], columns: list[str]) -> list[str]:
+    fitting = {column: names for column in columns if (names := _names(column, field))}
+    found = [column for form in spellings for column, names in fitting.items() if squeezed(form) in names]
+    return list(dict.fromkeys(found))
+
+
+def _names(header: str, field: str) -> set[str]:
+    """The header with and without its unit, if that is one of the field's quantity."""
+    kind, unit = quantity(field), stated_unit(header)
+    if kind == "price":
+        if "_power_" in field or "_energy_" in field:
+            is_of_energy = priced_unit(unit).endswith("h") or "energy" in folded(header)
+            if is_of_energy != ("_energy_" in field):
+                return set()
+        elif priced_unit(unit).endswith("h"):
+            return set()  # the cost of running, not of building
+        return {squeezed(header), squeezed(split_unit(header)[0])}
+    if kind == "energy" and not unit and squeezed(header) in ("capacity", "size"):
+        return set()
+    if unit and unit not in _UNITS.get(kind, ()) and not (kind == "number" and SHARES.get(unit) == 1):
+        return {squeezed(header)} if unit in HOURS else set()
+    is_remark = not unit and split_unit(header)[1] not in ("-", "ohm", "ohms", "0/1", "y/n")
+    return {squeezed(header)} if is_remark else {squeezed(header), squeezed(split_unit(header)[0])}

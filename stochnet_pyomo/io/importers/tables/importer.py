@@ -1,0 +1,216 @@
+"""Tables of nodes, arcs, units and stores as a network design problem."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from stochnet_pyomo.errors import InputError, collected_warnings, listing, warn
+from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
+from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number, scaled
+from stochnet_pyomo.io.importers.tables.arcs import read_arcs
+from stochnet_pyomo.io.importers.tables.options import POWER_UNITS, TableOptions
+from stochnet_pyomo.io.importers.tables.outages import set_outage_rates, set_repair_periods
+from stochnet_pyomo.io.importers.tables.places import Places
+from stochnet_pyomo.io.importers.tables.reading import Reader
+from stochnet_pyomo.io.importers.tables.records import Record, by_name
+from stochnet_pyomo.io.importers.tables.sheets import TableFiles
+from stochnet_pyomo.io.importers.tables.stores import finish_stores, gathered_stores, is_store
+from stochnet_pyomo.io.importers.tables.time_series import TimeSeries
+from stochnet_pyomo.problems.network.units import follows_weather, missing_profiles
+
+_DEFAULT_P = 0.95
+_SIZES = ("power", "energy")
+_CANDIDATE_PROFILE = "candidate_availability_column"
+
+
+def import_tables(files: TableFiles, options: TableOptions) -> NetworkFile:
+    if not (files.nodes or files.arcs or files.units or files.candidates):
+        raise InputError("there is nothing to import. Give a workbook, or --nodes, --arcs or --units.")
+    if len(files.load) > 1:
+        raise InputError(f"there are several load tables: {listing(files.load)}. Choose one with --load.")
+    importer = _Importer(options, (options.power_unit or "mw").lower())
+    network = importer.run(files)
+    stated = importer.stated_units
+    others = (stated & POWER_UNITS.keys()) - {"mw"}
+    if options.power_unit is not None or not others:
+        return network
+    # Where the only unit that a header states is not MW, the unmarked columns may be in it too.
+    if len(stated - {""}) == 1:
+        unit = min(others)
+        in_that_unit = _Importer(options, unit).run(files)
+        gain = _imbalance(network) - _imbalance(in_that_unit)
+        wins_a_tie = not network.installed_capacity or unit in importer.reader.headers.units
+        network = in_that_unit if gain > (-1 if wins_a_tie else 1) else network
+    if "" in stated:
+        unit = str(network.scalars.get("power_unit"))
+        network.warnings.append(f"columns that state no unit are read as {unit}. To choose, give --power-unit.")
+    return network
+
+
+def _imbalance(network: NetworkFile) -> float:
+    """How far capacity and load lie apart, as a logarithm."""
+    capacity, load = network.installed_capacity, network.highest_demand
+    return abs(math.log(capacity / load)) if capacity > 0 and load > 0 else 0.0
+
+
+class _Importer:
+    def __init__(self, options: TableOptions, power_unit: str) -> None:
+        self.options, self.power_unit = options, power_unit
+        self.network = NetworkFile(["Imported from these tables and columns:"])
+        self.reader = Reader(options, power_unit, self.network.heading)
+        self.series = TimeSeries(self.network, options, power_unit)
+
+    @property
+    def stated_units(self) -> set[str]:
+        return self.reader.stated_units | self.series.stated_units
+
+    def run(self, files: TableFiles) -> NetworkFile:
+        with collected_warnings() as self.network.warnings:
+            self._build(files)
+        return self.network
+
+    def _build(self, files: TableFiles) -> None:
+        network, reader, options = self.network, self.reader, self.options
+        files.warn_of_unused_sheets()
+        buses, arcs = reader.records(files.nodes, "NODES"), reader.records(files.arcs, "ARCS")
+        units, stores = reader.records(files.units, "UNITS"), reader.records(files.storage, "STORAGES")
+        candidates = reader.candidates + reader.records(files.candidates, "CANDIDATES")
+        reader.refuse_idle_options()
+        records = {"node": buses, "arc": arcs, "unit": units, "candidate": candidates, "storage": stores}
+        for thing, rows in records.items():
+            set_outage_rates(rows, thing)
+        named = [*arcs, *units, *candidates, *stores]
+        places = Places.listed(buses, options) if files.nodes else Places.inferred(named, options)
+        network.nodes = places.nodes
+        if not network.nodes:
+            raise InputError("the table has no rows. Add one for each node.", file=next(iter(files.nodes), None))
+        copies, counted = self._add_units(units, places)
+        self._add_candidates(candidates, places)
+        if files.load:
+            self.series.attach_load(files.load[0])
+        self.series.attach_profiles(files.profiles, counted)
+        stored = self._add_stores(stores, copies, places)
+        step = self.series.step_hours if (self.series.step_hours or 0) < 24 else None
+        for thing, rows in (records | {"unit": copies, "storage": stored}).items():
+            set_repair_periods(rows, thing, step)
+        network.arcs = read_arcs(arcs, places, options)
+        self._warn_of_firm_units(copies)
+        self._finish_nodes(bool(files.load))
+        network.scalars = self._scalars() | network.scalars
+
+    def _add_units(self, units: list[Record], places: Places) -> tuple[list[Record], dict[str, list[str]]]:
+        """A record for each unit, and the names of the copies of those that have a count."""
+        copies, counted, absent = [], {}, []
+        for name, unit in by_name(units, "unit", "G").items():
+            unit.values["unit_node"] = places.node(unit, "unit_node")
+            count = int(unit.number("unit_count", 1))
+            names = [name] if count == 1 else [f"{name}_{at}" for at in range(1, count + 1)]
+            copies += [replace(unit, values=unit.values | {"unit": each}) for each in names]
+            if count > 1:
+                counted[name] = names
+            absent += [name] * (count == 0)
+        if absent:
+            warn(f"units with a count of 0 are left out: {listing(absent)}.")
+        self.network.units = {name: unit.values for name, unit in by_name(copies, "unit", "G").items()}
+        return copies, counted
+
+    def _add_candidates(self, candidates: list[Record], places: Places) -> None:
+        for name, candidate in by_name(candidates, "candidate", "C").items():
+            values, size = candidate.values, candidate.number("candidate_unit_size")
+            values["candidate_node"] = places.node(candidate, "candidate_node")
+            if candidate.number("candidate_outage_rate") and not size:
+                raise candidate.fault("an outage rate applies to whole units. Give a column unit_size too.")
+            if values.get("candidate_count") is not None and size:
+                most = candidate.number("candidate_existing") + size * candidate.number("candidate_count")
+                values["candidate_max"] = min(most, candidate.number("candidate_max", most))
+            self.network.candidates[name] = values
+
+    def _add_stores(self, listed: list[Record], units: list[Record], places: Places) -> list[Record]:
+        """Moves the units that are stores out of `units`. One with a profile is run by that."""
+        from_units = [unit for unit in units if is_store(unit) and not unit.values.get("unit_file")]
+        for unit in from_units:
+            del self.network.units[str(unit.values["unit"])]
+        units[:] = [unit for unit in units if unit.values["unit"] in self.network.units]
+        stores = gathered_stores(listed, from_units, set(self.network.units))
+        if stores and self.series.step_hours is None:
+            warn(f"stores need a load table with periods in order, and are left out without: {listing(stores)}.")
+            return []
+        placed = {unit.values["unit"] for unit in from_units}
+        for name, store in stores.items():
+            if name not in placed:
+                store.values["storage_node"] = places.node(store, "storage_node")
+        self.network.storages = finish_stores(stores, self.options.storage_hours, self.series.step_hours or 1)
+        return list(stores.values())
+
+    def _warn_of_firm_units(self, units: list[Record]) -> None:
+        for table in dict.fromkeys(unit.table.name for unit in units if "unit_outage_rate" not in unit.values):
+            warn("it gives no unit_outage_rate, so its units never fail.", file=table)
+        firm = [
+            name
+            for name, unit in self.network.units.items()
+            if not unit.get("unit_file") and (follows_weather(name) or follows_weather(unit.get("unit_kind")))
+        ]
+        candidates = self.network.candidates.items()
+        firm += [name for name, row in candidates if follows_weather(name) and not row.get(_CANDIDATE_PROFILE)]
+        if firm:
+            warn(f"{missing_profiles(firm)} Give their output by --profile, or leave them out with --exclude.")
+        if limited := [name for name, unit in self.network.units.items() if unit.get("unit_energy")]:
+            warn(f"these units are not stores by their kind, so their energy is not limited: {listing(limited)}.")
+
+    def _finish_nodes(self, has_load: bool) -> None:
+        network, nodes = self.network, self.network.nodes.values()
+        if all(node.get("node_cost") is None for node in nodes):
+            self._price_nodes()
+        if not has_load and any(node.get("demand_column") for node in nodes):
+            raise InputError("the nodes have a demand_column, but there is no load table. Give it by --load.")
+        if not has_load and not any(node.get("demand_mean") for node in nodes):
+            warn("no node has any demand. Give --load, or --map demand_mean=HEADER.")
+        for thing, rows in (("node", network.nodes), ("candidate", network.candidates)):
+            has_columns = any(row.get(f"{thing}_availability_column") for row in rows.values())
+            if has_columns and f"{thing}_availability_file" not in network.scalars:
+                warn(f"add param {thing}_availability_file, the table of the availability columns.")
+        if self.options.load_scale != 1:
+            network.heading.append(f"Demands are {self.options.load_scale:g} times those of the tables.")
+            for node in nodes:
+                for field in filter(node.get, ("demand_mean", "demand_sd")):
+                    node[field] = scaled(number(node, field), self.options.load_scale)
+
+    def _price_nodes(self) -> None:
+        network = self.network
+        costs = (store.get(f"storage_{size}_cost") for store in network.storages.values() for size in _SIZES)
+        if network.candidates or any(cost is not None for cost in costs):
+            # Firm capacity at a made-up price would undercut the options that have real ones.
+            warn("firm capacity has no price, so only what has one can be built. To allow it, give --node-cost.")
+            for node in network.nodes.values():
+                node["node_max"] = number(node, "node_existing")
+            return
+        network.heading.append("No costs were given: with a node_cost of 1, the cost is the capacity added.")
+        for node in network.nodes.values():
+            node["node_cost"] = 1
+
+    def _scalars(self) -> Row:
+        options = self.options
+        periods = options.periods_per_year or self.series.periods_of_a_year
+        step = None if self.series.timeline is None else self.series.timeline.step_hours
+        step = step if step is not None and step < 24 else None
+        if options.lole is not None and periods is None:
+            if step is None or self.series.timeline is None or self.series.timeline.clock is None:
+                raise InputError("--lole needs a load table of whole years of hours, or else --periods-per-year.")
+            periods = 8760 / step
+            warn("the load table is not whole years, and is taken as a sample of one. If not, give --periods-per-year.")
+        if options.lole is not None and periods is not None and options.lole >= periods * (step or 1):
+            most = f"{periods * step:g} hours" if step else f"{periods:g} periods"
+            raise InputError(f"--lole must be below the {most} of a year, but is {options.lole:g}.")
+        is_converted = self.power_unit != "mw" or bool(self.stated_units & {*MEGAWATTS, *MEGAWATT_HOURS} - {"mw"})
+        has_table = "demand_file" in self.network.scalars
+        return {
+            "p": (options.p or _DEFAULT_P) if options.lole is None else None,
+            "lole": options.lole,
+            "periods_per_year": periods,
+            "flow_model": "dc" if options.is_dc else None,
+            "encoding": options.encoding if self.series.timeline is not None else None,
+            "power_unit": POWER_UNITS[self.power_unit] if is_converted else None,
+            "demand_scale": options.load_scale if has_table and options.load_scale != 1 else None,
+            "demand_common_correlation": options.correlation or None,
+        }

@@ -1,0 +1,51 @@
+"""The options of `stochnet import tables`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.io.importers.option_checks import check_flow_model, check_range
+
+POWER_UNITS = {"w": "W", "kw": "kW", "mw": "MW", "gw": "GW"}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    header_map: Sequence[str] = ()  # NAME=HEADER
+    exclude: Sequence[str] = ()  # COLUMN=VALUE
+    area_column: str | None = None
+    load_scale: float = 1.0
+    correlation: float = 0.0
+    p: float | None = None
+    lole: float | None = None
+    periods_per_year: float | None = None
+    node_cost: float | None = None
+    arc_cost: float | None = None
+    flow_model: str = "transport"
+    storage_hours: float | None = None
+    power_unit: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        check_range("--p", self.p, 1, positive=True)
+        check_range("--correlation", self.correlation, 1)
+        for name in ("load_scale", "periods_per_year", "storage_hours"):
+            check_range(f"--{name.replace('_', '-')}", getattr(self, name), positive=True)
+        for name in ("lole", "node_cost", "arc_cost"):
+            check_range(f"--{name.replace('_', '-')}", getattr(self, name))
+        check_flow_model(self.flow_model)
+        if self.is_dc and self.area_column:
+            raise InputError("--flow-model dc needs every bus, and --area-column merges them. Give one of the two.")
+        if self.power_unit is not None and self.power_unit.lower() not in POWER_UNITS:
+            raise InputError(f"--power-unit must be W, kW, MW or GW, but is '{self.power_unit}'.")
+        if self.p is not None and self.lole is not None:
+            raise InputError("--p and --lole both set the target. Give one of them.")
+        for pair in self.exclude:
+            if "=" not in pair:
+                raise InputError(f"--exclude {pair}: write COLUMN=VALUE, as in Type=Storage.")
+
+    @property
+    def is_dc(self) -> bool:
+        return self.flow_model.lower() == "dc"

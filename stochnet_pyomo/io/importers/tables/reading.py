@@ -1,0 +1,118 @@
+"""Reads the tables of one import into records, and accounts for every column and row that it leaves out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from stochnet_pyomo.errors import InputError, listing, warn
+from stochnet_pyomo.files.names import folded, words
+from stochnet_pyomo.files.numbers import is_missing, parse_number
+from stochnet_pyomo.files.table import Table, read_table
+from stochnet_pyomo.files.units_of_measure import MEGAWATTS, stated_unit
+from stochnet_pyomo.io.importers.tables.fields import FIELDS, forms, quantity
+from stochnet_pyomo.io.importers.tables.headers import HeaderMap, matches, warn_of_unused
+from stochnet_pyomo.io.importers.tables.options import TableOptions
+from stochnet_pyomo.io.importers.tables.records import Record, read_records
+from stochnet_pyomo.io.importers.tables.status import flags
+
+_NEW = {"new", "candidate", "candidates", "option", "options", "expansion", "newunits"}
+
+
+class Reader:
+    def __init__(self, options: TableOptions, power_unit: str, heading: list[str]) -> None:
+        self.options, self.power_unit, self.heading = options, power_unit, heading
+        self.headers = HeaderMap(options.header_map)
+        self.stated_units: set[str] = set()  # of the columns of power; "" for one that states none
+        self.candidates: list[Record] = []  # from tables that were given as units
+        self._unmatched_exclusions = list(options.exclude)
+        self._used_by_options = {folded(pair.partition("=")[0]) for pair in options.exclude}
+
+    def records(self, files: Sequence[str], set_name: str) -> list[Record]:
+        records = []
+        for file in files:
+            table = read_table(file, encoding=self.options.encoding)
+            if not len(table):
+                warn("it has a header but no rows.", file=table.name)
+            if set_name == "UNITS" and self._lists_new_units(table):
+                self.candidates += self._new_units(table)
+            else:
+                records += self._read(_as_list_of_ties(table) if set_name == "ARCS" else table, set_name)
+        return records
+
+    def refuse_idle_options(self) -> None:
+        self.headers.refuse_unmatched()
+        if self._unmatched_exclusions:
+            raise InputError(f"--exclude {self._unmatched_exclusions[0]}: no row of any table has that value.")
+
+    def _read(self, table: Table, set_name: str) -> list[Record]:
+        columns, name = self.headers.columns(table, set_name), FIELDS[set_name][0]
+        area = {folded(self.options.area_column)} if set_name == "NODES" and self.options.area_column else set()
+        warn_of_unused(table, set_name, columns, self._used_by_options | area)
+        pairs = ", ".join(f"{field} from '{column}'" for field, column in columns.items())
+        self.heading.append(f"{table.name}: {pairs}.")
+        self.stated_units |= {stated_unit(column) for field, column in columns.items() if quantity(field) == "power"}
+        table = self._without_excluded(table)
+        if f"{name}_status" in columns:
+            table = self._in_service(table, set_name, columns)
+        return read_records(table, set_name, columns, self.power_unit)
+
+    def _in_service(self, table: Table, set_name: str, columns: dict[str, str]) -> Table:
+        """The other cells of a row that is out of service need not be filled in."""
+        name = FIELDS[set_name][0]
+        status = columns[f"{name}_status"]
+        serving = flags(table, f"{name}_status", status)
+        names, states = table.cells(columns[name]) if name in columns else None, table.texts(status)
+        out = [row for row, flag in enumerate(serving) if not flag]
+        if out:
+            rows = (f"{names[row] if names else f'line {table.line(row)}'} ({states[row]})" for row in out)
+            warn(f"{len(out)} {set_name.lower()} out of service are left out: {listing(rows, 20)}.", file=table.name)
+        return table.select([row for row, flag in enumerate(serving) if flag])
+
+    def _without_excluded(self, table: Table) -> Table:
+        for pair in self.options.exclude:
+            column, _, value = (part.strip() for part in pair.partition("="))
+            cells = table.texts(column, optional=True) if table.has(column) else []
+            kept = [row for row, cell in enumerate(cells) if cell.casefold() != value.casefold()]
+            if len(kept) < len(cells):
+                self.heading.append(f"Rows left out because {pair}: {len(cells) - len(kept)}.")
+                self._unmatched_exclusions = [other for other in self._unmatched_exclusions if other != pair]
+                table = table.select(kept)
+        return table
+
+    def _lists_new_units(self, table: Table) -> bool:
+        """A cost beside a unit may be that of running it. Only the table's name tells that it is yet to be built."""
+        cost = next(iter(matches("candidate_cost", forms("candidate_cost"), table.columns)), None)
+        is_new = cost is not None and not _NEW.isdisjoint(words(table.sheet or table.path.stem))
+        if is_new:
+            reading = f"its name and its column '{cost}' mark these units as candidates, at that cost for each MW"
+            warn(f"{reading}. They do not count as existing; rename the table if they are.", file=table.name)
+        elif cost is not None:
+            reading = f"the column '{cost}' is not used: these units count as existing"
+            warn(f"{reading}. Give those that may be built by --candidates.", file=table.name)
+            self._used_by_options.add(folded(cost))
+        return is_new
+
+    def _new_units(self, table: Table) -> list[Record]:
+        records = self._read(table, "CANDIDATES")
+        for record in records:
+            if "candidate_max" not in record.values:
+                record.values.setdefault("candidate_count", 1)
+        return records
+
+
+def _as_list_of_ties(table: Table) -> Table:
+    """A matrix of limits, from the area of each row to that of each column, as a row for each tie."""
+    starts, ends = [cell.strip() for cell in table.column_at(0)], table.columns[1:]
+    if len(ends) < 2 or sorted(map(folded, starts)) != sorted(map(folded, ends)):
+        return table
+    warn("it is read as a matrix of limits, in the direction from each row's area to each column's.", file=table.name)
+    ties = [
+        (table.line(row), (start, end, cell, "1"))
+        for at, end in enumerate(ends, 1)
+        for row, (start, cell) in enumerate(zip(starts, table.column_at(at), strict=True))
+        if folded(start) != folded(end) and not is_missing(cell) and parse_number(cell, ".") != 0
+    ]
+    unit = stated_unit(table.columns[0])
+    headers = ["from", "to", f"capacity ({unit})" if unit in MEGAWATTS else "capacity", "one_way"]
+    cells = [tuple(tie[at] for _, tie in ties) for at in range(len(headers))]
+    return table.rearranged(headers, cells, [line for line, _ in ties])

@@ -1,0 +1,41 @@
+"""Cells that say yes or no, in the words of asset registers."""
+
+from __future__ import annotations
+
+from stochnet_pyomo.errors import suggest
+from stochnet_pyomo.files.names import squeezed
+from stochnet_pyomo.files.table import Table
+
+
+def _meanings(yes: str, no: str) -> dict[str, int]:
+    return {squeezed(word): flag for flag, phrases in ((1, yes), (0, no)) for word in phrases.split(", ")}
+
+
+_PLAIN = _meanings("1, 1.0, true, yes, y, on", "0, 0.0, false, no, n, off")
+_IN_SERVICE = _PLAIN | _meanings(
+    "operating, operational, operable, op, in, in service, in operation, online, active, existing, available, "
+    "installed, commissioned, running, standby, sb, standby backup, energized, energised, connected, enabled",
+    "retired, re, decommissioned, mothballed, out, out of service, not in service, os, oos, offline, inactive, "
+    "unavailable, shut down, suspended, deactivated, disconnected, disabled, de-energized, dismantled, cancelled, "
+    "canceled, planned, proposed, future, candidate, announced, permitted, construction, under construction, shelved",
+)
+# A closed breaker carries power, and a closed plant does not.
+_STATUS = {"arc_status": _IN_SERVICE | _meanings("closed", "open")}
+_OTHER_STATUS = _IN_SERVICE | _meanings("open", "closed")
+
+
+def flags(table: Table, field: str, column: str) -> list[int]:
+    is_status = field.endswith("_status")
+    known = _STATUS.get(field, _OTHER_STATUS) if is_status else _PLAIN | {"": 0, ".": 0}
+    found = []
+    for row, text in enumerate(table.texts(column, optional=True)):
+        # Registers often give a code and its words, as in "(OP) Operating".
+        spellings = [] if text.startswith("-") else [text, text.partition(")")[2] or text]
+        flag = next((known[word] for word in map(squeezed, spellings) if word in known), None)
+        if flag is None:
+            hint = suggest(text, known) if is_status and text else ""
+            hint = hint if hint.startswith(" Did") else ""
+            meanings = "in service nor out of it" if is_status else "yes nor no"
+            raise table.fault(column, row, f"'{text}' is neither {meanings}.{hint} Write 1 or 0.")
+        found.append(flag)
+    return found

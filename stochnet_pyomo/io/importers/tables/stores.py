@@ -1,0 +1,108 @@
+"""Stores, from a table of their own or from the rows of a units table that describe one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from stochnet_pyomo.errors import listing, warn
+from stochnet_pyomo.files.names import folded, words
+from stochnet_pyomo.io.importers.network_file import Row, scaled
+from stochnet_pyomo.io.importers.tables.records import Record, by_name
+
+_STORE_WORDS = {"battery", "batteries", "bess", "pumped", "psh", "phs", "caes"}
+_FROM_UNIT = {
+    "unit": "storage",
+    "unit_capacity": "storage_power_existing",
+    "unit_energy": "storage_energy_existing",
+    "unit_storage_hours": "storage_hours",
+    **{f"unit_{name}": f"storage_{name}" for name in ("node", "outage_rate", "repair_time", "charge_power")},
+    "unit_round_trip_efficiency": "storage_round_trip_efficiency",
+}
+
+
+def is_store(unit: Record) -> bool:
+    kind = set(words(str(unit.values.get("unit_kind") or "")))
+    is_named = bool(kind & _STORE_WORDS) or ("storage" in kind and not kind & {"hydro", "carbon", "csp", "solar"})
+    return is_named or (not kind and bool(unit.number("unit_energy") or unit.number("unit_storage_hours")))
+
+
+def gathered_stores(listed: list[Record], from_units: list[Record], units: set[str]) -> dict[str, Record]:
+    """A row of the storage table completes the unit of its name."""
+    stores = {}
+    for unit in from_units:
+        values = {new: unit.values[old] for old, new in _FROM_UNIT.items() if old in unit.values}
+        columns = {new: unit.columns[old] for old, new in _FROM_UNIT.items() if old in unit.columns}
+        stores[str(values["storage"])] = replace(unit, values=values, columns=columns)
+    lower = [row for row in listed if folded(row.values.get("storage_position")) == "tail"]
+    if lower:
+        warn("lower basins (position 'tail') are left out: they are taken to have room.", file=lower[0].table.name)
+    idle = []
+    for name, row in by_name([row for row in listed if not any(row is it for it in lower)], "storage", "S").items():
+        if name in stores:
+            stores[name].values |= {key: value for key, value in row.values.items() if _adds(key, value, stores[name])}
+            stores[name].columns = stores[name].columns | row.columns
+        elif name in units or (from_units and "storage_node" not in row.values and "storage_position" in row.values):
+            idle.append(name)
+        else:
+            stores[name] = row
+    if idle:
+        warn(f"these rows of the storage table belong to units that are not stores, and are left out: {listing(idle)}.")
+    return stores
+
+
+def _adds(field: str, value: object, store: Record) -> bool:
+    return value is not None and not store.values.get(field)
+
+
+def finish_stores(stores: dict[str, Record], hours: float | None, step_hours: float) -> dict[str, Row]:
+    empty, split = [], []
+    for name, store in stores.items():
+        values, power = store.values, store.number("storage_power_existing")
+        may_grow = any(values.get(f"storage_{size}_cost") is not None for size in ("power", "energy"))
+        if not may_grow and "storage_power_existing" not in values:
+            raise store.fault("no column for a store's power. Name it with --map storage_power_existing=HEADER.")
+        duration = store.number("storage_hours") or (None if store.number("storage_energy_existing") else hours)
+        energy = store.number("storage_energy_existing") or scaled(power, duration or 0)
+        if duration and not math.isclose(energy, power * duration, rel_tol=0.01):
+            raise store.fault(f"the energy of {name} is not its power times its hours. Correct one of the three.")
+        is_tied = may_grow and duration
+        values.update(storage_hours=duration if is_tied else None, storage_energy_existing=None if is_tied else energy)
+        if not energy and not is_tied and values.get("storage_energy_cost") is None:
+            empty.append(name)
+        if _set_efficiencies(store):
+            split.append(name)
+        if power and values.get("storage_charge_power") is not None and store.number("storage_charge_power") != power:
+            values["storage_charge_share"] = scaled(store.number("storage_charge_power"), 1 / power)
+        if loss := store.number("storage_standing_loss"):
+            values["storage_retention"] = (1 - loss) ** step_hours
+        if start := store.number("storage_initial_energy"):
+            if start > energy:
+                raise store.fault(f"{name} starts with more energy than it can hold. Correct one of the two.")
+            values["storage_initial_fill"] = start / energy
+    if empty:
+        warn(
+            f"no table gives the energy of these stores, so they hold none and do not help: {listing(empty)}. Give a "
+            "column of energy or hours, a table by --storage, or --storage-hours."
+        )
+    if split:
+        warn(f"the round-trip loss of these stores is split evenly between charging and discharging: {listing(split)}.")
+    return {name: store.values for name, store in stores.items()}
+
+
+def _set_efficiencies(store: Record) -> bool:
+    """Whether a round trip had to be split."""
+    both, ways = store.number("storage_round_trip_efficiency"), ("charge", "discharge")
+    charge, discharge = (store.number(f"storage_{way}_efficiency") for way in ways)
+    if not both or both == 1:
+        return False
+    if charge and discharge:
+        if not math.isclose(charge * discharge, both, rel_tol=0.01):
+            raise store.fault("the round-trip efficiency is not the product of the two others. Correct or remove it.")
+        return False
+    given = charge or discharge or math.sqrt(both)
+    if both > given:
+        raise store.fault("the round-trip efficiency is above that of one way. Correct one of the two.")
+    store.values.update(storage_charge_efficiency=charge or both / given)
+    store.values.update(storage_discharge_efficiency=discharge or both / given)
+    return not (charge or discharge)
