@@ -19,6 +19,7 @@ def evaluate(
     model: options.ModelFile = None,
     overrides: options.Overrides = None,
     namespaces: options.Namespaces = None,
+    encoding: options.Encoding = None,
     seed: options.Seed = 0,
     samples: Annotated[int | None, typer.Option(metavar="N", help="How many, where it cannot be exact.")] = None,
     scheduler: options.Scheduler = None,
@@ -31,6 +32,6 @@ def evaluate(
     from stochnet_pyomo.api.evaluating import evaluate as evaluate_model
 
     with options.compile_notice(), options.cluster(scheduler) as client:
-        instance = options.load_instance(file, overrides, model, namespaces)
+        instance = options.load_instance(file, overrides, model, namespaces, encoding)
         evaluation = evaluate_model(instance, design, rng=seed, samples=samples, executor=client)
         write_outputs(evaluation, json_out, csv_out, report)

@@ -19,6 +19,7 @@ def solve(
     model: options.ModelFile = None,
     overrides: options.Overrides = None,
     namespaces: options.Namespaces = None,
+    encoding: options.Encoding = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
     gap: Annotated[float, typer.Option(help="A design within this share of a proved bound is optimal.")] = 1e-4,
@@ -42,9 +43,9 @@ def solve(
     from stochnet_pyomo.report.progress import progress_display
 
     with options.compile_notice(), options.cluster(scheduler) as client:
-        instance, failure = options.load_instance(file, overrides, model, namespaces), None
+        instance, failure = options.load_instance(file, overrides, model, namespaces, encoding), None
         try:
-            with progress_display(log=log) as progress:
+            with progress_display(log=log, echo=json_out != "-") as display:
                 result = solve_model(
                     instance,
                     method=method,
@@ -55,11 +56,12 @@ def solve(
                     solver=solver,
                     executor=client,
                     checkpoint=checkpoint,
-                    progress=progress,
+                    progress=display.show,
+                    echo=display.begin,
                 )
         except GeneratorError as error:
             result, failure = error.result, error
-        write_outputs(result, json_out, csv_out, report)
+        write_outputs(result, json_out, csv_out, report, echo=False)
     if failure is not None:
         raise failure
     raise typer.Exit(EXIT_CODES.get(result.status, options.NO_DESIGN))

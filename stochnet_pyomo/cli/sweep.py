@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,10 +30,14 @@ def sweep(
         str | None,
         typer.Option(metavar="LIST", help="A,B,C or START:STOP:COUNT. By default, five around the file's p."),
     ] = None,
+    curves: Annotated[
+        str | None, typer.Option(metavar="NAME=VALUES", help="A curve for each of these values of a second Param.")
+    ] = None,
     method: options.Method = "auto",
     model: options.ModelFile = None,
     overrides: options.Overrides = None,
     namespaces: options.Namespaces = None,
+    encoding: options.Encoding = None,
     seed: options.Seed = 0,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each point.")] = None,
     gap: Annotated[float, typer.Option(help="A design within this share of a proved bound is optimal.")] = 1e-4,
@@ -54,17 +58,28 @@ def sweep(
         image_format(plot)
     from stochnet_pyomo.api.sweep_values import read_values, usual_values
     from stochnet_pyomo.api.sweeping import sweep_models
+    from stochnet_pyomo.report.curves import Curves
 
+    def load(*settings: str) -> Any:
+        return options.load_instance(file, [*fixed, *settings], model, namespaces, encoding)
+
+    second, levels = _second(curves, name, fixed) if curves else ("", "")
+    settings = {level: [f"{second}={level}"] for level in read_values(levels)} if curves else {None: []}
+    limits: dict[str, Any] = {"method": method, "rng": seed, "time_limit": time_limit, "gap": gap}
     with options.compile_notice(), options.cluster(scheduler) as client:
         if text:
             points = read_values(text)
         else:
             with naming(file):
-                points = usual_values(options.load_instance(file, fixed, model, namespaces), name)
+                points = usual_values(load(), name)
         # Reading the file for each value lets it change any Param, mutable or not.
-        models = {v: options.load_instance(file, [*fixed, f"{name}={v}"], model, namespaces) for v in points}
-        limits: dict[str, Any] = {"method": method, "rng": seed, "time_limit": time_limit, "gap": gap}
-        found = sweep_models(name, models, executor=client, progress=_counter(name, len(points)), **limits)
+        models = {level: {v: load(*own, f"{name}={v}") for v in points} for level, own in settings.items()}
+        counter, sweeps = _counter(name, len(points) * len(models)), {}
+        for level, own_models in models.items():
+            sweeps[level] = sweep_models(name, own_models, executor=client, progress=counter, **limits)
+            if sweeps[level].unsolved:
+                break
+    found = Curves(second, sweeps, [level for level in models if level not in sweeps]) if curves else sweeps[None]
     _write(found, json_out, csv_out, plot, report)
     raise typer.Exit(0 if found.results else options.NO_DESIGN)
 
@@ -87,9 +102,23 @@ def _request(
         raise InputError(f"a sweep has one parameter, and this names {' and '.join(names)}. Fix the others with --set.")
     name = names[0] if names else "p"
     if texts:
-        for clash in ({"p", "lole"} if name in ("p", "lole") else {name}) & fixed.keys():
+        for clash in _same_as(name) & fixed.keys():
             raise InputError(f"--set {clash}={fixed[clash]} fixes what the sweep over {name} changes. Leave it out.")
     return name, ",".join(texts), [f"{n}={value}" for n, value in fixed.items()]
+
+
+def _second(curves: str, name: str, fixed: Sequence[str]) -> tuple[str, str]:
+    """The name that --curves changes, and its values as text."""
+    second, _, levels = (part.strip() for part in curves.rpartition("="))
+    if not (second and levels):
+        raise InputError(f"--curves {curves} must have the form NAME=VALUES, as in --curves p=0.9,0.95,0.99.")
+    for clash in _same_as(second) & {name, *options.parse_overrides(fixed)}:
+        raise InputError(f"--curves changes {second}, and the sweep or --set already gives {clash}. Leave one out.")
+    return second, levels
+
+
+def _same_as(name: str) -> set[str]:
+    return {"p", "lole"} if name in ("p", "lole") else {name}
 
 
 def _is_number(word: str) -> bool:
@@ -100,7 +129,7 @@ def _is_range(text: str) -> bool:
     return _is_number(text) and ("," in text or ":" in text)
 
 
-def _counter(name: str, count: int) -> Any:
+def _counter(name: str, count: int) -> Callable[[Any, Any], None] | None:
     from stochnet_pyomo.report.digits import amount, printable
 
     done: list[Any] = []
@@ -122,9 +151,9 @@ def _write(found: Any, json_out: str | None, csv_out: Path | None, plot: Path | 
     if json_out != "-":
         from stochnet_pyomo.report.terminal import print_blocks
 
-        print_blocks([found.table(), *found.remarks()])
-    elif found.unsolved:
-        print(found.remarks()[0], file=sys.stderr)
+        print_blocks([*found.tables(), *found.remarks()])
+    elif interruptions := found.interruptions():
+        print(*interruptions, file=sys.stderr)
     if plot is not None:
         from stochnet_pyomo.report.canvas import save_image
 

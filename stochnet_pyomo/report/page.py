@@ -47,7 +47,7 @@ def _opening(result: Any) -> dict[str, Any]:
     if getattr(result, "cost", None) is not None:
         lead.append(f"Its {summary.cost_names(result)[0]} is {amount(result.cost)}.")
     if len(parts) == 1:
-        lead.append(f"Reliability is the probability that {parts[0].success()}.")
+        lead.append(parts[0].reliability_in_words())
     verdict = summary.verdict(result)
     return {
         "verdict": verdict,
@@ -88,14 +88,12 @@ def _whole_design(part: Part) -> list[Table]:
 
 def sweep_card(sweep: Any) -> str:
     opening = {"verdict": "", "lead": "", "figures": [], "remarks": sweep.remarks()}
-    return _templates().get_template("card.html").render(**opening, blocks=[sweep.table()])
+    return _templates().get_template("card.html").render(**opening, blocks=sweep.tables())
 
 
 def sweep_page(sweep: Any) -> str:
-    from stochnet_pyomo.report.plots import draw_sweep
-
     first = sweep.results[0] if sweep.results else None
-    blocks = [Picture(f"The curve over {sweep.name}", partial(draw_sweep, sweep)), sweep.table()]
+    blocks = [Picture(f"The curve over {sweep.name}", sweep.plot), *sweep.tables()]
     facts = [] if first is None else [*summary.origin(first), ("method", first.method), ("seed", str(first.seed))]
     limits = [] if first is None else [*summary.input_warnings(first), *summary.model_limits(first)]
     opening = {"verdict": "", "lead": sweep.headline(), "figures": [], "remarks": [*sweep.remarks(), *limits]}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -37,6 +37,7 @@ class Part:
     design: Mapping[str, Any]
     layout: Mapping[str, Any]
     indices: Mapping[str, Any]
+    details: Mapping[str, Any] = field(default_factory=dict)  # Of a solve, from all its generators.
 
     # The question
 
@@ -51,6 +52,9 @@ class Part:
     def success(self) -> str:
         """The event whose probability is the reliability, as a clause."""
         return "the constraint holds"
+
+    def reliability_in_words(self) -> str:
+        return f"Reliability is the probability that {self.success()}."
 
     # The answer
 

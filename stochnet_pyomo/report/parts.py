@@ -3,42 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from importlib import import_module
 from typing import Any
 
+from stochnet_pyomo import catalogue, old_names
 from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.report.part import Part
 
 
-def part_type_for(layout: Mapping[str, Any], design: Mapping[str, Any]) -> Any:
-    known = {
-        "inflow_mean": "reservoirs.report.part:ReservoirPart",
-        "demand_mean": "k_out_of_n.report:KOutOfNPart",
-        "nodes": "network.report.part:NetworkPart",
-        "supply": "supply.report:SupplyPart",
-    }
-    for key, home in known.items():
-        if key in (layout or design):
-            module, name = home.split(":")
-            return getattr(import_module(f"stochnet_pyomo.problems.{module}"), name)
-    return None
-
-
 def parts_of(result: Any) -> list[Part]:
-    indices, parts = result.indices.get("indices", result.indices), []
+    indices, details, parts = result.indices.get("indices", result.indices), getattr(result, "details", {}), []
     for name, p in result.targets.items():
         design, layout, found = (
             data if len(result.targets) == 1 else data.get(name, {}) for data in (result.design, result.layout, indices)
         )
-        part_type = (result.part_types or {}).get(name) or part_type_for(layout, design) or Part
-        parts.append(part_type(name, result.problem, p, result.reliabilities.get(name), design, layout, found))
+        part_type = _unnamed_type(layout or design) if result.part_types is None else result.part_types.get(name)
+        reliability = result.reliabilities.get(name)
+        parts.append((part_type or Part)(name, result.problem, p, reliability, design, layout, found, details))
     return parts
 
 
+def _unnamed_type(data: Mapping[str, Any]) -> Any:
+    """For a result that was pickled before results named their parts."""
+    return next((catalogue.service(name) for key, name in old_names.PARTS.items() if key in data), None)
+
+
 def part_before_search(problem: Any) -> Part:
-    need, layout = problem.requirement, problem.layout()
-    part_type = problem.part_type or part_type_for(layout, {}) or Part
-    return part_type(need.name, problem.kind, need.p, None, {}, layout, {})
+    need = problem.requirement
+    return (problem.part_type or Part)(need.name, problem.kind, need.p, None, {}, problem.layout(), {})
 
 
 def choose_part(result: Any, constraint: str | None, method: str = "draw_design", noun: str = "chance") -> Any:

@@ -35,7 +35,7 @@ def draw_convergence(result: Any, ax: Any) -> Any:
     return ax
 
 
-def draw_sweep(sweep: Any, ax: Any) -> Any:
+def draw_sweep(sweep: Any, ax: Any, curve: str | None = None) -> Any:
     """Only a design that meets p is on the curve. The other points are marked on the axis."""
     ax, cost = axes(ax, 3.6), cost_names(sweep.results[0])[0] if sweep.results else "cost"
     numeric = not any(isinstance(value, str) for value in sweep.values)
@@ -43,9 +43,12 @@ def draw_sweep(sweep: Any, ax: Any) -> Any:
     places = [place for place, _ in points]
     costs = [result.cost if result.meets_p else np.nan for _, result in points]
     bounds = [r.lower_bound.value if r.lower_bound and r.lower_bound.proved else np.nan for _, r in points]
-    if not np.isnan(costs).all():
+    colour = FAILING
+    if curve is not None:
+        colour = ax.plot(places, costs, "o-", label=short(curve), zorder=3)[0].get_color()
+    elif not np.isnan(costs).all():
         ax.plot(places, costs, "o-", color=ADDED, label=f"{cost} of a verified design", zorder=3)
-    if not np.isnan(bounds).all():
+    if curve is None and not np.isnan(bounds).all():
         ax.plot(places, bounds, ".--", color=GREY, label="proved bound")
     for label, statuses, marker in (
         ("infeasible", ["infeasible"], "x"),
@@ -53,7 +56,7 @@ def draw_sweep(sweep: Any, ax: Any) -> Any:
     ):
         if missing := [place for place, result in points if result.status in statuses]:
             on_axis = {"transform": ax.get_xaxis_transform(), "clip_on": False}
-            ax.plot(missing, [0.03] * len(missing), marker, color=FAILING, label=label, **on_axis)
+            ax.plot(missing, [0.03] * len(missing), marker, color=colour, label=label, **on_axis)
     if not numeric:
         ax.set_xticks(places, [short(value, 16) for value in sweep.values], **PLAIN)
     elif all(isinstance(value, int) for value in sweep.values):

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 from stochnet_pyomo.engine.stopping import Record
+from stochnet_pyomo.report.pieces import Fact
 
 HEADER = (
     f"{'iter':>5} {'seconds':>8} {'rows':>6} {'cols':>6} {'master':>13} {'bound':>13} {'best':>13} {'gap':>8}  at work"
@@ -29,18 +31,48 @@ def print_record(record: Record) -> None:
     print(f"{counts} {figures} {_gap(record):>8}  {record.generators}", file=sys.stderr, flush=True)
 
 
+class Display(NamedTuple):
+    """The `echo` and the `progress` of a solve."""
+
+    begin: Callable[[Sequence[Fact]], None]
+    show: Callable[[Record], None] | None
+
+
 @contextmanager
-def progress_display(*, log: bool) -> Iterator[Callable[[Record], None] | None]:
-    if log or not sys.stderr.isatty():
-        yield print_record if log else None
-        return
+def progress_display(*, log: bool, echo: bool) -> Iterator[Display]:
+    """With `echo`, the system goes to standard output. The live line starts after it, or it would take that over."""
     from rich.console import Console
     from rich.text import Text
 
-    with Console(stderr=True).status("Starting. Ctrl-C returns the best design so far.") as status:
+    from stochnet_pyomo.report.terminal import print_system
 
-        def show(record: Record) -> None:
-            figures = f"bound {_figure(record.bound)}, best verified {_figure(record.cost)}, gap {_gap(record)}"
-            status.update(Text(f"{record.seconds:.0f} s, iteration {record.iteration}: {figures}  {record.generators}"))
+    live = not log and sys.stderr.isatty()
+    status = Console(stderr=True).status("Starting. Ctrl-C returns the best design so far.")
 
-        yield show
+    def begin(facts: Sequence[Fact]) -> None:
+        if echo:
+            print_system(facts)
+        if live:
+            stack.enter_context(status)
+
+    def show(record: Record) -> None:
+        figures = f"bound {_figure(record.bound)}, best verified {_figure(record.cost)}, gap {_gap(record)}"
+        status.update(Text(f"{record.seconds:.0f} s, iteration {record.iteration}: {figures}  {record.generators}"))
+
+    with ExitStack() as stack:
+        yield Display(begin, show if live else print_record if log else None)
+
+
+@contextmanager
+def years_bar() -> Iterator[Callable[[int, int], None] | None]:
+    """In a terminal, a bar that appears once it is called with the years drawn and the years expected."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Simulating years", visible=False)
+        yield lambda drawn, expected: bar.update(task, completed=drawn, total=expected, visible=True)

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
+from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.report.digits import amount, counted, percent_up, reliability_text
 from stochnet_pyomo.report.part import Part
@@ -89,6 +90,11 @@ def _bound_figures(result: Any) -> list[Fact]:
         figures.append((cost_names(result)[1], f"{amount(bound.value)} ({'proved' if bound.proved else 'not proved'})"))
         if result.gap is not None:
             figures.append(("gap", percent_up(result.gap) + ("" if bound.proved else " (not proved)")))
+    if (likely := getattr(result, "confidence_bound", None)) is not None:
+        gap = f", a gap of {percent_up(relative_gap(result.cost, likely.value))}" if result.meets_p else ""
+        figures.append(
+            ("confidence bound", f"{amount(likely.value)} (at {100 * likely.confidence:.10g}% confidence){gap}")
+        )
     if result.details.get("sampled_bound") is not None:
         figures.append(("sampled bound", f"{amount(result.details['sampled_bound'])} (not proved)"))
     return figures

@@ -46,15 +46,25 @@ class Sweep:
         met = sum(result.meets_p for result in self.results)
         return f"A design that meets p was found at {met:,} of {counted(len(self), 'value')} of {self.name}."
 
+    def interruptions(self) -> list[str]:
+        return [f"Interrupted before {self.name} = {listing(map(value_text, self.unsolved))}."] * bool(self.unsolved)
+
     def remarks(self) -> list[str]:
-        said = [f"Interrupted before {self.name} = {listing(map(value_text, self.unsolved))}."] * bool(self.unsolved)
+        notes = dict.fromkeys(note for result in self.results for note in result.notes)
+        return [*self.interruptions(), *self.point_remarks(), *notes]
+
+    def point_remarks(self) -> list[str]:
+        said = []
         if len(self) > 1 and all(result.meets_p and result.cost == self.results[0].cost for result in self.results):
             said.append(f"The cost is the same at every point. Either {self.name} does not bind, or nothing reads it.")
         for value, result in self:
             cut_short = summary.CUT_SHORT.get(result.stop_reason, "")
             if words := " ".join(filter(None, [cut_short, *summary.remarks(result)[: bool(result.message)]])):
                 said.append(f"At {self.name} = {value_text(value)}: {words}")
-        return [*said, *dict.fromkeys(note for result in self.results for note in result.notes)]
+        return said
+
+    def tables(self) -> list[Table]:
+        return [self.table()]
 
     def table(self) -> Table:
         cost, side = summary.cost_names(self.results[0]) if self.results else ("cost", "lower bound")
@@ -75,7 +85,7 @@ class Sweep:
         header = [self.name, "status", cost, side, "gap", "reliability"]
         return Table(f"{cost.capitalize()} by {self.name}", header, rows, " ".join(notes), words=2)
 
-    def _records(self) -> Records:
+    def records(self) -> Records:
         designs = [_flat_design(result) for result in self.results]
         names = list(dict.fromkeys(name for design in designs for name in design))
         rows = []
@@ -90,10 +100,10 @@ class Sweep:
 
     def to_frame(self) -> Any:
         """A row for each point: its status, cost, bound and reliability, then a column for each capacity."""
-        return self._records().frame()
+        return self.records().frame()
 
     def to_csv(self, path: Destination = None) -> str:
-        return written(csv_text(*self._records()), path)
+        return written(csv_text(*self.records()), path)
 
     def to_dict(self) -> dict[str, Any]:
         points = [{"value": value, **result.to_dict()} for value, result in self]
@@ -108,11 +118,11 @@ class Sweep:
 
         return written(sweep_page(self), path)
 
-    def plot(self, ax: Any = None) -> Any:
-        """The cost and its proved bound over the values. Returns the axes."""
+    def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
+        """The cost and its proved bound over the values. With a `label`, only the cost, as one of several curves."""
         from stochnet_pyomo.report.plots import draw_sweep
 
-        return draw_sweep(self, ax)
+        return draw_sweep(self, ax, label)
 
     def __repr__(self) -> str:
         points = (f"{value_text(v)}: {amount(r.cost) if r.meets_p else r.status}" for v, r in self)

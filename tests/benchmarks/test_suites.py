@@ -1,6 +1,7 @@
 """The suites compare like with like. Nothing here is timed."""
 
 import itertools
+import math
 
 import networkx as nx
 import numpy as np
@@ -37,31 +38,63 @@ def brute_force():
     return min(cheapest(d for d, _ in chosen) for chosen in subsets if sum(w for _, w in chosen) >= P - 1e-12)
 
 
-def run_peer(benchmarks, method):
-    model = two_nodes()
-    problem = network_of(model)
-    assert benchmarks("suites.network.peer_methods").METHODS[method](model, 20, 0, 60)["stop_reason"] == "converged"
-    a, b, arc = capacities = problem.current()
-    served = sum(w for (x, y), w in OUTCOMES if max(x - a - arc, y - b - arc, x + y - a - b) <= 1e-5)
-    return float(np.dot(COSTS, capacities)), served
+def scenarios():
+    """The outcomes as 1,000 rows that are equally likely."""
+    return np.array([demand for demand, weight in OUTCOMES for _ in range(round(1000 * weight))], dtype=float)
 
 
-@pytest.mark.parametrize("method", ["big-M", "mpi-sppy"])
-def test_scenario_programs_over_all_outcomes_equal_brute_force(benchmarks, method):
-    if method == "mpi-sppy":
-        pytest.importorskip("mpisppy.utils.chance_constraint")
-    cost, served = run_peer(benchmarks, method)
-    assert cost == pytest.approx(brute_force(), rel=1e-4)
-    assert P <= served < 1
+def peer_cost(benchmarks, name, demand, level):
+    program = benchmarks("suites.network.peer_methods").PEERS[name](network_of(two_nodes()), demand, math.inf)
+    program.design(2 * level)  # A level tried before must leave no trace.
+    return float(np.dot(COSTS, program.design(level)))
 
 
-def test_conservative_peers_equal_their_closed_forms(benchmarks):
-    everything = cheapest([(9, 8)])
-    assert run_peer(benchmarks, "cover all") == pytest.approx((everything, 1))
-    assert run_peer(benchmarks, "Bonferroni") == pytest.approx((cheapest([(9, 4)]), 0.92))  # The 0.9-quantiles.
-    cost, served = run_peer(benchmarks, "CVaR")
-    assert brute_force() < cost < everything
-    assert served >= P
+def test_the_strong_mip_equals_brute_force(benchmarks):
+    demand = np.random.default_rng(0).uniform(0, 10, (12, 2))
+    best = min(cheapest(kept) for kept in itertools.combinations(demand, 9))
+    assert peer_cost(benchmarks, "strong MIP", demand, 3.5 / 12) == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["CVaR", "ALSO-X"])
+def test_lazy_rows_give_the_optimum_of_the_full_program(benchmarks, name):
+    demand, level = np.random.default_rng(1).uniform(0, 10, (60, 2)), 0.2
+    sets, serving, spread = np.array([[1, 0], [0, 1], [1, 1]]), [[1, 0, 1], [0, 1, 1], [1, 1, 0]], demand.std(axis=0)
+    # The columns are the capacities, the threshold and each scenario's excess.
+    rows = [
+        [*own, width, *(width * excess)]
+        for excess in np.eye(60)
+        for own, width in zip(serving, sets @ spread, strict=True)
+    ]
+    cvar, price = name == "CVaR", np.mean(COSTS[:2]) * spread.sum() / (level * 60)
+    full = optimize.linprog(
+        [*COSTS, 0, *[0 if cvar else price] * 60],
+        A_ub=[*-np.array(rows), [0, 0, 0, level * 60 * cvar, *[cvar] * 60]],
+        b_ub=[*-(demand @ sets.T).ravel(), 0],
+        bounds=[(0, None)] * 3 + [(None if cvar else 0, 0)] + [(0, None)] * 60,
+    )
+    assert peer_cost(benchmarks, name, demand, level) == pytest.approx(np.dot(COSTS, full.x[:3]), rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["CVaR", "ALSO-X", "strong MIP"])
+def test_a_tuned_peer_meets_p_and_the_mip_finds_the_optimum(benchmarks, name):
+    demand = scenarios()
+    program = benchmarks("suites.network.peer_methods").PEERS[name](network_of(two_nodes()), demand[::10], math.inf)
+    designs = [
+        design for _, design in benchmarks("suites.network.peer_tuning").tuned(program, np.tile(demand, (99, 1)))
+    ]
+    for a, b, arc in designs:
+        assert sum(w for (x, y), w in OUTCOMES if max(x - a - arc, y - b - arc, x + y - a - b) <= 0) >= P
+    least = min(np.dot(COSTS, design) for design in designs)
+    assert brute_force() <= least < (1.001 * brute_force() if name == "strong MIP" else cheapest([(9, 8)]))
+
+
+def test_only_a_design_that_meets_p_sets_the_best_cost_or_a_time(benchmarks):
+    def found(*designs):
+        return [[{"seconds": seconds, "cost": cost, "sound": sound} for seconds, cost, sound in designs]]
+
+    runs = {"a": found((1, 104, True), (9, 100, True)), "b": found((0.1, 90, False), (2, 100.5, True))}
+    best, times = benchmarks("suites.network.peers").times_to_best(runs, lambda one: one["sound"])
+    assert (best, times) == (100, {"a": [1, 9, 9], "b": [2, 2, math.inf]})
 
 
 @pytest.mark.parametrize("name", ["ieee30", "ieee118", "ieee300", "pegase1354"])

@@ -168,7 +168,13 @@ def test_forms_of_the_command(data, words, name, values):
 
 @pytest.mark.parametrize(
     ("words", "cause"),
-    [("p=0.9 k=1", "one parameter"), ("0.9 --set p=0.8", "Leave it out"), ("--plot out.doc", "kind of image")],
+    [
+        ("p=0.9 k=1", "one parameter"),
+        ("0.9 --set p=0.8", "Leave it out"),
+        ("--plot out.doc", "kind of image"),
+        ("0.9 --curves lole=1,2", "Leave one out"),
+        ("0.9 --curves 1,2", "NAME=VALUES"),
+    ],
 )
 def test_bad_commands(data, words, cause, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -184,3 +190,21 @@ def test_the_command_writes_every_output(stochnet, data, tmp_path):
     assert list(pd.read_csv(tmp_path / "s.csv").status) == ["optimal", "infeasible"]
     assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
     assert "0.9,0.95 --csv" in (tmp_path / "s.html").read_text(encoding="utf-8")
+
+
+def test_a_curve_for_each_value_of_a_second_param(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outputs = "--csv c.csv --json c.json --plot c.svg --report c.html"
+    run = CliRunner().invoke(
+        app, ["sweep", str(data / "k_out_of_n.dat"), *f"k=1,2 --curves p=0.8,0.9 {outputs}".split()]
+    )
+    assert run.exit_code == 0 and "Cost by k, with p = 0.9" in run.stdout
+    rows = pd.read_csv("c.csv")
+    assert list(zip(rows.p, rows.k, strict=True)) == [(0.8, 1), (0.8, 2), (0.9, 1), (0.9, 2)]
+    apart = [
+        sn.solve(sn.load(data / "k_out_of_n.dat", overrides={"p": row.p, "k": row.k})) for row in rows.itertuples()
+    ]
+    assert list(rows.cost) == pytest.approx([result.cost for result in apart])
+    curves = json.loads((tmp_path / "c.json").read_text())["curves"]
+    assert [point["cost"] for curve in curves for point in curve["points"]] == pytest.approx(list(rows.cost))
+    assert all(f">p = {p}</text>" in (tmp_path / "c.html").read_text(encoding="utf-8") for p in (0.8, 0.9))

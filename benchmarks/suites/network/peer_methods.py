@@ -1,139 +1,197 @@
-"""The other ways to size a network. Each takes a loaded model and leaves its design in it."""
+"""Three scenario methods for a network, each at its best: no flow variables, and only the rows that turn out to bind.
+
+They find violated Gale-Hoffman inequalities with this project's flow kernel, and keep one live HiGHS model while their
+`level` changes. A lower level gives a more reliable design.
+"""
 
 from __future__ import annotations
 
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.contrib.solver.solvers.highs import Highs
 
-import stochnet_pyomo as sn
-from stochnet_pyomo.modelling.transformations.scenario_form import scenario_form
-from stochnet_pyomo.problems.network.flows.graph import Network
-from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
+from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.problems.network.flows.connected import pieces
+from stochnet_pyomo.problems.network.flows.flow import check_flows
 
-# On ieee30 the interior point method beats the default simplex, and a design needs no basis.
-LINEAR = {"solver": "ipm", "run_crossover": "choose"}
+INF = highspy.kHighsInf
+SLACK = 1e-5  # Of a standard deviation: a scenario short by less counts as served.
 
 
-def solve_by_highs(model: Any, limit: float, **options: Any) -> dict[str, Any]:
-    highspy.Highs.resetGlobalScheduler(True)  # Without this, HiGHS fails once a process changes its threads.
-    results = Highs().solve(
-        model,
-        time_limit=limit,
-        threads=1,
-        solver_options=options,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-    )
-    found = results.incumbent_objective is not None
-    if found:
-        results.solution_loader.load_vars()
-    reason = results.termination_condition.name
-    reason = {"convergenceCriteriaSatisfied": "converged", "maxTimeLimit": "time_limit"}.get(reason, reason)
-    return {"found": found, "stop_reason": reason, "solver_seconds": results.timing_info.highs_time}
+class NoDesign(Exception):
+    """Time ran out, or the scenario program has no solution."""
 
 
-def add_flow(block: Any, network: Network, capacities: list[Any], demand: list[Any]) -> None:
-    """A flow within the capacities that serves `demand`."""
-    supply, arc_capacity = capacities[: len(network.nodes)], capacities[len(network.nodes) :]
-    block.flow, block.rows = pyo.Var(range(len(network.arcs))), pyo.ConstraintList()
-    for arc, flow in block.flow.items():
-        block.rows.add(flow <= arc_capacity[arc])
-        block.rows.add(flow >= (0 if network.one_way[arc] else -arc_capacity[arc]))
-        supply[network.head[arc]] += flow
-        supply[network.tail[arc]] -= flow
-    for delivered, wanted in zip(supply, demand, strict=True):
-        block.rows.add(delivered - wanted >= 0)
+class ScenarioProgram(ABC):
+    """Columns for the capacities, and one for the capacity that serves each set of nodes found so far."""
+
+    def __init__(self, problem: Any, demand: Floats, deadline: float) -> None:
+        self.network, self.demand, self.deadline, self.risk = (
+            problem.network,
+            demand,
+            deadline,
+            1 - problem.requirement.p,
+        )
+        self.costs, self.spread = problem.study.costs, demand.std(axis=0)
+        self.highs = highspy.Highs()
+        self.highs.silent()
+        for cost, low, high in zip(self.costs, problem.existing, problem.most, strict=True):
+            self.column(cost, low, high)
+        self.serving: dict[bytes, int] = {}
+
+    def column(self, cost: float = 0.0, low: float = 0.0, high: float = INF, rows: Sequence[int] = ()) -> int:
+        self.highs.addCol(cost, low, high, len(rows), np.array(rows, np.int32), np.ones(len(rows)))
+        return self.highs.getNumCol() - 1
+
+    def row(self, terms: Iterable[tuple[int, float]], low: float, high: float = INF) -> int:
+        columns, weights = zip(*terms, strict=True)
+        self.highs.addRow(low, high, len(columns), np.array(columns, np.int32), np.array(weights, float))
+        return self.highs.getNumRow() - 1
+
+    def know(self, members: Flags) -> bool:
+        """Whether the set is new."""
+        if members.tobytes() in self.serving:
+            return False
+        column = self.serving[members.tobytes()] = self.column(low=-INF)
+        self.row([(column, -1.0), *((at, 1.0) for at in np.flatnonzero(self.network.serving(members)))], 0, 0)
+        return True
+
+    def optimum(self) -> Floats:
+        if (left := self.deadline - time.perf_counter()) <= 0:
+            raise NoDesign
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + left)
+        self.highs.run()
+        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            raise NoDesign
+        return np.array(self.highs.getSolution().col_value)
+
+    def violations(self, values: Floats, relief: Floats, most: int) -> list[tuple[int, Flags]]:
+        """Scenarios and their short regions, the worst first, with each demand lowered by `relief` deviations."""
+        nodes, arcs = self.network.split(values[: len(self.costs)])
+        found = check_flows(self.network, arcs.clip(0), self.demand - nodes - np.outer(relief + SLACK, self.spread))
+        failing = np.flatnonzero(found.shortfall > SLACK * self.spread.mean())
+        depth = found.shortfall[failing] / (found.violated[failing] @ self.spread + SLACK)
+        worst = failing[np.argsort(-depth)[:most]]
+        if not len(worst):
+            return []
+        regions, owners = pieces(self.network, found.violated[worst])
+        return list(zip(worst[owners].tolist(), regions, strict=True))
+
+    @abstractmethod
+    def design(self, level: float) -> Floats:
+        """The capacities."""
 
 
-def serve_all(model: Any, demands: list[list[float]], limit: float) -> dict[str, Any]:
-    problem = network_of(model)
-    model.chance_constraint.deactivate()
-    model.scenario = pyo.Block(range(len(demands)))
-    for block, demand in zip(model.scenario.values(), demands, strict=True):
-        add_flow(block, problem.network, list(problem.requirement.capacities), demand)
-    return solve_by_highs(model, limit, **LINEAR)
+class ShortageProgram(ScenarioProgram):
+    """A scenario's shortage is by how many deviations every demand must fall: `threshold` plus its own excess."""
+
+    def __init__(self, problem: Any, demand: Floats, deadline: float) -> None:
+        super().__init__(problem, demand, deadline)
+        self.threshold, self.total = self.column(high=0.0), self.column()
+        self.sum_row = self.row([(self.total, -1.0)], 0, 0)
+        self.excess: dict[int, int] = {}
+        self.written: set[tuple[int, bytes]] = set()
+
+    def require(self, scenario: int, members: Flags) -> bool:
+        if (key := (scenario, members.tobytes())) in self.written:
+            return False
+        self.written.add(key)
+        if scenario not in self.excess:
+            self.excess[scenario] = self.column(rows=[self.sum_row])
+        spread = float(self.spread @ members)
+        terms = [(self.serving[key[1]], 1.0), (self.threshold, spread), (self.excess[scenario], spread)]
+        self.row(terms, float(self.demand[scenario] @ members))
+        return True
+
+    def settle(self) -> Floats:
+        while True:
+            values, added = self.optimum(), False
+            relief = np.full(len(self.demand), values[self.threshold])
+            relief[list(self.excess)] += values[list(self.excess.values())]
+            for scenario, members in self.violations(values, relief, max(100, int(self.risk * len(relief)) // 2)):
+                if self.know(members):  # Its worst scenario is nearly sure to bind.
+                    self.require(int(np.argmax(self.demand @ members)), members)
+                    added = True
+                added |= self.require(scenario, members)
+            if not added:
+                return values[: len(self.costs)]
 
 
-def big_m(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
-    pyo.TransformationFactory("stochnet.big_m").apply_to(model, samples=scenarios, seed=seed)
-    return solve_by_highs(model, limit)
+class CVaR(ShortageProgram):
+    """The mean of the worst share `level` of the shortages is at most 0 (Rockafellar and Uryasev, 2000)."""
+
+    def __init__(self, problem: Any, demand: Floats, deadline: float) -> None:
+        super().__init__(problem, demand, deadline)
+        self.highs.changeColBounds(self.threshold, -INF, 0)
+        self.tail_row = self.row([(self.threshold, 1.0), (self.total, 1.0)], -INF, 0)
+
+    def design(self, level: float) -> Floats:
+        self.highs.changeCoeff(self.tail_row, self.threshold, max(min(level, 1) * len(self.demand), 1))
+        return self.settle()
 
 
-def cvar(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
-    pyo.TransformationFactory("stochnet.cvar").apply_to(model, samples=scenarios, seed=seed)
-    return solve_by_highs(model, limit, **LINEAR)
+class AlsoX(ShortageProgram):
+    """The least sum of violations for its cost (Jiang and Xie, 2022), tuned by the price of that sum.
+
+    Tuning the price against true reliability takes the place of the bisection on a cost cap, and needs fewer solves.
+    """
+
+    def design(self, level: float) -> Floats:
+        # At this price, raising every node by one deviation pays while more than `level` of the scenarios fail.
+        price = self.costs[: len(self.spread)].mean() * self.spread.sum() / (level * len(self.demand))
+        self.highs.changeColCost(self.total, price)
+        return self.settle()
 
 
-def cover_all(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
-    return serve_all(model, scenario_form(network_of(model), scenarios, seed).demand.tolist(), limit)
+class StrongMip(ScenarioProgram):
+    """A share `level` of the scenarios may fail, in the extended formulation of Luedtke, Ahmed and Nemhauser (2010)."""
+
+    def __init__(self, problem: Any, demand: Floats, deadline: float) -> None:
+        super().__init__(problem, demand, deadline)
+        self.problem, self.sets = problem, list[Flags]()
+
+    def design(self, level: float) -> Floats:
+        """The formulation depends on how many may fail, so it is written anew, with the sets found so far."""
+        super().__init__(self.problem, self.demand, self.deadline)
+        self.highs.setOptionValue("mip_rel_gap", 1e-3)
+        self.allowed, self.dropped = min(int(level * len(self.demand)), len(self.demand) - 1), dict[int, int]()
+        self.count_row = self.row([(self.column(high=0.0), 1.0)], -INF, self.allowed)
+        for members in self.sets:
+            self.require(members)
+        self.settle()  # The relaxation finds most of the sets cheaply.
+        return self.settle(whole=True)
+
+    def require(self, members: Flags) -> bool:
+        if not self.know(members):
+            return False
+        needs = self.demand @ members
+        order = np.argsort(-needs)[: self.allowed + 1].tolist()
+        steps = [self.column(high=1.0) for _ in order[1:]]
+        for at, (scenario, step) in enumerate(zip(order, steps, strict=False)):
+            if scenario not in self.dropped:
+                self.dropped[scenario] = self.column(high=1.0, rows=[self.count_row])
+            self.row([(self.dropped[scenario], 1.0), (step, -1.0)], 0)
+            if at:
+                self.row([(steps[at - 1], 1.0), (step, -1.0)], 0)
+        falls = zip(steps, -np.diff(needs[order]), strict=True)
+        self.row([(self.serving[members.tobytes()], 1.0), *falls], float(needs[order[0]]))
+        return True
+
+    def settle(self, *, whole: bool = False) -> Floats:
+        while True:
+            scenarios, columns = list(self.dropped), np.array(list(self.dropped.values()), np.int32)
+            if whole:
+                self.highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+            values, relief = self.optimum(), np.zeros(len(self.demand))
+            relief[scenarios] = np.where(values[columns] > (0.5 if whole else 1e-6), 1e3, 0)
+            new = [members for _, members in self.violations(values, relief, 200) if self.require(members)]
+            self.sets += new
+            if not new:
+                return values[: len(self.costs)]
 
 
-def bonferroni(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
-    """Each random demand may pass its level with an equal share of 1 - p."""
-    problem = network_of(model)
-    demand = problem.net_demand()
-    level = 1 - (1 - problem.requirement.p) / len(demand.random_columns)
-    levels = demand.rows.values.max(axis=0) + [law.quantile(level) for law in demand.marginals]
-    return serve_all(model, [levels.tolist()], limit)
-
-
-def dpr(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
-    result = sn.solve(model, method="dpr", rng=seed, time_limit=limit)
-    return {"found": result.cost is not None, "stop_reason": result.stop_reason}
-
-
-def mpi_sppy(model: Any, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
-    """The scenarios, the Ms and the quantile rows of `big_m`, joined by mpi-sppy into its extensive form."""
-    from mpisppy.utils import sputils
-    from mpisppy.utils.chance_constraint import add_chance_constraint
-
-    problem = network_of(model)
-    form, network, p = scenario_form(problem, scenarios, seed), problem.network, problem.requirement.p
-    costs, existing, most = problem.study.costs.tolist(), problem.existing.tolist(), problem.most.tolist()
-    numbers = {f"scenario{number}": number for number in range(len(form.weights))}
-
-    def create_scenario(name: str) -> Any:
-        demand, scenario = form.demand[numbers[name]].tolist(), pyo.ConcreteModel()
-        scenario.capacity = pyo.Var(range(len(costs)), bounds=lambda _, at: (existing[at], most[at]))
-        scenario.served = pyo.Var(within=pyo.Binary)
-        capacities = list(scenario.capacity.values())
-        added = zip(costs, capacities, existing, strict=True)
-        scenario.cost = pyo.Objective(expr=pyo.quicksum(cost * (total - old) for cost, total, old in added))
-        wanted = [value - max(value - existing[node], 0) * (1 - scenario.served) for node, value in enumerate(demand)]
-        add_flow(scenario, network, capacities, wanted)
-        if numbers[name] == 0:
-            quantiles = np.quantile(form.demand, p - 1e-9, axis=0, weights=form.weights, method="inverted_cdf")
-            for serving, quantile in zip(network.serving(np.eye(len(demand), dtype=bool)), quantiles, strict=True):
-                scenario.rows.add(sum(capacities[at] for at in np.flatnonzero(serving)) >= float(quantile))
-        scenario._mpisppy_probability = float(form.weights[numbers[name]])
-        sputils.attach_root_node(scenario, scenario.cost.expr, [scenario.capacity])
-        return scenario
-
-    extensive = sputils.create_EF(list(numbers), create_scenario)
-    add_chance_constraint(extensive, cc_indicator_var_name="served", cc_alpha=1 - p)
-    outcome = solve_by_highs(extensive, limit)
-    if outcome["found"]:
-        for variable, copy in zip(problem.requirement.capacities, extensive.scenario0.capacity.values(), strict=True):
-            variable.set_value(copy.value, skip_validation=True)
-    return outcome
-
-
-METHODS = {
-    "big-M": big_m,
-    "mpi-sppy": mpi_sppy,
-    "CVaR": cvar,
-    "cover all": cover_all,
-    "Bonferroni": bonferroni,
-    "dpr": dpr,
-}
-
-
-def design_by(method: str, file: str, scenarios: int, seed: int, limit: float) -> dict[str, Any]:
-    model = sn.load(file)
-    problem = network_of(model)
-    outcome = METHODS[method](model, scenarios, seed, limit)
-    return {**outcome, "design": problem.design(problem.current()) if outcome["found"] else None}
+PEERS: dict[str, type[ScenarioProgram]] = {"CVaR": CVaR, "ALSO-X": AlsoX, "strong MIP": StrongMip}

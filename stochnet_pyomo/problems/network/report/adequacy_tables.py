@@ -15,7 +15,7 @@ SYSTEM_INDICES = {
     "lolp": "loss-of-load probability (LOLP)",
     "expected_shortfall": "expected shortfall",
     "lole": "loss-of-load expectation (LOLE), {periods} a year",
-    "lole_days": "LOLE in days a year, at least",
+    "lole_days": "LOLE in days a year{bound}",
     "eue": "expected unserved energy (EUE) a year",
 }
 SHORT_NAMES = {"lolp": "LOLP", "expected_shortfall": "expected shortfall", "lole": "LOLE", "eue": "EUE"}
@@ -27,11 +27,15 @@ RELIEF = "How often load is lost while more of this arc alone would serve some o
 
 
 def system_table(indices: Mapping[str, Any], periods_per_year: float | None) -> Table:
-    found, periods = estimates_in(indices), period_word(periods_per_year)
-    rows = [
-        [name.format(periods=periods), in_table(found[key])] for key, name in SYSTEM_INDICES.items() if key in found
-    ]
+    found = estimates_in(indices)
+    words = {"periods": period_word(periods_per_year), "bound": ", at least" * days_are_a_bound(indices)}
+    rows = [[name.format(**words), in_table(found[key])] for key, name in SYSTEM_INDICES.items() if key in found]
     return Table("Adequacy of the system", ["index", "value"], rows, interval_note(found.values()))
+
+
+def days_are_a_bound(indices: Mapping[str, Any]) -> bool:
+    """Unless days are simulated, only the riskiest period of each counts."""
+    return bool(indices.get("lole_days_is_lower_bound"))
 
 
 def shortest_nodes(indices: Mapping[str, Any]) -> list[str]:

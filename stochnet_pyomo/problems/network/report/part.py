@@ -68,23 +68,29 @@ class NetworkPart(Part):
         return f"{capacity.kind} {capacity.name}"
 
     def reached(self) -> list[Fact]:
-        found = estimates_in(self.indices)
-        if self.reliability is not None and self.year and self.standards.keys() == {"lole"}:
-            found["lole"] = self.reliability.complement().times(self.year)  # The verification's own figure.
+        found, limits = self._measured(), self.standards.get("node_lole", {})
         facts = [
-            (name, self._against(found[key], self.standards[key], key))
+            (name, self._against(found[key, None], self.standards[key], key))
             for key, name in MEASURES.items()
-            if key in self.standards and key in found
+            if key in self.standards and (key, None) in found
         ]
-        nodes, limits = self.indices.get("nodes", {}), self.standards.get("node_lole", {})
-        closest = sorted(limits.keys() & nodes.keys(), key=lambda n: (limits[n] - nodes[n]["lole"]["high"], n))
-        for node in closest[:MOST_NODE_STANDARDS]:
-            facts.append((f"LOLE at {node}", self._against(Estimate(**nodes[node]["lole"]), limits[node], "lole")))
-        return facts
+        known = (node for node in limits if ("lole", node) in found)
+        closest = sorted(known, key=lambda node: limits[node] - found["lole", node].high)[:MOST_NODE_STANDARDS]
+        return facts + [(f"LOLE at {n}", self._against(found["lole", n], limits[n], "lole")) for n in closest]
+
+    def _measured(self) -> dict[tuple[str, str | None], Estimate]:
+        """By measure and node. The verification comes before the indices, which have samples of their own."""
+        found = {(key, node): own for kind, node, key, own in self.index_rows() if isinstance(own, Estimate)}
+        if self.reliability is not None and self.year and self.standards.keys() == {"lole"}:
+            found["lole", None] = self.reliability.complement().times(self.year)
+        for one in self.details.get("standards", ()):
+            found[one["name"].removeprefix("node_"), one["node"]] = Estimate(**one["reached"])
+        return found
 
     def _against(self, found: Estimate, limit: float, measure: str) -> str:
         value, interval = str(found).split(" ", 1)
-        return f"{value} {unit_of(measure, self.year)} {interval}; the standard is {amount(limit)}"
+        least = "at least " * (measure == "lole_days" and tables.days_are_a_bound(self.indices))
+        return f"{least}{value} {unit_of(measure, self.year)} {interval}; the standard is {amount(limit)}"
 
     def figures(self) -> list[Fact]:
         if not self.year or self.standards:
