@@ -22,6 +22,10 @@ def evaluate(
     encoding: options.Encoding = None,
     seed: options.Seed = 0,
     samples: Annotated[int | None, typer.Option(metavar="N", help="How many, where it cannot be exact.")] = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Simulate years until LOLE and EUE are known this well; 0.03 by default."),
+    ] = None,
     scheduler: options.Scheduler = None,
     json_out: options.JsonOut = None,
     csv_out: options.CsvOut = None,
@@ -30,8 +34,12 @@ def evaluate(
     """Measure the reliability of a design, and show what causes its failures."""
     options.check_outputs([file, model, design], json_out, csv_out, report)
     from stochnet_pyomo.api.evaluating import evaluate as evaluate_model
+    from stochnet_pyomo.report.progress import years_bar
 
     with options.compile_notice(), options.cluster(scheduler) as client:
         instance = options.load_instance(file, overrides, model, namespaces, encoding)
-        evaluation = evaluate_model(instance, design, rng=seed, samples=samples, executor=client)
+        with years_bar() as progress:
+            evaluation = evaluate_model(
+                instance, design, rng=seed, samples=samples, precision=precision, executor=client, progress=progress
+            )
         write_outputs(evaluation, json_out, csv_out, report)

@@ -44,7 +44,7 @@ def _added(part: Part, most: int, *, advised: bool) -> list[Table]:
         return [Table(title, [], [], "Nothing: what exists is enough.")]
     left_out = f"{len(every) - len(shown):,} of {len(every):,} capacities are {'unchanged' if split else '0'}."
     notes = [cut_note(most, len(shown), "largest additions" if split else "largest"), left_out * (shown != every)]
-    notes.append(ELSEWHERE * (len(every) > most))
+    notes.append(ELSEWHERE * any(notes))
     if len(shown) > most:
         shown = sorted(shown, key=lambda capacity: -abs(capacity.new))[:most]
     return [capacity_table(title, part, shown, sentences(*notes))]

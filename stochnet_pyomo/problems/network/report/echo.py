@@ -13,7 +13,7 @@ MEASURES = {"lole": "LOLE", "lole_days": "LOLE in days", "eue": "EUE"}
 
 def system_facts(layout: Mapping[str, Any]) -> list[Fact]:
     nodes, known = layout["nodes"], layout.get("system", {})
-    things = [counted(len(nodes), "node"), counted(len(layout["arcs"]), "arc")]
+    things = [counted(len(nodes), "node"), *[counted(len(layout["arcs"]), "arc")] * (len(nodes) > 1)]
     nouns = {"units": "generating unit", "stores": "store", "candidates": "candidate"}
     things += [counted(known[key], noun) for key, noun in nouns.items() if known.get(key)]
     facts = [("system", ", ".join(things))]
