@@ -37,7 +37,8 @@ def solve(
     report: options.ReportOut = None,
 ) -> None:
     """Find the cheapest design that meets p, and verify it."""
-    options.check_outputs([file, model], json_out, csv_out, report, checkpoint)
+    options.check_outputs([file, model, checkpoint], json_out, csv_out, report)
+    options.check_apart([file, model], checkpoint)
     from stochnet_pyomo.api.solving import solve as solve_model
     from stochnet_pyomo.engine.result import GeneratorError
     from stochnet_pyomo.report.progress import progress_display

@@ -90,7 +90,7 @@ def _bound_figures(result: Any) -> list[Fact]:
         figures.append((cost_names(result)[1], f"{amount(bound.value)} ({'proved' if bound.proved else 'not proved'})"))
         if result.gap is not None:
             figures.append(("gap", percent_up(result.gap) + ("" if bound.proved else " (not proved)")))
-    if (likely := getattr(result, "confidence_bound", None)) is not None:
+    if (likely := result.confidence_bound) is not None and result.status != "optimal":
         gap = f", a gap of {percent_up(relative_gap(result.cost, likely.value))}" if result.meets_p else ""
         figures.append(
             ("confidence bound", f"{amount(likely.value)} (at {100 * likely.confidence:.10g}% confidence){gap}")

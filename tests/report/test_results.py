@@ -14,6 +14,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.engine.result import ConfidenceBound
 from stochnet_pyomo.probability.estimates import exactly, proportion
 from stochnet_pyomo.problems.network.report.placement import place
 from stochnet_pyomo.report.terminal import print_result
@@ -57,6 +58,8 @@ def test_no_status_claims_more_than_it_has(results, printed):
     assert "does not prove that none exists" in printed(replace(results["infeasible"], status="no_design"))
     by_samples = replace(results["infeasible"], details={"highest_reliability": proportion(50, 100, 1e-3).to_dict()})
     assert "No design meets p = 0.95, at 99.9% confidence." in printed(by_samples)
+    likely = replace(solved, status="feasible", confidence_bound=ConfidenceBound(0.98 * solved.cost))
+    assert "(at 99% confidence), a gap of 2.00%" in printed(likely)
     assert "upper bound" in printed(replace(solved, sense="maximize"))
     for hits, verdict in ((99, "meets p"), (80, "undecided"), (50, "misses p")):
         found = proportion(hits, 100)
