@@ -40,7 +40,8 @@ def _ours(file: str, seed: int) -> Iterator[Found]:
 
 
 def _peer(method: str, file: str, seed: int) -> Iterator[Found]:
-    problem = network_of(sn.load(file))
+    # A larger sample lets the MIP give up fewer scenarios, so it may succeed where a smaller one ran out of time.
+    problem, chances = network_of(sn.load(file)), 2 if PEERS[method] is StrongMip else 1
     for size in SIZES:
         rng, started = np.random.default_rng(seed), time.perf_counter()
         program = PEERS[method](problem, problem.net_demand().sample(rng, size), started + LIMIT)
@@ -53,7 +54,8 @@ def _peer(method: str, file: str, seed: int) -> Iterator[Found]:
                     "design": problem.design(capacities),
                     "setting": f"{size:,} scenarios, level {level:.2g}",
                 }
-        if time.perf_counter() - started > LIMIT / 2:  # The next size would not finish.
+        chances -= time.perf_counter() - started > LIMIT / 2  # The next size is three times as large.
+        if not chances:
             return
 
 
@@ -76,9 +78,13 @@ def tuned(program: ScenarioProgram, held_out: Floats) -> Iterator[tuple[float, F
         if most - error <= failure <= most or (failure > most and level <= finest):
             return
         if safe and unsafe:
+            if isinstance(program, StrongMip) and unsafe[0] - safe[0] < 2 * finest:
+                return
             share = np.clip(math.log(aim / safe[1]) / math.log(unsafe[1] / safe[1]), 0.15, 0.85)
             level = safe[0] * (unsafe[0] / safe[0]) ** float(share)
         elif isinstance(program, StrongMip):
             level = min(level + max((aim - failure) / 2, 2 * finest), 3 * level)
         else:
-            level = max(level * (aim / failure) ** 1.5 if unsafe else level * min(aim / failure, 4), finest)
+            level = max(
+                level * min((aim / failure) ** 1.5, 0.9) if unsafe else level * min(max(aim / failure, 1.1), 4), finest
+            )

@@ -5,10 +5,13 @@ from __future__ import annotations
 import io
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import median_low
 
 from runner.bench import Bench, Row
+from runner.machine import core_count
 from runner.processes import BenchmarkError
 from stochnet_pyomo.files.atomic import write_atomically
 from suites.network.cases import case_file
@@ -58,7 +61,10 @@ def measure(bench: Bench) -> Iterator[Row]:
     times = {}
     for case in bench.chosen(CASES):
         file = case_file(bench, case)
-        runs = {name: [bench.call(designs_by, name, file, seed).result for seed in bench.seeds] for name in METHODS}
+        with ThreadPoolExecutor(min(2, core_count())) as pool:
+            start = partial(pool.submit, bench.call, designs_by, threads=1)
+            jobs = {name: [start(name, file, seed) for seed in bench.seeds] for name in reversed(METHODS)}
+        runs = {name: [job.result().result for job in jobs[name]] for name in METHODS}
         best, times[case] = times_to_best(runs, _judged(Judge(file)))
         for method, seeds in runs.items():
             if one := min(seeds[0], key=lambda one: one["cost"], default=None):
