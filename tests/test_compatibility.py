@@ -1,14 +1,21 @@
 """What users rely on. The files in tests/released only ever gain entries."""
 
+import importlib
 import inspect
 import json
+import lzma
+import pickle
 import shutil
 from pathlib import Path
 
+import networkx as nx
+import pyomo.environ as pyo
 import pytest
 import typer
+from scipy import stats
 
 import stochnet_pyomo as sn
+from stochnet_pyomo import old_names
 from stochnet_pyomo.cli.main import app
 
 RELEASED = Path(__file__).parent / "released"
@@ -89,3 +96,67 @@ def test_a_result_of_an_unknown_version_is_refused(tmp_path, version, complaint)
     (tmp_path / "result.json").write_text(json.dumps(stored))
     with pytest.raises(sn.InputError, match=complaint):
         sn.evaluate(sn.load(RELEASED / "network_1.dat"), tmp_path / "result.json")
+
+
+# Written by release 0.1.0: models before and after a solve, their costs, results, and the abstract builders.
+PICKLES = pickle.loads(lzma.decompress((RELEASED / "pickles_1.xz").read_bytes()))
+
+
+@pytest.mark.parametrize(
+    ("state", "name"), [(state, name) for state in ("unsolved", "solved") for name in PICKLES[state]]
+)
+def test_a_pickled_model_opens_and_solves(state, name):
+    model = pickle.loads(PICKLES[state][name])
+    result = sn.solve(model.clone())
+    assert result.meets_p
+    assert result.cost == pytest.approx(PICKLES["costs"][name], rel=1e-3)
+
+
+def test_a_pickled_solve_leaves_no_row_behind():
+    model = pickle.loads(PICKLES["solved"]["network"])
+    model.chance_constraint.deactivate()
+    pyo.SolverFactory("highs").solve(model)
+    assert pyo.value(model.cost) == 0
+
+
+@pytest.mark.parametrize("name", PICKLES["results"])
+def test_a_pickled_result_opens_and_reports(name):
+    result = pickle.loads(PICKLES["results"][name])
+    assert json.loads(result.to_json())["cost"] == PICKLES["costs"][name]
+    assert "<svg" in result.to_html()
+
+
+@pytest.mark.parametrize("name", PICKLES["abstract"])
+def test_a_pickled_builder_takes_a_file(name, data):
+    file, key = (RELEASED / "network_1.dat", "network") if "network" in name else (data / f"{name}.dat", name)
+    result = sn.solve(sn.load(file, pickle.loads(PICKLES["abstract"][name])))
+    assert result.cost == pytest.approx(PICKLES["costs"][key.removeprefix("serial_")], rel=1e-3)
+
+
+@pytest.mark.parametrize("old", old_names.MODULES)
+def test_each_old_module_has_a_successor(old):
+    assert importlib.util.find_spec(f"stochnet_pyomo.{old_names.MODULES[old]}") is not None
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [*((name, "auto") for name in ("k_out_of_n", "serial_reservoirs", "two_areas")), ("two_reservoirs", "schedule")],
+)
+def test_the_checkpoint_of_an_example_resumes(name, method, data, tmp_path):
+    stored = RELEASED / f"checkpoint_1_{name}.json"
+    model, design = sn.load(data / f"{name}.dat"), json.loads(stored.read_text())["progress"]["design"]
+    for variable, value in zip((v for v in model.component_data_objects(pyo.Var) if not v.fixed), design, strict=False):
+        variable.set_value(value, skip_validation=True)
+    cost = pyo.value(model.cost)
+    result = sn.solve(model, method=method, checkpoint=shutil.copy(stored, tmp_path))
+    assert result.history[0].cost == pytest.approx(cost)
+    assert result.cost <= cost * (1 + 1e-9)
+
+
+def test_a_checkpoint_from_the_middle_of_a_descent_goes_on(tmp_path):
+    graph = nx.empty_graph(0)
+    graph.add_nodes_from(range(9), cost=1, demand_mean=20, demand_sd=2)
+    checkpoint = shutil.copy(RELEASED / "checkpoint_1_descent.json", tmp_path)
+    result = sn.solve(sn.network_from_graph(graph, p=0.9), checkpoint=checkpoint)
+    assert result.meets_p
+    assert result.cost == pytest.approx(9 * stats.norm(20, 2).ppf(0.9 ** (1 / 9)), rel=2e-3)

@@ -58,16 +58,17 @@ def refuse_unknown_components(model: Any) -> None:
             raise InputError(f"{name} is a {ctype.__name__}. Transform it into linear constraints first.")
 
 
-def refuse_rewritten(model: Any, need: Requirement) -> None:
+def refuse_rewritten(need: Requirement) -> None:
     """Some transformations change what a variable means in every constraint, and cannot reach a chance constraint."""
-    changed = {id(variable): name for name, variables in _rewritten(model) for variable in variables}
-    for expression in need.capacities if changed else ():
-        for variable in identify_variables(expression):
-            if id(variable) in changed:
-                raise InputError(
-                    f"{changed[id(variable)]} changed the meaning of {variable.name} everywhere but in {need.name}. "
-                    "Solve the model as it was before that transformation."
-                )
+    variables = {id(variable): variable for capacity in need.capacities for variable in identify_variables(capacity)}
+    holders = {id(variable.parent_block()): variable.parent_block() for variable in variables.values()}
+    blocks = {id(block): block for holder in holders.values() for block in _enclosing(holder)}
+    for transformation, changed in _rewritten(blocks.values()):
+        for variable in (variable for variable in changed if id(variable) in variables):
+            raise InputError(
+                f"{transformation} changed the meaning of {variable.name} everywhere but in {need.name}. "
+                "Solve the model as it was before that transformation."
+            )
 
 
 def _enclosing(block: Any) -> Iterator[Any]:
@@ -80,8 +81,8 @@ def was_scaled(model: Any) -> bool:
     return any(hasattr(block, "component_scaling_factor_map") for block in _enclosing(model))
 
 
-def _rewritten(model: Any) -> Iterator[tuple[str, Iterable[Any]]]:
-    for block in _enclosing(model):
+def _rewritten(blocks: Iterable[Any]) -> Iterator[tuple[str, Iterable[Any]]]:
+    for block in blocks:
         factors = getattr(block, "component_scaling_factor_map", {})
         yield "core.scale_model", [item for item, factor in factors.items() if factor != 1]
         yield "contrib.aggregate_vars", aggregated_variables(block)

@@ -13,6 +13,7 @@ from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.base.param import Param
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
+from stochnet_pyomo.engine.generated import GENERATED, remove_generated
 from stochnet_pyomo.engine.model_parts import refuse_rewritten, was_scaled
 from stochnet_pyomo.errors import InputError, StochnetError
 from stochnet_pyomo.modelling.problem import Problem
@@ -28,17 +29,23 @@ class ChanceBlockData(BlockData):
 
     reliability: Estimate | None = None  # Of the design from the last solve.
 
+    def deactivate(self) -> None:
+        """A model pickled by release 0.1 holds active rows from its last solve, which must not outlive their reason."""
+        super().deactivate()
+        if getattr(self.model().component(GENERATED), "active", False):
+            remove_generated(self.model())
+
     def problem(self) -> Problem:
         try:
             problem = self._read()
-        except AttributeError as error:
+        except (AttributeError, TypeError, KeyError) as error:
             if not was_scaled(self):
                 raise
             raise InputError(
-                f"core.scale_model renamed a component that {self.name} reads ({error}). Solve the model as it was "
+                f"core.scale_model renamed a component that {self.name} reads. Solve the model as it was "
                 "before that transformation: this solver does its own scaling."
             ) from error
-        refuse_rewritten(self, problem.requirement)
+        refuse_rewritten(problem.requirement)
         return problem
 
     def _read(self) -> Problem:
