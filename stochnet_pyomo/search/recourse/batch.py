@@ -19,6 +19,7 @@ from stochnet_pyomo.search.recourse.tableau import LEAST_PIVOT
 
 TOLERANCE = 1e-9  # In units of the item,
 ROUNDING = 1e-11  # and as a share of the largest value.
+LOOSEST = 1e-6
 MOST_ROUNDS = 200
 
 
@@ -128,7 +129,11 @@ def _shortage(
             break
         certified = _certified(start, sample, basis, stuck, tolerance)
         if not certified > shortage:
-            break
+            # Only effects too small to pivot on would mend it, so it is as good as mended.
+            tolerance *= 8
+            if tolerance > LOOSEST:
+                break
+            continue
         shortage = certified
         if shortage == np.inf or not exact:
             return shortage
