@@ -1,0 +1,1 @@
+"""Systems in the HDF5 format of PRAS."""

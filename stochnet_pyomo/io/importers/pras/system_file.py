@@ -1,0 +1,162 @@
+"""Reads and checks a .pras file, in the format of PRAS's SystemModel_HDF5_spec."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.io.importers.written_series import Floats
+
+OLDEST, NEWEST = (0, 5), (0, 8)
+_HOURS = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
+_MEGAWATTS = {"kW": 1e-3, "MW": 1.0, "GW": 1e3, "TW": 1e6}
+_ATTRIBUTES = "pras_dataversion start_timestamp timestep_count timestep_length timestep_unit power_unit energy_unit"
+_CHAIN = "failureprobability repairprobability"
+_STORE = (
+    f"chargecapacity dischargecapacity energycapacity chargeefficiency dischargeefficiency carryoverefficiency {_CHAIN}"
+)
+_GROUPS = {  # The fields of _core, and the datasets.
+    "regions": ("name", "load"),
+    "generators": ("name region", f"capacity {_CHAIN}"),
+    "storages": ("name region", _STORE),
+    "generatorstorages": ("name region", f"inflow gridwithdrawalcapacity gridinjectioncapacity {_STORE}"),
+    "demandresponses": ("name region", ""),
+    "interfaces": ("region_from region_to", "forwardcapacity backwardcapacity"),
+    "lines": ("name region_from region_to", f"forwardcapacity backwardcapacity {_CHAIN}"),
+}
+
+
+@dataclass(frozen=True)
+class Resource:
+    """`series` are in MW and MWh, with a value for each period."""
+
+    name: str
+    regions: tuple[str, ...]
+    series: dict[str, Floats]
+
+
+@dataclass
+class PrasSystem:
+    start: datetime
+    length: int
+    hours: float
+    groups: dict[str, list[Resource]] = field(default_factory=dict)
+    unread: list[str] = field(default_factory=list)
+
+
+def read_pras(path: Path) -> PrasSystem:
+    if not path.is_file():
+        raise InputError("there is no such file. Correct the path.", file=path)
+    try:
+        with h5py.File(path, "r") as file:
+            return _system(file)
+    except InputError as error:
+        raise InputError(error.message, file=path) from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+        raise InputError(f"this is not a whole .pras file ({error}). Save it again from PRAS.", file=path) from None
+
+
+def _text(value: Any) -> str:
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip("\0 ")
+
+
+def _attribute(file: Any, name: str) -> str:
+    if name not in file.attrs:
+        raise InputError(f"the attribute {name} is missing. Save the system again from PRAS.")
+    return _text(np.asarray(file.attrs[name]).item())
+
+
+def _factor(file: Any, name: str, factors: dict[str, float]) -> float:
+    if (unit := _attribute(file, name)) not in factors:
+        raise InputError(f"the attribute {name} is '{unit}'.{suggest(unit, factors)}")
+    return factors[unit]
+
+
+def _count(file: Any, name: str) -> int:
+    if not (text := _attribute(file, name).removesuffix(".0")).isdecimal() or not int(text):
+        raise InputError(f"the attribute {name} is {text}; it must be a whole number above 0.")
+    return int(text)
+
+
+def _system(file: Any) -> PrasSystem:
+    version = _attribute(file, "pras_dataversion")
+    parts = re.match(r"v?(\d+)\.(\d+)\.\d+", version)
+    if not parts or not OLDEST <= (int(parts[1]), int(parts[2])) <= NEWEST:
+        known = "v{}.{} to v{}.{}".format(*OLDEST, *NEWEST)
+        raise InputError(f"pras_dataversion is {version}, and the known format versions are {known}. Save it as one.")
+    stamp = _attribute(file, "start_timestamp")
+    try:
+        start = datetime.fromisoformat(stamp).replace(tzinfo=None)
+    except ValueError:
+        raise InputError(f"start_timestamp is '{stamp}'. Write it as 2020-01-01T00:00:00-07:00.") from None
+    hours = _count(file, "timestep_length") * _factor(file, "timestep_unit", _HOURS)
+    system = PrasSystem(start, _count(file, "timestep_count"), hours)
+    power = _factor(file, "power_unit", _MEGAWATTS)
+    energy = _factor(file, "energy_unit", {f"{unit}h": factor for unit, factor in _MEGAWATTS.items()})
+    system.unread += [name for name in file if name not in _GROUPS]
+    system.unread += [f"the attribute {name}" for name in file.attrs if name not in _ATTRIBUTES.split()]
+    for name in _GROUPS:
+        system.groups[name] = _resources(file[name], name, system, power, energy) if name in file else []
+    _check_regions(system)
+    return system
+
+
+def _resources(group: Any, title: str, system: PrasSystem, power: float, energy: float) -> list[Resource]:
+    fields, datasets = (names.split() for names in _GROUPS[title])
+    for name in ("_core", *datasets):
+        if name not in group:
+            raise InputError(f"the dataset {title}/{name} is missing. Save the system again from PRAS.")
+    system.unread += [f"{title}/{name}" for name in group if datasets and name not in ("_core", *datasets)]
+    core = group["_core"][()]
+    if missing := [name for name in fields if name not in (core.dtype.names or ())]:
+        raise InputError(f"{title}/_core has no field {missing[0]}. Save the system again from PRAS.")
+    regions = [tuple(_text(row[name]) for name in fields if name != "name") for row in core]
+    names = [_text(row["name"]) for row in core] if "name" in fields else ["-".join(ends) for ends in regions]
+    for name, count in Counter(names).items():
+        if count > 1 or not name:
+            raise InputError(f"{title} has {count} entries with the name '{name}'. Give each a name of its own.")
+    series = {}
+    for name in datasets:
+        share = name.endswith(("efficiency", "probability"))
+        values = _checked(group[name], f"{title}/{name}", names, system.length, 1.0 if share else np.inf)
+        series[name] = values if share else values * (energy if name == "energycapacity" else power)
+    return [
+        Resource(name, regions[at], {key: own[:, at] for key, own in series.items()}) for at, name in enumerate(names)
+    ]
+
+
+def _checked(dataset: Any, title: str, names: list[str], length: int, most: float) -> Floats:
+    if dataset.shape != (length, len(names)):
+        cause = f"{title} has shape {dataset.shape}, where timestep_count and _core ask for ({length}, {len(names)})."
+        raise InputError(f"{cause} Give it a row a period.")
+    values = np.asarray(dataset[()], dtype=float)
+    for period, at in np.argwhere(~(np.isfinite(values) & (values >= 0) & (values <= most)))[:1]:
+        allowed = "lie from 0 to 1" if most == 1 else "be a finite number of 0 or more"
+        raise InputError(
+            f"{title} is {values[period, at]:g} for {names[at]} in period {period + 1}; it must {allowed}."
+        )
+    return values
+
+
+def _check_regions(system: PrasSystem) -> None:
+    regions = [region.name for region in system.groups["regions"]]
+    if not regions:
+        raise InputError("the group regions is missing or empty. A system needs a region with its load.")
+    for title, resources in system.groups.items():
+        for resource in resources:
+            for region in set(resource.regions) - set(regions):
+                cause = f"{resource.name} in {title} names the region '{region}', which regions lacks."
+                raise InputError(f"{cause}{suggest(region, regions)}")
+            if len(set(resource.regions)) < len(resource.regions):
+                raise InputError(f"{resource.name} in {title} starts and ends in one region. Name another.")
+    joined = {frozenset(interface.regions) for interface in system.groups["interfaces"]}
+    if alone := [line.name for line in system.groups["lines"] if frozenset(line.regions) not in joined]:
+        raise InputError(f"these lines belong to no interface: {listing(alone)}. Add one between their regions.")

@@ -1,0 +1,220 @@
+"""Opens a network through PyPSA, and keeps track of which of its attributes have been used."""
+
+from __future__ import annotations
+
+import logging
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.files.clock import step_text
+from stochnet_pyomo.io.importers.written_series import Floats
+
+READ = ("buses", "loads", "generators", "storage_units", "stores", "links", "lines", "transformers")
+_TABLES = ("carriers", "line_types", "transformer_types", "sub_networks", "shapes")
+_OTHER_FILES = ("network", "snapshots", "investment_periods", "scenarios")
+# These describe an asset, or act only through attributes that are read.
+_DESCRIPTIVE = "name type control carrier x y r v_nom unit location length num_parallel tap_ratio s_nom_set"
+_COSTS = ("capital_cost", "overnight_cost", "discount_rate", "lifetime", "fom_cost")
+MOST_ROWS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Asset:
+    source: Source
+    kind: str  # One of READ.
+    name: str
+    fields: dict[str, Any]
+
+    def __str__(self) -> str:
+        return f"{self.kind} '{self.name}'"
+
+    @property
+    def carrier(self) -> str:
+        return str(self.fields.get("carrier", ""))
+
+    def number(self, attribute: str, least: float = 0.0, most: float = math.inf) -> float:
+        self.source.used[self.kind].add(attribute)
+        return float(self._within(attribute, np.array([self.fields[attribute]], dtype=float), least, most)[0])
+
+    def series(self, attribute: str, least: float = 0.0, most: float = math.inf) -> Floats:
+        """A finite value for each period."""
+        self.source.used[self.kind].add(attribute)
+        varying = self.source.network.c[self.kind].dynamic.get(attribute, {})
+        if self.name in varying:
+            values = varying[self.name].to_numpy(dtype=float)[self.source.rows]
+        else:
+            values = np.full(len(self.source.rows), self.fields[attribute], dtype=float)
+        return self._within(attribute, np.where(np.isinf(values), np.nan, values), least, most)
+
+    def steady(self, attribute: str, least: float = 0.0, most: float = math.inf) -> float:
+        """The value nearest to 0, for what cannot vary here."""
+        values = self.series(attribute, least, most)
+        if np.ptp(values) > 0:
+            self.remark(f"{attribute} of these {self.kind} varies in time, and the value nearest to 0 is used")
+        return float(values[np.abs(values).argmin()])
+
+    def _within(self, attribute: str, values: Floats, least: float, most: float) -> Floats:
+        for at in np.flatnonzero(~((least <= values) & (values <= most)))[:1]:
+            when = f" in period {at + 1}" if np.isfinite(values).any() and len(set(values)) > 1 else ""
+            allowed = f"lie from {least:g} to {most:g}" if np.isfinite(values[at]) else "be a finite number"
+            repair = "Correct it, or leave the asset out with --exclude."
+            raise InputError(f"{attribute} of {self} is {values[at]:g}{when}; it must {allowed}. {repair}")
+        return values
+
+    def bus(self, attribute: str = "bus") -> str:
+        self.source.used[self.kind].add(attribute)
+        bus, buses = str(self.fields[attribute]), self.source.network.c.buses.static.index
+        if bus not in buses:
+            raise InputError(f"{attribute} of {self} is '{bus}', which is not a bus.{suggest(bus, buses)}")
+        return bus
+
+    def remark(self, text: str) -> None:
+        self.source.remarks[text].append(self.name)
+
+
+class Source:
+    """`rows` gives the snapshot of each period, and `hours` its length."""
+
+    def __init__(self, path: Path, period: int | None, scenario: str | None) -> None:
+        self.used: dict[str, set[str]] = defaultdict(set)
+        self.remarks: dict[str, list[str]] = defaultdict(list)
+        self.warnings: list[str] = []
+        network = self._open(path)
+        if (scenario := _chosen("scenario", scenario, list(network.scenarios))) is not None:
+            network = network.get_scenario(scenario)
+        self.network, self.period = network, _chosen("period", period, list(network.periods))
+        self._calendar()
+
+    def _open(self, path: Path) -> Any:
+        try:
+            import pypsa
+        except ImportError:
+            raise InputError('import pypsa needs PyPSA. Run: pip install "stochnet-pyomo[pypsa]"') from None
+        if not ((path / "buses.csv").is_file() or (path.is_file() and path.suffix.lower() == ".nc")):
+            cause = "this is neither a .nc file nor a folder with a buses.csv" if path.exists() else "it does not exist"
+            raise InputError(f"{cause}. Name what export_to_netcdf or export_to_csv_folder wrote.")
+        with pypsa.option_context("general.allow_network_requests", False), self._complaints():
+            try:
+                network = pypsa.Network()
+                (network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf)(path.resolve())
+                network.calculate_dependent_values()
+            except Exception as error:  # PyPSA passes on whatever pandas and netCDF raise.
+                raise InputError(f"PyPSA cannot read it ({type(error).__name__}: {error}). Export it again.") from None
+        if network.c.buses.static.empty:
+            raise InputError("the network has no buses. Name one that PyPSA exported.")
+        known = {*network.components.keys(), *_OTHER_FILES}
+        if strays := sorted(file.name for file in path.glob("*.csv") if file.stem.partition("-")[0] not in known):
+            self.warnings.append(f"PyPSA does not read these files: {listing(strays)}.{suggest(strays[0], known)}")
+        return network
+
+    @contextmanager
+    def _complaints(self) -> Iterator[None]:
+        """What PyPSA would log about the data becomes a warning of the import."""
+        found, logger = self.warnings, logging.getLogger("pypsa")
+
+        class Keeper(logging.Handler):
+            def emit(self, record: logging.LogRecord) -> None:
+                if "release notes" not in record.getMessage():
+                    found.append(f"PyPSA says: {' '.join(record.getMessage().split())}")
+
+        handler, before = Keeper(logging.WARNING), logger.propagate
+        logger.addHandler(handler)
+        logger.propagate = False
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        finally:
+            logger.removeHandler(handler)
+            logger.propagate = before
+
+    def _calendar(self) -> None:
+        weights, times = self.network.snapshot_weightings, self.network.snapshots
+        rows = np.arange(len(times))
+        if self.period is not None:
+            rows, times = rows[times.get_level_values(0) == self.period], times.get_level_values(1)
+        if isinstance(times, pd.DatetimeIndex):
+            rows = rows[np.argsort(times[rows], kind="stable")]
+        lengths = weights["stores"].to_numpy(dtype=float)[rows]
+        if not (np.isfinite(lengths) & (lengths >= 1 / 3600)).all():
+            raise InputError("a snapshot's weighting for stores is not a positive number of hours. Correct it.")
+        seconds = np.round(3600 * lengths).astype(np.int64)
+        step = int(np.gcd.reduce(seconds))
+        if seconds.sum() // step > MOST_ROWS:
+            raise InputError("the snapshots' weightings for stores have no common step. Resample to one length.")
+        self.rows: NDArray[np.intp] = np.repeat(rows, seconds // step)
+        self.hours = step / 3600
+        if len(self.rows) > len(rows):
+            self.warnings.append(f"snapshots differ in length, so each is repeated in rows of {step_text(self.hours)}.")
+        if not np.allclose(weights[["objective", "generators"]].to_numpy(dtype=float)[rows], lengths[:, None]):
+            self.warnings.append("a snapshot counts for its weighting for stores. Its other weightings are not used.")
+        self.stamps: NDArray[np.datetime64] | None = None
+        if isinstance(times, pd.DatetimeIndex):
+            starts = times[rows].values.astype("datetime64[s]")
+            if (np.diff(starts).astype(np.int64) == seconds[:-1]).all():
+                self.stamps = starts[0] + np.arange(len(self.rows)) * np.timedelta64(step, "s")
+            else:
+                self.warnings.append("the snapshots' times do not fit their weightings, so the rows are numbered.")
+
+    def assets(self, kind: str) -> Iterator[Asset]:
+        """Those that are active."""
+        component = self.network.c[kind]
+        if component.static.empty:
+            return
+        table = component.static.copy()
+        if "capital_cost" in table:
+            self.used[kind].update(_COSTS)
+            if "overnight_cost" in table and component.static[["overnight_cost", "fom_cost"]].fillna(0).any(axis=None):
+                try:
+                    table["capital_cost"] = component.periodized_cost.to_pandas()
+                except ValueError as error:
+                    raise InputError(f"PyPSA cannot work out the costs of the {kind}: {error}") from None
+        self.used[kind].update(["active", "build_year"] if self.period is not None else ["active"])
+        active = component.get_active_assets(self.period) if "active" in table else dict.fromkeys(table.index, True)
+        for name, fields in table.to_dict("index").items():
+            asset = Asset(self, kind, str(name), fields)
+            if active[name]:
+                yield asset
+            else:
+                asset.remark(f"these {kind} are not active, and are left out")
+
+    def unused(self) -> Iterator[str]:
+        """A sentence for each kind of component that has inputs which nothing has read."""
+        for component in self.network.components:
+            kind, table = component.list_name, component.static
+            if kind not in READ:
+                if kind not in _TABLES and len(table):
+                    yield f"{kind} are left out: {listing(table.index)}."
+                continue
+            inputs = component.defaults[component.defaults["status"].str.startswith("Input")]["default"]
+            given = {name for name, usual in inputs.items() if name in table and _differs(table[name], usual)}
+            given |= {name for name in table if name not in component.defaults.index}
+            given |= {name for name, frame in component.dynamic.items() if name in inputs and not frame.empty}
+            names = given - self.used[kind] - set(_DESCRIPTIVE.split())
+            names |= {f"piecewise {name}" for name, curve in getattr(component, "piecewise", {}).items() if len(curve)}
+            if names:
+                yield f"these attributes of {kind} are not used: {listing(sorted(names), 30)}."
+
+
+def _differs(column: pd.Series[Any], usual: Any) -> bool:
+    return bool((column.notna() & (column != usual) & (column != "")).any())
+
+
+def _chosen(what: str, choice: Any, known: list[Any]) -> Any:
+    if choice is None and len(known) <= 1:
+        return known[0] if known else None
+    if choice is None:
+        raise InputError(f"the network has the {what}s {listing(known)}. Choose one with --{what}.")
+    if choice not in known:
+        raise InputError(f"the network has no {what} {choice}.{suggest(choice, known) or f' Leave out --{what}.'}")
+    return choice

@@ -1,0 +1,88 @@
+"""The table of hourly data that an import writes beside its .dat file, for formats that keep both in one."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochnet_pyomo.files.clock import span_text, step_text
+from stochnet_pyomo.files.csv_text import csv_text
+from stochnet_pyomo.files.names import squeezed
+from stochnet_pyomo.files.units_of_measure import split_unit
+from stochnet_pyomo.io.importers.network_file import NetworkFile, Row
+
+Floats = NDArray[np.float64]
+USUAL_LOLE, YEAR = 2.4, 8766  # Hours.
+
+
+@dataclass
+class WrittenSeries:
+    path: Path
+    length: int
+    hours: float  # In one period.
+    stamps: NDArray[np.datetime64] | None
+    columns: dict[str, Floats] = field(default_factory=dict)
+    _taken: set[str] = field(default_factory=set)
+
+    def add(self, kind: str, name: str, values: Floats) -> str:
+        """The header of a new column. No reader can take it for a time, a unit, a formula or another column."""
+        header = stem = re.sub(r"\W+", "_", f"{kind}_{name}")
+        copies = 0
+        while squeezed(header) in self._taken or (split_unit(header)[1] and not copies):
+            copies += 1
+            header = f"{stem}_copy{copies}"
+        self._taken.add(squeezed(header))
+        self.columns[header] = values
+        return header
+
+    def unit(self, name: str, node: str, output: Floats) -> Row:
+        """A unit that can give `output` in each period."""
+        row: Row = {"unit_node": node, "unit_capacity": float(output.max())}
+        if np.ptp(output) > 0:
+            row |= {"unit_file": str(self.path), "unit_column": self.add("output", name, output)}
+        return row
+
+    def inflow(self, name: str, values: Floats) -> Row:
+        return {"storage_inflow_file": str(self.path), "storage_inflow_column": self.add("inflow", name, values)}
+
+    def set_load(self, network: NetworkFile, loads: dict[str, Floats], lole: float | None) -> None:
+        """With the length of a period and of a year, and the standard."""
+        for node, row in network.nodes.items():
+            row |= {"demand_column": self.add("load", node, loads[node])} if node in loads else {"demand_mean": 0.0}
+        span = self.length * self.hours
+        years = max(round(span / YEAR), 1)
+        if abs(span / years / YEAR - 1) > 0.02:
+            years = 1
+            network.warnings.append(
+                f"the data spans {span:,.6g} hours, which count as one year in the standard and in every result."
+            )
+            lole = float(f"{USUAL_LOLE * span / YEAR:.3g}") if lole is None else lole
+        network.scalars |= {
+            "lole": USUAL_LOLE if lole is None else lole,
+            "periods_per_year": round(self.length / years),
+            "hours_per_period": self.hours,
+            "demand_file": str(self.path),
+        }
+        network.peak_load = float(np.sum(list(loads.values()), axis=0).max())
+        plain = f"{self.length:,} rows of {step_text(self.hours)}"
+        network.time_span = plain if self.stamps is None else span_text(self.stamps, self.hours)
+
+    def text(self) -> str:
+        times = range(1, self.length + 1) if self.stamps is None else np.char.replace(self.stamps.astype(str), "T", " ")
+        columns = ([float(f"{value:.12g}") for value in column.tolist()] for column in self.columns.values())
+        header = ["period" if self.stamps is None else "time", *self.columns]
+        return csv_text(header, zip(times, *columns, strict=True))
+
+
+def series_path(output: Path) -> Path:
+    return output.with_name(f"{output.stem}.series.csv")
+
+
+def unused_name(name: str, taken: dict[str, Row]) -> str:
+    while name in taken:
+        name += "+"
+    return name
