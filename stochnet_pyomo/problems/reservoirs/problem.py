@@ -15,12 +15,12 @@ from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.problems.reservoirs.records.record import RecordedInflow
-from stochnet_pyomo.problems.reservoirs.store_first.ceiling import ReservoirCeiling
-from stochnet_pyomo.problems.reservoirs.store_first.indices import site_indices
-from stochnet_pyomo.problems.reservoirs.store_first.limits import storage_limit
-from stochnet_pyomo.problems.reservoirs.store_first.oracle import ReservoirOracle
-from stochnet_pyomo.problems.reservoirs.store_first.schedule_search import ScheduleSearch
-from stochnet_pyomo.problems.reservoirs.store_first.schedules import count_minimal_schedules, keeps_rule
+from stochnet_pyomo.problems.reservoirs.runs.ceiling import ReservoirCeiling
+from stochnet_pyomo.problems.reservoirs.river.indices import site_indices
+from stochnet_pyomo.problems.reservoirs.runs.limits import storage_limit
+from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle
+from stochnet_pyomo.problems.reservoirs.runs.schedule_search import ScheduleSearch
+from stochnet_pyomo.problems.reservoirs.runs.schedules import count_minimal_schedules, keeps_rule
 from stochnet_pyomo.search.bounds.ceiling import Ceiling
 from stochnet_pyomo.search.bounds.least_capacity import Floor, LeastCapacity
 from stochnet_pyomo.search.design.scenario_walk import ScenarioWalk

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stochnet_pyomo.problems.reservoirs.store_first.limits import hopeless
-from stochnet_pyomo.problems.reservoirs.store_first.policy import Operation, failures, traces
-from stochnet_pyomo.problems.reservoirs.store_first.shortages import shortages
+from stochnet_pyomo.problems.reservoirs.runs.limits import hopeless
+from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures, traces
+from stochnet_pyomo.problems.reservoirs.runs.shortages import shortages
 
 
 def by_the_book(capacity, initial, inflow, demand):

@@ -10,7 +10,7 @@ from scipy import stats
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.reservoirs.store_first.limits import storage_limit
+from stochnet_pyomo.problems.reservoirs.runs.limits import storage_limit
 
 
 @pytest.fixture

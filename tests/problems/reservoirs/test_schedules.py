@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.reservoirs.store_first.schedules import (
+from stochnet_pyomo.problems.reservoirs.runs.schedules import (
     count_minimal_schedules,
     keeps_rule,
     made_minimal,

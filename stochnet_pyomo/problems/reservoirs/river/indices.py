@@ -12,8 +12,8 @@ from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate, exactly, sample_mean
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.reservoirs.store_first.oracle import ReservoirOracle, drawn
-from stochnet_pyomo.problems.reservoirs.store_first.policy import Operation, traces
+from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle, drawn
+from stochnet_pyomo.problems.reservoirs.river.operation import Operation, traces
 
 BANDS = (5, 25, 50, 75, 95)
 NUMBERS_KEPT = 4_000_000  # Quantiles need every sample's storage at once.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
-from stochnet_pyomo.problems.reservoirs.store_first.policy import Operation, Trace, blank_trace, operate
+from stochnet_pyomo.problems.reservoirs.river.operation import Operation, Trace, blank_trace, operate
 
 # In steps of the direction.
 ACCURACY = 1e-5

@@ -10,8 +10,8 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.problems.reservoirs.store_first.limits import reliability_limit
-from stochnet_pyomo.problems.reservoirs.store_first.oracle import ReservoirOracle
+from stochnet_pyomo.problems.reservoirs.runs.limits import reliability_limit
+from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle
 from stochnet_pyomo.search import stages
 from stochnet_pyomo.search.bounds.ceiling import AMPLE, RISK, Ceiling
 

@@ -15,8 +15,8 @@ from stochnet_pyomo.probability.periods.failure_runs import FailureRule
 from stochnet_pyomo.probability.periods.oracle import PeriodOracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
-from stochnet_pyomo.problems.reservoirs.store_first.oracle import ReservoirOracle, drawn
-from stochnet_pyomo.problems.reservoirs.store_first.policy import Operation, failures
+from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle, drawn
+from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures
 
 
 def hopeless(operation: Operation, most: Floats, inflows: Floats, demands: Floats, any_schedule: bool) -> Floats:

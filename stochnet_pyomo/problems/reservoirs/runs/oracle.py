@@ -13,8 +13,8 @@ from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.oracle import BAND_RATIO, Oracle, Probe, Shortages, Tangent
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.reservoirs.store_first.policy import Operation, failures
-from stochnet_pyomo.problems.reservoirs.store_first.shortages import shortages
+from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures
+from stochnet_pyomo.problems.reservoirs.runs.shortages import shortages
 
 ROUNDING = 1e-11  # Of the largest demand.
 DISCRETE_BAND = 0.02

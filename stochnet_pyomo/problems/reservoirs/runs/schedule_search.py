@@ -23,8 +23,8 @@ from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.oracle import Tangent
 from stochnet_pyomo.probability.vector import RandomVector
-from stochnet_pyomo.problems.reservoirs.store_first.oracle import ReservoirOracle, drawn
-from stochnet_pyomo.problems.reservoirs.store_first.schedules import made_minimal
+from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle, drawn
+from stochnet_pyomo.problems.reservoirs.runs.schedules import made_minimal
 from stochnet_pyomo.search.bounds.least_capacity import STAGE
 
 GAP = 2e-3  # About what the sample can tell apart.

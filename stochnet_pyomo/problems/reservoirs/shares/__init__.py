@@ -1,0 +1,1 @@
+"""The criteria `time`, `annual` and `volume`: every site gets a share of what it asks."""

@@ -1,1 +1,0 @@
-"""The dissertation's rule, which stores water before it may be drawn."""
