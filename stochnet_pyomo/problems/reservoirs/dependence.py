@@ -34,8 +34,13 @@ def declare_dependence(model: Any) -> None:
     model.inflow_demand_covariance = number(*pairs, doc="between a normal inflow and a normal demand")
 
 
+def periods_or_one(model: Any) -> list[Hashable]:
+    """A record that sets the periods needs no PERIODS. One period then stands for all."""
+    return declared_periods(model) if len(model.PERIODS) else [1]
+
+
 def _keys(model: Any) -> list[Any]:
-    return list(product(declared_periods(model), model.RESERVOIRS))
+    return list(product(periods_or_one(model), model.RESERVOIRS))
 
 
 def _stated(model: Any, name: str, kinds: Sequence[str]) -> list[Any]:

@@ -1,30 +1,30 @@
-"""A reservoir constraint read as numbers, and its methods."""
+"""A reservoir constraint read as numbers."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.errors import InputError, listing
-from stochnet_pyomo.modelling.periods import failure_rule
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.problems.reservoirs.records.record import RecordedInflow
-from stochnet_pyomo.problems.reservoirs.runs.ceiling import ReservoirCeiling
-from stochnet_pyomo.problems.reservoirs.river.indices import site_indices
-from stochnet_pyomo.problems.reservoirs.runs.limits import storage_limit
+from stochnet_pyomo.problems.reservoirs.methods import river_plan
+from stochnet_pyomo.problems.reservoirs.records.sampling import RecordedInflow
+from stochnet_pyomo.problems.reservoirs.records.statistics import compared_statistics
+from stochnet_pyomo.problems.reservoirs.report.part import ReservoirPart
+from stochnet_pyomo.problems.reservoirs.river.indices import index_samples, site_indices
+from stochnet_pyomo.problems.reservoirs.river.operation import Operation
+from stochnet_pyomo.problems.reservoirs.river.system import System
 from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle
 from stochnet_pyomo.problems.reservoirs.runs.schedule_search import ScheduleSearch
 from stochnet_pyomo.problems.reservoirs.runs.schedules import count_minimal_schedules, keeps_rule
-from stochnet_pyomo.search.bounds.ceiling import Ceiling
-from stochnet_pyomo.search.bounds.least_capacity import Floor, LeastCapacity
-from stochnet_pyomo.search.design.scenario_walk import ScenarioWalk
-from stochnet_pyomo.search.not_negative import NotNegative
+from stochnet_pyomo.problems.reservoirs.shares.oracle import ShareOracle
+from stochnet_pyomo.problems.reservoirs.yields import yields
 from stochnet_pyomo.search.notes import Notes
 
 NOT_CONVEX = "With k above 1 the reliable designs need not form a convex set, so a cheaper one may exist elsewhere."
@@ -33,61 +33,55 @@ MOST_COUNTED = 10_000_000  # Steps spent on counting schedules, which serves onl
 
 class ReservoirProblem(Problem):
     kind = "serial_reservoirs"
-    methods = ("auto", "schedule")
+    part_type = ReservoirPart
 
     def __init__(
         self,
         name: str,
         capacities: Mapping[Hashable, Any],
         periods: Sequence[Hashable],
-        data: JointVectors,
+        system: System,
         *,
-        k: Any,
         p: Any,
-        initial: Floats,
-        fill: Floats,
         record: RecordedInflow | None,
         layout: Mapping[str, Any],
     ) -> None:
         self.sites, self.periods = [str(site) for site in capacities], [str(period) for period in periods]
-        self.extras = layout
-        self.oracle = ReservoirOracle(data, failure_rule(k, len(periods), consecutive=True).k, initial, fill)
-        identity = [self.oracle.k, initial, fill, data.identity()]
-        self.requirement = Requirement(name, target(p), list(capacities.values()), self.oracle, data=identity)
-        self.notes = [] if record is None else [record.caution(self.requirement.p)]
+        self.system, self.record, self.extras = system, record, layout
+        self.oracle = ReservoirOracle(system) if system.criterion == "runs" else ShareOracle(system)
+        self.methods = ("auto", "schedule") if system.criterion == "runs" and system.operation.is_plain else ("auto",)
+        self.requirement = Requirement(name, target(p), list(capacities.values()), self.oracle, data=system.identity)
+        self.notes = [] if record is None else [record.caution(self.requirement.p, system.criterion)]
+
+    @property
+    def operation(self) -> Operation:
+        """With the schedule that is being followed, if there is one."""
+        return self.oracle.operation if isinstance(self.oracle, ReservoirOracle) else self.system.operation
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        need, oracle = self.requirement, self.oracle
-        scheduled = method == "schedule" and oracle.k > 1
-        ceiling = ReservoirCeiling(need, oracle, None if scheduled else Ceiling(need, self._weakest_sites))
-        first: list[Generator] = [Notes([*self.notes, *self._remarks(method)]), NotNegative(need), ceiling]
-        walk = [ScenarioWalk(need, len(oracle.data.weights))] if alone and oracle.data.listable else []
-        if scheduled:
-            return Plan([*first, self._floors(), ScheduleSearch(need, oracle, self._named), *walk], searched=True)
-        if len(self.sites) == 1 and oracle.data.listable:
-            floor = Floor(f"the capacity of {self.sites[0]}", need.capacities, self._exact, oracle.scale[0])
-            return Plan([*first, LeastCapacity([floor], need.p, exact=True)], searched=alone, complete=True)
-        return Plan([*first, self._floors(), *walk], searched=True)
+        need, oracle, schedules = self.requirement, self.oracle, None
+        if method == "schedule" and isinstance(oracle, ReservoirOracle) and oracle.k > 1:
+            schedules = ScheduleSearch(need, oracle, self._named)
+        plan = river_plan(need, self.system, self.sites, self._weakest_sites, schedules, alone=alone)
+        return replace(
+            plan, generators=[Notes([*self.notes, *self._overdrawn(), *self._remarks(method)]), *plan.generators]
+        )
 
-    def _exact(self, capacity: float) -> float:
-        return self.oracle.exact(np.array([capacity])) or 0.0
-
-    def _floors(self) -> LeastCapacity:
-        need, oracle = self.requirement, self.oracle
-        floors = [
-            Floor(
-                f"the capacity of {site}{' and the sites above it' if at else ''}",
-                need.capacities[: at + 1],
-                storage_limit(oracle, at),
-                oracle.scale[at],
-                precision=1e-6,
-            )
-            for at, site in enumerate(self.sites)
+    def _overdrawn(self) -> list[str]:
+        """Over a long run, a large enough store that starts full hides a demand that the river cannot meet."""
+        system, operation = self.system, self.system.operation
+        flow, demand = (system.river.natural(system.mean(name).mean(axis=0)) for name in ("inflow", "demand"))
+        stocked = system.river.natural(operation.fill + operation.initial) > 0
+        over = np.flatnonzero((demand + operation.least_flow * operation.length.mean() > flow) & stocked)
+        if not len(over) or system.year_count < 2:
+            return []
+        return [
+            f"Demand at and above {listing(self.sites[at] for at in over)} exceeds the mean flow there. "
+            "A design may meet p only by using up the water that it starts with."
         ]
-        return LeastCapacity(floors, need.p)
 
     def _remarks(self, method: str) -> list[str]:
-        n, k = len(self.periods), self.oracle.k
+        n, k = len(self.periods), self.system.operation.k
         if method == "auto":
             return [NOT_CONVEX] if k > 1 and len(self.sites) > 1 else []
         if k == 1:
@@ -96,7 +90,10 @@ class ReservoirProblem(Problem):
         return [f"Each site has {count:,} minimal schedules."] if count is not None and count < 10**15 else []
 
     def _weakest_sites(self, capacities: Floats, sampler: Sampler) -> str:
-        sites = site_indices(self.oracle, capacities, self.sites, sampler, 2000)["sites"]
+        sites = site_indices(self.system, self.operation, capacities, self.sites, sampler, 2000)["sites"]
+        if self.system.criterion != "runs":
+            shares = sorted((own[f"{self.system.criterion}_reliability"]["estimate"], s) for s, own in sites.items())
+            return f"Served worst: {listing(f'{site} ({share:.3g})' for share, site in shares[:3])}."
         risks = [(max(own["failure_by_period"]), site, own["failure_by_period"]) for site, own in sites.items()]
         worst = [risk for risk in sorted(risks, reverse=True)[:3] if risk[0] > 0]
         named = listing(f"{site} in period {self.periods[by.index(top)]} ({top:.2g})" for top, site, by in worst)
@@ -106,7 +103,7 @@ class ReservoirProblem(Problem):
         return {site: [self.periods[at] for at in np.flatnonzero(schedule[:, j])] for j, site in enumerate(self.sites)}
 
     def design(self, capacities: Floats) -> dict[str, Any]:
-        served = self.oracle.operation.served
+        served = self.operation.served
         schedule = {} if served.all() else {"schedule": self._named(served > 0)}
         return {"capacity": dict(zip(self.sites, capacities.tolist(), strict=True)), **schedule}
 
@@ -114,6 +111,8 @@ class ReservoirProblem(Problem):
         """A design with a schedule is judged under that schedule."""
         capacities = named_values(design, "capacity", self.sites)
         if "schedule" in design:
+            if not isinstance(self.oracle, ReservoirOracle):
+                raise InputError("the design has a schedule, which belongs to the criterion runs. Leave it out.")
             self.oracle.follow(np.column_stack([self._served(design["schedule"], site) for site in self.sites]))
         return capacities
 
@@ -122,17 +121,47 @@ class ReservoirProblem(Problem):
         if not isinstance(listed, list | tuple) or not set(map(str, listed)) <= set(self.periods):
             raise InputError(f"the design's schedule needs a list of this problem's periods for '{site}'.")
         served = np.isin(self.periods, [str(period) for period in listed])
-        if not keeps_rule(np.flatnonzero(served).tolist(), len(served), self.oracle.k):
-            raise InputError(f"the schedule of '{site}' leaves k = {self.oracle.k} periods running unserved. Add one.")
+        k = self.system.operation.k
+        if not keeps_rule(np.flatnonzero(served).tolist(), len(served), k):
+            raise InputError(f"the schedule of '{site}' leaves k = {k} periods running unserved. Add one.")
         return served
 
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        found = site_indices(self.oracle, capacities, self.sites, sampler, samples)
+        system, record = self.system, self.record
+        found = site_indices(system, self.operation, capacities, self.sites, sampler, samples)
+        for own in found["sites"].values():
+            if drought := own.get("critical_drought"):
+                drought |= {end: self.periods[drought[end]] for end in ("first", "last")}
+        if system.fixed_demand and self.operation.served.all():
+            found |= self._yields(found["sites"], capacities, sampler, index_samples(system, samples))
+        if record is not None and record.sampling == "synthetic":
+            found["record_statistics"] = compared_statistics(record.record, system.river, self.sites, sampler.seed)
         return found | ({"record_note": self.notes[0]} if self.notes else {})
 
+    def _yields(self, sites: dict[str, Any], capacities: Floats, sampler: Sampler, count: int) -> dict[str, Any]:
+        """Also gives each site its own."""
+        found = yields(self.system, capacities, self.requirement.p, sampler, count)
+        if found is None:
+            return {}
+        for own, amount in zip(sites.values(), found["sites"], strict=True):
+            own["yield"] = amount.to_dict()
+        return {} if found["factor"] is None else {"yield_factor": found["factor"].to_dict()}
+
     def layout(self) -> dict[str, Any]:
+        system, operation, sites = self.system, self.system.operation, self.sites
         means = {
-            f"{name}_mean": dict(zip(self.sites, vector.mean.reshape(self.oracle.shape).T.tolist(), strict=True))
-            for name, vector in self.oracle.data.vectors.items()
+            f"{name}_mean": dict(zip(sites, vector.mean.reshape(system.shape).T.tolist(), strict=True))
+            for name, vector in system.data.vectors.items()
         }
-        return {"periods": self.periods, "sites": self.sites, "k": self.oracle.k, **means, **self.extras}
+        rule = {
+            "policy": "store_first" if operation.store_first else "standard",
+            "criterion": system.criterion,
+            "downstream": {site: sites[at] for site, at in zip(sites, system.river.below, strict=True) if at >= 0},
+            "flows_per_second": bool((operation.length != 1).any()),
+            "dead_storage": {site: dead for site, dead in zip(sites, operation.dead.tolist(), strict=True) if dead},
+            "area_known_to": {
+                site: float(operation.area[at, 0, -1]) for at, site in enumerate(sites) if operation.area[at, 1].any()
+            },
+            "record": self.record.source if self.record else None,
+        }
+        return {"periods": self.periods, "sites": sites, "k": operation.k, **rule, **means, **self.extras}

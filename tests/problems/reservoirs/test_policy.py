@@ -5,9 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stochnet_pyomo.problems.reservoirs.runs.limits import hopeless
 from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures, traces
+from stochnet_pyomo.problems.reservoirs.river.tree import River
+from stochnet_pyomo.problems.reservoirs.runs.limits import hopeless
 from stochnet_pyomo.problems.reservoirs.runs.shortages import shortages
+
+
+def chain_of(sites, periods):
+    return Operation.on(River.chain(sites), periods)._replace(tolerance=1e-9)
 
 
 def by_the_book(capacity, initial, inflow, demand):
@@ -37,7 +42,7 @@ def chains(draw, samples=30):
     demands = rng.integers(-1, 6, inflows.shape).astype(float)
     k = draw(st.integers(1, min(periods, 3)))
     start = rng.integers(0, 4, sites).astype(float), rng.choice([0, 0.5], sites)
-    operation = Operation(*start, np.ones((periods, sites)), k, 1e-9)
+    operation = chain_of(sites, periods)._replace(initial=start[0], fill=start[1], k=k)
     return operation, rng.integers(0, 9, sites).astype(float), inflows, demands
 
 
@@ -45,7 +50,8 @@ def chains(draw, samples=30):
 def test_the_kernel_follows_the_prose_and_conserves_water(chain):
     operation, capacity, inflows, demands = chain
     start = operation.initial + operation.fill * capacity
-    for inflow, demand, storage, unmet, failed in zip(inflows, demands, *traces(*chain), failures(*chain), strict=True):
+    found = zip(inflows, demands, *traces(*chain)[:2], failures(*chain), strict=True)
+    for inflow, demand, storage, unmet, failed in found:
         levels, lacking, left_the_chain = by_the_book(capacity, start, inflow, demand)
         assert np.array_equal(storage, levels) and np.array_equal(unmet, lacking)
         delivered = np.maximum(demand, 0).sum() - unmet.sum()
@@ -69,7 +75,7 @@ def test_a_shortage_is_where_failure_ends(chain):
 def test_a_normal_is_the_slope_of_the_shortage():
     rng, direction, capacity = np.random.default_rng(0), np.array([1.0, 2.0, 1.5]), np.array([3.1, 2.3, 2.7])
     data = rng.uniform(2, 9, (200, 6, 3)), rng.uniform(1, 6, (200, 6, 3))
-    operation = Operation(np.zeros(3), np.zeros(3), np.ones((6, 3)), 1, 1e-9)
+    operation = chain_of(3, 6)
     rows, values, normals = shortages(operation, capacity, direction, 0.0, *data, True)
     step, finite = np.array([0.01, -0.02, 0.015]), np.isfinite(values)
     moved = shortages(operation, capacity + step, direction, -1.0, data[0][rows], data[1][rows], False)[1]
@@ -85,7 +91,7 @@ def test_a_normal_is_the_slope_of_the_shortage():
     ],
 )
 def test_more_capacity_can_do_harm(k, inflow, demand):
-    operation = Operation(np.zeros(2), np.zeros(2), np.ones((len(inflow), 2)), k, 1e-9)
+    operation = chain_of(2, len(inflow))._replace(k=k)
     data = np.array([inflow], dtype=float), np.array([demand], dtype=float)
     assert [failures(operation, np.array([upper, 5.0]), *data)[0] for upper in (0, 5)] == [0, 1]
     assert not hopeless(operation, np.array([5.0, 5.0]), *data, False)[0]

@@ -4,48 +4,82 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, listing, suggest
-from stochnet_pyomo.report.digits import amount, counted, in_table, reliability_text
+from stochnet_pyomo.problems.reservoirs.report import site_tables
+from stochnet_pyomo.report.digits import amount, counted
 from stochnet_pyomo.report.part import Index
 from stochnet_pyomo.report.periods_part import PeriodsPart
-from stochnet_pyomo.report.pieces import (
-    Capacity,
-    Fact,
-    Picture,
-    Table,
-    cut_note,
-    estimates_in,
-    interval_note,
-    sentences,
-)
+from stochnet_pyomo.report.pieces import Capacity, Fact, Picture, Records, Table, estimates_in, sentences
 
 MOST_SITES = 12
 STORAGE = "What is left at the end of each period, after demand is served."
+DROUGHT = "The critical drought runs from when the store was last full to its deepest deficit."
+SHARES = {"time": "of periods served in full", "annual": "of years with no short period", "volume": "of demand served"}
+POLICIES = {"standard": "the standard release rule", "store_first": "water is stored before it is drawn"}
 
 
 class ReservoirPart(PeriodsPart):
     places: ClassVar[Mapping[str, tuple[str, str]]] = {"reservoir": ("at", "reservoir")}
     period_failure = "P(some site is short)"
 
+    @property
+    def criterion(self) -> str:
+        return self.layout.get("criterion", "runs")
+
+    @property
+    def flow_unit(self) -> str:
+        return "a second" if self.layout.get("flows_per_second") else "a period"
+
+    @property
+    def is_one_history(self) -> bool:
+        return any("critical_drought" in own for own in self.indices.get("sites", {}).values())
+
     def system(self) -> list[Fact]:
-        sites = self.layout["sites"]
-        inflow, demand = (sum(map(np.mean, self.layout[f"{name}_mean"].values())) for name in ("inflow", "demand"))
+        layout, sites = self.layout, self.layout["sites"]
+        inflow, demand = (sum(map(np.mean, layout[f"{name}_mean"].values())) for name in ("inflow", "demand"))
+        below = layout.get("downstream", {})
+        is_chain = "downstream" not in layout or list(below.items()) == list(pairwise(sites))
+        links = sites if is_chain else [f"{site} to {below[site]}" if site in below else site for site in sites]
+        water = f"mean inflow {amount(inflow, 5)} and demand {amount(demand, 5)} {self.flow_unit}"
         facts = [
-            ("river", f"{counted(len(sites), 'site')}: {listing(sites, 6)}"),
-            ("time", f"{self.span()}; k = {self.layout['k']}"),
-            ("water", f"mean inflow {amount(inflow, 5)} and demand {amount(demand, 5)} a period, over all sites"),
+            ("river", f"{counted(len(sites), 'site')}: {listing(links, 6)}"),
+            ("time", self.span() + (f"; k = {layout['k']}" if self.criterion == "runs" else "")),
+            *[("flows", layout.get("record") or "")] * bool(layout.get("record")),
+            ("water", water + ", over all sites" * (len(sites) > 1)),
+            ("policy", POLICIES[layout.get("policy", "store_first")]),
         ]
-        existing = sum(self.layout.get("existing", {}).values())
+        existing = sum(layout.get("existing", {}).values())
         return facts + [("existing", f"storage of {amount(existing)}")] * bool(existing)
+
+    def standard(self) -> str:
+        if self.criterion == "runs":
+            return super().standard()
+        return f"the standard of {100 * self.p:.10g}% {SHARES[self.criterion]}{self._where('every')}"
+
+    def _where(self, which: str) -> str:
+        return f" at {which} site" * (len(self.layout["sites"]) > 1)
 
     def success(self) -> str:
         k = self.layout["k"]
         event = "no site is ever short" if k == 1 else f"no site is short in {k} periods running"
         return event + (", under the schedule" if "schedule" in self.design else "")
+
+    def reliability_in_words(self) -> str:
+        if self.criterion == "runs":
+            return super().reliability_in_words()
+        return f"Reliability is the share {SHARES[self.criterion]}{self._where('the worst-served')}."
+
+    def figures(self) -> list[Fact]:
+        sites = [estimates_in(own) for own in self.indices.get("sites", {}).values()]
+        if len(sites) == 1 and "yield" in sites[0]:
+            return [("yield", f"{site_tables.at_least(sites[0]['yield'])} {self.flow_unit}, at this standard")]
+        factor = estimates_in(self.indices).get("yield_factor")
+        return [] if factor is None else [("yield", f"{site_tables.at_least(factor)} times each demand")]
 
     def capacities(self) -> list[Capacity]:
         known = [key for key in ("existing", "max", "cost") if key in self.layout]
@@ -63,24 +97,17 @@ class ReservoirPart(PeriodsPart):
         return [table] if served else []
 
     def remarks(self) -> list[str]:
-        return [self.indices["record_note"]] if "record_note" in self.indices else []
+        sizes, tables = self.design.get("capacity", {}), self.layout.get("area_known_to", {})
+        beyond = [site for site, top in tables.items() if sizes.get(site, 0) > top * (1 + 1e-9)]
+        extended = f"The capacity of {listing(beyond)} lies beyond surface_area, whose last slope is carried on."
+        return [self.indices.get("record_note", ""), extended * bool(beyond)]
 
     def index_tables(self, most: int) -> list[Table]:
-        sites = {name: estimates_in(own) for name, own in self.indices["sites"].items()}
-        worst = sorted(sites, key=lambda name: sites[name]["time_reliability"].estimate)[:most]
-        rows = [
-            [
-                name,
-                *(in_table(reliability_text(own[key])) for key in ("time_reliability", "volume_reliability")),
-                in_table(own["longest_shortage"]),
-            ]
-            for name, own in sites.items()
-            if name in worst
-        ]
-        header = ["site", "share of periods served", "share of demand served", "mean longest shortage"]
-        intervals = interval_note(own["time_reliability"] for own in sites.values())
-        note = sentences(cut_note(len(rows), len(sites), "most often short"), intervals)
-        return [Table("Service at the sites", header, rows, note), *super().index_tables(most)]
+        sites = self.indices["sites"]
+        tables = [site_tables.service(sites, most), site_tables.shortages(sites, most)]
+        tables += site_tables.statistics(self.indices.get("record_statistics", {}), most)
+        long_run = self.is_one_history or self.criterion != "runs"
+        return tables + (site_tables.droughts(sites, most) if long_run else super().index_tables(most))
 
     def index_rows(self) -> Iterator[Index]:
         yield from super().index_rows()
@@ -88,21 +115,33 @@ class ReservoirPart(PeriodsPart):
             yield from (("site", name, key, found) for key, found in estimates_in(own).items())
         yield from self.period_rows()
 
+    def records(self) -> dict[str, Records]:
+        if not self.is_one_history:
+            return {}
+        sites, rows = self.indices["sites"].items(), []
+        for site, own in sites:
+            series = zip(self.layout["periods"], own["storage_quantiles"]["50"], own["failure_by_period"], strict=True)
+            rows += [[site, period, stored, bool(short)] for period, stored, short in series]
+        return {"storage": Records(["site", "period", "storage", "short"], list(rows))}
+
     def pictures(self) -> list[Picture]:
         pictures, sites = super().pictures(), list(self.indices.get("sites", ()))
         for at, site in enumerate(sites[:MOST_SITES], start=1):
             more = f"{len(sites) - at} more sites are not drawn." if at == MOST_SITES < len(sites) else ""
-            draw = partial(self.draw_storage, site=site)
-            pictures.append(Picture(f"Storage at {site}", draw, sentences(STORAGE, more)))
-        return pictures + self.failure_pictures()
+            note = sentences(STORAGE, DROUGHT * (self.is_one_history and at == 1), more)
+            pictures.append(Picture(f"Storage at {site}", partial(self.draw_storage, site=site), note))
+        return pictures + ([] if self.is_one_history or self.criterion != "runs" else self.failure_pictures())
 
     def draw_storage(self, ax: Any, site: object = None) -> Any:
-        from stochnet_pyomo.problems.reservoirs.report.storage_plot import draw_bands
+        from stochnet_pyomo.problems.reservoirs.report.storage_plot import draw_bands, draw_history
 
         self.require_design()
         sites = self.indices["sites"]
         name = next(iter(sites)) if site is None else str(site)
         if name not in sites:
             raise InputError(f"there is no site '{name}'.{suggest(name, sites)}")
-        bands, capacity = sites[name]["storage_quantiles"], self.design["capacity"][name]
-        return draw_bands(name, self.layout["periods"], bands, capacity, ax)
+        levels = {"capacity": self.design["capacity"][name]}
+        if dead := self.layout.get("dead_storage", {}).get(name):
+            levels["dead storage"] = min(dead, levels["capacity"])
+        draw = draw_history if self.is_one_history else draw_bands
+        return draw(name, self.layout["periods"], sites[name], levels, ax)

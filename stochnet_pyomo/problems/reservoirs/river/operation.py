@@ -1,4 +1,4 @@
-"""The operating policy of 4.2 for a chain of reservoirs, upstream first."""
+"""How a river is run, period by period: by the standard release rule, or storing first as in 4.2."""
 
 from __future__ import annotations
 
@@ -6,32 +6,85 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Floats, kernel
+from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel
+from stochnet_pyomo.problems.reservoirs.river.tree import River
+
+SPILLED, EVAPORATED, WITHHELD, ARRIVING = range(4)  # The rows of Trace.totals.
 
 
 class Operation(NamedTuple):
-    """How a chain is run and judged. It starts with initial + fill * capacity in store."""
+    """How a river is run and judged. A site starts with initial + fill * capacity in store."""
 
     initial: Floats
     fill: Floats
-    served: Floats  # By period and site: 1 where demand draws water, 0 where it does not.
+    served: Floats  # By period and site, a factor on demand: 0 where a schedule leaves the period out.
     k: int  # No site may be short this many periods running.
     tolerance: float  # An unmet demand up to this is rounding error.
+    store_first: bool
+    length: Floats  # By period, what turns inflow, demand and least flow into volumes: seconds, or 1.
+    order: Ints  # Each site comes after those above it.
+    below: Ints
+    above: Ints  # A row a site: the stores that it draws on, in turn, and then -1.
+    dead: Floats
+    least_flow: Floats
+    evaporation_share: Floats
+    evaporation_depth: Floats  # By period and site; no rows if there is none.
+    area: Floats  # By site, then storage or area, then point. The last two points set the slope beyond them.
+
+    @classmethod
+    def on(cls, river: River, periods: int) -> Operation:
+        """The rule of 4.2 with k = 1, from empty and without losses. `_replace` gives every other."""
+        sites, none = len(river), np.zeros(len(river))
+        above = np.array([own + [-1] * (sites - len(own)) for own in river.above], dtype=np.int64)
+        judged = (np.ones((periods, sites)), 1, 0.0, True, np.ones(periods))
+        losses = (none, none, none, np.zeros((0, sites)), np.zeros((sites, 2, 0)))
+        return cls(none, none, *judged, river.order, river.below, above, *losses)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the chain of 4.2, with nothing added."""
+        extras = (self.dead, self.least_flow, self.evaporation_share, self.evaporation_depth, self.length != 1)
+        return self.store_first and River(self.below.tolist()).is_chain and not any(part.any() for part in extras)
+
+    def volumes(self, flows: Floats) -> Floats:
+        """Of flows by period and site, with what is negative as 0."""
+        return np.maximum(flows, 0.0) * self.length[:, None]
 
 
 class Trace(NamedTuple):
-    """By period and site. `storage` is what is left at the end of the period."""
-
-    storage: Floats
-    unmet: Floats
+    storage: Floats  # By period and site: what is left at the end of the period,
+    unmet: Floats  # and the demand and least flow that were not met.
+    totals: Floats  # By site, over all periods. WITHHELD is the least flow that was not met; ARRIVING is scratch.
 
 
 @kernel
 def blank_trace(operation: Operation) -> Trace:
-    return Trace(np.empty_like(operation.served), np.empty_like(operation.served))
+    return Trace(np.empty_like(operation.served), np.empty_like(operation.served), np.empty((4, len(operation.fill))))
 
 
-@kernel
+@inner_kernel
+def _area(table: Floats, site: int, held: float) -> float:
+    point = 1
+    while point < table.shape[2] - 1 and held > table[site, 0, point]:
+        point += 1
+    along = (held - table[site, 0, point - 1]) / (table[site, 0, point] - table[site, 0, point - 1])
+    return table[site, 1, point - 1] + along * (table[site, 1, point] - table[site, 1, point - 1])
+
+
+@inner_kernel
+def _still_wanted(above: Ints, dead: Floats, storage: Floats, period: int, site: int, wanted: float) -> float:
+    """After drawing on the stores above the site."""
+    for turn in range(len(dead)):
+        source = above[site, turn]
+        if source < 0 or wanted <= 0:
+            break
+        taken = min(wanted, max(storage[period, source] - dead[source], 0.0))
+        storage[period, source] -= taken
+        wanted -= taken
+    return wanted
+
+
+@inner_kernel
 def operate(
     operation: Operation, capacity: Floats, inflow: Floats, demand: Floats, trace: Trace, stop_at_failure: bool
 ) -> float:
@@ -39,31 +92,45 @@ def operate(
 
     The deficit is 0 on success, and is continuous and piecewise linear in the capacities.
     """
-    initial, fill, served, k, tolerance = operation
-    storage, unmet = trace
-    periods, sites = served.shape
-    deficit = 0.0
-    for period in range(periods):
-        spill, lacking = 0.0, 0.0
-        for site in range(sites):
-            held = storage[period - 1, site] if period else initial[site] + fill[site] * capacity[site]
-            arrived = max(held + inflow[period, site] + spill, 0.0)
-            held = min(arrived, capacity[site])
-            spill = arrived - held
-            left = held - max(demand[period, site], 0.0) * served[period, site]
-            storage[period, site], unmet[period, site] = max(left, 0.0), max(-left, 0.0)
-            lacking = min(lacking, left)
+    initial, fill, served, k, tolerance, store_first, lengths, order, below, above = operation[:10]
+    dead, least_flow, share, depth, area = operation[10:]
+    storage, unmet, totals = trace
+    totals[:] = 0.0
+    deficit, sites = 0.0, len(order)
+    for period in range(len(lengths)):
+        length, lacking = lengths[period], 0.0
+        for turn in range(sites):
+            site = order[turn]
+            size = capacity[site]
+            held = storage[period - 1, site] if period else initial[site] + fill[site] * size
+            if share[site] > 0 or len(depth):
+                lost = share[site] * held + (depth[period, site] * _area(area, site, held) if len(depth) else 0.0)
+                totals[EVAPORATED, site] += min(lost, held)
+                held -= min(lost, held)
+            water = max(held + inflow[period, site] * length + totals[ARRIVING, site], 0.0)
+            held = min(water, size) if store_first else water
+            spill, floor, released, owed = water - held, min(dead[site], size), 0.0, 0.0
+            if least_flow[site] > 0:
+                due = max(least_flow[site] * length - spill, 0.0)
+                own = min(due, max(held - floor, 0.0))
+                owed = _still_wanted(above, dead, storage, period, site, due - own)
+                held, released = held - own, due - owed
+                totals[WITHHELD, site] += owed if owed > tolerance else 0.0
+            wanted = max(demand[period, site], 0.0) * length * served[period, site]
+            drawn = min(wanted, max(held - floor, 0.0))
+            kept = min(held - drawn, size)
+            spill += held - drawn - kept
+            storage[period, site], unmet[period, site] = kept, wanted - drawn + owed
+            lacking += wanted - drawn + owed
+            totals[SPILLED, site] += spill
+            totals[ARRIVING, site] = 0.0
+            if below[site] >= 0:
+                totals[ARRIVING, below[site]] += spill + released
         if lacking == 0:
             continue
-        source = sites
-        for site in range(sites - 1, -1, -1):
-            source, wanted = min(source, site - 1), unmet[period, site]
-            while wanted > 0 and source >= 0:
-                taken = min(wanted, storage[period, source])
-                storage[period, source] -= taken
-                wanted -= taken
-                source -= int(wanted > 0)
-            unmet[period, site] = wanted
+        for turn in range(sites - 1, -1, -1):
+            site = order[turn]
+            wanted = unmet[period, site] = _still_wanted(above, dead, storage, period, site, unmet[period, site])
             if wanted > tolerance and period >= k - 1:
                 for earlier in range(period - k + 1, period):
                     wanted = min(wanted, unmet[earlier, site])
@@ -80,14 +147,15 @@ def failures(operation: Operation, capacity: Floats, inflows: Floats, demands: F
     """1 for each sample that fails, and 0 for the rest."""
     trace, failed = blank_trace(operation), np.zeros(len(inflows))
     for sample in range(len(inflows)):
-        failed[sample] = operate(operation, capacity, inflows[sample], demands[sample], trace, True) > 0
+        failed[sample] = operate(operation, capacity, inflows[sample], demands[sample % len(demands)], trace, True) > 0
     return failed
 
 
 @kernel
-def traces(operation: Operation, capacity: Floats, inflows: Floats, demands: Floats) -> tuple[Floats, Floats]:
-    """Storage and unmet demand by sample, period and site."""
-    storage, unmet = np.empty_like(inflows), np.empty_like(inflows)
+def traces(operation: Operation, capacity: Floats, inflows: Floats, demands: Floats) -> Trace:
+    """With a first axis of samples. One row of `demands` may stand for all."""
+    storage, unmet, totals = np.empty_like(inflows), np.empty_like(inflows), np.empty((len(inflows), 4, len(capacity)))
     for sample in range(len(inflows)):
-        operate(operation, capacity, inflows[sample], demands[sample], Trace(storage[sample], unmet[sample]), False)
-    return storage, unmet
+        trace = Trace(storage[sample], unmet[sample], totals[sample])
+        operate(operation, capacity, inflows[sample], demands[sample % len(demands)], trace, False)
+    return Trace(storage, unmet, totals)

@@ -15,8 +15,8 @@ from stochnet_pyomo.probability.periods.failure_runs import FailureRule
 from stochnet_pyomo.probability.periods.oracle import PeriodOracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
-from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle, drawn
 from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures
+from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle, drawn
 
 
 def hopeless(operation: Operation, most: Floats, inflows: Floats, demands: Floats, any_schedule: bool) -> Floats:
@@ -81,8 +81,8 @@ def storage_limit(oracle: ReservoirOracle, site: int) -> Callable[[float], float
     """
     demand, (periods, sites) = oracle.data.vectors["demand"], oracle.shape
     # With k = 1 all demands are met together. Leaving some out only weakens the bound.
-    first = 0 if oracle.k == 1 else site
-    columns = np.arange(demand.size).reshape(periods, sites)[:, first : site + 1]
+    together = [*sorted(oracle.system.river.above[site]), site] if oracle.k == 1 else [site]
+    columns = np.arange(demand.size).reshape(periods, sites)[:, together]
     laws = [demand.marginals[column] for column in columns[:, -1]]
     unrelated = demand.copula is None and oracle.data.copula is None
     if not len(demand.random_columns):

@@ -1,9 +1,9 @@
-"""The reliability of a chain of reservoirs (4.1): exact over scenarios, sampled otherwise."""
+"""The chance that no site is short k periods running (4.1): exact over scenarios, sampled otherwise."""
 
 from __future__ import annotations
 
 import math
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.oracle import BAND_RATIO, Oracle, Probe, Shortages, Tangent
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures
+from stochnet_pyomo.problems.reservoirs.river.system import System, physical
 from stochnet_pyomo.problems.reservoirs.runs.shortages import shortages
 
-ROUNDING = 1e-11  # Of the largest demand.
 DISCRETE_BAND = 0.02
 
 
@@ -27,22 +27,21 @@ def drawn(data: JointVectors, operation: Operation, block: Block) -> tuple[Float
 
 
 class ReservoirOracle(Oracle):
-    """`data` holds "inflow" and "demand", whose components run by period, then site."""
-
-    def __init__(self, data: JointVectors, k: int, initial: Floats, fill: Floats) -> None:
-        self.data, self.k = data, k
-        inflow, demand = data.vectors["inflow"], data.vectors["demand"]
-        self.shape = (inflow.size // len(initial), len(initial))
+    def __init__(self, system: System) -> None:
+        self.system, self.data, self.operation = system, system.data, system.operation
+        self.k, self.shape = system.operation.k, system.shape
+        inflow, demand = self.data.vectors["inflow"], self.data.vectors["demand"]
         self.width = inflow.size + demand.size
         spread = np.hypot(inflow.sd, demand.sd).reshape(self.shape).mean(axis=0)
-        largest = float((np.abs(demand.mean) + demand.sd).max()) or 1.0
-        self.scale = np.maximum(spread, 0.1 * spread.max() + 0.02 * largest)
-        self.operation = Operation(initial, fill, np.ones(self.shape), k, ROUNDING * largest)
+        largest = max(float((np.abs(demand.mean) + demand.sd).max()), float(self.operation.least_flow.max())) or 1.0
+        self.scale = np.maximum(spread, 0.1 * spread.max() + 0.02 * largest) * self.operation.length.mean()
         self.smooth_in_p = not (inflow.discrete and demand.discrete)
-        if not self.smooth_in_p and not data.listable:
+        if not self.smooth_in_p and not self.data.listable:
             self.least_band = DISCRETE_BAND
         # Water held upstream can be lost to a negative inflow there, or go to a site that could have done without.
-        self.monotone = len(initial) == 1 or (k == 1 and not self._loses_water_upstream())
+        self.monotone = system.is_one_store or (
+            self.operation.is_plain and self.k == 1 and not self._loses_water_upstream()
+        )
 
     def _loses_water_upstream(self) -> bool:
         inflow, sites = self.data.vectors["inflow"], self.shape[1]
@@ -54,15 +53,14 @@ class ReservoirOracle(Oracle):
         """From now on, only these periods of each site draw water, and every one of them must be served."""
         self.operation = self.operation._replace(served=schedule.astype(float), k=1)
 
-    @cached_property
+    @property
     def listed(self) -> tuple[Floats, Floats]:
-        inflows, demands = (part.reshape(-1, *self.shape) for part in self.data.listed())
-        return inflows, demands
+        return self.system.listed
 
     def exact(self, capacities: Floats) -> float | None:
         if not self.data.listable:
             return None
-        return float(self.data.weights[failures(self.operation, _physical(capacities), *self.listed) == 0].sum())
+        return float(self.data.weights[failures(self.operation, physical(capacities), *self.listed) == 0].sum())
 
     def sample_count(self, p: float) -> int:
         return self.data.sample_count(p, super().sample_count(p))
@@ -73,7 +71,7 @@ class ReservoirOracle(Oracle):
 
     def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
         """Needs only verdicts, which cost far less than shortages."""
-        task = partial(_failed, self.data, self.operation, _physical(capacities))
+        task = partial(_failed, self.data, self.operation, physical(capacities))
         return proportion(count - sum(sampler.map(task, purpose, count, self.width)), count, risk)
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
@@ -101,10 +99,6 @@ class ReservoirOracle(Oracle):
         weights = np.maximum(1 - np.abs(values - shortage) / half, 0) * self.data.weights[near[kept]]
         normal = np.einsum("i,ij->j", weights, slopes) / weights.sum()
         return Tangent(shortage, normal, half / math.log(BAND_RATIO))
-
-
-def _physical(capacities: Floats) -> Floats:
-    return np.maximum(np.asarray(capacities, dtype=float), 0.0)
 
 
 def _failed(data: JointVectors, operation: Operation, capacity: Floats, block: Block) -> int:

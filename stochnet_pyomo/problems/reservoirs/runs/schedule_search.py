@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -91,7 +92,7 @@ class ScheduleSearch(Method):
             tables = (np.concatenate(part).reshape(count, -1) for part in zip(*parts, strict=True))
             data = JointVectors(dict(zip(data.vectors, map(RandomVector.from_scenarios, tables), strict=True)))
             self.level += oracle.margin(oracle.scale, p, oracle.sample_count(p))
-        self.judge = ReservoirOracle(data, oracle.k, oracle.operation.initial, oracle.operation.fill)
+        self.judge = ReservoirOracle(replace(oracle.system, data=data))
         program = view.copy_master(cuts=True)
         self.width, capacities = len(program.cost), view.capacities(self.need)
         self.sizes = program.add_columns(np.zeros(sites), 0.0, math.inf)
