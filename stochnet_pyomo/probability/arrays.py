@@ -18,13 +18,22 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, without the GIL so that blocks of samples run on threads."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # Neither the install nor the home folder is writable, so nothing can be cached.
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(**options)(function)
 
 
 def inner_kernel(function: Function) -> Function:
-    """For a step that allocates nothing. Without reference counts, threads do not contend for shared arrays."""
+    """For a kernel that allocates nothing, which compiles several times faster.
+
+    Without reference counts, threads also do not contend for shared arrays.
+    """
     return kernel(function, _nrt=False)
+
+
+def kernel_step(function: Function) -> Function:
+    """For a step that allocates nothing and that only kernels may call, so that it needs no way in from Python."""
+    return kernel(function, _nrt=False, no_cpython_wrapper=True)

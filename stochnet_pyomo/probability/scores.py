@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
+from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel
 from stochnet_pyomo.probability.marginals import Continuous, Marginal, Table
 
 NORMAL, TABLE, CURVE = 0, 1, 2
@@ -66,7 +66,7 @@ def score_map(marginals: Sequence[Marginal]) -> ScoreMap:
     return ScoreMap(kind, start, mean, sd, lowest, highest, np.concatenate(steps), np.concatenate(values))
 
 
-@kernel
+@inner_kernel
 def write_values(laws: ScoreMap, scores: Floats, columns: Ints, out: Floats) -> None:
     """Fill `columns` of `out` with the values whose ranks are those of `scores`."""
     kind, start, mean, sd, lowest, highest, steps, values = laws

@@ -7,11 +7,13 @@ and without it by a minimum. Equal states merge, and a state is dropped once all
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stochnet_pyomo.probability.arrays import Floats, kernel
+from stochnet_pyomo.probability.arrays import Floats, inner_kernel, kernel
 from stochnet_pyomo.probability.marginals import Table, constant
 
 MOST_WORK = 300_000_000
@@ -60,11 +62,14 @@ class Fold:
                 return None
             room = min(len(slacks) * len(table), MOST_CELLS // half)
             ends = (self.lowest[:half], self.highest[:half])
-            slacks, weights, failed = _fix_one(
-                slacks, weights, table.values, table.probabilities, *ends, self.tolerance, shortfall, room
+            states, masses = np.empty((room + 1, half)), np.zeros(room + 1)
+            made = (states, states.view(np.uint64), masses, np.zeros(1 << (2 * room + 15).bit_length(), np.int32))
+            count, failed = _fix_one(
+                slacks, weights, table.values, table.probabilities, *ends, self.tolerance, shortfall, *made
             )
-            if failed < 0:
+            if count < 0:
                 return None
+            slacks, weights = states[:count], masses[:count]
             failure += failed
         work += len(slacks) * (len(self.tables[0]) // 8 + len(self.tables[1]))
         if work > MOST_WORK:
@@ -76,7 +81,7 @@ class Fold:
         return Folded(failure + failed, unmet, work)
 
 
-@kernel
+@partial(kernel, _nrt=False, fastmath={"nnan", "nsz"})
 def _fix_one(
     slacks: Floats,
     weights: Floats,
@@ -86,14 +91,16 @@ def _fix_one(
     highest: Floats,
     tolerance: float,
     keep_failed: bool,
-    room: int,
-) -> tuple[Floats, Floats, float]:
-    """The next level's states and the weight that has failed for sure, or -1 if `room` is too small."""
-    half, slots = len(lowest), 16
-    while slots < 2 * room:
-        slots *= 2
-    states, masses, table = np.empty((room + 1, half)), np.zeros(room + 1), np.zeros(slots, np.int32)
-    bits, count, failed = states.view(np.uint64), 0, 0.0
+    states: Floats,
+    bits: NDArray[np.uint64],
+    masses: Floats,
+    table: NDArray[np.int32],
+) -> tuple[int, float]:
+    """Writes the next level's states. Returns their number, or -1 without room, and the weight that has failed.
+
+    `bits` is a view of `states`, and `table` a hash table of their positions.
+    """
+    half, slots, count, failed = len(lowest), len(table), 0, 0.0
     for state in range(len(slacks)):
         for choice in range(len(values)):
             worst = best = np.inf
@@ -109,28 +116,25 @@ def _fix_one(
                 continue
             code = np.uint64(0)
             for subset in range(half):
-                code = (code ^ (code >> np.uint64(29)) ^ (bits[count, subset] >> np.uint64(8))) * np.uint64(0x9E3779B1F)
-            slot = np.int64(code >> np.uint64(24)) & (slots - 1)
-            while table[slot] and not _same(states[table[slot] - 1], states[count], 1e-3 * tolerance):
-                slot = (slot + 1) & (slots - 1)
+                cell = bits[count, subset] >> np.uint64(8)
+                code += (cell ^ (cell >> np.uint64(29))) * (np.uint64(2 * subset + 1) * np.uint64(0x9E3779B97F4A7C15))
+            slot = np.int64((code ^ (code >> np.uint64(31))) * np.uint64(0x9E3779B1F) >> np.uint64(32)) & (slots - 1)
+            alike = 0
+            while table[slot] and alike < half:
+                if abs(states[table[slot] - 1, alike] - states[count, alike]) <= 1e-3 * tolerance:
+                    alike += 1
+                else:
+                    slot, alike = (slot + 1) & (slots - 1), 0
             if not table[slot]:
-                if count == room:
-                    return states[:0], masses[:0], -1.0
+                if count == len(masses) - 1:
+                    return -1, 0.0
                 count += 1
                 table[slot] = count
             masses[table[slot] - 1] += mass
-    return states[:count], masses[:count], failed
+    return count, failed
 
 
-@kernel
-def _same(one: Floats, other: Floats, tolerance: float) -> bool:
-    for at in range(len(one)):  # noqa: SIM110 (numba compiles no generators)
-        if abs(one[at] - other[at]) > tolerance:
-            return False
-    return True
-
-
-@kernel
+@inner_kernel
 def _last_two(
     slacks: Floats,
     weights: Floats,

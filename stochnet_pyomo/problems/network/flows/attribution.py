@@ -9,25 +9,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
-from stochnet_pyomo.problems.network.flows.flow import Draws, begin, raise_until_served
-from stochnet_pyomo.problems.network.flows.residual import Routes, make_work
+from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.problems.network.flows.flow import Draws, find_shortages
+from stochnet_pyomo.problems.network.flows.residual import Routes
 
 
-@kernel
 def attribute(routes: Routes, draws: Draws, samples: Ints) -> Floats:
     """The unmet demand of each node in each of `samples`."""
-    nodes = draws.demand.shape[1]
-    unmet, work, binding = np.zeros((len(samples), nodes)), make_work(routes), np.zeros(nodes, np.bool_)
-    for row, sample in enumerate(samples):
-        need = np.maximum(draws.demand[sample] - draws.supply[sample if len(draws.supply) > 1 else 0], 0.0)
-        # Each round finds the worst-off set, settles its nodes' share, and goes on with the others.
-        for _ in range(nodes):
-            spare = begin(routes, work, draws, sample, routes.inflow + unmet[row])
-            share = raise_until_served(routes, work, spare, need, binding)
-            if share == 0 or share == np.inf:
-                break
-            for node in range(nodes):
-                if binding[node] and need[node] > 0:
-                    unmet[row, node], need[node] = share * need[node], 0.0
+    draws = draws.of(samples)
+    net = draws.demand - draws.supply
+    need, unmet, short = np.maximum(net, 0.0), np.zeros(net.shape), np.arange(len(net))
+    # Each round finds the worst-off set, settles its nodes' share, and goes on with the others.
+    for _ in range(net.shape[1]):
+        if not len(short):
+            break
+        left = Draws(net[short], unmet[short], draws.failing, draws.down[short])
+        found, shares, binding = find_shortages(routes, left, need[short], 0.0)
+        settled = np.isfinite(shares)
+        short, shares, binding = short[found[settled]], shares[settled], binding[settled]
+        unmet[short] += shares[:, None] * need[short] * binding
+        need[short] *= ~binding
     return unmet

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel_step
 from stochnet_pyomo.probability.sampling import thread_count
 from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.flows.residual import Routes, Work, cut_arc, make_routes, make_work, serve, sweep
 
 TOLERANCE = 1e-11  # A lack below this share of all demand is rounding error.
+VERDICT, SHORTFALL, SHORTAGE = 0, 1, 2  # What the kernel is asked of each sample.
 
 
 class Draws(NamedTuple):
@@ -23,6 +24,10 @@ class Draws(NamedTuple):
     supply: Floats  # One row for all samples, or a row each.
     failing: Ints  # The arcs that can fail,
     down: Flags  # and for each sample which of them have.
+
+    def of(self, samples: Ints) -> Draws:
+        supply = self.supply[samples] if len(self.supply) > 1 else self.supply
+        return Draws(self.demand[samples], supply, self.failing, self.down[samples])
 
 
 class Verdicts(NamedTuple):
@@ -40,7 +45,15 @@ def routes_for(network: Network, arc_capacities: Floats, usual: Floats, spread: 
     """Samples start from a flow for the `usual` net demand that leaves even room, measured in `spread`."""
     capacities = np.ascontiguousarray(arc_capacities, float)
     routes = make_routes(len(network.nodes), network.tail, network.head, network.one_way, capacities, tolerance)
-    _start_from(routes, plain_draws(usual[None]), spread)
+    work = make_work(routes)
+    _ask(SHORTAGE, routes, work, plain_draws(usual[None]), spread[None], -3.0)
+    flow = (routes.capacity - work.residual)[::2]
+    flow[routes.forest[:, 2] >> 1] = 0.0
+    # A flow far larger than any demand, as between unlimited arcs, would only add rounding error.
+    flow[~(np.abs(flow) * 1e-14 < tolerance)] = 0.0
+    sent = np.column_stack([flow, -flow]).ravel()
+    routes.residual[:] -= sent
+    routes.inflow[:] -= np.bincount(routes.ends, sent, len(usual))
     return routes
 
 
@@ -59,7 +72,7 @@ def check_flows(
 
     def fill(part: int) -> None:
         span = slice(part * len(demand) // parts, (part + 1) * len(demand) // parts)
-        find_shortfalls(routes, plain_draws(demand[span]), shortfall[span], violated[span])
+        _, shortfall[span], violated[span] = verdicts(routes, plain_draws(demand[span]))
 
     if parts == 1:
         fill(0)
@@ -70,12 +83,65 @@ def check_flows(
 
 
 def verdicts(routes: Routes, draws: Draws) -> Verdicts:
-    shortfall, violated = np.zeros(len(draws.demand)), np.zeros(draws.demand.shape, bool)
-    find_shortfalls(routes, draws, shortfall, violated)
+    shortfall, violated = _ask(SHORTFALL, routes, make_work(routes), draws)
     return Verdicts(shortfall == 0, shortfall, violated)
 
 
+def count_failures(routes: Routes, draws: Draws) -> int:
+    return int(np.count_nonzero(_ask(VERDICT, routes, make_work(routes), draws)[0]))
+
+
+def find_shortages(routes: Routes, draws: Draws, rays: Floats, floor: float) -> tuple[Ints, Floats, Flags]:
+    """The samples that need more than `floor` times their ray, how much, and the set that binds.
+
+    `rays` has one row for all samples, or a row each.
+    """
+    raised, sets = _ask(SHORTAGE, routes, make_work(routes), draws, rays, floor)
+    samples = np.flatnonzero(raised > 0)
+    return samples, floor + raised[samples], sets[samples]
+
+
+def _ask(
+    question: int, routes: Routes, work: Work, draws: Draws, rays: Floats | None = None, floor: float = 0.0
+) -> tuple[Floats, Flags]:
+    """One kernel answers every question, on arrays of one layout, so that it is compiled once."""
+    rays, base = routes.inflow[None] if rays is None else np.ascontiguousarray(rays), routes.inflow
+    if floor and len(rays) > 1:
+        draws = draws._replace(supply=draws.supply + floor * rays)
+    elif floor:
+        base = base + floor * rays[0]
+    count, nodes = draws.demand.shape
+    values, sets = np.zeros(count), np.zeros((0 if question == VERDICT else count, nodes), bool)
+    _answer(question, routes, work, Draws(*map(np.ascontiguousarray, draws)), base, rays, values, sets)
+    return values, sets
+
+
 @inner_kernel
+def _answer(
+    question: int, routes: Routes, work: Work, draws: Draws, base: Floats, rays: Floats, values: Floats, sets: Flags
+) -> None:
+    excess, least = work.excess, -routes.tolerance
+    for sample in range(len(values)):
+        spare = begin(routes, work, draws, sample, base)
+        if question == SHORTAGE:
+            values[sample] = raise_until_served(routes, work, spare, rays[sample if len(rays) > 1 else 0], sets[sample])
+        elif question == VERDICT and spare < least * len(excess):
+            values[sample] = 1.0
+        else:
+            for node in range(len(excess)):
+                if not excess[node] < least:
+                    continue
+                size = 0 if question == SHORTFALL and sets[sample, node] else serve(routes, work, node)
+                if question == SHORTFALL:
+                    for at in range(size):
+                        sets[sample, work.queue[at]] = True
+                    values[sample] -= excess[node] if sets[sample, node] else 0.0
+                elif size:
+                    values[sample] = 1.0
+                    break
+
+
+@kernel_step
 def begin(routes: Routes, work: Work, draws: Draws, sample: int, base: Floats) -> float:
     """Load one sample on top of the starting flow and `base`, and settle what the forest can.
 
@@ -96,48 +162,10 @@ def begin(routes: Routes, work: Work, draws: Draws, sample: int, base: Floats) -
     return spare
 
 
-@kernel
-def count_failures(routes: Routes, draws: Draws) -> int:
-    return _count_failures(routes, make_work(routes), draws)
-
-
-@inner_kernel
-def _count_failures(routes: Routes, work: Work, draws: Draws) -> int:
-    excess, least, failures = work.excess, -routes.tolerance, 0
-    for sample in range(len(draws.demand)):
-        if begin(routes, work, draws, sample, routes.inflow) < least * len(excess):
-            failures += 1
-            continue
-        for node in range(len(excess)):
-            if excess[node] < least and serve(routes, work, node):
-                failures += 1
-                break
-    return failures
-
-
-@kernel
-def find_shortfalls(routes: Routes, draws: Draws, shortfall: Floats, violated: Flags) -> None:
-    _find_shortfalls(routes, make_work(routes), draws, shortfall, violated)
-
-
-@inner_kernel
-def _find_shortfalls(routes: Routes, work: Work, draws: Draws, shortfall: Floats, violated: Flags) -> None:
-    excess, least = work.excess, -routes.tolerance
-    for sample in range(len(draws.demand)):
-        begin(routes, work, draws, sample, routes.inflow)
-        for node in range(len(excess)):
-            if excess[node] < least:
-                if not violated[sample, node]:
-                    for at in range(serve(routes, work, node)):
-                        violated[sample, work.queue[at]] = True
-                if violated[sample, node]:
-                    shortfall[sample] -= excess[node]
-
-
-@inner_kernel
+@kernel_step
 def raise_until_served(routes: Routes, work: Work, spare: float, ray: Floats, binding: Flags) -> float:
     """The least multiple of `ray` whose supply makes the loaded sample feasible, by Dinkelbach's method."""
-    excess, raised, node = work.excess, 0.0, 0
+    excess, raised, node = work.excess, 0.0, np.int64(0)
     whole = spare < -routes.tolerance * len(excess)
     while node < len(excess):
         size = len(excess) if whole else serve(routes, work, node) if excess[node] < -routes.tolerance else 0
@@ -157,41 +185,3 @@ def raise_until_served(routes: Routes, work: Work, spare: float, ray: Floats, bi
             excess[other] += lack / weight * ray[other]
         sweep(routes.forest, excess, work.residual)
     return raised
-
-
-@kernel
-def find_shortages(routes: Routes, draws: Draws, rays: Floats, floor: float) -> tuple[Ints, Floats, Flags]:
-    """The samples that need more than `floor` times their ray, how much, and the set that binds.
-
-    `rays` has one row for all samples, or a row each.
-    """
-    count, nodes = draws.demand.shape
-    samples, values, sets = np.empty(count, np.int64), np.empty(count), np.empty((count, nodes), np.bool_)
-    work, found, base = make_work(routes), 0, routes.inflow + floor * rays[0]
-    for sample in range(count):
-        ray = rays[sample if len(rays) > 1 else 0]
-        if len(rays) > 1:
-            base = routes.inflow + floor * ray
-        raised = raise_until_served(routes, work, begin(routes, work, draws, sample, base), ray, sets[found])
-        if raised > 0:
-            samples[found], values[found] = sample, floor + raised
-            found += 1
-    return samples[:found], values[:found], sets[:found]
-
-
-@kernel
-def _start_from(routes: Routes, usual: Draws, spread: Floats) -> None:
-    work = make_work(routes)
-    raise_until_served(
-        routes, work, begin(routes, work, usual, 0, -3.0 * spread), spread, np.empty(len(spread), np.bool_)
-    )
-    for row in range(len(routes.forest)):
-        down = routes.forest[row, 2]
-        work.residual[down], work.residual[down ^ 1] = routes.capacity[down], routes.capacity[down ^ 1]
-    for forward in range(0, len(work.residual), 2):
-        carried = routes.capacity[forward] - work.residual[forward]
-        # A flow far larger than any demand, as between unlimited arcs, would only add rounding error.
-        if 0 < abs(carried) * 1e-14 < routes.tolerance:
-            routes.residual[forward], routes.residual[forward + 1] = work.residual[forward], work.residual[forward + 1]
-            routes.inflow[routes.ends[forward]] -= carried
-            routes.inflow[routes.ends[forward + 1]] += carried

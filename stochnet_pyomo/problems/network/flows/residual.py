@@ -9,9 +9,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel_step
 
 # Unsigned indices spare numba its test for negative ones, which costs a third of the time here.
 Index = NDArray[np.uint32]
@@ -42,75 +43,60 @@ class Work(NamedTuple):
     seen: Ints  # The number of the last search that reached each node. The last cell counts searches.
 
 
-@kernel
 def make_routes(nodes: int, tail: Ints, head: Ints, one_way: Flags, capacity: Floats, tolerance: float) -> Routes:
     usable = np.flatnonzero((capacity > 0) & (tail != head))
     slot = np.full(len(tail), -1)
-    ends, residual = np.empty(2 * len(usable), np.int64), np.empty(2 * len(usable))
-    first = np.zeros(nodes + 2, np.uint32)
-    for at, arc in enumerate(usable):
-        slot[arc] = at
-        ends[2 * at], ends[2 * at + 1] = tail[arc], head[arc]
-        residual[2 * at], residual[2 * at + 1] = capacity[arc], 0.0 if one_way[arc] else capacity[arc]
-        first[tail[arc] + 2] += 1
-        first[head[arc] + 2] += 1
-    for node in range(nodes):
-        first[node + 2] += first[node + 1]
-    half, source = np.empty(len(ends), np.uint32), np.empty(len(ends), np.uint32)
-    group, in_forest = np.arange(nodes), np.zeros(len(usable), np.bool_)
-    for at in np.argsort(-capacity[usable], kind="mergesort"):
-        for part in (2 * at, 2 * at + 1):
-            place = first[ends[part ^ 1] + 1]
-            half[place], source[place] = part, ends[part]
-            first[ends[part ^ 1] + 1] += 1
-        one, other = _find(group, ends[2 * at]), _find(group, ends[2 * at + 1])
-        in_forest[at] = one != other
-        group[one] = other
-    forest = _rooted(nodes, first, half, source, in_forest)
-    above = np.zeros((nodes, 2), np.uint32)
-    for node in range(nodes):
-        above[node, 0] = node
-    for row in range(len(forest)):
-        above[forest[row, 0], 0], above[forest[row, 0], 1] = forest[row, 1], forest[row, 2]
+    slot[usable] = np.arange(len(usable))
+    ends = np.column_stack([tail[usable], head[usable]]).ravel()
+    residual = np.column_stack([capacity[usable], np.where(one_way[usable], 0.0, capacity[usable])]).ravel()
+    by_size = np.argsort(-capacity[usable], kind="stable")
+    halves = (2 * by_size[:, None] + np.arange(2)).ravel()
+    half = halves[np.argsort(ends[halves ^ 1], kind="stable")]
+    first = np.append(0, np.cumsum(np.bincount(ends, minlength=nodes)))
+    order, down = np.empty(nodes, np.int64), np.full(nodes, -1)
+    _span(ends, by_size, first, half, np.arange(nodes), np.zeros(len(usable), bool), order, down)
+    children = order[down[order] >= 0][::-1]
+    forest = np.column_stack([children, ends[down[children]], down[children]])
+    above = np.column_stack([np.arange(nodes), np.zeros(nodes, np.int64)])
+    above[children] = forest[:, 1:]
+    first, half, source, forest, above = (part.astype(np.uint32) for part in (first, half, ends[half], forest, above))
     return Routes(first, half, source, forest, above, residual, np.zeros(nodes), slot, ends, residual.copy(), tolerance)
 
 
-@kernel
-def _find(group: Ints, node: int) -> int:
-    while group[node] != node:
-        group[node] = group[group[node]]
-        node = group[node]
-    return node
-
-
-@kernel
-def _rooted(nodes: int, first: Index, half: Index, source: Index, in_forest: Flags) -> Index:
-    forest = np.empty((in_forest.sum(), 3), np.uint32)
-    placed, queue, row = np.zeros(nodes, np.bool_), np.empty(nodes, np.int64), len(forest)
-    for root in range(nodes):
-        if placed[root]:
-            continue
-        placed[root], queue[0], read, write = True, root, 0, 1
+@inner_kernel
+def _span(
+    ends: Ints, by_size: Ints, first: Ints, half: Ints, group: Ints, kept: Flags, order: Ints, down: Ints
+) -> None:
+    """Kruskal's forest of the largest arcs, as its nodes from the roots down and the half-arc down to each."""
+    for place in range(len(by_size)):
+        arc = by_size[place]
+        one, other = ends[2 * arc], ends[2 * arc + 1]
+        while group[one] != one or group[other] != other:
+            group[one], group[other] = group[group[one]], group[group[other]]
+            one, other = group[one], group[other]
+        kept[arc], group[one] = one != other, other
+    read = write = 0
+    for root in range(len(order)):
+        if down[root] < 0:
+            order[write] = root
+            write += 1
         while read < write:
-            parent = queue[read]
+            for at in range(first[order[read]], first[order[read] + 1]):
+                if kept[half[at] >> 1]:
+                    child = ends[half[at]]
+                    kept[half[at] >> 1], down[child], order[write] = False, half[at] ^ 1, child
+                    write += 1
             read += 1
-            for at in range(first[parent], first[parent + 1]):
-                child = source[at]
-                if in_forest[half[at] >> 1] and not placed[child]:
-                    placed[child], queue[write] = True, child
-                    write, row = write + 1, row - 1
-                    forest[row, 0], forest[row, 1], forest[row, 2] = child, parent, half[at] ^ 1
-    return forest
 
 
-@kernel
+@register_jitable
 def make_work(routes: Routes) -> Work:
     nodes = len(routes.inflow)
     queue, via, towards = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
     return Work(np.empty(nodes), routes.residual.copy(), queue, via, towards, np.zeros(nodes + 1, np.int64))
 
 
-@inner_kernel
+@kernel_step
 def cut_arc(routes: Routes, work: Work, arc: int) -> None:
     """Take a failed arc out, and leave the flow that it carried at its ends."""
     forward = 2 * routes.slot[arc]
@@ -121,7 +107,7 @@ def cut_arc(routes: Routes, work: Work, arc: int) -> None:
         work.residual[forward] = work.residual[forward + 1] = 0.0
 
 
-@inner_kernel
+@kernel_step
 def sweep(forest: Index, excess: Floats, residual: Floats) -> None:
     """From the leaves up, each node draws on its parent or hands it what is spare. On a tree this is all."""
     for row in range(len(forest)):
@@ -134,7 +120,7 @@ def sweep(forest: Index, excess: Floats, residual: Floats) -> None:
         residual[up] -= sent
 
 
-@inner_kernel
+@kernel_step
 def serve(routes: Routes, work: Work, node: int) -> int:
     """Augment until `node` lacks nothing, and return 0.
 
