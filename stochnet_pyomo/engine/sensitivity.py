@@ -8,12 +8,53 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.program import Solved
+from stochnet_pyomo.engine.program import LinearProgram, Solved
 from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.engine.verification import Checked
 
 PRICES = "prices"  # The key in a proposal's details under which a search reports its own multipliers.
-CLOSE = 0.005  # The duals of a master this near the design's cost speak for the design.
+CLOSE = 0.005  # Prices found this near the design's cost speak for the design.
+EASING = 1e-4  # Of the size of a limit: enough to leave a corner, and too little to reach the next.
+MOST_EASED = 300
+
+
+def eased_prices(program: LinearProgram, solved: Solved, rows: int, in_p: float | None) -> dict[str, Any]:
+    """The slope of a linear program's cost as each upper bound, or one of its first `rows`, is eased.
+
+    Where more limits meet than are needed, a dual can be anything between that and the slope on tightening.
+    """
+    if solved.point is None or solved.duals is None or solved.reduced_costs is None:
+        raise ValueError("prices need the optimum of a linear program")
+    duals, reduced = solved.duals[:rows].copy(), np.zeros(len(program.cost))
+    reduced[: len(solved.reduced_costs)] = solved.reduced_costs
+    entries = abs(program.matrix()).tocoo()
+    row_size = entries @ np.abs(program.fit(solved.point))
+    row_size = np.atleast_1d(np.where(row_size > 0, row_size, row_size.max(initial=0)))
+    column_size = np.full(len(reduced), np.inf)
+    np.minimum.at(column_size, entries.col, row_size[entries.row] / entries.data)
+    twin = program.copy()
+    for at in np.flatnonzero(duals)[:MOST_EASED, None]:
+        low, high, step = program.row_lower[at], program.row_upper[at], EASING * row_size[at]
+        twin.set_row_bounds(at, low - step * (duals[at] > 0), high + step * (duals[at] < 0))
+        eased = twin.solve(integers=False).duals
+        duals[at] = duals[at] if eased is None else eased[at]
+        twin.set_row_bounds(at, low, high)
+    for at in np.flatnonzero((reduced < 0) & np.isfinite(column_size))[:MOST_EASED, None]:
+        twin.set_bounds(at, program.lower[at], program.upper[at] + EASING * column_size[at])
+        eased = twin.solve(integers=False).reduced_costs
+        reduced[at] = reduced[at] if eased is None else min(eased[at][0], 0.0)
+        twin.set_bounds(at, program.lower[at], program.upper[at])
+    return {"cost": solved.objective, "p": in_p, "rows": duals.tolist(), "columns": reduced.tolist()}
+
+
+def _master_prices(master: Master, last: Solved) -> dict[str, Any] | None:
+    if last.duals is None or last.reduced_costs is None:
+        return None
+    priced = [(row.slope, dual) for row, dual in zip(master.rows, last.duals, strict=False) if row.owner and dual]
+    in_p = None if any(slope is None for slope, _ in priced) else sum((slope or 0.0) * dual for slope, dual in priced)
+    # Rows that came after the last solve have no say.
+    program = master.program.copy(np.arange(len(last.duals)))
+    return eased_prices(program, last, sum(row.owner is None for row in master.rows), in_p)
 
 
 def marginal_costs(
@@ -23,26 +64,23 @@ def marginal_costs(
     program = master.program
     if (program.integer & (program.lower < program.upper)).any():
         return {}
-    if prices is not None:
-        in_p, duals, reduced = prices["p"], np.array(prices["rows"]), np.array(prices["columns"])
-    elif (
-        last.duals is not None and last.reduced_costs is not None and relative_gap(last.objective, design.cost) < CLOSE
-    ):
-        duals, reduced = last.duals, last.reduced_costs
-        priced = [(row, dual) for row, dual in zip(master.rows, duals, strict=False) if row.owner and dual]
-        known = all(row.slope is not None for row, _ in priced)
-        in_p = sum(dual * (row.slope or 0.0) for row, dual in priced) if known else None
-    else:
+    if prices is None or relative_gap(prices.get("cost", design.cost), design.cost) > CLOSE:
+        prices = _master_prices(master, last) if relative_gap(last.objective, design.cost) < CLOSE else None
+    if prices is None:
         return {}
+    in_p, duals, reduced = prices["p"], np.array(prices["rows"]), np.array(prices["columns"])
     found = {} if in_p is None or not with_p else {"p": in_p}
     point = master.program.fit(design.point)
-    activity = program.matrix() @ point
+    matrix = program.matrix()
+    activity, size = matrix @ point, abs(matrix) @ np.abs(point)
     for at, (row, dual) in enumerate(zip(master.rows, duals, strict=False)):
         limit = program.row_lower[at] if dual > 0 else program.row_upper[at]
-        binds = dual and abs(activity[at] - limit) <= CLOSE * max(abs(limit), 1e-6)
+        binds = dual and abs(activity[at] - limit) <= CLOSE * size[at]
         if row.owner is None and binds and not getattr(row.constraint.parent_component(), "is_definition", False):
             found[row.name] = dual
-    for at in np.flatnonzero(reduced[: master.user_width] < -1e-9 * np.abs(program.cost).max(initial=0)).tolist():
-        if np.isclose(point[at], program.upper[at], rtol=CLOSE):
+    # What a column's cost and rows could put on it, beside which a smaller reduced cost is rounding error.
+    forces = np.abs(program.cost) + abs(matrix[: len(duals)]).T @ np.abs(duals[: matrix.shape[0]])
+    for at in np.flatnonzero(reduced[: master.user_width] < -1e-9 * forces[: master.user_width]).tolist():
+        if abs(point[at] - program.upper[at]) <= CLOSE * abs(point[at]):
             found[f"{master.columns.variables[at].name} upper bound"] = reduced[at]
     return {name: master.sign * float(value) + 0.0 for name, value in found.items()}

@@ -5,6 +5,7 @@ CEILING = 15
 DESCENT = 20
 POLISH = 30
 JOINT_BOUNDS = 40
+BRANCHING = 45
 HYPERPLANES = 50
 FORMULATION = 60  # Column generation, exact MIPs and other methods that the master's own solution completes.
 MASTER_SOLUTION = 90

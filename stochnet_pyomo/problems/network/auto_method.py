@@ -19,6 +19,7 @@ from stochnet_pyomo.problems.network.generators.level_annealing import Polish
 from stochnet_pyomo.problems.network.generators.level_bound import LevelBound
 from stochnet_pyomo.problems.network.generators.outcome_inequalities import network_outcome_mip
 from stochnet_pyomo.problems.network.generators.quantile_cuts import QuantileCuts
+from stochnet_pyomo.problems.network.generators.worst_case_rows import worst_case_mip
 from stochnet_pyomo.search.bounds.ceiling import Ceiling
 
 FEW_OUTCOMES = 1500  # Up to here the exact MIP runs; past DIRECT_OUTCOMES, after a search and under a node limit.
@@ -32,14 +33,16 @@ def auto_plan(
     system, size = oracle.system, oracle.system.network.dimension
     laws = SetLaws(system, need.p)
     generators: list[Generator] = [QuantileCuts(need, oracle, laws), Ceiling(need, explain)]
+    if need.p == 1 and (worst := worst_case_mip(need, system)) is not None:
+        return Plan([*generators, worst], complete=True)
     listed = None
-    if system.new is None and alone and not (signed and len(system.failing_arcs)):
-        listed = oracle.outcomes(Built(system, np.zeros(size)), size * (FEW_OUTCOMES if need.p < 1 else 100_000))
+    if system.new is None and alone and need.p < 1 and not (signed and len(system.failing_arcs)):
+        listed = oracle.outcomes(Built(system, np.zeros(size)), size * FEW_OUTCOMES)
     small = len(system.network.nodes) <= DIRECT_NODES
-    direct = listed is not None and (need.p == 1 or (len(listed.weights) <= DIRECT_OUTCOMES and small))
+    direct = listed is not None and len(listed.weights) <= DIRECT_OUTCOMES and small
     levels = levels_of(oracle) if alone and not direct and need.shortfall is None and need.p < 1 else None
     if levels is not None:
-        generators += [Polish(need, oracle, levels), LevelBound(need, oracle, levels)]
+        generators += [Polish(need, oracle, levels), LevelBound(need, levels)]
     elif alone and not direct and need.shortfall is None and system.new is None and not len(system.failing_arcs):
         generators.append(CoverPolish(need, oracle))
     if listed is None:

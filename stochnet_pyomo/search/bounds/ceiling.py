@@ -10,11 +10,30 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.search import stages
 
 RISK = 1e-9  # Of calling a problem infeasible on samples when it is not.
-AMPLE = 1e6  # An unlimited capacity stands at this many times the total spread.
+AMPLE = 1e6  # An unlimited capacity stands at this many times the size of all of them together.
+ENDLESS = 1e100  # Under a heavy tail that is too little, so p must be missed at this many times too.
+
+
+def finite_ceiling(highest: Floats, need: Requirement, now: Floats, times: float) -> Floats:
+    """Capacities that have no limit, at a value as good as unlimited in their own unit."""
+    scale = need.oracle.scale
+    return np.where(np.isfinite(highest), highest, times * scale * (1 + np.abs(now / scale).sum()))
+
+
+def best_reliability(need: Requirement, capacities: Floats, view: View, purpose: str, risk: float) -> Estimate:
+    """On as few samples as tell it from p. It is wrongly below p with probability at most `risk`."""
+    full = need.oracle.sample_count(need.p)
+    for count in (max(full // 100, 1000), full, 16 * full):
+        best = need.oracle.reliability(capacities, view.sampler, f"{purpose} {need.name} {count}", count, risk / 3)
+        passes = best.low >= need.p or best.estimate >= (1 + need.p) / 2
+        if best.exact or passes or (best.high < need.p and count >= full) or view.time_left <= 0:
+            break
+    return best if best.exact else replace(best, confidence=1 - RISK)
 
 
 class Ceiling(Method):
@@ -32,15 +51,14 @@ class Ceiling(Method):
         self.done = True
         need, oracle = self.need, self.need.oracle
         highest, now = view.highest(need), view.capacities(need)(view.point)
-        most = np.where(np.isfinite(highest), highest, AMPLE * (oracle.scale.sum() + np.abs(now).sum()))
-        full = oracle.sample_count(need.p)
-        for count in (max(full // 100, 1000), full, 16 * full):
-            best = oracle.reliability(most, view.sampler, f"ceiling {need.name} {count}", count, RISK / 3)
-            if best.low >= need.p or (not best.exact and best.estimate >= (1 + need.p) / 2):
+        most = finite_ceiling(highest, need, now, AMPLE)
+        best = best_reliability(need, most, view, "ceiling", RISK / 2)
+        if best.low >= need.p or (not best.exact and best.estimate >= (1 + need.p) / 2):
+            return None
+        if np.isinf(highest).any() and oracle.monotone:
+            endless = best_reliability(need, finite_ceiling(highest, need, now, ENDLESS), view, "ceiling", RISK / 2)
+            if endless.high >= need.p > best.high:
                 return None
-            if best.exact or (best.high < need.p and count >= full) or view.time_left <= 0:
-                break
-        best = best if best.exact else replace(best, confidence=1 - RISK)
         verdict = "below" if best.high < need.p else "which samples cannot tell from"
         finding = f"With every capacity at its limit the reliability is {best}, {verdict} p = {need.p:g}."
         finding = f"{finding} {self.explain(most, view.sampler)}" if self.explain else finding

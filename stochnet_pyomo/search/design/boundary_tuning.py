@@ -98,7 +98,7 @@ class BoundaryTuner:
 
     def _tune_one(self, at: int, point: Floats, *, lower_too: bool) -> Floats | None:
         space = self.space
-        direction = np.sign(space.matrices[at].T @ np.ones(space.matrices[at].shape[0])) * self.steps
+        direction = np.sign(space.matrices[at].T @ (1 / self.needs[at].oracle.scale)) * self.steps
         idle = np.where(direction > 0, point - space.lower, space.upper - point) <= 1e-6 * self.steps
         # Building on what is in use is cheapest. Only if that fails is anything else opened.
         attempts = [(direction * ~idle, point), (direction, point)] + [(direction, None)] * bool(space.integer.any())

@@ -99,7 +99,7 @@ class Descent(Method):
         moving = tuner.steps * (slope > 0) * (start > space.lower) * (start < space.upper)
         moving = moving if moving.any() else tuner.steps
         effect = max(float(slope @ moving), 1 - level)
-        price = max(float(np.abs(space.cost) @ np.sqrt(space.spread_over_rows(moving**2))), 1e-12) / effect
+        price = (space.cost_of_moving(start, moving) or space.cost_of_moving(start, tuner.steps) or 1.0) / effect
         return ReliabilityPrice(1 - level, half, price, band.mass, 1 - level, band.gradient, band.curvature)
 
     def _gain(self, view: View, space: DesignSpace, at: int) -> Floats:
@@ -126,22 +126,23 @@ class Descent(Method):
             state["relief"] = space.shortfall_relief(state["point"])
         self.step += 1
         gain = sum((self._gain(view, space, at) for at in range(len(self.needs))), state["relief"])
-        held = space.rows.T @ state["multipliers"]
+        cost, held = view.slopes(state["point"]), space.rows.T @ state["multipliers"]
         state["power"] = state["power"] + max(MEMORY, 1 / self.step) * (gain**2 - state["power"])
-        size = np.sqrt(state["power"]) + np.abs(space.cost) + np.abs(held)
-        size = np.maximum(size, 1e-6 * size[space.steered].max() + 1e-100)
-        mobility = space.spread_over_rows(self._rate() * self._e_folds(space) / size)
-        state["momentum"] = (state["momentum"] + space.cost - gain) / 2
+        size = np.sqrt(state["power"]) + np.abs(cost) + np.abs(held)
+        e_folds = self._e_folds(space)
+        work = size * e_folds  # In money, whatever the variable's unit.
+        mobility = space.spread_over_rows(self._rate() * e_folds**2 / np.maximum(work, 1e-8 * work.max() + 1e-200))
+        state["momentum"] = (state["momentum"] + cost - gain) / 2
         state["point"] = space.project(state["point"] - mobility * state["momentum"], mobility, state["multipliers"])
         weight = 1 / max(1.0, min(self.step / 10, 20), self.step - (1 - AVERAGED) * self.total)
-        latest = {"mean": state["point"], "duals": state["multipliers"], "reduced": space.cost - gain - held}
+        latest = {"mean": state["point"], "duals": state["multipliers"], "reduced": cost - gain - held}
         for name, value in (latest | {"prices": np.array([pull.price for pull in self.pulls])}).items():
             state[name] = state[name] + weight * (value - state[name])
 
     def _conclude(self, view: View) -> Proposal:
         space, point, reduced = DesignSpace(view, self.needs), self.state["mean"], self.state["reduced"]
         # Averaging leaves crumbs beside the bounds that noise kept a variable from resting on.
-        near, pressed = 0.15 * self._e_folds(space), 0.1 * np.abs(space.cost)
+        near, pressed = 0.15 * self._e_folds(space), 0.1 * np.abs(view.slopes(point))
         point = np.where((point - space.lower < near) & (reduced > pressed), space.lower, point)
         point = np.where((space.upper - point < near) & (reduced < -pressed), space.upper, point)
         effort = min(1.0, 1.5 * view.effort)
@@ -161,7 +162,8 @@ class Descent(Method):
         cuts_may_help = space.integer.any() or cheap
         self.search.point, self.search.settled = tuned, bool(count > MANY_CAPACITIES or not cuts_may_help)
         in_p = float(self.state["prices"][0]) if self.pulls[0].binds else 0.0
-        prices = {"p": in_p, "rows": self.state["duals"].tolist(), "columns": reduced.tolist()}
+        duals = self.state["duals"].tolist()
+        prices = {"cost": space.objective(tuned), "p": in_p, "rows": duals, "columns": reduced.tolist()}
         return Proposal(candidate=Candidate(tuned, effort=effort), details={PRICES: prices})
 
     def remember(self) -> Any:

@@ -11,7 +11,7 @@ from scipy import sparse
 from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.engine.program import LinearProgram
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel
 
 SNAP_NODES = 200
 
@@ -23,7 +23,6 @@ class DesignSpace:
         self.view, self.needs, self.program = view, needs, view.copy_master(cuts=False)
         self.program.integer &= not relaxed
         self.cost, self.lower, self.upper = self.program.cost, self.program.lower, self.program.upper
-        self.integer: Flags = self.program.integer & (self.lower < self.upper)
         self.rows, self.fit = self.program.matrix(), self.program.fit
         self.maps = [view.capacities(need) for need in needs]
         self.matrices = [self._widened(capacities.matrix) for capacities in self.maps]
@@ -31,6 +30,11 @@ class DesignSpace:
         for matrix in self.matrices:
             self.steered[matrix.indices] = True
         self.steered &= self.lower < self.upper
+        used = self.steered | (self.cost != 0)
+        used[self.rows.indices] = True
+        self.integer: Flags = self.program.integer & used & (self.lower < self.upper)
+        self._squares = self.rows.multiply(self.rows).tocsr()
+        self._entries = [matrix.tocoo() for matrix in self.matrices]
         self._snapper: LinearProgram | None = None
 
     def _widened(self, matrix: sparse.csr_array) -> sparse.csr_array:
@@ -60,24 +64,27 @@ class DesignSpace:
         return relief
 
     def objective(self, point: Floats) -> float:
-        return float(self.cost @ point) + self.program.offset
+        return self.view.cost(point)
 
     def steps(self, scales: Sequence[Floats]) -> Floats:
         """For each steered variable, the least change that moves some capacity by its scale; else 0."""
         steps = np.full(len(self.cost), math.inf)
-        for matrix, scale in zip(self.matrices, scales, strict=True):
-            entries = matrix.tocoo()
+        for entries, scale in zip(self._entries, scales, strict=True):
             np.minimum.at(steps, entries.col, scale[entries.row] / np.abs(entries.data))
         return np.where(self.steered, steps, 0.0)
 
     def spread_over_rows(self, mobility: Floats) -> Floats:
         """Gives each other variable about the mobility of the steered ones that share a row with it."""
-        mobility, squares = mobility.copy(), self.rows.multiply(self.rows).tocoo()
-        for _ in range(4):
-            offers = np.zeros(len(mobility))
-            np.maximum.at(offers, squares.col, (squares.tocsr() @ mobility)[squares.row] / squares.data)
+        squares = self._squares
+        for _ in range(4 if squares.nnz else 0):
+            offers, reached = np.zeros(len(mobility)), np.repeat(squares @ mobility, np.diff(squares.indptr))
+            np.maximum.at(offers, squares.indices, reached / squares.data)
             mobility = np.where((mobility == 0) & (self.lower < self.upper), offers, mobility)
         return mobility
+
+    def cost_of_moving(self, point: Floats, steps: Floats) -> float:
+        """About the most that the cost changes when the steered variables move by `steps`."""
+        return float(np.abs(self.view.slopes(point)) @ np.sqrt(self.spread_over_rows(steps**2)))
 
     def project(self, target: Floats, mobility: Floats, multipliers: Floats) -> Floats:
         """Near the closest allowed point, integrality aside. `multipliers` carry over between calls."""
@@ -85,7 +92,9 @@ class DesignSpace:
             return np.clip(target, self.lower, self.upper)
         rows = (self.rows.indptr.astype(np.int64), self.rows.indices.astype(np.int64), self.rows.data)
         sides = (self.program.row_lower, self.program.row_upper, self.lower, self.upper)
-        return _project(target, mobility, multipliers, *rows, *sides)
+        free = target + mobility * (self.rows.T @ multipliers)
+        _project(free, mobility, multipliers, *rows, *sides)
+        return np.clip(free, self.lower, self.upper)
 
     def snap(
         self, target: Floats, steps: Floats, *, integers: Floats | None = None, lowering: float = 1.0
@@ -103,8 +112,7 @@ class DesignSpace:
             unit = sparse.eye_array(len(steered))
             self._snapper.add_rows(sparse.hstack([sparse.eye_array(width).tocsr()[steered], -unit, unit]), 0.0, 0.0)
         snapper = self._snapper
-        reach = np.sqrt(self.spread_over_rows(steps**2))
-        distance = 100 * max(float(np.abs(self.cost) @ reach), 1e-9) / steps[steered]
+        distance = 100 * (self.cost_of_moving(target, steps) or 1.0) / steps[steered]
         snapper.set_cost(np.concatenate([self.cost, distance, lowering * distance]))
         snapper.set_row_bounds(self.rows.shape[0] + np.arange(len(steered)), target[steered], target[steered])
         low, high = (self.lower, self.upper) if integers is None else (integers, integers)
@@ -113,9 +121,9 @@ class DesignSpace:
         return None if found.point is None else found.point[:width]
 
 
-@kernel
+@inner_kernel
 def _project(
-    target: Floats,
+    free: Floats,
     mobility: Floats,
     multipliers: Floats,
     starts: Ints,
@@ -125,12 +133,8 @@ def _project(
     row_upper: Floats,
     lower: Floats,
     upper: Floats,
-) -> Floats:
-    """Hildreth's method: ascend the dual of the projection, one row at a time."""
-    free = target.copy()
-    for row in range(len(multipliers)):
-        for at in range(starts[row], starts[row + 1]):
-            free[columns[at]] += mobility[columns[at]] * values[at] * multipliers[row]
+) -> None:
+    """Hildreth's method: ascend the dual of the projection, one row at a time. `free` ignores the bounds."""
     for _ in range(50):
         for row in range(len(multipliers)):
             activity = stiffness = 0.0
@@ -146,7 +150,6 @@ def _project(
             multipliers[row] += change
             for at in range(starts[row], starts[row + 1]):
                 free[columns[at]] += mobility[columns[at]] * values[at] * change
-    return np.minimum(np.maximum(free, lower), upper)
 
 
 Space = DesignSpace  # Until its last importers have changed.

@@ -81,7 +81,8 @@ class SupportingHyperplanes(Method):
                         f"{need.name} {self.rounds}",
                         terms,
                         lower,
-                        validity="proved" if tangent.proved else "sampled",
+                        # A sampled tangent is taken above p, and may cut off the optimum besides.
+                        validity="proved" if tangent.proved and level == need.p else "restriction",
                         meaning=f"{need.name} needs more capacity to reach p = {need.p:g}.",
                         slope=tangent.spread / max(1 - level, 1e-13),
                     )

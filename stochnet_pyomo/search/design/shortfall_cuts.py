@@ -17,12 +17,14 @@ def shortfall_cut(need: Requirement, view: View) -> list[Row]:
         return []
     capacities = view.capacities(need)(view.point)
     shortfall, falls = need.oracle.expected_shortfall(capacities, view.sampler)
-    if view.value(need.shortfall) >= shortfall.estimate * (1 - (1e-7 if shortfall.exact else 2e-3)) - 1e-12:
+    effects = falls * need.oracle.scale
+    lack = shortfall.estimate * (1 - (1e-7 if shortfall.exact else 2e-3)) - view.value(need.shortfall)
+    if lack <= 1e-12 * need.oracle.scale.min():
         return []
-    kept = np.flatnonzero(falls > 1e-10)
+    kept = np.flatnonzero(effects > 1e-10 * effects.max(initial=0))
     terms = [(need.shortfall, 1.0), *((need.capacities[at], falls[at]) for at in kept.tolist())]
     lower = shortfall.estimate + float(falls[kept] @ capacities[kept])
-    return [Row("shortfall", terms, lower, validity="proved" if shortfall.exact else "sampled")]
+    return [Row("shortfall", terms, lower, validity="proved" if shortfall.exact else "restriction")]
 
 
 class ShortfallCuts(Method):
@@ -35,5 +37,5 @@ class ShortfallCuts(Method):
         if self.sampled >= MOST_SAMPLED_CUTS or view.stage < stages.HYPERPLANES:
             return None
         rows = shortfall_cut(self.need, view)
-        self.sampled += sum(row.validity == "sampled" for row in rows)
+        self.sampled += sum(row.validity != "proved" for row in rows)
         return Proposal(rows=rows)

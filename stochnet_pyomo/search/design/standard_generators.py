@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.search.capacity_branching import CapacityBranching
 from stochnet_pyomo.search.design.descent import Descent
 from stochnet_pyomo.search.design.hyperplanes import SupportingHyperplanes
 from stochnet_pyomo.search.design.repair import Repair
@@ -14,4 +15,5 @@ from stochnet_pyomo.search.design.search_state import SearchState
 def search_generators(needs: Sequence[Requirement], *, cuts: bool = True) -> list[Generator]:
     """Without `cuts` the search only offers designs, which keeps sampled rows out of an exact master."""
     search = SearchState(needs)
-    return [Descent(search), *([SupportingHyperplanes(search)] if cuts else []), Repair(search)]
+    cutting = [SupportingHyperplanes(search), CapacityBranching(search)] if cuts else []
+    return [Descent(search), *cutting, Repair(search)]

@@ -21,6 +21,7 @@ from stochnet_pyomo.problems.network.flows.flow import Draws, count_failures, ve
 MOST_FOLDED_NODES = 16
 LISTING_BUDGET = 30_000_000  # Outcomes times nodes and arcs.
 SHORT_LISTING = 100_000
+RAREST = 1e-300  # Stands for a failure that is possible, but rarer than any value that the tables hold.
 
 
 class Exact(NamedTuple):
@@ -47,7 +48,10 @@ class ExactReliability:
             found = self._listed(built, sources)
         if found is None and (failure := tree_failure(built, sources)) is not None:
             found = Exact(failure, None, 300_000 * len(self.system.network.nodes))
-        return found or self._one_node(built, sources) or self._never_fails(built)
+        found = found or self._one_node(built, sources)
+        if found is not None and found.failure == 0 and self._never_fails(built) is None:
+            return found._replace(failure=RAREST)
+        return found or self._never_fails(built)
 
     def _listed(self, built: Built, sources: Sequence[Source]) -> Exact:
         draws, _, weights = list_outcomes(built, sources)
@@ -110,13 +114,22 @@ class ExactReliability:
         )
 
 
+def attained_worst_case(system: System) -> Draws | None:
+    """The worst case with nothing built, unless demand is so correlated that nodes cannot all be at their most."""
+    if system.demand.copula is not None and np.linalg.eigvalsh(system.demand.correlation())[0] < 1e-9:
+        return None
+    return worst_case(Built(system, np.zeros(system.network.dimension)))
+
+
 def worst_case(built: Built) -> Draws | None:
-    """For each scenario, the outcome with the most net demand at every node; None if there is no most."""
+    """For each scenario that can occur, the most net demand at every node; None if there is no most."""
     system = built.system
-    sources = [*system.sources, *built.new_units]
     highest = np.array([law.highest for law in system.demand.marginals])
     if not np.isfinite(highest).all():
         return None
-    demand, rows = system.rows.values + highest, np.arange(len(system.rows))
-    add_sources(demand, sources, np.tile([source.law.highest for source in sources], (len(rows), 1)), rows)
-    return Draws(demand, built.supply, system.failing_arcs, np.ones((len(rows), len(system.failing_arcs)), bool))
+    rows = np.flatnonzero(system.rows.weights)
+    demand = system.rows.values[rows] + highest
+    # New units that can fail all have, so they add nothing.
+    add_sources(demand, system.sources, np.tile([s.law.highest for s in system.sources], (len(rows), 1)), rows)
+    supply = built.supply[rows] if len(built.supply) > 1 else built.supply
+    return Draws(demand, supply, system.failing_arcs, np.ones((len(rows), len(system.failing_arcs)), bool))

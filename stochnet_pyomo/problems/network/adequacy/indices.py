@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from stochnet_pyomo.problems.network.flows.flow import Draws, verdicts
 
 MOST_SETS = 10
 ATTRIBUTION_BUDGET = 40_000_000  # Failing samples, times the size of the network, times its short regions.
+NUDGE = 100  # In rounding errors of the flow.
 
 
 class Tally(NamedTuple):
@@ -31,7 +31,8 @@ class Tally(NamedTuple):
     unmet: Floats
     squares: Floats
     sets: Counter[bytes]
-    largest: float
+    largest: Floats
+    helped: Floats  # For each arc.
     rounds: int
 
 
@@ -40,6 +41,7 @@ class Adequacy:
     lolp: list[Estimate]  # The system, then each node.
     unserved: list[Estimate]
     failing_sets: list[tuple[Flags, Estimate]]  # With the probability that each is a whole short region.
+    bottlenecks: list[tuple[int, Estimate]]  # Arcs, with the probability that more of one alone would lower the lack.
 
 
 def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count: int, purpose: str) -> Adequacy:
@@ -48,21 +50,23 @@ def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count:
     size = built.system.network.dimension
     if (listed := oracle.outcomes(built, ATTRIBUTION_BUDGET / 10)) is not None:
         tally = _tally(built, listed.draws, listed.weights)
-        return Adequacy([*map(exactly, tally.short)], [*map(exactly, tally.unmet)], _top(built, tally, exactly))
+        figures = ([*map(exactly, tally.short)], [*map(exactly, tally.unmet)])
+        return Adequacy(*figures, _top(built, tally, exactly), _bottlenecks(tally, exactly))
     task = partial(_sampled_tally, built, draw)
     rounds = sum(part.rounds for part in sampler.map(task, "indices pilot", 200, oracle.width))
     affordable = max(1000, int(200 * ATTRIBUTION_BUDGET / (size * max(rounds, 1))))
     asked, count = count, min(count, affordable)
     tally = reduce(_add, sampler.map(task, purpose, count, oracle.width))
-    # The normal interval is too narrow when failures are few, so its top allows for large ones not yet seen.
-    unseen = -math.log(0.005) * (tally.largest or float(built.system.spread.sum())) * mass / count
 
     def chance(hits: float) -> Estimate:
         return proportion(round(hits), count).times(mass)
 
     lolp = [chance(hits) for hits in tally.short]
-    unserved = [sample_mean(*sums, count).times(mass) for sums in zip(tally.unmet, tally.squares, strict=True)]
-    unserved = [replace(mean, high=mean.high + unseen) for mean in unserved]
+    scales = np.append(oracle.usual_lack, np.minimum(oracle.scale[: len(lolp) - 1], oracle.usual_lack))
+    unserved = [
+        sample_mean(total, squares, count, largest=largest, scale=scale).times(mass)
+        for total, squares, largest, scale in zip(tally.unmet, tally.squares, tally.largest, scales, strict=True)
+    ]
     sets = _top(built, tally, chance)
     if (exact := oracle.exact_result(capacities, shortfall=True)) is not None:
         lolp[0] = exactly(exact.failure)
@@ -71,7 +75,7 @@ def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count:
             lolp[1], unserved[1], sets = lolp[0], unserved[0], [(np.ones(1, bool), lolp[0])] * (exact.failure > 0)
     elif count < asked:
         lolp[0] = oracle.sampled(capacities, sampler, purpose, asked, 0.01).complement()
-    return Adequacy(lolp, unserved, sets)
+    return Adequacy(lolp, unserved, sets, _bottlenecks(tally, chance))
 
 
 def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:
@@ -83,8 +87,21 @@ def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:
     for packed, weight in zip(np.packbits(found.violated[failed], axis=1), weights.tolist(), strict=True):
         sets[packed.tobytes()] += weight
     rounds = len(failed) + int(np.count_nonzero(unmet)) // 4
-    sums = (np.einsum("i,ij->j", weights, part) for part in (unmet > 0, unmet, unmet**2))
-    return Tally(next(sums), next(sums), next(sums), sets, float(found.shortfall.max()), rounds)
+    helping = _helping(built, draws.of(failed), found.violated[failed])
+    parts = (unmet > 0, unmet, unmet**2, helping)
+    short, total, squares, helped = (np.einsum("i,ij->j", weights, part) for part in parts)
+    return Tally(short, total, squares, sets, unmet.max(axis=0, initial=0), helped, rounds)
+
+
+def _helping(built: Built, draws: Draws, violated: Flags) -> Flags:
+    """The arcs into the short nodes from a node that could spare more. They are in every minimum cut."""
+    network = built.system.network
+    # With a little more demand everywhere, every node that can spare nothing is short too.
+    drained = verdicts(built.routes, draws._replace(supply=draws.supply - NUDGE * built.system.tolerance)).violated
+    helping = violated[:, network.head] & ~drained[:, network.tail]
+    helping |= violated[:, network.tail] & ~drained[:, network.head] & ~network.one_way
+    helping[:, draws.failing] &= ~draws.down
+    return helping
 
 
 def _sampled_tally(built: Built, draw: Draw, block: Block) -> Tally:
@@ -94,7 +111,12 @@ def _sampled_tally(built: Built, draw: Draw, block: Block) -> Tally:
 def _add(total: Tally, part: Tally) -> Tally:
     total.sets.update(part.sets)
     sums = (total.short + part.short, total.unmet + part.unmet, total.squares + part.squares)
-    return Tally(*sums, total.sets, max(total.largest, part.largest), 0)
+    return Tally(*sums, total.sets, np.maximum(total.largest, part.largest), total.helped + part.helped, 0)
+
+
+def _bottlenecks(tally: Tally, as_estimate: Callable[[float], Estimate]) -> list[tuple[int, Estimate]]:
+    likeliest = np.argsort(-tally.helped, kind="stable")[: np.count_nonzero(tally.helped)]
+    return [(arc, as_estimate(tally.helped[arc])) for arc in likeliest.tolist()]
 
 
 def _top(built: Built, tally: Tally, as_estimate: Callable[[float], Estimate]) -> list[tuple[Flags, Estimate]]:

@@ -19,16 +19,24 @@ CALL_WORK = 30_000  # The overhead of one evaluation, in the fold's units of wor
 
 
 class Levels:
-    """A set's level is the position, among the values of its demand, of the highest that is served."""
+    """A level is the position, among the values of a set's demand, of the highest that is served. At 0 none is.
 
-    def __init__(self, sets: Flags, laws: list[Table], fold: Fold) -> None:
-        self.sets, self.fold, self.work = sets, fold, 0
-        self.top: Ints = np.array([len(law) - 1 for law in laws])
-        self.values = np.full((len(laws), self.top.max() + 2), np.inf)
-        self.risks = np.zeros(self.values.shape)  # That the set's demand is above the level.
-        for at, law in enumerate(laws):
-            self.values[at, : len(law)], self.risks[at, : len(law)] = law.values, 1 - law.cumulative
-        self._all, self._masks = np.arange(len(laws)), sets @ (1 << np.arange(sets.shape[1]))
+    A set has a level for each state of the failing arcs that enter it, and `serving` holds what serves it then.
+    `inequality` gives, for each outcome that the fold lists and each set, the position of that level.
+    """
+
+    def __init__(self, sets: Flags, serving: Flags, laws: list[Table], inequality: Ints, fold: Fold) -> None:
+        self.serving, self.fold, self.work = serving, fold, 0
+        self.top: Ints = np.array([len(law) for law in laws])
+        self.values = np.full((len(laws), self.top.max() + 1), np.inf)
+        self.values[:, 0] = -np.inf
+        self.risks = np.zeros(self.values.shape)  # That the arcs are in that state and the demand is above the level.
+        weights = np.repeat(fold.weights if len(inequality) > 1 else 1.0, len(sets))
+        for at, (law, chance) in enumerate(zip(laws, np.bincount(inequality.ravel(), weights), strict=True)):
+            self.values[at, 1 : len(law) + 1] = law.values
+            self.risks[at, : len(law) + 1] = chance * np.append(1, 1 - law.cumulative)
+        self._all, self._inequality = np.arange(len(laws)), inequality
+        self._masks, self._subsets = sets @ (1 << np.arange(sets.shape[1])), 1 << sets.shape[1]
 
     def at(self, levels: Ints) -> Floats:
         return self.values[self._all, levels]
@@ -37,7 +45,6 @@ class Levels:
         return self.risks[self._all, levels]
 
     def served_by(self, supplied: Floats) -> Ints:
-        """-1 for a set that cannot serve even its least demand."""
         return (self.values <= supplied[:, None] + self.fold.tolerance).sum(axis=1) - 1
 
     def least(self, risk: float) -> Ints:
@@ -46,8 +53,8 @@ class Levels:
 
     def failure(self, levels: Ints) -> float:
         """Exactly, of the event that some set's demand is above its level."""
-        supplied = np.full((1, 1 << self.sets.shape[1]), np.inf)
-        supplied[0, self._masks], supplied[0, 0] = self.at(levels), 0.0
+        supplied = np.full((len(self._inequality), self._subsets), np.inf)
+        supplied[:, self._masks], supplied[:, 0] = self.at(levels)[self._inequality], 0.0
         found = self.fold(supplied)
         if found is None:
             raise LimitError("these levels are too much work to evaluate exactly.")
@@ -56,11 +63,11 @@ class Levels:
 
 
 def levels_of(oracle: NetworkOracle) -> Levels | None:
-    """None unless the network is small, its demand is discrete, and its arcs and new capacity never fail."""
+    """None unless the network is small, its demand is discrete, and its new capacity never fails."""
     system = oracle.system
     built = Built(system, np.zeros(system.network.dimension))
     sources = built.independent_sources()
-    if sources is None or system.new is not None or len(system.failing_arcs) or len(system.rows) > MOST_VALUES:
+    if sources is None or system.new is not None or len(system.rows) > MOST_VALUES:
         return None
     sources = merged(sources)
     folding = None if any(source.factor is not None for source in sources) else oracle.exactly.folding(built, sources)
@@ -70,12 +77,22 @@ def levels_of(oracle: NetworkOracle) -> Levels | None:
         sets = connected_sets(system.network, MOST_SETS)
     except LimitError:
         return None
-    laws = []
-    for members in sets:
+    fold, listed = folding
+    down = listed.down if len(listed.failing) else listed.down[:1]
+    laws, serving, inequality = [], [], np.empty((len(down), len(sets)), np.int64)
+    for at, members in enumerate(sets):
         law = Table(built.certain_demand() @ members, system.rows.weights)
         for source in (source for source in sources if members[source.node]):
             law = add_tables(law, source.table)
             if len(law) > MOST_VALUES:
                 return None
-        laws.append(law)
-    return Levels(sets, laws, folding[0])
+        lost = down & system.network.entering(members)[listed.failing]
+        _, first, state = np.unique(lost @ (1 << np.arange(lost.shape[1])), return_index=True, return_inverse=True)
+        inequality[:, at] = len(laws) + state
+        for arcs in lost[first]:
+            serving.append(system.network.serving(members))
+            serving[-1][len(members) + listed.failing[arcs]] = False
+            laws.append(law)
+        if len(laws) > MOST_SETS:
+            return None
+    return Levels(sets, np.array(serving), laws, inequality, fold)

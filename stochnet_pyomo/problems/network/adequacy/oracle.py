@@ -38,6 +38,7 @@ class NetworkOracle(Oracle):
         typical = np.median(spread[spread > 0]) if spread.any() else 1.0
         own = np.maximum(spread, typical)
         self.scale = np.concatenate([own, np.minimum(own[network.tail], own[network.head])])
+        self.usual_lack = float(np.linalg.norm(spread)) or typical  # The size of a shortfall, before any is seen.
         self.width = len(network.nodes) + len(system.sources) + len(system.failing_arcs)
         self.discrete = system.demand.discrete
         self.least_band = 0.05 if self.discrete else 1e-3
@@ -111,14 +112,14 @@ class NetworkOracle(Oracle):
     def _shortfall(self, capacities: Floats, sampler: Sampler, purpose: str, count: int) -> tuple[Estimate, Floats]:
         built, draw, mass = self.sampling(capacities, searching=True)
         if (listed := self.outcomes(built, LISTING_BUDGET / 10)) is not None:
-            total, _, gradient = _unmet(built, listed.draws, listed.rows, listed.weights)
+            total, _, _, gradient = _unmet(built, listed.draws, listed.rows, listed.weights)
             # With new units that fail, the slope is only an average, so cuts from it must not count as proved.
             convex = self.system.new is None or not self.system.new.outage_rate.any()
             return replace(exactly(total), exact=convex), gradient
         parts = list(sampler.map(partial(_sampled_unmet, built, draw), purpose, count, self.width))
-        total, squares = sum(part[0] for part in parts), sum(part[1] for part in parts)
-        gradient = np.sum([part[2] for part in parts], axis=0)
-        return sample_mean(total, squares, count).times(mass), gradient * mass / count
+        totals, squares, largest, gradients = zip(*parts, strict=True)
+        mean = sample_mean(sum(totals), sum(squares), count, largest=max(largest), scale=self.usual_lack)
+        return mean.times(mass), np.sum(gradients, axis=0) * mass / count
 
 
 def serving(system: System, sets: Flags, rows: Ints, down: Flags) -> Floats:
@@ -148,13 +149,14 @@ def _failures(built: Built, draw: Draw, block: Block) -> int:
     return count_failures(built.routes, draw(block)[0])
 
 
-def _unmet(built: Built, draws: Draws, rows: Ints, weights: Floats) -> tuple[float, float, Floats]:
+def _unmet(built: Built, draws: Draws, rows: Ints, weights: Floats) -> tuple[float, float, float, Floats]:
     found = verdicts(built.routes, draws)
     failed = ~found.feasible
     shares = serving(built.system, found.violated[failed], rows[failed], draws.down[failed])
     weighted = weights * found.shortfall
-    return weighted.sum(), (weighted * found.shortfall).sum(), np.einsum("i,ij->j", weights[failed], shares)
+    gradient = np.einsum("i,ij->j", weights[failed], shares)
+    return weighted.sum(), (weighted * found.shortfall).sum(), found.shortfall.max(), gradient
 
 
-def _sampled_unmet(built: Built, draw: Draw, block: Block) -> tuple[float, float, Floats]:
+def _sampled_unmet(built: Built, draw: Draw, block: Block) -> tuple[float, float, float, Floats]:
     return _unmet(built, *draw(block), np.ones(block.count))

@@ -10,6 +10,7 @@ from scipy import special
 
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal, Table, constant
+from stochnet_pyomo.problems.network.adequacy.exact import attained_worst_case
 from stochnet_pyomo.problems.network.adequacy.sums import lower_tail_mean, sum_law
 from stochnet_pyomo.problems.network.adequacy.system import System
 from stochnet_pyomo.problems.network.flows.graph import in_chunks
@@ -105,6 +106,8 @@ class SetLaws:
             floor, (at_zero, slopes) = demand.marginal_mean.copy(), tangents
             floor[demand.random_columns] = at_zero + slopes * self._loadings(every, slopes)
             return floor - self.firm
+        if self.p == 1 and (worst := attained_worst_case(self.system)) is not None:
+            return worst.demand[np.argmax(worst.demand.sum(axis=1))] - self.firm
         singles = (np.arange(demand.size) == node for node in range(demand.size))
         return np.array([sum(lower_tail_mean(law, self.p) for law in self._terms(one)) for one in singles])
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from scipy import fft
@@ -22,7 +23,8 @@ def add_tables(first: Table, second: Table) -> Table:
     values = np.add.outer(first.values, second.values).ravel()
     places = 12 - math.ceil(math.log10(max(np.abs(values).max(), 1e-300)))
     masses = np.outer(first.probabilities, second.probabilities).ravel()
-    return Table(values.round(min(places, 200)), masses, truncated=math.isinf(first.highest + second.highest))
+    lowest, highest = np.round([first.lowest + second.lowest, first.highest + second.highest], min(places, 200))
+    return Table(values.round(min(places, 200)), masses, support=(lowest, highest))
 
 
 def sum_from_below(laws: Sequence[Marginal]) -> Table:
@@ -45,7 +47,7 @@ def _on_grid(laws: Sequence[Marginal]) -> Table:
     for law, (low, high) in zip(laws, ends, strict=True):
         masses: np.ndarray
         if isinstance(law, Table):
-            masses = np.bincount(((law.values - low) / step + 1e-9).astype(np.int64), law.probabilities)
+            masses = np.bincount(((law.values - low) / step + 1e-7).astype(np.int64), law.probabilities)
         else:
             masses = np.diff(law.cdf(low + step * np.arange(1, int((high - low) / step) + 1)), prepend=0, append=1)
         spectrum *= fft.rfft(masses, size)
@@ -58,12 +60,15 @@ def _body(law: Marginal) -> Floats:
 
 
 def _lattice_step(laws: Sequence[Marginal]) -> float:
-    """The largest step, in thousandths, that all the laws' values are apart by multiples of; 0 if none."""
-    tables = [law for law in laws if isinstance(law, Table)]
-    gaps = 1000 * np.concatenate([np.diff(table.values) for table in tables])
-    if len(tables) < len(laws) or not np.allclose(gaps, gaps.round(), rtol=1e-12, atol=0) or gaps.max() > 1e15:
+    """The largest step that all the laws' values are apart by multiples of; 0 if there is none that a grid can hold."""
+    if not all(isinstance(law, Table) for law in laws):
         return 0.0
-    return float(np.gcd.reduce(gaps.round().astype(np.int64))) / 1000
+    gaps = np.concatenate([np.diff(law.values) for law in laws if isinstance(law, Table)])
+    least = float(gaps.min())
+    multiples = np.unique((gaps / least).round(9))
+    parts = math.lcm(*(Fraction(ratio).limit_denominator(8 * GRID).denominator for ratio in multiples[:100].tolist()))
+    whole = gaps * (min(parts, 8 * GRID) / least)
+    return float(gaps.sum() / whole.round().sum()) if np.abs(whole - whole.round()).max() < 1e-6 else 0.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ class SumLaw:
     def quantile(self, level: float) -> float:
         """For a level below 1."""
         middle = float(self.inner.quantile(level - self.slack))
-        low, high = middle + self.outer.lowest, middle + float(self.outer.values[-1])
+        low, high = middle + float(self.outer.values[0]), middle + float(self.outer.values[-1])
         while high - low > 1e-15 * max(abs(low), abs(high), self.outer.sd):
             half = (low + high) / 2
             low, high = (low, half) if self.cdf(half) >= level - TIE else (half, high)

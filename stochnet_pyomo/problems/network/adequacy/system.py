@@ -144,7 +144,7 @@ class Built:
             added = nodes - new.existing
             for node in np.flatnonzero(new.outage_rate * (added > 0)).tolist():
                 share = np.broadcast_to(new.availability[:, node], len(system.rows))
-                law = _units(added[node], new.unit_size[node], new.outage_rate[node])
+                law = whole_units(added[node], new.unit_size[node], new.outage_rate[node])
                 self.new_units.append(Source(node, law, None if (share == 1).all() else share))
                 added[node] = 0.0
             self.supply = new.existing + new.availability * added
@@ -193,9 +193,12 @@ def add_sources(demand: Floats, sources: Sequence[Source], values: Floats, rows:
         )
 
 
-def _units(added: float, size: float, outage_rate: float) -> Table:
+def whole_units(added: float, size: float, outage_rate: float) -> Table:
     """Minus what is available of whole units. A part of a unit, as a relaxation has, fails like a whole one."""
     count = math.floor(added / size + 1e-9)
+    if count > 1e12:
+        # Only a stand-in for unlimited capacity has so many.
+        return Table([-added * (1 - outage_rate)], [1.0], support=(-added, 0.0))
     reach = 10 * math.sqrt(count * outage_rate) + 30
     down = np.arange(max(0, int(count * outage_rate - reach)), min(count, int(count * outage_rate + reach)) + 1)
     logs = special.xlogy(down, outage_rate) + special.xlog1py(count - down, -outage_rate)

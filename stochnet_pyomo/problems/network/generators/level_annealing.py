@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
+from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
 from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError
@@ -37,20 +37,20 @@ class Polish(Method):
         if self.done or view.incumbent is None:
             return None
         self.done = True
-        program = LevelProgram(view, self.need, self.oracle.system.network, self.levels)
+        program = LevelProgram(view, self.need, self.levels)
         start = program.solve(self.levels.served_by(program.supplied(view.incumbent.point)))
         try:
             best = None if start.point is None else self._anneal(view, program, start)
         except LimitError:
             best = start
-        return None if best is None or best.point is None else Proposal(candidate=Candidate(best.point))
+        return None if best is None or best.point is None else program.offer(best.point)
 
     def _anneal(self, view: View, program: LevelProgram, start: Solved) -> Solved:
         levels, allowed = self.levels, 1 - self.need.p
         rng, least = Block(view.sampler.seed, "polish", 0, 0).rng("moves"), levels.least(allowed)
         # What all the allowed risk is worth, judged by how far the design is above the quantile bound.
         worth = max(start.objective - view.objective, 1e-9 * abs(start.objective)) / 3
-        budget = WORK * view.effort * min(1.0, len(levels.sets) / 50)
+        budget = WORK * view.effort * min(1.0, len(levels.serving) / 50)
         best, current, merit, began, seen = start, start, math.inf, levels.work, set()
         while (used := (levels.work - began) / budget) < 1 and view.time_left > 0:
             wanted = np.maximum(self._move(rng, program, current), least)

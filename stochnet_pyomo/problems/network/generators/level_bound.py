@@ -8,18 +8,18 @@ from __future__ import annotations
 
 import heapq
 import math
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Bound, Candidate, Method, Proposal, Requirement
+from stochnet_pyomo.engine.contracts import Bound, Method, Proposal, Requirement
 from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.problems.network.adequacy.levels import Levels
-from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 from stochnet_pyomo.problems.network.generators.level_program import LevelProgram
 from stochnet_pyomo.search import stages
 
@@ -31,8 +31,8 @@ class LevelBound(Method):
     stage = stages.JOINT_BOUNDS
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: NetworkOracle, levels: Levels) -> None:
-        self.need, self.oracle, self.levels, self.allowed = need, oracle, levels, 1 - need.p + TIE
+    def __init__(self, need: Requirement, levels: Levels) -> None:
+        self.need, self.levels, self.allowed = need, levels, 1 - need.p + TIE
         self.order = count()
         self.open = [(-math.inf, next(self.order), levels.least(1 - need.p), levels.top)]
         self.closed = math.inf  # The least bound among the branches that need no more work.
@@ -42,7 +42,7 @@ class LevelBound(Method):
         if self.rounds >= ITERATIONS:
             return None
         self.rounds += 1
-        program = LevelProgram(view, self.need, self.oracle.system.network, self.levels)
+        program = LevelProgram(view, self.need, self.levels)
         best, found = math.inf if view.incumbent is None else view.incumbent.cost, None
         until = self.levels.work + WORK * view.effort / ITERATIONS
         try:
@@ -56,9 +56,8 @@ class LevelBound(Method):
         if bound == math.inf:
             return Proposal(infeasible="No design within the limits reaches p, though each set of nodes alone can.")
         working = bool(self.open) and self.open[0][0] < best
-        return Proposal(
-            bound=Bound(bound, True), candidate=None if found is None else Candidate(found), unfinished=working
-        )
+        offer = Proposal() if found is None else program.offer(found)
+        return replace(offer, bound=Bound(bound, True), unfinished=working)
 
     def _branch(self, program: LevelProgram, best: float) -> Solved | None:
         """Work on the branch with the least bound. It leaves the heap only once its children are known."""
@@ -82,7 +81,7 @@ class LevelBound(Method):
         low, checked = low.copy(), np.zeros(len(low), bool)
         while True:
             solved = program.solve(low, integers=False)
-            if solved.status in ("stopped", "unbounded"):
+            if solved.status in ("stopped", "unbounded") or solved.doubt:
                 raise LimitError("the program has no optimum to bound with.")
             if solved.point is None or solved.duals is None or solved.objective >= best:
                 self.closed = min(self.closed, solved.objective)
@@ -101,7 +100,7 @@ class LevelBound(Method):
     def _split(self, served: Ints, low: Ints, high: Ints, duals: Floats) -> list[tuple[Ints, Ints]]:
         """Branch on the set whose risk is least accounted for, weighted by what raising it costs."""
         risks, capped = self.levels.risk(served), self.levels.risk(high)
-        score = (risks - capped) * (duals + 0.05 * duals.max(initial=0) + 1e-12)
+        score = (risks - capped) * (duals + (0.05 * duals.max(initial=0) or 1.0))
         at = int(np.argmax(np.where(served < high, score, -1)))
         middle = capped[at] + 0.4 * (risks[at] - capped[at])
         cut = int(np.clip((self.levels.risks[at] > middle).sum() - 1, served[at], high[at] - 1))

@@ -7,18 +7,18 @@ import math
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.contracts import Candidate, Proposal, Requirement
 from stochnet_pyomo.engine.program import Solved
+from stochnet_pyomo.engine.sensitivity import PRICES, eased_prices
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.problems.network.adequacy.levels import Levels
-from stochnet_pyomo.problems.network.flows.graph import Network
 
 
 class LevelProgram:
-    def __init__(self, view: View, need: Requirement, network: Network, levels: Levels) -> None:
+    def __init__(self, view: View, need: Requirement, levels: Levels) -> None:
         self.view, self.levels, self.program = view, levels, view.copy_master(cuts=False)
-        self.serving, capacities = network.serving(levels.sets).astype(float), view.capacities(need)
+        self.serving, capacities = levels.serving.astype(float), view.capacities(need)
         self.matrix = sparse.csr_array(self.serving) @ capacities.matrix
         self.offset = self.serving @ capacities.offset
         self.rows = self.program.add_rows(self.matrix, -math.inf)
@@ -35,3 +35,11 @@ class LevelProgram:
         self._lower = lower
         self.levels.work += 3_000_000 if integers and self.whole else 30_000 + 200 * len(self.rows)
         return self.program.solve(integers=integers, seconds=max(self.view.time_left, 1.0), nodes=200)
+
+    def offer(self, point: Floats) -> Proposal:
+        """The design, with what its limits cost while it serves the same levels."""
+        served = None if self.whole else self.solve(self.levels.served_by(self.supplied(point)))
+        if served is None or served.duals is None:
+            return Proposal(candidate=Candidate(point))
+        prices = eased_prices(self.program, served, int(self.rows[0]), None)
+        return Proposal(candidate=Candidate(point), details={PRICES: prices})

@@ -14,7 +14,6 @@ from stochnet_pyomo.errors import LimitError, listing
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.sampling import Block
-from stochnet_pyomo.problems.network.adequacy.exact import worst_case
 from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
 from stochnet_pyomo.problems.network.adequacy.system import Built
@@ -102,7 +101,7 @@ class QuantileCuts(Method):
         return Proposal(rows=rows, candidate=Candidate(view.point) if reliable else None)
 
     def _enough(self) -> bool:
-        if self.every is not None or self.need.p == 1:
+        if self.every is not None:
             return False
         gain = self.bounds[-1] - self.bounds[-4] if len(self.bounds) > 3 else math.inf
         return len(self.bounds) >= MOST_ROUNDS or gain < ENOUGH_GAIN * abs(self.bounds[-1])
@@ -122,11 +121,7 @@ class QuantileCuts(Method):
         mean, sd = system.moments
         samples = built.draw(Block(view.sampler.seed, "quantile cuts", len(self.bounds), 12))[0].demand
         stressed = mean + np.outer(laws.score * np.array([0.15, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0]), sd)
-        worst = worst_case(built) if self.need.p == 1 else None
-        demands = [samples, stressed, laws.floor[None] + laws.firm, *([] if worst is None else [worst.demand])]
-        sets = self._violated(capacities, np.vstack(demands))
-        if worst is not None:
-            return sets
+        sets = self._violated(capacities, np.vstack([samples, stressed, laws.floor[None] + laws.firm]))
         most = 400 if laws.gaussian else 40
         sets = self._likeliest(sets, capacities, most)
         sets = distinct(np.vstack([sets, self._violated(capacities, laws.stress(sets[:24]))]))
