@@ -54,6 +54,7 @@ _FORMATS = ("%Y-%m-%d", "%Y-%m", "%m-%Y", "%d-m%m-%Y", "m%m-%d-%Y", "%Y-m%m-%d",
 _FORMATS += ("m%m-%y", "%d.%m.%Y", "%d.%m.%y")  # with dots the day always comes first
 _DAY_FIRST, _MONTH_FIRST = ("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y")
 _SPREADSHEET_EPOCH = -25_569  # days from 1970
+_DRIFT = 5  # seconds, by which times that a spreadsheet adds up miss their minutes
 _NONE = np.iinfo(np.int64).min
 
 
@@ -84,6 +85,8 @@ def parse_stamps(cells: Sequence[str], fault: Callable[[int, str], Exception], *
         row = max(int((days == _NONE).argmax()) for days in readings)
         raise fault(row, f"'{cells[row]}' is not a date like the others. Write dates as 2024-01-31.")
     times = np.array([part[1] for part in parts], dtype=np.int64)
+    if ((times + _DRIFT) % 60 <= 2 * _DRIFT).all():
+        times = (times + _DRIFT) // 60 * 60
     zoned = [part[2] for part in parts if part[2] is not None]
     days, doubt = _likelier(complete[0], complete[-1], daily or len(set(times.tolist())) > 1), None
     if days is None:
@@ -132,8 +135,9 @@ def _split(text: str) -> tuple[str, int, int | None]:
 
 def _serial_seconds(text: str) -> tuple[int, int | None] | None:
     """A spreadsheet's count of days, to the minute, or Unix time; with the offset that it implies."""
-    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        return round((float(text.replace(",", ".")) + _SPREADSHEET_EPOCH) * 1440) * 60, None
+    if serial := re.fullmatch(r"\d{5}(?:[.,](\d+))?", text):
+        grain = {2: 900, 3: 300}.get(len(serial[1] or ""), 60)  # what so few decimals can tell
+        return round((float(text.replace(",", ".")) + _SPREADSHEET_EPOCH) * DAY / grain) * grain, None
     if re.fullmatch(r"(1[0-8]\d{8}|[3-9]\d{8})(000)?", text):
         return int(text[:-3] if len(text) > 10 else text), 0
     return None

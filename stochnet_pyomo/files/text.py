@@ -7,7 +7,7 @@ import re
 from os import PathLike
 from pathlib import Path
 
-from stochnet_pyomo.errors import InputError, LimitError, suggest
+from stochnet_pyomo.errors import InputError, LimitError, suggest, warn
 
 MAX_FILE_BYTES = 512 * 2**20
 
@@ -21,6 +21,10 @@ _BYTE_ORDER_MARKS = (
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
 _UTF8_CHARACTER = re.compile(rb"[\xc2-\xd1][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
 _WORD_OUTSIDE_ASCII = re.compile(rb"[\xc0-\xff]{4}")
+_NAME_THE_CODE_PAGE = (
+    "name its code page in the option `encoding`: as in --encoding cp1251, or `param encoding := cp1251;` in a .dat "
+    "file."
+)
 
 
 def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
@@ -94,12 +98,17 @@ def _decode(content: bytes, path: str | PathLike[str], code_page: str | None) ->
     # Valid UTF-8 beside invalid bytes means mixed encodings, and no one code page reads those right.
     if encoding is None and not _UTF8_CHARACTER.search(content) and not _is_other_script(content):
         try:
-            return content.decode("cp1252")
+            text = content.decode("cp1252")
         except UnicodeDecodeError:
             pass
+        else:
+            word = next(word for word in re.split(r"[ \t\r\n,;]", text) if not word.isascii())
+            guess = f"the text is not Unicode, and is read as Windows-1252, which gives '{word[:40]}'."
+            warn(f"{guess} If that is wrong, {_NAME_THE_CODE_PAGE}", file=path, line=line)
+            return text
     raise InputError(
-        "the text is not in one encoding of UTF-8, UTF-16 and Windows-1252. Save the file as UTF-8, or name its "
-        "code page in the option `encoding`: as in --encoding cp1251, or `param encoding := cp1251;` in a .dat file.",
+        "the text is not in one encoding of UTF-8, UTF-16 and Windows-1252. Save the file as UTF-8, or "
+        + _NAME_THE_CODE_PAGE,
         file=path,
         line=line,
     )

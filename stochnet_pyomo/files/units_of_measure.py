@@ -15,9 +15,9 @@ HOURS = {
 SHARES = {"%": 0.01, "pct": 0.01, "percent": 0.01, "pu": 1.0, "p.u.": 1.0, "p.u": 1.0, "cf": 1.0, "fraction": 1.0}
 
 _BRACKETED = re.compile(r"[(\[]\s*(?:in\s+)?([^()\[\]]*?)\s*[)\]]")
-_PRICE = r"(?:[$€£]|usd|eur|gbp|per)[\s_]*(?:/|per)?[\s_]*[kmg]wh?(?:[-/_ ](?:yr|year|a))?"
+_PRICE = r"(?:[km]?(?:[$€£]|usd|eur|gbp)[\s_]*(?:/|per)|per)[\s_]*[kmg]wh?(?:[-/_ ](?:yr|year|a))?"
 _WORD = r"[kmg]wh?|[km]va|pct|percent|p\.u\.?|pu"
-_BARE = re.compile(rf"(?:\bin\s+)?((?<![^\W_])(?:{_PRICE}|{_WORD})(?![^\W_]|/)|%)", re.IGNORECASE)
+_BARE = re.compile(rf"(?:\bin\s+)?((?<![^\W_])(?:{_PRICE}|{_WORD})(?![^\W_]|/)|/\s*[kmg]wh?\b|%)", re.IGNORECASE)
 _LAST = re.compile(r"(?<=[\s_])(?:in\s+)?(hrs?|hours|h|days|weeks|minutes|cf)$", re.IGNORECASE)
 
 
@@ -41,6 +41,12 @@ def priced_unit(unit: str) -> str:
     """`kw` for `$/kW-yr`, or "" for what is no price."""
     found = re.search(r"(?:/|per)[\s_]*([kmg]wh?)(?![^\W_])", unit)
     return found[1] if found else ""
+
+
+def money_scale(unit: str) -> float | None:
+    """1000 for `k$/MW`, 1 for `EUR`, and None for what is no money."""
+    found = re.match(r"(k|m|million|thousand)? ?(?:[$€£¥]|usd|eur|gbp) ?(k|m)?(?![a-z])", unit)
+    return None if found is None else {"k": 1e3, "t": 1e3, "m": 1e6}.get((found[1] or found[2] or "")[:1], 1.0)
 
 
 def stated_unit(header: str) -> str:

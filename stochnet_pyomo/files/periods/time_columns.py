@@ -53,10 +53,11 @@ def _kind(header: str, cells: tuple[str, ...]) -> str | None:
     sample = [cell for cell in (*cells[:2], *cells[len(cells) // 2 :][:1], *cells[-1:]) if not is_missing(cell)]
     is_numeric = all(map(looks_numeric, sample))
     may_be_serial = named in ("day", "period", "month") or (named == "hour" and marks_the_end(header))
+    may_be_serial |= named == "aside" and not all(map(str.isdecimal, cells[:3]))
     # A row count may reach the size of a serial date, but it starts below it.
     needed = len(sample) if is_numeric else len(sample) / 2
     if sample and (may_be_serial or not is_numeric) and sum(map(looks_like_date, sample)) >= needed:
-        return None if is_numeric and _is_count(cells) else "stamp"
+        return named if is_numeric and _is_count(cells) else "stamp"
     if sample and not is_numeric and named is None and all(time_of_day(cell) is not None for cell in sample):
         return "period"
     return named

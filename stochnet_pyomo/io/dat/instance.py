@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
@@ -15,6 +16,7 @@ from stochnet_pyomo.io.dat import faults
 from stochnet_pyomo.io.dat.binding import Binding, bind_param, bind_set, listed_names, sources_by_component
 from stochnet_pyomo.io.dat.bulk import fill_at_once
 from stochnet_pyomo.io.dat.dat_file import DatFile
+from stochnet_pyomo.io.dat.load_statement import warn_of_unused_columns
 from stochnet_pyomo.io.dat.overrides import overrides_by_component
 from stochnet_pyomo.io.dat.schema import Schema
 from stochnet_pyomo.pyomo_internals import make_concrete, run_model_rule, unnamed_sets
@@ -53,6 +55,7 @@ def _build(model: Any, dat: DatFile, overrides: Mapping[str, object]) -> Concret
         _construct(component, binding)
     make_concrete(instance)
     faults.refuse_missing_values(instance)
+    warn_of_unused_columns(chain.from_iterable(dat.layers), list(instance.component_map(Param)))
     return instance
 
 

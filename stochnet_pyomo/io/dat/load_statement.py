@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.files.numbers import is_missing, looks_numeric
+import numpy as np
+
+from stochnet_pyomo.errors import InputError, listing, nearest, suggest, warn
+from stochnet_pyomo.files.names import folded
+from stochnet_pyomo.files.numbers import is_missing, looks_numeric, missing_codes
 from stochnet_pyomo.files.table import Table, read_table
 from stochnet_pyomo.io.dat.clause import Clause
 from stochnet_pyomo.io.dat.paths import beside, named_by
@@ -26,6 +29,7 @@ class LoadStatement(Statement):
             raise clause.fault(0, f"'load' needs a file name. The form is: {_FORM}")
         self._path = beside(clause.source.path, as_text(clause.tokens[1]))
         self._options: dict[str, str] = {}
+        self.used_columns: set[str] = set()
         at = 2
         while clause.is_word(at) and clause.token(at + 1) == "=" and clause.is_word(at + 2):
             self._read_option(at)
@@ -72,7 +76,7 @@ class LoadStatement(Statement):
             raise clause.fault(0, f"format={self._format} fills one set or param. Name only one.")
 
     @cached_property
-    def _table(self) -> Table:
+    def table(self) -> Table:
         try:
             encoding = self._options.get("encoding", self.clause.source.encoding)
             return read_table(self._path, sheet=self._options.get("sheet"), encoding=encoding)
@@ -80,18 +84,22 @@ class LoadStatement(Statement):
             raise named_by(self.clause, error) from None
 
     def entries(self, target: Target, shape: Shape) -> Iterator[Entries]:
-        table = self._table
+        table = self.table
+        index = self._index_columns or table.columns
         if self._format == "set_array":
             found = [self._pairs()]
         elif "array" in self._format:
             found = [self._array_column(column, shape) for column in table.columns[1:]]
         elif shape.kind == "set":
-            found = [self._entries(list(map(table.texts, self._index_columns or table.columns)), None)]
+            found = [self._entries(list(map(table.texts, index)), None)]
         elif shape.dimension == 0 and not len(table) and len(table.columns) == 1:
             found = [Entries([], table.columns, lambda _: table.header_line, str(table.path))]
         else:
             index = self._index_columns or table.columns[: 1 if shape.dimension is None else shape.dimension]
             found = [self._entries(list(map(table.texts, index)), self._values(self._columns[target], shape))]
+        self.used_columns |= set(map(folded, [*index, self._columns.get(target, index[0])]))
+        if not len(table) and not any(map(len, found)):
+            warn("it has a header but no rows.", file=table.path)
         for entries in found:
             if shape.dimension not in (None, len(entries.index)):
                 message = f"{target.name} needs {shape.dimension} index columns, but gets {len(entries.index)}."
@@ -99,14 +107,14 @@ class LoadStatement(Statement):
             yield entries
 
     def _entries(self, index: list[list[str]], values: list[str] | None) -> Entries:
-        return Entries(index, values, self._table.line, str(self._table.path))
+        return Entries(index, values, self.table.line, str(self.table.path))
 
     def _array_column(self, column: str, shape: Shape) -> Entries:
-        index = [self._table.texts(self._table.columns[0]), [column] * len(self._table)]
+        index = [self.table.texts(self.table.columns[0]), [column] * len(self.table)]
         return self._entries(index if self._format == "array" else index[::-1], self._values(column, shape))
 
     def _pairs(self) -> Entries:
-        table = self._table
+        table = self.table
         signs = {column: table.texts(column) for column in table.columns[1:]}
         for column, cells in signs.items():
             for row, sign in enumerate(cells):
@@ -119,13 +127,29 @@ class LoadStatement(Statement):
 
     def _values(self, column: str, shape: Shape) -> list[str]:
         """The cells as tokens, with numbers freed of the table's locale."""
-        table = self._table
+        table = self.table
         cells = table.texts(column, optional=True)
         is_numeric = shape.takes_numbers and all(is_missing(cell) or looks_numeric(cell) for cell in set(cells))
         numbers = table.numbers(column, optional=True).tolist() if is_numeric else []
+        for row in np.flatnonzero(missing_codes(np.minimum(numbers, 0)))[:1]:
+            warn(
+                str(table.fault(column, int(row), f"{cells[row]} looks like a code for a missing value, but is used."))
+            )
         for row, cell in enumerate(cells):
             if not cell or (is_numeric and math.isnan(numbers[row]) and cell != NO_VALUE):
                 raise table.fault(column, row, "the value is missing. Fill it in, or write . for the default.")
             if is_numeric and cell != NO_VALUE and as_number(cell) != numbers[row]:
                 cells[row] = repr(numbers[row])
         return cells
+
+
+def warn_of_unused_columns(statements: Iterable[Statement], known: list[str]) -> None:
+    """Once the model is built, since several statements may share out a table."""
+    tables: dict[tuple[object, ...], tuple[Table, set[str]]] = {}
+    for statement in statements:
+        if isinstance(statement, LoadStatement) and statement.used_columns:
+            table = statement.table
+            tables.setdefault((table.path, table.sheet), (table, set()))[1].update(statement.used_columns)
+    for table, used in tables.values():
+        if unused := [f"'{column}'{nearest(column, known)}" for column in table.columns if folded(column) not in used]:
+            warn(f"no statement loads these columns: {listing(unused, len(unused))}.", file=table.path)

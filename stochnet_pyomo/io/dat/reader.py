@@ -10,7 +10,7 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-from stochnet_pyomo.errors import InputError, LimitError, suggest
+from stochnet_pyomo.errors import InputError, LimitError, listing, suggest, warn
 from stochnet_pyomo.files.text import MAX_FILE_BYTES, decode, read_bytes
 from stochnet_pyomo.io.dat.clause import Clause
 from stochnet_pyomo.io.dat.dat_file import DatFile
@@ -47,6 +47,8 @@ def read_dat(path: str | PathLike[str], *, namespaces: Iterable[str] = (), encod
         if name not in reader.statements:
             hint = suggest(name, filter(None, reader.statements)) or " The file has none."
             raise InputError(f"no namespace '{name}'.{hint}", file=path)
+    if not chosen and (idle := [name for name in reader.statements if name is not None]):
+        warn(f"no namespace is chosen, so the statements of these are not used: {listing(idle)}.", file=path)
     return DatFile(Path(path), [reader.statements[name] for name in (*chosen, None)])
 
 

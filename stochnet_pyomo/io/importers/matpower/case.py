@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from matpowercaseframes.constants import COLUMNS
 
 from stochnet_pyomo.errors import InputError, listing, warn
-from stochnet_pyomo.files.text import decode, read_bytes
+from stochnet_pyomo.files.text import read_text
 from stochnet_pyomo.io.importers.matpower.script import TABLES, Script
 
 _USED_COLUMNS = {
@@ -56,12 +55,8 @@ def _with_nearest(field: str) -> str:
 
 
 def _text(path: Path) -> str:
-    content = read_bytes(path)
-    try:
-        return decode(content, path).replace("\u2212", "-")
-    except InputError:
-        # The matrices are ASCII, so the code page of the comments does not matter.
-        return decode(re.sub(rb"[\x80-\xff]", b"?", content), path)
+    """The matrices are ASCII, so the code page of the comments does not matter."""
+    return read_text(path, "latin-1").replace("\u2212", "-")
 
 
 def _records(script: Script, name: str) -> list[Record]:

@@ -23,6 +23,10 @@ def read_arcs(records: list[Record], places: Places, options: TableOptions) -> d
         _check_sizes(table, rows[0].columns, options)
         _mark_directions(table, rows)
         _mark_links(table, rows, options)
+        if options.is_dc and "ohm" in rows[0].columns.get("arc_reactance", "").lower():
+            warn(
+                "reactances in ohms are right only if all lines have one voltage. Give them per unit.", file=table.name
+            )
     arcs, inner = {}, []
     named = by_name(records, "arc", "L")
     for name, record in named.items():

@@ -26,7 +26,8 @@ REQUIRED = {
     "CANDIDATES": ("candidate_cost",),
     "STORAGES": (),
 }
-FIRST_FORM_WINS = ("_node", "_kind")  # and the row's name
+# Several columns that could each be one of these are an error. For any other field, the first form wins.
+ONE_COLUMN_ONLY = ("_existing", "_max", "_cost", "_capacity", "_mean", "_sd", "_rate", "_from", "_to", "_status")
 
 _PLACE = "node_id bus bus_id area zone region"
 _SIZE = "size pmax p_max p_nom rating"
@@ -48,10 +49,9 @@ _FORMS = {  # besides the name, and the name without its first word
     "demand_mean": "demand load pd",
     "demand_sd": "std stdev standard_deviation load_sd",
     "arc": "arcs arc_id uid id name line branch tie",
-    "arc_from": "from_node from_bus f_bus fbus source from_area from_zone from_region area_from bus0",
-    "arc_to": "to_node to_bus t_bus tbus target to_area to_zone to_region area_to bus1",
-    "arc_existing": "capacity existing_capacity rating rate_a limit forward forward_capacity capacity_forward "
-    "forward_limit limit_forward forward_rating transfer_limit max_flow ntc s_nom mw",
+    "arc_from": "from_node from_bus f_bus fbus source",
+    "arc_to": "to_node to_bus t_bus tbus target",
+    "arc_existing": "capacity existing_capacity rating rate_a limit",
     "arc_reverse_capacity": "reverse backward backward_capacity capacity_reverse capacity_backward reverse_limit "
     "limit_reverse backward_limit limit_backward reverse_rating back_capacity capacity_back min_flow",
     "arc_max": "maximum max_capacity",
@@ -85,7 +85,15 @@ _FORMS = {  # besides the name, and the name without its first word
 }
 
 _PREFERRED = {"storage": ["gen_uid"]}  # in RTS-GMLC, "Storage" names one of a store's two basins
-LAST_RESORTS = {"unit_capacity": "mw nameplate nameplate_capacity installed_capacity max_capacity"}
+LAST_RESORTS = {  # if no other form is there
+    "unit_capacity": "mw nameplate nameplate_capacity installed_capacity max_capacity",
+    "arc_from": "from_area from_zone from_region area_from bus0",
+    "arc_to": "to_area to_zone to_region area_to bus1",
+    "arc_existing": "forward forward_capacity capacity_forward forward_limit limit_forward forward_rating "
+    "transfer_limit max_flow ntc s_nom mw",
+}
+# Only suggested, since reading them makes lines fail that did not.
+SUGGESTED = {"arc_outage_frequency": "perm_outrate failure_rate", "arc_repair_time": "duration"}
 _QUANTITIES: dict[Quantity, tuple[str, ...]] = {  # by the end of a field's name; the first that fits
     "name": (*(fields[0] for fields in FIELDS.values()), "_node", "_from", "_to"),
     "text": ("_column", "_file", "_family", "_kind", "_position"),

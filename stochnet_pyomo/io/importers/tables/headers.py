@@ -13,11 +13,12 @@ from stochnet_pyomo.files.units_of_measure import (
     MEGAWATT_HOURS,
     MEGAWATTS,
     SHARES,
+    money_scale,
     priced_unit,
     split_unit,
     stated_unit,
 )
-from stochnet_pyomo.io.importers.tables.fields import FIELDS, FIRST_FORM_WINS, LAST_RESORTS, forms, quantity
+from stochnet_pyomo.io.importers.tables.fields import FIELDS, LAST_RESORTS, ONE_COLUMN_ONLY, SUGGESTED, forms, quantity
 
 _UNITS = {"power": MEGAWATTS, "energy": MEGAWATT_HOURS, "share": SHARES, "time": HOURS}
 
@@ -58,7 +59,7 @@ class HeaderMap:
             fitting = matches(field, forms(field), free) or matches(field, LAST_RESORTS.get(field, "").split(), free)
             if field in found or not fitting:
                 continue
-            is_settled = field == FIELDS[set_name][0] or field.endswith(FIRST_FORM_WINS)
+            is_settled = not field.endswith(ONE_COLUMN_ONLY)
             if len(fitting) > 1 and not is_settled and squeezed(split_unit(fitting[0])[0]) != squeezed(field):
                 raise table.error(
                     f"the columns {listing(fitting)} could each be {field}. Choose with --map {field}=HEADER."
@@ -75,13 +76,20 @@ class HeaderMap:
 
 
 def warn_of_unused(table: Table, set_name: str, found: dict[str, str], otherwise_used: Set[str]) -> None:
-    known = {squeezed(form): field for field in FIELDS[set_name] if field not in found for form in forms(field)}
+    absent = [field for field in FIELDS[set_name] if field not in found]
+    known = {squeezed(form): field for field in absent for form in forms(field) + SUGGESTED.get(field, "").split()}
     used = {*map(folded, found.values()), *otherwise_used}
+    near = {
+        column: [known[form] for form in get_close_matches(squeezed(split_unit(column)[0]), known, 1, 0.75)]
+        for column in table.columns
+        if folded(column) not in used
+    }
     unused = []
-    for column in (column for column in table.columns if folded(column) not in used):
-        near = get_close_matches(squeezed(split_unit(column)[0]), known, 1, 0.75)
-        hint = f' (if it is {known[near[0]]}, add --map "{known[near[0]]}={column}")' if near else ""
-        unused.append(f"'{column}'{hint}")
+    for column, fields in near.items():
+        is_alone = fields and list(near.values()).count(fields) == 1
+        unused.append(
+            f"'{column}'" + (f' (if it is {fields[0]}, add --map "{fields[0]}={column}")' if is_alone else "")
+        )
     if unused:
         warn(f"these columns are not used: {listing(unused, len(unused))}.", file=table.name)
 
@@ -89,7 +97,7 @@ def warn_of_unused(table: Table, set_name: str, found: dict[str, str], otherwise
 def matches(field: str, spellings: list[str], columns: list[str]) -> list[str]:
     fitting = {column: names for column in columns if (names := _names(column, field))}
     found = [column for form in spellings for column, names in fitting.items() if squeezed(form) in names]
-    return list(dict.fromkeys(found))
+    return sorted(dict.fromkeys(found), key=lambda column: "ohm" in folded(column))  # per unit serves better
 
 
 def _names(header: str, field: str) -> set[str]:
@@ -102,7 +110,8 @@ def _names(header: str, field: str) -> set[str]:
                 return set()
         elif priced_unit(unit).endswith("h"):
             return set()  # the cost of running, not of building
-        return {squeezed(header), squeezed(split_unit(header)[0])}
+        is_priced = unit or money_scale(split_unit(header)[1])
+        return {squeezed(header), squeezed(split_unit(header)[0] if is_priced else header)}
     if kind == "energy" and not unit and squeezed(header) in ("capacity", "size"):
         return set()
     if unit and unit not in _UNITS.get(kind, ()) and not (kind == "number" and SHARES.get(unit) == 1):

@@ -87,9 +87,7 @@ class _Importer:
             raise InputError("the table has no rows. Add one for each node.", file=next(iter(files.nodes), None))
         copies, counted = self._add_units(units, places)
         self._add_candidates(candidates, places)
-        if files.load:
-            self.series.attach_load(files.load[0])
-        self.series.attach_profiles(files.profiles, counted)
+        self.series.attach(files.load, files.profiles, counted)
         stored = self._add_stores(stores, copies, places)
         step = self.series.step_hours if (self.series.step_hours or 0) < 24 else None
         for thing, rows in (records | {"unit": copies, "storage": stored}).items():
@@ -155,8 +153,10 @@ class _Importer:
         firm += [name for name, row in candidates if follows_weather(name) and not row.get(_CANDIDATE_PROFILE)]
         if firm:
             warn(f"{missing_profiles(firm)} Give their output by --profile, or leave them out with --exclude.")
-        if limited := [name for name, unit in self.network.units.items() if unit.get("unit_energy")]:
-            warn(f"these units are not stores by their kind, so their energy is not limited: {listing(limited)}.")
+        if limited := [
+            unit.values["unit"] for unit in units if unit.number("unit_energy") or unit.number("unit_storage_hours")
+        ]:
+            warn(f"these units are not taken for stores, so their energy is not limited: {listing(limited)}.")
 
     def _finish_nodes(self, has_load: bool) -> None:
         network, nodes = self.network, self.network.nodes.values()

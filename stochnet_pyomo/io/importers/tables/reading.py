@@ -47,14 +47,19 @@ class Reader:
     def _read(self, table: Table, set_name: str) -> list[Record]:
         columns, name = self.headers.columns(table, set_name), FIELDS[set_name][0]
         area = {folded(self.options.area_column)} if set_name == "NODES" and self.options.area_column else set()
-        warn_of_unused(table, set_name, columns, self._used_by_options | area)
+        kinds = matches("unit_kind", forms("unit_kind"), table.columns) if set_name == "UNITS" else []
+        warn_of_unused(table, set_name, columns, self._used_by_options | area | set(map(folded, kinds)))
         pairs = ", ".join(f"{field} from '{column}'" for field, column in columns.items())
         self.heading.append(f"{table.name}: {pairs}.")
         self.stated_units |= {stated_unit(column) for field, column in columns.items() if quantity(field) == "power"}
         table = self._without_excluded(table)
         if f"{name}_status" in columns:
             table = self._in_service(table, set_name, columns)
-        return read_records(table, set_name, columns, self.power_unit)
+        records = read_records(table, set_name, columns, self.power_unit)
+        for column in kinds:  # wind may be named under the type or under the fuel
+            for record, kind in zip(records, table.column_at(table.columns.index(column)), strict=True):
+                record.values["unit_kind"] = f"{record.values.get('unit_kind') or ''} {kind}"
+        return records
 
     def _in_service(self, table: Table, set_name: str, columns: dict[str, str]) -> Table:
         """The other cells of a row that is out of service need not be filled in."""

@@ -6,11 +6,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.errors import InputError, listing, warn
 from stochnet_pyomo.files.names import squeezed
 from stochnet_pyomo.files.numbers import is_missing
 from stochnet_pyomo.files.table import Table
-from stochnet_pyomo.files.units_of_measure import HOURS, MEGAWATT_HOURS, MEGAWATTS, SHARES, priced_unit, stated_unit
+from stochnet_pyomo.files.units_of_measure import (
+    HOURS,
+    MEGAWATT_HOURS,
+    MEGAWATTS,
+    SHARES,
+    money_scale,
+    priced_unit,
+    split_unit,
+    stated_unit,
+)
 from stochnet_pyomo.io.dat.paths import beside
 from stochnet_pyomo.io.dat.writer import Value
 from stochnet_pyomo.io.importers.network_file import Row, number, scaled
@@ -88,13 +97,16 @@ def _cells(table: Table, field: str, column: str, power_unit: str) -> Sequence[V
     for row, (text, value) in enumerate(zip(texts, numbers, strict=True)):
         if complaint := _complaint(field, text, value):
             raise table.fault(column, row, complaint)
+    if field == "unit_outage_rate" and set(factors) == {0.01} and 0 < max(numbers) < 0.003:
+        warn(f"column '{column}' is read as percent, though its highest is only {max(numbers):.2%}.", file=table.name)
     return [value if math.isfinite(value) else None for value in numbers]
 
 
 def _factor(field: str, column: str, power_unit: str) -> float:
     kind, unit, base = quantity(field), stated_unit(column), MEGAWATTS[power_unit]
     if kind == "price":
-        return base / (MEGAWATTS | MEGAWATT_HOURS).get(priced_unit(unit), base)
+        money = money_scale(split_unit(column)[1]) or 1
+        return money * base / (MEGAWATTS | MEGAWATT_HOURS).get(priced_unit(unit), base)
     if kind in ("power", "energy"):
         return (MEGAWATTS | MEGAWATT_HOURS).get(unit, base) / base
     if kind == "share":

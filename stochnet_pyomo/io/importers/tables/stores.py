@@ -11,6 +11,7 @@ from stochnet_pyomo.io.importers.network_file import Row, scaled
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 
 _STORE_WORDS = {"battery", "batteries", "bess", "pumped", "psh", "phs", "caes"}
+_LONGEST_UNNAMED_STORE = 48  # hours
 _FROM_UNIT = {
     "unit": "storage",
     "unit_capacity": "storage_power_existing",
@@ -23,13 +24,18 @@ _FROM_UNIT = {
 
 def is_store(unit: Record) -> bool:
     kind = set(words(str(unit.values.get("unit_kind") or "")))
-    is_named = bool(kind & _STORE_WORDS) or ("storage" in kind and not kind & {"hydro", "carbon", "csp", "solar"})
-    return is_named or (not kind and bool(unit.number("unit_energy") or unit.number("unit_storage_hours")))
+    if kind & _STORE_WORDS or ("storage" in kind and not kind & {"hydro", "carbon", "csp", "solar"}):
+        return True
+    # Much more energy than that is a year's output, or a reservoir that a river fills.
+    hours = unit.number("unit_storage_hours") or unit.number("unit_energy") / (unit.number("unit_capacity") or math.inf)
+    return not kind and 0 < hours <= _LONGEST_UNNAMED_STORE
 
 
 def gathered_stores(listed: list[Record], from_units: list[Record], units: set[str]) -> dict[str, Record]:
     """A row of the storage table completes the unit of its name."""
     stores = {}
+    if from_units:
+        warn(f"these units are read as stores: {listing(unit.values['unit'] for unit in from_units)}.")
     for unit in from_units:
         values = {new: unit.values[old] for old, new in _FROM_UNIT.items() if old in unit.values}
         columns = {new: unit.columns[old] for old, new in _FROM_UNIT.items() if old in unit.columns}

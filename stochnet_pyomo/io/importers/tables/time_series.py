@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -27,6 +27,8 @@ class TimeSeries:
         self.network, self.options, self.power_unit = network, options, power_unit
         self.timeline: Timeline | None = None
         self.stated_units: set[str] = set()
+        self._tables: dict[str, PeriodTable] = {}
+        self._groups: dict[str, list[str]] = {}  # the units that a column of each name is for
 
     @property
     def step_hours(self) -> float | None:
@@ -43,7 +45,27 @@ class TimeSeries:
         is_whole = years and _HOURS_OF_A_YEAR[0] <= hours / years <= _HOURS_OF_A_YEAR[1]
         return round(len(self.timeline) / years) if is_whole else None
 
-    def attach_load(self, file: str) -> None:
+    def attach(self, load: Sequence[str], profiles: Sequence[str], counted: dict[str, list[str]]) -> None:
+        """`counted` lists the copies of each unit that has a count."""
+        network = self.network
+        self._groups = {name: [name] for name in network.units}
+        self._groups |= {name: copies for name, copies in counted.items() if name not in network.units}
+        for file in load:
+            self._attach_load(file)
+        for file in profiles:
+            self._attach_profiles(file)
+        for name, unit in network.units.items():
+            if unit.get("unit_column") and not unit.get("unit_file"):
+                message = f"no --profile table has the column '{unit['unit_column']}' of the unit {name}. Add it."
+                raise InputError(message)
+        taken = {column for table in self._tables.values() for column in table.used}
+        idle = [name for name in (*network.nodes, *self._groups, *network.candidates) if name not in taken]
+        for table in self._tables.values():
+            if unused := [f"'{column}'{nearest(column, idle)}" for column in table.unused]:
+                shown = listing(unused, len(unused))
+                warn(f"these columns match no node or unit, and are not used: {shown}.", file=table.path)
+
+    def _attach_load(self, file: str) -> None:
         """A node takes its column of the table; one that has none keeps its demand_mean."""
         nodes, table = self.network.nodes, self._open(file)
         self.network.scalars["demand_file"] = file
@@ -72,45 +94,39 @@ class TimeSeries:
         if spread := [name for name, node in nodes.items() if name not in without and node["demand_sd"]]:
             self.network.heading.append(f"At {listing(spread)}, demand_sd is a normal spread around each row's load.")
 
-    def attach_profiles(self, files: Sequence[str], counted: dict[str, list[str]]) -> None:
-        """`counted` lists the copies of each unit that has a count."""
-        network = self.network
-        groups = {name: [name] for name in network.units}
-        for name, copies in counted.items():
-            groups |= {name: copies} if name not in groups else {}
-        for file in files:
-            table = self._open(file, groups)
-            for name, members in groups.items():
-                units = [network.units[member] for member in members]
-                named = units[0].get("unit_column")
-                column = table.find(named) if named else self._column_for(name, table)
-                if column is not None and (name in network.units or not named):
-                    self._attach_output(name, dict(zip(members, units, strict=True)), table, column, file)
-            self._attach_availability("candidate", network.candidates, table, file)
-            self._attach_availability("node", network.nodes, table, file)
-            if not table.used:
-                hints = listing(f"{column}{nearest(column, groups)}" for column in table.columns)
-                message = f"no column is named after a unit: {hints}. Rename them, or give units a unit_column."
-                raise table.table.error(message)
-            self._warn_of_unused(table, "unit", [name for name in groups if not table.has(name)])
-        for name, unit in network.units.items():
-            if unit.get("unit_column") and not unit.get("unit_file"):
-                message = f"no --profile table has the column '{unit['unit_column']}' of the unit {name}. Add it."
-                raise InputError(message)
+    def _attach_profiles(self, file: str) -> None:
+        network, table = self.network, self._open(file)
+        used_before = len(table.used)
+        for name, members in self._groups.items():
+            units = {member: network.units[member] for member in members}
+            named = units[members[0]].get("unit_column")
+            column = table.find(named) if named else self._column_for(name, table)
+            if column is not None and (name in network.units or not named):
+                self._attach_output(name, units, table, column, file)
+        self._attach_availability("candidate", network.candidates, table, file)
+        self._attach_availability("node", network.nodes, table, file)
+        if len(table.used) == used_before:
+            hints = listing(f"{column}{nearest(column, self._groups)}" for column in table.columns)
+            raise table.table.error(
+                f"no column is named after a unit: {hints}. Rename them, or give units a unit_column."
+            )
 
-    def _open(self, file: str, more_names: Iterable[str] = ()) -> PeriodTable:
+    def _open(self, file: str) -> PeriodTable:
+        if file in self._tables:
+            return self._tables[file]
         network = self.network
         sets = (network.nodes, network.units, network.candidates)
         rows = [row for members in sets for row in members.values()]
         names = [value for row in rows for field, value in row.items() if value and field.endswith("_column")]
-        names += [*more_names, *(name for members in sets for name in members)]
+        names += [*self._groups, *(name for members in sets for name in members)]
         table = read_periods(file, names, self.options.encoding)
         if not len(table):
             raise table.table.error("the table has a header but no rows. Add one for each period.")
         if self.timeline is None:
             self.timeline = table.timeline
             network.time_span = _span(table.timeline)
-        return table.joined_to(self.timeline, self.power_unit)
+        self._tables[file] = table.joined_to(self.timeline, self.power_unit)
+        return self._tables[file]
 
     def _numbers(self, table: PeriodTable, column: object) -> np.ndarray:
         self.stated_units.add(table.unit(column))
@@ -143,7 +159,6 @@ class TimeSeries:
             warn(
                 f"it has no column for {listing(without)}, whose demand is its demand_mean or else 0.", file=table.path
             )
-        self._warn_of_unused(table, "node", without)
 
     def _attach_output(self, name: str, units: dict[str, Row], table: PeriodTable, column: str, file: str) -> None:
         first = next(iter(units.values()))
@@ -181,11 +196,6 @@ class TimeSeries:
             if scalars.setdefault(f"{thing}_availability_file", file) != file:
                 raise table.table.error(f"the profiles of {thing}s must be in one table. Move '{column}' there.")
             row[field] = column
-
-    @staticmethod
-    def _warn_of_unused(table: PeriodTable, thing: str, idle: list[str]) -> None:
-        if unused := [f"'{column}'{nearest(column, idle)}" for column in table.unused]:
-            warn(f"these columns match no {thing}, and are not used: {listing(unused, len(unused))}.", file=table.path)
 
 
 @lru_cache(maxsize=2**14)
