@@ -1,4 +1,4 @@
-"""`stochnet import`: a MATPOWER case or tables, written as an editable .dat file."""
+"""`stochnet import`: other tools' files or plain tables, written as an editable .dat file."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from typing import Annotated
 import typer
 
 from stochnet_pyomo.cli.import_output import Output, write_network
+from stochnet_pyomo.cli.import_pras import pras
+from stochnet_pyomo.cli.import_pypsa import pypsa
 
-app = typer.Typer(help="Turn a MATPOWER case or tables into an editable .dat file.", no_args_is_help=True)
+app = typer.Typer(help="Turn other tools' files or plain tables into an editable .dat file.", no_args_is_help=True)
 
 LoadScale = Annotated[float, typer.Option(help="Multiplies every demand: 1.2 is 20% growth.")]
 Correlation = Annotated[float, typer.Option(help="Correlation between the demands of any two nodes.")]
@@ -140,3 +142,7 @@ def tables(
     )
     inputs = files.all
     write_network(import_tables(files, options), output, [*inputs, *(name.partition("#")[0] for name in inputs)])
+
+
+for command in (pras, pypsa):
+    app.command()(command)
