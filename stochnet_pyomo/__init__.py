@@ -10,10 +10,10 @@ __version__ = "0.1.0"
 
 # Each name is imported on first use, so that the command line starts without Pyomo and numba.
 _HOMES = {
-    "Bound": "engine.contracts",
-    "Candidate": "engine.contracts",
+    "Bound": "engine.messages",
+    "Candidate": "engine.messages",
     "ChanceConstraint": "problems.supply.builder",
-    "Column": "engine.contracts",
+    "Column": "engine.messages",
     "ConsecutiveKOutOfNConstraint": "problems.k_out_of_n.builder",
     "Estimate": "probability.estimates",
     "Evaluation": "report.result",
@@ -24,10 +24,10 @@ _HOMES = {
     "KOutOfNConstraint": "problems.k_out_of_n.builder",
     "LimitError": "errors",
     "NetworkConstraint": "problems.network.builder",
-    "Proposal": "engine.contracts",
+    "Proposal": "engine.messages",
     "ReservoirConstraint": "problems.reservoirs.builder",
     "Result": "report.result",
-    "Row": "engine.contracts",
+    "Row": "engine.messages",
     "StochnetError": "errors",
     "Sweep": "report.sweep",
     "View": "engine.view",

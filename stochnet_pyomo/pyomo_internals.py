@@ -41,6 +41,19 @@ def store_unchecked(param: Any, data: Mapping[Hashable, Any]) -> None:
         entry._index, entry._value = index, value
 
 
+def declared_within(of: Any) -> Any:
+    """The `within` that a Set was declared with, if it is the same for every index. Else None."""
+    declared = getattr(of.parent_component(), "_init_domain", None)
+    return declared(None, None, of) if declared is not None and declared.constant() else None
+
+
+def declared_dimen(of: Any) -> int | None:
+    """The `dimen` that a Set was declared with, before it is built."""
+    declared = getattr(of, "_init_dimen", None)
+    dimen = declared(None, None) if declared is not None and declared.constant() else None
+    return dimen if isinstance(dimen, int) else None
+
+
 def attach_symbols(results: Any, symbols: Any) -> None:
     """So that `model.solutions.load_from(results)` finds the variables."""
     results._smap = symbols

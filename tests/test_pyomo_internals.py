@@ -15,6 +15,8 @@ PRIVATE = {
     "_rule": pyo.AbstractModel,
     "_constructed": pyo.AbstractModel,
     "_anonymous_sets": lambda: pyo.Param([1]),
+    "_init_domain": pyo.Set,
+    "_init_dimen": pyo.Set,
     "_validate": pyo.Param,
     "_units": pyo.Param,
     "_dense_initialize": pyo.Param,

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from stochnet_pyomo.engine.contracts import Bound, Candidate, Proposal, Requirement
 from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.messages import Bound, Candidate, Proposal, Requirement
 from stochnet_pyomo.engine.program import Solved, finite_or_none
 from stochnet_pyomo.engine.result import ConfidenceBound, Solution
 from stochnet_pyomo.engine.sensitivity import PRICES, marginal_costs

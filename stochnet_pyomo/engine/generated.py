@@ -12,7 +12,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from stochnet_pyomo.engine.contracts import Column
+from stochnet_pyomo.engine.messages import Column
 from stochnet_pyomo.engine.program import finite_or_none
 
 GENERATED = "generated_by_stochnet"

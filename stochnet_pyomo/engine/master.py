@@ -11,9 +11,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RelationalExpression
 
-from stochnet_pyomo.engine.contracts import Column, Requirement, Row, Validity
 from stochnet_pyomo.engine.generated import GeneratedBlocks, remove_generated
 from stochnet_pyomo.engine.linear import Affine, Columns, Terms, as_matrix
+from stochnet_pyomo.engine.messages import Column, Requirement, Row, Validity
 from stochnet_pyomo.engine.model_parts import active_objective, constraints_of, refuse_unknown_components, variables_of
 from stochnet_pyomo.engine.program import LinearProgram
 from stochnet_pyomo.engine.quadratic import Squares, square_roots

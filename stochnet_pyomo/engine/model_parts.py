@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
 
-from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.engine.generated import is_guard
+from stochnet_pyomo.engine.messages import Requirement
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.pyomo_internals import aggregated_variables, was_projected
 

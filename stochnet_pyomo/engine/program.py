@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -220,7 +221,8 @@ class LinearProgram(LinearData):
             found = self._priced(solver.solve_mixed(whole, seconds, self.offset, gap, nodes))
             if found.point is None:
                 return found
-            fixed = np.round(found.point[whole])
+            values = found.point[whole]
+            fixed = np.round(values)
             with self._within(whole, fixed, fixed):
                 clean = self._solve_linear(math.inf)
             spent = float(np.abs(self.cost) @ np.abs(found.point))
@@ -230,19 +232,18 @@ class LinearProgram(LinearData):
                     self._rescale(clean.point)
             if self._solver is solver or clean.point is None:
                 break
-        slip = np.abs(found.point[whole] - fixed) * (self.forms.turned_absolute @ (1 / self._solver.row_unit))[whole]
+        slip = np.abs(values - fixed) * (self.forms.turned_absolute @ (1 / self._solver.row_unit))[whole]
         leaked = clean.objective > found.objective + max(gap, 1e-6) * spent + 1e-9 * self._solver.cost_unit
         if leaked and slip.any() and splits[0] > 0 and time.perf_counter() < deadline:
-            column = whole[[np.argmax(slip)]]
-            return self._split(column, found, lambda: self._solve_mixed(deadline, gap, nodes, splits), splits)
+            splits[0] -= 1
+            at, again = int(np.argmax(slip)), partial(self._solve_mixed, deadline, gap, nodes, splits)
+            return self._split(whole[[at]], math.floor(values[at]), found.bound, again)
         if clean.point is None:
             return found
         return replace(clean, status=found.status, bound=min(found.bound, clean.bound))
 
-    def _split(self, column: Ints, found: Solved, solve: Callable[[], Solved], splits: list[int]) -> Solved:
+    def _split(self, column: Ints, below: int, known: float, solve: Callable[[], Solved]) -> Solved:
         """A big M lets 1e-7 of a binary do the work of 1. Bounds that HiGHS cannot bend settle it."""
-        splits[0] -= 1
-        below = math.floor(0.0 if found.point is None else found.point[column][0])
         parts = []
         for lower, upper in ((below + 1, self.upper[column][0]), (self.lower[column][0], below)):
             with self._within(column, lower, upper):
@@ -252,7 +253,7 @@ class LinearProgram(LinearData):
             return replace(best, doubt=max(part.doubt for part in parts))
         bound = min(math.inf if part.status == "infeasible" and not part.doubt else part.bound for part in parts)
         finished = all(part.status in ("optimal", "infeasible") for part in parts)
-        return replace(best, status="optimal" if finished else "stopped", bound=max(bound, found.bound))
+        return replace(best, status="optimal" if finished else "stopped", bound=max(bound, known))
 
     def relaxed(self, rows: Ints) -> Solved:
         """Phase 1: the least total violation of `rows`, with the other rows and the bounds kept."""

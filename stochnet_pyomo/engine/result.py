@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from stochnet_pyomo.engine.contracts import Bound
+from stochnet_pyomo.engine.messages import Bound
 from stochnet_pyomo.engine.stopping import Record, relative_gap
 from stochnet_pyomo.errors import StochnetError
 from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Candidate, Requirement
 from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.messages import Candidate, Requirement
 from stochnet_pyomo.engine.numerics.checks import broken_rows
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.arrays import Floats

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.messages import Requirement
 from stochnet_pyomo.engine.program import LinearProgram, Solved
 from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.engine.verification import Checked
