@@ -1,8 +1,8 @@
 """The kernel that takes each sample of a batch to its shortage.
 
 Whenever the simplex method shows that the limits cannot be kept, they give way just enough for that certificate
-(Dinkelbach's method). Every point and certificate is checked against the design's own tableau, so an error that
-pivots have piled up leaves a sample undecided, not wrong.
+(Dinkelbach's method), and the search goes on along it. Every point and certificate is checked against the design's
+own tableau, so an error that pivots have piled up leaves a sample undecided, not wrong.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel
 from stochnet_pyomo.search.recourse.limits import CLOSING, Limits
-from stochnet_pyomo.search.recourse.simplex import UNDECIDED, WITHIN, Basis, add_multiple, restore
+from stochnet_pyomo.search.recourse.simplex import KINK, UNDECIDED, WITHIN, Basis, add_multiple, keep_to, restore, step
 from stochnet_pyomo.search.recourse.start import Start
 from stochnet_pyomo.search.recourse.tableau import LEAST_PIVOT
 
@@ -85,7 +85,7 @@ def run_batch(
     return pivots
 
 
-@inner_kernel
+@step
 def _load(start: Start, batch: Batch, number: int, sample: Sample) -> None:
     for at in range(len(batch.items)):
         item = batch.items[at]
@@ -100,7 +100,7 @@ def _load(start: Start, batch: Batch, number: int, sample: Sample) -> None:
         start.tableau.effects[column, row] = batch.entries[number, at] * factor
 
 
-@inner_kernel
+@step
 def _shortage(
     start: Start, usual: Limits, items: Ints, floor: float, exact: bool, sample: Sample, basis: Basis
 ) -> float:
@@ -112,43 +112,47 @@ def _shortage(
             return shortage
         _give_way(sample, shortage)
     tolerance = _begin(start, usual, items, sample, basis)
-    for _ in range(MOST_ROUNDS):
+    for certificates in range(MOST_ROUNDS):
         for at in range(len(basis.nonbasic)):
             item = basis.nonbasic[at]
             basis.least[at], basis.most[at] = sample.low[item], sample.high[item]
             # Moving an item is cheap if it has much room, or if this sample has freed it from an equality.
             fixed = usual.lower[item] == usual.upper[item]
             room = basis.most[at] - basis.least[at] + 1e-6 if fixed else start.room[item]
-            basis.price[at], basis.kink[at] = 0.0, 1 / room
+            basis.price[at], basis.kink[at] = 0.0, KINK / room
         for at in range(len(basis.basic)):
             basis.lower[at], basis.upper[at] = sample.low[basis.basic[at]], sample.high[basis.basic[at]]
+        if certificates:
+            keep_to(start.tableau.effects, basis, sample.duals)
         stuck = restore(start.tableau.effects, basis, tolerance)
         if stuck == WITHIN and _confirmed(start, sample, basis, 4 * tolerance):
             return shortage if shortage > floor else -np.inf
         if stuck in (WITHIN, UNDECIDED):
             break
         certified = _certified(start, sample, basis, stuck, tolerance)
-        if not certified > shortage:
+        if np.isnan(certified):
+            break
+        if certified <= shortage:
             # Only effects too small to pivot on would mend it, so it is as good as mended.
             tolerance *= 8
-            if tolerance > LOOSEST:
+            if tolerance > LOOSEST or certified == -np.inf:
                 break
-            continue
-        shortage = certified
-        if shortage == np.inf or not exact:
-            return shortage
-        _give_way(sample, shortage)
+        elif certified == np.inf or not exact:
+            return certified
+        else:
+            shortage = certified
+            _give_way(sample, shortage)
     return np.nan
 
 
-@inner_kernel
+@step
 def _pace(sample: Sample, item: int) -> float:
     """The share of its give at which an item's limits tighten."""
     span, give = sample.upper[item] - sample.lower[item], CLOSING * (sample.lower_give[item] + sample.upper_give[item])
     return 1.0 if span >= give else max(span, 0.0) / max(give, 1e-300)
 
 
-@inner_kernel
+@step
 def _give_way(sample: Sample, shortage: float) -> bool:
     """Sets the limits for this shortage, and says whether any have crossed."""
     crossed = False
@@ -160,7 +164,7 @@ def _give_way(sample: Sample, shortage: float) -> bool:
     return crossed
 
 
-@inner_kernel
+@step
 def _uncrossed(sample: Sample, shortage: float) -> float:
     """The least shortage at which each item has some value within its own limits."""
     for item in range(len(sample.low)):
@@ -171,7 +175,7 @@ def _uncrossed(sample: Sample, shortage: float) -> float:
     return shortage
 
 
-@inner_kernel
+@step
 def _begin(start: Start, usual: Limits, items: Ints, sample: Sample, basis: Basis) -> float:
     """Puts the sample at the design's start, and returns its tolerance."""
     effects, nonbasic, basic = start.tableau
@@ -196,7 +200,7 @@ def _begin(start: Start, usual: Limits, items: Ints, sample: Sample, basis: Basi
     return TOLERANCE + ROUNDING * largest
 
 
-@inner_kernel
+@step
 def _confirmed(start: Start, sample: Sample, basis: Basis, tolerance: float) -> bool:
     """Whether the point keeps every limit when the design's tableau works it out again."""
     effects, nonbasic, basic = start.tableau
@@ -216,9 +220,9 @@ def _confirmed(start: Start, sample: Sample, basis: Basis, tolerance: float) -> 
     return kept
 
 
-@inner_kernel
+@step
 def _certified(start: Start, sample: Sample, basis: Basis, stuck: int, tolerance: float) -> float:
-    """The shortage that the row of `stuck` proves, with its duals; NaN if it proves none."""
+    """The shortage that the row of `stuck` proves, with its duals; NaN if it is no certificate."""
     effects, nonbasic, basic = start.tableau
     duals, sums = sample.duals, basis.ratios
     for item in range(len(duals)):
@@ -244,10 +248,10 @@ def _certified(start: Start, sample: Sample, basis: Basis, stuck: int, tolerance
             continue
         give = abs(dual) * (sample.lower_give[item] if dual > 0 else sample.upper_give[item])
         gap, loosening, tightening = gap + dual * limit, loosening + give, tightening + give * _pace(sample, item)
-    if np.isinf(gap) or (loosening == 0 and gap <= tolerance):
+    if np.isinf(gap):
         return np.nan
     if loosening == 0:
-        return np.inf
+        return np.inf if gap > tolerance else -np.inf
     rate = tightening if gap < 0 < tightening else loosening
     for item in range(len(duals)):
         duals[item] /= rate

@@ -1,20 +1,25 @@
 """A dual simplex method that brings one sample within its limits, or shows that nothing can.
 
-It looks for the point nearest the start, so every basis is dual feasible whatever the limits are. The design's
-tableau is shared and never written to: a sample's few pivots are kept beside it as products of two vectors.
+It first looks for the point nearest the start, so that every basis is dual feasible whatever the limits are. The
+design's tableau is shared and never written to: a sample's few pivots are kept beside it as products of two vectors.
 """
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel
+from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
 from stochnet_pyomo.search.recourse.tableau import LEAST_PIVOT
 
 WITHIN, UNDECIDED = -1, -2  # What `restore` returns if not a row.
 KEPT_PIVOTS = 40  # After these, they are folded into a private copy of the tableau.
+KINK = 1e-11  # The price of leaving the start, which only breaks ties once a certificate sets prices.
+
+# Only kernels call these, and a way in from Python would double the time that they take to compile.
+step = partial(kernel, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Basis(NamedTuple):
@@ -50,14 +55,14 @@ def new_basis(width: int, height: int) -> Basis:
     return Basis(*items, *values, *scratch, *pivots, np.zeros(2, np.int64))
 
 
-@inner_kernel
+@step
 def add_multiple(total: Floats, factor: float, part: Floats) -> None:
     if factor != 0:
         for at in range(len(total)):
             total[at] += factor * part[at]
 
 
-@inner_kernel
+@step
 def restore(shared: Floats, basis: Basis, tolerance: float) -> int:
     """WITHIN, UNDECIDED, or the place of a basic item that cannot be brought within its limits."""
     while basis.counts[1] < 200 + 10 * (len(basis.basic) + len(basis.nonbasic)):
@@ -75,7 +80,7 @@ def restore(shared: Floats, basis: Basis, tolerance: float) -> int:
     return UNDECIDED
 
 
-@inner_kernel
+@step
 def _mend(effects: Floats, basis: Basis, leaving: int, tolerance: float) -> bool:
     """One pivot with a long step: the cheapest items go to their limits, until one of them suffices and enters."""
     row, ratios, shifts, offers, kept = basis.row, basis.ratios, basis.shifts, basis.offers, basis.counts[0]
@@ -90,7 +95,7 @@ def _mend(effects: Floats, basis: Basis, leaving: int, tolerance: float) -> bool
         shift = (basis.most[at] if row[at] > 0 else basis.least[at]) - basis.setting[at]
         if shift != 0 and abs(row[at]) > LEAST_PIVOT:
             cost = basis.kink[at] + (basis.price[at] if row[at] > 0 else -basis.price[at])
-            offers[count], shifts[count], ratios[count] = at, shift, (max(cost, 0.0) + 1e-7) / abs(row[at])
+            offers[count], shifts[count], ratios[count] = at, shift, (max(cost, 0.0) + 1e-5 * KINK) / abs(row[at])
             count, reach = count + 1, reach + shift * row[at]
     if count == 0 or reach < lack - tolerance:
         return False
@@ -107,28 +112,48 @@ def _mend(effects: Floats, basis: Basis, leaving: int, tolerance: float) -> bool
             break
         lack -= shifts[used] * row[offers[used]]
         used += 1
-    entering, step = offers[used], ratios[used]
+    entering, dual_step = offers[used], ratios[used]
     shifts[used] = lack / row[entering]
-    add_multiple(basis.price, -step, row)
-    for at in range(used + 1):
-        item = offers[at]
-        add_multiple(basis.value, shifts[at], effects[item])
-        if at < used:
-            basis.setting[item] = basis.most[item] if row[item] > 0 else basis.least[item]
-            basis.price[item] += basis.kink[item] if row[item] > 0 else -basis.kink[item]
-            basis.kink[item] = 0.0
-    for pivot in range(kept):
-        moved = 0.0
-        for at in range(used + 1):
-            moved += basis.rights[pivot, offers[at]] * shifts[at]
-        add_multiple(basis.value, moved, basis.lefts[pivot])
+    add_multiple(basis.price, -dual_step, row)
+    for item in offers[:used]:
+        basis.setting[item] = basis.most[item] if row[item] > 0 else basis.least[item]
+        basis.price[item] += basis.kink[item] if row[item] > 0 else -basis.kink[item]
+        basis.kink[item] = 0.0
+    _follow(effects, basis, used + 1)
     basis.value[leaving], basis.setting[entering] = basis.setting[entering] + shifts[used], target
-    basis.price[entering], basis.kink[entering] = sign * step, 0.0
+    basis.price[entering], basis.kink[entering] = sign * dual_step, 0.0
     _exchange(effects, basis, leaving, entering, sign)
     return True
 
 
-@inner_kernel
+@step
+def keep_to(shared: Floats, basis: Basis, duals: Floats) -> None:
+    """Makes a certificate the objective: its items go to the limits that it names, at the prices that it gives."""
+    count, weight = 0, 0.0
+    for dual in duals:
+        weight = max(weight, abs(dual))
+    for at in range(len(basis.nonbasic)):
+        basis.price[at] = duals[basis.nonbasic[at]] / weight
+        if basis.price[at] != 0:
+            limit = basis.least[at] if basis.price[at] > 0 else basis.most[at]
+            basis.offers[count], basis.shifts[count], basis.setting[at] = at, limit - basis.setting[at], limit
+            count += 1
+    _follow(shared if basis.counts[1] < KEPT_PIVOTS else basis.folded, basis, count)
+
+
+@step
+def _follow(effects: Floats, basis: Basis, count: int) -> None:
+    """Brings the basic items in line with the first `count` of the shifts."""
+    for at in range(count):
+        add_multiple(basis.value, basis.shifts[at], effects[basis.offers[at]])
+    for pivot in range(basis.counts[0]):
+        moved = 0.0
+        for at in range(count):
+            moved += basis.rights[pivot, basis.offers[at]] * basis.shifts[at]
+        add_multiple(basis.value, moved, basis.lefts[pivot])
+
+
+@step
 def _exchange(effects: Floats, basis: Basis, leaving: int, entering: int, sign: float) -> None:
     """With the pivot p, its column c and its row r, the tableau loses (c + e)(r - e) / p, where e marks the pivot."""
     kept, pivot = basis.counts[0], sign * basis.row[entering]
