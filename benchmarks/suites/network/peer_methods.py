@@ -19,6 +19,8 @@ from stochnet_pyomo.problems.network.flows.connected import pieces
 from stochnet_pyomo.problems.network.flows.flow import check_flows
 
 INF = highspy.kHighsInf
+DEVEX = 1  # The default pricing pays to set itself up again after each round of rows.
+IDLE_ROUNDS = 4  # A row that is slack for this long is dropped, and comes back if it is violated.
 SLACK = 1e-5  # Of a standard deviation: a scenario short by less counts as served.
 
 
@@ -27,7 +29,7 @@ class NoDesign(Exception):
 
 
 class ScenarioProgram(ABC):
-    """Columns for the capacities, and one for the capacity that serves each set of nodes found so far."""
+    """The first columns are the capacities."""
 
     def __init__(self, problem: Any, demand: Floats, deadline: float) -> None:
         self.network, self.demand, self.deadline, self.risk = (
@@ -39,9 +41,23 @@ class ScenarioProgram(ABC):
         self.costs, self.spread = problem.study.costs, demand.std(axis=0)
         self.highs = highspy.Highs()
         self.highs.silent()
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         for cost, low, high in zip(self.costs, problem.existing, problem.most, strict=True):
             self.column(cost, low, high)
-        self.serving: dict[bytes, int] = {}
+        self.serve(np.median(demand, axis=0))
+
+    def serve(self, demand: Floats) -> None:
+        """One flow, for a usual demand, spares the search for sets its first hundred rounds."""
+        network = self.network
+        arriving = [[(node, 1.0)] for node in range(len(demand))]
+        for arc, (tail, head) in enumerate(zip(network.tail, network.head, strict=True)):
+            flow = self.column(low=0.0 if network.one_way[arc] else -INF)
+            for sign in (1.0, -1.0):
+                self.row([(len(demand) + arc, 1.0), (flow, sign)], 0)
+            arriving[head].append((flow, 1.0))
+            arriving[tail].append((flow, -1.0))
+        for terms, wanted in zip(arriving, demand.tolist(), strict=True):
+            self.row(terms, wanted)
 
     def column(self, cost: float = 0.0, low: float = 0.0, high: float = INF, rows: Sequence[int] = ()) -> int:
         self.highs.addCol(cost, low, high, len(rows), np.array(rows, np.int32), np.ones(len(rows)))
@@ -52,13 +68,8 @@ class ScenarioProgram(ABC):
         self.highs.addRow(low, high, len(columns), np.array(columns, np.int32), np.array(weights, float))
         return self.highs.getNumRow() - 1
 
-    def know(self, members: Flags) -> bool:
-        """Whether the set is new."""
-        if members.tobytes() in self.serving:
-            return False
-        column = self.serving[members.tobytes()] = self.column(low=-INF)
-        self.row([(column, -1.0), *((at, 1.0) for at in np.flatnonzero(self.network.serving(members)))], 0, 0)
-        return True
+    def serving(self, members: Flags) -> list[tuple[int, float]]:
+        return [(at, 1.0) for at in np.flatnonzero(self.network.serving(members)).tolist()]
 
     def optimum(self) -> Floats:
         if (left := self.deadline - time.perf_counter()) <= 0:
@@ -94,30 +105,38 @@ class ShortageProgram(ScenarioProgram):
         self.threshold, self.total = self.column(high=0.0), self.column()
         self.sum_row = self.row([(self.total, -1.0)], 0, 0)
         self.excess: dict[int, int] = {}
-        self.written: set[tuple[int, bytes]] = set()
+        self.idle: dict[tuple[int, bytes], int] = {}  # The last rows of the program, by scenario and set.
 
     def require(self, scenario: int, members: Flags) -> bool:
-        if (key := (scenario, members.tobytes())) in self.written:
+        if (key := (scenario, members.tobytes())) in self.idle:
             return False
-        self.written.add(key)
+        self.idle[key] = 0
         if scenario not in self.excess:
             self.excess[scenario] = self.column(rows=[self.sum_row])
         spread = float(self.spread @ members)
-        terms = [(self.serving[key[1]], 1.0), (self.threshold, spread), (self.excess[scenario], spread)]
+        terms = [*self.serving(members), (self.threshold, spread), (self.excess[scenario], spread)]
         self.row(terms, float(self.demand[scenario] @ members))
         return True
 
+    def drop_idle_rows(self) -> None:
+        first = self.highs.getNumRow() - len(self.idle)
+        for key, status in zip(self.idle, self.highs.getBasis().row_status[first:], strict=True):
+            self.idle[key] = self.idle[key] + 1 if status == highspy.HighsBasisStatus.kBasic else 0
+        rows = np.flatnonzero(np.array(list(self.idle.values())) >= IDLE_ROUNDS) + first
+        self.highs.deleteRows(len(rows), rows.astype(np.int32))
+        self.idle = {key: rounds for key, rounds in self.idle.items() if rounds < IDLE_ROUNDS}
+
     def settle(self) -> Floats:
+        reached = -INF
         while True:
-            values, added = self.optimum(), False
+            values = self.optimum()
+            if (objective := self.highs.getObjectiveValue()) - 1e-7 * abs(objective) > reached:  # Else rows may cycle.
+                self.drop_idle_rows()
+                reached = objective
             relief = np.full(len(self.demand), values[self.threshold])
             relief[list(self.excess)] += values[list(self.excess.values())]
-            for scenario, members in self.violations(values, relief, max(100, int(self.risk * len(relief)) // 2)):
-                if self.know(members):  # Its worst scenario is nearly sure to bind.
-                    self.require(int(np.argmax(self.demand @ members)), members)
-                    added = True
-                added |= self.require(scenario, members)
-            if not added:
+            found = self.violations(values, relief, max(100, int(self.risk * len(relief))))
+            if not sum(self.require(scenario, members) for scenario, members in found):
                 return values[: len(self.costs)]
 
 
@@ -152,7 +171,7 @@ class StrongMip(ScenarioProgram):
 
     def __init__(self, problem: Any, demand: Floats, deadline: float) -> None:
         super().__init__(problem, demand, deadline)
-        self.problem, self.sets = problem, list[Flags]()
+        self.problem, self.sets = problem, dict[bytes, Flags]()
 
     def design(self, level: float) -> Floats:
         """The formulation depends on how many may fail, so it is written anew, with the sets found so far."""
@@ -160,14 +179,12 @@ class StrongMip(ScenarioProgram):
         self.highs.setOptionValue("mip_rel_gap", 1e-3)
         self.allowed, self.dropped = min(int(level * len(self.demand)), len(self.demand) - 1), dict[int, int]()
         self.count_row = self.row([(self.column(high=0.0), 1.0)], -INF, self.allowed)
-        for members in self.sets:
+        for members in self.sets.values():
             self.require(members)
         self.settle()  # The relaxation finds most of the sets cheaply.
         return self.settle(whole=True)
 
-    def require(self, members: Flags) -> bool:
-        if not self.know(members):
-            return False
+    def require(self, members: Flags) -> None:
         needs = self.demand @ members
         order = np.argsort(-needs)[: self.allowed + 1].tolist()
         steps = [self.column(high=1.0) for _ in order[1:]]
@@ -178,8 +195,7 @@ class StrongMip(ScenarioProgram):
             if at:
                 self.row([(steps[at - 1], 1.0), (step, -1.0)], 0)
         falls = zip(steps, -np.diff(needs[order]), strict=True)
-        self.row([(self.serving[members.tobytes()], 1.0), *falls], float(needs[order[0]]))
-        return True
+        self.row([*self.serving(members), *falls], float(needs[order[0]]))
 
     def settle(self, *, whole: bool = False) -> Floats:
         while True:
@@ -188,8 +204,11 @@ class StrongMip(ScenarioProgram):
                 self.highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
             values, relief = self.optimum(), np.zeros(len(self.demand))
             relief[scenarios] = np.where(values[columns] > (0.5 if whole else 1e-6), 1e3, 0)
-            new = [members for _, members in self.violations(values, relief, 200) if self.require(members)]
-            self.sets += new
+            found = {members.tobytes(): members for _, members in self.violations(values, relief, 200)}
+            new = {key: members for key, members in found.items() if key not in self.sets}
+            for members in new.values():
+                self.require(members)
+            self.sets |= new
             if not new:
                 return values[: len(self.costs)]
 
