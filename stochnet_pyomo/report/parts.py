@@ -16,8 +16,7 @@ def parts_of(result: Any) -> list[Part]:
         design, layout, found = (
             data if len(result.targets) == 1 else data.get(name, {}) for data in (result.design, result.layout, indices)
         )
-        unnamed = result.part_types is None or ("inflow_mean" in layout and not result.part_types.get(name))
-        part_type = _unnamed_type(layout or design) if unnamed else result.part_types.get(name)
+        part_type = _unnamed_type(layout or design) if result.part_types is None else result.part_types.get(name)
         reliability = result.reliabilities.get(name)
         parts.append((part_type or Part)(name, result.problem, p, reliability, design, layout, found, details))
     return parts

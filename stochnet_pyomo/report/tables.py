@@ -21,7 +21,7 @@ def for_each_part(result: Any, blocks: Callable[[Part], Iterable[Titled]]) -> li
     """Where there are several parts, each title ends in the name of its own."""
     parts = parts_of(result)
     return [
-        replace(block, title=f"{block.title}: {part.name}") if len(parts) > 1 else block  # type: ignore[misc]
+        replace(block, title=f"{block.title}: {part.name}") if len(parts) > 1 else block
         for part in parts
         for block in blocks(part)
     ]
