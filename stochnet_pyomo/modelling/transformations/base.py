@@ -1,4 +1,4 @@
-"""What the scenario transformations share: their options, and a flow for each scenario."""
+"""What the scenario transformations share: their options, and the swap of a chance constraint for plain ones."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from pyomo.core.expr.numvalue import is_fixed
 
 from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.component import chance_blocks, read_problems
+from stochnet_pyomo.modelling.transformations.linear_form import LinearForm
 from stochnet_pyomo.modelling.transformations.scenario_form import scenario_form
 from stochnet_pyomo.modelling.transformations.supply_form import SupplyForm
 
@@ -29,7 +30,7 @@ class ScenarioTransformation(Transformation):
 
     suffix: str
 
-    def write(self, block: Any, form: SupplyForm, name: str) -> None:
+    def write(self, block: Any, form: SupplyForm | LinearForm, name: str) -> None:
         raise NotImplementedError
 
     def _apply_to(self, model: Any, samples: int | None = None, seed: int = 0, **others: Any) -> None:
@@ -43,15 +44,22 @@ class ScenarioTransformation(Transformation):
             raise InputError("the model is abstract. Fill it first, with sn.load(path, model) or create_instance.")
         # Every block is written before any is attached, so that a refusal leaves the model as it was.
         written = []
-        for constraint in chance_blocks(model):
+        for constraint, problem in zip(chance_blocks(model), read_problems(model), strict=True):
             block = pyo.Block(concrete=True)
-            self.write(block, scenario_form(constraint.problem(), samples, int(seed)), constraint.name)
+            self.write(block, scenario_form(problem, samples, int(seed)), constraint.name)
+            block.replaces = [item for item in problem.requirement.own if item.ctype is pyo.Constraint]
             written.append((constraint, block))
         remove_generated(model)
         for constraint, block in written:
             parent = constraint.parent_block()
             parent.add_component(unique_component_name(parent, f"{constraint.local_name}_{self.suffix}"), block)
-            constraint.deactivate()
+            for replaced in (constraint, *block.replaces):
+                replaced.deactivate()
+
+
+def replaced_constraints(model: Any) -> set[int]:
+    """The ids of those that a transformation deactivated. They count again if their ChanceBlock is activated."""
+    return {id(item) for block in model.component_objects(pyo.Block) for item in vars(block).get("replaces", ())}
 
 
 def delivered(block: Any, form: SupplyForm) -> list[list[Any]]:

@@ -11,17 +11,18 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.transformations.base import ScenarioTransformation, at_least, delivered
+from stochnet_pyomo.modelling.transformations.linear_form import LinearForm, row_bodies
 from stochnet_pyomo.modelling.transformations.supply_form import SupplyForm
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE
 
 
 class BigM(ScenarioTransformation):
-    """Each M is the scenario's demand less the least supply that any solution has."""
+    """Each M is the most by which a solution can miss that row in that scenario."""
 
     suffix = "big_m"
 
-    def write(self, block: Any, form: SupplyForm, name: str) -> None:
+    def write(self, block: Any, form: SupplyForm | LinearForm, name: str) -> None:
         block.skip = pyo.Var(range(len(form.weights)), within=pyo.Binary)
         counts = form.weights / form.weights.mean()
         allowed = (form.risk + TIE) / form.weights.mean()
@@ -29,8 +30,22 @@ class BigM(ScenarioTransformation):
             counts, allowed = np.ones(len(counts)), math.floor(allowed)
         given_up = pyo.quicksum(count * block.skip[scenario] for scenario, count in enumerate(counts.tolist()))
         block.risk = pyo.Constraint(expr=given_up <= float(allowed))
-        least, parts = _least_supply(block, form, name), delivered(block, form)
         block.served = pyo.Constraint(pyo.Any)
+        if isinstance(form, LinearForm):
+            self._write_rows(block, form)
+        else:
+            self._write_supplies(block, form, name)
+
+    def _write_rows(self, block: Any, form: LinearForm) -> None:
+        below, above = form.big_m()
+        for scenario, row, body in row_bodies(block, form):
+            skip = block.skip[scenario]
+            at_least(block, block.served, (scenario, row, "lower"), body + float(below[scenario, row]) * skip, 0)
+            if form.equal[row]:
+                at_least(block, block.served, (scenario, row, "upper"), float(above[scenario, row]) * skip - body, 0)
+
+    def _write_supplies(self, block: Any, form: SupplyForm, name: str) -> None:
+        least, parts = _least_supply(block, form, name), delivered(block, form)
         with np.errstate(invalid="ignore"):
             big_m = np.where(np.isfinite(form.demand), np.maximum(form.demand - form.share * least, 0.0), 0.0)
         # Without flows, the quantile rows already serve a demand whose M is 0.

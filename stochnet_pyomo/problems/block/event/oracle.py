@@ -1,0 +1,171 @@
+"""P(the block holds), and the supporting hyperplanes of the designs that reach a level of it."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.estimates import Estimate, exact_probability, proportion
+from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages, Tangent
+from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.problems.block.event.closed_forms import NOT_CERTAIN, ClosedForms
+from stochnet_pyomo.problems.block.event.judges import Judge, PlainJudge, RecourseJudge, RecourseProgram
+from stochnet_pyomo.problems.block.event.outcomes import Outcomes
+from stochnet_pyomo.problems.block.event.quantile import quantile_fit
+from stochnet_pyomo.problems.block.event.rows import Rows
+
+MOST_LISTED, MOST_LISTED_WORK = 200_000, 4_000_000
+WORK = 200_000_000  # Of one verification, in numbers drawn or their equivalent.
+LEAST_SAMPLES, MOST_SAMPLES = 50_000, 4_000_000
+PIECE = 4096  # Listed outcomes that are judged at once.
+
+
+class BlockOracle(Oracle):
+    """Its capacities are the design's variables. Exact for listed outcomes and closed forms; sampled otherwise."""
+
+    monotone = False
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self.outcomes, self.forms = rows, rows.outcomes, ClosedForms(rows)
+        self.program = RecourseProgram(rows) if rows.has_recourse else None
+        # A matrix of its own costs each sample a whole simplex solve.
+        solving = len(rows) * len(rows.lower) * (1 + len(rows) / 10) if rows.random_recourse else len(rows.lower)
+        self.width = self.outcomes.size + len(rows) + int(solving)
+        row_units, units = rows.units
+        ratios = (rows.spread / row_units)[rows.random]
+        self.scale = units[1 : 1 + rows.size] * (np.median(ratios) if len(ratios) else 1.0)
+        few = self.outcomes.count <= max(self.outcomes.given, min(MOST_LISTED, MOST_LISTED_WORK // self.width))
+        self.listed = self.outcomes.listed if few else None
+        self.smooth_in_p = bool(rows.continuous[rows.random].all())
+
+    def judge(self, design: Floats) -> Judge:
+        return PlainJudge(self.rows, design) if self.program is None else RecourseJudge(self.program, design)
+
+    def listed_shortages(self, judge: Judge) -> Floats:
+        features = self.outcomes.listed.features
+        return np.concatenate([judge.shortages(features[:, at : at + PIECE]) for at in _pieces(features)])
+
+    def exact(self, capacities: Floats) -> float | None:
+        if self.forms.independent:
+            return self.forms.chance(capacities)
+        if self.listed is None:
+            return None
+        chance = float(self.listed.weights[self.listed_shortages(self.judge(capacities)) <= 0].sum())
+        return chance if self.outcomes.whole else min(chance, NOT_CERTAIN)
+
+    def sample_count(self, p: float) -> int:
+        affordable = min(max(WORK // (4 * self.width), LEAST_SAMPLES), MOST_SAMPLES)
+        return int(min(max(affordable, 10_000 / max(1 - p, 1e-9)), max(affordable, 5 * WORK / self.width)))
+
+    def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
+        return Probe(partial(_shortages, self.rows, self.judge(capacities), floor, normals))
+
+    def margin(self, capacities: Floats, p: float, samples: int) -> float:
+        return 0.0 if p == 1 else super().margin(capacities, p, samples)
+
+    def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
+        task = partial(_failures, self.outcomes, self.judge(capacities))
+        return proportion(sum(sampler.map(task, purpose, count, self.width)), count, risk).complement()
+
+    def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
+        """Its normal is 0 where the design is too far above `level` for the failures to show a direction."""
+        judge, drawn = self.judge(capacities), []
+        if self.listed is not None:
+            shortages, weights = self.listed_shortages(judge), self.listed.weights
+            drawn.append(self.listed.features)
+        else:
+            task = partial(_drawn_and_judged, self.outcomes, judge)
+            parts = list(sampler.in_process().map(task, purpose, count, self.width))
+            shortages, weights = np.concatenate([values for _, values in parts]), None
+            drawn += [features for features, _ in parts]
+        fit = quantile_fit(shortages, weights, 1 - level, judge.floor, self.rows.size)
+        if fit is None:
+            return Tangent(-1.0, np.zeros(len(capacities)), 1.0)
+        features = _gathered(drawn, fit.outcomes)
+        shares, constants = judge.blame(features)
+        row, column, feature, value = self.rows.first
+        # The shortages come from the cuts, since an outcome that no giving way can save has an infinite one.
+        cut, rise = (
+            np.bincount(
+                column, value * (shares.multiply(own[:, None]).T @ features.T)[row, feature], 1 + self.rows.size
+            )
+            for own in (fit.level, fit.slope)
+        )
+        shortage = -(cut[0] + cut[1:] @ capacities + constants @ fit.level)
+        spread = -(rise[0] + rise[1:] @ capacities + constants @ fit.slope)
+        flat = not spread > 1e-6 * max(abs(shortage), 1e-3)
+        return Tangent(float(shortage), cut[1:], 0.1 * max(abs(shortage), 1.0) if flat else float(spread))
+
+    def cuts(self, judge: Judge, features: Floats) -> Floats:
+        return _cuts(self.rows, judge, features)
+
+    def row_failures(self, design: Floats, sampler: Sampler, purpose: str, count: int) -> dict[str, Estimate]:
+        """By name, the chance that the row fails; with recourse, that it is among the rows that cannot hold together."""
+        names, owner = np.unique(self.rows.names, return_inverse=True)
+        if self.forms.independent:
+            found = [
+                exact_probability(1 - self.forms.chance(design, np.flatnonzero(owner == at)))
+                for at in range(len(names))
+            ]
+            return dict(zip(names.tolist(), found, strict=True))
+        judge = self.judge(design)
+        merge = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
+        if self.listed is not None:
+            features, weights = self.listed
+            pieces = (slice(at, at + PIECE) for at in _pieces(features))
+            chances = sum((merge @ judge.failing_rows(features[:, piece]) > 0) @ weights[piece] for piece in pieces)
+            return dict(zip(names.tolist(), map(exact_probability, np.asarray(chances)), strict=True))
+        hits = sum(sampler.map(partial(_row_hits, self.outcomes, judge, merge), purpose, count, self.width))
+        return {name: proportion(int(own), count) for name, own in zip(names.tolist(), np.asarray(hits), strict=True)}
+
+
+def _pieces(features: Floats) -> range:
+    return range(0, features.shape[1], PIECE)
+
+
+def _gathered(drawn: list[Floats], outcomes: Ints) -> Floats:
+    starts = np.cumsum([0, *(part.shape[1] for part in drawn)])
+    part_of, found = np.searchsorted(starts, outcomes, side="right") - 1, np.empty((len(outcomes), len(drawn[0])))
+    for at in np.unique(part_of):
+        found[part_of == at] = drawn[at][:, outcomes[part_of == at] - starts[at]].T
+    return found.T
+
+
+def _cuts(rows: Rows, judge: Judge, features: Floats) -> Floats:
+    """For each outcome, numbers c such that c . (1, design) >= 0 at any design that meets it."""
+    shares, constants = judge.blame(features)
+    row, column, feature, value = rows.first
+    terms = sparse.coo_array(sparse.csc_array(shares)[:, row])
+    entries = terms.data * value[terms.col] * features[feature[terms.col], terms.row]
+    cuts = sparse.coo_array((entries, (terms.row, column[terms.col])), (len(constants), 1 + rows.size)).toarray()
+    cuts[:, 0] += constants
+    return without_noise(cuts, rows)
+
+
+def without_noise(cuts: Floats, rows: Rows) -> Floats:
+    """Terms that cancel leave crumbs, which a solver would refuse."""
+    effect = np.abs(cuts) * rows.units[1][: 1 + rows.size]
+    return np.where(effect > 1e-11 * effect.max(axis=-1, keepdims=True), cuts, 0.0)
+
+
+def _drawn_and_judged(outcomes: Outcomes, judge: Judge, block: Block) -> tuple[Floats, Floats]:
+    features = outcomes.draw(block)
+    return features, judge.shortages(features)
+
+
+def _failures(outcomes: Outcomes, judge: Judge, block: Block) -> int:
+    return int(judge.fails(outcomes.draw(block)).sum())
+
+
+def _row_hits(outcomes: Outcomes, judge: Judge, merge: sparse.csr_array, block: Block) -> Ints:
+    features = outcomes.draw(block)
+    return (merge @ judge.failing_rows(features[:, judge.fails(features)]) > 0).sum(axis=1)
+
+
+def _shortages(rows: Rows, judge: Judge, floor: float, normals: bool, block: Block) -> Shortages:
+    features, values = _drawn_and_judged(rows.outcomes, judge, block)
+    above = values > floor
+    return Shortages(values[above], _cuts(rows, judge, features[:, above])[:, 1:] if normals else None)

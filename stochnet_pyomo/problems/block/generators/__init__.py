@@ -1,0 +1,1 @@
+"""The generators that only blocks need, since more of a variable need not help there."""

@@ -1,0 +1,157 @@
+"""Supporting hyperplanes on one fixed sample, trusted only near the point where the search stands.
+
+Shortages are measured in e-folds: 1 means that failure is about e times as likely as it may be.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from stochnet_pyomo.engine.program import LinearProgram, Solved
+from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.search.design.design_space import DesignSpace
+
+FAR_INSIDE = -1.0  # A hyperplane from further inside says little of the boundary.
+MIP_NODES = 300
+MOST_TANGENTS = 20
+
+
+@dataclass
+class Cut:
+    """normal . point >= lower + the caution that its requirement has now."""
+
+    need: int
+    normal: Floats
+    lower: float
+    level: float
+    own: Floats  # The normal, in the capacities of its requirement.
+    used: int  # When it last bound.
+
+
+class LocalModel:
+    def __init__(self, space: DesignSpace, levels: Sequence[float], counts: Sequence[int]) -> None:
+        self.space, self.levels, self.counts = space, levels, counts
+        self.steps = space.steps([need.oracle.scale for need in space.needs])
+        self.caution = np.zeros(len(levels))  # E-folds to have in hand, for each requirement.
+        self.lower, self.upper = space.lower.copy(), space.upper.copy()
+        self.cuts: list[Cut] = []
+        self.slopes: list[tuple[Floats, float]] = []  # Tangents of a quadratic objective, as rows.
+        self.measures = 0
+        self._programs: dict[str, LinearProgram] = {}
+        self._places: dict[str, Ints] = {}  # The rows of the cuts in each.
+        self._known: tuple[bytes, Floats] = (b"", self.caution)
+
+    def hold(self, point: Floats | None) -> None:
+        """Fixes the whole numbers at their values in `point`, or frees them."""
+        whole = self.space.integer
+        self.lower[whole] = (self.space.lower if point is None else np.round(point))[whole]
+        self.upper[whole] = (self.space.upper if point is None else np.round(point))[whole]
+
+    def measure(self, point: Floats) -> Floats:
+        """The shortage of each requirement. Its hyperplane joins the cuts."""
+        key = point.tobytes() + self.caution.tobytes()
+        if key != self._known[0]:
+            self.measures += 1
+            self._known = key, np.array([self._measure(at, point) for at in range(len(self.levels))])
+        return self._known[1]
+
+    def _measure(self, at: int, point: Floats) -> float:
+        space, need, caution = self.space, self.space.needs[at], float(self.caution[at])
+        level = float(special.expit(special.logit(self.levels[at]) + caution))
+        purpose = f"search {need.name} {self.counts[at]}"
+        tangent = need.oracle.tangent(space.maps[at](point), level, space.view.sampler, purpose, self.counts[at])
+        excess = tangent.shortage / tangent.spread + (caution if level == 1 else 0.0)
+        effect = np.abs(tangent.normal) * need.oracle.scale
+        own = np.where(effect > 1e-8 * effect.max(initial=0), tangent.normal / tangent.spread, 0.0)
+        normal = space.matrices[at].T @ own
+        if FAR_INSIDE < excess < math.inf and normal.any():
+            self.cuts.append(Cut(at, normal, normal @ point + excess - caution, level, own, self.measures))
+        return max(excess, FAR_INSIDE)
+
+    def side(self, cut: Cut) -> float:
+        return cut.lower + float(self.caution[cut.need])
+
+    def agree_with(self, point: Floats, excess: Floats) -> None:
+        """Lowers the cuts that say worse of `point` than was measured there: the reliable set need not be convex."""
+        for cut in self.cuts:
+            cut.lower -= max(self.side(cut) - float(cut.normal @ point) - max(excess[cut.need], 0.0), 0.0)
+
+    def keep(self, count: int) -> None:
+        """Forgets all but the cuts that bound last."""
+        if len(self.cuts) > count:
+            self.cuts = sorted(self.cuts, key=lambda cut: cut.used)[len(self.cuts) - count :]
+            self.slopes = self.slopes[-count:]
+            self._programs.clear()
+
+    def _program(self, name: str, overshoot: float = 0.0) -> LinearProgram:
+        """The named copy of the designs' program with today's cuts."""
+        steered = np.flatnonzero(self.space.steered)
+        if name not in self._programs:
+            program = self._programs[name] = self.space.program.copy()
+            self._places[name] = np.empty(0, dtype=np.int64)
+            if name == "cheapest" and self.slopes:
+                program.add_rows(*map(np.array, zip(*self.slopes, strict=True)))
+            if name == "nearest":
+                program.set_cost(np.zeros_like(program.cost))
+                program.add_columns(np.tile(1 / self.steps[steered], 2), 0.0, math.inf)
+                unit = sparse.eye_array(len(steered))
+                program.add_rows(sparse.hstack([sparse.eye_array(len(self.steps)).tocsr()[steered], -unit, unit]), 0, 0)
+        program = self._programs[name]
+        if fresh := self.cuts[len(self._places[name]) :]:
+            normals = sparse.csr_array(np.array([cut.normal for cut in fresh]))
+            normals.resize(len(fresh), len(program.cost))
+            added = program.add_rows(normals, [self.side(cut) for cut in fresh])
+            self._places[name] = np.append(self._places[name], added)
+        if self.cuts:
+            program.set_row_bounds(self._places[name], [self.side(cut) + overshoot for cut in self.cuts])
+        program.set_bounds(np.arange(len(self.lower)), self.lower, self.upper)
+        return program
+
+    def _seconds(self) -> float:
+        return max(self.space.view.time_left, 2.0)
+
+    def nearest(self, point: Floats, overshoot: float) -> Floats | None:
+        """The allowed point nearest `point` that meets the cuts with this much to spare."""
+        program, steered = self._program("nearest", overshoot), np.flatnonzero(self.space.steered)
+        if len(steered):
+            program.set_row_bounds(self.space.rows.shape[0] + np.arange(len(steered)), point[steered], point[steered])
+        found = program.solve(integers=False, seconds=self._seconds()).point
+        return None if found is None else found[: len(point)]
+
+    def cheapest(
+        self, centre: Floats, radius: float, *, integers: bool = False, overshoot: float = 0.0
+    ) -> tuple[Solved, Floats]:
+        """The best point within `radius` steps of `centre`, and what an e-fold of each requirement costs there."""
+        program, steered = self._program("cheapest", overshoot), np.flatnonzero(self.space.steered)
+        reach = radius * self.steps[steered]
+        ends = (np.clip(centre[steered] + way * reach, self.lower[steered], self.upper[steered]) for way in (-1, 1))
+        program.set_bounds(steered, *ends)
+        view = self.space.view
+        for _ in range(MOST_TANGENTS):
+            found = program.solve(integers=integers, seconds=self._seconds(), gap=1e-5, nodes=MIP_NODES)
+            if found.point is None:
+                break
+            cost, slopes = view.cost(found.point), view.slopes(found.point)
+            if cost - found.objective <= max(0.1 * abs(view.cost(centre) - found.objective), 1e-7 * abs(cost)):
+                break
+            self.slopes.append((program.cost - slopes, cost - program.offset - slopes @ found.point))
+            program.add_rows(self.slopes[-1][0][None, :], self.slopes[-1][1])
+        prices = np.zeros(len(self.levels))
+        for cut, dual in zip(
+            self.cuts, () if found.duals is None else found.duals[self._places["cheapest"]].tolist(), strict=False
+        ):
+            if dual > 0:
+                cut.used, prices[cut.need] = self.measures, prices[cut.need] + dual
+        return found, prices
+
+    def uphill(self, point: Floats) -> Floats | None:
+        """The allowed point that the latest cut likes best."""
+        program = self.space.program.copy()
+        program.set_bounds(np.arange(len(self.lower)), self.lower, self.upper)
+        program.set_cost(-self.cuts[-1].normal)
+        return program.solve(integers=False, seconds=self._seconds()).point

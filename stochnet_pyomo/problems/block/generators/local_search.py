@@ -1,0 +1,183 @@
+"""The search for a block's design. It follows the gradient of reliability, whichever way that points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator as Coroutine
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.block.generators.local_model import LocalModel
+from stochnet_pyomo.problems.block.generators.settling import Settler
+from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, Unbounded, descend
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
+from stochnet_pyomo.search.design.design_space import DesignSpace
+
+LOOKS_IN_ITERATION = 25
+FIRST_FAILURES, GROWTH = 150, 6  # The first sample has this many failures, and each next one this many times more.
+MOST_OFFERS = 8
+HURRIED = 1 / 16
+LATE = stages.MASTER_SOLUTION + 2  # After the other constraints have written their rows.
+NOT_FOUND = "The search reached no design that meets p, which does not prove that none exists."
+
+
+def local_search(stage: int, needs: Sequence[Requirement]) -> list[Generator]:
+    search = LocalSearch(needs, stage)
+    return [search, SearchPrices(search)]
+
+
+def sample_sizes(need: Requirement, level: float) -> list[int]:
+    """Rising to a tenth of a verification's, so that a hundred looks cost about as much as ten verifications."""
+    full = need.oracle.sample_count(need.p)
+    most = max(full // 10, min(int(1000 / max(1 - level, 1e-9)), full // 2))
+    first = min(max(int(FIRST_FAILURES / max(min(1 - level, level), 1e-4)), 1000), most)
+    return [first, min(first * GROWTH, most), most]
+
+
+class LocalSearch(Method):
+    needs_integers = False
+
+    def __init__(self, needs: Sequence[Requirement], stage: int) -> None:
+        self.needs, self.stage = needs, stage
+        self.point: Floats | None = None  # Where it stands.
+        self.model: LocalModel | None = None
+        self.round = 0  # The sample sizes that are done with.
+        self.done = self.salvaged = False
+        self._work: Iterator[Proposal | None] | None = None
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.done:
+            return None
+        self.view = view
+        self._work = self._work or self._search()
+        try:
+            for _ in range(LOOKS_IN_ITERATION):
+                if proposal := next(self._work):
+                    return proposal
+                if view.time_left <= 0:
+                    break
+        except StopIteration:
+            self.done = True
+            return Proposal(notes=[NOT_FOUND] if view.incumbent is None and self.stage == LATE else [])
+        except Unbounded as error:
+            raise Unbounded(f"the objective is unbounded over the designs that meet p. {error.message}") from None
+        return Proposal(unfinished=True)
+
+    def _start(self, view: View, space: DesignSpace) -> Floats | None:
+        """An unbounded master's point lies absurdly far out, so the allowed point nearest 0 stands in for it."""
+        if self.point is not None or view.incumbent is not None or (view.has_point and view.solved):
+            known = self.point if self.point is not None else view.incumbent.point if view.incumbent else view.point
+        else:
+            known = np.zeros(len(space.cost))
+        return LocalModel(space, [], []).nearest(space.fit(known), 0.0)
+
+    def _search(self) -> Coroutine[Proposal | None, None, None]:
+        caution = 1.0
+        for offer in range(MOST_OFFERS):
+            space = DesignSpace(self.view, self.needs)
+            tuner = BoundaryTuner(space, self.needs, [n.oracle.scale for n in self.needs], f"final {offer}", 1, caution)
+            design = yield from self._design(space, tuner)
+            if design is None:
+                return
+            self.point = design
+            yield Proposal(candidate=Candidate(design), unfinished=True)
+            # Another constraint's generator may have answered it with new rows, or the verification with a doubt.
+            rejected = [checked for checked in self.view.rejected if np.allclose(checked.point[: len(design)], design)]
+            if not rejected:
+                return
+            caution += 0.25 * bool(rejected[-1].reliabilities)
+
+    def _design(self, space: DesignSpace, tuner: BoundaryTuner) -> Steps[Floats | None]:
+        point = self._start(self.view, space)
+        if point is None:
+            return None
+        levels = [tuner.level(at, point) for at in range(len(self.needs))]
+        sizes = [sample_sizes(need, level) for need, level in zip(self.needs, levels, strict=True)]
+        listed = all(getattr(need.oracle, "listed", None) is not None for need in self.needs)
+        rounds = list(dict.fromkeys(zip(*sizes, strict=True)))[-1 if listed else 0 :]
+        limit = min(60 + 12 * int(space.steered.sum()), 1200)
+        for number in range(min(self.round, len(rounds) - 1), len(rounds)):
+            self.model = LocalModel(space, levels, rounds[number])
+            # Fitting a small sample more closely than its noise gains nothing.
+            tolerance = 5e-4 * 3 ** (len(rounds) - 1 - number)
+            found = yield from descend(self.model, point, tolerance, limit, MOST_DETOURS)
+            self.point = point = point if found is None else found
+            self.round = number + 1
+        if found is None or self.model is None:
+            return None
+        return (yield from Settler(self.model, tuner).design(point))
+
+    def finish(self, view: View) -> Proposal | None:
+        """A design with some reliability to spare, from a small sample."""
+        if self.salvaged or self.done or any(need.p == 1 for need in self.needs):
+            return None
+        self.salvaged = True
+        space = DesignSpace(view, self.needs)
+        tuner = BoundaryTuner(space, self.needs, [need.oracle.scale for need in self.needs], "salvage", HURRIED, 1.3)
+        if (point := self._start(view, space)) is None:
+            return None
+        levels = [tuner.level(at, point) for at in range(len(self.needs))]
+        model = LocalModel(
+            space, levels, [sample_sizes(n, level)[0] for n, level in zip(self.needs, levels, strict=True)]
+        )
+        work = Settler(model, tuner, hurried=True).design(point)
+        try:
+            while True:
+                next(work)
+        except StopIteration as end:
+            return None if end.value is None else Proposal(candidate=Candidate(end.value, effort=HURRIED))
+        except Unbounded:
+            return None
+
+    def remember(self) -> Any:
+        return self.point
+
+    def recall(self, memory: Any) -> None:
+        self.point = memory
+
+    def save(self) -> Any:
+        return {"point": None if self.point is None else self.point.tolist(), "round": self.round}
+
+    def restore(self, state: Any) -> None:
+        self.point, self.round = None if state["point"] is None else np.array(state["point"]), state["round"]
+
+
+class SearchPrices(Method):
+    """Gives the master the search's last cuts, whose duals are the marginal costs. They hold only near the design."""
+
+    stage = LATE + 1
+    needs_integers = False
+
+    def __init__(self, search: LocalSearch) -> None:
+        self.search, self.written = search, False
+
+    def generate(self, view: View) -> Proposal | None:
+        model, rows = self.search.model, []
+        if model is not None and not self.written and view.incumbent is not None:
+            self.written = True
+            point = model.space.fit(view.incumbent.point)
+            model.agree_with(point, np.zeros(len(model.levels)))
+            rows = [self._row(model, number) for number in range(len(model.cuts))]
+        if not rows and not view.solved:
+            # The master alone is unbounded, and the problem is not.
+            for need in self.search.needs:
+                centre = view.capacities(need)(view.incumbent.point) if view.incumbent else 0 * need.oracle.scale
+                for item, at, reach in zip(need.capacities, centre.tolist(), need.oracle.scale.tolist(), strict=True):
+                    rows.append(Row(f"near {item}", [(item, 1.0)], at - reach, at + reach, validity="restriction"))
+        return Proposal(rows=rows)
+
+    def _row(self, model: LocalModel, number: int) -> Row:
+        cut = model.cuts[number]
+        need, offset = model.space.needs[cut.need], model.space.maps[cut.need].offset
+        terms = [(need.capacities[at], cut.own[at]) for at in np.flatnonzero(cut.own).tolist()]
+        slope = 1 / (cut.level * (1 - cut.level)) if cut.level < 1 else math.inf
+        lower = model.side(cut) + float(cut.own @ offset)
+        return Row(
+            f"{need.name} {number}", terms, lower, validity="restriction", slope=slope if slope < math.inf else None
+        )

@@ -1,0 +1,110 @@
+"""Improves a design for listed outcomes, by changing which of them it gives up."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.marginals import TIE
+from stochnet_pyomo.problems.block.event.oracle import BlockOracle
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.design.design_space import DesignSpace
+
+MOST_SOLVES, WORK = 600, 100_000_000
+WIDE = 1e4  # Steps: a box that keeps the program bounded before it has cuts.
+
+
+class Cover(NamedTuple):
+    """The cheapest design that meets every outcome but those given up."""
+
+    point: Floats
+    cost: float
+    shortages: Floats
+    prices: Floats  # Of each outcome.
+
+
+class ScenarioExchange(Method):
+    stage = stages.POLISH + 1
+    needs_integers = False
+
+    def __init__(self, need: Requirement, oracle: BlockOracle) -> None:
+        self.need, self.oracle, self.done = need, oracle, False
+        self.features, self.weights = oracle.outcomes.listed
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.done or (view.incumbent is None and not view.solved):
+            return None
+        self.done = True
+        self.space = space = DesignSpace(view, [self.need])
+        reach = np.where(space.steered, WIDE * space.steps([self.oracle.scale]), np.inf)
+        start = space.fit(view.incumbent.point if view.incumbent else view.point)
+        held = space.integer & (view.incumbent is not None)
+        self.program = space.program.copy()
+        ends = (np.clip(start + way * np.where(held, 0.0, reach), space.lower, space.upper) for way in (-1, 1))
+        self.program.set_bounds(np.arange(len(start)), *ends)
+        self.owners, self.sides = np.empty(0, dtype=np.int64), np.empty(0)
+        self.solves = min(MOST_SOLVES, 20 + WORK // (len(self.weights) * self.oracle.width))
+        shortages = self.oracle.listed_shortages(self.oracle.judge(space.maps[0](start)))
+        best = self._cover(self._worst(shortages))
+        while best is not None and (better := self._exchange(best)) is not None:
+            best = better
+        return None if best is None else Proposal(candidate=Candidate(best.point))
+
+    def _worst(self, shortages: Floats, first: int | None = None) -> Flags:
+        """The failing outcomes, from the worst down, that fit into the risk."""
+        given_up, room = np.zeros(len(shortages), dtype=bool), 1 - self.need.p + TIE
+        failing = np.flatnonzero(shortages > 0)
+        for at in [*([] if first is None else [first]), *failing[np.argsort(-shortages[failing], kind="stable")]]:
+            if self.weights[at] <= room and not given_up[at]:
+                given_up[at], room = True, room - self.weights[at]
+        return given_up
+
+    def _exchange(self, cover: Cover) -> Cover | None:
+        """Gives up an outcome that binds, and takes back those that are then nearest to being met."""
+        for outcome in np.argsort(-cover.prices / self.weights, kind="stable")[: np.count_nonzero(cover.prices)]:
+            given_up = cover.shortages > 0
+            given_up[outcome] = True
+            if self.solves <= 0 or self.space.view.time_left <= 0 or (freed := self._cover(given_up)) is None:
+                return None
+            others = np.flatnonzero(freed.shortages > 0)
+            for spared in [None, *others[np.argsort(freed.shortages[others], kind="stable")][1:4]]:
+                shortages = np.where(np.arange(len(given_up)) == spared, 0.0, freed.shortages)
+                found = self._cover(self._worst(shortages, int(outcome)))
+                if found is not None and found.cost < cover.cost - 1e-9 * abs(cover.cost):
+                    return found
+        return None
+
+    def _cover(self, given_up: Flags) -> Cover | None:
+        space, first = self.space, self.space.rows.shape[0]
+        for _ in range(200):
+            self.solves -= 1
+            if len(self.owners):
+                lower = np.where(given_up[self.owners], -math.inf, self.sides)
+                self.program.set_row_bounds(first + np.arange(len(lower)), lower)
+            found = self.program.solve(seconds=space.view.time_left, nodes=200)
+            if found.point is None:
+                return None
+            judge = self.oracle.judge(space.maps[0](found.point))
+            shortages = self.oracle.listed_shortages(judge)
+            failing = np.flatnonzero((shortages > 0) & ~given_up)
+            if not len(failing):
+                duals = np.zeros(len(self.owners)) if found.duals is None else np.maximum(found.duals[first:], 0)
+                prices = np.bincount(self.owners, duals, len(given_up)) * ~given_up
+                return Cover(found.point, space.view.cost(found.point), shortages, prices)
+            failing = failing[np.argsort(-shortages[failing], kind="stable")[: 10 + self.oracle.rows.size]]
+            cuts = self.oracle.cuts(judge, self.features[:, failing])
+            self.program.add_rows(sparse.csr_array(cuts[:, 1:]) @ space.matrices[0], -cuts[:, 0])
+            self.owners, self.sides = np.append(self.owners, failing), np.append(self.sides, -cuts[:, 0])
+        return None
+
+    def save(self) -> Any:
+        return {"done": self.done}
+
+    def restore(self, state: Any) -> None:
+        self.done = state["done"]

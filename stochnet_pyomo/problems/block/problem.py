@@ -1,0 +1,82 @@
+"""A ChanceBlock read as numbers, and the generators that suit it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.modelling.problem import Plan, Problem, named_values
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.problems.block.event.oracle import BlockOracle
+from stochnet_pyomo.problems.block.generators.cone_cuts import ConeCuts, exact_cone
+from stochnet_pyomo.problems.block.generators.local_search import LATE, local_search
+from stochnet_pyomo.problems.block.generators.scenario_exchange import ScenarioExchange
+from stochnet_pyomo.problems.block.generators.scenario_mip import scenario_mip
+from stochnet_pyomo.problems.block.generators.sure_rows import CertainRows, QuantileRows
+from stochnet_pyomo.problems.block.reading import ReadBlock
+from stochnet_pyomo.problems.block.report import BlockPart
+from stochnet_pyomo.problems.block.scenario_form import linear_form
+from stochnet_pyomo.search import stages
+
+MOST_CONE_PARTS = 1000  # Over all rows, where the cones only bound the cost.
+MOST_INDEX_SAMPLES = 200_000
+
+
+class BlockProblem(Problem):
+    kind = "chance_block"
+    part_type = BlockPart
+
+    def __init__(self, name: str, block: ReadBlock, p: float) -> None:
+        self.block, self.oracle = block, BlockOracle(block.rows)
+        self.names = [variable.name for variable in block.variables]
+        self.requirement = Requirement(name, p, block.variables, self.oracle, data=block.rows.identity, own=block.own)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result keeps a copy for its indices, which must hold nothing of the model."""
+        state = {name: value for name, value in vars(self).items() if name not in ("block", "inner")}
+        return state | {"requirement": replace(self.requirement, capacities=(), own=())}
+
+    def plan(self, method: str, *, alone: bool) -> Plan:
+        need, oracle, forms = self.requirement, self.oracle, self.oracle.forms
+        first: list[Generator] = [CertainRows(need, oracle), QuantileRows(need, oracle)]
+        random, cones = int(oracle.rows.random.sum()), list(forms.normal) if 0.5 <= need.p < 1 else []
+        early, late = partial(local_search, stages.POLISH if alone else LATE), partial(local_search, LATE)
+        if random == 0 or (random == len(forms.single) == 1 and 0.5 < need.p < 1):
+            return Plan(first, searched=True, complete=True, search=late)
+        if random == len(cones) == 1:
+            return Plan(first + exact_cone(need, oracle, cones[0]), searched=True, complete=True, search=late)
+        if sum(len(forms.normal[row]) for row in cones) <= MOST_CONE_PARTS:
+            first += [ConeCuts(need, oracle, row, whole=False) for row in cones]
+        if oracle.listed is not None and alone:
+            first.append(ScenarioExchange(need, oracle))
+        mip = scenario_mip(need, oracle)
+        return Plan(first + ([mip] if mip else []), searched=True, complete=mip is not None, search=early)
+
+    def design(self, capacities: Floats) -> dict[str, Any]:
+        return {"variables": dict(zip(self.names, (capacities + 0.0).tolist(), strict=True))}
+
+    def capacities_of(self, design: Mapping[str, Any]) -> Floats:
+        return named_values(design, "variables", self.names, signed=True)
+
+    def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        purpose = f"rows of {self.requirement.name}"
+        return row_indices(self.oracle.row_failures(capacities, sampler, purpose, min(samples, MOST_INDEX_SAMPLES)))
+
+    def layout(self) -> dict[str, Any]:
+        rows = self.oracle.rows
+        random = {name for name, own in zip(rows.names, rows.random, strict=True) if own}
+        counts = {"rows": len(set(rows.names)), "random_rows": len(random), "random_values": len(rows.outcomes.laws)}
+        return counts | {"recourse_variables": len(rows.lower)}
+
+    def scenario_form(self, samples: int | None, draw: Block) -> Any:
+        return linear_form(self.requirement, self.block, samples, draw)
+
+
+def row_indices(failures: Mapping[str, Estimate]) -> dict[str, Any]:
+    ranked = sorted(failures.items(), key=lambda row: -row[1].estimate)
+    return {"failing_rows": [{"row": name, "probability": chance.to_dict()} for name, chance in ranked]}

@@ -1,0 +1,149 @@
+"""`RandomParam`: a mutable Param that holds its mean, and whose law a ChanceBlock reads."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
+from types import FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.param import IndexedParam, Param, ScalarParam
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.modelling.random_inputs import random_vector
+from stochnet_pyomo.probability.marginals import Continuous
+from stochnet_pyomo.probability.vector import RandomVector
+
+
+class RandomParam(Param):
+    """A random value for each index. Separate ones are independent, unless they are tables with the same row labels.
+
+    law: anything that ChanceConstraint takes as its demand: a law for each index, one for all, a multivariate
+        normal, or scenarios. It may be a rule, `law(model)` or `law(model, *index)`, which is called at every solve.
+    weights: the relative probabilities of the scenarios, or a rule that gives them.
+    """
+
+    def __new__(cls, *index_sets: Any, **options: Any) -> Any:
+        if cls is RandomParam:
+            return object.__new__(IndexedRandomParam if index_sets else ScalarRandomParam)
+        return object.__new__(cls)
+
+    def __init__(
+        self, *index_sets: Any, law: Any, weights: Any = None, doc: str | None = None, units: Any = None
+    ) -> None:
+        super().__init__(*index_sets, mutable=True, within=pyo.Reals, doc=doc, units=units)
+        self.law, self.weights = list(law) if isinstance(law, Iterator) else law, weights
+        self.means: dict[Hashable, float] = {}
+
+    def construct(self, data: Any = None) -> None:
+        if self.is_constructed():
+            return
+        if data:
+            raise InputError(
+                f"{self.name} is a RandomParam, whose values follow from its law. Give data to the Params that its "
+                "law reads.",
+                component=self.local_name,
+            )
+        super().construct()
+        self._hold_means(self.vector())
+
+    def vector(self) -> RandomVector:
+        """The law as it is now, in the order of the index set."""
+        keys, block, law, weights = list(self.index_set()), self.parent_block(), self.law, self.weights
+        if _is_rule(law) and (not self.is_indexed() or _takes_only_the_model(law)):
+            law = law(block)
+        elif _is_rule(law):
+            law = {key: law(block, *(key if isinstance(key, tuple) else (key,))) for key in keys}
+        if not self.is_indexed():
+            keys = [self.local_name]
+        weights = weights(block) if _is_rule(weights) else weights
+        return random_vector(law, keys, f"the law of {self.name}", weights, complete=True)
+
+    def _hold_means(self, vector: RandomVector) -> None:
+        for key, held in self.means.items():
+            if not math.isclose(pyo.value(self[key]), held, rel_tol=1e-12):
+                raise InputError(
+                    f"{self[key].name} was set to {pyo.value(self[key]):g}, but a RandomParam holds the mean of its "
+                    f"law, {held:g}. Set it back, and change `{self.name}.law` or a Param that the law reads."
+                )
+        means = np.where(np.isfinite(means := _means(vector)), means, vector.mean)
+        self.means = dict(zip(self.index_set(), means.tolist(), strict=True))
+        for key, mean in self.means.items():
+            self[key] = mean
+
+    def check_use(self, model: Any, problems: Sequence[Problem]) -> None:
+        """Brings the means up to date, and refuses any place but the objective where a mean would stand in."""
+        vector = self.vector()
+        self._hold_means(vector)
+        meanless = {
+            id(self[key]) for key, mean in zip(self.means, _means(vector), strict=True) if not np.isfinite(mean)
+        }
+        for objective in model.component_data_objects(pyo.Objective, active=True) if meanless else ():
+            for param in (param for param in random_params(objective.expr) if id(param) in meanless):
+                raise InputError(f"{param.name} stands for its mean in {objective.name}, but its law has no mean.")
+        # One look at the model serves all its RandomParams.
+        if self is next(param for param in model.component_objects(Param) if isinstance(param, RandomParam)):
+            _refuse_strays(model, problems)
+
+
+class ScalarRandomParam(RandomParam, ScalarParam):
+    pass
+
+
+class IndexedRandomParam(RandomParam, IndexedParam):
+    pass
+
+
+def is_random(param: Any) -> bool:
+    return hasattr(param, "parent_component") and isinstance(param.parent_component(), RandomParam)
+
+
+def random_params(expression: Any) -> list[Any]:
+    if not hasattr(expression, "is_expression_type"):
+        return []
+    return [param for param in identify_mutable_parameters(expression) if is_random(param)]
+
+
+def _is_rule(given: Any) -> bool:
+    return isinstance(given, FunctionType | MethodType | partial)
+
+
+def _takes_only_the_model(rule: Any) -> bool:
+    parameters = list(inspect.signature(rule).parameters.values())[1:]
+    return not any(p.kind is p.VAR_POSITIONAL or (p.default is p.empty and p.kind < p.KEYWORD_ONLY) for p in parameters)
+
+
+def _means(vector: RandomVector) -> Any:
+    """A law with heavy tails keeps its median as its centre, so the mean is asked of scipy."""
+    means = vector.mean.copy()
+    for law in {id(law): law for law in vector.marginals if isinstance(law, Continuous)}.values():
+        if math.isinf(law.highest - law.lowest):
+            means[[other is law for other in vector.marginals]] = law.family.stats(*law.shapes, **law.placement)[0]
+    return means
+
+
+def _refuse_strays(model: Any, problems: Sequence[Problem]) -> None:
+    own = {id(item) for problem in problems for item in problem.requirement.own}
+    constraints = model.component_data_objects(pyo.Constraint, active=True)
+    places = [(f"constraint {each.name}", each.expr) for each in constraints if id(each) not in own]
+    places += [(problem.requirement.name, each) for problem in problems for each in problem.requirement.capacities]
+    for place, expression in places:
+        for param in random_params(expression):
+            raise InputError(
+                f"{place} uses the RandomParam {param.name} outside any active ChanceBlock. Put it in one, "
+                f"deactivate it, or write pyo.value({param.name}) if its mean is meant."
+            )
+    places += [(each.name, each.expr) for each in model.component_data_objects(pyo.Objective, active=True)]
+    used = {id(v): v for _, each in places if hasattr(each, "is_expression_type") for v in identify_variables(each)}
+    for variable in used.values():
+        for param in [] if variable.fixed else random_params(variable.lower) + random_params(variable.upper):
+            raise InputError(
+                f"a bound of {variable.name} uses the RandomParam {param.name}, though {variable.name} is chosen "
+                "before the outcome is seen. Write the bound as a constraint in a ChanceBlock."
+            )
