@@ -18,7 +18,7 @@ from stochnet_pyomo.problems.block.event.quantile import quantile_fit
 from stochnet_pyomo.problems.block.event.rows import Rows
 
 MOST_LISTED, MOST_LISTED_WORK = 200_000, 4_000_000
-WORK = 200_000_000  # Of one verification, in numbers drawn or their equivalent.
+WORK = 100_000_000  # Of one verification, in numbers drawn or their equivalent.
 LEAST_SAMPLES, MOST_SAMPLES = 50_000, 4_000_000
 PIECE = 4096  # Listed outcomes that are judged at once.
 
@@ -57,8 +57,8 @@ class BlockOracle(Oracle):
         return chance if self.outcomes.whole else min(chance, NOT_CERTAIN)
 
     def sample_count(self, p: float) -> int:
-        affordable = min(max(WORK // (4 * self.width), LEAST_SAMPLES), MOST_SAMPLES)
-        return int(min(max(affordable, 10_000 / max(1 - p, 1e-9)), max(affordable, 5 * WORK / self.width)))
+        affordable = min(max(WORK // self.width, LEAST_SAMPLES), MOST_SAMPLES)
+        return int(min(max(affordable, 10_000 / max(1 - p, 1e-9)), max(affordable, 10 * WORK / self.width)))
 
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
         return Probe(partial(_shortages, self.rows, self.judge(capacities), floor, normals))
@@ -103,7 +103,7 @@ class BlockOracle(Oracle):
         return _cuts(self.rows, judge, features)
 
     def row_failures(self, design: Floats, sampler: Sampler, purpose: str, count: int) -> dict[str, Estimate]:
-        """By name, the chance that the row fails; with recourse, that it is among the rows that cannot hold together."""
+        """By name, the chance that the row fails; with recourse, that it is among those that cannot all hold."""
         names, owner = np.unique(self.rows.names, return_inverse=True)
         if self.forms.independent:
             found = [

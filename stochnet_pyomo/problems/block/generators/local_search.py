@@ -33,9 +33,9 @@ def local_search(stage: int, needs: Sequence[Requirement]) -> list[Generator]:
 
 
 def sample_sizes(need: Requirement, level: float) -> list[int]:
-    """Rising to a tenth of a verification's, so that a hundred looks cost about as much as ten verifications."""
+    """They rise to a small share of a verification's, since the search looks at each sample many times."""
     full = need.oracle.sample_count(need.p)
-    most = max(full // 10, min(int(1000 / max(1 - level, 1e-9)), full // 2))
+    most = max(full // 16, min(int(1000 / max(1 - level, 1e-9)), full // 2))
     first = min(max(int(FIRST_FAILURES / max(min(1 - level, level), 1e-4)), 1000), most)
     return [first, min(first * GROWTH, most), most]
 

@@ -1,4 +1,4 @@
-"""The rows of the exact MIP over few outcomes. The recourse stays out of it: its certificates are rows in the design."""
+"""The rows of the exact MIP over few outcomes. Recourse stays out of it: its certificates are rows in the design."""
 
 from __future__ import annotations
 
