@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Bound": "engine.messages",
     "Candidate": "engine.messages",
+    "ChanceBlock": "problems.block.builder",
     "ChanceConstraint": "problems.supply.builder",
     "Column": "engine.messages",
     "ConsecutiveKOutOfNConstraint": "problems.k_out_of_n.builder",
@@ -25,6 +26,7 @@ _HOMES = {
     "LimitError": "errors",
     "NetworkConstraint": "problems.network.builder",
     "Proposal": "engine.messages",
+    "RandomParam": "problems.block.random_param",
     "ReservoirConstraint": "problems.reservoirs.builder",
     "Result": "report.result",
     "Row": "engine.messages",

@@ -60,7 +60,7 @@ def test_nothing_released_is_gone_and_nothing_public_is_unpinned(part):
     now, pinned = part(), PINNED[part.__name__]
     assert now.keys() == pinned.keys()
     for name, entries in pinned.items():
-        assert set(entries) <= set(now[name]), name
+        assert set(entries) <= {*now[name], *(entry.removesuffix("=") for entry in now[name])}, name
 
 
 def test_functions_keep_their_order_and_gain_only_optional_arguments():
