@@ -6,7 +6,7 @@ from typing import Any
 from stochnet_pyomo import old_names
 from stochnet_pyomo.registration import register
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported on first use, so that the command line starts without Pyomo and numba.
 _HOMES = {

@@ -131,7 +131,7 @@ MODULES = {
 }
 
 # Members that did not go with their module, or that have another name: "old module:name" to "module:name".
-MEMBERS: dict[str, str] = {}
+MEMBERS = {"reservoirs.policy:Operation": "old_names:Retired"}
 
 # Generators in checkpoints. What a generator that is gone had saved is left out of a resumed run.
 GENERATORS: dict[str, str] = {}
@@ -140,6 +140,13 @@ GENERATORS: dict[str, str] = {}
 PARTS = {"inflow_mean": "ReservoirPart", "periods": "KOutOfNPart", "nodes": "NetworkPart", "supply": "SupplyPart"}
 
 _EMPTIED_PACKAGES = ("builders", "builders.transformations", "generators", "network", "reservoirs")
+
+
+class Retired:
+    """Stands for a working object of an earlier release inside a pickled Result, whose figures do not need it."""
+
+    def __new__(cls, *fields: object) -> Retired:
+        return super().__new__(cls)
 
 
 def install() -> None:

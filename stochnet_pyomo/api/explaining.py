@@ -7,8 +7,9 @@ from copy import deepcopy
 from numbers import Integral, Number
 from typing import Any
 
+from stochnet_pyomo import __version__
 from stochnet_pyomo.api.options import by_constraint
-from stochnet_pyomo.errors import LimitError
+from stochnet_pyomo.errors import InputError, LimitError
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.oracle import MOST_SAMPLES
 from stochnet_pyomo.probability.sampling import Sampler
@@ -20,8 +21,11 @@ FEWEST_SAMPLES = 5000
 class IndexFinder:
     """The problems and the design as they were solved. It holds nothing of the Pyomo model, which may change."""
 
+    release = ""  # That made it. Another release's problems may unpickle, but not run.
+
     def __init__(self, problems: Sequence[Problem], seed: int) -> None:
         self.capacities, self.seed = [problem.current() for problem in problems], seed
+        self.release = __version__
         needs = [problem.requirement for problem in problems]
         from_pyomo = (item for need in needs for item in (*need.capacities, need.shortfall))
         left_out = {id(item): 0.0 for item in from_pyomo if item is not None and not isinstance(item, Number)}
@@ -29,6 +33,10 @@ class IndexFinder:
 
     def __call__(self, samples: int | None) -> dict[str, Any]:
         check_samples(samples)
+        if self.release != __version__:
+            if samples is None:
+                return {}
+            raise InputError("this result is from another release. Pass it to `evaluate` with its model instead.")
         found = [
             problem.indices(capacities, Sampler(self.seed), int(samples or _quick_count(problem)))
             for problem, capacities in zip(self.problems, self.capacities, strict=True)
