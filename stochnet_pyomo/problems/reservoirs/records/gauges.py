@@ -12,6 +12,7 @@ import numpy as np
 from stochnet_pyomo.errors import InputError, listing, suggest, warn
 from stochnet_pyomo.files.dates import month_number
 from stochnet_pyomo.files.names import folded
+from stochnet_pyomo.files.numbers import looks_numeric
 from stochnet_pyomo.files.table import Table, read_table
 from stochnet_pyomo.files.units_of_measure import split_unit
 from stochnet_pyomo.probability.arrays import Floats
@@ -21,11 +22,15 @@ DATE_COLUMNS = ("date", "month", "time", "year", "day", "week", "period", "datet
 STATION_COLUMNS = ("site_no", "site", "station", "station_id", "gauge", "gage", "grdc_no", "reservoir")
 _BOOKKEEPING = re.compile(r"agency_cd|tz_cd|parameter_cd|ts_id|hh:mm|flag|.*_cd")
 _ANY_FLOW = re.compile(r"(mean[ _])?(q|value|(in|stream)?flow|discharge|runoff)\b.*|mean_va|.*_00060(_00003)?")
-_RATE = re.compile(r"(m3|m³|m\^3|ft3|ft³|l)\s*(/|_|per)?\s*s(ec)?\b|(?<![a-z])(cfs|cms|cumecs?)(?![a-z])")
+_RATES = {
+    "m3/s": r"(m3|m³|m\^3)\s*(/|_|per|\.)?\s*s(ec)?|cms|cumecs?",
+    "ft3/s": r"(ft3|ft³|ft\^3)\s*(/|_|per)?\s*s(ec)?|cfs|cusecs?",
+    "l/s": r"l\s*(/|_|per)\s*s(ec)?",
+}
 _USGS_GAPS = frozenset(("ice", "eqp", "ssn", "dis", "mnt", "bkw", "rat", "fld", "zfl", "dry", "pr", "tst", "***"))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Gauge:
     """One series. `table` has a row for each of `dates`."""
 
@@ -49,8 +54,9 @@ class Gauge:
         """The unit, if the layout or the header shows that the flows are rates."""
         if self.table.has("agency_cd"):
             return "ft3/s"
-        found = _RATE.search(folded(self.column))
-        return "m3/s" if _is_grdc(self.table) else found[0] if found else ""
+        header = self.column.lower()
+        found = (unit for unit, spelling in _RATES.items() if re.search(rf"(?<![a-z])({spelling})(?![a-z])", header))
+        return "m3/s" if _is_grdc(self.table) else next(found, "")
 
     def fault(self, row: int, cause: str) -> InputError:
         return self.table.fault(self.date_column, row, cause)
@@ -99,6 +105,15 @@ class GaugeFile:
     def plain(self) -> list[Gauge]:
         """Those whose name tells only that they are flows."""
         return [gauge for gauge in self.gauges if _ANY_FLOW.fullmatch(folded(gauge.name).replace("w_", "w "))]
+
+    def likely_flows(self) -> list[Gauge]:
+        """Where the user names none. GRDC's older files hold one series twice, and the fuller is taken."""
+        numeric = [gauge for gauge in self.gauges if any(map(looks_numeric, gauge.table.cells(gauge.column)))]
+        if _is_grdc(self.table) and numeric:
+            return [min(reversed(numeric), key=lambda gauge: np.isnan(gauge.flows).sum())]
+        if not numeric:
+            raise self.table.error("no column holds numbers. Give the flows in a column beside the dates.")
+        return self.plain() if len(self.plain()) == 1 else numeric
 
     def warn_of_unused(self, used: Iterable[Gauge]) -> None:
         names = {gauge.name for gauge in used}

@@ -63,7 +63,7 @@ class Record:
         (name, first), ticks = next(iter(records.items())), [record.ticks for record in records.values()]
         for other, record in records.items():
             if record.step.dtype != first.step.dtype or record.step != first.step:
-                cause = f"the record of {name} steps by {first.step}, and that of {other} by {record.step}."
+                cause = f"the record of {name} steps by {first.step_in_words}, and {other} by {record.step_in_words}."
                 raise InputError(f"{cause} Bring them to one step.")
         shared = ticks[0]
         for own in ticks[1:]:
@@ -85,6 +85,11 @@ class Record:
     @property
     def span(self) -> str:
         return f"{self.ticks[0]} to {self.ticks[-1]}"
+
+    @property
+    def step_in_words(self) -> str:
+        count, unit = str(self.step).split()
+        return f"a {unit.removesuffix('s')}" if count == "1" else f"{count} {unit}"
 
     def rows(self, chosen: slice | NDArray[np.bool_]) -> Record:
         return Record(self.dates[chosen], self.step, self.flows[chosen])

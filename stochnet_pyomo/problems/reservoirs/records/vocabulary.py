@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.errors import InputError, suggest, warn
+from stochnet_pyomo.errors import suggest, warn
 from stochnet_pyomo.modelling.parameters import about, fault, given, number, text
 from stochnet_pyomo.modelling.quantities import described
+from stochnet_pyomo.problems.reservoirs.records.gaps import unbroken
 from stochnet_pyomo.problems.reservoirs.records.gauges import Gauge, GaugeFile
 from stochnet_pyomo.problems.reservoirs.records.record import Record
 from stochnet_pyomo.problems.reservoirs.records.sampling import SAMPLINGS, RecordedInflow
 from stochnet_pyomo.problems.reservoirs.river.tree import River
 from stochnet_pyomo.problems.reservoirs.vocabulary import entries_of, stated, whole_number
 
-OPTIONS = ("column", "date_column", "sampling", "window_step", "is_total", "first_date", "last_date")
-NARROW = "set inflow_first_date and inflow_last_date to an unbroken part"
+OPTIONS = ("column", "date_column", "sampling", "window_step", "is_total", "first_date", "last_date", "fill_gaps")
+REPAIR = "bridge short gaps with inflow_fill_gaps, or keep an unbroken part with inflow_first_date and inflow_last_date"
 
 
 def declare_record(model: Any) -> None:
@@ -29,6 +30,7 @@ def declare_record(model: Any) -> None:
     model.inflow_date_column = text(doc="the column of dates")
     model.inflow_first_date = text(doc="rows before this are left out")
     model.inflow_last_date = text(doc="rows after this are left out")
+    model.inflow_fill_gaps = number(doc="gaps of up to so many periods are interpolated")
     model.inflow_sampling = text(doc=", ".join(SAMPLINGS))
     model.inflow_start_month = number(doc="the month in which period 1 falls; by default, the record's first")
     model.inflow_window_step = number(doc="rows from the start of one window to that of the next")
@@ -91,14 +93,7 @@ def _unbroken(model: Any, gauge: Gauge) -> Record:
             if not wanted.any():
                 span = f"{gauge.dates.min()} to {gauge.dates.max()}"
                 raise fault(model.component(name), None, f"leaves nothing of the record, {span}. Give a date in it.")
-    rows = np.flatnonzero(wanted)
-    for row in rows[np.isnan(gauge.flows[rows])][:1]:
-        raise gauge.missing(row, f"Fill it in, or {NARROW}.")
-
-    def at_row(at: int, cause: str) -> InputError:
-        return gauge.fault(rows[at], cause)
-
-    return Record.checked(gauge.dates[rows], gauge.flows[rows, None], at_row, NARROW)
+    return unbroken(gauge, np.flatnonzero(wanted), whole_number(model, "inflow_fill_gaps", 0, 10**6) or 0, REPAIR)
 
 
 def _date(model: Any, name: str) -> np.datetime64 | None:

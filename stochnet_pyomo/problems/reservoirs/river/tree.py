@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class River:
         return cls([*range(1, sites), -1])
 
     @classmethod
-    def named(cls, sites: Sequence[Hashable], downstream: Mapping[Hashable, object]) -> River:
+    def named(cls, sites: Sequence[Hashable], downstream: Mapping[Any, object]) -> River:
         """Where no site has a `downstream`, they form a chain in their order."""
         names = [str(site) for site in sites]
         position, below = {name: at for at, name in enumerate(names)}, [-1] * len(sites)
