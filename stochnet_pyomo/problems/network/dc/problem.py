@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,23 @@ from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
+from stochnet_pyomo.problems.network.dc.cuts import Outcomes, unbuilt
+from stochnet_pyomo.problems.network.dc.first_design import dc_search
 from stochnet_pyomo.problems.network.dc.grid import Grid
 from stochnet_pyomo.problems.network.dc.indices import adequacy
 from stochnet_pyomo.problems.network.dc.oracle import DcOracle
+from stochnet_pyomo.problems.network.dc.outcome_mip import DcOutcomeMip
 from stochnet_pyomo.problems.network.dc.report import DcPart
+from stochnet_pyomo.problems.network.dc.states import listed_states
 from stochnet_pyomo.problems.network.generators.quantile_cuts import QuantileCuts
 from stochnet_pyomo.problems.network.problem import NetworkProblem
 from stochnet_pyomo.problems.network.study import Study
 from stochnet_pyomo.search.bounds.ceiling import Ceiling
+from stochnet_pyomo.search.design.shortfall_cuts import ShortfallCuts
 from stochnet_pyomo.search.not_negative import NotNegative
 
+FEW_OUTCOMES = 300  # Up to here the exact MIP follows the search,
+MOST_SERVED = 20_000  # and up to here if all must be served.
 DC_LIMITS = (
     "Flows are DC power flows: there are no losses, voltages or reactive power, and a line's reactance stays the same "
     "as its capacity grows. Supply is dispatched anew in every outcome, and no margin is kept for a further outage."
@@ -90,7 +98,24 @@ class DcProblem(NetworkProblem):
         need = self.requirement
         generators: list[Generator] = [NotNegative(need, first=len(self.network.nodes))] if self.signed_arcs else []
         generators += [QuantileCuts(need, self.oracle, SetLaws(self.system, need.p)), self._ceiling()]
-        return Plan(generators, searched=True)
+        linear = alone and self.system.new is None and not self.signed_nodes
+        most = MOST_SERVED if need.p == 1 else FEW_OUTCOMES
+        listed = listed_states(unbuilt(self.dc), self.grid, most) if linear else None
+        search = partial(dc_search, need, self.dc, self.optional, cuts=listed is None)
+        if listed is None:
+            self._check_provable()
+            return Plan(generators, searched=True, search=search)
+        generators.append(DcOutcomeMip(need, Outcomes(self.dc, *listed), self.optional))
+        generators += [] if need.shortfall is None else [ShortfallCuts(need)]
+        return Plan(generators, searched=True, complete=True, search=search)
+
+    def _check_provable(self) -> None:
+        if self.requirement.p == 1 and self.dc.listed(self.existing) is None:
+            raise InputError(
+                "p is 1, which under DC flow can be shown only by trying every outcome, and there are too many. "
+                "Lower p, or give demand as scenarios and let fewer things fail.",
+                component="p",
+            )
 
     def _ceiling(self) -> Ceiling:
         """Building everything is not the best that can be done, so only a relaxation can show p out of reach."""

@@ -1,0 +1,101 @@
+"""Linear conditions on the capacities, from the certificates of outcomes that a design fails.
+
+They take the place of the Gale-Hoffman inequalities. Each holds wherever the lines whose angles it uses are present.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from hashlib import sha256
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.problems.network.adequacy.system import Built
+from stochnet_pyomo.problems.network.dc.oracle import DcOracle
+from stochnet_pyomo.problems.network.dc.serving import Serving
+from stochnet_pyomo.problems.network.dc.states import States, mean_state, states_of
+
+NEGLIGIBLE = 1e-8  # Of the largest dual.
+REACHED = 1e-6  # A smaller shortage is the tolerance of the program that chose the capacities.
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """worth . capacities >= demand[outcome], for each outcome that is served. About one unit is one of shortage."""
+
+    name: str
+    worth: Floats
+    demand: Floats  # Minus infinity for an outcome of which it says nothing.
+    lines: Flags  # It holds only while these are present.
+
+
+def unbuilt(oracle: DcOracle) -> Built:
+    """The system with no capacity but what is firm already, so that all the rest enters its outcomes linearly."""
+    system = oracle.system
+    firm = np.zeros(len(system.network.nodes)) if system.new is None else system.new.existing
+    return Built(system, np.concatenate([firm, np.zeros(len(system.network.arcs))]))
+
+
+class Outcomes:
+    """Fixed outcomes of `unbuilt`, to try any design on. New units that can fail count at their mean."""
+
+    def __init__(self, oracle: DcOracle, states: States, weights: Floats) -> None:
+        self.oracle, self.states, self.weights, self.network = oracle, states, weights, oracle.system.network
+        built, new = unbuilt(oracle), oracle.system.new
+        self.firm, self.mean = built.supply[0], mean_state(built, oracle.grid)
+        self.shares = np.ones((1, len(self.firm))) if new is None else new.availability * (1 - new.outage_rate)
+
+    def _share(self, rows: Ints) -> Floats:
+        return self.shares[rows] if len(self.shares) > 1 else self.shares
+
+    def _with(self, states: States, nodes: Floats) -> States:
+        spare = states.spare + self._share(states.rows) * (nodes - self.firm)
+        return states_of(states.load, spare, states.down, states.rows)
+
+    def serving(self, capacities: Floats, present: Flags) -> Serving:
+        nodes, arcs = self.network.split(capacities)
+        return self.oracle.topologies.serving(np.maximum(arcs, 0.0) * present, self._with(self.mean, nodes), present)
+
+    def failing(self, capacities: Floats, present: Flags, among: Ints) -> Ints:
+        states = self._with(self.states.only(among), self.network.split(capacities)[0])
+        return among[self.serving(capacities, present).fails(states)]
+
+    def cuts(self, capacities: Floats, present: Flags, among: Ints, most: int) -> list[Cut]:
+        """Those that these outcomes violate, the worst first. A present line may have no capacity yet."""
+        serving = self.serving(capacities, present)
+        samples, values, duals = serving.shortages(
+            self._with(self.states.only(among), self.network.split(capacities)[0]), REACHED
+        )
+        duals = duals * (np.abs(duals) > NEGLIGIBLE * np.abs(duals).max(axis=1, keepdims=True))
+        worst_first, patterns = np.argsort(-values, kind="stable"), np.sign(duals).astype(np.int8)
+        firsts = {patterns[at].tobytes(): at for at in worst_first[::-1].tolist()}
+        chosen = sorted(firsts.values(), key=lambda at: (-values[at], at))[:most]
+        return [self._cut(serving, duals[at], among[samples[at]]) for at in chosen if duals[at].any()]
+
+    def _cut(self, serving: Serving, duals: Floats, outcome: int) -> Cut:
+        equations, states, network, failing = serving.equations, self.states, self.network, self.oracle.grid.failing
+        whole = equations.worth(duals[None], np.zeros((1, len(failing)), bool))[0]
+        duals = duals / ((whole * self.oracle.scale).sum() or np.abs(duals).max())
+        at_nodes, least = duals[equations.nodes], NEGLIGIBLE * np.abs(duals).max()
+        worth = equations.worth(duals[None], states.down[[outcome]])[0]
+        worth[: len(at_nodes)] *= self._share(states.rows[[outcome]])[0]
+        worth *= worth > least
+        around_loop = duals[equations.arcs] - (at_nodes[network.head] - at_nodes[network.tail])
+        lines = equations.present & self.oracle.grid.lines & (np.abs(around_loop) > 4 * least)
+        lines[failing] &= ~states.down[outcome]
+        left_out = states.down[outcome] & (whole[len(at_nodes) + failing] > 0)
+        applies = states.down[:, left_out].all(axis=1) & ~states.down[:, lines[failing]].any(axis=1)
+        if len(self.shares) > 1:
+            supplying = at_nodes < 0
+            applies &= (self.shares[:, supplying] <= self.shares[states.rows[outcome], supplying]).all(axis=1)[
+                states.rows
+            ]
+        demand = (
+            np.einsum("ij,j->i", states.spare, np.minimum(at_nodes, 0.0)) + (worth[: len(at_nodes)] * self.firm).sum()
+        )
+        demand -= np.einsum("ij,j->i", states.load, np.maximum(at_nodes, 0.0))
+        key = (
+            np.sign(duals).astype(np.int8).tobytes() + (worth / (worth.max() or 1)).round(6).tobytes() + lines.tobytes()
+        )
+        return Cut(sha256(key).hexdigest()[:12], worth, np.where(applies, demand, -np.inf), lines)
