@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -10,27 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.errors import listing, suggest, warn
+from stochnet_pyomo.errors import suggest, warn
+from stochnet_pyomo.files.periods.weather import follows_weather, missing_profiles
 from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, text
 from stochnet_pyomo.modelling.quantities import check_sum
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.problems.network.adequacy.system import Source, merged
 from stochnet_pyomo.problems.network.series import Series, declare_tables
-
-_WEATHER_WORD = re.compile(r"(?<![a-z])(wind(farm|park)?|solar|sun|(rt)?pv|photovoltaic|csp)(?![a-z])")
-
-
-def follows_weather(name: object) -> bool:
-    """Whether a unit's name or kind suggests wind or sun."""
-    return _WEATHER_WORD.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()) is not None
-
-
-def missing_profiles(units: Sequence[Hashable]) -> str:
-    return (
-        f"these units look like wind or solar but have no profile, so their full capacity counts in every period: "
-        f"{listing(units)}."
-    )
 
 
 def declare_units(model: Any) -> None:

@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from stochnet_pyomo.errors import InputError, collected_warnings, listing, warn
+from stochnet_pyomo.files.periods.weather import follows_weather, missing_profiles
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number, scaled
 from stochnet_pyomo.io.importers.tables.arcs import read_arcs
@@ -17,7 +18,6 @@ from stochnet_pyomo.io.importers.tables.records import Record, by_name
 from stochnet_pyomo.io.importers.tables.sheets import TableFiles
 from stochnet_pyomo.io.importers.tables.stores import finish_stores, gathered_stores, is_store
 from stochnet_pyomo.io.importers.tables.time_series import TimeSeries
-from stochnet_pyomo.problems.network.units import follows_weather, missing_profiles
 
 _DEFAULT_P = 0.95
 _SIZES = ("power", "energy")
