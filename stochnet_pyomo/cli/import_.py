@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from stochnet_pyomo.cli.import_flows import flows
 from stochnet_pyomo.cli.import_output import Output, write_network
 from stochnet_pyomo.cli.import_pras import pras
 from stochnet_pyomo.cli.import_pypsa import pypsa
@@ -144,5 +145,5 @@ def tables(
     write_network(import_tables(files, options), output, [*inputs, *(name.partition("#")[0] for name in inputs)])
 
 
-for command in (pras, pypsa):
+for command in (pras, pypsa, flows):
     app.command()(command)

@@ -69,7 +69,7 @@ class Timeline:
 
 def usual_step(times: Seconds) -> int | None:
     """The time between most rows, if all lie on a grid of it."""
-    gaps = np.diff(np.unique(times))
+    gaps: Seconds = np.diff(np.unique(times)).astype(np.int64)
     if not len(gaps):
         return None
     lengths, counts = np.unique(gaps, return_counts=True)
@@ -102,7 +102,7 @@ def skips_an_hour(start: int) -> bool:
 
 def summer_time(wall: Seconds, again: NDArray[np.bool_], step: int) -> Seconds:
     """By how much wall times, in the order lived, are ahead of standard time: as far as their changes show."""
-    leaps = np.flatnonzero(np.diff(wall) == step + HOUR) + 1 if step <= HOUR else []
+    leaps = np.flatnonzero((np.diff(wall) == step + HOUR) & (step <= HOUR)) + 1
     changes = [(int(at), HOUR) for at in leaps if skips_an_hour(int(wall[at - 1]) + step)]
     changes = sorted(changes + [(int(at) + 1, 0) for at in np.flatnonzero(again[1:] & ~again[:-1])])
     summer = np.zeros(len(wall), dtype=np.int64)

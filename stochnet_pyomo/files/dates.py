@@ -50,8 +50,19 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
 _MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Dates are brought to parts joined by "-". A month's name becomes m and its number, so that no locale applies.
-_FORMATS = ("%Y-%m-%d", "%Y-%m", "%m-%Y", "%d-m%m-%Y", "m%m-%d-%Y", "%Y-m%m-%d", "m%m-%Y", "%Y-m%m", "%d-m%m-%y")
-_FORMATS += ("m%m-%y", "%d.%m.%Y", "%d.%m.%y")  # with dots the day always comes first
+_FORMATS = (
+    "%Y-%m-%d",
+    "%Y-%m",
+    "%m-%Y",
+    "%d-m%m-%Y",
+    "m%m-%d-%Y",
+    "%Y-m%m-%d",
+    "m%m-%Y",
+    "%Y-m%m",
+    "%d-m%m-%y",
+    "m%m-%y",
+)
+_DOTTED = ("%d.%m.%Y", "%d.%m.%y")  # the day always comes first
 _DAY_FIRST, _MONTH_FIRST = ("%d-%m-%Y", "%d-%m-%y"), ("%m-%d-%Y", "%m-%d-%y")
 _SPREADSHEET_EPOCH = -25_569  # days from 1970
 _DRIFT = 5  # seconds, by which times that a spreadsheet adds up miss their minutes
@@ -165,7 +176,7 @@ def _readings(texts: list[str]) -> list[Seconds]:
                 days[unread] = dates.to_numpy().astype("datetime64[D]").astype(np.int64)
         return days
 
-    certain = filled(np.full(len(texts), _NONE), _FORMATS)
+    certain = filled(np.full(len(texts), _NONE), _FORMATS + _DOTTED)
     return [filled(certain, _DAY_FIRST), filled(certain, _MONTH_FIRST)]
 
 
@@ -187,5 +198,5 @@ def _likelier(one: Seconds, other: Seconds, daily: bool) -> Seconds | None:
         return None
     fits = [daily and bool((step == 1).all()) for step in steps]
     if not any(fits):
-        fits = [len(step) > 1 and (np.ptp(step) == 0 or (step.min() >= 28 and np.ptp(step) <= 3)) for step in steps]
+        fits = [len(step) > 1 and bool(np.ptp(step) <= (3 if step.min() >= 28 else 0)) for step in steps]
     return None if fits[0] == fits[1] else one if fits[0] else other

@@ -25,6 +25,7 @@ def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row]]:
     if not filled:
         raise InputError("the table is empty. It needs a header row and rows of data.", file=path)
     start = _header_position(filled)
+    start += _heads_groups([cells for _, cells in filled[start : start + 4]])
     (header_line, header), body = filled[start], filled[start + 1 :]
     header = [name.strip() for name in header[: _extent(header)]]
     if body and _states_units(body[0][1], header):
@@ -49,11 +50,24 @@ def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row]]:
     return (header_line, header[margin:]), body
 
 
+def _heads_groups(rows: list[list[str]]) -> bool:
+    """Whether the first row only names groups of columns, as `Plant,,Output` does, and the header follows it."""
+    if (
+        len(rows) < 3
+        or _count(rows[1]) < max(_extent(rows[0]), _extent(rows[2]))
+        or _count(rows[0][1:]) >= _count(rows[1][1:])
+    ):
+        return False
+    return not any(map(looks_numeric, rows[0] + rows[1])) and any(map(looks_numeric, rows[2] + rows[-1]))
+
+
 def _states_units(cells: list[str], header: list[str]) -> bool:
     """Whether a row under the header gives the columns' units or formats, in place of data."""
     stated = [cell.strip(" ()[]") for cell in cells if cell.strip(" ()[]-")]
     if len(header) > 1 and len(stated) == len(header) and all(map(_FIELD_FORMAT.fullmatch, stated)):
         return True
+    if not stated:  # dashes under the figures, and nothing under the names
+        return not cells[0].strip() and len(header) > 1
     return all(map(is_unit, stated)) and any(re.fullmatch(r"(?i)[kmg]wh?|%", unit) for unit in stated)
 
 

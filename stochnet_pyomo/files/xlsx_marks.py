@@ -34,7 +34,8 @@ def read_marks(content: bytes, sheet: str) -> Marks | None:
             xml, percent_styles = archive.read(_sheet_path(archive, book, sheet)), _percent_styles(archive)
     except (zipfile.BadZipFile, KeyError, ElementTree.ParseError):
         return None
-    marks, zeros, is_computed = Marks(), {}, False
+    marks, is_computed = Marks(), False
+    zeros: dict[tuple[int, int], str] = {}
     if not (percent_styles or b'"e"' in xml or _FORMULA.search(xml)):
         return marks
     for cell in _CELL.finditer(xml):

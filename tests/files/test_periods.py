@@ -144,6 +144,20 @@ def test_a_year_with_daylight_saving(periods, said, zone, one, other):
     assert load.numbers("A").tolist() == sun.joined_to(load.timeline).numbers("A").tolist() == expected
 
 
+def test_a_date_may_stand_only_in_the_first_row_of_its_day(periods):
+    stamps = [f"{time.date() if time.hour == 0 else ''},{time.hour + 1}" for time in TWO_DAYS]
+    assert (periods("date,hour,A", numbered(stamps)).timeline.stamps == TWO_DAYS.to_numpy()).all()
+
+
+@pytest.mark.parametrize("hours", [1, 5])
+def test_a_year_in_utc_wraps_around_a_local_year(periods, said, hours):
+    year = pd.date_range("2023", periods=8760, freq="h")
+    load = periods("time,A", numbered(written(f"%Y-%m-%dT%H:%M-0{hours}:00", year)))
+    sun = periods("time,pv", numbered(written("%Y-%m-%dT%H:%MZ", year)), "sun.csv")
+    assert (sun.joined_to(load.timeline).numbers("pv") == np.roll(load.numbers("A"), -hours)).all()
+    assert f"no row for {hours} periods" in said[0]
+
+
 def test_a_summer_week_is_found_in_a_year_of_local_time(periods):
     year = pd.date_range("2023-03-01", "2023-11-30", freq="h", tz="America/Chicago")
     sun = periods("time,pv", [f"{time:%Y-%m-%d %H:%M},{time.hour}" for time in year], "sun.csv")
@@ -212,7 +226,10 @@ def test_years_run_from_the_first_stamp(periods, said):
     [
         (lambda rows: rows[:5] + rows[8:], 45, "line 7: the rows have a gap: 3 of .* from 2023-06-14 05:00"),
         (lambda rows: [*rows, rows[5]], 48, r"left out: 50 \(2023-06-14 05:00\)"),
-        (lambda rows: [*rows, "2023-06-14 05:10,1"], 49, "not evenly spaced"),
+        (lambda rows: [*rows, "2023-06-14 05:00,99"], 49, r"comes twice .* lines 50 \(2023-06-14 05:00\)"),
+        (lambda rows: [*rows[:-1], "2023-06-15 23:00,-1"], 48, "line 49: .*may stand for a missing one"),
+        (lambda rows: [*rows[:-1], ",147"], 48, "line 49: column 'time': the value is missing"),
+        (lambda rows: [*rows, "2023-06-14 05:10,99"], 49, "not evenly spaced"),
         (lambda rows: [*rows[:-1], "2023-06-15 23:00,1470"], 48, "line 49: column 'A': 1470 is a spike: 10.1 times"),
     ],
 )
@@ -224,7 +241,6 @@ def test_flawed_rows_are_pointed_out(periods, said, change, count, words):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("2023-06-14 05:00,7", "line 50: the period from 2023-06-14 05:00 comes twice, first on line 7"),
         ("2023-06-31 00:00,7", "line 50: column 'time': '2023-06-31 00:00' is not a date"),
         ("2023-06-16 25:00,7", "line 50: column 'time': .* no valid time"),
         ("Peak,147", "line 50: column 'time': 'Peak' is not a date"),

@@ -11,6 +11,8 @@ from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.csv_text import csv_text
 from stochnet_pyomo.files.table import read_table
 
+pytestmark = pytest.mark.filterwarnings("ignore::stochnet_pyomo.errors.InputWarning")
+
 
 @pytest.fixture
 def table(tmp_path):
@@ -32,6 +34,7 @@ def table(tmp_path):
         "Load by site,\n,\nsite,load\nÉvora,1234.5\n,\n  \n\n01,-2\n,\n",
         "# from the meter\n,site,load,\n,Évora,1234.5,\n,01,-2,\n\nSource: our own\n",
         "site,load\nÉvora,1234.5\nsite,load\n01,-2\nTotal,1232.5\n",
+        "Where,,What\nsite,kind,load\n,,-\nÉvora,a,1234.5\n01,b,-2\n",
     ],
 )
 def test_tables_as_people_save_them(table, content):
@@ -48,6 +51,10 @@ def test_tables_as_people_save_them(table, content):
         ("a  x\nu  1.500\nv 2\n", "t.tab", [1.5, 2]),
         ("a;x\n0,5;1.500\n1;2\n", "t.csv", [1500, 2]),
         ("a;x\n0.5;1.500\n1;2\n", "t.csv", [1.5, 2]),
+        ('a,x\nu,"1,234"\nv,950\n', "t.csv", [1234, 950]),
+        ('a,x\nu,"1,234"\nv,"0,5"\n', "t.csv", [1.234, 0.5]),
+        ("a;x\nu;1.234\nv;950\n", "t.csv", [1234, 950]),
+        ("# USGS\n#\na\tx\n5s\t14n\nu\t2\n", "t.txt", [2]),
         ("a,x\nu,5%\nTotal,2\n", "t.csv", [0.05, 2]),
     ],
 )
@@ -94,6 +101,13 @@ def test_faults(table, content, message):
 def test_dates(table, cells):
     days = table("day,x\n" + "".join(f"{cell},1\n" for cell in cells)).dates("day")
     assert days.tolist() == [datetime.date(2024, 2, 1), datetime.date(2024, 2, 13)]
+
+
+@pytest.mark.parametrize("form", ["01/{month:02}/{year}", "{month}/1/{year}"])
+def test_even_spacing_settles_whether_the_day_comes_first(table, form):
+    cells = [form.format(year=year, month=month) for year in (1990, 1991) for month in range(1, 13)]
+    days = table("day,x\n" + "".join(f"{cell},1\n" for cell in cells)).dates("day")
+    assert (days == np.arange("1990-01", "1992-01", dtype="datetime64[M]")).all()
 
 
 @pytest.mark.parametrize(("cell", "cause"), [("01/02/2024", "could be"), ("2023-02-29", "not a date")])

@@ -129,6 +129,23 @@ def test_percent_in_a_header_and_in_a_format_count_once(imported, tmp_path):
     assert "these sheets are not used: 'Lodas' (nearest: loads)" in grid["warnings"]
 
 
+def test_sheets_of_other_names_are_known_by_their_headers(imported, tmp_path):
+    sheets = {
+        "Fleet": [["zone", "MW", "EFORd"], ["A", 10, 0.1]],
+        "Grid": [["From area", "To area", "A to B (MW)", "B to A (MW)"], ["A", "B", 5, 3]],
+        "Demand 2030": [["hour", "Zone A load", "Zone B load"], [1, 4, 2]],
+    }
+    book = Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "grid.xlsx")
+    grid = imported("tables", tmp_path / "grid.xlsx")
+    assert (grid["unit_capacity"], grid["arc_existing"]) == ({"G1": 10}, {"L1": 5, "L1_back": 3})
+    assert sn.evaluate(sn.load(grid["path"])).reliability.estimate == pytest.approx(0.9)
+
+
 @pytest.mark.parametrize(
     ("changed", "words"),
     [

@@ -25,7 +25,8 @@ def matching_periods(reference: Timeline, other: Timeline, fault: Callable[[str]
         return found
     in_turn = np.arange(len(other))[:, None]
     is_alike = len(reference) == len(other) and reference.step == other.step
-    if is_alike and reference.step and reference.step < DAY and (np.abs(theirs - mine) == reference.step).all():
+    in_one_zone = len({reference.clock.offset, other.clock.offset} - {None}) <= 1
+    if is_alike and in_one_zone and (reference.step or DAY) < DAY and (np.abs(theirs - mine) == reference.step).all():
         warn(
             f"the stamps of {other.name} and {reference.name} lie one step apart throughout. The later are read as "
             "the ends of the periods that the earlier begin. Put 'ending' in their header, or correct them."
@@ -44,6 +45,14 @@ def matching_periods(reference: Timeline, other: Timeline, fault: Callable[[str]
             warn(f"{spans}. Their stamps do not match, so their rows are joined in time order. Check the dates.")
             return in_turn
     lacking = np.flatnonzero((found == _ABSENT).any(axis=1))
+    if is_alike and len(lacking) * (reference.step or DAY) <= DAY:
+        around = _look_up_by_season(mine, reference.step, theirs, other.step)
+        if around is not None and len(np.unique(around)) == len(other):  # a whole year, kept in another zone
+            warn(
+                f"{other.name} has no row for {len(lacking)} periods at one end of {reference.name}. They take the "
+                "rows for the same date and time at its other end."
+            )
+            return around
     first = reference.clock.times[lacking[0]] + reference.clock.summer[lacking[0]] if len(lacking) else mine[0]
     raise fault(
         f"{other.name} has no row for {len(lacking):,} of the {len(reference):,} periods of {reference.name}, the "

@@ -63,19 +63,20 @@ def _by_clock(table: Table, columns: TimeColumns, written: WrittenTimes, name: s
 def _without_repeats(
     table: Table, columns: TimeColumns, rows: Positions, times: Seconds, again: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
-    """Which of the sorted rows to keep. A copy of a row is dropped, and a second value for its time is an error."""
+    """Which of the sorted rows to keep: all but the copies of a row."""
     repeats = np.flatnonzero((np.diff(times) == 0) & (again[1:] == again[:-1])) + 1
     of_time = {column for kind in columns.values() for column in kind}
     values = [table.column_at(at) for at, column in enumerate(table.columns) if column not in of_time]
-    for at in repeats:
-        one, other = sorted(map(int, rows[at - 1 : at + 1]))
-        if any(cells[one] != cells[other] for cells in values):
-            cause = f"the period from {time_text(times[at])} comes twice, first on line {table.line(one)}"
-            raise table.error(f"{cause}, with other values. Keep one of the rows, or correct its time.", other)
-    if len(repeats):
-        copies = listing(f"{table.line(int(rows[at]))} ({time_text(times[at])})" for at in repeats)
-        warn(f"these lines repeat a row that comes twice, and are left out: {copies}.", file=table.path)
-    return ~np.isin(np.arange(len(rows)), repeats)
+    copies = [at for at in repeats if all(cells[rows[at - 1]] == cells[rows[at]] for cells in values)]
+    rivals = np.setdiff1d(repeats, copies)
+    for found, complaint in (
+        (copies, "these lines are copies of a row, which comes twice, and are left out: {}."),
+        (rivals, "a time stamp comes twice with other values, and both rows count: lines {}. Keep one row for each."),
+    ):
+        if len(found):
+            lines = listing(f"{table.line(int(rows[at]))} ({time_text(times[at])})" for at in found)
+            warn(complaint.format(lines), file=table.path)
+    return ~np.isin(np.arange(len(rows)), copies)
 
 
 def _warn_of_gaps(timeline: Timeline, table: Table) -> None:
@@ -104,7 +105,7 @@ def _by_labels(table: Table, columns: TimeColumns, name: str, instants: Seconds 
     keys = {kind: _key(table, columns[kind][0]) for kind in ORDERED_KINDS if kind in columns}
     step = None
     if instants is not None:
-        slow = {kind: keys[kind] for kind in ("scenario", "year") if kind in keys}
+        slow = {kind: key for kind, key in keys.items() if kind in ("scenario", "year")}
         keys, step = {**slow, "stamp": (instants.astype(float), instants.tolist())}, usual_step(instants)
     elif list(keys)[-1:] == ["hour"]:
         step = usual_step(np.rint(keys["hour"][0] * HOUR).astype(np.int64))

@@ -18,12 +18,12 @@ from stochnet_pyomo.files.numbers import looks_numeric
 from stochnet_pyomo.files.periods.joining import matching_periods
 from stochnet_pyomo.files.periods.layouts import by_period, by_series
 from stochnet_pyomo.files.periods.ordering import read_timeline
-from stochnet_pyomo.files.periods.time_columns import time_columns
+from stochnet_pyomo.files.periods.outliers import warn_of_outliers
+from stochnet_pyomo.files.periods.time_columns import TimeColumns, time_columns
 from stochnet_pyomo.files.table import Table, read_table
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS, SHARES, is_unit, split_unit, stated_unit
 
 Floats = NDArray[np.float64]
-SPIKE = 3  # times the highest of the other values
 
 
 def read_periods(
@@ -55,7 +55,7 @@ def read_periods(
         sources = {name: _Source(table, name, timeline.rows[:, None], unit) for name, unit in units.items()}
         return PeriodTable(table, timeline, sources, known, _Source(table, "", timeline.rows[:, None]))
     values, parts = long
-    timelines = {name: read_timeline(part, columns, f"{name} in {table.name}") for name, part in parts.items()}
+    timelines = _timelines(parts, columns)
     longest, sources = max(timelines.values(), key=len), {}
     for name, timeline in timelines.items():
         rows = timeline.rows[matching_periods(longest, timeline, table.error)]
@@ -63,6 +63,19 @@ def read_periods(
     in_order = replace(longest, name=table.name, rows=np.arange(len(longest)))
     part = next(parts[name] for name, timeline in timelines.items() if timeline is longest)
     return PeriodTable(table, in_order, sources, known, _Source(part, "", longest.rows[:, None]))
+
+
+def _timelines(parts: dict[str, Table], columns: TimeColumns) -> dict[str, Timeline]:
+    """The series of a long table mostly have the same stamps in the same order, which are then read once."""
+    timelines: dict[str, Timeline] = {}
+    by_stamps: dict[tuple[tuple[str, ...], ...], Timeline] = {}
+    for name, part in parts.items():
+        stamps = tuple(part.cells(column) for kind in columns.values() for column in kind)
+        known = by_stamps.get(stamps)
+        is_reusable = known is not None and len(set(zip(*stamps, strict=True))) == len(part)  # repeats depend on values
+        by_stamps[stamps] = known if known is not None and is_reusable else read_timeline(part, columns, "")
+        timelines[name] = replace(by_stamps[stamps], name=f"{name} in {part.name}")
+    return timelines
 
 
 @dataclass(frozen=True)
@@ -93,6 +106,7 @@ class PeriodTable:
         self.own_step_hours = self.own_step_hours or self.timeline.step_hours
         self._by_name: dict[str, list[str]] = {}
         self._by_likeness: dict[str, list[str]] = {}
+        self._first_asked: dict[str, str] = {}
         for column in self.sources:
             self._by_name.setdefault(folded(column), []).append(column)
             if folded(column) not in self.names:
@@ -186,6 +200,11 @@ class PeriodTable:
             raise self.table.error(f"no column '{name}'.{suggest(name, filter(None, self.columns))}")
         if folded(name) not in (folded(column), folded(bare_name(column))):
             warn(f"the column '{column}' is taken for '{name}'. They differ only in punctuation.", file=self.path)
+        first = self._first_asked.setdefault(column, str(name))
+        if first != str(name) and folded(first) == folded(name):
+            warn(
+                f"the column '{column}' serves both '{first}' and '{name}', which differ only in case.", file=self.path
+            )
         self.used.add(column)
         return self.sources[column]
 
@@ -194,7 +213,7 @@ class PeriodTable:
         table = source.table if len(wanted) == len(source.table) else source.table.select(wanted.tolist())
         values = table.measurements(source.column)
         if flag_spikes:
-            _warn_of_spike(table, source.column, values)
+            warn_of_outliers(table, source.column, values)
         return values[np.searchsorted(wanted, source.rows)]
 
 
@@ -202,17 +221,3 @@ def bare_name(column: str) -> str:
     """The header without a unit that we know."""
     name, unit = split_unit(column)
     return name if is_unit(unit) else column
-
-
-def _warn_of_spike(table: Table, column: str, values: Floats) -> None:
-    """A few values, far above all the others."""
-    if len(values) < 12:
-        return
-    highest = np.sort(np.abs(values))[::-1][: 2 + max(len(values) // 500, min(len(values) // 24, 3))]
-    for count in np.flatnonzero((highest[:-1] > SPIKE * highest[1:]) & (highest[1:] > 0))[-1:] + 1:
-        row = int(np.abs(values).argmax())
-        cause = (
-            f"{values[row]:.12g} is a spike: {highest[0] / highest[count]:.3g} times the peak of the other values, "
-            f"{highest[count]:.12g}.{f' So are {count - 1} more.' if count > 1 else ''} It is used as it stands."
-        )
-        warn(str(table.fault(column, row, cause)))

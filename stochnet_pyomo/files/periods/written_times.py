@@ -31,7 +31,7 @@ class WrittenTimes:
 def written_times(table: Table, columns: TimeColumns) -> WrittenTimes | None:
     """None if the rows state no dates."""
     is_daily = "hour" in columns or "period" in columns
-    is_daily |= "stamp" in columns and len(table) >= 23 * len(set(table.cells(columns["stamp"][0])))
+    is_daily |= "stamp" in columns and len(table) >= 23 * len(set(table.cells(columns["stamp"][0])) - {""})
     stamps, header = _stamps(table, columns["stamp"], is_daily) if "stamp" in columns else (_days(table, columns), "")
     if stamps is None:
         return None
@@ -67,8 +67,16 @@ def _stamps(table: Table, candidates: list[str], is_daily: bool) -> tuple[Stamps
     """Of several columns, one with times of day is taken, and one of starts. UTC beside local time gives the zone."""
     read = {}
     for column in candidates:
-        table.texts(column)
-        read[column] = parse_stamps(table.cells(column), partial(table.fault, column), daily=is_daily)
+        cells = table.texts(column, optional=True)
+        if "" in cells and is_daily and cells[0]:  # a date is often written only in the first row of its day
+            for row in range(1, len(cells)):
+                cells[row] = cells[row] or cells[row - 1]
+        if "" in cells:
+            warn(str(table.fault(column, cells.index(""), "the value is missing, so the column is not used.")))
+        else:
+            read[column] = parse_stamps(cells, partial(table.fault, column), daily=is_daily)
+    if not read:
+        return None, ""
     ranked = sorted(read, key=lambda name: (not read[name].times.any(), _is_utc(name, read), marks_the_end(name)))
     column, stamps = ranked[0], read[ranked[0]]
     if stamps.doubt is not None:

@@ -13,9 +13,9 @@ from typing import Any
 from pyomo.core import Set
 
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.io.dat.clause import beside
 from stochnet_pyomo.io.dat.dat_file import DatFile, Origin
 from stochnet_pyomo.io.dat.param_statement import ParamStatement
-from stochnet_pyomo.io.dat.paths import beside
 from stochnet_pyomo.io.dat.schema import Schema, names_a_file
 from stochnet_pyomo.io.dat.set_statement import SetStatement
 from stochnet_pyomo.io.dat.statement import Entries, Statement, Target

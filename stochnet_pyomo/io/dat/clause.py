@@ -1,4 +1,4 @@
-"""The tokens of one statement, and the lines that they stand on."""
+"""The tokens of one statement, the lines that they stand on, and the paths that they name."""
 
 from __future__ import annotations
 
@@ -55,3 +55,15 @@ class Clause:
 
     def fault(self, position: int, message: str) -> InputError:
         return InputError(message, file=self.source.path, line=self.line(position))
+
+
+def beside(file: Path, name: str) -> Path:
+    """`name` as seen from the folder of `file`. Backslashes separate folders on every system."""
+    return file.parent / name.replace("\\", "/")
+
+
+def named_by(clause: Clause, error: InputError) -> InputError:
+    """A fault of a whole file is reported at the statement that names the file."""
+    if error.line is not None:
+        return error
+    return type(error)(str(error), file=clause.source.path, line=clause.line())

@@ -11,6 +11,7 @@ from pyomo.core.base.set import InfiniteRangeSetData, SetOperator
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.io.dat.statement import Kind, Shape
 from stochnet_pyomo.io.dat.tokens import Reading, as_name, as_number, as_text, as_value
+from stochnet_pyomo.pyomo_internals import declared_dimen, declared_within
 
 
 def names_a_file(component: Any) -> bool:
@@ -100,17 +101,13 @@ class Schema:
 
 def declared_domain(of: Any) -> Any:
     """The `within` of a Set, which Pyomo's own attribute shows only once the Set is built."""
-    declared = getattr(of.parent_component(), "_init_domain", None)
-    if declared is None or isinstance(of, SetOperator) or not declared.constant():
-        return None
-    domain = declared(None, None, of)
-    return None if domain is of or domain.dimen is None else domain
+    domain = None if isinstance(of, SetOperator) else declared_within(of)
+    return None if domain is None or domain is of or domain.dimen is None else domain
 
 
 def _member_dimension(of: Any) -> int | None:
-    declared = getattr(of, "_init_dimen", None)
-    if declared is not None and declared.constant() and isinstance(declared(None, None), int):
-        return int(declared(None, None))
+    if (dimen := declared_dimen(of)) is not None:
+        return dimen
     domain = declared_domain(of)
     return None if domain is None else _dimension(domain)
 

@@ -66,7 +66,8 @@ class Script:
             for name in set(re.findall(r"\w+", indices[2] or "")) - _INDEX_NAMES.keys():
                 self.variables.pop(name, None)
         elif assignment := _ASSIGNMENT.fullmatch(text):
-            self._assign(*assignment.groups(), statement.line + text.count("\n", 0, assignment.start(4)))
+            name, where, operator, source = assignment.groups()
+            self._assign(name, where, operator, source, statement.line + text.count("\n", 0, assignment.start(4)))
         elif word != "return" and not _HARMLESS.fullmatch(text) and not (word == "clear" and not self.lines):
             raise NotUnderstood
         return word != "return"

@@ -53,7 +53,8 @@ _FORMS = {  # besides the name, and the name without its first word
     "arc_to": "to_node to_bus t_bus tbus target",
     "arc_existing": "capacity existing_capacity rating rate_a limit",
     "arc_reverse_capacity": "reverse backward backward_capacity capacity_reverse capacity_backward reverse_limit "
-    "limit_reverse backward_limit limit_backward reverse_rating back_capacity capacity_back min_flow",
+    "limit_reverse backward_limit limit_backward reverse_rating back_capacity capacity_back min_flow "
+    "to_from capacity_to_from b_to_a capacity_b_to_a b_a capacity_b_a return_capacity negative",
     "arc_max": "maximum max_capacity",
     "arc_reactance": "x br_x",
     "arc_tap_ratio": "tap tr_ratio ratio",
@@ -90,7 +91,8 @@ LAST_RESORTS = {  # if no other form is there
     "arc_from": "from_area from_zone from_region area_from bus0",
     "arc_to": "to_area to_zone to_region area_to bus1",
     "arc_existing": "forward forward_capacity capacity_forward forward_limit limit_forward forward_rating "
-    "transfer_limit max_flow ntc s_nom mw",
+    "transfer_limit transfer_capacity max_flow ntc s_nom mw from_to capacity_from_to a_to_b capacity_a_to_b a_b "
+    "capacity_a_b positive",
 }
 # Only suggested, since reading them makes lines fail that did not.
 SUGGESTED = {"arc_outage_frequency": "perm_outrate failure_rate", "arc_repair_time": "duration"}

@@ -20,14 +20,28 @@ from stochnet_pyomo.files.units_of_measure import (
     split_unit,
     stated_unit,
 )
-from stochnet_pyomo.io.dat.paths import beside
+from stochnet_pyomo.io.dat.clause import beside
 from stochnet_pyomo.io.dat.writer import Value
 from stochnet_pyomo.io.importers.network_file import Row, number, scaled
 from stochnet_pyomo.io.importers.tables.fields import REQUIRED, quantity
 from stochnet_pyomo.io.importers.tables.status import flags
 
-_MAY_BE_EMPTY = ("_max", "_unit_size", "_derated_capacity", "_derated_rate", "_time", "_hours", "_energy", "_power")
-_MAY_BE_EMPTY += ("_efficiency", "_reactance", "_tap_ratio", "_reverse_capacity", "_power_cost", "_energy_cost")
+_MAY_BE_EMPTY = (
+    "_max",
+    "_unit_size",
+    "_derated_capacity",
+    "_derated_rate",
+    "_time",
+    "_hours",
+    "_energy",
+    "_power",
+    "_efficiency",
+    "_reactance",
+    "_tap_ratio",
+    "_reverse_capacity",
+    "_power_cost",
+    "_energy_cost",
+)
 _MAY_BE_NEGATIVE = ("demand_mean", "arc_reactance", "arc_reverse_capacity")
 _LIMITS = (
     *((f"{size}_existing", f"{size}_max") for size in ("node", "arc", "candidate", "storage_power", "storage_energy")),

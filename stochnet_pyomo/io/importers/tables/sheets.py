@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
-from stochnet_pyomo.errors import InputError, listing, nearest, warn
+from stochnet_pyomo.errors import InputError, collected_warnings, listing, nearest, warn
 from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.files.rows import sheet_names
-from stochnet_pyomo.files.table import split_sheet
+from stochnet_pyomo.files.table import read_table, split_sheet
+from stochnet_pyomo.io.importers.tables.fields import LAST_RESORTS, forms
+from stochnet_pyomo.io.importers.tables.headers import matches
 
 _SHEETS = {
     "nodes": "nodes node buses bus areas area zones regions",
     "arcs": "arcs arc lines line branches branch ties tie tielines interties interfaces interconnectors links "
-    "transmission transformers dcbranch dclines hvdc",
+    "interconnections transfers transferlimits transmission transformers dcbranch dclines hvdc",
     "units": "units unit generators generator gen gens generatingunits plants powerplants thermal",
     "load": "load loads demand",
     "profiles": "profiles profile wind solar pv hydro renewables",
@@ -22,6 +24,7 @@ _SHEETS = {
     "candidates": "candidates candidate candidateunits newunits",
 }
 _ROLES = {name: role for role, names in _SHEETS.items() for name in names.split()}
+_TELLING_FIELDS = {"arcs": ("arc_from", "arc_to", "arc_existing"), "units": ("unit_capacity", "unit_outage_rate")}
 _FILLERS = {"data", "table", "list", "hourly", "existing", "mw"}
 
 
@@ -49,6 +52,11 @@ class TableFiles:
             role: [f"{workbook}#{sheet}" for sheet in sheets if _role(sheet) == role and folded(sheet) not in named]
             for role in _SHEETS
         }
+        unknown = [sheet for sheet in sheets if _role(sheet) is None and folded(sheet) not in named]
+        for role in ("arcs", "units", "load"):
+            if not found[role] and not getattr(self, role):
+                fitting = [sheet for sheet in unknown if _looks_like(role, workbook, sheet)]
+                found[role] = [f"{workbook}#{sheet}" for sheet in fitting if len(fitting) == 1]
         if not any(found.values()) and not named:
             what = f"its sheets are {listing(sheets)}" if sheets else "it is no workbook"
             message = f"no sheet is named nodes, arcs or units: {what}. Give each table by --nodes, --arcs or --units."
@@ -70,3 +78,19 @@ class TableFiles:
 def _role(sheet: str) -> str | None:
     parts = [word for word in words(sheet) if word not in _FILLERS]
     return _ROLES.get("".join(parts)) or ("profiles" if parts[-1:] in (["profile"], ["profiles"]) else None)
+
+
+def _looks_like(role: str, workbook: Path, sheet: str) -> bool:
+    """For a sheet whose name we do not know."""
+    if role == "load":
+        return not {"load", "loads", "demand"}.isdisjoint(words(sheet))
+    try:
+        with collected_warnings():
+            columns = read_table(workbook, sheet=sheet).columns
+    except InputError:
+        return False
+    has = {
+        kind: all(matches(field, forms(field) + LAST_RESORTS.get(field, "").split(), columns) for field in fields)
+        for kind, fields in _TELLING_FIELDS.items()
+    }
+    return has[role] and (role == "arcs" or not has["arcs"])
