@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -12,12 +13,15 @@ from stochnet_pyomo.engine.generated import GENERATED
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.parameters import number, numbers, text
+from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.modelling.random_inputs import in_order
+from stochnet_pyomo.problems.network.chronology.vocabulary import cost_of_implied_energy
 from stochnet_pyomo.problems.network.dc.problem import grid_problem
 from stochnet_pyomo.problems.network.from_graph import graph_data, study_of_graph
 from stochnet_pyomo.problems.network.problem import NetworkProblem
+from stochnet_pyomo.problems.network.sizing.problem import SizingProblem
 from stochnet_pyomo.problems.network.study import Study
-from stochnet_pyomo.problems.network.vocabulary import ARCS, NODES, declare_network, read_study, read_target
+from stochnet_pyomo.problems.network.vocabulary import capacity_groups, declare_network, read_study
 
 
 def network_design_model() -> Any:
@@ -28,18 +32,25 @@ def network_design_model() -> Any:
     model.shortfall_cost = number(default=0, doc="price of one unit of expected shortfall (section 2.3)")
     model.expected_shortfall = pyo.Var(within=pyo.NonNegativeReals, initialize=0)
     model.cost = pyo.Objective(rule=_cost)
-    model.chance_constraint = NetworkConstraint(
-        graph=read_study,
-        node_capacity=model.node_capacity,
-        arc_capacity=model.arc_capacity,
-        p=read_target,
-        shortfall=_priced_shortfall,
-    )
+    model.chance_constraint = chance_block((), _studied, study=read_study, capacities=_all, shortfall=_priced_shortfall)
     return model
 
 
 def _cost(model: Any) -> Any:
-    return NODES.cost(model) + ARCS.cost(model) + model.shortfall_cost * model.expected_shortfall
+    built = sum(group.cost(model) for group in capacity_groups(model)) - cost_of_implied_energy(model)
+    return built + model.shortfall_cost * model.expected_shortfall
+
+
+def _all(model: Any) -> list[Any]:
+    groups = capacity_groups(model)
+    return [model.component(group.variable)[name] for group in groups for name in model.component(group.members)]
+
+
+def _studied(name: str, study: Study, capacities: Sequence[Any], shortfall: Any, p: Any = None) -> Problem:
+    if study.needs_sizing:
+        return SizingProblem(name, study, capacities, shortfall)
+    kind = NetworkProblem if study.grid is None else grid_problem
+    return kind(name, study, capacities, study.standards[0].reliability if study.standards else p, shortfall)
 
 
 def _priced_shortfall(model: Any) -> Any:
@@ -100,14 +111,13 @@ def _problem(
     weights: Any,
     shortfall: Any,
     flow_model: Any = None,
-) -> NetworkProblem:
-    if isinstance(graph, Study):
+) -> Problem:
+    if isinstance(graph, Study):  # As models pickled by the first release give it.
         study, arcs = graph, in_order(arc_capacity, graph.system.network.arcs, f"the arc_capacity of {name}")
     else:
         study, arcs = study_of_graph(graph, arc_capacity, demand, weights, name, flow_model)
     nodes = in_order(node_capacity, study.system.network.nodes, f"the node_capacity of {name}", absent=0.0)
-    kind = NetworkProblem if study.grid is None else grid_problem
-    return kind(name, study, [*nodes, *arcs], p, shortfall)
+    return _studied(name, study, [*nodes, *arcs], shortfall, p)
 
 
 def network_from_graph(graph: Any, *, p: float, **scalars: Any) -> Any:

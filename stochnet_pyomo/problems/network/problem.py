@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,17 +12,21 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.errors import InputError, listing
-from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.modelling.problem import Drawn, Plan, Problem, named_values, target
+from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.marginals import Marginal, constant
+from stochnet_pyomo.probability.oracle import Oracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.adequacy.indices import adequacy
 from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 from stochnet_pyomo.problems.network.adequacy.system import Built, merged
 from stochnet_pyomo.problems.network.auto_method import auto_plan
+from stochnet_pyomo.problems.network.chronology.indices import Effort, simulated_indices
+from stochnet_pyomo.problems.network.chronology.report import YearsPart
+from stochnet_pyomo.problems.network.chronology.riskiest_rows import riskiest_rows
 from stochnet_pyomo.problems.network.inequalities.point_methods import point_plan
-from stochnet_pyomo.problems.network.report.part import NetworkPart
 from stochnet_pyomo.problems.network.scenario_form import flow_form
 from stochnet_pyomo.problems.network.study import Study
 from stochnet_pyomo.search.design.shortfall_cuts import ShortfallCuts
@@ -39,14 +43,14 @@ def _may_be_negative(capacity: Any) -> bool:
 class NetworkProblem(Problem):
     kind = "network_design"
     methods = ("auto", "dpr", "pvb", "disjunctive")
-    part_type = NetworkPart
+    part_type: Any = YearsPart
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
         self.study, self.system, self.network = study, study.system, study.system.network
         self.oracle = NetworkOracle(study.system)
         self.requirement = Requirement(name, target(p), capacities, self.oracle, shortfall, self.system.identity)
         self.existing = np.zeros(len(capacities)) if study.existing is None else study.existing
-        self.most = np.full(len(capacities), math.inf) if study.most is None else study.most
+        self.most = np.full(len(capacities), math.inf) if study.options is None else study.options.most
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         signed = self.study.existing is None and any(map(_may_be_negative, self.requirement.capacities))
@@ -103,17 +107,34 @@ class NetworkProblem(Problem):
         return f"The nodes most often short are {where}. In the way: {limits}."
 
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        return self._with_years(self.period_indices(capacities, sampler, samples), capacities, sampler, Effort())
+
+    def assess(
+        self, capacities: Floats, sampler: Sampler, samples: int | None, precision: float | None, progress: Drawn | None
+    ) -> tuple[Estimate, dict[str, Any]]:
+        if self.study.fleet is None or not self.study.fleet.in_order:
+            return super().assess(capacities, sampler, samples, precision, progress)
+        one_period = self.period_indices(capacities, sampler, self.requirement.oracle.sample_count(self.requirement.p))
+        found = self._with_years(one_period, capacities, sampler, Effort(samples, precision, progress))
+        return Estimate(**found["lolp"]).complement(), found
+
+    def _with_years(
+        self, found: dict[str, Any], capacities: Floats, sampler: Sampler, effort: Effort
+    ) -> dict[str, Any]:
+        """Repair times change no mean of one period, but they tell how losses come in days and events."""
+        fleet = self.study.fleet
+        if fleet is None or not fleet.in_order:
+            return found
+        return simulated_indices(fleet, capacities, sampler, f"evaluate {self.requirement.name}", effort, found)
+
+    def period_indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
         found = adequacy(self.oracle, capacities, sampler, samples, f"evaluate {self.requirement.name}")
         year = self.study.periods_per_year
         rows = []
         for lolp, unserved in zip(found.lolp, found.unserved, strict=True):
             yearly = {"lole": lolp.times(year), "eue": unserved.times(year)} if year else {}
             rows.append({k: v.to_dict() for k, v in {"lolp": lolp, "expected_shortfall": unserved, **yearly}.items()})
-        system = rows[0]
-        if year and self.study.daily_peaks is not None:
-            peaks = NetworkOracle(self.system.in_rows(self.study.daily_peaks))
-            days = peaks.reliability(capacities, sampler, "daily peaks", samples).complement()
-            system["lole_days"] = days.times(year / self.study.periods_per_day).to_dict()
+        days = self.days_at_least(capacities, sampler, samples, lambda some: NetworkOracle(self.system.in_rows(some)))
         sets = [
             {
                 "nodes": [str(node) for node in self.network.names(members)],
@@ -122,24 +143,20 @@ class NetworkProblem(Problem):
             }
             for members, chance in found.failing_sets
         ]
-        return {**system, "failing_sets": sets, "nodes": dict(zip(map(str, self.network.nodes), rows[1:], strict=True))}
+        nodes = dict(zip(map(str, self.network.nodes), rows[1:], strict=True))
+        arcs = [{"arc": str(self.network.arcs[at]), "probability": often.to_dict()} for at, often in found.bottlenecks]
+        return {**rows[0], **days, "failing_sets": sets, "bottlenecks": arcs, "nodes": nodes}
+
+    def days_at_least(
+        self, capacities: Floats, sampler: Sampler, samples: int, oracle_in: Callable[[Ints], Oracle]
+    ) -> dict[str, Any]:
+        """`lole_days` by each day's riskiest row. `oracle_in` gives the oracle for some of the rows."""
+        fleet, days = self.study.fleet, self.study.days
+        if fleet is None or fleet.in_order or days is None or not self.study.periods_per_year:
+            return {}
+        oracle = oracle_in(riskiest_rows(Built(self.system, capacities), days))
+        short = oracle.reliability(capacities, sampler, "daily peaks", samples).complement()
+        return {"lole_days": short.times(fleet.calendar.days).to_dict(), "lole_days_is_lower_bound": True}
 
     def layout(self) -> dict[str, Any]:
-        network, size, costs = self.network, len(self.network.nodes), self.study.costs
-        entries = [
-            {"existing": float(low), "max": float(high) if math.isfinite(high) else None}
-            | ({} if costs is None else {"cost": float(costs[at])})
-            for at, (low, high) in enumerate(zip(self.existing, self.most, strict=True))
-        ]
-        mean, sd = self.system.moments
-        nodes = {
-            str(node): {**entries[at], "net_demand_mean": float(mean[at]), "net_demand_sd": float(sd[at])}
-            for at, node in enumerate(network.nodes)
-        }
-        arcs = {
-            str(arc): {"from": str(network.nodes[tail]), "to": str(network.nodes[head]), "one_way": bool(way), **entry}
-            for arc, tail, head, way, entry in zip(
-                network.arcs, network.tail, network.head, network.one_way, entries[size:], strict=True
-            )
-        }
-        return {"nodes": nodes, "arcs": arcs, "periods_per_year": self.study.periods_per_year, "limits": MODEL_LIMITS}
+        return {**self.study.layout(), "limits": MODEL_LIMITS}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,31 @@ from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.adequacy.system import NewCapacity, System
-from stochnet_pyomo.problems.network.candidates import declare_candidates
-from stochnet_pyomo.problems.network.chronology.vocabulary import declare_chronology
+from stochnet_pyomo.problems.network.candidates import (
+    CANDIDATES,
+    declare_candidates,
+    read_candidates,
+    read_technologies,
+)
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Generating, Technology
+from stochnet_pyomo.problems.network.chronology.time_vocabulary import declare_time, read_time
+from stochnet_pyomo.problems.network.chronology.vocabulary import (
+    ENERGY,
+    POWER,
+    declare_chronology,
+    members_of,
+    read_outages,
+    read_repair_times,
+    read_store_sizes,
+    read_stores,
+    warn_of_missing_repair_times,
+)
 from stochnet_pyomo.problems.network.dc.vocabulary import declare_dc, read_grid
 from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.series import Series
-from stochnet_pyomo.problems.network.study import Study
-from stochnet_pyomo.problems.network.units import declare_units, read_units
+from stochnet_pyomo.problems.network.standards import declare_standards, given_standards, read_standards
+from stochnet_pyomo.problems.network.study import Options, Study
+from stochnet_pyomo.problems.network.units import declare_units, list_units, net_terms
 
 NODES = Capacities("node", "node_capacity", "NODES")
 ARCS = Capacities("arc", "arc_capacity", "ARCS")
@@ -32,9 +50,8 @@ MOST_NODES = 20_000
 
 def declare_network(model: Any) -> None:
     model.p = number(doc="required probability that all demand is met")
-    model.lole = number(doc="in place of p: the most periods a year in which load is lost")
-    model.periods_per_year = number(doc="turns probabilities into yearly indices")
-    model.periods_per_day = number(default=24, doc="scenario rows in a day, for LOLE on daily peaks")
+    model.lole = number(doc="in place of p: the most hours a year in which load is lost")
+    declare_time(model)
     model.NODES = pyo.Set(dimen=1, initialize=[])
     model.ARCS = pyo.Set(dimen=1, initialize=[])
     model.arc_from = text(model.ARCS, doc="a node")
@@ -52,24 +69,15 @@ def declare_network(model: Any) -> None:
     declare_units(model)
     NODES.declare(model)
     ARCS.declare(model)
-    model.eue = number(doc="the most unserved energy a year")
-    model.lole_days = number(doc="the most days a year on which load is lost")
-    model.node_lole = number(model.NODES, doc="the most hours a year in which that node loses load")
+    declare_standards(model)
     declare_candidates(model)
     declare_chronology(model)
     declare_dc(model)
 
 
 def read_target(model: Any) -> Any:
-    """p itself, or the p that a loss-of-load expectation stands for."""
-    if scalar(model.lole) is None:
-        return model.p
-    if scalar(model.p) is not None:
-        raise fault(model.lole, None, "is given beside p. They say the same thing, so keep one.")
-    if scalar(model.periods_per_year) is None:
-        raise fault(model.lole, None, "needs the length of a year. Add `param periods_per_year := 8760;`.")
-    periods = scalar(model.periods_per_year)
-    return 1 - numbers(model.lole, [None], least=0, most=periods * (1 - 1e-9))[0] / periods
+    """Models pickled by the first release name this rule. The study now holds the standards."""
+    return model.p
 
 
 def read_study(model: Any) -> Study:
@@ -78,23 +86,46 @@ def read_study(model: Any) -> Study:
         raise InputError("the network has no nodes. List them in the set NODES.", component="NODES")
     if len(nodes) > MOST_NODES:
         raise LimitError(f"the network has {len(nodes):,} nodes; the limit is {MOST_NODES:,}.", component="NODES")
-    network = _read_network(model, nodes, arcs)
-    existing, most = (np.concatenate(pair) for pair in zip(NODES.read(model), ARCS.read(model), strict=True))
+    network, options = _read_network(model, nodes, arcs), _read_options(model)
     series = Series()
     marginals, load = _read_demand(model, nodes, series)
-    sources, certain = read_units(model, nodes, series)
-    new = _read_new_capacity(model, nodes, existing[: len(nodes)], series)
+    units = list_units(model, nodes, series)
+    own = read_technologies(model, "node", range(len(nodes)), options.existing[: len(nodes)], series)
+    candidates, stores = read_candidates(model, nodes, series), read_stores(model, nodes, series)
+    sources, certain = net_terms(units, len(nodes))
     net = np.zeros((series.length, len(nodes))) + load - certain
     scenarios = Scenarios(net, series.weights) if net.any() or series.length > 1 else None
-    demand = RandomVector(marginals, read_copula(model, "demand", nodes, marginals), scenarios)
-    system = System(network, demand, sources, numbers(model.arc_outage_rate, arcs, least=0, most=1), new)
-    per_day = int(numbers(model.periods_per_day, [None], least=1)[0])
-    per_year = None if scalar(model.periods_per_year) is None else numbers(model.periods_per_year, [None], least=1)[0]
-    peaks = None
-    if len(load) > 1 and len(load) % per_day == 0 and series.weights is None:
-        peaks = load.sum(axis=1).reshape(-1, per_day).argmax(axis=1) + np.arange(0, len(load), per_day)
-    costs = np.concatenate([numbers(model.node_cost, nodes), numbers(model.arc_cost, arcs)])
-    return Study(system, existing, most, costs, per_year, per_day, peaks, read_grid(model, system, certain))
+    copula, arc_outages = read_copula(model, "demand", nodes, marginals), read_outages(model, "arc")
+    arc_rates = np.array([outage.rate for outage in arc_outages])
+    system = System(network, RandomVector(marginals, copula, scenarios), sources, arc_rates, _new_capacity(own))
+    grid = read_grid(model, system, certain)
+    repairs = read_repair_times(model, "unit", [float(unit.law.probabilities[:-1].sum()) for unit in units])
+    generating = [Generating(*unit, repair) for unit, repair in zip(units, repairs, strict=True)]
+    outages = [*arc_outages, *(technology.outage for technology in (*own, *candidates))]
+    time = read_time(model, series, in_order=bool(stores) or any(repairs) or any(o.repair_time for o in outages))
+    looped = grid if grid is not None and grid.dc and grid.has_loops(network) else None
+    demand = RandomVector(marginals, copula)
+    fleet = Fleet(network, time.calendar, load, demand, generating, arc_outages, own, candidates, stores, looped)
+    series.finish()
+    warn_of_missing_repair_times(fleet)
+    standards = read_standards(model, fleet, has_year=time.year is not None, has_days=time.days is not None)
+    return Study(system, options, time.year, time.days, grid, fleet, standards, given_standards(model), time.facts)
+
+
+def capacity_groups(model: Any) -> list[Capacities]:
+    """In the order of a vector of capacities. A pickled model may lack the newer ones."""
+    return [group for group in (NODES, ARCS, CANDIDATES, POWER, ENERGY) if model.component(group.variable) is not None]
+
+
+def _read_options(model: Any) -> Options:
+    groups = capacity_groups(model)
+    ranges = [group.read(model) for group in groups[:3]] + (read_store_sizes(model) if POWER in groups else [])
+    costs, unit_sizes = (
+        np.concatenate([numbers(model.component(f"{g.prefix}_{part}"), members_of(model, g.members)) for g in groups])
+        for part in ("cost", "unit_size")
+    )
+    existing, most = (np.concatenate(ends) for ends in zip(*ranges, strict=True))
+    return Options(existing, most, costs + 0.0, unit_sizes)
 
 
 def _read_network(model: Any, nodes: list[Hashable], arcs: list[Hashable]) -> Network:
@@ -127,6 +158,8 @@ def _read_demand(model: Any, nodes: list[Hashable], series: Series) -> tuple[lis
             raise fault(model.demand_scale, None, "scales scenarios only, and there are none. Scale the means.")
         return marginals, np.zeros((1, len(nodes)))
     table, others = series.table(model.demand_file), described(model, "demand") | objects.keys()
+    # A spread with no mean is the spread around the node's column.
+    others -= {n for n in given(model.demand_sd).keys() - given(model.demand_mean) if n in columns or table.has(n)}
     load = np.zeros((len(table), len(nodes)))
     for at, node in enumerate(nodes):
         if node in columns and node in others:
@@ -143,20 +176,9 @@ def _read_demand(model: Any, nodes: list[Hashable], series: Series) -> tuple[lis
     return marginals, scale * load
 
 
-def _read_new_capacity(model: Any, nodes: list[Hashable], existing: Floats, series: Series) -> NewCapacity | None:
-    rates, sizes = numbers(model.node_outage_rate, nodes, least=0, most=1), numbers(model.node_unit_size, nodes)
-    for at in np.flatnonzero((rates > 0) & (sizes == 0)):
-        raise fault(model.node_outage_rate, nodes[at], "applies to whole units. Give node_unit_size too.")
-    columns, availability = given(model.node_availability_column), np.ones((1, len(nodes)))
-    if scalar(model.node_availability_file) is not None:
-        table = series.table(model.node_availability_file)
-        columns = {node: node for node in nodes if table.has(node)} | columns
-        if not columns:
-            raise fault(model.node_availability_file, None, "has no node's column. Give node_availability_column.")
-        availability = np.ones((len(table), len(nodes)))
-        for node, column in columns.items():
-            availability[:, nodes.index(node)] = series.column(table, column, most=1)
-    elif columns:
-        cause = "names a column, but there is no node_availability_file. Give one."
-        raise fault(model.node_availability_column, next(iter(columns)), cause)
-    return NewCapacity(existing, availability, sizes, rates) if columns or rates.any() else None
+def _new_capacity(own: Sequence[Technology]) -> NewCapacity | None:
+    if not any(node.outage.rate or len(node.availability) > 1 or node.availability[0] < 1 for node in own):
+        return None
+    availability = np.column_stack(np.broadcast_arrays(*(node.availability for node in own)))
+    firm, sizes, rates = np.array([(node.firm, node.unit_size, node.outage.rate) for node in own]).T.copy()
+    return NewCapacity(firm, availability, sizes, rates)

@@ -1,0 +1,196 @@
+"""One period of the operating rule, under transport flows.
+
+Stores have no foresight. They discharge only to avoid lost load, the one with most hours left first, and charge from
+any surplus that the network can deliver, the one with fewest hours left first.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel_step
+from stochnet_pyomo.problems.network.flows.graph import Network
+
+
+class Ties(NamedTuple):
+    """Arc a is the edges 2a, forward, and 2a + 1. Those into node n are entering[first[n]:first[n + 1]]."""
+
+    first: Ints
+    entering: Ints
+    origin: Ints
+    capacity: Floats  # Of each edge.
+    lane: Ints  # Of each arc, or -1 if it never fails. A lane holds 1 while its arc or store works, and else 0.
+
+
+class Stores(NamedTuple):
+    """Levels and energies are counted in periods of power, as the grid would receive them."""
+
+    node: Ints
+    lane: Ints
+    power: Floats
+    charge_power: Floats
+    energy: Floats
+    round_trip: Floats
+    retention: Floats
+    initial: Floats
+    inflow: Floats  # A row a store, and a column a period.
+
+
+class State(NamedTuple):
+    excess: Floats  # Each node's supply less its demand, after the flows so far.
+    supplied: Floats  # The same before any flow, with what its stores give.
+    residual: Floats
+    level: Floats
+    can_give: Floats
+    can_take: Floats
+    giving_order: Ints
+    taking_order: Ints
+    queue: Ints
+    toward: Ints
+
+
+def ties_of(network: Network, capacities: Floats, lanes: Ints) -> Ties:
+    origin, end = np.column_stack([network.tail, network.head]).ravel(), np.column_stack([network.head, network.tail])
+    first = np.cumsum([0, *np.bincount(end.ravel(), minlength=len(network.nodes))])
+    both_ways = np.column_stack([capacities, capacities * ~network.one_way]).ravel()
+    return Ties(first, np.argsort(end.ravel(), kind="stable"), origin, both_ways, lanes)
+
+
+def new_state(ties: Ties, stores: Stores) -> State:
+    nodes, count = len(ties.first) - 1, len(stores.node)
+    floats = [np.zeros(size) for size in (nodes, nodes, len(ties.origin), count, count, count)]
+    return State(*floats, np.arange(count), np.arange(count), np.zeros(nodes, np.int64), np.full(nodes, -1))  # type: ignore[call-arg]
+
+
+@kernel_step
+def _draw_in(ties: Ties, state: State, node: int, wanted: float) -> float:
+    """Bring up to `wanted` to the node from other nodes' surplus, by shortest augmenting paths."""
+    excess, residual, queue, toward = state.excess, state.residual, state.queue, state.toward
+    left = wanted
+    while left > 0:
+        queue[0], toward[node], done, count, source = node, 0, 0, 1, -1
+        while done < count and source < 0:
+            for at in range(ties.first[queue[done]], ties.first[queue[done] + 1]):
+                edge = ties.entering[at]
+                other = ties.origin[edge]
+                if toward[other] < 0 and residual[edge] > 0:
+                    toward[other], queue[count] = edge, other
+                    count += 1
+                    if excess[other] > 0:
+                        source = other
+                        break
+            done += 1
+        if source >= 0:
+            amount, here = min(left, excess[source]), source
+            while here != node:
+                amount, here = min(amount, residual[toward[here]]), ties.origin[toward[here] ^ 1]
+            here = source
+            while here != node:
+                residual[toward[here]] -= amount
+                residual[toward[here] ^ 1] += amount
+                here = ties.origin[toward[here] ^ 1]
+            excess[source] -= amount
+            left -= amount
+        for at in range(count):
+            toward[queue[at]] = -1
+        if source < 0:
+            break
+    return wanted - left
+
+
+@kernel_step
+def serve(ties: Ties, state: State) -> float:
+    """Meet what deficits the network can, and return the rest."""
+    excess, short = state.excess, 0.0
+    for node in range(len(excess)):
+        if excess[node] < 0:
+            if len(ties.origin):
+                excess[node] += _draw_in(ties, state, node, -excess[node])
+            short -= min(excess[node], 0.0)
+    return short
+
+
+@kernel_step
+def open_ties(ties: Ties, state: State, lanes: Floats, period: int) -> None:
+    for edge in range(len(ties.origin)):
+        lane = ties.lane[edge >> 1]
+        state.residual[edge] = ties.capacity[edge] if lane < 0 or lanes[lane, period] > 0 else 0.0
+
+
+@inner_kernel
+def ready_store(stores: Stores, state: State, store: int, working: bool, period: int) -> float:
+    """Leak, take the inflow, and set what the store can give and take. Returns the overflow that the grid may use."""
+    level = state.level[store] * stores.retention[store] + stores.inflow[store, period]
+    power = stores.power[store] if working else 0.0
+    overflow = min(max(level - stores.energy[store], 0.0), power)
+    level = state.level[store] = min(level, stores.energy[store])
+    state.can_give[store] = min(power - overflow, level)
+    room = (stores.energy[store] - level) / stores.round_trip[store]
+    state.can_take[store] = min(stores.charge_power[store], room) if working else 0.0
+    return overflow
+
+
+@inner_kernel
+def charge(stores: Stores, state: State, store: int, taken: float) -> None:
+    level = state.level[store] + taken * stores.round_trip[store]
+    state.level[store] = stores.energy[store] if level > stores.energy[store] * (1 - 1e-13) else level
+
+
+@inner_kernel
+def rank(stores: Stores, state: State, order: Ints, sign: float) -> None:
+    """By `sign` times the hours left, rising. Ties keep the stores' own order."""
+    for store in range(len(order)):
+        at = store
+        while at > 0 and (
+            sign * state.level[order[at - 1]] / max(stores.power[order[at - 1]], 1e-300)
+            > sign * state.level[store] / max(stores.power[store], 1e-300)
+        ):
+            order[at] = order[at - 1]
+            at -= 1
+        order[at] = store
+
+
+@kernel_step
+def operate(ties: Ties, stores: Stores, state: State, lanes: Floats, period: int, start: int) -> float:
+    """Run one period of the year that begins at `start`, and return its shortfall."""
+    excess, supplied, room = state.excess, state.supplied, 0.0
+    for node in range(len(excess)):
+        supplied[node] = lanes[node, period]
+    for store in range(len(stores.node)):
+        working = stores.lane[store] < 0 or lanes[stores.lane[store], period] > 0
+        supplied[stores.node[store]] += ready_store(stores, state, store, working, start + period)
+        room += state.can_take[store]
+    lowest = 0.0
+    for node in range(len(excess)):
+        excess[node] = supplied[node]
+        lowest = min(lowest, excess[node])
+    if lowest == 0 and room == 0:
+        return 0.0
+    open_ties(ties, state, lanes, period)
+    short = serve(ties, state)
+    if room > 0:
+        rank(stores, state, state.taking_order, 1.0)
+    if short > 0:
+        rank(stores, state, state.giving_order, -1.0)
+        for store in state.giving_order:
+            node, offer = stores.node[store], state.can_give[store]
+            # A store beside a surplus that is left over can reach no deficit either.
+            if short > 0 and offer > 0 and excess[node] <= 0:
+                excess[node] += offer
+                short = serve(ties, state)
+                given = offer - max(excess[node], 0.0)
+                excess[node] = min(excess[node], 0.0)
+                supplied[node] += given
+                state.level[store] -= given
+    if room > 0:
+        for store in state.taking_order:
+            node, wanted = stores.node[store], state.can_take[store]
+            if wanted > 0 and excess[node] >= 0:
+                taken = min(wanted, excess[node])
+                excess[node] -= taken
+                if taken < wanted and len(ties.origin):
+                    taken += _draw_in(ties, state, node, wanted - taken)
+                charge(stores, state, store, taken)
+    return short

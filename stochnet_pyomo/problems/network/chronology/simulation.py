@@ -1,0 +1,124 @@
+"""Runs a design through sample years, and returns the periods in which load was lost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.sampling import NUMBERS_IN_BLOCK, Block, Sampler
+from stochnet_pyomo.problems.network.chronology.calendar import Calendar
+from stochnet_pyomo.problems.network.chronology.dc_years import DcYears
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet
+from stochnet_pyomo.problems.network.chronology.operation import new_state
+from stochnet_pyomo.problems.network.chronology.outages import Keys
+from stochnet_pyomo.problems.network.chronology.plant import Plant
+from stochnet_pyomo.problems.network.chronology.years import STRETCH, Ledger, run_years
+from stochnet_pyomo.problems.network.flows.attribution import attribute
+from stochnet_pyomo.problems.network.flows.flow import Draws, routes_for
+
+Summary = TypeVar("Summary")
+NODE_PERIODS_IN_BLOCK = 16_000_000
+MOST_ENTRIES = 500_000  # Times nodes, in one batch of losses.
+
+
+class Years(NamedTuple):
+    """Sample years. Each has a key to all its random streams, and a weather year."""
+
+    keys: Keys
+    weather: Ints
+
+    @classmethod
+    def drawn(cls, block: Block, calendar: Calendar) -> Years:
+        """The weather years take turns, from a random order."""
+        keys = block.rng("years").integers(2**64, size=block.count, dtype=np.uint64)
+        return cls(keys, np.resize(block.rng("weather").permutation(calendar.years), block.count))
+
+    @classmethod
+    def each_once(cls, calendar: Calendar) -> Years:
+        return cls(np.arange(calendar.years, dtype=np.uint64), np.arange(calendar.years))
+
+    def only(self, chosen: Ints | slice) -> Years:
+        return Years(self.keys[chosen], self.weather[chosen])
+
+
+class Losses(NamedTuple):
+    """Of some years in a row. The first four have an entry for each short period, in order."""
+
+    year: Ints  # From 0.
+    period: Ints
+    short: Floats
+    by_node: Floats  # No columns unless they were asked for.
+    controls: Floats  # A row a year.
+    work: float  # About the seconds of one core, from counts of steps, so that it is the same in every run.
+
+
+def over_years(
+    task: Callable[[Block], Summary], fleet: Fleet, sampler: Sampler, purpose: str, count: int
+) -> Iterator[Summary]:
+    """`task` on blocks of years that are long enough to keep a thread out of Python."""
+    in_block = NODE_PERIODS_IN_BLOCK // (fleet.calendar.longest * len(fleet.nodes))
+    return sampler.map(task, purpose, count, max(NUMBERS_IN_BLOCK // max(min(in_block, count // 8), 1), 1))
+
+
+def losses_in(plant: Plant, years: Years, *, by_node: bool = False, levels: Floats | None = None) -> Iterator[Losses]:
+    """In batches of whole years. `levels` receives the stores' levels, a row for each period of a single year."""
+    fleet, calendar = plant.fleet, plant.fleet.calendar
+    spans = np.column_stack([calendar.starts[:-1], np.diff(calendar.starts)])[years.weather]
+    levels = np.empty((0, len(fleet.stores))) if levels is None else levels
+    if fleet.grid is not None:
+        runner = DcYears(plant, fleet.grid)
+        for key, (start, length) in zip(years.keys, spans.tolist(), strict=True):
+            unmet, work = runner.run(key, start, length, noise(fleet, key, length), levels)
+            short = np.flatnonzero(unmet.sum(axis=1) > fleet.tolerance)
+            yield Losses(0 * short, start + short, unmet[short].sum(axis=1), unmet[short], np.empty((1, 0)), work)
+        return
+    nodes, count, shifts = len(fleet.nodes), len(years.keys), plant.controls.shifts
+    lanes = np.empty((len(plant.baseline), calendar.longest))
+    scratch = new_state(plant.ties, plant.stores), lanes, np.empty((len(lanes), calendar.longest // STRETCH + 1))
+    room = calendar.longest + min(MOST_ENTRIES // nodes, (count - 1) * calendar.longest)
+    lists = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    ledger = Ledger(*lists, np.empty((room, plant.network_lanes * (by_node and nodes > 1))), np.empty((0, 0)), levels)
+    noisy, done = bool(fleet.demand.sd.any()), 0
+    baseline = plant.baseline.copy() if noisy else plant.baseline
+    while done < count:
+        if noisy:
+            start, length = spans[done]
+            span = np.s_[:nodes, start : start + length]
+            baseline[span] = plant.baseline[span] - noise(fleet, years.keys[done], length).T
+        batch = slice(done, done + 1 if noisy else count)
+        ledger = ledger._replace(controls=np.zeros((batch.stop - done, 2 * len(shifts))))
+        system = plant.chains, plant.ties, plant.stores, baseline, shifts, fleet.tolerance
+        ran, entries, operated = run_years(*system, years.keys[batch], spans[batch], *scratch, ledger)
+        year, period, short = (column[:entries].copy() for column in lists)
+        shared = _shared(plant, ledger.lanes[:entries], short) if by_node else np.empty((entries, 0))
+        yield Losses(year, period, short, shared, ledger.controls[:ran], ran * seconds_a_year(plant, operated / ran))
+        done += ran
+
+
+def noise(fleet: Fleet, key: np.uint64, length: int) -> Floats:
+    """How far each period's demand is from its mean."""
+    if not fleet.demand.sd.any():
+        return np.zeros((1, len(fleet.nodes)))
+    return fleet.demand.sample(np.random.Generator(np.random.SFC64(int(key))), length) - fleet.demand.mean
+
+
+def _shared(plant: Plant, lanes: Floats, short: Floats) -> Floats:
+    """Each node's part of the shortfall, by the rule that holds without chronology."""
+    network, nodes = plant.fleet.network, len(plant.fleet.nodes)
+    if nodes == 1 or not len(short):
+        return np.repeat(short[:, None], nodes, axis=1)
+    failing, tolerance = np.flatnonzero(plant.ties.lane >= 0), plant.fleet.tolerance / 16
+    draws = Draws(np.ascontiguousarray(-lanes[:, :nodes]), np.zeros((1, nodes)), failing, lanes[:, nodes:] <= 0)
+    routes = routes_for(network, plant.arcs, np.zeros(nodes), np.ones(nodes), tolerance)
+    return attribute(routes, draws, np.arange(len(short)))
+
+
+def seconds_a_year(plant: Plant, operated: float) -> float:
+    """Roughly, on one core, if so many of its periods need the operating rule."""
+    nodes, periods, noisy = len(plant.fleet.nodes), plant.fleet.calendar.longest, plant.fleet.demand.sd.any()
+    items = nodes + len(plant.arcs) / 2 + len(plant.fleet.stores)
+    drawing = 45 * plant.spells_a_year + 0.6 * periods * len(plant.baseline) + noisy * (1.5e5 + 30 * periods * nodes)
+    return 1e-9 * float(100 + drawing + 8 * items * periods / STRETCH + 14 * items * operated)

@@ -1,0 +1,1 @@
+"""Sizing to yearly standards, with candidate technologies and stores."""

@@ -1,0 +1,201 @@
+"""Proved rows: every design must meet the standards even if its stores could never run empty.
+
+In one period a store gives no more than its power, nor more than it holds. So a set of nodes is short whenever its
+load is above its units' output, all that its arcs can bring in, and that much from each store. The law of that
+event needs no chronology, and is found by convolution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
+from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below
+from stochnet_pyomo.problems.network.chronology.controls import tail_of
+from stochnet_pyomo.problems.network.sizing.standard import Standard
+from stochnet_pyomo.problems.network.study import Study
+from stochnet_pyomo.search import stages
+
+MOST_NODES = 30  # That get rows of their own.
+MOST_CANDIDATES = 6  # Whose dull rows are looked at apart.
+ROUNDS = 60
+NOTE = (
+    "The proved lower bound lets every store give its full power in any period, as if it never ran empty. "
+    "No design can cost less under any operating rule, but the best design may cost far more."
+)
+
+
+class Exposure(NamedTuple):
+    """A set of nodes whose net demand is `law` plus a figure for each row."""
+
+    members: Flags
+    law: Table
+    net: Floats
+
+
+class FirmBound(Method):
+    stage = stages.QUANTILES
+    needs_integers = False
+
+    def __init__(self, need: Requirement, study: Study) -> None:
+        assert study.fleet is not None
+        self.need, self.study, self.system, self.fleet, self.rounds = need, study, study.system, study.fleet, 0
+        size = len(self.fleet.nodes)
+        singles = [np.arange(size) == node for node in np.argsort(-self.system.spread)[:MOST_NODES]]
+        self.sets = [np.ones(size, bool), *(singles if size > 1 else [])]
+        self.limit_on_energy = next((one.limit for one in study.standards if one.measure.name == "eue"), None)
+
+    def start(self, view: View) -> Proposal:
+        rows = [row for standard in self.study.standards for row in self._quantile_rows(standard)]
+        named = [Row(f"{self.need.name} {at}", *row[:2], meaning=row[2]) for at, row in enumerate(rows)]
+        return Proposal(rows=named, notes=[NOTE] * bool(self.fleet.stores))
+
+    def _quantile_rows(self, standard: Standard) -> Iterator[tuple[list, float, str]]:
+        """A set that is short too often in some of the rows is short too often in the year."""
+        measure, system = standard.measure, self.system
+        if measure.name == "eue" or (measure.name == "lole_days" and self.study.days is None):
+            return
+        for members in self.sets if measure.node is None else [np.arange(len(self.fleet.nodes)) == measure.node]:
+            rows, weights = np.arange(len(system.rows)), system.rows.weights
+            if measure.name == "lole_days":
+                rows, weights = self._daily_peaks(members)
+            for chosen in self._subsets(rows, members):
+                share = float(weights[chosen].sum())
+                if share > 0 and (p := 1 - (1 - standard.reliability) / share) > 0:
+                    laws = SetLaws(system.in_rows(chosen), p)
+                    needed = float(laws.quantiles(members[None])[0])
+                    best = [self._availability(one.availability)[chosen].max() for one in self.fleet.candidates]
+                    shares = np.concatenate([laws.system.best_share, best])
+                    for by_energy in [False, True][: 1 + bool(members[self.fleet.store_nodes].any())]:
+                        terms, inflow = self._supply(members, shares, by_energy, up=False)
+                        if np.isfinite(needed) and needed > inflow.max():
+                            yield self._terms(terms), needed - inflow.max(), self._meaning(members)
+
+    def _daily_peaks(self, members: Flags) -> tuple[Ints, Floats]:
+        """One row of each day, and for each row the share of the days that it stands for."""
+        days, net = np.asarray(self.study.days), self.system.rows.values @ members
+        day = np.searchsorted(days, np.arange(len(net)), side="right")
+        # A year that is simulated may cut its days elsewhere, and the riskiest row may be another.
+        whole_days = self.fleet.in_order and len(self.fleet.calendar.rows) == len(net)
+        if whole_days:
+            day = self.fleet.calendar.day
+            days = np.flatnonzero(np.diff(day, prepend=-1))
+        usable = whole_days or (not self.fleet.in_order and self._ranked_exactly)
+        return np.lexsort((-net, day))[days], np.full(len(net), usable / len(days))
+
+    @property
+    def _ranked_exactly(self) -> bool:
+        profiles = sum(len(unit.output) > 1 and len(unit.law) > 1 for unit in self.fleet.units)
+        failing = any(
+            one.outage.rate and len(one.availability) > 1 for one in (*self.fleet.nodes, *self.fleet.candidates)
+        )
+        return len(self.fleet.nodes) == 1 and not profiles and not failing
+
+    def _subsets(self, rows: Ints, members: Flags) -> list[Ints]:
+        """All the rows, and those in which a technology gives little."""
+        technologies = (*self.fleet.candidates, *self.fleet.nodes)
+        profiles = [one.availability[rows] for one in technologies if members[one.node] and len(one.availability) > 1]
+        profiles = profiles[:MOST_CANDIDATES] + [np.max(profiles, axis=0)] * (len(profiles) > 1) if profiles else []
+        subsets = [rows[own <= level] for own in profiles for level in np.quantile(own, [0.1, 0.3, 0.5, 0.7])]
+        return list({subset.tobytes(): subset for subset in [rows, *subsets]}.values())
+
+    def _availability(self, shares: Floats) -> Floats:
+        return np.broadcast_to(shares, len(self.system.rows))
+
+    def _supply(self, members: Flags, shares: Floats, by_energy: bool, *, up: bool) -> tuple[Floats, Floats]:
+        """What each capacity can give to the set, and the inflow that stores can pass on in each row.
+
+        `shares` are for the nodes, the arcs and the candidates. With `up`, a store counts only while it works.
+        """
+        fleet, inflow = self.fleet, np.zeros(len(self.system.rows))
+        serving = np.concatenate([fleet.network.serving(members), [members[one.node] for one in fleet.candidates]])
+        power, energy = np.zeros((2, len(fleet.stores)))
+        for at, store in enumerate(fleet.stores):
+            if members[store.node] and by_energy:
+                energy[at] = store.discharge_efficiency / fleet.calendar.hours
+                inflow = inflow + store.discharge_efficiency * store.inflow
+            elif members[store.node]:
+                power[at] = 1 - store.outage.rate * up
+        return np.concatenate([serving * shares, power, energy]), inflow
+
+    def _terms(self, coefficients: Floats) -> list:
+        kept = np.flatnonzero(np.abs(coefficients) > 0).tolist()
+        return [(self.need.capacities[at], coefficients[at]) for at in kept]
+
+    def _meaning(self, members: Flags) -> str:
+        where = "The system" if members.all() else f"Node {self.fleet.network.names(members)[0]}"
+        return (
+            f"{where} needs more capacity to meet the standard"
+            + ", even if no store ever ran empty." * bool(self.fleet.stores)
+            + "." * (not self.fleet.stores)
+        )
+
+    @cached_property
+    def _exposures(self) -> list[Exposure]:
+        """A shortfall is convex, so whatever the law leaves out may count at its mean."""
+        system, demand, found = self.system, self.system.demand, []
+        for members in self.sets:
+            sources = [source for source in system.sources if members[source.node]]
+            laws = [source.law for source in sources if source.factor is None]
+            net = system.rows.values @ members + sum(s.factor * s.law.mean for s in sources if s.factor is not None)
+            apart = members & (demand.marginal_sd > 0) & (demand.copula is None or members.sum() == 1)
+            laws += [demand.marginals[node] for node in np.flatnonzero(apart)]
+            found.append(Exposure(members, sum_from_below(laws), net + demand.marginal_mean @ (members & ~apart)))
+        return found
+
+    def generate(self, view: View) -> Proposal | None:
+        """Tangents to the unserved energy of each set, which is convex in the capacities."""
+        if self.limit_on_energy is None or self.rounds >= ROUNDS:
+            return None
+        self.rounds += 1
+        capacities, rows = view.capacities(self.need)(view.point), []
+        for number, exposure in enumerate(self._exposures):
+            for by_energy in [False, True][: 1 + bool(exposure.members[self.fleet.store_nodes].any())]:
+                energy, falls = self._unserved(exposure, capacities, by_energy)
+                if energy > self.limit_on_energy * (1 + 1e-6) + self.fleet.tolerance * self.fleet.calendar.year:
+                    # Scaled to the size of a capacity, and eased by the rounding error of a convolution.
+                    size = falls.max() or 1.0
+                    needed = (
+                        energy * (1 - 1e-9) - self.limit_on_energy + falls @ capacities
+                    ) / size - self.fleet.tolerance
+                    name, meaning = (
+                        f"{self.need.name} energy {self.rounds}.{number}.{by_energy:d}",
+                        self._meaning(exposure.members),
+                    )
+                    rows.append(Row(name, self._terms(falls / size), needed, meaning=meaning))
+        return Proposal(rows=rows)
+
+    def _unserved(self, exposure: Exposure, capacities: Floats, by_energy: bool) -> tuple[float, Floats]:
+        """A year's unserved energy, and how fast it falls with each capacity."""
+        fleet, (members, law, net) = self.fleet, exposure
+        nodes, arcs = len(fleet.nodes), fleet.network.dimension
+        working = [1 - outage.rate for outage in fleet.arcs]
+        shares = np.concatenate([np.zeros(nodes), working, np.zeros(len(fleet.candidates))])
+        steady, inflow = self._supply(members, shares, by_energy, up=True)
+        places = [*range(nodes), *range(arcs, arcs + len(fleet.candidates))]
+        inside = [
+            (at, one) for at, one in zip(places, (*fleet.nodes, *fleet.candidates), strict=True) if members[one.node]
+        ]
+        room = steady @ capacities + inflow - net
+        for at, one in inside:
+            room = room + one.firm + (capacities[at] - one.firm) * (1 - one.outage.rate) * one.availability
+        chances, excess = tail_of(law, room)
+        hours = fleet.calendar.year * self.system.rows.weights
+        falls = steady * (hours @ chances)
+        for at, one in inside:
+            falls[at] = (1 - one.outage.rate) * np.sum(hours * chances * one.availability)
+        return float(hours @ excess), falls
+
+    def save(self) -> int:
+        return self.rounds
+
+    def restore(self, state: int) -> None:
+        self.rounds = state
