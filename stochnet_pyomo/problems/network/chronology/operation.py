@@ -6,12 +6,16 @@ any surplus that the network can deliver, the one with fewest hours left first.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel_step
+from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
 from stochnet_pyomo.problems.network.flows.graph import Network
+
+# These steps take many arrays, and passing them would cost more than the work, so they are compiled into their callers.
+period_step = partial(kernel, _nrt=False, forceinline=True)
 
 
 class Ties(NamedTuple):
@@ -64,7 +68,7 @@ def new_state(ties: Ties, stores: Stores) -> State:
     return State(*floats, np.arange(count), np.arange(count), np.zeros(nodes, np.int64), np.full(nodes, -1))  # type: ignore[call-arg]
 
 
-@kernel_step
+@period_step
 def _draw_in(ties: Ties, state: State, node: int, wanted: float) -> float:
     """Bring up to `wanted` to the node from other nodes' surplus, by shortest augmenting paths."""
     excess, residual, queue, toward = state.excess, state.residual, state.queue, state.toward
@@ -100,7 +104,7 @@ def _draw_in(ties: Ties, state: State, node: int, wanted: float) -> float:
     return wanted - left
 
 
-@kernel_step
+@period_step
 def serve(ties: Ties, state: State) -> float:
     """Meet what deficits the network can, and return the rest."""
     excess, short = state.excess, 0.0
@@ -112,14 +116,14 @@ def serve(ties: Ties, state: State) -> float:
     return short
 
 
-@kernel_step
+@period_step
 def open_ties(ties: Ties, state: State, lanes: Floats, period: int) -> None:
     for edge in range(len(ties.origin)):
         lane = ties.lane[edge >> 1]
         state.residual[edge] = ties.capacity[edge] if lane < 0 or lanes[lane, period] > 0 else 0.0
 
 
-@inner_kernel
+@period_step
 def ready_store(stores: Stores, state: State, store: int, working: bool, period: int) -> float:
     """Leak, take the inflow, and set what the store can give and take. Returns the overflow that the grid may use."""
     level = state.level[store] * stores.retention[store] + stores.inflow[store, period]
@@ -132,13 +136,13 @@ def ready_store(stores: Stores, state: State, store: int, working: bool, period:
     return overflow
 
 
-@inner_kernel
+@period_step
 def charge(stores: Stores, state: State, store: int, taken: float) -> None:
     level = state.level[store] + taken * stores.round_trip[store]
     state.level[store] = stores.energy[store] if level > stores.energy[store] * (1 - 1e-13) else level
 
 
-@inner_kernel
+@period_step
 def rank(stores: Stores, state: State, order: Ints, sign: float) -> None:
     """By `sign` times the hours left, rising. Ties keep the stores' own order."""
     for store in range(len(order)):
@@ -152,7 +156,7 @@ def rank(stores: Stores, state: State, order: Ints, sign: float) -> None:
         order[at] = store
 
 
-@kernel_step
+@period_step
 def operate(ties: Ties, stores: Stores, state: State, lanes: Floats, period: int, start: int) -> float:
     """Run one period of the year that begins at `start`, and return its shortfall."""
     excess, supplied, room = state.excess, state.supplied, 0.0

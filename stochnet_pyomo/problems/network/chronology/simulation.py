@@ -121,4 +121,4 @@ def seconds_a_year(plant: Plant, operated: float) -> float:
     nodes, periods, noisy = len(plant.fleet.nodes), plant.fleet.calendar.longest, plant.fleet.demand.sd.any()
     items = nodes + len(plant.arcs) / 2 + len(plant.fleet.stores)
     drawing = 45 * plant.spells_a_year + 0.6 * periods * len(plant.baseline) + noisy * (1.5e5 + 30 * periods * nodes)
-    return 1e-9 * float(100 + drawing + 8 * items * periods / STRETCH + 14 * items * operated)
+    return 1e-9 * float(100 + drawing + 6 * items * periods / STRETCH + 8 * items * operated)

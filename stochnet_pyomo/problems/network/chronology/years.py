@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import NamedTuple
 
-from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel, kernel_step
+from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel
 from stochnet_pyomo.problems.network.chronology.operation import (
     State,
     Stores,
@@ -13,6 +13,7 @@ from stochnet_pyomo.problems.network.chronology.operation import (
     charge,
     open_ties,
     operate,
+    period_step,
     ready_store,
     serve,
 )
@@ -49,7 +50,7 @@ def _find_lows(lanes: Floats, length: int, lows: Floats) -> None:
         lows[lane, whole] = lowest
 
 
-@kernel_step
+@period_step
 def _is_quiet(ties: Ties, stores: Stores, state: State, lows: Floats, stretch: int) -> bool:
     """Whether, with all its worst moments at once, the stretch serves the load and whatever the stores can take."""
     excess, total, lowest = state.excess, 0.0, 0.0
@@ -68,7 +69,7 @@ def _is_quiet(ties: Ties, stores: Stores, state: State, lows: Floats, stretch: i
     return serve(ties, state) == 0
 
 
-@kernel_step
+@period_step
 def _rest(stores: Stores, state: State, lanes: Floats, lows: Floats, stretch: int, end: int, start: int) -> None:
     """Carry each store through a quiet stretch, in which it gets all that it can take."""
     for store in range(len(stores.node)):
@@ -83,7 +84,7 @@ def _rest(stores: Stores, state: State, lanes: Floats, lows: Floats, stretch: in
             charge(stores, state, store, state.can_take[store])
 
 
-@kernel_step
+@period_step
 def _add_controls(span: Floats, shifts: Floats, controls: Floats) -> None:
     for at in range(len(shifts)):
         for value in span:
