@@ -36,6 +36,7 @@ _HOMES = {
     "binomial_moments": "problems.k_out_of_n.union_bounds",
     "cherry_tree_bound": "problems.k_out_of_n.union_bounds",
     "consecutive_k_out_of_n_model": "problems.k_out_of_n.builder",
+    "credit": "api.crediting",
     "disjunctive_network_model": "problems.network.inequalities.formulations",
     "evaluate": "api.evaluating",
     "event_intersections": "problems.k_out_of_n.union_bounds",

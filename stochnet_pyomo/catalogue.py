@@ -17,7 +17,7 @@ PROBLEMS = {
 
 # What a problem offers beyond its builder, by name: the module under problems/ that defines it.
 SERVICES = {
-    "capacity_credit": "network.chronology.credit",
+    "capacity_credit": "network.credit.equivalents",
     "import_flows": "reservoirs.records.importing",
     "list_inequalities": "network.inequalities.inequality_list",
     "list_points": "network.inequalities.point_list",

@@ -38,14 +38,13 @@ def evaluate(
     started = time.perf_counter()
     check_instance(model)
     check_samples(samples)
-    if precision is not None and not (isinstance(precision, Real) and 0 < precision < 1):
-        raise InputError(f"the precision is {precision}; it must be a share between 0 and 1, such as 0.03.")
+    check_precision(precision)
     sampler = make_sampler(rng, executor)
     problems = read_problems(model)
     if not problems:
         raise InputError("the model has no active chance constraint, so there is nothing to evaluate.")
     reliabilities, designs, indices = {}, [], []
-    for problem, capacities in zip(problems, _capacities(problems, design), strict=True):
+    for problem, capacities in zip(problems, capacities_in(problems, design), strict=True):
         reliabilities[problem.requirement.name], own = problem.assess(capacities, sampler, samples, precision, progress)
         designs.append(problem.design(capacities))
         indices.append(own)
@@ -65,7 +64,12 @@ def evaluate(
     )
 
 
-def _capacities(problems: Sequence[Problem], design: Any) -> list[Floats]:
+def check_precision(precision: object) -> None:
+    if precision is not None and not (isinstance(precision, Real) and 0 < float(precision) < 1):
+        raise InputError(f"the precision is {precision}; it must be a share between 0 and 1, such as 0.03.")
+
+
+def capacities_in(problems: Sequence[Problem], design: Any) -> list[Floats]:
     if design is None:
         return [problem.current() for problem in problems]
     file = design if isinstance(design, str | PathLike) else None

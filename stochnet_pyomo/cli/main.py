@@ -9,6 +9,7 @@ import typer
 
 from stochnet_pyomo import __version__
 from stochnet_pyomo.cli import import_, options
+from stochnet_pyomo.cli.credit import credit
 from stochnet_pyomo.cli.evaluate import evaluate
 from stochnet_pyomo.cli.example import example
 from stochnet_pyomo.cli.inequalities import inequalities
@@ -24,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     epilog="Exit codes: 0 done, 2 bad input, 3 infeasible, 4 no design that meets p.",
 )
-for command in (solve, evaluate, sweep, inequalities, points, example):
+for command in (solve, evaluate, sweep, credit, inequalities, points, example):
     app.command()(command)
 app.add_typer(import_.app, name="import")
 

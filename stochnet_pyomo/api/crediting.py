@@ -1,0 +1,76 @@
+"""`credit`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from stochnet_pyomo.api.evaluating import capacities_in, check_precision
+from stochnet_pyomo.api.explaining import check_samples
+from stochnet_pyomo.api.options import check_instance, make_sampler
+from stochnet_pyomo.catalogue import service
+from stochnet_pyomo.engine.result import FORMAT_VERSION
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.modelling.component import read_problems
+from stochnet_pyomo.modelling.problem import Drawn
+from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.report.result import Destination, json_text, written
+
+
+@dataclass(frozen=True, kw_only=True)
+class Credit:
+    """The outcome of `credit`. The indices are the system's, by `metric`, with the resources and without them."""
+
+    resources: list[str]
+    rating: float
+    metric: str
+    elcc: Estimate
+    efc: Estimate
+    index_with: Estimate
+    index_without: Estimate
+    notes: list[str]
+    seed: int
+    seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION, **asdict(self)}
+
+    def to_json(self, path: Destination = None) -> str:
+        """The JSON, also written to `path` if there is one."""
+        return written(json_text(self.to_dict()), path)
+
+
+def credit(
+    model: Any,
+    resource: Any,
+    *,
+    metric: str = "eue",
+    design: Any = None,
+    rng: Any = 0,
+    samples: int | None = None,
+    precision: float | None = None,
+    executor: Any = None,
+    progress: Drawn | None = None,
+) -> Credit:
+    """The ELCC and the EFC of a part of a power system, exact where they can be.
+
+    resource: the name of a unit, a candidate or a store, a pattern such as "wind*", or a list of these for a group.
+    metric: "eue" or "lole", the index that is kept the same.
+    design: as for `evaluate`. By default, the design now in the model.
+    samples: the years to simulate. By default, enough that both credits are known to `precision`, or to 3%.
+    """
+    started = time.perf_counter()
+    check_instance(model)
+    check_samples(samples)
+    check_precision(precision)
+    sampler, problems = make_sampler(rng, executor), read_problems(model)
+    study = getattr(problems[0], "study", None) if len(problems) == 1 else None
+    if getattr(study, "fleet", None) is None:
+        raise InputError("a capacity credit needs a model of network_design, with units, candidates or stores.")
+    names = list(resource) if isinstance(resource, Iterable) and not isinstance(resource, str) else [resource]
+    (capacities,) = capacities_in(problems, design)
+    effort = samples and int(samples), precision, progress
+    found = service("capacity_credit")(study, capacities, names, metric, sampler, *effort)
+    return Credit(**found, metric=metric, seed=sampler.seed, seconds=time.perf_counter() - started)

@@ -1,0 +1,1 @@
+"""Capacity credit: what a resource is worth in firm capacity, and in load."""

@@ -1,0 +1,164 @@
+"""EFC and ELCC. Each is the amount at which two systems have the same index.
+
+Its interval holds the amounts at which the sample cannot tell the two apart.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import Estimate, exactly, mean_of
+from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.problems.network.chronology.annual import Measure, usual_size
+from stochnet_pyomo.problems.network.chronology.indices import PRECISION, SECONDS, SECONDS_ASKED, Effort
+from stochnet_pyomo.problems.network.credit.comparison import NotExact, SharedYears, exact_index, excess
+from stochnet_pyomo.problems.network.credit.resources import Case, Resource, named_resources
+from stochnet_pyomo.problems.network.study import Study
+from stochnet_pyomo.search.design.root_finding import root
+
+METRICS = ("eue", "lole")
+CREDITS = ("elcc", "efc")
+SMALL = 0.1  # A credit below this share of the rating need be known no better than one of that size.
+PASSES = 14  # About as many times as a round runs its years.
+MOST_YEARS = 5_000_000
+
+
+def capacity_credit(
+    study: Study, capacities: Floats, names: Sequence[object], metric: str, sampler: Sampler, *effort: Any
+) -> dict[str, Any]:
+    """The fields of a Credit. `effort` holds the years, the precision and the progress callback."""
+    if metric not in METRICS:
+        raise InputError(f"the metric is '{metric}'.{suggest(metric, METRICS)}")
+    assert study.fleet is not None
+    case = Case(study.fleet, capacities)
+    resources = named_resources(case, names)
+    pair = Pair(case, resources, Measure(metric))
+    try:
+        found, notes = pair.credits(partial(exact_index, study.system, pair.measure), {}), []
+    except NotExact:
+        found, notes = _sampled(pair, sampler, Effort(*effort))
+    if not found["index_without"].estimate:
+        seen = "" if found["index_without"].exact else f" in {found['index_without'].samples:,} simulated years"
+        raise InputError(
+            f"even without the resource no load is lost{seen}, so there is no risk to measure its credit by. "
+            "Raise the load, as with demand_scale, until the system is near its standard."
+        )
+    if study.periods_per_year is None:
+        found |= {key: found[key].times(1 / case.fleet.calendar.year) for key in ("index_with", "index_without")}
+    return {**found, "resources": [one.name for one in resources], "rating": pair.rating, "notes": notes}
+
+
+class Pair:
+    """A system with some resources and without them. Firm capacity and load go where they are, by their ratings."""
+
+    def __init__(self, case: Case, resources: Sequence[Resource], measure: Measure) -> None:
+        self.whole, self.rest, self.measure = case, case.without(resources), measure
+        ratings = np.bincount([one.node for one in resources], [one.rating for one in resources], len(case.fleet.nodes))
+        self.rating = float(ratings.sum())
+        self.shares = ratings / self.rating
+        self.scale = self.usual = usual_size(case.fleet, measure)
+        if measure.name == "eue":  # In a short hour, a resource saves no more than its rating.
+            self.scale = min(self.usual, self.rating * usual_size(case.fleet, Measure("lole")))
+
+    def credits(self, index: Callable[[Case], Floats], before: dict[str, Estimate]) -> dict[str, Estimate]:
+        """`index` gives a value for each year, or a single exact one. `before` is what a smaller sample showed."""
+        whole, rest = index(self.whole), index(self.rest)
+        gaps: dict[str, Callable[[float], Estimate]] = {
+            "elcc": lambda amount: excess(index(self.whole.with_load(amount * self.shares)), rest, self.scale),
+            "efc": lambda amount: excess(whole, index(self.rest.with_firm(amount * self.shares)), self.scale),
+        }
+        found = {
+            key: exactly(values[0]) if len(values) == 1 else mean_of(values, scale=self.usual)
+            for key, values in (("index_with", whole), ("index_without", rest))
+        }
+        for key, gap in gaps.items():
+            crossing = Crossing(gap, self.rating)
+            if not rest.any():
+                found[key] = Estimate(0.0, 0.0, self.rating)
+            elif len(rest) == 1:
+                found[key] = crossing.exact(last=key == "elcc")
+            else:
+                found[key] = crossing.sampled(before.get(key, Estimate(self.rating / 2, 0.0, self.rating)))
+        return found
+
+    def reach(self, found: Estimate) -> float:
+        half_width = max(found.high - found.estimate, found.estimate - found.low)
+        return half_width / max(found.estimate, SMALL * self.rating)
+
+
+class Crossing:
+    """Where a gap that rises with the amount passes 0, from 0 to `most`."""
+
+    def __init__(self, gap: Callable[[float], Estimate], most: float) -> None:
+        self._gap, self.most = gap, most
+        self.tried: dict[float, Estimate] = {}
+
+    def at(self, amount: float) -> Estimate:
+        amount = min(max(amount, 0.0), self.most)
+        if amount not in self.tried:
+            self.tried[amount] = self._gap(amount)
+        return self.tried[amount]
+
+    def _end(self, side: int, start: float, step: float, resolution: float) -> float:
+        """Upwards, the least amount at which the gap is surely 0 or more. Downwards, the mirror of that."""
+
+        def surplus(distance: float) -> tuple[float, float]:
+            gap = self.at(side * distance)
+            return gap.low if side > 0 else -gap.high, (gap.high - gap.low) / 8
+
+        found = root(surplus, side * start, step, resolution, lower_too=True, patience=80)
+        return min(max(side * (self.most * (side > 0) if found is None else found), 0.0), self.most)
+
+    def exact(self, *, last: bool) -> Estimate:
+        """The gap may be 0 over a range. This is its first amount, or with `last` its last."""
+        found = self._end(-1 if last else 1, self.most / 2, self.most / 2, 1e-9 * self.most)
+        return exactly(float(f"{found:.7g}") if found > 1e-7 * self.most else 0.0)
+
+    def sampled(self, before: Estimate) -> Estimate:
+        width = max(before.high - before.low, 1e-3 * self.most)
+        samples = self.at(before.estimate).samples
+        self.at(before.estimate - np.copysign(width / 4, self.at(before.estimate).estimate))
+        low = self._end(-1, self._guess(-1), width / 4, width / 200)
+        high = max(self._end(1, self._guess(1), width / 4, width / 200), low)
+        return Estimate(min(max(self._guess(0), low), high), low, high, samples=samples)
+
+    def _guess(self, side: int) -> float:
+        """From the amounts tried: where the gap is 0, or where it is just far enough from 0 on that side."""
+        amounts, gaps = zip(*sorted(self.tried.items()), strict=True)
+        ends = np.array([(gap.estimate, gap.low, gap.high)[side] - side * (gap.high - gap.low) / 16 for gap in gaps])
+        return float(np.interp(0.0, np.maximum.accumulate(ends), amounts))
+
+
+def _sampled(pair: Pair, sampler: Sampler, effort: Effort) -> tuple[dict[str, Estimate], list[str]]:
+    """In rounds on fresh years, each sized by the one before it."""
+    wanted, seconds = effort.precision or PRECISION, SECONDS_ASKED if effort.precision else SECONDS
+    count, run, expected = min(512 if pair.whole.fleet.grid is None else 16, max(effort.years or 512, 2)), 0, 0
+    found: dict[str, Estimate] = {}
+
+    def report(years: int) -> None:
+        nonlocal run
+        run += years
+        if effort.progress:
+            effort.progress(run, max(run, expected))
+
+    while True:
+        years, expected = SharedYears(pair.measure, sampler, f"credit {count}", count, report), run + PASSES * count
+        found = pair.credits(years, found)
+        reached = max(pair.reach(found[key]) for key in CREDITS)
+        most = effort.years or int(min(count * seconds / years.work, MOST_YEARS))
+        if count >= most * (1.0 if effort.years else 0.5) or (reached <= wanted and not effort.years):
+            break
+        # Few losses give a wide interval that overstates the need, so a large step is taken in two.
+        growth = most / count if effort.years else 1.2 * (reached / wanted) ** 2
+        count = min(round(count * (8 if growth > 24 else max(growth, 1.5))), most)
+    missed = (
+        f"The simulation stopped short of a precision of {100 * wanted:g}%: the credits are known to {reached:.0%}. "
+        "Ask for a precision or a number of samples to draw more years."
+    )
+    return found, [missed] * (reached > wanted and not effort.years)

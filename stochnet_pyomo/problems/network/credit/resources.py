@@ -1,0 +1,95 @@
+"""The resources that a user names, and the system with and without them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Generating
+
+
+class Resource(NamedTuple):
+    kind: str  # unit, candidate or store
+    position: int
+    name: str
+    node: int
+    rating: float  # The most that it gives in any period.
+
+
+class Case(NamedTuple):
+    """A system with a design in place."""
+
+    fleet: Fleet
+    capacities: Floats
+
+    def resources(self) -> list[Resource]:
+        fleet, design = self.fleet, self.fleet.split(self.capacities)
+        best_shares = [one.availability.max() for one in fleet.candidates]
+        groups = (
+            ("unit", fleet.units, [unit.law.highest * unit.output.max() for unit in fleet.units]),
+            ("candidate", fleet.candidates, design.candidates * best_shares),
+            ("store", fleet.stores, design.power),
+        )
+        return [
+            Resource(kind, at, str(item.name), item.node, float(ratings[at]))
+            for kind, items, ratings in groups
+            for at, item in enumerate(items)
+        ]
+
+    def without(self, resources: Sequence[Resource]) -> Case:
+        capacities = self.capacities.copy()
+        design = self.fleet.split(capacities)
+        for one in resources:
+            if one.kind == "candidate":
+                design.candidates[one.position] = 0.0
+            elif one.kind == "store":
+                design.power[one.position] = design.energy[one.position] = 0.0
+        gone = {one.position for one in resources if one.kind == "unit"}
+        units = [unit for at, unit in enumerate(self.fleet.units) if at not in gone]
+        return Case(replace(self.fleet, units=units), capacities)
+
+    def with_load(self, load: Floats) -> Case:
+        """A constant amount more at each node."""
+        return self._replace(fleet=replace(self.fleet, load=self.fleet.load + load))
+
+    def with_firm(self, capacity: Floats) -> Case:
+        nodes = np.flatnonzero(capacity).tolist()
+        firm = [Generating("firm", node, Table([capacity[node]], [1.0]), np.ones(1), 0.0) for node in nodes]
+        return self._replace(fleet=replace(self.fleet, units=[*self.fleet.units, *firm]))
+
+
+def named_resources(case: Case, names: Sequence[object]) -> list[Resource]:
+    known = case.resources()
+    if not known:
+        raise InputError("this network has no generating units, candidates or stores, so nothing has a credit.")
+    if not names:
+        raise InputError(f"name the resource, one or more of {listing(one.name for one in known)}.")
+    found = list(dict.fromkeys(one for name in names for one in _matching(str(name), known)))
+    if not any(one.rating for one in found):
+        raise InputError(
+            f"{listing(one.name for one in found)} has no capacity in this design. "
+            "Give it an existing size, or pass the result of a solve as the design."
+        )
+    return found
+
+
+def _matching(text: str, known: Sequence[Resource]) -> list[Resource]:
+    """A name, KIND:NAME, a pattern with * or ?, or several of these with commas between them."""
+    exact = [one for one in known if text in (one.name, f"{one.kind}:{one.name}")]
+    if len(exact) > 1:
+        forms = " or ".join(f"{one.kind}:{one.name}" for one in exact)
+        raise InputError(f"several resources are called '{text}'. Write {forms}.")
+    if exact:
+        return exact
+    if "," in text:
+        return [one for part in text.split(",") if part.strip() for one in _matching(part.strip(), known)]
+    if found := [one for one in known if fnmatchcase(f"{one.kind}:{one.name}" if ":" in text else one.name, text)]:
+        return found
+    raise InputError(f"there is no unit, candidate or store '{text}'.{suggest(text, (one.name for one in known))}")
