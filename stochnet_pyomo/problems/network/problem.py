@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.marginals import Marginal, constant
 from stochnet_pyomo.probability.oracle import Oracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
-from stochnet_pyomo.problems.network.adequacy.indices import adequacy
+from stochnet_pyomo.problems.network.adequacy.indices import Adequacy, adequacy
 from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 from stochnet_pyomo.problems.network.adequacy.system import Built, merged
 from stochnet_pyomo.problems.network.auto_method import auto_plan
@@ -128,13 +128,13 @@ class NetworkProblem(Problem):
         return simulated_indices(fleet, capacities, sampler, f"evaluate {self.requirement.name}", effort, found)
 
     def period_indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        found = adequacy(self.oracle, capacities, sampler, samples, f"evaluate {self.requirement.name}")
+        found = self.adequacy(capacities, sampler, samples, f"evaluate {self.requirement.name}")
         year = self.study.periods_per_year
         rows = []
         for lolp, unserved in zip(found.lolp, found.unserved, strict=True):
             yearly = {"lole": lolp.times(year), "eue": unserved.times(year)} if year else {}
             rows.append({k: v.to_dict() for k, v in {"lolp": lolp, "expected_shortfall": unserved, **yearly}.items()})
-        days = self.days_at_least(capacities, sampler, samples, lambda some: NetworkOracle(self.system.in_rows(some)))
+        days = self._days_at_least(capacities, sampler, samples)
         sets = [
             {
                 "nodes": [str(node) for node in self.network.names(members)],
@@ -147,14 +147,18 @@ class NetworkProblem(Problem):
         arcs = [{"arc": str(self.network.arcs[at]), "probability": often.to_dict()} for at, often in found.bottlenecks]
         return {**rows[0], **days, "failing_sets": sets, "bottlenecks": arcs, "nodes": nodes}
 
-    def days_at_least(
-        self, capacities: Floats, sampler: Sampler, samples: int, oracle_in: Callable[[Ints], Oracle]
-    ) -> dict[str, Any]:
-        """`lole_days` by each day's riskiest row. `oracle_in` gives the oracle for some of the rows."""
+    def adequacy(self, capacities: Floats, sampler: Sampler, samples: int, purpose: str) -> Adequacy:
+        return adequacy(self.oracle, capacities, sampler, samples, purpose)
+
+    def oracle_in(self, rows: Ints) -> Oracle:
+        return NetworkOracle(self.system.in_rows(rows))
+
+    def _days_at_least(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        """`lole_days` by each day's riskiest row."""
         fleet, days = self.study.fleet, self.study.days
         if fleet is None or fleet.in_order or days is None or not self.study.periods_per_year:
             return {}
-        oracle = oracle_in(riskiest_rows(Built(self.system, capacities), days))
+        oracle = self.oracle_in(riskiest_rows(Built(self.system, capacities), days))
         short = oracle.reliability(capacities, sampler, "daily peaks", samples).complement()
         return {"lole_days": short.times(fleet.calendar.days).to_dict(), "lole_days_is_lower_bound": True}
 

@@ -49,15 +49,6 @@ class Study:
         return None if self.options is None else self.options.costs
 
     @property
-    def daily_peaks(self) -> Ints | None:
-        if self.days is None or self.fleet is None:
-            return None
-        day = np.searchsorted(self.days, np.arange(len(self.fleet.load)), side="right")
-        return np.lexsort((-self.fleet.load.sum(axis=1), day))[self.days]
-
-    periods_per_day = 24
-
-    @property
     def needs_sizing(self) -> bool:
         """Whether it asks more than that one period's demand be met with some probability, by nodes and arcs."""
         if self.fleet is None:

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, sample_mean
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import exactly, proportion, sample_mean
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.problems.network.adequacy.indices import Adequacy
+from stochnet_pyomo.problems.network.dc.bottlenecks import bottlenecks
 from stochnet_pyomo.problems.network.dc.oracle import DcOracle, Design, in_pieces
 from stochnet_pyomo.problems.network.dc.states import States
 
 SHARING_BUDGET = 2e8  # Failing samples, times the nodes, times the capacities.
-BINDING = 1e-7  # The least load that one more unit of an arc must serve.
 
 
 class Tally(NamedTuple):
@@ -25,12 +26,6 @@ class Tally(NamedTuple):
     squares: Floats
     largest: Floats
     binding: Floats  # By arc.
-
-
-class Adequacy(NamedTuple):
-    lolp: list[Estimate]  # The system, then each node.
-    unserved: list[Estimate]
-    bottlenecks: list[tuple[int, Estimate]]  # The likeliest first.
 
 
 def adequacy(oracle: DcOracle, capacities: Floats, sampler: Sampler, count: int, purpose: str) -> Adequacy:
@@ -53,28 +48,15 @@ def adequacy(oracle: DcOracle, capacities: Floats, sampler: Sampler, count: int,
             for total, squares, largest, scale in zip(*tally[1:4], scales, strict=True)
         ]
     order = np.argsort(-tally.binding, kind="stable")[: np.count_nonzero(tally.binding)]
-    return Adequacy([lolp, *chances[1:]], unserved, [(arc, binding[arc]) for arc in order.tolist()])
+    return Adequacy([lolp, *chances[1:]], unserved, [], [(arc, binding[arc]) for arc in order.tolist()])
 
 
 def _tally(design: Design, states: States, weights: Floats) -> Tally:
-    failed, short, (total, worth) = design.losses(states)
-    unmet = np.column_stack([total, design.shedding.by_node(short, total)])
-    binding = _binding(design, design.slopes(worth, short)[:, states.load.shape[1] :], short.down)
+    failed, short, least = design.losses(states)
+    unmet = np.column_stack([least.total, design.shedding.by_node(short, least.total)])
+    binding = bottlenecks(design, short, least)
     sums = [np.einsum("i,ij->j", weights[failed], part) for part in (unmet > 0, unmet, unmet**2, binding)]
     return Tally(sums[0], sums[1], sums[2], unmet.max(axis=0, initial=0.0), sums[3])
-
-
-def _binding(design: Design, worth: Floats, down: Flags) -> Flags:
-    """Parallel lines that reach their limits at the same angle bind together, though the dual may name just one."""
-    network, grid, binding = design.built.system.network, design.grid, worth > BINDING
-    twins: dict[tuple[int, int, str], list[int]] = {}
-    for arc in np.flatnonzero(grid.lines & design.serving.equations.present & ~network.one_way).tolist():
-        low, high = sorted((network.tail[arc], network.head[arc]))
-        twins.setdefault((low, high, f"{abs(design.built.arcs[arc] * grid.reactance[arc]):.9g}"), []).append(arc)
-    for arcs in twins.values():
-        binding[:, arcs] = binding[:, arcs].any(axis=1, keepdims=True)
-    binding[:, grid.failing] &= ~down
-    return binding
 
 
 def _added(parts: list[Tally]) -> Tally:

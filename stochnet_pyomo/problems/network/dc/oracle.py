@@ -14,6 +14,7 @@ from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, 
 from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.network.adequacy.system import Built, System
+from stochnet_pyomo.problems.network.dc.equations import Equations
 from stochnet_pyomo.problems.network.dc.grid import Grid
 from stochnet_pyomo.problems.network.dc.serving import Serving, Topologies, capacity_scales
 from stochnet_pyomo.problems.network.dc.shedding import Least, Shedding
@@ -34,7 +35,11 @@ class Design:
 
     @cached_property
     def shedding(self) -> Shedding:
-        return Shedding(self.serving.equations, self.serving.usual)
+        """An absent arc that closes no loop is in it as a link with no capacity, so that more of it can be tried."""
+        equations = self.serving.equations
+        if (idle := ~equations.present & ~equations.closing_loops).any():
+            equations = Equations(equations.network, self.grid.with_links(idle), equations.present | idle)
+        return Shedding(equations, equations.limits(self.built.arcs, mean_state(self.built, self.grid)))
 
     def draw(self, block: Block) -> States:
         return drawn_states(self.built, self.grid, block)

@@ -14,8 +14,9 @@ from stochnet_pyomo.engine.contracts import Generator, Method, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.modelling.problem import Plan
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.problems.network.adequacy.indices import Adequacy
 from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
 from stochnet_pyomo.problems.network.dc.cuts import Outcomes, unbuilt
 from stochnet_pyomo.problems.network.dc.first_design import dc_search
@@ -70,8 +71,10 @@ class IgnoredReactances(NetworkProblem):
 
 
 class RadialProblem(NetworkProblem):
+    part_type = DcPart
+
     def layout(self) -> dict[str, Any]:
-        return _with_reactances(super().layout(), self.study.grid)
+        return with_reactances(super().layout(), self.study.grid)
 
 
 class DcProblem(NetworkProblem):
@@ -143,29 +146,17 @@ class DcProblem(NetworkProblem):
             'SolverFactory("stochnet"), or write its flows as a ChanceBlock.'
         )
 
-    def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        found = adequacy(self.dc, capacities, sampler, samples, f"evaluate {self.requirement.name}")
-        year, rows = self.study.periods_per_year, []
-        for lolp, unserved in zip(found.lolp, found.unserved, strict=True):
-            yearly = {"lole": lolp.times(year), "eue": unserved.times(year)} if year else {}
-            rows.append({k: v.to_dict() for k, v in {"lolp": lolp, "expected_shortfall": unserved, **yearly}.items()})
-        if year and (peaks := self.study.daily_peaks) is not None:
-            at_peaks = DcOracle(
-                self.system.in_rows(peaks), self.grid.in_rows(peaks), self.dc.may_supply, monotone=False
-            )
-            days = at_peaks.reliability(capacities, sampler, "daily peaks", samples).complement()
-            rows[0]["lole_days"] = days.times(year / self.study.periods_per_day).to_dict()
-        arcs = [
-            {"arc": str(self.network.arcs[at]), "probability": chance.to_dict()} for at, chance in found.bottlenecks
-        ]
-        nodes = dict(zip(map(str, self.network.nodes), rows[1:], strict=True))
-        return {**rows[0], "failing_sets": [], "bottlenecks": arcs, "nodes": nodes}
+    def adequacy(self, capacities: Floats, sampler: Sampler, samples: int, purpose: str) -> Adequacy:
+        return adequacy(self.dc, capacities, sampler, samples, purpose)
+
+    def oracle_in(self, rows: Ints) -> DcOracle:
+        return DcOracle(self.system.in_rows(rows), self.grid.in_rows(rows), self.dc.may_supply, monotone=False)
 
     def layout(self) -> dict[str, Any]:
-        return _with_reactances(super().layout(), self.grid)
+        return with_reactances(super().layout(), self.grid)
 
 
-def _with_reactances(layout: dict[str, Any], grid: Grid | None) -> dict[str, Any]:
+def with_reactances(layout: dict[str, Any], grid: Grid | None) -> dict[str, Any]:
     assert grid is not None
     for arc, reactance, line in zip(layout["arcs"].values(), grid.reactance.tolist(), grid.lines, strict=True):
         arc["reactance"] = reactance if line else None

@@ -46,6 +46,19 @@ class Shedding:
         total[found.samples], duals[found.samples] = found.values, np.asarray(found.duals)[:, self.own]
         return Least(self.unit * total, self.unit * self.equations.worth(duals, states.down))
 
+    def least_with_more(self, states: States, arcs: Ints, more: float) -> Floats:
+        """The least totals if these arcs had so much more capacity."""
+        items, (lower, upper) = self.equations.arcs[arcs], (side.copy() for side in self.usual)
+        lower[items] -= more * ~self.equations.network.one_way[arcs]
+        upper[items] += more
+        total, steady = np.zeros(len(states.load)), items[~np.isin(arcs, self.equations.grid.failing)]
+        own = self._varying(states, states.load, total, Limits(lower, upper))
+        lows, highs = (np.tile(side[steady], (len(total), 1)) for side in (lower, upper))
+        named = np.r_[own.items, self.own.start + steady]
+        found = self.solver.shortages(Varying(named, np.c_[own.lows, lows], np.c_[own.highs, highs]), 0.0)
+        total[found.samples] = found.values
+        return self.unit * total
+
     def by_node(self, states: States, total: Floats) -> Floats:
         """Each round finds the nodes that are worst off, settles their share, and goes on with the others."""
         size = states.load.shape[1]
@@ -76,8 +89,8 @@ class Shedding:
         binding = -np.asarray(found.duals)[:, :size] * weight[samples[found.samples]] > 1e-7
         return samples[found.samples], found.values, binding
 
-    def _varying(self, states: States, most_shed: Floats, most_total: Floats) -> Varying:
-        flows, size = self.equations.varying(self.usual, states), len(self.equations.nodes)
+    def _varying(self, states: States, most_shed: Floats, most_total: Floats, usual: Limits | None = None) -> Varying:
+        flows, size = self.equations.varying(usual or self.usual, states), len(self.equations.nodes)
         items = np.r_[np.arange(size), size + flows.items, self.own.stop]
         lows = np.column_stack([np.zeros(most_shed.shape), flows.lows, np.full(len(most_total), -np.inf)])
         return Varying(items, lows, np.column_stack([most_shed, flows.highs, most_total]))

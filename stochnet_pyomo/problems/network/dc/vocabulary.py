@@ -61,7 +61,7 @@ def _grid(
     if flow_model != "dc":
         if not reactances:
             return None
-        lines = np.array([arc in reactances and links.get(arc, 0) != 1 for arc in arcs], bool)
+        lines = np.array([links.get(arc, 0) != 1 for arc in arcs], bool)
         return Grid(False, np.ones(len(arcs)), lines, system.failing_arcs, system.spread, netted)
     for arc, flag in links.items():
         if flag not in (0, 1):

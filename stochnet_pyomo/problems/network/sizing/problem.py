@@ -17,7 +17,8 @@ from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.problems.network.chronology.annual import Measure
 from stochnet_pyomo.problems.network.chronology.indices import Effort, simulated_indices
 from stochnet_pyomo.problems.network.chronology.report import YearsPart
-from stochnet_pyomo.problems.network.dc.problem import DC_LIMITS, MAY_FAIL, MayFailNote
+from stochnet_pyomo.problems.network.dc.problem import DC_LIMITS, MAY_FAIL, MayFailNote, with_reactances
+from stochnet_pyomo.problems.network.dc.report import DcPart
 from stochnet_pyomo.problems.network.problem import MODEL_LIMITS, NetworkProblem
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.foresight_bound import ForesightBound
@@ -40,12 +41,13 @@ TRANSPORT_LIMITS = "Flows are transport flows: there are no impedances or losses
 
 class SizingProblem(Problem):
     kind = "network_design"
-    part_type = YearsPart
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], shortfall: Any = None) -> None:
         assert study.fleet is not None and study.options is not None
         self.study, self.fleet, self.options, self.standards = study, study.fleet, study.options, study.standards
         self.oracle = StandardsOracle(self._gauge(), self.standards, monotone=self._monotone())
+        self.dc = study.grid is not None and study.grid.dc
+        self.part_type = DcPart if self.dc else YearsPart
         p = self.standards[0].reliability
         self.requirement = Requirement(name, p, capacities, self.oracle, shortfall, self._identity)
 
@@ -172,7 +174,7 @@ class SizingProblem(Problem):
         return found
 
     def layout(self) -> dict[str, Any]:
-        dc, stores = self.study.grid is not None and self.study.grid.dc, bool(self.fleet.stores)
-        flows = DC_LIMITS if dc else TRANSPORT_LIMITS if stores else MODEL_LIMITS
+        layout, stores = self.study.layout(), bool(self.fleet.stores)
+        flows = DC_LIMITS if self.dc else TRANSPORT_LIMITS if stores else MODEL_LIMITS
         limits = [flows, *[STORE_LIMITS] * stores, *[MAY_FAIL] * self._ignores_reactances]
-        return {**self.study.layout(), **({"flow_model": "dc"} if dc else {}), "limits": " ".join(limits)}
+        return {**(with_reactances(layout, self.study.grid) if self.dc else layout), "limits": " ".join(limits)}

@@ -137,9 +137,8 @@ def test_sweeps_over_a_reactance_and_over_p(triangle, tmp_path):
     case = triangle(c={"demand_mean": None}, ac=GROWS)
     case.loads = np.outer([90.0, 120], [0, 0, 1])
     model = case.load(tmp_path)
-    assert [one.cost for one in sn.sweep(model, p=[0.5, 0.9]).results] == pytest.approx([10, 30])
-    model.arc_reactance["ac"] = 0.2
-    assert sn.solve(model).cost == pytest.approx(10)
+    assert [one.cost for one in sn.sweep(model, "p", [0.5, 0.9]).results] == pytest.approx([10, 30])
+    assert [one.cost for one in sn.sweep(model, "arc_reactance[ac]", [0.1, 0.2]).results] == pytest.approx([30, 10])
 
 
 def test_the_report_speaks_of_dc_flow(meshed, tmp_path):
@@ -208,12 +207,19 @@ def test_bad_data_is_named(triangle, tmp_path, changes, scalars, words):
         sn.solve(case.load(tmp_path))
 
 
-def test_nothing_falls_back_on_transport_unasked():
+def test_nothing_falls_back_on_transport_unasked(triangle, tmp_path):
     graph = triangle_graph()
     with pytest.raises(sn.InputError, match="method 'dpr' does not apply"):
         sn.solve(own_model(graph, flow_model="dc"), method="dpr")
     with pytest.raises(sn.InputError, match="DC power flow"):
         pyo.TransformationFactory("stochnet.big_m").apply_to(own_model(graph, flow_model="dc"))
+    with pytest.raises(sn.InputError, match="DC power flow"):
+        pyo.TransformationFactory("stochnet.cvar").apply_to(own_model(graph, flow_model="dc"))
+    triangle().load(tmp_path)
+    for builder in (sn.reduced_network_model, sn.hull_network_model):
+        with pytest.raises(sn.InputError, match="flow_model is dc"):
+            sn.load(tmp_path / "grid.dat", builder())
     del graph.edges["a", "b"]["reactance"]
+    assert any("may fail under DC" in note for note in sn.solve(own_model(graph)).notes)
     with pytest.raises(sn.InputError, match=r"reactance of edge \('a', 'b'\) of grid is missing"):
         sn.solve(own_model(graph, flow_model="dc"))

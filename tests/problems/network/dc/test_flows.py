@@ -68,7 +68,7 @@ def test_exact_indices_with_units_outages_links_and_islands(random_grid, tmp_pat
     assert sum(shortfall(found, node) for node in case.nodes) == pytest.approx(unserved, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", [2, 5])
+@pytest.mark.parametrize("seed", [2, 4])
 def test_drawn_outcomes_agree_with_listed_ones(random_grid, tmp_path, seed):
     case = random_grid(seed, size=5, scenarios=6, failing=3, units=4)
     case.nodes["n0"]["existing"] = 40
@@ -104,6 +104,27 @@ def test_hourly_load_gives_yearly_indices(triangle, tmp_path):
     case.scalars = {"periods_per_year": 48}
     found = sn.evaluate(case.load(tmp_path)).indices
     assert [found[key]["estimate"] for key in ("lole", "eue", "lole_days")] == pytest.approx([2, 20, 1])
+    assert found["lole_days_is_lower_bound"]
+
+
+def test_repair_times_add_events_and_leave_the_means_of_dc_flow(triangle, tmp_path):
+    """With a-b out only 50 arrive, and otherwise 75. Transport would serve 150."""
+    case = triangle(c={"demand_mean": None}, ab={"outage_rate": 0.1, "repair_time": 3})
+    case.loads, case.scalars = np.outer([40.0] * 12 + [60] * 8 + [80] * 4, [0, 0, 1]), {"periods_per_year": 24}
+    found = sn.evaluate(case.load(tmp_path), samples=200)
+    assert [found.indices[key]["estimate"] for key in ("lole", "eue")] == pytest.approx([4.8, 8 + 4 * (4.5 + 3)])
+    assert found.reliability.estimate == pytest.approx(0.8)
+    assert found.indices["lolf"]["estimate"] > 1
+    assert "DC power flow" in found.summary()
+
+
+@pytest.mark.parametrize(("supply", "limit", "named"), [(0, 0, False), (9, 0, True), (9, 9, False), (9, 5, True)])
+def test_an_arc_is_a_bottleneck_only_if_more_of_it_would_help(triangle, tmp_path, supply, limit, named):
+    case = triangle(c={"demand_mean": 200})
+    case.nodes["end"] = {"existing": supply}
+    case.arcs["spur"] = {"from": "end", "to": "c", "reactance": 0.1, "existing": limit}
+    found = sn.evaluate(case.load(tmp_path)).indices["bottlenecks"]
+    assert {arc["arc"] for arc in found} == {"ac", *["spur"] * named}
 
 
 def test_normals_are_the_slopes_of_shortages(random_grid, tmp_path):
