@@ -115,7 +115,7 @@ def test_repair_times_add_events_and_leave_the_means_of_dc_flow(triangle, tmp_pa
     assert [found.indices[key]["estimate"] for key in ("lole", "eue")] == pytest.approx([4.8, 8 + 4 * (4.5 + 3)])
     assert found.reliability.estimate == pytest.approx(0.8)
     assert found.indices["lolf"]["estimate"] > 1
-    assert "DC power flow" in found.summary()
+    assert found.layout["flow_model"] == "dc"
 
 
 @pytest.mark.parametrize(("supply", "limit", "named"), [(0, 0, False), (9, 0, True), (9, 9, False), (9, 5, True)])
