@@ -74,25 +74,27 @@ def solve(
         clock=clock,
     )
     several = isinstance(generators, Iterable) and not isinstance(generators, str)
-    result, _ = solve_with(model, settings, user_generators(generators if several else [generators]), echo)
-    # Reservoirs are judged site by site as well, and their indices are quick to find.
-    return result.explain() if result.problem == "serial_reservoirs" and not clock.interrupted else result
+    extra = user_generators(generators if several else [generators])
+    return solve_with(model, settings, extra, echo, explain=True)[0]
 
 
 def solve_with(
-    model: Any, settings: Settings, extra: Sequence[Generator] = (), echo: Echo | None = None
+    model: Any, settings: Settings, extra: Sequence[Generator] = (), echo: Echo | None = None, *, explain: bool = False
 ) -> tuple[Result, dict[str, Any]]:
-    """The result, and a `memory` for the settings of a similar solve."""
+    """The result, and a `memory` for the settings of a similar solve. `explain` lets a problem add its indices."""
     problems, doubts = problems_and_doubts(model)
     needs = [problem.requirement for problem in problems]
     orchestrator = Orchestrator(model, needs, [*extra, *method_generators(problems, settings.method)], settings)
     if echo is not None:
         echo(system_facts([part_before_search(problem) for problem in problems]))
     try:
-        return _present(orchestrator.run(), orchestrator, problems, doubts), orchestrator.memory()
+        result = _present(orchestrator.run(), orchestrator, problems, doubts)
     except GeneratorError as error:
         error.result = _present(error.result, orchestrator, problems, doubts)
         raise
+    if explain and len(problems) == 1 and problems[0].solve_shows_indices and not settings.clock.interrupted:
+        result.explain()
+    return result, orchestrator.memory()
 
 
 def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[Problem], doubts: list[str]) -> Result:

@@ -37,6 +37,7 @@ class Problem(ABC):
     kind: str  # As in `param problem` and the result JSON.
     methods: tuple[str, ...] = ("auto",)
     part_type: Any = None  # The subclass of report.part.Part that shows its results. None gives the plain one.
+    solve_shows_indices = False  # For a kind whose designs are read by their indices, if those are quick to find.
     requirement: Requirement
 
     @abstractmethod

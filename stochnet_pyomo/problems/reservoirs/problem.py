@@ -34,6 +34,7 @@ MOST_COUNTED = 10_000_000  # Steps spent on counting schedules, which serves onl
 class ReservoirProblem(Problem):
     kind = "serial_reservoirs"
     part_type = ReservoirPart
+    solve_shows_indices = True
 
     def __init__(
         self,
