@@ -20,8 +20,11 @@ GRIDS = {
 CASES = ("eight_node", "eight_node_expansion", *GRIDS)
 
 
-def grid_text(path: Path) -> str:
-    """The grid is built from nothing, with supply at generator buses only. Costs and spreads are made up."""
+def grid_text(path: Path, *, dc: bool = False) -> str:
+    """The grid is built from nothing, with supply at generator buses only. Costs and spreads are made up.
+
+    Under `dc` each line has 1 MW today, so that all of them are present.
+    """
     from matpowercaseframes import CaseFrames
 
     case = CaseFrames(str(path))
@@ -32,7 +35,8 @@ def grid_text(path: Path) -> str:
         for bus, cost, load in zip(case.bus.BUS_I, costs, case.bus.PD.clip(lower=0), strict=True)
     ]
     arcs = [
-        f"  L{row} {branch.F_BUS:.0f} {branch.T_BUS:.0f} {round(min(1, 0.05 + 2 * abs(reactance)), 3):g} 0 ."
+        f"  L{row} {branch.F_BUS:.0f} {branch.T_BUS:.0f} {round(min(1, 0.05 + 2 * abs(reactance)), 3):g} {dc:d} ."
+        + f" {reactance:.10g}" * dc
         for row, (branch, reactance) in enumerate(
             zip(case.branch.itertuples(), case.branch.BR_X.to_numpy(), strict=True), start=1
         )
@@ -45,7 +49,8 @@ def grid_text(path: Path) -> str:
         "param : NODES : node_cost node_max demand_mean demand_sd :=",
         *nodes,
         ";",
-        "param : ARCS : arc_from arc_to arc_cost arc_existing arc_max :=",
+        *["param flow_model := dc;"] * dc,
+        f"param : ARCS : arc_from arc_to arc_cost arc_existing arc_max{' arc_reactance' * dc} :=",
         *arcs,
         ";",
     ]
@@ -64,8 +69,8 @@ def pglib_file(bench: Bench, name: str) -> Path:
 
 
 def case_file(bench: Bench, name: str) -> Path:
-    if name not in GRIDS:
+    if (grid := name.removesuffix("_dc")) not in GRIDS:
         return DATA / f"{name}.dat"
     path = bench.scratch / f"{name}.dat"
-    path.write_text(grid_text(pglib_file(bench, GRIDS[name])), encoding="utf-8")
+    path.write_text(grid_text(pglib_file(bench, GRIDS[grid]), dc=grid != name), encoding="utf-8")
     return path
