@@ -37,7 +37,7 @@ ZONES = {  # hours ahead of UTC
 _TIME = r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
 _TIME += r"\s*(?:(?P<half>[ap])\.?m\.?)?"
 _ZONE = rf"\s*(?P<zone>{'|'.join(ZONES)})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?\s*(?:dst|\*|\(.*\)|\[.*\])?"
-_STAMP = re.compile(rf"(?P<date>.*?\d)[t ,_]+{_TIME}{_ZONE}")
+_STAMP = re.compile(rf"(?P<date>.*?(?:\d\.?|\d[- ][a-z]{3}))[t ,_]+{_TIME}{_ZONE}")
 _TIME_OF_DAY = re.compile(rf"{_TIME}(?:\s*(?:-|\u2013|to)\s*\d\d?:\d\d.*|\s*(?:dst|\*))?")
 _RESPELLED = (  # each into a date, a space and hh:mm
     (re.compile(r"([12]\d{7})[t:_ ]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?"), r"\1 \2:\3\5"),
@@ -46,6 +46,8 @@ _RESPELLED = (  # each into a date, a space and hh:mm
     (re.compile(r"(.*\d:\d\d.*?) (?:-|\u2013|to) .*\d:\d\d.*"), r"\1"),  # an interval
     (re.compile(r"(.* \d\d:\d\d)-(?:1[5-9]|2\d):\d\d"), r"\1"),
 )
+_DAY_AND_MONTH = re.compile(r"(\d\d?|[a-z]{3,9})[-/. ](\d\d?|[a-z]{3,9})\.?")
+_NO_YEAR = "????"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
 _MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -75,6 +77,7 @@ class Stamps:
     times: Seconds  # from that midnight; 24:00 is a whole day
     offsets: Seconds | None  # ahead of UTC, if every cell says so
     doubt: tuple[int, str] | None  # a row whose date could be another, and the complaint
+    has_year: bool = True
 
     @property
     def wall(self) -> Seconds:
@@ -90,6 +93,7 @@ def parse_stamps(cells: Sequence[str], fault: Callable[[int, str], Exception], *
     for row in (row for row, part in enumerate(parts) if part[1] < 0):
         raise fault(row, f"'{cells[row]}' has no valid time of day. Write it as 2024-01-31 13:00.")
     texts, at = np.unique([part[0] for part in parts], return_inverse=True)
+    has_year = not any(_NO_YEAR in text for text in texts)
     readings = [days[at] for days in _readings(texts.tolist())]
     complete = [days for days in readings if (days != _NONE).all()]
     if not complete:
@@ -104,7 +108,9 @@ def parse_stamps(cells: Sequence[str], fault: Callable[[int, str], Exception], *
         days, row = complete[0], int((complete[0] != complete[-1]).argmax())
         one, other = (np.datetime64(int(reading[row]), "D") for reading in complete)
         doubt = row, f"'{cells[row]}' could be {one} or {other}. Write dates as year-month-day."
-    return Stamps(days * DAY, times, np.array(zoned, dtype=np.int64) if 0 < len(zoned) == len(parts) else None, doubt)
+    return Stamps(
+        days * DAY, times, np.array(zoned, dtype=np.int64) if 0 < len(zoned) == len(parts) else None, doubt, has_year
+    )
 
 
 def looks_like_date(cell: str) -> bool:
@@ -141,7 +147,10 @@ def _split(text: str) -> tuple[str, int, int | None]:
         digits = found["offset"][1:].replace(":", "")
         hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
         offset = (int(hours) * HOUR + int(minutes) * 60) * (-1 if found["offset"][0] == "-" else 1)
-    return found["date"], _seconds(found), offset
+    date = found["date"]
+    if _DAY_AND_MONTH.fullmatch(date):  # a month with a time of day would make no sense
+        date = date.rstrip(".") + ("." if "." in date else " ") + _NO_YEAR
+    return date, _seconds(found), offset
 
 
 def _serial_seconds(text: str) -> tuple[int, int | None] | None:
@@ -166,7 +175,9 @@ def _readings(texts: list[str]) -> list[Seconds]:
     """Days from 1970, with the day first and with the month first."""
     import pandas as pd
 
-    plain = pd.Series([_plain(text) for text in texts], dtype=object)
+    has_leap_day = any(re.match(r"29\W(0?2|feb\w*)\W|(0?2|feb\w*)\W29\W", text) for text in texts)
+    year = "2000" if has_leap_day else "2001"
+    plain = pd.Series([_plain(text.replace(_NO_YEAR, year)) for text in texts], dtype=object)
 
     def filled(days: Seconds, formats: Sequence[str]) -> Seconds:
         days = days.copy()

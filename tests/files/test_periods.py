@@ -158,6 +158,19 @@ def test_a_year_in_utc_wraps_around_a_local_year(periods, said, hours):
     assert f"no row for {hours} periods" in said[0]
 
 
+@pytest.mark.parametrize("form", ["%b %d %H:%M", "%d-%b %H:%M", "%d.%m. %H:%M", "%m/%d %H:%M", "%m,%d,%H"])
+def test_a_typical_year_serves_any_year(periods, said, form):
+    header = "month,day,hour" if "," in form else "time"
+    sun = periods(f"{header},pv", numbered(written(form, pd.date_range("2023-06-13", periods=96, freq="h"))), "sun.csv")
+    assert sun.joined_to(periods("time,A", numbered(TWO_DAYS)).timeline).numbers("pv")[0] == 124
+    assert (sun.timeline.stamps, sun.timeline.step_hours, len(said)) == (None, 1, 1)
+
+
+def test_the_finest_column_of_dates_tells_the_time(periods):
+    table = periods("published,time,A", [f"2024-01-05 10:00,{row}" for row in numbered(TWO_DAYS)[::-1]])
+    assert table.numbers("A").tolist() == list(range(100, 148))
+
+
 def test_a_summer_week_is_found_in_a_year_of_local_time(periods):
     year = pd.date_range("2023-03-01", "2023-11-30", freq="h", tz="America/Chicago")
     sun = periods("time,pv", [f"{time:%Y-%m-%d %H:%M},{time.hour}" for time in year], "sun.csv")
@@ -196,7 +209,12 @@ def test_a_period_that_another_table_lacks_is_an_error(periods, times, message):
 
 @pytest.mark.parametrize(
     ("header", "labels"),
-    [("hour", ["1", "2", "3"]), ("scenario", ["dry", "wet", "calm"]), ("year,hour", ["2001,1", "2001,2", "2002,1"])],
+    [
+        ("hour", ["1", "2", "3"]),
+        ("scenario", ["dry", "wet", "calm"]),
+        ("year,hour", ["2001,1", "2001,2", "2002,1"]),
+        ("year", ["2010/11", "2011/12", "2012/13"]),
+    ],
 )
 def test_labels_join_rows_that_have_no_dates(periods, header, labels):
     load, sun = periods(f"{header},A", numbered(labels)), periods(f"{header},pv", numbered(labels)[::-1], "sun.csv")

@@ -104,7 +104,9 @@ def test_the_documented_rts_gmlc_command(imported, third_party, monkeypatch):
     assert (grid["NODES"], grid["lole"], grid["periods_per_year"]) == ([1, 2, 3], 2.4, 8784)
     assert sorted(grid["arc_existing"].values()) == [100, 175, 500, 500, 500, 500]
 
-    # As one node, by convolution, with the units that follow a profile never failing.
+    assert (grid["storage_energy_existing"], grid["unit_repair_time"]["101_CT_1"]) == ({"313_STORAGE_1": 150}, 50)
+
+    # As one node without the store, by convolution, with the units that follow a profile never failing.
     net_load = pd.read_csv(grid["demand_file"])[["1", "2", "3"]].sum(axis=1) * grid["demand_scale"]
     profiles = {file: pd.read_csv(file) for file in set(grid["unit_file"].values())}
     chances = np.ones(1)

@@ -27,6 +27,7 @@ TWO_AREAS = f"{ONE_AREA} --arcs ties.csv"
         ("count_and_profile", f"{ONE_AREA} --profile pv.csv", 0.0212151042, "6 units, 2 with a profile, 410 MW"),
         ("name_case", TWO_AREAS, 0.0394388451, "'b' is taken for the node 'B'"),
         ("percent_header", TWO_AREAS, 0.0400161747, "480 MW installed"),
+        ("load_spread", f"{ONE_AREA} --nodes nodes.csv", 0.0479151087, "48 rows of 1 hour"),
         ("units_with_cost", f"{ONE_AREA} --units new.csv", 0.0440151042, "'Cost' mark these units as candidates"),
         ("long_load", TWO_AREAS, 0.0394388451, "2023-06-14 00:00 to 2023-06-15 23:00"),
         ("day_by_hour", ONE_AREA, 0.0440151042, "2023-06-14 00:00 to 2023-06-15 23:00"),

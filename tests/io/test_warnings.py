@@ -27,6 +27,8 @@ def case(tmp_path):
     ("more", "table", "words"),
     [
         (f"{UNIT} WindFarm2 A 5;", "A\n5\n", "have no profile.*WindFarm2"),
+        (f"{UNIT} g1 A 5;", "A,G_2\n5,5\n", r"not used: 'G_2'"),
+        ("", "A (GW)\n5\n", "power_unit"),
         ("namespace dry { param p := 0.5; }", "A\n5\n", "not used: dry"),
         ("load t.csv : [n] node_cost=A;", "n,A,node_mx\nA,1,2\n", r"'node_mx' \(nearest: node_max\)"),
         ("load t.csv : [n] demand_mean=c;", "n,A,c\nA,1,-999\n", "line 2: column 'c': -999 looks like a code"),

@@ -50,6 +50,8 @@ def marks_the_end(header: str) -> bool:
 
 def _kind(header: str, cells: tuple[str, ...]) -> str | None:
     named = _named_kind(header)
+    if named == "year":  # 2010/11 is no month there
+        return named
     sample = [cell for cell in (*cells[:2], *cells[len(cells) // 2 :][:1], *cells[-1:]) if not is_missing(cell)]
     is_numeric = all(map(looks_numeric, sample))
     may_be_serial = named in ("day", "period", "month") or (named == "hour" and marks_the_end(header))

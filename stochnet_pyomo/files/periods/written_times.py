@@ -47,7 +47,7 @@ def written_times(table: Table, columns: TimeColumns) -> WrittenTimes | None:
     if is_ending:
         starts = starts - (usual_step(starts) or HOUR)
     offsets = stamps.offsets if stamps.offsets is not None else _offsets(table, columns, header)
-    return WrittenTimes(starts, offsets, "stamp" in columns or "year" in columns)
+    return WrittenTimes(starts, offsets, stamps.has_year)
 
 
 def counts(table: Table, column: str) -> NDArray[np.float64] | None:
@@ -60,11 +60,12 @@ def counts(table: Table, column: str) -> NDArray[np.float64] | None:
 def _count(cell: str) -> float | None:
     if found := _NUMBERED.fullmatch(cell.strip()):
         return int(found[1])
-    return month_number(cell) or parse_number(cell.replace(",", "."), ".")
+    number = month_number(cell) or parse_number(cell.replace(",", "."), ".")
+    return number if number is not None and abs(number) < 1e12 else None
 
 
 def _stamps(table: Table, candidates: list[str], is_daily: bool) -> tuple[Stamps | None, str]:
-    """Of several columns, one with times of day is taken, and one of starts. UTC beside local time gives the zone."""
+    """Of several columns, the finest is taken, and one of starts. UTC beside local time gives the zone."""
     read = {}
     for column in candidates:
         cells = table.texts(column, optional=True)
@@ -77,7 +78,9 @@ def _stamps(table: Table, candidates: list[str], is_daily: bool) -> tuple[Stamps
             read[column] = parse_stamps(cells, partial(table.fault, column), daily=is_daily)
     if not read:
         return None, ""
-    ranked = sorted(read, key=lambda name: (not read[name].times.any(), _is_utc(name, read), marks_the_end(name)))
+    variety = {name: len(np.unique(stamps.wall)) for name, stamps in read.items()}
+    is_coarse = {name: count < 0.9 * max(variety.values()) for name, count in variety.items()}
+    ranked = sorted(read, key=lambda name: (is_coarse[name], _is_utc(name, read), marks_the_end(name)))
     column, stamps = ranked[0], read[ranked[0]]
     if stamps.doubt is not None:
         warn(str(table.fault(column, stamps.doubt[0], f"{stamps.doubt[1]} Until then, the dates are not used.")))
@@ -110,7 +113,7 @@ def _days(table: Table, columns: TimeColumns) -> Stamps | None:
     days = months.astype("datetime64[D]") + (day.astype(int) - 1)
     if (days.astype("datetime64[M]") != months).any():
         return None
-    return Stamps(days.astype(np.int64) * DAY, np.zeros(len(table), dtype=np.int64), None, None)
+    return Stamps(days.astype(np.int64) * DAY, np.zeros(len(table), dtype=np.int64), None, None, "year" in columns)
 
 
 def _times_of_day(table: Table, columns: TimeColumns, days: Seconds) -> tuple[Seconds | None, bool]:

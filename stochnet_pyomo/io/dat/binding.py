@@ -15,10 +15,10 @@ from pyomo.core import Set
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.dat.clause import beside
 from stochnet_pyomo.io.dat.dat_file import DatFile, Origin
-from stochnet_pyomo.io.dat.param_statement import ParamStatement
 from stochnet_pyomo.io.dat.schema import Schema, names_a_file
-from stochnet_pyomo.io.dat.set_statement import SetStatement
-from stochnet_pyomo.io.dat.statement import Entries, Statement, Target
+from stochnet_pyomo.io.dat.statements.contract import Entries, Statement, Target
+from stochnet_pyomo.io.dat.statements.param_statement import ParamStatement
+from stochnet_pyomo.io.dat.statements.set_statement import SetStatement
 from stochnet_pyomo.io.dat.tokens import NO_VALUE, Reading, as_name, as_value, entry_name, read_all, shown
 
 Sources = list[tuple[Statement, Target]]

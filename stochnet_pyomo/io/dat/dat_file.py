@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.io.dat.statement import Statement
+from stochnet_pyomo.io.dat.statements.contract import Statement
 from stochnet_pyomo.io.dat.tokens import NO_VALUE, as_value
 
 Place = tuple[Path, int]

@@ -16,9 +16,9 @@ from stochnet_pyomo.io.dat import faults
 from stochnet_pyomo.io.dat.binding import Binding, bind_param, bind_set, listed_names, sources_by_component
 from stochnet_pyomo.io.dat.bulk import fill_at_once
 from stochnet_pyomo.io.dat.dat_file import DatFile
-from stochnet_pyomo.io.dat.load_statement import warn_of_unused_columns
 from stochnet_pyomo.io.dat.overrides import overrides_by_component
 from stochnet_pyomo.io.dat.schema import Schema
+from stochnet_pyomo.io.dat.statements.load_statement import warn_of_unused_columns
 from stochnet_pyomo.pyomo_internals import make_concrete, run_model_rule, unnamed_sets
 
 

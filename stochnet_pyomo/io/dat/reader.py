@@ -15,11 +15,11 @@ from stochnet_pyomo.files.text import MAX_FILE_BYTES, decode, read_bytes
 from stochnet_pyomo.io.dat.clause import Clause, beside, named_by
 from stochnet_pyomo.io.dat.dat_file import DatFile
 from stochnet_pyomo.io.dat.lexer import clauses
-from stochnet_pyomo.io.dat.load_statement import LoadStatement
-from stochnet_pyomo.io.dat.param_statement import ParamStatement
-from stochnet_pyomo.io.dat.set_statement import SetStatement
-from stochnet_pyomo.io.dat.statement import Statement
-from stochnet_pyomo.io.dat.table_statement import TableStatement
+from stochnet_pyomo.io.dat.statements.contract import Statement
+from stochnet_pyomo.io.dat.statements.load_statement import LoadStatement
+from stochnet_pyomo.io.dat.statements.param_statement import ParamStatement
+from stochnet_pyomo.io.dat.statements.set_statement import SetStatement
+from stochnet_pyomo.io.dat.statements.table_statement import TableStatement
 from stochnet_pyomo.io.dat.tokens import as_text, shown
 
 MAX_INCLUDE_DEPTH = 32

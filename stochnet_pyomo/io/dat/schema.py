@@ -9,7 +9,7 @@ from pyomo.core import Param, RangeSet, Set
 from pyomo.core.base.set import InfiniteRangeSetData, SetOperator
 
 from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.io.dat.statement import Kind, Shape
+from stochnet_pyomo.io.dat.statements.contract import Kind, Shape
 from stochnet_pyomo.io.dat.tokens import Reading, as_name, as_number, as_text, as_value
 from stochnet_pyomo.pyomo_internals import declared_dimen, declared_within
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from stochnet_pyomo.errors import suggest
 from stochnet_pyomo.io.dat.clause import Clause
-from stochnet_pyomo.io.dat.rows import cut_rows
-from stochnet_pyomo.io.dat.statement import Entries, Shape, Statement, Target
+from stochnet_pyomo.io.dat.statements.contract import Entries, Shape, Statement, Target
+from stochnet_pyomo.io.dat.statements.rows import cut_rows
 from stochnet_pyomo.io.dat.tokens import as_number, as_text
 
 _FORM = "table S={A,B} cost(A,B) : A B cost := ...;"

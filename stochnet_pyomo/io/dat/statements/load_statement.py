@@ -13,7 +13,7 @@ from stochnet_pyomo.files.names import folded
 from stochnet_pyomo.files.numbers import is_missing, looks_numeric, missing_codes
 from stochnet_pyomo.files.table import Table, read_table
 from stochnet_pyomo.io.dat.clause import Clause, beside, named_by
-from stochnet_pyomo.io.dat.statement import Entries, Shape, Statement, Target
+from stochnet_pyomo.io.dat.statements.contract import Entries, Shape, Statement, Target
 from stochnet_pyomo.io.dat.tokens import NO_VALUE, as_number, as_text
 
 _FORM = "load costs.csv : SET=[index_column] param=column;"

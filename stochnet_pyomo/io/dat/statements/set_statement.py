@@ -8,9 +8,9 @@ from itertools import groupby
 
 from stochnet_pyomo.errors import LimitError
 from stochnet_pyomo.io.dat.clause import Clause
-from stochnet_pyomo.io.dat.rows import cut_rows, refuse_split_names
-from stochnet_pyomo.io.dat.segments import Segment, segments
-from stochnet_pyomo.io.dat.statement import Entries, Shape, Statement, Target
+from stochnet_pyomo.io.dat.statements.contract import Entries, Shape, Statement, Target
+from stochnet_pyomo.io.dat.statements.rows import cut_rows, refuse_split_names
+from stochnet_pyomo.io.dat.statements.segments import Segment, segments
 from stochnet_pyomo.io.dat.tokens import as_text
 
 MAX_RANGE = 10**6

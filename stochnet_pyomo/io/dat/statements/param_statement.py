@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from stochnet_pyomo.errors import listing
 from stochnet_pyomo.io.dat.clause import Clause
-from stochnet_pyomo.io.dat.rows import cut_rows
-from stochnet_pyomo.io.dat.segments import Segment, segments
-from stochnet_pyomo.io.dat.statement import Entries, Shape, Statement, Target
+from stochnet_pyomo.io.dat.statements.contract import Entries, Shape, Statement, Target
+from stochnet_pyomo.io.dat.statements.rows import cut_rows
+from stochnet_pyomo.io.dat.statements.segments import Segment, segments
 from stochnet_pyomo.io.dat.tokens import as_text
 
 _TABLE_FORM = "param : SET : first second := ...;"

@@ -1,0 +1,1 @@
+"""The statements that carry data: `set`, `param`, `table` and `load`."""
