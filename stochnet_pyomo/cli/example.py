@@ -34,6 +34,7 @@ def example(
     if (extension := _extension(stem)) is not None:
         copies[data.with_suffix(".py")] = extension
         command += ["--model", str(data.with_suffix(".py"))]
+    copies |= {data.with_name(table.name): table for table in _tables(examples[stem])}
     _copy(copies, force)
     print(f"Wrote {' and '.join(map(str, copies))}. Solve it with:\n  {shlex.join(command)}")
 
@@ -49,6 +50,12 @@ def _extension(stem: str) -> Path | None:
     """The model file of the same name, unless it only stands for the builder that `param problem` picks."""
     model, text = _home() / "models" / f"{stem}.py", (_home() / "data" / f"{stem}.dat").read_text(encoding="utf-8")
     return model if model.is_file() and not re.search(rf"param\s+problem\s*:=\s*{re.escape(stem)}\s*;", text) else None
+
+
+def _tables(data: Path) -> list[Path]:
+    """The shipped tables that the file names."""
+    words = re.findall(r"[\w.-]+", data.read_text(encoding="utf-8"))
+    return [table for table in sorted(data.parent.glob("*.csv")) if table.name in words]
 
 
 def _description(path: Path) -> str:

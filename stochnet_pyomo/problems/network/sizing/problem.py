@@ -58,13 +58,14 @@ class SizingProblem(Problem):
         return OnePeriodGauge(fleet, self.study.system, self.study.days)
 
     def _monotone(self) -> bool:
-        """More power empties a store sooner, stores get in each other's way, and a new tie may spread a shortfall."""
+        """More power or a wider tie empties a store sooner, stores hinder each other, and a tie spreads a shortfall."""
         fleet, measures = self.fleet, {standard.measure for standard in self.standards}
         if fleet.grid is not None or len(fleet.stores) > 1:
             return False
         if len(fleet.nodes) > 1 and any(measure.node is not None for measure in measures):
             return False
-        return measures == {Measure("eue")} or not fleet.split(self.options.most > self.options.existing).power.any()
+        grows = fleet.split(self.options.most > self.options.existing)
+        return measures == {Measure("eue")} or not fleet.stores or not (grows.power.any() or grows.arcs.any())
 
     def _identity(self) -> list[object]:
         limits = [[*standard.measure, standard.limit] for standard in self.standards]
