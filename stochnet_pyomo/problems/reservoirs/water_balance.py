@@ -113,7 +113,7 @@ def _limit_from_moments(system: System, site: int) -> Limit | None:
     if covariance is None:
         return None
     means = np.array([law.mean for law in laws]).reshape(columns.shape).sum(axis=1)
-    means[periods:] += operation.least_flow[site]
+    means[:periods] -= operation.least_flow[site]  # It may pass without being stored, so it only lessens the inflow.
     summed = np.append(0, np.cumsum(means * lengths))
     paired = np.pad((covariance * np.outer(lengths, lengths)).cumsum(axis=0).cumsum(axis=1), (1, 0))
     # Under the standard rule the first period may start with more than the capacity.
