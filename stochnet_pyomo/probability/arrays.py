@@ -16,6 +16,11 @@ Flags = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def group_sums(groups: NDArray[np.integer], values: NDArray[Any], count: int = 0) -> Floats:
+    """The sum of the values in each group. `bincount` alone gives integers where there are no values."""
+    return np.bincount(groups, values, count).astype(float, copy=False)
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, without the GIL so that blocks of samples run on threads."""
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}

@@ -65,4 +65,4 @@ def least_under_rows(direction: Floats, cuts: Floats, box: Box, units: Floats) -
 
 def quantile_floor(least: Floats, weights: Floats, p: float) -> float:
     order = np.argsort(least, kind="stable")
-    return float(least[order[min(np.searchsorted(np.cumsum(weights[order]), p - TIE), len(order) - 1)]])
+    return float(least[order[min(int(np.searchsorted(np.cumsum(weights[order]), p - TIE)), len(order) - 1)]])

@@ -55,7 +55,8 @@ class RandomParam(Param):
 
     def vector(self) -> RandomVector:
         """The law as it is now, in the order of the index set."""
-        keys, block, law, weights = list(self.index_set()), self.parent_block(), self.law, self.weights
+        keys, block, weights = list(self.index_set()), self.parent_block(), self.weights
+        law: Any = self.law
         if _is_rule(law) and (not self.is_indexed() or _takes_only_the_model(law)):
             law = law(block)
         elif _is_rule(law):

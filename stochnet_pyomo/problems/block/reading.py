@@ -152,7 +152,7 @@ def _with_split_equalities(rows: Rows) -> Rows:
     own = rows.first.where(split[rows.first.row])
     other = own._replace(row=len(rows) + np.cumsum(split)[own.row] - 1, value=-own.value)
     first = Side(*(np.concatenate(parts) for parts in zip(rows.first, other, strict=True)))
-    names = [*rows.names, *(rows.names[at] for at in np.flatnonzero(split))]
+    names = [*rows.names, *(rows.names[at] for at in np.flatnonzero(split).tolist())]
     equal = np.append(rows.equal & ~split, np.zeros(split.sum(), dtype=bool))
     return Rows(names, equal, first, rows.later, rows.size, rows.lower, rows.upper, rows.outcomes)
 
@@ -186,7 +186,7 @@ def _refuse_hopeless_equalities(name: str, rows: Rows) -> None:
         shares[members] = own / row_units[members]
         moves = (rows.mixed(shares).T @ pilot).std(axis=1) * units[: 1 + rows.size]
         if moves.max() > 1e-8 * (np.abs(shares) @ rows.spread):
-            names = [rows.names[at] for at in np.flatnonzero(shares)]
+            names = [rows.names[at] for at in np.flatnonzero(shares).tolist()]
             fault = "is an equality" if len(names) == 1 else "add up to an equality"
             raise InputError(
                 f"{listing(names)}, in {name}, {fault} with a continuous random value and no recourse, so no outcome "

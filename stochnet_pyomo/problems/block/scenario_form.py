@@ -64,7 +64,7 @@ def _big_m(need: Requirement, block: ReadBlock, features: Floats, weights: Float
             free = np.flatnonzero(cuts[:, 1:].any(axis=0) & np.isinf(box[1] - box[0]))
             raise InputError(
                 f"{rows.names[row]} in {need.name} can fail by any amount, so no big M is valid. "
-                f"Bound {listing(block.variables[at].name for at in free)}."
+                f"Bound {listing(block.variables[at].name for at in free.tolist())}."
             )
     return np.maximum(below, 0.0), np.maximum(above, 0.0)
 

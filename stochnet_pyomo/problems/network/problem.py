@@ -42,7 +42,7 @@ def _may_be_negative(capacity: Any) -> bool:
 
 class NetworkProblem(Problem):
     kind = "network_design"
-    methods = ("auto", "dpr", "pvb", "disjunctive")
+    methods: tuple[str, ...] = ("auto", "dpr", "pvb", "disjunctive")
     part_type: Any = YearsPart
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:

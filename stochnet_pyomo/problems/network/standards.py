@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any
 
 from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, scalar
@@ -37,7 +38,9 @@ def read_standards(model: Any, fleet: Fleet, *, has_year: bool, has_days: bool) 
     standards = []
     if "p" in names or not names:
         standards.append(Standard(Measure("lole"), (1 - target(model.p)) * year, year, p=target(model.p)))
-    asked = [(name, None, Measure(name)) for name in SYSTEM_STANDARDS if name in names]
+    asked: list[tuple[str, Hashable, Measure]] = [
+        (name, None, Measure(name)) for name in SYSTEM_STANDARDS if name in names
+    ]
     if "node_lole" in names:
         nodes = enumerate(fleet.network.nodes)
         asked += [("node_lole", node, Measure("lole", at)) for at, node in nodes if str(node) in names["node_lole"]]

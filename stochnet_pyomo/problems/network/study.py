@@ -12,7 +12,7 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.problems.network.adequacy.system import System
 from stochnet_pyomo.problems.network.chronology.annual import Measure
-from stochnet_pyomo.problems.network.chronology.fleet import Fleet
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Store, Technology
 from stochnet_pyomo.problems.network.dc.grid import Grid
 from stochnet_pyomo.problems.network.sizing.standard import Standard
 
@@ -71,7 +71,11 @@ class Study:
         layout = {"nodes": nodes, "arcs": arcs, "periods_per_year": self.periods_per_year}
         if fleet is None:
             return layout
-        groups = {"candidates": fleet.candidates, "storage_power": fleet.stores, "storage_energy": fleet.stores}
+        groups: dict[str, Sequence[Technology | Store]] = {
+            "candidates": fleet.candidates,
+            "storage_power": fleet.stores,
+            "storage_energy": fleet.stores,
+        }
         for key, items in groups.items():
             own = {str(item.name): {**next(entries), "node": str(network.nodes[item.node])} for item in items}
             layout |= {key: own} if own else {}

@@ -70,9 +70,8 @@ class Evolution(Method):
         start = self._start(view)
         if start is None:
             return None
-        best = self._search(start, trials, stand_in) if self.variables else start
-        if stand_in is not None:
-            best = SearchState([self.need]).tuner(space, "final").tune(best)
+        found = self._search(start, trials, stand_in) if self.variables else start
+        best = found if stand_in is None else SearchState([self.need]).tuner(space, "final").tune(found)
         return None if best is None else Proposal(candidate=Candidate(best))
 
     def _prepare(self, view: View) -> tuple[int, StandIn | None]:

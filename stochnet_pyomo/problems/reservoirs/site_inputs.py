@@ -71,7 +71,7 @@ def site_months(given: Any, sites: Keys, what: str) -> dict[int, Floats]:
     return found
 
 
-def surface_losses(depth: Any, area: Any, share: Floats, sites: Keys, calendar: CalendarFor) -> dict[str, Floats]:
+def surface_losses(depth: Any, area: Any, share: Floats, sites: Keys, calendar: CalendarFor) -> dict[str, Any]:
     """The fields of an Operation for evaporation by depth, if any site has it."""
     depths = site_months(depth, sites, "evaporation_depth")
     tables = {

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table
 from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures
@@ -34,16 +34,19 @@ def balance_limit(system: System, site: int, p: float) -> Limit | None:
         return None
     catchment = system.river.catchment(site)
     # A loss that finds no water takes none, so only gains count.
-    flows = [np.maximum(part[:, :, catchment], 0).sum(axis=2, keepdims=True) for part in system.listed]
+    inflows, demands = (np.maximum(part[:, :, catchment], 0).sum(axis=2, keepdims=True) for part in system.listed)
     store = _one_store(system.operation, catchment)
     if every_period or (p == 1 and system.criterion != "annual"):
         store = store._replace(least_flow=system.operation.least_flow[[site]])
-        return partial(_alone, replace(system, criterion="runs"), store, *flows)
-    return partial(_within_allowance, system, store, *flows, sum(_allowance(system, at, p) for at in catchment))
+        return partial(_alone, replace(system, criterion="runs"), store, inflows, demands)
+    return partial(
+        _within_allowance, system, store, inflows, demands, sum(_allowance(system, at, p) for at in catchment)
+    )
 
 
-def _columns(flows: tuple[Floats, Floats], site: int) -> list[Floats]:
-    return [np.ascontiguousarray(part[:, :, [site]]) for part in flows]
+def _columns(flows: tuple[Floats, Floats], site: int) -> tuple[Floats, Floats]:
+    inflows, demands = (np.ascontiguousarray(part[:, :, [site]]) for part in flows)
+    return inflows, demands
 
 
 def _one_store(operation: Operation, sites: list[int]) -> Operation:
@@ -137,7 +140,7 @@ def _least_chance(need: Floats, spread: Floats, doubt: Floats, normal: bool, cap
     return float((chance + doubt).min(initial=1.0))
 
 
-def _covariance(data: JointVectors, laws: list[Marginal], columns: Floats, normal: bool) -> Floats | None:
+def _covariance(data: JointVectors, laws: list[Marginal], columns: Ints, normal: bool) -> Floats | None:
     """Of the catchment's inflow in each period and then its demand in each; None where that is not known."""
     vectors = list(data.vectors.values())
     if not all(v.scenarios is None and (v.independent or v.copula is not None) for v in vectors):

@@ -96,7 +96,10 @@ class RiskShares(Method):
             ("share", [(row.label, 1.0), *falls], -ABSOLUTE_ERROR, math.inf),
             *((name, [(name, -1.0), *((corner, 1.0) for corner in own)], 0.0, 0.0) for name, own in stretches.items()),
         ]
-        rows = [Row(f"{row.label} {name}", *body, meaning=self.meaning, slope=0.0) for name, *body in bodies]
+        rows = [
+            Row(f"{row.label} {name}", terms, lower, upper, meaning=self.meaning, slope=0.0)
+            for name, terms, lower, upper in bodies
+        ]
         return [*(Column(name, upper=1, integer=True) for name in stretches), *map(Column, corners)], rows
 
     def _share(self, law: Normal | Continuous, supply: float) -> float:

@@ -62,7 +62,7 @@ class Results(NamedTuple):
 
 def new_sample(usual: Limits, give: Limits, width: int, height: int) -> Sample:
     own = [side.copy() for side in (*usual, *give)]
-    return Sample(*own, *(np.zeros(len(usual.lower)) for _ in range(4)), np.empty(width), np.empty(height))
+    return Sample._make([*own, *(np.zeros(len(usual.lower)) for _ in range(4)), np.empty(width), np.empty(height)])
 
 
 @inner_kernel

@@ -97,7 +97,7 @@ class Solver:
         items, none = np.ascontiguousarray(samples.items, np.int64), np.empty((0, 0))
         rows, columns, values = samples.entries or ((), (), none)
         sides = (samples.lows, samples.highs, *(samples.give or (none, none)))
-        lows, highs, lower_give, upper_give = (np.require(side, float, "CW") for side in sides)
+        lows, highs, lower_give, upper_give = (np.require(side, float, ("C", "W")) for side in sides)
         if lows.shape != highs.shape or lows.shape[1:] != items.shape:
             raise ValueError("lows and highs need a row for each sample and a column for each varying item")
         if np.isnan(lows).any() or np.isnan(highs).any() or not np.isfinite(values).all():
@@ -106,7 +106,7 @@ class Solver:
         if np.isfinite(lows[:, free]).any() or np.isfinite(highs[:, free]).any():
             raise ValueError("a sample limits an item that has no typical limit")
         places = np.array(rows, np.int64), np.array(columns, np.int64)
-        entries = np.require(values, float, "CW")
+        entries = np.require(values, float, ("C", "W"))
         return Batch(items, lows, highs, lower_give, upper_give, *places, entries, self.recourse.per_unit)
 
     def _sample(self, batch: Batch, number: int) -> tuple[sparse.coo_array, Limits, Limits]:

@@ -52,7 +52,7 @@ def new_basis(width: int, height: int) -> Basis:
     values = wide(), wide(), wide(), high(), high(), high(), high(), wide(), wide()
     scratch = wide(), wide(), wide(), np.empty(width, np.int64)
     pivots = np.empty((KEPT_PIVOTS, height)), np.empty((KEPT_PIVOTS, width)), np.empty((width, height))
-    return Basis(*items, *values, *scratch, *pivots, np.zeros(2, np.int64))
+    return Basis._make([*items, *values, *scratch, *pivots, np.zeros(2, np.int64)])
 
 
 @step

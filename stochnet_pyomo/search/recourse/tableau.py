@@ -46,7 +46,7 @@ def without_free_items(tableau: Tableau, free: Flags, room: Floats) -> Tableau:
 
 def rebased(tableau: Tableau, room: Floats) -> Tableau:
     """A copy in which the items with least `room` are nonbasic, since those keep their limits unasked."""
-    effects, nonbasic, basic = (part.copy() for part in tableau)
+    effects, nonbasic, basic = tableau.effects.copy(), tableau.nonbasic.copy(), tableau.basic.copy()
     _rebase(effects, nonbasic, basic, room)
     return Tableau(effects, nonbasic, basic)
 

@@ -119,9 +119,9 @@ class _Conversion:
 
     def _add_loads(self) -> None:
         loads: dict[str, Floats] = {}
-        for load in self.assets["loads"]:
-            power = -load.number("sign", -math.inf) * load.series("p_set", -math.inf)
-            loads[load.bus()] = loads.get(load.bus(), 0.0) + self.options.load_scale * power
+        for asset in self.assets["loads"]:
+            power = -asset.number("sign", -math.inf) * asset.series("p_set", -math.inf)
+            loads[asset.bus()] = loads.get(asset.bus(), 0.0) + self.options.load_scale * power
         if not any(load.max() > 0 for load in loads.values()):
             raise InputError("the network has no load, so nothing can go short. Give its loads a p_set.")
         self.series.set_load(self.network, {bus: np.maximum(load, 0) for bus, load in loads.items()}, self.options.lole)

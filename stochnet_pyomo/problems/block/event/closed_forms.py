@@ -50,7 +50,8 @@ class ClosedForms:
         """That all the rows hold, or those in `only`. Their random values must be independent."""
         rows, outcomes = self.rows, self.rows.outcomes
         loading, spare = rows.loading(design), rounding(rows, design)
-        chance, ranges = 1.0, defaultdict(lambda: [-math.inf, math.inf])
+        chance = 1.0
+        ranges: dict[int, list[float]] = defaultdict(lambda: [-math.inf, math.inf])
         for row in range(len(rows)) if only is None else only.tolist():
             own, span = np.zeros(outcomes.size), slice(*loading.indptr[row : row + 2])
             own[loading.indices[span]] = loading.data[span]

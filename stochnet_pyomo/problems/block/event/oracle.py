@@ -97,7 +97,9 @@ class BlockOracle(Oracle):
         shortage = -(cut[0] + cut[1:] @ capacities + constants @ fit.level)
         spread = -(rise[0] + rise[1:] @ capacities + constants @ fit.slope)
         flat = not spread > 1e-6 * max(abs(shortage), 1e-3)
-        return Tangent(float(shortage), cut[1:], 0.1 * max(abs(shortage), 1.0) if flat else float(spread))
+        return Tangent(
+            float(shortage), np.asarray(cut[1:], float), 0.1 * max(abs(shortage), 1.0) if flat else float(spread)
+        )
 
     def cuts(self, judge: Judge, features: Floats) -> Floats:
         return _cuts(self.rows, judge, features)

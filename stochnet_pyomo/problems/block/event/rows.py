@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
 from stochnet_pyomo.problems.block.event.outcomes import Outcomes
 
 
@@ -87,7 +87,7 @@ class Rows:
         """The usual size of the terms in each row, of which rounding is a share."""
         row, column, feature, value = self.first
         usual = np.hypot(self.outcomes.mean, self.outcomes.sd)[feature]
-        return np.bincount(row, np.abs(value * np.append(1.0, design)[column]) * usual, len(self))
+        return group_sums(row, np.abs(value * np.append(1.0, design)[column]) * usual, len(self))
 
     def at(self, outcome: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The matrices of both sides in one outcome."""

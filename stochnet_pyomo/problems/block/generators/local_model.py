@@ -95,7 +95,8 @@ class LocalModel:
             program = self._programs[name] = self.space.program.copy()
             self._places[name] = np.empty(0, dtype=np.int64)
             if name == "cheapest" and self.slopes:
-                program.add_rows(*map(np.array, zip(*self.slopes, strict=True)))
+                normals, sides = zip(*self.slopes, strict=True)
+                program.add_rows(np.array(normals), np.array(sides))
             if name == "nearest":
                 program.set_cost(np.zeros_like(program.cost))
                 program.add_columns(np.tile(1 / self.steps[steered], 2), 0.0, math.inf)
@@ -139,7 +140,7 @@ class LocalModel:
             cost, slopes = view.cost(found.point), view.slopes(found.point)
             if cost - found.objective <= max(0.1 * abs(view.cost(centre) - found.objective), 1e-7 * abs(cost)):
                 break
-            self.slopes.append((program.cost - slopes, cost - program.offset - slopes @ found.point))
+            self.slopes.append((program.cost - slopes, float(cost - program.offset - slopes @ found.point)))
             program.add_rows(self.slopes[-1][0][None, :], self.slopes[-1][1])
         prices = np.zeros(len(self.levels))
         for cut, dual in zip(

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats, group_sums
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.search import stages
@@ -95,7 +95,7 @@ class ScenarioExchange(Method):
             failing = np.flatnonzero((shortages > 0) & ~given_up)
             if not len(failing):
                 duals = np.zeros(len(self.owners)) if found.duals is None else np.maximum(found.duals[first:], 0)
-                prices = np.bincount(self.owners, duals, len(given_up)) * ~given_up
+                prices = group_sums(self.owners, duals, len(given_up)) * ~given_up
                 return Cover(found.point, space.view.cost(found.point), shortages, prices)
             failing = failing[np.argsort(-shortages[failing], kind="stable")[: 10 + self.oracle.rows.size]]
             cuts = self.oracle.cuts(judge, self.features[:, failing])

@@ -85,7 +85,7 @@ def descend(model: LocalModel, start: Floats, tolerance: float, limit: int, deto
             continue
         model.agree_with(centre, excess)
         unheeded = all(cut.normal @ trial >= model.side(cut) - 0.3 * there.max() for cut in model.cuts[-len(there) :])
-        misses += gained < -promised or there.max() > 1
+        misses += bool(gained < -promised or there.max() > 1)
         if unheeded or misses >= 3:
             radius, misses = radius / 2, 0
     return (yield from restore(model, centre, near=tolerance))

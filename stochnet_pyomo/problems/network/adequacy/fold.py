@@ -61,11 +61,11 @@ class Fold:
             if work > MOST_WORK:
                 return None
             room = min(len(slacks) * len(table), MOST_CELLS // half)
-            ends = (self.lowest[:half], self.highest[:half])
+            lowest, highest = self.lowest[:half], self.highest[:half]
             states, masses = np.empty((room + 1, half)), np.zeros(room + 1)
             made = (states, states.view(np.uint64), masses, np.zeros(1 << (2 * room + 15).bit_length(), np.int32))
             count, failed = _fix_one(
-                slacks, weights, table.values, table.probabilities, *ends, self.tolerance, shortfall, *made
+                slacks, weights, table.values, table.probabilities, lowest, highest, self.tolerance, shortfall, *made
             )
             if count < 0:
                 return None

@@ -79,7 +79,8 @@ def levels_of(oracle: NetworkOracle) -> Levels | None:
         return None
     fold, listed = folding
     down = listed.down if len(listed.failing) else listed.down[:1]
-    laws, serving, inequality = [], [], np.empty((len(down), len(sets)), np.int64)
+    laws: list[Table] = []
+    serving, inequality = [], np.empty((len(down), len(sets)), np.int64)
     for at, members in enumerate(sets):
         law = Table(built.certain_demand() @ members, system.rows.weights)
         for source in (source for source in sources if members[source.node]):

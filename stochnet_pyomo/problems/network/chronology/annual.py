@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.arrays import Floats, Ints, group_sums
 from stochnet_pyomo.problems.network.chronology.calendar import Calendar
 from stochnet_pyomo.problems.network.chronology.fleet import Fleet
 from stochnet_pyomo.problems.network.chronology.plant import Plant
@@ -45,7 +45,7 @@ def by_year(losses: Losses, calendar: Calendar, measure: Measure, softness: floa
         firsts = run_starts(year, np.diff(calendar.day[losses.period]) != 0)
         year, weights, short = year[firsts], weights[firsts] / calendar.hours, np.maximum.reduceat(short, firsts)
     counted = short if measure.name == "eue" else -np.expm1(-short / softness) if softness else short > 0
-    return np.bincount(year, weights * counted, len(losses.controls))
+    return group_sums(year, weights * counted, len(losses.controls))
 
 
 def run_starts(year: Ints, breaks: np.ndarray) -> Ints:

@@ -64,8 +64,10 @@ def ties_of(network: Network, capacities: Floats, lanes: Ints) -> Ties:
 
 def new_state(ties: Ties, stores: Stores) -> State:
     nodes, count = len(ties.first) - 1, len(stores.node)
-    floats = [np.zeros(size) for size in (nodes, nodes, len(ties.origin), count, count, count)]
-    return State(*floats, np.arange(count), np.arange(count), np.zeros(nodes, np.int64), np.full(nodes, -1))  # type: ignore[call-arg]
+    flows = np.zeros(nodes), np.zeros(nodes), np.zeros(len(ties.origin))
+    orders = np.arange(count, dtype=np.int64), np.arange(count, dtype=np.int64)
+    of_stores = np.zeros(count), np.zeros(count), np.zeros(count)
+    return State(*flows, *of_stores, *orders, np.zeros(nodes, np.int64), np.full(nodes, -1))
 
 
 @period_step

@@ -72,8 +72,8 @@ def losses_in(plant: Plant, years: Years, *, by_node: bool = False, levels: Floa
         runner = DcYears(plant, fleet.grid)
         for key, (start, length) in zip(years.keys, spans.tolist(), strict=True):
             unmet, work = runner.run(key, start, length, noise(fleet, key, length), levels)
-            short = np.flatnonzero(unmet.sum(axis=1) > fleet.tolerance)
-            yield Losses(0 * short, start + short, unmet[short].sum(axis=1), unmet[short], np.empty((1, 0)), work)
+            lost = np.flatnonzero(unmet.sum(axis=1) > fleet.tolerance)
+            yield Losses(0 * lost, start + lost, unmet[lost].sum(axis=1), unmet[lost], np.empty((1, 0)), work)
         return
     nodes, count, shifts = len(fleet.nodes), len(years.keys), plant.controls.shifts
     lanes = np.empty((len(plant.baseline), calendar.longest))
@@ -92,7 +92,7 @@ def losses_in(plant: Plant, years: Years, *, by_node: bool = False, levels: Floa
         ledger = ledger._replace(controls=np.zeros((batch.stop - done, 2 * len(shifts))))
         system = plant.chains, plant.ties, plant.stores, baseline, shifts, fleet.tolerance
         ran, entries, operated = run_years(*system, years.keys[batch], spans[batch], *scratch, ledger)
-        year, period, short = (column[:entries].copy() for column in lists)
+        year, period, short = lists[0][:entries].copy(), lists[1][:entries].copy(), lists[2][:entries].copy()
         shared = _shared(plant, ledger.lanes[:entries], short) if by_node else np.empty((entries, 0))
         yield Losses(year, period, short, shared, ledger.controls[:ran], ran * seconds_a_year(plant, operated / ran))
         done += ran

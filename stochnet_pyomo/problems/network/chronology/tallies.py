@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.arrays import Floats, group_sums
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.problems.network.chronology.annual import Measure, by_year, run_starts
 from stochnet_pyomo.problems.network.chronology.calendar import Calendar
@@ -94,7 +94,7 @@ def _tally(losses: Losses, years: Years, calendar: Calendar) -> Tally:
     return Tally(
         Moments.of(table, np.empty((rows, 0)))._replace(years=count),
         [table[:, :LENGTHS].copy()],
-        np.bincount(24 * month + hour, weights, 12 * 24).reshape(12, 24),
+        group_sums(24 * month + hour, weights, 12 * 24).reshape(12, 24),
         float(lengths.max(initial=0)),
         float(depths.max(initial=0)),
         _worst_week(losses, years, calendar),

@@ -52,7 +52,7 @@ def read_time(model: Any, series: Series, *, in_order: bool) -> Time:
     if days is None and series.length > 1 and series.length % per_day == 0:
         days = np.arange(0, series.length, per_day)
     days = days if series.weights is None else None
-    facts = {"rows": series.length, "step_hours": step}
+    facts: dict[str, float | str | None] = {"rows": series.length, "step_hours": step}
     if series.stamps is not None:
         facts |= {end: str(series.stamps[at])[:16].replace("T", " ") for end, at in (("start", 0), ("end", -1))}
     if not in_order:

@@ -39,6 +39,7 @@ def capacity_credit(
     case = Case(study.fleet, capacities)
     resources = named_resources(case, names)
     pair = Pair(case, resources, Measure(metric))
+    notes: list[str]
     try:
         found, notes = pair.credits(partial(exact_index, study.system, pair.measure), {}), []
     except NotExact:

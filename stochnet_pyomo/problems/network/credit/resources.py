@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Table
-from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Generating
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Generating, Store, Technology
 
 
 class Resource(NamedTuple):
@@ -32,7 +32,7 @@ class Case(NamedTuple):
     def resources(self) -> list[Resource]:
         fleet, design = self.fleet, self.fleet.split(self.capacities)
         best_shares = [one.availability.max() for one in fleet.candidates]
-        groups = (
+        groups: tuple[tuple[str, Sequence[Generating | Technology | Store], Any], ...] = (
             ("unit", fleet.units, [unit.law.highest * unit.output.max() for unit in fleet.units]),
             ("candidate", fleet.candidates, design.candidates * best_shares),
             ("store", fleet.stores, design.power),

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from stochnet_pyomo.engine.program import LinearProgram
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
 from stochnet_pyomo.problems.network.dc.equations import Equations
 from stochnet_pyomo.problems.network.dc.grid import Grid
 from stochnet_pyomo.problems.network.dc.serving import Serving, Topologies, capacity_scales
@@ -68,7 +68,7 @@ class Dispatcher:
         return unmet, discharged, charged
 
     def _at_nodes(self, amounts: Floats) -> Floats:
-        return np.bincount(self.store_nodes, amounts, len(self.network.nodes))
+        return group_sums(self.store_nodes, amounts, len(self.network.nodes))
 
     def _states(self, load: Floats, supply: Floats, down: Flags) -> States:
         return states_of(load, supply - load, down[:, self.grid.failing], np.zeros(len(load), np.int64))

@@ -98,7 +98,7 @@ class FirstDesign(Method):
     def _improve(self, view: View, sizing: Sizing, present: Flags, budget: float) -> tuple[Flags, Flags, Sized]:
         """Takes each change of lines that serves the same outcomes more cheaply, then chooses the outcomes again."""
         kept, found = sizing.give_up(present)
-        best, changed, tried = found, self.optional.any(), {present.tobytes()}
+        best, changed, tried = found, bool(self.optional.any()), {present.tobytes()}
         while changed:
             best, changed = sizing.size(present, kept, whole=sizing.whole), False
             for arcs in self._changes(sizing, present, sizing.size(present, kept)):

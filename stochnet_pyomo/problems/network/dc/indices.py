@@ -60,5 +60,5 @@ def _tally(design: Design, states: States, weights: Floats) -> Tally:
 
 
 def _added(parts: list[Tally]) -> Tally:
-    short, unmet, squares, largest, binding = zip(*parts, strict=True)
-    return Tally(*np.sum([short, unmet, squares], axis=1), np.max(largest, axis=0), np.sum(binding, axis=0))
+    short, unmet, squares, largest, binding = map(np.array, zip(*parts, strict=True))
+    return Tally(short.sum(axis=0), unmet.sum(axis=0), squares.sum(axis=0), largest.max(axis=0), binding.sum(axis=0))

@@ -48,6 +48,7 @@ MAY_FAIL = (
 def grid_problem(name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any) -> NetworkProblem:
     """For a study that has a grid. Without a loop of lines the flow models agree, and transport's methods apply."""
     assert study.grid is not None
+    kind: type[NetworkProblem]
     if study.grid.has_loops(study.system.network):
         kind = DcProblem if study.grid.dc else IgnoredReactances
     else:

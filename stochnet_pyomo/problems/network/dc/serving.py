@@ -47,7 +47,8 @@ class Topologies:
         """By default an arc is present if it has capacity."""
         present = arc_capacities > 0 if present is None else present
         with self._lock:
-            equations, recourse = self._kept.pop(present.tobytes(), None) or self._made(present)
+            kept = self._kept.pop(present.tobytes(), None)
+            equations, recourse = kept or self._made(present)
             self._kept[present.tobytes()] = equations, recourse
             if len(self._kept) > KEPT_TOPOLOGIES:
                 del self._kept[next(iter(self._kept))]

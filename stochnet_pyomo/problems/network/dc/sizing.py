@@ -38,7 +38,7 @@ class Sized(NamedTuple):
 class Row(NamedTuple):
     """A cut in the program, with only its highest demands, which are all that giving up can reach."""
 
-    index: int
+    place: int
     offset: float
     outcomes: Ints
     demands: Floats
@@ -95,7 +95,7 @@ class Sizing:
         demands = [row.demands[kept[row.outcomes].argmax()] if kept[row.outcomes].any() else -math.inf for row in rows]
         holds = np.array([not (row.lines & ~present).any() for row in rows], bool)
         lower = np.where(holds, np.array(demands) - [row.offset for row in rows], -math.inf)
-        self.program.set_row_bounds(np.array([row.index for row in rows], np.int64), lower)
+        self.program.set_row_bounds(np.array([row.place for row in rows], np.int64), lower)
         solved = self.program.solve(integers=whole, seconds=max(self.view.time_left, 1.0), gap=1e-3, nodes=NODES)
         if solved.point is None:
             return Sized(math.inf)
@@ -103,13 +103,11 @@ class Sizing:
 
     def _separate(self, capacities: Floats, present: Flags, kept: Flags) -> bool:
         """An outcome shows its worst cut only, so the capacities are raised to meet those and asked again."""
-        failing, cuts = self.outcomes.failing(capacities, present, np.flatnonzero(kept)), {}
+        failing = self.outcomes.failing(capacities, present, np.flatnonzero(kept))
+        cuts: dict[str, Cut] = {}
         for link in range(CHAIN):
-            suspects = (
-                failing[link % -(-len(failing) // SUSPECTS) :: -(-len(failing) // SUSPECTS)]
-                if len(failing)
-                else failing
-            )
+            stride = max(math.ceil(len(failing) / SUSPECTS), 1)
+            suspects = failing[link % stride :: stride]
             found = self.outcomes.cuts(capacities, present, suspects, CUTS_AT_ONCE) if len(suspects) else []
             self.work += 1
             if not found:
@@ -141,7 +139,7 @@ class Sizing:
         """Gives up the top outcomes of the cuts that bind, while the probability given up stays within `risk`."""
         weights = self.outcomes.weights
         binding = [
-            (duals[row.index], row) for row in self.rows.values() if row.index < len(duals) and duals[row.index] > 0
+            (duals[row.place], row) for row in self.rows.values() if row.place < len(duals) and duals[row.place] > 0
         ]
         before = int(kept.sum())
         while offers := [offer for dual, row in binding if (offer := _offer(dual, row, kept, weights, risk))]:

@@ -112,7 +112,8 @@ def _ask(
         base = base + floor * rays[0]
     count, nodes = draws.demand.shape
     values, sets = np.zeros(count), np.zeros((0 if question == VERDICT else count, nodes), bool)
-    _answer(question, routes, work, Draws(*map(np.ascontiguousarray, draws)), base, rays, values, sets)
+    packed = Draws._make(np.ascontiguousarray(part) for part in draws)
+    _answer(question, routes, work, packed, base, rays, values, sets)
     return values, sets
 
 
@@ -165,7 +166,7 @@ def begin(routes: Routes, work: Work, draws: Draws, sample: int, base: Floats) -
 @kernel_step
 def raise_until_served(routes: Routes, work: Work, spare: float, ray: Floats, binding: Flags) -> float:
     """The least multiple of `ray` whose supply makes the loaded sample feasible, by Dinkelbach's method."""
-    excess, raised, node = work.excess, 0.0, np.int64(0)
+    excess, raised, node = work.excess, 0.0, 0
     whole = spare < -routes.tolerance * len(excess)
     while node < len(excess):
         size = len(excess) if whole else serve(routes, work, node) if excess[node] < -routes.tolerance else 0

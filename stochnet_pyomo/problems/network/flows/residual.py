@@ -6,6 +6,7 @@ is negative where demand is still unmet.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -59,8 +60,9 @@ def make_routes(nodes: int, tail: Ints, head: Ints, one_way: Flags, capacity: Fl
     forest = np.column_stack([children, ends[down[children]], down[children]])
     above = np.column_stack([np.arange(nodes), np.zeros(nodes, np.int64)])
     above[children] = forest[:, 1:]
-    first, half, source, forest, above = (part.astype(np.uint32) for part in (first, half, ends[half], forest, above))
-    return Routes(first, half, source, forest, above, residual, np.zeros(nodes), slot, ends, residual.copy(), tolerance)
+    narrow = partial(np.asarray, dtype=np.uint32)
+    shape = narrow(first), narrow(half), narrow(ends[half]), narrow(forest), narrow(above)
+    return Routes(*shape, residual, np.zeros(nodes), slot, ends, residual.copy(), tolerance)
 
 
 @inner_kernel

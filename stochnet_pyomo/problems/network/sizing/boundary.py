@@ -46,7 +46,7 @@ class Boundary:
         """For each standard, the log of its limit over its index. Against a limit of 0, any loss counts as -1."""
         values = self.at(point)[: len(self.limits)]
         ratios = np.divide(self.limits, values, out=np.full(len(values), np.inf), where=values > 0)
-        return np.minimum(np.log(np.where(ratios > 0, ratios, 1 / np.e)), NO_LOSS)
+        return np.minimum(np.log(np.where(ratios > 0, ratios, np.exp(-1.0))), NO_LOSS)
 
     def settle(self, point: Floats, slopes: Floats | None, safe: Floats | None, *, keep_whole: bool) -> Settled | None:
         """`slopes` are those of the indices near by, and `safe` is a design that is known to meet the standards.

@@ -163,13 +163,10 @@ class FirmBound(Method):
                 if energy > self.limit_on_energy * (1 + 1e-6) + self.fleet.tolerance * self.fleet.calendar.year:
                     # Scaled to the size of a capacity, and eased by the rounding error of a convolution.
                     size = falls.max() or 1.0
-                    needed = (
-                        energy * (1 - 1e-9) - self.limit_on_energy + falls @ capacities
-                    ) / size - self.fleet.tolerance
-                    name, meaning = (
-                        f"{self.need.name} energy {self.rounds}.{number}.{by_energy:d}",
-                        self._meaning(exposure.members),
-                    )
+                    excess = energy * (1 - 1e-9) - self.limit_on_energy
+                    needed = float((excess + falls @ capacities) / size) - self.fleet.tolerance
+                    name = f"{self.need.name} energy {self.rounds}.{number}.{by_energy:d}"
+                    meaning = self._meaning(exposure.members)
                     rows.append(Row(name, self._terms(falls / size), needed, meaning=meaning))
         return Proposal(rows=rows)
 

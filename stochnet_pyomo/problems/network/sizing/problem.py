@@ -64,7 +64,7 @@ class SizingProblem(Problem):
             return False
         if len(fleet.nodes) > 1 and any(measure.node is not None for measure in measures):
             return False
-        grows = fleet.split(self.options.most > self.options.existing)
+        grows = fleet.split(np.where(self.options.most > self.options.existing, 1.0, 0.0))
         return measures == {Measure("eue")} or not fleet.stores or not (grows.power.any() or grows.arcs.any())
 
     def _identity(self) -> list[object]:

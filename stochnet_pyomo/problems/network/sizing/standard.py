@@ -43,5 +43,5 @@ def tightest(standards: Sequence[Standard], found: Sequence[Estimate], risk: flo
             return max(1 - lost, first.reliability)
         return max(min(1 - lost, math.nextafter(first.reliability, 0)), 0.0)
 
-    ends = [on_scale([getattr(index, end) for index in found]) for end in ("estimate", "high", "low")]
-    return Estimate(*ends, 1 - risk, exact, max(index.samples for index in found))  # type: ignore[call-arg]
+    value, low, high = (on_scale([getattr(index, end) for index in found]) for end in ("estimate", "high", "low"))
+    return Estimate(value, low, high, 1 - risk, exact, max(index.samples for index in found))

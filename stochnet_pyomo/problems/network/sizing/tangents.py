@@ -17,7 +17,7 @@ NODES = 300  # Of branch and bound, in one trial.
 class Tangent(NamedTuple):
     """Near `capacities`, an index is `value` times 1 + slope . (x - capacities)."""
 
-    index: int  # Its standard, or -1 for unserved energy that the objective prices.
+    standard: int  # Its place among the standards, or -1 for unserved energy that the objective prices.
     capacities: Floats
     slope: Floats
     value: float | None  # None where the index jumps past its limit.
@@ -38,7 +38,7 @@ class Tangents:
         slope = np.where(effect > 1e-7 * effect.max(), tangent.slope, 0.0)
         row = np.zeros(len(self.program.cost))
         row[: self.width] = -(self.space.matrices[0].T @ slope)
-        if tangent.index == -1 and tangent.value:
+        if tangent.standard == -1 and tangent.value:
             row[self.priced] = self.year / tangent.value
         if row.any():
             self.tangents.append(tangent._replace(slope=slope))
@@ -51,7 +51,7 @@ class Tangents:
             allowed = -1.0
             if index >= 0:
                 allowed = limits[index] / value - 1 if value else 0.0
-                allowed = max([allowed, *(slope @ (design - capacities) for design in safe)]) + slack
+                allowed = max([allowed, *(float(slope @ (design - capacities)) for design in safe)]) + slack
             lower.append(slope @ (offset - capacities) - allowed)
         self.program.set_row_bounds(np.array(self._rows, dtype=np.int64), np.array(lower))
 

@@ -83,7 +83,8 @@ class SyntheticRecords(RandomVector):
 
 def _independent_years(record: Record) -> tuple[int, Floats]:
     """The record's years, from the month at which the flow depends least on the flow before: draws break that tie."""
-    first, options = int(record.dates[0].astype("datetime64[M]").astype(int)) % 12, []
+    first = int(record.dates[0].astype("datetime64[M]").astype(int)) % 12
+    options: list[tuple[float, int, int, Floats]] = []
     stride = int(record.step.astype(int)) if np.datetime_data(record.step.dtype)[0] == "M" else 1
     for month in (1 + (first + shift) % 12 for shift in range(0, 12, stride) if 12 % stride == 0):
         years = record.whole_years(record.year_starts(month))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
 from stochnet_pyomo.probability.estimates import Estimate, exactly, mean_of, share_of
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.problems.reservoirs.river.operation import EVAPORATED, SPILLED, WITHHELD, Operation, traces
@@ -107,7 +107,7 @@ def _events(lacking: Floats) -> tuple[Floats, Floats, Floats]:
     sample, longest = starts // (lacking.shape[1] + 2), np.zeros(len(lacking))
     np.maximum.at(longest, sample, ends - starts)
     worst = np.maximum.reduceat(padded, starts) if len(starts) else starts
-    return np.bincount(sample, minlength=len(lacking)).astype(float), longest, np.bincount(sample, worst, len(lacking))
+    return np.bincount(sample, minlength=len(lacking)).astype(float), longest, group_sums(sample, worst, len(lacking))
 
 
 def _short_years(short: Flags, years: Ints) -> Floats:

@@ -24,7 +24,9 @@ def system(folder, table, *, extra="param lole := 1;", **sets):
     (folder / "table.csv").write_text("\n".join(lines) + "\n")
     sets = {"NODES": {"a": {"node_max": 0}}} | sets
     text = "".join(rows_of(name, rows) for name, rows in sets.items())
-    (folder / "case.dat").write_text(f"param problem := network_design; param demand_file := table.csv;\n{extra}\n{text}")
+    (folder / "case.dat").write_text(
+        f"param problem := network_design; param demand_file := table.csv;\n{extra}\n{text}"
+    )
     return sn.load(folder / "case.dat")
 
 
@@ -72,4 +74,6 @@ def carried_forward(load, fleet=UNITS, power=20, energy=60):
 
 def holds(found, value, slack=0.5):
     """Whether the interval holds the value, once it is widened enough that no seed should fail."""
-    return found.low - slack * (found.estimate - found.low) <= value <= found.high + slack * (found.high - found.estimate)
+    return (
+        found.low - slack * (found.estimate - found.low) <= value <= found.high + slack * (found.high - found.estimate)
+    )

@@ -72,7 +72,9 @@ def test_the_intervals_cover_the_exact_values(tmp_path, years):
 def test_control_variates_narrow_the_intervals_and_still_cover(tmp_path):
     (problem,) = read_problems(two_days(tmp_path))
     measures, design = [Measure("lole"), Measure("eue")], problem.current()
-    runs = [problem.oracle.gauge.measure(measures, design, Sampler(seed, workers=1), "", 1500, 0.1) for seed in range(150)]
+    runs = [
+        problem.oracle.gauge.measure(measures, design, Sampler(seed, workers=1), "", 1500, 0.1) for seed in range(150)
+    ]
     for measure, found in zip(measures, zip(*runs, strict=True), strict=True):
         assert sum(not one.low <= EXACT[measure.name] <= one.high for one in found) <= 24
     plain = problem.indices(design, Sampler(), 1500)["eue"]
