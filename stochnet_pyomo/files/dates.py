@@ -37,7 +37,7 @@ ZONES = {  # hours ahead of UTC
 _TIME = r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
 _TIME += r"\s*(?:(?P<half>[ap])\.?m\.?)?"
 _ZONE = rf"\s*(?P<zone>{'|'.join(ZONES)})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?\s*(?:dst|\*|\(.*\)|\[.*\])?"
-_STAMP = re.compile(rf"(?P<date>.*?(?:\d\.?|\d[- ][a-z]{3}))[t ,_]+{_TIME}{_ZONE}")
+_STAMP = re.compile(rf"(?P<date>.*?(?:\d\.?|\d[- ][a-z]{{3}}))[t ,_]+{_TIME}{_ZONE}")
 _TIME_OF_DAY = re.compile(rf"{_TIME}(?:\s*(?:-|\u2013|to)\s*\d\d?:\d\d.*|\s*(?:dst|\*))?")
 _RESPELLED = (  # each into a date, a space and hh:mm
     (re.compile(r"([12]\d{7})[t:_ ]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?"), r"\1 \2:\3\5"),

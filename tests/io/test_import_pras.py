@@ -54,7 +54,7 @@ def two_regions(**changes):
 
 
 def test_two_regions_with_a_store_give_the_figures_that_pras_publishes(tmp_path):
-    found = sn.evaluate(run(write(tmp_path / "case.pras", two_regions()))[0])
+    found = sn.evaluate(run(write(tmp_path / "case.pras", two_regions()))[0], precision=0.01)
     assert covers(found, "lole", 0.320951)
     assert covers(found, "eue", 3.179289)
 

@@ -114,7 +114,8 @@ def read_study(model: Any) -> Study:
 
 def capacity_groups(model: Any) -> list[Capacities]:
     """In the order of a vector of capacities. A pickled model may lack the newer ones."""
-    return [group for group in (NODES, ARCS, CANDIDATES, POWER, ENERGY) if model.component(group.variable) is not None]
+    newer = (CANDIDATES, POWER, ENERGY)
+    return [NODES, ARCS, *(group for group in newer if model.component(group.variable) is not None)]
 
 
 def _read_options(model: Any) -> Options:

@@ -20,6 +20,8 @@ def root(
     short, safe = -math.inf, math.inf
     distance, previous, flat = guess, None, 0
     for attempt in range(80):
+        if previous and distance == previous[0]:
+            break  # The step was too small for a float to hold.
         value, tolerance = surplus(distance)
         if value >= 0:
             safe = distance

@@ -51,7 +51,7 @@ def test_evaluate_names_the_rows_that_fail():
     m.x.value, m.y.value = 3, 2.5
     evaluation = sn.evaluate(m)
     first, second = stats.uniform(1, 3).cdf(1.5), stats.uniform(1 / 3, 2 / 3).cdf(0.5)
-    assert evaluation.reliability.low <= (1 - first) * (1 - second) <= evaluation.reliability.high
+    assert evaluation.reliability.estimate == pytest.approx((1 - first) * (1 - second))
     rows = evaluation.to_dict()["failing_rows"]
     assert [row["row"] for row in rows] == ["second", "first"]
     assert [row["probability"]["estimate"] for row in rows] == pytest.approx([second, first], abs=0.005)

@@ -35,7 +35,9 @@ class Descent:
         self.free = np.flatnonzero(abs(self.whole.matrices[0]) @ self.whole.steered)
         priced = [] if need.shortfall is None else view.affine([need.shortfall]).matrix.indices.tolist()
         self.priced: int | None = priced[0] if priced else None
-        self.measures = [standard.measure for standard in oracle.standards] + [Measure("eue")] * len(priced)
+        # Every index is 0 when unserved energy is, and only that one shows how far away this is.
+        self.measures = [own.measure if own.limit else Measure("eue", own.measure.node) for own in oracle.standards]
+        self.measures += [Measure("eue")] * len(priced)
         self.limits = np.array([standard.limit for standard in oracle.standards])
         self.tangents = Tangents(view, self.whole, self.priced, self.gauge.fleet.calendar.year)
         self.slopes: Floats | None = None  # The latest.
@@ -146,12 +148,15 @@ class Descent:
     def try_design(self, trial: Floats, *, whole: bool, may_raise: bool = False) -> bool:
         """Returns whether it led to a better design. With `may_raise`, whole numbers may rise to meet the limits."""
         boundary = self.boundaries[whole]
+        if (boundary.surpluses(trial)[self.limits == 0] < 0).any():
+            self._take_tangents(boundary, Settled(trial, None))  # On the boundary nothing is lost, so there are none.
         found = boundary.settle(trial, self.slopes, self.best, keep_whole=True)
         if found is not None and boundary.surpluses(trial).min() >= 0:
             # Spare capacity may be there for another reason, and then lowering it costs more.
             kept = self.cost(self.with_shortfall(trial)) < self.cost(self.with_shortfall(found.point))
             found = Settled(trial, None) if kept else found
-        self._take_tangents(boundary, found or Settled(trial, None))
+        if self.limits.any() or self.priced is not None:
+            self._take_tangents(boundary, found or Settled(trial, None))
         if found is None and may_raise:
             found = boundary.settle(trial, self.slopes, None, keep_whole=False)
         if found is None:
