@@ -12,10 +12,12 @@ from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.supply.efficient_choice import EfficientChoice
+from stochnet_pyomo.problems.supply.ladders import Ladder
 from stochnet_pyomo.problems.supply.log_cdf_shape import log_concave_above
 from stochnet_pyomo.problems.supply.marginal_quantiles import MarginalQuantiles, SupplyRow
 from stochnet_pyomo.problems.supply.report import SupplyPart
 from stochnet_pyomo.problems.supply.risk_shares import RiskShares, ShareBound, ShareDesign
+from stochnet_pyomo.problems.supply.scenario_choice import ChosenSupply, ScenarioChoice
 from stochnet_pyomo.problems.supply.scenario_form import supply_form
 from stochnet_pyomo.problems.supply.separable_steps import SeparableSteps
 from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle, supply_oracle
@@ -27,7 +29,7 @@ from stochnet_pyomo.search.design.repair import Repair
 from stochnet_pyomo.search.design.search_state import SearchState
 
 # The scenario MIP has a row for each demand above its quantile. Up to the first count it is solved outright;
-# up to the second, after a search and under a node limit.
+# up to the second, it is written to the master if the choice of scenarios does not settle the matter.
 DIRECT_MIP_ROWS, MOST_MIP_ROWS = 500, 20000
 MIP_NODES = 200
 
@@ -78,15 +80,18 @@ class SupplyProblem(Problem):
         weights, p = self.demand.rows.weights, self.requirement.p
         columns = zip(self.rows, self.oracle.values.T, strict=True)
         inequalities = [Inequality(row.label, [(row.supply, 1.0)], own) for row, own in columns if row.law.sd > 0]
-        size = sum(
-            int((own.demand > row.law.quantile(p)).sum()) for own, row in zip(inequalities, self.random, strict=True)
-        )
-        if size > MOST_MIP_ROWS:
-            return Plan(first, searched=True)
-        direct = size <= DIRECT_MIP_ROWS
-        mip = OutcomeMip(weights, p, inequalities, eager=direct, node_limit=None if direct else MIP_NODES)
-        mip.defines_problem = direct and not alone
-        return Plan([*first, mip], searched=not direct, complete=True)
+        ladders = [
+            Ladder.of(own, weights, row.law.quantile(p))
+            for row, own in zip(self.rows, self.oracle.values.T, strict=True)
+        ]
+        size = sum(len(ladder.scenarios) for ladder in ladders)
+        if size <= DIRECT_MIP_ROWS:
+            direct = OutcomeMip(weights, p, inequalities, eager=True)
+            direct.defines_problem = not alone
+            return Plan([*first, direct], complete=True)
+        mip = OutcomeMip(weights, p, inequalities, node_limit=MIP_NODES) if size <= MOST_MIP_ROWS else None
+        choice = ScenarioChoice(self.requirement, ladders, weights, mip)
+        return Plan([*first, choice, mip or ChosenSupply(choice)], searched=True, complete=mip is not None)
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
         return supply_form(self.requirement, self.demand, samples, draw)

@@ -1,0 +1,119 @@
+"""The scenario MIP of Luedtke, Ahmed and Nemhauser (2010) as a private program, written only as deep as it matters.
+
+Each row has a ladder: its demands above the p-quantile, from the highest down. Supply may go one rung lower only if
+that rung's scenario and all above it are given up. Below the rungs that are written, a ladder may fall to its foot
+for nothing, so the program is a relaxation, and it is exact once no solution does that.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.engine.linear import Affine
+from stochnet_pyomo.engine.program import LinearProgram, Solved
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.marginals import TIE
+from stochnet_pyomo.search.bounds.outcome_mip import RISK_UNIT
+
+
+class Ladder(NamedTuple):
+    scenarios: Ints
+    levels: Floats  # The supply that is needed once 0, 1, 2 and so on of them are given up.
+
+    @classmethod
+    def of(cls, demand: Floats, weights: Floats, foot: float) -> Ladder:
+        above = np.flatnonzero((demand > foot) & (weights > 0))
+        above = above[np.argsort(-demand[above], kind="stable")]
+        return cls(above, np.append(demand[above], foot))
+
+    def down_to(self, depth: int) -> Ladder:
+        return Ladder(self.scenarios[:depth], self.levels[: depth + 1])
+
+    def level(self, given_up: Flags) -> float:
+        return float(self.levels[np.append(given_up[self.scenarios], False).argmin()])
+
+
+def supply_rows(program: LinearProgram, supply: Affine, levels: Floats) -> Ints:
+    matrix = supply.matrix
+    widened = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (len(levels), len(program.cost)))
+    return program.add_rows(widened, levels - supply.offset)
+
+
+class LadderProgram:
+    """Takes over `program`. `risks` are the scenarios' probabilities, of which `allowed` may be given up."""
+
+    def __init__(
+        self, program: LinearProgram, supply: Affine, ladders: list[Ladder], risks: Floats, allowed: float
+    ) -> None:
+        self.program, self.ladders = program, ladders
+        self.depths = np.zeros(len(ladders), dtype=np.int64)
+        self.rungs: list[list[int]] = [[] for _ in ladders]  # Their columns,
+        self.links: list[list[int]] = [[] for _ in ladders]  # and the rows that tie them to their scenarios.
+        self.tops = supply_rows(program, supply, np.array([ladder.levels[0] for ladder in ladders]))
+        self.heights = np.array([ladder.levels[0] - ladder.levels[-1] for ladder in ladders])
+        # The share of its height that a ladder falls below the rungs that are written.
+        self.falls = self._add_descents(np.arange(len(ladders)), self.heights)
+        self.scenarios = np.unique(np.concatenate([ladder.scenarios for ladder in ladders]))
+        self.skip = np.full(len(risks), -1)
+        self.skip[self.scenarios] = skips = program.add_columns(np.zeros(len(self.scenarios)), 0.0, 1.0, True, size=1.0)
+        unit = RISK_UNIT / max(allowed, TIE)
+        shares = unit * risks[self.scenarios]
+        row = sparse.csr_array((shares * (shares > 1e-9), skips, [0, len(skips)]), (1, len(program.cost)))
+        program.add_rows(row, -math.inf, unit * (allowed + TIE))
+
+    def _add_descents(self, owners: Ints, drops: Floats) -> Ints:
+        shape = (len(self.program.row_lower), len(owners))
+        # A drop that is rounding error beside the ladder's height is taken as a little more, which stays a relaxation.
+        drops = np.where(drops > 0, np.maximum(drops, 1e-9 * self.heights[owners]), 0.0)
+        entries = sparse.coo_array((drops, (self.tops[owners], np.arange(len(owners)))), shape)
+        return self.program.add_columns(np.zeros(len(owners)), 0.0, 1.0, entries=entries, size=1.0)
+
+    def deepen(self, depths: Ints) -> None:
+        depths = np.minimum(depths, [len(ladder.scenarios) for ladder in self.ladders])
+        growing = np.flatnonzero(depths > self.depths)
+        if not len(growing):
+            return
+        drops = [-np.diff(self.ladders[at].levels[self.depths[at] : depths[at] + 1]) for at in growing]
+        columns = iter(self._add_descents(np.repeat(growing, [len(own) for own in drops]), np.concatenate(drops)))
+        pairs: list[tuple[int, int, float]] = []  # Each says: first column <= factor * second column.
+        first_row = len(self.program.row_lower)
+        for at in growing:
+            ladder, rungs = self.ladders[at], self.rungs[at]
+            for scenario in ladder.scenarios[self.depths[at] : depths[at]]:
+                self.links[at].append(first_row + len(pairs))
+                rungs.append(next(columns))
+                pairs += [(rungs[-1], upper, 1.0) for upper in (self.skip[scenario], *rungs[-2:-1])]
+            left = (ladder.levels[depths[at]] - ladder.levels[-1]) / self.heights[at]
+            pairs.append((self.falls[at], rungs[-1], max(left, 1e-9) * (left > 0)))
+        lower, upper, factors = (np.array(part) for part in zip(*pairs, strict=True))
+        places = (np.tile(np.arange(len(pairs)), 2), np.append(upper, lower))
+        rows = sparse.coo_array(
+            (np.append(factors, -np.ones(len(pairs))), places), (len(pairs), len(self.program.cost))
+        )
+        self.program.add_rows(rows, 0.0)
+        self.depths = np.maximum(self.depths, depths)
+
+    def falling(self, point: Floats) -> Flags:
+        return point[self.falls] * (self.heights > 0) > 1e-7
+
+    def skipped(self, point: Floats) -> Floats:
+        """How far each scenario is given up."""
+        return np.where(self.skip >= 0, point[self.skip], 0.0)
+
+    def penalties(self, relaxed: Solved) -> list[Floats]:
+        """For each ladder and depth, how far above the LP's bound every design that stops there must cost.
+
+        With the duals as prices, each ladder and each scenario chooses alone, and a depth pays what it regrets.
+        """
+        assert relaxed.duals is not None and relaxed.reduced_costs is not None
+        duals, regret = np.maximum(relaxed.duals, 0), np.maximum(relaxed.reduced_costs[self.skip], 0)
+        found = []
+        for ladder, top, links in zip(self.ladders, self.tops, self.links, strict=True):
+            tolls = np.pad(duals[links], (1, len(ladder.scenarios) - len(links)))
+            priced = duals[top] * (ladder.levels - ladder.levels[0]) + np.cumsum(tolls)
+            found.append(priced - priced.min() + np.cumsum(np.append(0.0, regret[ladder.scenarios])))
+        return found

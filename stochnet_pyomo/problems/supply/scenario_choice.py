@@ -1,0 +1,141 @@
+"""Chooses the scenarios to give up, where there are too many to write the whole MIP.
+
+The ladders grow until the LP no longer falls off their ends. Its duals then rule out every depth that would cost
+more than the best design, and what is left is a small MIP.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Bound, Candidate, Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.numerics.checks import too_wide_for_branching
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import TIE
+from stochnet_pyomo.problems.supply.ladders import Ladder, LadderProgram, supply_rows
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.bounds.outcome_mip import OutcomeMip
+
+FIRST_DEPTH = 8
+MOST_LP_RUNGS, MOST_MIP_RUNGS = 40_000, 20_000
+RUNG_NODES = 4_000_000  # Rungs times branch-and-bound nodes, for one MIP.
+
+
+class ScenarioChoice(Method):
+    """`fallback` runs later only if the model asks for more than the master shows, as lazy constraints do."""
+
+    stage = stages.CEILING + 2
+    needs_integers = False
+
+    def __init__(self, need: Requirement, ladders: list[Ladder], risks: Floats, fallback: OutcomeMip | None) -> None:
+        self.need, self.ladders, self.risks, self.fallback = need, ladders, risks, fallback
+        self.course: Iterator[Proposal] | None = None
+        self.view: View
+        self.best, self.done, self.settled = math.inf, False, False
+        self.levels = [float(ladder.levels[0]) for ladder in ladders]  # The supply of the best choice.
+        self.rank = np.full(len(risks), np.inf)  # Of each scenario, on the ladder where it stands highest.
+        for ladder in ladders:
+            np.minimum.at(self.rank, ladder.scenarios, np.arange(len(ladder.scenarios)))
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.done:
+            return None
+        self.view, self.course = view, self.course or self._course()
+        proposal = next(self.course, None)
+        if proposal is None:
+            cost = math.inf if view.incumbent is None else view.incumbent.cost
+            self.restore({"settled": cost <= self.best + 1e-9 * abs(self.best) < math.inf, "levels": self.levels})
+        return proposal
+
+    def finish(self, view: View) -> Proposal | None:
+        self.view = view
+        return None if view.incumbent else Proposal(candidate=self._design(np.zeros(len(self.risks))))
+
+    def _program(self, ladders: list[Ladder]) -> LadderProgram:
+        master, supply = self.view.copy_master(cuts=True), self.view.capacities(self.need)
+        return LadderProgram(master, supply, ladders, self.risks, 1 - self.need.p)
+
+    def _course(self) -> Iterator[Proposal]:
+        whole, proved = self._program(self.ladders), self.view.proved
+        whole.deepen(np.full(len(self.ladders), FIRST_DEPTH))
+        while True:
+            relaxed = whole.program.solve(integers=False, seconds=self.view.time_left)
+            if relaxed.status != "optimal" or relaxed.point is None or relaxed.doubt:
+                return
+            design = self._design(whole.skipped(relaxed.point))
+            yield Proposal(candidate=design, bound=Bound(relaxed.bound, proved), unfinished=True)
+            before = whole.depths
+            if before.sum() < MOST_LP_RUNGS / 2:
+                whole.deepen(before * (1 + whole.falling(relaxed.point)))
+            if (whole.depths == before).all():
+                break
+        penalties, reach = whole.penalties(relaxed), -1.0
+        # A narrow MIP soon finds a good design, which narrows the one that proves it.
+        for share in (0.1, 1.0):
+            enough = self.best - 0.9 * self.view.gap * abs(self.best) if self.best < math.inf else math.inf
+            if reach < (wanted := share * (enough - relaxed.bound)):
+                reach = wanted
+                yield self._within(penalties, relaxed.bound, reach, proved)
+
+    def _within(self, penalties: list[Floats], bound: float, reach: float, proved: bool) -> Proposal:
+        """The best of the designs that may cost less than `bound + reach`."""
+        slack = reach * (1 + 1e-6) + 1e-7 * abs(bound)
+        depths = np.array([np.flatnonzero(own <= max(slack, own.min()))[-1] for own in penalties])
+        if depths.sum() > MOST_MIP_RUNGS:
+            return Proposal(unfinished=True)
+        narrow = self._program([ladder.down_to(depth) for ladder, depth in zip(self.ladders, depths, strict=True)])
+        narrow.deepen(depths)
+        nodes = RUNG_NODES // max(int(depths.sum()), 200)
+        found = narrow.program.solve(seconds=self.view.time_left, gap=0.9 * self.view.gap, nodes=nodes)
+        design = None if found.point is None else self._design(narrow.skipped(found.point), found.point)
+        # Branch and bound leaves no certificate, so it is trusted only where the master's would be.
+        safe = too_wide_for_branching(narrow.program) == (None, False)
+        trusted = safe and found.status != "infeasible" and not found.doubt
+        known = Bound(min(found.bound, bound + reach), proved) if trusted else None
+        return Proposal(candidate=design, bound=known, unfinished=True)
+
+    def _design(self, skipped: Floats, whole_numbers: Floats | None = None) -> Candidate | None:
+        """Gives up the scenarios that are most skipped, as many as p allows, and covers the rest at least cost."""
+        order = np.lexsort((self.rank, -np.round(skipped, 6)))
+        given_up = np.zeros(len(order), dtype=bool)
+        given_up[order[np.cumsum(self.risks[order]) <= 1 - self.need.p + TIE]] = True
+        master, levels = self.view.copy_master(cuts=True), [ladder.level(given_up) for ladder in self.ladders]
+        supply_rows(master, self.view.capacities(self.need), np.array(levels))
+        if whole_numbers is not None:
+            columns = np.flatnonzero(master.integer)
+            master.set_bounds(columns, np.round(whole_numbers[columns]), np.round(whole_numbers[columns]))
+        found = master.solve(seconds=max(self.view.time_left, 2.0), gap=self.view.gap / 2, nodes=200)
+        if found.point is None or found.objective >= self.best:
+            return None
+        self.best, self.levels = found.objective, levels
+        return Candidate(found.point)
+
+    def save(self) -> Any:
+        return {"settled": self.settled, "levels": self.levels} if self.done else None
+
+    def restore(self, state: Any) -> None:
+        self.done, self.settled, self.levels = True, state["settled"], state["levels"]
+        if self.settled and self.fallback is not None:
+            self.fallback.waiting = []
+
+
+class ChosenSupply(Method):
+    """Where no design has been found, fixes the choice of scenarios, so that the rest of the model can meet it."""
+
+    stage = stages.HYPERPLANES - 1
+    needs_integers = False
+
+    def __init__(self, choice: ScenarioChoice) -> None:
+        self.choice = choice
+
+    def generate(self, view: View) -> Proposal | None:
+        if view.incumbent is not None:
+            return None
+        chosen = enumerate(zip(self.choice.need.capacities, self.choice.levels, strict=True))
+        rows = [Row(f"supply {at}", [(supply, 1.0)], level, validity="restriction") for at, (supply, level) in chosen]
+        return Proposal(rows=rows)
