@@ -50,6 +50,11 @@ def solve_cells(runs: Sequence[Run]) -> Row:
     }
 
 
+def confidence_cells(runs: Sequence[Run]) -> Row:
+    gaps = [found for run in runs if (found := gap(run.result, "confidence_bound")) is not None]
+    return {"gap at 99%": spread(gaps, ".1%")} if gaps else {}
+
+
 def against_cells(label: str, ours: Sequence[Run], theirs: Sequence[Run]) -> Row:
     """Two checkouts' solves of one case, seed by seed: the ratio of the median times, and the worst ratio of costs."""
     faster = median(run.seconds for run in theirs) / median(run.seconds for run in ours)

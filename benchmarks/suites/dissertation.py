@@ -8,7 +8,7 @@ from typing import Any
 
 import stochnet_pyomo as sn
 from runner.bench import Bench, Row
-from runner.figures import against_cells, solve_cells
+from runner.figures import against_cells, confidence_cells, solve_cells
 from runner.processes import ROOT
 from suites.generated import cascade, covering_model, hourly_supply, planar_network
 
@@ -41,4 +41,4 @@ def measure(bench: Bench) -> Iterator[Row]:
     for case in bench.chosen(CASES):
         ours = [bench.call(solved, case)]
         against = against_cells(bench.label, ours, [bench.other.call(solved, case)]) if bench.other else {}
-        yield {"case": case, **solve_cells(ours), **against}
+        yield {"case": case, **solve_cells(ours), **confidence_cells(ours), **against}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from runner.bench import Bench, Row
-from runner.figures import against_cells, gap, solve_cells, spread
+from runner.figures import against_cells, solve_cells, spread
 from suites.network.cases import CASES, case_file
 from suites.network.judging import Judge
 
@@ -21,12 +21,10 @@ def measure(bench: Bench) -> Iterator[Row]:
             theirs += [other.command("solve", file, "--seed", seed)] if other else []
         judge = Judge(file)
         judged = [judge(run.result["design"]) for run in ours if run.result["design"]]
-        confident = [found for run in ours if (found := gap(run.result, "confidence_bound")) is not None]
         reliability = spread((one.reliability.estimate for one in judged), ".4f")
         yield {
             "case": case,
             **solve_cells(ours),
-            "gap at 99%": spread(confident, ".1%") if confident else "",
             "judged reliability": reliability + ", **below p**" * any(one.refuted for one in judged),
             **(against_cells(bench.label, ours, theirs) if theirs else {}),
         }

@@ -10,7 +10,9 @@ from stochnet_pyomo.modelling.parameters import label
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import Normal
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.problems.supply.confidence_tangent import ConfidenceTangent
 from stochnet_pyomo.problems.supply.efficient_choice import EfficientChoice
 from stochnet_pyomo.problems.supply.ladders import Ladder
 from stochnet_pyomo.problems.supply.log_cdf_shape import log_concave_above
@@ -67,7 +69,9 @@ class SupplyProblem(Problem):
         if isinstance(self.oracle, CorrelatedOracle) and alone and all(concave):
             state = SearchState([need])
             steps = SeparableSteps(need, self.oracle, state)
-            return Plan([*first, steps, SupportingHyperplanes(state), Repair(state)])
+            normal = all(isinstance(row.law, Normal) for row in random)
+            bound = [ConfidenceTangent(need, self.oracle)] if normal else []
+            return Plan([*first, steps, SupportingHyperplanes(state), Repair(state), *bound])
         if not self.demand.independent:
             return Plan(first, searched=True)
         shares = RiskShares(need, random)
@@ -91,7 +95,7 @@ class SupplyProblem(Problem):
             return Plan([*first, direct], complete=True)
         mip = OutcomeMip(weights, p, inequalities, node_limit=MIP_NODES) if size <= MOST_MIP_ROWS else None
         choice = ScenarioChoice(self.requirement, ladders, weights, mip)
-        return Plan([*first, choice, mip or ChosenSupply(choice)], searched=True, complete=mip is not None)
+        return Plan([*first, choice, mip or ChosenSupply(choice)], searched=True, complete=True)
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
         return supply_form(self.requirement, self.demand, samples, draw)

@@ -125,7 +125,7 @@ class ScenarioChoice(Method):
 
 
 class ChosenSupply(Method):
-    """Where no design has been found, fixes the choice of scenarios, so that the rest of the model can meet it."""
+    """Where the rest of the model turned the best choice down, writes it as rows, so that the master meets both."""
 
     stage = stages.HYPERPLANES - 1
     needs_integers = False
@@ -134,7 +134,7 @@ class ChosenSupply(Method):
         self.choice = choice
 
     def generate(self, view: View) -> Proposal | None:
-        if view.incumbent is not None:
+        if self.choice.settled:
             return None
         chosen = enumerate(zip(self.choice.need.capacities, self.choice.levels, strict=True))
         rows = [Row(f"supply {at}", [(supply, 1.0)], level, validity="restriction") for at, (supply, level) in chosen]

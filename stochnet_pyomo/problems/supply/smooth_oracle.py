@@ -96,8 +96,11 @@ class CorrelatedOracle(_SmoothOracle):
     def others_covered(self, scores: Floats, sampler: Sampler, purpose: str, count: int) -> Floats:
         """For each random row, the chance that the others are covered given that it is just covered."""
         count = int(min(count, 50_000, max(GRADIENT_WORK / len(scores) ** 2, 2000)))
+        return self.count_others_covered(scores, sampler, purpose, count) / count
+
+    def count_others_covered(self, scores: Floats, sampler: Sampler, purpose: str, count: int) -> Floats:
         task = partial(_count_covered, self.demand, self._correlation, scores)
-        return sum(sampler.map(task, purpose, count, self.width), np.zeros(len(scores))) / count
+        return sum(sampler.map(task, purpose, count, self.width), np.zeros(len(scores)))
 
     def gradient(self, supply: Floats, sampler: Sampler, purpose: str, count: int) -> Floats:
         gradient = self.densities(supply)

@@ -134,6 +134,3 @@ class BoundaryTuner:
     ) -> tuple[float, float]:
         point = path(distance)
         return (-math.inf, 0.0) if point is None else self.surplus(at, point, share)
-
-
-Tuner = BoundaryTuner  # Until its last importers have changed.

@@ -150,6 +150,3 @@ def _project(
             multipliers[row] += change
             for at in range(starts[row], starts[row + 1]):
                 free[columns[at]] += mobility[columns[at]] * values[at] * change
-
-
-Space = DesignSpace  # Until its last importers have changed.

@@ -69,9 +69,8 @@ def test_a_code_for_a_missing_value_is_refused_or_bridged_on_request(tmp_path):
     flows = DAILY.copy()
     flows[100] = -999
     text = lines("date,flow\n", "{day:%Y-%m-%d},{flow}\n", flows)
-    run = imported(tmp_path, text)
-    assert run.exit_code == 2
-    assert "gauge.txt" in run.output and "102" in run.output and "--fill-gaps" in run.output
+    with pytest.raises(sn.InputError, match=r"gauge\.txt, line 102.*--fill-gaps"):
+        imported(tmp_path, text)
     assert not (tmp_path / "dam.dat").exists()
     assert size_of(tmp_path, text, "--fill-gaps", "1", "--volumes") == pytest.approx(sequent_peak(5 - DAILY), rel=1e-4)
 

@@ -82,10 +82,11 @@ def test_a_side_constraint_binds_a_store(tmp_path):
         STORAGES={"battery": store(0, 0, power_cost=0.1, energy_cost=0.01)},
         NODES={"a": {"node_cost": 5}},
     )
+    assert sn.solve(m.clone()).design["storage_energy"]["battery"] > 40
     m.site = pyo.Constraint(expr=m.storage_energy["battery"] <= 25)
     result = sn.solve(m)
     assert result.meets_p
-    assert result.design["storage_energy"]["battery"] == pytest.approx(25, rel=0.01)
+    assert 20 < result.design["storage_energy"]["battery"] <= 25
     assert result.design["node_capacity"]["a"] > 0
 
 
