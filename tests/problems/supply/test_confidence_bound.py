@@ -19,8 +19,10 @@ def optimum(p):
         return given.prod(axis=0) @ weights / weights.sum() - p
 
     rule = {"type": "ineq", "fun": spare}
-    found = optimize.minimize(lambda z: COSTS * SPREADS @ z, np.full(4, 2.0), constraints=rule, tol=1e-10)
-    return found.fun + COSTS @ MEANS
+    bounds = [(special.ndtri(p), 6)] * 4
+    found = optimize.minimize(lambda z: COSTS * SPREADS @ z / 50, np.full(4, 2.0), bounds=bounds, constraints=rule, tol=1e-11)
+    assert found.success
+    return 50 * found.fun + COSTS @ MEANS
 
 
 @pytest.mark.parametrize("p", [0.6, 0.99])
