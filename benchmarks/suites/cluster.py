@@ -11,6 +11,7 @@ from runner.bench import Bench, Row
 from runner.figures import timed
 from runner.processes import ROOT
 from suites.network.cases import case_file
+from suites.network.storage import write_case
 
 WORKERS = 2
 WARM_UP = 3.0  # Seconds of a solve that make each process import and load its kernels.
@@ -19,6 +20,7 @@ JOBS = {
     "solve ieee118": ("solve", "ieee118"),
     "solve pegase1354": ("solve", "pegase1354"),
     "sweep ieee118, 9 points": ("sweep", "ieee118"),
+    "size RTS-79 with a battery": ("solve", "storage"),
 }
 
 
@@ -48,7 +50,8 @@ def measure(bench: Bench) -> Iterator[Row]:
     for job in bench.chosen(JOBS, slow=["solve pegase1354"]):
         bench.needs("distributed")
         function, case = JOBS[job]
-        runs = (bench.call(run_job, function, case_file(bench, case), workers, threads=1) for workers in (0, WORKERS))
+        file = write_case(bench, design=True) if case == "storage" else case_file(bench, case)
+        runs = (bench.call(run_job, function, file, workers, threads=1) for workers in (0, WORKERS))
         (alone, one), (shared, two) = (run.result for run in runs)
         yield {
             "job": job,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,13 @@ from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.arrays import Floats
 
 Terms = dict[int, float]
+_READING = Lock()
+
+
+def standard_form(expression: Any, *, quadratic: bool) -> Any:
+    """Pyomo keeps the kind of form in a global, so the threads of a sweep must take turns."""
+    with _READING:
+        return generate_standard_repn(expression, quadratic=quadratic)
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,7 @@ class Columns:
 
     def _parts(self, expression: Any, name: str, *, quadratic: bool) -> tuple[Terms, float, dict[Any, float]]:
         try:
-            form = generate_standard_repn(expression, quadratic=quadratic)
+            form = standard_form(expression, quadratic=quadratic)
             constant, coefficients = float(form.constant), [float(c) for c in form.linear_coefs]
             weights = [float(c) for c in form.quadratic_coefs]
         except (ValueError, TypeError, AttributeError, ArithmeticError) as error:

@@ -26,7 +26,7 @@ from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.sampling import Sampler
 
-WARM_EFFORT = 0.2
+WARM_EFFORT = 0.4
 LAST_ROUNDS = 3  # After a time limit: one to offer a design, two to repair it.
 
 

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
@@ -16,6 +17,7 @@ import stochnet_pyomo as sn
 from stochnet_pyomo.api import sweeping
 from stochnet_pyomo.api.sweep_values import read_values
 from stochnet_pyomo.cli.main import app
+from stochnet_pyomo.engine.linear import Columns
 
 
 def test_the_curve_is_the_closed_form_and_an_infeasible_point_is_a_row(one_row):
@@ -208,3 +210,20 @@ def test_a_curve_for_each_value_of_a_second_param(data, tmp_path, monkeypatch):
     curves = json.loads((tmp_path / "c.json").read_text())["curves"]
     assert [point["cost"] for curve in curves for point in curve["points"]] == pytest.approx(list(rows.cost))
     assert all(f">p = {p}</text>" in (tmp_path / "c.html").read_text(encoding="utf-8") for p in (0.8, 0.9))
+
+
+def test_threads_that_read_linear_and_quadratic_forms_do_not_disturb_each_other():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(300))
+    squares, plain = sum((m.x[i] + 1) ** 2 for i in m.x), sum(2 * (m.x[i] + 1) for i in m.x)
+    columns, interval = Columns(m.x.values()), sys.getswitchinterval()
+
+    def read(turn):
+        return columns.read_quadratic(squares, "cost")[2] if turn % 2 else columns.read(plain, "row")[0]
+
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(2) as pool:
+            assert {len(terms) for terms in pool.map(read, range(60))} == {300}
+    finally:
+        sys.setswitchinterval(interval)

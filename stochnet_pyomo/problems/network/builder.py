@@ -7,9 +7,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
-from pyomo.repn import generate_standard_repn
 
 from stochnet_pyomo.engine.generated import GENERATED
+from stochnet_pyomo.engine.linear import standard_form
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.parameters import number, numbers, text
@@ -61,7 +61,7 @@ def _priced_shortfall(model: Any) -> Any:
 
     def counts_in(expression: Any) -> bool:
         present = any(found is variable for found in identify_variables(expression))
-        return present and any(v is variable for v in generate_standard_repn(expression, quadratic=False).linear_vars)
+        return present and any(v is variable for v in standard_form(expression, quadratic=False).linear_vars)
 
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         own = generated is not None and constraint.parent_block().parent_block() is generated

@@ -45,7 +45,7 @@ class Descent(Method):
         self.step = self.total = 0
         self.done, self.first_rate = False, FIRST_RATE
         self.state: dict[str, Floats] = {}
-        self._warm_point: Floats | None = None
+        self._memory: Any = None
 
     def generate(self, view: View) -> Proposal | None:
         if self.done:
@@ -77,12 +77,16 @@ class Descent(Method):
         mixed = any(matrix.nnz > 3 * matrix.shape[0] for matrix in space.matrices)
         if count < FEW_CAPACITIES or mixed or any(need.p == 1 or need.oracle.own_tangents for need in self.needs):
             return False
+        point, effort = view.point, 1.0
+        # With few capacities a cold start takes little longer, and a warm one can cling to its neighbour's arcs.
+        if self._memory is not None and count > MANY_CAPACITIES:
+            (point, self.search.scales), effort, self.first_rate = self._memory, view.effort, FIRST_RATE / 4
         tuner = self.search.tuner(space, "descent start", 1 / 64, caution=1 / 8)
-        allowed = space.snap(space.fit(view.point if self._warm_point is None else self._warm_point), tuner.steps)
+        allowed = space.snap(space.fit(point), tuner.steps)
         start = None if allowed is None else tuner.tune(allowed)
         if start is None:
             return False
-        self.total = int((1 if self._warm_point is None else view.effort) * _step_count(count))
+        self.total = int(effort * _step_count(count))
         self.state = {"start": start, "point": start, "mean": start, "prices": np.zeros(len(self.needs))}
         self.state |= {name: np.zeros(len(start)) for name in ("power", "momentum", "reduced", "relief")}
         self.state |= {name: np.zeros(space.rows.shape[0]) for name in ("multipliers", "duals")}
@@ -145,8 +149,7 @@ class Descent(Method):
         near, pressed = 0.15 * self._e_folds(space), 0.1 * np.abs(view.slopes(point))
         point = np.where((point - space.lower < near) & (reduced > pressed), space.lower, point)
         point = np.where((space.upper - point < near) & (reduced < -pressed), space.upper, point)
-        effort = min(1.0, 1.5 * view.effort)
-        tuned = best_rounding(self.search, space, point, effort)
+        tuned = best_rounding(self.search, space, point)
         if tuned is None:
             return Proposal()
         count, start = space.steered.sum(), self.state["start"]
@@ -154,24 +157,21 @@ class Descent(Method):
             space.objective(start)
         ):
             # The descent went astray, as it can where the reliable set is not convex. Cuts take over.
-            self.search.point = best_rounding(self.search, space, start, effort)
-            return Proposal(
-                candidate=None if self.search.point is None else Candidate(self.search.point, effort=effort)
-            )
+            self.search.point = best_rounding(self.search, space, start)
+            return Proposal(candidate=None if self.search.point is None else Candidate(self.search.point))
         cheap = count <= 20 and (all(need.oracle.width <= 100 for need in self.needs) or space.rows.shape[0] > 0)
         cuts_may_help = space.integer.any() or cheap
         self.search.point, self.search.settled = tuned, bool(count > MANY_CAPACITIES or not cuts_may_help)
         in_p = float(self.state["prices"][0]) if self.pulls[0].binds else 0.0
         duals = self.state["duals"].tolist()
         prices = {"cost": space.objective(tuned), "p": in_p, "rows": duals, "columns": reduced.tolist()}
-        return Proposal(candidate=Candidate(tuned, effort=effort), details={PRICES: prices})
+        return Proposal(candidate=Candidate(tuned), details={PRICES: prices})
 
     def remember(self) -> Any:
         return (self.state["mean"], self.search.scales) if self.pulls else None
 
     def recall(self, memory: Any) -> None:
-        self._warm_point, self.search.scales = memory
-        self.first_rate = FIRST_RATE / 4
+        self._memory = memory
 
     def save(self) -> Any:
         counts = {"step": self.step, "total": self.total, "done": self.done, "settled": self.search.settled}

@@ -9,7 +9,7 @@ from stochnet_pyomo.search.design.search_state import SearchState
 LOWERING = (1.0, 4.0, 30.0)  # From rounding to the nearest whole number to rounding nearly everything up.
 
 
-def best_rounding(search: SearchState, space: DesignSpace, relaxed: Floats, effort: float) -> Floats | None:
+def best_rounding(search: SearchState, space: DesignSpace, relaxed: Floats) -> Floats | None:
     """Several roundings are compared on a small sample, and the cheapest is tuned on a full one."""
     rough, relaxed = search.tuner(space, "rounding", 1 / 32, caution=32**-0.5), space.fit(relaxed)
     if space.integer.any():
@@ -18,4 +18,4 @@ def best_rounding(search: SearchState, space: DesignSpace, relaxed: Floats, effo
         start = min((point for point in tuned if point is not None), key=space.objective, default=None)
     else:
         start = space.snap(relaxed, rough.steps)
-    return None if start is None else search.tuner(space, "final", effort).tune(start)
+    return None if start is None else search.tuner(space, "final").tune(start)

@@ -20,7 +20,9 @@ def optimum(p):
 
     rule = {"type": "ineq", "fun": spare}
     bounds = [(special.ndtri(p), 6)] * 4
-    found = optimize.minimize(lambda z: COSTS * SPREADS @ z / 50, np.full(4, 2.0), bounds=bounds, constraints=rule, tol=1e-11)
+    found = optimize.minimize(
+        lambda z: COSTS * SPREADS @ z / 50, np.full(4, 2.0), bounds=bounds, constraints=rule, tol=1e-11
+    )
     assert found.success
     return 50 * found.fun + COSTS @ MEANS
 

@@ -50,7 +50,7 @@ class Polish(Method):
         rng, least = Block(view.sampler.seed, "polish", 0, 0).rng("moves"), levels.least(allowed)
         # What all the allowed risk is worth, judged by how far the design is above the quantile bound.
         worth = max(start.objective - view.objective, 1e-9 * abs(start.objective)) / 3
-        budget = WORK * view.effort * min(1.0, len(levels.serving) / 50)
+        budget = WORK * min(1.0, len(levels.serving) / 50)
         best, current, merit, began, seen = start, start, math.inf, levels.work, set()
         while (used := (levels.work - began) / budget) < 1 and view.time_left > 0:
             wanted = np.maximum(self._move(rng, program, current), least)
