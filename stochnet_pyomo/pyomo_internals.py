@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Hashable, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
+from pyomo.common import dependencies
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.PyomoModel import ConcreteModel
+
+
+def import_scipy_alone() -> None:
+    """Pyomo answers the first import of scipy by importing scipy.stats, which takes a third of our start."""
+    import_module("numpy")  # Pyomo must see this one, to accept its numbers.
+    finders = list(sys.meta_path)
+    sys.meta_path[:] = [own for own in finders if not isinstance(own, dependencies.DeferredImportCallbackFinder)]
+    try:
+        import_module("scipy")
+    finally:
+        sys.meta_path[:] = finders
 
 
 def run_model_rule(instance: Any) -> None:

@@ -1,6 +1,8 @@
 """The private parts of Pyomo that pyomo_internals.py relies on. A failure says what a new Pyomo changed."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -92,3 +94,12 @@ def test_no_other_module_reaches_into_pyomo():
     private = {name for name in reached(home) if not name.startswith("__")}
     others = [path for path in home.parent.rglob("*.py") if path != home]
     assert [(path.name, reached(path) & private) for path in others if reached(path) & private] == []
+
+
+def test_scipy_is_imported_without_its_statistics_and_pyomo_still_finds_them():
+    code = """import sys
+from stochnet_pyomo.pyomo_internals import dependencies, import_scipy_alone
+import_scipy_alone()
+print("scipy.stats" in sys.modules, dependencies.scipy.stats.norm.cdf(0))"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert run.stdout == "False 0.5\n", changed("how it watches imports (DeferredImportCallbackFinder)")

@@ -1,4 +1,4 @@
-"""The waits around a solve: starting, compiling, a report and a sweep."""
+"""The waits around a solve: starting, compiling and a report."""
 
 from __future__ import annotations
 
@@ -7,10 +7,9 @@ from statistics import median
 
 import stochnet_pyomo as sn
 from runner.bench import Bench, Row
-from runner.figures import MEETS_P, timed
+from runner.figures import timed
 from suites.network.cases import case_file
 
-VALUES = [f"0.9{digit}" for digit in range(10)]
 Measured = tuple[float, str]  # Seconds, and what else there is to say.
 
 
@@ -32,25 +31,10 @@ def _report(bench: Bench) -> Measured:
     return seconds, f"`to_html` alone, with its imports; {kilobytes:,.0f} kB"
 
 
-def _sweep(bench: Bench) -> Measured:
-    file = case_file(bench, "ieee30")
-    swept = bench.command("sweep", file, ",".join(VALUES))
-    if bench.checkout == bench.options.against:
-        return swept.seconds, ""
-    apart = [bench.command("solve", file, "--set", f"p={p}") for p in VALUES]
-    pairs = list(zip(swept.result["points"], (run.result for run in apart), strict=True))
-    if not all(result["status"] in MEETS_P for pair in pairs for result in pair):
-        return swept.seconds, "some points have no design that meets p"
-    dearer = max(point["cost"] / alone["cost"] - 1 for point, alone in pairs)
-    seconds = sum(run.seconds for run in apart)
-    return swept.seconds, f"ten solves take {seconds:.0f} s; the worst point costs {dearer:+.2%} against its own"
-
-
 JOBS: dict[str, Callable[[Bench], Measured]] = {
     "`stochnet --help`": _help,
     "first solve of eight_node": _first_solve,
     "report of ieee118": _report,
-    "sweep of ieee30, p = 0.90 to 0.99": _sweep,
 }
 
 

@@ -42,6 +42,7 @@ def credit(
     json_out: options.JsonOut = None,
 ) -> None:
     """Find the capacity credit, ELCC and EFC, of a unit, a store or a group."""
+    options.import_libraries()
     options.check_outputs([file, model, design], json_out)
     from stochnet_pyomo.api.crediting import credit as credit_of
     from stochnet_pyomo.report.progress import years_bar

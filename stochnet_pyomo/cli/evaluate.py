@@ -32,6 +32,7 @@ def evaluate(
     report: options.ReportOut = None,
 ) -> None:
     """Measure the reliability of a design, and show what causes its failures."""
+    options.import_libraries()
     options.check_outputs([file, model, design], json_out, csv_out, report)
     from stochnet_pyomo.api.evaluating import evaluate as evaluate_model
     from stochnet_pyomo.report.progress import years_bar

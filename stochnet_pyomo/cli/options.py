@@ -46,6 +46,13 @@ def parse_overrides(overrides: Sequence[str] | None) -> dict[str, object]:
     return parsed
 
 
+def import_libraries() -> None:
+    """Before a command's own imports, so that it starts sooner."""
+    from stochnet_pyomo.pyomo_internals import import_scipy_alone
+
+    import_scipy_alone()
+
+
 def load_instance(
     file: Path,
     overrides: Sequence[str] | None,

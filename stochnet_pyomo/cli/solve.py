@@ -37,6 +37,7 @@ def solve(
     report: options.ReportOut = None,
 ) -> None:
     """Find the cheapest design that meets p, and verify it."""
+    options.import_libraries()
     options.check_outputs([file, model, checkpoint], json_out, csv_out, report)
     options.check_apart([file, model], checkpoint)
     from stochnet_pyomo.api.solving import solve as solve_model

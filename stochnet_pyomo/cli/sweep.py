@@ -50,6 +50,7 @@ def sweep(
     report: options.ReportOut = None,
 ) -> None:
     """Show how the cost moves with p, k or any other Param."""
+    options.import_libraries()
     options.check_outputs([file, model], json_out, csv_out, plot, report)
     name, text, fixed = _request(words or [], parameter, values, overrides or [])
     if plot is not None:

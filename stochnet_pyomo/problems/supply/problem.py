@@ -85,7 +85,7 @@ class SupplyProblem(Problem):
         columns = zip(self.rows, self.oracle.values.T, strict=True)
         inequalities = [Inequality(row.label, [(row.supply, 1.0)], own) for row, own in columns if row.law.sd > 0]
         ladders = [
-            Ladder.of(own, weights, row.law.quantile(p))
+            Ladder.of(own, weights, float(row.law.quantile(p)))
             for row, own in zip(self.rows, self.oracle.values.T, strict=True)
         ]
         size = sum(len(ladder.scenarios) for ladder in ladders)

@@ -111,7 +111,7 @@ class Descent(Method):
         need, pull = self.needs[at], self.pulls[at]
         failures = min(60 + int(space.steered.sum()) / 12, 160)
         count = int(min(max(pull.mass / pull.allowed, 4) * failures, need.oracle.sample_count(need.p) / 80))
-        capacities, sampler = space.maps[at](self.state["point"]), view.sampler.in_process()
+        capacities, sampler = space.maps[at](self.state["point"]), view.sampler.in_process(count * need.oracle.width)
         band = need.oracle.band(capacities, 0.0, pull.half, sampler, f"descent {at} {self.step}", count)
         pull.learn(band, 0.05 * math.sqrt(self._rate() / FIRST_RATE))
         return space.matrices[at].T @ pull.force(band)

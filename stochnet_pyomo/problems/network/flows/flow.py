@@ -166,7 +166,7 @@ def begin(routes: Routes, work: Work, draws: Draws, sample: int, base: Floats) -
 @kernel_step
 def raise_until_served(routes: Routes, work: Work, spare: float, ray: Floats, binding: Flags) -> float:
     """The least multiple of `ray` whose supply makes the loaded sample feasible, by Dinkelbach's method."""
-    excess, raised, node = work.excess, 0.0, 0
+    excess, raised, node = work.excess, 0.0, np.intp(0)  # With a plain 0, `serve` would be compiled twice.
     whole = spare < -routes.tolerance * len(excess)
     while node < len(excess):
         size = len(excess) if whole else serve(routes, work, node) if excess[node] < -routes.tolerance else 0
@@ -181,7 +181,7 @@ def raise_until_served(routes: Routes, work: Work, spare: float, ray: Floats, bi
             lack, weight, binding[member] = lack - excess[member], weight + ray[member], True
         if weight <= 0:
             return np.inf
-        raised, node, whole = raised + lack / weight, 0, False
+        raised, node, whole = raised + lack / weight, np.intp(0), False
         for other in range(len(excess)):
             excess[other] += lack / weight * ray[other]
         sweep(routes.forest, excess, work.residual)

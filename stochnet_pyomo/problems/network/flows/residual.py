@@ -123,7 +123,7 @@ def sweep(forest: Index, excess: Floats, residual: Floats) -> None:
 
 
 @kernel_step
-def serve(routes: Routes, work: Work, node: int) -> int:
+def serve(routes: Routes, work: Work, node: int | np.intp) -> int:
     """Augment until `node` lacks nothing, and return 0.
 
     Otherwise return the size of the set at the front of `work.queue`: no more can enter it and none of its
