@@ -15,6 +15,8 @@ from suites.network.storage import write_case
 
 WORKERS = 2
 WARM_UP = 3.0  # Seconds of a solve that make each process import and load its kernels.
+# By default a worker hands every freed block of samples back to the system, and pays for it again.
+SETTINGS = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 # For each job, the function and the case.
 JOBS = {
     "solve ieee118": ("solve", "ieee118"),
@@ -38,8 +40,10 @@ def run_job(function: str, file: str, workers: int) -> tuple[list[Any], float]:
     with ExitStack() as stack:
         client = None
         if workers:
+            from dask import config
             from distributed import Client, LocalCluster
 
+            stack.enter_context(config.set(SETTINGS))
             cluster = LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
             client = stack.enter_context(Client(stack.enter_context(cluster)))
         _work(function, file if function == "solve" else str(ROOT / "data" / "eight_node.dat"), client, WARM_UP)
