@@ -69,7 +69,9 @@ class Sampler:
         most = min(max(NUMBERS_IN_BLOCK // max(width, 1), 256), 16384)
         total = -(-count // most)
         size, extra = divmod(count, total)
-        batch = min(-(-total // self.workers), MOST_BLOCKS_IN_TASK)
+        # A task for a thread costs next to nothing, so there are many, and no thread waits long for the last.
+        tasks = self.workers * (16 if self.executor is None else 1)
+        batch = min(-(-total // tasks), MOST_BLOCKS_IN_TASK)
         batches = (
             [Block(self.seed, purpose, n, size + (n < extra)) for n in range(at, min(at + batch, total))]
             for at in range(0, total, batch)
@@ -83,7 +85,7 @@ class Sampler:
         try:
             for blocks in batches:
                 running.append(executor.submit(_run, task, blocks))
-                if len(running) >= 2 * self.workers:
+                if len(running) >= 3 * self.workers:
                     yield from running.popleft().result()
             while running:
                 yield from running.popleft().result()

@@ -55,7 +55,7 @@ def write_case(bench: Bench, *, areas: int = 1, repeats: int = 1, design: bool =
 def our_seconds(file: str, years: int) -> float:
     model = sn.load(file)
     sn.evaluate(model, samples=50)
-    return min(timed(lambda: sn.evaluate(model, samples=years))[1] for _ in range(2))
+    return min(timed(lambda: sn.evaluate(model, samples=years))[1] for _ in range(3))
 
 
 def assetra_seconds(folder: str) -> float:

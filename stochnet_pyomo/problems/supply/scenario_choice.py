@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from stochnet_pyomo.search import stages
 from stochnet_pyomo.search.bounds.outcome_mip import OutcomeMip
 
 FIRST_DEPTH = 8
+ROUNDS_FOR_A_DESIGN = 8
 MOST_LP_RUNGS, MOST_MIP_RUNGS = 40_000, 20_000
 RUNG_NODES = 4_000_000  # Rungs times branch-and-bound nodes, for one MIP.
 
@@ -29,7 +31,7 @@ RUNG_NODES = 4_000_000  # Rungs times branch-and-bound nodes, for one MIP.
 class ScenarioChoice(Method):
     """`fallback` runs later only if the model asks for more than the master shows, as lazy constraints do."""
 
-    stage = stages.CEILING + 2
+    stage = stages.CEILING - 1  # Its first design spares the ceiling an LP for each row.
     needs_integers = False
 
     def __init__(self, need: Requirement, ladders: list[Ladder], risks: Floats, fallback: OutcomeMip | None) -> None:
@@ -63,16 +65,17 @@ class ScenarioChoice(Method):
     def _course(self) -> Iterator[Proposal]:
         whole, proved = self._program(self.ladders), self.view.proved
         whole.deepen(np.full(len(self.ladders), FIRST_DEPTH))
-        while True:
+        for number in count():
             relaxed = whole.program.solve(integers=False, seconds=self.view.time_left)
             if relaxed.status != "optimal" or relaxed.point is None or relaxed.doubt:
                 return
-            design = self._design(whole.skipped(relaxed.point))
-            yield Proposal(candidate=design, bound=Bound(relaxed.bound, proved), unfinished=True)
-            before = whole.depths
+            before, skipped = whole.depths, whole.skipped(relaxed.point)
             if before.sum() < MOST_LP_RUNGS / 2:
                 whole.deepen(before * (1 + whole.falling(relaxed.point)))
-            if (whole.depths == before).all():
+            last = (whole.depths == before).all()
+            design = self._design(skipped) if last or number % ROUNDS_FOR_A_DESIGN == 0 else None
+            yield Proposal(candidate=design, bound=Bound(relaxed.bound, proved), unfinished=True)
+            if last:
                 break
         penalties, reach = whole.penalties(relaxed), -1.0
         # A narrow MIP soon finds a good design, which narrows the one that proves it.
