@@ -14,8 +14,8 @@ from runner.bench import Bench, Row
 from runner.figures import gap, timed
 from stochnet_pyomo.probability.arrays import Floats
 
-GAP, LIMIT = 1e-4, 300
-# The instance, and p. At 0.8 the extended formulation has 40,000 steps.
+GAP, LIMIT = 1e-4, 20
+# The instance, and p. At 0.8 the extended formulation has 40,000 steps, and HiGHS overruns its time limit by minutes.
 CASES = {"1": (1, 0.95), "2": (2, 0.95), "3": (3, 0.95), "1 at p = 0.8": (1, 0.8)}
 
 
@@ -74,11 +74,17 @@ def solved_by_highs(cost: Floats, matrix: Any, lower: Floats, shipments: int, bi
     return {"cost": highs.getInfo().objective_function_value, "gap": highs.getInfo().mip_gap}
 
 
-def race(file: str, p: float) -> dict[str, Any]:
+def race(file: str, p: float) -> Row:
     data = read(file)
     ours, our_seconds = timed(lambda: sn.solve(transport_model(*data, p), gap=GAP, time_limit=LIMIT).to_dict())
-    theirs, their_seconds = timed(lambda: extended_formulation(*data, p))
-    return {"ours": [our_seconds, ours["cost"], gap(ours)], "theirs": [their_seconds, theirs["cost"], theirs["gap"]]}
+    row = {"ours": _cell(our_seconds, ours["cost"], gap(ours))}
+    if p < 0.95:
+        return row | {"extended formulation": "not run"}
+    theirs, seconds = timed(lambda: extended_formulation(*data, p))
+    return row | {
+        "extended formulation": _cell(seconds, theirs["cost"], theirs["gap"]),
+        "share of its time": f"{our_seconds / seconds:.2f}",
+    }
 
 
 def _cell(seconds: float, cost: float, left: float) -> str:
@@ -86,12 +92,7 @@ def _cell(seconds: float, cost: float, left: float) -> str:
 
 
 def measure(bench: Bench) -> Iterator[Row]:
-    for case in bench.chosen(CASES, slow=["1 at p = 0.8"]):
+    for case in bench.chosen(CASES):
         number, p = CASES[case]
         found = bench.call(race, bench.data(f"public/transport/indtrans40-100-2000-{number}.mat"), p).result
-        yield {
-            "instance": case,
-            "ours": _cell(*found["ours"]),
-            "extended formulation": _cell(*found["theirs"]),
-            "share of its time": f"{found['ours'][0] / found['theirs'][0]:.2f}",
-        }
+        yield {"instance": case, **found}
