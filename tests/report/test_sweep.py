@@ -57,6 +57,11 @@ def test_lole_replaces_the_models_p():
     assert model.lole(exception=False) is None
 
 
+def test_a_neighbour_does_not_make_a_point_on_a_small_network_dearer(data):
+    point = sn.sweep(sn.load(data / "eight_node_expansion.dat"), "p", [0.9, 0.95]).results[0]
+    assert point.cost <= 779 + 1e-6  # What a separate solve finds.
+
+
 def without_times(found):
     return [{**point, "seconds": 0, "history": len(point["history"])} for point in found.to_dict()["points"]]
 

@@ -43,7 +43,7 @@ class CoverPolish(Method):
         self.sets: Flags = np.zeros((0, len(self.system.network.nodes)), bool)
 
     def generate(self, view: View) -> Proposal | None:
-        if view.incumbent is None or self.passes >= max(1, round(MOST_PASSES * view.effort)):
+        if view.incumbent is None or self.passes >= MOST_PASSES:
             return None
         self.passes += 1
         space = DesignSpace(view, [self.need])

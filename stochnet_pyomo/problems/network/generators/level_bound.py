@@ -44,7 +44,7 @@ class LevelBound(Method):
         self.rounds += 1
         program = LevelProgram(view, self.need, self.levels)
         best, found = math.inf if view.incumbent is None else view.incumbent.cost, None
-        until = self.levels.work + WORK * view.effort / ITERATIONS
+        until = self.levels.work + WORK / ITERATIONS
         try:
             while self.open and self.open[0][0] < best and self.levels.work < until and view.time_left > 0:
                 design = self._branch(program, best)

@@ -150,7 +150,8 @@ class QuantileCuts(Method):
         return float(spread * math.sqrt(2 * math.pi) * math.exp(special.ndtri(self.need.p) ** 2 / 2))
 
     def remember(self) -> Any:
-        return self.binding
+        # Where every set is tried a hint saves nothing, and it would move the point that the search starts from.
+        return self.binding if self.every is None else None
 
     def recall(self, memory: Any) -> None:
         self.binding = memory
