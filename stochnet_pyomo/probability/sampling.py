@@ -60,7 +60,7 @@ class Sampler:
         self.workers = workers or thread_count()
 
     def in_process(self, numbers: int = 0) -> Sampler:
-        """The same streams on this process's threads, unless a job of so many `numbers` is worth the way to a worker."""
+        """The same streams on this process's threads, unless a job of so many `numbers` is worth sending away."""
         near = self.executor is None or isinstance(self.executor, ThreadPoolExecutor)
         return self if near or numbers >= FAR_JOB else Sampler(self.seed)
 
