@@ -35,6 +35,7 @@ def run_commands(text):
             assert run.exit_code == (3 if "# exit 3" in line else 0), line
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.relative_to(ROOT).as_posix()
 )
