@@ -11,13 +11,15 @@ from suites.network.judging import Judge
 
 ONE_SEED = ("ieee300", "pegase1354", "pegase9241")
 LARGEST = "pegase9241"
+LARGEST_SECONDS = 540
 
 
 def measure(bench: Bench) -> Iterator[Row]:
     for case in bench.chosen(CASES, slow=["pegase1354", LARGEST]):
         file, other, ours, theirs = case_file(bench, case), case != LARGEST and bench.other, [], []
+        limit = ["--time-limit", LARGEST_SECONDS] if case == LARGEST else []
         for seed in [0] if case in ONE_SEED else bench.seeds:
-            ours.append(bench.command("solve", file, "--seed", seed, kill_after=1800))
+            ours.append(bench.command("solve", file, "--seed", seed, *limit, kill_after=1800))
             theirs += [other.command("solve", file, "--seed", seed)] if other else []
         judge = Judge(file)
         judged = [judge(run.result["design"]) for run in ours if run.result["design"]]
