@@ -18,7 +18,6 @@ Summary = TypeVar("Summary")
 
 NUMBERS_IN_BLOCK = 1 << 17  # One megabyte, so that a block stays in the processor's cache.
 MOST_BLOCKS_IN_TASK = 64
-FAR_JOB = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -59,10 +58,9 @@ class Sampler:
         self.executor = executor
         self.workers = workers or thread_count()
 
-    def in_process(self, numbers: int = 0) -> Sampler:
-        """The same streams on this process's threads, unless a job of so many `numbers` is worth sending away."""
-        near = self.executor is None or isinstance(self.executor, ThreadPoolExecutor)
-        return self if near or numbers >= FAR_JOB else Sampler(self.seed)
+    def in_process(self) -> Sampler:
+        """The same streams on this process's threads, for jobs that are shorter than the way to a worker."""
+        return self if self.executor is None or isinstance(self.executor, ThreadPoolExecutor) else Sampler(self.seed)
 
     def map(self, task: Callable[[Block], Summary], purpose: str, count: int, width: int) -> Iterator[Summary]:
         """Run `task` on `count` samples of `width` numbers each. It must pickle, to reach a cluster."""

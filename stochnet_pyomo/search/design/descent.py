@@ -25,6 +25,7 @@ from stochnet_pyomo.search.design.search_state import SearchState
 
 FEW_CAPACITIES = 5  # With fewer, cuts alone are quick.
 MANY_CAPACITIES = 100  # With more, cuts add nothing to the descent even in a MIP.
+SHORT_STEP = 2_000_000  # A step that draws fewer numbers is not worth the way to a cluster.
 STEPS_IN_ITERATION = 50
 FIRST_RATE, LAST_RATE = 0.7, 0.02  # In e-folds of failure.
 AVERAGED = 0.25  # The last share of the steps, whose mean is the answer.
@@ -111,7 +112,8 @@ class Descent(Method):
         need, pull = self.needs[at], self.pulls[at]
         failures = min(60 + int(space.steered.sum()) / 12, 160)
         count = int(min(max(pull.mass / pull.allowed, 4) * failures, need.oracle.sample_count(need.p) / 80))
-        capacities, sampler = space.maps[at](self.state["point"]), view.sampler.in_process(count * need.oracle.width)
+        capacities = space.maps[at](self.state["point"])
+        sampler = view.sampler.in_process() if count * need.oracle.width < SHORT_STEP else view.sampler
         band = need.oracle.band(capacities, 0.0, pull.half, sampler, f"descent {at} {self.step}", count)
         pull.learn(band, 0.05 * math.sqrt(self._rate() / FIRST_RATE))
         return space.matrices[at].T @ pull.force(band)
