@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
+from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel
+from stochnet_pyomo.probability.normals import standard_normals
 
 
 class Copula(ABC):
@@ -40,8 +41,9 @@ class CommonCorrelation(Copula):
         self.rho = float(rho)
 
     def scores(self, rng: np.random.Generator, count: int, columns: Ints) -> Floats:
-        scores = rng.standard_normal((count, len(columns)))
-        _share_mean(scores, math.sqrt(1 - self.rho), math.sqrt(max(0, 1 + (len(columns) - 1) * self.rho)))
+        scores = standard_normals(rng, count, len(columns))
+        own, shared = math.sqrt(1 - self.rho), math.sqrt(max(0, 1 + (len(columns) - 1) * self.rho))
+        _scale_and_shift(scores, own, np.einsum("ij->i", scores) * ((shared - own) / max(len(columns), 1)))
         return scores
 
     def correlation(self, columns: Ints) -> Floats:
@@ -60,7 +62,7 @@ class LagCorrelation(Copula):
         self.rho = float(rho)
 
     def scores(self, rng: np.random.Generator, count: int, columns: Ints) -> Floats:
-        scores = rng.standard_normal((count, len(columns)))
+        scores = standard_normals(rng, count, len(columns))
         _carry_over(scores, self.rho ** np.diff(columns))
         return scores
 
@@ -85,18 +87,18 @@ class MatrixCorrelation(Copula):
         self.root = (vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T
 
     def scores(self, rng: np.random.Generator, count: int, columns: Ints) -> Floats:
-        return rng.standard_normal((count, len(self.root))) @ self.root[:, columns]
+        return standard_normals(rng, count, len(self.root)) @ self.root[:, columns]
 
     def correlation(self, columns: Ints) -> Floats:
         return self.matrix[np.ix_(columns, columns)]
 
 
-@kernel
-def _share_mean(scores: Floats, own: float, shared: float) -> None:
-    for row in scores:
-        shift = (shared - own) * row.sum() / max(len(row), 1)
-        for column in range(len(row)):
-            row[column] = own * row[column] + shift
+@inner_kernel
+def _scale_and_shift(scores: Floats, scale: float, shifts: Floats) -> None:
+    for row in range(len(scores)):
+        shift = shifts[row]
+        for column in range(scores.shape[1]):
+            scores[row, column] = scale * scores[row, column] + shift
 
 
 @kernel

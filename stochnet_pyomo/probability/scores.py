@@ -71,6 +71,10 @@ def write_values(laws: ScoreMap, scores: Floats, columns: Ints, out: Floats) -> 
     """Fill `columns` of `out` with the values whose ranks are those of `scores`."""
     kind, start, mean, sd, lowest, highest, steps, values = laws
     for row in range(len(scores)):
+        if not len(values):  # Every law is normal.
+            for law in range(len(columns)):
+                out[row, np.uint64(columns[law])] = mean[law] + sd[law] * scores[row, law]
+            continue
         for law in range(len(columns)):
             score = scores[row, law]
             if kind[law] == NORMAL:

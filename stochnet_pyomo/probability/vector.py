@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.copulas import Copula
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table, constant
+from stochnet_pyomo.probability.normals import standard_normals
 from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_values
 
 
@@ -133,7 +134,7 @@ class RandomVector:
     def sample(self, rng: np.random.Generator, count: int, rows: Ints | None = None) -> Floats:
         """`count` draws, one a row. `rows` fixes the scenario of each, to keep quantities together."""
         if self.copula is None:
-            scores = rng.standard_normal((count, len(self.random_columns)))
+            scores = standard_normals(rng, count, len(self.random_columns))
         else:
             scores = self.copula.scores(rng, count, self.random_columns)
         draws = np.tile(self.marginal_mean, (count, 1))

@@ -11,11 +11,11 @@ from stochnet_pyomo.problems.network.flows.attribution import attribute
 from stochnet_pyomo.problems.network.flows.connected import connected_sets
 from stochnet_pyomo.problems.network.flows.flow import (
     Draws,
+    Routes,
     check_flows,
     count_failures,
     find_shortages,
     plain_draws,
-    routes_for,
 )
 from stochnet_pyomo.problems.network.flows.graph import Network
 
@@ -30,7 +30,7 @@ def setting(seed, nodes, samples=12):
 
 
 def routes(network, capacities, net):
-    return routes_for(network, capacities, net.mean(axis=0), np.ones(net.shape[1]), 1e-9)
+    return Routes(network, capacities, net.mean(axis=0), np.ones(net.shape[1]), 1e-9)
 
 
 @given(seeds, st.integers(1, 6))

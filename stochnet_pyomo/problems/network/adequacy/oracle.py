@@ -65,12 +65,10 @@ class NetworkOracle(Oracle):
 
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
         built, draw, mass = self.sampling(capacities, floor, searching=normals or floor != 0)
-        _ = built.routes  # Built here once, not by each thread.
         return Probe(partial(_shortages, built, draw, floor, normals), mass)
 
     def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
         built, draw, mass = self.sampling(capacities)
-        _ = built.routes
         failures = sum(sampler.map(partial(_failures, built, draw), purpose, count, self.width))
         return proportion(failures, count, risk).times(mass).complement()
 

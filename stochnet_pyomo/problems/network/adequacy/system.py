@@ -15,9 +15,8 @@ from stochnet_pyomo.probability.marginals import Marginal, Table, constant
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.adequacy.sums import add_tables
-from stochnet_pyomo.problems.network.flows.flow import TOLERANCE, Draws, routes_for
+from stochnet_pyomo.problems.network.flows.flow import TOLERANCE, Draws, Routes
 from stochnet_pyomo.problems.network.flows.graph import Network
-from stochnet_pyomo.problems.network.flows.residual import Routes
 
 MOST_STATES = 400_000  # In one capacity-outage table. Further units at the node start another.
 
@@ -153,7 +152,7 @@ class Built:
     def routes(self) -> Routes:
         system = self.system
         usual = system.moments[0] - self.supply.mean(axis=0)
-        return routes_for(system.network, self.arcs, usual, system.spread, system.tolerance)
+        return Routes(system.network, self.arcs, usual, system.spread, system.tolerance)
 
     def independent_sources(self) -> list[Source] | None:
         """Every random term given the scenario, demand too; None under a copula."""

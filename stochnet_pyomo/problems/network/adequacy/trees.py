@@ -19,7 +19,7 @@ def tree_failure(built: Built, sources: Sequence[Source]) -> float | None:
     plain = all(isinstance(source.law, Table) and source.factor is None for source in sources)
     if not plain or len(system.rows) > 1 or len(system.failing_arcs) or len(network.arcs) >= len(network.nodes):
         return None
-    forest, room = built.routes.forest.tolist(), built.routes.capacity
+    forest, room = built.routes.paths.forest.tolist(), built.routes.paths.capacity
     if 2 * len(forest) < len(room):
         return None
     terms = [[constant(value)] for value in built.certain_demand()[0]]

@@ -17,7 +17,7 @@ from stochnet_pyomo.problems.network.chronology.outages import Keys
 from stochnet_pyomo.problems.network.chronology.plant import Plant
 from stochnet_pyomo.problems.network.chronology.years import STRETCH, Ledger, run_years
 from stochnet_pyomo.problems.network.flows.attribution import attribute
-from stochnet_pyomo.problems.network.flows.flow import Draws, routes_for
+from stochnet_pyomo.problems.network.flows.flow import Draws, Routes
 
 Summary = TypeVar("Summary")
 NODE_PERIODS_IN_BLOCK = 16_000_000
@@ -112,7 +112,7 @@ def _shared(plant: Plant, lanes: Floats, short: Floats) -> Floats:
         return np.repeat(short[:, None], nodes, axis=1)
     failing, tolerance = np.flatnonzero(plant.ties.lane >= 0), plant.fleet.tolerance / 16
     draws = Draws(np.ascontiguousarray(-lanes[:, :nodes]), np.zeros((1, nodes)), failing, lanes[:, nodes:] <= 0)
-    routes = routes_for(network, plant.arcs, np.zeros(nodes), np.ones(nodes), tolerance)
+    routes = Routes(network, plant.arcs, np.zeros(nodes), np.ones(nodes), tolerance)
     return attribute(routes, draws, np.arange(len(short)))
 
 

@@ -1,4 +1,4 @@
-"""Compiled steps on one sample's residual network. `flow.py` runs them over blocks of samples.
+"""Compiled steps on one sample's residual network. `augmenting.py` runs them over blocks of samples.
 
 Arc a is two half-arcs, 2a from tail to head and 2a + 1 back. A node's excess is what it has to spare; it
 is negative where demand is still unmet.
@@ -14,12 +14,13 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel_step
+from stochnet_pyomo.problems.network.flows.graph import Network
 
 # Unsigned indices spare numba its test for negative ones, which costs a third of the time here.
 Index = NDArray[np.uint32]
 
 
-class Routes(NamedTuple):
+class Paths(NamedTuple):
     """A design's usable arcs, a spanning forest of the large ones, and a flow to start each sample from."""
 
     first: Index  # Node v's incoming half-arcs are at first[v] to first[v + 1] in `half` and `source`.
@@ -44,7 +45,8 @@ class Work(NamedTuple):
     seen: Ints  # The number of the last search that reached each node. The last cell counts searches.
 
 
-def make_routes(nodes: int, tail: Ints, head: Ints, one_way: Flags, capacity: Floats, tolerance: float) -> Routes:
+def make_paths(network: Network, capacity: Floats, tolerance: float) -> Paths:
+    nodes, tail, head, one_way = len(network.nodes), network.tail, network.head, network.one_way
     usable = np.flatnonzero((capacity > 0) & (tail != head))
     slot = np.full(len(tail), -1)
     slot[usable] = np.arange(len(usable))
@@ -62,7 +64,7 @@ def make_routes(nodes: int, tail: Ints, head: Ints, one_way: Flags, capacity: Fl
     above[children] = forest[:, 1:]
     narrow = partial(np.asarray, dtype=np.uint32)
     shape = narrow(first), narrow(half), narrow(ends[half]), narrow(forest), narrow(above)
-    return Routes(*shape, residual, np.zeros(nodes), slot, ends, residual.copy(), tolerance)
+    return Paths(*shape, residual, np.zeros(nodes), slot, ends, residual.copy(), tolerance)
 
 
 @inner_kernel
@@ -92,20 +94,20 @@ def _span(
 
 
 @register_jitable
-def make_work(routes: Routes) -> Work:
-    nodes = len(routes.inflow)
+def make_work(paths: Paths) -> Work:
+    nodes = len(paths.inflow)
     queue, via, towards = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
-    return Work(np.empty(nodes), routes.residual.copy(), queue, via, towards, np.zeros(nodes + 1, np.int64))
+    return Work(np.empty(nodes), paths.residual.copy(), queue, via, towards, np.zeros(nodes + 1, np.int64))
 
 
 @kernel_step
-def cut_arc(routes: Routes, work: Work, arc: int) -> None:
+def cut_arc(paths: Paths, work: Work, arc: int) -> None:
     """Take a failed arc out, and leave the flow that it carried at its ends."""
-    forward = 2 * routes.slot[arc]
+    forward = 2 * paths.slot[arc]
     if forward >= 0:
-        carried = routes.capacity[forward] - work.residual[forward]
-        work.excess[routes.ends[forward]] += carried
-        work.excess[routes.ends[forward + 1]] -= carried
+        carried = paths.capacity[forward] - work.residual[forward]
+        work.excess[paths.ends[forward]] += carried
+        work.excess[paths.ends[forward + 1]] -= carried
         work.residual[forward] = work.residual[forward + 1] = 0.0
 
 
@@ -123,15 +125,15 @@ def sweep(forest: Index, excess: Floats, residual: Floats) -> None:
 
 
 @kernel_step
-def serve(routes: Routes, work: Work, node: int | np.intp) -> int:
+def serve(paths: Paths, work: Work, node: int | np.intp) -> int:
     """Augment until `node` lacks nothing, and return 0.
 
     Otherwise return the size of the set at the front of `work.queue`: no more can enter it and none of its
     nodes has anything to spare, so it violates its Gale-Hoffman inequality.
     """
-    first, half, source, above = routes.first, routes.half, routes.source, routes.above
+    first, half, source, above = paths.first, paths.half, paths.source, paths.above
     excess, residual, queue, via, towards, seen = work
-    short, tiny = np.uint32(node), 1e-4 * routes.tolerance
+    short, tiny = np.uint32(node), 1e-4 * paths.tolerance
     while True:
         seen[-1] += 1
         search = seen[-1]
@@ -156,7 +158,7 @@ def serve(routes: Routes, work: Work, node: int | np.intp) -> int:
                             residual[via[step]] -= amount
                             residual[np.uint32(via[step] ^ 1)] += amount
                             step = towards[step]
-                        if excess[short] >= -routes.tolerance:
+                        if excess[short] >= -paths.tolerance:
                             return 0
                         if excess[far] > tiny:
                             blocked = True  # The path is full, so what lies behind it must be found anew.
