@@ -65,6 +65,8 @@ class Candidate:
     _: KW_ONLY
     keep_if_short: bool = False  # Report it as below_target if it misses p and nothing meets p.
     effort: float = 1.0  # The share of a full verification's samples to spend.
+    # A dearer point. The cheapest design on the way to it that passes is taken, where one sample can tell.
+    reserve: Floats | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,6 +18,9 @@ from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 
 TOLERANCE = 1e-6
+RUNGS = 128
+# A ladder needs no margin for the error of tuning, so a third of the samples gives as cheap a design.
+LADDER_SHARE, LADDER_SAMPLES = 1 / 3, 300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,11 @@ class Checked:
     cost: float
     reliabilities: Mapping[str, Estimate] = field(default_factory=dict)
     meets: bool = False
+
+
+def _risk(number: int) -> float:
+    """These sum to 1% over all checks."""
+    return (1 - CONFIDENCE) * 4 / ((number + 3) * (number + 4))
 
 
 class Verifier:
@@ -85,15 +93,33 @@ class Verifier:
         meets = all(found[need.name].low >= need.p for need in self.requirements)
         return replace(design, reliabilities=found, meets=meets)
 
+    def climb(self, candidate: Candidate, seconds: float) -> Checked | None:
+        """The cheapest design on the way to the reserve that passes, or else the reserve. It is checked for p only."""
+        (need,), start, reserve = self.requirements, np.asarray(candidate.values), np.asarray(candidate.reserve)
+        of, full = self.master.capacities[need.name], need.oracle.sample_count(need.p)
+        count = max(2000, int(candidate.effort * np.clip(LADDER_SAMPLES, LADDER_SHARE * full, full)))
+        self.sampled_checks += 1
+        rungs, purpose = np.linspace(of(start), of(reserve), RUNGS), f"verify {need.name} {self.sampled_checks}"
+        rung, found = need.oracle.climb(rungs, self.sampler, purpose, count, need.p, _risk(self.sampled_checks))
+        design = self.complete(Candidate(start + rung / (RUNGS - 1) * (reserve - start)), seconds)
+        reliabilities = {need.name: replace(found, confidence=CONFIDENCE)}
+        return design and replace(design, reliabilities=reliabilities, meets=found.low >= need.p)
+
+    def can_climb(self, candidate: Candidate) -> bool:
+        if candidate.reserve is None or len(self.requirements) != 1 or not isinstance(candidate.values, np.ndarray):
+            return False
+        need, of = self.requirements[0], self.master.capacities[self.requirements[0].name]
+        rising = (of(candidate.reserve) >= of(candidate.values)).all()
+        return bool(need.oracle.climbs and rising and need.oracle.exact(of(candidate.values)) is None)
+
     def _reliability(self, need: Requirement, point: Floats, effort: float) -> Estimate:
         capacities = self.master.capacities[need.name](point)
         count = max(2000, int(effort * need.oracle.sample_count(need.p)))
         number = self.sampled_checks + 1
-        risk = (1 - CONFIDENCE) * 4 / ((number + 3) * (number + 4))  # These sum to 1% over all checks.
         # A first look at few samples turns away plain failures. A third settles a near tie.
         for look, (samples, share) in enumerate(((count // 16, 0.05), (count, 0.75), (4 * count, 0.2))):
             purpose = f"verify {need.name} {number}.{look}"
-            found = need.oracle.reliability(capacities, self.sampler, purpose, samples, risk * share)
+            found = need.oracle.reliability(capacities, self.sampler, purpose, samples, _risk(number) * share)
             if found.exact:
                 return found
             self.sampled_checks = number

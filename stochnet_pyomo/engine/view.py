@@ -113,9 +113,17 @@ class View:
     def capacities(self, requirement: Requirement) -> Affine:
         return self._master.capacities[requirement.name]
 
+    def alone(self, requirement: Requirement) -> bool:
+        """Whether the model has no other chance constraint."""
+        return list(self._master.capacities) == [requirement.name]
+
     def copy_master(self, *, cuts: bool) -> LinearProgram:
         """A private program to experiment on. Without `cuts` it has only the rows that bind every design."""
         return self._master.program.copy(None if cuts else self._master.design_rows())
+
+    def copy_relaxation(self) -> LinearProgram:
+        """A private program with only the proved rows, whose optimum is therefore a bound."""
+        return self._master.program.copy(np.flatnonzero([row.validity == "proved" for row in self._master.rows]))
 
     def highest(self, requirement: Requirement) -> Floats:
         """The most that each capacity can be, taken alone, under the rows that bind every design."""

@@ -27,6 +27,17 @@ class Copula(ABC):
     def times_correlation(self, rows: Floats, columns: Ints) -> Floats:
         return rows @ self.correlation(columns)
 
+    def common_term(self, columns: Ints) -> tuple[Floats, float]:
+        """Weights of a sum of the scores that is independent of each score less that sum, and its standard deviation.
+
+        The deviation is 0 where there is no such sum.
+        """
+        correlation = self.correlation(columns)
+        weights = np.linalg.lstsq(correlation, np.ones(len(columns)), rcond=1e-10)[0]
+        if np.abs(correlation @ weights - 1).max() > 1e-9:
+            return np.zeros(len(columns)), 0.0
+        return weights / weights.sum(), float(weights.sum() ** -0.5)
+
 
 class CommonCorrelation(Copula):
     """The same correlation between every two of `size` random components."""
@@ -51,6 +62,10 @@ class CommonCorrelation(Copula):
 
     def times_correlation(self, rows: Floats, columns: Ints) -> Floats:
         return self.rho * rows.sum(axis=1, keepdims=True) + (1 - self.rho) * rows
+
+    def common_term(self, columns: Ints) -> tuple[Floats, float]:
+        variance = self.rho + (1 - self.rho) / len(columns)
+        return np.full(len(columns), 1 / len(columns)), math.sqrt(variance) if variance > 1e-12 else 0.0
 
 
 class LagCorrelation(Copula):

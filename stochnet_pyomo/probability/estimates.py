@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -77,6 +78,13 @@ def proportion(hits: int, samples: int, risk: float = 1 - CONFIDENCE) -> Estimat
     low = special.betaincinv(hits, samples - hits + 1, risk / 2) if hits else 0.0
     high = special.betainccinv(hits + 1, samples - hits, risk / 2) if hits < samples else 1.0
     return Estimate(hits / samples, float(low), float(high), 1 - risk, samples=samples)
+
+
+def most_failures(samples: int, mass: float, p: float, risk: float) -> int:
+    """The most with which `proportion` still shows reliability p, or -1. The draws are from an event of this mass."""
+    return (
+        bisect_left(range(samples + 1), True, key=lambda hits: 1 - mass * proportion(hits, samples, risk).high < p) - 1
+    )
 
 
 def sample_mean(

@@ -20,6 +20,7 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate, exact_probability, proportion
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.tails import Evidence
 
 BAND_RATIO = 1.7  # The band that gives a normal reaches down to where failures are this much more common.
 FAR_WEIGHT = 0.03  # A sample far above the band still pulls a little, or a badly short set would never recover.
@@ -48,6 +49,12 @@ class Band(NamedTuple):
     gradient: Floats
     curvature: Floats  # The same mean, of squared normals.
     mass: float
+    evidence: Evidence | None = None  # The same samples, where they can serve a confidence bound.
+
+
+class Climbed(NamedTuple):
+    rung: int
+    reliability: Estimate
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,8 @@ class Oracle(ABC):
     smooth_in_p = True  # False where discrete data makes the best cost move in steps, so that it has no slope in p.
     own_tangents = False  # Whether `tangent` is precise enough for cuts alone to converge in many dimensions.
     monotone = True  # Whether more of any capacity never lowers the reliability.
+    climbs = False  # Whether it has `climb`.
+    pace = 1.0  # Above 1 where `scale` is safe enough for the descent to take fewer and longer steps.
 
     @abstractmethod
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
@@ -81,6 +90,18 @@ class Oracle(ABC):
     def quick_exact(self, capacities: Floats) -> float | None:
         """The same, unless it is too slow for a search to call again and again."""
         return self.exact(capacities)
+
+    def least_scale(self, capacities: Floats) -> Floats:
+        """For each capacity, a change that is known to be small at this design, whatever `scale` says."""
+        return np.zeros(len(capacities))
+
+    def evidence(self, capacities: Floats, sampler: Sampler, purpose: str, count: int) -> Evidence | None:
+        """Samples for a confidence bound near this design, where its assumptions hold."""
+        return None
+
+    def climb(self, rungs: Floats, sampler: Sampler, purpose: str, count: int, p: float, risk: float) -> Climbed:
+        """The first of some rising designs that one sample shows to meet p, or else the last. Only if `climbs`."""
+        raise NotImplementedError
 
     def expected_shortfall(
         self, capacities: Floats, sampler: Sampler, *, rough: bool = False
@@ -141,7 +162,7 @@ class Oracle(ABC):
         """A kernel estimate of the gradient, from the samples with a shortage within `half` of `centre`."""
         probe = self.probe(capacities, centre - half, normals=True)
         task = partial(_weigh, probe.run, centre, half, FAR_WEIGHT)
-        bottom, middle, _, gradient, curvature = _added(sampler.map(task, purpose, count, self.width))
+        bottom, middle, _, gradient, curvature = added(sampler.map(task, purpose, count, self.width))
         share = probe.mass / count
         return Band(bottom * share, middle * share, gradient * share, curvature * share, probe.mass)
 
@@ -152,7 +173,7 @@ class Oracle(ABC):
         if math.isfinite(shortage):
             probe = self.probe(capacities, shortage - half, normals=True)
             task = partial(_weigh, probe.run, shortage, half, 0.0)
-            _, _, weight, normal, _ = _added(sampler.map(task, purpose, count, self.width))
+            _, _, weight, normal, _ = added(sampler.map(task, purpose, count, self.width))
             normal = normal / max(weight, 1e-300)
         return Tangent(shortage, normal, half / math.log(BAND_RATIO))
 
@@ -169,12 +190,18 @@ def _weigh(run: Callable[[Block], Shortages], centre: float, half: float, far: f
     values, normals = run(block)
     if normals is None:
         raise ValueError("the probe was asked for normals and gave none")
-    above = values > centre
-    weights = np.maximum(far * (above & np.isfinite(values)), 1 - np.abs(values - centre) / half) / half
+    return band_sums(values, centre, band_weights(values, centre, half, far), normals)
+
+
+def band_weights(values: Floats, centre: float, half: float, far: float) -> Floats:
+    return np.maximum(far * ((values > centre) & np.isfinite(values)), 1 - np.abs(values - centre) / half) / half
+
+
+def band_sums(values: Floats, centre: float, weights: Floats, normals: Floats) -> tuple[Any, ...]:
     # einsum, unlike BLAS, adds in one order on any number of threads.
     moments = np.einsum("i,ij->j", weights, normals), np.einsum("i,ij,ij->j", weights, normals, normals)
-    return len(values), int(above.sum()), float(weights.sum()), *moments
+    return len(values), int((values > centre).sum()), float(weights.sum()), *moments
 
 
-def _added(parts: Iterable[tuple[Any, ...]]) -> tuple[Any, ...]:
+def added(parts: Iterable[tuple[Any, ...]]) -> tuple[Any, ...]:
     return reduce(lambda total, part: tuple(map(add, total, part)), parts)

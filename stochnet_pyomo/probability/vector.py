@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.copulas import Copula
+from stochnet_pyomo.probability.copulas import CommonCorrelation, Copula
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table, constant
 from stochnet_pyomo.probability.normals import standard_normals
 from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_values
@@ -126,6 +126,10 @@ class RandomVector:
         if self.copula is None:
             return np.eye(len(self.random_columns))
         return self.copula.correlation(self.random_columns)
+
+    def common_term(self) -> tuple[Floats, float]:
+        """As `Copula.common_term`, for `random_columns`."""
+        return (self.copula or CommonCorrelation(0.0, self.size)).common_term(self.random_columns)
 
     @cached_property
     def score_map(self) -> ScoreMap:

@@ -58,7 +58,8 @@ class Intake:
 
     def consider(self, candidate: Candidate) -> bool:
         """Verify a candidate that is new and would improve on the incumbent. Returns whether it was both."""
-        design = self.verifier.complete(candidate, self.roster.clock.time_left())
+        prepare = self.verifier.climb if self.verifier.can_climb(candidate) else self.verifier.complete
+        design = prepare(candidate, self.roster.clock.time_left())
         if design is None or not self.findings.improved_by(design):
             return False
         key = design.point[: self.master.user_width].tobytes()
@@ -67,7 +68,9 @@ class Intake:
         self._offered.add(key)
         if self.verifier.allows(design.point):
             self._screen(design)
-        if self.verifier.allows(design.point):
+        if not self.verifier.allows(design.point):
+            design = Checked(design.point, design.cost)
+        elif not design.reliabilities:
             design = self.verifier.check(design, candidate.effort)
         self.findings.note_design(design, candidate)
         if design.meets:

@@ -21,6 +21,7 @@ from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.adequacy.indices import Adequacy, adequacy
 from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
+from stochnet_pyomo.problems.network.adequacy.smooth_oracle import oracle_for
 from stochnet_pyomo.problems.network.adequacy.system import Built, merged
 from stochnet_pyomo.problems.network.auto_method import auto_plan
 from stochnet_pyomo.problems.network.chronology.indices import Effort, simulated_indices
@@ -47,7 +48,7 @@ class NetworkProblem(Problem):
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
         self.study, self.system, self.network = study, study.system, study.system.network
-        self.oracle = NetworkOracle(study.system)
+        self.oracle = oracle_for(study.system, target(p))
         self.requirement = Requirement(name, target(p), capacities, self.oracle, shortfall, self.system.identity)
         self.existing = np.zeros(len(capacities)) if study.existing is None else study.existing
         self.most = np.full(len(capacities), math.inf) if study.options is None else study.options.most

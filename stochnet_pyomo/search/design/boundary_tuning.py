@@ -15,6 +15,7 @@ from stochnet_pyomo.search.design.design_space import DesignSpace
 from stochnet_pyomo.search.design.root_finding import refined_root, root
 
 ROUGH = 1 / 16  # The share of the sample that finds a root roughly.
+BRACKET = 0.2  # In e-folds of failure, on each side.
 ROUNDS = 4  # Through all the requirements, since tuning one may undo another.
 
 
@@ -83,6 +84,23 @@ class BoundaryTuner:
         )
         return given if needless and self.safe(given) else tuned
 
+    def bracket(self, point: Floats, slope: Floats) -> tuple[Floats, Floats] | None:
+        """Allowed points a little below and above the boundary of one requirement, whose gradient is about `slope`."""
+        heading, surplus = self._headings(0, point)[0], self.surplus(0, point)[0]
+        gain = float(slope @ (self.space.matrices[0] @ heading)) / (1 - self.needs[0].p)
+        if not gain > 0 or abs(surplus) > 3 * BRACKET:
+            return None
+        reach = BRACKET + abs(surplus) / 2
+        low, high = (self._along(point, heading, point, (side - surplus) / gain) for side in (-reach, reach))
+        return None if low is None or high is None else (low, high)
+
+    def _headings(self, at: int, point: Floats) -> tuple[Floats, Floats]:
+        """Towards more of the capacities that are in use, and towards more of all."""
+        space = self.space
+        direction = np.sign(space.matrices[at].T @ (1 / self.needs[at].oracle.scale)) * self.steps
+        idle = np.where(direction > 0, point - space.lower, space.upper - point) <= 1e-6 * self.steps
+        return direction * ~idle, direction
+
     def _onto_boundary(self, point: Floats) -> Floats | None:
         for number in range(ROUNDS):
             before = point
@@ -97,11 +115,9 @@ class BoundaryTuner:
         return point if self.safe(point) else None
 
     def _tune_one(self, at: int, point: Floats, *, lower_too: bool) -> Floats | None:
-        space = self.space
-        direction = np.sign(space.matrices[at].T @ (1 / self.needs[at].oracle.scale)) * self.steps
-        idle = np.where(direction > 0, point - space.lower, space.upper - point) <= 1e-6 * self.steps
+        space, (in_use, direction) = self.space, self._headings(at, point)
         # Building on what is in use is cheapest. Only if that fails is anything else opened.
-        attempts = [(direction * ~idle, point), (direction, point)] + [(direction, None)] * bool(space.integer.any())
+        attempts = [(in_use, point), (direction, point)] + [(direction, None)] * bool(space.integer.any())
         for heading, integers in attempts:
             oracle = self.needs[at].oracle
             exact = oracle.quick_exact(space.maps[at](point)) is not None or self.needs[at].p == 1

@@ -20,7 +20,7 @@ from stochnet_pyomo.search import stages
 from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.search.design.design_space import DesignSpace
 from stochnet_pyomo.search.design.reliability_price import MEMORY, ReliabilityPrice, usable_band
-from stochnet_pyomo.search.design.rounding import best_rounding
+from stochnet_pyomo.search.design.rounding import best_rounding, ladder
 from stochnet_pyomo.search.design.search_state import SearchState
 
 FEW_CAPACITIES = 5  # With fewer, cuts alone are quick.
@@ -29,11 +29,12 @@ SHORT_STEP = 2_000_000  # A step that draws fewer numbers is not worth the way t
 STEPS_IN_ITERATION = 50
 FIRST_RATE, LAST_RATE = 0.7, 0.02  # In e-folds of failure.
 AVERAGED = 0.25  # The last share of the steps, whose mean is the answer.
+WITNESSED = 0.6  # The last share of the steps, whose samples go into a confidence bound.
 
 
-def _step_count(capacities: int) -> float:
+def _step_count(capacities: int, pace: float) -> float:
     """More capacities need more steps to settle, but with thousands each step is dear."""
-    return min(230 + 1.8 * capacities, max(700, 1e6 / capacities))
+    return min(230 + 1.8 * capacities / pace**3, max(700, 1e6 / capacities) / pace)
 
 
 class Descent(Method):
@@ -45,6 +46,7 @@ class Descent(Method):
         self.pulls: list[ReliabilityPrice] = []
         self.step = self.total = 0
         self.done, self.first_rate = False, FIRST_RATE
+        self.pace = min(need.oracle.pace for need in self.needs)
         self.state: dict[str, Floats] = {}
         self._memory: Any = None
 
@@ -82,12 +84,14 @@ class Descent(Method):
         # With few capacities a cold start takes little longer, and a warm one can cling to its neighbour's arcs.
         if self._memory is not None and count > MANY_CAPACITIES:
             (point, self.search.scales), effort, self.first_rate = self._memory, view.effort, FIRST_RATE / 4
+        parts = zip(self.search.scales, self.needs, space.maps, strict=True)
+        self.search.scales = [np.maximum(scale, need.oracle.least_scale(of(point))) for scale, need, of in parts]
         tuner = self.search.tuner(space, "descent start", 1 / 64, caution=1 / 8)
         allowed = space.snap(space.fit(point), tuner.steps)
         start = None if allowed is None else tuner.tune(allowed)
         if start is None:
             return False
-        self.total = int(effort * _step_count(count))
+        self.total = int(effort * _step_count(count, self.pace))
         self.state = {"start": start, "point": start, "mean": start, "prices": np.zeros(len(self.needs))}
         self.state |= {name: np.zeros(len(start)) for name in ("power", "momentum", "reduced", "relief")}
         self.state |= {name: np.zeros(space.rows.shape[0]) for name in ("multipliers", "duals")}
@@ -101,7 +105,8 @@ class Descent(Method):
         half = usable_band(oracle.quantile(capacities, level, view.sampler, "descent start", tuner.counts[at])[1])
         band = oracle.band(capacities, 0.0, half, view.sampler, "descent start", tuner.counts[at])
         slope = np.abs(space.matrices[at].T @ band.gradient)
-        moving = tuner.steps * (slope > 0) * (start > space.lower) * (start < space.upper)
+        # One small set may be all that fails at the start. Long steps leave no time to recover from its low price.
+        moving = tuner.steps * ((slope > 0) | (oracle.pace > 1)) * (start > space.lower) * (start < space.upper)
         moving = moving if moving.any() else tuner.steps
         effect = max(float(slope @ moving), 1 - level)
         price = (space.cost_of_moving(start, moving) or space.cost_of_moving(start, tuner.steps) or 1.0) / effect
@@ -116,14 +121,18 @@ class Descent(Method):
         sampler = view.sampler.in_process() if count * need.oracle.width < SHORT_STEP else view.sampler
         band = need.oracle.band(capacities, 0.0, pull.half, sampler, f"descent {at} {self.step}", count)
         pull.learn(band, 0.05 * math.sqrt(self._rate() / FIRST_RATE))
-        return space.matrices[at].T @ pull.force(band)
+        if band.evidence is not None and self.step > (1 - WITNESSED) * self.total:
+            self.search.evidence[at].append(band.evidence)
+        return space.transposed[at] @ pull.force(band)
 
     def _rate(self) -> float:
         done = self.step / self.total
-        return LAST_RATE + (self.first_rate - LAST_RATE) * (1 + math.cos(math.pi * done)) / 2 * (1 - done)
+        last = LAST_RATE * self.pace
+        return last + (self.first_rate - last) * (1 + math.cos(math.pi * done)) / 2 * (1 - done)
 
     def _e_folds(self, space: DesignSpace) -> Floats:
-        return space.steps([pull.e_fold(need.oracle) for pull, need in zip(self.pulls, self.needs, strict=True)])
+        parts = zip(self.pulls, self.needs, space.maps, strict=True)
+        return space.steps([pull.e_fold(need.oracle, of(self.state["mean"])) for pull, need, of in parts])
 
     def _advance(self, view: View, space: DesignSpace) -> None:
         """One step, scaled for each variable by its e-fold and by the size of the forces on it, as in Adam."""
@@ -132,12 +141,14 @@ class Descent(Method):
             state["relief"] = space.shortfall_relief(state["point"])
         self.step += 1
         gain = sum((self._gain(view, space, at) for at in range(len(self.needs))), state["relief"])
-        cost, held = view.slopes(state["point"]), space.rows.T @ state["multipliers"]
+        cost, held = view.slopes(state["point"]), space.columns @ state["multipliers"]
         state["power"] = state["power"] + max(MEMORY, 1 / self.step) * (gain**2 - state["power"])
         size = np.sqrt(state["power"]) + np.abs(cost) + np.abs(held)
         e_folds = self._e_folds(space)
         work = size * e_folds  # In money, whatever the variable's unit.
-        mobility = space.spread_over_rows(self._rate() * e_folds**2 / np.maximum(work, 1e-8 * work.max() + 1e-200))
+        mobility = space.spread_over_rows(
+            self.pace * self._rate() * e_folds**2 / np.maximum(work, 1e-8 * work.max() + 1e-200)
+        )
         state["momentum"] = (state["momentum"] + cost - gain) / 2
         state["point"] = space.project(state["point"] - mobility * state["momentum"], mobility, state["multipliers"])
         weight = 1 / max(1.0, min(self.step / 10, 20), self.step - (1 - AVERAGED) * self.total)
@@ -151,7 +162,8 @@ class Descent(Method):
         near, pressed = 0.15 * self._e_folds(space), 0.1 * np.abs(view.slopes(point))
         point = np.where((point - space.lower < near) & (reduced > pressed), space.lower, point)
         point = np.where((space.upper - point < near) & (reduced < -pressed), space.upper, point)
-        tuned = best_rounding(self.search, space, point)
+        offer = ladder(self.search, space, point, self.pulls[0].slope)
+        tuned = best_rounding(self.search, space, point) if offer is None else np.mean([offer.values, offer.reserve], 0)
         if tuned is None:
             return Proposal()
         count, start = space.steered.sum(), self.state["start"]
@@ -167,7 +179,7 @@ class Descent(Method):
         in_p = float(self.state["prices"][0]) if self.pulls[0].binds else 0.0
         duals = self.state["duals"].tolist()
         prices = {"cost": space.objective(tuned), "p": in_p, "rows": duals, "columns": reduced.tolist()}
-        return Proposal(candidate=Candidate(tuned), details={PRICES: prices})
+        return Proposal(candidate=offer or Candidate(tuned), details={PRICES: prices})
 
     def remember(self) -> Any:
         return (self.state["mean"], self.search.scales) if self.pulls else None

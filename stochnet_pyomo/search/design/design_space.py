@@ -26,6 +26,7 @@ class DesignSpace:
         self.rows, self.fit = self.program.matrix(), self.program.fit
         self.maps = [view.capacities(need) for need in needs]
         self.matrices = [self._widened(capacities.matrix) for capacities in self.maps]
+        self.transposed, self.columns = [matrix.T for matrix in self.matrices], self.rows.T
         self.steered: Flags = np.zeros(len(self.cost), dtype=bool)  # The variables that capacities depend on.
         for matrix in self.matrices:
             self.steered[matrix.indices] = True
@@ -92,7 +93,7 @@ class DesignSpace:
             return np.clip(target, self.lower, self.upper)
         rows = (self.rows.indptr.astype(np.int64), self.rows.indices.astype(np.int64), self.rows.data)
         sides = (self.program.row_lower, self.program.row_upper, self.lower, self.upper)
-        free = target + mobility * (self.rows.T @ multipliers)
+        free = target + mobility * (self.columns @ multipliers)
         _project(free, mobility, multipliers, *rows, *sides)
         return np.clip(free, self.lower, self.upper)
 

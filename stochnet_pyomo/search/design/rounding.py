@@ -1,17 +1,23 @@
-"""From the optimum of the continuous relaxation to a reliable design that the model allows."""
+"""From the optimum of the continuous relaxation to a design that the model allows and that should pass its check."""
 
 from __future__ import annotations
 
+from stochnet_pyomo.engine.contracts import Candidate
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.search.design.design_space import DesignSpace
 from stochnet_pyomo.search.design.search_state import SearchState
 
 LOWERING = (1.0, 4.0, 30.0)  # From rounding to the nearest whole number to rounding nearly everything up.
 
 
+def _rough(search: SearchState, space: DesignSpace) -> BoundaryTuner:
+    return search.tuner(space, "rounding", 1 / 32, caution=32**-0.5)
+
+
 def best_rounding(search: SearchState, space: DesignSpace, relaxed: Floats) -> Floats | None:
     """Several roundings are compared on a small sample, and the cheapest is tuned on a full one."""
-    rough, relaxed = search.tuner(space, "rounding", 1 / 32, caution=32**-0.5), space.fit(relaxed)
+    rough, relaxed = _rough(search, space), space.fit(relaxed)
     if space.integer.any():
         rounded = (space.snap(relaxed, rough.steps, lowering=weight) for weight in LOWERING)
         tuned = (rough.tune(point) for point in rounded if point is not None)
@@ -19,3 +25,16 @@ def best_rounding(search: SearchState, space: DesignSpace, relaxed: Floats) -> F
     else:
         start = space.snap(relaxed, rough.steps)
     return None if start is None else search.tuner(space, "final").tune(start)
+
+
+def ladder(search: SearchState, space: DesignSpace, relaxed: Floats, slope: Floats) -> Candidate | None:
+    """A candidate with a reserve, which spares the tuning. None where verification could not climb to it."""
+    need, rough = search.needs[0], _rough(search, space)
+    if not need.oracle.climbs or need.shortfall is not None or space.integer.any() or not space.view.alone(need):
+        return None
+    start = space.snap(space.fit(relaxed), rough.steps)
+    if start is None or need.oracle.exact(space.maps[0](start)) is not None:
+        return None
+    if (ends := rough.bracket(start, slope)) is None or space.objective(ends[1]) <= space.objective(ends[0]):
+        return None
+    return Candidate(ends[0], reserve=ends[1]) if (space.maps[0](ends[1]) >= space.maps[0](ends[0])).all() else None

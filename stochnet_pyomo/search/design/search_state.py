@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.tails import Evidence
 from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.search.design.design_space import DesignSpace
 
@@ -15,6 +16,7 @@ class SearchState:
         self.needs = needs
         self.point: Floats | None = None  # The best guess at the optimum. It need not be reliable.
         self.scales = [need.oracle.scale for need in needs]
+        self.evidence: list[list[Evidence]] = [[] for _ in needs]  # The descent's later samples.
         self.settled = False  # The descent has reached the optimum as nearly as sampling allows.
 
     def tuner(self, space: DesignSpace, purpose: str, effort: float = 1.0, caution: float = 1.0) -> BoundaryTuner:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.search.bounds.tail_bound import TailBound
 from stochnet_pyomo.search.capacity_branching import CapacityBranching
 from stochnet_pyomo.search.design.descent import Descent
 from stochnet_pyomo.search.design.hyperplanes import SupportingHyperplanes
@@ -16,4 +17,4 @@ def search_generators(needs: Sequence[Requirement], *, cuts: bool = True) -> lis
     """Without `cuts` the search only offers designs, which keeps sampled rows out of an exact master."""
     search = SearchState(needs)
     cutting = [SupportingHyperplanes(search), CapacityBranching(search)] if cuts else []
-    return [Descent(search), *cutting, Repair(search)]
+    return [Descent(search), *cutting, Repair(search), TailBound(search)]

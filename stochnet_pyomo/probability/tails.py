@@ -1,0 +1,73 @@
+"""Samples with one normal term left undrawn, so that each has a chance of failing, which is smooth in the design.
+
+They give the descent its gradient, and then a confidence bound. docs/explanation/bound-for-networks.md derives it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from stochnet_pyomo.probability.arrays import Floats
+
+PEAK = 1 / math.sqrt(2 * math.pi)  # Of the normal density.
+
+
+class Tails(NamedTuple):
+    """Sample i fails when rest[i] + unit[i] Z is above the sum of the capacities in its row. Z is standard normal.
+
+    Its *score* at a design is the Z at which that begins. Samples that were far from failing are left out.
+    """
+
+    rows: NDArray[np.uint8]  # Flags for the capacities, as packed bits.
+    rest: Floats
+    unit: Floats
+    score: Floats  # At the design where it was drawn.
+    least: Floats  # No design that meets p gives it a lower score.
+    stake: Floats  # The stake of its batch, over its chance of not being left out.
+
+    @classmethod
+    def joined(cls, parts: Sequence[Tails]) -> Tails:
+        return cls._make(np.concatenate(field) for field in zip(*parts, strict=True))
+
+    def slopes(self) -> Floats:
+        """About how fast the chance of failing falls with the score, once that curve is made convex."""
+        return PEAK * np.exp(-(np.maximum(self.score, np.interp(self.least, *_touching())) ** 2) / 2)
+
+    def shares(self) -> Floats:
+        """Factors for which log(1 + stake x chance) >= factor x chance at any design that meets p."""
+        most = np.maximum(special.ndtr(-self.least), 1e-300)
+        return np.log1p(self.stake * most) / most
+
+    def intercepts(self, slopes: Floats) -> Floats:
+        """The highest values for which chance >= value - slope x score, at every score from `least` up."""
+        tangent = np.sqrt(-2 * np.log(np.clip(slopes / PEAK, 1e-300, 1.0)))
+        ends = (self.least, np.maximum(tangent, self.least))
+        return np.minimum(*(special.ndtr(-score) + slopes * score for score in ends))
+
+
+class Evidence(NamedTuple):
+    """A batch of samples, of which `tails` were not left out."""
+
+    tails: Tails
+    count: int
+    stake: float  # Any positive number that was fixed before the batch was drawn.
+
+
+def allowance(batches: Sequence[Evidence], p: float, risk: float) -> float:
+    """A design that meets p keeps the sum of log(1 + stake x chance) below this, except with probability `risk`."""
+    return math.fsum(batch.count * math.log1p(batch.stake * (1 - p)) for batch in batches) - math.log(risk)
+
+
+@cache
+def _touching() -> tuple[Floats, Floats]:
+    """Negative scores, and where the lowest line from the normal tail at each touches that curve again."""
+    starts, ends = -np.geomspace(200, 0.01, 100), np.linspace(0.01, 4, 200)
+    chords = (special.ndtr(-ends) - special.ndtr(-starts)[:, None]) / (ends - starts[:, None])
+    return starts, ends[np.argmin(chords, axis=1)]

@@ -1,0 +1,117 @@
+"""A confidence bound from samples whose chances of failing are smooth in the design.
+
+docs/explanation/bound-for-networks.md derives it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
+from stochnet_pyomo.engine.linear import Affine
+from stochnet_pyomo.engine.program import LinearProgram
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
+from stochnet_pyomo.probability.estimates import CONFIDENCE
+from stochnet_pyomo.probability.tails import Evidence, Tails, allowance
+from stochnet_pyomo.search import stages
+from stochnet_pyomo.search.design.search_state import SearchState
+
+STEEPNESS = (0.15, 0.4, 0.7, 1.0, 1.35, 2.0, 4.0)  # Of the lines below a chance, against its slope where it was drawn.
+MOST_GROUPS = 300
+MOST_CAPACITIES = 6000  # Past this the LP takes longer than the search.
+ENOUGH_FAILURES = 2000  # Expected ones.
+FLAGS_AT_ONCE = 1 << 18
+
+
+class TailBound(Method):
+    """It uses the samples of the descent, whose steps keep their slopes in balance with the costs."""
+
+    stage = stages.MASTER_SOLUTION - 1
+    needs_integers = False
+
+    def __init__(self, search: SearchState) -> None:
+        self.search, self.done = search, False
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.done or view.incumbent is None:
+            return None
+        self.done, design = True, view.incumbent.point
+        found = [(need, self._batches(view, at, design)) for at, need in enumerate(self.search.needs)]
+        if not (usable := [(need, batches) for need, batches in found if batches]):
+            return None
+        program = view.copy_relaxation()
+        for need, batches in usable:
+            limit = allowance(batches, need.p, (1 - CONFIDENCE) / len(usable))
+            _limit_failures(program, view.capacities(need), Tails.joined([one.tails for one in batches]), limit)
+        solved = program.solve(integers=False, seconds=view.time_left)
+        return Proposal(confidence_bound=solved.bound) if solved.status == "optimal" and not solved.doubt else None
+
+    def _batches(self, view: View, at: int, design: Floats) -> list[Evidence]:
+        """Where the descent left too few samples, more are drawn at the design."""
+        need, batches = self.search.needs[at], self.search.evidence[at]
+        if len(need.capacities) > MOST_CAPACITIES:
+            return []
+        if sum(batch.count for batch in batches) * (1 - need.p) < ENOUGH_FAILURES:
+            more = need.oracle.evidence(view.capacities(need)(design), view.sampler, f"bound {need.name}", _count(need))
+            batches = batches if more is None else [*batches, more]
+        return batches if any(len(batch.tails.rest) for batch in batches) else []
+
+    def save(self) -> bool:
+        return self.done
+
+    def restore(self, state: bool) -> None:
+        self.done = state
+
+
+def _count(need: Requirement) -> int:
+    return int(min(ENOUGH_FAILURES / max(1 - need.p, 1e-9), need.oracle.sample_count(need.p) / 4))
+
+
+def _limit_failures(program: LinearProgram, capacities: Affine, tails: Tails, limit: float) -> None:
+    """Samples are added up in groups, which only weakens the rows. Each has a column for its supply and its risk."""
+    shares, slopes, width = tails.shares(), tails.slopes(), len(capacities.offset)
+    weights = shares * slopes / tails.unit
+    groups = _groups(
+        tails, width, abs(capacities.matrix) @ (program.lower < program.upper)[: capacities.matrix.shape[1]] > 0
+    )
+    count, totals = groups.max() + 1, np.maximum(group_sums(groups, weights), 1e-300)
+    supply = np.zeros((count, width))
+    order = np.argsort(groups, kind="stable")
+    for some, rows in _unpacked(tails, order, width):
+        present, local = np.unique(groups[some], return_inverse=True)
+        supply[present] += (
+            sparse.csr_array((weights[some] / totals[groups[some]], (local, np.arange(len(some))))) @ rows
+        )
+    # More supply only weakens a row, so rounding up keeps its numbers close in size at no risk.
+    supply = np.where(supply > 0, np.maximum(supply, 1e-6), 0.0)
+    terms, first = sparse.csr_array(supply) @ capacities.matrix, len(program.cost)
+    terms.resize(count, first)
+    program.add_columns(np.zeros(2 * count), np.repeat([-math.inf, 0.0], count), math.inf)
+    unit, nothing = sparse.eye_array(count), sparse.csr_array((count, first))
+    program.add_rows(sparse.hstack([terms, -unit, 0 * unit]), -supply @ capacities.offset)
+    for steepness in STEEPNESS:
+        steep = steepness * slopes
+        needed = group_sums(groups, shares * (tails.intercepts(steep) + steep * tails.rest / tails.unit)) / totals
+        program.add_rows(sparse.hstack([nothing, steepness * unit, unit]), needed)
+    counted = np.where(totals > 1e-8 * totals.max(), totals / totals.max(), 0.0)
+    program.add_rows(np.concatenate([np.zeros(first + count), counted])[None], -math.inf, limit / totals.max())
+
+
+def _groups(tails: Tails, width: int, free: Flags) -> Ints:
+    """By the rarest free capacity in each row, so that adding to it soon stops paying."""
+    every = np.arange(len(tails.rest))
+    counts = sum(rows.sum(axis=0) for _, rows in _unpacked(tails, every, width))
+    order = np.argsort(np.where(free, counts, math.inf), kind="stable")
+    rarest = np.concatenate([rows[:, order].argmax(axis=1) for _, rows in _unpacked(tails, every, width)])
+    ranks = np.unique(rarest, return_inverse=True)[1]
+    return ranks * min(ranks.max() + 1, MOST_GROUPS) // (ranks.max() + 1)
+
+
+def _unpacked(tails: Tails, samples: Ints, width: int) -> Iterator[tuple[Ints, Flags]]:
+    for some in np.array_split(samples, min(len(samples), 1 + len(samples) * width // FLAGS_AT_ONCE)):
+        yield some, np.unpackbits(tails.rows[some], axis=1, count=width).view(bool)
