@@ -21,6 +21,7 @@ from stochnet_pyomo.problems.network.adequacy.system import Built, System
 from stochnet_pyomo.problems.network.flows.flow import find_shortages
 
 TRUNK_SHARE = 0.5  # Of the spread of the demand that a capacity could serve alone.
+MOST_VARIATION = 0.3  # Spread over mean. Demand around a mean of 0 says nothing of what a capacity serves.
 BAND_STAKE = 0.025  # Suits the 10,000 or so failures that a descent sees.
 SMOOTH_ENOUGH = 0.3  # The least share of a set's standard deviation that the common term must have to smooth it.
 FAR_SCORE = 4.0  # Above the score of p. A sample with more room is left out.
@@ -41,7 +42,7 @@ class SmoothOracle(NetworkOracle):
         super().__init__(system)
         self.scale, self.p = _nearest_spreads(system), p
         demand, self.common = system.demand, None
-        self._variation = float((system.spread[demand.mean > 0] / demand.mean[demand.mean > 0]).min(initial=0.3))
+        self._variation = min(float(system.spread.sum() / max(np.abs(demand.mean).sum(), 1e-300)), MOST_VARIATION)
         if demand.gaussian and 0 < p < 1:
             weights, columns = np.zeros(demand.size), demand.random_columns
             weights[columns], sd = demand.common_term()
