@@ -19,6 +19,8 @@ from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.search.bounds.outcome_mip import RISK_UNIT
 
+NEARLY = 0.5  # A ladder is about to fall if that saves this share of what it saves those that do.
+
 
 class Ladder(NamedTuple):
     scenarios: Ints
@@ -97,8 +99,15 @@ class LadderProgram:
         self.program.add_rows(rows, 0.0)
         self.depths = np.maximum(self.depths, depths)
 
-    def falling(self, point: Floats) -> Flags:
-        return point[self.falls] * (self.heights > 0) > 1e-7
+    def too_short(self, relaxed: Solved) -> Flags:
+        """The ladders that fall, and those that would take their place, which would each cost another solve."""
+        assert relaxed.point is not None and relaxed.duals is not None
+        falling = relaxed.point[self.falls] * (self.heights > 0) > 1e-7
+        if not falling.any():
+            return falling
+        left = [own.levels[depth] - own.levels[-1] for own, depth in zip(self.ladders, self.depths, strict=True)]
+        savings = relaxed.duals[self.tops] * left / np.maximum(self.depths, 1)  # For each scenario given up.
+        return falling | ((savings > 0) & (savings >= NEARLY * np.median(savings[falling])))
 
     def skipped(self, point: Floats) -> Floats:
         """How far each scenario is given up."""

@@ -14,6 +14,8 @@ from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.probability.vector import RandomVector
 
 ROUNDING = 1e-9  # A supply this near a value that demand can take, relative to its size, is at that value.
+# The allocator reuses arrays this small. Those of a whole block go back to the system, which is slow to map them again.
+NUMBERS_IN_PART = 1 << 15
 
 
 class SupplyOracle(Oracle):
@@ -62,7 +64,7 @@ class SupplyOracle(Oracle):
 def _shortages(
     demand: RandomVector, reach: Floats, scale: Floats, floor: float, normals: bool, block: Block
 ) -> Shortages:
-    values, rows = _worst_rows(demand.sample(block.rng("demand"), block.count), reach, 1 / scale)
+    values, rows = worst_rows(demand, reach, scale, block)
     values, rows = values[values > floor], rows[values > floor]
     if not normals:
         return Shortages(values, None)
@@ -71,12 +73,22 @@ def _shortages(
     return Shortages(values, slopes)
 
 
+def worst_rows(demand: RandomVector, reach: Floats, scale: Floats, block: Block) -> tuple[Floats, Ints]:
+    """For each draw, its largest shortage in units of `scale`, and the first row that has it."""
+    rng, most = block.rng("demand"), max(NUMBERS_IN_PART // demand.size, 128)
+    sizes = (min(most, block.count - at) for at in range(0, block.count, most))
+    values, rows = zip(*(_worst_rows(demand.sample(rng, size), reach, 1 / scale) for size in sizes), strict=True)
+    return np.concatenate(values), np.concatenate(rows)
+
+
 @kernel
 def _worst_rows(draws: Floats, reach: Floats, weights: Floats) -> tuple[Floats, Ints]:
-    values, rows = np.full(len(draws), -np.inf), np.zeros(len(draws), dtype=np.int64)
+    values, rows = np.empty(len(draws)), np.empty(len(draws), dtype=np.int64)
     for sample in range(len(draws)):
+        largest, worst = -np.inf, 0
         for row in range(len(reach)):
             shortage = (draws[sample, row] - reach[row]) * weights[row]
-            if shortage > values[sample]:
-                values[sample], rows[sample] = shortage, row
+            if shortage > largest:
+                largest, worst = shortage, row
+        values[sample], rows[sample] = largest, worst
     return values, rows

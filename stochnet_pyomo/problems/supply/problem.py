@@ -12,7 +12,7 @@ from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Normal
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.supply.confidence_tangent import ConfidenceTangent
+from stochnet_pyomo.problems.supply.blame_bound import BlameBound
 from stochnet_pyomo.problems.supply.efficient_choice import EfficientChoice
 from stochnet_pyomo.problems.supply.ladders import Ladder
 from stochnet_pyomo.problems.supply.log_cdf_shape import log_concave_above
@@ -70,7 +70,7 @@ class SupplyProblem(Problem):
             state = SearchState([need])
             steps = SeparableSteps(need, self.oracle, state)
             normal = all(isinstance(row.law, Normal) for row in random)
-            bound = [ConfidenceTangent(need, self.oracle)] if normal else []
+            bound = [BlameBound(need, self.oracle, steps)] if normal else []
             return Plan([*first, steps, SupportingHyperplanes(state), Repair(state), *bound])
         if not self.demand.independent:
             return Plan(first, searched=True)

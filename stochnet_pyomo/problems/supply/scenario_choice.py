@@ -71,7 +71,7 @@ class ScenarioChoice(Method):
                 return
             before, skipped = whole.depths, whole.skipped(relaxed.point)
             if before.sum() < MOST_LP_RUNGS / 2:
-                whole.deepen(before * (1 + whole.falling(relaxed.point)))
+                whole.deepen(before * (1 + whole.too_short(relaxed)))
             last = (whole.depths == before).all()
             design = self._design(skipped) if last or number % ROUNDS_FOR_A_DESIGN == 0 else None
             yield Proposal(candidate=design, bound=Bound(relaxed.bound, proved), unfinished=True)

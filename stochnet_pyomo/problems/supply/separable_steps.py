@@ -12,13 +12,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
 from stochnet_pyomo.engine.program import LinearProgram, Solved
 from stochnet_pyomo.engine.sensitivity import PRICES
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.supply.chords import Chords, require_gain
 from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle
 from stochnet_pyomo.search import stages
 from stochnet_pyomo.search.design.search_state import SearchState
@@ -85,26 +86,15 @@ class SeparableSteps(Method):
 
     def _program(self, view: View, fit: Surrogate, level: float, radius: float) -> LinearProgram:
         """The model with a column for each chord of a log cdf. Its last row asks for `level`."""
-        program, capacities = view.copy_master(cuts=False), view.capacities(self.need)
-        owners, lengths, rises, floors, reached = [], [], [], [], fit.offset
-        for at, (row, score, weight) in enumerate(zip(self.rows, fit.scores, fit.weights, strict=True)):
+        program, chords, reached, allowed = view.copy_master(cuts=False), [], fit.offset, -math.log(self.level)
+        for row, score, weight in zip(self.rows, fit.scores, fit.weights, strict=True):
             low = max(self.lowest, score - radius)
             grid = np.concatenate([np.arange(self.lowest, self.highest + 0.2, 0.2), score - OFFSETS, score + OFFSETS])
             grid = np.unique(np.append(grid[grid > low + 1e-3], [low, max(score, low)]).round(6))
             values, logs = self.oracle.laws[row].quantile(special.ndtr(grid)), special.log_ndtr(grid)
-            owners += [at] * (len(grid) - 1)
-            lengths += np.diff(values).tolist()
-            rises += (weight * np.diff(logs)).tolist()
-            floors.append(values[0])
+            chords.append(Chords(values[0], np.diff(values), weight * np.diff(logs) / allowed))
             reached += weight * logs[0]
-        width, allowed = len(program.cost), -math.log(self.level)
-        chords = program.add_columns(np.zeros(len(owners)), 0.0, 1.0)
-        supply = sparse.csr_array(capacities.matrix[self.rows])
-        supply.resize(len(self.rows), width)
-        taken = sparse.csr_array((lengths, (owners, chords - width)), shape=(len(self.rows), len(chords)))
-        program.add_rows(sparse.hstack([supply, -taken]), np.array(floors) - capacities.offset[self.rows])
-        gains = np.append(np.zeros(width), np.array(rises) / allowed)
-        program.add_rows(np.where(gains > 1e-10, gains, 0.0)[None], (math.log(level) - reached) / allowed)
+        require_gain(program, view.capacities(self.need), self.rows, chords, (math.log(level) - reached) / allowed)
         return program
 
     def _price(self, found: Solved) -> float:
