@@ -7,13 +7,16 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 from scipy import optimize, special
 
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
+from stochnet_pyomo.engine.program import LinearProgram
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import CONFIDENCE, proportion
 from stochnet_pyomo.problems.supply.chords import Chords, require_gain
@@ -24,9 +27,11 @@ from stochnet_pyomo.search import stages
 
 SHARES = tuple(0.5**halvings for halvings in range(6))  # Of the way from the centre to the optimum.
 RISK = (1 - CONFIDENCE) / (len(SHARES) + 1)  # For the count at each share, and for the centre's reliability.
+CAP_LOSS = 2e-3  # The reliability that capping every supply may cost, as a share of p(1 - p).
 FAILURES_A_ROW = 200
-LOW_P = 0.75  # Below it the smaller shares decide, which magnify the noise.
 FEW_NUMBERS = 1e7  # So many cost too little to save on.
+LOW_P = 0.75  # Below it the smaller shares decide, which magnify the noise, so the sample is a full one.
+OBJECTIVE_TANGENTS = 30
 
 
 class BlameBound(Method):
@@ -37,10 +42,13 @@ class BlameBound(Method):
 
     def __init__(self, need: Requirement, oracle: CorrelatedOracle, steps: SeparableSteps) -> None:
         self.need, self.oracle, self.steps, self.done = need, oracle, steps, False
-        self.rows = np.flatnonzero(oracle.random)
-        self.floors = np.array([oracle.laws[row].quantile(need.p) for row in self.rows])
-        wanted = max(FAILURES_A_ROW * len(self.rows) / (1 - need.p), FEW_NUMBERS / oracle.width)
-        self.count = int(min(wanted if need.p >= LOW_P else math.inf, oracle.sample_count(need.p)))
+        self.rows, p = np.flatnonzero(oracle.random), need.p
+        self.lost = CAP_LOSS * p * (1 - p)
+        means, self.spreads = oracle.demand.mean[self.rows], oracle.scale[self.rows]
+        self.floors = means + self.spreads * special.ndtri(p)
+        self.caps = means - self.spreads * special.ndtri(self.lost / len(self.rows))
+        wanted = max(FAILURES_A_ROW * len(self.rows) / (1 - p), FEW_NUMBERS / oracle.width)
+        self.count = int(min(wanted if p >= LOW_P else math.inf, oracle.sample_count(p)))
 
     def generate(self, view: View) -> Proposal | None:
         if self.done or view.incumbent is None:
@@ -52,17 +60,12 @@ class BlameBound(Method):
         centre = np.maximum(view.capacities(self.need)(point)[self.rows], self.floors)
         blamed = self._blamed(view, centre)
         failures = sum(int((own > 0).sum()) for own in blamed)
-        reached = proportion(self.count - failures, self.count, 2 * RISK).low
-        best = -math.inf
+        reached, best = proportion(self.count - failures, self.count, 2 * RISK).low, -math.inf
         for share in SHARES:
-            level = self.need.p if share == 1 else _between(reached, self.need.p, share)
-            chords = [
-                _envelope(floor, middle + own * spread / share)
-                for floor, middle, spread, own in zip(
-                    self.floors, centre, self.oracle.scale[self.rows], blamed, strict=True
-                )
-            ]
-            bound = self._least_cost(view, chords, _most_failures(self.count, level))
+            # The optimum must reach each of these for the supply at this share of the way to cover its draw.
+            demands = [at + own * spread / share for at, own, spread in zip(centre, blamed, self.spreads, strict=True)]
+            allowed = most_failures(self.count, _between(reached, self.need.p - self.lost, share))
+            bound = _least_cost(view, self._program(view, demands, allowed), point)
             if bound < best:
                 break
             best = bound
@@ -78,14 +81,17 @@ class BlameBound(Method):
         order = np.argsort(rows)
         return [np.sort(own) for own in np.split(shortages[order], np.searchsorted(rows[order], self.rows[1:]))]
 
-    def _least_cost(self, view: View, chords: list[Chords], allowed: int) -> float:
-        """Of any supply that leaves at most `allowed` of the draws uncovered, or -inf if that is not established."""
+    def _program(self, view: View, demands: list[Floats], allowed: int) -> LinearProgram:
+        """A relaxation of the model in which the capped supplies fall short of at most `allowed` of the demands."""
         program, unit = view.copy_master(cuts=False), self.count * (1 - self.need.p)
-        needed = sum(own.gains.sum() for own in chords) - allowed
-        scaled = [own._replace(gains=own.gains / unit) for own in chords]
-        require_gain(program, view.capacities(self.need), self.rows, scaled, needed / unit)
-        found = program.solve(integers=False, seconds=view.time_left)
-        return found.bound if found.status == "optimal" and not found.doubt else -math.inf
+        chords, uncovered = [], 0
+        for floor, cap, own in zip(self.floors, self.caps, demands, strict=True):
+            above = own[own > floor]
+            uncovered += len(above)
+            lengths, counts = concave_count(floor, above[above <= cap])
+            chords.append(Chords(floor, lengths, counts / unit))
+        require_gain(program, view.capacities(self.need), self.rows, chords, (uncovered - allowed) / unit)
+        return program
 
     def save(self) -> bool:
         return self.done
@@ -94,22 +100,41 @@ class BlameBound(Method):
         self.done = state
 
 
+def _least_cost(view: View, program: LinearProgram, near: Floats) -> float:
+    """Or -inf if none is established. A quadratic objective gets tangents, since the master's lie far from here."""
+    best = -math.inf
+    for tangents in range(OBJECTIVE_TANGENTS):
+        found = program.solve(integers=False, seconds=view.time_left)
+        if found.status != "optimal" or found.point is None or found.doubt:
+            break
+        best = found.bound
+        if view.cost(found.point) - found.objective <= 1e-4 * abs(found.objective):
+            break
+        touching, width = found.point if tangents else near, len(view.point)
+        touching = program.fit(touching)[:width]
+        curved = program.cost[:width] - view.slopes(touching)
+        side = view.cost(touching) - program.offset - view.slopes(touching) @ touching
+        with suppress(InputError):  # Numbers too far apart for a row only leave the bound weaker.
+            program.add_rows(np.pad(curved, (0, len(program.cost) - width))[None], side)
+    return best
+
+
 def _between(start: float, end: float, share: float) -> float:
     """The least reliability at this share of the way between two supplies, by Ehrhard's inequality."""
-    return float(special.ndtr((1 - share) * special.ndtri(start) + share * special.ndtri(end)))
+    return end if share == 1 else float(special.ndtr((1 - share) * special.ndtri(start) + share * special.ndtri(end)))
 
 
-def _most_failures(count: int, reliability: float) -> int:
+def most_failures(count: int, reliability: float) -> int:
     """A supply this reliable fails in more of `count` draws with probability at most RISK."""
     return bisect_left(range(count + 1), True, key=lambda k: proportion(k, count, 2 * RISK).low > 1 - reliability) - 1
 
 
-def _envelope(floor: float, demands: Floats) -> Chords:
-    """The least concave function above the number of the sorted `demands` that lie between `floor` and a supply."""
-    gaps = np.diff(demands[demands > floor], prepend=floor)
+def concave_count(floor: float, demands: Floats) -> tuple[Floats, Floats]:
+    """The runs and rises of the least concave function above the number of the sorted `demands` that are covered."""
+    gaps = np.diff(demands, prepend=floor)
     if not len(gaps):
-        return Chords(floor, gaps, gaps)
+        return gaps, gaps
     ends = optimize.isotonic_regression(gaps).blocks
     lengths = np.add.reduceat(gaps, ends[:-1])
     # A chord too short for the solver is had for nothing, which only relaxes the program.
-    return Chords(floor, lengths * (lengths > 1e-9 * lengths.sum()), np.diff(ends).astype(float))
+    return lengths * (lengths > 1e-9 * lengths.sum()), np.diff(ends).astype(float)
