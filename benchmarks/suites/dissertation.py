@@ -29,6 +29,7 @@ CASES: dict[str, tuple[Callable[[], Any], str]] = {
     "2 reservoirs, k = 3, schedule": (partial(two_reservoirs, 3), "schedule"),
     "10 reservoirs, 120 months, k = 3": (partial(cascade, 3), "auto"),
     "50 correlated normal rows, 200 variables": (partial(covering_model, 50, 200), "auto"),
+    "200 correlated normal rows, 800 variables": (partial(covering_model, 200, 800), "auto"),
 }
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.supply import problem, scenario_choice
+from stochnet_pyomo.problems.supply import ladders, problem, scenario_choice
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -93,3 +93,14 @@ def test_beside_another_constraint_there_is_a_design_at_any_size(monkeypatch, ot
     assert result.status in ("optimal", "feasible")
     assert result.cost == pytest.approx(apart, rel=2e-3)
     assert result.lower_bound.value <= apart * (1 + 1e-6)
+
+
+def test_ladders_that_would_fall_in_turn_are_deepened_together(monkeypatch):
+    monkeypatch.setattr(scenario_choice, "FIRST_DEPTH", 4)
+    data, steps = shops(rows=40, scenarios=400), {"together": [], "in turn": []}
+    together = sn.solve(covering(*data, 0.92), progress=steps["together"].append)
+    monkeypatch.setattr(ladders, "NEARLY", 1e9)
+    in_turn = sn.solve(covering(*data, 0.92), progress=steps["in turn"].append)
+    assert (together.status, in_turn.status) == ("optimal", "optimal")
+    assert together.cost == pytest.approx(in_turn.cost, rel=1e-4)
+    assert len(steps["together"]) < 0.7 * len(steps["in turn"])
