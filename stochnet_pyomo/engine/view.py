@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.master import Master
@@ -124,6 +125,11 @@ class View:
     def copy_relaxation(self) -> LinearProgram:
         """A private program with only the proved rows, whose optimum is therefore a bound."""
         return self._master.program.copy(np.flatnonzero([row.validity == "proved" for row in self._master.rows]))
+
+    def proved_cuts(self) -> tuple[sparse.csr_array, Floats]:
+        """The proved rows that only steer the search, and their lower sides."""
+        cuts = np.flatnonzero([row.validity == "proved" and not row.binds_designs for row in self._master.rows])
+        return self._master.program.matrix()[cuts], self._master.program.row_lower[cuts]
 
     def highest(self, requirement: Requirement) -> Floats:
         """The most that each capacity can be, taken alone, under the rows that bind every design."""

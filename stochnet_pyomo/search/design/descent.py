@@ -22,6 +22,7 @@ from stochnet_pyomo.search.design.design_space import DesignSpace
 from stochnet_pyomo.search.design.reliability_price import MEMORY, ReliabilityPrice, usable_band
 from stochnet_pyomo.search.design.rounding import best_rounding, ladder
 from stochnet_pyomo.search.design.search_state import SearchState
+from stochnet_pyomo.search.design.walls import Walls
 
 FEW_CAPACITIES = 5  # With fewer, cuts alone are quick.
 MANY_CAPACITIES = 100  # With more, cuts add nothing to the descent even in a MIP.
@@ -29,6 +30,7 @@ SHORT_STEP = 2_000_000  # A step that draws fewer numbers is not worth the way t
 STEPS_IN_ITERATION = 50
 FIRST_RATE, LAST_RATE = 0.7, 0.02  # In e-folds of failure.
 AVERAGED = 0.25  # The last share of the steps, whose mean is the answer.
+WALL_SHARE = 0.4  # Of the room to the nearest proved cut, as an e-fold.
 WITNESSED = 0.6  # The last share of the steps, whose samples go into a confidence bound.
 
 
@@ -48,6 +50,7 @@ class Descent(Method):
         self.done, self.first_rate = False, FIRST_RATE
         self.pace = min(need.oracle.pace for need in self.needs)
         self.state: dict[str, Floats] = {}
+        self.walls: Walls | None = None
         self._memory: Any = None
 
     def generate(self, view: View) -> Proposal | None:
@@ -57,6 +60,7 @@ class Descent(Method):
         if not self.pulls and not self._begin(view, space):
             self.done = True
             return None
+        self.walls = Walls(space) if self.pace > 1 else None
         for name in ("start", "point", "mean", "power", "momentum", "reduced", "relief"):
             self.state[name] = space.fit(self.state[name])
         for name in ("multipliers", "duals"):
@@ -131,8 +135,13 @@ class Descent(Method):
         return last + (self.first_rate - last) * (1 + math.cos(math.pi * done)) / 2 * (1 - done)
 
     def _e_folds(self, space: DesignSpace) -> Floats:
-        parts = zip(self.pulls, self.needs, space.maps, strict=True)
-        return space.steps([pull.e_fold(need.oracle, of(self.state["mean"])) for pull, need, of in parts])
+        """As learned, or longer where the oracle knows better and no proved cut is near."""
+        parts = list(zip(self.pulls, (need.oracle for need in self.needs), space.maps, strict=True))
+        learned = space.steps([pull.e_fold(pull.scale(oracle)) for pull, oracle, _ in parts])
+        if self.walls is None:
+            return learned
+        known = space.steps([pull.e_fold(oracle.least_scale(of(self.state["mean"]))) for pull, oracle, of in parts])
+        return np.maximum(learned, np.minimum(known, WALL_SHARE * self.walls.room(self.state["point"])))
 
     def _advance(self, view: View, space: DesignSpace) -> None:
         """One step, scaled for each variable by its e-fold and by the size of the forces on it, as in Adam."""

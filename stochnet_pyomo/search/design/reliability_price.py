@@ -38,9 +38,9 @@ class ReliabilityPrice:
         prior = 1e-4 * self.allowed / self.half
         return (np.abs(self.slope) + prior / oracle.scale) / (self.curvature + prior / oracle.scale**2)
 
-    def e_fold(self, oracle: Oracle, capacities: Floats) -> Floats:
-        """How much of each capacity makes the failures that it governs e times rarer."""
-        return np.maximum(self.scale(oracle), oracle.least_scale(capacities)) * self.half / math.log(BAND_RATIO)
+    def e_fold(self, scale: Floats) -> Floats:
+        """How much of a capacity with this scale makes the failures that it governs e times rarer."""
+        return scale * self.half / math.log(BAND_RATIO)
 
     def learn(self, band: Band, gain: float) -> None:
         """Keep the band at its usual share of the samples, and move the price towards the target."""
