@@ -63,6 +63,7 @@ def run_process(
 def _environment(checkout: Path, threads: int | None) -> Mapping[str, str]:
     """Unless `threads` is given, the process has every core, whatever the caller's shell says."""
     inherited = {name: value for name, value in os.environ.items() if name not in THREAD_SETTINGS}
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     limits = dict.fromkeys(THREAD_SETTINGS, str(threads)) if threads else {}
     return {**inherited, **limits, "PYTHONPATH": os.pathsep.join([str(checkout), str(HERE)])}
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -48,9 +51,17 @@ def parse_overrides(overrides: Sequence[str] | None) -> dict[str, object]:
 
 def import_libraries() -> None:
     """Before a command's own imports, so that it starts sooner."""
-    from stochnet_pyomo.pyomo_internals import import_scipy_alone
-
-    import_scipy_alone()
+    if "numba" in sys.modules:
+        return
+    # Libraries make many objects and no garbage, so the collector need not visit them, now or at the exit.
+    gc.disable()
+    try:
+        import_module("stochnet_pyomo.pyomo_internals").import_scipy_alone()
+        import_module("stochnet_pyomo.api.options")
+    finally:
+        gc.freeze()
+        gc.enable()
+    atexit.register(gc.freeze)
 
 
 def load_instance(

@@ -17,6 +17,7 @@ from stochnet_pyomo.probability.arrays import Floats, inner_kernel
 LAYERS = 256
 TAIL_START = 3.6541528853610088  # At which 256 layers of equal area just cover the density.
 FEW = 20_000  # Fewer numbers do not repay a call of the kernel.
+NARROW = 12  # Nor does so small a problem repay compiling it.
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
@@ -36,7 +37,7 @@ _LAYERS = _layers()
 
 def standard_normals(rng: np.random.Generator, count: int, width: int) -> Floats:
     """`rng.standard_normal((count, width))`."""
-    if count * width < FEW or not isinstance(rng.bit_generator, np.random.SFC64):
+    if count * width < FEW or width < NARROW or not isinstance(rng.bit_generator, np.random.SFC64):
         return rng.standard_normal((count, width))
     state, scores = rng.bit_generator.state, np.empty(count * width)
     _fill(scores, state["state"]["state"], _LAYERS)

@@ -67,14 +67,21 @@ def score_map(marginals: Sequence[Marginal]) -> ScoreMap:
 
 
 @inner_kernel
+def write_normal_values(mean: Floats, sd: Floats, scores: Floats, columns: Ints, out: Floats) -> None:
+    """Fill all of `out`, where every law is normal or constant."""
+    for row in range(len(scores)):
+        for every in range(len(mean)):
+            out[row, every] = mean[every]
+        for law in range(len(columns)):
+            column = np.uint64(columns[law])
+            out[row, column] = mean[column] + sd[column] * scores[row, law]
+
+
+@inner_kernel
 def write_values(laws: ScoreMap, scores: Floats, columns: Ints, out: Floats) -> None:
     """Fill `columns` of `out` with the values whose ranks are those of `scores`."""
     kind, start, mean, sd, lowest, highest, steps, values = laws
     for row in range(len(scores)):
-        if not len(values):  # Every law is normal.
-            for law in range(len(columns)):
-                out[row, np.uint64(columns[law])] = mean[law] + sd[law] * scores[row, law]
-            continue
         for law in range(len(columns)):
             score = scores[row, law]
             if kind[law] == NORMAL:

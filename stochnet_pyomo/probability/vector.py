@@ -13,7 +13,7 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.copulas import CommonCorrelation, Copula
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table, constant
 from stochnet_pyomo.probability.normals import standard_normals
-from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_values
+from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_normal_values, write_values
 
 
 class Scenarios:
@@ -141,8 +141,12 @@ class RandomVector:
             scores = standard_normals(rng, count, len(self.random_columns))
         else:
             scores = self.copula.scores(rng, count, self.random_columns)
-        draws = np.tile(self.marginal_mean, (count, 1))
-        write_values(self.score_map, scores, self.random_columns, draws)
+        draws = np.empty((count, self.size))
+        if len(self.score_map.values):
+            draws[:] = self.marginal_mean
+            write_values(self.score_map, scores, self.random_columns, draws)
+        else:
+            write_normal_values(self.marginal_mean, self.marginal_sd, scores, self.random_columns, draws)
         if self.scenarios is not None:
             draws += self.scenarios.values[self.scenarios.draw_rows(rng, count) if rows is None else rows]
         return draws

@@ -91,7 +91,8 @@ def _limit_failures(program: LinearProgram, capacities: Affine, tails: Tails, li
     supply = np.where(supply > 0, np.maximum(supply, 1e-6), 0.0)
     terms, first = sparse.csr_array(supply) @ capacities.matrix, len(program.cost)
     terms.resize(count, first)
-    program.add_columns(np.zeros(2 * count), np.repeat([-math.inf, 0.0], count), math.inf)
+    sizes = np.tile(group_sums(groups, shares * slopes) / totals, 2)
+    program.add_columns(np.zeros(2 * count), np.repeat([-math.inf, 0.0], count), math.inf, size=sizes)
     unit, nothing = sparse.eye_array(count), sparse.csr_array((count, first))
     program.add_rows(sparse.hstack([terms, -unit, 0 * unit]), -supply @ capacities.offset)
     for steepness in STEEPNESS:

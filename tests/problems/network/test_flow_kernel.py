@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from random_networks import random_arcs, shortfall_by_networkx, violation, worst_violation
 
+from stochnet_pyomo.problems.network.flows import flow
 from stochnet_pyomo.problems.network.flows.attribution import attribute
+from stochnet_pyomo.problems.network.flows.buckets import buckets_of
 from stochnet_pyomo.problems.network.flows.connected import connected_sets
 from stochnet_pyomo.problems.network.flows.flow import (
     Draws,
@@ -22,6 +24,12 @@ from stochnet_pyomo.problems.network.flows.graph import Network
 seeds = st.integers(0, 10**6)
 
 
+@pytest.fixture(params=["buckets", "paths"])
+def either_kernel(request, monkeypatch):
+    if request.param == "paths":
+        monkeypatch.setattr(flow, "buckets_of", lambda network: None)
+
+
 def setting(seed, nodes, samples=12):
     rng = np.random.default_rng(seed)
     arcs = random_arcs(rng, nodes, rng.integers(0, 2 * nodes + 1))
@@ -34,7 +42,7 @@ def routes(network, capacities, net):
 
 
 @given(seeds, st.integers(1, 6))
-def test_verdict_shortfall_and_set_match_all_gale_hoffman_inequalities(seed, nodes):
+def test_verdict_shortfall_and_set_match_all_gale_hoffman_inequalities(either_kernel, seed, nodes):
     _, arcs, network, capacities, net = setting(seed, nodes)
     found = check_flows(network, capacities, net)
     for row, feasible, shortfall, violated in zip(net, *found, strict=True):
@@ -46,7 +54,7 @@ def test_verdict_shortfall_and_set_match_all_gale_hoffman_inequalities(seed, nod
 
 
 @given(seeds, st.integers(7, 40))
-def test_shortfall_matches_networkx(seed, nodes):
+def test_shortfall_matches_networkx(either_kernel, seed, nodes):
     _, arcs, network, capacities, net = setting(seed, nodes, samples=4)
     expected = [shortfall_by_networkx(arcs, capacities, row) for row in net]
     assert check_flows(network, capacities, net).shortfall == pytest.approx(expected, abs=1e-6)
@@ -67,13 +75,42 @@ def test_shortage_is_the_worst_ratio_over_sets_with_failed_arcs_out(seed, nodes)
 
 
 @given(seeds, st.integers(1, 6))
-def test_attributed_shortfall_adds_up_and_leaves_a_feasible_demand(seed, nodes):
+def test_attributed_shortfall_adds_up_and_leaves_a_feasible_demand(either_kernel, seed, nodes):
     _, arcs, network, capacities, net = setting(seed, nodes)
     unmet = attribute(routes(network, capacities, net), plain_draws(net), np.arange(len(net)))
     for row, shed in zip(net, unmet, strict=True):
         assert shed.sum() == pytest.approx(worst_violation(arcs, capacities, row), abs=1e-6)
         assert worst_violation(arcs, capacities, row - shed) < 1e-6
         assert (shed <= np.maximum(row, 0) + 1e-7).all()
+
+
+@given(seeds, st.integers(1, 60), st.sampled_from([1e-7, 1.0, 1e9]))
+def test_buckets_and_paths_agree_in_any_units_beside_unlimited_arcs(seed, nodes, unit):
+    rng, arcs, network, capacities, net = setting(seed, nodes, samples=40)
+    capacities = unit * np.where(rng.random(len(arcs)) < 0.1, 1e15, capacities * rng.random(len(arcs)))
+    net, rays = unit * (net + rng.random(net.shape)), unit * rng.random(net.shape) * (rng.random(net.shape) < 0.9)
+    shared = Routes(network, capacities, net.mean(axis=0), np.full(nodes, unit), 1e-10 * unit)
+    plain = plain_draws(net)
+    # An arc that may fail, though it never does here, calls for augmenting paths.
+    on_paths = plain._replace(failing=np.arange(min(len(arcs), 1)), down=np.zeros((40, min(len(arcs), 1)), bool))
+    one, other = (flow.verdicts(shared, draws) for draws in (plain, on_paths))
+    assert one.shortfall == pytest.approx(other.shortfall, abs=1e-6 * unit)
+    assert np.array_equal(one.violated, other.violated)
+    one, other = (find_shortages(shared, draws, rays, -0.5) for draws in (plain, on_paths))
+    assert np.array_equal(one[0], other[0])
+    assert one[1] == pytest.approx(other[1], rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("graph", "narrow"),
+    [(nx.star_graph(3000), True), (nx.ladder_graph(500), True), (nx.complete_graph(20), False)],
+)
+def test_only_networks_that_are_nearly_trees_get_buckets(graph, narrow):
+    network = Network(list(graph), list(graph.edges), *np.array(graph.edges).T)
+    assert (buckets_of(network) is not None) == narrow
+    net = np.random.default_rng(0).integers(-3, 4, (2, len(graph))) * 1.0
+    arcs, ones = [(*ends, False) for ends in graph.edges], np.ones(len(network.arcs))
+    assert check_flows(network, ones, net).shortfall[0] == pytest.approx(shortfall_by_networkx(arcs, ones, net[0]))
 
 
 def test_nodes_in_need_go_short_by_equal_shares():
@@ -87,7 +124,7 @@ def test_a_set_whose_complement_is_disconnected_can_be_the_only_one_violated():
     assert found.violated.tolist() == [[False, True, False]]
 
 
-def test_threads_change_nothing():
+def test_threads_change_nothing(either_kernel):
     _, _, network, capacities, net = setting(1, 30, samples=10_000)
     one, two = (check_flows(network, capacities, net, threads=threads) for threads in (1, 2))
     assert all(np.array_equal(a, b) for a, b in zip(one, two, strict=True))

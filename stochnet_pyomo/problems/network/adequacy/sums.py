@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy import fft
 
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE, Marginal, Normal, Table, constant
@@ -42,6 +41,8 @@ def _on_grid(laws: Sequence[Marginal]) -> Table:
     width = float(np.diff(ends).sum())
     step = _lattice_step(laws)
     step = step if width <= 8 * GRID * step else width / min(max(1536 * len(laws), GRID), 8 * GRID)
+    from scipy import fft
+
     size = fft.next_fast_len(int(width / step) + len(laws) + 2, real=True)
     spectrum = np.ones(size // 2 + 1, dtype=complex)
     for law, (low, high) in zip(laws, ends, strict=True):
