@@ -21,6 +21,11 @@ def group_sums(groups: NDArray[np.integer], values: NDArray[Any], count: int = 0
     return np.bincount(groups, values, count).astype(float, copy=False)
 
 
+def flagged_sums(flags: Flags, values: Floats) -> Floats:
+    """`flags @ values`, without a float for every flag, and added in one order on any number of threads."""
+    return np.einsum("ij,j->i", flags, values)
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, without the GIL so that blocks of samples run on threads."""
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, flagged_sums, inner_kernel, kernel
 from stochnet_pyomo.probability.normals import standard_normals
 
 
@@ -26,6 +26,11 @@ class Copula(ABC):
 
     def times_correlation(self, rows: Floats, columns: Ints) -> Floats:
         return rows @ self.correlation(columns)
+
+    def variances(self, sets: Flags, sd: Floats, columns: Ints) -> Floats:
+        """Of the sum of `sd` times the scores, over each set of components."""
+        spreads = sets.take(columns, axis=1) * sd[columns]
+        return np.einsum("ij,ij->i", spreads, self.times_correlation(spreads, columns))
 
     def common_term(self, columns: Ints) -> tuple[Floats, float]:
         """Weights of a sum of the scores that is independent of each score less that sum, and its standard deviation.
@@ -62,6 +67,9 @@ class CommonCorrelation(Copula):
 
     def times_correlation(self, rows: Floats, columns: Ints) -> Floats:
         return self.rho * rows.sum(axis=1, keepdims=True) + (1 - self.rho) * rows
+
+    def variances(self, sets: Flags, sd: Floats, columns: Ints) -> Floats:
+        return self.rho * flagged_sums(sets, sd) ** 2 + (1 - self.rho) * flagged_sums(sets, sd**2)
 
     def common_term(self, columns: Ints) -> tuple[Floats, float]:
         variance = self.rho + (1 - self.rho) / len(columns)

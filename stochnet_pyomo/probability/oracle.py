@@ -190,17 +190,14 @@ def _weigh(run: Callable[[Block], Shortages], centre: float, half: float, far: f
     values, normals = run(block)
     if normals is None:
         raise ValueError("the probe was asked for normals and gave none")
-    return band_sums(values, centre, band_weights(values, centre, half, far), normals)
+    weights = band_weights(values, centre, half, far)
+    # einsum, unlike BLAS, adds in one order on any number of threads.
+    moments = np.einsum("i,ij->j", weights, normals), np.einsum("i,ij,ij->j", weights, normals, normals)
+    return len(values), int((values > centre).sum()), float(weights.sum()), *moments
 
 
 def band_weights(values: Floats, centre: float, half: float, far: float) -> Floats:
     return np.maximum(far * ((values > centre) & np.isfinite(values)), 1 - np.abs(values - centre) / half) / half
-
-
-def band_sums(values: Floats, centre: float, weights: Floats, normals: Floats) -> tuple[Any, ...]:
-    # einsum, unlike BLAS, adds in one order on any number of threads.
-    moments = np.einsum("i,ij->j", weights, normals), np.einsum("i,ij,ij->j", weights, normals, normals)
-    return len(values), int((values > centre).sum()), float(weights.sum()), *moments
 
 
 def added(parts: Iterable[tuple[Any, ...]]) -> tuple[Any, ...]:

@@ -9,11 +9,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.copulas import CommonCorrelation, Copula
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table, constant
 from stochnet_pyomo.probability.normals import standard_normals
 from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_normal_values, write_values
+
+INDEPENDENT = CommonCorrelation(0.0, 1)
 
 
 class Scenarios:
@@ -129,7 +131,11 @@ class RandomVector:
 
     def common_term(self) -> tuple[Floats, float]:
         """As `Copula.common_term`, for `random_columns`."""
-        return (self.copula or CommonCorrelation(0.0, self.size)).common_term(self.random_columns)
+        return (self.copula or INDEPENDENT).common_term(self.random_columns)
+
+    def total_sd(self, sets: Flags) -> Floats:
+        """Of the total of each set of components, if they are `gaussian`."""
+        return np.sqrt(np.maximum((self.copula or INDEPENDENT).variances(sets, self.sd, self.random_columns), 0))
 
     @cached_property
     def score_map(self) -> ScoreMap:

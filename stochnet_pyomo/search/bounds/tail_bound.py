@@ -108,7 +108,7 @@ def _groups(tails: Tails, width: int, free: Flags) -> Ints:
     every = np.arange(len(tails.rest))
     counts = sum(rows.sum(axis=0) for _, rows in _unpacked(tails, every, width))
     order = np.argsort(np.where(free, counts, math.inf), kind="stable")
-    rarest = np.concatenate([rows[:, order].argmax(axis=1) for _, rows in _unpacked(tails, every, width)])
+    rarest = np.concatenate([rows.take(order, axis=1).argmax(axis=1) for _, rows in _unpacked(tails, every, width)])
     ranks = np.unique(rarest, return_inverse=True)[1]
     return ranks * min(ranks.max() + 1, MOST_GROUPS) // (ranks.max() + 1)
 

@@ -31,6 +31,7 @@ STEPS_IN_ITERATION = 50
 FIRST_RATE, LAST_RATE = 0.7, 0.02  # In e-folds of failure.
 AVERAGED = 0.25  # The last share of the steps, whose mean is the answer.
 WALL_SHARE = 0.4  # Of the room to the nearest proved cut, as an e-fold.
+RUN_UP = 20  # Steps over which a quick pace is reached.
 WITNESSED = 0.6  # The last share of the steps, whose samples go into a confidence bound.
 
 
@@ -134,6 +135,12 @@ class Descent(Method):
         last = LAST_RATE * self.pace
         return last + (self.first_rate - last) * (1 + math.cos(math.pi * done)) / 2 * (1 - done)
 
+    def _caution(self) -> tuple[float, float]:
+        """The pace, and the weight of cost. Each sample blames one set, so while many fail the rest must not shrink."""
+        if self.pace == 1:
+            return 1.0, 1.0
+        return self.pace * min(self.step / RUN_UP, 1.0), min(pull.calm for pull in self.pulls)
+
     def _e_folds(self, space: DesignSpace) -> Floats:
         """As learned, or longer where the oracle knows better and no proved cut is near."""
         parts = list(zip(self.pulls, (need.oracle for need in self.needs), space.maps, strict=True))
@@ -155,10 +162,10 @@ class Descent(Method):
         size = np.sqrt(state["power"]) + np.abs(cost) + np.abs(held)
         e_folds = self._e_folds(space)
         work = size * e_folds  # In money, whatever the variable's unit.
-        mobility = space.spread_over_rows(
-            self.pace * self._rate() * e_folds**2 / np.maximum(work, 1e-8 * work.max() + 1e-200)
-        )
-        state["momentum"] = (state["momentum"] + cost - gain) / 2
+        pace, restraint = self._caution()
+        rate = pace * self._rate()
+        mobility = space.spread_over_rows(rate * e_folds**2 / np.maximum(work, 1e-8 * work.max() + 1e-200))
+        state["momentum"] = (state["momentum"] + restraint * cost - gain) / 2
         state["point"] = space.project(state["point"] - mobility * state["momentum"], mobility, state["multipliers"])
         weight = 1 / max(1.0, min(self.step / 10, 20), self.step - (1 - AVERAGED) * self.total)
         latest = {"mean": state["point"], "duals": state["multipliers"], "reduced": cost - gain - held}

@@ -28,6 +28,7 @@ class ReliabilityPrice:
     failure: float
     slope: Floats
     curvature: Floats
+    calm: float = 1.0  # Below 1 where the last batch failed far too often.
 
     @property
     def binds(self) -> bool:
@@ -45,6 +46,7 @@ class ReliabilityPrice:
     def learn(self, band: Band, gain: float) -> None:
         """Keep the band at its usual share of the samples, and move the price towards the target."""
         self.mass, self.failure = band.mass, self.failure + 3 * MEMORY * (band.above_centre - self.failure)
+        self.calm = 2.5 * self.allowed / max(band.above_centre, 2.5 * self.allowed)
         self.slope = self.slope + MEMORY * (band.gradient - self.slope)
         self.curvature = self.curvature + MEMORY * (band.curvature - self.curvature)
         if self.allowed / 4 < band.above_centre < min(3 * self.allowed, (1 + self.allowed) / 2):

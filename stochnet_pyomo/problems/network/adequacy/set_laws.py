@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, flagged_sums
 from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal, Table, constant
 from stochnet_pyomo.problems.network.adequacy.exact import attained_worst_case
 from stochnet_pyomo.problems.network.adequacy.sums import lower_tail_mean, sum_law
@@ -51,6 +51,9 @@ class SetLaws:
 
     def approximate(self, sets: Flags) -> Floats:
         """The quantiles that normal demand with the same moments would have."""
+        if self.gaussian:
+            spreads = in_chunks(self.demand.total_sd, sets)
+            return flagged_sums(sets, self.demand.mean - self.firm) + self.score * spreads
         return in_chunks(lambda some: ((self.stress(some) - self.firm) * some).sum(axis=1), sets)
 
     def quantiles(self, sets: Flags) -> Floats:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats, flagged_sums
 from stochnet_pyomo.probability.estimates import most_failures, proportion
-from stochnet_pyomo.probability.oracle import FAR_WEIGHT, Band, Climbed, added, band_sums, band_weights
+from stochnet_pyomo.probability.oracle import FAR_WEIGHT, Band, Climbed, added, band_weights
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.tails import Evidence, Tails
 from stochnet_pyomo.problems.network.adequacy.ladder import between, first_within
@@ -59,7 +59,7 @@ class SmoothOracle(NetworkOracle):
         if self.common is None or centre or mass < 1 or (self.system.spread != self.system.demand.sd).any():
             return super().band(capacities, centre, half, sampler, purpose, count)
         parts = list(sampler.map(partial(_weigh, built, self.common, half), purpose, count, self.width))
-        bottom, middle, _, gradient, curvature = added(sums for sums, _ in parts)
+        bottom, middle, gradient, curvature = added(sums for sums, _ in parts)
         evidence = Evidence(Tails.joined([tails for _, tails in parts]), count, BAND_STAKE)
         return Band(bottom / count, middle / count, gradient / count, curvature / count, 1.0, evidence)
 
@@ -101,17 +101,19 @@ def _nearest_spreads(system: System) -> Floats:
     return np.concatenate([own, np.minimum(own[network.tail], own[network.head])])
 
 
+def _common_terms(system: System, common: Common, demand: Floats) -> Floats:
+    return np.einsum("ij,j->i", demand - system.demand.mean, common.weights)
+
+
 def _tails(
-    system: System, common: Common, sets: Flags, rest: Floats, score: Floats, stake: Floats
+    system: System, common: Common, sets: Flags, demand: Floats, terms: Floats, score: Floats, stake: Floats
 ) -> tuple[Tails, Flags, Floats]:
-    """`rest` is demand without the common term. Also gives the rows as flags, and each set's standard deviation."""
-    demand, rows = system.demand, system.network.serving(sets)
-    spreads, columns = sets[:, demand.random_columns] * demand.sd[demand.random_columns], demand.random_columns
-    shared = spreads if demand.copula is None else demand.copula.times_correlation(spreads, columns)
-    sd, unit = np.sqrt(np.maximum(np.einsum("ij,ij->i", spreads, shared), 0)), common.sd * spreads.sum(axis=1)
-    above_mean, mean = np.einsum("ij,ij->i", sets, rest - demand.mean), np.einsum("ij,j->i", sets, demand.mean)
-    least = (common.p_score * sd - above_mean) / unit
-    return Tails(np.packbits(rows, axis=1), mean + above_mean, unit, score, least, stake), rows, sd
+    """`terms` are the common terms in `demand`. Also gives the rows as flags, and each set's standard deviation."""
+    law, rows = system.demand, system.network.serving(sets)
+    sd, spread = law.total_sd(sets), flagged_sums(sets, law.sd)
+    rest, unit = np.einsum("ij,ij->i", sets, demand) - terms * spread, common.sd * spread
+    least = (flagged_sums(sets, law.mean) + common.p_score * sd - rest) / unit
+    return Tails(np.packbits(rows, axis=1), rest, unit, score, least, stake), rows, sd
 
 
 def _weigh(built: Built, common: Common, half: float, block: Block) -> tuple[tuple[Any, ...], Tails]:
@@ -119,22 +121,22 @@ def _weigh(built: Built, common: Common, half: float, block: Block) -> tuple[tup
     samples, values, sets = find_shortages(built.routes, draws, system.spread[None], -half)
     finite = np.isfinite(values)
     demand, shortages = draws.demand[samples[finite]], values[finite]
-    term = np.einsum("ij,j->i", demand - system.demand.mean, common.weights)
-    score = (term - shortages) / common.sd
+    terms = _common_terms(system, common, demand)
+    score = (terms - shortages) / common.sd
     kept = np.maximum(special.ndtr(half / common.sd - score), 1e-300)
-    rest = demand - term[:, None] * system.spread
-    tails, rows, sd = _tails(system, common, sets[finite], rest, score, BAND_STAKE / kept)
+    tails, rows, sd = _tails(system, common, sets[finite], demand, terms, score, BAND_STAKE / kept)
     smoothed = tails.slopes() / (common.sd * kept)
     weights = np.where(tails.unit >= SMOOTH_ENOUGH * sd, smoothed, band_weights(shortages, 0.0, half, FAR_WEIGHT))
-    return band_sums(values, 0.0, weights, rows * (common.sd / tails.unit)[:, None]), tails
+    normal = common.sd / tails.unit  # In each capacity that serves the set.
+    moments = (flagged_sums(rows.T, weights * normal**power) for power in (1, 2))
+    return (len(values), np.count_nonzero(values > 0), *moments), tails
 
 
 def _without_common_term(built: Built, common: Common, stake: float, block: Block) -> Tails:
-    system, draws = built.system, built.draw(block)[0]
-    mean, sd = system.demand.mean, system.demand.sd
-    rest = draws.demand - np.einsum("ij,j->i", draws.demand - mean, common.weights)[:, None] * sd
+    system, draws, sd = built.system, built.draw(block)[0], built.system.demand.sd
+    rest = draws.demand - _common_terms(system, common, draws.demand)[:, None] * sd
     far = max(common.p_score, 0.0) + FAR_SCORE
     samples, values, sets = find_shortages(built.routes, draws._replace(demand=rest), common.sd * sd[None], -far)
     finite = np.isfinite(values)
-    stakes = np.full(np.count_nonzero(finite), stake)
-    return _tails(system, common, sets[finite], rest[samples[finite]], -values[finite], stakes)[0]
+    none = np.zeros(np.count_nonzero(finite))
+    return _tails(system, common, sets[finite], rest[samples[finite]], none, -values[finite], none + stake)[0]

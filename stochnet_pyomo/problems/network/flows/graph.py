@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, flagged_sums
 
 
 def in_chunks(figure: Callable[[Flags], Floats], sets: Flags) -> Floats:
@@ -48,8 +48,8 @@ class Network:
 
     def entering(self, sets: Flags) -> Flags:
         """The arcs that can carry flow into each set. A set is a row of flags, one a node."""
-        at_tail, at_head = sets[..., self.tail], sets[..., self.head]
-        return (at_head & ~at_tail) | (at_tail & ~at_head & ~self.one_way)
+        at_tail, at_head = sets.take(self.tail, axis=-1), sets.take(self.head, axis=-1)
+        return (at_head != at_tail) & (at_head | ~self.one_way)
 
     def serving(self, sets: Flags) -> Flags:
         """The capacities on the right of each set's Gale-Hoffman inequality (2.4): demand(S) <= their sum."""
@@ -57,7 +57,7 @@ class Network:
 
     def supplied(self, sets: Flags, capacities: Floats) -> Floats:
         """The right side of each set's inequality."""
-        return in_chunks(lambda some: self.serving(some) @ capacities, sets)
+        return in_chunks(lambda some: flagged_sums(self.serving(some), capacities), sets)
 
     def split(self, capacities: Floats) -> tuple[Floats, Floats]:
         return capacities[: len(self.nodes)], capacities[len(self.nodes) :]

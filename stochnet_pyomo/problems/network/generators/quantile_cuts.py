@@ -11,7 +11,7 @@ from scipy import special
 from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Requirement, Row
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError, listing
-from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats, flagged_sums
 from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
@@ -19,7 +19,6 @@ from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
 from stochnet_pyomo.problems.network.adequacy.system import Built
 from stochnet_pyomo.problems.network.flows.connected import connected_sets, distinct, pieces
 from stochnet_pyomo.problems.network.flows.flow import Draws, verdicts
-from stochnet_pyomo.problems.network.flows.graph import in_chunks
 from stochnet_pyomo.search import stages
 
 ALL_SETS = 400  # Up to this many connected sets, every one is tried.
@@ -95,7 +94,7 @@ class QuantileCuts(Method):
             return Proposal(rows=rows)
         self.done = True
         slack = self._supplied(self.sets, capacities) - self.laws.quantiles(self.sets)
-        self.binding = self.sets[slack <= 0.05 * in_chunks(lambda some: some @ self.system.spread, self.sets)]
+        self.binding = self.sets[slack <= 0.05 * flagged_sums(self.sets, self.system.spread)]
         # With one node, certain demand or p = 1, these cuts can be the whole problem.
         reliable = reaches(self.oracle.exact(capacities), self.need.p)
         return Proposal(rows=rows, candidate=Candidate(view.point) if reliable else None)
@@ -129,7 +128,9 @@ class QuantileCuts(Method):
 
     def _likeliest(self, sets: Flags, capacities: Floats, most: int) -> Flags:
         lack = self.laws.approximate(sets) - self._supplied(sets, capacities)
-        return sets[np.argsort(-lack / np.maximum(sets @ self.system.spread, 1e-100), kind="stable")[:most]]
+        return sets[
+            np.argsort(-lack / np.maximum(flagged_sums(sets, self.system.spread), 1e-100), kind="stable")[:most]
+        ]
 
     def _rows(self, sets: Flags, quantiles: Floats) -> list[Row]:
         self.sets = np.vstack([self.sets, sets])
