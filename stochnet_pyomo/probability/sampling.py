@@ -20,6 +20,10 @@ NUMBERS_IN_BLOCK = 1 << 17  # One megabyte, so that a block stays in the process
 MOST_BLOCKS_IN_TASK = 64
 
 
+class Shared:
+    """Marks data that never changes and that many tasks hold, so that a cluster packs and unpacks it only once."""
+
+
 @dataclass(frozen=True)
 class Block:
     """`count` samples that depend on the seed, the purpose and the block's number, and on nothing else."""
@@ -79,10 +83,11 @@ class Sampler:
                 yield from _run(task, blocks)
             return
         executor = self.executor or _threads(self.workers, os.getpid())
+        submit = getattr(executor, "submit_short", executor.submit)
         running: deque[Future[list[Summary]]] = deque()
         try:
             for blocks in batches:
-                running.append(executor.submit(_run, task, blocks))
+                running.append(submit(_run, task, blocks))
                 if len(running) >= 3 * self.workers:
                     yield from running.popleft().result()
             while running:

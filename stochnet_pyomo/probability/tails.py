@@ -56,13 +56,13 @@ class Evidence(NamedTuple):
     """A batch of samples, of which `tails` were not left out."""
 
     tails: Tails
-    count: int
+    samples: int
     stake: float  # Any positive number that was fixed before the batch was drawn.
 
 
 def allowance(batches: Sequence[Evidence], p: float, risk: float) -> float:
     """A design that meets p keeps the sum of log(1 + stake x chance) below this, except with probability `risk`."""
-    return math.fsum(batch.count * math.log1p(batch.stake * (1 - p)) for batch in batches) - math.log(risk)
+    return math.fsum(batch.samples * math.log1p(batch.stake * (1 - p)) for batch in batches) - math.log(risk)
 
 
 @cache

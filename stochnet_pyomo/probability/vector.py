@@ -13,6 +13,7 @@ from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.copulas import CommonCorrelation, Copula
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table, constant
 from stochnet_pyomo.probability.normals import standard_normals
+from stochnet_pyomo.probability.sampling import Shared
 from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_normal_values, write_values
 
 INDEPENDENT = CommonCorrelation(0.0, 1)
@@ -44,7 +45,7 @@ def draw_weighted(rng: np.random.Generator, weights: Floats, count: int) -> Ints
     return np.searchsorted(cumulative, rng.random(count) * cumulative[-1], side="right")
 
 
-class RandomVector:
+class RandomVector(Shared):
     """Marginals joined by an optional copula, plus an independent optional scenario row.
 
     A component that comes from scenarios alone has the constant 0 as its marginal.

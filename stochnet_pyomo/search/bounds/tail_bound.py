@@ -56,7 +56,7 @@ class TailBound(Method):
         need, batches = self.search.needs[at], self.search.evidence[at]
         if len(need.capacities) > MOST_CAPACITIES:
             return []
-        if sum(batch.count for batch in batches) * (1 - need.p) < ENOUGH_FAILURES:
+        if sum(batch.samples for batch in batches) * (1 - need.p) < ENOUGH_FAILURES:
             more = need.oracle.evidence(view.capacities(need)(design), view.sampler, f"bound {need.name}", _count(need))
             batches = batches if more is None else [*batches, more]
         return batches if any(len(batch.tails.rest) for batch in batches) else []

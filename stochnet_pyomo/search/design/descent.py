@@ -178,8 +178,8 @@ class Descent(Method):
         near, pressed = 0.15 * self._e_folds(space), 0.1 * np.abs(view.slopes(point))
         point = np.where((point - space.lower < near) & (reduced > pressed), space.lower, point)
         point = np.where((space.upper - point < near) & (reduced < -pressed), space.upper, point)
-        offer = ladder(self.search, space, point, self.pulls[0].slope)
-        tuned = best_rounding(self.search, space, point) if offer is None else np.mean([offer.values, offer.reserve], 0)
+        ends = ladder(self.search, space, point, self.pulls[0].slope)
+        tuned = best_rounding(self.search, space, point) if ends is None else (ends[0] + ends[1]) / 2
         if tuned is None:
             return Proposal()
         count, start = space.steered.sum(), self.state["start"]
@@ -195,7 +195,8 @@ class Descent(Method):
         in_p = float(self.state["prices"][0]) if self.pulls[0].binds else 0.0
         duals = self.state["duals"].tolist()
         prices = {"cost": space.objective(tuned), "p": in_p, "rows": duals, "columns": reduced.tolist()}
-        return Proposal(candidate=offer or Candidate(tuned), details={PRICES: prices})
+        candidate = Candidate(tuned) if ends is None else Candidate(ends[0], reserve=ends[1])
+        return Proposal(candidate=candidate, details={PRICES: prices})
 
     def remember(self) -> Any:
         return (self.state["mean"], self.search.scales) if self.pulls else None

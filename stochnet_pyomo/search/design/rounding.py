@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from stochnet_pyomo.engine.contracts import Candidate
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.search.design.design_space import DesignSpace
@@ -27,8 +26,8 @@ def best_rounding(search: SearchState, space: DesignSpace, relaxed: Floats) -> F
     return None if start is None else search.tuner(space, "final").tune(start)
 
 
-def ladder(search: SearchState, space: DesignSpace, relaxed: Floats, slope: Floats) -> Candidate | None:
-    """A candidate with a reserve, which spares the tuning. None where verification could not climb to it."""
+def ladder(search: SearchState, space: DesignSpace, relaxed: Floats, slope: Floats) -> tuple[Floats, Floats] | None:
+    """A design and a reserve, which spare the tuning. None where verification could not climb between them."""
     need, rough = search.needs[0], _rough(search, space)
     if not need.oracle.climbs or need.shortfall is not None or space.integer.any() or not space.view.alone(need):
         return None
@@ -37,4 +36,4 @@ def ladder(search: SearchState, space: DesignSpace, relaxed: Floats, slope: Floa
         return None
     if (ends := rough.bracket(start, slope)) is None or space.objective(ends[1]) <= space.objective(ends[0]):
         return None
-    return Candidate(ends[0], reserve=ends[1]) if (space.maps[0](ends[1]) >= space.maps[0](ends[0])).all() else None
+    return ends if (space.maps[0](ends[1]) >= space.maps[0](ends[0])).all() else None

@@ -118,7 +118,7 @@ def test_a_design_at_p_passes_its_allowance_as_often_as_is_claimed_and_a_short_o
         tails = Tails.joined([batch.tails])
         supply = np.unpackbits(tails.rows, axis=1, count=5) @ design
         assert (supply - tails.rest) / tails.unit == pytest.approx(tails.score)
-        means.append((tails.stake * special.ndtr(-tails.score)).sum() / batch.stake / batch.count)
+        means.append((tails.stake * special.ndtr(-tails.score)).sum() / batch.stake / batch.samples)
         for lowered in passed:
             staked = np.log1p(tails.stake * special.ndtr(lowered / np.sqrt(0.6) - tails.score)).sum()
             passed[lowered] += staked <= allowance([batch], p, 0.2)

@@ -12,7 +12,7 @@ from scipy import special
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import Marginal, Table, constant
-from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.probability.sampling import Block, Shared
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.adequacy.sums import add_tables
 from stochnet_pyomo.problems.network.flows.flow import TOLERANCE, Draws, Routes
@@ -65,7 +65,7 @@ class NewCapacity:
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class System(Shared):
     network: Network
     demand: RandomVector  # Less whatever supply is certain once the scenario is known.
     sources: Sequence[Source] = ()

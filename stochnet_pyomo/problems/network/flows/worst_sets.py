@@ -106,12 +106,12 @@ def _find(
             # Retrace the choices from the top. `chosen` is twice a bucket's entry, plus 1 if its node is inside.
             members, weight, own = 0, 0.0, sample if len(rays) > 1 else 0
             for back in range(nodes):
-                step = np.uint32(nodes - 1 - back)
-                above, node = steps[step, PARENT], steps[step, NODE]
+                below = np.uint32(nodes - 1 - back)
+                above, node = steps[below, PARENT], steps[below, NODE]
                 term = steps[above, FIRST_TERM] + (chosen[above] >> np.uint32(1)) * steps[above, CHILDREN]
-                entry = terms[term + steps[step, PLACE]] - steps[step, ROW] + (chosen[above] & np.uint32(1))
-                within = choices[steps[step, FIRST_ENTRY] + entry] >> lane & 1
-                chosen[step], sets[sample, node] = 2 * entry + within, within
+                entry = terms[term + steps[below, PLACE]] - steps[below, ROW] + (chosen[above] & np.uint32(1))
+                within = choices[steps[below, FIRST_ENTRY] + entry] >> lane & 1
+                chosen[below], sets[sample, node] = 2 * entry + within, within
                 members += within
                 weight += within * rays[own, node] if len(rays) else 0.0
             lack += members * tolerance
