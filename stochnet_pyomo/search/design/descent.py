@@ -40,6 +40,11 @@ def _step_count(capacities: int, pace: float) -> float:
     return min(230 + 1.8 * capacities / pace**3, max(700, 1e6 / capacities) / pace)
 
 
+def _failure_count(capacities: int) -> float:
+    """For one step. It is the samples near failure that take the time, and more so on a large network."""
+    return min(60 + capacities / 12, 160, max(1e6 / capacities, 100))
+
+
 class Descent(Method):
     stage = stages.DESCENT
     needs_integers = False
@@ -120,7 +125,7 @@ class Descent(Method):
     def _gain(self, view: View, space: DesignSpace, at: int) -> Floats:
         """The priced gradient of one reliability, from a fresh batch."""
         need, pull = self.needs[at], self.pulls[at]
-        failures = min(60 + int(space.steered.sum()) / 12, 160)
+        failures = _failure_count(int(space.steered.sum()))
         count = int(min(max(pull.mass / pull.allowed, 4) * failures, need.oracle.sample_count(need.p) / 80))
         capacities = space.maps[at](self.state["point"])
         sampler = view.sampler.in_process() if count * need.oracle.width < SHORT_STEP else view.sampler
