@@ -34,7 +34,7 @@ class Ledger(NamedTuple):
 
 
 @partial(kernel, _nrt=False, fastmath=True)
-def _find_lows(lanes: Floats, length: int, lows: Floats) -> None:
+def find_lows(lanes: Floats, length: int, lows: Floats) -> None:
     """The least value of each lane in each stretch."""
     whole = length // STRETCH
     for lane in range(len(lanes)):
@@ -85,7 +85,7 @@ def _rest(stores: Stores, state: State, lanes: Floats, lows: Floats, stretch: in
 
 
 @period_step
-def _add_controls(span: Floats, shifts: Floats, controls: Floats) -> None:
+def add_controls(span: Floats, shifts: Floats, controls: Floats) -> None:
     for at in range(len(shifts)):
         for value in span:
             if value < shifts[at]:
@@ -119,13 +119,13 @@ def run_years(
         if entries + length > len(ledger.short):
             return year, entries, operated
         draw_year(chains, baseline, keys[year], start, length, lanes)
-        _find_lows(lanes, length, lows)
+        find_lows(lanes, length, lows)
         for store in range(len(stores.node)):
             state.level[store] = stores.initial[store]
         for stretch in range((length + STRETCH - 1) // STRETCH):
             begin, end = stretch * STRETCH, min((stretch + 1) * STRETCH, length)
             if len(shifts) and lows[len(lows) - 1, stretch] < shifts[0]:
-                _add_controls(lanes[len(lanes) - 1, begin:end], shifts, ledger.controls[year])
+                add_controls(lanes[len(lanes) - 1, begin:end], shifts, ledger.controls[year])
             if not tracing and _is_quiet(ties, stores, state, lows, stretch):
                 _rest(stores, state, lanes, lows, stretch, end, start)
                 continue

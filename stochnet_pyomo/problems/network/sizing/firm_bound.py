@@ -9,36 +9,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement, Row
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
-from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
-from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below
 from stochnet_pyomo.problems.network.chronology.controls import tail_of
+from stochnet_pyomo.problems.network.sizing.relaxations.exposure import Exposure, exposed_sets, exposure_of
+from stochnet_pyomo.problems.network.sizing.relaxations.supplies import placed
 from stochnet_pyomo.problems.network.sizing.standard import Standard
 from stochnet_pyomo.problems.network.study import Study
 from stochnet_pyomo.search import stages
 
-MOST_NODES = 30  # That get rows of their own.
 MOST_CANDIDATES = 6  # Whose dull rows are looked at apart.
 ROUNDS = 60
 NOTE = (
     "The proved lower bound lets every store give its full power in any period, as if it never ran empty. "
     "No design can cost less under any operating rule, but the best design may cost far more."
 )
-
-
-class Exposure(NamedTuple):
-    """A set of nodes whose net demand is `law` plus a figure for each row."""
-
-    members: Flags
-    law: Table
-    net: Floats
 
 
 class FirmBound(Method):
@@ -48,9 +38,7 @@ class FirmBound(Method):
     def __init__(self, need: Requirement, study: Study) -> None:
         assert study.fleet is not None
         self.need, self.study, self.system, self.fleet, self.rounds = need, study, study.system, study.fleet, 0
-        size = len(self.fleet.nodes)
-        singles = [np.arange(size) == node for node in np.argsort(-self.system.spread)[:MOST_NODES]]
-        self.sets = [np.ones(size, bool), *(singles if size > 1 else [])]
+        self.sets = exposed_sets(self.system)
         self.limit_on_energy = next((one.limit for one in study.standards if one.measure.name == "eue"), None)
 
     def start(self, view: View) -> Proposal:
@@ -141,15 +129,7 @@ class FirmBound(Method):
     @cached_property
     def _exposures(self) -> list[Exposure]:
         """A shortfall is convex, so whatever the law leaves out may count at its mean."""
-        system, demand, found = self.system, self.system.demand, []
-        for members in self.sets:
-            sources = [source for source in system.sources if members[source.node]]
-            laws = [source.law for source in sources if source.factor is None]
-            net = system.rows.values @ members + sum(s.factor * s.law.mean for s in sources if s.factor is not None)
-            apart = members & (demand.marginal_sd > 0) & (demand.copula is None or members.sum() == 1)
-            laws += [demand.marginals[node] for node in np.flatnonzero(apart)]
-            found.append(Exposure(members, sum_from_below(laws), net + demand.marginal_mean @ (members & ~apart)))
-        return found
+        return [exposure_of(self.system, members) for members in self.sets]
 
     def generate(self, view: View) -> Proposal | None:
         """Tangents to the unserved energy of each set, which is convex in the capacities."""
@@ -172,15 +152,11 @@ class FirmBound(Method):
 
     def _unserved(self, exposure: Exposure, capacities: Floats, by_energy: bool) -> tuple[float, Floats]:
         """A year's unserved energy, and how fast it falls with each capacity."""
-        fleet, (members, law, net) = self.fleet, exposure
-        nodes, arcs = len(fleet.nodes), fleet.network.dimension
+        fleet, (members, law, net, _) = self.fleet, exposure
         working = [1 - outage.rate for outage in fleet.arcs]
-        shares = np.concatenate([np.zeros(nodes), working, np.zeros(len(fleet.candidates))])
+        shares = np.concatenate([np.zeros(len(fleet.nodes)), working, np.zeros(len(fleet.candidates))])
         steady, inflow = self._supply(members, shares, by_energy, up=True)
-        places = [*range(nodes), *range(arcs, arcs + len(fleet.candidates))]
-        inside = [
-            (at, one) for at, one in zip(places, (*fleet.nodes, *fleet.candidates), strict=True) if members[one.node]
-        ]
+        inside = [(at, one) for at, one in placed(fleet) if members[one.node]]
         room = steady @ capacities + inflow - net
         for at, one in inside:
             room = room + one.firm + (capacities[at] - one.firm) * (1 - one.outage.rate) * one.availability

@@ -23,6 +23,7 @@ from stochnet_pyomo.problems.network.problem import MODEL_LIMITS, NetworkProblem
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.foresight_bound import ForesightBound
 from stochnet_pyomo.problems.network.sizing.gauge import Gauge
+from stochnet_pyomo.problems.network.sizing.hourly_bound import HourlyBound
 from stochnet_pyomo.problems.network.sizing.one_period import OnePeriodGauge, with_candidates
 from stochnet_pyomo.problems.network.sizing.oracle import StandardsOracle
 from stochnet_pyomo.problems.network.sizing.search import Sizing, SizingRepair
@@ -83,10 +84,8 @@ class SizingProblem(Problem):
             Ceiling(need, self._explain),
             sizing,
             SizingRepair(sizing),
+            (ForesightBound if self.fleet.stores else HourlyBound)(need, self.oracle),
         ]
-        energy = [standard for standard in self.standards if standard.measure.name == "eue"]
-        if self.fleet.stores and energy:
-            generators.append(ForesightBound(need, self.fleet, self.oracle.scale, energy[0].limit))
         return Plan(generators + [MayFailNote()] * self._ignores_reactances)
 
     def _explain(self, capacities: Floats, sampler: Sampler) -> str:

@@ -1,0 +1,70 @@
+"""What the bounds share that start from a verified design and search the boxes of capacities below its cost."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
+from stochnet_pyomo.engine.linear import Affine
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.network.sizing.oracle import StandardsOracle
+from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Boxes
+from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, placed
+from stochnet_pyomo.problems.network.sizing.standard import Standard
+from stochnet_pyomo.search import stages
+
+MOST_COORDINATES = 60
+
+
+class BoxBound(Method, ABC):
+    stage = stages.JOINT_BOUNDS
+    needs_integers = False
+
+    def __init__(self, need: Requirement, oracle: StandardsOracle) -> None:
+        self.need, self.gauge, self.fleet, self.done = need, oracle.gauge, oracle.gauge.fleet, False
+        self.standards = [standard for standard in oracle.standards if standard.measure.name != "lole_days"]
+
+    @abstractmethod
+    def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:
+        """`design` holds the incumbent's capacities."""
+
+    def generate(self, view: View) -> Proposal | None:
+        if self.done or view.incumbent is None or not view.proved or not self.standards:
+            return None
+        self.done = True
+        capacities, lower = view.capacities(self.need), view.copy_master(cuts=False).lower
+        if (capacities.matrix.data < 0).any() or not np.isfinite(lower[capacities.matrix.indices]).all():
+            return None
+        least = capacities(np.where(np.isfinite(lower), lower, 0.0))
+        if (least < 0).any() or any(least[at] < one.firm for at, one in placed(self.fleet)):
+            return None
+        free = np.flatnonzero(view.highest(self.need) > least)
+        return self.bound(view, Choice(least, free), capacities(view.incumbent.point))
+
+    def boxes(self, view: View, weights: Floats) -> Boxes | None:
+        """With a coordinate for each row of `weights`, which has a column for each capacity."""
+        if not 0 < len(weights) <= MOST_COORDINATES:
+            return None
+        capacities = view.capacities(self.need)
+        coordinates = Affine(sparse.csr_array(weights) @ capacities.matrix, weights @ capacities.offset)
+        boxes = Boxes(view, coordinates, (weights * self.gauge.scale).max(axis=1))
+        return boxes if np.isfinite(boxes.root.low).all() else None
+
+    def tightest(self, view: View, standards: Sequence[Standard], design: Floats) -> Standard | None:
+        """The one that the design is nearest to missing. Only one may be sampled, since the risks would add up."""
+        if len(standards) < 2:
+            return next(iter(standards), None)
+        count = self.gauge.affordable(design, view.sampler, 0.3)
+        found = self.gauge.rough([standard.measure for standard in standards], design, view.sampler, count)
+        return standards[int(np.argmax(found / [max(standard.limit, 1e-300) for standard in standards]))]
+
+    def save(self) -> bool:
+        return self.done
+
+    def restore(self, state: bool) -> None:
+        self.done = state

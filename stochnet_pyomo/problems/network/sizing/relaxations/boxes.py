@@ -1,0 +1,164 @@
+"""Branch and bound over boxes of capacities, with cuts that hold within a box."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.engine.linear import Affine
+from stochnet_pyomo.engine.program import LinearProgram, Solved
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.probability.arrays import Floats
+
+LP_SECONDS = 1e-3  # Like all work here, it is counted and not timed, so that a seed fixes the result.
+ROOT_ROUNDS, ROUNDS = 40, 4
+SLIGHT = 2e-4  # A gain of this share of the cost is not worth another round of cuts.
+
+
+class Cut(NamedTuple):
+    """slopes . z >= needed. No slope is negative."""
+
+    slopes: Floats
+    needed: float
+
+
+class Relaxation(ABC):
+    work = 0.0  # About the seconds of one core that it has used.
+
+    @abstractmethod
+    def cuts(self, low: Floats, at: Floats, high: Floats) -> Sequence[Cut]:
+        """Each holds for every design in the box that meets the standards. They should be tight near `at`."""
+
+
+class Box(NamedTuple):
+    low: Floats
+    high: Floats  # May be infinite.
+    whole: tuple[Floats, Floats]  # Bounds on the integer variables.
+    cuts: tuple[Cut, ...] = ()
+
+
+class Boxes:
+    """The designs that cost no more than the incumbent, in coordinates z that are linear in the variables."""
+
+    def __init__(self, view: View, coordinates: Affine, scale: Floats) -> None:
+        assert view.incumbent is not None
+        self.view, self.scale, self.ceiling, self.solves = view, scale, view.incumbent.cost, 0
+        self.base, self.coordinates = view.copy_master(cuts=True), coordinates
+        self.matrix = coordinates.matrix.copy()
+        self.matrix.resize((len(scale), len(self.base.cost)))
+        self.cost, self.integers = self.base.cost.copy(), np.flatnonzero(self.base.integer)
+        self.rows = self.base.add_rows(self.matrix, -math.inf)
+        self.base.add_rows(self.cost[None], -math.inf, self.ceiling - self.base.offset + 1e-6 * abs(self.ceiling))
+        self.program, self.loaded = self.base.copy(), tuple[Cut, ...]()
+        whole, endless = (self.base.lower[self.integers], self.base.upper[self.integers]), np.full(len(scale), math.inf)
+        self.root = self._tightened(Box(-endless, endless, whole), np.arange(len(scale)))
+
+    def cheapest(self, cuts: Sequence[Cut]) -> Floats | None:
+        """Under these cuts alone, in fractions."""
+        found = self._solve(self.root._replace(cuts=tuple(cuts)))
+        return None if found.point is None else self.coordinates(found.point)
+
+    def least_cost(self, relaxation: Relaxation, seconds: float) -> float:
+        """No design that the relaxation allows costs less. The lowest box goes first, so it may stop at any time."""
+        order, enough = count(), self.ceiling - self.view.gap * abs(self.ceiling)
+        waiting, settled = [(-math.inf, next(order), self.root)], self.ceiling
+        self.solves, spent_before, rounds = 0, relaxation.work, ROOT_ROUNDS
+        while waiting and waiting[0][0] < min(settled, enough) and self.view.time_left > 0:
+            if rounds == ROUNDS and relaxation.work - spent_before + LP_SECONDS * self.solves > seconds:
+                break
+            known, _, box = heapq.heappop(waiting)
+            bound, parts = self._examine(relaxation, box, known, rounds)
+            settled, rounds = settled if parts else min(settled, bound), ROUNDS
+            for part in parts:
+                heapq.heappush(waiting, (bound, next(order), part))
+        return min(settled, waiting[0][0] if waiting else math.inf)
+
+    def _examine(self, relaxation: Relaxation, box: Box, bound: float, rounds: int) -> tuple[float, list[Box]]:
+        """A bound on the cost in the box, and the parts that cover it; none if splitting cannot help."""
+        last, point = -math.inf, None
+        for done in range(rounds):
+            found = self._solve(box)
+            if found.status == "infeasible" and not found.doubt:
+                return math.inf, []
+            if found.status != "optimal" or found.point is None or found.doubt:
+                return bound, []
+            bound, point = max(bound, found.bound), found.point
+            at = np.clip(self.coordinates(point), box.low, box.high)
+            stalled = found.bound - last < SLIGHT * abs(self.ceiling)
+            if stalled and rounds == ROUNDS:
+                break
+            if box.cuts and (done == 0 or done % 8 == 7):
+                box = self._tightened(box, np.flatnonzero(at > box.low + 1e-6 * self.scale))
+            cuts = [cut for cut in relaxation.cuts(box.low, at, box.high) if self._excess(cut, at) > 1e-6]
+            if not all(cut.slopes.any() for cut in cuts):
+                return math.inf, []
+            if not cuts:
+                break
+            box, last = box._replace(cuts=(*box.cuts, *(self._tamed(cut, box.low) for cut in cuts))), found.bound
+        assert point is not None
+        tightest = sorted(box.cuts, key=lambda cut: -self._excess(cut, at))[: 2 * len(at) + 6]
+        return bound, self._split(box._replace(cuts=tuple(tightest)), point[self.integers], at)
+
+    def _excess(self, cut: Cut, at: Floats) -> float:
+        """How far the point is from keeping the cut, in changes that matter."""
+        return float(cut.needed - cut.slopes @ at) / (float(cut.slopes @ self.scale) or 1e-300)
+
+    def _tamed(self, cut: Cut, low: Floats) -> Cut:
+        """Slopes that the solver would take for 0 are raised, which only weakens the cut."""
+        effects = cut.slopes * self.scale
+        slopes = np.maximum(effects, 1e-6 * effects.max() * (effects > 0)) / self.scale
+        return Cut(slopes / slopes.max(), float(cut.needed + (slopes - cut.slopes) @ low) / slopes.max())
+
+    def _split(self, box: Box, whole: Floats, at: Floats) -> list[Box]:
+        (lower, upper), off = box.whole, np.abs(whole - np.round(whole))
+        if off.max(initial=0.0) > 1e-5:
+            one = np.arange(len(whole)) == np.argmax(off)
+            ranges = (lower, np.where(one, np.floor(whole), upper)), (np.where(one, np.ceil(whole), lower), upper)
+            return [box._replace(whole=own) for own in ranges]
+        widths, whole_way = box.high - box.low, self.root.high - self.root.low
+        wide = np.flatnonzero(np.isfinite(whole_way) & (widths > 1e-5 * self.scale))
+        if not len(wide):
+            return []
+        # Cuts lose most by the distance from the point down to the box's lowest corner.
+        chosen = wide[np.argmax((at - box.low + widths / 2)[wide] / whole_way[wide])]
+        one, middle = np.arange(len(at)) == chosen, box.low[chosen] + widths[chosen] / 2
+        return [box._replace(high=np.where(one, middle, box.high)), box._replace(low=np.where(one, middle, box.low))]
+
+    def _tightened(self, box: Box, chosen: np.ndarray) -> Box:
+        """With the chosen coordinates only as far apart as the cuts and the incumbent's cost allow."""
+        program, low, high = self._load(box), box.low.copy(), box.high.copy()
+        program.offset = 0.0
+        for at in chosen:
+            for sign, ends in ((1.0, low), (-1.0, high)):
+                program.set_cost(sign * self.matrix[[at]].toarray()[0])
+                found, self.solves = program.solve(integers=False), self.solves + 1
+                if found.status == "optimal" and not found.doubt:
+                    end = self.coordinates.offset[at] + sign * (found.bound - 1e-9 * self.scale[at])
+                    ends[at] = np.clip(end, low[at], high[at])
+        program.set_cost(self.cost)
+        program.offset = self.base.offset
+        return box._replace(low=low, high=high)
+
+    def _solve(self, box: Box) -> Solved:
+        self.solves += 1
+        return self._load(box).solve(integers=False)
+
+    def _load(self, box: Box) -> LinearProgram:
+        kept = len(self.loaded) <= len(box.cuts) and all(a is b for a, b in zip(self.loaded, box.cuts, strict=False))
+        if not kept:
+            self.program, self.loaded, self.solves = self.base.copy(), (), self.solves + 3
+        if new := box.cuts[len(self.loaded) :]:
+            slopes, offset = np.array([cut.slopes for cut in new]), self.coordinates.offset
+            self.program.add_rows(sparse.csr_array(slopes) @ self.matrix, [c.needed - c.slopes @ offset for c in new])
+            self.loaded, self.solves = box.cuts, self.solves + 1
+        self.program.set_row_bounds(self.rows, box.low - self.coordinates.offset, box.high - self.coordinates.offset)
+        if len(self.integers):
+            self.program.set_bounds(self.integers, *box.whole)
+        return self.program

@@ -1,0 +1,46 @@
+"""The law of a set's net demand in each row, by convolution."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below
+from stochnet_pyomo.problems.network.adequacy.system import System
+
+MOST_NODES = 30  # That are looked at alone.
+
+
+class Exposure(NamedTuple):
+    """A set of nodes whose net demand is at least `law` plus a term for each row that is independent of it."""
+
+    members: Flags
+    law: Table
+    net: Floats  # The mean of that term,
+    ends: Floats  # and its highest and lowest values, which may be infinite.
+
+
+def exposed_sets(system: System) -> list[Flags]:
+    """All nodes together, and each of those whose net demand varies most."""
+    size = len(system.network.nodes)
+    singles = [np.arange(size) == node for node in np.argsort(-system.spread)[:MOST_NODES]]
+    return [np.ones(size, bool), *(singles if size > 1 else [])]
+
+
+def exposure_of(system: System, members: Flags) -> Exposure:
+    demand, random = system.demand, members & (system.demand.marginal_sd > 0)
+    apart = random & (demand.copula is None or members.sum() == 1)
+    laws = [source.law for source in system.sources if members[source.node] and source.factor is None]
+    laws += [demand.marginals[node] for node in np.flatnonzero(apart)]
+    net = system.rows.values @ members + demand.marginal_mean @ (members & ~apart)
+    ends = net[:, None] + (np.array([np.inf, -np.inf]) if (random & ~apart).any() else np.zeros(2))
+    for source in system.sources:
+        if members[source.node] and source.factor is not None:
+            net = net + source.factor * source.law.mean
+            ends[source.factor > 0] += np.outer(
+                source.factor[source.factor > 0], [source.law.highest, source.law.lowest]
+            )
+    return Exposure(members, sum_from_below(laws), net, ends)

@@ -1,0 +1,196 @@
+"""The fewest hours that our operating rule can lose, for any design in a box.
+
+Take a run of hours in which the joined system lacks supply, and let the stores be full when it starts. An hour that
+is served needs its whole deficit, as power and as energy. An hour that is lost drains the stores too, since they give
+all that they can. Unless ties hold them back, that is at least the deficit of any later hour of the run that is
+served, for without charging what they can give only falls. The best choice of hours to serve under these terms is
+found by dynamic programming. No design in the box serves more, however its stores are sized and placed.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Floats, Ints, kernel, kernel_step
+from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.problems.network.chronology.plant import Plant
+from stochnet_pyomo.problems.network.chronology.simulation import Years, over_years, seconds_a_year
+from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
+from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
+from stochnet_pyomo.problems.network.sizing.relaxations.joined import ENERGY, POWER, Joined, drawn_lanes
+from stochnet_pyomo.problems.network.sizing.relaxations.supplies import supply_at
+
+MOST_NODES = 8  # Every set of them is looked at.
+LONGEST_RUN = 36  # A longer one is cut, and the stores are full again.
+PILOT_YEARS, MOST_YEARS = 128, 100_000
+MOST_HOURS = 1_500_000
+
+
+class Deficits(NamedTuple):
+    """The hours of a sample in which the joined system lacks supply, at the least capacities."""
+
+    year: Ints
+    period: Ints
+    lack: Floats
+    room: Floats  # The least that any set of nodes, short of all, could export beyond its own surplus.
+
+
+class Runs(NamedTuple):
+    first: Ints  # Of each run, and then the count of all hours.
+    peak: Floats
+    total: Floats
+
+
+class LostHours(Relaxation):
+    def __init__(self, joined: Joined, limit: float, design: Floats, sampler: Sampler, seconds: float) -> None:
+        fleet, self.joined, self.limit = joined.fleet, joined, limit
+        self.plant, calendar, nodes = Plant(joined.ground, joined.least), fleet.calendar, len(fleet.nodes)
+        self.sets = np.array(list(product([False, True], repeat=nodes)))[1:-1]
+        self.exports = fleet.network.entering(~self.sets) * self.plant.arcs
+        # A store that is out keeps its energy, and an inflow lets it give more later than it could before.
+        self.drains = not joined.inflow.any() and not any(store.outage.rate for store in fleet.stores)
+        self.evidence: Evidence | None = None
+        self.ignored = np.zeros(len(calendar.rows))  # Deficits up to this are left out.
+        if fleet.certain:
+            self._keep(self.deficits(Years.each_once(calendar)), calendar.years)
+            return
+        at = joined.weights @ design
+        self._keep(self._drawn(Block(sampler.seed, "lost hours pilot", 0, PILOT_YEARS))[0], PILOT_YEARS)
+        lost, hours = self.by_year(at, at), self.hours
+        usual = float(lost @ lost / lost.sum()) if lost.any() else limit
+        count = min(seconds / (seconds_a_year(self.plant, 0) + 2e-9 * nodes * calendar.longest), MOST_YEARS)
+        # Where little exists yet nearly every hour lacks supply. Those that part of the design serves are left out.
+        supply = supply_at(joined.profiles, joined.sizes(at)[:POWER])
+        for share in (0.0, 0.3, 0.5, 0.7):
+            self.ignored = share * supply
+            fitting = MOST_HOURS * PILOT_YEARS / (np.count_nonzero(hours.lack > self.ignored[hours.period]) + 1)
+            if fitting > count / 2:
+                break
+        years = int(max(min(count, fitting), PILOT_YEARS))
+        self.evidence = Evidence.planned(limit, years, usual)
+        parts, sizes = zip(*over_years(self._drawn, fleet, sampler, "lost hours", years), strict=True)
+        firsts = np.cumsum([0, *sizes])
+        parts = tuple(part._replace(year=part.year + first) for part, first in zip(parts, firsts, strict=False))
+        self._keep(Deficits(*map(np.concatenate, zip(*parts, strict=True))), years)
+
+    def _drawn(self, block: Block) -> tuple[Deficits, int]:
+        return self.deficits(Years.drawn(block, self.joined.fleet.calendar)), block.count
+
+    def deficits(self, years: Years) -> Deficits:
+        fleet, parts, done = self.joined.fleet, [], 0
+        nodes, arc_lanes = len(fleet.nodes), self.plant.ties.lane
+        for spans, lanes in drawn_lanes(self.plant, years):
+            lacks = -lanes[:, :nodes].sum(axis=1)
+            year, at = np.nonzero(lacks > 0)
+            year, at = (own[at < spans[year, 1]] for own in (year, at))
+            year, at = (own[lacks[year, at] > self.ignored[spans[year, 0] + at]] for own in (year, at))
+            states = lanes[year, :, at]
+            working = np.where(arc_lanes < 0, True, states[:, arc_lanes] > 0)
+            rooms = np.einsum("ha,sa->hs", working, self.exports) - np.einsum("hn,sn->hs", states[:, :nodes], self.sets)
+            parts.append((done + year, spans[year, 0] + at, lacks[year, at], rooms.min(axis=1, initial=np.inf)))
+            done += len(spans)
+        return Deficits(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _keep(self, hours: Deficits, years: int) -> None:
+        self.hours, self.years = hours, years
+        follows = np.append(False, (np.diff(hours.period) == 1) & (np.diff(hours.year) == 0))[: len(hours.year)]
+        every = np.arange(len(follows))
+        first = np.flatnonzero((every - np.maximum.accumulate(every * ~follows)) % LONGEST_RUN == 0)
+        peak, total = (
+            (np.maximum.reduceat(hours.lack, first), np.add.reduceat(hours.lack, first))
+            if len(first)
+            else (hours.lack,) * 2
+        )
+        self.runs = Runs(np.append(first, len(follows)), peak, total)
+
+    def by_year(self, low: Floats, high: Floats) -> Floats:
+        """Each year's lost hours are at least these, for every design in the box."""
+        joined, fleet, sizes = self.joined, self.joined.fleet, self.joined.sizes(high)
+        supply, found = supply_at(joined.profiles, sizes[:POWER]) + 2 * fleet.tolerance, np.zeros(self.years)
+        # A lone store that has energy left gave its full power.
+        sure = joined.sizes(low)[POWER] if len(fleet.stores) == 1 else 0.0
+        stores = Stores(sizes[POWER], sizes[ENERGY], sure, self.drains, joined.inflow)
+        steps = _count(self.hours, self.runs, stores, supply, float(fleet.calendar.weights.min()), found)
+        self.work += 3e-9 * (steps + len(self.runs.peak) + 3 * self.years + len(supply)) + 1e-4
+        return found
+
+    def cuts(self, low: Floats, at: Floats, high: Floats) -> list[Cut]:
+        lost, test = self.by_year(low, high), self.evidence
+        missed = lost.mean() > self.limit * (1 + 1e-9) if test is None else test.of(lost[lost > 0]).sum() > test.allowed
+        return [Cut(np.zeros(len(at)), 1.0)] * bool(missed)
+
+
+class Stores(NamedTuple):
+    """All of them together."""
+
+    power: float
+    energy: float
+    sure_power: float
+    drain: bool  # Whether a lost hour is known to drain them.
+    inflow: Floats
+
+
+@kernel_step
+def _most_served(lack: Floats, room: Floats, inflow: Floats, stores: Stores, needs: Floats, gives: Floats) -> int:
+    """Backwards through one run. `needs[j, k]` is the least energy that serves k of the hours to come, if hour j is
+    the one among them that proves most of what the stores can give now: `gives[j]`."""
+    length, best = len(lack), 0
+    for at in range(length - 1, -1, -1):
+        gain = max(-room[at], 0.0)  # Surplus that is trapped behind the ties may charge a store.
+        for served in range(length - at + 1):
+            needs[at, served] = np.inf
+        if lack[at] <= min(stores.power, stores.energy + inflow[at]):
+            needs[at, 1], best = max(lack[at] - inflow[at], 0.0), max(best, 1)
+        for later in range(at + 1, length):
+            gives[later] = max(gives[later] - gain, 0.0)
+            drained = min(gives[later] * stores.drain, room[at])
+            needs[later, length - at] = np.inf
+            for served in range(length - at - 1, 0, -1):
+                need = needs[later, served] - inflow[at]
+                if need == np.inf:
+                    continue
+                if lack[at] <= stores.power and need + lack[at] <= stores.energy:
+                    keeper = at if lack[at] >= gives[later] else later
+                    needs[keeper, served + 1] = min(needs[keeper, served + 1], max(need + lack[at], 0.0))
+                    best = max(best, served + 1)
+                need += (
+                    max(drained, min(stores.sure_power, room[at]))
+                    if stores.drain and need > 0 and not gain
+                    else drained
+                )
+                needs[later, served] = max(need, 0.0) if need <= stores.energy else np.inf
+        gives[at] = lack[at]
+    return best
+
+
+@kernel
+def _count(hours: Deficits, runs: Runs, stores: Stores, supply: Floats, weight: float, found: Floats) -> int:
+    """Adds each year's lost hours to `found`, and returns the steps taken."""
+    lack, room, inflow, gives = np.empty((4, LONGEST_RUN))
+    needs, least, steps = np.empty((LONGEST_RUN, LONGEST_RUN + 2)), supply.min(), 0
+    for run in range(len(runs.peak)):
+        first, end = runs.first[run], runs.first[run + 1]
+        if runs.peak[run] - least <= stores.power and runs.total[run] - least <= stores.energy:
+            continue
+        length, total, peak = 0, 0.0, 0.0
+        for at in range(first, end + 1):
+            left = hours.lack[at] - supply[hours.period[at]] if at < end else 0.0
+            if left > 0:
+                period = hours.period[at]
+                lack[length], room[length], inflow[length] = (
+                    left,
+                    hours.room[at] - supply[period],
+                    stores.inflow[period],
+                )
+                length, total, peak = length + 1, total + left, max(peak, left)
+                continue
+            if peak > stores.power or total > stores.energy:
+                served = _most_served(lack[:length], room, inflow, stores, needs, gives)
+                found[hours.year[first]] += weight * (length - served)
+                steps += 10 + length**3 // 3
+            length, total, peak = 0, 0.0, 0.0
+        steps += 2 * (end - first)
+    return steps

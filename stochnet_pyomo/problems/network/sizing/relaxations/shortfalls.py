@@ -1,0 +1,147 @@
+"""Cuts from a fresh sample of hours, for areas whose ties can be full.
+
+An hour is short if any set of nodes is. Charge each sampled hour to one set, the shortest at the design in hand. The
+hours of one set and row then depend on a design through one number, the room that it gives them. Their count is a
+staircase in it, which gives way to its convex envelope; their unserved energy is convex already. New units count at
+their mean output, by Jensen's inequality. The sums are those of `Evidence`, so every cut holds at the optimum at once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums, kernel
+from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.vector import RandomVector, Scenarios
+from stochnet_pyomo.problems.network.adequacy.oracle import Draw, NetworkOracle
+from stochnet_pyomo.problems.network.adequacy.system import Built, System
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet
+from stochnet_pyomo.problems.network.flows.flow import verdicts
+from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
+from stochnet_pyomo.problems.network.sizing.relaxations.envelope import line_under
+from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
+from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, Supply, placed
+from stochnet_pyomo.problems.network.sizing.relaxations.tails import slack_of
+from stochnet_pyomo.problems.network.sizing.standard import Standard
+
+PILOT = 50_000
+MOST_SETS = 24
+MOST_KEPT = 3_000_000  # Hours times sets.
+NEAR = 2.5  # An hour is kept if it is within so many mean shortfalls of being short.
+
+
+class Shortfalls(Relaxation):
+    """`design` is near the optimum, and `affordable` the most hours to draw."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        system: System,
+        standard: Standard,
+        choice: Choice,
+        design: Floats,
+        sampler: Sampler,
+        affordable: int,
+    ) -> None:
+        self.energy, self.slack, rows = standard.measure.name == "eue", slack_of(fleet, system), len(system.rows)
+        given = np.zeros(system.rows.values.shape)
+        for at, one in placed(fleet):
+            given[:, one.node] += one.firm + (design[at] - one.firm) * (1 - one.outage.rate) * one.availability
+        net = Scenarios(system.rows.values - given, system.rows.weights)
+        demand = RandomVector(system.demand.marginals, system.demand.copula, net)
+        oracle = NetworkOracle(replace(system, demand=demand, new=None))
+        # Conditional draws leave out some hours, which only lowers the index of any design.
+        built, draw, mass = oracle.sampling(np.append(np.zeros(len(fleet.nodes)), fleet.split(design).arcs))
+        _ = built.routes  # Built here once, not by each thread.
+        pilot = sampler.map(partial(_failures, built, draw), "bound pilot", min(PILOT, affordable), oracle.width)
+        short, violated = map(np.concatenate, zip(*pilot, strict=True))
+        self.supplies: list[Supply] = []
+        if not len(short) or not mass:
+            return
+        seen, counts = np.unique(violated, axis=0, return_counts=True)
+        sets = np.unique(np.vstack([seen[np.argsort(-counts)[:MOST_SETS]], np.ones_like(seen[:1])]), axis=0)
+        # Arcs count as working, and then what they are sure to have is taken off again in hours when they are out.
+        working = replace(fleet, arcs=[outage._replace(rate=0.0) for outage in fleet.arcs])
+        self.supplies = [Supply(working, members, rows, choice) for members in sets]
+        entering, failing = fleet.network.entering(sets), system.failing_arcs
+        lost = (entering * fleet.split(choice.least).arcs)[:, failing]
+        floors = entering @ fleet.split(design).arcs - NEAR * short.mean()
+        task = partial(_near_misses, draw, sets, lost, floors)
+        kept = sum(len(part[0]) for part in sampler.map(task, "bound pilot", min(PILOT, affordable), oracle.width))
+        count = int(min(affordable, MOST_KEPT / len(sets) * min(PILOT, affordable) / (kept + 1)))
+        limit = standard.limit / fleet.calendar.year / mass
+        self.evidence = Evidence.planned(limit, count, 2 * NEAR * float(short.mean()) if self.energy else 1.0)
+        drawn, lacks = map(np.concatenate, zip(*sampler.map(task, "bound", count, oracle.width), strict=True))
+        order = np.argsort(drawn, kind="stable")
+        self.rows, self.row_of = np.unique(drawn[order], return_inverse=True)
+        self.lacks = lacks[order] + (given @ sets.T)[drawn[order]]
+        self.orders = np.array(
+            [np.lexsort((own, self.row_of)) for own in self.lacks.T][: len(sets) * (not self.energy)]
+        )
+
+    def cuts(self, low: Floats, at: Floats, high: Floats) -> list[Cut]:
+        if not self.supplies:
+            return []
+        ranges = np.array([supply.ranges(low, at, high, self.rows) for supply in self.supplies]) + self.slack
+        charged, short = _shortest(self.lacks, self.row_of, np.ascontiguousarray(ranges[:, :, 1].T))
+        if self.energy:
+            failed = np.flatnonzero(short > 0)
+            sets, rows = charged[failed], self.row_of[failed]
+            # A concave function is above its chord, which runs to the hour's largest shortfall in the box.
+            most = self.lacks[failed, sets] - ranges[sets, rows, 0]
+            weights = self.evidence.of(most) / most
+            total = float(np.sum(weights * short[failed]))
+            falls = group_sums(sets * len(self.rows) + rows, weights, ranges[:, :, 0].size).reshape(len(ranges), -1)
+        else:
+            lines = _lines(self.lacks, self.row_of, self.orders, charged, ranges) * self.evidence.of(np.ones(1))
+            total, falls = float(lines[:, :, 0].sum()), lines[:, :, 1]
+        self.work += self.lacks.size * (3e-9 if self.energy else 1e-8) + 1e-7 * ranges[:, :, 0].size
+        slopes = np.sum(
+            [supply.slopes(self.rows, own) for supply, own in zip(self.supplies, falls, strict=True)], axis=0
+        )
+        return [Cut(slopes, total - self.evidence.allowed + float(slopes @ at))]
+
+
+def _failures(built: Built, draw: Draw, block: Block) -> tuple[Floats, Flags]:
+    found = verdicts(built.routes, draw(block)[0])
+    return found.shortfall[~found.feasible], found.violated[~found.feasible]
+
+
+def _near_misses(draw: Draw, sets: Flags, lost: Floats, floors: Floats, block: Block) -> tuple[Ints, Floats]:
+    """The rows of the hours in which some set is nearly short, and what each set lacks before its arcs."""
+    draws, rows = draw(block)
+    lacks = np.einsum("in,sn->is", draws.demand - draws.supply, 1.0 * sets) + np.einsum("ia,sa->is", draws.down, lost)
+    near = (lacks > floors).any(axis=1)
+    return rows[near], lacks[near]
+
+
+@kernel
+def _shortest(lacks: Floats, row_of: Ints, rooms: Floats) -> tuple[Ints, Floats]:
+    charged, short = np.zeros(len(lacks), np.int64), np.full(len(lacks), -np.inf)
+    for hour in range(len(lacks)):
+        for own in range(lacks.shape[1]):
+            if lacks[hour, own] - rooms[row_of[hour], own] > short[hour]:
+                charged[hour], short[hour] = own, lacks[hour, own] - rooms[row_of[hour], own]
+    return charged, short
+
+
+@kernel
+def _lines(lacks: Floats, row_of: Ints, orders: Ints, charged: Ints, ranges: Floats) -> Floats:
+    """For each set and row, the line under the count of the hours charged to it that are short."""
+    hours, found = len(lacks), np.zeros((ranges.shape[0], ranges.shape[1], 2))
+    edges, hull, stairs = np.empty(hours), np.empty((hours + 1, 2)), np.arange(hours, -1.0, -1.0)
+    for own in range(len(orders)):
+        count = 0
+        for at in range(hours):
+            hour, row = orders[own, at], row_of[at]
+            if charged[hour] == own:
+                edges[count] = lacks[hour, own]
+                count += 1
+            if count and (at + 1 == hours or row_of[at + 1] != row):
+                low, room, high = ranges[own, row, 0], ranges[own, row, 1], ranges[own, row, 2]
+                line = line_under(edges[:count], stairs[hours - count :], low, room, high, hull)
+                found[own, row, 0], found[own, row, 1], count = line[0], line[1], 0
+    return found

@@ -1,0 +1,64 @@
+"""What the capacities that are still to be chosen give to a set of nodes, in each row of the tables."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Technology
+
+
+class Choice(NamedTuple):
+    """The capacities at `free` lie above `least`, and the others are at it."""
+
+    least: Floats
+    free: Ints
+
+
+def placed(fleet: Fleet) -> list[tuple[int, Technology]]:
+    """Every technology, with its position among the capacities."""
+    first = fleet.network.dimension
+    return [*enumerate(fleet.nodes), *enumerate(fleet.candidates, first)]
+
+
+def supply_at(shares: Floats, amounts: Floats) -> Floats:
+    """`shares @ amounts`, where an amount may be infinite."""
+    endless = np.isinf(amounts)
+    total = np.einsum("rj,j->r", shares, np.where(endless, 0.0, amounts))
+    return np.where(shares[:, endless].any(axis=1), np.inf, total) if endless.any() else total
+
+
+class Supply:
+    """Of one set. A capacity gives `full` times its amount above `origin`, or nothing while it is out."""
+
+    def __init__(self, fleet: Fleet, members: Flags, rows: int, choice: Choice) -> None:
+        entering, first = np.flatnonzero(fleet.network.entering(members)), len(fleet.nodes)
+        parts = {first + arc: (np.ones(1), fleet.arcs[arc].rate, 0.0, 0.0) for arc in entering.tolist()}
+        for at, one in placed(fleet):
+            if members[one.node]:
+                parts[at] = one.availability, one.outage.rate, one.firm, one.unit_size
+        self.firm = sum(part[2] for part in parts.values())
+        self.places = np.array(
+            [at for at, part in parts.items() if at in choice.free or choice.least[at] > part[2]], int
+        )
+        kept = [parts[at] for at in self.places.tolist()]
+        self.full = np.array([np.broadcast_to(part[0], rows) for part in kept]).reshape(-1, rows).T.copy()
+        self.rates, self.origin, self.unit_sizes = np.array([part[1:] for part in kept]).reshape(-1, 3).T
+        self.choice, self.is_free = choice, self.places[:, None] == choice.free
+
+    def amounts(self, chosen: Floats) -> Floats:
+        capacities = self.choice.least.copy()
+        capacities[self.choice.free] = chosen
+        return np.maximum(capacities[self.places] - self.origin, 0.0)
+
+    def ranges(self, low: Floats, at: Floats, high: Floats, rows: Ints, apart: Floats | float = 0.0) -> Floats:
+        """For each row: the least in the box, the mean at `at`, and the most. The amounts `apart` are left out."""
+        ends = (self.amounts(low) - apart) * (self.rates == 0), (self.amounts(at) - apart) * (1 - self.rates)
+        full = self.full[rows]
+        return self.firm + np.column_stack([supply_at(full, own) for own in (*ends, self.amounts(high) - apart)])
+
+    def slopes(self, rows: Ints, weights: Floats) -> Floats:
+        """Of a weighted sum of the rows' means, in the free capacities."""
+        return (np.einsum("r,rj->j", weights, self.full[rows]) * (1 - self.rates)) @ self.is_free

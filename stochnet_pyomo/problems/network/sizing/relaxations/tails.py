@@ -1,0 +1,85 @@
+"""Proved cuts for hours that stand alone. A set of nodes is short when its net demand is above all that can serve it.
+
+In a box, the new units that every design has are convolved with the rest. Whatever else is random counts at its mean,
+which by Jensen's inequality only lowers a convex function. Unserved energy is one. The chance of a shortfall is not,
+so in each row it gives way to its convex envelope over all the room that the box allows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below
+from stochnet_pyomo.problems.network.adequacy.system import System, whole_units
+from stochnet_pyomo.problems.network.chronology.controls import tail_of
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet
+from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
+from stochnet_pyomo.problems.network.sizing.relaxations.envelope import lines_under
+from stochnet_pyomo.problems.network.sizing.relaxations.exposure import Exposure, exposed_sets, exposure_of
+from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, Supply
+from stochnet_pyomo.problems.network.sizing.standard import Standard
+
+MOST_STEPS = 3000
+NEGLECTED = 2e-4  # The share of an index that its safest rows may hold, and be left out.
+ROUNDING = 1e-8  # Above the error of any probability from a convolution.
+
+
+def slack_of(fleet: Fleet, system: System) -> float:
+    """A shortfall this small may not count as one."""
+    return 2 * max(fleet.tolerance, system.tolerance)
+
+
+class Tails(Relaxation):
+    def __init__(self, fleet: Fleet, system: System, standards: Sequence[Standard], choice: Choice) -> None:
+        self.hours, self.slack = fleet.calendar.year * system.rows.weights, slack_of(fleet, system)
+        self.sets: list[tuple[Exposure, Supply, Standard, dict[bytes, Table]]] = []
+        for standard in standards:
+            name, node = standard.measure
+            for members in exposed_sets(system) if node is None else [np.arange(len(fleet.nodes)) == node]:
+                exposure = exposure_of(system, members)
+                if name == "eue" or (name == "lole" and np.isfinite(exposure.ends[:, 0]).all()):
+                    self.sets.append((exposure, Supply(fleet, members, len(system.rows), choice), standard, {}))
+
+    def cuts(self, low: Floats, at: Floats, high: Floats) -> list[Cut]:
+        found = []
+        for exposure, supply, standard, laws in self.sets:
+            sizes = supply.unit_sizes * (supply.rates > 0) * (supply.full == 1).all(axis=0)
+            built = sizes * np.floor(supply.amounts(low) / np.where(sizes > 0, sizes, 1.0) + 1e-7)
+            if built.tobytes() not in laws:
+                units = [whole_units(*own) for own in zip(built, sizes, supply.rates, strict=True) if own[0]]
+                laws[built.tobytes()] = _coarse(sum_from_below([exposure.law, sum_from_below(units)]))
+                self.work += 3e-3
+            law, rows = laws[built.tobytes()], np.arange(len(self.hours))
+            net = np.column_stack([exposure.ends[:, 0], exposure.net, exposure.ends[:, 1]])
+            ranges = supply.ranges(low, at, high, rows, built) - net + self.slack
+            (chances, excess), limit = tail_of(law, ranges[:, 1]), standard.limit * (1 + 1e-9)
+            self.work += 1e-7 * len(rows) + 2e-4
+            if standard.measure.name == "eue":
+                heights, falls, limit = excess, chances, limit + ROUNDING * self.hours.sum() * law.sd
+            elif self.hours @ chances > 0.9 * limit:
+                risks = self.hours * chances
+                rows = np.argsort(risks)
+                rows = rows[np.cumsum(risks[rows]) > NEGLECTED * limit]
+                stairs = np.append(np.cumsum(law.probabilities[::-1])[::-1], 0.0)
+                heights, falls = lines_under(law.values, stairs, ranges[rows]).T
+                limit += ROUNDING * self.hours.sum()
+                self.work += 4e-9 * np.diff(np.searchsorted(law.values, ranges[rows][:, ::2])).sum()
+            else:
+                continue
+            slopes = supply.slopes(rows, self.hours[rows] * falls)
+            found.append(Cut(slopes, float(self.hours[rows] @ heights - limit + slopes @ at)))
+        return found
+
+
+def _coarse(law: Table) -> Table:
+    """Rounded down to few enough values."""
+    if len(law) <= MOST_STEPS:
+        return law
+    low, high = law.quantile([1e-4, 1 - 1e-9])
+    step = (high - low) / MOST_STEPS or 1.0
+    rounded = low + step * np.floor((np.minimum(law.values, high) - low) / step)
+    return Table(np.where(law.values < low, law.values[0], rounded), law.probabilities)
