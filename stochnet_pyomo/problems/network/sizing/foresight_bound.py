@@ -15,8 +15,8 @@ from stochnet_pyomo.problems.network.sizing.relaxations.unserved_energy import U
 from stochnet_pyomo.problems.network.sizing.standard import Standard
 
 # Of one core, to draw years and to search boxes. They are counted in steps and never timed.
-ENERGY_SECONDS = 5.0, 0.2
-HOURS_SECONDS = 3.0, 4.0
+ENERGY_SECONDS = 5.0, 0.5
+HOURS_SECONDS = 3.0, 7.0
 NOTES = {
     "eue": "The {} bound joins all nodes and all stores into one and gives that store perfect foresight. No design "
     "that meets the standard on unserved energy costs less under any operating rule.",

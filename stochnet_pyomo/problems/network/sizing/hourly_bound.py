@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,34 +12,43 @@ from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.network.sizing.box_bound import MOST_COORDINATES, BoxBound
 from stochnet_pyomo.problems.network.sizing.one_period import SECONDS_A_NUMBER
+from stochnet_pyomo.problems.network.sizing.relaxations.boxes import CLOSE, Boxes
 from stochnet_pyomo.problems.network.sizing.relaxations.shortfalls import Shortfalls
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
 from stochnet_pyomo.problems.network.sizing.relaxations.tails import Tails
+from stochnet_pyomo.problems.network.sizing.search import Sizing
 
-PROOF_SECONDS, DRAWING_SECONDS, SAMPLE_SECONDS = 1.0, 3.0, 2.0  # Of one core.
-CLOSE_ENOUGH = 0.02  # A sample cannot improve on a proved gap this small.
-MOST_DRAWS = 4_000_000
+PROOF_SECONDS, DRAWING_SECONDS, SAMPLE_SECONDS = 1.0, 1.5, 2.0  # Of one core, counted in steps and never timed.
+MOST_DRAWS = 2_000_000
 NOTE = "The confidence bound comes from fresh sample hours, and counts new units that can fail at their mean output."
 
 
 class HourlyBound(BoxBound):
+    def __init__(self, sizing: Sizing) -> None:
+        super().__init__(sizing.need, sizing.oracle)
+        self.sizing = sizing
+
     def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:
-        fleet, system, free = self.fleet, self.gauge.system, choice.free
-        if len(free) > MOST_COORDINATES or not (boxes := self.boxes(view, 1.0 * (free[:, None] == range(len(design))))):
+        if len(choice.free) > MOST_COORDINATES:
             return None
-        proved = boxes.least_cost(Tails(fleet, system, self.standards, choice), PROOF_SECONDS)
-        proof = Proposal(bound=Bound(proved, proved=True))
-        if len(fleet.nodes) == 1 or proved >= boxes.ceiling - max(view.gap, CLOSE_ENOUGH) * abs(boxes.ceiling):
-            return proof
-        standard = self.tightest(
-            view, [one for one in self.standards if one.limit and one.measure.node is None], design
-        )
-        if standard is None or view.time_left <= 0:
-            return proof
-        width = len(fleet.nodes) + len(system.sources) + len(system.failing_arcs)
+        if (boxes := self.boxes(view, 1.0 * (choice.free[:, None] == np.arange(len(design))))) is None:
+            return None
+        proved = boxes.least_cost(Tails(self.fleet, self.gauge.system, self.standards, choice), PROOF_SECONDS)
+        found = Proposal(bound=Bound(proved, proved=True))
+        if boxes.gap(proved) <= max(view.gap, CLOSE) or view.time_left <= 0:
+            return found
+        likely = self._sampled(view, boxes, choice, design) if len(self.fleet.nodes) > 1 else -math.inf
+        if likely > proved:
+            found = replace(found, confidence_bound=likely, notes=[NOTE])
+        if boxes.latest is None or boxes.gap(likely) <= CLOSE or view.time_left <= 0:
+            return found
+        return replace(found, candidate=self.sizing.try_again(boxes.latest))
+
+    def _sampled(self, view: View, boxes: Boxes, choice: Choice, design: Floats) -> float:
+        system, standards = self.gauge.system, [one for one in self.standards if one.limit and one.measure.node is None]
+        if (standard := self.tightest(view, standards, design)) is None:
+            return -math.inf
+        width = len(self.fleet.nodes) + len(system.sources) + len(system.failing_arcs)
         affordable = int(min(DRAWING_SECONDS / SECONDS_A_NUMBER / (width + 4), MOST_DRAWS))
-        sample = Shortfalls(fleet, system, standard, choice, design, view.sampler, affordable)
-        likely = boxes.least_cost(sample, SAMPLE_SECONDS)
-        return (
-            replace(proof, confidence_bound=likely, notes=[NOTE]) if np.isfinite(likely) and likely > proved else proof
-        )
+        sample = Shortfalls(self.fleet, system, standard, choice, design, view.sampler, affordable)
+        return boxes.least_cost(sample, SAMPLE_SECONDS)

@@ -84,7 +84,7 @@ class SizingProblem(Problem):
             Ceiling(need, self._explain),
             sizing,
             SizingRepair(sizing),
-            (ForesightBound if self.fleet.stores else HourlyBound)(need, self.oracle),
+            ForesightBound(need, self.oracle) if self.fleet.stores else HourlyBound(sizing),
         ]
         return Plan(generators + [MayFailNote()] * self._ignores_reactances)
 

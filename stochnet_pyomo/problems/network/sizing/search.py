@@ -25,6 +25,7 @@ NARROWEST, WIDEST = 0.01, 0.1  # Of the margin, as a share of a limit.
 SECONDS = 8.0  # Of one core, for one look at the tuning sample,
 HURRIED_SECONDS = 0.3  # and when time has run out.
 MOST_REPAIRS = 6
+WORTH_A_CHECK = 0.005  # The share of the cost that another design must save.
 
 
 class Sizing(Method):
@@ -133,6 +134,20 @@ class Sizing(Method):
             point = point if meets and next(costs) <= next(costs) else tuned.point
         point = _tidied(descent, boundary, point) if exact else point
         return Proposal(candidate=Candidate(point, effort=self.count / self.gauge.usual_count))
+
+    def try_again(self, point: Floats) -> Candidate | None:
+        """From a design that a bound could not rule out, which may lie where the descent never went."""
+        descent = self.descent
+        if descent is None or descent.best is None:
+            return None
+        before = descent.cost(descent.best)
+        start = descent.whole.snap(descent.whole.fit(point), descent.steps, integers=descent.whole.fit(point))
+        if start is None or not descent.try_design(start, whole=True):
+            return None
+        if descent.cost(descent.best) > before - WORTH_A_CHECK * abs(before) or descent.view.time_left <= 0:
+            return None
+        proposal = self._offer(descent, descent.best)
+        return None if proposal is None else proposal.candidate
 
     def repair(self, view: View, point: Floats, seconds: float) -> Proposal | None:
         """Raise a design until it should pass, under the rows that bind designs now."""

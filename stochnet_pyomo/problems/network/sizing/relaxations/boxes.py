@@ -15,10 +15,12 @@ from scipy import sparse
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.program import LinearProgram, Solved
 from stochnet_pyomo.engine.view import View
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.arrays import Floats, Ints
 
 LP_SECONDS = 1e-3  # Like all work here, it is counted and not timed, so that a seed fixes the result.
 ROOT_ROUNDS, ROUNDS = 40, 4
+NODES = 50  # Of a program in whole numbers.
+CLOSE = 0.02  # Within this gap the search gets only a fifth of its work.
 SLIGHT = 2e-4  # A gain of this share of the cost is not worth another round of cuts.
 
 
@@ -58,11 +60,16 @@ class Boxes:
         self.base.add_rows(self.cost[None], -math.inf, self.ceiling - self.base.offset + 1e-6 * abs(self.ceiling))
         self.program, self.loaded = self.base.copy(), tuple[Cut, ...]()
         whole, endless = (self.base.lower[self.integers], self.base.upper[self.integers]), np.full(len(scale), math.inf)
-        self.root = self._tightened(Box(-endless, endless, whole), np.arange(len(scale)))
+        self.root = self._tightened(Box(-endless, endless, whole), np.arange(len(scale)), integers=True)
+        self.latest: Floats | None = None  # The last design in whole numbers that a relaxation allowed.
+
+    def gap(self, bound: float) -> float:
+        return (self.ceiling - bound) / (abs(self.ceiling) or 1e-300)
 
     def cheapest(self, cuts: Sequence[Cut]) -> Floats | None:
-        """Under these cuts alone, in fractions."""
-        found = self._solve(self.root._replace(cuts=tuple(cuts)))
+        """Under these cuts alone, which begin with those of the last call."""
+        tamed = self.loaded + tuple(self._tamed(cut, self.root.low) for cut in cuts[len(self.loaded) :])
+        found = self._load(self.root._replace(cuts=tamed)).solve(gap=1e-4, nodes=NODES)
         return None if found.point is None else self.coordinates(found.point)
 
     def least_cost(self, relaxation: Relaxation, seconds: float) -> float:
@@ -71,7 +78,8 @@ class Boxes:
         waiting, settled = [(-math.inf, next(order), self.root)], self.ceiling
         self.solves, spent_before, rounds = 0, relaxation.work, ROOT_ROUNDS
         while waiting and waiting[0][0] < min(settled, enough) and self.view.time_left > 0:
-            if rounds == ROUNDS and relaxation.work - spent_before + LP_SECONDS * self.solves > seconds:
+            allowed = seconds / 5 if self.gap(waiting[0][0]) <= CLOSE else seconds
+            if rounds == ROUNDS and relaxation.work - spent_before + LP_SECONDS * self.solves > allowed:
                 break
             known, _, box = heapq.heappop(waiting)
             bound, parts = self._examine(relaxation, box, known, rounds)
@@ -90,12 +98,13 @@ class Boxes:
             if found.status != "optimal" or found.point is None or found.doubt:
                 return bound, []
             bound, point = max(bound, found.bound), found.point
-            at = np.clip(self.coordinates(point), box.low, box.high)
+            at = self.coordinates(point)
             stalled = found.bound - last < SLIGHT * abs(self.ceiling)
             if stalled and rounds == ROUNDS:
                 break
             if box.cuts and (done == 0 or done % 8 == 7):
                 box = self._tightened(box, np.flatnonzero(at > box.low + 1e-6 * self.scale))
+            at = np.clip(at, box.low, box.high)
             cuts = [cut for cut in relaxation.cuts(box.low, at, box.high) if self._excess(cut, at) > 1e-6]
             if not all(cut.slopes.any() for cut in cuts):
                 return math.inf, []
@@ -103,6 +112,7 @@ class Boxes:
                 break
             box, last = box._replace(cuts=(*box.cuts, *(self._tamed(cut, box.low) for cut in cuts))), found.bound
         assert point is not None
+        self.latest = self.latest if _fractions(point[self.integers]).any() else point
         tightest = sorted(box.cuts, key=lambda cut: -self._excess(cut, at))[: 2 * len(at) + 6]
         return bound, self._split(box._replace(cuts=tuple(tightest)), point[self.integers], at)
 
@@ -117,8 +127,8 @@ class Boxes:
         return Cut(slopes / slopes.max(), float(cut.needed + (slopes - cut.slopes) @ low) / slopes.max())
 
     def _split(self, box: Box, whole: Floats, at: Floats) -> list[Box]:
-        (lower, upper), off = box.whole, np.abs(whole - np.round(whole))
-        if off.max(initial=0.0) > 1e-5:
+        (lower, upper), off = box.whole, _fractions(whole)
+        if off.any():
             one = np.arange(len(whole)) == np.argmax(off)
             ranges = (lower, np.where(one, np.floor(whole), upper)), (np.where(one, np.ceil(whole), lower), upper)
             return [box._replace(whole=own) for own in ranges]
@@ -131,14 +141,14 @@ class Boxes:
         one, middle = np.arange(len(at)) == chosen, box.low[chosen] + widths[chosen] / 2
         return [box._replace(high=np.where(one, middle, box.high)), box._replace(low=np.where(one, middle, box.low))]
 
-    def _tightened(self, box: Box, chosen: np.ndarray) -> Box:
+    def _tightened(self, box: Box, chosen: Ints, *, integers: bool = False) -> Box:
         """With the chosen coordinates only as far apart as the cuts and the incumbent's cost allow."""
         program, low, high = self._load(box), box.low.copy(), box.high.copy()
         program.offset = 0.0
         for at in chosen:
             for sign, ends in ((1.0, low), (-1.0, high)):
                 program.set_cost(sign * self.matrix[[at]].toarray()[0])
-                found, self.solves = program.solve(integers=False), self.solves + 1
+                found, self.solves = program.solve(integers=integers, nodes=NODES), self.solves + 1
                 if found.status == "optimal" and not found.doubt:
                     end = self.coordinates.offset[at] + sign * (found.bound - 1e-9 * self.scale[at])
                     ends[at] = np.clip(end, low[at], high[at])
@@ -162,3 +172,8 @@ class Boxes:
         if len(self.integers):
             self.program.set_bounds(self.integers, *box.whole)
         return self.program
+
+
+def _fractions(values: Floats) -> Floats:
+    off = np.abs(values - np.round(values))
+    return off * (off > 1e-5)

@@ -9,6 +9,7 @@ found by dynamic programming. No design in the box serves more, however its stor
 
 from __future__ import annotations
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ MOST_NODES = 8  # Every set of them is looked at.
 LONGEST_RUN = 36  # A longer one is cut, and the stores are full again.
 PILOT_YEARS, MOST_YEARS = 128, 100_000
 MOST_HOURS = 1_500_000
+EASY = 0.6  # Of the design's stores.
+GLANCE = 12
 
 
 class Deficits(NamedTuple):
@@ -39,7 +42,7 @@ class Deficits(NamedTuple):
 
 
 class Runs(NamedTuple):
-    first: Ints  # Of each run, and then the count of all hours.
+    spans: Ints  # The first hour of each, and the first after it.
     peak: Floats
     total: Floats
 
@@ -53,6 +56,7 @@ class LostHours(Relaxation):
         # A store that is out keeps its energy, and an inflow lets it give more later than it could before.
         self.drains = not joined.inflow.any() and not any(store.outage.rate for store in fleet.stores)
         self.evidence: Evidence | None = None
+        self.weight, self.per_glance = float(calendar.weights.min()), math.inf
         self.ignored = np.zeros(len(calendar.rows))  # Deficits up to this are left out.
         if fleet.certain:
             self._keep(self.deficits(Years.each_once(calendar)), calendar.years)
@@ -71,18 +75,22 @@ class LostHours(Relaxation):
                 break
         years = int(max(min(count, fitting), PILOT_YEARS))
         self.evidence = Evidence.planned(limit, years, usual)
-        parts, sizes = zip(*over_years(self._drawn, fleet, sampler, "lost hours", years), strict=True)
-        firsts = np.cumsum([0, *sizes])
+        parts, counts = zip(*over_years(self._drawn, fleet, sampler, "lost hours", years), strict=True)
+        firsts = np.cumsum([0, *counts])
         parts = tuple(part._replace(year=part.year + first) for part, first in zip(parts, firsts, strict=False))
         self._keep(Deficits(*map(np.concatenate, zip(*parts, strict=True))), years)
+        # Runs that even much smaller stores would serve tell little, and leaving them out only lowers the count.
+        sizes = joined.sizes(at)
+        hard = (self.runs.peak > EASY * sizes[POWER]) | (self.runs.total > EASY * sizes[ENERGY])
+        self.runs = Runs(*(part[hard] for part in self.runs))
 
     def _drawn(self, block: Block) -> tuple[Deficits, int]:
         return self.deficits(Years.drawn(block, self.joined.fleet.calendar)), block.count
 
     def deficits(self, years: Years) -> Deficits:
-        fleet, parts, done = self.joined.fleet, [], 0
+        fleet, parts = self.joined.fleet, []
         nodes, arc_lanes = len(fleet.nodes), self.plant.ties.lane
-        for spans, lanes in drawn_lanes(self.plant, years):
+        for part, spans, lanes in drawn_lanes(self.plant, years):
             lacks = -lanes[:, :nodes].sum(axis=1)
             year, at = np.nonzero(lacks > 0)
             year, at = (own[at < spans[year, 1]] for own in (year, at))
@@ -90,8 +98,7 @@ class LostHours(Relaxation):
             states = lanes[year, :, at]
             working = np.where(arc_lanes < 0, True, states[:, arc_lanes] > 0)
             rooms = np.einsum("ha,sa->hs", working, self.exports) - np.einsum("hn,sn->hs", states[:, :nodes], self.sets)
-            parts.append((done + year, spans[year, 0] + at, lacks[year, at], rooms.min(axis=1, initial=np.inf)))
-            done += len(spans)
+            parts.append((part.start + year, spans[year, 0] + at, lacks[year, at], rooms.min(axis=1, initial=np.inf)))
         return Deficits(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _keep(self, hours: Deficits, years: int) -> None:
@@ -99,28 +106,33 @@ class LostHours(Relaxation):
         follows = np.append(False, (np.diff(hours.period) == 1) & (np.diff(hours.year) == 0))[: len(hours.year)]
         every = np.arange(len(follows))
         first = np.flatnonzero((every - np.maximum.accumulate(every * ~follows)) % LONGEST_RUN == 0)
-        peak, total = (
-            (np.maximum.reduceat(hours.lack, first), np.add.reduceat(hours.lack, first))
-            if len(first)
-            else (hours.lack,) * 2
-        )
-        self.runs = Runs(np.append(first, len(follows)), peak, total)
+        peak, total = (how.reduceat(hours.lack, first) for how in (np.maximum, np.add))
+        self.runs = Runs(np.column_stack([first, np.append(first, len(follows))[1:]]), peak, total)
 
-    def by_year(self, low: Floats, high: Floats) -> Floats:
-        """Each year's lost hours are at least these, for every design in the box."""
+    def by_year(self, low: Floats, high: Floats, every: int = 1) -> Floats:
+        """Every design in the box loses at least these hours in each year. Only one run in `every` is counted."""
         joined, fleet, sizes = self.joined, self.joined.fleet, self.joined.sizes(high)
         supply, found = supply_at(joined.profiles, sizes[:POWER]) + 2 * fleet.tolerance, np.zeros(self.years)
         # A lone store that has energy left gave its full power.
         sure = joined.sizes(low)[POWER] if len(fleet.stores) == 1 else 0.0
         stores = Stores(sizes[POWER], sizes[ENERGY], sure, self.drains, joined.inflow)
-        steps = _count(self.hours, self.runs, stores, supply, float(fleet.calendar.weights.min()), found)
-        self.work += 3e-9 * (steps + len(self.runs.peak) + 3 * self.years + len(supply)) + 1e-4
+        steps = _count(self.hours, self.runs, stores, supply, every, self.weight, found)
+        self.work += 5e-9 * (steps + self.years + len(supply)) + 1e-4
         return found
 
     def cuts(self, low: Floats, at: Floats, high: Floats) -> list[Cut]:
-        lost, test = self.by_year(low, high), self.evidence
-        missed = lost.mean() > self.limit * (1 + 1e-9) if test is None else test.of(lost[lost > 0]).sum() > test.allowed
-        return [Cut(np.zeros(len(at)), 1.0)] * bool(missed)
+        return [Cut(np.zeros(len(at)), 1.0)] * self._misses(low, high)
+
+    def _misses(self, low: Floats, high: Floats) -> bool:
+        if (test := self.evidence) is None:
+            return bool(self.by_year(low, high).mean() > self.limit * (1 + 1e-9))
+        # A glance, scaled as it was for the last box, saves a full count that would rule nothing out.
+        glance = float(self.by_year(low, high, GLANCE).sum()) + self.weight
+        if glance * self.per_glance < 0.99 * test.allowed:
+            return False
+        found = float(test.of(self.by_year(low, high)).sum())
+        self.per_glance = found / glance if found > test.allowed / 2 and glance > 300 * self.weight else math.inf
+        return found > test.allowed
 
 
 class Stores(NamedTuple):
@@ -167,12 +179,15 @@ def _most_served(lack: Floats, room: Floats, inflow: Floats, stores: Stores, nee
 
 
 @kernel
-def _count(hours: Deficits, runs: Runs, stores: Stores, supply: Floats, weight: float, found: Floats) -> int:
+def _count(
+    hours: Deficits, runs: Runs, stores: Stores, supply: Floats, every: int, weight: float, found: Floats
+) -> int:
     """Adds each year's lost hours to `found`, and returns the steps taken."""
     lack, room, inflow, gives = np.empty((4, LONGEST_RUN))
     needs, least, steps = np.empty((LONGEST_RUN, LONGEST_RUN + 2)), supply.min(), 0
-    for run in range(len(runs.peak)):
-        first, end = runs.first[run], runs.first[run + 1]
+    for run in range(0, len(runs.peak), every):
+        steps += 1
+        first, end = runs.spans[run, 0], runs.spans[run, 1]
         if runs.peak[run] - least <= stores.power and runs.total[run] - least <= stores.energy:
             continue
         length, total, peak = 0, 0.0, 0.0
