@@ -1,14 +1,32 @@
-"""Import, evaluate and solve two public test systems."""
+"""Import, evaluate and solve two public test systems, as they are and with technologies to choose from."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from runner.bench import Bench, Row
-from runner.figures import against_cells, solve_cells
+from runner.figures import against_cells, confidence_cells, solve_cells
 
 LOLE = 2.4
+FIRM_COST = 130
+GAS = "50 0.06"  # Unit size and outage rate.
+# For each candidate: its area, if there are several; its cost; and the plant of RTS-GMLC whose profile it has.
+CANDIDATES = {
+    "rts79": {"gas": (None, 100, None), "wind": (None, 35, "317_WIND_1"), "sun": (None, 25, "101_PV_1")},
+    "rts_gmlc": {
+        "gas1": (1, 100, None),
+        "gas2": (2, 104, None),
+        "gas3": (3, 92, None),
+        "wind1": (1, 20, "122_WIND_1"),
+        "wind3": (3, 18, "317_WIND_1"),
+        "sun1": (1, 14, "101_PV_1"),
+        "sun2": (2, 15, "215_PV_1"),
+        "sun3": (3, 12, "313_PV_1"),
+    },
+}
 
 
 def import_arguments(system: str, folder: Path) -> list[object]:
@@ -27,16 +45,43 @@ def import_arguments(system: str, folder: Path) -> list[object]:
     ]
 
 
+def add_candidates(file: Path, system: str, profiles: Path) -> None:
+    tables = [np.genfromtxt(profiles / f"DAY_AHEAD_{kind}.csv", delimiter=",", names=True) for kind in ("wind", "pv")]
+    outputs = {plant: table[plant] for table in tables for plant in table.dtype.names or ()}
+    shares = {name: outputs[plant] / outputs[plant].max() for name, (*_, plant) in CANDIDATES[system].items() if plant}
+    hours, table = 8736 if system == "rts79" else None, np.column_stack(list(shares.values()))
+    np.savetxt(file.with_suffix(".csv"), table[:hours], "%.4f", ",", header=",".join(shares), comments="")
+    rows = [
+        f"{name} {area or 'system'} {cost} {'. .' if plant else GAS}"
+        for name, (area, cost, plant) in CANDIDATES[system].items()
+    ]
+    with file.open("a", encoding="utf-8") as stream:
+        stream.write(
+            f"param candidate_availability_file := {file.stem}.csv;\n"
+            "param : CANDIDATES : candidate_node candidate_cost candidate_unit_size candidate_outage_rate :=\n"
+            + "\n".join([*rows, ";\n"])
+        )
+
+
+def imported(bench: Bench, importer: Bench, case: str, file: Path) -> Path:
+    system = case.removesuffix("_candidates")
+    tables = import_arguments(system, bench.data(f"public/{system}"))
+    if system != case:
+        tables += ["--node-cost", FIRM_COST, *["--load-scale", 1.1] * (system == "rts79")]
+    importer.command("import", "tables", *tables, "-o", file, json_out=False)
+    if system != case:
+        add_candidates(file, system, bench.data("public/rts_gmlc"))
+    return file
+
+
 def measure(bench: Bench) -> Iterator[Row]:
-    for system in bench.chosen(["rts79", "rts_gmlc"]):
-        file, tables = bench.scratch / f"{system}.dat", import_arguments(system, bench.data(f"public/{system}"))
-        bench.command("import", "tables", *tables, "-o", file, json_out=False)
+    for case in bench.chosen(["rts79", "rts_gmlc", "rts79_candidates", "rts_gmlc_candidates"]):
+        file = imported(bench, bench, case, bench.scratch / f"{case}.dat")
         today, ours = bench.command("evaluate", file).result, [bench.command("solve", file)]
         lole, eue = today["lole"], today["eue"]["estimate"]
         hours = f"{lole['estimate']:.5f}" if lole["exact"] else f"{lole['estimate']:.1f}"
-        row = {"system": system, "LOLE and EUE as it stands": f"{hours} h, {eue:,.0f} MWh", **solve_cells(ours)}
+        row = {"system": case, "LOLE and EUE as it stands": f"{hours} h, {eue:,.0f} MWh", **solve_cells(ours)}
         if other := bench.other:  # It imports for itself, since it may not read our file.
-            theirs = file.with_stem(f"{system}_other")
-            other.command("import", "tables", *tables, "-o", theirs, json_out=False)
+            theirs = imported(bench, other, case, file.with_stem(f"{case}_other"))
             row |= against_cells(bench.label, ours, [other.command("solve", theirs)])
-        yield row
+        yield row | confidence_cells(ours)

@@ -20,7 +20,7 @@ from stochnet_pyomo.problems.network.sizing.search import Sizing
 
 PROOF_SECONDS, DRAWING_SECONDS, SAMPLE_SECONDS = 1.0, 1.5, 2.0  # Of one core, counted in steps and never timed.
 MOST_DRAWS = 2_000_000
-NOTE = "The confidence bound comes from fresh sample hours, and counts new units that can fail at their mean output."
+NOTE = "The confidence bound comes from fresh sample hours, in which it counts the ties that are full."
 
 
 class HourlyBound(BoxBound):

@@ -8,10 +8,10 @@ from stochnet_pyomo.probability.arrays import Floats, kernel, kernel_step
 
 
 @kernel_step
-def line_under(edges: Floats, heights: Floats, low: float, at: float, high: float, hull: Floats) -> tuple[float, float]:
-    """The line below the stairs from `low` to `high` that is highest at `at`: its height there, and its fall.
+def find_corners(edges: Floats, heights: Floats, low: float, high: float, hull: Floats) -> int:
+    """Writes those of the envelope from `low` to `high` into `hull`, and returns the place of the last.
 
-    The stairs are heights[k] up to edges[k], and heights[k + 1] from there on. `hull` is room for their corners.
+    The stairs are heights[k] up to edges[k], and heights[k + 1] from there on.
     """
     first, last = np.searchsorted(edges, low, side="right"), np.searchsorted(edges, high, side="right")
     hull[0, 0], hull[0, 1], top = low, heights[first], 0
@@ -23,6 +23,12 @@ def line_under(edges: Floats, heights: Floats, low: float, at: float, high: floa
             top -= 1
         top += 1
         hull[top, 0], hull[top, 1] = x, y
+    return top
+
+
+@kernel_step
+def line_at(hull: Floats, top: int, at: float) -> tuple[float, float]:
+    """The height and the fall of the envelope. That line is below the stairs all the way."""
     for corner in range(top):
         if at < hull[corner + 1, 0]:
             fall = (hull[corner, 1] - hull[corner + 1, 1]) / (hull[corner + 1, 0] - hull[corner, 0])
@@ -32,8 +38,9 @@ def line_under(edges: Floats, heights: Floats, low: float, at: float, high: floa
 
 @kernel
 def lines_under(edges: Floats, heights: Floats, ranges: Floats) -> Floats:
-    """`line_under` for each row of `ranges`."""
+    """`line_at` for each row of `ranges`, which holds a low end, a point and a high end."""
     found, hull = np.empty((len(ranges), 2)), np.empty((len(edges) + 1, 2))
     for row in range(len(ranges)):
-        found[row, 0], found[row, 1] = line_under(edges, heights, ranges[row, 0], ranges[row, 1], ranges[row, 2], hull)
+        top = find_corners(edges, heights, ranges[row, 0], ranges[row, 2], hull)
+        found[row, 0], found[row, 1] = line_at(hull, top, ranges[row, 1])
     return found

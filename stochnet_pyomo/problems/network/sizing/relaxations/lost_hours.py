@@ -59,10 +59,10 @@ class LostHours(Relaxation):
         self.weight, self.per_glance = float(calendar.weights.min()), math.inf
         self.ignored = np.zeros(len(calendar.rows))  # Deficits up to this are left out.
         if fleet.certain:
-            self._keep(self.deficits(Years.each_once(calendar)), calendar.years)
+            self.keep(self.deficits(Years.each_once(calendar)), calendar.years)
             return
         at = joined.weights @ design
-        self._keep(self._drawn(Block(sampler.seed, "lost hours pilot", 0, PILOT_YEARS))[0], PILOT_YEARS)
+        self.keep(self._drawn(Block(sampler.seed, "lost hours pilot", 0, PILOT_YEARS))[0], PILOT_YEARS)
         lost, hours = self.by_year(at, at), self.hours
         usual = float(lost @ lost / lost.sum()) if lost.any() else limit
         count = min(seconds / (seconds_a_year(self.plant, 0) + 2e-9 * nodes * calendar.longest), MOST_YEARS)
@@ -78,7 +78,7 @@ class LostHours(Relaxation):
         parts, counts = zip(*over_years(self._drawn, fleet, sampler, "lost hours", years), strict=True)
         firsts = np.cumsum([0, *counts])
         parts = tuple(part._replace(year=part.year + first) for part, first in zip(parts, firsts, strict=False))
-        self._keep(Deficits(*map(np.concatenate, zip(*parts, strict=True))), years)
+        self.keep(Deficits(*map(np.concatenate, zip(*parts, strict=True))), years)
         # Runs that even much smaller stores would serve tell little, and leaving them out only lowers the count.
         sizes = joined.sizes(at)
         hard = (self.runs.peak > EASY * sizes[POWER]) | (self.runs.total > EASY * sizes[ENERGY])
@@ -101,7 +101,7 @@ class LostHours(Relaxation):
             parts.append((part.start + year, spans[year, 0] + at, lacks[year, at], rooms.min(axis=1, initial=np.inf)))
         return Deficits(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _keep(self, hours: Deficits, years: int) -> None:
+    def keep(self, hours: Deficits, years: int) -> None:
         self.hours, self.years = hours, years
         follows = np.append(False, (np.diff(hours.period) == 1) & (np.diff(hours.year) == 0))[: len(hours.year)]
         every = np.arange(len(follows))

@@ -3,7 +3,8 @@
 An hour is short if any set of nodes is. Charge each sampled hour to one set, the shortest at the design in hand. The
 hours of one set and row then depend on a design through one number, the room that it gives them. Their count is a
 staircase in it, which gives way to its convex envelope; their unserved energy is convex already. New units count at
-their mean output, by Jensen's inequality. The sums are those of `Evidence`, so every cut holds at the optimum at once.
+their mean output, by Jensen's inequality, except that the count is averaged over the states of those that the whole box
+has. The sums are those of `Evidence`, so with 99% confidence all cuts hold at the optimum at once.
 """
 
 from __future__ import annotations
@@ -21,14 +22,14 @@ from stochnet_pyomo.problems.network.adequacy.system import Built, System
 from stochnet_pyomo.problems.network.chronology.fleet import Fleet
 from stochnet_pyomo.problems.network.flows.flow import verdicts
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
-from stochnet_pyomo.problems.network.sizing.relaxations.envelope import line_under
+from stochnet_pyomo.problems.network.sizing.relaxations.envelope import find_corners, line_at
 from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, Supply, placed
 from stochnet_pyomo.problems.network.sizing.relaxations.tails import slack_of
 from stochnet_pyomo.problems.network.sizing.standard import Standard
 
 PILOT = 50_000
-MOST_SETS = 24
+MOST_SETS, MOST_STATES = 24, 16
 MOST_KEPT = 3_000_000  # Hours times sets.
 NEAR = 2.5  # An hour is kept if it is within so many mean shortfalls of being short.
 
@@ -78,31 +79,40 @@ class Shortfalls(Relaxation):
         order = np.argsort(drawn, kind="stable")
         self.rows, self.row_of = np.unique(drawn[order], return_inverse=True)
         self.lacks = lacks[order] + (given @ sets.T)[drawn[order]]
-        self.orders = np.array(
-            [np.lexsort((own, self.row_of)) for own in self.lacks.T][: len(sets) * (not self.energy)]
-        )
+        orders = [] if self.energy else [np.lexsort((own, self.row_of)) for own in self.lacks.T]
+        self.ordered = [(order, self.lacks[order, own]) for own, order in enumerate(orders)]
 
     def cuts(self, low: Floats, at: Floats, high: Floats) -> list[Cut]:
         if not self.supplies:
             return []
         ranges = np.array([supply.ranges(low, at, high, self.rows) for supply in self.supplies]) + self.slack
         charged, short = _shortest(self.lacks, self.row_of, np.ascontiguousarray(ranges[:, :, 1].T))
-        if self.energy:
-            failed = np.flatnonzero(short > 0)
-            sets, rows = charged[failed], self.row_of[failed]
-            # A concave function is above its chord, which runs to the hour's largest shortfall in the box.
-            most = self.lacks[failed, sets] - ranges[sets, rows, 0]
-            weights = self.evidence.of(most) / most
-            total = float(np.sum(weights * short[failed]))
-            falls = group_sums(sets * len(self.rows) + rows, weights, ranges[:, :, 0].size).reshape(len(ranges), -1)
-        else:
-            lines = _lines(self.lacks, self.row_of, self.orders, charged, ranges) * self.evidence.of(np.ones(1))
-            total, falls = float(lines[:, :, 0].sum()), lines[:, :, 1]
-        self.work += self.lacks.size * (3e-9 if self.energy else 1e-8) + 1e-7 * ranges[:, :, 0].size
-        slopes = np.sum(
-            [supply.slopes(self.rows, own) for supply, own in zip(self.supplies, falls, strict=True)], axis=0
-        )
+        total, falls = self._unserved(charged, short, ranges) if self.energy else self._count(charged, low, at, high)
+        self.work += self.lacks.size * (3e-9 if self.energy else 8e-9) + 1e-7 * falls.size
+        slopes = np.sum([own.slopes(self.rows, fall) for own, fall in zip(self.supplies, falls, strict=True)], axis=0)
         return [Cut(slopes, total - self.evidence.allowed + float(slopes @ at))]
+
+    def _unserved(self, charged: Ints, short: Floats, ranges: Floats) -> tuple[float, Floats]:
+        """A concave function is above its chord, which runs to the hour's largest shortfall in the box."""
+        failed = np.flatnonzero(short > 0)
+        sets, rows = charged[failed], self.row_of[failed]
+        most = self.lacks[failed, sets] - ranges[sets, rows, 0]
+        weights = self.evidence.of(most) / most
+        falls = group_sums(sets * len(self.rows) + rows, weights, len(ranges) * len(self.rows))
+        return float(np.sum(weights * short[failed])), falls.reshape(len(ranges), -1)
+
+    def _count(self, charged: Ints, low: Floats, at: Floats, high: Floats) -> tuple[float, Floats]:
+        lines = []
+        for own, supply in enumerate(self.supplies):
+            units = supply.sure_units(low)
+            law, ranges = supply.law_of(units), supply.ranges(low, at, high, self.rows, units) + self.slack
+            likely = np.argsort(-law.probabilities)[:MOST_STATES]
+            likely = likely[law.probabilities[likely] >= min(1e-4, law.probabilities.max())]
+            order, edges = self.ordered[own]
+            states = -law.values[likely], law.probabilities[likely]
+            lines.append(_lines(edges, self.row_of, charged[order] == own, ranges, *states))
+        found = np.array(lines) * self.evidence.of(np.ones(1))
+        return float(found[:, :, 0].sum()), found[:, :, 1]
 
 
 def _failures(built: Built, draw: Draw, block: Block) -> tuple[Floats, Flags]:
@@ -129,19 +139,20 @@ def _shortest(lacks: Floats, row_of: Ints, rooms: Floats) -> tuple[Ints, Floats]
 
 
 @kernel
-def _lines(lacks: Floats, row_of: Ints, orders: Ints, charged: Ints, ranges: Floats) -> Floats:
-    """For each set and row, the line under the count of the hours charged to it that are short."""
-    hours, found = len(lacks), np.zeros((ranges.shape[0], ranges.shape[1], 2))
+def _lines(lacks: Floats, row_of: Ints, charged: Flags, ranges: Floats, gives: Floats, chances: Floats) -> Floats:
+    """For each row, a line under the mean count of a set's own hours that are short. `lacks` rise within a row."""
+    hours, found, count = len(lacks), np.zeros((len(ranges), 2)), 0
     edges, hull, stairs = np.empty(hours), np.empty((hours + 1, 2)), np.arange(hours, -1.0, -1.0)
-    for own in range(len(orders)):
-        count = 0
-        for at in range(hours):
-            hour, row = orders[own, at], row_of[at]
-            if charged[hour] == own:
-                edges[count] = lacks[hour, own]
-                count += 1
-            if count and (at + 1 == hours or row_of[at + 1] != row):
-                low, room, high = ranges[own, row, 0], ranges[own, row, 1], ranges[own, row, 2]
-                line = line_under(edges[:count], stairs[hours - count :], low, room, high, hull)
-                found[own, row, 0], found[own, row, 1], count = line[0], line[1], 0
+    for hour in range(hours):
+        row = row_of[hour]
+        if charged[hour]:
+            edges[count] = lacks[hour]
+            count += 1
+        if count and (hour + 1 == hours or row_of[hour + 1] != row):
+            low, high = ranges[row, 0] + gives.min(), ranges[row, 2] + gives.max()
+            top, count = find_corners(edges[:count], stairs[hours - count :], low, high, hull), 0
+            for state in range(len(gives)):
+                height, fall = line_at(hull, top, ranges[row, 1] + gives[state])
+                found[row, 0] += chances[state] * height
+                found[row, 1] += chances[state] * fall
     return found

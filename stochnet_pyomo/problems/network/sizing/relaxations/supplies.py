@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below
+from stochnet_pyomo.problems.network.adequacy.system import whole_units
 from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Technology
 
 
@@ -45,13 +48,23 @@ class Supply:
         )
         kept = [parts[at] for at in self.places.tolist()]
         self.full = np.array([np.broadcast_to(part[0], rows) for part in kept]).reshape(-1, rows).T.copy()
-        self.rates, self.origin, self.unit_sizes = np.array([part[1:] for part in kept]).reshape(-1, 3).T
+        self.rates, self.origin, unit_sizes = np.array([part[1:] for part in kept]).reshape(-1, 3).T
+        self._counted = unit_sizes * (self.rates > 0) * (self.full == 1).all(axis=0)
         self.choice, self.is_free = choice, self.places[:, None] == choice.free
 
     def amounts(self, chosen: Floats) -> Floats:
         capacities = self.choice.least.copy()
         capacities[self.choice.free] = chosen
         return np.maximum(capacities[self.places] - self.origin, 0.0)
+
+    def sure_units(self, low: Floats) -> Floats:
+        """What every design in the box has of each capacity, in whole units that can fail and follow no profile."""
+        return self._counted * np.floor(self.amounts(low) / np.where(self._counted > 0, self._counted, 1.0) + 1e-7)
+
+    def law_of(self, units: Floats) -> Table:
+        """Of minus what those units give."""
+        parts = zip(units, self._counted, self.rates, strict=True)
+        return sum_from_below([whole_units(*part) for part in parts if part[0]])
 
     def ranges(self, low: Floats, at: Floats, high: Floats, rows: Ints, apart: Floats | float = 0.0) -> Floats:
         """For each row: the least in the box, the mean at `at`, and the most. The amounts `apart` are left out."""

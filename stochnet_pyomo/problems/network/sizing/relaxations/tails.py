@@ -14,7 +14,7 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below
-from stochnet_pyomo.problems.network.adequacy.system import System, whole_units
+from stochnet_pyomo.problems.network.adequacy.system import System
 from stochnet_pyomo.problems.network.chronology.controls import tail_of
 from stochnet_pyomo.problems.network.chronology.fleet import Fleet
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
@@ -47,11 +47,9 @@ class Tails(Relaxation):
     def cuts(self, low: Floats, at: Floats, high: Floats) -> list[Cut]:
         found = []
         for exposure, supply, standard, laws in self.sets:
-            sizes = supply.unit_sizes * (supply.rates > 0) * (supply.full == 1).all(axis=0)
-            built = sizes * np.floor(supply.amounts(low) / np.where(sizes > 0, sizes, 1.0) + 1e-7)
+            built = supply.sure_units(low)
             if built.tobytes() not in laws:
-                units = [whole_units(*own) for own in zip(built, sizes, supply.rates, strict=True) if own[0]]
-                laws[built.tobytes()] = _coarse(sum_from_below([exposure.law, sum_from_below(units)]))
+                laws[built.tobytes()] = _coarse(sum_from_below([exposure.law, supply.law_of(built)]))
                 self.work += 3e-3
             law, rows = laws[built.tobytes()], np.arange(len(self.hours))
             net = np.column_stack([exposure.ends[:, 0], exposure.net, exposure.ends[:, 1]])
