@@ -1,4 +1,4 @@
-"""What the bounds share that start from a verified design and search the boxes of capacities below its cost."""
+"""What the bounds share that start from a good design and search the boxes of capacities below its cost."""
 
 from __future__ import annotations
 
@@ -31,12 +31,17 @@ class BoxBound(Method, ABC):
 
     @abstractmethod
     def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:
-        """`design` holds the incumbent's capacities."""
+        """`design` holds the capacities of the best design so far."""
 
     def generate(self, view: View) -> Proposal | None:
-        if self.done or view.incumbent is None or not view.proved or not self.standards:
+        return None if view.incumbent is None else self.around(view, view.incumbent.point, 0.0)
+
+    def around(self, view: View, point: Floats, headroom: float) -> Proposal | None:
+        """Once in a solve. The bound is at most the point's cost, and the share `headroom` more."""
+        if self.done or not view.proved or not self.standards:
             return None
-        self.done = True
+        self.done, cost = True, view.cost(point)
+        self._costs = cost, cost + headroom * abs(cost)
         capacities, lower = view.capacities(self.need), view.copy_master(cuts=False).lower
         if (capacities.matrix.data < 0).any() or not np.isfinite(lower[capacities.matrix.indices]).all():
             return None
@@ -44,7 +49,7 @@ class BoxBound(Method, ABC):
         if (least < 0).any() or any(least[at] < one.firm for at, one in placed(self.fleet)):
             return None
         free = np.flatnonzero(view.highest(self.need) > least)
-        return self.bound(view, Choice(least, free), capacities(view.incumbent.point))
+        return self.bound(view, Choice(least, free), capacities(point))
 
     def boxes(self, view: View, weights: Floats) -> Boxes | None:
         """With a coordinate for each row of `weights`, which has a column for each capacity."""
@@ -52,7 +57,7 @@ class BoxBound(Method, ABC):
             return None
         capacities = view.capacities(self.need)
         coordinates = Affine(sparse.csr_array(weights) @ capacities.matrix, weights @ capacities.offset)
-        boxes = Boxes(view, coordinates, (weights * self.gauge.scale).max(axis=1))
+        boxes = Boxes(view, coordinates, (weights * self.gauge.scale).max(axis=1), *self._costs)
         return boxes if np.isfinite(boxes.root.low).all() else None
 
     def tightest(self, view: View, standards: Sequence[Standard], design: Floats) -> Standard | None:

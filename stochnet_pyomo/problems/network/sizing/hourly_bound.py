@@ -16,17 +16,19 @@ from stochnet_pyomo.problems.network.sizing.relaxations.boxes import CLOSE, Boxe
 from stochnet_pyomo.problems.network.sizing.relaxations.shortfalls import Shortfalls
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
 from stochnet_pyomo.problems.network.sizing.relaxations.tails import Tails
-from stochnet_pyomo.problems.network.sizing.search import Sizing
 
 PROOF_SECONDS, DRAWING_SECONDS, SAMPLE_SECONDS = 1.0, 1.5, 2.0  # Of one core, counted in steps and never timed.
+HEADROOM = 0.03
 MOST_DRAWS = 2_000_000
 NOTE = "The confidence bound comes from fresh sample hours, in which it counts the ties that are full."
 
 
 class HourlyBound(BoxBound):
-    def __init__(self, sizing: Sizing) -> None:
-        super().__init__(sizing.need, sizing.oracle)
-        self.sizing = sizing
+    lead: Floats | None = None  # The cheapest design in whole numbers that the bound left open.
+
+    def scout(self, view: View, point: Floats) -> tuple[Proposal | None, Floats | None]:
+        """The bound and its lead, before the search's design is tuned, which may make that a little dearer."""
+        return self.around(view, point, HEADROOM), self.lead
 
     def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:
         if len(choice.free) > MOST_COORDINATES:
@@ -40,9 +42,8 @@ class HourlyBound(BoxBound):
         likely = self._sampled(view, boxes, choice, design) if len(self.fleet.nodes) > 1 else -math.inf
         if likely > proved:
             found = replace(found, confidence_bound=likely, notes=[NOTE])
-        if boxes.latest is None or boxes.gap(likely) <= CLOSE or view.time_left <= 0:
-            return found
-        return replace(found, candidate=self.sizing.try_again(boxes.latest))
+        self.lead = boxes.latest if boxes.gap(likely) > CLOSE else None
+        return found
 
     def _sampled(self, view: View, boxes: Boxes, choice: Choice, design: Floats) -> float:
         system, standards = self.gauge.system, [one for one in self.standards if one.limit and one.measure.node is None]
@@ -51,4 +52,4 @@ class HourlyBound(BoxBound):
         width = len(self.fleet.nodes) + len(system.sources) + len(system.failing_arcs)
         affordable = int(min(DRAWING_SECONDS / SECONDS_A_NUMBER / (width + 4), MOST_DRAWS))
         sample = Shortfalls(self.fleet, system, standard, choice, design, view.sampler, affordable)
-        return boxes.least_cost(sample, SAMPLE_SECONDS)
+        return boxes.least_cost(sample, SAMPLE_SECONDS / (2 if sample.energy else 1))

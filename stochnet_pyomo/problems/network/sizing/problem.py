@@ -78,13 +78,17 @@ class SizingProblem(Problem):
         return grid is not None and not grid.dc and grid.has_loops(self.fleet.network)
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        need, sizing = self.requirement, Sizing(self.requirement, self.oracle, self.options.unit_sizes)
+        need, fleet = self.requirement, self.fleet
+        bound = (ForesightBound if fleet.stores else HourlyBound)(need, self.oracle)
+        # With several areas a design takes long to tune, so the bound comes first and its lead is tried before that.
+        scout = bound.scout if isinstance(bound, HourlyBound) and len(fleet.nodes) > 1 else None
+        sizing = Sizing(need, self.oracle, self.options.unit_sizes, scout)
         generators: list[Generator] = [
             FirmBound(need, self.study),
             Ceiling(need, self._explain),
             sizing,
             SizingRepair(sizing),
-            ForesightBound(need, self.oracle) if self.fleet.stores else HourlyBound(sizing),
+            bound,
         ]
         return Plan(generators + [MayFailNote()] * self._ignores_reactances)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,15 +26,18 @@ NARROWEST, WIDEST = 0.01, 0.1  # Of the margin, as a share of a limit.
 SECONDS = 8.0  # Of one core, for one look at the tuning sample,
 HURRIED_SECONDS = 0.3  # and when time has run out.
 MOST_REPAIRS = 6
-WORTH_A_CHECK = 0.005  # The share of the cost that another design must save.
+LEAD_ROUNDS = 5
+CLEAR_GAIN = 0.005  # A smaller share of the cost may be the luck of the search's sample.
+Scout = Callable[[View, Floats], tuple[Proposal | None, Floats | None]]
 
 
 class Sizing(Method):
     stage = stages.DESCENT
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: StandardsOracle, unit_sizes: Floats) -> None:
+    def __init__(self, need: Requirement, oracle: StandardsOracle, unit_sizes: Floats, scout: Scout | None) -> None:
         self.need, self.oracle, self.gauge, self.unit_sizes = need, oracle, oracle.gauge, unit_sizes
+        self.scout = scout
         self.descent: Descent | None = None
         self.course: Iterator[Proposal | None] | None = None
         self.start_at: Floats | None = None
@@ -70,6 +74,8 @@ class Sizing(Method):
         if descent.whole.integer.any():
             yield from descent.choose_whole_numbers()
             yield from descent.descend(rounds // 2 * (descent.best is not None), 0.2, whole=True)
+        if descent.best is not None and self.scout is not None:
+            yield from self._follow_lead(descent, self.scout, descent.best)
         if descent.best is not None and (proposal := self._offer(descent, descent.best)) is not None:
             yield proposal
 
@@ -135,19 +141,16 @@ class Sizing(Method):
         point = _tidied(descent, boundary, point) if exact else point
         return Proposal(candidate=Candidate(point, effort=self.count / self.gauge.usual_count))
 
-    def try_again(self, point: Floats) -> Candidate | None:
-        """From a design that a bound could not rule out, which may lie where the descent never went."""
-        descent = self.descent
-        if descent is None or descent.best is None:
-            return None
-        before = descent.cost(descent.best)
-        start = descent.whole.snap(descent.whole.fit(point), descent.steps, integers=descent.whole.fit(point))
-        if start is None or not descent.try_design(start, whole=True):
-            return None
-        if descent.cost(descent.best) > before - WORTH_A_CHECK * abs(before) or descent.view.time_left <= 0:
-            return None
-        proposal = self._offer(descent, descent.best)
-        return None if proposal is None else proposal.candidate
+    def _follow_lead(self, descent: Descent, scout: Scout, best: Floats) -> Iterator[Proposal | None]:
+        """A design that a bound could not rule out may lie where the descent never went."""
+        proposal, lead = scout(descent.view, best)
+        yield replace(proposal or Proposal(), unfinished=True)
+        if lead is not None and (start := descent.whole.snap(descent.whole.fit(lead), descent.steps)) is not None:
+            descent.best = None
+            if descent.try_design(start, whole=True):
+                yield from descent.descend(LEAD_ROUNDS, 0.1, whole=True)
+            if descent.cost(descent.best) > descent.cost(best) - CLEAR_GAIN * abs(descent.cost(best)):
+                descent.best = best
 
     def repair(self, view: View, point: Floats, seconds: float) -> Proposal | None:
         """Raise a design until it should pass, under the rows that bind designs now."""

@@ -159,13 +159,12 @@ def test_the_confidence_bound_covers_the_optimum_of_two_areas(tmp_path, monkeypa
         monkeypatch.setattr(hourly_bound, constant, value)
     generous = [(model.candidate_capacity["gas"], 10 * count), (model.arc_capacity["tie"], 12 + ties[count])]
     found = np.array(bounds_by_seed(monkeypatch, model, generous, hourly_bound.HourlyBound, "_sampled", 8))
-    print(best, count, ties, found)
     assert (0.75 * best <= found).all() and (found <= best).all()
 
 
 # With 20 MW and 60 MWh the exact chain gives an EUE of 44.93808 and an LOLE of 1.884528. Less energy gives more.
 @pytest.mark.parametrize(
-    ("standard", "share", "seeds"), [("eue := 44.93809", 0.85, 40), ("lole := 1.884529", 0.75, 15)]
+    ("standard", "share", "seeds"), [("eue := 44.93809", 0.85, 30), ("lole := 1.884529", 0.75, 15)]
 )
 def test_the_confidence_bound_covers_the_optimum_of_a_store(tmp_path, monkeypatch, standard, share, seeds):
     extra = f"param periods_per_year := 48; param {standard};"

@@ -1,5 +1,7 @@
 """Year by year and outage for outage, what the bounds count is no more than what the real system loses."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from problems.network.chronology.small_systems import store, system, two_days
@@ -42,7 +44,7 @@ def random_system(folder, rng):
         ARCS={
             a + b: {"arc_from": a, "arc_to": b, "arc_existing": rng.choice([4, 15, 60]), "arc_one_way": rng.integers(2)}
             | tie
-            for a, b in zip(nodes, nodes[1:], strict=False)
+            for a, b in pairwise(nodes)
         },
         CANDIDATES={"sun": {"candidate_node": nodes[-1], "candidate_cost": 1}},
         STORAGES=stores,

@@ -20,6 +20,7 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 LP_SECONDS = 1e-3  # Like all work here, it is counted and not timed, so that a seed fixes the result.
 ROOT_ROUNDS, ROUNDS = 40, 4
 NODES = 50  # Of a program in whole numbers.
+STALLED = 5e-4  # And one of this share is not worth doubling the work again.
 CLOSE = 0.02  # Within this gap the search gets only a fifth of its work.
 SLIGHT = 2e-4  # A gain of this share of the cost is not worth another round of cuts.
 
@@ -47,11 +48,14 @@ class Box(NamedTuple):
 
 
 class Boxes:
-    """The designs that cost no more than the incumbent, in coordinates z that are linear in the variables."""
+    """The designs that cost at most `ceiling`, in coordinates z that are linear in the variables.
 
-    def __init__(self, view: View, coordinates: Affine, scale: Floats) -> None:
-        assert view.incumbent is not None
-        self.view, self.scale, self.ceiling, self.solves = view, scale, view.incumbent.cost, 0
+    Gaps are measured from `known`, the cost of the best design so far.
+    """
+
+    def __init__(self, view: View, coordinates: Affine, scale: Floats, known: float, ceiling: float) -> None:
+        self.view, self.scale, self.known, self.ceiling, self.solves = view, scale, known, ceiling, 0
+        self._stop_at = 0.0
         self.base, self.coordinates = view.copy_master(cuts=True), coordinates
         self.matrix = coordinates.matrix.copy()
         self.matrix.resize((len(scale), len(self.base.cost)))
@@ -64,7 +68,7 @@ class Boxes:
         self.latest: Floats | None = None  # The last design in whole numbers that a relaxation allowed.
 
     def gap(self, bound: float) -> float:
-        return (self.ceiling - bound) / (abs(self.ceiling) or 1e-300)
+        return (self.known - bound) / (abs(self.known) or 1e-300)
 
     def cheapest(self, cuts: Sequence[Cut]) -> Floats | None:
         """Under these cuts alone, which begin with those of the last call."""
@@ -76,17 +80,24 @@ class Boxes:
         """No design that the relaxation allows costs less. The lowest box goes first, so it may stop at any time."""
         order, enough = count(), self.ceiling - self.view.gap * abs(self.ceiling)
         waiting, settled = [(-math.inf, next(order), self.root)], self.ceiling
-        self.solves, spent_before, rounds = 0, relaxation.work, ROOT_ROUNDS
-        while waiting and waiting[0][0] < min(settled, enough) and self.view.time_left > 0:
-            allowed = seconds / 5 if self.gap(waiting[0][0]) <= CLOSE else seconds
-            if rounds == ROUNDS and relaxation.work - spent_before + LP_SECONDS * self.solves > allowed:
+        self.solves, self._stop_at, rounds = 0, relaxation.work + seconds, ROOT_ROUNDS
+        review, reviewed = seconds / 8, -math.inf
+        while waiting and (lowest := waiting[0][0]) < min(settled, enough) and self.view.time_left > 0:
+            spent = seconds - self._left(relaxation)
+            if rounds == ROUNDS and spent > (seconds / 5 if self.gap(lowest) <= CLOSE else seconds):
                 break
-            known, _, box = heapq.heappop(waiting)
-            bound, parts = self._examine(relaxation, box, known, rounds)
+            if spent > review:  # Each time the work has doubled.
+                if self.gap(reviewed) - self.gap(lowest) < STALLED:
+                    break
+                review, reviewed = 2 * spent, lowest
+            bound, parts = self._examine(relaxation, heapq.heappop(waiting)[2], lowest, rounds)
             settled, rounds = settled if parts else min(settled, bound), ROUNDS
             for part in parts:
                 heapq.heappush(waiting, (bound, next(order), part))
         return min(settled, waiting[0][0] if waiting else math.inf)
+
+    def _left(self, relaxation: Relaxation) -> float:
+        return self._stop_at - relaxation.work - LP_SECONDS * self.solves
 
     def _examine(self, relaxation: Relaxation, box: Box, bound: float, rounds: int) -> tuple[float, list[Box]]:
         """A bound on the cost in the box, and the parts that cover it; none if splitting cannot help."""
@@ -100,7 +111,8 @@ class Boxes:
             bound, point = max(bound, found.bound), found.point
             at = self.coordinates(point)
             stalled = found.bound - last < SLIGHT * abs(self.ceiling)
-            if stalled and rounds == ROUNDS:
+            spent = done >= ROUNDS and (self._left(relaxation) < 0 or self.view.time_left <= 0)
+            if spent or (stalled and rounds == ROUNDS):
                 break
             if box.cuts and (done == 0 or done % 8 == 7):
                 box = self._tightened(box, np.flatnonzero(at > box.low + 1e-6 * self.scale))
@@ -142,7 +154,7 @@ class Boxes:
         return [box._replace(high=np.where(one, middle, box.high)), box._replace(low=np.where(one, middle, box.low))]
 
     def _tightened(self, box: Box, chosen: Ints, *, integers: bool = False) -> Box:
-        """With the chosen coordinates only as far apart as the cuts and the incumbent's cost allow."""
+        """With the chosen coordinates only as far apart as the cuts and the ceiling allow."""
         program, low, high = self._load(box), box.low.copy(), box.high.copy()
         program.offset = 0.0
         for at in chosen:

@@ -48,6 +48,8 @@ class Runs(NamedTuple):
 
 
 class LostHours(Relaxation):
+    runs: Runs
+
     def __init__(self, joined: Joined, limit: float, design: Floats, sampler: Sampler, seconds: float) -> None:
         fleet, self.joined, self.limit = joined.fleet, joined, limit
         self.plant, calendar, nodes = Plant(joined.ground, joined.least), fleet.calendar, len(fleet.nodes)

@@ -43,10 +43,12 @@ class Supply:
             if members[one.node]:
                 parts[at] = one.availability, one.outage.rate, one.firm, one.unit_size
         self.firm = sum(part[2] for part in parts.values())
-        self.places = np.array(
-            [at for at, part in parts.items() if at in choice.free or choice.least[at] > part[2]], int
-        )
-        kept = [parts[at] for at in self.places.tolist()]
+        for at, (shares, rate, origin, _) in list(parts.items()):
+            if at not in choice.free and (choice.least[at] <= origin or (len(shares) == 1 and not rate)):
+                self.firm += (choice.least[at] - origin) * shares[0]
+                del parts[at]
+        self.places = np.array([*parts], dtype=np.int64)
+        kept = [*parts.values()]
         self.full = np.array([np.broadcast_to(part[0], rows) for part in kept]).reshape(-1, rows).T.copy()
         self.rates, self.origin, unit_sizes = np.array([part[1:] for part in kept]).reshape(-1, 3).T
         self._counted = unit_sizes * (self.rates > 0) * (self.full == 1).all(axis=0)

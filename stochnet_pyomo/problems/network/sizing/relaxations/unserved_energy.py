@@ -74,7 +74,7 @@ class UnservedEnergy(Relaxation):
 
         each = self.years.run([point], drawn(32))[2]
         years = drawn(int(np.clip(seconds / rounds / (self.years.drawing + each), 32, MOST_YEARS / 32)))
-        tangents, cuts = [], []
+        tangents, cuts = list[Tangent](), list[Cut]()
         while len(tangents) < rounds and boxes.view.time_left > 0:
             # Where two limits tie, the slopes along one branch need not be those of a tangent.
             touching = point + 1e-6 * boxes.scale * rng.uniform(0.5, 1.5, len(point))
