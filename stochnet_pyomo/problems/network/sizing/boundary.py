@@ -12,6 +12,7 @@ from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.search.design.design_space import DesignSpace
 from stochnet_pyomo.search.design.root_finding import root
 
+FARTHEST = 1e12  # In steps. An index may creep for ever without reaching its limit.
 NO_LOSS = 6.0  # The surplus of an index that is 0.
 
 
@@ -80,6 +81,8 @@ class Boundary:
         return self._root(lambda distance: point + min(max(distance / -surplus, 0.0), 1.0) * (safe - point), surplus)
 
     def _along(self, point: Floats, heading: Floats, whole: Floats | None, distance: float) -> Floats | None:
+        if (np.abs(distance * heading) > FARTHEST * self.steps).any():
+            return None
         return self.space.snap(point + distance * heading, self.steps, integers=whole)
 
     def _root(self, path: Callable[[float], Floats | None], start: float) -> Settled | None:
