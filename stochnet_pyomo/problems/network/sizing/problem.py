@@ -81,7 +81,7 @@ class SizingProblem(Problem):
         need, fleet = self.requirement, self.fleet
         bound = (ForesightBound if fleet.stores else HourlyBound)(need, self.oracle)
         # With several areas a design takes long to tune, so the bound comes first and its lead is tried before that.
-        scout = bound.scout if isinstance(bound, HourlyBound) and len(fleet.nodes) > 1 else None
+        scout = bound.scout if isinstance(bound, HourlyBound) and len(fleet.nodes) > 1 and not self.dc else None
         sizing = Sizing(need, self.oracle, self.options.unit_sizes, scout)
         generators: list[Generator] = [
             FirmBound(need, self.study),

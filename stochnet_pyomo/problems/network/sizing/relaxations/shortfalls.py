@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.adequacy.oracle import Draw, NetworkOracle
 from stochnet_pyomo.problems.network.adequacy.system import Built, System
-from stochnet_pyomo.problems.network.chronology.fleet import Fleet
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Outage
 from stochnet_pyomo.problems.network.flows.flow import verdicts
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
 from stochnet_pyomo.problems.network.sizing.relaxations.envelope import find_corners, line_at
@@ -58,19 +58,20 @@ class Shortfalls(Relaxation):
         built, draw, mass = oracle.sampling(np.append(np.zeros(len(fleet.nodes)), fleet.split(design).arcs))
         _ = built.routes  # Built here once, not by each thread.
         pilot = sampler.map(partial(_failures, built, draw), "bound pilot", min(PILOT, affordable), oracle.width)
-        short, violated = map(np.concatenate, zip(*pilot, strict=True))
+        short, violated, down = map(np.concatenate, zip(*pilot, strict=True))
         self.supplies: list[Supply] = []
         if not len(short) or not mass:
             return
-        seen, counts = np.unique(violated, axis=0, return_counts=True)
-        sets = np.unique(np.vstack([seen[np.argsort(-counts)[:MOST_SETS]], np.ones_like(seen[:1])]), axis=0)
-        # Arcs count as working, and then what they are sure to have is taken off again in hours when they are out.
-        working = replace(fleet, arcs=[outage._replace(rate=0.0) for outage in fleet.arcs])
-        self.supplies = [Supply(working, members, rows, choice) for members in sets]
-        entering, failing = fleet.network.entering(sets), system.failing_arcs
+        sets, out = _likeliest_sets(fleet, choice, system.failing_arcs, violated, down)
+        self.supplies = [
+            Supply(replace(fleet, arcs=[Outage(1.0 * arc) for arc in own]), members, rows, choice)
+            for members, own in zip(sets, out, strict=True)
+        ]
+        # Other arcs count as working, and what they are sure to have is taken off again in hours when they are out.
+        entering, failing = fleet.network.entering(sets) & ~out, system.failing_arcs
         lost = (entering * fleet.split(choice.least).arcs)[:, failing]
         floors = entering @ fleet.split(design).arcs - NEAR * short.mean()
-        task = partial(_near_misses, draw, sets, lost, floors)
+        task = partial(_near_misses, draw, sets, out[:, failing], lost, floors)
         kept = sum(len(part[0]) for part in sampler.map(task, "bound pilot", min(PILOT, affordable), oracle.width))
         count = int(min(affordable, MOST_KEPT / len(sets) * min(PILOT, affordable) / (kept + 1)))
         limit = standard.limit / fleet.calendar.year / mass
@@ -115,15 +116,28 @@ class Shortfalls(Relaxation):
         return float(found[:, :, 0].sum()), found[:, :, 1]
 
 
-def _failures(built: Built, draw: Draw, block: Block) -> tuple[Floats, Flags]:
-    found = verdicts(built.routes, draw(block)[0])
-    return found.shortfall[~found.feasible], found.violated[~found.feasible]
+def _failures(built: Built, draw: Draw, block: Block) -> tuple[Floats, Flags, Flags]:
+    draws = draw(block)[0]
+    found = verdicts(built.routes, draws)
+    return found.shortfall[~found.feasible], found.violated[~found.feasible], draws.down[~found.feasible]
 
 
-def _near_misses(draw: Draw, sets: Flags, lost: Floats, floors: Floats, block: Block) -> tuple[Ints, Floats]:
+def _likeliest_sets(fleet: Fleet, choice: Choice, failing: Ints, violated: Flags, down: Flags) -> tuple[Flags, Flags]:
+    """The whole system and the sets most often short; and for each, the arcs into it that may grow but were out."""
+    nodes, out = len(fleet.nodes), np.zeros((len(down), len(fleet.arcs)), bool)
+    out[:, failing] = down & np.isin(nodes + failing, choice.free)
+    seen, counts = np.unique(np.hstack([violated, out & fleet.network.entering(violated)]), axis=0, return_counts=True)
+    kept = np.unique(np.vstack([seen[np.argsort(-counts)[:MOST_SETS]], np.arange(seen.shape[1]) < nodes]), axis=0)
+    return kept[:, :nodes], kept[:, nodes:]
+
+
+def _near_misses(
+    draw: Draw, sets: Flags, out: Flags, lost: Floats, floors: Floats, block: Block
+) -> tuple[Ints, Floats]:
     """The rows of the hours in which some set is nearly short, and what each set lacks before its arcs."""
     draws, rows = draw(block)
     lacks = np.einsum("in,sn->is", draws.demand - draws.supply, 1.0 * sets) + np.einsum("ia,sa->is", draws.down, lost)
+    lacks[~draws.down @ out.T] = -np.inf  # An arc that the set takes for out is working.
     near = (lacks > floors).any(axis=1)
     return rows[near], lacks[near]
 

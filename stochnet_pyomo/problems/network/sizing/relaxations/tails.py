@@ -23,6 +23,7 @@ from stochnet_pyomo.problems.network.sizing.relaxations.exposure import Exposure
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, Supply
 from stochnet_pyomo.problems.network.sizing.standard import Standard
 
+FEW_NODES = 6  # Up to these, all nodes but one make a set too.
 MOST_STEPS = 3000
 NEGLECTED = 2e-4  # The share of an index that its safest rows may hold, and be left out.
 ROUNDING = 1e-8  # Above the error of any probability from a convolution.
@@ -37,9 +38,11 @@ class Tails(Relaxation):
     def __init__(self, fleet: Fleet, system: System, standards: Sequence[Standard], choice: Choice) -> None:
         self.hours, self.slack = fleet.calendar.year * system.rows.weights, slack_of(fleet, system)
         self.sets: list[tuple[Exposure, Supply, Standard, dict[bytes, Table]]] = []
+        sets = exposed_sets(system)
+        sets += [~members for members in sets[1:]] if 2 < len(fleet.nodes) <= FEW_NODES else []
         for standard in standards:
             name, node = standard.measure
-            for members in exposed_sets(system) if node is None else [np.arange(len(fleet.nodes)) == node]:
+            for members in sets if node is None else [np.arange(len(fleet.nodes)) == node]:
                 exposure = exposure_of(system, members)
                 if name == "eue" or (name == "lole" and np.isfinite(exposure.ends[:, 0]).all()):
                     self.sets.append((exposure, Supply(fleet, members, len(system.rows), choice), standard, {}))
