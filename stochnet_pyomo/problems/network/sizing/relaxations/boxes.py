@@ -19,6 +19,7 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 
 LP_SECONDS = 1e-3  # Like all work here, it is counted and not timed, so that a seed fixes the result.
 ROOT_ROUNDS, ROUNDS = 40, 4
+FIRST_BOXES = 100  # The bound may stand still until every coordinate has been split.
 NODES = 50  # Of a program in whole numbers.
 STALLED = 5e-4  # And one of this share is not worth doubling the work again.
 CLOSE = 0.02  # Within this gap the search gets only a fifth of its work.
@@ -81,12 +82,12 @@ class Boxes:
         order, enough = count(), self.ceiling - self.view.gap * abs(self.ceiling)
         waiting, settled = [(-math.inf, next(order), self.root)], self.ceiling
         self.solves, self._stop_at, rounds = 0, relaxation.work + seconds, ROOT_ROUNDS
-        review, reviewed = seconds / 8, -math.inf
+        review, reviewed, examined = seconds / 8, -math.inf, count()
         while waiting and (lowest := waiting[0][0]) < min(settled, enough) and self.view.time_left > 0:
             spent = seconds - self._left(relaxation)
             if rounds == ROUNDS and spent > (seconds / 5 if self.gap(lowest) <= CLOSE else seconds):
                 break
-            if spent > review:  # Each time the work has doubled.
+            if next(examined) >= FIRST_BOXES and spent > review:  # Each time the work has doubled.
                 if self.gap(reviewed) - self.gap(lowest) < STALLED:
                     break
                 review, reviewed = 2 * spent, lowest
