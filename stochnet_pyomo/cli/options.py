@@ -36,6 +36,7 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The same file and seed giv
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Then verify and return the best so far.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the sampling on this Dask scheduler.")]
 
+YOUNG_OBJECTS = 20_000  # Between collections. Building a model and compiling make many that stay.
 BAD_INPUT, INFEASIBLE, NO_DESIGN = 2, 3, 4
 
 
@@ -61,6 +62,7 @@ def import_libraries() -> None:
     finally:
         gc.freeze()
         gc.enable()
+    gc.set_threshold(YOUNG_OBJECTS)
     atexit.register(gc.freeze)
 
 

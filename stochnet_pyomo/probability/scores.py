@@ -66,38 +66,52 @@ def score_map(marginals: Sequence[Marginal]) -> ScoreMap:
     return ScoreMap(kind, start, mean, sd, lowest, highest, np.concatenate(steps), np.concatenate(values))
 
 
-@inner_kernel
-def write_normal_values(mean: Floats, sd: Floats, scores: Floats, columns: Ints, out: Floats) -> None:
-    """Fill all of `out`, where every law is normal or constant."""
-    for row in range(len(scores)):
-        for every in range(len(mean)):
-            out[row, every] = mean[every]
-        for law in range(len(columns)):
-            column = np.uint64(columns[law])
-            out[row, column] = mean[column] + sd[column] * scores[row, law]
-
-
-@inner_kernel
 def write_values(laws: ScoreMap, scores: Floats, columns: Ints, out: Floats) -> None:
-    """Fill `columns` of `out` with the values whose ranks are those of `scores`."""
-    kind, start, mean, sd, lowest, highest, steps, values = laws
+    """Fill `columns` of `out` with the values whose ranks are those of `scores`.
+
+    Each kind of law has a kernel of its own, so that a problem compiles only those that it needs.
+    """
+    normal, tables, curves = (np.flatnonzero(laws.kind == kind) for kind in (NORMAL, TABLE, CURVE))
+    if len(normal):
+        _write_normal(normal, laws.mean, laws.sd, scores, columns, out)
+    if len(tables):
+        _write_tables(tables, laws.start, laws.steps, laws.values, scores, columns, out)
+    if len(curves):
+        _write_curves(curves, laws.start, laws.lowest, laws.highest, laws.values, scores, columns, out)
+
+
+@inner_kernel
+def _write_normal(laws: Ints, mean: Floats, sd: Floats, scores: Floats, columns: Ints, out: Floats) -> None:
     for row in range(len(scores)):
-        for law in range(len(columns)):
-            score = scores[row, law]
-            if kind[law] == NORMAL:
-                value = mean[law] + sd[law] * score
-            elif kind[law] == TABLE:
-                first, length = start[law], start[law + 1] - start[law]
-                while length > 1:
-                    half = length >> 1
-                    first += half * (steps[first + half - 1] < score)
-                    length -= half
-                value = values[first]
-            else:
-                place = (score + CURVE_REACH) * ((CURVE_POINTS - 1) / (2 * CURVE_REACH))
-                cell = min(max(int(place), 1), CURVE_POINTS - 3)
-                t, at = place - cell, start[law] + cell
-                value = t * (t - 1) * ((t + 1) * values[at + 2] - (t - 2) * values[at - 1]) / 6
-                value += (t + 1) * (t - 2) * ((t - 1) * values[at] - t * values[at + 1]) / 2
-                value = min(max(value, lowest[law]), highest[law])
-            out[row, columns[law]] = value
+        for at in range(len(laws)):
+            law = np.uint64(laws[at])  # Unsigned, which spares the test for a negative index.
+            out[row, np.uint64(columns[law])] = mean[law] + sd[law] * scores[row, law]
+
+
+@inner_kernel
+def _write_tables(
+    laws: Ints, start: Ints, steps: Floats, values: Floats, scores: Floats, columns: Ints, out: Floats
+) -> None:
+    for row in range(len(scores)):
+        for at in range(len(laws)):
+            law = laws[at]
+            score, first, length = scores[row, law], start[law], start[law + 1] - start[law]
+            while length > 1:
+                half = length >> 1
+                first += half * (steps[first + half - 1] < score)
+                length -= half
+            out[row, columns[law]] = values[first]
+
+
+@inner_kernel
+def _write_curves(
+    laws: Ints, start: Ints, lowest: Floats, highest: Floats, values: Floats, scores: Floats, columns: Ints, out: Floats
+) -> None:
+    for row in range(len(scores)):
+        for law in laws:
+            place = (scores[row, law] + CURVE_REACH) * ((CURVE_POINTS - 1) / (2 * CURVE_REACH))
+            cell = min(max(int(place), 1), CURVE_POINTS - 3)
+            t, at = place - cell, start[law] + cell
+            value = t * (t - 1) * ((t + 1) * values[at + 2] - (t - 2) * values[at - 1]) / 6
+            value += (t + 1) * (t - 2) * ((t - 1) * values[at] - t * values[at + 1]) / 2
+            out[row, columns[law]] = min(max(value, lowest[law]), highest[law])

@@ -14,7 +14,7 @@ from stochnet_pyomo.probability.copulas import CommonCorrelation, Copula
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table, constant
 from stochnet_pyomo.probability.normals import standard_normals
 from stochnet_pyomo.probability.sampling import Shared
-from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_normal_values, write_values
+from stochnet_pyomo.probability.scores import ScoreMap, score_map, write_values
 
 INDEPENDENT = CommonCorrelation(0.0, 1)
 
@@ -149,11 +149,9 @@ class RandomVector(Shared):
         else:
             scores = self.copula.scores(rng, count, self.random_columns)
         draws = np.empty((count, self.size))
-        if len(self.score_map.values):
+        if len(self.random_columns) < self.size:
             draws[:] = self.marginal_mean
-            write_values(self.score_map, scores, self.random_columns, draws)
-        else:
-            write_normal_values(self.marginal_mean, self.marginal_sd, scores, self.random_columns, draws)
+        write_values(self.score_map, scores, self.random_columns, draws)
         if self.scenarios is not None:
             draws += self.scenarios.values[self.scenarios.draw_rows(rng, count) if rows is None else rows]
         return draws

@@ -23,7 +23,7 @@ from stochnet_pyomo.search.design.search_state import SearchState
 
 STEEPNESS = (0.15, 0.4, 0.7, 1.0, 1.35, 2.0, 4.0)  # Of the lines below a chance, against its slope where it was drawn.
 MOST_GROUPS = 300
-MOST_CAPACITIES = 6000  # Past this the LP takes longer than the search.
+MOST_CAPACITIES = 2000  # Past this the groups are too coarse to repay their LP.
 ENOUGH_FAILURES = 2000  # Expected ones.
 FLAGS_AT_ONCE = 1 << 18
 

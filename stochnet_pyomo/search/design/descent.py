@@ -26,7 +26,7 @@ from stochnet_pyomo.search.design.walls import Walls
 
 FEW_CAPACITIES = 5  # With fewer, cuts alone are quick.
 MANY_CAPACITIES = 100  # With more, cuts add nothing to the descent even in a MIP.
-SHORT_STEP = 2_000_000  # A step that draws fewer numbers is not worth the way to a cluster.
+SHORT_STEP = 1_000_000  # A step that draws fewer numbers is not worth the way to a cluster.
 STEPS_IN_ITERATION = 50
 FIRST_RATE, LAST_RATE = 0.7, 0.02  # In e-folds of failure.
 AVERAGED = 0.25  # The last share of the steps, whose mean is the answer.

@@ -11,6 +11,7 @@ import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.probability.sampling import Shared
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.chronology.calendar import Calendar
 from stochnet_pyomo.problems.network.flows.flow import TOLERANCE
@@ -67,7 +68,7 @@ class Design(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
+class Fleet(Shared):
     network: Network
     calendar: Calendar
     load: Floats  # A single row, or one for each row of the tables.

@@ -12,6 +12,7 @@ import numpy as np
 
 from stochnet_pyomo.errors import LimitError
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.sampling import Shared
 from stochnet_pyomo.problems.network.chronology.controls import Controls, OutageTally
 from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Outage, Technology
 from stochnet_pyomo.problems.network.chronology.operation import Stores, ties_of
@@ -21,7 +22,7 @@ MOST_UNITS = 5000  # Of one candidate.
 AMPLE = 100  # So many times the peak load stands for capacity without limit.
 
 
-class Groundwork:
+class Groundwork(Shared):
     """The part of the lanes that no design changes."""
 
     def __init__(self, fleet: Fleet) -> None:

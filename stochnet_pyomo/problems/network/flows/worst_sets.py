@@ -70,7 +70,7 @@ def _find(
     nodes, taken = len(steps) - 1, 0
     while True:
         busy = False
-        for lane in range(LANES):
+        for lane in range(len(samples)):
             if samples[lane] < 0 and taken < len(values):
                 own = taken if len(supply) > 1 else 0
                 for node in range(nodes):
@@ -95,7 +95,7 @@ def _find(
                     inside = add(inside, load(rows, terms[at] + 1))
                 term += children
                 choices[entry] = store_least(rows, row + entry - first, outside, inside)
-        for lane in range(LANES):
+        for lane in range(len(samples)):
             sample, lack = samples[lane], -rows[steps[nodes, ROW], lane]
             samples[lane] = -1
             if sample < 0 or not lack > 0:

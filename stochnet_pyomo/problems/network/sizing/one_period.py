@@ -92,7 +92,6 @@ class OnePeriodGauge(Gauge):
             found |= {at: exactly(year * value) for at, value in known.items() if value is not None}
             if rest := [at for at in positions if at not in found]:
                 built, draw, mass = oracle.sampling(own, searching=quick)
-                _ = built.routes  # Built here once, not by each thread.
                 task = partial(_moments, built, draw, [measures[at] for at in rest])
                 moments = reduce(Moments.plus, sampler.map(task, purpose, count, oracle.width))
                 for column, at in enumerate(rest):

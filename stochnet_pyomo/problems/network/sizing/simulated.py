@@ -23,7 +23,7 @@ from stochnet_pyomo.problems.network.sizing.gauge import SOFTNESS, Gauge
 SEARCH = "sizing"
 DEPTH = (Measure("lole"), Measure("eue"))
 SHORT_YEARS = 1000  # Years with a loss, in the search's sample.
-SHORT_JOB = 0.2  # Seconds of work that are not worth the way to a cluster.
+SHORT_JOB = 0.02  # Seconds of work that are not worth the way to a cluster.
 ROUND_SECONDS = 1.5  # For one round of the search.
 
 

@@ -56,7 +56,6 @@ class Shortfalls(Relaxation):
         oracle = NetworkOracle(replace(system, demand=demand, new=None))
         # Conditional draws leave out some hours, which only lowers the index of any design.
         built, draw, mass = oracle.sampling(np.append(np.zeros(len(fleet.nodes)), fleet.split(design).arcs))
-        _ = built.routes  # Built here once, not by each thread.
         pilot = sampler.map(partial(_failures, built, draw), "bound pilot", min(PILOT, affordable), oracle.width)
         short, violated, down = map(np.concatenate, zip(*pilot, strict=True))
         self.supplies: list[Supply] = []
