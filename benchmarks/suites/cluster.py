@@ -9,7 +9,6 @@ from typing import Any
 import stochnet_pyomo as sn
 from runner.bench import Bench, Row
 from runner.figures import timed
-from runner.processes import ROOT
 from suites.network.cases import case_file
 from suites.network.storage import write_case
 
@@ -19,9 +18,9 @@ WARM_UP = 3.0  # Seconds of a solve that make each process import and load its k
 SETTINGS = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 # For each job, the function and the case.
 JOBS = {
-    "solve ieee118": ("solve", "ieee118"),
     "solve pegase1354": ("solve", "pegase1354"),
     "sweep ieee118, 9 points": ("sweep", "ieee118"),
+    "sweep pegase1354, 9 points": ("sweep", "pegase1354"),
     "size RTS-79 with a battery": ("solve", "storage"),
 }
 
@@ -36,7 +35,7 @@ def _work(function: str, file: str, executor: Any, limit: float | None = None) -
     return [{key: one.to_dict()[key] for key in ("cost", "design", "reliability", "lower_bound")} for one in results]
 
 
-def run_job(function: str, file: str, workers: int) -> tuple[list[Any], float]:
+def run_job(function: str, file: str, warm_up: str, workers: int) -> tuple[list[Any], float]:
     with ExitStack() as stack:
         client = None
         if workers:
@@ -46,16 +45,17 @@ def run_job(function: str, file: str, workers: int) -> tuple[list[Any], float]:
             stack.enter_context(config.set(SETTINGS))
             cluster = LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
             client = stack.enter_context(Client(stack.enter_context(cluster)))
-        _work(function, file if function == "solve" else str(ROOT / "data" / "eight_node.dat"), client, WARM_UP)
+        _work(function, warm_up, client, WARM_UP)
         return timed(lambda: _work(function, file, client))
 
 
 def measure(bench: Bench) -> Iterator[Row]:
-    for job in bench.chosen(JOBS, slow=["solve pegase1354"]):
+    for job in bench.chosen(JOBS, slow=[job for job in JOBS if "pegase" in job]):
         bench.needs("distributed")
         function, case = JOBS[job]
         file = write_case(bench, design=True) if case == "storage" else case_file(bench, case)
-        runs = (bench.call(run_job, function, file, workers, threads=1) for workers in (0, WORKERS))
+        warm_up = file if function == "solve" else case_file(bench, "ieee30")
+        runs = (bench.call(run_job, function, file, warm_up, workers, threads=1) for workers in (0, WORKERS))
         (alone, one), (shared, two) = (run.result for run in runs)
         yield {
             "job": job,

@@ -82,28 +82,29 @@ class DaskExecutor(Executor):
     async def _run_sparing(self, address: str, pickled: bytes, parts: Parts) -> Any:
         new = {digest: part for digest, part in parts.items() if (address, digest) not in self._sent}
         self._sent.update((address, digest) for digest in new)
-        try:
-            return await self._run_at(address, pickled, new)
-        except Forgotten:
-            return await self._run_at(address, pickled, parts)
+        return pickle.loads(await self._run_at(address, pickled, new) or await self._run_at(address, pickled, parts))
 
-    async def _run_at(self, address: str, pickled: bytes, parts: Parts) -> Any:
+    async def _run_at(self, address: str, pickled: bytes, parts: Parts) -> bytes:
         answer = asyncio.ensure_future(self._client.run(_stochnet_samples, pickled, parts, workers=[address]))
         try:
             while not (await asyncio.wait([answer], timeout=PATIENCE))[0]:
                 if address not in await self._client.nthreads():
                     raise ConnectionError(f"the worker at {address} is gone")
-            return pickle.loads(answer.result()[address])
+            return answer.result()[address]
         finally:
             answer.cancel()
 
 
 async def _stochnet_samples(pickled: bytes, parts: Parts, dask_worker: Any) -> bytes:
+    """The pickled result, or nothing if shared data must be sent again."""
     import cloudpickle
 
     logging.getLogger("distributed.worker").addFilter(_is_news)
-    threads = dask_worker.executors["default"]
-    return await asyncio.get_running_loop().run_in_executor(threads, lambda: cloudpickle.dumps(_call(pickled, parts)))
+    loop, threads = asyncio.get_running_loop(), dask_worker.executors["default"]
+    try:
+        return await loop.run_in_executor(threads, lambda: cloudpickle.dumps(_call(pickled, parts)))
+    except Forgotten:
+        return b""
 
 
 def _is_news(record: logging.LogRecord) -> bool:

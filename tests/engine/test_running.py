@@ -11,8 +11,10 @@ from random_networks import capacities_in
 from scipy import stats
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.api import cluster
 from stochnet_pyomo.engine.loop import saving
 from stochnet_pyomo.engine.stopping import Record, Stalled
+from stochnet_pyomo.probability.vector import RandomVector
 
 
 def islands(p=0.9):
@@ -108,7 +110,7 @@ def test_a_file_that_is_no_checkpoint_is_refused_and_kept(tmp_path, content):
 def test_a_dask_cluster_gives_the_same_bits_though_a_worker_is_killed(undisturbed):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+    with distributed.LocalCluster(**options) as workers, distributed.Client(workers) as client:
         victims = list(client.run(os.getpid).values())[:1]
 
         def kill_one(record):
@@ -119,3 +121,16 @@ def test_a_dask_cluster_gives_the_same_bits_though_a_worker_is_killed(undisturbe
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
     assert not victims
     assert same_answer(result, undisturbed)
+
+
+def test_a_worker_that_forgot_the_system_is_sent_it_again_and_a_tasks_error_comes_back():
+    distributed = pytest.importorskip("distributed")
+    law = RandomVector.from_scenarios([[1.0], [3.0]])
+    options = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as workers, distributed.Client(workers) as client:
+        executor = cluster.DaskExecutor(client)
+        for _ in range(2):
+            assert executor.submit_short(getattr, law, "mean").result().tolist() == [2.0]
+            cluster._unpacked.clear()
+        with pytest.raises(AttributeError, match="median"):
+            executor.submit_short(getattr, law, "median").result()

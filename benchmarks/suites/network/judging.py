@@ -14,6 +14,7 @@ from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
 
 SEED = 987_654_321
 SAMPLES = 1_000_000
+MOST_NUMBERS = 2_000_000_000
 
 
 class Judged(NamedTuple):
@@ -34,5 +35,6 @@ class Judge:
         """`allowance` is added to every capacity free of charge, to forgive a solver's tolerance."""
         problem = self.problem
         capacities = problem.capacities_of(design)
-        found = problem.oracle.reliability(capacities + allowance, Sampler(SEED), "benchmark judge", SAMPLES)
+        count = min(SAMPLES, MOST_NUMBERS // problem.oracle.width)
+        found = problem.oracle.reliability(capacities + allowance, Sampler(SEED), "benchmark judge", count)
         return Judged(float(np.dot(problem.study.costs, capacities - problem.existing)), found, problem.requirement.p)
