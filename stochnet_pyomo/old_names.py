@@ -131,7 +131,7 @@ MODULES = {
 }
 
 # Members that did not go with their module, or that have another name: "old module:name" to "module:name".
-MEMBERS = {"reservoirs.policy:Operation": "old_names:Retired"}
+MEMBERS = {"reservoirs.policy:Operation": "old_names:Retired", "network.residual:Routes": "old_names:Retired"}
 
 # Generators in checkpoints. What a generator that is gone had saved is left out of a resumed run.
 GENERATORS: dict[str, str] = {}

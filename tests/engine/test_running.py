@@ -126,7 +126,7 @@ def test_a_dask_cluster_gives_the_same_bits_though_a_worker_is_killed(undisturbe
 def test_a_worker_that_forgot_the_system_is_sent_it_again_and_a_tasks_error_comes_back():
     distributed = pytest.importorskip("distributed")
     law = RandomVector.from_scenarios([[1.0], [3.0]])
-    options = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 1, "processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as workers, distributed.Client(workers) as client:
         executor = cluster.DaskExecutor(client)
         for _ in range(2):

@@ -11,14 +11,8 @@ from stochnet_pyomo.problems.network.flows import flow
 from stochnet_pyomo.problems.network.flows.attribution import attribute
 from stochnet_pyomo.problems.network.flows.buckets import buckets_of
 from stochnet_pyomo.problems.network.flows.connected import connected_sets
-from stochnet_pyomo.problems.network.flows.flow import (
-    Draws,
-    Routes,
-    check_flows,
-    count_failures,
-    find_shortages,
-    plain_draws,
-)
+from stochnet_pyomo.problems.network.flows.draws import Draws, plain_draws
+from stochnet_pyomo.problems.network.flows.flow import Routes, check_flows, count_failures, find_shortages
 from stochnet_pyomo.problems.network.flows.graph import Network
 
 seeds = st.integers(0, 10**6)

@@ -17,7 +17,8 @@ from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.probability.scores import score_map, write_values
 from stochnet_pyomo.probability.vector import draw_weighted
 from stochnet_pyomo.problems.network.adequacy.system import Built, Source, add_sources
-from stochnet_pyomo.problems.network.flows.flow import Draws, verdicts
+from stochnet_pyomo.problems.network.flows.draws import Draws
+from stochnet_pyomo.problems.network.flows.flow import verdicts
 
 # A box holds each source up to the same tail probability, the smallest of these that the flow allows.
 TAILS = np.geomspace(0.5, 1e-11, 63)

@@ -16,7 +16,8 @@ from stochnet_pyomo.problems.network.adequacy.fold import MOST_CELLS, Fold
 from stochnet_pyomo.problems.network.adequacy.outcomes import list_outcomes, outcome_count
 from stochnet_pyomo.problems.network.adequacy.system import Built, Source, System, add_sources, merged
 from stochnet_pyomo.problems.network.adequacy.trees import tree_failure
-from stochnet_pyomo.problems.network.flows.flow import Draws, count_failures, verdicts
+from stochnet_pyomo.problems.network.flows.draws import Draws
+from stochnet_pyomo.problems.network.flows.flow import count_failures, verdicts
 
 MOST_FOLDED_NODES = 16
 LISTING_BUDGET = 30_000_000  # Outcomes times nodes and arcs.

@@ -17,7 +17,8 @@ from stochnet_pyomo.problems.network.adequacy.oracle import Draw, NetworkOracle
 from stochnet_pyomo.problems.network.adequacy.system import Built
 from stochnet_pyomo.problems.network.flows.attribution import attribute
 from stochnet_pyomo.problems.network.flows.connected import pieces
-from stochnet_pyomo.problems.network.flows.flow import Draws, verdicts
+from stochnet_pyomo.problems.network.flows.draws import Draws
+from stochnet_pyomo.problems.network.flows.flow import verdicts
 
 MOST_SETS = 10
 ATTRIBUTION_BUDGET = 40_000_000  # Failing samples, times the size of the network, times its short regions.

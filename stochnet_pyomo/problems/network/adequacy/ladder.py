@@ -12,7 +12,8 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.problems.network.adequacy.system import Built
-from stochnet_pyomo.problems.network.flows.flow import Draws, failing, plain_draws
+from stochnet_pyomo.problems.network.flows.draws import Draws, plain_draws
+from stochnet_pyomo.problems.network.flows.flow import failing
 
 
 def between(

@@ -17,7 +17,8 @@ from stochnet_pyomo.problems.network.adequacy.conditioning import OutsideBox
 from stochnet_pyomo.problems.network.adequacy.exact import LISTING_BUDGET, Exact, ExactReliability
 from stochnet_pyomo.problems.network.adequacy.outcomes import Outcomes, list_outcomes, outcome_count
 from stochnet_pyomo.problems.network.adequacy.system import Built, System, merged
-from stochnet_pyomo.problems.network.flows.flow import Draws, count_failures, find_shortages, verdicts
+from stochnet_pyomo.problems.network.flows.draws import Draws
+from stochnet_pyomo.problems.network.flows.flow import count_failures, find_shortages, verdicts
 
 Draw = Callable[[Block], tuple[Draws, Ints]]
 CHEAP_BOX = 300_000  # Scenarios times sources, up to which a search can afford a box at every step.

@@ -11,7 +11,7 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.problems.network.adequacy.system import Built, Source, add_sources
-from stochnet_pyomo.problems.network.flows.flow import Draws
+from stochnet_pyomo.problems.network.flows.draws import Draws
 
 
 class Outcomes(NamedTuple):

@@ -15,7 +15,8 @@ from stochnet_pyomo.probability.marginals import Marginal, Table, constant
 from stochnet_pyomo.probability.sampling import Block, Shared
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.adequacy.sums import add_tables
-from stochnet_pyomo.problems.network.flows.flow import TOLERANCE, Draws, Routes
+from stochnet_pyomo.problems.network.flows.draws import Draws
+from stochnet_pyomo.problems.network.flows.flow import TOLERANCE, Routes
 from stochnet_pyomo.problems.network.flows.graph import Network
 
 MOST_STATES = 400_000  # In one capacity-outage table. Further units at the node start another.

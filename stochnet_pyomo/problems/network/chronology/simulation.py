@@ -17,7 +17,8 @@ from stochnet_pyomo.problems.network.chronology.outages import Keys
 from stochnet_pyomo.problems.network.chronology.plant import Plant
 from stochnet_pyomo.problems.network.chronology.years import STRETCH, Ledger, run_years
 from stochnet_pyomo.problems.network.flows.attribution import attribute
-from stochnet_pyomo.problems.network.flows.flow import Draws, Routes
+from stochnet_pyomo.problems.network.flows.draws import Draws
+from stochnet_pyomo.problems.network.flows.flow import Routes
 
 Summary = TypeVar("Summary")
 NODE_PERIODS_IN_BLOCK = 16_000_000

@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.problems.network.flows.flow import Draws, Routes, find_shortages
+from stochnet_pyomo.problems.network.flows.draws import Draws
+from stochnet_pyomo.problems.network.flows.flow import Routes, find_shortages
 
 
 def attribute(routes: Routes, draws: Draws, samples: Ints) -> Floats:

@@ -18,8 +18,6 @@ from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.flows.residual import Paths, make_paths, make_work
 from stochnet_pyomo.problems.network.flows.worst_sets import find_worst_sets
 
-__all__ = ["Draws", "Routes", "check_flows", "count_failures", "find_shortages", "plain_draws", "verdicts"]
-
 TOLERANCE = 1e-11  # A lack below this share of all demand is rounding error.
 
 

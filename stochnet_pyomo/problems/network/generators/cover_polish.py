@@ -20,7 +20,8 @@ from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 from stochnet_pyomo.problems.network.adequacy.system import Built
 from stochnet_pyomo.problems.network.flows.connected import distinct, pieces
-from stochnet_pyomo.problems.network.flows.flow import find_shortages, plain_draws, verdicts
+from stochnet_pyomo.problems.network.flows.draws import plain_draws
+from stochnet_pyomo.problems.network.flows.flow import find_shortages, verdicts
 from stochnet_pyomo.search import stages
 from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.search.design.design_space import DesignSpace

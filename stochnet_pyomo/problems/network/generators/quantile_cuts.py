@@ -18,7 +18,8 @@ from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
 from stochnet_pyomo.problems.network.adequacy.system import Built
 from stochnet_pyomo.problems.network.flows.connected import connected_sets, distinct, pieces
-from stochnet_pyomo.problems.network.flows.flow import Draws, verdicts
+from stochnet_pyomo.problems.network.flows.draws import Draws
+from stochnet_pyomo.problems.network.flows.flow import verdicts
 from stochnet_pyomo.search import stages
 
 ALL_SETS = 400  # Up to this many connected sets, every one is tried.

@@ -20,7 +20,8 @@ from stochnet_pyomo.problems.network.chronology.fleet import Fleet
 from stochnet_pyomo.problems.network.chronology.plant import unit_size
 from stochnet_pyomo.problems.network.chronology.riskiest_rows import riskiest_rows
 from stochnet_pyomo.problems.network.flows.attribution import attribute
-from stochnet_pyomo.problems.network.flows.flow import Draws, verdicts
+from stochnet_pyomo.problems.network.flows.draws import Draws
+from stochnet_pyomo.problems.network.flows.flow import verdicts
 from stochnet_pyomo.problems.network.sizing.gauge import SOFTNESS, Gauge
 
 SEARCH = "sizing"
