@@ -107,6 +107,23 @@ def test_only_networks_that_are_nearly_trees_get_buckets(graph, narrow):
     assert check_flows(network, ones, net).shortfall[0] == pytest.approx(shortfall_by_networkx(arcs, ones, net[0]))
 
 
+def test_a_large_mesh_with_little_to_spare_matches_networkx_in_any_order():
+    graph, rng = nx.convert_node_labels_to_integers(nx.grid_2d_graph(30, 30)), np.random.default_rng(0)
+    network, arcs = (
+        Network(list(graph), list(graph.edges), *np.array(graph.edges).T),
+        [(*e, False) for e in graph.edges],
+    )
+    capacities, net = rng.integers(1, 12, len(arcs)) * 1.0, rng.integers(-9, 10, (3, len(graph))) * 1.0
+    shared = Routes(network, capacities, np.zeros(len(graph)), np.ones(len(graph)), 1e-9)
+    found, backwards = (flow.verdicts(shared, plain_draws(some)) for some in (net, net[::-1]))
+    assert found.shortfall == pytest.approx([shortfall_by_networkx(arcs, capacities, row) for row in net])
+    assert np.array_equal(found.shortfall, backwards.shortfall[::-1])
+    _, values, sets = find_shortages(shared, plain_draws(net), np.ones((1, len(graph))), -1.0)
+    for row, value, binding in zip(net, values, sets, strict=True):
+        assert violation(arcs, capacities, row - value, set(np.flatnonzero(binding))) == pytest.approx(0, abs=1e-6)
+        assert shortfall_by_networkx(arcs, capacities, np.floor(1000 * (row - value)) / 1000) < 1e-6
+
+
 def test_nodes_in_need_go_short_by_equal_shares():
     network, net = Network("abc", "xy", [0, 0], [1, 2]), np.array([[-6.0, 4, 8]])
     unmet = attribute(routes(network, np.array([9.0, 9]), net), plain_draws(net), np.arange(1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochnet_pyomo.probability.arrays import Flags, Floats, inner_kernel, kernel_step
 from stochnet_pyomo.problems.network.flows.draws import Draws
-from stochnet_pyomo.problems.network.flows.residual import Paths, Work, cut_arc, serve, sweep
+from stochnet_pyomo.problems.network.flows.residual import VISITS, Paths, Work, cut_arc, serve, sweep
 
 VERDICT, SHORTFALL, SHORTAGE = 0, 1, 2  # What a kernel is asked of each sample.
 
@@ -42,7 +42,7 @@ def begin(paths: Paths, work: Work, draws: Draws, sample: int) -> float:
     """
     demand, supply = draws.demand[sample], draws.supply[sample if len(draws.supply) > 1 else 0]
     excess, residual, start = work.excess, work.residual, paths.residual
-    spare = 0.0
+    spare, work.seen[VISITS] = 0.0, 0
     for node in range(len(excess)):
         excess[node] = paths.inflow[node] + (supply[node] - demand[node])
         spare += excess[node]

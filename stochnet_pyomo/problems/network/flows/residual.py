@@ -18,6 +18,12 @@ from stochnet_pyomo.problems.network.flows.graph import Network
 
 # Unsigned indices spare numba its test for negative ones, which costs a third of the time here.
 Index = NDArray[np.uint32]
+VISITS, SEARCHES = (
+    -2,
+    -1,
+)  # In `Work.seen`: nodes that this sample's searches reached since its last wave, and searches.
+SPARE_VISITS = 2000  # So that a small network never turns to waves.
+MOST_WAVES = 100
 
 
 class Paths(NamedTuple):
@@ -42,7 +48,7 @@ class Work(NamedTuple):
     queue: Index
     via: Index  # The half-arc by which a searched node sends towards the deficit,
     towards: Index  # and the node that it leads to.
-    seen: Ints  # The number of the last search that reached each node. The last cell counts searches.
+    seen: Ints  # The number of the last search that reached each node. It ends with two counts.
 
 
 def make_paths(network: Network, capacity: Floats, tolerance: float) -> Paths:
@@ -97,7 +103,7 @@ def _span(
 def make_work(paths: Paths) -> Work:
     nodes = len(paths.inflow)
     queue, via, towards = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
-    return Work(np.empty(nodes), paths.residual.copy(), queue, via, towards, np.zeros(nodes + 1, np.int64))
+    return Work(np.empty(nodes), paths.residual.copy(), queue, via, towards, np.zeros(nodes + 2, np.int64))
 
 
 @kernel_step
@@ -125,6 +131,36 @@ def sweep(forest: Index, excess: Floats, residual: Floats) -> None:
 
 
 @kernel_step
+def wave(paths: Paths, work: Work) -> int:
+    """All that is spare moves towards the nearest node in need. Returns how many were in need, or 0 if none moved."""
+    excess, residual, queue, via, towards, seen = work
+    seen[SEARCHES] += 1
+    search, tiny, write = seen[SEARCHES], 1e-4 * paths.tolerance, 0
+    for node in range(len(excess)):
+        if excess[node] < -paths.tolerance:
+            seen[node], queue[np.uint32(write)] = search, node
+            write += 1
+    needy, read, moved = write, 0, False
+    while read < write:
+        near = queue[np.uint32(read)]
+        read += 1
+        for place in range(paths.first[near], paths.first[np.uint32(near + 1)]):
+            far, link = paths.source[np.uint32(place)], paths.half[np.uint32(place)]
+            if seen[far] != search and residual[link] > tiny:
+                seen[far], via[far], towards[far], queue[np.uint32(write)] = search, link, near, far
+                write += 1
+    for back in range(write - needy):
+        far = queue[np.uint32(write - 1 - back)]
+        if excess[far] > tiny:
+            moved, amount = True, min(excess[far], residual[via[far]])
+            excess[far] -= amount
+            excess[towards[far]] += amount
+            residual[via[far]] -= amount
+            residual[np.uint32(via[far] ^ 1)] += amount
+    return needy if moved else 0
+
+
+@kernel_step
 def serve(paths: Paths, work: Work, node: int | np.intp) -> int:
     """Augment until `node` lacks nothing, and return 0.
 
@@ -135,8 +171,15 @@ def serve(paths: Paths, work: Work, node: int | np.intp) -> int:
     excess, residual, queue, via, towards, seen = work
     short, tiny = np.uint32(node), 1e-4 * paths.tolerance
     while True:
-        seen[-1] += 1
-        search = seen[-1]
+        # Where little is spare, every search crosses the network. A wave does that once for all nodes in need.
+        if seen[VISITS] > 2 * len(excess) + SPARE_VISITS:
+            seen[VISITS], waves = 0, 0
+            while waves < MOST_WAVES and wave(paths, work) > 1:
+                waves += 1
+            if excess[short] >= -paths.tolerance:
+                return 0
+        seen[SEARCHES] += 1
+        search = seen[SEARCHES]
         seen[short], queue[0], read, write, moved, blocked = search, short, 0, 1, False, False
         while read < write and not blocked:
             start = queue[np.uint32(read)]
@@ -147,6 +190,7 @@ def serve(paths: Paths, work: Work, node: int | np.intp) -> int:
                 while seen[far] != search and residual[link] > tiny:
                     seen[far], via[far], towards[far], queue[np.uint32(write)] = search, link, near, far
                     write += 1
+                    seen[VISITS] += 1
                     if excess[far] > tiny:
                         moved, amount, step = True, min(excess[far], -excess[short]), far
                         while step != short and amount > 0:
