@@ -36,6 +36,11 @@ class Tails(NamedTuple):
     def joined(cls, parts: Sequence[Tails]) -> Tails:
         return cls._make(np.concatenate(field) for field in zip(*parts, strict=True))
 
+    def within_reach(self) -> Tails:
+        """Without the samples whose chances are too flat to matter. Leaving any out only weakens a bound."""
+        kept = self.slopes() > 1e-15
+        return self._make(field[kept] for field in self)
+
     def slopes(self) -> Floats:
         """About how fast the chance of failing falls with the score, once that curve is made convex."""
         return PEAK * np.exp(-(np.maximum(self.score, np.interp(self.least, *_touching())) ** 2) / 2)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,7 @@ from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.program import LinearProgram
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
 from stochnet_pyomo.probability.estimates import CONFIDENCE
 from stochnet_pyomo.probability.tails import Evidence, Tails, allowance
@@ -22,8 +24,8 @@ from stochnet_pyomo.search import stages
 from stochnet_pyomo.search.design.search_state import SearchState
 
 STEEPNESS = (0.15, 0.4, 0.7, 1.0, 1.35, 2.0, 4.0)  # Of the lines below a chance, against its slope where it was drawn.
-MOST_GROUPS = 300
-MOST_CAPACITIES = 2000  # Past this the groups are too coarse to repay their LP.
+MOST_GROUPS = 600
+SMALL_SET = 0.1  # Of the largest spread. A small set's chance bends much sooner, so it is grouped apart.
 ENOUGH_FAILURES = 2000  # Expected ones.
 FLAGS_AT_ONCE = 1 << 18
 
@@ -47,19 +49,22 @@ class TailBound(Method):
         program = view.copy_relaxation()
         for need, batches in usable:
             limit = allowance(batches, need.p, (1 - CONFIDENCE) / len(usable))
-            _limit_failures(program, view.capacities(need), Tails.joined([one.tails for one in batches]), limit)
+            tails = Tails.joined([batch.tails for batch in batches]).within_reach()
+            if len(tails.rest):
+                with suppress(InputError):  # With numbers too far apart for a row, the others still bound.
+                    _limit_failures(program, view.capacities(need), tails, limit)
         solved = program.solve(integers=False, seconds=view.time_left)
         return Proposal(confidence_bound=solved.bound) if solved.status == "optimal" and not solved.doubt else None
 
     def _batches(self, view: View, at: int, design: Floats) -> list[Evidence]:
         """Where the descent left too few samples, more are drawn at the design."""
         need, batches = self.search.needs[at], self.search.evidence[at]
-        if len(need.capacities) > MOST_CAPACITIES:
+        if not self.search.wants_evidence(at):
             return []
         if sum(batch.samples for batch in batches) * (1 - need.p) < ENOUGH_FAILURES:
             more = need.oracle.evidence(view.capacities(need)(design), view.sampler, f"bound {need.name}", _count(need))
             batches = batches if more is None else [*batches, more]
-        return batches if any(len(batch.tails.rest) for batch in batches) else []
+        return batches
 
     def save(self) -> bool:
         return self.done
@@ -76,19 +81,14 @@ def _limit_failures(program: LinearProgram, capacities: Affine, tails: Tails, li
     """Samples are added up in groups, which only weakens the rows. Each has a column for its supply and its risk."""
     shares, slopes, width = tails.shares(), tails.slopes(), len(capacities.offset)
     weights = shares * slopes / tails.unit
-    groups = _groups(
-        tails, width, abs(capacities.matrix) @ (program.lower < program.upper)[: capacities.matrix.shape[1]] > 0
-    )
-    count, totals = groups.max() + 1, np.maximum(group_sums(groups, weights), 1e-300)
-    supply = np.zeros((count, width))
-    order = np.argsort(groups, kind="stable")
-    for some, rows in _unpacked(tails, order, width):
-        present, local = np.unique(groups[some], return_inverse=True)
-        supply[present] += (
-            sparse.csr_array((weights[some] / totals[groups[some]], (local, np.arange(len(some))))) @ rows
-        )
-    # More supply only weakens a row, so rounding up keeps its numbers close in size at no risk.
-    supply = np.where(supply > 0, np.maximum(supply, 1e-6), 0.0)
+    columns = slice(capacities.matrix.shape[1])
+    lower, upper = program.lower[columns], program.upper[columns]
+    groups = _groups(tails, width, abs(capacities.matrix) @ (lower < upper) > 0)
+    count, totals = groups.max() + 1, group_sums(groups, weights)
+    supply = _mean_rows(tails, groups, weights / totals[groups], width)
+    # Counting more of a capacity that cannot be negative only weakens a row, and keeps its numbers close in size.
+    least = capacities.matrix.maximum(0) @ lower + capacities.matrix.minimum(0) @ upper + capacities.offset
+    supply = np.where((supply > 0) & (least >= 0), np.maximum(supply, 1e-6), supply)
     terms, first = sparse.csr_array(supply) @ capacities.matrix, len(program.cost)
     terms.resize(count, first)
     sizes = np.tile(group_sums(groups, shares * slopes) / totals, 2)
@@ -103,6 +103,14 @@ def _limit_failures(program: LinearProgram, capacities: Affine, tails: Tails, li
     program.add_rows(np.concatenate([np.zeros(first + count), counted])[None], -math.inf, limit / totals.max())
 
 
+def _mean_rows(tails: Tails, groups: Ints, weights: Floats, width: int) -> Floats:
+    means = np.zeros((groups.max() + 1, width))
+    for some, rows in _unpacked(tails, np.argsort(groups, kind="stable"), width):
+        present, local = np.unique(groups[some], return_inverse=True)
+        means[present] += sparse.csr_array((weights[some], (local, np.arange(len(some))))) @ rows
+    return means
+
+
 def _groups(tails: Tails, width: int, free: Flags) -> Ints:
     """By the rarest free capacity in each row, so that adding to it soon stops paying."""
     every = np.arange(len(tails.rest))
@@ -110,7 +118,8 @@ def _groups(tails: Tails, width: int, free: Flags) -> Ints:
     order = np.argsort(np.where(free, counts, math.inf), kind="stable")
     rarest = np.concatenate([rows.take(order, axis=1).argmax(axis=1) for _, rows in _unpacked(tails, every, width)])
     ranks = np.unique(rarest, return_inverse=True)[1]
-    return ranks * min(ranks.max() + 1, MOST_GROUPS) // (ranks.max() + 1)
+    merged = ranks * min(ranks.max() + 1, MOST_GROUPS // 2) // (ranks.max() + 1)
+    return np.unique(2 * merged + (tails.unit < SMALL_SET * tails.unit.max()), return_inverse=True)[1]
 
 
 def _unpacked(tails: Tails, samples: Ints, width: int) -> Iterator[tuple[Ints, Flags]]:

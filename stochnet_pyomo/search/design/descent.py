@@ -32,7 +32,7 @@ FIRST_RATE, LAST_RATE = 0.7, 0.02  # In e-folds of failure.
 AVERAGED = 0.25  # The last share of the steps, whose mean is the answer.
 WALL_SHARE = 0.4  # Of the room to the nearest proved cut, as an e-fold.
 RUN_UP = 20  # Steps over which a quick pace is reached.
-WITNESSED = 0.6  # The last share of the steps, whose samples go into a confidence bound.
+WITNESSED = 0.5  # The last share of the steps, whose samples go into a confidence bound.
 
 
 def _step_count(capacities: int, pace: float) -> float:
@@ -131,7 +131,7 @@ class Descent(Method):
         sampler = view.sampler.in_process() if count * need.oracle.width < SHORT_STEP else view.sampler
         band = need.oracle.band(capacities, 0.0, pull.half, sampler, f"descent {at} {self.step}", count)
         pull.learn(band, 0.05 * math.sqrt(self._rate() / FIRST_RATE))
-        if band.evidence is not None and self.step > (1 - WITNESSED) * self.total:
+        if band.evidence is not None and self.step > (1 - WITNESSED) * self.total and self.search.wants_evidence(at):
             self.search.evidence[at].append(band.evidence)
         return space.transposed[at] @ pull.force(band)
 
