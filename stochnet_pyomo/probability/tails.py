@@ -39,7 +39,7 @@ class Tails(NamedTuple):
     def within_reach(self) -> Tails:
         """Without the samples whose chances are too flat to matter. Leaving any out only weakens a bound."""
         kept = self.slopes() > 1e-15
-        return self._make(field[kept] for field in self)
+        return Tails._make(field[kept] for field in self)
 
     def slopes(self) -> Floats:
         """About how fast the chance of failing falls with the score, once that curve is made convex."""
