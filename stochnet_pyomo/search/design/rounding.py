@@ -31,6 +31,8 @@ def ladder(search: SearchState, space: DesignSpace, relaxed: Floats, slope: Floa
     need, rough = search.needs[0], _rough(search, space)
     if not need.oracle.climbs or need.shortfall is not None or space.integer.any() or not space.view.alone(need):
         return None
+    if space.rows.shape[0]:  # A capacity that rests on a row could not fall with the others, but would rise with them.
+        return None
     start = space.snap(space.fit(relaxed), rough.steps)
     if start is None or need.oracle.exact(space.maps[0](start)) is not None:
         return None
