@@ -98,8 +98,9 @@ def test_a_result_of_an_unknown_version_is_refused(tmp_path, version, complaint)
         sn.evaluate(sn.load(RELEASED / "network_1.dat"), tmp_path / "result.json")
 
 
-# Written by release 0.1.0: models before and after a solve, their costs, results, and the abstract builders.
-PICKLES = pickle.loads(lzma.decompress((RELEASED / "pickles_1.xz").read_bytes()))
+# Written by each release: models before and after a solve, their costs, results, and the abstract builders.
+FIRST, SECOND = (pickle.loads(lzma.decompress((RELEASED / f"pickles_{at}.xz").read_bytes())) for at in (1, 2))
+PICKLES = {kind: FIRST[kind] | SECOND[kind] for kind in FIRST}
 
 
 @pytest.mark.parametrize(
@@ -129,6 +130,7 @@ def test_a_pickled_result_opens_and_reports(name):
 @pytest.mark.parametrize("name", PICKLES["abstract"])
 def test_a_pickled_builder_takes_a_file(name, data):
     file, key = (RELEASED / "network_1.dat", "network") if "network" in name else (data / f"{name}.dat", name)
+    file = RELEASED / "storage_2.dat" if name == "storage" else file
     result = sn.solve(sn.load(file, pickle.loads(PICKLES["abstract"][name])))
     assert result.cost == pytest.approx(PICKLES["costs"][key.removeprefix("serial_")], rel=1e-3)
 
@@ -151,6 +153,13 @@ def test_the_checkpoint_of_an_example_resumes(name, method, data, tmp_path):
     result = sn.solve(model, method=method, checkpoint=shutil.copy(stored, tmp_path))
     assert result.history[0].cost == pytest.approx(cost)
     assert result.cost <= cost * (1 + 1e-9)
+
+
+def test_a_checkpoint_and_a_result_with_stores_open(tmp_path):
+    model, stored = sn.load(RELEASED / "storage_2.dat"), json.loads((RELEASED / "result_1_storage.json").read_text())
+    assert sn.evaluate(model, RELEASED / "result_1_storage.json", samples=100).design == stored["design"]
+    result = sn.solve(model, checkpoint=shutil.copy(RELEASED / "checkpoint_1_storage.json", tmp_path))
+    assert result.history[0].cost == pytest.approx(stored["cost"])
 
 
 def test_a_checkpoint_from_the_middle_of_a_descent_goes_on(tmp_path):
