@@ -25,5 +25,10 @@ def explain_infeasibility(master: Master) -> str:
     if not needs:
         return f"The model's own limits conflict, whatever the demand: {listing(limits, 12)}."
     more = [f"{len(needs) - 4} more such needs take part."] if len(needs) > 4 else []
-    blocked = f"In the way: {listing(limits, 12)}." if limits else "No variable that is free to change supplies it."
+    if limits:
+        blocked = f"In the way: {listing(limits, 12)}."
+    elif len(conflict) > 1:
+        blocked = "No values meet these together."
+    else:
+        blocked = "No variable that is free to change supplies it."
     return " ".join([*needs[:4], *more, blocked])

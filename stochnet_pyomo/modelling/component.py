@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from types import FrameType, FunctionType, MethodType
-from typing import Any
+from typing import Any, ClassVar
 
 from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.base.constraint import ScalarConstraint
@@ -16,6 +16,7 @@ from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 from stochnet_pyomo.engine.generated import GENERATED, remove_generated
 from stochnet_pyomo.engine.model_parts import refuse_rewritten, was_scaled
 from stochnet_pyomo.errors import InputError, StochnetError
+from stochnet_pyomo.modelling.cloning import Cloned, cloned_field, unwrapped, warn_of_originals
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.estimates import Estimate
 
@@ -27,6 +28,7 @@ _LOOKERS = ("pyomo.core.expr", "pyomo.core.base", "pyomo.common", "pyomo.util.in
 class ChanceBlockData(BlockData):
     """Holds its arguments unread, so that each solve sees the Params and expressions as they are then."""
 
+    __autoslot_mappers__: ClassVar = {"_recipe": cloned_field}
     reliability: Estimate | None = None  # Of the design from the last solve.
 
     def deactivate(self) -> None:
@@ -57,6 +59,7 @@ class ChanceBlockData(BlockData):
             else given
             for name, given in arguments.items()
         }
+        warn_of_originals(read, self)
         return make(self.name, **read)
 
 
@@ -65,7 +68,7 @@ def chance_block(index_sets: Sequence[Any], make: MakeProblem, **arguments: Any)
 
     An argument that is a function is a rule: each solve calls it with the parent block and the index.
     """
-    return globals()["ChanceBlock"](*index_sets, rule=partial(_attach, (make, arguments)))
+    return globals()["ChanceBlock"](*index_sets, rule=partial(_attach, Cloned((make, arguments))))
 
 
 def chance_blocks(model: Any) -> list[ChanceBlockData]:
@@ -81,8 +84,8 @@ def read_problems(model: Any) -> list[Problem]:
     return problems
 
 
-def _attach(recipe: tuple[MakeProblem, dict[str, Any]], block: Any, *index: Any) -> None:
-    block._recipe = recipe
+def _attach(recipe: Any, block: Any, *index: Any) -> None:
+    block._recipe = unwrapped(recipe)
     refusal = NPV_UnaryFunctionExpression((0,), "needs_the_stochnet_solver", partial(_refuse, block.name))
     block.guard = Guard(expr=(None, refusal, 1))
 

@@ -170,8 +170,11 @@ def _without_spare_columns(grid: _Grid, keys: Labels, what: str, weights: Floats
 
 
 def _numbers(grid: _Grid, what: str) -> Floats:
+    cells = grid.cells
+    if getattr(cells, "dtype", None) == np.dtype(object):
+        cells = np.frompyfunc(lambda cell: data_value(cell, what), 1, 1)(cells)
     try:
-        values = np.asarray(grid.cells, dtype=float)
+        values = np.asarray(cells, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold numbers only: {error}") from error
     for row, column in np.argwhere(~np.isfinite(values))[:1]:

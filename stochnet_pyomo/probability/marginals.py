@@ -230,6 +230,11 @@ def from_scipy(law: Any) -> Marginal:
         return _from_variable(law if isinstance(law, RandomVariable) else RandomVariable(law))
     if hasattr(law, "xk") or type(law).__name__ == "rv_histogram":
         law = law.freeze()
+    if not hasattr(law, "dist") and type(law).__name__.endswith("_frozen"):
+        raise InputError(
+            f"the family {type(law).__name__.removesuffix('_frozen')} is not supported: of scipy's multivariate "
+            "distributions only the normal is. Give a sample of it as scenarios, as in law.rvs(10_000)."
+        )
     if not hasattr(law, "dist"):
         raise InputError(f"{law!r} is not a frozen scipy distribution, such as scipy.stats.norm(10, 2).")
     if np.ndim(law.support()[0]) or np.isnan(law.support()).any():

@@ -7,18 +7,20 @@ import math
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 from types import FunctionType, MethodType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.param import IndexedParam, Param, ScalarParam
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.modelling.cloning import cloned_field, warn_of_originals
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.marginals import Continuous
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.block.random_uses import check_uses
+from stochnet_pyomo.problems.block.terms import random_params
 
 
 class RandomParam(Param):
@@ -28,6 +30,8 @@ class RandomParam(Param):
         normal, or scenarios. It may be a rule, `law(model)` or `law(model, *index)`, which is called at every solve.
     weights: the relative probabilities of the scenarios, or a rule that gives them.
     """
+
+    __autoslot_mappers__: ClassVar = {"law": cloned_field, "weights": cloned_field}
 
     def __new__(cls, *index_sets: Any, **options: Any) -> Any:
         if cls is RandomParam:
@@ -64,6 +68,7 @@ class RandomParam(Param):
         if not self.is_indexed():
             keys = [self.local_name]
         weights = weights(block) if _is_rule(weights) else weights
+        warn_of_originals((law, weights), self)
         return random_vector(law, keys, f"the law of {self.name}", weights, complete=True)
 
     def _hold_means(self, vector: RandomVector) -> None:
@@ -90,7 +95,7 @@ class RandomParam(Param):
                 raise InputError(f"{param.name} stands for its mean in {objective.name}, but its law has no mean.")
         # One look at the model serves all its RandomParams.
         if self is next(param for param in model.component_objects(Param) if isinstance(param, RandomParam)):
-            _refuse_strays(model, problems)
+            check_uses(model, problems)
 
 
 class ScalarRandomParam(RandomParam, ScalarParam):
@@ -99,16 +104,6 @@ class ScalarRandomParam(RandomParam, ScalarParam):
 
 class IndexedRandomParam(RandomParam, IndexedParam):
     pass
-
-
-def is_random(param: Any) -> bool:
-    return hasattr(param, "parent_component") and isinstance(param.parent_component(), RandomParam)
-
-
-def random_params(expression: Any) -> list[Any]:
-    if not hasattr(expression, "is_expression_type"):
-        return []
-    return [param for param in identify_mutable_parameters(expression) if is_random(param)]
 
 
 def _is_rule(given: Any) -> bool:
@@ -127,24 +122,3 @@ def _means(vector: RandomVector) -> Any:
         if math.isinf(law.highest - law.lowest):
             means[[other is law for other in vector.marginals]] = law.family.stats(*law.shapes, **law.placement)[0]
     return means
-
-
-def _refuse_strays(model: Any, problems: Sequence[Problem]) -> None:
-    own = {id(item) for problem in problems for item in problem.requirement.own}
-    constraints = model.component_data_objects(pyo.Constraint, active=True)
-    places = [(f"constraint {each.name}", each.expr) for each in constraints if id(each) not in own]
-    places += [(problem.requirement.name, each) for problem in problems for each in problem.requirement.capacities]
-    for place, expression in places:
-        for param in random_params(expression):
-            raise InputError(
-                f"{place} uses the RandomParam {param.name} outside any active ChanceBlock. Put it in one, "
-                f"deactivate it, or write pyo.value({param.name}) if its mean is meant."
-            )
-    places += [(each.name, each.expr) for each in model.component_data_objects(pyo.Objective, active=True)]
-    used = {id(v): v for _, each in places if hasattr(each, "is_expression_type") for v in identify_variables(each)}
-    for variable in used.values():
-        for param in [] if variable.fixed else random_params(variable.lower) + random_params(variable.upper):
-            raise InputError(
-                f"a bound of {variable.name} uses the RandomParam {param.name}, though {variable.name} is chosen "
-                "before the outcome is seen. Write the bound as a constraint in a ChanceBlock."
-            )

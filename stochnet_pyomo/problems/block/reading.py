@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr.relational_expr import EqualityExpression, RelationalExpression
 from pyomo.core.expr.visitor import identify_variables
 from scipy import linalg
 
-from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.errors import InputError, listing, warn
 from stochnet_pyomo.modelling.component import ChanceBlockData
 from stochnet_pyomo.modelling.transformations.base import replaced_constraints
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.block.event.rows import Rows, Side
-from stochnet_pyomo.problems.block.random_param import random_params
-from stochnet_pyomo.problems.block.terms import TermReader, Terms, combined
+from stochnet_pyomo.problems.block.random_uses import KEEP_IT_RANDOM
+from stochnet_pyomo.problems.block.terms import TermReader, Terms, combined, random_params
 
 
 @dataclass
@@ -35,6 +36,7 @@ class Members:
     recourse: dict[int, Any] = field(default_factory=dict)
 
     def add(self, given: Any, replaced: set[int]) -> None:
+        given = list(given) if isinstance(given, IndexedComponent_slice) else given
         kind = getattr(given, "ctype", None)
         if isinstance(given, RelationalExpression):
             self.relations.append(given)
@@ -65,12 +67,21 @@ class Members:
                     )
             self.add(list(inner.component_data_objects(pyo.Constraint, descend_into=False)), replaced)
             for variable in inner.component_data_objects(pyo.Var, descend_into=False):
-                if not variable.fixed and not variable.is_continuous():
+                if variable.fixed or not _is_declared_in(block, variable):
+                    continue
+                if not variable.is_continuous():
                     raise InputError(
                         f"{variable.name} is integer recourse, which {self.name} cannot choose. Make it continuous, "
                         "or declare it outside the block, to be chosen before the outcome is seen."
                     )
-                self.recourse |= {} if variable.fixed else {id(variable): variable}
+                self.recourse[id(variable)] = variable
+
+
+def _is_declared_in(block: Any, component: Any) -> bool:
+    """A Reference shows a component in a block without moving it there."""
+    while component is not None and component is not block:
+        component = component.parent_block()
+    return component is block
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +91,7 @@ class ReadBlock:
     variables: Sequence[Any]  # The design.
     recourse: Sequence[Any]
     own: Sequence[Any]  # The constraints and variables that the master leaves out.
+    random_params: Sequence[Any] = ()
 
 
 def read_block(name: str, model: Any, given: Any) -> ReadBlock:
@@ -107,7 +119,10 @@ def read_block(name: str, model: Any, given: Any) -> ReadBlock:
     _refuse_hopeless_equalities(name, rows)
     variables = [variable for variable in reader.variables if id(variable) not in places]
     own = [*members.constraints.values(), *recourse]
-    return ReadBlock(model, _with_split_equalities(rows), variables, [recourse[at] for at in used], own)
+    if not reader.random_params:
+        warn(f"{name} reads no RandomParam, so its constraints hold always or never. {KEEP_IT_RANDOM}")
+    later = [recourse[at] for at in used]
+    return ReadBlock(model, _with_split_equalities(rows), variables, later, own, reader.random_params)
 
 
 def _sides(members: Members, reader: TermReader) -> Iterator[tuple[str, Terms, bool]]:

@@ -8,15 +8,26 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.block.event.outcomes import OPERATIONS, Formula, Outcomes, Source
-from stochnet_pyomo.problems.block.random_param import is_random
 
 # By (variable, feature), where 0 stands for none. Formulas are negative features until all are known.
 Terms = dict[tuple[int, int], float]
 _BINARY = {nodes.PowExpression: "power", nodes.MaxExpression: "maximum", nodes.MinExpression: "minimum"}
+
+
+def is_random(param: Any) -> bool:
+    """Whether it is a RandomParam, or an entry of one."""
+    return hasattr(param, "parent_component") and hasattr(param.parent_component(), "check_use")
+
+
+def random_params(expression: Any) -> list[Any]:
+    if not hasattr(expression, "is_expression_type"):
+        return []
+    return [param for param in identify_mutable_parameters(expression) if is_random(param)]
 
 
 def combined(*parts: tuple[float, Terms]) -> Terms:
@@ -62,6 +73,10 @@ class TermReader:
         if not np.isfinite(list(terms.values())).all():
             raise InputError(f"{place} holds a number that is not finite. Correct the data behind it.")
         return terms
+
+    @property
+    def random_params(self) -> list[Any]:
+        return [param for param, _, _ in self._laws.values()]
 
     def outcomes(self) -> Outcomes:
         used: dict[int, dict[int, int]] = defaultdict(dict)

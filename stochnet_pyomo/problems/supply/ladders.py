@@ -89,7 +89,8 @@ class LadderProgram:
                 self.links[at].append(first_row + len(pairs))
                 rungs.append(next(columns))
                 pairs += [(rungs[-1], upper, 1.0) for upper in (self.skip[scenario], *rungs[-2:-1])]
-            left = (ladder.levels[depths[at]] - ladder.levels[-1]) / self.heights[at]
+            below = ladder.levels[depths[at]] - ladder.levels[-1]
+            left = below and below / self.heights[at]  # Tied scenarios may leave a ladder no height.
             pairs.append((self.falls[at], rungs[-1], max(left, 1e-9) * (left > 0)))
         lower, upper, factors = (np.array(part) for part in zip(*pairs, strict=True))
         places = (np.tile(np.arange(len(pairs)), 2), np.append(upper, lower))

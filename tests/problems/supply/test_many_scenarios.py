@@ -104,3 +104,19 @@ def test_ladders_that_would_fall_in_turn_are_deepened_together(monkeypatch):
     assert (together.status, in_turn.status) == ("optimal", "optimal")
     assert together.cost == pytest.approx(in_turn.cost, rel=1e-4)
     assert len(steps["together"]) < 0.7 * len(steps["in turn"])
+
+
+def test_whole_numbers_with_ties_at_the_top_of_a_row(covering):
+    rng = np.random.default_rng(5)
+    prices, demand = rng.integers(1, 30, 20).tolist(), rng.integers(300, 500, (600, 20))
+    plain = covering(prices, 0)
+    plain.service.deactivate()
+    plain.skip, plain.rows = pyo.Var(range(600), within=pyo.Binary), pyo.ConstraintList()
+    plain.rows.add(sum(plain.skip.values()) <= 30)
+    for item, column in enumerate(demand.T.tolist()):
+        floor = sorted(column)[-31]
+        plain.x[item].setlb(floor)
+        for day in np.flatnonzero(np.greater(column, floor)).tolist():
+            plain.rows.add(plain.x[item] >= column[day] - (column[day] - floor) * plain.skip[day])
+    pyo.SolverFactory("highs").solve(plain)
+    assert sn.solve(covering(prices, demand, 0.95)).cost == pytest.approx(pyo.value(plain.cost), rel=2e-4)
