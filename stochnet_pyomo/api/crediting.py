@@ -7,9 +7,10 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from stochnet_pyomo.api.evaluating import capacities_in, check_precision
+from stochnet_pyomo.api.evaluating import check_precision
 from stochnet_pyomo.api.explaining import check_samples
 from stochnet_pyomo.api.options import check_instance, make_sampler
+from stochnet_pyomo.api.stored_designs import capacities_in
 from stochnet_pyomo.catalogue import service
 from stochnet_pyomo.engine.result import FORMAT_VERSION
 from stochnet_pyomo.errors import InputError
@@ -33,6 +34,8 @@ class Credit:
     notes: list[str]
     seed: int
     seconds: float
+    node: str | None = None  # Where load was added, if not at every node.
+    efc_is_lower_bound: bool = False  # The sample lost no load with the resources.
 
     def to_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **asdict(self)}
@@ -47,6 +50,7 @@ def credit(
     resource: Any,
     *,
     metric: str = "eue",
+    node: Any = None,
     design: Any = None,
     rng: Any = 0,
     samples: int | None = None,
@@ -58,6 +62,7 @@ def credit(
 
     resource: the name of a unit, a candidate or a store, a pattern such as "wind*", or a list of these for a group.
     metric: "eue" or "lole", the index that is kept the same.
+    node: where load is added for the ELCC. By default at every node, in proportion to its mean load.
     design: as for `evaluate`. By default, the design now in the model.
     samples: the years to simulate. By default, enough that both credits are known to `precision`, or to 3%.
     """
@@ -72,5 +77,5 @@ def credit(
     names = list(resource) if isinstance(resource, Iterable) and not isinstance(resource, str) else [resource]
     (capacities,) = capacities_in(problems, design)
     effort = samples and int(samples), precision, progress
-    found = service("capacity_credit")(study, capacities, names, metric, sampler, *effort)
+    found = service("capacity_credit")(study, capacities, names, metric, node, sampler, *effort)
     return Credit(**found, metric=metric, seed=sampler.seed, seconds=time.perf_counter() - started)

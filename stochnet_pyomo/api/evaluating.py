@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping, Sequence
 from numbers import Real
-from os import PathLike
 from typing import Any
 
 from stochnet_pyomo.api.explaining import check_samples, joined_indices
 from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler, presentation
+from stochnet_pyomo.api.stored_designs import capacities_in
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.io.result_json import read_result
 from stochnet_pyomo.modelling.component import read_problems
-from stochnet_pyomo.modelling.problem import Drawn, Problem
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.modelling.problem import Drawn
 from stochnet_pyomo.report.result import Evaluation
 
 
@@ -67,19 +64,3 @@ def evaluate(
 def check_precision(precision: object) -> None:
     if precision is not None and not (isinstance(precision, Real) and 0 < float(precision) < 1):
         raise InputError(f"the precision is {precision}; it must be a share between 0 and 1, such as 0.03.")
-
-
-def capacities_in(problems: Sequence[Problem], design: Any) -> list[Floats]:
-    if design is None:
-        return [problem.current() for problem in problems]
-    file = design if isinstance(design, str | PathLike) else None
-    stored = read_result(file)["design"] if file is not None else getattr(design, "design", design)
-    try:
-        if not stored or not isinstance(stored, Mapping):
-            raise InputError("this result holds no design to evaluate.")
-        if len(problems) == 1:
-            return [problems[0].capacities_of(stored)]
-        return [problem.capacities_of(stored.get(problem.requirement.name, {})) for problem in problems]
-    except InputError as error:
-        error.file = error.file or file
-        raise

@@ -32,6 +32,8 @@ def make_sampler(rng: Any, executor: Any, threads: int | None = None) -> Sampler
     if not isinstance(executor, Executor):
         if not hasattr(executor, "get_executor"):
             raise InputError("executor must be a concurrent.futures.Executor or a dask.distributed.Client.")
+        if getattr(executor, "status", "") in ("closing", "closed"):
+            raise InputError("the Dask client is closed. Open a new one, or leave the executor out.")
         executor = DaskExecutor(executor)
     return Sampler(seed, executor, getattr(executor, "_max_workers", None))
 

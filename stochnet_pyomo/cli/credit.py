@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stochnet_pyomo.cli import options
+from stochnet_pyomo.cli.output import write_each
 from stochnet_pyomo.errors import listing
 
 if TYPE_CHECKING:
     from stochnet_pyomo.api.crediting import Credit
 
 MEANING = (
-    "ELCC is the constant load that the system can add with the resource, at the {0} that it has without. "
+    "ELCC is the constant load that the system can add with the resource, {1}, at the {0} that it has without. "
     "EFC is the capacity that never fails and gives the same {0} in its place."
 )
 
@@ -26,6 +27,9 @@ def credit(
         typer.Option(metavar="NAME", help="A unit, candidate or store, or a pattern like 'wind*'. Repeat for a group."),
     ],
     metric: Annotated[str, typer.Option(metavar="eue|lole", help="The index that is kept the same.")] = "eue",
+    node: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Where load is added.", show_default="in proportion to the load")
+    ] = None,
     design: Annotated[
         Path | None, typer.Option(metavar="RESULT.json", help="The design around it; by default, what exists today.")
     ] = None,
@@ -52,6 +56,7 @@ def credit(
             options.load_instance(file, overrides, model, namespaces, encoding),
             resource,
             metric=metric.lower(),
+            node=node,
             design=design,
             rng=seed,
             samples=samples,
@@ -59,9 +64,7 @@ def credit(
             executor=client,
             progress=progress,
         )
-    options.emit_json(found.to_dict(), json_out)
-    if json_out != "-":
-        _show(found)
+    write_each(lambda: options.emit_json(found.to_dict(), json_out), lambda: None if json_out == "-" else _show(found))
 
 
 def _show(found: Credit) -> None:
@@ -70,11 +73,16 @@ def _show(found: Credit) -> None:
     from stochnet_pyomo.report.terminal import print_blocks
 
     index, credits = found.metric.upper(), {"ELCC": found.elcc, "EFC": found.efc}
+    if found.efc_is_lower_bound:
+        del credits["EFC"]
+    least = [["EFC", f"at least {amount(found.efc.low, 4)}", ""]] * found.efc_is_lower_bound
     rows = [
         *([name, in_table(own), f"{own.estimate / found.rating:.1%}"] for name, own in credits.items()),
+        *least,
         [f"{index} with it", in_table(found.index_with), ""],
         [f"{index} without it", in_table(found.index_without), ""],
     ]
     title = f"Capacity credit of {listing(found.resources)}, rated {amount(found.rating, 6)}"
-    table = Table(title, ["", "value", "of the rating"], rows, interval_note([found.elcc], "simulated year"))
-    print_blocks([table, MEANING.format(index), *found.notes])
+    table = Table(title, ["", "value", "of the nameplate"], rows, interval_note([found.elcc], "simulated year"))
+    where = "in proportion to each node's load" if found.node is None else f"at {found.node}"
+    print_blocks([table, MEANING.format(index, where), *found.notes])

@@ -9,6 +9,7 @@ import typer
 from stochnet_pyomo.catalogue import service
 from stochnet_pyomo.cli import options
 from stochnet_pyomo.cli.naming import naming
+from stochnet_pyomo.cli.output import write_each
 
 STAGES = {
     "topology": "network topology",
@@ -34,9 +35,7 @@ def inequalities(
     instance = options.load_instance(file, overrides, encoding=encoding)
     with naming(file):
         data = service("list_inequalities")(instance, keep_single_nodes=single_nodes, most=limit)
-    options.emit_json(data, json_out)
-    if json_out != "-":
-        print(_text(data))
+    write_each(lambda: options.emit_json(data, json_out), lambda: None if json_out == "-" else print(_text(data)))
 
 
 def _text(data: dict[str, Any]) -> str:

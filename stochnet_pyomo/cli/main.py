@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import os
 import sys
 from typing import Annotated
 
@@ -52,7 +54,17 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="stochnet")
+        try:
+            app(prog_name="stochnet")
+        finally:
+            sys.stdout.flush()
     except StochnetError as error:
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(options.BAD_INPUT)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE):
+            raise
+        place = error.filename or "standard output"
+        print(f"Error: {place} cannot be written ({error.strerror}). Choose another place.", file=sys.stderr)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would flush it again as it exits.
         sys.exit(options.BAD_INPUT)

@@ -10,6 +10,7 @@ import typer
 from stochnet_pyomo.catalogue import service
 from stochnet_pyomo.cli import options
 from stochnet_pyomo.cli.naming import naming
+from stochnet_pyomo.cli.output import write_each
 
 MOST_SHOWN = 200
 
@@ -41,13 +42,13 @@ def points(
     instance = options.load_instance(file, overrides, encoding=encoding)
     with naming(file):
         data = service("list_points")(service("network_of")(instance), sums, most=limit or MOST_POINTS)
-    options.emit_json(data, json_out)
     header = [*data["nodes"], *("+".join(members) for members in data.get("sets", ()))]
     rows = [[*point, *more] for point, more in zip(data["points"], data.get("sums", [()] * data["count"]), strict=True)]
-    if csv_out is not None:
-        write_atomically(csv_out, csv_text(header, rows))
-    if json_out != "-":
-        print(_text(data, header, rows))
+    write_each(
+        lambda: options.emit_json(data, json_out),
+        lambda: None if csv_out is None else write_atomically(csv_out, csv_text(header, rows)),
+        lambda: None if json_out == "-" else print(_text(data, header, rows)),
+    )
 
 
 def _text(data: dict[str, Any], header: list[str], rows: list[list[float]]) -> str:

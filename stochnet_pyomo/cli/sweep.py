@@ -11,6 +11,7 @@ import typer
 
 from stochnet_pyomo.cli import options
 from stochnet_pyomo.cli.naming import naming
+from stochnet_pyomo.cli.output import write_each
 from stochnet_pyomo.errors import InputError
 
 
@@ -146,20 +147,26 @@ def _counter(name: str, count: int) -> Callable[[Any, Any], None] | None:
 
 
 def _write(found: Any, json_out: str | None, csv_out: Path | None, plot: Path | None, report: Path | None) -> None:
-    options.emit_json(found.to_dict(), json_out)
-    if csv_out is not None:
-        found.to_csv(csv_out)
-    if json_out != "-":
-        from stochnet_pyomo.report.terminal import print_blocks
+    from stochnet_pyomo.report.terminal import print_blocks
 
-        print_blocks([*found.tables(), *found.remarks()])
-    elif interruptions := found.interruptions():
-        print(*interruptions, file=sys.stderr)
-    if plot is not None:
-        from stochnet_pyomo.report.canvas import save_image
+    def show() -> None:
+        if json_out != "-":
+            print_blocks([*found.tables(), *found.remarks()])
+        elif interruptions := found.interruptions():
+            print(*interruptions, file=sys.stderr)
 
-        save_image(found.plot, plot)
-    if report is not None:
-        for result in found.results:
-            result.options = tuple(sys.argv[1:])
-        found.to_html(report)
+    def draw() -> None:
+        if plot is not None:
+            from stochnet_pyomo.report.canvas import save_image
+
+            save_image(found.plot, plot)
+
+    for result in found.results if report is not None else ():
+        result.options = tuple(sys.argv[1:])
+    write_each(
+        lambda: options.emit_json(found.to_dict(), json_out),
+        lambda: csv_out is None or found.to_csv(csv_out),
+        show,
+        draw,
+        lambda: report is None or found.to_html(report),
+    )

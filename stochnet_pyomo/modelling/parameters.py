@@ -35,6 +35,11 @@ def scalar(param: Any) -> Any:
     return pyo.value(param, exception=False)
 
 
+def first_values(model: Any) -> dict[tuple[str, Hashable], Any]:
+    """The model's record of what entries held before they were changed, by the Param's name and the index."""
+    return vars(model).setdefault("_first_values", {})
+
+
 def label(component: str, index: Hashable = None) -> str:
     if index is None:
         return component

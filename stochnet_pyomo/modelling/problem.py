@@ -52,6 +52,10 @@ class Problem(ABC):
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
         """The inverse of `design`."""
 
+    def existing_in(self, layout: Mapping[str, Any]) -> Mapping[str, Any]:
+        """What a layout of this kind says exists, in the form of a design. Empty if nothing is built on it."""
+        return {}
+
     def current(self) -> Floats:
         """The capacities now in the model."""
         values = [pyo.value(capacity, exception=False) for capacity in self.requirement.capacities]

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -54,3 +55,30 @@ def test_bad_input_exits_2_without_a_traceback(data, arguments, words):
 def test_help_loads_nothing_heavy():
     code = "import sys, stochnet_pyomo.cli.main; print(*sorted({'numpy', 'pyomo', 'pandas'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+needs_a_full_device = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+
+
+@needs_a_full_device
+def test_an_output_that_cannot_be_written_costs_no_other(data, tmp_path):
+    run = stochnet("solve", data / "five_node.dat", "--json", "/dev/full", "--csv", tmp_path / "design.csv")
+    assert (run.returncode, "95.5" in run.stdout, (tmp_path / "design.csv").exists()) == (2, True, True)
+    assert "Error: /dev/full: cannot be written" in run.stderr
+
+
+@needs_a_full_device
+def test_standard_output_on_a_full_disk_gives_a_message(data, tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "stochnet_pyomo",
+        "evaluate",
+        data / "five_node.dat",
+        "--json",
+        tmp_path / "out.json",
+    ]
+    with Path("/dev/full").open("w") as full:
+        run = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert (run.returncode, json.loads((tmp_path / "out.json").read_text())["meets_p"]) == (2, False)
+    assert run.stderr.splitlines()[-1].startswith("Error: standard output cannot be written")

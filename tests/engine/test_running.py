@@ -134,3 +134,5 @@ def test_a_worker_that_forgot_the_system_is_sent_it_again_and_a_tasks_error_come
             cluster._unpacked.clear()
         with pytest.raises(AttributeError, match="median"):
             executor.submit_short(getattr, law, "median").result()
+    with pytest.raises(sn.InputError, match="the Dask client is closed"):
+        sn.evaluate(islands(), executor=client)

@@ -19,6 +19,7 @@ from stochnet_pyomo.io.dat.dat_file import DatFile
 from stochnet_pyomo.io.dat.overrides import overrides_by_component
 from stochnet_pyomo.io.dat.schema import Schema
 from stochnet_pyomo.io.dat.statements.load_statement import warn_of_unused_columns
+from stochnet_pyomo.modelling.parameters import first_values
 from stochnet_pyomo.pyomo_internals import make_concrete, run_model_rule, unnamed_sets
 
 
@@ -42,6 +43,7 @@ def _build(model: Any, dat: DatFile, overrides: Mapping[str, object]) -> Concret
     sources = sources_by_component(dat, schema)
     changes = overrides_by_component(overrides, schema)
     schema.filled, schema.names = set(sources), listed_names(instance, sources, schema)
+    replaced = {}
     for name, component in instance.component_map().items():
         binding = None
         if name in sources or name in changes:
@@ -50,10 +52,13 @@ def _build(model: Any, dat: DatFile, overrides: Mapping[str, object]) -> Concret
             bind = bind_param if component.ctype is Param else bind_set
             binding = bind(component, sources.get(name, []), schema)
             dat.origins[name] = binding.origins
+            in_file = dict(binding.data) if name in changes else {}
             for change in changes.get(name, []):
-                dat.overridden[name, change.apply(component, binding.data, schema)] = change.option
+                index = change.apply(component, binding.data, schema)
+                dat.overridden[name, index], replaced[name, index] = change.option, in_file.get(index)
         _construct(component, binding)
     make_concrete(instance)
+    first_values(instance).update(replaced)
     faults.refuse_missing_values(instance)
     warn_of_unused_columns(chain.from_iterable(dat.layers), list(instance.component_map(Param)))
     return instance

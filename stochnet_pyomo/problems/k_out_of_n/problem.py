@@ -116,6 +116,9 @@ class KOutOfNProblem(Problem):
     def design(self, capacities: Floats) -> dict[str, Any]:
         return {"capacity": float(capacities[0])}
 
+    def existing_in(self, layout: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {"capacity": layout["existing"]} if "existing" in layout else {}
+
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
         capacity = design.get("capacity")
         if not isinstance(capacity, Real) or not 0 <= float(capacity) < math.inf:

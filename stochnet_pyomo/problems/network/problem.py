@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.marginals import Marginal, constant
 from stochnet_pyomo.probability.oracle import Oracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
-from stochnet_pyomo.problems.network.adequacy.indices import Adequacy, adequacy
+from stochnet_pyomo.problems.network.adequacy.indices import Adequacy, adequacy, failing_set
 from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 from stochnet_pyomo.problems.network.adequacy.smooth_oracle import oracle_for
 from stochnet_pyomo.problems.network.adequacy.system import Built, merged
@@ -93,6 +93,9 @@ class NetworkProblem(Problem):
             "arc_capacity": dict(zip(map(str, self.network.arcs), arcs.tolist(), strict=True)),
         }
 
+    def existing_in(self, layout: Mapping[str, Any]) -> Mapping[str, Any]:
+        return self.study.existing_in(layout)
+
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
         nodes = named_values(design, "node_capacity", self.network.nodes, signed=self.study.existing is None)
         return np.concatenate([nodes, named_values({"arc_capacity": {}, **design}, "arc_capacity", self.network.arcs)])
@@ -136,14 +139,7 @@ class NetworkProblem(Problem):
             yearly = {"lole": lolp.times(year), "eue": unserved.times(year)} if year else {}
             rows.append({k: v.to_dict() for k, v in {"lolp": lolp, "expected_shortfall": unserved, **yearly}.items()})
         days = self._days_at_least(capacities, sampler, samples)
-        sets = [
-            {
-                "nodes": [str(node) for node in self.network.names(members)],
-                "arcs": [str(self.network.arcs[arc]) for arc in np.flatnonzero(self.network.entering(members))],
-                "probability": chance.to_dict(),
-            }
-            for members, chance in found.failing_sets
-        ]
+        sets = [failing_set(self.network, *own) for own in found.failing_sets]
         nodes = dict(zip(map(str, self.network.nodes), rows[1:], strict=True))
         arcs = [{"arc": str(self.network.arcs[at]), "probability": often.to_dict()} for at, often in found.bottlenecks]
         return {**rows[0], **days, "failing_sets": sets, "bottlenecks": arcs, "nodes": nodes}

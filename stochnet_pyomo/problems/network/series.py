@@ -92,27 +92,32 @@ class Series:
             values = table.numbers(name, flag_spikes=name != self._setting("demand_weight_column"))
         return _within(table, name, values, most)
 
-    def output(self, table: PeriodTable, name: object, capacity: float) -> Floats:
+    def output(self, table: PeriodTable, name: object, capacity: float | None) -> Floats:
         """A profile in units of power, also where it is written in percent or per unit of the capacity."""
         shares = table.shares(name)
         if shares is None:
             return self.column(table, name)
-        if not capacity:
+        if capacity is None:
             raise table.table.error(f"column '{name}' holds shares of a capacity, but none is given. Give one.")
         return capacity * _within(table, name, shares, math.inf)
 
     def finish(self) -> None:
         """Names what the tables hold and no one has asked for."""
         asked = {column for table in self._tables.values() for column in table.used}
-        idle = sorted(self._names - asked)
+        idle, stated = sorted(self._names - asked), dict[str, tuple[str, PeriodTable]]()
         for table in self._tables.values():
             if unused := [f"'{column}'{nearest(column, idle)}" for column in table.unused]:
                 warn(f"these columns are not used: {listing(unused, 40)}.", file=table.path)
             units = {table.unit(column) for column in table.used} & {*MEGAWATTS, *MEGAWATT_HOURS}
+            stated |= {unit.removesuffix("h").replace("va", "w"): (unit, table) for unit in units}
             units -= {"mw", "mva", *(["mwh"] if table.own_step_hours in (None, 1) else [])}
             if units and table.power_unit is None:
                 cause = f"a header states the unit '{min(units)}', and its figures are taken as they stand."
                 warn(f"{cause} Name the unit of the capacities, as in `param power_unit := MW;`.", file=table.path)
+        if len(stated) > 1 and self._power_unit() is None:
+            (unit, table), (other, other_table), *_ = stated.values()
+            cause = f"a column is in '{unit}', and one of {other_table.path.name} in '{other}'."
+            raise table.table.error(f"{cause} Name the unit of the capacities, as in `param power_unit := MW;`.")
 
     def _open(self, name: str, param: Any, index: Any) -> PeriodTable:
         path, sheet = split_sheet(name)

@@ -16,6 +16,14 @@ from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Store, Techn
 from stochnet_pyomo.problems.network.dc.grid import Grid
 from stochnet_pyomo.problems.network.sizing.standard import Standard
 
+LAYOUT_KEYS = {  # For each table of a design, in the order of the capacities.
+    "node_capacity": "nodes",
+    "arc_capacity": "arcs",
+    "candidate_capacity": "candidates",
+    "storage_power": "storage_power",
+    "storage_energy": "storage_energy",
+}
+
 
 class Options(NamedTuple):
     """What may be built. Each array runs over the capacities: nodes, arcs, candidates, stores' power and energy."""
@@ -81,6 +89,12 @@ class Study:
             layout |= {key: own} if own else {}
         return layout | {"system": self._facts(fleet), "standards": dict(self.standards_given)}
 
+    def existing_in(self, layout: Mapping[str, Any]) -> dict[str, Any]:
+        if self.options is None:
+            return {}
+        tables = {group: layout.get(key, {}) for group, key in LAYOUT_KEYS.items()}
+        return {group: {name: own["existing"] for name, own in table.items()} for group, table in tables.items()}
+
     def _entries(self) -> list[dict[str, Any]]:
         if self.options is None:
             return [{"existing": 0.0, "max": None}] * self.system.network.dimension
@@ -93,7 +107,7 @@ class Study:
         assert self.options is not None
         existing, load = fleet.split(self.options.existing), fleet.load.sum(axis=1)
         usual = float(np.maximum(fleet.demand.mean, 0).sum())
-        installed = sum(unit.law.highest * unit.output.max() for unit in fleet.units)
+        installed = sum(unit.nameplate for unit in fleet.units)
         return {
             "units": len(fleet.units),
             "installed": float(installed + existing.nodes.sum() + existing.candidates.sum()),

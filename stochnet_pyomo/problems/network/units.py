@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.errors import suggest, warn
+from stochnet_pyomo.errors import listing, suggest, warn
 from stochnet_pyomo.files.periods.weather import follows_weather, missing_profiles
-from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, text
+from stochnet_pyomo.modelling.parameters import fault, first_values, given, number, numbers, positions, text
 from stochnet_pyomo.modelling.quantities import check_sum
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.problems.network.adequacy.system import Source, merged
 from stochnet_pyomo.problems.network.series import Series, declare_tables
+
+ROUNDED = 0.01  # A profile that passes its unit's capacity by a smaller share is cut without a word.
+TO_SCALE = "A profile scales with the capacity only if it holds shares, under a header that ends in (p.u.)."
 
 
 def declare_units(model: Any) -> None:
@@ -44,15 +47,30 @@ def list_units(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Un
     names, files, columns = list(model.UNITS), given(model.unit_file), given(model.unit_column)
     laws, capacities = _read_laws(model, names, files), given(model.unit_capacity)
     _warn_of_missing_profiles(names, files, {state[0] for state in model.UNIT_STATES})
-    units = []
+    units, cut, unscaled = [], [], []
     for name, node, law in zip(names, positions(model.unit_node, names, nodes), laws, strict=True):
-        output = np.ones(1)
+        output, capacity = np.ones(1), capacities.get(name)
         if name in files:
-            table = series.table(model.unit_file, name)
-            output = series.output(table, columns.get(name, name), capacities.get(name, 0))
+            table, column = series.table(model.unit_file, name), columns.get(name, name)
+            output = series.output(table, column, capacity)
+            if capacity is not None and table.shares(column) is None:
+                first = first_values(model).setdefault(("unit_capacity", name), capacity)
+                if 0 < capacity * (1 + ROUNDED) < output.max():
+                    cut.append(f"{name} (from {output.max():g} to {capacity:g})")
+                elif capacity not in (0, first):
+                    unscaled.append(name)
+                output = np.minimum(output, capacity)
         elif name in columns:
             raise fault(model.unit_column, name, "names a column, but the unit has no unit_file. Give one.")
+        elif capacity is not None and law.highest > capacity:
+            cut += [f"{name} (from {law.highest:g} to {capacity:g})"] * (capacity > 0)
+            law = Table(np.minimum(law.values, capacity), law.probabilities)
         units.append(Unit(name, node, law, output))
+    if cut:
+        warn(f"these units would give more than their unit_capacity, and are cut to it: {listing(cut)}. {TO_SCALE}")
+    if unscaled:
+        cause = "unit_capacity has changed, but the profiles of these units give their output, which stays as it is"
+        warn(f"{cause}: {listing(unscaled)}. {TO_SCALE}")
     return units
 
 
@@ -68,10 +86,6 @@ def net_terms(units: Sequence[Unit], node_count: int) -> tuple[list[Source], Flo
         elif output[0] > 0:
             sources.append(Source(node, Table(-output[0] * law.values, law.probabilities)))
     return merged(sources), certain
-
-
-def read_units(model: Any, nodes: Sequence[Hashable], series: Series) -> tuple[list[Source], Floats]:
-    return net_terms(list_units(model, nodes, series), len(nodes))
 
 
 def _warn_of_missing_profiles(units: list[Hashable], files: dict[Hashable, Any], with_states: set[Hashable]) -> None:
@@ -98,9 +112,9 @@ def _read_laws(model: Any, units: list[Hashable], files: dict[Hashable, Any]) ->
             raise fault(model.unit_state_probability, unit, "is given beside an outage or derated rate. Keep one.")
         if out + derated > 1 + 1e-12:
             raise fault(model.unit_derated_rate, unit, f"and the outage rate sum to {out + derated:g}, above 1.")
-        if reduced > full:
+        if reduced > full > 0:
             raise fault(model.unit_derated_capacity, unit, f"is {reduced:g}, above the unit's capacity of {full:g}.")
-        full = full or float(unit in files)
+        reduced, full = min(reduced, full), full or float(unit in files)
         pairs = listed.get(unit, [(0.0, out), (reduced, derated), (full, max(0.0, 1 - out - derated))])
         check_sum(model.unit_state_probability, unit, sum(chance for _, chance in pairs))
         laws.append(Table([size / full if unit in files else size for size, _ in pairs], [c for _, c in pairs]))

@@ -100,7 +100,8 @@ def read_study(model: Any) -> Study:
     system = System(network, RandomVector(marginals, copula, scenarios), sources, arc_rates, _new_capacity(own))
     grid = read_grid(model, system, certain)
     repairs = read_repair_times(model, "unit", [float(unit.law.probabilities[:-1].sum()) for unit in units])
-    generating = [Generating(*unit, repair) for unit, repair in zip(units, repairs, strict=True)]
+    sizes = given(model.unit_capacity)
+    generating = [Generating(*unit, repair, sizes.get(unit.name)) for unit, repair in zip(units, repairs, strict=True)]
     outages = [*arc_outages, *(technology.outage for technology in (*own, *candidates))]
     time = read_time(model, series, in_order=bool(stores) or any(repairs) or any(o.repair_time for o in outages))
     looped = grid if grid is not None and grid.dc and grid.has_loops(network) else None

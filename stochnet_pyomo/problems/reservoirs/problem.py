@@ -108,6 +108,9 @@ class ReservoirProblem(Problem):
         schedule = {} if served.all() else {"schedule": self._named(served > 0)}
         return {"capacity": dict(zip(self.sites, capacities.tolist(), strict=True)), **schedule}
 
+    def existing_in(self, layout: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {"capacity": layout["existing"]} if "existing" in layout else {}
+
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
         """A design with a schedule is judged under that schedule."""
         capacities = named_values(design, "capacity", self.sites)

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from stochnet_pyomo.problems.network.flows.attribution import attribute
 from stochnet_pyomo.problems.network.flows.connected import pieces
 from stochnet_pyomo.problems.network.flows.draws import Draws
 from stochnet_pyomo.problems.network.flows.flow import verdicts
+from stochnet_pyomo.problems.network.flows.graph import Network
 
 MOST_SETS = 10
 ATTRIBUTION_BUDGET = 40_000_000  # Failing samples, times the size of the network, times its short regions.
@@ -77,6 +78,15 @@ def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count:
     elif count < asked:
         lolp[0] = oracle.sampled(capacities, sampler, purpose, asked, 0.01).complement()
     return Adequacy(lolp, unserved, sets, _bottlenecks(tally, chance))
+
+
+def failing_set(network: Network, members: Flags, chance: Estimate) -> dict[str, Any]:
+    """A short region as JSON data."""
+    return {
+        "nodes": [str(node) for node in network.names(members)],
+        "arcs": [str(network.arcs[arc]) for arc in np.flatnonzero(network.entering(members))],
+        "probability": chance.to_dict(),
+    }
 
 
 def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:

@@ -32,6 +32,15 @@ class Generating(NamedTuple):
     law: Table  # Of its output, as a multiple of `output`.
     output: Floats  # In each row, or a single 1.
     repair_time: float
+    capacity: float | None = None  # As given.
+
+    @property
+    def peak(self) -> float:
+        return float(self.law.highest * self.output.max())
+
+    @property
+    def nameplate(self) -> float:
+        return self.peak if self.capacity is None else self.capacity
 
 
 class Technology(NamedTuple):
@@ -55,6 +64,7 @@ class Store(NamedTuple):
     initial_fill: float
     outage: Outage
     inflow: Floats  # A power for each row, or a single one.
+    initial_energy: float = 0.0  # Beside the fill. It does not grow with the store.
 
 
 class Design(NamedTuple):
@@ -140,7 +150,8 @@ class Fleet(Shared):
     def identity(self) -> list[object]:
         """What a checkpoint must agree on, beside the system that has no time."""
         calendar = self.calendar
-        items = [*self.nodes, *self.candidates, *self.stores]
+        # Stored checkpoints were made without a field for the initial energy.
+        items = [*self.nodes, *self.candidates, *(own if own.initial_energy else own[:-1] for own in self.stores)]
         plain = [[list(part) if isinstance(part, Outage) else part for part in item[1:]] for item in items]
         repairs = [unit.repair_time for unit in self.units] + [arc.repair_time for arc in self.arcs]
         grid = None if self.grid is None else list(vars(self.grid).values())

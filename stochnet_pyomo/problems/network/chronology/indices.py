@@ -13,6 +13,7 @@ from scipy import special
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate, exactly, mean_of, proportion
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.problems.network.adequacy.indices import MOST_SETS, failing_set
 from stochnet_pyomo.problems.network.chronology import tallies
 from stochnet_pyomo.problems.network.chronology.annual import Measure, usual_size
 from stochnet_pyomo.problems.network.chronology.fleet import Fleet
@@ -130,6 +131,8 @@ def _indices(fleet: Fleet, tally: Tally) -> dict[str, Any]:
     found["nodes"] = dict(zip(map(str, fleet.network.nodes), nodes, strict=True))
     if not fleet.in_order:
         return found
+    if fleet.stores and fleet.grid is None:
+        found["failing_sets"] = _failing_sets(fleet, tally)
     limits = [*tallies.LENGTH_LIMITS.tolist(), None]
     found |= {
         "lole_days": mean(DAYS),
@@ -155,6 +158,15 @@ def _indices(fleet: Fleet, tally: Tally) -> dict[str, Any]:
         }
         found["events_seen"] = {"longest_hours": tally.longest, "deepest": tally.deepest}
     return found
+
+
+def _failing_sets(fleet: Fleet, tally: Tally) -> list[dict[str, Any]]:
+    years, sets = tally.moments.years, []
+    for key in sorted(tally.regions, key=lambda key: (-tally.regions[key].totals[0], key))[:MOST_SETS]:
+        own = tally._replace(moments=tally.regions[key]._replace(years=years))
+        chance = _mean(fleet, own, HOURS).times(1 / fleet.calendar.year)
+        sets.append(failing_set(fleet.network, np.frombuffer(key, bool), chance))
+    return sets
 
 
 def _per_event(sums: Floats, events: Floats, years: int, *, exact: bool) -> Estimate:

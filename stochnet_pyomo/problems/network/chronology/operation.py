@@ -1,7 +1,8 @@
 """One period of the operating rule, under transport flows.
 
 Stores have no foresight. They discharge only to avoid lost load, the one with most hours left first, and charge from
-any surplus that the network can deliver, the one with fewest hours left first.
+any surplus that the network can deliver, the one with fewest hours left first. Ties go to the more efficient, and then
+by name.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from stochnet_pyomo.problems.network.flows.graph import Network
 
 # These steps take many arrays, and passing them would cost more than the work, so they are compiled into their callers.
 period_step = partial(kernel, _nrt=False, forceinline=True)
+SAME_HOURS = 1e-8  # A smaller difference in the periods left is rounding, which must not decide an order.
 
 
 class Ties(NamedTuple):
@@ -40,6 +42,7 @@ class Stores(NamedTuple):
     retention: Floats
     initial: Floats
     inflow: Floats  # A row a store, and a column a period.
+    precedence: Ints  # The stores, in the order that breaks ties.
 
 
 class State(NamedTuple):
@@ -146,13 +149,14 @@ def charge(stores: Stores, state: State, store: int, taken: float) -> None:
 
 @period_step
 def rank(stores: Stores, state: State, order: Ints, sign: float) -> None:
-    """By `sign` times the hours left, rising. Ties keep the stores' own order."""
-    for store in range(len(order)):
-        at = store
-        while at > 0 and (
-            sign * state.level[order[at - 1]] / max(stores.power[order[at - 1]], 1e-300)
-            > sign * state.level[store] / max(stores.power[store], 1e-300)
-        ):
+    """Sort the stores into `order` by `sign` times their periods left, rising."""
+    for place in range(len(order)):
+        store, at = stores.precedence[place], place
+        left = state.level[store] / max(stores.power[store], 1e-300)
+        while at > 0:
+            other = state.level[order[at - 1]] / max(stores.power[order[at - 1]], 1e-300)
+            if sign * (other - left) <= SAME_HOURS * max(left, 1.0):
+                break
             order[at] = order[at - 1]
             at -= 1
         order[at] = store

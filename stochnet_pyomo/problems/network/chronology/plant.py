@@ -104,16 +104,20 @@ class Plant:
         power = np.maximum(self.design.power, 0.0)
         energy = np.maximum(self.design.energy, 0.0) * discharging / calendar.hours
         inflow = [calendar.spread(store.inflow) * store.discharge_efficiency for store in stores]
+        held = np.array([store.initial_energy for store in stores]) * discharging / calendar.hours
+        round_trip = charging * discharging
+        precedence = sorted(range(len(stores)), key=lambda at: (-round(round_trip[at], 12), str(stores[at].name)))
         return Stores(
             self.fleet.store_nodes,
             np.array(lanes, dtype=np.int64),
             power,
             charge_share * power,
             energy,
-            charging * discharging,
+            round_trip,
             retention,
-            fill * energy,
+            np.minimum(fill * energy + held, energy),
             np.array(inflow, dtype=float).reshape(len(stores), len(calendar.rows)),
+            np.array(precedence, dtype=np.int64),
         )
 
     @property

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.sampling import NUMBERS_IN_BLOCK, Block, Sampler
 from stochnet_pyomo.problems.network.chronology.calendar import Calendar
 from stochnet_pyomo.problems.network.chronology.dc_years import DcYears
@@ -18,7 +18,7 @@ from stochnet_pyomo.problems.network.chronology.plant import Plant
 from stochnet_pyomo.problems.network.chronology.years import STRETCH, Ledger, run_years
 from stochnet_pyomo.problems.network.flows.attribution import attribute
 from stochnet_pyomo.problems.network.flows.draws import Draws
-from stochnet_pyomo.problems.network.flows.flow import Routes
+from stochnet_pyomo.problems.network.flows.flow import Routes, verdicts
 
 Summary = TypeVar("Summary")
 NODE_PERIODS_IN_BLOCK = 16_000_000
@@ -54,6 +54,7 @@ class Losses(NamedTuple):
     by_node: Floats  # No columns unless they were asked for.
     controls: Floats  # A row a year.
     work: float  # About the seconds of one core, from counts of steps, so that it is the same in every run.
+    short_nodes: Flags | None = None  # For each short period, the nodes that need more than can reach them.
 
 
 def over_years(
@@ -64,7 +65,9 @@ def over_years(
     return sampler.map(task, purpose, count, max(NUMBERS_IN_BLOCK // max(min(in_block, count // 8), 1), 1))
 
 
-def losses_in(plant: Plant, years: Years, *, by_node: bool = False, levels: Floats | None = None) -> Iterator[Losses]:
+def losses_in(
+    plant: Plant, years: Years, *, by_node: bool = False, by_set: bool = False, levels: Floats | None = None
+) -> Iterator[Losses]:
     """In batches of whole years. `levels` receives the stores' levels, a row for each period of a single year."""
     fleet, calendar = plant.fleet, plant.fleet.calendar
     spans = np.column_stack([calendar.starts[:-1], np.diff(calendar.starts)])[years.weather]
@@ -94,8 +97,11 @@ def losses_in(plant: Plant, years: Years, *, by_node: bool = False, levels: Floa
         system = plant.chains, plant.ties, plant.stores, baseline, shifts, fleet.tolerance
         ran, entries, operated = run_years(*system, years.keys[batch], spans[batch], *scratch, ledger)
         year, period, short = lists[0][:entries].copy(), lists[1][:entries].copy(), lists[2][:entries].copy()
-        shared = _shared(plant, ledger.lanes[:entries], short) if by_node else np.empty((entries, 0))
-        yield Losses(year, period, short, shared, ledger.controls[:ran], ran * seconds_a_year(plant, operated / ran))
+        shared, sets = np.empty((entries, 0)), None
+        if by_node:
+            shared, sets = _by_place(plant, ledger.lanes[:entries], short, by_set)
+        work = ran * seconds_a_year(plant, operated / ran)
+        yield Losses(year, period, short, shared, ledger.controls[:ran], work, sets)
         done += ran
 
 
@@ -106,15 +112,15 @@ def noise(fleet: Fleet, key: np.uint64, length: int) -> Floats:
     return fleet.demand.sample(np.random.Generator(np.random.SFC64(int(key))), length) - fleet.demand.mean
 
 
-def _shared(plant: Plant, lanes: Floats, short: Floats) -> Floats:
-    """Each node's part of the shortfall, by the rule that holds without chronology."""
+def _by_place(plant: Plant, lanes: Floats, short: Floats, by_set: bool) -> tuple[Floats, Flags | None]:
+    """Each node's part of the shortfall, by the rule that holds without chronology, and perhaps the short nodes."""
     network, nodes = plant.fleet.network, len(plant.fleet.nodes)
     if nodes == 1 or not len(short):
-        return np.repeat(short[:, None], nodes, axis=1)
+        return np.repeat(short[:, None], nodes, axis=1), np.ones((len(short), nodes), bool) if by_set else None
     failing, tolerance = np.flatnonzero(plant.ties.lane >= 0), plant.fleet.tolerance / 16
     draws = Draws(np.ascontiguousarray(-lanes[:, :nodes]), np.zeros((1, nodes)), failing, lanes[:, nodes:] <= 0)
     routes = Routes(network, plant.arcs, np.zeros(nodes), np.ones(nodes), tolerance)
-    return attribute(routes, draws, np.arange(len(short)))
+    return attribute(routes, draws, np.arange(len(short))), verdicts(routes, draws).violated if by_set else None
 
 
 def seconds_a_year(plant: Plant, operated: float) -> float:

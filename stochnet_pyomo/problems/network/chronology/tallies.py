@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from stochnet_pyomo.probability.arrays import Floats, group_sums
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.problems.network.chronology.annual import Measure, by_year, run_starts
 from stochnet_pyomo.problems.network.chronology.calendar import Calendar
 from stochnet_pyomo.problems.network.chronology.controls import Moments
+from stochnet_pyomo.problems.network.chronology.fleet import Fleet
 from stochnet_pyomo.problems.network.chronology.plant import Plant
 from stochnet_pyomo.problems.network.chronology.simulation import Losses, Years, losses_in
+from stochnet_pyomo.problems.network.flows.connected import pieces
 
 HOURS, DAYS, ENERGY, EVENTS, DEPTHS = range(5)  # The system's columns. DEPTHS sums each event's deepest shortfall.
 LENGTH_LIMITS = np.array([1, 2, 4, 8, 24])  # Hours. Events are counted in the classes that end at these, and above.
@@ -42,8 +46,10 @@ class Tally(NamedTuple):
     deepest: float
     week: Week
     work: float
+    regions: dict[bytes, Moments]  # Of the hours a year in which each is a whole short region, over years with any.
 
     def plus(self, other: Tally) -> Tally:
+        both = self.regions.keys() & other.regions.keys()
         return Tally(
             self.moments.plus(other.moments),
             self.short_years + other.short_years,
@@ -52,6 +58,7 @@ class Tally(NamedTuple):
             max(self.deepest, other.deepest),
             max(self.week, other.week),
             self.work + other.work,
+            self.regions | other.regions | {key: self.regions[key].plus(other.regions[key]) for key in both},
         )
 
 
@@ -62,8 +69,8 @@ def tally_block(plant: Plant, block: Block) -> Tally:
 def tally_years(plant: Plant, years: Years) -> Tally:
     def parts() -> Iterator[Tally]:
         done = 0
-        for losses in losses_in(plant, years, by_node=True):
-            yield _tally(losses, years.only(slice(done, None)), plant.fleet.calendar)
+        for losses in losses_in(plant, years, by_node=True, by_set=bool(plant.fleet.stores)):
+            yield _tally(losses, years.only(slice(done, None)), plant.fleet)
             done += len(losses.controls)
 
     return reduce(Tally.plus, parts())
@@ -73,7 +80,8 @@ def week_length(calendar: Calendar) -> int:
     return max(round(WEEK_HOURS / calendar.hours), 7)
 
 
-def _tally(losses: Losses, years: Years, calendar: Calendar) -> Tally:
+def _tally(losses: Losses, years: Years, fleet: Fleet) -> Tally:
+    calendar = fleet.calendar
     count, nodes, weights = len(losses.controls), losses.by_node.shape[1], calendar.weights[losses.period]
     firsts = run_starts(losses.year, np.diff(losses.period) != 1)
     lengths = calendar.hours * np.diff(firsts, append=len(losses.year))
@@ -99,7 +107,21 @@ def _tally(losses: Losses, years: Years, calendar: Calendar) -> Tally:
         float(depths.max(initial=0)),
         _worst_week(losses, years, calendar),
         losses.work,
+        _regions(losses, fleet),
     )
+
+
+def _regions(losses: Losses, fleet: Fleet) -> dict[bytes, Moments]:
+    if losses.short_nodes is None or not len(losses.year):
+        return {}
+    packed = np.packbits(losses.short_nodes, axis=1)
+    _, firsts, union_of = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    hours = sparse.csr_array((fleet.calendar.weights[losses.period], (union_of, losses.year)))
+    unions = defaultdict(list)
+    for region, union in zip(*pieces(fleet.network, losses.short_nodes[firsts]), strict=True):
+        unions[region.tobytes()].append(union)
+    by_year = {key: hours[own].sum(axis=0)[:, None] for key, own in unions.items()}
+    return {key: Moments.of(own, own[:, :0]) for key, own in by_year.items()}
 
 
 def _worst_week(losses: Losses, years: Years, calendar: Calendar) -> Week:

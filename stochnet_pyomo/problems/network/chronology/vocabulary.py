@@ -33,6 +33,7 @@ def declare_chronology(model: Any) -> None:
     model.storage_retention = number(stores, default=1, doc="share of its level that it keeps into the next period")
     model.storage_charge_share = number(stores, default=1, doc="the most that it takes from the grid, over its power")
     model.storage_initial_fill = number(stores, default=0, doc="share of its energy that it holds as a year starts")
+    model.storage_initial_energy = number(stores, default=0, doc="energy that it then holds besides, whatever its size")
     model.storage_outage_rate = number(stores, default=0, doc="probability that it can neither take nor give")
     model.storage_inflow_file = text(stores, doc="table of the power that flows into it by itself, a row a period")
     model.storage_inflow_column = text(stores, doc="its column there; by default the store's name")
@@ -109,7 +110,22 @@ def read_stores(model: Any, nodes: Sequence[Hashable], series: Series) -> list[S
         table = series.table(model.storage_inflow_file, name) if name in files else None
         inflows.append(np.zeros(1) if table is None else series.column(table, columns.get(name, name)))
     at = positions(model.storage_node, names, nodes)
-    return [Store(*parts) for parts in zip(names, at, *shares, read_outages(model, "storage"), inflows, strict=True)]
+    fields = zip(names, at, *shares, read_outages(model, "storage"), inflows, _initial_energies(model), strict=True)
+    return [Store(*parts) for parts in fields]
+
+
+def _initial_energies(model: Any) -> list[float]:
+    names, param = list(model.STORAGES), model.component("storage_initial_energy")
+    if param is None:  # A pickled model may be older than the Param.
+        return [0.0] * len(names)
+    implied = numbers(model.storage_hours, names) * numbers(model.storage_power_existing, names)
+    existing = np.maximum(numbers(model.storage_energy_existing, names), implied)
+    energies, rooms = numbers(param, names, least=0), existing * (1 - numbers(model.storage_initial_fill, names))
+    for name, energy, room in zip(names, energies, rooms, strict=True):
+        if energy > room * (1 + 1e-9):
+            cause = f"is {energy:g}, but the store that exists has room for {room:g} beside its initial fill."
+            raise fault(param, name, f"{cause} Lower it, or give storage_initial_fill to fill what is built too.")
+    return energies.tolist()
 
 
 def read_store_sizes(model: Any) -> list[tuple[Floats, Floats]]:
@@ -143,7 +159,9 @@ def read_store_sizes(model: Any) -> list[tuple[Floats, Floats]]:
     _bound(model, "storage_energy", names, grows[1] | tied)
     sizes = [(power, np.where(grows[0], most_power, power)), (energy, np.where(grows[1], most_energy, energy))]
     for kind, (_, most), (_, other) in zip(("power", "energy"), sizes, sizes[::-1], strict=True):
-        if useless := [name for name, own, rest in zip(names, most, other, strict=True) if rest and not own]:
+        passing = given(model.storage_inflow_file) if kind == "energy" else {}  # Inflow can pass straight through.
+        useless = [name for name, own, rest in zip(names, most, other, strict=True) if rest and not own]
+        if useless := [name for name in useless if name not in passing]:
             repair = f"Give storage_{kind}_existing, storage_{kind}_cost or storage_hours."
             warn(f"these stores have no {kind} and cannot gain any, so they do nothing: {listing(useless)}. {repair}")
     return sizes

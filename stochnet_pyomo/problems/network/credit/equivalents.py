@@ -6,6 +6,7 @@ Its interval holds the amounts at which the sample cannot tell the two apart.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,13 +25,18 @@ from stochnet_pyomo.search.design.root_finding import root
 
 METRICS = ("eue", "lole")
 CREDITS = ("elcc", "efc")
-SMALL = 0.1  # A credit below this share of the rating need be known no better than one of that size.
+SMALL = 0.1  # A credit below this share of the resource's peak need be known no better than one of that size.
 PASSES = 14  # About as many times as a round runs its years.
 MOST_YEARS = 5_000_000
+MOST_GROWTH = 1000  # Times the peak load. No search for an ELCC goes further.
+NOTHING_LOST = (
+    "With the resource, no load was lost in {years:,} simulated years. So the sample shows only that its EFC is at "
+    "least {least:.4g}. Raise the load, as with demand_scale, or draw more years."
+)
 
 
 def capacity_credit(
-    study: Study, capacities: Floats, names: Sequence[object], metric: str, sampler: Sampler, *effort: Any
+    study: Study, capacities: Floats, names: Sequence[object], metric: str, node: object, sampler: Sampler, *effort: Any
 ) -> dict[str, Any]:
     """The fields of a Credit. `effort` holds the years, the precision and the progress callback."""
     if metric not in METRICS:
@@ -38,7 +44,7 @@ def capacity_credit(
     assert study.fleet is not None
     case = Case(study.fleet, capacities)
     resources = named_resources(case, names)
-    pair = Pair(case, resources, Measure(metric))
+    pair = Pair(case, resources, Measure(metric), case.load_shares(node))
     notes: list[str]
     try:
         found, notes = pair.credits(partial(exact_index, study.system, pair.measure), {}), []
@@ -52,45 +58,54 @@ def capacity_credit(
         )
     if study.periods_per_year is None:
         found |= {key: found[key].times(1 / case.fleet.calendar.year) for key in ("index_with", "index_without")}
-    return {**found, "resources": [one.name for one in resources], "rating": pair.rating, "notes": notes}
+    efc, is_bound = found["efc"], not (found["index_with"].exact or found["index_with"].estimate)
+    if is_bound:
+        found["efc"] = replace(efc, estimate=efc.low)
+        notes.insert(0, NOTHING_LOST.format(years=efc.samples, least=efc.low))
+    about = {"resources": [one.name for one in resources], "rating": pair.rating, "notes": notes}
+    return {**found, **about, "node": None if node is None else str(node), "efc_is_lower_bound": is_bound}
 
 
 class Pair:
-    """A system with some resources and without them. Firm capacity and load go where they are, by their ratings."""
+    """A system with some resources and without them. Firm capacity goes where they are, and load by `load_shares`."""
 
-    def __init__(self, case: Case, resources: Sequence[Resource], measure: Measure) -> None:
-        self.whole, self.rest, self.measure = case, case.without(resources), measure
-        ratings = np.bincount([one.node for one in resources], [one.rating for one in resources], len(case.fleet.nodes))
-        self.rating = float(ratings.sum())
-        self.shares = ratings / self.rating
+    def __init__(self, case: Case, resources: Sequence[Resource], measure: Measure, load_shares: Floats) -> None:
+        self.whole, self.rest, self.measure, self.load_shares = case, case.without(resources), measure, load_shares
+        peaks = np.bincount([one.node for one in resources], [one.peak for one in resources], len(case.fleet.nodes))
+        self.rating, self.peak = sum(one.rating for one in resources), float(peaks.sum())
+        self.firm_shares = peaks / self.peak
         self.scale = self.usual = usual_size(case.fleet, measure)
-        if measure.name == "eue":  # In a short hour, a resource saves no more than its rating.
-            self.scale = min(self.usual, self.rating * usual_size(case.fleet, Measure("lole")))
+        if measure.name == "eue":  # In a short hour, a resource saves no more than its peak.
+            self.scale = min(self.usual, self.peak * usual_size(case.fleet, Measure("lole")))
 
     def credits(self, index: Callable[[Case], Floats], before: dict[str, Estimate]) -> dict[str, Estimate]:
         """`index` gives a value for each year, or a single exact one. `before` is what a smaller sample showed."""
         whole, rest = index(self.whole), index(self.rest)
         gaps: dict[str, Callable[[float], Estimate]] = {
-            "elcc": lambda amount: excess(index(self.whole.with_load(amount * self.shares)), rest, self.scale),
-            "efc": lambda amount: excess(whole, index(self.rest.with_firm(amount * self.shares)), self.scale),
+            "elcc": lambda amount: excess(index(self.whole.with_load(amount * self.load_shares)), rest, self.scale),
+            "efc": lambda amount: excess(whole, index(self.rest.with_firm(amount * self.firm_shares)), self.scale),
         }
         found = {
             key: exactly(values[0]) if len(values) == 1 else mean_of(values, scale=self.usual)
             for key, values in (("index_with", whole), ("index_without", rest))
         }
         for key, gap in gaps.items():
-            crossing = Crossing(gap, self.rating)
+            crossing = Crossing(gap, self.peak)
             if not rest.any():
-                found[key] = Estimate(0.0, 0.0, self.rating)
-            elif len(rest) == 1:
+                found[key] = Estimate(0.0, 0.0, self.peak)
+                continue
+            # Load that is added far from the resource may meet a surplus, so there can be more of it than the peak.
+            if key == "elcc" and not np.allclose(self.load_shares, self.firm_shares):
+                crossing.extend(MOST_GROWTH * self.whole.fleet.peak)
+            if len(rest) == 1:
                 found[key] = crossing.exact(last=key == "elcc")
             else:
-                found[key] = crossing.sampled(before.get(key, Estimate(self.rating / 2, 0.0, self.rating)))
+                found[key] = crossing.sampled(before.get(key, Estimate(crossing.most / 2, 0.0, crossing.most)))
         return found
 
     def reach(self, found: Estimate) -> float:
         half_width = max(found.high - found.estimate, found.estimate - found.low)
-        return half_width / max(found.estimate, SMALL * self.rating)
+        return half_width / max(found.estimate, SMALL * self.peak)
 
 
 class Crossing:
@@ -105,6 +120,16 @@ class Crossing:
         if amount not in self.tried:
             self.tried[amount] = self._gap(amount)
         return self.tried[amount]
+
+    def extend(self, limit: float) -> None:
+        """Double `most` until the gap there is surely 0 or more."""
+        while self.at(self.most).low < 0:
+            if self.most > limit:
+                raise InputError(
+                    "no amount of load, where it is added, brings the index back to what it is without the resource. "
+                    "Name another node, or use the metric eue."
+                )
+            self.most *= 2
 
     def _end(self, side: int, start: float, step: float, resolution: float) -> float:
         """Upwards, the least amount at which the gap is surely 0 or more. Downwards, the mirror of that."""

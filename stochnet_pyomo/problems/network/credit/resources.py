@@ -20,7 +20,8 @@ class Resource(NamedTuple):
     position: int
     name: str
     node: int
-    rating: float  # The most that it gives in any period.
+    rating: float  # Its nameplate.
+    peak: float  # The most that it gives in any period.
 
 
 class Case(NamedTuple):
@@ -31,17 +32,28 @@ class Case(NamedTuple):
 
     def resources(self) -> list[Resource]:
         fleet, design = self.fleet, self.fleet.split(self.capacities)
-        best_shares = [one.availability.max() for one in fleet.candidates]
-        groups: tuple[tuple[str, Sequence[Generating | Technology | Store], Any], ...] = (
-            ("unit", fleet.units, [unit.law.highest * unit.output.max() for unit in fleet.units]),
-            ("candidate", fleet.candidates, design.candidates * best_shares),
-            ("store", fleet.stores, design.power),
+        peaks = design.candidates * [one.availability.max() for one in fleet.candidates]
+        groups: tuple[tuple[str, Sequence[Generating | Technology | Store], Any, Any], ...] = (
+            ("unit", fleet.units, [unit.nameplate for unit in fleet.units], [unit.peak for unit in fleet.units]),
+            ("candidate", fleet.candidates, design.candidates, peaks),
+            ("store", fleet.stores, design.power, design.power),
         )
         return [
-            Resource(kind, at, str(item.name), item.node, float(ratings[at]))
-            for kind, items, ratings in groups
+            Resource(kind, at, str(item.name), item.node, float(ratings[at]), float(most[at]))
+            for kind, items, ratings, most in groups
             for at, item in enumerate(items)
         ]
+
+    def load_shares(self, node: object) -> Floats:
+        """How added load is shared among the nodes: all at `node`, or in proportion to their mean loads."""
+        names = [str(name) for name in self.fleet.network.nodes]
+        if node is not None and str(node) not in names:
+            raise InputError(f"there is no node '{node}' to add load at.{suggest(node, names)}")
+        if node is not None:
+            return np.equal(names, str(node)).astype(float)
+        loads = self.fleet.calendar.weights @ np.maximum(self.fleet.mean_load, 0.0)
+        loads = loads if loads.any() else self.fleet.demand.sd + (not self.fleet.demand.sd.any())
+        return loads / loads.sum()
 
     def without(self, resources: Sequence[Resource]) -> Case:
         capacities = self.capacities.copy()
@@ -72,7 +84,7 @@ def named_resources(case: Case, names: Sequence[object]) -> list[Resource]:
     if not names:
         raise InputError(f"name the resource, one or more of {listing(one.name for one in known)}.")
     found = list(dict.fromkeys(one for name in names for one in _matching(str(name), known)))
-    if not any(one.rating for one in found):
+    if not any(one.peak for one in found):
         raise InputError(
             f"{listing(one.name for one in found)} has no capacity in this design. "
             "Give it an existing size, or pass the result of a solve as the design."

@@ -19,6 +19,7 @@ from stochnet_pyomo.problems.network.flows.graph import Network
 
 PREFERENCE = 1e-3  # How much dearer the last store in an order is than the first.
 EASED = 1e-7  # Load that is only just served after shedding is eased by this share, for the steps that follow.
+ROUNDING = 1e-9  # Of a linear program, as a share of the load.
 
 
 class Dispatcher:
@@ -55,17 +56,19 @@ class Dispatcher:
         charge_order: Ints,
     ) -> tuple[Floats, Floats, Floats]:
         """One period: the least unmet load, then the least discharge, then the most charge. Orders break ties."""
-        unmet, discharged = np.zeros(len(load)), np.zeros(len(self.store_nodes))
+        unmet, discharged, crumb = np.zeros(len(load)), np.zeros(len(self.store_nodes)), ROUNDING * np.abs(load).sum()
         if not self.served(load[None], supply[None], down[None])[0]:
             unmet = self.unmet(load[None], (supply + self._at_nodes(can_discharge))[None], down[None])[0]
             load = load - np.minimum(unmet * (1 + EASED), np.maximum(load, 0.0))
+            crumb += 10 * EASED * unmet.sum()
             if can_discharge.any():
                 discharged = self._best(load, supply, down, can_discharge, discharge_order, charging=False)
                 supply = supply + self._at_nodes(discharged)
+                discharged = _without_crumbs(discharged, can_discharge, crumb)
         charged = np.where(discharged > 0, 0.0, can_charge)
         if charged.any() and not self.served((load + self._at_nodes(charged))[None], supply[None], down[None])[0]:
             charged = self._best(load, supply, down, charged, charge_order, charging=True)
-        return unmet, discharged, charged
+        return unmet, discharged, _without_crumbs(charged, can_charge, crumb)
 
     def _at_nodes(self, amounts: Floats) -> Floats:
         return group_sums(self.store_nodes, amounts, len(self.network.nodes))
@@ -114,4 +117,10 @@ class Dispatcher:
         if point is None:
             # Load that is served to within a tolerance leaves nothing to charge, and needs all that can be given.
             return 0 * most if charging else most
-        return np.abs(point[width:]) * (np.abs(point[width:]) > 1e-9 * most)
+        return np.abs(point[width:])
+
+
+def _without_crumbs(amounts: Floats, most: Floats, crumb: float) -> Floats:
+    """Round to nothing or to all what only easing or the solver kept from it, lest it change the stores' order."""
+    nearest_end = np.where(2 * amounts > most, most, 0.0)
+    return np.where(np.abs(amounts - nearest_end) <= crumb, nearest_end, amounts)

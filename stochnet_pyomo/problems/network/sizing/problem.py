@@ -29,10 +29,10 @@ from stochnet_pyomo.problems.network.sizing.oracle import StandardsOracle
 from stochnet_pyomo.problems.network.sizing.search import Sizing, SizingRepair
 from stochnet_pyomo.problems.network.sizing.simulated import SimulatedGauge
 from stochnet_pyomo.problems.network.sizing.standard import tightest
-from stochnet_pyomo.problems.network.study import Study
+from stochnet_pyomo.problems.network.study import LAYOUT_KEYS, Study
 from stochnet_pyomo.search.bounds.ceiling import Ceiling
 
-GROUPS = ("node_capacity", "arc_capacity", "candidate_capacity", "storage_power", "storage_energy")
+GROUPS = tuple(LAYOUT_KEYS)
 STORE_LIMITS = (
     "Stores have no foresight: they discharge only to avoid lost load, and charge from any surplus. One that also "
     "trades energy would often be emptier when it is needed."
@@ -130,6 +130,9 @@ class SizingProblem(Problem):
         parts = zip(GROUPS, self._names, self.fleet.split(capacities + 0.0), strict=True)
         tables = {group: dict(zip(map(str, names), values.tolist(), strict=True)) for group, names, values in parts}
         return {group: table for group, table in tables.items() if table or group in GROUPS[:2]}
+
+    def existing_in(self, layout: Mapping[str, Any]) -> Mapping[str, Any]:
+        return self.study.existing_in(layout)
 
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
         """What a design leaves out altogether, as one made before a store was added does, stays as it exists."""

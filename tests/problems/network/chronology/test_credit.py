@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -56,12 +57,43 @@ def test_the_intervals_cover_the_exact_credits(tmp_path, battery):
         assert np.mean([getattr(run, key).high - getattr(run, key).low for run in runs]) < 10
 
 
-def test_capacity_and_load_go_where_the_resource_is(tmp_path):
-    """Nothing reaches b, so only there is a unit that never fails worth its rating."""
-    nodes, fleet = {node: {"node_max": 0} for node in "ab"}, units() | {"local": {"unit_node": "b", "unit_capacity": 4}}
-    model = system(tmp_path, {"a": 2 * DAY, "b": [5] * 48}, NODES=nodes, UNITS=fleet)
+def test_load_is_added_where_the_load_is_unless_a_node_is_named(tmp_path):
+    """Only b is ever short, and it has a tenth of the load."""
+    nodes, fleet = {"a": {"node_existing": 999}, "b": {}}, {"local": {"unit_node": "b", "unit_capacity": 4}}
+    model = system(tmp_path, {"a": [45, 45], "b": [3, 7]}, extra="param p := 0.9;", NODES=nodes, UNITS=fleet)
     found = sn.credit(model, "local")
-    assert [found.elcc.estimate, found.efc.estimate] == pytest.approx([4, 4])
+    assert [found.elcc.estimate, found.efc.estimate, found.node] == pytest.approx([40, 4, None])
+    assert sn.credit(model, "local", node="b").elcc.estimate == pytest.approx(4)
+    assert sn.credit(model, "local", node="a").elcc.estimate == pytest.approx(999 - 45 + (10 - 3) / 2)
+    with pytest.raises(sn.InputError, match=r"no node 'B' to add load at\. Did you mean 'b'"):
+        sn.credit(model, "local", node="B")
+
+
+def test_a_plant_behind_a_weak_line_is_worth_the_line(tmp_path):
+    nodes, fleet = {"a": {}, "site": {"demand_mean": 0}}, units() | {"far": {"unit_node": "site", "unit_capacity": 50}}
+    spur = {"spur": {"arc_from": "site", "arc_to": "a", "arc_existing": 10}}
+    model = system(tmp_path, {"a": 2 * DAY}, NODES=nodes, UNITS=fleet, ARCS=spur)
+    assert sn.credit(model, "far").elcc.estimate == pytest.approx(10, abs=0.01)
+    model = system(tmp_path, {"a": 2 * DAY}, NODES=nodes, UNITS=fleet, ARCS=spur, STORAGES={"cell": store(1, 1)})
+    assert holds(sn.credit(model, "far", samples=500).elcc, 10, slack=0)
+
+
+def test_the_rating_is_the_nameplate_and_not_the_best_hour(tmp_path):
+    table = {"a": 2 * DAY, "solar": [0, 0.8] * 24, "roofs": [0, 16] * 24}
+    fleet = units() | {"roofs": {"unit_node": "a", "unit_capacity": 30, "unit_file": "table.csv"}}
+    solar = {"solar": {"candidate_node": "a", "candidate_existing": 50}}
+    extra = "param lole := 1; param candidate_availability_file := table.csv;"
+    model = system(tmp_path, table, extra=extra, UNITS=fleet, CANDIDATES=solar)
+    assert [sn.credit(model, name).rating for name in ("solar", "roofs", "solar,roofs")] == [50, 30, 80]
+
+
+def test_a_sample_that_loses_nothing_gives_only_a_bound_on_the_efc(tmp_path):
+    model = two_days(tmp_path, STORAGES={"big": store(400, 9000, initial_fill=1)})
+    found = sn.credit(model, "big", samples=2000)
+    assert found.efc_is_lower_bound and 50 < found.efc.estimate == found.efc.low <= max(DAY)
+    assert "no load was lost in 2,000 simulated years" in found.notes[0]
+    run = CliRunner().invoke(app, ["credit", str(tmp_path / "case.dat"), "--resource", "big", "--samples", "2000"])
+    assert re.search(r"EFC +at least \d", run.stdout)
 
 
 def test_the_command_credits_a_store_of_a_stored_design(tmp_path):

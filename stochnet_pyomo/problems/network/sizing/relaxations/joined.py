@@ -58,6 +58,7 @@ class Joined:
             adds[[ENERGY, INITIAL], at + len(stores)] = held, held * store.initial_fill
         self.adds = adds
         self.least_sizes = np.append(np.zeros(len(profiles)), adds[POWER:] @ choice.least)
+        self.least_sizes[INITIAL] += sum(s.initial_energy * s.discharge_efficiency for s in stores) / calendar.hours
         used = choice.free[adds[:, choice.free].any(axis=0)]
         largest = adds[:, used].max(axis=0)
         directions, group = np.unique(adds[:, used] / largest, axis=1, return_inverse=True)

@@ -1,0 +1,73 @@
+"""A design that was found earlier, placed in the system as it exists now."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.errors import InputError, listing, warn
+from stochnet_pyomo.io.result_json import read_result
+from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.probability.arrays import Floats
+
+
+def capacities_in(problems: Sequence[Problem], design: Any) -> list[Floats]:
+    """Each problem's capacities under a result, its JSON file, a bare design, or None for the model's own values."""
+    if design is None:
+        return [problem.current() for problem in problems]
+    file = design if isinstance(design, str | PathLike) else None
+    if file is not None:
+        stored = read_result(file)
+        totals, layout = stored["design"], stored.get("layout", {})
+    else:
+        totals, layout = getattr(design, "design", design), getattr(design, "layout", None)
+    try:
+        if not totals or not isinstance(totals, Mapping):
+            raise InputError("this result holds no design to evaluate.")
+        if len(problems) == 1:
+            return [_placed(problems[0], totals, layout)]
+        names = [problem.requirement.name for problem in problems]
+        return [
+            _placed(problem, totals.get(name, {}), layout and layout.get(name, {}))
+            for problem, name in zip(problems, names, strict=True)
+        ]
+    except InputError as error:
+        error.file = error.file or file
+        raise
+
+
+def _placed(problem: Problem, design: Mapping[str, Any], layout: Mapping[str, Any] | None) -> Floats:
+    """A result's totals count what existed when it was found. A bare design has no layout, and is taken at its word."""
+    totals, now = problem.capacities_of(design), _by_label(problem.existing_in(problem.layout()))
+    if not now:
+        return totals
+    own = problem.design(totals)
+    labels = [label for label in _by_label(own) if label in now]
+    if idle := [label for label, size in _by_label(design).items() if size and label not in labels]:
+        warn(f"the problem has no place for these parts of the design, which are left out: {listing(idle)}.")
+    existing = np.array([now[label] for label in labels])
+    if layout is None:
+        if below := np.compress(totals < existing * (1 - 1e-9), labels).tolist():
+            warn(f"the design gives less than what exists, and is taken as it is: {listing(below)}.")
+        return totals
+    try:
+        then = _by_label(problem.existing_in(layout))
+    except (AttributeError, KeyError, TypeError):
+        raise InputError("the layout beside the design is damaged. Remove it, or write the result again.") from None
+    gone = np.maximum([then.get(label, 0.0) for label in labels] - existing, 0.0)
+    placed = np.maximum(totals - gone, existing)
+    if moved := np.flatnonzero(~np.isclose(placed, totals, rtol=1e-9, atol=0)).tolist():
+        changes = listing(f"{labels[at]} is {placed[at]:g}, not {totals[at]:g}" for at in moved)
+        warn(f"the existing sizes have changed since the design was found, and today's count: {changes}.")
+    return placed
+
+
+def _by_label(design: Mapping[str, Any]) -> dict[str, float]:
+    """The numbers of a design, under labels such as `node_capacity[north]`."""
+    entries: dict[str, Any] = {}
+    for group, table in design.items():
+        entries |= {f"{group}[{name}]": table[name] for name in table} if isinstance(table, Mapping) else {group: table}
+    return {label: size for label, size in entries.items() if isinstance(size, int | float)}
