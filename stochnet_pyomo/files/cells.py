@@ -30,7 +30,7 @@ class Rows:
     cells: list[list[str]]
     lines: list[int]
     delimiter: str | None = None
-    sheet: str | None = None
+    sheet: str | None = None  # or the member of an archive
 
 
 def defect(cell: str) -> str | None:

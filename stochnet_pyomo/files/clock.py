@@ -23,6 +23,7 @@ class Clock:
     summer: Seconds  # by how much the wall clock is ahead of it
     offset: int | None  # of standard time from UTC, where the stamps say
     has_year: bool = True
+    column: str = ""  # of the stamps, if the table has several
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Timeline:
     labels: Sequence[Hashable] | None = None  # in place of a clock: hour numbers, scenario names
     label_kinds: tuple[str, ...] = ()
     labelled_years: Positions | None = None
+    labelled_days: Positions | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,12 +61,30 @@ class Timeline:
 
     @property
     def day_starts(self) -> Positions | None:
-        """The first period of each day: from the first stamp if the table spans whole days, and else from midnight."""
+        """The first period of each calendar day. UTC hides the local date, so whole days in it start at the first."""
         if self.clock is None:
-            return None
-        times = self.clock.times
+            return self.labelled_days
+        times, is_utc = self.clock.times, self.clock.offset == 0 and not self.clock.summer.any()
         is_whole_days = self.step is not None and (times[-1] + self.step - times[0]) % DAY == 0
-        return np.unique((times - times[0] * is_whole_days) // DAY, return_index=True)[1]
+        return calendar_days(times - times[0] * (is_utc and is_whole_days), self.step)
+
+
+def calendar_days(times: Seconds, step: int | None) -> Positions:
+    """The positions at which the date changes. Whole days from 01:00 to 00:00 are stamped at their periods' ends."""
+    are_ends = step is not None and step <= HOUR and times[0] % DAY == step and times[-1] % DAY == 0
+    days = (times - are_ends) // DAY
+    return np.flatnonzero(np.diff(days, prepend=days[0] - 1))
+
+
+def in_one_year(times: Seconds, year: int) -> Seconds:
+    """The same dates and times of day in that year."""
+    months = times.astype("datetime64[s]").astype("datetime64[M]")
+    moved = np.datetime64(f"{year}-01") + months.astype(np.int64) % 12
+    return times + (moved.astype("datetime64[s]") - months.astype("datetime64[s]")).astype(np.int64)
+
+
+def is_leap_day(times: Seconds) -> NDArray[np.bool_]:
+    return in_one_year(times, 2000) // DAY == np.datetime64("2000-02-29").astype(np.int64)
 
 
 def usual_step(times: Seconds) -> int | None:
@@ -121,8 +141,9 @@ def _is_night_of_change(start: int) -> bool:
     return month in (2, 3, 4, 9, 10, 11) and start % DAY <= 3 * HOUR
 
 
-def time_text(time: int | np.integer | np.datetime64) -> str:
-    return str(np.asarray(time).astype("datetime64[s]").astype("datetime64[m]")).replace("T", " ")
+def time_text(time: int | np.integer | np.datetime64, *, with_year: bool = True) -> str:
+    text = str(np.asarray(time).astype("datetime64[s]").astype("datetime64[m]")).replace("T", " ")
+    return text if with_year else text[5:]
 
 
 def step_text(hours: float) -> str:

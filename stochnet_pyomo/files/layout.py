@@ -5,32 +5,44 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from stochnet_pyomo.errors import InputError, listing, warn
 from stochnet_pyomo.files.cells import Rows
-from stochnet_pyomo.files.numbers import looks_numeric, parse_number
-from stochnet_pyomo.files.units_of_measure import is_unit
+from stochnet_pyomo.files.numbers import is_missing, looks_numeric, parse_number
+from stochnet_pyomo.files.units_of_measure import flow_unit, is_unit, unit_named
 
 _MOST_TITLE_ROWS = 30
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
+_FIGURE = re.compile(r"\s*[-+\u2212]?[.,]?\d")
+_TIME_FORMAT = re.compile(r"(?i)utc|local|(?=.*(yy|hh))[ymdhst:./\- ]+")
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # the row under the header of a USGS file
 
 Row = tuple[int, list[str]]  # its line and its cells
 
 
-def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row]]:
-    """The header, and the data rows, each at least as long as the header."""
+def sections(rows: Rows) -> list[Rows]:
+    """Cut before each header that has a row of field formats under it, but the first."""
+    formats = [at for at, cells in enumerate(rows.cells) if len(cells) > 1 and all(map(_FIELD_FORMAT.fullmatch, cells))]
+    cuts = pairwise([0, *(at - 1 for at in formats[1:]), len(rows.cells)])
+    return [replace(rows, cells=rows.cells[start:end], lines=rows.lines[start:end]) for start, end in cuts]
+
+
+def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row], str]:
+    """The header; the data rows, each at least as long as the header; and the text above the header."""
     filled = [row for row in zip(rows.lines, rows.cells, strict=True) if _holds_data(row[1], rows.delimiter)]
     if not filled:
         raise InputError("the table is empty. It needs a header row and rows of data.", file=path)
     start = _header_position(filled)
     start += _heads_groups([cells for _, cells in filled[start : start + 4]])
+    start += _rows_about_the_table([cells for _, cells in filled[start : start + 200]])
     (header_line, header), body = filled[start], filled[start + 1 :]
     header = [name.strip() for name in header[: _extent(header)]]
     if body and _states_units(body[0][1], header):
         units = [unit.strip(" ()[]") for unit in body.pop(0)[1]] + [""] * len(header)
-        header = [f"{name} ({unit})" if is_unit(unit) else name for name, unit in zip(header, units, strict=False)]
+        header = [_with_unit(name, unit) for name, unit in zip(header, units, strict=False)]
     body = [row for row in body if row[1] != filled[start][1] or all(map(looks_numeric, header))]
     if len(header) != 1:
         body = [row for row in body if row[1] != [""]]
@@ -47,7 +59,44 @@ def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row]]:
         margin += 1
     if margin:
         body = [(line, cells[margin:]) for line, cells in body]
-    return (header_line, header[margin:]), body
+    return (header_line, header[margin:]), body, _preamble(rows.cells[: rows.lines.index(header_line)], rows.delimiter)
+
+
+def _preamble(above: list[list[str]], delimiter: str | None) -> str:
+    """A row of names over a row of their values is also given as `name: value`."""
+    pairs = (
+        pair for names, values in pairwise(above) if _count(names) > 2 for pair in zip(names, values, strict=False)
+    )
+    return "\n".join([*map((" " if delimiter == " " else ",").join, above), *map(": ".join, pairs)])
+
+
+def _rows_about_the_table(rows: list[list[str]]) -> int:
+    """How many rows come before the true header, where the first tell of a site or name groups of columns.
+
+    The header is then the row of words right above the figures, and no row above it looks like data.
+    """
+    width = _extent(rows[-1])
+    figures = [at for at in range(width) if all(_is_figure(cells, at) for cells in rows[-3:])]
+
+    def is_data(cells: list[str]) -> bool:
+        return _extent(cells) <= width and all(_is_figure(cells, at) for at in figures)
+
+    at = next(at for at, cells in enumerate(rows) if is_data(cells) or cells is rows[-1]) - 1
+    at -= at > 0 and _states_units(rows[at], rows[at - 1][: _extent(rows[at - 1])])
+    if not 0 < at < _MOST_TITLE_ROWS or len(figures) < 2 or not is_data(rows[at + 2 if at + 2 < len(rows) else -1]):
+        return 0
+    names = [cell.strip() for cell in rows[at][:width]]
+    is_words = len(set(names)) == width and not any(is_missing(name) or _is_figure([name], 0) for name in names)
+    return at if is_words and (len(figures) == width or _extent(rows[0]) != _extent(rows[at])) else 0
+
+
+def _is_figure(cells: list[str], at: int) -> bool:
+    """A number, a date or a time."""
+    return at < len(cells) and _FIGURE.match(cells[at]) is not None
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if is_unit(unit) or flow_unit(unit) or unit.lower() == "utc" else name
 
 
 def _heads_groups(rows: list[list[str]]) -> bool:
@@ -68,7 +117,9 @@ def _states_units(cells: list[str], header: list[str]) -> bool:
         return True
     if not stated:  # dashes under the figures, and nothing under the names
         return not cells[0].strip() and len(header) > 1
-    return all(map(is_unit, stated)) and any(re.fullmatch(r"(?i)[kmg]wh?|%", unit) for unit in stated)
+    stated = [unit for unit in stated if not _TIME_FORMAT.fullmatch(unit)]
+    is_telling = any(re.fullmatch(r"(?i)[kmg]wh?|%|p\.u\.", unit_named(unit)) or flow_unit(unit) for unit in stated)
+    return is_telling and all(is_unit(unit) or flow_unit(unit) for unit in stated)
 
 
 def _warn_of_left_out(left_out: list[Row], rows: Rows, path: Path) -> None:

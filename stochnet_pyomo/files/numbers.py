@@ -26,6 +26,10 @@ _MISSING_CODES = (
     -999999,
     -32768,
 )
+# A code may have been converted with the data: between ft3/s and m3/s, by a prefix, or from a day's flow to a volume.
+_FACTORS = (0.028316847, 35.314667, 1e-3, 1e3, 1.9834711, 2.4465755, 2446.5755, 0.0864, 86.4, 86_400)
+_CONVERTED_CODES = np.outer((-999, -9999, -99999, -999999), _FACTORS)
+_HIGHEST_CONVERTED = -9
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 
 
@@ -79,6 +83,8 @@ def shows_thousands(cells: Iterable[str]) -> bool:
 def missing_codes(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Where a value such as -999 or 99999 lies far from all the others, and so stands for none."""
     low = np.isin(values, _MISSING_CODES)
+    if len(lowest := np.unique(values[values < _HIGHEST_CONVERTED])[:2]):
+        low |= np.isin(values, [own for own in lowest if np.isclose(own, _CONVERTED_CODES, rtol=2e-4).any()])
     high = np.isin(values, (9999, 9999.9, 99999, 999999, 9999999)) | (np.isfinite(values) & (np.abs(values) >= 1e30))
     others = values[~(low | high) & np.isfinite(values)]
     if not others.any():

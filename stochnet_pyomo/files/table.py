@@ -14,27 +14,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochnet_pyomo.errors import InputError, suggest, warn
-from stochnet_pyomo.files.cells import DoubtfulBlank, SheetPercent, defect
+from stochnet_pyomo.files.archives import plain_name
+from stochnet_pyomo.files.cells import DoubtfulBlank, Rows, SheetPercent, defect
 from stochnet_pyomo.files.dates import parse_stamps
-from stochnet_pyomo.files.layout import header_and_body
+from stochnet_pyomo.files.layout import header_and_body, sections
 from stochnet_pyomo.files.names import folded
 from stochnet_pyomo.files.numbers import is_missing, missing_codes, parse_number, shown_decimal_mark, shows_thousands
 from stochnet_pyomo.files.rows import read_rows
 
 _NOT_PLAIN_NUMBERS = re.compile(r"[^0-9.eE+\- ]")
+_BEFORE_A_SUBJECT = r"""(?im)(?:^|[#:,;{])[ \t"']*"""
+_WHAT_IS_SAID = r"""["']?(?:[ \t]+in[ \t]|[ \t]*[:=,(\[])[ \t"']*(?=([^\s,;"')\]}]+))"""
 
 
 def read_table(path: str | PathLike[str], *, sheet: str | int | None = None, encoding: str | None = None) -> Table:
-    """Read a table with a header row. `book.xlsx#load` names a sheet where only a path can be given."""
+    """Read a table with a header row. `book.xlsx#load` names a sheet, and `data.zip#load.csv` a member."""
     file, sheet = split_sheet(path) if sheet is None else (Path(path), sheet)
-    rows = read_rows(file, sheet, encoding)
-    (header_line, header), body = header_and_body(rows, file)
+    return _table(read_rows(file, sheet, encoding), file)
+
+
+def read_sections(path: str | PathLike[str], *, encoding: str | None = None) -> list[Table]:
+    """The tables of a USGS file, which has a header for each site; of any other file, its one table."""
+    file, sheet = split_sheet(path)
+    return [_table(rows, file) for rows in sections(read_rows(file, sheet, encoding))]
+
+
+def _table(rows: Rows, file: Path) -> Table:
+    (header_line, header), body, preamble = header_and_body(rows, file)
     columns = list(zip(*(cells for _, cells in body), strict=False))[: len(header)] or [()] * len(header)
-    return Table(file, header, columns, [line for line, _ in body], header_line, rows.delimiter, rows.sheet)
+    return Table(file, header, columns, [line for line, _ in body], header_line, rows.delimiter, rows.sheet, preamble)
 
 
 def split_sheet(path: str | PathLike[str]) -> tuple[Path, str | None]:
-    named = re.fullmatch(r"(.+?\.(?:xls[xmb]?|ods))#(.+)", str(path), re.IGNORECASE)
+    named = re.fullmatch(r"(.+?\.(?:xls[xmb]?|ods|zip))#(.+)", str(path), re.IGNORECASE)
     return (Path(named[1]), named[2]) if named else (Path(path), None)
 
 
@@ -50,9 +62,11 @@ class Table:
         header_line: int,
         delimiter: str | None,
         sheet: str | None = None,
+        preamble: str = "",
     ) -> None:
         self.path = path
         self.sheet = sheet
+        self.preamble = preamble  # the comments and titles above the header
         self.columns = columns
         self.header_line = header_line
         self._cells = cells
@@ -70,6 +84,21 @@ class Table:
     def name(self) -> str:
         """The file's name, with the sheet of a workbook."""
         return self.path.name if self.sheet is None else f"{self.path.name}#{self.sheet}"
+
+    @property
+    def title(self) -> str:
+        """The name of the sheet, or of the file without its endings."""
+        return self.sheet if self.sheet and not self._is_in_archive else plain_name(self.sheet or self.path).stem
+
+    @property
+    def _is_in_archive(self) -> bool:
+        return self.path.suffix.lower() == ".zip"
+
+    def said_of(self, *names: str) -> list[str]:
+        """What the preamble says of any of these, in a form such as `wind in kW`, `Unit: GW` or `"time": "UTC"`."""
+        subjects = "|".join(re.escape(name) for name in names if name)
+        found = re.findall(f"{_BEFORE_A_SUBJECT}(?:{subjects}){_WHAT_IS_SAID}", self.preamble) if subjects else []
+        return [said.lower().rstrip(".") for said in found]
 
     def has(self, name: object) -> bool:
         return folded(name) in self._positions
@@ -151,9 +180,15 @@ class Table:
 
     def rearranged(self, columns: list[str], cells: list[tuple[str, ...]], lines: list[int]) -> Table:
         """Cells of this file in another layout. They keep its decimal mark."""
-        table = Table(self.path, columns, cells, lines, self.header_line, self._delimiter, self.sheet)
+        table = Table(self.path, columns, cells, lines, self.header_line, self._delimiter, self.sheet, self.preamble)
         table._whole = self._whole
         return table
+
+    def with_decimal_points(self) -> Table:
+        """For a format whose semicolons do not go with decimal commas."""
+        return Table(
+            self.path, self.columns, self._cells, self._lines, self.header_line, ",", self.sheet, self.preamble
+        )
 
     def fault(self, name: object, row: int, cause: str) -> InputError:
         """An error that names the file, the line and the column of a cell."""
@@ -162,7 +197,7 @@ class Table:
 
     def error(self, message: str, row: int | None = None) -> InputError:
         """An error at a row, or else at the header."""
-        where = "" if self.sheet is None else f"sheet '{self.sheet}', "
+        where = "" if self.sheet is None else f"{'file' if self._is_in_archive else 'sheet'} '{self.sheet}', "
         return InputError(where + message, file=self.path, line=self.header_line if row is None else self.line(row))
 
     @cached_property

@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from stochnet_pyomo.errors import InputError, LimitError, suggest, warn
+from stochnet_pyomo.files.archives import unpacked
 
 MAX_FILE_BYTES = 512 * 2**20
 
@@ -29,7 +30,12 @@ _NAME_THE_CODE_PAGE = (
 
 def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
     """The file's text, with "\\n" for every line end and no byte-order mark."""
-    return decode(read_bytes(path), path, encoding)
+    return decode(read_unpacked(path)[0], path, encoding)
+
+
+def read_unpacked(path: str | PathLike[str], member: str | None = None) -> tuple[bytes, str | None]:
+    """The content of a file that may be compressed, and the member of a zip archive that was taken, if it is one."""
+    return unpacked(read_bytes(path), path, member, MAX_FILE_BYTES)
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:

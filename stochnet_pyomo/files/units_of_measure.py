@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
-MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "kva": 1e-3, "mva": 1.0}
+MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "tw": 1e6, "kva": 1e-3, "mva": 1.0}
 MEGAWATT_HOURS = {"wh": 1e-6, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3, "twh": 1e6}
+MEGAWATT_HOURS |= {"mj": 1 / 3600, "gj": 1 / 3.6, "tj": 1e3 / 3.6, "pj": 1e6 / 3.6}
 HOURS = {
     **dict.fromkeys(("min", "minutes"), 1 / 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0),
@@ -13,14 +15,50 @@ HOURS = {
     **dict.fromkeys(("wk", "week", "weeks"), 168.0),
 }
 SHARES = {"%": 0.01, "pct": 0.01, "percent": 0.01, "pu": 1.0, "p.u.": 1.0, "p.u": 1.0, "cf": 1.0, "fraction": 1.0}
+FLOW_RATES = {  # each with its spellings
+    "m3/s": r"(m3|m³|m\^3|m\*\*3)\s*(/|_|per|\.)?\s*s(ec)?|cms|cumecs?|cubic met(er|re)s per second",
+    "ft3/s": r"(ft3|ft³|ft\^3)\s*(/|_|per)?\s*s(ec)?|cfs|cusecs?|cubic feet per second",
+    "l/s": r"l\s*(/|_|per)\s*s(ec)?",
+    "kcfs": r"kcfs",
+}
+DAILY_RATES = {
+    "ML/d": r"ml\s*(/|_|per)\s*d(ay)?",
+    "m3/d": r"(m3|m³|m\^3)\s*(/|_|per)\s*d(ay)?",
+    "MGD": r"mgd",
+}
+FLOW_VOLUMES = {
+    "million m3": r"[mh]m(3|³|\^3)|mcm|million (m3|m³)",
+    "m3": r"m3|m³|m\^3",
+    "thousand acre-feet": r"[kt]af",
+    "million acre-feet": r"maf",
+    "acre-feet": r"af|ac(re)?[-_ ]?f(ee)?t",
+}
 
+_SHARE_WORDS = r"cap(?:acity)?[\s_-]?factors?|per[\s_-]unit|availability[\s_-]factor"
+_SPELLINGS = {  # other spellings, and ours
+    r"([kmg]w)[\s_-]?(?:e|el|ac|p)": r"\1",
+    r"([kmg]w)h/h": r"\1",
+    r"(?:(k)ilo|(m)ega|(g)iga)watts?": r"\1\2\3w",
+    r"(?:(k)ilo|(m)ega|(g)iga)watt[\s-]?hours?": r"\1\2\3wh",
+    rf"{_SHARE_WORDS}|0\s*(?:-|to)\s*1": "cf",
+}
 _BRACKETED = re.compile(r"[(\[]\s*(?:in\s+)?([^()\[\]]*?)\s*[)\]]")
-_PRICE = r"(?:[km]?(?:[$€£]|usd|eur|gbp)[\s_]*(?:/|per)|per)[\s_]*[kmg]wh?(?:[-/_ ](?:yr|year|a))?"
+_SPAN = r"yr|year|annum|a|month|mo|week|wk|day|d|hour|hr|h"
+_PRICE = rf"(?:[km]?(?:[$€£]|usd|eur|gbp)[\s_]*(?:/|per)|per)[\s_]*[kmg]wh?(?:(?:[-/_ ]|[\s_]per[\s_])?(?:{_SPAN}))?"
 _WORD = r"[kmg]wh?|[km]va|pct|percent|p\.u\.?|pu"
 _BARE = re.compile(rf"(?:\bin\s+)?((?<![^\W_])(?:{_PRICE}|{_WORD})(?![^\W_]|/)|/\s*[kmg]wh?\b|%)", re.IGNORECASE)
-_LAST = re.compile(r"(?<=[\s_])(?:in\s+)?(hrs?|hours|h|days|weeks|minutes|cf)$", re.IGNORECASE)
+_LAST = re.compile(rf"(?<=[\s_])(?:in\s+)?(hrs?|hours|h|days|weeks|minutes|cf|{_SHARE_WORDS})$", re.IGNORECASE)
 
 
+@lru_cache(maxsize=2**10)
+def unit_named(text: str) -> str:
+    """A unit in our spelling: `mwh` for `Megawatt hours`."""
+    text = text.strip().lower()
+    found = ((re.fullmatch(spelling, text), ours) for spelling, ours in _SPELLINGS.items())
+    return next((match.expand(ours) for match, ours in found if match), text)
+
+
+@lru_cache(maxsize=2**14)
 def split_unit(header: str) -> tuple[str, str]:
     """The header without its unit, and the unit in lower case, or "". Whatever stands in brackets counts as one."""
     brackets = list(_BRACKETED.finditer(header))
@@ -29,29 +67,27 @@ def split_unit(header: str) -> tuple[str, str]:
     if found is None:
         return header.strip(), ""
     name = f"{header[: found.start()]} {header[found.end() :]}".strip(" _,/-")
-    return " ".join(name.split()) or header.strip(), found[1].lower()
+    return " ".join(name.split()) or header.strip(), unit_named(found[1])
 
 
 def is_unit(text: str) -> bool:
-    text = text.lower()
+    text = unit_named(text)
     return any(text in known for known in (MEGAWATTS, MEGAWATT_HOURS, HOURS, SHARES)) or bool(priced_unit(text))
 
 
 def priced_unit(unit: str) -> str:
     """`kw` for `$/kW-yr`, or "" for what is no price."""
-    found = re.search(r"(?:/|per)[\s_]*([kmg]wh?)(?![^\W_])", unit)
+    found = re.search(rf"(?:/|per)[\s_]*([kmg]wh?)(?:e|el|ac|p|{_SPAN})?(?![^\W_])", unit)
     return found[1] if found else ""
 
 
-def money_scale(unit: str) -> float | None:
-    """1000 for `k$/MW`, 1 for `EUR`, and None for what is no money."""
-    found = re.match(r"(k|m|million|thousand)? ?(?:[$€£¥]|usd|eur|gbp) ?(k|m)?(?![a-z])", unit)
-    return None if found is None else {"k": 1e3, "t": 1e3, "m": 1e6}.get((found[1] or found[2] or "")[:1], 1.0)
-
-
 def stated_unit(header: str) -> str:
-    """The unit in a header such as `Size (kW)`, or one that is only `MW`, if we know it."""
-    unit = split_unit(header)[1]
-    if is_unit(unit):
-        return unit
-    return header.strip().lower() if re.fullmatch(r"[kmg]wh?", header.strip().lower()) else ""
+    """The unit in a header such as `Size (kW)`, or one that is only `MW` or `capacity factor`, if we know it."""
+    unit, whole = split_unit(header)[1], unit_named(header)
+    return unit if is_unit(unit) else whole if re.fullmatch(r"[kmg]wh?|cf", whole) else ""
+
+
+def flow_unit(text: str) -> str:
+    """The unit of a flow of water that a header or a cell names, or ""."""
+    units = (FLOW_RATES | DAILY_RATES | FLOW_VOLUMES).items()
+    return next((unit for unit, form in units if re.search(rf"(?<![a-z])({form})(?![a-z])", text.lower())), "")

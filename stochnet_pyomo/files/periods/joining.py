@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, warn
-from stochnet_pyomo.files.clock import Clock, Positions, Timeline, occurrences, step_text, time_text
+from stochnet_pyomo.files.clock import (
+    Clock,
+    Positions,
+    Timeline,
+    in_one_year,
+    is_leap_day,
+    occurrences,
+    step_text,
+    time_text,
+)
 from stochnet_pyomo.files.dates import DAY, HOUR, Seconds
 
 _ABSENT = -1
@@ -18,11 +28,13 @@ def matching_periods(reference: Timeline, other: Timeline, fault: Callable[[str]
     if reference.clock is None or other.clock is None:
         return _by_labels(reference, other, fault)[:, None]
     mine, theirs = _on_one_scale(reference, other, reference.clock, other.clock)
+    theirs = theirs - _shift_within_periods(reference, other, int(mine[0]), int(theirs[0]))
     found = _look_up(mine, reference.step, theirs, other.step)
     have_years = reference.clock.has_year and other.clock.has_year
     if have_years and _ABSENT not in found:
         _warn_of_changes(reference, other, found)
         return found
+    my_text, their_text = (partial(time_text, with_year=own.has_year) for own in (reference.clock, other.clock))
     in_turn = np.arange(len(other))[:, None]
     is_alike = len(reference) == len(other) and reference.step == other.step
     in_one_zone = len({reference.clock.offset, other.clock.offset} - {None}) <= 1
@@ -34,11 +46,13 @@ def matching_periods(reference: Timeline, other: Timeline, fault: Callable[[str]
         return in_turn
     # Successive years in different zones share a few hours.
     if not have_years or (found != _ABSENT).mean() < 0.01:
-        spans = f"{other.name} starts at {time_text(theirs[0])} and {reference.name} at {time_text(mine[0])}"
+        spans = f"{other.name} starts at {their_text(theirs[0])} and {reference.name} at {my_text(mine[0])}"
         by_season = _look_up_by_season(mine, reference.step, theirs, other.step)
         if by_season is not None:
             if have_years:
                 warn(f"{spans}. Their rows are joined by month, day and time, so they do not share their weather.")
+            if is_leap_day(mine).any() and not is_leap_day(theirs).any():
+                warn(f"{other.name} has no 29 February, so in a leap year its rows for the 28th serve twice.")
             _warn_of_changes(reference, other, by_season)
             return by_season
         if is_alike:
@@ -54,11 +68,21 @@ def matching_periods(reference: Timeline, other: Timeline, fault: Callable[[str]
             )
             return around
     first = reference.clock.times[lacking[0]] + reference.clock.summer[lacking[0]] if len(lacking) else mine[0]
+    column = other.clock.column and f" in the column '{other.clock.column}'"
     raise fault(
         f"{other.name} has no row for {len(lacking):,} of the {len(reference):,} periods of {reference.name}, the "
-        f"first from {time_text(first)}. Its time stamps run from {time_text(other.clock.times[0])} to "
-        f"{time_text(other.clock.times[-1])}. Add the missing rows, or cut {reference.name} to the time they share."
+        f"first from {my_text(first)}. Its time stamps{column} run from {their_text(other.clock.times[0])} to "
+        f"{their_text(other.clock.times[-1])}. Add the missing rows, or cut {reference.name} to the time they share."
     )
+
+
+def _shift_within_periods(reference: Timeline, other: Timeline, mine: int, theirs: int) -> int:
+    """Weather files stamp an hour at its middle, or at a satellite's passing. Returns what brings them in line."""
+    step = reference.step
+    if step is None or step != other.step or step > HOUR or (theirs - mine) % step == 0:
+        return 0
+    warn(f"the stamps of {other.name} and {reference.name} fall at other minutes. Rows of the same period are joined.")
+    return theirs % step - mine % step
 
 
 def _on_one_scale(reference: Timeline, other: Timeline, one: Clock, two: Clock) -> tuple[Seconds, Seconds]:
@@ -97,19 +121,14 @@ def _look_up(mine: Seconds, step: int | None, theirs: Seconds, their_step: int |
 
 
 def _look_up_by_season(mine: Seconds, step: int | None, theirs: Seconds, their_step: int | None) -> Positions | None:
-    """A table of at most one year serves any year, unless it lacks a day."""
-    seasons = _in_a_leap_year(theirs)
+    """A table of at most one year serves any year, unless it lacks a day. 28 February stands in for the 29th."""
+    seasons = in_one_year(theirs, 2000)
     order = np.argsort(seasons, kind="stable")
     if theirs[-1] - theirs[0] >= 366 * DAY:
         return None
-    found = _look_up(_in_a_leap_year(mine), step, seasons[order], their_step)
+    borrowed = is_leap_day(mine) & ~is_leap_day(theirs).any()
+    found = _look_up(in_one_year(mine, 2000) - DAY * borrowed, step, seasons[order], their_step)
     return None if _ABSENT in found else order[found]
-
-
-def _in_a_leap_year(times: Seconds) -> Seconds:
-    months = times.astype("datetime64[s]").astype("datetime64[M]")
-    moved = np.datetime64("2000-01") + months.astype(np.int64) % 12
-    return times + (moved.astype("datetime64[s]") - months.astype("datetime64[s]")).astype(np.int64)
 
 
 def _warn_of_changes(reference: Timeline, other: Timeline, found: Positions) -> None:

@@ -9,14 +9,15 @@ from stochnet_pyomo.errors import listing, warn
 from stochnet_pyomo.files.dates import time_of_day
 from stochnet_pyomo.files.names import folded, squeezed, words
 from stochnet_pyomo.files.numbers import is_missing, looks_numeric
+from stochnet_pyomo.files.periods.quantities import FORECAST_WORDS, unit_column
 from stochnet_pyomo.files.periods.time_columns import ORDERED_KINDS, TimeColumns
 from stochnet_pyomo.files.table import Table
 from stochnet_pyomo.files.units_of_measure import split_unit
 
 _HOUR_LABEL = re.compile(r"(hour ?(?:ending|beginning)?|h[reb]?|period|sp|interval)?[ _]*(\d+) ?([abxd*]|dst)?")
 _KEY_WORDS = {"zone", "area", "node", "region", "bus", "unit", "generator", "gen", "plant", "site", "name", "id"}
-_KEY_WORDS |= {"uid", "country", "location", "resource", "series", "variable", "asset", "code"}
-_VALUE_WORDS = {"load", "demand", "value", "output", "generation", "power", "mw", "gw", "kw", "mwh", "cf"}
+_KEY_WORDS |= {"uid", "country", "location", "resource", "series", "variable", "asset", "code", "project", "respondent"}
+_VALUE_WORDS = {"load", "demand", "value", "output", "generation", "power", "mw", "gw", "kw", "mwh", "cf", "factor"}
 _FEWEST_HOURS = 23
 
 
@@ -38,7 +39,7 @@ def by_period(table: Table, columns: TimeColumns, names: Set[str]) -> Table | No
     first = folded(table.columns[min(labels)])
     header = "hour ending" if first.startswith(("he", "hour e", "houre")) else "hour" if len(labels) < 26 else "period"
     unit = split_unit(table.columns[min(labels)])[1]
-    series = (table.sheet or table.path.stem) + (f" ({unit})" if unit else "")
+    series = table.title + (f" ({unit})" if unit else "")
     headers = [table.columns[at] for at in kept] + [header, series]
     cells = [tuple(table.column_at(at)[row] for row, _ in pairs) for at in kept]
     cells += [tuple(labels[at] for _, at in pairs), tuple(table.column_at(at)[row] for row, at in pairs)]
@@ -74,7 +75,8 @@ def _hours_of_day(table: Table, row: int, labels: dict[int, str]) -> list[int]:
 def by_series(table: Table, columns: TimeColumns, names: Set[str]) -> tuple[str, dict[str, Table]] | None:
     """For a long table, which names its series in a column: the column of values, and the rows of each series."""
     of_time = {column for kind in columns.values() for column in kind}
-    others = [at for at, column in enumerate(table.columns) if column not in of_time]
+    units = unit_column(table)
+    others = [at for at, column in enumerate(table.columns) if column not in of_time and column != units]
     keys = [at for at in others if _may_be_key(table, at)]
     when = [table.cells(columns[kind][0]) for kind in ORDERED_KINDS if kind in columns]
     if not keys or not when or any(folded(table.columns[at]) in names for at in others):
@@ -92,14 +94,14 @@ def by_series(table: Table, columns: TimeColumns, names: Set[str]) -> tuple[str,
     for row, name in enumerate(table.texts(table.columns[key])):
         usual = spellings.setdefault(folded(name), name)
         rows.setdefault(usual, []).append(row)
-    kept = [column for column in table.columns if column in of_time or column == values]
+    kept = [column for column in table.columns if column in of_time or column in (values, units)]
     narrow = table.rearranged(kept, list(map(table.cells, kept)), list(map(table.line, range(len(table)))))
     return values, {name: narrow.select(its_rows) for name, its_rows in rows.items()}
 
 
 def _may_be_key(table: Table, at: int) -> bool:
     header = set(words(table.columns[at]))
-    if header & _KEY_WORDS and header <= _KEY_WORDS | {"load", "bidding", "weather"}:
+    if header & _KEY_WORDS and header <= _KEY_WORDS | {"load", "bidding", "weather", "generation"}:
         return True
     return not any(looks_numeric(cell) or is_missing(cell) for cell in table.column_at(at)[:50])
 
@@ -107,6 +109,7 @@ def _may_be_key(table: Table, at: int) -> bool:
 def _value_column(table: Table, positions: list[int], key: str) -> str:
     columns = [table.columns[at] for at in positions]
     likely = columns if len(columns) == 1 else [column for column in columns if _VALUE_WORDS & set(words(column))]
+    likely = [column for column in likely if FORECAST_WORDS.isdisjoint(words(column))] or likely
     if len(likely) != 1:
         cause = f"column '{key}' makes this a long table, which needs one column of values"
         raise table.error(f"{cause}, but it has {listing(likely or columns) or 'none'}. Keep one.")

@@ -10,6 +10,7 @@ from stochnet_pyomo.files.clock import (
     Clock,
     Positions,
     Timeline,
+    calendar_days,
     occurrences,
     repeated_by_clock_change,
     step_text,
@@ -22,6 +23,8 @@ from stochnet_pyomo.files.periods.time_columns import ORDERED_KINDS, TimeColumns
 from stochnet_pyomo.files.periods.written_times import WrittenTimes, counts, written_times
 from stochnet_pyomo.files.table import Table
 
+Keys = dict[str, tuple[NDArray[np.float64], list[object]]]  # by kind of column, as `_key` gives them
+
 
 def read_timeline(table: Table, columns: TimeColumns, name: str) -> Timeline:
     written = written_times(table, columns) if len(table) else None
@@ -30,7 +33,10 @@ def read_timeline(table: Table, columns: TimeColumns, name: str) -> Timeline:
     instants = written.starts - (0 if written.offsets is None else written.offsets)
     is_scenarios = "scenario" in columns or len(np.unique(instants)) <= 0.6 * len(instants)
     if is_scenarios and occurrences(instants).sum() > 0.1 * len(instants):  # each time comes once in each scenario
-        return _by_labels(table, columns, name, instants)
+        if "scenario" not in columns and "year" not in columns:
+            cause = "most times come twice or more, and no column `scenario` tells the rows apart."
+            warn(f"{cause} Every row counts as a period. If some are of another kind, remove them.", file=table.path)
+        return _by_labels(table, columns, name, instants, written.starts)
     timeline = _by_clock(table, columns, written, name)
     _warn_of_gaps(timeline, table)
     return timeline
@@ -47,7 +53,7 @@ def _by_clock(table: Table, columns: TimeColumns, written: WrittenTimes, name: s
         again = np.zeros(len(rows), dtype=bool)
         order = np.argsort(wall - summer, kind="stable")
         order = order[_without_repeats(table, columns, rows[order], (wall - summer)[order], again)]
-        clock = Clock((wall - summer)[order], summer[order], offset, written.has_year)
+        clock = Clock((wall - summer)[order], summer[order], offset, written.has_year, written.column)
     else:
         step = usual_step(wall) or HOUR
         again = repeated_by_clock_change(wall, step)
@@ -56,7 +62,7 @@ def _by_clock(table: Table, columns: TimeColumns, written: WrittenTimes, name: s
         summer = summer_time(wall[order], again[order], step)
         by_time = np.argsort(wall[order] - summer, kind="stable")
         order, summer = order[by_time], summer[by_time]
-        clock = Clock(wall[order] - summer, summer, None, written.has_year)
+        clock = Clock(wall[order] - summer, summer, None, written.has_year, written.column)
     return Timeline(name, rows[order], usual_step(clock.times), clock)
 
 
@@ -100,7 +106,9 @@ def _warn_of_gaps(timeline: Timeline, table: Table) -> None:
         )
 
 
-def _by_labels(table: Table, columns: TimeColumns, name: str, instants: Seconds | None = None) -> Timeline:
+def _by_labels(
+    table: Table, columns: TimeColumns, name: str, instants: Seconds | None = None, wall: Seconds | None = None
+) -> Timeline:
     """Rows that are numbered or named are sorted by that, if no two are alike. Otherwise they stay as they are."""
     keys = {kind: _key(table, columns[kind][0]) for kind in ORDERED_KINDS if kind in columns}
     step = None
@@ -111,12 +119,26 @@ def _by_labels(table: Table, columns: TimeColumns, name: str, instants: Seconds 
         step = usual_step(np.rint(keys["hour"][0] * HOUR).astype(np.int64))
     labels = list(zip(*(texts for _, texts in keys.values()), strict=True))
     if not labels or len(set(labels)) < len(labels):
-        return Timeline(name, np.arange(len(table)), step)
+        rows = np.arange(len(table))
+        return Timeline(name, rows, step, labelled_days=_day_starts(keys, wall, rows, step))
     rows = np.lexsort([ranks for ranks, _ in reversed(keys.values())])
     years = [keys[kind][0][rows] for kind in ("scenario", "year") if kind in keys]
     has_years = "year" in keys and len(keys) > len(years)
     starts = np.flatnonzero(np.diff(years, prepend=-np.inf).any(axis=0)) if has_years else None
-    return Timeline(name, rows, step, None, [labels[row] for row in rows], tuple(keys), starts)
+    return Timeline(
+        name, rows, step, None, [labels[row] for row in rows], tuple(keys), starts, _day_starts(keys, wall, rows, step)
+    )
+
+
+def _day_starts(keys: Keys, wall: Seconds | None, rows: Positions, step: int | None) -> Positions | None:
+    """By the dates, or by an hour of the day that starts anew. None where the rows do not show their days."""
+    if step is None or step >= DAY:
+        return None
+    if wall is not None:
+        return calendar_days(wall[rows], step)
+    hours = keys["hour"][0][rows]
+    firsts = np.flatnonzero(np.diff(hours, prepend=np.inf) < 0)
+    return firsts if hours.max() <= 25 and len(firsts) > 1 else None
 
 
 def _key(table: Table, column: str) -> tuple[NDArray[np.float64], list[object]]:

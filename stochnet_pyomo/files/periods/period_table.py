@@ -19,11 +19,14 @@ from stochnet_pyomo.files.periods.joining import matching_periods
 from stochnet_pyomo.files.periods.layouts import by_period, by_series
 from stochnet_pyomo.files.periods.ordering import read_timeline
 from stochnet_pyomo.files.periods.outliers import warn_of_outliers
+from stochnet_pyomo.files.periods.quantities import one_quantity, unit_column, unit_of
 from stochnet_pyomo.files.periods.time_columns import TimeColumns, time_columns
 from stochnet_pyomo.files.table import Table, read_table
-from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS, SHARES, is_unit, split_unit, stated_unit
+from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS, SHARES, is_unit, split_unit
 
 Floats = NDArray[np.float64]
+
+_HIGHEST_SHARE = 2  # A plant may pass its rating, but not by so much.
 
 
 def read_periods(
@@ -41,6 +44,7 @@ def read_periods(
     if is_dated and all(map(looks_numeric, table.columns[1:])) and known.isdisjoint(map(folded, table.columns)):
         raise table.error("the first row holds data. Put a header above it that names each column.")
     columns = time_columns(table, known, year_column)
+    table = one_quantity(table, columns, known) if len(table) else table
     if len(table) and (unstacked := by_period(table, columns, known)) is not None:
         table, columns = unstacked, time_columns(unstacked, known | {folded(unstacked.columns[-1])}, year_column)
         long = by_series(table, columns, known - {folded(table.columns[-1])})
@@ -49,9 +53,10 @@ def read_periods(
     if long is None:
         timeline = read_timeline(table, columns, table.name)
         of_time = {column for kind in columns.values() for column in kind}
-        series = [name for name in table.columns if name not in of_time]
+        series = [name for name in table.columns if name not in of_time and name != unit_column(table)]
         # Among several series, MW may be the Midwest.
-        units = {name: stated_unit(name) if len(series) == 1 or bare_name(name) != name else "" for name in series}
+        is_name = {name: len(series) > 1 and bare_name(name) == name and len(name) < 4 for name in series}
+        units = {name: unit_of(table, name, "" if is_name[name] else name) for name in series}
         sources = {name: _Source(table, name, timeline.rows[:, None], unit) for name, unit in units.items()}
         return PeriodTable(table, timeline, sources, known, _Source(table, "", timeline.rows[:, None]))
     values, parts = long
@@ -59,7 +64,7 @@ def read_periods(
     longest, sources = max(timelines.values(), key=len), {}
     for name, timeline in timelines.items():
         rows = timeline.rows[matching_periods(longest, timeline, table.error)]
-        sources[name] = _Source(parts[name], values, rows, stated_unit(values))
+        sources[name] = _Source(parts[name], values, rows, unit_of(parts[name], values, values))
     in_order = replace(longest, name=table.name, rows=np.arange(len(longest)))
     part = next(parts[name] for name, timeline in timelines.items() if timeline is longest)
     return PeriodTable(table, in_order, sources, known, _Source(part, "", longest.rows[:, None]))
@@ -169,6 +174,16 @@ class PeriodTable:
         # 0.127 GW must be 127 MW exactly, since a load equal to the capacity is served.
         return values if factor == 1 else np.array([float(f"{value:.14g}") for value in values * factor])
 
+    def load(self, name: object) -> Floats:
+        """A series that must be in units of power."""
+        if self.unit(name) in SHARES:
+            column, repair = (
+                self._source(name).column,
+                "Give the load in units of power, or take that out of the header.",
+            )
+            raise self.table.error(f"the column '{column}' holds shares ({self.unit(name)}), and not load. {repair}")
+        return self.numbers(name)
+
     def texts(self, name: object) -> list[str]:
         """Any column, also one of time."""
         source = self._any_source(name)
@@ -185,6 +200,9 @@ class PeriodTable:
         if factor < 1 and not has_sign.any() and 0 < values.max() <= 1:
             warn(f"column '{source.column}' never exceeds 1, so it is read as fractions, not percent.", file=self.path)
             factor = 1.0
+        if factor == 1 and not has_sign.any() and values.max() > _HIGHEST_SHARE:
+            cause = f"{values.max():g} cannot be a share of the capacity. If it is in percent, end the header in (%)."
+            raise self.fault(name, int(values.max(axis=1).argmax()), cause)
         return (values / np.where(has_sign, 1, round(1 / factor))).mean(axis=1)
 
     def fault(self, name: object, period: int, cause: str) -> InputError:

@@ -20,7 +20,7 @@ _KINDS = {
     "week": "week",
     "day": "day dy dd doy date tag datum",
     "hour": "hour hours hr hh he hb stunde heure hora",
-    "period": "period interval time timestep step t snapshot datetime timestamp zeit",
+    "period": "period interval time timestep step t snapshot datetime timestamp zeit timepoint timepoints tp",
     "minute": "minute minutes",
     "zone": "timezone tz",
     "aside": "index unnamed dst dstflag weekday dayofweek dow",
@@ -30,6 +30,7 @@ _ENDING = {"he", "end", "ending", "ended", "hourending"}
 _QUALIFIERS = _ENDING | ZONES.keys()
 _QUALIFIERS |= {"beginning", "begin", "start", "starting", "of", "the", "at", "local", "ept", "flag", "stamp", "no"}
 _QUALIFIERS |= {"id", "number", "weather", "climate", "settlement", "trading", "delivery", "opr", "operating", "0"}
+_QUALIFIERS |= {"lst", "standard"}
 
 
 def time_columns(table: Table, names: Set[str], year_column: str | None) -> TimeColumns:
@@ -41,6 +42,10 @@ def time_columns(table: Table, names: Set[str], year_column: str | None) -> Time
         elif folded(column) not in names and (kind := _kind(column, table.column_at(at))):
             found.setdefault(kind, []).append(column)
     return found
+
+
+def is_local(header: str) -> bool:
+    return not {"local", "lst", "ept"}.isdisjoint(words(header))
 
 
 def marks_the_end(header: str) -> bool:

@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochnet_pyomo.errors import warn
-from stochnet_pyomo.files.clock import occurrences, skips_an_hour, usual_step
+from stochnet_pyomo.files.clock import in_one_year, is_leap_day, occurrences, skips_an_hour, usual_step
 from stochnet_pyomo.files.dates import DAY, HOUR, ZONES, Seconds, Stamps, month_number, parse_stamps, time_of_day
 from stochnet_pyomo.files.names import words
 from stochnet_pyomo.files.numbers import parse_number
-from stochnet_pyomo.files.periods.time_columns import TimeColumns, marks_the_end
+from stochnet_pyomo.files.periods.time_columns import TimeColumns, is_local, marks_the_end
 from stochnet_pyomo.files.table import Table
 
 _NUMBERED = re.compile(r"(?:[^\W\d]+[\s_]*)?(\d+)\s*(?:[abxd*]|dst)?", re.IGNORECASE)  # HE2, 02X, Hour 2*
+_ZONE_NAMES = (("time zone", "timezone", "data timezone"), ("local time zone", "site timezone"))
+_NEARLY_ALL = 0.995  # A stamp at the end of a month may fall on the first of the next.
 _ROWS_A_DAY = (24, 48, 96, 144, 288)
 
 
@@ -26,6 +28,7 @@ class WrittenTimes:
     starts: Seconds  # of each row's period, on the wall clock
     offsets: Seconds | None
     has_year: bool
+    column: str = ""  # of the stamps, if there are several
 
 
 def written_times(table: Table, columns: TimeColumns) -> WrittenTimes | None:
@@ -36,7 +39,9 @@ def written_times(table: Table, columns: TimeColumns) -> WrittenTimes | None:
     if stamps is None:
         return None
     is_ending = marks_the_end(header)
-    if not stamps.times.any():
+    if stamps.times.any():
+        _warn_of_other_hours(table, columns, header, stamps)
+    else:
         times, is_ending = _times_of_day(table, columns, stamps.days)
         if times is None:
             return None
@@ -47,7 +52,43 @@ def written_times(table: Table, columns: TimeColumns) -> WrittenTimes | None:
     if is_ending:
         starts = starts - (usual_step(starts) or HOUR)
     offsets = stamps.offsets if stamps.offsets is not None else _offsets(table, columns, header)
-    return WrittenTimes(starts, offsets, stamps.has_year)
+    if offsets is None and (zones := _site_zones(table)) is not None:
+        starts, offsets = starts + zones[1] - zones[0], np.full(len(table), zones[1])
+    written = WrittenTimes(starts, offsets, stamps.has_year, header if len(columns.get("stamp", ())) > 1 else "")
+    return _as_typical_year(written, table) if written.has_year else written
+
+
+def _as_typical_year(written: WrittenTimes, table: Table) -> WrittenTimes:
+    """Twelve months that come from different years, each date once, are one year in the order of the calendar."""
+    starts = written.starts
+    if np.ptp(starts) <= 367 * DAY:
+        return written
+    folded = in_one_year(starts, 2000 if is_leap_day(starts).any() else 2001)
+    months = np.unique(folded.astype("datetime64[s]").astype("datetime64[M]"))
+    if len(months) < 12 or len(np.unique(folded)) < _NEARLY_ALL * len(np.unique(starts)) or len(starts) < 365:
+        return written
+    warn("its months come from different years, so it is read as one typical year.", file=table.path)
+    return replace(written, starts=folded, has_year=False)
+
+
+def _warn_of_other_hours(table: Table, columns: TimeColumns, header: str, stamps: Stamps) -> None:
+    """Hours may be numbered by their ends, and through a change of the clocks. Any other difference is another zone."""
+    for column in columns.get("hour", []):
+        hours = counts(table, column)
+        if hours is not None and hours.max() <= 25 and np.mean((hours - stamps.times // HOUR + 1) % 24 > 2) > 0.5:
+            _warn_of_other_times(table, header, column)
+
+
+def _warn_of_other_times(table: Table, used: str, other: str) -> None:
+    cause = f"the times are taken from the column '{used}', and those in '{other}' differ."
+    warn(f"{cause} If those are the ones to join by, remove the first, or put UTC in its header.", file=table.path)
+
+
+def _site_zones(table: Table) -> tuple[int, int] | None:
+    """The offsets from UTC of the stamps and of the site, where the rows above a weather file's header give them."""
+    found = [[parse_number(said, ".") for said in table.said_of(*names)] for names in _ZONE_NAMES]
+    of_stamps, of_site = ([round(own * HOUR) for own in hours if own is not None and abs(own) <= 14] for hours in found)
+    return (of_stamps[0], (of_site or of_stamps)[0]) if of_stamps else None
 
 
 def counts(table: Table, column: str) -> NDArray[np.float64] | None:
@@ -80,22 +121,25 @@ def _stamps(table: Table, candidates: list[str], is_daily: bool) -> tuple[Stamps
         return None, ""
     variety = {name: len(np.unique(stamps.wall)) for name, stamps in read.items()}
     is_coarse = {name: count < 0.9 * max(variety.values()) for name, count in variety.items()}
-    ranked = sorted(read, key=lambda name: (is_coarse[name], _is_utc(name, read), marks_the_end(name)))
-    column, stamps = ranked[0], read[ranked[0]]
+    in_utc = {name: _is_utc(table, name, stamps) for name, stamps in read.items()}
+    column, *others = sorted(read, key=lambda own: (is_coarse[own], in_utc[own], not is_local(own), marks_the_end(own)))
+    stamps = read[column]
     if stamps.doubt is not None:
         warn(str(table.fault(column, stamps.doubt[0], f"{stamps.doubt[1]} Until then, the dates are not used.")))
         return None, column
-    if stamps.offsets is None and stamps.times.any():
-        for other in ranked[1:]:
-            if _is_utc(other, read) and marks_the_end(other) == marks_the_end(column) and not _is_utc(column, read):
-                offsets = stamps.wall - read[other].wall
-                return replace(stamps, offsets=offsets if np.ptp(offsets) <= HOUR else None), column
+    for other in (name for name in others if not is_coarse[name]):
+        ahead, are_alike = stamps.wall - read[other].wall, marks_the_end(other) == marks_the_end(column)
+        if are_alike and in_utc[other] and not in_utc[column] and np.ptp(ahead) <= HOUR:
+            stamps = replace(stamps, offsets=ahead) if stamps.offsets is None and stamps.times.any() else stamps
+        elif are_alike and ahead.any() and (stamps.offsets is None or read[other].offsets is None):
+            _warn_of_other_times(table, column, other)
     return stamps, column
 
 
-def _is_utc(column: str, read: dict[str, Stamps]) -> bool:
-    offsets = read[column].offsets
-    return not {"utc", "gmt"}.isdisjoint(words(column)) if offsets is None else not offsets.any()
+def _is_utc(table: Table, column: str, stamps: Stamps) -> bool:
+    if stamps.offsets is not None:
+        return not stamps.offsets.any()
+    return not {"utc", "gmt"}.isdisjoint([*words(column), *table.said_of(column)])
 
 
 def _days(table: Table, columns: TimeColumns) -> Stamps | None:
@@ -196,7 +240,9 @@ def _offsets(table: Table, columns: TimeColumns, header: str) -> Seconds | None:
         zones = [cell.strip().lower() for cell in table.cells(column)]
         if ZONES.keys() >= set(zones):
             return np.array([ZONES[zone] * HOUR for zone in zones], dtype=np.int64)
-    header = " ".join([header, *columns.get("hour", []), *columns.get("period", [])])
+    header = " ".join(
+        [header, *table.said_of(header, "time zone", "timezone"), *columns.get("hour", []), *columns.get("period", [])]
+    )
     if shifted := re.search(r"(?:utc|gmt)\s*([-+])(\d\d?)(?::(\d\d))?", header.lower()):
         seconds = (int(shifted[2]) * HOUR + int(shifted[3] or 0) * 60) * (-1 if shifted[1] == "-" else 1)
         return np.full(len(table), seconds, dtype=np.int64)

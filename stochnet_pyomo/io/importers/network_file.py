@@ -22,17 +22,18 @@ _PARAMS = {
     "CANDIDATES": "candidate_node candidate_cost candidate_existing candidate_max candidate_unit_size "
     "candidate_outage_rate candidate_repair_time candidate_availability_column",
     "STORAGES": "storage_node storage_power_existing storage_power_cost storage_power_max storage_power_unit_size "
-    "storage_energy_existing storage_energy_cost storage_energy_max storage_hours storage_charge_efficiency "
-    "storage_discharge_efficiency storage_retention storage_charge_share storage_initial_fill storage_outage_rate "
-    "storage_repair_time storage_inflow_file storage_inflow_column",
+    "storage_energy_existing storage_energy_cost storage_energy_max storage_energy_unit_size storage_hours "
+    "storage_charge_efficiency storage_discharge_efficiency storage_retention storage_charge_share "
+    "storage_initial_fill storage_initial_energy storage_outage_rate storage_repair_time storage_inflow_file "
+    "storage_inflow_column",
 }
 VOCABULARY = {name: tuple(params.split()) for name, params in _PARAMS.items()}
 _EXPLANATIONS = {
     "NODES": "Capacities are totals, and only what is added to *_existing costs money. A . leaves a value at its "
     "default: 0, or unlimited for a *_max.",
     "ARCS": "An arc carries its capacity in either direction unless arc_one_way is 1.",
-    "UNITS": "Generating units that exist, in addition to node_existing. One with a unit_file takes its capacity "
-    "in each period from its column there. Repair times are in periods.",
+    "UNITS": "Generating units that exist, in addition to node_existing. One with a unit_file takes its output "
+    "in each period from its column there, up to its capacity. Repair times are in periods.",
     "CANDIDATES": "Technologies that may be built.",
     "STORAGES": "Stores. A size may grow only if it has a cost.",
 }

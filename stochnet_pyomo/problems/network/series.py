@@ -104,12 +104,12 @@ class Series:
     def finish(self) -> None:
         """Names what the tables hold and no one has asked for."""
         asked = {column for table in self._tables.values() for column in table.used}
-        idle, stated = sorted(self._names - asked), dict[str, tuple[str, PeriodTable]]()
+        idle, stated = sorted(self._names - asked), dict[float, tuple[str, PeriodTable]]()
         for table in self._tables.values():
             if unused := [f"'{column}'{nearest(column, idle)}" for column in table.unused]:
                 warn(f"these columns are not used: {listing(unused, 40)}.", file=table.path)
             units = {table.unit(column) for column in table.used} & {*MEGAWATTS, *MEGAWATT_HOURS}
-            stated |= {unit.removesuffix("h").replace("va", "w"): (unit, table) for unit in units}
+            stated |= {(MEGAWATTS | MEGAWATT_HOURS)[unit]: (unit, table) for unit in sorted(units)}
             units -= {"mw", "mva", *(["mwh"] if table.own_step_hours in (None, 1) else [])}
             if units and table.power_unit is None:
                 cause = f"a header states the unit '{min(units)}', and its figures are taken as they stand."

@@ -170,7 +170,7 @@ def _read_demand(model: Any, nodes: list[Hashable], series: Series) -> tuple[lis
             if node not in columns and not table.has(node):
                 cause = f"is not given, and {table.path.name} has no column '{node}'.{suggest(node, table.columns)}"
                 raise fault(model.demand_column, node, f"{cause} For a node without demand, set demand_mean to 0.")
-            load[:, at] = table.numbers(columns.get(node, node))
+            load[:, at] = table.load(columns.get(node, node))
     if scalar(model.demand_weight_column) is not None:
         series.weights = series.column(table, scalar(model.demand_weight_column))
         if not series.weights.any():

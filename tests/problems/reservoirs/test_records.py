@@ -38,6 +38,7 @@ def test_windows_keep_the_season_and_do_not_overlap(load):
     assert first_rows(load(inflow_window_step=12)) == [0, 12, 24, 36]
 
 
+@pytest.mark.filterwarnings("error:.*no site takes")
 def test_daily_and_yearly_records(load):
     days = pd.DataFrame({"a": 100.0 + np.arange(1200), "b": 0}, index=pd.date_range("2003-03-05", periods=1200))
     assert first_rows(load(days, 30)) == [0, 366, 731, 1096]

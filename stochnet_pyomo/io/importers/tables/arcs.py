@@ -84,7 +84,7 @@ def _mark_directions(table: Table, rows: list[Record]) -> None:
 
 def _mark_links(table: Table, rows: list[Record], options: TableOptions) -> None:
     is_unsaid = not {"arc_reactance", "arc_controllable"} & rows[0].columns.keys()
-    if options.is_dc and is_unsaid and not _LINKS.isdisjoint(words(table.sheet or table.path.stem)):
+    if options.is_dc and is_unsaid and not _LINKS.isdisjoint(words(table.title)):
         warn("by its name, its arcs are links whose flow is chosen freely.", file=table.name)
         for row in rows:
             row.values["arc_controllable"] = 1

@@ -12,11 +12,12 @@ Quantity = Literal["name", "text", "flag", "power", "energy", "share", "time", "
 _EXTRA_FIELDS = {
     "NODES": "node",
     "ARCS": "arc arc_status arc_reverse_capacity arc_tap_ratio arc_outage_frequency arc_failure_time",
-    "UNITS": "unit unit_status unit_count unit_kind unit_failure_time unit_energy unit_storage_hours "
+    "UNITS": "unit unit_plant unit_status unit_count unit_kind unit_failure_time unit_energy unit_storage_hours "
     "unit_charge_power unit_round_trip_efficiency",
-    "CANDIDATES": "candidate candidate_count candidate_failure_time",
+    "CANDIDATES": "candidate candidate_count candidate_failure_time candidate_kind candidate_storage_hours "
+    "candidate_round_trip_efficiency",
     "STORAGES": "storage storage_status storage_position storage_charge_power storage_round_trip_efficiency "
-    "storage_initial_energy storage_standing_loss storage_failure_time",
+    "storage_standing_loss storage_failure_time",
 }
 FIELDS = {name: (*_EXTRA_FIELDS[name].split(), *params) for name, params in VOCABULARY.items()}
 REQUIRED = {
@@ -29,15 +30,17 @@ REQUIRED = {
 # Several columns that could each be one of these are an error. For any other field, the first form wins.
 ONE_COLUMN_ONLY = ("_existing", "_max", "_cost", "_capacity", "_mean", "_sd", "_rate", "_from", "_to", "_status")
 
-_PLACE = "node_id bus bus_id area zone region"
+AREA_HEADERS = "area zone region load_zone balancing_authority_code balancing_authority region_id"
+_PLACE = f"node_id bus bus_id {AREA_HEADERS}"
 _SIZE = "size pmax p_max p_nom rating"
 _ENERGY = "energy energy_capacity storage_capacity max_volume capacity size mwh kwh gwh"
-_BUILD_COST = "capex capital_cost build_cost investment_cost annual_cost annualized_cost"
+_BUILD_COST = "capex capital_cost build_cost investment_cost annual_cost annualized_cost annualised_cost inv_cost"
+_KIND = "unit_type type technology category fuel carrier fuel_type primary_fuel technology_type"
 _BY_ENDING = {
     "_outage_rate": "for forced_outage_rate efor efor_d eford unavailability",
     "_repair_time": "mttr mean_time_to_repair mean_repair_time outage_duration",
     "_failure_time": "mttf mean_time_to_failure",
-    "_status": "in_service active",
+    "_status": "in_service active operating_status unit_status",
     "_count": "number_of_units no_of_units quantity",
     "_charge_power": "pump_load charge_capacity charging_power max_charge",
     "_round_trip_efficiency": "storage_roundtrip_efficiency round_trip rte",
@@ -59,16 +62,19 @@ _FORMS = {  # besides the name, and the name without its first word
     "arc_reactance": "x br_x",
     "arc_tap_ratio": "tap tr_ratio ratio",
     "arc_controllable": "hvdc",
-    "unit": "units unit_id gen_uid uid id name generator unit_name",
+    "unit": "units unit_id gen_uid uid id name generator unit_name generator_id generator_name duid resource",
+    "unit_plant": "plant_name station_name plant_code plant_id",
     "unit_node": _PLACE,
     "unit_capacity": _SIZE,
-    "unit_kind": "unit_type type technology category fuel carrier",
-    "unit_energy": _ENERGY,
+    "unit_kind": _KIND,
+    "unit_energy": f"{_ENERGY} nameplate_energy_capacity",
     "unit_storage_hours": "max_hours",
-    "candidate": "name id technology unit",
+    "candidate": "name id technology unit resource project",
+    "candidate_kind": _KIND,
+    "candidate_storage_hours": "hours duration max_hours",
     "candidate_node": _PLACE,
     "candidate_cost": _BUILD_COST,
-    "candidate_max": "maximum max_capacity potential",
+    "candidate_max": "maximum max_capacity potential max_cap",
     "candidate_unit_size": f"capacity {_SIZE}",
     "storage": "store unit name id battery",
     "storage_node": _PLACE,
@@ -86,8 +92,9 @@ _FORMS = {  # besides the name, and the name without its first word
 }
 
 _PREFERRED = {"storage": ["gen_uid"]}  # in RTS-GMLC, "Storage" names one of a store's two basins
-LAST_RESORTS = {  # if no other form is there
-    "unit_capacity": "mw nameplate nameplate_capacity installed_capacity max_capacity",
+_LAST_RESORTS = {  # if no other form is there; those after a | only if none before it is
+    "unit_capacity": "mw nameplate nameplate_capacity installed_capacity max_capacity | existing_cap reg_cap "
+    "registered_capacity net_capacity | net_summer_capacity summer_capacity",
     "arc_from": "from_area from_zone from_region area_from bus0",
     "arc_to": "to_area to_zone to_region area_to bus1",
     "arc_existing": "forward forward_capacity capacity_forward forward_limit limit_forward forward_rating "
@@ -98,10 +105,10 @@ LAST_RESORTS = {  # if no other form is there
 SUGGESTED = {"arc_outage_frequency": "perm_outrate failure_rate", "arc_repair_time": "duration"}
 _QUANTITIES: dict[Quantity, tuple[str, ...]] = {  # by the end of a field's name; the first that fits
     "name": (*(fields[0] for fields in FIELDS.values()), "_node", "_from", "_to"),
-    "text": ("_column", "_file", "_family", "_kind", "_position"),
+    "text": ("_column", "_file", "_family", "_kind", "_position", "_plant"),
     "flag": ("_status", "_one_way", "_controllable"),
     "price": ("_cost",),
-    "energy": ("_energy", "_energy_existing", "_energy_max"),
+    "energy": ("_energy", "_energy_existing", "_energy_max", "_energy_unit_size"),
     "power": ("_existing", "_max", "_unit_size", "_capacity", "_power", "_mean", "_sd"),
     "share": ("_rate", "_efficiency", "_retention", "_fill", "_loss"),
     "time": ("_time", "_hours"),
@@ -112,6 +119,11 @@ def forms(field: str) -> list[str]:
     shared = [names for ending, names in _BY_ENDING.items() if field.endswith(ending)]
     own = " ".join([_FORMS.get(field, ""), *shared]).split()
     return [*_PREFERRED.get(field, []), field, *field.split("_", 1)[1:], *own]
+
+
+def tiers(field: str) -> list[list[str]]:
+    """The field's headers, in groups of which the first that a table has wins."""
+    return [forms(field), *(tier.split() for tier in _LAST_RESORTS.get(field, "").split("|"))]
 
 
 def quantity(field: str) -> Quantity:

@@ -13,12 +13,12 @@ from stochnet_pyomo.files.units_of_measure import (
     MEGAWATT_HOURS,
     MEGAWATTS,
     SHARES,
-    money_scale,
     priced_unit,
     split_unit,
     stated_unit,
 )
-from stochnet_pyomo.io.importers.tables.fields import FIELDS, LAST_RESORTS, ONE_COLUMN_ONLY, SUGGESTED, forms, quantity
+from stochnet_pyomo.io.importers.tables.fields import FIELDS, ONE_COLUMN_ONLY, SUGGESTED, forms, quantity, tiers
+from stochnet_pyomo.io.importers.tables.prices import price_in
 
 _UNITS = {"power": MEGAWATTS, "energy": MEGAWATT_HOURS, "share": SHARES, "time": HOURS}
 
@@ -55,8 +55,11 @@ class HeaderMap:
                     self._unmatched[field, header] += table.columns
         mapped = set(map(folded, found.values()))
         free = [column for column in table.columns if folded(column) not in mapped]
+        name_field = FIELDS[set_name][0]
+        filled = [column for column in free if any(table.column_at(table.columns.index(column))) or not len(table)]
         for field in FIELDS[set_name]:
-            fitting = matches(field, forms(field), free) or matches(field, LAST_RESORTS.get(field, "").split(), free)
+            among = filled if field == name_field else free
+            fitting = next(filter(None, (matches(field, spellings, among) for spellings in tiers(field))), [])
             if field in found or not fitting:
                 continue
             is_settled = not field.endswith(ONE_COLUMN_ONLY)
@@ -65,7 +68,6 @@ class HeaderMap:
                     f"the columns {listing(fitting)} could each be {field}. Choose with --map {field}=HEADER."
                 )
             found[field] = fitting[0]
-        name_field = FIELDS[set_name][0]
         if name_field not in found and table.columns[0] == "":
             found[name_field] = ""
         return found
@@ -110,7 +112,7 @@ def _names(header: str, field: str) -> set[str]:
                 return set()
         elif priced_unit(unit).endswith("h"):
             return set()  # the cost of running, not of building
-        is_priced = unit or money_scale(split_unit(header)[1])
+        is_priced = unit or price_in(header).currency
         return {squeezed(header), squeezed(split_unit(header)[0] if is_priced else header)}
     if kind == "energy" and not unit and squeezed(header) in ("capacity", "size"):
         return set()

@@ -13,10 +13,17 @@ from stochnet_pyomo.io.importers.tables.arcs import read_arcs
 from stochnet_pyomo.io.importers.tables.options import POWER_UNITS, TableOptions
 from stochnet_pyomo.io.importers.tables.outages import set_outage_rates, set_repair_periods
 from stochnet_pyomo.io.importers.tables.places import Places
+from stochnet_pyomo.io.importers.tables.prices import check_prices
 from stochnet_pyomo.io.importers.tables.reading import Reader
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 from stochnet_pyomo.io.importers.tables.sheets import TableFiles
-from stochnet_pyomo.io.importers.tables.stores import finish_stores, gathered_stores, is_store
+from stochnet_pyomo.io.importers.tables.stores import (
+    finish_stores,
+    gathered_stores,
+    is_new_store,
+    is_store,
+    sounds_like_storage,
+)
 from stochnet_pyomo.io.importers.tables.time_series import TimeSeries
 
 _DEFAULT_P = 0.95
@@ -77,6 +84,7 @@ class _Importer:
         units, stores = reader.records(files.units, "UNITS"), reader.records(files.storage, "STORAGES")
         candidates = reader.candidates + reader.records(files.candidates, "CANDIDATES")
         reader.refuse_idle_options()
+        check_prices(reader.prices)
         records = {"node": buses, "arc": arcs, "unit": units, "candidate": candidates, "storage": stores}
         for thing, rows in records.items():
             set_outage_rates(rows, thing)
@@ -88,7 +96,7 @@ class _Importer:
         copies, counted = self._add_units(units, places)
         self._add_candidates(candidates, places)
         self.series.attach(files.load, files.profiles, counted)
-        stored = self._add_stores(stores, copies, places)
+        stored = self._add_stores(stores, copies, candidates, places)
         step = self.series.step_hours if (self.series.step_hours or 0) < 24 else None
         for thing, rows in (records | {"unit": copies, "storage": stored}).items():
             set_repair_periods(rows, thing, step)
@@ -117,24 +125,31 @@ class _Importer:
         for name, candidate in by_name(candidates, "candidate", "C").items():
             values, size = candidate.values, candidate.number("candidate_unit_size")
             values["candidate_node"] = places.node(candidate, "candidate_node")
-            if candidate.number("candidate_outage_rate") and not size:
+            values["candidate"] = name
+            if candidate.number("candidate_outage_rate") and not size and not is_new_store(candidate):
                 raise candidate.fault("an outage rate applies to whole units. Give a column unit_size too.")
             if values.get("candidate_count") is not None and size:
                 most = candidate.number("candidate_existing") + size * candidate.number("candidate_count")
                 values["candidate_max"] = min(most, candidate.number("candidate_max", most))
             self.network.candidates[name] = values
 
-    def _add_stores(self, listed: list[Record], units: list[Record], places: Places) -> list[Record]:
-        """Moves the units that are stores out of `units`. One with a profile is run by that."""
+    def _add_stores(
+        self, listed: list[Record], units: list[Record], candidates: list[Record], places: Places
+    ) -> list[Record]:
+        """Moves the stores out of `units` and `candidates`. One with a profile is run by that."""
         from_units = [unit for unit in units if is_store(unit) and not unit.values.get("unit_file")]
         for unit in from_units:
             del self.network.units[str(unit.values["unit"])]
         units[:] = [unit for unit in units if unit.values["unit"] in self.network.units]
-        stores = gathered_stores(listed, from_units, set(self.network.units))
+        new = [one for one in candidates if is_new_store(one) and not one.values.get(_CANDIDATE_PROFILE)]
+        for candidate in new:
+            del self.network.candidates[str(candidate.values["candidate"])]
+        candidates[:] = [one for one in candidates if one.values["candidate"] in self.network.candidates]
+        stores = gathered_stores(listed, from_units + new, set(self.network.units))
         if stores and self.series.step_hours is None:
             warn(f"stores need a load table with periods in order, and are left out without: {listing(stores)}.")
             return []
-        placed = {unit.values["unit"] for unit in from_units}
+        placed = {unit.values["unit"] for unit in from_units} | {one.values["candidate"] for one in new}
         for name, store in stores.items():
             if name not in placed:
                 store.values["storage_node"] = places.node(store, "storage_node")
@@ -153,6 +168,12 @@ class _Importer:
         firm += [name for name, row in candidates if follows_weather(name) and not row.get(_CANDIDATE_PROFILE)]
         if firm:
             warn(f"{missing_profiles(firm)} Give their output by --profile, or leave them out with --exclude.")
+        unsorted = (
+            unit.values for unit in units if not unit.values.get("unit_file") and not unit.values.get("unit_kind")
+        )
+        if named := [row["unit"] for row in unsorted if sounds_like_storage(row["unit"])]:
+            cause = f"these units sound like stores, but count as plants that never run empty: {listing(named)}."
+            warn(f"{cause} Give their kind in a column type, or list them by --storage.")
         if limited := [
             unit.values["unit"] for unit in units if unit.number("unit_energy") or unit.number("unit_storage_hours")
         ]:

@@ -8,6 +8,7 @@ from stochnet_pyomo.errors import InputError, suggest, warn
 from stochnet_pyomo.files.names import squeezed
 from stochnet_pyomo.io.importers.network_file import Row
 from stochnet_pyomo.io.importers.tables.areas import merged_node
+from stochnet_pyomo.io.importers.tables.fields import AREA_HEADERS
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 
@@ -15,11 +16,12 @@ _ONLY_NODE = "system"
 
 
 class Places:
-    def __init__(self, nodes: dict[str, Row], node_of: dict[str, str]) -> None:
+    def __init__(self, nodes: dict[str, Row], node_of: dict[str, str], area_column: str | None = None) -> None:
         self.nodes = nodes
         self._node_of = node_of  # by bus
+        self._area_headers = set(map(squeezed, [area_column, *AREA_HEADERS.split()] if area_column else []))
         self._alike: dict[str, list[str]] = {}
-        for bus in node_of:
+        for bus in dict.fromkeys([*node_of, *nodes]):
             self._alike.setdefault(squeezed(bus), []).append(bus)
 
     @classmethod
@@ -36,7 +38,9 @@ class Places:
             if node_of[name] != area:
                 _warn_of_spelling(bus, area, node_of[name])
             members.setdefault(node_of[name], []).append(bus)
-        return cls({node: merged_node(node, its, options.correlation) for node, its in members.items()}, node_of)
+        return cls(
+            {node: merged_node(node, its, options.correlation) for node, its in members.items()}, node_of, column
+        )
 
     @classmethod
     def inferred(cls, records: list[Record], options: TableOptions) -> Places:
@@ -60,14 +64,17 @@ class Places:
                 raise record.fault(f"no column says at which node a {thing} stands. Name it with --map {field}=HEADER.")
             return next(iter(self.nodes))
         bus = str(record.values[field])
+        is_area_column = squeezed(record.columns.get(field)) in self._area_headers
+        if bus in self.nodes and (is_area_column or bus not in self._node_of):
+            return bus
         if bus not in self._node_of:
             alike = self._alike.get(squeezed(bus), [])
             if len(alike) != 1:
-                hint = suggest(bus, self._node_of)
+                hint = suggest(bus, dict.fromkeys([*self._node_of, *self.nodes]))
                 raise record.fault(f"{field} is '{bus}', which the nodes table does not list.{hint}")
             _warn_of_spelling(record, bus, alike[0])
             bus = alike[0]
-        return self._node_of[bus]
+        return self._node_of.get(bus, bus)
 
 
 def _usual_spellings(names: list[str], distinct: set[str]) -> dict[str, str]:

@@ -23,6 +23,7 @@ class Reader:
         self.options, self.power_unit, self.heading = options, power_unit, heading
         self.headers = HeaderMap(options.header_map)
         self.stated_units: set[str] = set()  # of the columns of power; "" for one that states none
+        self.prices: list[tuple[Table, str]] = []  # the columns of costs
         self.candidates: list[Record] = []  # from tables that were given as units
         self._unmatched_exclusions = list(options.exclude)
         self._used_by_options = {folded(pair.partition("=")[0]) for pair in options.exclude}
@@ -47,18 +48,26 @@ class Reader:
     def _read(self, table: Table, set_name: str) -> list[Record]:
         columns, name = self.headers.columns(table, set_name), FIELDS[set_name][0]
         area = {folded(self.options.area_column)} if set_name == "NODES" and self.options.area_column else set()
-        kinds = matches("unit_kind", forms("unit_kind"), table.columns) if set_name == "UNITS" else []
+        kind = f"{name}_kind"
+        kinds = matches(kind, forms(kind), table.columns) if kind in FIELDS[set_name] else []
+        if name == "candidate":  # its name may be under the header technology
+            kinds = [column for column in kinds if column != columns.get(name)]
+            columns = {
+                field: column for field, column in columns.items() if field != kind or column != columns.get(name)
+            }
         warn_of_unused(table, set_name, columns, self._used_by_options | area | set(map(folded, kinds)))
         pairs = ", ".join(f"{field} from '{column}'" for field, column in columns.items())
         self.heading.append(f"{table.name}: {pairs}.")
         self.stated_units |= {stated_unit(column) for field, column in columns.items() if quantity(field) == "power"}
+        self.prices += [(table, column) for field, column in columns.items() if quantity(field) == "price"]
         table = self._without_excluded(table)
         if f"{name}_status" in columns:
             table = self._in_service(table, set_name, columns)
         records = read_records(table, set_name, columns, self.power_unit)
         for column in kinds:  # wind may be named under the type or under the fuel
-            for record, kind in zip(records, table.column_at(table.columns.index(column)), strict=True):
-                record.values["unit_kind"] = f"{record.values.get('unit_kind') or ''} {kind}"
+            for record, cell in zip(records, table.column_at(table.columns.index(column)), strict=True):
+                record.values[kind] = f"{record.values.get(kind) or ''} {cell}"
+        _name_by_plant(records)
         return records
 
     def _in_service(self, table: Table, set_name: str, columns: dict[str, str]) -> Table:
@@ -87,7 +96,7 @@ class Reader:
     def _lists_new_units(self, table: Table) -> bool:
         """A cost beside a unit may be that of running it. Only the table's name tells that it is yet to be built."""
         cost = next(iter(matches("candidate_cost", forms("candidate_cost"), table.columns)), None)
-        is_new = cost is not None and not _NEW.isdisjoint(words(table.sheet or table.path.stem))
+        is_new = cost is not None and not _NEW.isdisjoint(words(table.title))
         if is_new:
             reading = f"its name and its column '{cost}' mark these units as candidates, at that cost for each MW"
             warn(f"{reading}. They do not count as existing; rename the table if they are.", file=table.name)
@@ -103,6 +112,18 @@ class Reader:
             if "candidate_max" not in record.values:
                 record.values.setdefault("candidate_count", 1)
         return records
+
+
+def _name_by_plant(records: list[Record]) -> None:
+    """A register numbers the generators within each plant."""
+    names = [record.values.get("unit") for record in records]
+    full = [
+        f"{record.values.get('unit_plant') or ''} {name or ''}".strip()
+        for record, name in zip(records, names, strict=True)
+    ]
+    if len(set(names) - {None}) < len(names) == len(set(full) - {""}):
+        for record, name in zip(records, full, strict=True):
+            record.values["unit"] = name
 
 
 def _as_list_of_ties(table: Table) -> Table:

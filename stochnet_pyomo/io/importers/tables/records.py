@@ -15,15 +15,13 @@ from stochnet_pyomo.files.units_of_measure import (
     MEGAWATT_HOURS,
     MEGAWATTS,
     SHARES,
-    money_scale,
-    priced_unit,
-    split_unit,
     stated_unit,
 )
 from stochnet_pyomo.io.dat.clause import beside
 from stochnet_pyomo.io.dat.writer import Value
 from stochnet_pyomo.io.importers.network_file import Row, number, scaled
 from stochnet_pyomo.io.importers.tables.fields import REQUIRED, quantity
+from stochnet_pyomo.io.importers.tables.prices import price_in
 from stochnet_pyomo.io.importers.tables.status import flags
 
 _MAY_BE_EMPTY = (
@@ -42,6 +40,8 @@ _MAY_BE_EMPTY = (
     "_power_cost",
     "_energy_cost",
 )
+_MAY_BE_UNNAMED = ("arc",)
+_NO_LIMIT = -1  # as GenX and other planning models write it
 _MAY_BE_NEGATIVE = ("demand_mean", "arc_reactance", "arc_reverse_capacity")
 _LIMITS = (
     *((f"{size}_existing", f"{size}_max") for size in ("node", "arc", "candidate", "storage_power", "storage_energy")),
@@ -98,7 +98,7 @@ def by_name(records: list[Record], field: str, prefix: str) -> dict[str, Record]
 def _cells(table: Table, field: str, column: str, power_unit: str) -> Sequence[Value]:
     kind = quantity(field)
     if kind == "name":
-        return [" ".join(name.split()) for name in table.texts(column)]
+        return [" ".join(name.split()) for name in table.texts(column, optional=field in _MAY_BE_UNNAMED)]
     if kind == "flag":
         return flags(table, field, column)
     texts = table.texts(column, optional=True)
@@ -107,7 +107,11 @@ def _cells(table: Table, field: str, column: str, power_unit: str) -> Sequence[V
     factor = _factor(field, column, power_unit)
     # A cell with its own percent sign is a fraction already, whatever the header says.
     factors = [1.0 if kind == "share" and has_sign else factor for has_sign in table.shows_percent(column)]
-    numbers = list(map(scaled, table.numbers(column, optional=True).tolist(), factors))
+    figures = table.numbers(column, optional=True)
+    if field.endswith("_max") and _NO_LIMIT in figures:
+        warn(f"column '{column}': {_NO_LIMIT} is read as no limit.", file=table.name)
+        figures[figures == _NO_LIMIT] = math.inf
+    numbers = list(map(scaled, figures.tolist(), factors))
     for row, (text, value) in enumerate(zip(texts, numbers, strict=True)):
         if complaint := _complaint(field, text, value):
             raise table.fault(column, row, complaint)
@@ -119,8 +123,7 @@ def _cells(table: Table, field: str, column: str, power_unit: str) -> Sequence[V
 def _factor(field: str, column: str, power_unit: str) -> float:
     kind, unit, base = quantity(field), stated_unit(column), MEGAWATTS[power_unit]
     if kind == "price":
-        money = money_scale(split_unit(column)[1]) or 1
-        return money * base / (MEGAWATTS | MEGAWATT_HOURS).get(priced_unit(unit), base)
+        return price_in(column).factor(base)
     if kind in ("power", "energy"):
         return (MEGAWATTS | MEGAWATT_HOURS).get(unit, base) / base
     if kind == "share":

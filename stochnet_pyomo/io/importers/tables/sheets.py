@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from stochnet_pyomo.errors import InputError, collected_warnings, listing, nearest, warn
 from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.files.rows import sheet_names
 from stochnet_pyomo.files.table import read_table, split_sheet
-from stochnet_pyomo.io.importers.tables.fields import LAST_RESORTS, forms
+from stochnet_pyomo.io.importers.tables.fields import tiers
 from stochnet_pyomo.io.importers.tables.headers import matches
 
 _SHEETS = {
@@ -25,7 +26,7 @@ _SHEETS = {
 }
 _ROLES = {name: role for role, names in _SHEETS.items() for name in names.split()}
 _TELLING_FIELDS = {"arcs": ("arc_from", "arc_to", "arc_existing"), "units": ("unit_capacity", "unit_outage_rate")}
-_FILLERS = {"data", "table", "list", "hourly", "existing", "mw"}
+_FILLERS = {"data", "table", "list", "hourly", "existing", "mw", "csv", "tsv", "txt", "gz"}
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class TableFiles:
 
 
 def _role(sheet: str) -> str | None:
-    parts = [word for word in words(sheet) if word not in _FILLERS]
+    parts = [word for word in words(sheet.rpartition("/")[2]) if word not in _FILLERS]
     return _ROLES.get("".join(parts)) or ("profiles" if parts[-1:] in (["profile"], ["profiles"]) else None)
 
 
@@ -90,7 +91,7 @@ def _looks_like(role: str, workbook: Path, sheet: str) -> bool:
     except InputError:
         return False
     has = {
-        kind: all(matches(field, forms(field) + LAST_RESORTS.get(field, "").split(), columns) for field in fields)
+        kind: all(matches(field, [*chain(*tiers(field))], columns) for field in fields)
         for kind, fields in _TELLING_FIELDS.items()
     }
     return has[role] and (role == "arcs" or not has["arcs"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import replace
 
 from stochnet_pyomo.errors import listing, warn
@@ -20,11 +21,42 @@ _FROM_UNIT = {
     **{f"unit_{name}": f"storage_{name}" for name in ("node", "outage_rate", "repair_time", "charge_power")},
     "unit_round_trip_efficiency": "storage_round_trip_efficiency",
 }
+_FROM_CANDIDATE = {
+    "candidate": "storage",
+    **{f"candidate_{name}": f"storage_power_{name}" for name in ("cost", "existing", "max", "unit_size")},
+    **{f"candidate_{name}": f"storage_{name}" for name in ("node", "outage_rate", "repair_time")},
+    "candidate_storage_hours": "storage_hours",
+    "candidate_round_trip_efficiency": "storage_round_trip_efficiency",
+}
+_HOURS_IN_A_NAME = re.compile(r"(?<![\d.,])(\d+(?:\.\d+)?)[\s_-]?(?:h|hrs?|hours?)(?![a-z])")
+
+
+def sounds_like_storage(text: object) -> bool:
+    parts = set(words(re.sub(r"\d+", " ", str(text or ""))))
+    return bool(parts & _STORE_WORDS) or ("storage" in parts and not parts & {"hydro", "carbon", "csp", "solar"})
+
+
+def is_new_store(candidate: Record) -> bool:
+    """A candidate is a technology, so where no column gives its kind, its name does."""
+    values = candidate.values
+    kind = str(values.get("candidate_kind") or "").strip() or values["candidate"]
+    return sounds_like_storage(kind) or 0 < candidate.number("candidate_storage_hours") <= _LONGEST_UNNAMED_STORE
+
+
+def as_store(record: Record) -> Record:
+    """A unit or a candidate, under a store's fields. A name such as `4-hour battery` gives a candidate's hours."""
+    fields = _FROM_CANDIDATE if "candidate" in record.values else _FROM_UNIT
+    values = {new: record.values[old] for old, new in fields.items() if old in record.values}
+    columns = {new: record.columns[old] for old, new in fields.items() if old in record.columns}
+    described = f"{record.values.get('candidate', '')} {record.values.get('candidate_kind', '')}".lower()
+    if not values.get("storage_hours") and (hours := _HOURS_IN_A_NAME.search(described)):
+        values["storage_hours"] = float(hours[1])
+    return replace(record, values=values, columns=columns)
 
 
 def is_store(unit: Record) -> bool:
     kind = set(words(str(unit.values.get("unit_kind") or "")))
-    if kind & _STORE_WORDS or ("storage" in kind and not kind & {"hydro", "carbon", "csp", "solar"}):
+    if sounds_like_storage(unit.values.get("unit_kind")):
         return True
     # Much more energy than that is a year's output, or a reservoir that a river fills.
     hours = unit.number("unit_storage_hours") or unit.number("unit_energy") / (unit.number("unit_capacity") or math.inf)
@@ -32,14 +64,11 @@ def is_store(unit: Record) -> bool:
 
 
 def gathered_stores(listed: list[Record], from_units: list[Record], units: set[str]) -> dict[str, Record]:
-    """A row of the storage table completes the unit of its name."""
-    stores = {}
-    if from_units:
-        warn(f"these units are read as stores: {listing(unit.values['unit'] for unit in from_units)}.")
-    for unit in from_units:
-        values = {new: unit.values[old] for old, new in _FROM_UNIT.items() if old in unit.values}
-        columns = {new: unit.columns[old] for old, new in _FROM_UNIT.items() if old in unit.columns}
-        stores[str(values["storage"])] = replace(unit, values=values, columns=columns)
+    """A row of the storage table completes the unit or the candidate of its name."""
+    for thing in ("unit", "candidate"):
+        if names := [record.values[thing] for record in from_units if thing in record.values]:
+            warn(f"these {thing}s are read as stores: {listing(names)}.")
+    stores = by_name(list(map(as_store, from_units)), "storage", "S")
     lower = [row for row in listed if folded(row.values.get("storage_position")) == "tail"]
     if lower:
         warn("lower basins (position 'tail') are left out: they are taken to have room.", file=lower[0].table.name)
@@ -85,7 +114,8 @@ def finish_stores(stores: dict[str, Record], hours: float | None, step_hours: fl
         if start := store.number("storage_initial_energy"):
             if start > energy:
                 raise store.fault(f"{name} starts with more energy than it can hold. Correct one of the two.")
-            values["storage_initial_fill"] = start / energy
+            values.update(storage_initial_fill=None if may_grow else start / energy)
+            values.update(storage_initial_energy=start if may_grow else None)
     if empty:
         warn(
             f"no table gives the energy of these stores, so they hold none and do not help: {listing(empty)}. Give a "

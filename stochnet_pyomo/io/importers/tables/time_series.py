@@ -17,7 +17,19 @@ from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 
 _HOURS_OF_A_YEAR = (8736, 8784)  # at least and at most
-_ABOUT_A_SERIES = {"load", "demand", "area", "zone", "region", "node", "bus", "output", "generation", "profile"}
+_ABOUT_A_SERIES = {
+    "load",
+    "demand",
+    "area",
+    "zone",
+    "region",
+    "node",
+    "bus",
+    "output",
+    "generation",
+    "profile",
+    "actual",
+}
 
 
 class TimeSeries:
@@ -81,7 +93,8 @@ class TimeSeries:
             if column is None:
                 without.append(name)
                 continue
-            load += self._numbers(table, column)
+            self.stated_units.add(table.unit(column))
+            load += table.load(column)
             if number(node, "demand_mean") or node.get("demand_family") not in (None, "normal"):
                 replaced.append(name)
             is_plain = not node.get("demand_column") and folded(column) == folded(name)
@@ -170,11 +183,11 @@ class TimeSeries:
             raise table.fault(column, int((output < 0).argmax()), "a unit's output must not be negative.")
         if 0 < output.max() <= 1 < capacity / 2:
             warn(f"the profile of {name} never exceeds 1. It is read as output; for shares, end its header in (p.u.).")
-        if 0 < 1.05 * capacity < output.max():
+        if shares is None and 0 <= 1.05 * capacity < output.max():
             peak = f"the profile of {name} reaches {output.max():g}, above its capacity of {capacity:g}"
             if len(units) > 1:
                 raise table.fault(column, int(output.argmax()), f"{peak}. Give the output of one of its {len(units)}.")
-            warn(f"{peak}. The profile is used.", file=table.path)
+            warn(f"{peak}, and is cut to that. Raise the capacity to use it all.", file=table.path)
         for member, unit in units.items():
             is_plain = not unit.get("unit_column") and folded(column) == folded(member)
             unit.update(unit_file=file, unit_column=None if is_plain else column)

@@ -110,7 +110,12 @@ def _in_order(
             cause = f"{series.first} has {length:,} rows and a year has {per_year:,.0f} periods"
             repair = f"To run them once, set periods_per_year to {length}."
             warn(f"{cause}, so the rows are run {repeats:,} times over. {repair}")
-        rows, days, stamps = np.tile(rows, repeats), None, None
+        if days is not None and length % per_day == 0:  # The rows end at the time of day at which they began.
+            midnight = int(days[1]) % per_day if len(days) > 1 else 0
+            days = np.unique([0, *range(midnight, repeats * length, per_day)])
+        else:
+            days = None
+        rows, stamps = np.tile(rows, repeats), None
     starts = np.append(starts, len(rows))
     if days is None or (len(starts) > 2 and series.day_starts is None):
         days = np.concatenate([np.arange(first, end, per_day) for first, end in pairwise(starts)])

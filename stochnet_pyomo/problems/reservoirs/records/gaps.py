@@ -8,7 +8,7 @@ import numpy as np
 
 from stochnet_pyomo.errors import InputError, warn
 from stochnet_pyomo.probability.arrays import Ints
-from stochnet_pyomo.problems.reservoirs.records.gauges import Gauge
+from stochnet_pyomo.problems.reservoirs.records.gauge import Gauge
 from stochnet_pyomo.problems.reservoirs.records.record import Dates, Record, in_time_order, ticks_of
 
 

@@ -1,148 +1,86 @@
-"""The flow series in a file: a column each, stacked by station, as USGS and GRDC write them, or as years by months."""
+"""The flow series in a file: a column each, stacked by station and parameter, or as years by months."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from stochnet_pyomo.errors import InputError, listing, suggest, warn
-from stochnet_pyomo.files.dates import month_number
+from stochnet_pyomo.errors import listing, suggest, warn
+from stochnet_pyomo.files.dates import looks_like_date, month_number
 from stochnet_pyomo.files.names import folded
 from stochnet_pyomo.files.numbers import looks_numeric
-from stochnet_pyomo.files.table import Table, read_table
+from stochnet_pyomo.files.table import Table, read_sections
 from stochnet_pyomo.files.units_of_measure import split_unit
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.reservoirs.records import agencies
+from stochnet_pyomo.problems.reservoirs.records.agencies import Quantity, column_for
+from stochnet_pyomo.problems.reservoirs.records.gauge import Gauge
 from stochnet_pyomo.problems.reservoirs.records.record import Dates
-
-DATE_COLUMNS = ("date", "month", "time", "year", "day", "week", "period", "datetime", "yyyy-mm-dd")
-STATION_COLUMNS = ("site_no", "site", "station", "station_id", "gauge", "gage", "grdc_no", "reservoir")
-_BOOKKEEPING = re.compile(r"agency_cd|tz_cd|parameter_cd|ts_id|hh:mm|flag|.*_cd")
-_ANY_FLOW = re.compile(r"(mean[ _])?(q|value|(in|stream)?flow|discharge|runoff)\b.*|mean_va|.*_00060(_00003)?")
-_RATES = {
-    "m3/s": r"(m3|m³|m\^3)\s*(/|_|per|\.)?\s*s(ec)?|cms|cumecs?",
-    "ft3/s": r"(ft3|ft³|ft\^3)\s*(/|_|per)?\s*s(ec)?|cfs|cusecs?",
-    "l/s": r"l\s*(/|_|per)\s*s(ec)?",
-}
-_USGS_GAPS = frozenset(("ice", "eqp", "ssn", "dis", "mnt", "bkw", "rat", "fld", "zfl", "dry", "pr", "tst", "***"))
-
-
-@dataclass(frozen=True, eq=False)
-class Gauge:
-    """One series. `table` has a row for each of `dates`."""
-
-    name: str
-    table: Table
-    column: str
-    date_column: str
-    dates: Dates
-
-    @cached_property
-    def flows(self) -> Floats:
-        """NaN where a value is missing."""
-        cells, flows = self.table.cells(self.column), np.full(len(self.dates), np.nan)
-        rows = [row for row, cell in enumerate(cells) if cell.strip().lower() not in _USGS_GAPS]
-        measured = self.table if len(rows) == len(cells) else self.table.select(rows)
-        flows[rows] = measured.measurements(self.column, optional=True)
-        return np.where(np.isfinite(flows), flows, np.nan)
-
-    @property
-    def rate_unit(self) -> str:
-        """The unit, if the layout or the header shows that the flows are rates."""
-        if self.table.has("agency_cd"):
-            return "ft3/s"
-        header = self.column.lower()
-        found = (unit for unit, spelling in _RATES.items() if re.search(rf"(?<![a-z])({spelling})(?![a-z])", header))
-        return "m3/s" if _is_grdc(self.table) else next(found, "")
-
-    def fault(self, row: int, cause: str) -> InputError:
-        return self.table.fault(self.date_column, row, cause)
-
-    def missing(self, row: int, repair: str) -> InputError:
-        cell = self.table.cells(self.column)[row].strip()
-        code = f" ('{cell}' stands for that)" if cell else ""
-        return self.table.fault(self.column, row, f"the value is missing{code} for {self.dates[row]}. {repair}")
-
-    def warn_of_qualifiers(self) -> None:
-        """USGS marks a value that is provisional with P, and one that is estimated with e."""
-        if self.table.has(f"{self.column}_cd"):
-            codes = [re.split(r"[:, ]", code) for code in self.table.cells(f"{self.column}_cd")]
-            for mark, meaning in (("P", "provisional"), ("e", "estimated")):
-                if count := sum(mark in code or f"A{mark}" in code for code in codes):
-                    warn(f"{count:,} flows of {self.name} are marked {meaning}, and are used.", file=self.table.path)
 
 
 class GaugeFile:
+    """With several stations, each has one series, under the station's name. Otherwise each column is one."""
+
     def __init__(self, path: str, *, date_column: str | None = None, encoding: str | None = None) -> None:
-        table = self.table = read_table(path, encoding=encoding)
-        if not len(table):
+        tables = read_sections(path, encoding=encoding)
+        table = self.table = tables[0]
+        if not any(map(len, tables)):
             raise table.error("the record has no rows. Give a row for each date.")
-        if _is_grdc(table):
-            # Its semicolons go with decimal points.
-            cells = [table.column_at(at) for at in range(len(table.columns))]
-            lines = [table.line(row) for row in range(len(table))]
-            table = self.table = Table(table.path, table.columns, cells, lines, table.header_line, ",", table.sheet)
-        self.spare: list[str] = []  # Columns that are neither dates nor a gauge of their own.
-        months = _month_columns(table)
-        self.gauges = self._years_by_months(months, date_column) if months else self._by_dates(date_column)
+        self.spare: list[str] = []  # Series and columns that are no gauge of their own.
+        if months := _month_columns(table):
+            self.gauges = self._years_by_months(months, date_column)
+            return
+        self.gauges = [gauge for own in tables if len(own) for gauge in _series(own, date_column)]
+        stations = dict.fromkeys(gauge.station for gauge in self.gauges)
+        if len(stations) > 1:
+            self.gauges = [self._flow_at(station) for station in stations]
+
+    def _flow_at(self, station: str | None) -> Gauge:
+        own = [gauge for gauge in self.gauges if gauge.station == station]
+        best = (_likeliest(own) or own)[0]
+        self.spare += [gauge.name for gauge in own if gauge is not best and gauge.name not in self.spare]
+        return replace(best, name=str(station))
 
     def named(self, name: object, *, or_the_only: bool = False) -> Gauge:
         """With `or_the_only`, the one series that is called just flow, Q or the like answers to any name."""
         if len(self.table.columns) > len(set(map(folded, self.table.columns))) and self.table.has(name):
             self.table.cells(name)  # Refuses a name that several columns have.
-        for spelling in (str, folded, lambda text: folded(split_unit(str(text))[0]).lstrip("0")):
+        for spelling in (str, folded, _bare):
             if len(found := [gauge for gauge in self.gauges if spelling(gauge.name) == spelling(name)]) == 1:
                 return found[0]
-        if len(self.gauges) == 1 and folded(name).lstrip("0") in self._stations():
-            return self.gauges[0]
-        if or_the_only and len(plain := self.plain()) == 1:
-            return plain[0]
+        flows = _likeliest(self.gauges) or self.gauges
+        for found in (
+            [gauge for gauge in flows if gauge.station and _bare(gauge.station) == _bare(name)],
+            [gauge for gauge in flows if folded(gauge.column) == folded(name)],
+            self.plain() if or_the_only else [],
+        ):
+            if len(found) == 1:
+                return found[0]
         raise self.table.error(f"no column '{name}'.{suggest(name, (gauge.name for gauge in self.gauges))}")
 
     def plain(self) -> list[Gauge]:
         """Those whose name tells only that they are flows."""
-        return [gauge for gauge in self.gauges if _ANY_FLOW.fullmatch(folded(gauge.name).replace("w_", "w "))]
+        return [gauge for gauge in _likeliest(self.gauges) if gauge.quantity.is_flow and gauge.name != gauge.station]
 
     def likely_flows(self) -> list[Gauge]:
-        """Where the user names none. GRDC's older files hold one series twice, and the fuller is taken."""
-        numeric = [gauge for gauge in self.gauges if any(map(looks_numeric, gauge.table.cells(gauge.column)))]
-        if _is_grdc(self.table) and numeric:
-            return [min(reversed(numeric), key=lambda gauge: np.isnan(gauge.flows).sum())]
-        if not numeric:
+        """Where the user names none. GRDC's older files hold one series twice, and the fuller comes first."""
+        flows = _likeliest(self.gauges)
+        if not flows and (others := [gauge for gauge in self.gauges if gauge.quantity.is_flow is False]):
+            held = listing(dict.fromkeys(gauge.quantity.meaning for gauge in others))
+            repair = f"Give a record of discharge, or if this is one, name it: --column {others[0].name}."
+            raise self.table.error(f"the record holds no flow, but {held}. {repair}")
+        if not flows:
             raise self.table.error("no column holds numbers. Give the flows in a column beside the dates.")
-        return self.plain() if len(self.plain()) == 1 else numeric
+        if agencies.is_grdc(self.table):
+            return [min(reversed(flows), key=lambda gauge: np.isnan(gauge.measured(gauge.column)).sum())]
+        return self.plain() if len(self.plain()) == 1 else flows
 
     def warn_of_unused(self, used: Iterable[Gauge]) -> None:
-        names = {gauge.name for gauge in used}
+        names = {name for gauge in used for name in (gauge.name, gauge.backup)}
         if unused := [gauge.name for gauge in self.gauges if gauge.name not in names] + self.spare:
             warn(f"no site takes its inflow from {listing(unused, 30)}.", file=self.table.path)
-
-    def _stations(self) -> set[str]:
-        column = next(filter(self.table.has, STATION_COLUMNS), None)
-        return set() if column is None else {folded(cell).lstrip("0") for cell in self.table.cells(column)}
-
-    def _by_dates(self, date_column: str | None) -> list[Gauge]:
-        table = self.table
-        dated = date_column or next(filter(table.has, (*DATE_COLUMNS, "year_nu")), table.columns[0])
-        # USGS repeats its header and its row of formats for each station.
-        rows = [row for row, cell in enumerate(table.cells(dated)) if not re.fullmatch(r"datetime|\d+[ds]", cell)]
-        table = table if len(rows) == len(table) else table.select(rows)
-        dates, of_dates = _dates(table, dated)
-        station = next((c for c in STATION_COLUMNS if table.has(c) and _holds_names(table, c, dates)), None)
-        known = {folded(name) for name in (*of_dates, station or "")}
-        columns = [c for c in table.columns if folded(c) not in known and not _BOOKKEEPING.fullmatch(folded(c))]
-        if not columns:
-            raise table.error(f"the record has only dates, in '{dated}'. Give a column of flows beside them.")
-        stations = table.texts(station) if station else []
-        if len(set(stations)) < 2:
-            return [Gauge(column, table, column, dated, dates) for column in dict.fromkeys(columns)]
-        column = next((column for column in columns if _ANY_FLOW.fullmatch(folded(column))), columns[0])
-        self.spare = [other for other in columns if other != column]
-        own = {name: np.flatnonzero(np.array(stations) == name) for name in dict.fromkeys(stations)}
-        return [Gauge(name, table.select(at.tolist()), column, dated, dates[at]) for name, at in own.items()]
 
     def _years_by_months(self, columns: dict[str, int], date_column: str | None) -> list[Gauge]:
         """Months that run from one year into the next, as October to September do, make a water year."""
@@ -170,17 +108,92 @@ class GaugeFile:
         dates = np.array(ticks).astype("datetime64[M]")
         lines = [table.line(row) for row in rows]
         long = table.rearranged([dated, "flow"], [tuple(np.datetime_as_string(dates)), flows], lines)
-        return [Gauge("flow", long, "flow", dated, dates.astype("datetime64[D]"))]
+        return [Gauge("flow", long, "flow", dated, dates.astype("datetime64[D]"), Quantity(True))]
 
 
-def _is_grdc(table: Table) -> bool:
-    return table.has("yyyy-mm-dd") and table.has("hh:mm")
+def _bare(name: object) -> str:
+    """Without a unit, an agency's prefix or leading zeros."""
+    return re.sub(r"^(usgs[-_:. ]?)?0*", "", folded(split_unit(str(name))[0]))
 
 
-def _holds_names(table: Table, column: str, dates: Dates) -> bool:
+def _likeliest(gauges: Sequence[Gauge]) -> list[Gauge]:
+    """Those that may be flows. At one station, a series that is known to be one leaves out the others."""
+    found = [own for own in gauges if own.quantity.is_flow is not False and _has_numbers(own)]
+    found = [gauge for gauge in found if gauge.quantity.is_mean] or found
+    known = [gauge for gauge in found if gauge.quantity.is_flow]
+    if not known or known[0].station is None or len({gauge.station for gauge in found}) > 1:
+        return found
+    return known[:1] if all(gauge.quantity.unit for gauge in known) else known  # Coded ones are one flow twice.
+
+
+def _has_numbers(gauge: Gauge) -> bool:
+    return any(looks_numeric(cell) or folded(cell) in agencies.NO_FLOW for cell in gauge.table.cells(gauge.column))
+
+
+def _series(table: Table, date_column: str | None) -> list[Gauge]:
+    """One for each column of figures, in the rows of each station, parameter and statistic."""
+    if agencies.is_grdc(table):
+        table = table.with_decimal_points()
+    dated = date_column or column_for(table, agencies.DATES) or _first_dated(table)
+    dates, of_dates = _dates(table, dated)
+    station, parameter, statistic = (
+        next(
+            (
+                own
+                for header in headers.split()
+                if (own := column_for(table, header)) and _labels_rows(table, own, dates)
+            ),
+            None,
+        )
+        for headers in (agencies.STATIONS, agencies.PARAMETERS, agencies.STATISTICS)
+    )
+    beside = [column_for(table, header) for header in f"{agencies.UNITS} {agencies.QUALIFIERS}".split()]
+    beside = [own for own in beside if own and not any(map(looks_numeric, table.cells(own)))]
+    known = {folded(name) for name in (*of_dates, station, parameter, statistic, *beside) if name is not None}
+    columns = [
+        own for own in table.columns if folded(own) not in known and not agencies.BOOKKEEPING.fullmatch(folded(own))
+    ]
+    if not columns:
+        raise table.error(f"the record has only dates, in '{dated}'. Give a column of flows beside them.")
+    columns = list(dict.fromkeys(columns))
+    rows: dict[tuple[str | None, ...], list[int]] = {}
+    keys = (
+        table.texts(own, optional=own != station) if own else [None] * len(table)
+        for own in (station, parameter, statistic)
+    )
+    for row, key in enumerate(zip(*keys, strict=True)):
+        rows.setdefault(key, []).append(row)
+    gauges, is_stacked = [], len({key[1:] for key in rows}) > 1
+    for (site, code, mean), at in rows.items():
+        part = table if len(rows) == 1 else table.select(at)
+        for column in columns:
+            quantity, name = agencies.quantity_in(column, table), column
+            if code and parameter and (quantity.is_flow or len(columns) == 1):
+                quantity = agencies.quantity_under(code, mean, parameter)
+                name = "_".join(filter(None, (code, mean))) if is_stacked else column
+            backup = next((own for own in columns if own != column), None) if _is_twice(table, columns) else None
+            gauges.append(Gauge(name, part, column, dated, dates[at], quantity, site, backup))
+    return gauges
+
+
+def _is_twice(table: Table, columns: Sequence[str]) -> bool:
+    return agencies.is_grdc(table) and set(map(folded, columns)) == {"original", "calculated"}
+
+
+def _first_dated(table: Table) -> str:
+    """The first column that holds dates and no plain numbers, or else the first."""
+    firsts = {column: table.column_at(at)[0] for at, column in enumerate(table.columns)}
+    dated = (column for column, cell in firsts.items() if not looks_numeric(cell) and looks_like_date(cell))
+    return next(dated, table.columns[0])
+
+
+def _labels_rows(table: Table, column: str, dates: Dates) -> bool:
     """A site may itself be called `station` or `reservoir`. Then its column varies, though no date comes twice."""
-    lone = len(set(table.cells(column))) == 1 and len(table.columns) > 2
-    return column == "site_no" or lone or len(np.unique(dates)) < len(dates)
+    cells = table.cells(column)
+    if len(set(cells)) == 1 or column == "site_no":
+        return len(table.columns) > 2
+    is_few = len(set(cells)) <= len(cells) / 2
+    return is_few and (len(np.unique(dates)) < len(dates) or not any(map(looks_numeric, cells)))
 
 
 def _month_columns(table: Table) -> dict[str, int]:

@@ -10,8 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, listing, suggest, warn
+from stochnet_pyomo.files.archives import plain_name
+from stochnet_pyomo.files.units_of_measure import DAILY_RATES, FLOW_RATES
 from stochnet_pyomo.problems.reservoirs.records.gaps import stretches, unbroken
-from stochnet_pyomo.problems.reservoirs.records.gauges import Gauge, GaugeFile
+from stochnet_pyomo.problems.reservoirs.records.gauge import Gauge, common_unit
+from stochnet_pyomo.problems.reservoirs.records.gauges import GaugeFile
 from stochnet_pyomo.problems.reservoirs.records.record import Record
 from stochnet_pyomo.problems.reservoirs.river.system import CRITERIA
 from stochnet_pyomo.problems.reservoirs.river.tree import River
@@ -51,16 +54,21 @@ def import_flows(
     gauges, links = [gauge for _, gauge in chosen.values()], dict(_link(text) for text in downstream)
     river = River.named(list(chosen), links)
     record, limits = _common_record(dict(zip(chosen, gauges, strict=True)), fill_gaps, longest)
-    unit = next((gauge.rate_unit for gauge in gauges if gauge.rate_unit), "")
-    if len({gauge.rate_unit for gauge in gauges} - {""}) > 1:
-        raise InputError(f"the flows are in {listing({g.rate_unit: 0 for g in gauges if g.rate_unit})}. Use one unit.")
+    unit = common_unit(gauges)
+    if unit and (silent := [site for site, gauge in zip(chosen, gauges, strict=True) if not gauge.unit]):
+        warn(f"the flows of {listing(silent)} state no unit, and are taken to be in {unit}, as the others are.")
     if rates is None and not unit:
         warn("the flows are taken as the volume of each period. If they are rates, such as m3/s, add --rates.")
+    elif unit in DAILY_RATES and record.step_in_words != "a day" and not rates:
+        cause = f"the flows are in {unit}, but are taken as the volume of {record.step_in_words}."
+        warn(f"{cause} Add --rates, and divide the sizes by 86,400 for their true volume.")
+    elif unit and rates is not None and rates != (unit in FLOW_RATES):
+        warn(f"the flows are in {unit}, and are taken as {'rates per second' if rates else 'volumes'} as you ask.")
     if len(chosen) > 1 and not links:
         warn("the sites are taken as a chain in the order given, upstream first. For a tree, add --downstream.")
     if len(chosen) > 1 and not total:
         warn("each flow is taken as what joins below the sites above. If it includes theirs, add --total.")
-    rates, own_files = bool(unit) if rates is None else rates, len(paths) > 1
+    rates, own_files = unit in FLOW_RATES if rates is None else rates, len(paths) > 1
     case = FlowCase()
     case.scalars = {
         "problem": ("serial_reservoirs", ""),
@@ -124,11 +132,11 @@ def _chosen(files: dict[str, GaugeFile], columns: Sequence[str]) -> dict[str, tu
         found += [(path, gauge) for gauge in own]
     sites = {}
     for path, gauge in found:
-        gauge.warn_of_qualifiers()
+        gauge.warn_of_doubts()
         alone = [other for other, _ in found].count(path) == 1
         name = gauge.name
         if alone and (len(files) > 1 or gauge in files[path].plain()):
-            stem = path.rpartition("#")[2] if "#" in path else Path(path).stem
+            stem = gauge.table.title if "#" in path else plain_name(path).stem
             name = re.sub(r"\W+", "_", stem) if len(files) > 1 else "dam"
         if name in sites:
             raise InputError(f"two sites would be called '{name}'. Name each file or column once.", file=path)

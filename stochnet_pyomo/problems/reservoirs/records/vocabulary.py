@@ -12,7 +12,8 @@ from stochnet_pyomo.errors import suggest, warn
 from stochnet_pyomo.modelling.parameters import about, fault, given, number, text
 from stochnet_pyomo.modelling.quantities import described
 from stochnet_pyomo.problems.reservoirs.records.gaps import unbroken
-from stochnet_pyomo.problems.reservoirs.records.gauges import Gauge, GaugeFile
+from stochnet_pyomo.problems.reservoirs.records.gauge import Gauge, common_unit
+from stochnet_pyomo.problems.reservoirs.records.gauges import GaugeFile
 from stochnet_pyomo.problems.reservoirs.records.record import Record
 from stochnet_pyomo.problems.reservoirs.records.sampling import SAMPLINGS, RecordedInflow
 from stochnet_pyomo.problems.reservoirs.river.tree import River
@@ -76,12 +77,13 @@ def _gauges(model: Any, own_files: dict[Hashable, Any]) -> dict[Hashable, Gauge]
     for site, path in paths.items():
         alone = site not in columns and list(paths.values()).count(path) == 1
         gauges[site] = gauge = files[path].named(columns.get(site, site), or_the_only=alone)
-        gauge.warn_of_qualifiers()
+        gauge.warn_of_doubts()
         if gauge.rate_unit and stated(model, "flows_per_second") is None:
             cause = f"the flows are rates in {gauge.rate_unit}, and are taken as the volume of a period."
             warn(f"{cause} Set flows_per_second to 1 for true volumes, or to 0 if this is meant.", file=path)
     for path, file in files.items():
         file.warn_of_unused(gauges[site] for site in paths if paths[site] == path)
+    common_unit(gauges.values())
     return gauges
 
 

@@ -1,0 +1,75 @@
+"""The units of the costs in a table's headers. They are added up, so they must be of one money and one span of time."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from stochnet_pyomo.errors import warn
+from stochnet_pyomo.files.names import words
+from stochnet_pyomo.files.table import Table
+from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS, priced_unit, split_unit
+
+_CURRENCIES = {"$": "$", "us$": "$", "usd": "$", "€": "€", "eur": "€", "£": "£", "gbp": "£", "¥": "¥"}
+_CURRENCIES |= {code: code.upper() for code in "aud cad chf cny dkk inr jpy nok nzd sek zar brl".split()}  # noqa: SIM905
+_SCALES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "mio": 1e6, "million": 1e6, "bn": 1e9, "billion": 1e9}
+_TIMES_A_YEAR = {
+    **dict.fromkeys(("a", "y", "yr", "year", "annum", "annual", "annualized", "annualised", "yearly"), 1),
+    **dict.fromkeys(("quarter", "quarterly"), 4),
+    **dict.fromkeys(("mo", "mon", "month", "monthly"), 12),
+    **dict.fromkeys(("wk", "week", "weekly"), 365 / 7),
+    **dict.fromkeys(("d", "day", "daily"), 365),
+    **dict.fromkeys(("h", "hr", "hour", "hourly"), 8760),
+}
+_SCALE, _CURRENCY = ("|".join(map(re.escape, sorted(known, key=len, reverse=True))) for known in (_SCALES, _CURRENCIES))
+_MONEY = re.compile(rf"(?:\d{{4}} ?)?({_SCALE})?\.? ?({_CURRENCY}) ?({_SCALE})?(?![a-z])")
+
+
+class Price(NamedTuple):
+    """What a header says of a cost. Each part is None, or empty, where it says nothing."""
+
+    currency: str | None
+    scale: float
+    size_unit: str
+    times_a_year: float | None
+    unknown: list[str]  # words of its unit
+
+    def factor(self, megawatts: float) -> float:
+        """To a plain sum of money a year, for a size in a unit of so many megawatts."""
+        per_size = megawatts / (MEGAWATTS | MEGAWATT_HOURS).get(self.size_unit, megawatts)
+        return self.scale * per_size * (self.times_a_year or 1)
+
+
+def price_in(header: str) -> Price:
+    name, unit = split_unit(header)
+    money, size = _MONEY.match(unit), priced_unit(unit)
+    rest = words(re.sub(rf"{size}(?:el?|ac|p)?", " ", unit[money.end() if money else 0 :], count=1) if size else "")
+    rest = words(unit[money.end() :]) if money and not size else rest
+    spans = [word for word in (*rest, *(own for own in words(name) if len(own) > 2)) if word in _TIMES_A_YEAR]
+    return Price(
+        money and _CURRENCIES[money[2]],
+        _SCALES.get(money[1] or money[3], 1.0) if money else 1.0,
+        size,
+        _TIMES_A_YEAR[spans[0]] if spans else None,
+        [word for word in rest if word not in _TIMES_A_YEAR and word != "per" and not word.isdecimal()],
+    )
+
+
+def check_prices(columns: list[tuple[Table, str]]) -> None:
+    """Refuse costs that cannot be compared, and name those that are converted."""
+    prices = [(table, column, price_in(column)) for table, column in columns]
+    for table, column, price in prices:
+        if price.unknown:
+            raise table.error(f"the unit of '{column}' has the word '{price.unknown[0]}'. Write it like ($/kW-yr).")
+        if price.times_a_year not in (None, 1):
+            warn(
+                f"the cost in '{column}' is multiplied by {price.times_a_year:.4g}, to be one a year.", file=table.name
+            )
+    for table, column, price in prices:
+        for other_table, other_column, other in prices:
+            both = f"'{column}' here and '{other_column}' in {other_table.name}"
+            if price.currency and other.currency and price.currency != other.currency:
+                raise table.error(f"the costs {both} are in two currencies. Convert one of them.")
+            if price.size_unit and price.times_a_year is None and other.times_a_year is not None:
+                cause = f"of the costs {both}, the first is paid once and the second again and again."
+                raise table.error(f"{cause} Give both as a cost a year, with a unit such as ($/kW-yr).")
