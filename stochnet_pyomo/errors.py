@@ -87,6 +87,18 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """As `collected_warnings`, but an error lets them out, since they may explain it."""
+    held: list[str] = []
+    try:
+        with collected_warnings() as held:
+            yield held
+    except InputError:
+        warn_afresh(held)
+        raise
+
+
+@contextmanager
 def printed_warnings() -> Iterator[None]:
     """For the command line: each InputWarning is one line on standard error, once, whatever the filters say."""
     printed: set[str] = set()

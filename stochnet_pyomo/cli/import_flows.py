@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import os
-import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from stochnet_pyomo.cli.import_output import Output
-from stochnet_pyomo.errors import InputError, collected_warnings
-from stochnet_pyomo.files.atomic import write_atomically
+from stochnet_pyomo.cli.import_output import Output, destination, tell, write
+from stochnet_pyomo.errors import held_warnings
 
 
 def flows(
@@ -46,11 +44,10 @@ def flows(
 ) -> None:
     """Describe a reservoir at each gauge, to be sized on its record."""
     from stochnet_pyomo.catalogue import service
+    from stochnet_pyomo.io.importers.trial import check_loads
 
-    destination = None if output is None or str(output) == "-" else output
-    if destination is not None and any(destination.resolve() == Path(r.partition("#")[0]).resolve() for r in records):
-        raise InputError("this is an input of the import. Choose another name for the output.", file=destination)
-    with collected_warnings() as warnings:
+    file = destination(output, [*records, *(record.partition("#")[0] for record in records)])
+    with held_warnings() as warnings:
         case = service("import_flows")(
             records,
             columns=column or (),
@@ -65,20 +62,17 @@ def flows(
             longest=longest,
             encoding=encoding,
         )
-    for line in (*(f"warning: {warning}" for warning in warnings), *case.echo):
-        print(line, file=sys.stderr)
-    if destination is None:
-        typer.echo(_text(case, None).encode(), nl=False)
-        return
-    write_atomically(destination, _text(case, destination.parent))
-    print(f"Wrote {destination}.", file=sys.stderr)
+    tell(warnings, case.echo)
+    check_loads(_text(case, None), file)
+    write(partial(_text, case), file)
 
 
 def _text(case: Any, folder: Path | None) -> str:
     from stochnet_pyomo.io.dat.writer import comment, scalar_statement, table_statement
+    from stochnet_pyomo.io.importers.network_file import path_from
 
     def written(value: Any) -> Any:
-        return _seen_from(folder, value) if isinstance(value, Path) else value
+        return path_from(folder, value) if isinstance(value, Path) else value
 
     lines = [comment(line) for line in case.echo]
     for name, (value, remark) in case.scalars.items():
@@ -87,13 +81,3 @@ def _text(case: Any, folder: Path | None) -> str:
     rows = {site: {name: written(value) for name, value in row.items()} for site, row in case.sites.items()}
     table = table_statement("RESERVOIRS", list(next(iter(rows.values()))), rows, {})
     return "\n".join([*lines, "", *map(comment, case.remarks), table, ""])
-
-
-def _seen_from(folder: Path | None, path: Path) -> str:
-    """Absolute where the .dat file's folder is not known, or is on another drive."""
-    try:
-        return (
-            path.resolve() if folder is None else Path(os.path.relpath(path.resolve(), folder.resolve()))
-        ).as_posix()
-    except ValueError:
-        return path.resolve().as_posix()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,14 +23,32 @@ Output = Annotated[
 def write_network(network: NetworkFile, output: Path | None, inputs: Iterable[str]) -> None:
     """Only the file goes to standard output. `inputs` are the paths that must not be overwritten."""
     from stochnet_pyomo.io.importers.echo import echo_lines
+    from stochnet_pyomo.io.importers.trial import check_loads
 
-    to_file = output is not None and str(output) != "-"
-    if output is not None and to_file and any(output.resolve() == Path(name).resolve() for name in inputs):
+    file = destination(output, inputs)
+    tell(network.warnings, echo_lines(network))
+    check_loads(network.text(), file)
+    write(network.text, file)
+
+
+def destination(output: Path | None, inputs: Iterable[str | Path]) -> Path | None:
+    """None for standard output."""
+    if output is None or str(output) == "-":
+        return None
+    if any(output.resolve() == Path(name).resolve() for name in inputs):
         raise InputError("this is an input of the import. Choose another name for the output.", file=output)
-    for line in (*(f"warning: {warning}" for warning in network.warnings), *echo_lines(network)):
+    return output
+
+
+def tell(warnings: Iterable[str], echo: Iterable[str]) -> None:
+    for line in (*(f"warning: {warning}" for warning in warnings), *echo):
         print(line, file=sys.stderr)
-    if output is not None and to_file:
-        write_atomically(output, network.text(output.parent))
-        print(f"Wrote {output}.", file=sys.stderr)
+
+
+def write(text: Callable[[Path | None], str], file: Path | None) -> None:
+    """`text` is given the folder that its paths start from."""
+    if file is None:
+        typer.echo(text(None).encode(), nl=False)
     else:
-        typer.echo(network.text().encode(), nl=False)
+        write_atomically(file, text(file.parent))
+        print(f"Wrote {file}.", file=sys.stderr)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stochnet_pyomo.cli.import_output import write_network
+from stochnet_pyomo.cli.import_output import destination, tell, write
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.atomic import check_writable, write_atomically
 
@@ -23,20 +23,24 @@ Lole = Annotated[float | None, typer.Option(help="The standard, in hours of lost
 LoadScale = Annotated[float, typer.Option(help="Multiplies every load: 1.2 is 20% growth.")]
 
 
-def write_case(read: Callable[[Path], tuple[NetworkFile, WrittenSeries]], output: Path, inputs: Iterable[Path]) -> None:
+def write_case(read: Callable[[Path], tuple[NetworkFile, WrittenSeries]], output: Path, inputs: Sequence[Path]) -> None:
     """`read` is given the path of the table. Neither file is touched unless both can be written."""
+    from stochnet_pyomo.io.importers.echo import echo_lines
+    from stochnet_pyomo.io.importers.trial import check_loads, draft
     from stochnet_pyomo.io.importers.written_series import series_path
 
     if str(output) == "-" or not output.name:
         raise InputError("this import writes two files. Name the first, as in -o case.dat.")
-    table, sources = series_path(output), {path.resolve() for path in inputs}
+    table = series_path(output)
     for path in (output, table):
-        if path.resolve() in sources:
-            raise InputError("this is an input of the import. Choose another name for the output.", file=path)
+        destination(path, inputs)
         check_writable(path)
     network, series = read(table)
-    write_atomically(table, series.text())
-    write_network(network, output, ())
+    tell(network.warnings, echo_lines(network))
+    with draft("series.csv", rows := series.text()) as trial:
+        check_loads(network.text_with(lambda _: trial.as_posix()), output)
+    write_atomically(table, rows)
+    write(network.text, output)
 
 
 def pras(

@@ -33,11 +33,17 @@ def pypsa(
     ] = None,
     period: Annotated[int | None, typer.Option(help="The investment period, if there are several.")] = None,
     scenario: Annotated[str | None, typer.Option(help="The scenario, if there are several.")] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CARRIER|NAME", help="Such generators are supply, and not lost load. Repeatable."),
+    ] = None,
 ) -> None:
     """Describe a PyPSA network. Its extendable assets become candidates."""
     from stochnet_pyomo.io.importers.pypsa.conversion import PypsaOptions, import_pypsa
 
-    options = PypsaOptions(outages, lole, load_scale, node_cost, existing, flow_model, exclude or (), period, scenario)
+    options = PypsaOptions(
+        outages, lole, load_scale, node_cost, existing, flow_model, exclude or (), period, scenario, keep or ()
+    )
     inputs = [network, *network.glob("*.csv"), *([outages] if outages else [])]
     inputs = [path for path in inputs if not path.name.endswith(".series.csv") or path == outages]
     write_case(lambda table: import_pypsa(network, options, table), output, inputs)

@@ -144,27 +144,10 @@ def test_the_examples(data):
     assert {agree_on(path) for path in data.glob("*.dat")} == {True}
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "eight_node",
-        "eight_node_expansion",
-        "five_node",
-        "gmlc_replace_coal",
-        "ieee118",
-        "ieee118_dc",
-        "ieee30",
-        "ieee300",
-        "ieee30_dc",
-        "irrigation",
-        "pegase1354",
-        "resx",
-        "rivendell",
-        "rts79",
-        "rts79_battery",
-        "rts79_battery_design",
-        "two_reservoirs",
-    ],
-)
+INSTANCES = "eight_node eight_node_expansion five_node gmlc_replace_coal ieee118 ieee118_dc ieee30 ieee300 ieee30_dc"
+INSTANCES += " irrigation pegase1354 resx rivendell rts79 rts79_battery rts79_battery_design two_reservoirs"
+
+
+@pytest.mark.parametrize("name", INSTANCES.split())
 def test_instances_made_from_public_data(third_party, name):
     assert agree_on(third_party / "instances" / f"{name}.dat")

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import os
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from stochnet_pyomo.io.dat.writer import Value, comment, scalar_statement, table_statement
@@ -37,6 +39,7 @@ _EXPLANATIONS = {
     "CANDIDATES": "Technologies that may be built.",
     "STORAGES": "Stores. A size may grow only if it has a cost.",
 }
+LEAST_RETENTION = 1e-9  # Stands for a store that keeps nothing, since a .dat file needs a share above 0.
 FLOW_MODELS = ("transport", "dc")
 MAY_FAIL_UNDER_DC = (
     "the case has reactances but is written as a transport model, in which flow takes any path. A design for it may "
@@ -61,7 +64,11 @@ class NetworkFile:
 
     def text(self, folder: Path | None = None) -> str:
         """The .dat file. Its paths are relative to `folder`, or absolute if that is not known."""
-        scalars = {"problem": "network_design", **_with_paths_from(folder, self.scalars)}
+        return self.text_with(partial(path_from, folder))
+
+    def text_with(self, written: Callable[[str], str]) -> str:
+        """`written` tells how the path of a table is written."""
+        scalars = {"problem": "network_design", **_with_paths(written, self.scalars)}
         parts = [
             _comments([*self.heading, *(f"Warning: {warning}" for warning in self.warnings)]),
             "\n".join(scalar_statement(name, value) for name, value in scalars.items() if value is not None),
@@ -70,7 +77,7 @@ class NetworkFile:
         for name, rows in zip(VOCABULARY, sets, strict=True):
             if rows:
                 params = [p for p in VOCABULARY[name] if any(row.get(p) is not None for row in rows.values())]
-                placed = {key: _with_paths_from(folder, row) for key, row in rows.items()}
+                placed = {key: _with_paths(written, row) for key, row in rows.items()}
                 table = table_statement(name, params, placed, self.arc_remarks if name == "ARCS" else {})
                 parts.append(f"{_comments([_EXPLANATIONS[name]])}\n{table}")
         return "\n\n".join(parts) + "\n"
@@ -104,14 +111,11 @@ def _comments(paragraphs: list[str]) -> str:
     return "\n".join(comment(line) for text in paragraphs for line in textwrap.wrap(text, 108, subsequent_indent="  "))
 
 
-def _with_paths_from(folder: Path | None, row: Row) -> Row:
-    return {
-        name: _path_from(folder, str(value)) if value and name.endswith("_file") else value
-        for name, value in row.items()
-    }
+def _with_paths(written: Callable[[str], str], row: Row) -> Row:
+    return {name: written(str(value)) if value and name.endswith("_file") else value for name, value in row.items()}
 
 
-def _path_from(folder: Path | None, file: str) -> str:
+def path_from(folder: Path | None, file: str | Path) -> str:
     path = Path(file).resolve()
     if folder is None or path.parts[:2] != folder.resolve().parts[:2]:
         return path.as_posix()  # files that share no folder do not move together

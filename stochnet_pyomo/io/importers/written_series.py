@@ -17,6 +17,7 @@ from stochnet_pyomo.io.importers.network_file import NetworkFile, Row
 
 Floats = NDArray[np.float64]
 USUAL_LOLE, YEAR = 2.4, 8766  # Hours.
+ALIKE = 0.02  # The share by which a year of data may differ from one of the calendar.
 
 
 @dataclass
@@ -28,21 +29,30 @@ class WrittenSeries:
     columns: dict[str, Floats] = field(default_factory=dict)
     _taken: set[str] = field(default_factory=set)
 
+    @property
+    def years(self) -> int:
+        """Data that does not span whole years counts as one."""
+        span = self.length * self.hours / YEAR
+        return round(span) if round(span) and abs(span / round(span) - 1) <= ALIKE else 1
+
     def add(self, kind: str, name: str, values: Floats) -> str:
         """The header of a new column. No reader can take it for a time, a unit, a formula or another column."""
         header = stem = re.sub(r"\W+", "_", f"{kind}_{name}")
+        if split_unit(header)[1]:
+            header = stem = f"{kind}_{len(self.columns) + 1}"
         copies = 0
-        while squeezed(header) in self._taken or (split_unit(header)[1] and not copies):
+        while squeezed(header) in self._taken:
             copies += 1
             header = f"{stem}_copy{copies}"
         self._taken.add(squeezed(header))
         self.columns[header] = values
         return header
 
-    def unit(self, name: str, node: str, output: Floats) -> Row:
+    def unit(self, name: str, node: str, output: Floats, nameplate: float = 0.0) -> Row:
         """A unit that can give `output` in each period."""
         row: Row = {"unit_node": node, "unit_capacity": float(output.max())}
         if np.ptp(output) > 0:
+            row["unit_capacity"] = max(nameplate, float(output.max()))
             row |= {"unit_file": str(self.path), "unit_column": self.add("output", name, output)}
         return row
 
@@ -53,10 +63,8 @@ class WrittenSeries:
         """With the length of a period and of a year, and the standard."""
         for node, row in network.nodes.items():
             row |= {"demand_column": self.add("load", node, loads[node])} if node in loads else {"demand_mean": 0.0}
-        span = self.length * self.hours
-        years = max(round(span / YEAR), 1)
-        if abs(span / years / YEAR - 1) > 0.02:
-            years = 1
+        span, years = self.length * self.hours, self.years
+        if abs(span / years / YEAR - 1) > ALIKE:
             network.warnings.append(
                 f"the data spans {span:,.6g} hours, which count as one year in the standard and in every result."
             )

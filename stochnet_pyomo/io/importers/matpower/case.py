@@ -6,19 +6,37 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from matpowercaseframes.constants import COLUMNS
 
 from stochnet_pyomo.errors import InputError, listing, warn
 from stochnet_pyomo.files.text import read_text
+from stochnet_pyomo.io.importers.attributes import Attributes
 from stochnet_pyomo.io.importers.matpower.script import TABLES, Script
 
-_USED_COLUMNS = {
-    "bus": ("BUS_I", "BUS_TYPE", "PD", "GS"),
-    "gen": ("GEN_BUS", "GEN_STATUS", "PMAX", "PMIN"),
-    "branch": ("F_BUS", "T_BUS", "BR_X", "RATE_A", "RATE_B", "RATE_C", "TAP", "SHIFT", "BR_STATUS"),
-    "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX"),
+# A case is one period, so ramps cannot bind. PG, VM, PF and the multipliers are a solution, not limits.
+ATTRIBUTES = {
+    "bus": Attributes(
+        "BUS_I BUS_TYPE PD GS", "QD BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
+    ),
+    "gen": Attributes(
+        "GEN_BUS GEN_STATUS PMAX PMIN",
+        "PG QG QMAX QMIN VG MBASE PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF "
+        "MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
+    ),
+    "branch": Attributes(
+        "F_BUS T_BUS BR_X RATE_A RATE_B RATE_C TAP BR_STATUS ANGMIN ANGMAX",
+        "BR_R BR_B PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX",
+        "SHIFT",
+    ),
+    "dcline": Attributes(
+        "F_BUS T_BUS BR_STATUS PMIN PMAX",
+        "PF PT QF QT VF VT QMINF QMAXF QMINT QMAXT MU_PMIN MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT",
+        "LOSS0 LOSS1",
+    ),
 }
-_MAY_BE_ABSENT = {("bus", "GS"), ("gen", "PMIN")}
+_LAST_NEEDED = {"bus": "PD", "gen": "PMAX", "branch": "BR_STATUS", "dcline": "PMAX"}  # Those after it are 0 if absent.
+USUAL_BASE = 100.0  # MVA.
 
 
 @dataclass(frozen=True)
@@ -31,8 +49,8 @@ class Record:
         return self.values[column]
 
 
-def read_case(path: Path) -> dict[str, list[Record]]:
-    """The rows of bus, gen, branch and dcline, as they stand after the file's own arithmetic."""
+def read_case(path: Path) -> tuple[dict[str, list[Record]], float]:
+    """The rows of bus, gen, branch and dcline, as they stand after the file's own arithmetic, and baseMVA."""
     if path.suffix.lower() == ".mat":
         raise InputError("a .mat file is not read. Write the case with savecase('case.m', mpc).", file=path)
     script = Script(_text(path), path)
@@ -46,7 +64,10 @@ def read_case(path: Path) -> dict[str, list[Record]]:
         warn(f"the code on these lines changes the tables, and is applied: {listing(script.changes)}.", file=path)
     if unused := [f"{script.case}.{name}" for name in script.other_fields if name not in ("version", "baseMVA")]:
         warn(f"these fields are not used: {listing(map(_with_nearest, unused), 40)}.", file=path)
-    return case
+    base = np.ravel(script.variables.get(f"{script.case}.baseMVA", USUAL_BASE))
+    if base.size != 1 or not 0 < base[0] < math.inf:
+        raise InputError(f"{script.case}.baseMVA must be one number above 0, such as 100.", file=path)
+    return case, float(base[0])
 
 
 def _with_nearest(field: str) -> str:
@@ -64,8 +85,8 @@ def _records(script: Script, name: str) -> list[Record]:
     if matrix is None or not matrix.size:
         return []
     lines, width = script.lines[f"{script.case}.{name}"], matrix.shape[1]
-    positions = {column: COLUMNS[name].index(column) for column in _USED_COLUMNS[name]}
-    needed = 1 + max(at for column, at in positions.items() if (name, column) not in _MAY_BE_ABSENT)
+    positions = {own: at for at, own in enumerate(COLUMNS[name]) if own not in ATTRIBUTES[name].harmless.split()}
+    needed = 1 + positions[_LAST_NEEDED[name]]
     if width < needed:
         message = f"this row of mpc.{name} has {width} values where {needed} are expected. Correct it."
         raise InputError(message, file=script.path, line=lines[0])
@@ -73,7 +94,7 @@ def _records(script: Script, name: str) -> list[Record]:
     for number, (row, line) in enumerate(zip(matrix.astype(float).tolist(), lines, strict=True), 1):
         values = {column: row[at] if at < width else 0.0 for column, at in positions.items()}
         for column, value in values.items():
-            if math.isnan(value) or (math.isinf(value) and not column.startswith(("RATE", "PM"))):
+            if math.isnan(value) or (math.isinf(value) and not column.startswith(("RATE", "PM", "ANG"))):
                 raise InputError(f"{column} is '{value}'. Write a plain number.", file=script.path, line=line)
         records.append(Record(number, line, {column: float(f"{value:.14g}") for column, value in values.items()}))
     return records

@@ -6,11 +6,12 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from stochnet_pyomo.errors import InputError, collected_warnings, listing
-from stochnet_pyomo.io.importers.matpower.case import Record, read_case
+from stochnet_pyomo.errors import InputError, held_warnings, listing
+from stochnet_pyomo.io.importers.matpower.case import ATTRIBUTES, Record, read_case
 from stochnet_pyomo.io.importers.network_file import MAY_FAIL_UNDER_DC, NetworkFile, Row, number, scaled
 from stochnet_pyomo.io.importers.option_checks import check_flow_model, check_range
 
+_MEANINGS = {"SHIFT": "phase shifts", "LOSS0": "constant losses", "LOSS1": "losses by flow"}
 _ISOLATED = 4  # MATPOWER's bus type for one that is out of service
 
 
@@ -41,7 +42,7 @@ class MatpowerOptions:
 
 
 def import_matpower(path: Path, options: MatpowerOptions) -> NetworkFile:
-    with collected_warnings() as doubts:
+    with held_warnings() as doubts:
         network = _Importer(path, options).run()
     network.warnings[:0] = doubts
     return network
@@ -51,7 +52,7 @@ class _Importer:
     def __init__(self, path: Path, options: MatpowerOptions) -> None:
         self.path = path
         self.options = options
-        self.case = read_case(path)
+        self.case, self.base = read_case(path)
         self.buses: dict[float, Record] = {}
         for bus in self.case["bus"]:
             if self.buses.setdefault(bus["BUS_I"], bus) is not bus:
@@ -66,7 +67,7 @@ class _Importer:
             [
                 f"Imported from the MATPOWER case {path.name}, in MW. {flows} up to the rating "
                 f"(RATE_{options.rating.upper()}). A reactance is BR_X times the tap ratio. Losses, voltages, reactive "
-                "power, angle limits and minimum outputs are left out.",
+                "power and minimum outputs are left out.",
                 "The case gives no p, spreads, correlation, building costs or outage rates. Those below come "
                 "from the options of the import: set them to suit your study.",
             ],
@@ -84,7 +85,11 @@ class _Importer:
         self._add_branches(self._in_service("branch", "BR_STATUS", "F_BUS", "T_BUS"))
         link: Row = {"arc_controllable": 1}
         one_way = link | {"arc_one_way": 1}
-        for line in self._in_service("dcline", "BR_STATUS", "F_BUS", "T_BUS"):
+        lines = self._in_service("dcline", "BR_STATUS", "F_BUS", "T_BUS")
+        if forced := [line.number for line in lines if line["PMIN"] > 0 or line["PMAX"] < 0]:
+            cause = "rows of mpc.dcline may carry less than the least flow that PMIN or PMAX demands"
+            self.network.warnings.append(f"{cause}: {listing(forced)}.")
+        for line in lines:
             name, ends = f"DC{line.number}", (line["F_BUS"], line["T_BUS"])
             if line["PMIN"] == -line["PMAX"]:
                 self._add_arc(name, *ends, line["PMAX"], link)
@@ -99,6 +104,7 @@ class _Importer:
 
     def _add_branches(self, branches: list[Record]) -> None:
         column, warnings = f"RATE_{self.options.rating.upper()}", self.network.warnings
+        limited, uneven = [], []
         for branch in branches:
             if branch[column] < 0:
                 raise self._fault(branch, f"{column} is negative. Give the rating, or 0 for unlimited.")
@@ -107,13 +113,34 @@ class _Importer:
                 cause = f"the branch {name} has a reactance of 0, which DC flow cannot take."
                 raise self._fault(branch, f"{cause} Give it a small BR_X, or merge its buses.")
             values: Row = {"arc_reactance": reactance or None}
-            self._add_arc(name, branch["F_BUS"], branch["T_BUS"], branch[column] or math.inf, values)
+            rating, by_angle = branch[column] or math.inf, self._flow_at_angle_limit(branch, reactance)
+            if by_angle < (rating if self.options.arc_cost is None or not self.is_dc else math.inf):
+                limited.append(name)
+                if self.is_dc:
+                    rating = min(rating, by_angle)
+                    values["arc_max"] = rating if self.options.arc_cost is None else by_angle
+            if branch["ANGMIN"] != -branch["ANGMAX"] and (
+                name in limited or not branch["ANGMIN"] < 0 < branch["ANGMAX"]
+            ):
+                uneven.append(name)
+            self._add_arc(name, branch["F_BUS"], branch["T_BUS"], rating, values)
+        if limited:
+            effect = (
+                "limit the capacity of these branches" if self.is_dc else "would bind under DC flow, and are left out"
+            )
+            warnings.append(f"angle limits (ANGMIN, ANGMAX) {effect}: {listing(limited)}.")
+        if uneven and self.is_dc:
+            cause = "ANGMIN is not -ANGMAX, and the lesser angle other than 0 limits both directions"
+            warnings.append(f"{cause}: {listing(uneven)}.")
         if loops := [branch.number for branch in branches if branch["F_BUS"] == branch["T_BUS"]]:
             warnings.append(f"rows of mpc.branch that join a bus to itself are left out: {listing(loops)}.")
-        if shifting := [f"L{branch.number}" for branch in branches if self.is_dc and branch["SHIFT"]]:
-            warnings.append(f"the phase shifts (SHIFT) of these branches are left out: {listing(shifting)}.")
         if not self.is_dc and any(branch["BR_X"] for branch in branches):
             warnings.append(MAY_FAIL_UNDER_DC)
+
+    def _flow_at_angle_limit(self, branch: Record, reactance: float) -> float:
+        """An angle of 0, or of a full turn, sets no limit."""
+        angles = [angle for angle in (abs(branch["ANGMIN"]), abs(branch["ANGMAX"])) if 0 < angle < 360]
+        return scaled(math.radians(min(angles)), self.base / abs(reactance)) if angles and reactance else math.inf
 
     def _add_nodes(self) -> None:
         options = self.options
@@ -171,6 +198,8 @@ class _Importer:
                 f"rows of mpc.gen that are dispatchable loads count as {sum(map(_load_of, loads)):g} MW of demand that "
                 f"must be met: {listing(unit.number for unit in loads)}. Lower demand_mean by what may be cut off."
             )
+        if running := [unit.number for unit in generators if unit["PMIN"] > 0]:
+            warnings.append(f"rows of mpc.gen may give less than their PMIN: {listing(running)}.")
         if taking := [unit.number for unit in generators if unit["PMAX"] and unit["PMIN"] < min(unit["PMAX"], 0)]:
             warnings.append(
                 f"rows of mpc.gen that can take power down to a negative PMIN count at their PMAX: {listing(taking)}."
@@ -205,6 +234,10 @@ class _Importer:
         if left_out:
             rows = listing(record.number for record in left_out)
             self.network.warnings.append(f"rows of mpc.{matrix} that are out of service are left out: {rows}.")
+        for column in filter(ATTRIBUTES[matrix].is_lost, kept[0].values if kept else ()):
+            if rows := listing(record.number for record in kept if record[column]):
+                what = f"{_MEANINGS.get(column, 'values')} ({column})"
+                self.network.warnings.append(f"the {what} of these rows of mpc.{matrix} are left out: {rows}.")
         return kept
 
     def _fault(self, record: Record, message: str) -> InputError:

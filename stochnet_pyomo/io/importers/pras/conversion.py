@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from stochnet_pyomo.errors import InputError, listing
-from stochnet_pyomo.io.importers.network_file import NetworkFile, Row
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.io.importers.attributes import Remarks
+from stochnet_pyomo.io.importers.network_file import LEAST_RETENTION, NetworkFile, Row
 from stochnet_pyomo.io.importers.option_checks import check_range
 from stochnet_pyomo.io.importers.pras.system_file import PrasSystem, Resource, read_pras
 from stochnet_pyomo.io.importers.written_series import Floats, WrittenSeries, unused_name
@@ -57,7 +57,7 @@ def import_pras(path: Path, options: PrasOptions, table: Path) -> tuple[NetworkF
         conversion.remark("demand response is left out, which understates reliability", response.name)
     for name in system.unread:
         conversion.remark("these parts of the file are not read", name)
-    network.warnings += [f"{text}: {listing(dict.fromkeys(names), 20)}." for text, names in conversion.remarks.items()]
+    network.warnings += conversion.remarks.sentences()
     return network, conversion.series
 
 
@@ -80,10 +80,8 @@ class _Conversion:
         steps = np.arange(system.length) * np.timedelta64(round(3600 * system.hours), "s")
         self.series = WrittenSeries(table, system.length, system.hours, np.datetime64(system.start, "s") + steps)
         self.network = network
-        self.remarks: dict[str, list[str]] = defaultdict(list)
-
-    def remark(self, text: str, name: str) -> None:
-        self.remarks[text].append(name)
+        self.remarks = Remarks()
+        self.remark = self.remarks.add
 
     def _least(self, values: Floats, name: str) -> float:
         if np.ptp(values) > 0:
@@ -126,7 +124,7 @@ class _Conversion:
             "storage_energy_existing": energy,
             "storage_charge_efficiency": charging or None,
             "storage_discharge_efficiency": discharging,
-            "storage_retention": self._mean(store, "carryoverefficiency"),
+            "storage_retention": max(self._mean(store, "carryoverefficiency"), LEAST_RETENTION),
             "storage_charge_share": self._least(taking, store.name) / power if charging else 0.0,
             **self._outages(store, "storage"),
             **({} if inflow is None else self.series.inflow(name, inflow)),
@@ -149,6 +147,8 @@ class _Conversion:
             )
         if inflow.any() and (injection > own["dischargecapacity"]).any():
             self.remark("the discharge capacity of these also limits the inflow that they pass on", plant.name)
+        if inflow.any() and own["failureprobability"].any():
+            self.remark("these keep the inflow that PRAS loses in an outage, which overstates reliability", plant.name)
         giving, taking = (
             np.minimum(own["dischargecapacity"], injection),
             np.minimum(own["gridwithdrawalcapacity"], charge),

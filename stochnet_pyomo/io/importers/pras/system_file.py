@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.io.importers.attributes import Attributes
 from stochnet_pyomo.io.importers.written_series import Floats
 
 OLDEST, NEWEST = (0, 5), (0, 8)
@@ -23,14 +24,18 @@ _CHAIN = "failureprobability repairprobability"
 _STORE = (
     f"chargecapacity dischargecapacity energycapacity chargeefficiency dischargeefficiency carryoverefficiency {_CHAIN}"
 )
-_GROUPS = {  # The fields of _core, and the datasets.
-    "regions": ("name", "load"),
-    "generators": ("name region", f"capacity {_CHAIN}"),
-    "storages": ("name region", _STORE),
-    "generatorstorages": ("name region", f"inflow gridwithdrawalcapacity gridinjectioncapacity {_STORE}"),
-    "demandresponses": ("name region", ""),
-    "interfaces": ("region_from region_to", "forwardcapacity backwardcapacity"),
-    "lines": ("name region_from region_to", f"forwardcapacity backwardcapacity {_CHAIN}"),
+_RESPONSE = "borrowcapacity paybackcapacity energycapacity borrowed_energy_interest allowablepaybackperiod"
+_IN_CORE = ("name", "region", "region_from", "region_to")  # All else that is carried is a dataset.
+GROUPS = {
+    "regions": Attributes("name load"),
+    "generators": Attributes(f"name region capacity {_CHAIN}", "category"),
+    "storages": Attributes(f"name region {_STORE}", "category"),
+    "generatorstorages": Attributes(
+        f"name region inflow gridwithdrawalcapacity gridinjectioncapacity {_STORE}", "category"
+    ),
+    "demandresponses": Attributes("name region", "category", f"{_RESPONSE} {_CHAIN}"),
+    "interfaces": Attributes("region_from region_to forwardcapacity backwardcapacity"),
+    "lines": Attributes(f"name region_from region_to forwardcapacity backwardcapacity {_CHAIN}", "category"),
 }
 
 
@@ -101,21 +106,26 @@ def _system(file: Any) -> PrasSystem:
     system = PrasSystem(start, _count(file, "timestep_count"), hours)
     power = _factor(file, "power_unit", _MEGAWATTS)
     energy = _factor(file, "energy_unit", {f"{unit}h": factor for unit, factor in _MEGAWATTS.items()})
-    system.unread += [name for name in file if name not in _GROUPS]
+    system.unread += [name for name in file if name not in GROUPS]
     system.unread += [f"the attribute {name}" for name in file.attrs if name not in _ATTRIBUTES.split()]
-    for name in _GROUPS:
+    for name in GROUPS:
         system.groups[name] = _resources(file[name], name, system, power, energy) if name in file else []
     _check_regions(system)
     return system
 
 
 def _resources(group: Any, title: str, system: PrasSystem, power: float, energy: float) -> list[Resource]:
-    fields, datasets = (names.split() for names in _GROUPS[title])
+    carried = GROUPS[title].carried.split()
+    fields, datasets = (
+        [name for name in carried if name in _IN_CORE],
+        [name for name in carried if name not in _IN_CORE],
+    )
     for name in ("_core", *datasets):
         if name not in group:
             raise InputError(f"the dataset {title}/{name} is missing. Save the system again from PRAS.")
-    system.unread += [f"{title}/{name}" for name in group if datasets and name not in ("_core", *datasets)]
     core = group["_core"][()]
+    held = [*(core.dtype.names or ()), *(name for name in group if name != "_core")]
+    system.unread += [f"{title}/{name}" for name in held if len(core) and GROUPS[title].is_lost(name)]
     if missing := [name for name in fields if name not in (core.dtype.names or ())]:
         raise InputError(f"{title}/_core has no field {missing[0]}. Save the system again from PRAS.")
     regions = [tuple(_text(row[name]) for name in fields if name != "name") for row in core]
@@ -157,6 +167,9 @@ def _check_regions(system: PrasSystem) -> None:
                 raise InputError(f"{cause}{suggest(region, regions)}")
             if len(set(resource.regions)) < len(resource.regions):
                 raise InputError(f"{resource.name} in {title} starts and ends in one region. Name another.")
-    joined = {frozenset(interface.regions) for interface in system.groups["interfaces"]}
+    joined = Counter(frozenset(interface.regions) for interface in system.groups["interfaces"])
+    for ends in (ends for ends, count in joined.items() if count > 1):
+        cause = f"the interface between {' and '.join(sorted(ends))} is listed from both ends."
+        raise InputError(f"{cause} Keep one, whose backwardcapacity gives the limit of the way back.")
     if alone := [line.name for line in system.groups["lines"] if frozenset(line.regions) not in joined]:
         raise InputError(f"these lines belong to no interface: {listing(alone)}. Add one between their regions.")

@@ -88,6 +88,8 @@ class Outages:
         found = self.entries.get(("name", folded(asset.name)), self.entries.get(("carrier", folded(asset.carrier))))
         if found is None and self._table is not None:
             asset.remark(f"the outage table has no row for these {asset.kind}, so they never fail")
+        elif found is not None and found.rate and asset.kind != "generators" and found.unit_size:
+            asset.remark(f"only generators are split by a unit_size, so each of these {asset.kind} fails as a whole")
         return Outage() if found is None else found
 
     def check_labels(self, names: list[str], carriers: list[str]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from stochnet_pyomo.errors import InputError
@@ -10,6 +11,7 @@ from stochnet_pyomo.io.importers.network_file import Row
 from stochnet_pyomo.io.importers.pypsa.source import Asset
 
 EXISTING = {"min": "_min", "nominal": "", "optimal": "_opt"}  # The attribute that an extendable asset starts from.
+SOLVER_NOISE = 1e-6
 
 
 class Size(NamedTuple):
@@ -31,28 +33,50 @@ class Size(NamedTuple):
             f"{kind}_existing": self.existing,
             f"{kind}_cost": self.cost,
             f"{kind}_max": self.most if self.most < math.inf and (grows or kind == "arc") else None,
-            f"{kind}_unit_size": self.module or None,
+            f"{kind}_unit_size": self.module if grows and self.module else None,
         }
+
+
+Sizer = Callable[[Asset], Size]
 
 
 def size_of(asset: Asset, existing: str, ample: float) -> Size:
     """`ample` stands in for an existing size without limit."""
-    nominal = {"stores": "e_nom", "lines": "s_nom", "transformers": "s_nom"}.get(asset.kind, "p_nom")
-    asset.source.used[asset.kind].update(nominal + suffix for suffix in ("", "_min", "_max", "_mod"))
-    extendable = asset.number(f"{nominal}_extendable")
-    start = asset.number(nominal + (EXISTING[existing] if extendable else ""))
+    nominal = _nominal(asset)
+    module, chosen = asset.number(f"{nominal}_mod"), f"{nominal}_set"
+    is_set, extendable = not math.isnan(asset.fields.get(chosen, math.nan)), asset.number(f"{nominal}_extendable")
+    if is_set and extendable:
+        asset.remark(f"{chosen} fixes the size of these {asset.kind}, which then exist and cost nothing")
+    elif is_set and asset.number(chosen) != asset.number(nominal):
+        asset.remark(f"these {asset.kind} are not extendable, so they keep their {nominal} whatever {chosen} says")
+    attribute = nominal if not extendable else chosen if is_set else nominal + EXISTING[existing]
+    start = max(asset.number(attribute, -SOLVER_NOISE * ample if attribute.endswith("_opt") else 0.0), 0.0)
     if start == math.inf:
         start = ample * (len(asset.source.rows) * asset.source.hours if asset.kind == "stores" else 1)
         asset.remark(f"these {asset.kind} have no limit, and are given the size {start:g}")
-    if not extendable:
-        return Size(start, start)
+    if is_set or not extendable:
+        return Size(start, start, None, module)
     least, most = asset.number(f"{nominal}_min"), asset.number(f"{nominal}_max")
-    if max(start, least) > most * (1 + 1e-6):
+    if module and start <= least < (whole := module * math.ceil(least / module - SOLVER_NOISE)):
+        asset.remark(f"{nominal}_min of these {asset.kind} is rounded up to whole modules, which then exist")
+        least = whole
+    if max(start, least) > most * (1 + SOLVER_NOISE):
         raise InputError(f"{nominal}_max of {asset} is {most:g}, below the {max(start, least):g} it has. Raise it.")
+    start = min(max(start, least), most)
     if existing == "min" and asset.number(nominal) > start:
         asset.remark(
             f"as in PyPSA's optimiser, these extendable {asset.kind} start from {nominal}_min. "
             f"To keep their {nominal}, pass --existing nominal"
         )
-    start = min(max(start, least), most)
-    return Size(start, most, asset.number("capital_cost"), asset.number(f"{nominal}_mod"))
+    return Size(start, most, asset.number("capital_cost"), module)
+
+
+def check_optimised(assets: Iterable[Asset]) -> None:
+    """PyPSA's optimiser gives every asset an optimal size, and before that they are all 0."""
+    sized = [(asset.fields, _nominal(asset)) for asset in assets if _nominal(asset) in asset.fields]
+    if any(own[f"{name}_extendable"] for own, name in sized) and not any(own[f"{name}_opt"] > 0 for own, name in sized):
+        raise InputError("p_nom_opt is 0 everywhere, so the network was never optimised. Pass --existing nominal.")
+
+
+def _nominal(asset: Asset) -> str:
+    return {"stores": "e_nom", "lines": "s_nom", "transformers": "s_nom"}.get(asset.kind, "p_nom")

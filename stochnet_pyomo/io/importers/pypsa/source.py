@@ -1,11 +1,10 @@
-"""Opens a network through PyPSA, and keeps track of which of its attributes have been used."""
+"""Opens a network through PyPSA, and gives its assets and their checked attributes."""
 
 from __future__ import annotations
 
 import logging
 import math
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,14 +17,11 @@ from numpy.typing import NDArray
 
 from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.files.clock import step_text
+from stochnet_pyomo.io.importers.attributes import Remarks
 from stochnet_pyomo.io.importers.written_series import Floats
 
 READ = ("buses", "loads", "generators", "storage_units", "stores", "links", "lines", "transformers")
-_TABLES = ("carriers", "line_types", "transformer_types", "sub_networks", "shapes")
 _OTHER_FILES = ("network", "snapshots", "investment_periods", "scenarios")
-# These describe an asset, or act only through attributes that are read.
-_DESCRIPTIVE = "name type control carrier x y r v_nom unit location length num_parallel tap_ratio s_nom_set"
-_COSTS = ("capital_cost", "overnight_cost", "discount_rate", "lifetime", "fom_cost")
 MOST_ROWS = 1_000_000
 
 
@@ -44,22 +40,25 @@ class Asset:
         return str(self.fields.get("carrier", ""))
 
     def number(self, attribute: str, least: float = 0.0, most: float = math.inf) -> float:
-        self.source.used[self.kind].add(attribute)
         return float(self._within(attribute, np.array([self.fields[attribute]], dtype=float), least, most)[0])
+
+    def given(self, attribute: str) -> Floats:
+        """The value in each period, which is NaN where it is not set."""
+        varying = self.source.network.c[self.kind].dynamic.get(attribute, {})
+        if self.name in varying:
+            return np.asarray(varying[self.name].to_numpy(dtype=float)[self.source.rows])
+        return np.full(len(self.source.rows), self.fields.get(attribute, math.nan), dtype=float)
 
     def series(self, attribute: str, least: float = 0.0, most: float = math.inf) -> Floats:
         """A finite value for each period."""
-        self.source.used[self.kind].add(attribute)
-        varying = self.source.network.c[self.kind].dynamic.get(attribute, {})
-        if self.name in varying:
-            values = varying[self.name].to_numpy(dtype=float)[self.source.rows]
-        else:
-            values = np.full(len(self.source.rows), self.fields[attribute], dtype=float)
+        values = self.given(attribute)
         return self._within(attribute, np.where(np.isinf(values), np.nan, values), least, most)
 
     def steady(self, attribute: str, least: float = 0.0, most: float = math.inf) -> float:
         """The value nearest to 0, for what cannot vary here."""
-        values = self.series(attribute, least, most)
+        return self.nearest_to_0(attribute, self.series(attribute, least, most))
+
+    def nearest_to_0(self, attribute: str, values: Floats) -> float:
         if np.ptp(values) > 0:
             self.remark(f"{attribute} of these {self.kind} varies in time, and the value nearest to 0 is used")
         return float(values[np.abs(values).argmin()])
@@ -73,22 +72,25 @@ class Asset:
         return values
 
     def bus(self, attribute: str = "bus") -> str:
-        self.source.used[self.kind].add(attribute)
         bus, buses = str(self.fields[attribute]), self.source.network.c.buses.static.index
         if bus not in buses:
             raise InputError(f"{attribute} of {self} is '{bus}', which is not a bus.{suggest(bus, buses)}")
         return bus
 
     def remark(self, text: str) -> None:
-        self.source.remarks[text].append(self.name)
+        self.source.remarks.add(text, self.name)
+
+    def leave_out(self, cause: str) -> None:
+        self.remark(f"these {self.kind} {cause}, and are left out")
+        self.source.left_out.add((self.kind, self.name))
 
 
 class Source:
     """`rows` gives the snapshot of each period, and `hours` its length."""
 
     def __init__(self, path: Path, period: int | None, scenario: str | None) -> None:
-        self.used: dict[str, set[str]] = defaultdict(set)
-        self.remarks: dict[str, list[str]] = defaultdict(list)
+        self.remarks = Remarks()
+        self.left_out: set[tuple[str, str]] = set()
         self.warnings: list[str] = []
         network = self._open(path)
         if (scenario := _chosen("scenario", scenario, list(network.scenarios))) is not None:
@@ -143,8 +145,6 @@ class Source:
         rows = np.arange(len(times))
         if self.period is not None:
             rows, times = rows[times.get_level_values(0) == self.period], times.get_level_values(1)
-        if isinstance(times, pd.DatetimeIndex):
-            rows = rows[np.argsort(times[rows], kind="stable")]
         lengths = weights["stores"].to_numpy(dtype=float)[rows]
         if not (np.isfinite(lengths) & (lengths >= 1 / 3600)).all():
             raise InputError("a snapshot's weighting for stores is not a positive number of hours. Correct it.")
@@ -164,7 +164,7 @@ class Source:
             if (np.diff(starts).astype(np.int64) == seconds[:-1]).all():
                 self.stamps = starts[0] + np.arange(len(self.rows)) * np.timedelta64(step, "s")
             else:
-                self.warnings.append("the snapshots' times do not fit their weightings, so the rows are numbered.")
+                self.warnings.append("the snapshots' times do not follow on by their weightings, so they are numbered.")
 
     def assets(self, kind: str) -> Iterator[Asset]:
         """Those that are active."""
@@ -172,42 +172,23 @@ class Source:
         if component.static.empty:
             return
         table = component.static.copy()
-        if "capital_cost" in table:
-            self.used[kind].update(_COSTS)
-            if "overnight_cost" in table and component.static[["overnight_cost", "fom_cost"]].fillna(0).any(axis=None):
-                try:
-                    table["capital_cost"] = component.periodized_cost.to_pandas()
-                except ValueError as error:
-                    raise InputError(f"PyPSA cannot work out the costs of the {kind}: {error}") from None
-        self.used[kind].update(["active", "build_year"] if self.period is not None else ["active"])
+        if "overnight_cost" in table and table[["overnight_cost", "fom_cost"]].fillna(0).any(axis=None):
+            try:
+                table["capital_cost"] = component.periodized_cost.to_pandas()
+            except ValueError as error:
+                raise InputError(f"PyPSA cannot work out the costs of the {kind}: {error}") from None
         active = component.get_active_assets(self.period) if "active" in table else dict.fromkeys(table.index, True)
         for name, fields in table.to_dict("index").items():
             asset = Asset(self, kind, str(name), fields)
             if active[name]:
                 yield asset
             else:
-                asset.remark(f"these {kind} are not active, and are left out")
+                asset.leave_out("are not active")
 
-    def unused(self) -> Iterator[str]:
-        """A sentence for each kind of component that has inputs which nothing has read."""
-        for component in self.network.components:
-            kind, table = component.list_name, component.static
-            if kind not in READ:
-                if kind not in _TABLES and len(table):
-                    yield f"{kind} are left out: {listing(table.index)}."
-                continue
-            inputs = component.defaults[component.defaults["status"].str.startswith("Input")]["default"]
-            given = {name for name, usual in inputs.items() if name in table and _differs(table[name], usual)}
-            given |= {name for name in table if name not in component.defaults.index}
-            given |= {name for name, frame in component.dynamic.items() if name in inputs and not frame.empty}
-            names = given - self.used[kind] - set(_DESCRIPTIVE.split())
-            names |= {f"piecewise {name}" for name, curve in getattr(component, "piecewise", {}).items() if len(curve)}
-            if names:
-                yield f"these attributes of {kind} are not used: {listing(sorted(names), 30)}."
-
-
-def _differs(column: pd.Series[Any], usual: Any) -> bool:
-    return bool((column.notna() & (column != usual) & (column != "")).any())
+    @property
+    def earlier_period(self) -> int | None:
+        """The investment period before the chosen one."""
+        return max((int(period) for period in self.network.periods if period < self.period), default=None)
 
 
 def _chosen(what: str, choice: Any, known: list[Any]) -> Any:

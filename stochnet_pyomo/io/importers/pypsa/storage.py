@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from stochnet_pyomo.io.importers.network_file import Row
-from stochnet_pyomo.io.importers.pypsa.sizes import Size
-from stochnet_pyomo.io.importers.pypsa.source import Asset
-from stochnet_pyomo.io.importers.written_series import WrittenSeries
+import numpy as np
 
-Sizer = Callable[[Asset], Size]
+from stochnet_pyomo.io.importers.network_file import LEAST_RETENTION, Row
+from stochnet_pyomo.io.importers.pypsa.branches import link_limits
+from stochnet_pyomo.io.importers.pypsa.sizes import Size, Sizer
+from stochnet_pyomo.io.importers.pypsa.source import Asset
+from stochnet_pyomo.io.importers.written_series import Floats, WrittenSeries
+
+_LEVELS = {"stores": ("e_initial", "e_cyclic"), "storage_units": ("state_of_charge_initial", "cyclic_state_of_charge")}
 
 
 class Plant(NamedTuple):
@@ -45,7 +48,7 @@ def storage_unit_row(unit: Asset, size: Sizer, series: WrittenSeries) -> Row | N
     charging, discharging = unit.steady("efficiency_store", most=1), unit.steady("efficiency_dispatch", most=1)
     nominal, hours, inflow = size(unit), unit.number("max_hours"), unit.series("inflow")
     if not giving * discharging:
-        unit.remark("these storage_units can give nothing, and are left out")
+        unit.leave_out("can give nothing")
         return None
     return {
         "storage_node": unit.bus(),
@@ -54,26 +57,38 @@ def storage_unit_row(unit: Asset, size: Sizer, series: WrittenSeries) -> Row | N
         "storage_charge_efficiency": charging or None,
         "storage_discharge_efficiency": discharging,
         "storage_charge_share": taking / giving if charging else 0.0,
-        **_level(unit, "cyclic_state_of_charge", "state_of_charge_initial", nominal.existing * hours, series.hours),
-        **(series.inflow(unit.name, inflow) if inflow.any() else {}),
+        **_level(unit, nominal.times(hours), 0.0, series, inflow),
     }
 
 
-def store_row(store: Asset, links: Sequence[Asset], size: Sizer, hours: float) -> Row | None:
+def store_row(store: Asset, links: Sequence[Asset], size: Sizer, series: WrittenSeries) -> Row | None:
     """`links` are its charger and discharger, or none. Then nothing but its energy limits its power."""
-    nominal, floor = size(store), store.series("e_min_pu", -1e9).max()
-    energy = nominal.times(max(store.steady("e_max_pu") - floor, 0.0))
-    level = _level(store, "e_cyclic", "e_initial", energy.existing, hours, floor * nominal.existing)
+    floors = store.series("e_min_pu", -1e9)
+    if np.ptp(floors) > 0:
+        store.remark("e_min_pu of these stores varies in time, and the least is used, which overstates reliability")
+    span = max(store.steady("e_max_pu") - floors.min(), 0.0)
+    if not span:
+        for asset in (store, *links):
+            asset.leave_out("can hold nothing between e_min_pu and e_max_pu")
+        return None
+    energy, floor = size(store).times(span), float(floors.min() / span)
     if not links:
-        return {"storage_node": store.bus(), **energy.row("storage_energy"), "storage_hours": hours, **level}
+        tied: Row = {"storage_power_existing": energy.existing / series.hours, "storage_hours": series.hours}
+        return {
+            "storage_node": store.bus(),
+            **tied,
+            **energy.row("storage_energy"),
+            **_level(store, energy, floor, series),
+        }
     charger, discharger = links
     charging, discharging = (link.steady("efficiency", most=1) for link in links)
-    taking = size(charger).times(charger.steady("p_max_pu") if charging else 0.0)
-    power = size(discharger).times(discharger.steady("p_max_pu") * discharging)
+    taking = size(charger).times(link_limits(charger)[0] if charging else 0.0)
+    power = size(discharger).times(link_limits(discharger)[0] * discharging)
     if not power.most:
-        store.remark("these stores can give nothing, and are left out")
+        for asset in (store, *links):
+            asset.leave_out("can give nothing")
         return None
-    store.remark("each of these stores is joined with its two links, and its bus is dropped")
+    store.remark("each of these stores is joined with its two links")
     share = taking.existing / power.existing if power.existing else 1.0 if taking.most else 0.0
     if power.cost is not None and taking.cost is not None:
         share = share or 1.0
@@ -92,18 +107,50 @@ def store_row(store: Asset, links: Sequence[Asset], size: Sizer, hours: float) -
         "storage_charge_efficiency": charging or None,
         "storage_discharge_efficiency": discharging,
         "storage_charge_share": share,
-        **level,
+        **_level(store, energy, floor, series),
     }
 
 
-def _level(asset: Asset, cyclic: str, initial: str, energy: float, hours: float, floor: float = 0.0) -> Row:
-    start = asset.number(initial, -1e300) - floor
-    if asset.number(cyclic):
+def _level(asset: Asset, energy: Size, floor: float, series: WrittenSeries, inflow: Floats | None = None) -> Row:
+    """Our level counts from PyPSA's least, which is `floor` times the `energy` that lies between least and most."""
+    retention = max((1 - asset.steady("standing_loss", most=1)) ** series.hours, LEAST_RETENTION)
+    if floor and retention < 1:
+        asset.remark("the standing_loss of these stores is taken from what they hold above e_min_pu")
+    if floor > 0 and energy.cost is not None:
+        asset.remark("what is added to these stores needs no filling up to e_min_pu")
+    if series.years > 1:
+        asset.remark(f"each year is run on its own, so these {asset.kind} start every year but the first empty")
+    start, fill = _initial_energy(asset), 0.0
+    if start is None:
         start = 0.0
-        asset.remark("these cyclic stores start each year empty, which understates reliability")
-    elif start > energy:
-        asset.remark("these stores would start with more than their existing size holds, which is not counted")
+    elif floor < 0 <= start and energy.cost is not None and series.years == 1:
+        fill = -floor  # A level of 0 lies above the least, by a share of whatever is built.
+    else:
+        start -= floor * energy.existing
+    room = energy.existing * (1 - fill)
+    if not -1e-9 * energy.existing <= start <= room * (1 + 1e-9):
+        asset.remark(f"{_LEVELS[asset.kind][0]} of these {asset.kind} lies outside the levels of the size that exists")
+    # PyPSA takes no standing loss from the initial energy, and gives it once. The first inflow makes up for both.
+    held = min(max(start, 0.0), room) if series.years == 1 else 0.0
+    inflow = np.zeros(series.length) if inflow is None else inflow.copy()
+    inflow[0] += max(start - retention * held, 0.0) / series.hours
     return {
-        "storage_retention": (1 - asset.steady("standing_loss", most=1)) ** hours,
-        "storage_initial_fill": min(start / energy, 1.0) if energy and start > 0 else None,
+        "storage_retention": retention,
+        "storage_initial_fill": fill or None,
+        "storage_initial_energy": held or None,
+        **(series.inflow(asset.name, inflow) if inflow.any() else {}),
     }
+
+
+def _initial_energy(asset: Asset) -> float | None:
+    """None where PyPSA's optimiser chooses it."""
+    (initial, cyclic), source = _LEVELS[asset.kind], asset.source
+    in_periods, earlier = source.period is not None, source.earlier_period
+    starts_anew = in_periods and asset.number(f"{initial}_per_period")
+    if (in_periods and asset.number(f"{cyclic}_per_period")) or (asset.number(cyclic) and not starts_anew):
+        asset.remark("these cyclic stores start each year empty, which understates reliability")
+    elif earlier is not None and asset.number("build_year", -1e9) <= earlier and not starts_anew:
+        asset.remark(f"these {asset.kind} start empty, and not with what the period before leaves in them")
+    else:
+        return asset.number(initial, -1e300)
+    return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from stochnet_pyomo.errors import InputError, collected_warnings, listing, warn
+from stochnet_pyomo.errors import InputError, held_warnings, listing, warn
 from stochnet_pyomo.files.periods.weather import follows_weather, missing_profiles
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number, scaled
@@ -73,7 +73,7 @@ class _Importer:
         return self.reader.stated_units | self.series.stated_units
 
     def run(self, files: TableFiles) -> NetworkFile:
-        with collected_warnings() as self.network.warnings:
+        with held_warnings() as self.network.warnings:
             self._build(files)
         return self.network
 

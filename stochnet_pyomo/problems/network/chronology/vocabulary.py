@@ -148,7 +148,7 @@ def read_store_sizes(model: Any) -> list[tuple[Floats, Floats]]:
             model.storage_in_hours[name] = _in_hours(model, name)
         elif not tied[at] and name in model.storage_in_hours:
             del model.storage_in_hours[name]
-        if implied > most_energy[at]:
+        if implied > most_energy[at] * (1 + 1e-12):
             raise fault(
                 model.storage_energy_max, name, f"is below the {implied:g} that exists by storage_hours. Raise it."
             )

@@ -1,0 +1,66 @@
+"""PyPSA's lines, transformers and links as arcs."""
+
+from __future__ import annotations
+
+import math
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.io.importers.network_file import NetworkFile, Row
+from stochnet_pyomo.io.importers.pypsa.outages import Outages
+from stochnet_pyomo.io.importers.pypsa.sizes import Size
+from stochnet_pyomo.io.importers.pypsa.source import Asset
+from stochnet_pyomo.io.importers.written_series import unused_name
+
+ONE_WAY: Row = {"arc_controllable": 1, "arc_one_way": 1}
+
+
+def link_limits(link: Asset) -> tuple[float, float]:
+    """The shares of its size that may leave bus0, and that may come back to it."""
+    least, most = link.series("p_min_pu", -math.inf), link.series("p_max_pu", -math.inf)
+    if least.max() > 0 or most.min() < 0:
+        link.remark("these links may carry less than the least flow that their p_min_pu or p_max_pu demands")
+    return link.nearest_to_0("p_max_pu", most.clip(min=0)), link.nearest_to_0("p_min_pu", (-least).clip(min=0))
+
+
+class Branches:
+    def __init__(self, network: NetworkFile, outages: Outages, is_dc: bool) -> None:
+        self.network, self.outages, self.is_dc = network, outages, is_dc
+
+    def add_line(self, line: Asset, size: Size, impedance: str) -> None:
+        reactance = float(line.fields[impedance])
+        usable = math.isfinite(reactance) and reactance != 0
+        if self.is_dc and not usable:
+            raise InputError(f"{line} has {impedance[0]} = {reactance:g}, and DC flow needs a value. Give it one.")
+        size = size.times(line.steady("s_max_pu"))
+        if usable and (line.kind == "transformers" or line.carrier == "AC"):
+            limit = math.radians(line.number("v_ang_max")) / abs(reactance)
+            if limit < size.most:
+                line.remark(f"v_ang_max limits the flow on these {line.kind}, so their capacity is at most that flow")
+                size = size._replace(existing=min(size.existing, limit), most=limit)
+        self.add_arc(line, line.name, size, {"arc_reactance": reactance if usable else None})
+
+    def add_link(self, link: Asset, size: Size) -> None:
+        efficiency, (forward, backward) = link.steady("efficiency", most=1), link_limits(link)
+        forward *= efficiency
+        if efficiency < 1:
+            link.remark("the efficiency of these links lowers only their limit, which overstates reliability")
+        if forward and backward and (forward == backward or size.cost is not None):
+            if forward != backward:
+                link.remark("these extendable links have the lower of their two limits in both directions")
+            self.add_arc(link, link.name, size.times(min(forward, backward)), {"arc_controllable": 1})
+            return
+        if forward or not backward:
+            self.add_arc(link, link.name, size.times(forward), ONE_WAY)
+        if backward:
+            ends: Row = {"arc_from": link.bus("bus1"), "arc_to": link.bus("bus0")}
+            self.add_arc(link, f"{link.name} back", size.times(backward), ONE_WAY | ends)
+            if forward and self.outages.of(link).rate:
+                link.remark("these links have a limit for each direction, and the two fail separately")
+
+    def add_arc(self, asset: Asset, name: str, size: Size, details: Row) -> None:
+        ends: Row = {"arc_from": asset.bus("bus0"), "arc_to": asset.bus("bus1")}
+        if ends["arc_from"] == ends["arc_to"]:
+            asset.leave_out("start and end at one bus")
+            return
+        row = ends | size.row("arc") | self.outages.of(asset).row("arc") | details
+        self.network.arcs[unused_name(name, self.network.arcs)] = row
