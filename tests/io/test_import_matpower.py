@@ -1,9 +1,13 @@
+import math
+
 import pytest
 from matpowercaseframes import CaseFrames
+from matpowercaseframes.constants import COLUMNS
 from typer.testing import CliRunner
 
 from stochnet_pyomo.cli.import_ import app
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.io.importers.matpower.case import ATTRIBUTES
 from stochnet_pyomo.io.load import load
 
 CASE = """function mpc = made_up
@@ -159,3 +163,36 @@ def test_pglib_totals(imported, third_party):
         assert list(grid["arc_existing"].values()) == frames.branch.query("BR_STATUS > 0").RATE_A.tolist()
         lines = frames.branch.query("BR_STATUS > 0")
         assert list(grid["arc_reactance"].values()) == pytest.approx((lines.BR_X * lines.TAP.replace(0, 1)).tolist())
+
+
+def test_every_column_is_classed_once():
+    for name in ("bus", "gen", "branch", "dcline"):
+        assert sorted(ATTRIBUTES[name].classed) == sorted(COLUMNS[name])
+
+
+@pytest.mark.parametrize(
+    ("angles", "limit", "words"),
+    [
+        ("-1 1", 50 * math.radians(1) / 0.1, "angle limits (ANGMIN, ANGMAX) limit the capacity of these branches: L1."),
+        ("-360 2", 50 * math.radians(2) / 0.1, "limits both directions: L1."),
+        ("0 30", 50, "limits both directions: L1."),
+        ("-30 30", 50, None),
+        ("0 0", 50, None),
+        ("-Inf 360", 50, None),
+    ],
+)
+def test_an_angle_limit_is_a_limit_on_the_flow(imported, case, angles, limit, words):
+    text = f"{CASE}mpc.baseMVA = 50; mpc.branch = [1 2 0 0.1 0 50 55 60 0 0 1 {angles}];"
+    grid = imported("matpower", case(text), "--flow-model", "dc")
+    assert grid["arc_existing"]["L1"] == grid["arc_max"]["L1"] == pytest.approx(limit)
+    assert words in grid["warnings"] if words else "ANGM" not in grid["warnings"]
+    assert ("would bind under DC flow" in imported("matpower", case(text))["warnings"]) == (limit < 50)
+
+
+def test_least_flows_and_losses_are_named(imported, case):
+    said = imported(
+        "matpower", case(f"{CASE}mpc.gen(2, PMIN) = 9; mpc.dcline = [1 3 1 0 0 0 0 1 1 5 15 0 0 0 0 0 0.01];")
+    )
+    for words in ("less than their PMIN: 2.", "least flow that PMIN or PMAX demands: 1.", "(LOSS1)"):
+        assert words in said["warnings"]
+    assert "LOSS0" not in said["warnings"]

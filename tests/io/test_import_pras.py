@@ -1,3 +1,5 @@
+import re
+
 import h5py
 import numpy as np
 import pyomo.environ as pyo
@@ -6,6 +8,7 @@ from typer.testing import CliRunner
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.cli.import_ import app
+from stochnet_pyomo.io.importers.pras.system_file import GROUPS
 
 SURE = {"failureprobability": 0.0, "repairprobability": 1.0}
 CHAIN = {"failureprobability": 0.1, "repairprobability": 0.9}
@@ -66,7 +69,9 @@ def test_units_of_time_power_and_energy_are_converted(tmp_path):
         "storages": [("S", "=A (kW)", STORE | SURE | {"chargecapacity": 6000, "dischargecapacity": 4000})],
     }
     units = {"power_unit": "kW", "timestep_length": 15, "timestep_unit": "min"}
-    found = sn.evaluate(run(write(tmp_path / "case.pras", groups, 4, **units))[0])
+    model = run(write(tmp_path / "case.pras", groups, 4, **units))[0]
+    assert not model.input_warnings
+    found = sn.evaluate(model)
     # It stores 1.5 MWh in the first quarter, and then 3 MWh are short.
     assert (found.indices["lole"]["estimate"], found.indices["eue"]["estimate"]) == pytest.approx((0.5, 1.5))
 
@@ -116,6 +121,7 @@ def test_options_and_all_that_is_approximated(tmp_path):
         ({"storages": [("S", "B", STORE)]}, {}, "storages/failureprobability is missing"),
         ({"storages": [("S", "b", STORE | CHAIN)]}, {}, "region 'b', which regions lacks. Did you mean 'B'"),
         ({"storages": [("S", "B", STORE | CHAIN)] * 2}, {}, "2 entries with the name 'S'"),
+        ({"interfaces": [("A", "B", limits(9, 9)), ("B", "A", limits(9, 9))]}, {}, "listed from both ends"),
     ],
 )
 def test_a_bad_file_is_refused_and_nothing_is_written(tmp_path, changes, attributes, words):
@@ -136,3 +142,21 @@ def test_rts_with_more_load_agrees_with_pras(third_party, tmp_path):
     found = sn.evaluate(run(tmp_path / "rts.pras", "--add-load", "700")[0], samples=300)
     assert covers(found, "lole", 86.5)
     assert covers(found, "eue", 26_250)
+
+
+def test_a_store_that_carries_nothing_over(tmp_path):
+    groups = {
+        "regions": [("A", {"load": [0, 7]})],
+        "generators": [("G", "A", {"capacity": [9, 0]} | SURE)],
+        "storages": [("S", "A", STORE | SURE | {"carryoverefficiency": 0.0})],
+    }
+    assert sn.evaluate(run(write(tmp_path / "case.pras", groups))[0]).eue.estimate == pytest.approx(7)
+
+
+def test_every_dataset_of_the_specification_is_classed(third_party):
+    sections = re.split(r"#### `(\w+)` group", (third_party / "public/pras_files/FORMAT.md").read_text())[1:]
+    listed = {
+        group: set(re.findall(r"(?m)^ *(?:-|\d\.) +`(\w+)`", text))
+        for group, text in zip(sections[::2], sections[1::2], strict=True)
+    }
+    assert listed == {group: set(attributes.classed) for group, attributes in GROUPS.items()}

@@ -163,3 +163,154 @@ def test_both_forms_of_pypsas_examples_agree(third_party, tmp_path, name):
         texts.append([(tmp_path / file).read_text().partition("\n")[2] for file in ("case.dat", "case.series.csv")])
     assert texts[0] == texts[1]
     assert len(sn.load(tmp_path / "case.dat").CANDIDATES) >= 2
+
+
+def with_cavern(network, **store):
+    network.add("Bus", "cave", carrier="H2")
+    network.add("Store", "tank", bus="cave", **store)
+    network.add("Link", ["in", "out"], bus0=["town", "cave"], bus1=["cave", "town"], p_nom=50)
+    return network
+
+
+def sunny_town(load, sun):
+    network = town(load)
+    network.add("Generator", "sun", bus="town", p_nom=50, p_max_pu=sun)
+    return network
+
+
+def least_cost(converted, network):
+    return sn.solve(converted(network, "--lole", "0")[0]).cost
+
+
+@pytest.mark.parametrize("size", [{"e_nom": 6}, {"e_nom_extendable": True, "e_nom_min": 6, "capital_cost": 1}])
+def test_a_store_without_links(converted, size):
+    network = sunny_town([0, 10], [1, 0])
+    network.add("Store", "tank", bus="town", **size)
+    assert unserved(converted(network)[0]) == pytest.approx(10 - 6)
+
+
+def test_initial_energy_does_not_grow_with_the_store(converted):
+    network, growing = town([10] * 4), {"p_nom_extendable": True, "p_nom_min": 1, "capital_cost": 10}
+    network.add("Generator", "gas", bus="town", p_nom_extendable=True, capital_cost=100)
+    network.add("StorageUnit", "battery", bus="town", max_hours=4, state_of_charge_initial=4, **growing)
+    assert least_cost(converted, network) == pytest.approx(100 * (40 - 4) / 4, rel=0.01)
+
+
+def test_initial_energy_is_given_once_and_has_no_standing_loss(converted):
+    network = town([10] + [0] * 364 + [10] + [0] * 364, hours=24)
+    network.add(
+        "StorageUnit", "heat", bus="town", p_nom=10, max_hours=24, state_of_charge_initial=240, standing_loss=0.01
+    )
+    model, said = converted(network)
+    assert unserved(model) == pytest.approx((0 + 240) / 2)
+    assert "every year but the first empty: heat" in said
+
+
+def test_a_store_whose_levels_run_below_zero_starts_full(converted):
+    network = town([10, 10])
+    network.add("Store", "fuel", bus="town", e_nom_extendable=True, e_min_pu=-1, e_max_pu=0, capital_cost=1)
+    network.add("Generator", "diesel", bus="town", p_nom_extendable=True, capital_cost=100)
+    assert least_cost(converted, network) == pytest.approx(20, rel=0.01)
+
+
+def test_the_least_level_of_one_hour_does_not_hold_in_all(converted):
+    model, said = converted(with_cavern(sunny_town([0, 10, 0, 0], [1, 0, 1, 1]), e_nom=10, e_min_pu=[0, 0, 0, 1]))
+    assert unserved(model) == 0
+    assert "e_min_pu of these stores varies in time" in said
+
+
+@pytest.mark.parametrize(("rates", "lost"), [((0, 0.2), 0.2), ((0.5, 0.2), 1 - 0.5 * 0.8)])
+def test_the_links_of_a_store_fail_apart(converted, rates, lost):
+    network = with_cavern(sunny_town([0, 10], [1, 0]), e_nom=100)
+    found = sn.evaluate(converted(network, outages="name,outage_rate\nin,{}\nout,{}\n".format(*rates))[0]).eue
+    assert found.low <= 10 * lost <= found.high < 12 * lost
+
+
+def test_the_total_size_is_a_multiple_of_the_module(converted):
+    network = town([120])
+    network.add("Generator", "gas", bus="town", p_nom_extendable=True, p_nom_mod=100, p_nom_min=30, capital_cost=1)
+    result = sn.solve(converted(network, "--lole", "0")[0])
+    assert result.to_dict()["design"]["candidate_capacity"]["gas"] == pytest.approx(200)
+
+
+def test_the_modules_of_a_fixed_generator_fail_apart(converted):
+    network = town([40])
+    network.add("Generator", "gas", bus="town", p_nom=100, p_nom_mod=50)
+    assert unserved(converted(network, outages="name,outage_rate\ngas,0.1\n")[0]) == pytest.approx(40 * 0.1**2)
+
+
+def test_a_size_that_is_set_does_not_grow(converted):
+    network = town([10])
+    network.add("Bus", "hill", v_nom=110)
+    network.add("Generator", "old", bus="hill", p_nom=20)
+    network.add("Generator", "new", bus="town", p_nom_extendable=True, capital_cost=100)
+    network.add("Line", "tie", bus0="hill", bus1="town", x=1, s_nom_extendable=True, s_nom_set=4, capital_cost=1)
+    model, said = converted(network, "--lole", "0")
+    assert sn.solve(model).cost == pytest.approx(600, rel=0.01)
+    assert "s_nom_set fixes the size" in said
+
+
+def test_negative_output_is_load(converted):
+    network = town([50, 50])
+    network.add("Generator", "steam", bus="town", p_nom=60)
+    network.add("Generator", "exchange", bus="town", p_nom=30, p_max_pu=[1, -1], p_min_pu=[1, -1])
+    assert unserved(converted(network)[0]) == pytest.approx(50 + 30 - 60)
+
+
+def test_snapshots_keep_their_order(converted):
+    network = sunny_town([0, 10], [1, 0])
+    network.set_snapshots(pd.to_datetime(["2031-07-01", "2031-01-01"]))
+    network.loads_t.p_set["homes"], network.generators_t.p_max_pu["sun"] = [0.0, 10.0], [1.0, 0.0]
+    network.add("StorageUnit", "battery", bus="town", p_nom=20)
+    assert unserved(converted(network)[0]) == 0
+
+
+def test_a_plan_must_have_been_optimised_and_its_plants_fail(converted):
+    network = town([80] * 4)
+    network.add("Generator", ["gas", "unbuilt"], bus="town", carrier="gas", p_nom_extendable=True, capital_cost=1)
+    with pytest.raises(sn.InputError, match="p_nom_opt is 0 everywhere"):
+        converted(network, "--existing", "optimal")
+    network.generators["p_nom_opt"] = [100, -1e-10]
+    model, _ = converted(network, "--existing", "optimal", outages="carrier,outage_rate\ngas,0.1\n")
+    assert sn.evaluate(model).lole.estimate == pytest.approx(4 * 0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "options", "is_supply"),
+    [
+        ("Slack", {"carrier": "coal", "marginal_cost": 30}, [], True),
+        ("Wool Shed", {}, [], True),
+        ("backup", {"marginal_cost": 9000}, [], True),
+        ("load shedding", {"marginal_cost": 3000}, [], False),
+        ("load shedding", {"marginal_cost": 3000}, ["--keep", "load shedding"], True),
+        ("town load", {"marginal_cost": 100, "sign": 1e-3, "p_nom": 1e9}, [], False),
+    ],
+)
+def test_no_plant_is_dropped_for_its_name_alone(converted, name, given, options, is_supply):
+    network = town([10])
+    network.add("Generator", name, bus="town", **{"p_nom": 15} | given)
+    model, said = converted(network, *options)
+    assert unserved(model) == (0 if is_supply else 10)
+    assert (f"with --exclude: {name}" in said) == (is_supply and not options)
+
+
+def test_what_is_lost_is_named_with_its_assets(converted):
+    network = with_cavern(town([10, 10]), e_nom=5)
+    network.add("Generator", "steam", bus="town", p_nom=20, p_min_pu=0.3, ramp_limit_up=[0.1, 0.2], colour="red")
+    network.add("Generator", "plain", bus="town", p_nom=20, efficiency=0.4, marginal_cost=[0, 0])
+    network.add("Generator", "gone", bus="town", p_nom=20, committable=True, active=False)
+    network.links.loc["in", "p_min_pu"] = 0.1
+    network.add("GlobalConstraint", "cap", constant=5)
+    said = converted(network)[1]
+    assert "attributes of generators are not used: ramp_limit_up (steam); colour (steam).\n" in said
+    for words in ("less than their p_min_pu: steam.", "least flow that their p_min_pu", "are left out: cap."):
+        assert words in said
+
+
+def test_a_name_is_not_taken_for_a_unit(converted):
+    network = town([30, 30])
+    for name in ("Solar (%)", "Wind kW"):
+        network.add("Generator", name, bus="town", p_nom=20, p_max_pu=[0.5, 0.25])
+    model, _ = converted(network)
+    assert (unserved(model), model.input_warnings) == (pytest.approx(10 + 20), [])
+    assert pyo.value(model.unit_capacity["Solar (%)"]) == 20

@@ -8,7 +8,7 @@ from typing import Any
 from stochnet_pyomo.errors import listing
 from stochnet_pyomo.io.importers.attributes import Attributes, lost_sentences
 
-_ASSET = "name carrier active build_year lifetime capital_cost overnight_cost discount_rate fom_cost"
+_ASSET = "name active build_year lifetime capital_cost overnight_cost discount_rate fom_cost"
 _RUNNING_COSTS = "marginal_cost marginal_cost_quadratic"
 _COMMITMENT = (
     "committable start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before "
@@ -26,30 +26,30 @@ ATTRIBUTES = {
     "buses": Attributes("name v_nom carrier", "type x y unit location v_mag_pu_set v_mag_pu_min v_mag_pu_max"),
     "loads": Attributes("name bus carrier p_set sign active", "type q_set"),
     "generators": Attributes(
-        f"{_sized('p_nom')} bus p_min_pu p_max_pu p_set sign",
+        f"{_sized('p_nom')} carrier bus p_min_pu p_max_pu p_set sign",
         "control type q_set efficiency weight",  # The efficiency only turns output into emissions.
         f"e_sum_min e_sum_max {_RUNNING_COSTS} {_COMMITMENT}",
     ),
     "storage_units": Attributes(
-        f"{_sized('p_nom')} bus p_min_pu p_max_pu max_hours efficiency_store efficiency_dispatch standing_loss inflow "
-        "state_of_charge_initial state_of_charge_initial_per_period "
+        f"{_sized('p_nom')} carrier bus p_min_pu p_max_pu max_hours efficiency_store efficiency_dispatch "
+        "standing_loss inflow state_of_charge_initial state_of_charge_initial_per_period "
         "cyclic_state_of_charge cyclic_state_of_charge_per_period",
         "control type q_set",
         f"p_set p_dispatch_set p_store_set state_of_charge_set sign spill_cost marginal_cost_storage {_RUNNING_COSTS}",
     ),
     "stores": Attributes(
-        f"{_sized('e_nom')} bus e_min_pu e_max_pu standing_loss e_initial e_initial_per_period "
+        f"{_sized('e_nom')} carrier bus e_min_pu e_max_pu standing_loss e_initial e_initial_per_period "
         "e_cyclic e_cyclic_per_period",
         "type q_set",
         f"p_set e_set sign marginal_cost_storage {_RUNNING_COSTS}",
     ),
     "links": Attributes(
-        f"{_sized('p_nom')} bus0 bus1 efficiency p_min_pu p_max_pu",
+        f"{_sized('p_nom')} carrier bus0 bus1 efficiency p_min_pu p_max_pu",
         "type length terrain_factor cyclic_delay",
         f"p_set delay {_RUNNING_COSTS} {_COMMITMENT}",
     ),
     # PyPSA's optimiser ignores v_ang_min.
-    "lines": Attributes(f"{_BRANCH} length", "g b terrain_factor v_ang_min"),
+    "lines": Attributes(f"{_BRANCH} carrier length", "g b terrain_factor v_ang_min"),
     "transformers": Attributes(
         f"{_BRANCH} tap_ratio tap_position", "g b tap_side v_ang_min", "phase_shift phase_shift_min phase_shift_max"
     ),
@@ -59,6 +59,7 @@ ATTRIBUTES = {
 # Components that are classed as a whole. Types act through the lines and transformers that name them.
 HARMLESS = ("line_types", "transformer_types", "shapes", "sub_networks")
 LOST = ("processes", "global_constraints")
+_DERIVED = ("v_nom",)  # Columns that PyPSA adds by itself.
 
 
 def inputs_of(component: Any) -> dict[str, Any]:
@@ -73,7 +74,7 @@ def lost(network: Any, kept: Mapping[str, Sequence[str]]) -> Iterator[str]:
         kind, table = component.list_name, component.static
         if kind in ATTRIBUTES:
             rows = table.loc[list(kept.get(kind, table.index))]
-            own = {name: None for name in table if name not in component.defaults.index}
+            own = {name: None for name in table if name not in (*component.defaults.index, *_DERIVED)}
             usual = {name: value for name, value in (inputs_of(component) | own).items() if name in table}
             owners = {
                 name: _owners(rows[name], component.dynamic.get(name), value)

@@ -17,19 +17,8 @@ from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 
 _HOURS_OF_A_YEAR = (8736, 8784)  # at least and at most
-_ABOUT_A_SERIES = {
-    "load",
-    "demand",
-    "area",
-    "zone",
-    "region",
-    "node",
-    "bus",
-    "output",
-    "generation",
-    "profile",
-    "actual",
-}
+_ABOUT_A_SERIES = {"load", "demand", "output", "generation", "profile", "actual"}
+_ABOUT_A_SERIES |= {"area", "zone", "region", "node", "bus"}
 
 
 class TimeSeries:

@@ -34,6 +34,7 @@ _USGS_HEADER = re.compile(r"(?:x_|\d+_)?(?:.*_)??(\d{5})(?:_(\d{5}|mean|max(?:im
 _FLOW = re.compile(r"(mean[ _])?(q|value|(in|stream)?flow|discharge|runoff)\b.*|mean_va")
 _FLOW_WORDS = {"q", "flow", "inflow", "streamflow", "discharge", "runoff", "fnf"}
 _OTHER_WORDS = {"temperature", "temp", "stage", "height", "level", "elevation", "elev", "precipitation", "rainfall"}
+_BESIDE_OTHER_WORDS = {"water", "gage", "gauge", "air", "mean", "river", "res"}
 
 
 class Quantity(NamedTuple):
@@ -87,12 +88,4 @@ def _coded(code: str, statistic: str | None) -> Quantity:
 def _is_other(name: str) -> bool:
     """A site may be called Stage Creek, so every word must be of the measurement."""
     parts = set(words(re.sub(r"[(\[].*", "", name)))
-    return bool(parts & _OTHER_WORDS) and parts <= _OTHER_WORDS | {
-        "water",
-        "gage",
-        "gauge",
-        "air",
-        "mean",
-        "river",
-        "res",
-    }
+    return bool(parts & _OTHER_WORDS) and parts <= _OTHER_WORDS | _BESIDE_OTHER_WORDS
