@@ -116,17 +116,17 @@ class RandomNetwork:
     def add_branch(self, start, end, current):
         kind = "Line" if current == "DC" else self.pick("Line", "Transformer")
         name = f"{start}{end} {len(self.network.lines) + len(self.network.transformers)}"
-        parallel = {"num_parallel": self.pick(1, 2)}
+        sizes = self.sized("s_nom", 25 if kind == "Line" else 30)[0]
         if kind == "Line":
-            typed = {"type": "149-AL1/24-ST1A 110.0", "length": self.pick(20, 70), **parallel}
-            given = self.pick({"x": self.pick(8, 30), "r": self.pick(1, 4)}, typed) | self.sized("s_nom", 25)[0]
+            typed = {"type": "149-AL1/24-ST1A 110.0", "length": self.pick(20, 70), "num_parallel": 2}
+            given = self.pick({"x": self.pick(8, 30), "r": self.pick(1, 4)}, typed) | sizes
             given["carrier"] = current
         else:
-            typed = {"type": "100 MVA 220/110 kV", "tap_position": 2, **parallel}
-            plain = {"x": 0.1, "r": 0.01, "tap_ratio": self.pick(0.9, 1.1), **self.sized("s_nom", 30)[0]}
-            given = self.pick(plain, plain, typed)
+            typed = {"type": "100 MVA 220/110 kV", "tap_position": 2, "num_parallel": 2}
+            plain = {"x": 0.1, "r": 0.01, "tap_ratio": self.pick(0.9, 1.1), **sizes}
+            given = typed if sizes.keys() == {"s_nom"} and self.chance(0.6) else plain
         limits = {"s_max_pu": self.pick(0.7, 1), "v_ang_max": self.pick(np.inf, 1)}
-        life = {name: value for name, value in self.life().items() if name != "carrier"}
+        life = {name: value for name, value in self.life("s_nom_set" not in sizes).items() if name != "carrier"}
         self.add(kind, name, bus0=start, bus1=end, **given, **limits, **life)
 
     def start(self, initial, cyclic):
