@@ -17,6 +17,7 @@ from stochnet_pyomo.files.units_of_measure import flow_unit, is_unit, unit_named
 _MOST_TITLE_ROWS = 30
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _FIGURE = re.compile(r"\s*[-+\u2212]?[.,]?\d")
+_TELLING_UNIT = re.compile(r"(.*/)?[kmg]wh?(\W.*)?|%|p\.u\.")
 _TIME_FORMAT = re.compile(r"(?i)utc|local|(?=.*(yy|hh))[ymdhst:./\- ]+")
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # the row under the header of a USGS file
 
@@ -118,7 +119,7 @@ def _states_units(cells: list[str], header: list[str]) -> bool:
     if not stated:  # dashes under the figures, and nothing under the names
         return not cells[0].strip() and len(header) > 1
     stated = [unit for unit in stated if not _TIME_FORMAT.fullmatch(unit)]
-    is_telling = any(re.fullmatch(r"(?i)[kmg]wh?|%|p\.u\.", unit_named(unit)) or flow_unit(unit) for unit in stated)
+    is_telling = any(_TELLING_UNIT.fullmatch(unit_named(unit)) or flow_unit(unit) for unit in stated)
     return is_telling and all(is_unit(unit) or flow_unit(unit) for unit in stated)
 
 

@@ -13,7 +13,7 @@ def folded(name: object) -> str:
 
 def squeezed(name: object) -> str:
     """Without punctuation either: `New_Sun` is `newsun`. Numbers stay apart, so `G1-1` is not `G11`."""
-    text = re.sub(r"(?<=\d)[\W_]+(?=\d)", "\0", folded(name))
+    text = re.sub(r"(?<=\d)[\W_]+(?=\d)", "\0", unicodedata.normalize("NFKC", folded(name)))
     return re.sub(r"[^\w\0]|_", "", text) or folded(name)
 
 

@@ -232,3 +232,9 @@ def test_the_warnings_that_led_to_an_error_are_given(write, evening):
     with collected_warnings() as said, pytest.raises(InputError, match="many"):
         evening()
     assert "retired" in " ".join(said)
+
+
+def test_a_price_in_a_row_of_units_and_an_area_in_wide_letters(write, evening):
+    write("options.csv", "name,area,cost", ",,$/kW-month", "peaker,\uff54\uff4f\uff57\uff4e,2")
+    model, _ = evening("--candidates options.csv")
+    assert (list(model.NODES), model.candidate_cost.extract_values()) == (["town"], {"peaker": 24_000})

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochnet_pyomo.errors import InputError, warn
+from stochnet_pyomo.errors import InputError, listing, warn
 from stochnet_pyomo.probability.arrays import Ints
 from stochnet_pyomo.problems.reservoirs.records.gauge import Gauge
 from stochnet_pyomo.problems.reservoirs.records.record import Dates, Record, in_time_order, ticks_of
@@ -51,5 +51,8 @@ def stretches(gauges: Sequence[Gauge], bridge: int) -> list[Dates]:
             raise gauge.missing(0, "So are all the others. Choose another column.")
         shared = known if shared is None else np.intersect1d(shared, known)
     if shared is None or not len(shared):
-        raise InputError("the records have no date in common. Give records of the same time.")
+        cause = f"the records of {listing(gauge.name for gauge in gauges)} have no date in common."
+        raise InputError(
+            f"{cause} Give records of the same time, or choose one with --column.", file=gauges[0].table.path
+        )
     return np.split(shared, np.flatnonzero(np.diff(shared).astype(int) > step * (bridge + 1)) + 1)
