@@ -24,10 +24,12 @@ from stochnet_pyomo.engine.stopping import Clock, GapClosed, Interrupted, Record
 from stochnet_pyomo.engine.verification import Verifier
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.probability.deadline import deadline
 from stochnet_pyomo.probability.sampling import Sampler
 
 WARM_EFFORT = 0.4
 LAST_ROUNDS = 3  # After a time limit: one to offer a design, two to repair it.
+LAST_CHANCE = 5.0  # More seconds for the salvage, where the solve would otherwise end with no design.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +65,7 @@ class Orchestrator:
 
     def run(self) -> Solution:
         """Loads the design into the model. After a generator's failure, the error carries the result."""
-        with self.clock.catching_interrupts():
+        with self.clock.catching_interrupts(), self.clock.minding_compilation():
             try:
                 reason = self._start()
                 while reason is None:
@@ -118,7 +120,17 @@ class Orchestrator:
             incumbent=self.findings.incumbent,
             rejected=tuple(self.intake.rejected),
         )
-        return self.roster.ask(name, step, view)
+        if name not in self.roster.own:
+            return self.roster.ask(name, step, view)
+        with deadline(self._is_late):
+            return self.roster.ask(name, step, view)
+
+    def _is_late(self) -> bool:
+        """A step of the search may use a third of the grace, and the salvage of a design the rest."""
+        allowed = self.clock.grace() / (1 if self._finishing else 3)
+        if self._finishing and self.findings.incumbent is None:
+            allowed += LAST_CHANCE
+        return self.clock.overrun() > allowed
 
     def _note_bound(self, solved: Solved, before: Extent, busy: Sequence[str]) -> None:
         """While columns still price in, or wait for their stage, the master is a restriction and bounds nothing."""
@@ -152,9 +164,12 @@ class Orchestrator:
         self._finishing = True
         for _ in range(LAST_ROUNDS):
             self.intake.new_round()
+            goes_on = False
             for name in self.roster:
-                self.intake.take(name, self._ask(name, "finish", self.solver.last))
-            if not self.intake.newly_rejected:
+                proposal = self._ask(name, "finish", self.solver.last)
+                self.intake.take(name, proposal)
+                goes_on |= name in self.roster.own and proposal is not None and proposal.unfinished
+            if not self.intake.newly_rejected and not goes_on:
                 return
 
     def _conclude(self, reason: str) -> Solution:

@@ -7,9 +7,13 @@ import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Protocol
+
+from numba.core import event
+
+GRACE_SECONDS, GRACE_SHARE = 3.0, 0.1  # What a solve may take past its limit: the larger of the two.
 
 
 @dataclass(frozen=True)
@@ -39,12 +43,27 @@ class Clock:
         self.started = time.perf_counter()
         self.limit = math.inf if limit is None else limit
         self.interrupted = False
+        self._ran_out = math.inf
+        self._compiling = _Compiling(self)
 
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 
     def time_left(self) -> float:
         return 0.0 if self.interrupted else max(0.0, self.limit - self.elapsed())
+
+    def overrun(self) -> float:
+        """Return the seconds since time ran out, or since a kernel was compiled, which only a first run needs."""
+        if self.time_left() > 0:
+            return 0.0
+        self._ran_out = min(self._ran_out, self.limit, self.elapsed())
+        return self.elapsed() - max(self._ran_out, self._compiling.ended)
+
+    def grace(self) -> float:
+        return max(GRACE_SECONDS, GRACE_SHARE * self.limit if math.isfinite(self.limit) else 0.0)
+
+    def minding_compilation(self) -> AbstractContextManager[object]:
+        return event.install_listener("numba:compile", self._compiling)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
@@ -63,6 +82,17 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, previous)
+
+
+class _Compiling(event.Listener):
+    def __init__(self, clock: Clock) -> None:
+        self.clock, self.ended = clock, 0.0
+
+    def on_start(self, _: object) -> None:
+        self.ended = math.inf
+
+    def on_end(self, _: object) -> None:
+        self.ended = self.clock.elapsed()
 
 
 class StoppingRule(Protocol):

@@ -88,6 +88,18 @@ class Verifier:
             and not broken_rows(program, point)[rows].any()
         )
 
+    def refuse_limits_on_shortfall(self, point: Floats) -> None:
+        """No search keeps to a constraint on the expected shortfall, so one that binds is an error."""
+        program, position = self.master.program, self.master.columns.position
+        for variable in (need.shortfall for need in self.requirements if id(need.shortfall) in position):
+            holds_it = program.matrix()[:, [position[id(variable)]]].toarray()[:, 0] != 0
+            for row in np.flatnonzero(holds_it & broken_rows(program, program.fit(point))):
+                if (constraint := self.master.rows[row].constraint) is not None and self.master.rows[row].binds_designs:
+                    raise InputError(
+                        f"constraint {constraint.name} limits {variable.name}, which only an objective may use. "
+                        "Price it there, or set a standard on unserved energy, such as `param eue := 10;`."
+                    )
+
     def check(self, design: Checked, effort: float = 1.0) -> Checked:
         found = {need.name: self._reliability(need, design.point, effort) for need in self.requirements}
         meets = all(found[need.name].low >= need.p for need in self.requirements)

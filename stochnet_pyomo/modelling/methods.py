@@ -9,11 +9,14 @@ from typing import Any
 from stochnet_pyomo.engine.contracts import Generator, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError, listing, suggest
-from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.modelling.problem import Plan, Problem
+from stochnet_pyomo.probability.simulator import FailureSimulator
+from stochnet_pyomo.search import stages
 from stochnet_pyomo.search.design.repair import Repair
 from stochnet_pyomo.search.design.search_state import SearchState
 from stochnet_pyomo.search.design.standard_generators import search_generators
 from stochnet_pyomo.search.master_solution import MasterSolution
+from stochnet_pyomo.search.trust_region.sizing import trust_region_search
 
 ENTRY_POINTS = "stochnet_pyomo.generators"
 
@@ -28,7 +31,9 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
     generators = [generator for plan in plans for generator in plan.generators]
     searched = [problem.requirement for problem, plan in zip(problems, plans, strict=True) if plan.searched]
     own_search = next((plan.search for plan in plans if plan.searched and plan.search), None)
-    if own_search:
+    if any(plan.simulator for plan in plans):
+        generators += _joint_search(problems, plans)
+    elif own_search:
         generators += own_search(searched)
     elif searched:
         generators += search_generators(searched, cuts=not all(plan.complete for plan in plans))
@@ -42,6 +47,16 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
         )
         generators.append(MasterSolution(keep_if_short=method != "auto", node_limit=nodes))
     return generators
+
+
+def _joint_search(problems: Sequence[Problem], plans: Sequence[Plan]) -> list[Generator]:
+    """Constraints that write themselves into the master must have done so before the search begins."""
+    simulators = {
+        need: plan.simulator or FailureSimulator(need.oracle, need.p, priced=need.shortfall is not None)
+        for need, plan in zip((problem.requirement for problem in problems), plans, strict=True)
+    }
+    stage = stages.DESCENT if all(plan.simulator for plan in plans) else stages.LATE
+    return trust_region_search(simulators, stage, plans[0].scout)
 
 
 class FunctionGenerator(Generator):

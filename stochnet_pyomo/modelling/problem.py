@@ -17,6 +17,8 @@ from stochnet_pyomo.modelling.arguments import data_value
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.simulator import Simulator
+from stochnet_pyomo.search.trust_region.sizing import Scout
 
 Drawn = Callable[[int, int], None]  # Told how many draws are done, and how many are expected.
 
@@ -29,6 +31,9 @@ class Plan:
     searched: bool = False  # Join the supporting-hyperplane search that all such constraints share.
     complete: bool = False  # The generators make the master's own solution a design, so offer it at the end.
     search: Callable[[Sequence[Requirement]], list[Generator]] | None = None  # In place of the shared search.
+    # For a constraint that is no probability. The trust region then searches for all the model's constraints.
+    simulator: Simulator | None = None
+    scout: Scout | None = None
 
 
 class Problem(ABC):

@@ -7,12 +7,15 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import TypeVar
 
 import numba
 import numpy as np
+
+from stochnet_pyomo.probability.deadline import check_deadline
 
 Summary = TypeVar("Summary")
 
@@ -51,7 +54,11 @@ def _threads(count: int, process: int) -> Executor:
 
 
 def _run(task: Callable[[Block], Summary], blocks: Sequence[Block]) -> list[Summary]:
-    return [task(block) for block in blocks]
+    summaries = []
+    for block in blocks:
+        check_deadline()
+        summaries.append(task(block))
+    return summaries
 
 
 class Sampler:
@@ -87,7 +94,11 @@ class Sampler:
         running: deque[Future[list[Summary]]] = deque()
         try:
             for blocks in batches:
-                running.append(submit(_run, task, blocks))
+                check_deadline()
+                if isinstance(executor, ThreadPoolExecutor):  # Threads learn of the deadline through the context.
+                    running.append(executor.submit(copy_context().run, partial(_run, task, blocks)))
+                else:
+                    running.append(submit(_run, task, blocks))
                 if len(running) >= 3 * self.workers:
                     yield from running.popleft().result()
             while running:

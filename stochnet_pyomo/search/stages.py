@@ -9,3 +9,4 @@ BRANCHING = 45
 HYPERPLANES = 50
 FORMULATION = 60  # Column generation, exact MIPs and other methods that the master's own solution completes.
 MASTER_SOLUTION = 90
+LATE = 92  # A search for several constraints, after all of them have written their rows.

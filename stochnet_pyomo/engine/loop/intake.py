@@ -69,6 +69,7 @@ class Intake:
         if self.verifier.allows(design.point):
             self._screen(design)
         if not self.verifier.allows(design.point):
+            self.verifier.refuse_limits_on_shortfall(design.point)
             design = Checked(design.point, design.cost)
         elif not design.reliabilities:
             design = self.verifier.check(design, candidate.effort)

@@ -11,6 +11,7 @@ from stochnet_pyomo.engine.result import GeneratorError
 from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import StochnetError
+from stochnet_pyomo.probability.deadline import OutOfTimeError
 
 
 class Roster(dict[str, Generator]):
@@ -43,6 +44,8 @@ class Roster(dict[str, Generator]):
     def blaming(self, name: str) -> Iterator[None]:
         try:
             yield
+        except OutOfTimeError:
+            pass
         except KeyboardInterrupt:
             if self.clock.interrupted:
                 raise

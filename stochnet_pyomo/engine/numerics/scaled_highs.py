@@ -14,6 +14,7 @@ from scipy import sparse
 from stochnet_pyomo.engine.numerics.linear_data import Solved
 from stochnet_pyomo.errors import InputError, StochnetError
 from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.deadline import check_deadline, is_late
 
 _State = highspy.HighsModelStatus
 _LIMITS = (_State.kTimeLimit, _State.kIterationLimit, _State.kSolutionLimit, _State.kInterrupt)
@@ -43,7 +44,7 @@ class ScaledHighs:
         self.set(primal_feasibility_tolerance=1e-9, mip_feasibility_tolerance=1e-7)
 
         def poll(event: Any) -> None:
-            event.data_in.user_interrupt = should_stop()
+            event.data_in.user_interrupt = should_stop() or is_late()
 
         # Polling lets Python run its signal handler during a solve, so Ctrl-C keeps the incumbent.
         self.highs.cbMipInterrupt += poll
@@ -119,6 +120,7 @@ class ScaledHighs:
         self.set(time_limit=float(time_limit))
         self._check(self.highs.changeObjectiveOffset(offset / self.cost_unit), "set the constant cost")
         self.highs.run()
+        check_deadline()
         if self.highs.getModelStatus() == _State.kUnboundedOrInfeasible:
             return self._unbounded_or_infeasible()
         verdicts = {_State.kOptimal: "optimal", _State.kInfeasible: "infeasible", _State.kUnbounded: "unbounded"}

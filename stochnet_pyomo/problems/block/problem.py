@@ -14,7 +14,7 @@ from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.generators.cone_cuts import ConeCuts, exact_cone
-from stochnet_pyomo.problems.block.generators.local_search import LATE, local_search
+from stochnet_pyomo.problems.block.generators.local_search import local_search
 from stochnet_pyomo.problems.block.generators.scenario_exchange import ScenarioExchange
 from stochnet_pyomo.problems.block.generators.scenario_mip import scenario_mip
 from stochnet_pyomo.problems.block.generators.sure_rows import CertainRows, QuantileRows
@@ -45,7 +45,7 @@ class BlockProblem(Problem):
         need, oracle, forms = self.requirement, self.oracle, self.oracle.forms
         first: list[Generator] = [CertainRows(need, oracle), QuantileRows(need, oracle)]
         random, cones = int(oracle.rows.random.sum()), list(forms.normal) if 0.5 <= need.p < 1 else []
-        early, late = partial(local_search, stages.POLISH if alone else LATE), partial(local_search, LATE)
+        early, late = partial(local_search, stages.POLISH if alone else stages.LATE), partial(local_search, stages.LATE)
         if random == 0 or (random == len(forms.single) == 1 and 0.5 < need.p < 1):
             return Plan(first, searched=True, complete=True, search=late)
         if random == len(cones) == 1:

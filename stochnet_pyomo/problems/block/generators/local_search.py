@@ -23,7 +23,6 @@ LOOKS_IN_ITERATION = 25
 FIRST_FAILURES, GROWTH = 150, 6  # The first sample has this many failures, and each next one this many times more.
 MOST_OFFERS = 8
 HURRIED = 1 / 16
-LATE = stages.MASTER_SOLUTION + 2  # After the other constraints have written their rows.
 NOT_FOUND = "The search reached no design that meets p, which does not prove that none exists."
 
 
@@ -48,7 +47,7 @@ class LocalSearch(Method):
         self.point: Floats | None = None  # Where it stands.
         self.model: LocalModel | None = None
         self.round = 0  # The sample sizes that are done with.
-        self.done = self.salvaged = False
+        self.done = self.rounded = self.salvaged = False
         self._work: Iterator[Proposal | None] | None = None
 
     def generate(self, view: View) -> Proposal | None:
@@ -64,7 +63,7 @@ class LocalSearch(Method):
                     break
         except StopIteration:
             self.done = True
-            return Proposal(notes=[NOT_FOUND] if view.incumbent is None and self.stage == LATE else [])
+            return Proposal(notes=[NOT_FOUND] if view.incumbent is None and self.stage == stages.LATE else [])
         except Unbounded as error:
             raise Unbounded(f"the objective is unbounded over the designs that meet p. {error.message}") from None
         return Proposal(unfinished=True)
@@ -117,8 +116,9 @@ class LocalSearch(Method):
         """A design with some reliability to spare, from a small sample."""
         if self.salvaged or self.done or any(need.p == 1 for need in self.needs):
             return None
-        self.salvaged = True
         space = DesignSpace(view, self.needs)
+        rounds_up = bool(view.incumbent is None and space.integer.any() and not self.rounded)
+        self.rounded, self.salvaged = True, not rounds_up
         tuner = BoundaryTuner(space, self.needs, [need.oracle.scale for need in self.needs], "salvage", HURRIED, 1.3)
         if (point := self._start(view, space)) is None:
             return None
@@ -126,12 +126,14 @@ class LocalSearch(Method):
         model = LocalModel(
             space, levels, [sample_sizes(n, level)[0] for n, level in zip(self.needs, levels, strict=True)]
         )
-        work = Settler(model, tuner, hurried=True).design(point)
+        settler = Settler(model, tuner, hurried=True)
+        work = settler.rounded_up(point) if rounds_up else settler.design(point)
         try:
             while True:
                 next(work)
         except StopIteration as end:
-            return None if end.value is None else Proposal(candidate=Candidate(end.value, effort=HURRIED))
+            candidate = None if end.value is None else Candidate(end.value, effort=HURRIED)
+            return Proposal(candidate=candidate, unfinished=rounds_up)
         except Unbounded:
             return None
 
@@ -151,7 +153,7 @@ class LocalSearch(Method):
 class SearchPrices(Method):
     """Gives the master the search's last cuts, whose duals are the marginal costs. They hold only near the design."""
 
-    stage = LATE + 1
+    stage = stages.LATE + 1
     needs_integers = False
 
     def __init__(self, search: LocalSearch) -> None:

@@ -33,6 +33,12 @@ class Settler:
         self._correct(found)
         return (yield from self._in_whole_numbers(found))
 
+    def rounded_up(self, point: Floats) -> Steps[Floats | None]:
+        """Return a design in integers without a MIP on the cuts, if rounding up happens to give one."""
+        found = yield from restore(self.model, point, detours=MOST_DETOURS)
+        rounded = None if found is None else self.space.snap(found, self.tuner.steps, lowering=1e4)
+        return rounded if rounded is not None and self.tuner.safe(rounded) else None
+
     def _correct(self, point: Floats) -> float:
         """Makes the search's sample agree with the tuner at `point`, and returns the largest correction."""
         model = self.model

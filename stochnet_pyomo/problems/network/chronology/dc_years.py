@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.deadline import check_deadline
 from stochnet_pyomo.problems.network.chronology.operation import charge, new_state, rank, ready_store
 from stochnet_pyomo.problems.network.chronology.outages import draw_year
 from stochnet_pyomo.problems.network.chronology.plant import Plant
@@ -33,6 +34,7 @@ class DcYears:
     def run(self, key: np.uint64, start: int, length: int, noise: Floats, levels: Floats) -> tuple[Floats, float]:
         """Each node's unmet load in each period, and about the seconds that it took."""
         plant, stores, state, nodes = self.plant, self.plant.stores, self.state, len(self.plant.fleet.nodes)
+        check_deadline()
         draw_year(plant.chains, plant.baseline, key, start, length, self.lanes)
         lanes, mean_load = self.lanes[:, :length].T, plant.fleet.mean_load[start : start + length]
         load, supply = mean_load + noise, np.maximum(lanes[:, :nodes] + mean_load, 0.0)
@@ -66,5 +68,6 @@ class DcYears:
         return unmet, screening + PROGRAM_SECONDS * self.programs
 
     def _operate(self, *situation: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+        check_deadline()
         self.programs += 1
         return self.dispatcher.operate(*map(np.array, situation))

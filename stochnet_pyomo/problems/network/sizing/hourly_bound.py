@@ -10,8 +10,8 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Bound, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.simulator import SECONDS_A_NUMBER
 from stochnet_pyomo.problems.network.sizing.box_bound import MOST_COORDINATES, BoxBound
-from stochnet_pyomo.problems.network.sizing.one_period import SECONDS_A_NUMBER
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import CLOSE, Boxes
 from stochnet_pyomo.problems.network.sizing.relaxations.shortfalls import Shortfalls
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice

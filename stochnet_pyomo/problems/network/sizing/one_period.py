@@ -11,6 +11,7 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, exactly
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.simulator import FAILURES, SEARCH, SECONDS_A_NUMBER
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.adequacy.oracle import Draw, NetworkOracle, serving
 from stochnet_pyomo.problems.network.adequacy.system import Built, Source, System, merged, whole_units
@@ -24,11 +25,8 @@ from stochnet_pyomo.problems.network.flows.draws import Draws
 from stochnet_pyomo.problems.network.flows.flow import verdicts
 from stochnet_pyomo.problems.network.sizing.gauge import SOFTNESS, Gauge
 
-SEARCH = "sizing"
 LISTING_BUDGET = 3_000_000
 QUICK_WORK = 40_000_000  # Of an exact result that the search can afford at every step.
-FAILURES = 4000  # In the search's sample.
-SECONDS_A_NUMBER = 3e-8
 
 
 def with_candidates(system: System, fleet: Fleet, amounts: Floats) -> System:

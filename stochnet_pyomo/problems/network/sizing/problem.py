@@ -26,8 +26,8 @@ from stochnet_pyomo.problems.network.sizing.gauge import Gauge
 from stochnet_pyomo.problems.network.sizing.hourly_bound import HourlyBound
 from stochnet_pyomo.problems.network.sizing.one_period import OnePeriodGauge, with_candidates
 from stochnet_pyomo.problems.network.sizing.oracle import StandardsOracle
-from stochnet_pyomo.problems.network.sizing.search import Sizing, SizingRepair
 from stochnet_pyomo.problems.network.sizing.simulated import SimulatedGauge
+from stochnet_pyomo.problems.network.sizing.simulator import StandardsSimulator
 from stochnet_pyomo.problems.network.sizing.standard import tightest
 from stochnet_pyomo.problems.network.study import LAYOUT_KEYS, Study
 from stochnet_pyomo.search.bounds.ceiling import Ceiling
@@ -81,16 +81,13 @@ class SizingProblem(Problem):
         need, fleet = self.requirement, self.fleet
         bound = (ForesightBound if fleet.stores else HourlyBound)(need, self.oracle)
         # With several areas a design takes long to tune, so the bound comes first and its lead is tried before that.
-        scout = bound.scout if isinstance(bound, HourlyBound) and len(fleet.nodes) > 1 and not self.dc else None
-        sizing = Sizing(need, self.oracle, self.options.unit_sizes, scout)
-        generators: list[Generator] = [
-            FirmBound(need, self.study),
-            Ceiling(need, self._explain),
-            sizing,
-            SizingRepair(sizing),
-            bound,
-        ]
-        return Plan(generators + [MayFailNote()] * self._ignores_reactances)
+        scouts = alone and len(fleet.nodes) > 1 and not self.dc
+        generators: list[Generator] = [FirmBound(need, self.study), Ceiling(need, self._explain), bound]
+        return Plan(
+            generators + [MayFailNote()] * self._ignores_reactances,
+            simulator=StandardsSimulator(self.oracle.gauge, self.standards, priced=need.shortfall is not None),
+            scout=bound.scout if isinstance(bound, HourlyBound) and scouts else None,
+        )
 
     def _explain(self, capacities: Floats, sampler: Sampler) -> str:
         found = self.verified(capacities).get("standards", [])

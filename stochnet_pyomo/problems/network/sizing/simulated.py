@@ -10,6 +10,7 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, exactly
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.simulator import SEARCH
 from stochnet_pyomo.problems.network.adequacy.system import System
 from stochnet_pyomo.problems.network.chronology.annual import Measure, annual, usual_size
 from stochnet_pyomo.problems.network.chronology.calendar import Calendar
@@ -20,7 +21,6 @@ from stochnet_pyomo.problems.network.chronology.plant import Groundwork, Plant
 from stochnet_pyomo.problems.network.chronology.simulation import Summary, Years, over_years, seconds_a_year
 from stochnet_pyomo.problems.network.sizing.gauge import SOFTNESS, Gauge
 
-SEARCH = "sizing"
 DEPTH = (Measure("lole"), Measure("eue"))
 SHORT_YEARS = 1000  # Years with a loss, in the search's sample.
 SHORT_JOB = 0.02  # Seconds of work that are not worth the way to a cluster.

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.probability.simulator import ROUNDING
 from stochnet_pyomo.problems.network.chronology.annual import Measure
-
-ROUNDING = 1e-10  # An exact index within this share of its limit meets it.
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
 from stochnet_pyomo.problems.network.sizing.relaxations.shortfalls import Shortfalls
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
 from stochnet_pyomo.problems.network.sizing.relaxations.tails import Tails
-from stochnet_pyomo.problems.network.sizing.search import Sizing
+from stochnet_pyomo.search.trust_region.sizing import Sizing
 
 SUN = np.maximum(np.sin((np.arange(24) - 6) / 4.5), 0).round(3)
 YEAR = "param periods_per_year := 24; param candidate_availability_file := table.csv;"

@@ -1,0 +1,58 @@
+"""What the search believes of the risk constraints: tangents to their means, in a private copy of the master."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.probability.arrays import Floats
+
+NODES = 300  # Of branch and bound, in one trial.
+
+
+class Tangent(NamedTuple):
+    """Near `point`, a metric's mean is `value` times 1 + slope . (x - point)."""
+
+    metric: int
+    point: Floats
+    slope: Floats
+    value: float | None  # None where the mean jumps past its limit.
+    priced: int | None = None  # The column that must be at least the mean, in place of a limit.
+
+
+class Tangents:
+    """They come from a sample, and a mean need not be convex. So they guide the search, and bound nothing."""
+
+    def __init__(self, view: View, width: int) -> None:
+        self.view, self.width, self.program = view, width, view.copy_master(cuts=True)
+        self.tangents: list[Tangent] = []
+        self._rows: list[int] = []
+
+    def add(self, tangent: Tangent) -> None:
+        row = np.zeros(len(self.program.cost))
+        row[: self.width] = -tangent.slope
+        if tangent.priced is not None and tangent.value:
+            row[tangent.priced] = 1 / tangent.value
+        if row.any():
+            self.tangents.append(tangent)
+            self._rows += self.program.add_rows(sparse.csr_array(row[None]), -np.inf).tolist()
+
+    def aim(self, limits: Floats, safe: list[Floats], slack: float = 0.0) -> None:
+        """No tangent may cut off a `safe` design. With `slack`, means may pass their limits by that share."""
+        lower, designs = [], np.reshape(safe, (len(safe), self.width))
+        for metric, point, slope, value, priced in self.tangents:
+            allowed = -1.0
+            if priced is None:
+                allowed = limits[metric] / value - 1 if value else 0.0
+                allowed = float(((designs - point) @ slope).max(initial=allowed)) + slack
+            lower.append(-slope @ point - allowed)
+        self.program.set_row_bounds(np.array(self._rows, dtype=np.int64), np.array(lower))
+
+    def cheapest(self, lower: Floats, upper: Floats, *, whole: bool) -> Floats | None:
+        """Return the cheapest point that the tangents allow within these bounds on the variables."""
+        self.program.set_bounds(np.arange(self.width), lower, upper)
+        found = self.program.solve(integers=whole, seconds=max(self.view.time_left, 1.0), gap=1e-4, nodes=NODES)
+        return None if found.point is None or found.status == "unbounded" else found.point[: self.width]
