@@ -33,6 +33,11 @@ class Checked:
     meets: bool = False
 
 
+def as_reported(point: Floats) -> Floats:
+    """Solver noise would show as 9.999999999999998 in a design, or as a cost just off a whole number."""
+    return np.array([float(f"{value:.13g}") for value in point])
+
+
 def _risk(number: int) -> float:
     """These sum to 1% over all checks."""
     return (1 - CONFIDENCE) * 4 / ((number + 3) * (number + 4))
@@ -53,8 +58,7 @@ class Verifier:
         if point.ndim != 1 or len(point) < self.master.user_width or not np.isfinite(point).all():
             raise InputError("a candidate must hold a finite value for every variable, like view.point.")
         program, point = self.master.program, self.master.program.fit(point)
-        # Solver noise would show as 9.999999999999998 in a design, or as a cost just off a whole number.
-        tidy = np.array([float(f"{value:.13g}") for value in point])
+        tidy = as_reported(point)
         tidy = np.where(program.integer & (np.abs(tidy - np.round(tidy)) <= TOLERANCE), np.round(tidy), tidy)
         clipped = np.clip(tidy, program.lower, program.upper)
         point = np.where(

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Proposal
+from stochnet_pyomo.engine.verification import as_reported
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.simulator import ROUNDING
 from stochnet_pyomo.search.trust_region.descent import Descent
 from stochnet_pyomo.search.trust_region.line_search import LineSearch
-from stochnet_pyomo.search.trust_region.risks import Risk, Simulators, remembered
+from stochnet_pyomo.search.trust_region.risks import Means, Risk, Simulators, remembered
 
 # A design whose interval at this risk ends at the limit has about 4.3 standard errors to spare. Verification asks
 # for 3.2 on other samples, so it passes at the first try about 97 times in 100.
@@ -125,14 +126,16 @@ class Sizing(Method):
             self._measured[key] = risk.simulator.estimates(capacities, *sample, TUNING_RISK / 10**self.repairs)
         return self._measured[key]
 
-    def _highs(self, descent: Descent) -> Callable[[Floats], Floats]:
-        return remembered(
-            descent.risks, lambda risk, at: np.array([mean.high for mean in self._measure(descent, risk, at)])
-        )
+    def _highs(self, descent: Descent) -> Means:
+        """Where a mean jumps the last digits decide, so these are of the very design that would be verified."""
+        highs = remembered(descent.risks, lambda *at: np.array([mean.high for mean in self._measure(descent, *at)]))
+        return lambda point: highs(as_reported(point))
 
     def _margin(self, descent: Descent, risk: Risk, point: Floats) -> float:
         """Return the widest margin among the metrics that may bind, as a share of its limit."""
-        pairs = zip(risk.simulator.limits, self._measure(descent, risk, risk.capacities(point)), strict=True)
+        pairs = zip(
+            risk.simulator.limits, self._measure(descent, risk, risk.capacities(as_reported(point))), strict=True
+        )
         near = [(limit, mean) for limit, mean in pairs if 0 < limit < 1.3 * mean.high]
         return max(((mean.high - mean.estimate) / max(mean.estimate, limit) for limit, mean in near), default=0.0)
 
@@ -153,7 +156,9 @@ class Sizing(Method):
 
     def _is_exact(self, descent: Descent, point: Floats) -> bool:
         return all(
-            mean.exact for risk in descent.risks for mean in self._measure(descent, risk, risk.capacities(point))
+            mean.exact
+            for risk in descent.risks
+            for mean in self._measure(descent, risk, risk.capacities(as_reported(point)))
         )
 
     def _limits(self) -> Floats:
@@ -232,9 +237,12 @@ class SizingRepair(Method):
             return self._repair(view, HURRIED_SECONDS)
         self.salvaged, point = True, self.sizing.best_so_far()
         if point is None:
-            master = view.copy_master(cuts=True)
+            master, descent = view.copy_master(cuts=True), Descent(view, self.sizing.simulators)
             point = master.solve(integers=False, seconds=2).point
             point = np.clip(0.0, master.lower, master.upper) if point is None else point
+            start = descent.relaxed.snap(descent.whole.fit(point), descent.steps)
+            first = None if start is None else descent.construct(start)
+            point = point if first is None else first
         return self.sizing.repair(view, point, HURRIED_SECONDS)
 
     def _repair(self, view: View, seconds: float) -> Proposal | None:

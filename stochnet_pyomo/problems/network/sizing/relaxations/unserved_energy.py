@@ -80,7 +80,8 @@ class UnservedEnergy(Relaxation):
             touching = point + 1e-6 * boxes.scale * rng.uniform(0.5, 1.5, len(point))
             means = self.years.run([touching], years)[0].mean(axis=0)
             tangents.append(Tangent(touching, means[0] * (1 - 1e-9), (means[1:], means[1:])))
-            cuts += [tangents[-1].cut(self.limit, boxes.root.low, boxes.root.high)] * bool(means[1:].any())
+            aim = max(self.limit, tangents[0].height)  # An unlucky sample must not rule out the verified design.
+            cuts += [tangents[-1].cut(aim, boxes.root.low, boxes.root.high)] * bool(means[1:].any())
             if (cheapest := boxes.cheapest(cuts)) is None:
                 break
             point = point + STEP * (cheapest - point)
