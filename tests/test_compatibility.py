@@ -110,7 +110,12 @@ def test_a_pickled_model_opens_and_solves(state, name):
     model = pickle.loads(PICKLES[state][name])
     result = sn.solve(model.clone())
     assert result.meets_p
-    assert result.cost == pytest.approx(PICKLES["costs"][name], rel=1e-3)
+    assert is_as_cheap(result.cost, name)
+
+
+def is_as_cheap(cost, name):
+    """The released search for storage ended about 2% above the best design, so a later one may beat it."""
+    return (0.97 if name == "storage" else 0.999) <= cost / PICKLES["costs"][name] <= 1.001
 
 
 def test_a_pickled_solve_leaves_no_row_behind():
@@ -132,7 +137,7 @@ def test_a_pickled_builder_takes_a_file(name, data):
     file, key = (RELEASED / "network_1.dat", "network") if "network" in name else (data / f"{name}.dat", name)
     file = RELEASED / "storage_2.dat" if name == "storage" else file
     result = sn.solve(sn.load(file, pickle.loads(PICKLES["abstract"][name])))
-    assert result.cost == pytest.approx(PICKLES["costs"][key.removeprefix("serial_")], rel=1e-3)
+    assert is_as_cheap(result.cost, key.removeprefix("serial_"))
 
 
 @pytest.mark.parametrize("old", old_names.MODULES)

@@ -29,6 +29,7 @@ HURRIED_SECONDS = 0.3  # and when time has run out.
 FIRST_SHARE, FIRST_SAMPLES = 0.6, 8  # The first design aims at this share of each limit, on so many least samples.
 INTERIM, LOOKS = 0.35, 10  # With this share of a time limit left a design is tuned, which takes about so many looks.
 NEIGHBOURS, SAMPLED_NEIGHBOURS = 40, 12  # Other integers that are tried, where all means are exact and where not.
+FAR_OFF = 0.02  # The error of the search's sample is worth more than this share of the cost.
 MOST_REPAIRS = 6
 LEAD_ROUNDS = 5
 CLEAR_GAIN = 0.005  # A smaller share of the cost may be the luck of the search's sample.
@@ -86,9 +87,12 @@ class Sizing(Method):
         self._size_samples(descent, descent.best, SECONDS)
         exact = self._is_exact(descent, descent.best)
         yield None
-        if descent.whole.integer.any() or len(descent.limits) > 1:
+        corrected = self._corrected_limits(descent, descent.best)
+        error = FAR_OFF * abs(descent.cost(descent.best)) / max(descent.price_of_an_e_fold(descent.best), 1e-300)
+        is_far_off = not np.allclose(corrected, descent.limits, rtol=error, atol=0)
+        if is_far_off or descent.whole.integer.any() or len(descent.limits) > 1:
             # What is best now depends on where exactly each limit lies, so the search's sample is corrected.
-            descent.aim_at(self._corrected_limits(descent, descent.best), descent.best)
+            descent.aim_at(corrected, descent.best)
             yield from descent.descend(rounds // 2, 0.1, whole=False)
         if descent.whole.integer.any():
             yield from descent.choose_whole_numbers(NEIGHBOURS if exact else SAMPLED_NEIGHBOURS)
