@@ -201,13 +201,16 @@ class Descent:
             self.best = self.latest = point
         return improved
 
-    def price_of_an_e_fold(self, point: Floats) -> float:
-        """Return about what it costs to lower every mean e-fold, by building more of what is built."""
+    def price_of_an_e_fold(self, point: Floats, *, keep_whole: bool = False) -> float:
+        """Return about what it costs to lower every mean e-fold, by building more of what is built and may grow."""
         if self.slopes is None:
             return math.inf
         added = point - np.where(np.isfinite(self.whole.lower), self.whole.lower, 0.0)
+        cost = abs(self.cost(point))
+        if keep_whole and (continuous := added * (self._unit_sizes() == 0) * self.whole.steered).any():
+            added, cost = continuous, abs(float(self.view.slopes(point) @ continuous))
         paces = -self.slopes[self.rough(point) > NEAR * self.limits] @ added
-        return abs(self.cost(point)) / max(paces.min(initial=math.inf), 1e-9)
+        return cost / max(paces.min(initial=math.inf), 1e-9)
 
     def with_shortfalls(self, point: Floats) -> Floats:
         point = point.copy()

@@ -22,7 +22,7 @@ from stochnet_pyomo.search.trust_region.risks import Means, Risk, Simulators, re
 # A design whose interval at this risk ends at the limit has about 4.3 standard errors to spare. Verification asks
 # for 3.2 on other samples, so it passes at the first try about 97 times in 100.
 TUNING_RISK = 2e-5
-MARGIN_COST = 0.015  # The share of the cost that this margin may take.
+MARGIN_COST = 0.0125  # The share of the cost that this margin may take.
 NARROWEST, WIDEST = 0.01, 0.1  # Of the margin, as a share of a limit.
 SECONDS = 8.0  # Of one core, for one look at the tuning sample,
 HURRIED_SECONDS = 0.3  # and when time has run out.
@@ -99,6 +99,8 @@ class Sizing(Method):
             yield from descent.descend(rounds // 2 * (descent.best is not None), 0.2, whole=True)
         if descent.best is not None and self.scout is not None:
             yield from self._follow_lead(descent, self.scout, descent.best)
+        if descent.best is not None and descent.whole.integer.any():
+            self._size_samples(descent, descent.best, SECONDS, keep_whole=True)
         if descent.best is not None and (proposal := self._offer(descent, descent.best)) is not None:
             yield proposal
 
@@ -143,14 +145,17 @@ class Sizing(Method):
         near = [(limit, mean) for limit, mean in pairs if 0 < limit < 1.3 * mean.high]
         return max(((mean.high - mean.estimate) / max(mean.estimate, limit) for limit, mean in near), default=0.0)
 
-    def _size_samples(self, descent: Descent, point: Floats, seconds: float) -> None:
+    def _size_samples(self, descent: Descent, point: Floats, seconds: float, *, keep_whole: bool = False) -> None:
         """Take enough samples that the margin costs little, if they can be afforded."""
         allowed = max(MARGIN_COST, descent.view.gap) * abs(descent.cost(point))
-        wanted = float(np.clip(allowed / max(descent.price_of_an_e_fold(point), 1e-300), NARROWEST, WIDEST))
+        price = descent.price_of_an_e_fold(point, keep_whole=keep_whole)
+        wanted = float(np.clip(allowed / max(price, 1e-300), NARROWEST, WIDEST))
         for risk in descent.risks:
             at, simulator = risk.number, risk.simulator
             most = max(simulator.affordable(risk.capacities(point), descent.view.sampler, seconds), 2000)
-            self.counts[at] = most if simulator.tunes_in_full else min(max(descent.counts[at], 2000), most)
+            self.counts[at] = (
+                most if simulator.tunes_in_full else min(max(self.counts[at], descent.counts[at], 2000), most)
+            )
             while self.counts[at] < most and (margin := self._margin(descent, risk, point)) > wanted:
                 self.counts[at] = min(int(self.counts[at] * min(max((margin / wanted) ** 2, 1.5), 6)), most)
 
