@@ -120,7 +120,7 @@ class Orchestrator:
             incumbent=self.findings.incumbent,
             rejected=tuple(self.intake.rejected),
         )
-        if name not in self.roster.own:
+        if name not in self.roster.own or step == "start":  # Every later step relies on a whole start.
             return self.roster.ask(name, step, view)
         with deadline(self._is_late):
             return self.roster.ask(name, step, view)
@@ -136,7 +136,8 @@ class Orchestrator:
         """While columns still price in, or wait for their stage, the master is a restriction and bounds nothing."""
         widened = len(self.master.columns) > before.columns and any(map(self.roster.may_widen, busy))
         waiting = not set(self.roster.pricers) <= set(self.stages.active())
-        if before.validity != "restriction" and not widened and not waiting:
+        cut_short = any(map(self.roster.may_widen, self.roster.cut_short))
+        if before.validity != "restriction" and not widened and not waiting and not cut_short:
             self.findings.note_bound(Bound(solved.bound, before.validity == "proved"))
             self.findings.doubt = solved.doubt or self.findings.doubt
 

@@ -20,6 +20,7 @@ class Roster(dict[str, Generator]):
     def __init__(self, generators: Sequence[Generator], clock: Clock) -> None:
         super().__init__()
         self.clock = clock
+        self.cut_short: set[str] = set()  # Those that the deadline stopped in the middle of a step.
         for generator in generators:
             name = re.sub(r"\W", "_", str(generator.name))
             self[f"{name}_{len(self)}" if name in self else name] = generator
@@ -45,7 +46,7 @@ class Roster(dict[str, Generator]):
         try:
             yield
         except OutOfTimeError:
-            pass
+            self.cut_short.add(name)
         except KeyboardInterrupt:
             if self.clock.interrupted:
                 raise
