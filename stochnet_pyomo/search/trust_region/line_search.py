@@ -73,6 +73,13 @@ class LineSearch:
         missed = [] if found[1] is None else [risk for risk in self.risks if self._misses(risk, found[1])]
         return Settled(found[0], {risk.number: found[1] for risk in missed if found[1] is not None})
 
+    def settle_or_add_units(self, point: Floats, slopes: Floats | None) -> Floats | None:
+        """Settle with the integers as they are, and change them only if that fails."""
+        found = self.settle(point, slopes, None, keep_whole=True)
+        if found is None and self.space.integer.any():
+            found = self.settle(point, slopes, None, keep_whole=False)
+        return None if found is None else found.point
+
     def _misses(self, risk: Risk, point: Floats) -> bool:
         return bool(self.surpluses(point)[risk.metrics].min() < 0)
 

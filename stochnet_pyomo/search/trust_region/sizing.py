@@ -1,4 +1,4 @@
-"""The generators that size to any mix of risk constraints: they lead the descent, and tune its design."""
+"""The generators that size to any mix of risk constraints: they lead the descent, and offer its designs."""
 
 from __future__ import annotations
 
@@ -10,20 +10,12 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Proposal
-from stochnet_pyomo.engine.verification import as_reported
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.probability.simulator import ROUNDING
 from stochnet_pyomo.search.trust_region.descent import Descent
-from stochnet_pyomo.search.trust_region.line_search import LineSearch
-from stochnet_pyomo.search.trust_region.risks import Means, Risk, Simulators, remembered
+from stochnet_pyomo.search.trust_region.risks import Simulators
+from stochnet_pyomo.search.trust_region.tuning import Tuning
 
-# A design whose interval at this risk ends at the limit has about 4.3 standard errors to spare. Verification asks
-# for 3.2 on other samples, so it passes at the first try about 97 times in 100.
-TUNING_RISK = 2e-5
-MARGIN_COST = 0.0125  # The share of the cost that this margin may take.
-NARROWEST, WIDEST = 0.01, 0.1  # Of the margin, as a share of a limit.
 SECONDS = 8.0  # Of one core, for one look at the tuning sample,
 HURRIED_SECONDS = 0.3  # and when time has run out.
 FIRST_SHARE, FIRST_SAMPLES = 0.6, 8  # The first design aims at this share of each limit, on so many least samples.
@@ -49,9 +41,7 @@ class Sizing(Method):
         self.descent: Descent | None = None
         self.course: Iterator[Proposal | None] | None = None
         self.start_at: Floats | None = None
-        self.counts = [0] * len(simulators)  # Of the samples that designs are tuned on.
-        self.repairs, self.done, self.interim_at = 0, False, 0.0
-        self._measured: dict[tuple[int, bytes, int, int], list[Estimate]] = {}
+        self.tuning, self.done, self.interim_at = Tuning(simulators), False, 0.0
 
     def generate(self, view: View) -> Proposal | None:
         if self.done:
@@ -71,126 +61,58 @@ class Sizing(Method):
         if (start := descent.relaxed.snap(known, descent.steps)) is None:
             return
         rounds = min(20 + 4 * sum(len(risk.free) for risk in descent.risks), 150)
+        yield from self._in_fractions(descent, start, rounds)
+        if descent.best is not None:
+            yield from self._at_true_limits(descent, descent.best, rounds // 2)
+        if descent.best is not None and self.scout is not None:
+            yield from self._follow_lead(descent, self.scout, descent.best)
+        if descent.best is not None:
+            if descent.whole.integer.any():
+                self.tuning.size_samples(descent, descent.best, SECONDS, keep_whole=True)
+            yield Proposal(candidate=self.tuning.candidate(descent, descent.best))
+
+    def _in_fractions(self, descent: Descent, start: Floats, rounds: int) -> Iterator[Proposal | None]:
         if (first := descent.construct(start)) is not None:
             self.start_at = start = first
-            yield self._offer_with_margin(descent, first) if view.incumbent is None else None
+            yield self._with_wide_margin(descent, first) if descent.view.incumbent is None else None
             # The smallest samples show the mix well enough, and leave the larger ones less to do.
             descent.begin(start, roughly=True)
             yield from descent.descend(rounds, 0.5, whole=False)
             start = start if descent.best is None else descent.best
-            yield self._offer_with_margin(descent, start) if math.isfinite(view.time_left) else None
+            yield self._with_wide_margin(descent, start) if math.isfinite(descent.view.time_left) else None
         descent.begin(start)
         yield None
         yield from descent.descend(rounds, 0.5 if first is None else 0.25, whole=False)
-        if descent.best is None:
-            return
-        self._size_samples(descent, descent.best, SECONDS)
-        exact = self._is_exact(descent, descent.best)
-        yield None
-        corrected = self._corrected_limits(descent, descent.best)
-        error = FAR_OFF * abs(descent.cost(descent.best)) / max(descent.price_of_an_e_fold(descent.best), 1e-300)
+
+    def _at_true_limits(self, descent: Descent, best: Floats, rounds: int) -> Iterator[None]:
+        """Correct the search's sample where the best design depends on just where each limit lies. Choose integers."""
+        self.tuning.size_samples(descent, best, SECONDS)
+        exact, corrected = self.tuning.is_exact(descent, best), self.tuning.corrected_limits(descent, best)
+        yield
+        error = FAR_OFF * abs(descent.cost(best)) / max(descent.price_of_an_e_fold(best), 1e-300)
         is_far_off = not np.allclose(corrected, descent.limits, rtol=error, atol=0)
         if is_far_off or descent.whole.integer.any() or len(descent.limits) > 1:
-            # What is best now depends on where exactly each limit lies, so the search's sample is corrected.
-            descent.aim_at(corrected, descent.best)
-            yield from descent.descend(rounds // 2, 0.1, whole=False)
+            descent.aim_at(corrected, best)
+            yield from descent.descend(rounds, 0.1, whole=False)
         if descent.whole.integer.any():
             yield from descent.choose_whole_numbers(NEIGHBOURS if exact else SAMPLED_NEIGHBOURS)
-            yield from descent.descend(rounds // 2 * (descent.best is not None), 0.2, whole=True)
-        if descent.best is not None and self.scout is not None:
-            yield from self._follow_lead(descent, self.scout, descent.best)
-        if descent.best is not None and descent.whole.integer.any():
-            self._size_samples(descent, descent.best, SECONDS, keep_whole=True)
-        if descent.best is not None and (proposal := self._offer(descent, descent.best)) is not None:
-            yield proposal
+            yield from descent.descend(rounds * (descent.best is not None), 0.2, whole=True)
 
     def _interim(self, view: View, point: Floats) -> Proposal:
         """Tune the best design so far while there is time, in case the search does not end within its limit."""
-        counts, self.counts = self.counts, [0] * len(self.counts)
+        tuning, self.tuning = self.tuning, Tuning(self.simulators)
         proposal = self.repair(view, point, min(SECONDS, view.time_left * view.sampler.workers / LOOKS), lowering=1.0)
-        self.counts = counts
+        self.tuning = tuning
         return replace(proposal or Proposal(), unfinished=True)
 
-    def _offer_with_margin(self, descent: Descent, point: Floats) -> Proposal | None:
+    def _with_wide_margin(self, descent: Descent, point: Floats) -> Proposal | None:
         """Offer a design so far inside the limits that it needs no tuning, and passes on a small sample."""
         search = replace(descent.line_searches[1], limits=FIRST_SHARE * descent.limits, tolerance=0.1, patience=6)
-        whole, found = descent.whole.snap(point, descent.steps), None
-        for keep_whole in (True, False) if descent.whole.integer.any() else (True,):
-            found = found or (
-                None if whole is None else search.settle(whole, descent.slopes, None, keep_whole=keep_whole)
-            )
-        if found is None:
+        whole = descent.whole.snap(point, descent.steps)
+        if whole is None or (found := search.settle_or_add_units(whole, descent.slopes)) is None:
             return None
         effort = max(FIRST_SAMPLES * own.least_count / own.usual_count for own in self.simulators.values())
-        return Proposal(candidate=Candidate(found.point, effort=min(effort, 1.0)), unfinished=True)
-
-    def _measure(self, descent: Descent, risk: Risk, capacities: Floats) -> list[Estimate]:
-        """Estimate on samples that the search has not seen, and on others after each repair."""
-        key = (risk.number, capacities.tobytes(), self.counts[risk.number], self.repairs)
-        if key not in self._measured:
-            sample = descent.view.sampler, f"tuning {self.repairs}", self.counts[risk.number]
-            self._measured[key] = risk.simulator.estimates(capacities, *sample, TUNING_RISK / 10**self.repairs)
-        return self._measured[key]
-
-    def _highs(self, descent: Descent) -> Means:
-        """Where a mean jumps the last digits decide, so these are of the very design that would be verified."""
-        highs = remembered(descent.risks, lambda *at: np.array([mean.high for mean in self._measure(descent, *at)]))
-        return lambda point: highs(as_reported(point))
-
-    def _margin(self, descent: Descent, risk: Risk, point: Floats) -> float:
-        """Return the widest margin among the metrics that may bind, as a share of its limit."""
-        pairs = zip(
-            risk.simulator.limits, self._measure(descent, risk, risk.capacities(as_reported(point))), strict=True
-        )
-        near = [(limit, mean) for limit, mean in pairs if 0 < limit < 1.3 * mean.high]
-        return max(((mean.high - mean.estimate) / max(mean.estimate, limit) for limit, mean in near), default=0.0)
-
-    def _size_samples(self, descent: Descent, point: Floats, seconds: float, *, keep_whole: bool = False) -> None:
-        """Take enough samples that the margin costs little, if they can be afforded."""
-        allowed = max(MARGIN_COST, descent.view.gap) * abs(descent.cost(point))
-        price = descent.price_of_an_e_fold(point, keep_whole=keep_whole)
-        wanted = float(np.clip(allowed / max(price, 1e-300), NARROWEST, WIDEST))
-        for risk in descent.risks:
-            at, simulator = risk.number, risk.simulator
-            most = max(simulator.affordable(risk.capacities(point), descent.view.sampler, seconds), 2000)
-            self.counts[at] = (
-                most if simulator.tunes_in_full else min(max(self.counts[at], descent.counts[at], 2000), most)
-            )
-            while self.counts[at] < most and (margin := self._margin(descent, risk, point)) > wanted:
-                self.counts[at] = min(int(self.counts[at] * min(max((margin / wanted) ** 2, 1.5), 6)), most)
-
-    def _corrected_limits(self, descent: Descent, point: Floats) -> Floats:
-        highs, rough, limits = self._highs(descent)(point), descent.rough(point), self._limits()
-        return limits * np.divide(rough, highs, out=np.ones(len(highs)), where=(rough > 0.2 * limits) & (highs > 0))
-
-    def _is_exact(self, descent: Descent, point: Floats) -> bool:
-        return all(
-            mean.exact
-            for risk in descent.risks
-            for mean in self._measure(descent, risk, risk.capacities(as_reported(point)))
-        )
-
-    def _limits(self) -> Floats:
-        return np.concatenate([simulator.limits for simulator in self.simulators.values()])
-
-    def _offer(self, descent: Descent, point: Floats, *, only_up: bool = False) -> Proposal | None:
-        exact = self._is_exact(descent, point)
-        margin = max(self._margin(descent, risk, point) for risk in descent.risks)
-        precision = (1e-9, 60) if exact else (float(np.clip(margin / 5, 1e-4, 0.02)), 6)
-        limits = self._limits() * (1 + ROUNDING / 2)
-        search = LineSearch(descent.whole, descent.steps, descent.risks, self._highs(descent), limits, *precision)
-        meets = search.surplus(point) >= 0
-        if not (meets and only_up):
-            tuned = search.settle(point, descent.slopes, None, keep_whole=True)
-            if tuned is None and descent.whole.integer.any():
-                tuned = search.settle(point, descent.slopes, None, keep_whole=False)
-            if tuned is None:
-                return None
-            costs = (descent.cost(descent.with_shortfalls(one)) for one in (point, tuned.point))
-            point = point if meets and next(costs) <= next(costs) else tuned.point
-        point = _tidied(descent, search, point) if exact else point
-        effort = max(self.counts[risk.number] / risk.simulator.usual_count for risk in descent.risks)
-        return Proposal(candidate=Candidate(point, effort=effort))
+        return Proposal(candidate=Candidate(found, effort=min(effort, 1.0)), unfinished=True)
 
     def _follow_lead(self, descent: Descent, scout: Scout, best: Floats) -> Iterator[Proposal | None]:
         """A design that a bound could not rule out may lie where the descent never went."""
@@ -210,9 +132,9 @@ class Sizing(Method):
             descent.slopes = np.array([descent.whole.fit(row) for row in before.slopes])
         if (allowed := descent.whole.snap(descent.whole.fit(point), descent.steps, lowering=lowering)) is None:
             return None
-        if not all(self.counts) or seconds < SECONDS:
-            self._size_samples(descent, allowed, seconds)
-        return self._offer(descent, allowed, only_up=self.repairs > 0)
+        if not all(self.tuning.counts) or seconds < SECONDS:
+            self.tuning.size_samples(descent, allowed, seconds)
+        return Proposal(candidate=self.tuning.candidate(descent, allowed))
 
     def best_so_far(self) -> Floats | None:
         return self.start_at if self.descent is None or self.descent.latest is None else self.descent.latest
@@ -223,13 +145,6 @@ class Sizing(Method):
 
     def restore(self, state: Any) -> None:
         self.start_at, self.done = None if state["best"] is None else np.array(state["best"]), state["done"]
-
-
-def _tidied(descent: Descent, search: LineSearch, point: Floats) -> Floats:
-    """A bisection ends a hair above a round number at which an exact mean jumps."""
-    rounded = descent.whole.snap(np.array([float(f"{value:.7g}") for value in point]), descent.steps, integers=point)
-    better = rounded is not None and descent.cost(rounded) <= descent.cost(point) and search.surplus(rounded) >= 0
-    return rounded if better and rounded is not None else point
 
 
 class SizingRepair(Method):
@@ -255,7 +170,7 @@ class SizingRepair(Method):
         return self.sizing.repair(view, point, HURRIED_SECONDS)
 
     def _repair(self, view: View, seconds: float) -> Proposal | None:
-        if not view.rejected or self.sizing.repairs >= MOST_REPAIRS:
+        if not view.rejected or self.sizing.tuning.repairs >= MOST_REPAIRS:
             return None
-        self.sizing.repairs += 1
+        self.sizing.tuning.repairs += 1
         return self.sizing.repair(view, view.rejected[-1].point, seconds)
