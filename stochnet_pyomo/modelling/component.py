@@ -38,6 +38,7 @@ class ChanceBlockData(BlockData):
             remove_generated(self.model())
 
     def problem(self) -> Problem:
+        _model = self.model()  # Components refer to it only weakly, so it could be collected while they are read.
         try:
             problem = self._read()
         except (AttributeError, TypeError, KeyError) as error:
