@@ -94,4 +94,4 @@ class FailureSimulator(Simulator):
 
     def affordable(self, capacities: Floats, sampler: Sampler, seconds: float) -> int:
         count = seconds / SECONDS_A_NUMBER / (self.oracle.width + 4)
-        return int(np.clip(count, self.least_count, max(self.usual_count, self.least_count)))
+        return int(np.clip(count, self.least_count, self.usual_count))

@@ -53,10 +53,11 @@ def read_periods(
     if long is None:
         timeline = read_timeline(table, columns, table.name)
         of_time = {column for kind in columns.values() for column in kind}
-        series = [name for name in table.columns if name not in of_time and name != unit_column(table)]
+        beside = unit_column(table)
+        series = [name for name in table.columns if name not in of_time and name != beside]
         # Among several series, MW may be the Midwest.
         is_name = {name: len(series) > 1 and bare_name(name) == name and len(name) < 4 for name in series}
-        units = {name: unit_of(table, name, "" if is_name[name] else name) for name in series}
+        units = {name: unit_of(table, name, "" if is_name[name] else name, beside) for name in series}
         sources = {name: _Source(table, name, timeline.rows[:, None], unit) for name, unit in units.items()}
         return PeriodTable(table, timeline, sources, known, _Source(table, "", timeline.rows[:, None]))
     values, parts = long
@@ -64,7 +65,9 @@ def read_periods(
     longest, sources = max(timelines.values(), key=len), {}
     for name, timeline in timelines.items():
         rows = timeline.rows[matching_periods(longest, timeline, table.error)]
-        sources[name] = _Source(parts[name], values, rows, unit_of(parts[name], values, values))
+        sources[name] = _Source(
+            parts[name], values, rows, unit_of(parts[name], values, values, unit_column(parts[name]))
+        )
     in_order = replace(longest, name=table.name, rows=np.arange(len(longest)))
     part = next(parts[name] for name, timeline in timelines.items() if timeline is longest)
     return PeriodTable(table, in_order, sources, known, _Source(part, "", longest.rows[:, None]))

@@ -72,11 +72,11 @@ def unit_column(table: Table) -> str | None:
     return None
 
 
-def unit_of(table: Table, column: str, header: str) -> str:
-    """The unit that `header` states for a column, or else a column of units, or else a remark above the table."""
+def unit_of(table: Table, column: str, header: str, beside: str | None) -> str:
+    """Return a column's unit from `header`, or else from the column of units `beside` it, or else from a remark."""
     if unit := stated_unit(header):
         return unit
-    if (beside := unit_column(table)) is not None:
+    if beside is not None:
         units = [unit_named(cell) for cell in table.cells(beside)]
         for row in (row for row, unit in enumerate(units) if unit != units[0]):
             raise table.fault(

@@ -92,14 +92,14 @@ class Series:
             values = table.numbers(name, flag_spikes=name != self._setting("demand_weight_column"))
         return _within(table, name, values, most)
 
-    def output(self, table: PeriodTable, name: object, capacity: float | None) -> Floats:
-        """A profile in units of power, also where it is written in percent or per unit of the capacity."""
+    def output(self, table: PeriodTable, name: object, capacity: float | None) -> tuple[Floats, bool]:
+        """Return a profile in units of power, and whether it was written as shares of the capacity."""
         shares = table.shares(name)
         if shares is None:
-            return self.column(table, name)
+            return self.column(table, name), False
         if capacity is None:
             raise table.table.error(f"column '{name}' holds shares of a capacity, but none is given. Give one.")
-        return capacity * _within(table, name, shares, math.inf)
+        return capacity * _within(table, name, shares, math.inf), True
 
     def finish(self) -> None:
         """Names what the tables hold and no one has asked for."""

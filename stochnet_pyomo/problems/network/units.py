@@ -51,9 +51,8 @@ def list_units(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Un
     for name, node, law in zip(names, positions(model.unit_node, names, nodes), laws, strict=True):
         output, capacity = np.ones(1), capacities.get(name)
         if name in files:
-            table, column = series.table(model.unit_file, name), columns.get(name, name)
-            output = series.output(table, column, capacity)
-            if capacity is not None and table.shares(column) is None:
+            output, in_shares = series.output(series.table(model.unit_file, name), columns.get(name, name), capacity)
+            if capacity is not None and not in_shares:
                 first = first_values(model).setdefault(("unit_capacity", name), capacity)
                 if 0 < capacity * (1 + ROUNDED) < output.max():
                     cut.append(f"{name} (from {output.max():g} to {capacity:g})")

@@ -114,14 +114,13 @@ class _Importer:
                 raise self._fault(branch, f"{cause} Give it a small BR_X, or merge its buses.")
             values: Row = {"arc_reactance": reactance or None}
             rating, by_angle = branch[column] or math.inf, self._flow_at_angle_limit(branch, reactance)
-            if by_angle < (rating if self.options.arc_cost is None or not self.is_dc else math.inf):
+            binds = by_angle < (rating if self.options.arc_cost is None or not self.is_dc else math.inf)
+            if binds:
                 limited.append(name)
                 if self.is_dc:
                     rating = min(rating, by_angle)
                     values["arc_max"] = rating if self.options.arc_cost is None else by_angle
-            if branch["ANGMIN"] != -branch["ANGMAX"] and (
-                name in limited or not branch["ANGMIN"] < 0 < branch["ANGMAX"]
-            ):
+            if branch["ANGMIN"] != -branch["ANGMAX"] and (binds or not branch["ANGMIN"] < 0 < branch["ANGMAX"]):
                 uneven.append(name)
             self._add_arc(name, branch["F_BUS"], branch["T_BUS"], rating, values)
         if limited:

@@ -150,8 +150,9 @@ class _Conversion:
             if load.min() < 0:
                 name = f"negative load at {bus}"
                 self.network.units[name] = self.series.unit(name, bus, np.maximum(-load, 0))
+        generators = Generators(self.network, self.series)
         for parts in supply:
-            Generators(self.network, self.series).add(*parts)
+            generators.add(*parts)
 
     def _add_store(self, asset: Asset, row: Row | None) -> None:
         if row is not None:
