@@ -88,7 +88,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def held_warnings() -> Iterator[list[str]]:
-    """As `collected_warnings`, but an error lets them out, since they may explain it."""
+    """Collect the warnings given inside, and issue them only if an InputError ends the block: they may explain it."""
     held: list[str] = []
     try:
         with collected_warnings() as held:

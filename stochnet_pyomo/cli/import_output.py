@@ -32,7 +32,7 @@ def write_network(network: NetworkFile, output: Path | None, inputs: Iterable[st
 
 
 def destination(output: Path | None, inputs: Iterable[str | Path]) -> Path | None:
-    """None for standard output."""
+    """Return the file to write, or None for standard output. Refuse one that is an input of the import."""
     if output is None or str(output) == "-":
         return None
     if any(output.resolve() == Path(name).resolve() for name in inputs):
@@ -46,7 +46,7 @@ def tell(warnings: Iterable[str], echo: Iterable[str]) -> None:
 
 
 def write(text: Callable[[Path | None], str], file: Path | None) -> None:
-    """`text` is given the folder that its paths start from."""
+    """Write a .dat file, or print it. `text` makes its content for the folder that its paths start from."""
     if file is None:
         typer.echo(text(None).encode(), nl=False)
     else:

@@ -34,7 +34,7 @@ class Checked:
 
 
 def as_reported(point: Floats) -> Floats:
-    """Solver noise would show as 9.999999999999998 in a design, or as a cost just off a whole number."""
+    """Round a point to 13 digits, so that solver noise does not show as 9.999999999999998 in a design."""
     return np.array([float(f"{value:.13g}") for value in point])
 
 

@@ -77,7 +77,7 @@ def calendar_days(times: Seconds, step: int | None) -> Positions:
 
 
 def in_one_year(times: Seconds, year: int) -> Seconds:
-    """The same dates and times of day in that year."""
+    """Move each time into the given year, keeping its month, day and time of day."""
     months = times.astype("datetime64[s]").astype("datetime64[M]")
     moved = np.datetime64(f"{year}-01") + months.astype(np.int64) % 12
     return times + (moved.astype("datetime64[s]") - months.astype("datetime64[s]")).astype(np.int64)

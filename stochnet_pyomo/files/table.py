@@ -185,7 +185,7 @@ class Table:
         return table
 
     def with_decimal_points(self) -> Table:
-        """For a format whose semicolons do not go with decimal commas."""
+        """Return a copy that reads a point as the decimal mark, even if semicolons separate its cells."""
         return Table(
             self.path, self.columns, self._cells, self._lines, self.header_line, ",", self.sheet, self.preamble
         )

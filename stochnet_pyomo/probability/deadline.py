@@ -23,11 +23,11 @@ def deadline(has_passed: Callable[[], bool]) -> Iterator[None]:
 
 
 def is_late() -> bool:
-    """Outside a search, and on a remote worker, it never is."""
+    """Tell whether the deadline has passed. Outside a search, and on a remote worker, there is none."""
     return (late := _is_late.get()) is not None and late()
 
 
 def check_deadline() -> None:
-    """Call this in any loop that can run for seconds."""
+    """Raise OutOfTimeError if the deadline has passed. Call this in any loop that can run for seconds."""
     if is_late():
         raise OutOfTimeError

@@ -131,7 +131,7 @@ def _by_labels(
 
 
 def _day_starts(keys: Keys, wall: Seconds | None, rows: Positions, step: int | None) -> Positions | None:
-    """By the dates, or by an hour of the day that starts anew. None where the rows do not show their days."""
+    """Find each day's first row by the dates, or where the hour starts anew. Return None if neither shows."""
     if step is None or step >= DAY:
         return None
     if wall is not None:

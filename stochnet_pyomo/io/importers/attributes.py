@@ -10,7 +10,7 @@ from stochnet_pyomo.errors import listing
 
 
 class Attributes(NamedTuple):
-    """Names, with spaces between them. One that stands in none of the three counts as lost."""
+    """A format's attributes in three classes, as names with spaces between. An unclassed one counts as lost."""
 
     carried: str = ""  # It reaches the .dat file. Where that is approximate, the import makes a remark.
     harmless: str = ""  # It only describes, or the tool's own linear model of real power ignores it.

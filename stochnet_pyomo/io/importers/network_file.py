@@ -67,7 +67,7 @@ class NetworkFile:
         return self.text_with(partial(path_from, folder))
 
     def text_with(self, written: Callable[[str], str]) -> str:
-        """`written` tells how the path of a table is written."""
+        """Return the .dat file's text, with the path of each table passed through `written`."""
         scalars = {"problem": "network_design", **_with_paths(written, self.scalars)}
         parts = [
             _comments([*self.heading, *(f"Warning: {warning}" for warning in self.warnings)]),

@@ -21,7 +21,7 @@ def draft(name: str, text: str) -> Iterator[Path]:
 
 
 def check_loads(text: str, output: Path | None) -> None:
-    """`text` is a .dat file with absolute paths. What loading warns of is left to the commands that read the file."""
+    """Refuse a .dat text, with absolute paths, that does not load. Its warnings are left to later commands."""
     with draft("case.dat", text) as path:
         try:
             with collected_warnings():

@@ -143,7 +143,7 @@ def _level(asset: Asset, energy: Size, floor: float, series: WrittenSeries, infl
 
 
 def _initial_energy(asset: Asset) -> float | None:
-    """None where PyPSA's optimiser chooses it."""
+    """Return the energy that a store starts with, or None where PyPSA's optimiser chooses it."""
     (initial, cyclic), source = _LEVELS[asset.kind], asset.source
     in_periods, earlier = source.period is not None, source.earlier_period
     starts_anew = in_periods and asset.number(f"{initial}_per_period")

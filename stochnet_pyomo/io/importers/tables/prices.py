@@ -35,7 +35,7 @@ class Price(NamedTuple):
     unknown: list[str]  # words of its unit
 
     def factor(self, megawatts: float) -> float:
-        """To a plain sum of money a year, for a size in a unit of so many megawatts."""
+        """Return what turns the price into plain money a year, for a size in a unit of so many megawatts."""
         per_size = megawatts / (MEGAWATTS | MEGAWATT_HOURS).get(self.size_unit, megawatts)
         return self.scale * per_size * (self.times_a_year or 1)
 

@@ -47,7 +47,7 @@ class Quantity(NamedTuple):
 
 
 def column_for(table: Table, headers: str) -> str | None:
-    """The first of these that the table has."""
+    """Return the table's column for the first of these headers that it has."""
     columns = {squeezed(column): column for column in reversed(table.columns)}
     return next((columns[header] for header in map(squeezed, headers.split()) if header in columns), None)
 
@@ -57,7 +57,10 @@ def is_grdc(table: Table) -> bool:
 
 
 def quantity_in(header: str, table: Table) -> Quantity:
-    """Of a column of figures. A bare number is a USGS code only beside its qualifiers, since it may name a station."""
+    """Tell from its header what a column measures.
+
+    A bare number may name a station, so it is a USGS code only if it is one of flow or has a column of qualifiers.
+    """
     coded = _USGS_HEADER.fullmatch(folded(header))
     if coded and (coded[2] or table.has(f"{header}_cd") or coded[1] in USGS_FLOWS):
         return _coded(coded[1], coded[2])
@@ -67,7 +70,7 @@ def quantity_in(header: str, table: Table) -> Quantity:
 
 
 def quantity_under(parameter: str, statistic: str | None, header: str) -> Quantity:
-    """Of the rows that have this value in a column of parameters."""
+    """Tell what the rows of a long table measure, from their parameter code or name and their statistic."""
     if folded(header) == "param" and parameter in HYDAT:
         meaning, unit = HYDAT[parameter]
         return Quantity(bool(unit), unit, meaning)

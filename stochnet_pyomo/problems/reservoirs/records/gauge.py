@@ -20,7 +20,7 @@ from stochnet_pyomo.problems.reservoirs.records.record import Dates
 
 @dataclass(frozen=True, eq=False)
 class Gauge:
-    """`table` has a row for each of `dates`."""
+    """One series of a river record: a column of `table`, which has a row for each of `dates`."""
 
     name: str
     table: Table
@@ -33,7 +33,7 @@ class Gauge:
 
     @cached_property
     def flows(self) -> Floats:
-        """NaN where a value is missing."""
+        """Return the flow on each date, with NaN where it is missing."""
         flows = self.measured(self.column)
         return flows if self.backup is None else np.where(np.isnan(flows), self.measured(self.backup), flows)
 
@@ -58,7 +58,7 @@ class Gauge:
 
     @cached_property
     def unit(self) -> str:
-        """As a column of units, the header, a code or a remark above the table states it; or else ""."""
+        """Return the flow's unit from a column of units, the header, a parameter code or a remark; "" if none says."""
         table, beside = self.table, agencies.column_for(self.table, agencies.UNITS)
         units = [] if beside is None else [flow_unit(cell) for cell in table.cells(beside)]
         stated = next(filter(None, units), "")
@@ -70,7 +70,7 @@ class Gauge:
 
     @property
     def rate_unit(self) -> str:
-        """The unit, if it is one of a flow per second."""
+        """Return the flow's unit if it is a rate per second, and otherwise ""."""
         return self.unit if self.unit in FLOW_RATES else ""
 
     def fault(self, row: int, cause: str) -> InputError:
@@ -82,7 +82,7 @@ class Gauge:
         return self.table.fault(self.column, row, f"the value is missing{code} for {self.dates[row]}. {repair}")
 
     def warn_of_doubts(self) -> None:
-        """For a series that is used."""
+        """Warn of what is doubtful in this series, such as provisional, estimated or negative flows."""
         doubts = []
         if self.quantity.is_flow is False:
             doubts.append(f"{self.name} holds {self.quantity.meaning}, which is no flow, and is used as one.")

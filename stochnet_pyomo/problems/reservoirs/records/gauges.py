@@ -21,7 +21,7 @@ from stochnet_pyomo.problems.reservoirs.records.record import Dates
 
 
 class GaugeFile:
-    """With several stations, each has one series, under the station's name. Otherwise each column is one."""
+    """The series in a river record's file: one for each station if it has several, and otherwise one a column."""
 
     def __init__(self, path: str, *, date_column: str | None = None, encoding: str | None = None) -> None:
         tables = read_sections(path, encoding=encoding)
@@ -65,7 +65,7 @@ class GaugeFile:
         return [gauge for gauge in _likeliest(self.gauges) if gauge.quantity.is_flow and gauge.name != gauge.station]
 
     def likely_flows(self) -> list[Gauge]:
-        """Where the user names none. GRDC's older files hold one series twice, and the fuller comes first."""
+        """Choose the series to use where the user names none. Of GRDC's two columns, the fuller one is taken."""
         flows = _likeliest(self.gauges)
         if not flows and (others := [gauge for gauge in self.gauges if gauge.quantity.is_flow is False]):
             held = listing(dict.fromkeys(gauge.quantity.meaning for gauge in others))
