@@ -6,7 +6,7 @@ from typing import Any
 from stochnet_pyomo import old_names
 from stochnet_pyomo.registration import register
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Each name is imported on first use, so that the command line starts without Pyomo and numba.
 _HOMES = {
@@ -37,21 +37,21 @@ _HOMES = {
     "cherry_tree_bound": "problems.k_out_of_n.union_bounds",
     "consecutive_k_out_of_n_model": "problems.k_out_of_n.builder",
     "credit": "api.crediting",
-    "disjunctive_network_model": "problems.network.inequalities.formulations",
+    "disjunctive_network_model": "problems.network.listings.formulations",
     "evaluate": "api.evaluating",
     "event_intersections": "problems.k_out_of_n.union_bounds",
-    "hull_network_model": "problems.network.inequalities.formulations",
+    "hull_network_model": "problems.network.listings.formulations",
     "hunter_bound": "problems.k_out_of_n.union_bounds",
     "k_out_of_n_model": "problems.k_out_of_n.builder",
     "load": "io.load",
     "moment_lp_bounds": "problems.k_out_of_n.union_bounds",
     "network_design_model": "problems.network.builder",
     "network_from_graph": "problems.network.builder",
-    "reduced_network_model": "problems.network.inequalities.formulations",
+    "reduced_network_model": "problems.network.listings.formulations",
     "serial_reservoirs_model": "problems.reservoirs.builder",
     "sharp_bounds": "problems.k_out_of_n.union_bounds",
     "solve": "api.solving",
-    "standard_form_network_model": "problems.network.inequalities.formulations",
+    "standard_form_network_model": "problems.network.listings.formulations",
     "sweep": "api.sweeping",
 }
 __all__ = sorted(_HOMES)

@@ -17,11 +17,10 @@ PROBLEMS = {
 
 # What a problem offers beyond its builder, by name: the module under problems/ that defines it.
 SERVICES = {
-    "capacity_credit": "network.credit.equivalents",
     "import_flows": "reservoirs.records.importing",
-    "list_inequalities": "network.inequalities.inequality_list",
-    "list_points": "network.inequalities.point_list",
-    "network_of": "network.inequalities.gale_hoffman",
+    "list_inequalities": "network.listings.inequality_list",
+    "list_points": "network.listings.point_list",
+    "network_of": "network.listings.gale_hoffman",
     "SupplyProblem": "supply.problem",
     "KOutOfNPart": "k_out_of_n.report",
     "NetworkPart": "network.report.part",

@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 import pytest
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.probability.estimates import exactly
-from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
+from stochnet_pyomo.probability.oracle import Oracle, Probe, Violations
 from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.pieces import Records, Table
 from stochnet_pyomo.report.terminal import print_result
@@ -24,7 +24,7 @@ BANKS = ("north", "south")
 def overflows(heights, floor, normals, block):
     excess = block.rng("floods").exponential(size=(block.count, len(heights))) - heights
     excess = excess[excess.max(axis=1) > floor]
-    return Shortages(excess.max(axis=1), np.eye(len(heights))[excess.argmax(axis=1)] if normals else None)
+    return Violations(excess.max(axis=1), np.eye(len(heights))[excess.argmax(axis=1)] if normals else None)
 
 
 class Floods(Oracle):
@@ -40,7 +40,7 @@ class Dikes(Problem):
     kind = "dikes"
 
     def __init__(self, name, height, p):
-        self.requirement = Requirement(name, target(p), [height[bank] for bank in BANKS], Floods())
+        self.constraint = RiskConstraint(name, target(p), [height[bank] for bank in BANKS], Floods())
 
     def plan(self, method, *, alone):
         return Plan(searched=True)

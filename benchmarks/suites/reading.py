@@ -10,7 +10,8 @@ import pyomo.environ as pyo
 
 from runner.bench import Bench, Row
 from runner.processes import BenchmarkError
-from stochnet_pyomo.io.dat import instantiate, read_dat
+from stochnet_pyomo.io.dat.instance import instantiate
+from stochnet_pyomo.io.dat.reader import read_dat
 
 NODES, VALUES = 100, 1_000_000
 LAYOUTS = ("list", "matrix", "table")

@@ -13,8 +13,8 @@ import numpy as np
 import stochnet_pyomo as sn
 from runner.bench import Bench, Row
 from runner.processes import BenchmarkError
+from stochnet_pyomo.grid.dc.states import states_of
 from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.problems.network.dc.states import states_of
 from suites.network.cases import case_file
 from suites.network.dc_plain import PlainProgram, draw_loads
 

@@ -11,9 +11,10 @@ from stochnet_pyomo.api.evaluating import check_precision
 from stochnet_pyomo.api.explaining import check_samples
 from stochnet_pyomo.api.options import check_instance, make_sampler
 from stochnet_pyomo.api.stored_designs import capacities_in
-from stochnet_pyomo.catalogue import service
 from stochnet_pyomo.engine.result import FORMAT_VERSION
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.grid.credit.equivalents import capacity_credit
+from stochnet_pyomo.grid.sequential.indices import Effort
 from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Drawn
 from stochnet_pyomo.probability.estimates import Estimate
@@ -72,10 +73,10 @@ def credit(
     check_precision(precision)
     sampler, problems = make_sampler(rng, executor), read_problems(model)
     study = getattr(problems[0], "study", None) if len(problems) == 1 else None
-    if getattr(study, "fleet", None) is None:
+    if study is None or study.system is None:
         raise InputError("a capacity credit needs a model of network_design, with units, candidates or stores.")
     names = list(resource) if isinstance(resource, Iterable) and not isinstance(resource, str) else [resource]
     (capacities,) = capacities_in(problems, design)
-    effort = samples and int(samples), precision, progress
-    found = service("capacity_credit")(study, capacities, names, metric, node, sampler, *effort)
+    effort, yearly = Effort(samples and int(samples), precision, progress), study.periods_per_year is not None
+    found = capacity_credit(study.system, capacities, names, metric, node, sampler, effort, yearly=yearly)
     return Credit(**found, metric=metric, seed=sampler.seed, seconds=time.perf_counter() - started)

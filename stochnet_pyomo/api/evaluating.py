@@ -42,10 +42,10 @@ def evaluate(
         raise InputError("the model has no active chance constraint, so there is nothing to evaluate.")
     reliabilities, designs, indices = {}, [], []
     for problem, capacities in zip(problems, capacities_in(problems, design), strict=True):
-        reliabilities[problem.requirement.name], own = problem.assess(capacities, sampler, samples, precision, progress)
+        reliabilities[problem.constraint.name], own = problem.assess(capacities, sampler, samples, precision, progress)
         designs.append(problem.design(capacities))
         indices.append(own)
-    targets = {problem.requirement.name: problem.requirement.p for problem in problems}
+    targets = {problem.constraint.name: problem.constraint.p for problem in problems}
     tightest = min(targets, key=lambda name: reliabilities[name].low - targets[name])
     return Evaluation(
         problem=kind_of(problems),

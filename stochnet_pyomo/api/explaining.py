@@ -26,8 +26,8 @@ class IndexFinder:
     def __init__(self, problems: Sequence[Problem], seed: int) -> None:
         self.capacities, self.seed = [problem.current() for problem in problems], seed
         self.release = __version__
-        needs = [problem.requirement for problem in problems]
-        from_pyomo = (item for need in needs for item in (*need.capacities, need.shortfall))
+        constraints = [problem.constraint for problem in problems]
+        from_pyomo = (item for constraint in constraints for item in (*constraint.capacities, constraint.shortfall))
         left_out = {id(item): 0.0 for item in from_pyomo if item is not None and not isinstance(item, Number)}
         self.problems = deepcopy(list(problems), left_out)
 
@@ -45,8 +45,11 @@ class IndexFinder:
 
 
 def _quick_count(problem: Problem) -> int:
-    need = problem.requirement
-    return min(need.oracle.sample_count(need.p), max(NUMBERS_FOR_INDICES // need.oracle.width, FEWEST_SAMPLES))
+    constraint = problem.constraint
+    return min(
+        constraint.oracle.sample_count(constraint.p),
+        max(NUMBERS_FOR_INDICES // constraint.oracle.width, FEWEST_SAMPLES),
+    )
 
 
 def check_samples(samples: object) -> None:

@@ -58,7 +58,7 @@ def by_constraint(problems: Sequence[Problem], parts: Sequence[dict[str, Any]]) 
     """One constraint's data as it is; that of several under their names."""
     if len(problems) == 1:
         return parts[0]
-    return {problem.requirement.name: part for problem, part in zip(problems, parts, strict=True) if part}
+    return {problem.constraint.name: part for problem, part in zip(problems, parts, strict=True) if part}
 
 
 def problems_and_doubts(model: Any) -> tuple[list[Problem], list[str]]:
@@ -78,7 +78,7 @@ def presentation(model: Any, problems: Sequence[Problem]) -> dict[str, Any]:
         "source": getattr(model, "source_file", None),
         "input_warnings": tuple(getattr(model, "input_warnings", ())),
         "layout": by_constraint(problems, [problem.layout() for problem in problems]),
-        "part_types": {problem.requirement.name: problem.part_type for problem in problems},
+        "part_types": {problem.constraint.name: problem.part_type for problem in problems},
     }
 
 

@@ -83,8 +83,8 @@ def solve_with(
 ) -> tuple[Result, dict[str, Any]]:
     """The result, and a `memory` for the settings of a similar solve. `explain` lets a problem add its indices."""
     problems, doubts = problems_and_doubts(model)
-    needs = [problem.requirement for problem in problems]
-    orchestrator = Orchestrator(model, needs, [*extra, *method_generators(problems, settings.method)], settings)
+    constraints = [problem.constraint for problem in problems]
+    orchestrator = Orchestrator(model, constraints, [*extra, *method_generators(problems, settings.method)], settings)
     if echo is not None:
         echo(system_facts([part_before_search(problem) for problem in problems]))
     try:
@@ -107,7 +107,7 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         result.design = by_constraint(problems, [problem.design(problem.current()) for problem in problems])
         result.details |= by_constraint(problems, [problem.verified(problem.current()) for problem in problems])
         master = orchestrator.master
-        capacities = {id(capacity) for problem in problems for capacity in problem.requirement.capacities}
+        capacities = {id(capacity) for problem in problems for capacity in problem.constraint.capacities}
         others = (v for v in master.in_use() if id(v) not in capacities)
         result.variables = {variable.name: variable.value for variable in others}
         result._find_indices = IndexFinder(problems, result.seed) if problems else None

@@ -29,7 +29,7 @@ def capacities_in(problems: Sequence[Problem], design: Any) -> list[Floats]:
             raise InputError("this result holds no design to evaluate.")
         if len(problems) == 1:
             return [_placed(problems[0], totals, layout)]
-        names = [problem.requirement.name for problem in problems]
+        names = [problem.constraint.name for problem in problems]
         return [
             _placed(problem, totals.get(name, {}), layout and layout.get(name, {}))
             for problem, name in zip(problems, names, strict=True)

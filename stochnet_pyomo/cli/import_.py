@@ -42,7 +42,7 @@ def matpower(
     flow_model: FlowModel = "transport",
 ) -> None:
     """Describe the grid of a MATPOWER case as it exists."""
-    from stochnet_pyomo.io.importers.matpower import MatpowerOptions, import_matpower
+    from stochnet_pyomo.io.importers.matpower.importer import MatpowerOptions, import_matpower
 
     options = MatpowerOptions(
         p=p,
@@ -120,7 +120,9 @@ def tables(
     ] = None,
 ) -> None:
     """Build a network from CSV or xlsx tables. BOOK.xlsx#SHEET names a sheet."""
-    from stochnet_pyomo.io.importers.tables import TableFiles, TableOptions, import_tables
+    from stochnet_pyomo.io.importers.tables.importer import import_tables
+    from stochnet_pyomo.io.importers.tables.options import TableOptions
+    from stochnet_pyomo.io.importers.tables.sheets import TableFiles
 
     files = TableFiles(nodes or (), arcs or (), units or (), load or (), profile or (), storage or (), candidates or ())
     if workbook is not None:

@@ -11,27 +11,28 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Column, Generator, Requirement, Row
+from stochnet_pyomo.engine.contracts import Column, Generator, Row
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.program import finite_or_none
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.atomic import write_atomically
+from stochnet_pyomo.lp.program import finite_or_none
 from stochnet_pyomo.old_names import GENERATORS
 
 PROGRESS = ("sampled_checks", "design", "effort", "proved_bound", "notes", "details")
 FORMAT, VERSION = "stochnet checkpoint", 1
 
 
-def fingerprint(master: Master, requirements: Iterable[Requirement], run: object) -> str:
+def fingerprint(master: Master, constraints: Iterable[RiskConstraint], run: object) -> str:
     """Changes with the model's numbers, the random data, or what `run` says of the method and the seed."""
     program, matrix = master.program, master.program.matrix()
     parts: list[Any] = [run, [variable.name for variable in master.columns.variables], program.offset]
     parts += [program.cost, program.lower, program.upper, program.integer, program.row_lower, program.row_upper]
     parts += [matrix.indptr, matrix.indices, matrix.data]
-    for need in requirements:
-        capacities = master.capacities[need.name]
-        parts += [need.name, need.p, capacities.offset, capacities.matrix.indices, capacities.matrix.data]
-        parts += [capacities.matrix.indptr, need.data() if callable(need.data) else need.data]
+    for constraint in constraints:
+        capacities = master.capacities[constraint.name]
+        parts += [constraint.name, constraint.p, capacities.offset, capacities.matrix.indices, capacities.matrix.data]
+        parts += [capacities.matrix.indptr, constraint.data() if callable(constraint.data) else constraint.data]
     digest = hashlib.sha256()
     for part in parts:
         digest.update(json.dumps(part, default=lambda array: np.asarray(array, dtype=float).tolist()).encode())

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from stochnet_pyomo.engine.messages import Bound, Candidate, Column, Proposal, Requirement, Row, Validity
+from stochnet_pyomo.engine.messages import Bound, Candidate, Column, Proposal, Row, Validity
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.old_names import Retired
 
-__all__ = ["Bound", "Candidate", "Column", "Generator", "Method", "Proposal", "Requirement", "Row", "Validity", "View"]
+__all__ = ["Bound", "Candidate", "Column", "Generator", "Method", "Proposal", "Row", "Validity", "View"]
+
+Requirement = Retired  # Results that release 0.1 pickled name it here.
 
 
 class Generator:

@@ -14,9 +14,9 @@ from pyomo.opt import TerminationCondition
 
 from stochnet_pyomo.engine.generated import as_master
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.numerics import checks
-from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.lp.numerics import checks
+from stochnet_pyomo.lp.numerics.linear_data import Solved
 
 
 class ExternalSolver:

@@ -7,19 +7,21 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.messages import Bound, Candidate, Proposal, Requirement
-from stochnet_pyomo.engine.program import Solved, finite_or_none
+from stochnet_pyomo.engine.messages import Bound, Candidate, Proposal
 from stochnet_pyomo.engine.result import ConfidenceBound, Solution
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.sensitivity import PRICES, marginal_costs
 from stochnet_pyomo.engine.stopping import Record, relative_gap
 from stochnet_pyomo.engine.verification import Checked
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.lp.program import finite_or_none
 
 
 class Findings:
     """Costs and bounds are kept as a minimisation, and turned to the user's sign on the way out."""
 
-    def __init__(self, master: Master, requirements: Sequence[Requirement], gap: float) -> None:
-        self.master, self.requirements, self.gap = master, requirements, gap
+    def __init__(self, master: Master, constraints: Sequence[RiskConstraint], gap: float) -> None:
+        self.master, self.constraints, self.gap = master, constraints, gap
         self.incumbent: Checked | None = None
         self.short: Checked | None = None
         self.effort = 1.0
@@ -100,8 +102,8 @@ class Findings:
             status="no_design",
             stop_reason=reason,
             sense="minimize" if self.master.sign > 0 else "maximize",
-            targets={need.name: need.p for need in self.requirements},
-            p=self.requirements[0].p if self.requirements else None,
+            targets={constraint.name: constraint.p for constraint in self.constraints},
+            p=self.constraints[0].p if self.constraints else None,
             iterations=len(self.history),
             message=self.message,
             notes=list(self.notes),
@@ -128,8 +130,10 @@ class Findings:
             return result
         self.master.load(design.point)
         result.cost, result.reliabilities = self._signed(design.cost), dict(design.reliabilities)
-        if self.requirements:
-            tightest = min(self.requirements, key=lambda need: design.reliabilities[need.name].low - need.p)
+        if self.constraints:
+            tightest = min(
+                self.constraints, key=lambda constraint: design.reliabilities[constraint.name].low - constraint.p
+            )
             result.p, result.reliability = tightest.p, design.reliabilities[tightest.name]
         if not design.meets:
             result.status = "below_target"
@@ -139,6 +143,6 @@ class Findings:
         result.status = "optimal" if closed else "feasible"
         if self.doubt and not closed:
             result.notes.append(f"The bound is weaker than the solver's own, since {self.doubt}.")
-        with_p = len(self.requirements) == 1 and self.requirements[0].oracle.smooth_in_p
+        with_p = len(self.constraints) == 1 and self.constraints[0].oracle.smooth_in_p
         result.marginal_costs = marginal_costs(self.master, last, design, prices, with_p)
         return result

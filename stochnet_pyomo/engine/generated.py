@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from stochnet_pyomo.engine.messages import Column
-from stochnet_pyomo.engine.program import finite_or_none
+from stochnet_pyomo.lp.program import finite_or_none
 
 GENERATED = "generated_by_stochnet"
 

@@ -13,11 +13,12 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from stochnet_pyomo.engine.generated import GeneratedBlocks, remove_generated
 from stochnet_pyomo.engine.linear import Affine, Columns, Terms, as_matrix
-from stochnet_pyomo.engine.messages import Column, Requirement, Row, Validity
+from stochnet_pyomo.engine.messages import Column, Row, Validity
 from stochnet_pyomo.engine.model_parts import active_objective, constraints_of, refuse_unknown_components, variables_of
-from stochnet_pyomo.engine.program import LinearProgram
 from stochnet_pyomo.engine.quadratic import Squares, square_roots
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
 SQUARES = "quadratic_objective"  # The owner of the columns that stand for its squares.
@@ -52,20 +53,20 @@ class Master:
     def __init__(
         self,
         model: Any,
-        requirements: Sequence[Requirement] = (),
+        risks: Sequence[RiskConstraint] = (),
         should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
         remove_generated(model)
         refuse_unknown_components(model)
         self.model, self.objective = model, active_objective(model)
         self.sign = 1.0 if self.objective.is_minimizing() else -1.0
-        left_out = {id(item): item for need in requirements for item in need.own}
+        left_out = {id(item): item for risk in risks for item in risk.own}
         constraints = constraints_of(model, left_out)
-        capacities = [capacity for need in requirements for capacity in need.capacities]
+        capacities = [capacity for risk in risks for capacity in risk.capacities]
         variables, self.idle = variables_of(model, constraints, [self.objective.expr, *capacities], left_out)
         self.columns = Columns(variables)
         self.user_width = len(self.columns)
-        self.capacities = {need.name: self.columns.affine(need.capacities, need.name) for need in requirements}
+        self.capacities = {risk.name: self.columns.affine(risk.capacities, risk.name) for risk in risks}
         self.program = LinearProgram(should_stop)
         self.rows: list[RowInfo] = []
         self.row_at: dict[tuple[str, str], int] = {}
@@ -75,18 +76,18 @@ class Master:
         event_rows = [item for item in left_out.values() if item.ctype is pyo.Constraint and item.active]
         self.blocks = GeneratedBlocks(model, self.objective, event_rows)
         terms, constant, products = self.columns.read_quadratic(self.objective.expr, f"objective {self.objective.name}")
-        self._mirror_variables(self.sign * as_matrix([terms], self.user_width).toarray()[0], self._sizes(requirements))
+        self._mirror_variables(self.sign * as_matrix([terms], self.user_width).toarray()[0], self._sizes(risks))
         self.program.offset = self.sign * constant
         self._mirror_constraints(constraints)
         self.squares = self._add_squares(products, terms, constant) if products else None
 
-    def _sizes(self, requirements: Sequence[Requirement]) -> Floats:
+    def _sizes(self, constraints: Sequence[RiskConstraint]) -> Floats:
         """Of a variable in a capacity: the least change that moves one by the scale that its oracle gives."""
         sizes = np.full(self.user_width, np.nan)
-        for need in requirements:
-            entries = self.capacities[need.name].matrix.tocoo()
+        for constraint in constraints:
+            entries = self.capacities[constraint.name].matrix.tocoo()
             with np.errstate(divide="ignore", invalid="ignore"):
-                own = np.asarray(need.oracle.scale)[entries.row] / np.abs(entries.data)
+                own = np.asarray(constraint.oracle.scale)[entries.row] / np.abs(entries.data)
             np.fmin.at(sizes, entries.col, np.where((own > 0) & (own < math.inf), own, np.nan))
         return sizes
 

@@ -7,11 +7,14 @@ from dataclasses import KW_ONLY, dataclass, field
 from math import inf
 from typing import TYPE_CHECKING, Any, Literal
 
+from stochnet_pyomo.old_names import Retired
+
 if TYPE_CHECKING:
     from stochnet_pyomo.probability.arrays import Floats
-    from stochnet_pyomo.probability.oracle import Oracle
 
 Validity = Literal["proved", "sampled", "restriction"]
+
+Requirement = Retired  # Results that release 0.2 pickled name it here.
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,16 +85,3 @@ class Proposal:
     infeasible: str = ""  # The proof, in the user's words, that no design meets p. It ends the solve.
     notes: Sequence[str] = ()  # Sentences for the reader of the result.
     details: Mapping[str, Any] = field(default_factory=dict)  # Plain data for `result.details`.
-
-
-@dataclass(frozen=True, eq=False)
-class Requirement:
-    """P(success) >= p, where `oracle` knows success and `capacities` are linear Pyomo expressions."""
-
-    name: str
-    p: float
-    capacities: Sequence[Any]
-    oracle: Oracle
-    shortfall: Any = None  # A variable that stands for the expected shortfall, if the objective prices it.
-    data: Any = None  # Arrays and plain values that fix the random data, or a function giving them, for checkpoints.
-    own: Sequence[Any] = ()  # Constraints and variables of the model that are part of the event, not of the master.

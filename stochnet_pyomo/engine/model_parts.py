@@ -10,7 +10,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
 
 from stochnet_pyomo.engine.generated import is_guard
-from stochnet_pyomo.engine.messages import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.pyomo_internals import aggregated_variables, was_projected
 
@@ -58,15 +58,17 @@ def refuse_unknown_components(model: Any) -> None:
             raise InputError(f"{name} is a {ctype.__name__}. Transform it into linear constraints first.")
 
 
-def refuse_rewritten(need: Requirement) -> None:
+def refuse_rewritten(constraint: RiskConstraint) -> None:
     """Some transformations change what a variable means in every constraint, and cannot reach a chance constraint."""
-    variables = {id(variable): variable for capacity in need.capacities for variable in identify_variables(capacity)}
+    variables = {
+        id(variable): variable for capacity in constraint.capacities for variable in identify_variables(capacity)
+    }
     holders = {id(variable.parent_block()): variable.parent_block() for variable in variables.values()}
     blocks = {id(block): block for holder in holders.values() for block in _enclosing(holder)}
     for transformation, changed in _rewritten(blocks.values()):
         for variable in (variable for variable in changed if id(variable) in variables):
             raise InputError(
-                f"{transformation} changed the meaning of {variable.name} everywhere but in {need.name}. "
+                f"{transformation} changed the meaning of {variable.name} everywhere but in {constraint.name}. "
                 "Solve the model as it was before that transformation."
             )
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from stochnet_pyomo.engine.contracts import Bound, Generator, Proposal, Requirement
+from stochnet_pyomo.engine.contracts import Bound, Generator, Proposal
 from stochnet_pyomo.engine.findings import Findings
 from stochnet_pyomo.engine.loop.intake import Intake
 from stochnet_pyomo.engine.loop.master_solver import MasterSolver
@@ -18,12 +18,13 @@ from stochnet_pyomo.engine.loop.roster import Roster
 from stochnet_pyomo.engine.loop.saving import Saving
 from stochnet_pyomo.engine.loop.stages import Stages
 from stochnet_pyomo.engine.master import Extent, Master
-from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.engine.result import GeneratorError, Solution
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.stopping import Clock, GapClosed, Interrupted, Record, Stalled, StoppingRule, TimeLimit
 from stochnet_pyomo.engine.verification import Verifier
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.probability.deadline import deadline
 from stochnet_pyomo.probability.sampling import Sampler
 
@@ -46,18 +47,18 @@ class Settings:
 
 class Orchestrator:
     def __init__(
-        self, model: Any, requirements: Sequence[Requirement], generators: Sequence[Generator], settings: Settings
+        self, model: Any, constraints: Sequence[RiskConstraint], generators: Sequence[Generator], settings: Settings
     ) -> None:
         self.settings, self.clock = settings, settings.clock
         self._finishing = False  # The last solves, which salvage a design, must outlive the interrupt.
-        self.master = master = Master(model, requirements, lambda: self.clock.interrupted and not self._finishing)
+        self.master = master = Master(model, constraints, lambda: self.clock.interrupted and not self._finishing)
         self.solver = MasterSolver(master, settings.solver, settings.gap, self.clock)
         tangents = [] if master.squares is None else [ObjectiveTangents(master.squares)]
         self.roster = Roster([*generators, *tangents], self.clock)
         self.stages = Stages(self.roster, master)
-        self.findings = Findings(master, requirements, settings.gap)
+        self.findings = Findings(master, constraints, settings.gap)
         self.recovery = Recovery(self.roster, master, self.findings)
-        verifier = Verifier(master, requirements, settings.sampler)
+        verifier = Verifier(master, constraints, settings.sampler)
         self.saving = Saving(settings.checkpoint, settings.method, self.roster, verifier, self.findings)
         self.intake = Intake(self.roster, verifier, self.findings, self._ask, self.saving.save)
         self.rules: list[StoppingRule] = [GapClosed(settings.gap), Interrupted(self.clock), TimeLimit(self.clock)]

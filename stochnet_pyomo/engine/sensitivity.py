@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.program import LinearProgram, Solved
 from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.engine.verification import Checked
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.lp.program import LinearProgram
 
 PRICES = "prices"  # The key in a proposal's details under which a search reports its own multipliers.
 CLOSE = 0.005  # Prices found this near the design's cost speak for the design.

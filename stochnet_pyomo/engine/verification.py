@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.messages import Candidate, Requirement
-from stochnet_pyomo.engine.numerics.checks import broken_rows
+from stochnet_pyomo.engine.messages import Candidate
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.lp.numerics.checks import broken_rows
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 
 TOLERANCE = 1e-6
-RUNGS = 128
+SEQUENCE_LENGTH = 128
 # A ladder needs no margin for the error of tuning, so a third of the samples gives as cheap a design.
-LADDER_SHARE, LADDER_SAMPLES = 1 / 3, 300_000
+SEQUENCE_SHARE, SEQUENCE_SAMPLES = 1 / 3, 300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +47,8 @@ def _risk(number: int) -> float:
 class Verifier:
     """Every sampled check draws a new stream and spends a share of one 1% risk."""
 
-    def __init__(self, master: Master, requirements: Sequence[Requirement], sampler: Sampler) -> None:
-        self.master, self.requirements, self.sampler = master, requirements, sampler
+    def __init__(self, master: Master, constraints: Sequence[RiskConstraint], sampler: Sampler) -> None:
+        self.master, self.constraints, self.sampler = master, constraints, sampler
         self.sampled_checks = 0
 
     def complete(self, candidate: Candidate, seconds: float) -> Checked | None:
@@ -64,10 +65,12 @@ class Verifier:
         point = np.where(
             np.abs(clipped - tidy) <= TOLERANCE * np.maximum(np.abs(tidy), 1e-3 * program.size), clipped, tidy
         )
-        for need in self.requirements:
-            if need.shortfall is not None and not need.shortfall.fixed:
-                shortfall = need.oracle.mean_shortfall(self.master.capacities[need.name](point), self.sampler)
-                point[self.master.columns.position[id(need.shortfall)]] = shortfall.estimate
+        for constraint in self.constraints:
+            if constraint.shortfall is not None and not constraint.shortfall.fixed:
+                shortfall = constraint.oracle.mean_shortfall(
+                    self.master.capacities[constraint.name](point), self.sampler
+                )
+                point[self.master.columns.position[id(constraint.shortfall)]] = shortfall.estimate
         point = self.master.settle(point)
         return Checked(point, math.fsum(program.cost * point) + program.offset)
 
@@ -95,7 +98,9 @@ class Verifier:
     def refuse_limits_on_shortfall(self, point: Floats) -> None:
         """No search keeps to a constraint on the expected shortfall, so one that binds is an error."""
         program, position = self.master.program, self.master.columns.position
-        for variable in (need.shortfall for need in self.requirements if id(need.shortfall) in position):
+        for variable in (
+            constraint.shortfall for constraint in self.constraints if id(constraint.shortfall) in position
+        ):
             holds_it = program.matrix()[:, [position[id(variable)]]].toarray()[:, 0] != 0
             for row in np.flatnonzero(holds_it & broken_rows(program, program.fit(point))):
                 if (constraint := self.master.rows[row].constraint) is not None and self.master.rows[row].binds_designs:
@@ -105,40 +110,49 @@ class Verifier:
                     )
 
     def check(self, design: Checked, effort: float = 1.0) -> Checked:
-        found = {need.name: self._reliability(need, design.point, effort) for need in self.requirements}
-        meets = all(found[need.name].low >= need.p for need in self.requirements)
+        found = {
+            constraint.name: self._reliability(constraint, design.point, effort) for constraint in self.constraints
+        }
+        meets = all(found[constraint.name].low >= constraint.p for constraint in self.constraints)
         return replace(design, reliabilities=found, meets=meets)
 
-    def climb(self, candidate: Candidate, seconds: float) -> Checked | None:
+    def test_in_sequence(self, candidate: Candidate, seconds: float) -> Checked | None:
         """The cheapest design on the way to the reserve that passes, or else the reserve. It is checked for p only."""
-        (need,), start, reserve = self.requirements, np.asarray(candidate.values), np.asarray(candidate.reserve)
-        of, full = self.master.capacities[need.name], need.oracle.sample_count(need.p)
-        count = max(2000, int(candidate.effort * np.clip(LADDER_SAMPLES, LADDER_SHARE * full, full)))
+        (constraint,), start, reserve = self.constraints, np.asarray(candidate.values), np.asarray(candidate.reserve)
+        of, full = self.master.capacities[constraint.name], constraint.oracle.sample_count(constraint.p)
+        count = max(2000, int(candidate.effort * np.clip(SEQUENCE_SAMPLES, SEQUENCE_SHARE * full, full)))
         self.sampled_checks += 1
-        rungs, purpose = np.linspace(of(start), of(reserve), RUNGS), f"verify {need.name} {self.sampled_checks}"
-        rung, found = need.oracle.climb(rungs, self.sampler, purpose, count, need.p, _risk(self.sampled_checks))
-        design = self.complete(Candidate(start + rung / (RUNGS - 1) * (reserve - start)), seconds)
-        reliabilities = {need.name: replace(found, confidence=CONFIDENCE)}
-        return design and replace(design, reliabilities=reliabilities, meets=found.low >= need.p)
+        designs, purpose = (
+            np.linspace(of(start), of(reserve), SEQUENCE_LENGTH),
+            f"verify {constraint.name} {self.sampled_checks}",
+        )
+        position, found = constraint.oracle.test_in_sequence(
+            designs, self.sampler, purpose, count, constraint.p, _risk(self.sampled_checks)
+        )
+        design = self.complete(Candidate(start + position / (SEQUENCE_LENGTH - 1) * (reserve - start)), seconds)
+        reliabilities = {constraint.name: replace(found, confidence=CONFIDENCE)}
+        return design and replace(design, reliabilities=reliabilities, meets=found.low >= constraint.p)
 
-    def can_climb(self, candidate: Candidate) -> bool:
-        if candidate.reserve is None or len(self.requirements) != 1 or not isinstance(candidate.values, np.ndarray):
+    def can_test_in_sequence(self, candidate: Candidate) -> bool:
+        if candidate.reserve is None or len(self.constraints) != 1 or not isinstance(candidate.values, np.ndarray):
             return False
-        need, of = self.requirements[0], self.master.capacities[self.requirements[0].name]
+        constraint, of = self.constraints[0], self.master.capacities[self.constraints[0].name]
         rising = (of(candidate.reserve) >= of(candidate.values)).all()
-        return bool(need.oracle.climbs and rising and need.oracle.exact(of(candidate.values)) is None)
+        return bool(
+            constraint.oracle.tests_in_sequence and rising and constraint.oracle.exact(of(candidate.values)) is None
+        )
 
-    def _reliability(self, need: Requirement, point: Floats, effort: float) -> Estimate:
-        capacities = self.master.capacities[need.name](point)
-        count = max(2000, int(effort * need.oracle.sample_count(need.p)))
+    def _reliability(self, constraint: RiskConstraint, point: Floats, effort: float) -> Estimate:
+        capacities = self.master.capacities[constraint.name](point)
+        count = max(2000, int(effort * constraint.oracle.sample_count(constraint.p)))
         number = self.sampled_checks + 1
         # A first look at few samples turns away plain failures. A third settles a near tie.
         for look, (samples, share) in enumerate(((count // 16, 0.05), (count, 0.75), (4 * count, 0.2))):
-            purpose = f"verify {need.name} {number}.{look}"
-            found = need.oracle.reliability(capacities, self.sampler, purpose, samples, _risk(number) * share)
+            purpose = f"verify {constraint.name} {number}.{look}"
+            found = constraint.oracle.reliability(capacities, self.sampler, purpose, samples, _risk(number) * share)
             if found.exact:
                 return found
             self.sampled_checks = number
-            if found.high < need.p or (look > 0 and (found.low >= need.p or found.estimate < need.p)):
+            if found.high < constraint.p or (look > 0 and (found.low >= constraint.p or found.estimate < constraint.p)):
                 break
         return replace(found, confidence=CONFIDENCE)

@@ -12,10 +12,11 @@ from scipy import sparse
 
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.messages import Requirement
-from stochnet_pyomo.engine.program import LinearProgram, Solved
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.engine.verification import Checked
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Sampler
 
@@ -111,10 +112,10 @@ class View:
         """Many linear expressions as one map from points to their values."""
         return self._master.affine(expressions)
 
-    def capacities(self, requirement: Requirement) -> Affine:
+    def capacities(self, requirement: RiskConstraint) -> Affine:
         return self._master.capacities[requirement.name]
 
-    def alone(self, requirement: Requirement) -> bool:
+    def alone(self, requirement: RiskConstraint) -> bool:
         """Whether the model has no other chance constraint."""
         return list(self._master.capacities) == [requirement.name]
 
@@ -131,7 +132,7 @@ class View:
         cuts = np.flatnonzero([row.validity == "proved" and not row.binds_designs for row in self._master.rows])
         return self._master.program.matrix()[cuts], self._master.program.row_lower[cuts]
 
-    def highest(self, requirement: Requirement) -> Floats:
+    def highest(self, requirement: RiskConstraint) -> Floats:
         """The most that each capacity can be, taken alone, under the rows that bind every design."""
         program, capacities = self.copy_master(cuts=False), self.capacities(requirement)
         entries = capacities.matrix.tocoo()

@@ -14,7 +14,9 @@ import pyomo.environ as pyo
 
 from stochnet_pyomo.catalogue import model_for
 from stochnet_pyomo.errors import InputError, collected_warnings, warn_afresh
-from stochnet_pyomo.io.dat import DatFile, instantiate, read_dat
+from stochnet_pyomo.io.dat.dat_file import DatFile
+from stochnet_pyomo.io.dat.instance import instantiate
+from stochnet_pyomo.io.dat.reader import read_dat
 from stochnet_pyomo.modelling.component import chance_blocks
 from stochnet_pyomo.modelling.parameters import text
 

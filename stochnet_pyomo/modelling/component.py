@@ -48,7 +48,7 @@ class ChanceBlockData(BlockData):
                 f"core.scale_model renamed a component that {self.name} reads. Solve the model as it was "
                 "before that transformation: this solver does its own scaling."
             ) from error
-        refuse_rewritten(problem.requirement)
+        refuse_rewritten(problem.constraint)
         return problem
 
     def _read(self) -> Problem:

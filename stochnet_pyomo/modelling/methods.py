@@ -9,14 +9,14 @@ from typing import Any
 from stochnet_pyomo.engine.contracts import Generator, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.design.repair import Repair
+from stochnet_pyomo.methods.design.search_state import SearchState
+from stochnet_pyomo.methods.master_solution import MasterSolution
+from stochnet_pyomo.methods.standard_generators import search_generators
+from stochnet_pyomo.methods.trust_region.sizing import trust_region_search
 from stochnet_pyomo.modelling.problem import Plan, Problem
 from stochnet_pyomo.probability.simulator import FailureSimulator
-from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.repair import Repair
-from stochnet_pyomo.search.design.search_state import SearchState
-from stochnet_pyomo.search.design.standard_generators import search_generators
-from stochnet_pyomo.search.master_solution import MasterSolution
-from stochnet_pyomo.search.trust_region.sizing import trust_region_search
 
 ENTRY_POINTS = "stochnet_pyomo.generators"
 
@@ -29,7 +29,7 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
     alone = len(problems) == 1
     plans = [problem.plan(method if method in problem.methods else "auto", alone=alone) for problem in problems]
     generators = [generator for plan in plans for generator in plan.generators]
-    searched = [problem.requirement for problem, plan in zip(problems, plans, strict=True) if plan.searched]
+    searched = [problem.constraint for problem, plan in zip(problems, plans, strict=True) if plan.searched]
     own_search = next((plan.search for plan in plans if plan.searched and plan.search), None)
     if any(plan.simulator for plan in plans):
         generators += _joint_search(problems, plans)
@@ -39,7 +39,7 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
         generators += search_generators(searched, cuts=not all(plan.complete for plan in plans))
     elif method == "auto" and problems and all(plan.complete for plan in plans):
         # A MIP that is cut short may have no design to show, so one is salvaged from its last point.
-        generators.append(Repair(SearchState([problem.requirement for problem in problems])))
+        generators.append(Repair(SearchState([problem.constraint for problem in problems])))
     if all(plan.complete for plan in plans):
         nodes = min(
             (generator.node_limit for plan in plans for generator in plan.generators if generator.node_limit),
@@ -52,11 +52,12 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
 def _joint_search(problems: Sequence[Problem], plans: Sequence[Plan]) -> list[Generator]:
     """Constraints that write themselves into the master must have done so before the search begins."""
     simulators = {
-        need: plan.simulator or FailureSimulator(need.oracle, need.p, priced=need.shortfall is not None)
-        for need, plan in zip((problem.requirement for problem in problems), plans, strict=True)
+        constraint: plan.simulator
+        or FailureSimulator(constraint.oracle, constraint.p, priced=constraint.shortfall is not None)
+        for constraint, plan in zip((problem.constraint for problem in problems), plans, strict=True)
     }
     stage = stages.DESCENT if all(plan.simulator for plan in plans) else stages.LATE
-    return trust_region_search(simulators, stage, plans[0].scout)
+    return trust_region_search(simulators, stage, plans[0].heuristic)
 
 
 class FunctionGenerator(Generator):

@@ -9,9 +9,9 @@ from typing import Any
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.arguments import data_value, is_keyed
+from stochnet_pyomo.modelling.distributions import distribution_labels
 from stochnet_pyomo.modelling.labelled_scenarios import is_list, is_number, split_labels
 from stochnet_pyomo.modelling.labels import entries
-from stochnet_pyomo.modelling.laws import law_labels
 from stochnet_pyomo.modelling.parameters import fault, given
 from stochnet_pyomo.probability.labels import is_numbering
 from stochnet_pyomo.probability.periods.failure_runs import FailureRule
@@ -102,7 +102,7 @@ def _labels(quantity: Any, count: int | None) -> list[Any]:
     if hasattr(quantity, "cov_object"):
         return list(range(quantity.dim))
     if not (is_keyed(quantity) or is_list(quantity)):
-        return law_labels(quantity)
+        return distribution_labels(quantity)
     labels, values = entries(quantity) if is_keyed(quantity) else (list(range(len(quantity))), list(quantity))
     if not values or not (is_list(values[0]) or is_keyed(values[0])):
         by_scenario = scenario_periods(quantity)

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.engine.contracts import Generator
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.methods.trust_region.sizing import Heuristic
 from stochnet_pyomo.modelling.arguments import data_value
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import Simulator
-from stochnet_pyomo.search.trust_region.sizing import Scout
 
 Drawn = Callable[[int, int], None]  # Told how many draws are done, and how many are expected.
 
@@ -30,10 +31,10 @@ class Plan:
     generators: Sequence[Generator] = ()
     searched: bool = False  # Join the supporting-hyperplane search that all such constraints share.
     complete: bool = False  # The generators make the master's own solution a design, so offer it at the end.
-    search: Callable[[Sequence[Requirement]], list[Generator]] | None = None  # In place of the shared search.
+    search: Callable[[Sequence[RiskConstraint]], list[Generator]] | None = None  # In place of the shared search.
     # For a constraint that is no probability. The trust region then searches for all the model's constraints.
     simulator: Simulator | None = None
-    scout: Scout | None = None
+    heuristic: Heuristic | None = None
 
 
 class Problem(ABC):
@@ -43,7 +44,7 @@ class Problem(ABC):
     methods: tuple[str, ...] = ("auto",)
     part_type: Any = None  # The subclass of report.part.Part that shows its results. None gives the plain one.
     solve_shows_indices = False  # For a kind whose designs are read by their indices, if those are quick to find.
-    requirement: Requirement
+    constraint: RiskConstraint
 
     @abstractmethod
     def plan(self, method: str, *, alone: bool) -> Plan:
@@ -63,8 +64,8 @@ class Problem(ABC):
 
     def current(self) -> Floats:
         """The capacities now in the model."""
-        values = [pyo.value(capacity, exception=False) for capacity in self.requirement.capacities]
-        unset = [capacity for capacity, v in zip(self.requirement.capacities, values, strict=True) if v is None]
+        values = [pyo.value(capacity, exception=False) for capacity in self.constraint.capacities]
+        unset = [capacity for capacity, v in zip(self.constraint.capacities, values, strict=True) if v is None]
         if unset:
             raise InputError(f"there is no design to evaluate: {listing(unset, 3)} has no value. Solve, or set it.")
         return np.array(values, dtype=float)
@@ -77,11 +78,13 @@ class Problem(ABC):
         self, capacities: Floats, sampler: Sampler, samples: int | None, precision: float | None, progress: Drawn | None
     ) -> tuple[Estimate, dict[str, Any]]:
         """The reliability and the indices, for `evaluate`. A kind that can draw to a `precision` overrides this."""
-        need = self.requirement
+        constraint = self.constraint
         if precision is not None:
-            raise InputError(f"precision applies to simulated years, and {need.name} has none. Give samples instead.")
-        count = int(samples or need.oracle.sample_count(need.p))
-        found = need.oracle.reliability(capacities, sampler, f"evaluate {need.name}", count)
+            raise InputError(
+                f"precision applies to simulated years, and {constraint.name} has none. Give samples instead."
+            )
+        count = int(samples or constraint.oracle.sample_count(constraint.p))
+        found = constraint.oracle.reliability(capacities, sampler, f"evaluate {constraint.name}", count)
         return found, self.indices(capacities, sampler, count)
 
     def verified(self, capacities: Floats) -> dict[str, Any]:

@@ -107,7 +107,7 @@ def read_copula(model: Any, name: str, keys: Sequence[Hashable], marginals: Sequ
     """Entries of the matrix override the common correlation. One triangle of it is enough."""
     common, lag, matrix = (model.component(f"{name}_{kind}correlation") for kind in ("common_", "lag_", ""))
     rho, entries = scalar(common) or 0.0, given(matrix)
-    random = np.array([law.sd > 0 for law in marginals])
+    random = np.array([distribution.sd > 0 for distribution in marginals])
     if lag is not None and scalar(lag):
         if rho or entries:
             raise fault(lag, None, "is given beside another correlation of the same quantity. Keep one.")

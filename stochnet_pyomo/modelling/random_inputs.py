@@ -6,9 +6,14 @@ from typing import Any
 
 from stochnet_pyomo.errors import InputError, listing, warn
 from stochnet_pyomo.modelling.arguments import is_keyed
+from stochnet_pyomo.modelling.distributions import (
+    component_distributions,
+    distribution_labels,
+    marginal,
+    multivariate_normal,
+)
 from stochnet_pyomo.modelling.labelled_scenarios import is_list, is_scenarios, scenario_vector
 from stochnet_pyomo.modelling.labels import in_order
-from stochnet_pyomo.modelling.laws import component_laws, law_labels, marginal, multivariate_normal
 from stochnet_pyomo.probability.labels import Labels
 from stochnet_pyomo.probability.vector import RandomVector
 
@@ -33,11 +38,16 @@ def random_vector(
         raise InputError(f"weights apply to scenarios, and {what} is not a table of scenarios.")
     if hasattr(given, "cov_object"):
         return multivariate_normal(given, keys, what)
-    if law_labels(given):
-        given, complete = component_laws(given, keys, what), True
+    if distribution_labels(given):
+        given, complete = component_distributions(given, keys, what), True
     if not is_keyed(given) and not is_list(given):
         return RandomVector([marginal(given, what)] * len(keys))
-    laws = list(zip(keys, in_order(given, keys, what, absent=_ABSENT), strict=True))
-    if complete and (absent := [key for key, law in laws if law is _ABSENT]):
+    distributions = list(zip(keys, in_order(given, keys, what, absent=_ABSENT), strict=True))
+    if complete and (absent := [key for key, distribution in distributions if distribution is _ABSENT]):
         warn(f"{what} has no entry for {listing(absent)}, so it is 0 there. Add one if that is not meant.")
-    return RandomVector([marginal(0.0 if law is _ABSENT else law, f"{what}[{key}]") for key, law in laws])
+    return RandomVector(
+        [
+            marginal(0.0 if distribution is _ABSENT else distribution, f"{what}[{key}]")
+            for key, distribution in distributions
+        ]
+    )

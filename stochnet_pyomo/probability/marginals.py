@@ -151,36 +151,42 @@ class Continuous(Marginal):
 class _Mirrored:
     """The family of -X, for a continuous X."""
 
-    def __init__(self, law: Continuous) -> None:
-        self.law, self.name = law, f"mirrored {law.name}"
+    def __init__(self, distribution: Continuous) -> None:
+        self.distribution, self.name = distribution, f"mirrored {distribution.name}"
 
     def support(self) -> tuple[float, float]:
-        return -self.law.highest, -self.law.lowest
+        return -self.distribution.highest, -self.distribution.lowest
 
     def stats(self) -> tuple[float, float]:
-        return -self.law.mean, self.law.sd**2
+        return -self.distribution.mean, self.distribution.sd**2
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return self.law._call("sf", np.negative(x))
+        return self.distribution._call("sf", np.negative(x))
 
     def sf(self, x: ArrayLike) -> Floats:
-        return self.law.cdf(np.negative(x))
+        return self.distribution.cdf(np.negative(x))
 
     def ppf(self, level: ArrayLike) -> Floats:
-        return -self.law._call("isf", level)
+        return -self.distribution._call("isf", level)
 
     def isf(self, tail: ArrayLike) -> Floats:
-        return -self.law.quantile(tail)
+        return -self.distribution.quantile(tail)
 
     def pdf(self, x: ArrayLike) -> Floats:
-        return self.law.density(np.negative(x))
+        return self.distribution.density(np.negative(x))
 
 
-def negated(law: Marginal) -> Marginal:
+def negated(distribution: Marginal) -> Marginal:
     """The law of -X."""
-    if isinstance(law, Table):
-        return Table(-law.values, law.probabilities, support=(-law.highest, -law.lowest))
-    return Continuous(_Mirrored(law)) if isinstance(law, Continuous) else Normal(-law.mean, law.sd)
+    if isinstance(distribution, Table):
+        return Table(
+            -distribution.values, distribution.probabilities, support=(-distribution.highest, -distribution.lowest)
+        )
+    return (
+        Continuous(_Mirrored(distribution))
+        if isinstance(distribution, Continuous)
+        else Normal(-distribution.mean, distribution.sd)
+    )
 
 
 def constant(value: float) -> Table:
@@ -224,64 +230,67 @@ def _poisson(mean: float, sd: float) -> Marginal:
     return from_scipy(stats.poisson(mean)) if mean else constant(0.0)
 
 
-def from_scipy(law: Any) -> Marginal:
+def from_scipy(distribution: Any) -> Marginal:
     """The law of a univariate scipy distribution: a frozen one, or one of the newer classes."""
-    if hasattr(law, "icdf") or isinstance(law, RandomVariable):
-        return _from_variable(law if isinstance(law, RandomVariable) else RandomVariable(law))
-    if hasattr(law, "xk") or type(law).__name__ == "rv_histogram":
-        law = law.freeze()
-    if not hasattr(law, "dist") and type(law).__name__.endswith("_frozen"):
+    if hasattr(distribution, "icdf") or isinstance(distribution, RandomVariable):
+        return _from_variable(
+            distribution if isinstance(distribution, RandomVariable) else RandomVariable(distribution)
+        )
+    if hasattr(distribution, "xk") or type(distribution).__name__ == "rv_histogram":
+        distribution = distribution.freeze()
+    if not hasattr(distribution, "dist") and type(distribution).__name__.endswith("_frozen"):
         raise InputError(
-            f"the family {type(law).__name__.removesuffix('_frozen')} is not supported: of scipy's multivariate "
+            f"the family {type(distribution).__name__.removesuffix('_frozen')} is not supported: of scipy's "
+            "multivariate "
             "distributions only the normal is. Give a sample of it as scenarios, as in law.rvs(10_000)."
         )
-    if not hasattr(law, "dist"):
-        raise InputError(f"{law!r} is not a frozen scipy distribution, such as scipy.stats.norm(10, 2).")
-    if np.ndim(law.support()[0]) or np.isnan(law.support()).any():
-        raise InputError(f"the arguments of {law.dist.name}{law.args} must be single, valid numbers.")
-    if hasattr(law.dist, "pmf"):
+    if not hasattr(distribution, "dist"):
+        raise InputError(f"{distribution!r} is not a frozen scipy distribution, such as scipy.stats.norm(10, 2).")
+    if np.ndim(distribution.support()[0]) or np.isnan(distribution.support()).any():
+        raise InputError(f"the arguments of {distribution.dist.name}{distribution.args} must be single, valid numbers.")
+    if hasattr(distribution.dist, "pmf"):
         # The shift is added afterwards, since k + 1.2 - 1.2 need not be a whole number.
-        shapes, named = law.args[: law.dist.numargs], dict(law.kwds)
-        shift = float(named.pop("loc", sum(law.args[len(shapes) :])))
-        if hasattr(law.dist, "xk"):
-            return Table(law.dist.xk + shift, law.dist.pk)
-        return _tabulated(law.dist(*shapes, **named), law.dist.name, shift)
-    if law.dist.name == "norm":
-        return Normal(law.mean(), law.std())
-    return Continuous(law.dist, *law.args, **law.kwds)
+        shapes, named = distribution.args[: distribution.dist.numargs], dict(distribution.kwds)
+        shift = float(named.pop("loc", sum(distribution.args[len(shapes) :])))
+        if hasattr(distribution.dist, "xk"):
+            return Table(distribution.dist.xk + shift, distribution.dist.pk)
+        return _tabulated(distribution.dist(*shapes, **named), distribution.dist.name, shift)
+    if distribution.dist.name == "norm":
+        return Normal(distribution.mean(), distribution.std())
+    return Continuous(distribution.dist, *distribution.args, **distribution.kwds)
 
 
-def _from_variable(law: RandomVariable) -> Marginal:
+def _from_variable(distribution: RandomVariable) -> Marginal:
     from scipy import stats
 
-    if np.ndim(law.support()[0]) or np.isnan(law.support()).any():
-        raise InputError(f"the parameters of the {law.name} must be single, valid numbers.")
-    if isinstance(law.variable, stats.Normal):
-        mean, variance = law.stats()
+    if np.ndim(distribution.support()[0]) or np.isnan(distribution.support()).any():
+        raise InputError(f"the parameters of the {distribution.name} must be single, valid numbers.")
+    if isinstance(distribution.variable, stats.Normal):
+        mean, variance = distribution.stats()
         return Normal(float(mean), math.sqrt(variance))
-    return _tabulated(law, law.name, 0.0) if law.discrete else Continuous(law)
+    return _tabulated(distribution, distribution.name, 0.0) if distribution.discrete else Continuous(distribution)
 
 
-def _tabulated(law: Any, name: str, shift: float) -> Table:
+def _tabulated(distribution: Any, name: str, shift: float) -> Table:
     """Of a law on the whole numbers."""
-    low, high = (float(end) for end in law.support())
-    first = float(law.ppf(NEGLIGIBLE_TAIL))
-    last = high if high - first <= 1000 else _end_of_tail(law, first)
+    low, high = (float(end) for end in distribution.support())
+    first = float(distribution.ppf(NEGLIGIBLE_TAIL))
+    last = high if high - first <= 1000 else _end_of_tail(distribution, first)
     if not last - first < MOST_VALUES:
         raise LimitError(f"the discrete law {name} takes more than {MOST_VALUES:,} values. Use a continuous one.")
     values = np.arange(first, last + 1)
-    masses = law.pmf(values)
+    masses = distribution.pmf(values)
     if masses.max() == 1 and np.count_nonzero(masses) == 1:
         return constant(values[masses.argmax()] + shift)
     return Table(values + shift, masses, support=(low + shift, high + shift))
 
 
-def _end_of_tail(law: Any, first: float) -> float:
+def _end_of_tail(distribution: Any, first: float) -> float:
     """scipy's own search for a far quantile of a heavy tail can use up the memory, so it is bracketed first."""
     enough = math.inf
     for reach in np.geomspace(1000, MOST_VALUES - 1, 12).round():
-        tail = float(law.sf(first + reach))
+        tail = float(distribution.sf(first + reach))
         if tail < NEGLIGIBLE_TAIL / 10:
-            return float(law.isf(NEGLIGIBLE_TAIL))
+            return float(distribution.isf(NEGLIGIBLE_TAIL))
         enough = min(enough, first + reach) if tail < TIE / 10 else enough
     return enough

@@ -27,7 +27,7 @@ FAR_WEIGHT = 0.03  # A sample far above the band still pulls a little, or a badl
 MOST_SAMPLES = 1_000_000_000
 
 
-class Shortages(NamedTuple):
+class Violations(NamedTuple):
     """The samples of a block whose shortage is above the floor, in sample order."""
 
     values: Floats  # Infinite for a sample that no capacity saves.
@@ -37,7 +37,7 @@ class Shortages(NamedTuple):
 class Probe(NamedTuple):
     """A picklable task for one design and floor."""
 
-    run: Callable[[Block], Shortages]
+    run: Callable[[Block], Violations]
     mass: float = 1.0  # Draws may be conditioned on an event of this probability that holds all shortages.
 
 
@@ -52,8 +52,8 @@ class Band(NamedTuple):
     evidence: Evidence | None = None  # The same samples, where they can serve a confidence bound.
 
 
-class Climbed(NamedTuple):
-    rung: int
+class FirstPassed(NamedTuple):
+    position: int
     reliability: Estimate
 
 
@@ -61,7 +61,7 @@ class Climbed(NamedTuple):
 class Tangent:
     """The cut normal . (u - capacities) >= shortage, which touches the boundary of the reliable set."""
 
-    shortage: float
+    violation: float
     normal: Floats
     spread: float  # Failure grows e-fold when the shortage rises by this much.
     proved: bool = False
@@ -76,7 +76,7 @@ class Oracle(ABC):
     smooth_in_p = True  # False where discrete data makes the best cost move in steps, so that it has no slope in p.
     own_tangents = False  # Whether `tangent` is precise enough for cuts alone to converge in many dimensions.
     monotone = True  # Whether more of any capacity never lowers the reliability.
-    climbs = False  # Whether it has `climb`.
+    tests_in_sequence = False  # Whether it has `climb`.
     pace = 1.0  # Above 1 where `scale` is safe enough for the descent to take fewer and longer steps.
 
     @abstractmethod
@@ -99,7 +99,9 @@ class Oracle(ABC):
         """Samples for a confidence bound near this design, where its assumptions hold."""
         return None
 
-    def climb(self, rungs: Floats, sampler: Sampler, purpose: str, count: int, p: float, risk: float) -> Climbed:
+    def test_in_sequence(
+        self, designs: Floats, sampler: Sampler, purpose: str, count: int, p: float, risk: float
+    ) -> FirstPassed:
         """The first of some rising designs that one sample shows to meet p, or else the last. Only if `climbs`."""
         raise NotImplementedError
 
@@ -152,9 +154,9 @@ class Oracle(ABC):
             allowed = (1 - level) * count / max(probe.mass, 1e-300)
             deepest = int(min(BAND_RATIO * allowed + 2, (allowed + count / max(probe.mass, 1e-300)) / 2))
             if len(values) > deepest:
-                shortage = float(values[int(allowed)])
-                half = shortage - values[deepest] if math.isfinite(shortage) else 1.0
-                return shortage, max(float(half), self.least_band)
+                violation = float(values[int(allowed)])
+                half = violation - values[deepest] if math.isfinite(violation) else 1.0
+                return violation, max(float(half), self.least_band)
             floor, step = floor - step, 2 * step
         return (float(values[int(allowed)]) if len(values) > allowed else floor), 1.0
 
@@ -168,25 +170,25 @@ class Oracle(ABC):
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
         """The supporting hyperplane at reliability `level` (4.4.2, steps 3 and 4), with no bisection."""
-        shortage, half = self.quantile(capacities, level, sampler, purpose, count)
+        violation, half = self.quantile(capacities, level, sampler, purpose, count)
         normal = np.zeros(len(capacities))
-        if math.isfinite(shortage):
-            probe = self.probe(capacities, shortage - half, normals=True)
-            task = partial(_weigh, probe.run, shortage, half, 0.0)
+        if math.isfinite(violation):
+            probe = self.probe(capacities, violation - half, normals=True)
+            task = partial(_weigh, probe.run, violation, half, 0.0)
             _, _, weight, normal, _ = added(sampler.map(task, purpose, count, self.width))
             normal = normal / max(weight, 1e-300)
-        return Tangent(shortage, normal, half / math.log(BAND_RATIO))
+        return Tangent(violation, normal, half / math.log(BAND_RATIO))
 
 
-def _count(run: Callable[[Block], Shortages], block: Block) -> int:
+def _count(run: Callable[[Block], Violations], block: Block) -> int:
     return len(run(block).values)
 
 
-def _values(run: Callable[[Block], Shortages], block: Block) -> Floats:
+def _values(run: Callable[[Block], Violations], block: Block) -> Floats:
     return run(block).values
 
 
-def _weigh(run: Callable[[Block], Shortages], centre: float, half: float, far: float, block: Block) -> tuple[Any, ...]:
+def _weigh(run: Callable[[Block], Violations], centre: float, half: float, far: float, block: Block) -> tuple[Any, ...]:
     values, normals = run(block)
     if normals is None:
         raise ValueError("the probe was asked for normals and gave none")

@@ -83,7 +83,7 @@ class FailureSimulator(Simulator):
     def slopes(self, capacities: Floats, free: Ints, sampler: Sampler, count: int) -> Floats:
         tangent = self.oracle.tangent(capacities, min(self.p, 1 - 1 / count), sampler, SEARCH, count)
         # Far outside the boundary nearly every sample fails, and it takes the whole shortage to change that.
-        found = [-tangent.normal / max(tangent.spread, tangent.shortage if np.isfinite(tangent.shortage) else 0.0)]
+        found = [-tangent.normal / max(tangent.spread, tangent.violation if np.isfinite(tangent.violation) else 0.0)]
         if self.priced:
             mean, falls = self.oracle.expected_shortfall(capacities, sampler)
             found.append(-falls / max(mean.estimate, 1e-300))

@@ -58,11 +58,11 @@ class RandomVector(Shared):
         scenarios: Scenarios | None = None,
     ) -> None:
         self.marginals = tuple(marginals)
-        self.random_columns: Ints = np.flatnonzero([law.sd > 0 for law in self.marginals])
+        self.random_columns: Ints = np.flatnonzero([distribution.sd > 0 for distribution in self.marginals])
         self.copula = copula if len(self.random_columns) > 1 else None
         self.scenarios = scenarios
-        self.marginal_mean: Floats = np.array([law.mean for law in self.marginals])
-        self.marginal_sd: Floats = np.array([law.sd for law in self.marginals])
+        self.marginal_mean: Floats = np.array([distribution.mean for distribution in self.marginals])
+        self.marginal_sd: Floats = np.array([distribution.sd for distribution in self.marginals])
         rows = self.rows
         row_mean = rows.weights @ rows.values
         self.mean: Floats = self.marginal_mean + row_mean
@@ -92,36 +92,36 @@ class RandomVector(Shared):
 
     @property
     def discrete(self) -> bool:
-        return all(isinstance(law, Table) for law in self.marginals)
+        return all(isinstance(distribution, Table) for distribution in self.marginals)
 
     @property
     def partly_discrete(self) -> bool:
         """Whether it is discrete, or has a discrete component that is not constant."""
-        tables = np.array([isinstance(law, Table) for law in self.marginals], dtype=bool)
+        tables = np.array([isinstance(distribution, Table) for distribution in self.marginals], dtype=bool)
         return self.discrete or bool((tables & (self.sd > 0)).any())
 
     @property
     def gaussian(self) -> bool:
-        laws = (self.marginals[column] for column in self.random_columns)
-        return self.scenarios is None and all(isinstance(law, Normal) for law in laws)
+        distributions = (self.marginals[column] for column in self.random_columns)
+        return self.scenarios is None and all(isinstance(distribution, Normal) for distribution in distributions)
 
     @property
     def outcome_count(self) -> float:
         """How many outcomes `outcomes` would list; infinite where their probabilities are not known."""
         if self.copula is not None or not self.discrete:
             return math.inf
-        counts = [float(len(law)) for law in self.marginals if isinstance(law, Table)]
+        counts = [float(len(distribution)) for distribution in self.marginals if isinstance(distribution, Table)]
         return math.prod(counts) * len(self.rows)
 
     def outcomes(self) -> Scenarios:
         """Every outcome with its probability. Check `outcome_count` first."""
         values, weights = self.rows.values, self.rows.weights
-        for column, law in enumerate(self.marginals):
-            if not isinstance(law, Table) or self.copula is not None:
+        for column, distribution in enumerate(self.marginals):
+            if not isinstance(distribution, Table) or self.copula is not None:
                 raise ValueError("only independent tables and scenarios can be enumerated")
-            values = np.repeat(values, len(law), axis=0)
-            values[:, column] += np.tile(law.values, len(weights))
-            weights = np.outer(weights, law.probabilities).ravel()
+            values = np.repeat(values, len(distribution), axis=0)
+            values[:, column] += np.tile(distribution.values, len(weights))
+            weights = np.outer(weights, distribution.probabilities).ravel()
         return Scenarios(values, weights)
 
     def correlation(self) -> Floats:
@@ -159,9 +159,11 @@ class RandomVector(Shared):
     def identity(self) -> list[object]:
         """Numbers that differ between different laws, for a checkpoint's fingerprint."""
         levels = np.array([0.01, 0.3, 0.5, 0.9, 0.999])
-        laws = [
-            [law.values, law.probabilities] if isinstance(law, Table) else law.quantile(levels)
-            for law in self.marginals
+        distributions = [
+            [distribution.values, distribution.probabilities]
+            if isinstance(distribution, Table)
+            else distribution.quantile(levels)
+            for distribution in self.marginals
         ]
         scores = self.copula.scores(np.random.default_rng(0), 2, self.random_columns).round(9) if self.copula else None
-        return [laws, scores, self.rows.values, self.rows.weights]
+        return [distributions, scores, self.rows.values, self.rows.weights]

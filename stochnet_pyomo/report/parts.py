@@ -28,8 +28,8 @@ def _unnamed_type(data: Mapping[str, Any]) -> Any:
 
 
 def part_before_search(problem: Any) -> Part:
-    need = problem.requirement
-    return (problem.part_type or Part)(need.name, problem.kind, need.p, None, {}, problem.layout(), {})
+    constraint = problem.constraint
+    return (problem.part_type or Part)(constraint.name, problem.kind, constraint.p, None, {}, problem.layout(), {})
 
 
 def choose_part(result: Any, constraint: str | None, method: str = "draw_design", noun: str = "chance") -> Any:

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.network.flows.graph import Network
-from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.problems.network.listings.gale_hoffman import network_of
 
 # Two nodes and one arc: the capacities are (a, b, arc), and the inequalities those of {a}, {b} and {a, b}.
 LAWS = ({2: 0.5, 5: 0.35, 9: 0.15}, {1: 0.6, 4: 0.32, 8: 0.08})

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import stochnet_pyomo as sn
 from stochnet_pyomo.engine.generated import as_master
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.program import LinearProgram
+from stochnet_pyomo.lp.program import LinearProgram
 
 
 def random_model(rng, integers, sense):

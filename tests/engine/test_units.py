@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.engine.numerics import checks
-from stochnet_pyomo.engine.numerics.scaled_highs import ScaledHighs
-from stochnet_pyomo.engine.program import LinearProgram, Solved
+from stochnet_pyomo.lp.numerics import checks
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.lp.numerics.scaled_highs import ScaledHighs
+from stochnet_pyomo.lp.program import LinearProgram
 
 LAW = stats.norm(100, 10)
 KINDS = ("normal", "scenarios", "counts", "periods")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from stochnet_pyomo.errors import InputError, collected_warnings
-from stochnet_pyomo.files.periods import read_periods
+from stochnet_pyomo.files.periods.period_table import read_periods
 
 TWO_DAYS = pd.date_range("2023-06-14", periods=48, freq="h")
 

@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 import stochnet_pyomo as sn
 from stochnet_pyomo.cli.import_ import app
 from stochnet_pyomo.errors import InputWarning
-from stochnet_pyomo.io.dat import instantiate, read_dat
+from stochnet_pyomo.io.dat.instance import instantiate
+from stochnet_pyomo.io.dat.reader import read_dat
 from stochnet_pyomo.io.importers.network_file import VOCABULARY
 
 SCALARS = "problem p lole periods_per_year demand_file demand_scale demand_common_correlation"

@@ -7,7 +7,8 @@ import pytest
 
 from stochnet_pyomo.catalogue import model_for
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.io.dat import instantiate, read_dat
+from stochnet_pyomo.io.dat.instance import instantiate
+from stochnet_pyomo.io.dat.reader import read_dat
 from stochnet_pyomo.io.load import model_from_file
 
 # A model for each file: sets as NAME/dimension or NAME[] if indexed, then params as name/dimension.

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.io.dat import instantiate, read_dat
+from stochnet_pyomo.io.dat.instance import instantiate
+from stochnet_pyomo.io.dat.reader import read_dat
 from stochnet_pyomo.io.dat.writer import table_statement
 
 STATEMENTS = [

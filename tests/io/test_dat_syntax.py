@@ -6,7 +6,8 @@ import pyomo.environ as pyo
 import pytest
 
 from stochnet_pyomo.errors import InputError, LimitError
-from stochnet_pyomo.io.dat import instantiate, read_dat
+from stochnet_pyomo.io.dat.instance import instantiate
+from stochnet_pyomo.io.dat.reader import read_dat
 
 
 def small_model():

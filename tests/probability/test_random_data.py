@@ -11,8 +11,8 @@ from stochnet_pyomo.probability.estimates import Estimate, proportion
 from stochnet_pyomo.probability.marginals import FAMILIES, Normal, Table, constant, from_moments, from_scipy
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.scores import score_map, write_values
+from stochnet_pyomo.probability.sums import sum_distribution, sum_from_below
 from stochnet_pyomo.probability.vector import RandomVector
-from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below, sum_law
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -72,9 +72,9 @@ def test_an_estimate_prints_only_the_digits_that_it_supports():
 
 def test_quantiles_of_sums_are_exact_or_just_below():
     coins = [Table([0, 1], [0.7, 0.3])] * 40
-    assert sum_law(coins).quantile(0.9) == stats.binom(40, 0.3).ppf(0.9)
+    assert sum_distribution(coins).quantile(0.9) == stats.binom(40, 0.3).ppf(0.9)
     gammas = [from_scipy(stats.gamma(shape)) for shape in (2, 3, 4)]
-    assert 0.995 < sum_law(gammas).quantile(0.9) / stats.gamma(9).ppf(0.9) <= 1
+    assert 0.995 < sum_distribution(gammas).quantile(0.9) / stats.gamma(9).ppf(0.9) <= 1
     tables = [Table(row, np.ones(50)) for row in np.random.default_rng(0).random((6, 50))]
     assert 0.999 < sum_from_below(tables).mean / sum(table.mean for table in tables) <= 1
 

@@ -14,10 +14,10 @@ from scipy.sparse import csgraph, csr_array
 import stochnet_pyomo as sn
 from runner.bench import Bench, Row
 from runner.processes import BenchmarkError
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.transport.flow import check_flows
 from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.problems.network.flows.flow import check_flows
-from stochnet_pyomo.problems.network.flows.graph import Network
-from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
+from stochnet_pyomo.problems.network.listings.gale_hoffman import network_of
 from suites.network.cases import case_file
 
 OUR_SAMPLES, SCIPY_SAMPLES, REPEATS = 200_000, 5_000, 5

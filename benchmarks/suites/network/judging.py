@@ -10,7 +10,7 @@ import numpy as np
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
+from stochnet_pyomo.problems.network.listings.gale_hoffman import network_of
 
 SEED = 987_654_321
 SAMPLES = 1_000_000
@@ -37,4 +37,4 @@ class Judge:
         capacities = problem.capacities_of(design)
         count = min(SAMPLES, MOST_NUMBERS // problem.oracle.width)
         found = problem.oracle.reliability(capacities + allowance, Sampler(SEED), "benchmark judge", count)
-        return Judged(float(np.dot(problem.study.costs, capacities - problem.existing)), found, problem.requirement.p)
+        return Judged(float(np.dot(problem.study.costs, capacities - problem.existing)), found, problem.constraint.p)

@@ -14,9 +14,9 @@ from typing import Any
 import highspy
 import numpy as np
 
+from stochnet_pyomo.grid.transport.connected import pieces
+from stochnet_pyomo.grid.transport.flow import check_flows
 from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.problems.network.flows.connected import pieces
-from stochnet_pyomo.problems.network.flows.flow import check_flows
 
 INF = highspy.kHighsInf
 DEVEX = 1  # The default pricing pays to set itself up again after each round of rows.
@@ -36,7 +36,7 @@ class ScenarioProgram(ABC):
             problem.network,
             demand,
             deadline,
-            1 - problem.requirement.p,
+            1 - problem.constraint.p,
         )
         self.costs, self.spread = problem.study.costs, demand.std(axis=0)
         self.highs = highspy.Highs()

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.grid.transport.flow import check_flows
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.problems.network.flows.flow import check_flows
-from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
+from stochnet_pyomo.problems.network.listings.gale_hoffman import network_of
 from suites.network.peer_methods import PEERS, SLACK, NoDesign, ScenarioProgram, StrongMip
 
 OURS = "ours"

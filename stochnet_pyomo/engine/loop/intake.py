@@ -8,8 +8,8 @@ from dataclasses import replace
 from stochnet_pyomo.engine.contracts import Candidate, Proposal
 from stochnet_pyomo.engine.findings import Findings
 from stochnet_pyomo.engine.loop.roster import Roster
-from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.engine.verification import Checked, Verifier
+from stochnet_pyomo.lp.numerics.linear_data import Solved
 
 Ask = Callable[[str, str, Solved], Proposal | None]
 
@@ -58,7 +58,9 @@ class Intake:
 
     def consider(self, candidate: Candidate) -> bool:
         """Verify a candidate that is new and would improve on the incumbent. Returns whether it was both."""
-        prepare = self.verifier.climb if self.verifier.can_climb(candidate) else self.verifier.complete
+        prepare = (
+            self.verifier.test_in_sequence if self.verifier.can_test_in_sequence(candidate) else self.verifier.complete
+        )
         design = prepare(candidate, self.roster.clock.time_left())
         if design is None or not self.findings.improved_by(design):
             return False

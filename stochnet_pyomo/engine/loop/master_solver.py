@@ -11,9 +11,9 @@ import numpy as np
 from stochnet_pyomo.engine.external import ExternalSolver
 from stochnet_pyomo.engine.loop.stages import Needs
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.numerics.checks import too_wide_for_branching
-from stochnet_pyomo.engine.program import Solved
 from stochnet_pyomo.engine.stopping import Clock
+from stochnet_pyomo.lp.numerics.checks import too_wide_for_branching
+from stochnet_pyomo.lp.numerics.linear_data import Solved
 
 FAR = 1e7  # An unbounded master is solved within this many units of 0, to give generators a point to cut.
 

@@ -8,7 +8,7 @@ from stochnet_pyomo.engine.diagnosis import explain_infeasibility
 from stochnet_pyomo.engine.findings import Findings
 from stochnet_pyomo.engine.loop.roster import Roster
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.program import Solved
+from stochnet_pyomo.lp.numerics.linear_data import Solved
 
 
 class Recovery:

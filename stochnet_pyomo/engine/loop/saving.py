@@ -25,7 +25,7 @@ class Saving:
         self.file, self._saved_at, self._warned = None, -math.inf, False
         if path is not None:
             run = [method, verifier.sampler.seed, [name for name in roster if name not in roster.own]]
-            self.file = Checkpoint(path, fingerprint(self.master, verifier.requirements, run))
+            self.file = Checkpoint(path, fingerprint(self.master, verifier.constraints, run))
         self._progress, self.restored = self.file.resume(self.master, roster) if self.file else ({}, set())
 
     def restore_findings(self) -> Candidate | None:

@@ -47,7 +47,7 @@ class ScenarioTransformation(Transformation):
         for constraint, problem in zip(chance_blocks(model), read_problems(model), strict=True):
             block = pyo.Block(concrete=True)
             self.write(block, scenario_form(problem, samples, int(seed)), constraint.name)
-            block.replaces = [item for item in problem.requirement.own if item.ctype is pyo.Constraint]
+            block.replaces = [item for item in problem.constraint.own if item.ctype is pyo.Constraint]
             written.append((constraint, block))
         remove_generated(model)
         for constraint, block in written:

@@ -33,8 +33,8 @@ class CVaR(ScenarioTransformation):
 
     def _write_rows(self, block: Any, form: LinearForm) -> None:
         for scenario, row, body in row_bodies(block, form):
-            shortage = block.value_at_risk + block.excess[scenario] if form.elastic[row] else 0
-            at_least(block, block.served, (scenario, row, "lower"), body + shortage, 0)
+            violation = block.value_at_risk + block.excess[scenario] if form.elastic[row] else 0
+            at_least(block, block.served, (scenario, row, "lower"), body + violation, 0)
             if form.equal[row]:
                 at_least(block, block.served, (scenario, row, "upper"), -body, 0)
 
@@ -44,5 +44,5 @@ class CVaR(ScenarioTransformation):
             uncertain |= form.demand[0] > 0
         parts = delivered(block, form)
         for scenario, row in np.argwhere(np.isfinite(form.demand)).tolist():
-            shortage = block.value_at_risk + block.excess[scenario] if uncertain[row] else 0
-            at_least(block, block.served, (scenario, row), parts[scenario][row] + shortage, form.demand[scenario, row])
+            violation = block.value_at_risk + block.excess[scenario] if uncertain[row] else 0
+            at_least(block, block.served, (scenario, row), parts[scenario][row] + violation, form.demand[scenario, row])

@@ -15,7 +15,7 @@ def scenario_form(problem: Problem, samples: int | None, seed: int) -> SupplyFor
 
     Without `samples`, scenarios that the user gave are all listed, however many.
     """
-    name = problem.requirement.name
+    name = problem.constraint.name
     form = problem.scenario_form(samples, Block(seed, f"scenario form of {name}", 0, samples or SAMPLES))
     if form is None:
         raise InputError(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.probability.arrays import Flags, Floats
 
 SAMPLES = 500
@@ -48,9 +48,9 @@ class SupplyForm:
         return replace(self, risk=risk, **parts)
 
 
-def without_arcs(need: Requirement, demand: Floats, weights: Floats) -> SupplyForm:
+def without_arcs(constraint: RiskConstraint, demand: Floats, weights: Floats) -> SupplyForm:
     no_arcs = np.zeros((len(demand), 0), dtype=bool)
-    return SupplyForm(need.capacities, demand, np.ones_like(demand), weights, 1 - need.p, [], no_arcs)
+    return SupplyForm(constraint.capacities, demand, np.ones_like(demand), weights, 1 - constraint.p, [], no_arcs)
 
 
 def most_listed(samples: int | None, given: int) -> int:

@@ -14,14 +14,14 @@ import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table
-from stochnet_pyomo.probability.periods.law_stacks import COARSE, FINE, LawStack, fingerprint, kind_of
+from stochnet_pyomo.probability.periods.distribution_stacks import COARSE, FINE, DistributionStack, fingerprint, kind_of
 
 ROUNDING = 1e-11  # A need this little above a capacity, relatively, is rounding error and counts as met.
 MOST_EVALUATIONS = 50_000_000
 EVALUATIONS_AT_ONCE = 1_000_000
 ONE_INTEGRAL = 2 * len(FINE) * 8
 
-Laws = tuple[Marginal | None, Marginal, Marginal]  # Supply (None is unlimited), demand, extra supply.
+Distributions = tuple[Marginal | None, Marginal, Marginal]  # Supply (None is unlimited), demand, extra supply.
 
 
 def shaved(need: Any) -> Any:
@@ -56,8 +56,8 @@ def _terms(period: int, supply: Marginal | None, demand: Marginal, extra: Margin
     return [_Term(period, 1.0, supply, demand, extra, 0.0)]
 
 
-def _stacked(laws: Sequence[Marginal | None]) -> Any:
-    return None if laws[0] is None else LawStack(laws)
+def _stacked(distributions: Sequence[Marginal | None]) -> Any:
+    return None if distributions[0] is None else DistributionStack(distributions)
 
 
 class _Need:
@@ -97,14 +97,14 @@ class _Group:
         if supplies[0] is None:
             self.levels = self.masses = np.ones((len(terms), 1))
         elif isinstance(supplies[0], Table):
-            self.levels = self.need.cdf(np.array([law.values for law in supplies]))
-            self.masses = np.array([law.probabilities for law in supplies])
+            self.levels = self.need.cdf(np.array([distribution.values for distribution in supplies]))
+            self.masses = np.array([distribution.probabilities for distribution in supplies])
         else:
-            self.supply = LawStack(supplies)
+            self.supply = DistributionStack(supplies)
             self.edges = self.supply.edges(FINE, self.need.turns)
             self.up_to_edge = np.pad(self._cells(self.supply, self.edges).cumsum(axis=1), ((0, 0), (1, 0)))
 
-    def _cells(self, supply: LawStack, edges: Floats) -> Floats:
+    def _cells(self, supply: DistributionStack, edges: Floats) -> Floats:
         values, weights = supply.quadrature(edges)
         return (self.need.cdf(values.reshape(len(values), -1)).reshape(values.shape) * weights).sum(axis=2)
 
@@ -122,9 +122,11 @@ class _Group:
 class PeriodChances:
     """Supply, demand and extra supply are independent of each other. Check `affordable` before `failure`."""
 
-    def __init__(self, periods: Sequence[Laws]) -> None:
+    def __init__(self, periods: Sequence[Distributions]) -> None:
         numbers: dict[Hashable, int] = {}
-        self.number = np.array([numbers.setdefault(tuple(map(fingerprint, laws)), len(numbers)) for laws in periods])
+        self.number = np.array(
+            [numbers.setdefault(tuple(map(fingerprint, distributions)), len(numbers)) for distributions in periods]
+        )
         self.distinct = [periods[at] for at in np.unique(self.number, return_index=True)[1]]
         self._discrete: list[tuple[int, Marginal | None, Table, Table]] = []
         self._by_kind: dict[Hashable, list[_Term]] = defaultdict(list)

@@ -9,7 +9,7 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import unless_sure
 from stochnet_pyomo.probability.joint import JointVectors
-from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
+from stochnet_pyomo.probability.oracle import Oracle, Probe, Violations
 from stochnet_pyomo.probability.periods.chances import PeriodChances, shaved
 from stochnet_pyomo.probability.periods.failure_runs import FailureRule
 from stochnet_pyomo.probability.sampling import Block, Sampler
@@ -58,8 +58,10 @@ class PeriodOracle(Oracle):
     @cached_property
     def _sure_capacity(self) -> float:
         """The least that keeps the rule with every marginal at its worst; infinite if none does."""
-        demand = np.array([law.highest for law in self.demand.marginals])
-        others = ([law.lowest for law in vector.marginals] for vector in (self.extra, self.supply) if vector)
+        demand = np.array([distribution.highest for distribution in self.demand.marginals])
+        others = (
+            [distribution.lowest for distribution in vector.marginals] for vector in (self.extra, self.supply) if vector
+        )
         with np.errstate(invalid="ignore"):
             needs = _needs(demand, *map(np.array, others))
         return float(self.rule.thresholds(np.where(np.isnan(needs), np.inf, needs)[None])[0])
@@ -88,7 +90,7 @@ class PeriodOracle(Oracle):
         return self.data.sample_count(p, super().sample_count(p))
 
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
-        return Probe(partial(_shortages, self.data, self.rule, capacities[0], self.scale[0], floor, normals))
+        return Probe(partial(_violations, self.data, self.rule, capacities[0], self.scale[0], floor, normals))
 
     def failure_by_period(self, capacity: float, sampler: Sampler, count: int) -> tuple[Floats, int]:
         """With the number of samples behind it, which is 0 if it is exact."""
@@ -100,13 +102,13 @@ class PeriodOracle(Oracle):
         return sum(counts, np.zeros(self.periods)) / count, count
 
 
-def _shortages(
+def _violations(
     data: JointVectors, rule: FailureRule, capacity: float, scale: float, floor: float, normals: bool, block: Block
-) -> Shortages:
+) -> Violations:
     # A period that needs less than nothing has room to spare, but not without end.
     values = (np.maximum(rule.thresholds(drawn_needs(data, block)), -scale) - capacity) / scale
     values = values[values > floor]
-    return Shortages(values, np.full((len(values), 1), 1 / scale) if normals else None)
+    return Violations(values, np.full((len(values), 1), 1 / scale) if normals else None)
 
 
 def _failures(data: JointVectors, capacity: float, block: Block) -> Floats:

@@ -138,8 +138,8 @@ class FactorCdf(JointCdf):
 def _levels(vector: RandomVector, p: float) -> list[Levels]:
     rows, components = vector.rows, int(np.count_nonzero(vector.sd))
     return [
-        candidate_levels(law, rows.values[:, at], rows.weights, p, components)
-        for at, law in enumerate(vector.marginals)
+        candidate_levels(distribution, rows.values[:, at], rows.weights, p, components)
+        for at, distribution in enumerate(vector.marginals)
     ]
 
 
@@ -170,7 +170,7 @@ def joint_cdf(vector: RandomVector, p: float) -> JointCdf:
         return IndependentCdf(_levels(vector, p), p)
     if len(vector.random_columns):
         return ShiftedCdf(_levels(vector, p), p, vector)
-    constants = np.array([law.lowest for law in vector.marginals])
+    constants = np.array([distribution.lowest for distribution in vector.marginals])
     return ScenarioCdf(_levels(vector, p), p, rows.values + constants, rows.weights)
 
 

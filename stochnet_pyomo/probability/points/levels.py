@@ -23,38 +23,40 @@ class Levels(NamedTuple):
     gridded: bool  # The component takes values between these too, which are rounded up.
 
 
-def shifted_cdf(law: Marginal, shifts: Floats, values: Floats) -> Floats:
+def shifted_cdf(distribution: Marginal, shifts: Floats, values: Floats) -> Floats:
     """P(X + shift <= value), a row a value and a column a shift. Rounding in the sum loses no atom."""
     values = np.asarray(values)[:, None]
-    return law.cdf(values - shifts + 1e-14 * (np.abs(values) + np.abs(shifts)))
+    return distribution.cdf(values - shifts + 1e-14 * (np.abs(values) + np.abs(shifts)))
 
 
-def candidate_levels(law: Marginal, shifts: Floats, weights: Floats, p: float, components: int) -> Levels:
+def candidate_levels(distribution: Marginal, shifts: Floats, weights: Floats, p: float, components: int) -> Levels:
     """For `law` plus an independent shift with these weights, as one of `components` random components."""
-    if p >= 1 and math.isinf(law.highest):
+    if p >= 1 and math.isinf(distribution.highest):
         raise InputError("a demand without an upper limit has no p-efficient point at p = 1. Lower p.", component="p")
     shift = Table(shifts, weights)
-    if p >= 1 and isinstance(law, Table):
-        return Levels(np.array([float(f"{law.highest + shift.highest:.15g}")]), np.ones(1), False)
-    if isinstance(law, Table) and (min(len(law), len(shift)) == 1 or len(law) * len(shift) <= MOST_SUMS):
-        sums = np.add.outer(law.values, shift.values).ravel()
-        if min(len(law), len(shift)) > 1:
+    if p >= 1 and isinstance(distribution, Table):
+        return Levels(np.array([float(f"{distribution.highest + shift.highest:.15g}")]), np.ones(1), False)
+    if isinstance(distribution, Table) and (
+        min(len(distribution), len(shift)) == 1 or len(distribution) * len(shift) <= MOST_SUMS
+    ):
+        sums = np.add.outer(distribution.values, shift.values).ravel()
+        if min(len(distribution), len(shift)) > 1:
             sums = np.array([float(f"{value:.15g}") for value in sums])  # 0.1 + 0.2 and 0.3 are one level.
-        total = Table(sums, np.outer(law.probabilities, shift.probabilities).ravel())
+        total = Table(sums, np.outer(distribution.probabilities, shift.probabilities).ravel())
         reaches = total.cumulative >= p - TIE
         return Levels(total.values[reaches], total.cumulative[reaches], False)
-    first = 1.0 if isinstance(law, Table) else FIRST_TAIL
+    first = 1.0 if isinstance(distribution, Table) else FIRST_TAIL
     tails = (1 - p) * np.geomspace(first, 1 / (50 * max(components, 1)), GRID_LEVELS - 1)
-    targets = 1 - np.append(tails, LAST_TAIL if math.isinf(law.highest) else 0.0)
-    values = np.unique(_quantiles(law, shift, targets))
-    return Levels(values, shifted_cdf(law, shift.values, values) @ shift.probabilities, True)
+    targets = 1 - np.append(tails, LAST_TAIL if math.isinf(distribution.highest) else 0.0)
+    values = np.unique(_quantiles(distribution, shift, targets))
+    return Levels(values, shifted_cdf(distribution, shift.values, values) @ shift.probabilities, True)
 
 
-def _quantiles(law: Marginal, shift: Table, targets: Floats) -> Floats:
+def _quantiles(distribution: Marginal, shift: Table, targets: Floats) -> Floats:
     """Of the sum, by bisection between the quantiles under the least and the greatest shift."""
-    low, high = (law.quantile(targets) + end for end in (shift.values[0], shift.values[-1]))
+    low, high = (distribution.quantile(targets) + end for end in (shift.values[0], shift.values[-1]))
     for _ in range(60 if len(shift) > 1 else 0):
         middle = (low + high) / 2
-        enough = law.cdf(middle[:, None] - shift.values) @ shift.probabilities >= targets - TIE / 2
+        enough = distribution.cdf(middle[:, None] - shift.values) @ shift.probabilities >= targets - TIE / 2
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
     return high

@@ -42,13 +42,16 @@ def _each_its_own(rows: Rows, demand: sparse.csr_array) -> tuple[Floats, RandomV
     """Where each demand is a multiple of a random value of its own: those multiples, and the independent laws."""
     outcomes, features = rows.outcomes, demand.indices.tolist()
     independent = len(set(outcomes.group[features])) == len(features) == rows.random.sum()
-    if not independent or not all(feature in outcomes.laws for feature in features):
+    if not independent or not all(feature in outcomes.distributions for feature in features):
         return None
     sizes = np.ones(len(rows))
-    laws: list[Marginal] = [constant(0.0)] * len(rows)
+    distributions: list[Marginal] = [constant(0.0)] * len(rows)
     for row, feature, factor in zip(np.flatnonzero(rows.random), features, demand.data, strict=True):
-        sizes[row], laws[row] = abs(factor), outcomes.laws[feature] if factor > 0 else negated(outcomes.laws[feature])
-    return sizes, RandomVector(laws)
+        sizes[row], distributions[row] = (
+            abs(factor),
+            outcomes.distributions[feature] if factor > 0 else negated(outcomes.distributions[feature]),
+        )
+    return sizes, RandomVector(distributions)
 
 
 def _normal(rows: Rows, demand: sparse.csr_array) -> RandomVector | None:
@@ -62,9 +65,9 @@ def _normal(rows: Rows, demand: sparse.csr_array) -> RandomVector | None:
     correlation = np.clip(covariance / np.outer(sd, sd), -1, 1) * np.outer(moving, moving)
     np.fill_diagonal(correlation, 1.0)
     means = zip((demand @ outcomes.mean).tolist(), sd, moving, strict=True)
-    laws = [Normal(mean, own) if moves else constant(mean) for mean, own, moves in means]
+    distributions = [Normal(mean, own) if moves else constant(mean) for mean, own, moves in means]
     independent = np.array_equal(correlation, np.eye(len(rows)))
-    return RandomVector(laws, None if independent else MatrixCorrelation(correlation))
+    return RandomVector(distributions, None if independent else MatrixCorrelation(correlation))
 
 
 def _listed(rows: Rows, demand: sparse.csr_array) -> RandomVector | None:
@@ -88,7 +91,7 @@ class SupplyBlock(BlockProblem):
             for row, key in enumerate(keys)
         }
         self.inner = catalogue.service("SupplyProblem")(name, sums, demand, p, None)
-        self.requirement = replace(self.inner.requirement, own=block.own)
+        self.constraint = replace(self.inner.constraint, own=block.own)
         self._designs: dict[bytes, Floats] = {}  # Supplies do not tell which variables gave them.
 
     def plan(self, method: str, *, alone: bool) -> Plan:

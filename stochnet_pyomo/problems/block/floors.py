@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from stochnet_pyomo.engine.program import LinearProgram
+from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE
 

@@ -7,7 +7,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.engine.contracts import Generator
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
+from stochnet_pyomo.methods import stages
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
@@ -21,7 +23,6 @@ from stochnet_pyomo.problems.block.generators.sure_rows import CertainRows, Quan
 from stochnet_pyomo.problems.block.reading import ReadBlock
 from stochnet_pyomo.problems.block.report import BlockPart
 from stochnet_pyomo.problems.block.scenario_form import linear_form
-from stochnet_pyomo.search import stages
 
 MOST_CONE_PARTS = 1000  # Over all rows, where the cones only bound the cost.
 MOST_INDEX_SAMPLES = 200_000
@@ -34,27 +35,27 @@ class BlockProblem(Problem):
     def __init__(self, name: str, block: ReadBlock, p: float) -> None:
         self.block, self.oracle = block, BlockOracle(block.rows)
         self.names = [variable.name for variable in block.variables]
-        self.requirement = Requirement(name, p, block.variables, self.oracle, data=block.rows.identity, own=block.own)
+        self.constraint = RiskConstraint(name, p, block.variables, self.oracle, data=block.rows.identity, own=block.own)
 
     def __getstate__(self) -> dict[str, Any]:
         """A result keeps a copy for its indices, which must hold nothing of the model."""
         state = {name: value for name, value in vars(self).items() if name not in ("block", "inner")}
-        return state | {"requirement": replace(self.requirement, capacities=(), own=())}
+        return state | {"requirement": replace(self.constraint, capacities=(), own=())}
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        need, oracle, forms = self.requirement, self.oracle, self.oracle.forms
-        first: list[Generator] = [CertainRows(need, oracle), QuantileRows(need, oracle)]
-        random, cones = int(oracle.rows.random.sum()), list(forms.normal) if 0.5 <= need.p < 1 else []
+        constraint, oracle, forms = self.constraint, self.oracle, self.oracle.forms
+        first: list[Generator] = [CertainRows(constraint, oracle), QuantileRows(constraint, oracle)]
+        random, cones = int(oracle.rows.random.sum()), list(forms.normal) if 0.5 <= constraint.p < 1 else []
         early, late = partial(local_search, stages.POLISH if alone else stages.LATE), partial(local_search, stages.LATE)
-        if random == 0 or (random == len(forms.single) == 1 and 0.5 < need.p < 1):
+        if random == 0 or (random == len(forms.single) == 1 and 0.5 < constraint.p < 1):
             return Plan(first, searched=True, complete=True, search=late)
         if random == len(cones) == 1:
-            return Plan(first + exact_cone(need, oracle, cones[0]), searched=True, complete=True, search=late)
+            return Plan(first + exact_cone(constraint, oracle, cones[0]), searched=True, complete=True, search=late)
         if sum(len(forms.normal[row]) for row in cones) <= MOST_CONE_PARTS:
-            first += [ConeCuts(need, oracle, row, whole=False) for row in cones]
+            first += [ConeCuts(constraint, oracle, row, whole=False) for row in cones]
         if oracle.listed is not None and alone:
-            first.append(ScenarioExchange(need, oracle))
-        mip = scenario_mip(need, oracle)
+            first.append(ScenarioExchange(constraint, oracle))
+        mip = scenario_mip(constraint, oracle)
         return Plan(first + ([mip] if mip else []), searched=True, complete=mip is not None, search=early)
 
     def design(self, capacities: Floats) -> dict[str, Any]:
@@ -64,17 +65,21 @@ class BlockProblem(Problem):
         return named_values(design, "variables", self.names, signed=True)
 
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        purpose = f"rows of {self.requirement.name}"
+        purpose = f"rows of {self.constraint.name}"
         return row_indices(self.oracle.row_failures(capacities, sampler, purpose, min(samples, MOST_INDEX_SAMPLES)))
 
     def layout(self) -> dict[str, Any]:
         rows = self.oracle.rows
         random = {name for name, own in zip(rows.names, rows.random, strict=True) if own}
-        counts = {"rows": len(set(rows.names)), "random_rows": len(random), "random_values": len(rows.outcomes.laws)}
+        counts = {
+            "rows": len(set(rows.names)),
+            "random_rows": len(random),
+            "random_values": len(rows.outcomes.distributions),
+        }
         return counts | {"recourse_variables": len(rows.lower)}
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
-        return linear_form(self.requirement, self.block, samples, draw)
+        return linear_form(self.constraint, self.block, samples, draw)
 
 
 def row_indices(failures: Mapping[str, Estimate]) -> dict[str, Any]:

@@ -68,10 +68,10 @@ def _keeps_the_mean(node: Any, parts: list[set[int]]) -> bool:
 
 
 def _refuse_strays(model: Any, problems: Sequence[Problem]) -> None:
-    own = {id(item) for problem in problems for item in problem.requirement.own}
+    own = {id(item) for problem in problems for item in problem.constraint.own}
     constraints = model.component_data_objects(pyo.Constraint, active=True)
     places = [(f"constraint {each.name}", each.expr) for each in constraints if id(each) not in own]
-    places += [(problem.requirement.name, each) for problem in problems for each in problem.requirement.capacities]
+    places += [(problem.constraint.name, each) for problem in problems for each in problem.constraint.capacities]
     for place, expression in places:
         for param in random_params(expression):
             raise InputError(

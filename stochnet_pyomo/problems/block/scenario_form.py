@@ -8,22 +8,22 @@ from functools import partial
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.engine.contracts import Requirement
 from stochnet_pyomo.engine.linear import Columns, as_matrix
-from stochnet_pyomo.engine.program import LinearProgram
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.modelling.transformations.linear_form import LinearForm
 from stochnet_pyomo.modelling.transformations.supply_form import equal_weights, most_listed
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.problems.block.floors import Box, implied_box, least_in_box, least_under_rows, quantile_floor
-from stochnet_pyomo.problems.block.random_param import random_params
 from stochnet_pyomo.problems.block.reading import ReadBlock
+from stochnet_pyomo.problems.block.terms import random_params
 
 MOST_KNAPSACK_WORK = 100_000_000
 
 
-def linear_form(need: Requirement, block: ReadBlock, samples: int | None, draw: Block) -> LinearForm:
+def linear_form(constraint: RiskConstraint, block: ReadBlock, samples: int | None, draw: Block) -> LinearForm:
     rows, outcomes = block.rows, block.rows.outcomes
     if outcomes.count <= most_listed(samples, outcomes.given):
         features, weights = outcomes.listed
@@ -39,12 +39,12 @@ def linear_form(need: Requirement, block: ReadBlock, samples: int | None, draw: 
         certain=~rows.random & ~rows.with_recourse,
         elastic=elastic,
         weights=weights,
-        risk=1 - need.p,
-        big_m=partial(_big_m, need, block, features, weights),
+        risk=1 - constraint.p,
+        big_m=partial(_big_m, constraint, block, features, weights),
     )
 
 
-def _big_m(need: Requirement, block: ReadBlock, features: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _big_m(constraint: RiskConstraint, block: ReadBlock, features: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """How far each row can be below and above 0 in each scenario, with the recourse at its value nearest 0."""
     rows, box = block.rows, _box(block)
     resting, units = np.clip(0.0, rows.lower, rows.upper), rows.units[1][1 : 1 + rows.size]
@@ -57,13 +57,15 @@ def _big_m(need: Requirement, block: ReadBlock, features: Floats, weights: Float
         cuts[:, 0] += 0.0 if rests is None else rests[:, row]
         least = least_in_box(cuts[:, 1:], box)
         if plain[row] and (affordable or np.isinf(least).any()):
-            least = np.array([quantile_floor(least_under_rows(c[1:], cuts, box, units), weights, need.p) for c in cuts])
+            least = np.array(
+                [quantile_floor(least_under_rows(c[1:], cuts, box, units), weights, constraint.p) for c in cuts]
+            )
         below[:, row] = -cuts[:, 0] - least
         above[:, row] = cuts[:, 0] - least_in_box(-cuts[:, 1:], box) if rows.equal[row] else 0.0
         if np.isinf(below[:, row] + above[:, row]).any():
             free = np.flatnonzero(cuts[:, 1:].any(axis=0) & np.isinf(box[1] - box[0]))
             raise InputError(
-                f"{rows.names[row]} in {need.name} can fail by any amount, so no big M is valid. "
+                f"{rows.names[row]} in {constraint.name} can fail by any amount, so no big M is valid. "
                 f"Bound {listing(block.variables[at].name for at in free.tolist())}."
             )
     return np.maximum(below, 0.0), np.maximum(above, 0.0)

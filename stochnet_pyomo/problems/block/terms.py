@@ -57,7 +57,7 @@ class TermReader:
         self.variables: list[Any] = []
         self.formulas: list[Formula] = []
         self._columns: dict[int, int] = {}
-        self._laws: dict[int, tuple[Any, RandomVector, dict[Any, int]]] = {}
+        self._distributions: dict[int, tuple[Any, RandomVector, dict[Any, int]]] = {}
         self._features: dict[tuple[int, int], int] = {}
         self._formulas: dict[Any, int] = {}
         self._place = ""
@@ -76,7 +76,7 @@ class TermReader:
 
     @property
     def random_params(self) -> list[Any]:
-        return [param for param, _, _ in self._laws.values()]
+        return [param for param, _, _ in self._distributions.values()]
 
     def outcomes(self) -> Outcomes:
         used: dict[int, dict[int, int]] = defaultdict(dict)
@@ -84,7 +84,7 @@ class TermReader:
             used[owner][position] = feature
         sources = []
         for owner, features in used.items():
-            param, vector, _ = self._laws[owner]
+            param, vector, _ = self._distributions[owner]
             positions = sorted(features)
             sources.append(Source.of(param.name, vector, positions, [features[at] for at in positions]))
         return Outcomes(sources, self.formulas)
@@ -129,9 +129,13 @@ class TermReader:
 
     def _random(self, node: Any) -> Terms:
         param = node.parent_component()
-        if id(param) not in self._laws:
-            self._laws[id(param)] = param, param.vector(), {key: at for at, key in enumerate(param.index_set())}
-        _, vector, positions = self._laws[id(param)]
+        if id(param) not in self._distributions:
+            self._distributions[id(param)] = (
+                param,
+                param.vector(),
+                {key: at for at, key in enumerate(param.index_set())},
+            )
+        _, vector, positions = self._distributions[id(param)]
         position = positions[node.index()]
         if not vector.sd[position] > 0:
             return _number(vector.mean[position])

@@ -27,9 +27,13 @@ ROUNDING = 1e-11  # More than the Fourier transforms lose.
 class GammaRelaxation:
     def __init__(self, oracle: PeriodOracle) -> None:
         first = oracle.demand.marginals[0]
-        for law in oracle.demand.marginals:
-            gamma = isinstance(law, Continuous) and law.name in ("gamma", "expon", "erlang") and law.lowest == 0
-            if not (gamma and math.isclose(law.mean, first.mean) and math.isclose(law.sd, first.sd)):
+        for distribution in oracle.demand.marginals:
+            gamma = (
+                isinstance(distribution, Continuous)
+                and distribution.name in ("gamma", "expon", "erlang")
+                and distribution.lowest == 0
+            )
+            if not (gamma and math.isclose(distribution.mean, first.mean) and math.isclose(distribution.sd, first.sd)):
                 raise _unfit("the same gamma demand in every period", "demand_family")
         if not oracle.independent:
             raise _unfit("independent periods", None)
@@ -39,7 +43,7 @@ class GammaRelaxation:
         self.shape = shape * oracle.rule.least_successes(oracle.periods)
         self.scale, self.periods = first.sd**2 / first.mean, oracle.periods
         self.supplies = None if oracle.supply is None else oracle.supply.marginals
-        self.extras = [law for law in oracle.extra.marginals if law.highest > 0]
+        self.extras = [distribution for distribution in oracle.extra.marginals if distribution.highest > 0]
         self.top_supply = math.inf if self.supplies is None else _top(self.supplies)
         self.top_extra = _top(self.extras)
 
@@ -49,8 +53,14 @@ class GammaRelaxation:
         cells = min(max(GRID_POINTS // (self.periods + len(self.extras)), 64), 4096)
         step = max(reach, self.top_extra, 1e-300) / cells
         grid = step * np.arange(cells)
-        uncapped = [0 * grid] * self.periods if self.supplies is None else [law.cdf(grid) for law in self.supplies]
-        below = [np.where(grid >= reach, 1.0, cdf) for cdf in uncapped] + [law.cdf(grid) for law in self.extras]
+        uncapped = (
+            [0 * grid] * self.periods
+            if self.supplies is None
+            else [distribution.cdf(grid) for distribution in self.supplies]
+        )
+        below = [np.where(grid >= reach, 1.0, cdf) for cdf in uncapped] + [
+            distribution.cdf(grid) for distribution in self.extras
+        ]
         total = _convolved(np.diff(below, prepend=0.0, append=1.0))
         covered = special.gammainc(self.shape, step * np.arange(len(total)) / self.scale) if self.shape else 1.0
         return min(1.0, float((total * covered).sum()) + len(below) * TAIL + ROUNDING)
@@ -60,8 +70,10 @@ def _unfit(lack: str, component: str | None) -> InputError:
     return InputError(f"method gamma-relaxation needs {lack}. Use auto or bounds.", component=component)
 
 
-def _top(laws: Sequence[Marginal]) -> float:
-    return max([0.0, *(min(law.highest, float(law.quantile(1 - TAIL))) for law in laws)])
+def _top(distributions: Sequence[Marginal]) -> float:
+    return max(
+        [0.0, *(min(distribution.highest, float(distribution.quantile(1 - TAIL))) for distribution in distributions)]
+    )
 
 
 def _convolved(rows: Floats) -> Floats:

@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing, warn
+from stochnet_pyomo.methods.bounds.ceiling import Ceiling
+from stochnet_pyomo.methods.bounds.least_capacity import Floor, LeastCapacity
+from stochnet_pyomo.methods.not_negative import NotNegative
 from stochnet_pyomo.modelling.arguments import is_keyed
-from stochnet_pyomo.modelling.labelled_scenarios import is_list, is_number
+from stochnet_pyomo.modelling.labelled_scenarios import is_list, is_number, is_scenarios
 from stochnet_pyomo.modelling.labels import entries
 from stochnet_pyomo.modelling.periods import failure_rule, periods_of, scenario_periods
 from stochnet_pyomo.modelling.problem import Plan, Problem, target
-from stochnet_pyomo.modelling.random_inputs import is_scenarios, random_vector
+from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.periods.oracle import PeriodOracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
@@ -25,9 +28,6 @@ from stochnet_pyomo.problems.k_out_of_n.gamma_bound import GammaBound
 from stochnet_pyomo.problems.k_out_of_n.moment_bracket import MomentBracket
 from stochnet_pyomo.problems.k_out_of_n.report import KOutOfNPart
 from stochnet_pyomo.problems.k_out_of_n.scenario_form import threshold_form
-from stochnet_pyomo.search.bounds.ceiling import Ceiling
-from stochnet_pyomo.search.bounds.least_capacity import Floor, LeastCapacity
-from stochnet_pyomo.search.not_negative import NotNegative
 
 NUMBERS_FOR_INDICES = 30_000_000
 
@@ -89,21 +89,21 @@ class KOutOfNProblem(Problem):
         supplied = None if supply is None else read(supply, "supply")
         self.oracle = PeriodOracle(rule, read(demand, "demand"), read(extra_supply, "extra_supply"), supplied)
         data = [self.kind, rule.k, self.oracle.data.identity()]
-        self.requirement = Requirement(name, target(p), [capacity], self.oracle, data=data)
+        self.constraint = RiskConstraint(name, target(p), [capacity], self.oracle, data=data)
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        need, oracle = self.requirement, self.oracle
-        ceiling, sign = Ceiling(need, self._weakest_periods), NotNegative(need)
+        constraint, oracle = self.constraint, self.oracle
+        ceiling, sign = Ceiling(constraint, self._weakest_periods), NotNegative(constraint)
         if method == "gamma-relaxation":
-            return Plan([sign, GammaBound(need, oracle, ceiling, binds=not alone)], complete=True)
+            return Plan([sign, GammaBound(constraint, oracle, ceiling, binds=not alone)], complete=True)
         if method == "bounds":
-            return Plan([sign, ceiling, MomentBracket(need, oracle, binds=not alone)], complete=True)
-        floor = Floor(f"the capacity of {need.name}", need.capacities, oracle.at_most, oracle.scale[0])
-        least = LeastCapacity([floor], need.p, exact=oracle.is_exact)
+            return Plan([sign, ceiling, MomentBracket(constraint, oracle, binds=not alone)], complete=True)
+        floor = Floor(f"the capacity of {constraint.name}", constraint.capacities, oracle.at_most, oracle.scale[0])
+        least = LeastCapacity([floor], constraint.p, exact=oracle.is_exact)
         return Plan([sign, ceiling, least], searched=alone or not oracle.is_exact, complete=oracle.is_exact)
 
     def _weakest_periods(self, capacities: Floats, sampler: Sampler) -> str:
-        if self.requirement.p == 1:
+        if self.constraint.p == 1:
             return "At p = 1 failure must be impossible, not just rare. Lower p, or give laws that have limits."
         failure, _ = self.oracle.failure_by_period(capacities[0], sampler, 4000)
         worst = [at for at in np.argsort(-failure, kind="stable")[:3] if failure[at] > 0]
@@ -111,7 +111,7 @@ class KOutOfNProblem(Problem):
         return f"The periods most likely to fail are {named}. Lower p, raise k or the limit, or add supply."
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
-        return threshold_form(self.requirement, self.oracle, samples, draw)
+        return threshold_form(self.constraint, self.oracle, samples, draw)
 
     def design(self, capacities: Floats) -> dict[str, Any]:
         return {"capacity": float(capacities[0])}

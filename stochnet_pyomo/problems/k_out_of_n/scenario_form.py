@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.modelling.transformations.supply_form import SupplyForm, equal_weights, without_arcs
 from stochnet_pyomo.probability.periods.oracle import PeriodOracle, drawn_needs
 from stochnet_pyomo.probability.sampling import Block
 
 
-def threshold_form(need: Requirement, oracle: PeriodOracle, samples: int | None, draw: Block) -> SupplyForm:
+def threshold_form(constraint: RiskConstraint, oracle: PeriodOracle, samples: int | None, draw: Block) -> SupplyForm:
     """With one capacity, a scenario succeeds from a threshold up, so the periods need no binaries."""
     if oracle.data.listable and (samples is None or len(oracle.data.weights) <= samples):
-        needs, weights = oracle.listed_needs, oracle.data.weights
+        constraints, weights = oracle.listed_needs, oracle.data.weights
     else:
-        needs, weights = drawn_needs(oracle.data, draw), equal_weights(draw.count)
-    return without_arcs(need, oracle.rule.thresholds(needs)[:, None], weights)
+        constraints, weights = drawn_needs(oracle.data, draw), equal_weights(draw.count)
+    return without_arcs(constraint, oracle.rule.thresholds(constraints)[:, None], weights)

@@ -12,16 +12,16 @@ from stochnet_pyomo.engine.generated import GENERATED
 from stochnet_pyomo.engine.linear import standard_form
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.component import chance_block
+from stochnet_pyomo.modelling.labels import in_order
 from stochnet_pyomo.modelling.parameters import number, numbers, text
 from stochnet_pyomo.modelling.problem import Problem
-from stochnet_pyomo.modelling.random_inputs import in_order
-from stochnet_pyomo.problems.network.chronology.vocabulary import cost_of_implied_energy
-from stochnet_pyomo.problems.network.dc.problem import grid_problem
+from stochnet_pyomo.problems.network.dc.problem import dc_problem
 from stochnet_pyomo.problems.network.from_graph import graph_data, study_of_graph
+from stochnet_pyomo.problems.network.inputs.storage import cost_of_implied_energy
+from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups, declare_network, read_study
 from stochnet_pyomo.problems.network.problem import NetworkProblem
 from stochnet_pyomo.problems.network.sizing.problem import SizingProblem
 from stochnet_pyomo.problems.network.study import Study
-from stochnet_pyomo.problems.network.vocabulary import capacity_groups, declare_network, read_study
 
 
 def network_design_model() -> Any:
@@ -49,7 +49,7 @@ def _all(model: Any) -> list[Any]:
 def _studied(name: str, study: Study, capacities: Sequence[Any], shortfall: Any, p: Any = None) -> Problem:
     if study.needs_sizing:
         return SizingProblem(name, study, capacities, shortfall)
-    kind = NetworkProblem if study.grid is None else grid_problem
+    kind = NetworkProblem if study.reactances is None else dc_problem
     return kind(name, study, capacities, study.standards[0].reliability if study.standards else p, shortfall)
 
 
@@ -113,10 +113,10 @@ def _problem(
     flow_model: Any = None,
 ) -> Problem:
     if isinstance(graph, Study):  # As models pickled by the first release give it.
-        study, arcs = graph, in_order(arc_capacity, graph.system.network.arcs, f"the arc_capacity of {name}")
+        study, arcs = graph, in_order(arc_capacity, graph.snapshot.network.arcs, f"the arc_capacity of {name}")
     else:
         study, arcs = study_of_graph(graph, arc_capacity, demand, weights, name, flow_model)
-    nodes = in_order(node_capacity, study.system.network.nodes, f"the node_capacity of {name}", absent=0.0)
+    nodes = in_order(node_capacity, study.snapshot.network.nodes, f"the node_capacity of {name}", absent=0.0)
     return _studied(name, study, [*nodes, *arcs], shortfall, p)
 
 
@@ -127,8 +127,8 @@ def network_from_graph(graph: Any, *, p: float, **scalars: Any) -> Any:
     `max`, `demand_mean` and so on. A node's `demand` may be a number or a frozen scipy distribution.
     """
     model = network_design_model()
-    data, laws = graph_data(graph, model, {"p": p, **scalars})
+    data, distributions = graph_data(graph, model, {"p": p, **scalars})
     instance = model.create_instance({None: data})
-    instance.demand_laws = laws
+    instance.demand_laws = distributions
     instance.chance_constraint.problem()
     return instance

@@ -9,10 +9,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.modelling.random_inputs import in_order, random_vector
-from stochnet_pyomo.problems.network.adequacy.system import System
-from stochnet_pyomo.problems.network.dc.vocabulary import grid_of_graph
-from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.snapshot import Snapshot
+from stochnet_pyomo.modelling.labels import in_order
+from stochnet_pyomo.modelling.random_inputs import random_vector
+from stochnet_pyomo.problems.network.inputs.dc_flow import reactances_of_graph
 from stochnet_pyomo.problems.network.study import Study
 
 
@@ -43,14 +44,14 @@ def study_of_graph(
         if not 0 <= rate <= 1:
             raise InputError(f"edge {arc} of {name} has outage_rate {rate:g}; it must lie from 0 to 1.")
     if demand is None:
-        demand = {node: law for node, law in graph.nodes(data="demand") if law is not None}
+        demand = {node: distribution for node, distribution in graph.nodes(data="demand") if distribution is not None}
         if not demand:
             raise InputError(f"{name} has no demand. Pass `demand`, or give nodes a `demand` attribute.")
     at = {node: position for position, node in enumerate(nodes)}
     ends = [[at[edge[side]] for edge, _ in edges] for side in (0, 1)]
     network = Network(nodes, names, ends[0], ends[1], graph.is_directed())
-    system = System(network, random_vector(demand, nodes, f"the demand of {name}", weights), (), rates)
-    return Study(system, grid=grid_of_graph(system, [own for _, own in edges], flow_model, name)), arcs
+    snapshot = Snapshot(network, random_vector(demand, nodes, f"the demand of {name}", weights), (), rates)
+    return Study(snapshot, reactances=reactances_of_graph(snapshot, [own for _, own in edges], flow_model, name)), arcs
 
 
 def graph_data(graph: Any, model: Any, scalars: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Hashable, Any]]:
@@ -76,4 +77,4 @@ def graph_data(graph: Any, model: Any, scalars: Mapping[str, Any]) -> tuple[dict
                 for param in (params.get(f"{group}_{key}"), params.get(key)):
                     if param is not None and param.index_set() is index:
                         data.setdefault(param.name, {})[member] = value
-    return data, {node: law for node, law in graph.nodes(data="demand") if law is not None}
+    return data, {node: distribution for node, distribution in graph.nodes(data="demand") if distribution is not None}

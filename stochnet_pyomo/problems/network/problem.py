@@ -10,8 +10,16 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.grid.nonsequential.indices import Adequacy, adequacy, failing_set
+from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
+from stochnet_pyomo.grid.nonsequential.riskiest_rows import riskiest_rows
+from stochnet_pyomo.grid.nonsequential.smooth_oracle import oracle_for
+from stochnet_pyomo.grid.sequential.indices import Effort, simulated_indices
+from stochnet_pyomo.grid.snapshot import Built, merged
+from stochnet_pyomo.methods.design.shortfall_cuts import ShortfallCuts
+from stochnet_pyomo.methods.not_negative import NotNegative
 from stochnet_pyomo.modelling.problem import Drawn, Plan, Problem, named_values, target
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate
@@ -19,19 +27,11 @@ from stochnet_pyomo.probability.marginals import Marginal, constant
 from stochnet_pyomo.probability.oracle import Oracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector
-from stochnet_pyomo.problems.network.adequacy.indices import Adequacy, adequacy, failing_set
-from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
-from stochnet_pyomo.problems.network.adequacy.smooth_oracle import oracle_for
-from stochnet_pyomo.problems.network.adequacy.system import Built, merged
 from stochnet_pyomo.problems.network.auto_method import auto_plan
-from stochnet_pyomo.problems.network.chronology.indices import Effort, simulated_indices
-from stochnet_pyomo.problems.network.chronology.report import YearsPart
-from stochnet_pyomo.problems.network.chronology.riskiest_rows import riskiest_rows
 from stochnet_pyomo.problems.network.inequalities.point_methods import point_plan
+from stochnet_pyomo.problems.network.report.years_part import YearsPart
 from stochnet_pyomo.problems.network.scenario_form import flow_form
 from stochnet_pyomo.problems.network.study import Study
-from stochnet_pyomo.search.design.shortfall_cuts import ShortfallCuts
-from stochnet_pyomo.search.not_negative import NotNegative
 
 MODEL_LIMITS = "Flows are transport flows: there are no impedances or losses, and nothing is stored between periods."
 
@@ -47,40 +47,42 @@ class NetworkProblem(Problem):
     part_type: Any = YearsPart
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
-        self.study, self.system, self.network = study, study.system, study.system.network
-        self.oracle = oracle_for(study.system, target(p))
-        self.requirement = Requirement(name, target(p), capacities, self.oracle, shortfall, self.system.identity)
+        self.study, self.snapshot, self.network = study, study.snapshot, study.snapshot.network
+        self.oracle = oracle_for(study.snapshot, target(p))
+        self.constraint = RiskConstraint(name, target(p), capacities, self.oracle, shortfall, self.snapshot.identity)
         self.existing = np.zeros(len(capacities)) if study.existing is None else study.existing
         self.most = np.full(len(capacities), math.inf) if study.options is None else study.options.most
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        signed = self.study.existing is None and any(map(_may_be_negative, self.requirement.capacities))
+        signed = self.study.existing is None and any(map(_may_be_negative, self.constraint.capacities))
         if method == "auto":
-            plan = auto_plan(self.requirement, self.oracle, self._explain, alone=alone, signed=signed)
+            plan = auto_plan(self.constraint, self.oracle, self._explain, alone=alone, signed=signed)
         else:
             plan = point_plan(self, method)
-        priced = [] if self.requirement.shortfall is None or not plan.complete else [ShortfallCuts(self.requirement)]
-        arcs = [NotNegative(self.requirement, first=len(self.network.nodes))] if signed else []
+        priced = [] if self.constraint.shortfall is None or not plan.complete else [ShortfallCuts(self.constraint)]
+        arcs = [NotNegative(self.constraint, first=len(self.network.nodes))] if signed else []
         return replace(plan, generators=[*arcs, *plan.generators, *priced])
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
-        return flow_form(self.requirement, self.system, samples, draw)
+        return flow_form(self.constraint, self.snapshot, samples, draw)
 
     def net_demand(self) -> RandomVector:
         """Demand less generating units, for the methods that work on p-efficient points of one vector."""
-        system, demand = self.system, self.system.demand
-        if len(system.failing_arcs) or system.new is not None:
+        snapshot, demand = self.snapshot, self.snapshot.demand
+        if len(snapshot.failing_arcs) or snapshot.new is not None:
             raise InputError("this method needs arcs and new capacity that never fail. Use method auto.")
-        if not system.sources:
+        if not snapshot.sources:
             return demand
-        sources = merged(Built(system, self.existing).independent_sources() or [])
+        sources = merged(Built(snapshot, self.existing).independent_sources() or [])
         if not sources or len({s.node for s in sources}) < len(sources) or any(s.factor is not None for s in sources):
             raise InputError("this method cannot combine these generating units with this demand. Use method auto.")
-        laws: list[Marginal] = [constant(0.0) for _ in demand.marginals]
+        distributions: list[Marginal] = [constant(0.0) for _ in demand.marginals]
         for source in sources:
-            laws[source.node] = source.law
-        certain = RandomVector.from_scenarios(Built(system, 0 * self.existing).certain_demand(), system.rows.weights)
-        return RandomVector(laws, None, certain.scenarios)
+            distributions[source.node] = source.distribution
+        certain = RandomVector.from_scenarios(
+            Built(snapshot, 0 * self.existing).certain_demand(), snapshot.rows.weights
+        )
+        return RandomVector(distributions, None, certain.scenarios)
 
     def current(self) -> Floats:
         values = super().current()
@@ -116,9 +118,9 @@ class NetworkProblem(Problem):
     def assess(
         self, capacities: Floats, sampler: Sampler, samples: int | None, precision: float | None, progress: Drawn | None
     ) -> tuple[Estimate, dict[str, Any]]:
-        if self.study.fleet is None or not self.study.fleet.in_order:
+        if self.study.system is None or not self.study.system.in_order:
             return super().assess(capacities, sampler, samples, precision, progress)
-        one_period = self.period_indices(capacities, sampler, self.requirement.oracle.sample_count(self.requirement.p))
+        one_period = self.period_indices(capacities, sampler, self.constraint.oracle.sample_count(self.constraint.p))
         found = self._with_years(one_period, capacities, sampler, Effort(samples, precision, progress))
         return Estimate(**found["lolp"]).complement(), found
 
@@ -126,13 +128,13 @@ class NetworkProblem(Problem):
         self, found: dict[str, Any], capacities: Floats, sampler: Sampler, effort: Effort
     ) -> dict[str, Any]:
         """Repair times change no mean of one period, but they tell how losses come in days and events."""
-        fleet = self.study.fleet
-        if fleet is None or not fleet.in_order:
+        system = self.study.system
+        if system is None or not system.in_order:
             return found
-        return simulated_indices(fleet, capacities, sampler, f"evaluate {self.requirement.name}", effort, found)
+        return simulated_indices(system, capacities, sampler, f"evaluate {self.constraint.name}", effort, found)
 
     def period_indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        found = self.adequacy(capacities, sampler, samples, f"evaluate {self.requirement.name}")
+        found = self.adequacy(capacities, sampler, samples, f"evaluate {self.constraint.name}")
         year = self.study.periods_per_year
         rows = []
         for lolp, unserved in zip(found.lolp, found.unserved, strict=True):
@@ -148,16 +150,16 @@ class NetworkProblem(Problem):
         return adequacy(self.oracle, capacities, sampler, samples, purpose)
 
     def oracle_in(self, rows: Ints) -> Oracle:
-        return NetworkOracle(self.system.in_rows(rows))
+        return NetworkOracle(self.snapshot.in_rows(rows))
 
     def _days_at_least(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
         """`lole_days` by each day's riskiest row."""
-        fleet, days = self.study.fleet, self.study.days
-        if fleet is None or fleet.in_order or days is None or not self.study.periods_per_year:
+        system, days = self.study.system, self.study.days
+        if system is None or system.in_order or days is None or not self.study.periods_per_year:
             return {}
-        oracle = self.oracle_in(riskiest_rows(Built(self.system, capacities), days))
+        oracle = self.oracle_in(riskiest_rows(Built(self.snapshot, capacities), days))
         short = oracle.reliability(capacities, sampler, "daily peaks", samples).complement()
-        return {"lole_days": short.times(fleet.calendar.days).to_dict(), "lole_days_is_lower_bound": True}
+        return {"lole_days": short.times(system.calendar.days).to_dict(), "lole_days_is_lower_bound": True}
 
     def layout(self) -> dict[str, Any]:
         return {**self.study.layout(), "limits": MODEL_LIMITS}

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.assets.storage import Storage
+from stochnet_pyomo.grid.assets.technologies import Technology
+from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.grid.reactances import Reactances
+from stochnet_pyomo.grid.sequential.annual import Measure
+from stochnet_pyomo.grid.snapshot import Snapshot
+from stochnet_pyomo.grid.standards.standard import Standard
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.problems.network.adequacy.system import System
-from stochnet_pyomo.problems.network.chronology.annual import Measure
-from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Store, Technology
-from stochnet_pyomo.problems.network.dc.grid import Grid
-from stochnet_pyomo.problems.network.sizing.standard import Standard
 
 LAYOUT_KEYS = {  # For each table of a design, in the order of the capacities.
     "node_capacity": "nodes",
@@ -38,12 +40,12 @@ class Options(NamedTuple):
 class Study:
     """One made from a graph, whose capacities are free expressions, has only a system and a grid."""
 
-    system: System  # One period of it, without candidates or stores.
+    snapshot: Snapshot  # One period of it, without candidates or stores.
     options: Options | None = None
     periods_per_year: float | None = None  # In hours, where rows have a length.
     days: Ints | None = None  # The first row of each day.
-    grid: Grid | None = None  # Present if the arcs have reactances or flows are DC flows.
-    fleet: Fleet | None = None
+    reactances: Reactances | None = None  # Present if the arcs have reactances or flows are DC flows.
+    system: PowerSystem | None = None
     standards: Sequence[Standard] = ()
     standards_given: Mapping[str, Any] = field(default_factory=dict)
     time_facts: Mapping[str, Any] = field(default_factory=dict)
@@ -59,13 +61,13 @@ class Study:
     @property
     def needs_sizing(self) -> bool:
         """Whether it asks more than that one period's demand be met with some probability, by nodes and arcs."""
-        if self.fleet is None:
+        if self.system is None:
             return False
         plain = [standard.measure for standard in self.standards] == [Measure("lole")]
-        return bool(self.fleet.candidates or self.fleet.stores) or not plain
+        return bool(self.system.candidates or self.system.storages) or not plain
 
     def layout(self) -> dict[str, Any]:
-        network, fleet, (mean, sd) = self.system.network, self.fleet, self.system.moments
+        network, system, (mean, sd) = self.snapshot.network, self.system, self.snapshot.moments
         entries = iter(self._entries())
         nodes = {
             str(node): {**next(entries), "net_demand_mean": float(mean[at]), "net_demand_sd": float(sd[at])}
@@ -77,17 +79,17 @@ class Study:
             for arc, tail, head, way in zip(network.arcs, network.tail, network.head, network.one_way, strict=True)
         }
         layout = {"nodes": nodes, "arcs": arcs, "periods_per_year": self.periods_per_year}
-        if fleet is None:
+        if system is None:
             return layout
-        groups: dict[str, Sequence[Technology | Store]] = {
-            "candidates": fleet.candidates,
-            "storage_power": fleet.stores,
-            "storage_energy": fleet.stores,
+        groups: dict[str, Sequence[Technology | Storage]] = {
+            "candidates": system.candidates,
+            "storage_power": system.storages,
+            "storage_energy": system.storages,
         }
         for key, items in groups.items():
             own = {str(item.name): {**next(entries), "node": str(network.nodes[item.node])} for item in items}
             layout |= {key: own} if own else {}
-        return layout | {"system": self._facts(fleet), "standards": dict(self.standards_given)}
+        return layout | {"system": self._facts(system), "standards": dict(self.standards_given)}
 
     def existing_in(self, layout: Mapping[str, Any]) -> dict[str, Any]:
         if self.options is None:
@@ -97,25 +99,25 @@ class Study:
 
     def _entries(self) -> list[dict[str, Any]]:
         if self.options is None:
-            return [{"existing": 0.0, "max": None}] * self.system.network.dimension
+            return [{"existing": 0.0, "max": None}] * self.snapshot.network.dimension
         return [
             {"existing": low, "max": high if math.isfinite(high) else None, "cost": cost}
             for low, high, cost, _ in zip(*(part.tolist() for part in self.options), strict=True)
         ]
 
-    def _facts(self, fleet: Fleet) -> dict[str, Any]:
+    def _facts(self, system: PowerSystem) -> dict[str, Any]:
         assert self.options is not None
-        existing, load = fleet.split(self.options.existing), fleet.load.sum(axis=1)
-        usual = float(np.maximum(fleet.demand.mean, 0).sum())
-        installed = sum(unit.nameplate for unit in fleet.units)
+        existing, load = system.split(self.options.existing), system.load.sum(axis=1)
+        usual = float(np.maximum(system.demand.mean, 0).sum())
+        installed = sum(unit.nameplate for unit in system.units)
         return {
-            "units": len(fleet.units),
+            "units": len(system.units),
             "installed": float(installed + existing.nodes.sum() + existing.candidates.sum()),
             "peak_load": float(load.max() + usual) if len(load) > 1 else None,
-            "mean_load": float(np.sum(self.system.rows.weights * load) + usual),
-            "stores": len(fleet.stores),
+            "mean_load": float(np.sum(self.snapshot.rows.weights * load) + usual),
+            "stores": len(system.storages),
             "storage_power": float(existing.power.sum()),
             "storage_energy": float(existing.energy.sum()),
-            "candidates": len(fleet.candidates),
+            "candidates": len(system.candidates),
             **self.time_facts,
         }

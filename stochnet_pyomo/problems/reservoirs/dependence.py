@@ -102,19 +102,23 @@ def _coefficient(param: Any) -> float:
 def _with_variances(model: Any, name: str, keys: Sequence[Any], marginals: Sequence[Marginal]) -> list[Marginal]:
     """The diagonal of the covariance matrix may stand in for the standard deviations."""
     covariance, family = model.component(f"{name}_covariance"), model.component(f"{name}_family")
-    entries, families, laws = given(covariance), read_families(family, keys), list(marginals)
+    entries, families, distributions = given(covariance), read_families(family, keys), list(marginals)
     for at, key in enumerate(keys):
         variance = entries.get(key + key)
         if variance is None:
             continue
         if not 0 <= variance < math.inf:
             raise fault(covariance, key + key, f"is {variance:g}; a variance must be finite and 0 or more.")
-        if laws[at].sd and not math.isclose(laws[at].sd ** 2, variance, rel_tol=1e-3):
+        if distributions[at].sd and not math.isclose(distributions[at].sd ** 2, variance, rel_tol=1e-3):
             raise fault(covariance, key + key, f"is not the square of {label(f'{name}_sd', key)}. Keep one.")
         if families[at] != "normal":
             raise fault(covariance, key + key, f"needs a normal law. For other families give {name}_correlation.")
-        laws[at] = laws[at] if laws[at].sd else from_moments("normal", laws[at].mean, math.sqrt(variance))
-    return laws
+        distributions[at] = (
+            distributions[at]
+            if distributions[at].sd
+            else from_moments("normal", distributions[at].mean, math.sqrt(variance))
+        )
+    return distributions
 
 
 def _correlations(

@@ -12,16 +12,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
+from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.design.design_space import DesignSpace
+from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.problems.reservoirs.shares.oracle import ShareOracle
 from stochnet_pyomo.problems.reservoirs.shares.stand_in import StandIn
-from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.design_space import DesignSpace
-from stochnet_pyomo.search.design.search_state import SearchState
 
 MOST_WORK = 1.2e9  # Numbers simulated, so that a large search ends at the same place on any machine.
 TRIALS = 2000  # Times the square of the number of variables.
@@ -56,38 +57,41 @@ class Evolution(Method):
     stage = stages.HYPERPLANES + 1
     needs_integers = False
 
-    def __init__(self, need: Requirement, scenarios: int | None) -> None:
-        self.need, self.scenarios, self.done = need, scenarios, False
+    def __init__(self, constraint: RiskConstraint, scenarios: int | None) -> None:
+        self.constraint, self.scenarios, self.done = constraint, scenarios, False
 
     def generate(self, view: View) -> Proposal | None:
         if self.done:
             return None
         self.done = True
-        self.space = space = DesignSpace(view, [self.need])
-        self.steps, self.rng = space.steps([self.need.oracle.scale]), Block(view.sampler.seed, "", 0, 0).rng("moves")
+        self.space = space = DesignSpace(view, [self.constraint])
+        self.steps, self.rng = (
+            space.steps([self.constraint.oracle.scale]),
+            Block(view.sampler.seed, "", 0, 0).rng("moves"),
+        )
         self.capacities, self.variables = space.maps[0], int(space.steered.sum())
         trials, stand_in = self._prepare(view)
         start = self._start(view)
         if start is None:
             return None
         found = self._search(start, trials, stand_in) if self.variables else start
-        best = found if stand_in is None else SearchState([self.need]).tuner(space, "final").tune(found)
+        best = found if stand_in is None else SearchState([self.constraint]).tuner(space, "final").tune(found)
         return None if best is None else Proposal(candidate=Candidate(best))
 
     def _prepare(self, view: View) -> tuple[int, StandIn | None]:
         """Sets the judge of a design, and says how many can be afforded."""
-        oracle, space = self.need.oracle, self.space
+        oracle, space = self.constraint.oracle, self.space
         most = TRIALS_WITH_INTEGERS if space.integer.any() else TRIALS_WITH_ROWS if space.rows.shape[0] else math.inf
         self.judge: Callable[[Floats], float | None] = oracle.exact
         if self.scenarios is not None or not isinstance(oracle, ShareOracle):
             affordable = 2 * MOST_WORK / ((self.scenarios or 1) * oracle.width)  # About half are too dear to be judged.
             return int(min(TRIALS * self.variables**2, most, affordable)), None
         trials = min(TRIALS_ON_SAMPLE * max(self.variables, 1) ** 2, most)
-        self.judge = stand_in = StandIn(oracle, self.need.p, view.sampler, MOST_WORK / 4 / trials)
+        self.judge = stand_in = StandIn(oracle, self.constraint.p, view.sampler, MOST_WORK / 4 / trials)
         return int(min(trials, 2 * MOST_WORK / (stand_in.count * oracle.width))), stand_in
 
     def _miss(self, point: Floats) -> float:
-        miss = self.need.p - (self.judge(self.capacities(point)) or 0.0)
+        miss = self.constraint.p - (self.judge(self.capacities(point)) or 0.0)
         return miss if miss > TIE / 4 else 0.0
 
     def _start(self, view: View) -> Floats | None:

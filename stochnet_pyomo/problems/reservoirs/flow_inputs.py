@@ -10,9 +10,10 @@ import numpy as np
 
 from stochnet_pyomo.errors import InputError, listing, suggest, warn
 from stochnet_pyomo.modelling.arguments import is_keyed
+from stochnet_pyomo.modelling.distributions import component_distributions, distribution_labels
+from stochnet_pyomo.modelling.labelled_scenarios import is_scenarios
 from stochnet_pyomo.modelling.labels import goes_by_position, in_order
-from stochnet_pyomo.modelling.laws import component_laws, law_labels
-from stochnet_pyomo.modelling.random_inputs import is_scenarios, random_vector
+from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.copulas import Copula, MatrixCorrelation
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.labels import is_numbering, places, sources
@@ -76,10 +77,10 @@ def _series_record(series: Any, what: str) -> Record:
     return Record.checked(index.to_numpy(), flows[:, None], lambda _, cause: InputError(f"{what}: {cause}"))
 
 
-def _laws_by_site(given: Any, sites: Keys, what: str) -> Any:
+def _distributions_by_site(given: Any, sites: Keys, what: str) -> Any:
     """A scipy law whose arguments are Series over the sites is a law for each."""
-    labels = [] if is_keyed(given) or hasattr(given, "ndim") else law_labels(given)
-    return component_laws(given, sites, what) if labels and None not in places(labels, sites) else given
+    labels = [] if is_keyed(given) or hasattr(given, "ndim") else distribution_labels(given)
+    return component_distributions(given, sites, what) if labels and None not in places(labels, sites) else given
 
 
 def _is_by_site(given: Any, sites: Keys) -> bool:
@@ -109,7 +110,7 @@ def flow_vector(given: Any, periods: Keys, sites: Keys, what: str, weights: Any)
 
     if is_dated(given):
         raise InputError(f"{what} can be dated only beside a whole record of inflows. Give it by period instead.")
-    given = _laws_by_site(given, sites, what)
+    given = _distributions_by_site(given, sites, what)
     if _is_by_site(given, sites):
         parts = zip(in_order(given, sites, what, 0.0), sites, strict=True)
         return _interleaved([read(part, periods, f"{what}[{site}]") for part, site in parts], sites, what)
@@ -133,8 +134,12 @@ def _interleaved(by_site: Sequence[RandomVector], names: Keys, what: str) -> Ran
         for at, vector in enumerate(vectors):
             matrix[np.ix_(*[vector.random_columns * sites + at] * 2)] = vector.correlation()
         copula = MatrixCorrelation(matrix)
-    laws = [law for period in zip(*(vector.marginals for vector in vectors), strict=True) for law in period]
-    return RandomVector(laws, copula, scenarios)
+    distributions = [
+        distribution
+        for period in zip(*(vector.marginals for vector in vectors), strict=True)
+        for distribution in period
+    ]
+    return RandomVector(distributions, copula, scenarios)
 
 
 def joint_copula(correlation: Any, vectors: Mapping[str, RandomVector], periods: Keys, sites: Keys) -> Copula | None:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.methods.notes import Notes
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.sampling import Sampler
@@ -25,7 +26,6 @@ from stochnet_pyomo.problems.reservoirs.runs.schedule_search import ScheduleSear
 from stochnet_pyomo.problems.reservoirs.runs.schedules import count_minimal_schedules, keeps_rule
 from stochnet_pyomo.problems.reservoirs.shares.oracle import ShareOracle
 from stochnet_pyomo.problems.reservoirs.yields import yields
-from stochnet_pyomo.search.notes import Notes
 
 NOT_CONVEX = "With k above 1 the reliable designs need not form a convex set, so a cheaper one may exist elsewhere."
 MOST_COUNTED = 10_000_000  # Steps spent on counting schedules, which serves only to inform.
@@ -51,8 +51,8 @@ class ReservoirProblem(Problem):
         self.system, self.record, self.extras = system, record, layout
         self.oracle = ReservoirOracle(system) if system.criterion == "runs" else ShareOracle(system)
         self.methods = ("auto", "schedule") if system.criterion == "runs" and system.operation.is_plain else ("auto",)
-        self.requirement = Requirement(name, target(p), list(capacities.values()), self.oracle, data=system.identity)
-        self.notes = [] if record is None else [record.caution(self.requirement.p, system.criterion)]
+        self.constraint = RiskConstraint(name, target(p), list(capacities.values()), self.oracle, data=system.identity)
+        self.notes = [] if record is None else [record.safety_margin(self.constraint.p, system.criterion)]
 
     @property
     def operation(self) -> Operation:
@@ -60,10 +60,10 @@ class ReservoirProblem(Problem):
         return self.oracle.operation if isinstance(self.oracle, ReservoirOracle) else self.system.operation
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        need, oracle, schedules = self.requirement, self.oracle, None
+        constraint, oracle, schedules = self.constraint, self.oracle, None
         if method == "schedule" and isinstance(oracle, ReservoirOracle) and oracle.k > 1:
-            schedules = ScheduleSearch(need, oracle, self._named)
-        plan = river_plan(need, self.system, self.sites, self._weakest_sites, schedules, alone=alone)
+            schedules = ScheduleSearch(constraint, oracle, self._named)
+        plan = river_plan(constraint, self.system, self.sites, self._weakest_sites, schedules, alone=alone)
         return replace(
             plan, generators=[Notes([*self.notes, *self._overdrawn(), *self._remarks(method)]), *plan.generators]
         )
@@ -144,7 +144,7 @@ class ReservoirProblem(Problem):
 
     def _yields(self, sites: dict[str, Any], capacities: Floats, sampler: Sampler, count: int) -> dict[str, Any]:
         """Also gives each site its own."""
-        found = yields(self.system, capacities, self.requirement.p, sampler, count)
+        found = yields(self.system, capacities, self.constraint.p, sampler, count)
         if found is None:
             return {}
         for own, amount in zip(sites.values(), found["sites"], strict=True):

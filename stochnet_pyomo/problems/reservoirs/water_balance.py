@@ -108,14 +108,14 @@ def _limit_from_moments(system: System, site: int) -> Limit | None:
     """
     (periods, sites), operation, catchment = system.shape, system.operation, system.river.catchment(site)
     columns = np.arange(2 * periods * sites).reshape(2 * periods, sites)[:, catchment]
-    every_law = [law for vector in system.data.vectors.values() for law in vector.marginals]
-    laws = [every_law[column] for column in columns.flat]
-    normal = all(isinstance(law, Normal) or not law.sd for law in laws)
+    every_distribution = [distribution for vector in system.data.vectors.values() for distribution in vector.marginals]
+    distributions = [every_distribution[column] for column in columns.flat]
+    normal = all(isinstance(distribution, Normal) or not distribution.sd for distribution in distributions)
     lengths = np.tile(operation.length, 2)
-    covariance = _covariance(system.data, laws, columns, normal) if periods <= MOST_PERIODS else None
+    covariance = _covariance(system.data, distributions, columns, normal) if periods <= MOST_PERIODS else None
     if covariance is None:
         return None
-    means = np.array([law.mean for law in laws]).reshape(columns.shape).sum(axis=1)
+    means = np.array([distribution.mean for distribution in distributions]).reshape(columns.shape).sum(axis=1)
     means[:periods] -= operation.least_flow[site]  # It may pass without being stored, so it only lessens the inflow.
     summed = np.append(0, np.cumsum(means * lengths))
     paired = np.pad((covariance * np.outer(lengths, lengths)).cumsum(axis=0).cumsum(axis=1), (1, 0))
@@ -127,7 +127,10 @@ def _limit_from_moments(system: System, site: int) -> Limit | None:
     need = sum(sign * summed[at] for at, sign in ends) - (last - first + 1) * len(catchment) * operation.tolerance
     variance = sum(sign * other_sign * paired[at, other] for at, sign in ends for other, other_sign in ends)
     # The sum overstates the need only where an inflow is negative.
-    losing = [float(law.cdf(np.nextafter(0, -1))) if law.lowest < 0 else 0.0 for law in laws[: len(laws) // 2]]
+    losing = [
+        float(distribution.cdf(np.nextafter(0, -1))) if distribution.lowest < 0 else 0.0
+        for distribution in distributions[: len(distributions) // 2]
+    ]
     doubt = np.append(0, np.cumsum(np.reshape(losing, (periods, -1)).sum(axis=1)))
     spread = np.sqrt(np.maximum(variance, 0)) + 1e-9 * np.abs(need) + 1e-300
     return partial(_least_chance, need, spread, doubt[last + 1] - doubt[first + operation.store_first], normal)
@@ -140,18 +143,18 @@ def _least_chance(need: Floats, spread: Floats, doubt: Floats, normal: bool, cap
     return float((chance + doubt).min(initial=1.0))
 
 
-def _covariance(data: JointVectors, laws: list[Marginal], columns: Ints, normal: bool) -> Floats | None:
+def _covariance(data: JointVectors, distributions: list[Marginal], columns: Ints, normal: bool) -> Floats | None:
     """Of the catchment's inflow in each period and then its demand in each; None where that is not known."""
     vectors = list(data.vectors.values())
     if not all(v.scenarios is None and (v.independent or v.copula is not None) for v in vectors):
         return None
-    spreads = np.array([law.sd for law in laws]).reshape(columns.shape)
+    spreads = np.array([distribution.sd for distribution in distributions]).reshape(columns.shape)
     if data.copula is None and all(vector.independent for vector in vectors):
         known = (
-            isinstance(law, Normal)
-            or (isinstance(law, Table) and np.isfinite(law.highest - law.lowest))
-            or getattr(law, "name", "") in FINITE_VARIANCE
-            for law in laws
+            isinstance(distribution, Normal)
+            or (isinstance(distribution, Table) and np.isfinite(distribution.highest - distribution.lowest))
+            or getattr(distribution, "name", "") in FINITE_VARIANCE
+            for distribution in distributions
         )
         return np.diag((spreads**2).sum(axis=1)) if all(known) else None
     size = 2 * vectors[0].size

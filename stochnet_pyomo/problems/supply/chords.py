@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from stochnet_pyomo.engine.linear import Affine
-from stochnet_pyomo.engine.program import LinearProgram
+from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
 

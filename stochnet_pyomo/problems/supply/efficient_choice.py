@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from stochnet_pyomo.engine.contracts import Proposal, Requirement
+from stochnet_pyomo.engine.contracts import Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods.points.demand_box import DemandBox, Service
+from stochnet_pyomo.methods.points.point_choice import Disjunctive
 from stochnet_pyomo.probability.points.efficient_points import push_down
 from stochnet_pyomo.probability.points.joint_cdf import joint_cdf
 from stochnet_pyomo.probability.vector import RandomVector
-from stochnet_pyomo.search.points.demand_box import DemandBox, Service
-from stochnet_pyomo.search.points.point_choice import Disjunctive
 
 
 class _EachSupply(Service):
@@ -29,10 +30,10 @@ class _EachSupply(Service):
 class EfficientChoice(Disjunctive):
     """P(supply >= demand) >= p as supply[i] >= z[i] for one z with F(z) >= p."""
 
-    def __init__(self, need: Requirement, demand: RandomVector) -> None:
-        service = _EachSupply(need.capacities, need.name)
-        super().__init__(joint_cdf(demand, need.p), service, name=need.name, validity="proved")
-        self.need, self.demand = need, demand
+    def __init__(self, constraint: RiskConstraint, demand: RandomVector) -> None:
+        service = _EachSupply(constraint.capacities, constraint.name)
+        super().__init__(joint_cdf(demand, constraint.p), service, name=constraint.name, validity="proved")
+        self.constraint, self.demand = constraint, demand
 
     def generate(self, view: View) -> Proposal:
         proposal = super().generate(view)
@@ -40,5 +41,5 @@ class EfficientChoice(Disjunctive):
         if "point" in figures:
             # A row whose supply costs nothing may have been given a higher level than p needs.
             levels = figures["point"] + 1e-6 * self.cdf.span
-            figures["point"] = push_down(self.demand, levels, self.need.p).tolist()
+            figures["point"] = push_down(self.demand, levels, self.constraint.p).tolist()
         return proposal

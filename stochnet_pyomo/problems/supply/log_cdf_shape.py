@@ -20,45 +20,50 @@ TESTED_POINTS = 400
 RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-4, 1e-6  # Of a share that is read from the chords.
 
 
-def shares_at(law: Marginal, supply: Floats | float, p: float) -> Floats:
+def shares_at(distribution: Marginal, supply: Floats | float, p: float) -> Floats:
     """The log cdf over log p. Independent rows meet p when these sum to 1 at most."""
-    return np.log(law.cdf(supply)) / math.log(p)
+    return np.log(distribution.cdf(supply)) / math.log(p)
 
 
-def log_concave_above(law: Marginal, p: float) -> bool:
+def log_concave_above(distribution: Marginal, p: float) -> bool:
     """Known for some families. For any other, no tangent at one of many quantiles may cut off another."""
-    if not isinstance(law, Continuous):
-        return isinstance(law, Normal)
-    return (type(law.family).__module__.startswith("scipy.") and law.name in _LOG_CONCAVE) or _tangents_hold(law, p)
+    if not isinstance(distribution, Continuous):
+        return isinstance(distribution, Normal)
+    return (
+        type(distribution.family).__module__.startswith("scipy.") and distribution.name in _LOG_CONCAVE
+    ) or _tangents_hold(distribution, p)
 
 
 @lru_cache(maxsize=1024)
-def _tangents_hold(law: Continuous, p: float) -> bool:
+def _tangents_hold(distribution: Continuous, p: float) -> bool:
     if p >= 1:
         return False
-    values = _grid(law, p, TESTED_POINTS, 1e-8)
-    shares, falls = shares_at(law, values, p), law.density(values) / law.cdf(values) / -math.log(p)
+    values = _grid(distribution, p, TESTED_POINTS, 1e-8)
+    shares, falls = (
+        shares_at(distribution, values, p),
+        distribution.density(values) / distribution.cdf(values) / -math.log(p),
+    )
     with np.errstate(invalid="ignore"):
         tangents = shares[:, None] - falls[:, None] * (values - values[:, None])
     return bool((tangents <= shares + 1e-8 - 1e-14 / math.log(p)).all())
 
 
-def _grid(law: Marginal, p: float, count: int, least_share: float) -> Floats:
-    values = law.quantile(p ** np.geomspace(1, least_share, count))
+def _grid(distribution: Marginal, p: float, count: int, least_share: float) -> Floats:
+    values = distribution.quantile(p ** np.geomspace(1, least_share, count))
     return np.unique(values[np.isfinite(values)])
 
 
-def chords(law: Marginal, p: float) -> tuple[Floats, Floats]:
+def chords(distribution: Marginal, p: float) -> tuple[Floats, Floats]:
     """Supplies and their shares, so close that the lines between them are within half the stated errors."""
-    values = _grid(law, p, 40, ABSOLUTE_ERROR / 2)
+    values = _grid(distribution, p, 40, ABSOLUTE_ERROR / 2)
     inside = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
     for _ in range(50):
-        shares = shares_at(law, values, p)
+        shares = shares_at(distribution, values, p)
         probes = values[:-1, None] + np.diff(values)[:, None] * inside
-        right = shares_at(law, probes, p)
+        right = shares_at(distribution, probes, p)
         errors = np.abs(shares[:-1, None] + np.diff(shares)[:, None] * inside - right)
         coarse = (errors > (RELATIVE_ERROR * right + ABSOLUTE_ERROR) / 2).any(axis=1)
         if not coarse.any():
             break
         values = np.union1d(values, probes[coarse, 2])
-    return values, shares_at(law, values, p)
+    return values, shares_at(distribution, values, p)

@@ -9,7 +9,7 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
 from stochnet_pyomo.probability.estimates import unless_sure
 from stochnet_pyomo.probability.marginals import Marginal, Table
-from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages
+from stochnet_pyomo.probability.oracle import Oracle, Probe, Violations
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.probability.vector import RandomVector
 
@@ -23,17 +23,17 @@ class SupplyOracle(Oracle):
 
     def __init__(self, demand: RandomVector) -> None:
         self.demand, self.width = demand, demand.size
-        self.laws: list[Marginal] = list(demand.marginals)  # Of each row alone.
+        self.distributions: list[Marginal] = list(demand.marginals)  # Of each row alone.
         if demand.scenarios is not None:
             if len(demand.random_columns):
                 raise ValueError("demand is either scenarios or marginals")
             self.values = demand.scenarios.values + demand.marginal_mean
-            self.laws = [Table(column, demand.scenarios.weights) for column in self.values.T]
-        sd = np.array([law.sd for law in self.laws])
+            self.distributions = [Table(column, demand.scenarios.weights) for column in self.values.T]
+        sd = np.array([distribution.sd for distribution in self.distributions])
         self.random: Flags = sd > 0
         self.scale = np.where(self.random, sd, np.median(sd[self.random]) if self.random.any() else 1.0)
-        self.highest = np.array([law.highest for law in self.laws])
-        self.stepped: Flags = np.array([isinstance(law, Table) for law in self.laws])
+        self.highest = np.array([distribution.highest for distribution in self.distributions])
+        self.stepped: Flags = np.array([isinstance(distribution, Table) for distribution in self.distributions])
         if (self.stepped & self.random).any():
             self.least_band, self.smooth_in_p = 0.25, False
 
@@ -43,7 +43,12 @@ class SupplyOracle(Oracle):
 
     def by_row(self, supply: Floats) -> Floats:
         """The chance that each row alone is covered."""
-        return np.array([law.cdf(value) for law, value in zip(self.laws, self.reach(supply), strict=True)])
+        return np.array(
+            [
+                distribution.cdf(value)
+                for distribution, value in zip(self.distributions, self.reach(supply), strict=True)
+            ]
+        )
 
     def exact(self, capacities: Floats) -> float | None:
         # No sample can show a reliability of 1. Designs are given to 13 digits.
@@ -58,19 +63,19 @@ class SupplyOracle(Oracle):
         reach = self.reach(capacities)
         # A constant that is covered never fails, however little it has to spare.
         reach[~self.random & (reach >= self.highest)] = np.inf
-        return Probe(partial(_shortages, self.demand, reach, self.scale, floor, normals))
+        return Probe(partial(_violations, self.demand, reach, self.scale, floor, normals))
 
 
-def _shortages(
+def _violations(
     demand: RandomVector, reach: Floats, scale: Floats, floor: float, normals: bool, block: Block
-) -> Shortages:
+) -> Violations:
     values, rows = worst_rows(demand, reach, scale, block)
     values, rows = values[values > floor], rows[values > floor]
     if not normals:
-        return Shortages(values, None)
+        return Violations(values, None)
     slopes = np.zeros((len(rows), len(scale)))
     slopes[np.arange(len(rows)), rows] = 1 / scale[rows]
-    return Shortages(values, slopes)
+    return Violations(values, slopes)
 
 
 def worst_rows(demand: RandomVector, reach: Floats, scale: Floats, block: Block) -> tuple[Floats, Ints]:
@@ -87,8 +92,8 @@ def _worst_rows(draws: Floats, reach: Floats, weights: Floats) -> tuple[Floats, 
     for sample in range(len(draws)):
         largest, worst = -np.inf, 0
         for row in range(len(reach)):
-            shortage = (draws[sample, row] - reach[row]) * weights[row]
-            if shortage > largest:
-                largest, worst = shortage, row
+            violation = (draws[sample, row] - reach[row]) * weights[row]
+            if violation > largest:
+                largest, worst = violation, row
         values[sample], rows[sample] = largest, worst
     return values, rows

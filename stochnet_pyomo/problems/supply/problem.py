@@ -5,30 +5,31 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.engine.contracts import Generator
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
+from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.bounds.ceiling import Ceiling
+from stochnet_pyomo.methods.bounds.outcome_mip import Inequality, OutcomeMip
+from stochnet_pyomo.methods.design.hyperplanes import SupportingHyperplanes
+from stochnet_pyomo.methods.design.repair import Repair
+from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.modelling.parameters import label
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Normal
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.supply.blame_bound import BlameBound
+from stochnet_pyomo.problems.supply.attribution_bound import AttributionBound
 from stochnet_pyomo.problems.supply.efficient_choice import EfficientChoice
-from stochnet_pyomo.problems.supply.ladders import Ladder
 from stochnet_pyomo.problems.supply.log_cdf_shape import log_concave_above
 from stochnet_pyomo.problems.supply.marginal_quantiles import MarginalQuantiles, SupplyRow
+from stochnet_pyomo.problems.supply.mixing_sets import MixingSet
 from stochnet_pyomo.problems.supply.report import SupplyPart
 from stochnet_pyomo.problems.supply.risk_shares import RiskShares, ShareBound, ShareDesign
 from stochnet_pyomo.problems.supply.scenario_choice import ChosenSupply, ScenarioChoice
 from stochnet_pyomo.problems.supply.scenario_form import supply_form
 from stochnet_pyomo.problems.supply.separable_steps import SeparableSteps
 from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle, supply_oracle
-from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.bounds.ceiling import Ceiling
-from stochnet_pyomo.search.bounds.outcome_mip import Inequality, OutcomeMip
-from stochnet_pyomo.search.design.hyperplanes import SupportingHyperplanes
-from stochnet_pyomo.search.design.repair import Repair
-from stochnet_pyomo.search.design.search_state import SearchState
 
 # The scenario MIP has a row for each demand above its quantile. Up to the first count it is solved outright;
 # up to the second, it is written to the master if the choice of scenarios does not settle the matter.
@@ -45,60 +46,65 @@ class SupplyProblem(Problem):
         self.demand = random_vector(demand, self.keys, f"the demand of {name}", weights)
         self.oracle = supply_oracle(self.demand)
         self.rows = [
-            SupplyRow(f"row {label('', key)[1:-1]} of {name}", supply[key], law)
-            for key, law in zip(self.keys, self.oracle.laws, strict=True)
+            SupplyRow(f"row {label('', key)[1:-1]} of {name}", supply[key], distribution)
+            for key, distribution in zip(self.keys, self.oracle.distributions, strict=True)
         ]
-        self.random = [row for row in self.rows if row.law.sd > 0]
-        self.requirement = Requirement(name, target(p), list(supply.values()), self.oracle, data=self.demand.identity)
+        self.random = [row for row in self.rows if row.distribution.sd > 0]
+        self.constraint = RiskConstraint(name, target(p), list(supply.values()), self.oracle, data=self.demand.identity)
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        need, random = self.requirement, self.random
+        constraint, random = self.constraint, self.random
         # With one table at most, or no row that may fail, a design at the quantiles is exactly what p asks.
-        if need.p == 1 or (len(random) <= 1 and self.oracle.stepped.all()):
-            return Plan([MarginalQuantiles(need, self.rows, binding=True)], complete=True)
-        constant = [row for row in self.rows if not row.law.sd > 0]
-        first: list[Generator] = [MarginalQuantiles(need, constant, binding=True), MarginalQuantiles(need, random)]
-        first.append(Ceiling(need))
+        if constraint.p == 1 or (len(random) <= 1 and self.oracle.stepped.all()):
+            return Plan([MarginalQuantiles(constraint, self.rows, binding=True)], complete=True)
+        constant = [row for row in self.rows if not row.distribution.sd > 0]
+        first: list[Generator] = [
+            MarginalQuantiles(constraint, constant, binding=True),
+            MarginalQuantiles(constraint, random),
+        ]
+        first.append(Ceiling(constraint))
         if self.demand.scenarios is not None:
             return self._plan_scenarios(first, alone)
         if self.demand.independent and self.demand.discrete:
-            choice = EfficientChoice(need, self.demand)
+            choice = EfficientChoice(constraint, self.demand)
             choice.defines_problem = not alone
             return Plan([*first, choice], complete=True)
-        concave = (log_concave_above(row.law, need.p) for row in random)
+        concave = (log_concave_above(row.distribution, constraint.p) for row in random)
         if isinstance(self.oracle, CorrelatedOracle) and alone and all(concave):
-            state = SearchState([need])
-            steps = SeparableSteps(need, self.oracle, state)
-            normal = all(isinstance(row.law, Normal) for row in random)
-            bound = [BlameBound(need, self.oracle, steps)] if normal else []
+            state = SearchState([constraint])
+            steps = SeparableSteps(constraint, self.oracle, state)
+            normal = all(isinstance(row.distribution, Normal) for row in random)
+            bound = [AttributionBound(constraint, self.oracle, steps)] if normal else []
             return Plan([*first, steps, SupportingHyperplanes(state), Repair(state), *bound])
         if not self.demand.independent:
             return Plan(first, searched=True)
-        shares = RiskShares(need, random)
+        shares = RiskShares(constraint, random)
         # Among other constraints, asking for more than p must wait until they have proved their bounds.
         stage = stages.CEILING + 2 if alone else stages.MASTER_SOLUTION - 1
         closing = [ShareBound(stage - 1), ShareDesign(shares, stage, offers=alone)]
         return Plan([*first, shares, *closing], searched=True, complete=True)
 
     def _plan_scenarios(self, first: list[Generator], alone: bool) -> Plan:
-        weights, p = self.demand.rows.weights, self.requirement.p
+        weights, p = self.demand.rows.weights, self.constraint.p
         columns = zip(self.rows, self.oracle.values.T, strict=True)
-        inequalities = [Inequality(row.label, [(row.supply, 1.0)], own) for row, own in columns if row.law.sd > 0]
-        ladders = [
-            Ladder.of(own, weights, float(row.law.quantile(p)))
+        inequalities = [
+            Inequality(row.label, [(row.supply, 1.0)], own) for row, own in columns if row.distribution.sd > 0
+        ]
+        mixing_sets = [
+            MixingSet.of(own, weights, float(row.distribution.quantile(p)))
             for row, own in zip(self.rows, self.oracle.values.T, strict=True)
         ]
-        size = sum(len(ladder.scenarios) for ladder in ladders)
+        size = sum(len(mixing_set.scenarios) for mixing_set in mixing_sets)
         if size <= DIRECT_MIP_ROWS:
             direct = OutcomeMip(weights, p, inequalities, eager=True)
             direct.defines_problem = not alone
             return Plan([*first, direct], complete=True)
         mip = OutcomeMip(weights, p, inequalities, node_limit=MIP_NODES) if size <= MOST_MIP_ROWS else None
-        choice = ScenarioChoice(self.requirement, ladders, weights, mip)
+        choice = ScenarioChoice(self.constraint, mixing_sets, weights, mip)
         return Plan([*first, choice, mip or ChosenSupply(choice)], searched=True, complete=True)
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
-        return supply_form(self.requirement, self.demand, samples, draw)
+        return supply_form(self.constraint, self.demand, samples, draw)
 
     def design(self, capacities: Floats) -> dict[str, Any]:
         return {"supply": dict(zip(map(str, self.keys), capacities.tolist(), strict=True))}

@@ -13,7 +13,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Row
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.marginals import Continuous, Normal, Table
@@ -34,24 +35,32 @@ FLATTEST = 1e-10  # A tangent that falls less than this in one standard deviatio
 class RiskShares(Method):
     """For p below 1."""
 
-    def __init__(self, need: Requirement, rows: Sequence[SupplyRow]) -> None:
-        self.need, self.rows, self.allowed = need, rows, -math.log(need.p)
-        smooth = [(row, row.law) for row in rows if isinstance(row.law, Normal | Continuous)]
-        self.curves = [(row, law) for row, law in smooth if log_concave_above(law, need.p)]
-        self.bent = [row for row, law in smooth if not log_concave_above(law, need.p)]
-        self.least = [float(law.quantile(need.p)) for _, law in self.curves]
+    def __init__(self, constraint: RiskConstraint, rows: Sequence[SupplyRow]) -> None:
+        self.constraint, self.rows, self.allowed = constraint, rows, -math.log(constraint.p)
+        smooth = [(row, row.distribution) for row in rows if isinstance(row.distribution, Normal | Continuous)]
+        self.curves = [
+            (row, distribution) for row, distribution in smooth if log_concave_above(distribution, constraint.p)
+        ]
+        self.bent = [row for row, distribution in smooth if not log_concave_above(distribution, constraint.p)]
+        self.least = [float(distribution.quantile(constraint.p)) for _, distribution in self.curves]
         self.tolerance = max(SLACK / len(rows), LP_TOLERANCE)
-        self.meaning = f"The rows of {need.name} must be covered together with probability {need.p:g}."
+        self.meaning = f"The rows of {constraint.name} must be covered together with probability {constraint.p:g}."
         self.tightened = False
 
     def start(self, view: View) -> Proposal:
         columns, rows = [Column(row.label) for row in self.rows], [self._total(0.0)]
-        choices = [self._steps(row, row.law) for row in self.rows if isinstance(row.law, Table)]
+        choices = [self._steps(row, row.distribution) for row in self.rows if isinstance(row.distribution, Table)]
         for steps, choice in choices + [self._stretches(row) for row in self.bent]:
             columns, rows = columns + steps, rows + choice
         shares = np.geomspace(0.9, 0.05 / len(self.rows), 6)
-        for row, law in self.curves:
-            rows += filter(None, (self._tangent(row, law, float(at)) for at in law.quantile(self.need.p**shares)))
+        for row, distribution in self.curves:
+            rows += filter(
+                None,
+                (
+                    self._tangent(row, distribution, float(at))
+                    for at in distribution.quantile(self.constraint.p**shares)
+                ),
+            )
         return Proposal(columns=columns, rows=rows)
 
     def _total(self, spare: float) -> Row:
@@ -61,12 +70,12 @@ class RiskShares(Method):
             spare - 1,
             validity="restriction" if spare else "proved",
             meaning=self.meaning,
-            slope=1 / (self.need.p * self.allowed),
+            slope=1 / (self.constraint.p * self.allowed),
         )
 
     def _steps(self, row: SupplyRow, table: Table) -> tuple[list[Column], list[Row]]:
         """One binary for each value from the p-quantile up, of which one is chosen."""
-        usable = table.values >= table.quantile(self.need.p)
+        usable = table.values >= table.quantile(self.constraint.p)
         values, shares = table.values[usable], -np.log(table.cumulative[usable]) / self.allowed
         shares[shares < FLATTEST] = 0.0
         names = [f"{row.label} at {value!r}" for value in values[: np.argmin(shares) + 1].tolist()]
@@ -80,7 +89,7 @@ class RiskShares(Method):
 
     def _stretches(self, row: SupplyRow) -> tuple[list[Column], list[Row]]:
         """One binary for each stretch on which the share is convex, and a weight for each of its corners."""
-        values, shares = chords(row.law, self.need.p)
+        values, shares = chords(row.distribution, self.constraint.p)
         slopes = np.diff(shares) / np.diff(values)
         ends = [0, *(1 + np.flatnonzero(np.diff(slopes) < -1e-9 * np.abs(slopes[1:]))).tolist(), len(values) - 1]
         stretches = {
@@ -102,15 +111,17 @@ class RiskShares(Method):
         ]
         return [*(Column(name, upper=1, integer=True) for name in stretches), *map(Column, corners)], rows
 
-    def _share(self, law: Normal | Continuous, supply: float) -> float:
-        return float(shares_at(law, supply, self.need.p))
+    def _share(self, distribution: Normal | Continuous, supply: float) -> float:
+        return float(shares_at(distribution, supply, self.constraint.p))
 
-    def _tangent(self, row: SupplyRow, law: Normal | Continuous, at: float) -> Row | None:
-        fall = float(law.density(at) / law.cdf(at)) / self.allowed
-        if not FLATTEST < fall * max(law.sd, at - law.mean) < math.inf:
+    def _tangent(self, row: SupplyRow, distribution: Normal | Continuous, at: float) -> Row | None:
+        fall = float(distribution.density(at) / distribution.cdf(at)) / self.allowed
+        if not FLATTEST < fall * max(distribution.sd, at - distribution.mean) < math.inf:
             return None
         terms = [(row.label, 1.0), (row.supply, fall)]
-        return Row(f"{row.label} tangent", terms, self._share(law, at) + fall * at, meaning=self.meaning, slope=0.0)
+        return Row(
+            f"{row.label} tangent", terms, self._share(distribution, at) + fall * at, meaning=self.meaning, slope=0.0
+        )
 
     def generate(self, view: View) -> Proposal | None:
         if self.tightened:
@@ -120,15 +131,15 @@ class RiskShares(Method):
             return None
         else:
             rows = []
-        for (row, law), least in zip(self.curves, self.least, strict=True):
+        for (row, distribution), least in zip(self.curves, self.least, strict=True):
             supply = max(view.value(row.supply), least)
-            if self._share(law, supply) > view.value(row.label) + self.tolerance:
-                rows += filter(None, [self._tangent(row, law, supply)])
+            if self._share(distribution, supply) > view.value(row.label) + self.tolerance:
+                rows += filter(None, [self._tangent(row, distribution, supply)])
         return Proposal(rows=rows)
 
     def met(self, view: View) -> bool:
-        reliability = self.need.oracle.exact(view.capacities(self.need)(view.point))
-        return reaches(reliability, self.need.p)
+        reliability = self.constraint.oracle.exact(view.capacities(self.constraint)(view.point))
+        return reaches(reliability, self.constraint.p)
 
 
 class ShareBound(Method):

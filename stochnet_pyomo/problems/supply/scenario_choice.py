@@ -13,19 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Bound, Candidate, Method, Proposal, Requirement, Row
-from stochnet_pyomo.engine.numerics.checks import too_wide_for_branching
+from stochnet_pyomo.engine.contracts import Bound, Candidate, Method, Proposal, Row
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.lp.numerics.checks import too_wide_for_branching
+from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.bounds.outcome_mip import OutcomeMip
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE
-from stochnet_pyomo.problems.supply.ladders import Ladder, LadderProgram, supply_rows
-from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.bounds.outcome_mip import OutcomeMip
+from stochnet_pyomo.problems.supply.mixing_sets import MixingProgram, MixingSet, supply_rows
 
 FIRST_DEPTH = 8
 ROUNDS_FOR_A_DESIGN = 8
-MOST_LP_RUNGS, MOST_MIP_RUNGS = 40_000, 20_000
-RUNG_NODES = 4_000_000  # Rungs times branch-and-bound nodes, for one MIP.
+MOST_LP_STEPS, MOST_MIP_STEPS = 40_000, 20_000
+STEP_NODES = 4_000_000  # Rungs times branch-and-bound nodes, for one MIP.
 
 
 class ScenarioChoice(Method):
@@ -34,15 +35,17 @@ class ScenarioChoice(Method):
     stage = stages.CEILING - 1  # Its first design spares the ceiling an LP for each row.
     needs_integers = False
 
-    def __init__(self, need: Requirement, ladders: list[Ladder], risks: Floats, fallback: OutcomeMip | None) -> None:
-        self.need, self.ladders, self.risks, self.fallback = need, ladders, risks, fallback
+    def __init__(
+        self, constraint: RiskConstraint, mixing_sets: list[MixingSet], risks: Floats, fallback: OutcomeMip | None
+    ) -> None:
+        self.constraint, self.mixing_sets, self.risks, self.fallback = constraint, mixing_sets, risks, fallback
         self.course: Iterator[Proposal] | None = None
         self.view: View
         self.best, self.done, self.settled = math.inf, False, False
-        self.levels = [float(ladder.levels[0]) for ladder in ladders]  # The supply of the best choice.
+        self.levels = [float(mixing_set.levels[0]) for mixing_set in mixing_sets]  # The supply of the best choice.
         self.rank = np.full(len(risks), np.inf)  # Of each scenario, on the ladder where it stands highest.
-        for ladder in ladders:
-            np.minimum.at(self.rank, ladder.scenarios, np.arange(len(ladder.scenarios)))
+        for mixing_set in mixing_sets:
+            np.minimum.at(self.rank, mixing_set.scenarios, np.arange(len(mixing_set.scenarios)))
 
     def generate(self, view: View) -> Proposal | None:
         if self.done:
@@ -58,19 +61,19 @@ class ScenarioChoice(Method):
         self.view = view
         return None if view.incumbent else Proposal(candidate=self._design(np.zeros(len(self.risks))))
 
-    def _program(self, ladders: list[Ladder]) -> LadderProgram:
-        master, supply = self.view.copy_master(cuts=True), self.view.capacities(self.need)
-        return LadderProgram(master, supply, ladders, self.risks, 1 - self.need.p)
+    def _program(self, mixing_sets: list[MixingSet]) -> MixingProgram:
+        master, supply = self.view.copy_master(cuts=True), self.view.capacities(self.constraint)
+        return MixingProgram(master, supply, mixing_sets, self.risks, 1 - self.constraint.p)
 
     def _course(self) -> Iterator[Proposal]:
-        whole, proved = self._program(self.ladders), self.view.proved
-        whole.deepen(np.full(len(self.ladders), FIRST_DEPTH))
+        whole, proved = self._program(self.mixing_sets), self.view.proved
+        whole.deepen(np.full(len(self.mixing_sets), FIRST_DEPTH))
         for number in count():
             relaxed = whole.program.solve(integers=False, seconds=self.view.time_left)
             if relaxed.status != "optimal" or relaxed.point is None or relaxed.doubt:
                 return
             before, skipped = whole.depths, whole.skipped(relaxed.point)
-            if before.sum() < MOST_LP_RUNGS / 2:
+            if before.sum() < MOST_LP_STEPS / 2:
                 whole.deepen(before * (1 + whole.too_short(relaxed)))
             last = (whole.depths == before).all()
             design = self._design(skipped) if last or number % ROUNDS_FOR_A_DESIGN == 0 else None
@@ -89,11 +92,13 @@ class ScenarioChoice(Method):
         """The best of the designs that may cost less than `bound + reach`."""
         slack = reach * (1 + 1e-6) + 1e-7 * abs(bound)
         depths = np.array([np.flatnonzero(own <= max(slack, own.min()))[-1] for own in penalties])
-        if depths.sum() > MOST_MIP_RUNGS:
+        if depths.sum() > MOST_MIP_STEPS:
             return Proposal(unfinished=True)
-        narrow = self._program([ladder.down_to(depth) for ladder, depth in zip(self.ladders, depths, strict=True)])
+        narrow = self._program(
+            [mixing_set.down_to(depth) for mixing_set, depth in zip(self.mixing_sets, depths, strict=True)]
+        )
         narrow.deepen(depths)
-        nodes = RUNG_NODES // max(int(depths.sum()), 200)
+        nodes = STEP_NODES // max(int(depths.sum()), 200)
         found = narrow.program.solve(seconds=self.view.time_left, gap=0.9 * self.view.gap, nodes=nodes)
         design = None if found.point is None else self._design(narrow.skipped(found.point), found.point)
         # Branch and bound leaves no certificate, so it is trusted only where the master's would be.
@@ -106,9 +111,12 @@ class ScenarioChoice(Method):
         """Gives up the scenarios that are most skipped, as many as p allows, and covers the rest at least cost."""
         order = np.lexsort((self.rank, -np.round(skipped, 6)))
         given_up = np.zeros(len(order), dtype=bool)
-        given_up[order[np.cumsum(self.risks[order]) <= 1 - self.need.p + TIE]] = True
-        master, levels = self.view.copy_master(cuts=True), [ladder.level(given_up) for ladder in self.ladders]
-        supply_rows(master, self.view.capacities(self.need), np.array(levels))
+        given_up[order[np.cumsum(self.risks[order]) <= 1 - self.constraint.p + TIE]] = True
+        master, levels = (
+            self.view.copy_master(cuts=True),
+            [mixing_set.level(given_up) for mixing_set in self.mixing_sets],
+        )
+        supply_rows(master, self.view.capacities(self.constraint), np.array(levels))
         if whole_numbers is not None:
             columns = np.flatnonzero(master.integer)
             master.set_bounds(columns, np.round(whole_numbers[columns]), np.round(whole_numbers[columns]))
@@ -139,6 +147,6 @@ class ChosenSupply(Method):
     def generate(self, view: View) -> Proposal | None:
         if self.choice.settled:
             return None
-        chosen = enumerate(zip(self.choice.need.capacities, self.choice.levels, strict=True))
+        chosen = enumerate(zip(self.choice.constraint.capacities, self.choice.levels, strict=True))
         rows = [Row(f"supply {at}", [(supply, 1.0)], level, validity="restriction") for at, (supply, level) in chosen]
         return Proposal(rows=rows)

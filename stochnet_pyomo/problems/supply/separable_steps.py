@@ -14,15 +14,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
-from stochnet_pyomo.engine.program import LinearProgram, Solved
+from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.sensitivity import PRICES
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.lp.program import LinearProgram
+from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.supply.chords import Chords, require_gain
 from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle
-from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.search_state import SearchState
 
 MOST_STEPS = 40
 STEP_EFFORT = 1 / 32  # The share of a full sample that measures the reliability at each step.
@@ -48,12 +50,12 @@ class SeparableSteps(Method):
     stage = stages.DESCENT
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: CorrelatedOracle, state: SearchState) -> None:
-        self.need, self.oracle, self.state = need, oracle, state
+    def __init__(self, constraint: RiskConstraint, oracle: CorrelatedOracle, state: SearchState) -> None:
+        self.constraint, self.oracle, self.state = constraint, oracle, state
         self.rows = np.flatnonzero(oracle.random)
-        self.count = oracle.sample_count(need.p)
-        self.level = need.p + oracle.margin(oracle.demand.mean, need.p, self.count)
-        self.lowest = float(special.ndtri(need.p))
+        self.count = oracle.sample_count(constraint.p)
+        self.level = constraint.p + oracle.margin(oracle.demand.mean, constraint.p, self.count)
+        self.lowest = float(special.ndtri(constraint.p))
         self.highest = float(-special.ndtri(1e-3 * (1 - self.level) / len(self.rows)))
         self.steps, self.radius = 0, math.inf
         self.point: Floats | None = None
@@ -70,17 +72,19 @@ class SeparableSteps(Method):
         return None if self.point is None else self._conclude(view, self.point)
 
     def _supply(self, view: View, point: Floats) -> Floats:
-        return view.capacities(self.need)(point)
+        return view.capacities(self.constraint)(point)
 
     def _reliability(self, view: View, point: Floats, effort: float) -> float:
         count = max(int(effort * self.count), 2000)
-        found = self.oracle.sampled(self._supply(view, point), view.sampler, f"steps {self.need.name}", count, 0.5)
+        found = self.oracle.sampled(
+            self._supply(view, point), view.sampler, f"steps {self.constraint.name}", count, 0.5
+        )
         return min(max(found.estimate, 0.5 / count), 1 - 0.5 / count)
 
     def _fit(self, view: View, point: Floats, reliability: float) -> Surrogate:
         # Far out in its tail a row's weight says nothing of what lowering it would do.
         scores = np.minimum(self.oracle.scores(self._supply(view, point)), self.highest)
-        others = self.oracle.others_covered(scores, view.sampler, f"steps {self.need.name}", self.count)
+        others = self.oracle.others_covered(scores, view.sampler, f"steps {self.constraint.name}", self.count)
         weights = np.maximum(others * special.ndtr(scores) / reliability, 1e-4)
         return Surrogate(weights, math.log(reliability) - float(weights @ special.log_ndtr(scores)), scores)
 
@@ -91,10 +95,12 @@ class SeparableSteps(Method):
             low = max(self.lowest, score - radius)
             grid = np.concatenate([np.arange(self.lowest, self.highest + 0.2, 0.2), score - OFFSETS, score + OFFSETS])
             grid = np.unique(np.append(grid[grid > low + 1e-3], [low, max(score, low)]).round(6))
-            values, logs = self.oracle.laws[row].quantile(special.ndtr(grid)), special.log_ndtr(grid)
+            values, logs = self.oracle.distributions[row].quantile(special.ndtr(grid)), special.log_ndtr(grid)
             chords.append(Chords(values[0], np.diff(values), weight * np.diff(logs) / allowed))
             reached += weight * logs[0]
-        require_gain(program, view.capacities(self.need), self.rows, chords, (math.log(level) - reached) / allowed)
+        require_gain(
+            program, view.capacities(self.constraint), self.rows, chords, (math.log(level) - reached) / allowed
+        )
         return program
 
     def _price(self, found: Solved) -> float:
@@ -141,7 +147,9 @@ class SeparableSteps(Method):
     def _line_search(self, view: View, point: Floats, move: Floats, cost: float, price: float) -> tuple[float, float]:
         """The share of `move` at which the Lagrangian stops falling, by a secant, and about what it saves."""
         ends = [self._supply(view, point), self._supply(view, point + move)]
-        gradients = (self.oracle.gradient(end, view.sampler, f"steps {self.need.name}", self.count) for end in ends)
+        gradients = (
+            self.oracle.gradient(end, view.sampler, f"steps {self.constraint.name}", self.count) for end in ends
+        )
         first, last = (cost - price * float(gradient @ (ends[1] - ends[0])) for gradient in gradients)
         share = 1.0 if last <= 0 or last <= first else max(first / (first - last), 0.1)
         return share, -first * share / 2
@@ -152,7 +160,7 @@ class SeparableSteps(Method):
         fit, level = self._fit(view, point, reliability), self.level
         whole = bool(view.copy_master(cuts=False).integer.any())
         radius = math.inf if whole else 0.02 + abs(math.log((1 - reliability) / (1 - level)))
-        noise, best = (self.level - self.need.p) / 8, None
+        noise, best = (self.level - self.constraint.p) / 8, None
         for _ in range(5):
             program = self._program(view, fit, level, radius)
             found = program.solve(seconds=view.time_left, gap=1e-3, nodes=NODES)

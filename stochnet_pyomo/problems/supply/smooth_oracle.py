@@ -29,29 +29,29 @@ class _SmoothOracle(SupplyOracle):
 
     def __init__(self, demand: RandomVector) -> None:
         super().__init__(demand)
-        self._normal = np.array([isinstance(law, Normal) for law in self.laws])
+        self._normal = np.array([isinstance(distribution, Normal) for distribution in self.distributions])
         # One call serves all the rows that share a law, since scipy is slow to call.
         shared: dict[int, tuple[Any, list[int]]] = {}
         for row in np.flatnonzero(~self._normal).tolist():
-            shared.setdefault(id(self.laws[row]), (self.laws[row], []))[1].append(row)
+            shared.setdefault(id(self.distributions[row]), (self.distributions[row], []))[1].append(row)
         self._others = list(shared.values())
 
     def by_row(self, supply: Floats) -> Floats:
         reach = self.reach(supply)
         chances = special.ndtr((reach - self.demand.mean) / self.scale)
-        for law, rows in self._others:
-            chances[rows] = law.cdf(reach[rows])
+        for distribution, rows in self._others:
+            chances[rows] = distribution.cdf(reach[rows])
         return chances
 
     def densities(self, supply: Floats) -> Floats:
         found = Normal(0, 1).density((supply - self.demand.mean) / self.scale) / self.scale
-        for law, rows in self._others:
-            found[rows] = law.density(supply[rows]) if law.sd > 0 else 0.0
+        for distribution, rows in self._others:
+            found[rows] = distribution.density(supply[rows]) if distribution.sd > 0 else 0.0
         return np.nan_to_num(found, posinf=0.0)
 
-    def _touching(self, shortage: float, gradient: Floats, level: float, *, proved: bool) -> Tangent:
+    def _touching(self, violation: float, gradient: Floats, level: float, *, proved: bool) -> Tangent:
         rate = max(float(gradient @ self.scale), 1e-300)
-        return Tangent(shortage, gradient / rate, min(max((1 - level) / rate, 1e-9), 1e3), proved)
+        return Tangent(violation, gradient / rate, min(max((1 - level) / rate, 1e-9), 1e3), proved)
 
 
 class IndependentOracle(_SmoothOracle):
@@ -65,7 +65,7 @@ class IndependentOracle(_SmoothOracle):
     def gradient(self, supply: Floats) -> Floats:
         return self._chance(supply) * self.densities(supply) / np.maximum(self.by_row(supply), 1e-300)
 
-    def _shortage(self, supply: Floats, level: float) -> float:
+    def _violation(self, supply: Floats, level: float) -> float:
         def excess(distance: float) -> float:
             return self._chance(supply + distance * self.scale) - min(level, 1 - 1e-15)
 
@@ -77,9 +77,11 @@ class IndependentOracle(_SmoothOracle):
         return optimize.brentq(excess, low, high, xtol=1e-13, maxiter=500)
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
-        shortage = self._shortage(capacities, level)
-        proved = all(log_concave_above(law, level) for law in self.laws if law.sd > 0)
-        return self._touching(shortage, self.gradient(capacities + shortage * self.scale), level, proved=proved)
+        violation = self._violation(capacities, level)
+        proved = all(
+            log_concave_above(distribution, level) for distribution in self.distributions if distribution.sd > 0
+        )
+        return self._touching(violation, self.gradient(capacities + violation * self.scale), level, proved=proved)
 
 
 class CorrelatedOracle(_SmoothOracle):
@@ -108,11 +110,11 @@ class CorrelatedOracle(_SmoothOracle):
         return gradient
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
-        shortage, _ = self.quantile(capacities, level, sampler, purpose, count)
-        if not math.isfinite(shortage):
-            return Tangent(shortage, np.zeros(len(capacities)), 1.0)
-        gradient = self.gradient(capacities + shortage * self.scale, sampler, purpose, count)
-        return self._touching(shortage, gradient, level, proved=False)
+        violation, _ = self.quantile(capacities, level, sampler, purpose, count)
+        if not math.isfinite(violation):
+            return Tangent(violation, np.zeros(len(capacities)), 1.0)
+        gradient = self.gradient(capacities + violation * self.scale, sampler, purpose, count)
+        return self._touching(violation, gradient, level, proved=False)
 
 
 def _count_covered(demand: RandomVector, correlation: Floats, limits: Floats, block: Block) -> Floats:
@@ -143,6 +145,6 @@ def _covered_given_each(scores: Floats, correlation: Floats, limits: Floats) -> 
 def supply_oracle(demand: RandomVector) -> SupplyOracle:
     """The oracle that knows most about this demand."""
     random = [demand.marginals[column] for column in demand.random_columns]
-    if not random or not all(isinstance(law, Normal | Continuous) for law in random):
+    if not random or not all(isinstance(distribution, Normal | Continuous) for distribution in random):
         return SupplyOracle(demand)
     return IndependentOracle(demand) if demand.independent else CorrelatedOracle(demand)

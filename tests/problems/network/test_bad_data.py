@@ -58,5 +58,5 @@ def test_a_family_may_be_given_once_or_for_each_node(tmp_path):
     (tmp_path / "once.dat").write_text(GOOD + "param demand_family := gamma;")
     (tmp_path / "each.dat").write_text(GOOD + "param demand_family := north gamma south gamma;")
     for name in ("once.dat", "each.dat"):
-        laws = sn.load(tmp_path / name).chance_constraint.problem().system.demand.marginals
+        laws = sn.load(tmp_path / name).chance_constraint.problem().snapshot.demand.marginals
         assert [law.name for law in laws[:2]] == ["gamma", "gamma"]

@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from random_networks import random_arcs, shortfall_by_networkx, violation, worst_violation
 
-from stochnet_pyomo.problems.network.flows import flow
-from stochnet_pyomo.problems.network.flows.attribution import attribute
-from stochnet_pyomo.problems.network.flows.buckets import buckets_of
-from stochnet_pyomo.problems.network.flows.connected import connected_sets
-from stochnet_pyomo.problems.network.flows.draws import Draws, plain_draws
-from stochnet_pyomo.problems.network.flows.flow import Routes, check_flows, count_failures, find_shortages
-from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.transport import flow
+from stochnet_pyomo.grid.transport.attribution import attribute
+from stochnet_pyomo.grid.transport.buckets import buckets_of
+from stochnet_pyomo.grid.transport.connected import connected_sets
+from stochnet_pyomo.grid.transport.draws import Draws, plain_draws
+from stochnet_pyomo.grid.transport.flow import Routes, check_flows, count_failures, find_violations
 
 seeds = st.integers(0, 10**6)
 
@@ -59,7 +59,7 @@ def test_shortage_is_the_worst_ratio_over_sets_with_failed_arcs_out(seed, nodes)
     rng, arcs, network, capacities, net = setting(seed, nodes)
     ray, down = rng.uniform(0.5, 2, nodes), rng.random((len(net), len(arcs))) < 0.3
     draws = Draws(net, np.zeros((1, nodes)), np.arange(len(arcs)), down)
-    samples, values, sets = find_shortages(routes(network, capacities, net), draws, ray[None], -100.0)
+    samples, values, sets = find_violations(routes(network, capacities, net), draws, ray[None], -100.0)
     subsets = [list(s) for size in range(1, nodes + 1) for s in itertools.combinations(range(nodes), size)]
     assert samples.tolist() == list(range(len(net)))
     for row, lost, value, binding in zip(net, down, values, sets, strict=True):
@@ -90,7 +90,7 @@ def test_buckets_and_paths_agree_in_any_units_beside_unlimited_arcs(seed, nodes,
     one, other = (flow.verdicts(shared, draws) for draws in (plain, on_paths))
     assert one.shortfall == pytest.approx(other.shortfall, abs=1e-6 * unit)
     assert np.array_equal(one.violated, other.violated)
-    one, other = (find_shortages(shared, draws, rays, -0.5) for draws in (plain, on_paths))
+    one, other = (find_violations(shared, draws, rays, -0.5) for draws in (plain, on_paths))
     assert np.array_equal(one[0], other[0])
     assert one[1] == pytest.approx(other[1], rel=1e-6, abs=1e-6)
 
@@ -118,7 +118,7 @@ def test_a_large_mesh_with_little_to_spare_matches_networkx_in_any_order():
     found, backwards = (flow.verdicts(shared, plain_draws(some)) for some in (net, net[::-1]))
     assert found.shortfall == pytest.approx([shortfall_by_networkx(arcs, capacities, row) for row in net])
     assert np.array_equal(found.shortfall, backwards.shortfall[::-1])
-    _, values, sets = find_shortages(shared, plain_draws(net), np.ones((1, len(graph))), -1.0)
+    _, values, sets = find_violations(shared, plain_draws(net), np.ones((1, len(graph))), -1.0)
     for row, value, binding in zip(net, values, sets, strict=True):
         assert violation(arcs, capacities, row - value, set(np.flatnonzero(binding))) == pytest.approx(0, abs=1e-6)
         assert shortfall_by_networkx(arcs, capacities, np.floor(1000 * (row - value)) / 1000) < 1e-6

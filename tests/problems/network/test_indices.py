@@ -7,9 +7,9 @@ from random_networks import problem_of, random_case, worst_violation
 from scipy import stats
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.grid.nonsequential.indices import adequacy
+from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.problems.network.adequacy.indices import adequacy
-from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 
 
 @settings(max_examples=25)

@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 import stochnet_pyomo as sn
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.tails import Tails, allowance
-from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
+from stochnet_pyomo.problems.network.listings.gale_hoffman import network_of
 
 POINTS, WEIGHTS = np.polynomial.legendre.leggauss(80)
 
@@ -154,16 +154,16 @@ def test_a_ladder_stops_at_the_first_rung_that_plain_counting_would_pass(rho, sp
     low, high = case.means + (spare - 0.1) * case.sds, case.means + (spare + 0.15) * case.sds
     p, rungs = case.reliability(case.means + spare * case.sds), np.linspace(low, high, 128)
     oracle = network_of(case.model(p)).oracle
-    climbs = [oracle.climb(rungs, Sampler(seed), "test", 5000, p, 0.2) for seed in range(200)]
-    wrong = sum(case.reliability(rungs[rung]) < found.low for rung, found in climbs)
+    climbs = [oracle.test_in_sequence(rungs, Sampler(seed), "test", 5000, p, 0.2) for seed in range(200)]
+    wrong = sum(case.reliability(rungs[position]) < found.low for position, found in climbs)
     assert 0 < wrong <= 28  # Each end of an interval may miss in a tenth of the runs.
     assert all(found.low >= p for _, found in climbs)
     if rho:  # Otherwise each design has conditional draws of its own.
-        plain = [oracle.sampled(rung, Sampler(0), "test", 5000, 0.2) for rung in rungs]
+        plain = [oracle.sampled(position, Sampler(0), "test", 5000, 0.2) for position in rungs]
         first = next(at for at, found in enumerate(plain) if found.low >= p)
-        assert (climbs[0].rung, climbs[0].reliability.estimate) == (first, plain[first].estimate)
-    rung, found = oracle.climb(rungs - case.sds, Sampler(0), "test", 5000, p, 0.2)
-    assert rung == 127
+        assert (climbs[0].position, climbs[0].reliability.estimate) == (first, plain[first].estimate)
+    position, found = oracle.test_in_sequence(rungs - case.sds, Sampler(0), "test", 5000, p, 0.2)
+    assert position == 127
     assert found.high < p
 
 

@@ -6,12 +6,12 @@ from random_networks import problem_of, random_case
 from scipy import stats
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.grid.exact.trees import tree_failure
+from stochnet_pyomo.grid.nonsequential.conditioning import OutsideBox
+from stochnet_pyomo.grid.nonsequential.set_totals import SetTotals
+from stochnet_pyomo.grid.snapshot import Built, merged
+from stochnet_pyomo.grid.transport.flow import verdicts
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.network.adequacy.conditioning import OutsideBox
-from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
-from stochnet_pyomo.problems.network.adequacy.system import Built, merged
-from stochnet_pyomo.problems.network.adequacy.trees import tree_failure
-from stochnet_pyomo.problems.network.flows.flow import verdicts
 
 seeds = st.integers(0, 10**6)
 
@@ -19,7 +19,7 @@ seeds = st.integers(0, 10**6)
 def built_case(case, seed):
     oracle = problem_of(case.model()).oracle
     capacities = np.random.default_rng(seed).integers(0, 13, len(case.costs)).astype(float)
-    built = Built(oracle.system, capacities)
+    built = Built(oracle.snapshot, capacities)
     return oracle, capacities, built, merged(built.independent_sources())
 
 
@@ -84,10 +84,10 @@ def test_set_quantiles_are_never_above_the_sampled_ones(family, rho):
     nodes, mean = [1, 2, 3], {1: 9, 2: 16, 3: 25}
     data = {"p": {None: 0.9}, "NODES": {None: nodes}, "demand_common_correlation": {None: rho}, "demand_mean": mean}
     data |= {"demand_sd": {1: 3, 2: 4, 3: 5}, "demand_family": dict.fromkeys(nodes, family)}
-    system = problem_of(sn.network_design_model().create_instance({None: data})).system
+    snapshot = problem_of(sn.network_design_model().create_instance({None: data})).snapshot
     sets = np.array([[1, 0, 0], [1, 1, 0], [1, 1, 1]], dtype=bool)
-    totals = system.demand.sample(np.random.default_rng(0), 200_000) @ sets.T
-    laws, sampled = SetLaws(system, 0.9), np.quantile(totals, 0.9, axis=0)
+    totals = snapshot.demand.sample(np.random.default_rng(0), 200_000) @ sets.T
+    laws, sampled = SetTotals(snapshot, 0.9), np.quantile(totals, 0.9, axis=0)
     assert (laws.quantiles(sets) <= sampled + 0.08).all()
     assert (sets @ laws.floor <= sampled + 0.08).all()
     if rho == 0 or family == "normal":

@@ -8,9 +8,9 @@ from random_networks import capacities_in, random_case
 from scipy import optimize, stats
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.methods.design import boundary_tuning as tuning
+from stochnet_pyomo.methods.design import descent
 from stochnet_pyomo.problems.network import auto_method as network_auto
-from stochnet_pyomo.search.design import boundary_tuning as tuning
-from stochnet_pyomo.search.design import descent
 
 seeds = st.integers(0, 10**6)
 

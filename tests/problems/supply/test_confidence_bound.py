@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.supply import blame_bound
+from stochnet_pyomo.problems.supply import attribution_bound as blame_bound
 from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle
 
 COSTS, MEANS, SPREADS = np.array([1, 2, 5, 0.5]), np.array([10, 0, 3, 400]), np.array([4, 1, 2, 30])

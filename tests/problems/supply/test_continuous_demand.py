@@ -140,7 +140,7 @@ def equicorrelated(size, rho):
 def test_gradients_against_differences_of_the_cdf(rho):
     oracle = supply_oracle(random_vector(equicorrelated(3, rho), range(3), "demand"))
     tangent = oracle.tangent(np.array([12.0, 13.0, 14.0]), 0.9, Sampler(0), "test", 200_000)
-    scores = np.array([1, 1.5, 2]) + tangent.shortage
+    scores = np.array([1, 1.5, 2]) + tangent.violation
     gradient = optimize.approx_fprime(scores, one_factor_cdf, 1e-7, rho)
     assert one_factor_cdf(scores, rho) == pytest.approx(0.9, abs=3e-3 if rho else 1e-10)
     assert 2 * tangent.normal == pytest.approx(gradient / gradient.sum(), rel=0.03 if rho else 1e-5)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.supply import ladders, problem, scenario_choice
+from stochnet_pyomo.problems.supply import mixing_sets as ladders
+from stochnet_pyomo.problems.supply import problem, scenario_choice
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -11,8 +11,7 @@ from stochnet_pyomo.errors import InputError, listing, nearest, warn
 from stochnet_pyomo.files.clock import Timeline, span_text, step_text
 from stochnet_pyomo.files.names import folded, squeezed, words
 from stochnet_pyomo.files.numbers import looks_numeric
-from stochnet_pyomo.files.periods import PeriodTable, read_periods
-from stochnet_pyomo.files.periods.period_table import bare_name
+from stochnet_pyomo.files.periods.period_table import PeriodTable, bare_name, read_periods
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 

@@ -10,8 +10,8 @@ from scipy import sparse, special
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import Marginal
-from stochnet_pyomo.problems.block.event.judges import rounding
 from stochnet_pyomo.problems.block.event.rows import Rows
+from stochnet_pyomo.problems.block.event.subproblems import rounding
 
 NOT_CERTAIN = 1 - 1e-12  # What can fail must not be rounded to 1.
 
@@ -25,7 +25,7 @@ class ClosedForms:
         uses = sparse.csr_array((np.ones(len(terms.row)), (terms.row, terms.feature)), (len(rows), outcomes.size))
         for row in np.flatnonzero(rows.random & ~rows.with_recourse).tolist():
             features = uses.indices[uses.indptr[row] : uses.indptr[row + 1]].astype(np.int64)
-            if len(features) == 1 and features[0] in outcomes.laws:
+            if len(features) == 1 and features[0] in outcomes.distributions:
                 self.single[row] = int(features[0])
             elif outcomes.normal[features].all():
                 self.normal[row] = features
@@ -63,10 +63,10 @@ class ClosedForms:
                 chance *= min(special.ndtr(own @ outcomes.mean / sd), NOT_CERTAIN)
             else:
                 chance *= own @ outcomes.mean >= 0
-        return float(chance * math.prod(_between(outcomes.laws[at], *ends) for at, ends in ranges.items()))
+        return float(chance * math.prod(_between(outcomes.distributions[at], *ends) for at, ends in ranges.items()))
 
 
-def _between(law: Marginal, low: float, high: float) -> float:
-    if low <= law.lowest and law.highest <= high:
+def _between(distribution: Marginal, low: float, high: float) -> float:
+    if low <= distribution.lowest and distribution.highest <= high:
         return 1.0
-    return min(max(float(law.cdf(high) - law.cdf(np.nextafter(low, -math.inf))), 0.0), NOT_CERTAIN)
+    return min(max(float(distribution.cdf(high) - distribution.cdf(np.nextafter(low, -math.inf))), 0.0), NOT_CERTAIN)

@@ -9,13 +9,18 @@ from scipy import sparse
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, exact_probability, proportion
-from stochnet_pyomo.probability.oracle import Oracle, Probe, Shortages, Tangent
+from stochnet_pyomo.probability.oracle import Oracle, Probe, Tangent, Violations
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.block.event.closed_forms import NOT_CERTAIN, ClosedForms
-from stochnet_pyomo.problems.block.event.judges import Judge, PlainJudge, RecourseJudge, RecourseProgram
 from stochnet_pyomo.problems.block.event.outcomes import Outcomes
 from stochnet_pyomo.problems.block.event.quantile import quantile_fit
 from stochnet_pyomo.problems.block.event.rows import Rows
+from stochnet_pyomo.problems.block.event.subproblems import (
+    PlainSubproblem,
+    RecourseProgram,
+    RecourseSubproblem,
+    Subproblem,
+)
 
 MOST_LISTED, MOST_LISTED_WORK = 200_000, 4_000_000
 WORK = 100_000_000  # Of one verification, in numbers drawn or their equivalent.
@@ -41,19 +46,19 @@ class BlockOracle(Oracle):
         self.listed = self.outcomes.listed if few else None
         self.smooth_in_p = bool(rows.continuous[rows.random].all())
 
-    def judge(self, design: Floats) -> Judge:
-        return PlainJudge(self.rows, design) if self.program is None else RecourseJudge(self.program, design)
+    def subproblem(self, design: Floats) -> Subproblem:
+        return PlainSubproblem(self.rows, design) if self.program is None else RecourseSubproblem(self.program, design)
 
-    def listed_shortages(self, judge: Judge) -> Floats:
+    def listed_violations(self, subproblem: Subproblem) -> Floats:
         features = self.outcomes.listed.features
-        return np.concatenate([judge.shortages(features[:, at : at + PIECE]) for at in _pieces(features)])
+        return np.concatenate([subproblem.violations(features[:, at : at + PIECE]) for at in _pieces(features)])
 
     def exact(self, capacities: Floats) -> float | None:
         if self.forms.independent:
             return self.forms.chance(capacities)
         if self.listed is None:
             return None
-        chance = float(self.listed.weights[self.listed_shortages(self.judge(capacities)) <= 0].sum())
+        chance = float(self.listed.weights[self.listed_violations(self.subproblem(capacities)) <= 0].sum())
         return chance if self.outcomes.whole else min(chance, NOT_CERTAIN)
 
     def sample_count(self, p: float) -> int:
@@ -61,31 +66,31 @@ class BlockOracle(Oracle):
         return int(min(max(affordable, 10_000 / max(1 - p, 1e-9)), max(affordable, 10 * WORK / self.width)))
 
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
-        return Probe(partial(_shortages, self.rows, self.judge(capacities), floor, normals))
+        return Probe(partial(_violations, self.rows, self.subproblem(capacities), floor, normals))
 
     def margin(self, capacities: Floats, p: float, samples: int) -> float:
         return 0.0 if p == 1 else super().margin(capacities, p, samples)
 
     def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
-        task = partial(_failures, self.outcomes, self.judge(capacities))
+        task = partial(_failures, self.outcomes, self.subproblem(capacities))
         return proportion(sum(sampler.map(task, purpose, count, self.width)), count, risk).complement()
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
         """Its normal is 0 where the design is too far above `level` for the failures to show a direction."""
-        judge, drawn = self.judge(capacities), []
+        subproblem, drawn = self.subproblem(capacities), []
         if self.listed is not None:
-            shortages, weights = self.listed_shortages(judge), self.listed.weights
+            violations, weights = self.listed_violations(subproblem), self.listed.weights
             drawn.append(self.listed.features)
         else:
-            task = partial(_drawn_and_judged, self.outcomes, judge)
+            task = partial(_drawn_and_tested, self.outcomes, subproblem)
             parts = list(sampler.in_process().map(task, purpose, count, self.width))
-            shortages, weights = np.concatenate([values for _, values in parts]), None
+            violations, weights = np.concatenate([values for _, values in parts]), None
             drawn += [features for features, _ in parts]
-        fit = quantile_fit(shortages, weights, 1 - level, judge.floor, self.rows.size)
+        fit = quantile_fit(violations, weights, 1 - level, subproblem.floor, self.rows.size)
         if fit is None:
             return Tangent(-1.0, np.zeros(len(capacities)), 1.0)
         features = _gathered(drawn, fit.outcomes)
-        shares, constants = judge.blame(features)
+        shares, constants = subproblem.certificate(features)
         row, column, feature, value = self.rows.first
         # The shortages come from the cuts, since an outcome that no giving way can save has an infinite one.
         cut, rise = (
@@ -94,15 +99,15 @@ class BlockOracle(Oracle):
             )
             for own in (fit.level, fit.slope)
         )
-        shortage = -(cut[0] + cut[1:] @ capacities + constants @ fit.level)
+        violation = -(cut[0] + cut[1:] @ capacities + constants @ fit.level)
         spread = -(rise[0] + rise[1:] @ capacities + constants @ fit.slope)
-        flat = not spread > 1e-6 * max(abs(shortage), 1e-3)
+        flat = not spread > 1e-6 * max(abs(violation), 1e-3)
         return Tangent(
-            float(shortage), np.asarray(cut[1:], float), 0.1 * max(abs(shortage), 1.0) if flat else float(spread)
+            float(violation), np.asarray(cut[1:], float), 0.1 * max(abs(violation), 1.0) if flat else float(spread)
         )
 
-    def cuts(self, judge: Judge, features: Floats) -> Floats:
-        return _cuts(self.rows, judge, features)
+    def cuts(self, subproblem: Subproblem, features: Floats) -> Floats:
+        return _cuts(self.rows, subproblem, features)
 
     def row_failures(self, design: Floats, sampler: Sampler, purpose: str, count: int) -> dict[str, Estimate]:
         """By name, the chance that the row fails; with recourse, that it is among those that cannot all hold."""
@@ -113,14 +118,16 @@ class BlockOracle(Oracle):
                 for at in range(len(names))
             ]
             return dict(zip(names.tolist(), found, strict=True))
-        judge = self.judge(design)
+        subproblem = self.subproblem(design)
         merge = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
         if self.listed is not None:
             features, weights = self.listed
             pieces = (slice(at, at + PIECE) for at in _pieces(features))
-            chances = sum((merge @ judge.failing_rows(features[:, piece]) > 0) @ weights[piece] for piece in pieces)
+            chances = sum(
+                (merge @ subproblem.failing_rows(features[:, piece]) > 0) @ weights[piece] for piece in pieces
+            )
             return dict(zip(names.tolist(), map(exact_probability, np.asarray(chances)), strict=True))
-        hits = sum(sampler.map(partial(_row_hits, self.outcomes, judge, merge), purpose, count, self.width))
+        hits = sum(sampler.map(partial(_row_hits, self.outcomes, subproblem, merge), purpose, count, self.width))
         return {name: proportion(int(own), count) for name, own in zip(names.tolist(), np.asarray(hits), strict=True)}
 
 
@@ -136,9 +143,9 @@ def _gathered(drawn: list[Floats], outcomes: Ints) -> Floats:
     return found.T
 
 
-def _cuts(rows: Rows, judge: Judge, features: Floats) -> Floats:
+def _cuts(rows: Rows, subproblem: Subproblem, features: Floats) -> Floats:
     """For each outcome, numbers c such that c . (1, design) >= 0 at any design that meets it."""
-    shares, constants = judge.blame(features)
+    shares, constants = subproblem.certificate(features)
     row, column, feature, value = rows.first
     terms = sparse.coo_array(sparse.csc_array(shares)[:, row])
     entries = terms.data * value[terms.col] * features[feature[terms.col], terms.row]
@@ -153,21 +160,21 @@ def without_noise(cuts: Floats, rows: Rows) -> Floats:
     return np.where(effect > 1e-11 * effect.max(axis=-1, keepdims=True), cuts, 0.0)
 
 
-def _drawn_and_judged(outcomes: Outcomes, judge: Judge, block: Block) -> tuple[Floats, Floats]:
+def _drawn_and_tested(outcomes: Outcomes, subproblem: Subproblem, block: Block) -> tuple[Floats, Floats]:
     features = outcomes.draw(block)
-    return features, judge.shortages(features)
+    return features, subproblem.violations(features)
 
 
-def _failures(outcomes: Outcomes, judge: Judge, block: Block) -> int:
-    return int(judge.fails(outcomes.draw(block)).sum())
+def _failures(outcomes: Outcomes, subproblem: Subproblem, block: Block) -> int:
+    return int(subproblem.fails(outcomes.draw(block)).sum())
 
 
-def _row_hits(outcomes: Outcomes, judge: Judge, merge: sparse.csr_array, block: Block) -> Ints:
+def _row_hits(outcomes: Outcomes, subproblem: Subproblem, merge: sparse.csr_array, block: Block) -> Ints:
     features = outcomes.draw(block)
-    return (merge @ judge.failing_rows(features[:, judge.fails(features)]) > 0).sum(axis=1)
+    return (merge @ subproblem.failing_rows(features[:, subproblem.fails(features)]) > 0).sum(axis=1)
 
 
-def _shortages(rows: Rows, judge: Judge, floor: float, normals: bool, block: Block) -> Shortages:
-    features, values = _drawn_and_judged(rows.outcomes, judge, block)
+def _violations(rows: Rows, subproblem: Subproblem, floor: float, normals: bool, block: Block) -> Violations:
+    features, values = _drawn_and_tested(rows.outcomes, subproblem, block)
     above = values > floor
-    return Shortages(values[above], _cuts(rows, judge, features[:, above])[:, 1:] if normals else None)
+    return Violations(values[above], _cuts(rows, subproblem, features[:, above])[:, 1:] if normals else None)

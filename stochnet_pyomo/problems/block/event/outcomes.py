@@ -95,12 +95,12 @@ class Outcomes:
                 self.sources.append(source)
         self.formulas, self._kept = list(formulas), KeptDraws()
         self.size = 1 + sum(source.vector.size for source in self.sources) + len(formulas)
-        self.laws: dict[int, Marginal] = {}  # Of each random value alone.
+        self.distributions: dict[int, Marginal] = {}  # Of each random value alone.
         self.group = np.arange(self.size)  # Random values of different groups are independent.
         for _, vector, features in self.sources:
             table = vector.scenarios
-            laws = vector.marginals if table is None else [Table(own, table.weights) for own in table.values.T]
-            self.laws |= dict(zip(features.tolist(), laws, strict=True))
+            distributions = vector.marginals if table is None else [Table(own, table.weights) for own in table.values.T]
+            self.distributions |= dict(zip(features.tolist(), distributions, strict=True))
             self.group[features] = features if vector.independent else features[0]
         self.pilot = self._draw(PILOT)[0]
         self.mean, self.sd = self.pilot.mean(axis=1), self.pilot.std(axis=1)
@@ -108,9 +108,12 @@ class Outcomes:
         self.sd[1:] = np.where(self.sd > 0, self.sd, 1e-3 * np.where(self.mean != 0, np.abs(self.mean), 1.0))[1:]
         self.normal: Flags = np.zeros(self.size, dtype=bool)
         self.continuous: Flags = np.zeros(self.size, dtype=bool)
-        for feature, law in self.laws.items():
-            self.mean[feature], self.sd[feature] = law.mean, law.sd
-            self.normal[feature], self.continuous[feature] = isinstance(law, Normal), not isinstance(law, Table)
+        for feature, distribution in self.distributions.items():
+            self.mean[feature], self.sd[feature] = distribution.mean, distribution.sd
+            self.normal[feature], self.continuous[feature] = (
+                isinstance(distribution, Normal),
+                not isinstance(distribution, Table),
+            )
         for number, formula in enumerate(self.formulas, 1):
             moved = any(self.continuous[feature] for each in formula.arguments for feature, _ in each)
             self.continuous[-number] = moved and formula.operation not in ("ceil", "floor", "maximum", "minimum")
@@ -128,7 +131,9 @@ class Outcomes:
     @property
     def whole(self) -> bool:
         """Whether a list of the outcomes would leave out no tail, however unlikely."""
-        return all(isinstance(law, Table) and law.whole for law in self.laws.values())
+        return all(
+            isinstance(distribution, Table) and distribution.whole for distribution in self.distributions.values()
+        )
 
     @cached_property
     def listed(self) -> Listed:

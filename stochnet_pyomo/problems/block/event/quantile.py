@@ -23,18 +23,18 @@ class Fit(NamedTuple):
     slope: Floats  # and those that give its rise when the odds of failure fall e-fold.
 
 
-def quantile_fit(shortages: Floats, weights: Floats | None, risk: float, floor: float, size: int) -> Fit | None:
+def quantile_fit(violations: Floats, weights: Floats | None, risk: float, floor: float, size: int) -> Fit | None:
     """None if far fewer than `risk` of the shortages are above the floor.
 
     A wide fit rounds the corners of the reliable set, and a narrow one is noisy in each of `size` directions.
     """
-    centre, count = special.logit(np.clip(risk, 1e-15, 1 - 1e-9)), len(shortages)
+    centre, count = special.logit(np.clip(risk, 1e-15, 1 - 1e-9)), len(violations)
     reach = float(np.clip(0.8 * (size / max(min(risk, 1 - risk) * count, 1)) ** 0.25, LEAST_REACH, MOST_REACH))
-    order = np.flatnonzero(shortages > floor)
+    order = np.flatnonzero(violations > floor)
     needed = int(special.expit(centre + reach) * count) + 2
     if weights is None and needed < len(order):
-        order = order[np.argpartition(-shortages[order], needed)[:needed]]
-    order = order[np.argsort(-shortages[order], kind="stable")]
+        order = order[np.argpartition(-violations[order], needed)[:needed]]
+    order = order[np.argsort(-violations[order], kind="stable")]
     ranks = np.append(0.0, np.cumsum(np.full(len(order), 1 / count) if weights is None else weights[order]))
     odds = special.logit(np.minimum(ranks, 1.0)) - centre
     high = min(odds[-1], reach)

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from stochnet_pyomo.engine.contracts import Column, Generator, Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.contracts import Column, Generator, Method, Proposal, Row
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods import stages
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.generators.sure_rows import linear_terms
-from stochnet_pyomo.search import stages
 
 ROUGH, FINE = 1e-4, 2e-7  # How far the master's point may miss the cone, in standard deviations.
 LEAST_SLOPE = 1e-5  # A flatter cut gains nothing, and its square is too small for a solver.
@@ -32,10 +33,10 @@ class ConeCuts(Method):
 
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: BlockOracle, row: int, *, whole: bool) -> None:
-        self.need, self.oracle, self.row, self.whole = need, oracle, row, whole
+    def __init__(self, constraint: RiskConstraint, oracle: BlockOracle, row: int, *, whole: bool) -> None:
+        self.constraint, self.oracle, self.row, self.whole = constraint, oracle, row, whole
         self.stage = None if whole else stages.QUANTILES
-        self.z, self.items = float(special.ndtri(need.p)), [1.0, *need.capacities]
+        self.z, self.items = float(special.ndtri(constraint.p)), [1.0, *constraint.capacities]
         own = oracle.rows.alone(row)
         self.mean = sparse.csr_array(oracle.outcomes.mean[None, :] @ own)
         self.parts = sparse.csr_array(oracle.forms.root(row) @ own)
@@ -62,12 +63,12 @@ class ConeCuts(Method):
         return Row(f"cut {k} {self.rounds} {slope:.3g}", terms, 0.0, slope=0.0)
 
     def generate(self, view: View) -> Proposal | None:
-        design = np.append(1.0, view.capacities(self.need)(view.point))
+        design = np.append(1.0, view.capacities(self.constraint)(view.point))
         parts = self.parts @ design
         length = float(np.linalg.norm(parts))
         miss = self.z * length - float((self.mean @ design)[0])
         closing = self.whole and view.stage >= CLOSING
-        wrong = closing and self.oracle.forms.chance(design[1:], np.array([self.row])) < self.need.p
+        wrong = closing and self.oracle.forms.chance(design[1:], np.array([self.row])) < self.constraint.p
         rows = []
         if length and (miss > (FINE if self.whole else ROUGH) * length or (wrong and self.margins)):
             self.rounds += 1
@@ -97,5 +98,5 @@ class ConeStage(Method):
         self.stage = stage
 
 
-def exact_cone(need: Requirement, oracle: BlockOracle, row: int) -> list[Generator]:
-    return [ConeCuts(need, oracle, row, whole=True), ConeStage(CLOSING - 1), ConeStage(CLOSING)]
+def exact_cone(constraint: RiskConstraint, oracle: BlockOracle, row: int) -> list[Generator]:
+    return [ConeCuts(constraint, oracle, row, whole=True), ConeStage(CLOSING - 1), ConeStage(CLOSING)]

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
-from stochnet_pyomo.engine.program import LinearProgram, Solved
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.lp.program import LinearProgram
+from stochnet_pyomo.methods.design.design_space import DesignSpace
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.search.design.design_space import DesignSpace
 
 FAR_INSIDE = -1.0  # A hyperplane from further inside says little of the boundary.
 MIP_NODES = 300
@@ -25,7 +26,7 @@ MOST_TANGENTS = 20
 class Cut:
     """normal . point >= lower + the caution that its requirement has now."""
 
-    need: int
+    constraint: int
     normal: Floats
     lower: float
     level: float
@@ -36,15 +37,15 @@ class Cut:
 class LocalModel:
     def __init__(self, space: DesignSpace, levels: Sequence[float], counts: Sequence[int]) -> None:
         self.space, self.levels, self.counts = space, levels, counts
-        self.steps = space.steps([need.oracle.scale for need in space.needs])
-        self.caution = np.zeros(len(levels))  # E-folds to have in hand, for each requirement.
+        self.steps = space.steps([constraint.oracle.scale for constraint in space.constraints])
+        self.safety_margin = np.zeros(len(levels))  # E-folds to have in hand, for each requirement.
         self.lower, self.upper = space.lower.copy(), space.upper.copy()
         self.cuts: list[Cut] = []
         self.slopes: list[tuple[Floats, float]] = []  # Tangents of a quadratic objective, as rows.
         self.measures = 0
         self._programs: dict[str, LinearProgram] = {}
         self._places: dict[str, Ints] = {}  # The rows of the cuts in each.
-        self._known: tuple[bytes, Floats] = (b"", self.caution)
+        self._known: tuple[bytes, Floats] = (b"", self.safety_margin)
 
     def hold(self, point: Floats | None) -> None:
         """Fixes the whole numbers at their values in `point`, or frees them."""
@@ -54,32 +55,32 @@ class LocalModel:
 
     def measure(self, point: Floats) -> Floats:
         """The shortage of each requirement. Its hyperplane joins the cuts."""
-        key = point.tobytes() + self.caution.tobytes()
+        key = point.tobytes() + self.safety_margin.tobytes()
         if key != self._known[0]:
             self.measures += 1
             self._known = key, np.array([self._measure(at, point) for at in range(len(self.levels))])
         return self._known[1]
 
     def _measure(self, at: int, point: Floats) -> float:
-        space, need, caution = self.space, self.space.needs[at], float(self.caution[at])
-        level = float(special.expit(special.logit(self.levels[at]) + caution))
-        purpose = f"search {need.name} {self.counts[at]}"
-        tangent = need.oracle.tangent(space.maps[at](point), level, space.view.sampler, purpose, self.counts[at])
-        excess = tangent.shortage / tangent.spread + (caution if level == 1 else 0.0)
-        effect = np.abs(tangent.normal) * need.oracle.scale
+        space, constraint, safety_margin = self.space, self.space.constraints[at], float(self.safety_margin[at])
+        level = float(special.expit(special.logit(self.levels[at]) + safety_margin))
+        purpose = f"search {constraint.name} {self.counts[at]}"
+        tangent = constraint.oracle.tangent(space.maps[at](point), level, space.view.sampler, purpose, self.counts[at])
+        excess = tangent.violation / tangent.spread + (safety_margin if level == 1 else 0.0)
+        effect = np.abs(tangent.normal) * constraint.oracle.scale
         own = np.where(effect > 1e-8 * effect.max(initial=0), tangent.normal / tangent.spread, 0.0)
         normal = space.matrices[at].T @ own
         if FAR_INSIDE < excess < math.inf and normal.any():
-            self.cuts.append(Cut(at, normal, normal @ point + excess - caution, level, own, self.measures))
+            self.cuts.append(Cut(at, normal, normal @ point + excess - safety_margin, level, own, self.measures))
         return max(excess, FAR_INSIDE)
 
     def side(self, cut: Cut) -> float:
-        return cut.lower + float(self.caution[cut.need])
+        return cut.lower + float(self.safety_margin[cut.constraint])
 
     def agree_with(self, point: Floats, excess: Floats) -> None:
         """Lowers the cuts that say worse of `point` than was measured there: the reliable set need not be convex."""
         for cut in self.cuts:
-            cut.lower -= max(self.side(cut) - float(cut.normal @ point) - max(excess[cut.need], 0.0), 0.0)
+            cut.lower -= max(self.side(cut) - float(cut.normal @ point) - max(excess[cut.constraint], 0.0), 0.0)
 
     def keep(self, count: int) -> None:
         """Forgets all but the cuts that bound last."""
@@ -147,7 +148,7 @@ class LocalModel:
             self.cuts, () if found.duals is None else found.duals[self._places["cheapest"]].tolist(), strict=False
         ):
             if dual > 0:
-                cut.used, prices[cut.need] = self.measures, prices[cut.need] + dual
+                cut.used, prices[cut.constraint] = self.measures, prices[cut.constraint] + dual
         return found, prices
 
     def uphill(self, point: Floats) -> Floats | None:

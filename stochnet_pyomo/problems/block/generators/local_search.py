@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Proposal, Row
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.design.boundary_tuning import BoundaryTuner
+from stochnet_pyomo.methods.design.design_space import DesignSpace
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.block.generators.local_model import LocalModel
 from stochnet_pyomo.problems.block.generators.settling import Settler
 from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, Unbounded, descend
-from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
-from stochnet_pyomo.search.design.design_space import DesignSpace
 
 LOOKS_IN_ITERATION = 25
 FIRST_FAILURES, GROWTH = 150, 6  # The first sample has this many failures, and each next one this many times more.
@@ -26,14 +27,14 @@ HURRIED = 1 / 16
 NOT_FOUND = "The search reached no design that meets p, which does not prove that none exists."
 
 
-def local_search(stage: int, needs: Sequence[Requirement]) -> list[Generator]:
-    search = LocalSearch(needs, stage)
+def local_search(stage: int, constraints: Sequence[RiskConstraint]) -> list[Generator]:
+    search = LocalSearch(constraints, stage)
     return [search, SearchPrices(search)]
 
 
-def sample_sizes(need: Requirement, level: float) -> list[int]:
+def sample_sizes(constraint: RiskConstraint, level: float) -> list[int]:
     """They rise to a small share of a verification's, since the search looks at each sample many times."""
-    full = need.oracle.sample_count(need.p)
+    full = constraint.oracle.sample_count(constraint.p)
     most = max(full // 16, min(int(1000 / max(1 - level, 1e-9)), full // 2))
     first = min(max(int(FIRST_FAILURES / max(min(1 - level, level), 1e-4)), 1000), most)
     return [first, min(first * GROWTH, most), most]
@@ -42,8 +43,8 @@ def sample_sizes(need: Requirement, level: float) -> list[int]:
 class LocalSearch(Method):
     needs_integers = False
 
-    def __init__(self, needs: Sequence[Requirement], stage: int) -> None:
-        self.needs, self.stage = needs, stage
+    def __init__(self, constraints: Sequence[RiskConstraint], stage: int) -> None:
+        self.constraints, self.stage = constraints, stage
         self.point: Floats | None = None  # Where it stands.
         self.model: LocalModel | None = None
         self.round = 0  # The sample sizes that are done with.
@@ -77,10 +78,12 @@ class LocalSearch(Method):
         return LocalModel(space, [], []).nearest(space.fit(known), 0.0)
 
     def _search(self) -> Coroutine[Proposal | None, None, None]:
-        caution = 1.0
+        safety_margin = 1.0
         for offer in range(MOST_OFFERS):
-            space = DesignSpace(self.view, self.needs)
-            tuner = BoundaryTuner(space, self.needs, [n.oracle.scale for n in self.needs], f"final {offer}", 1, caution)
+            space = DesignSpace(self.view, self.constraints)
+            tuner = BoundaryTuner(
+                space, self.constraints, [n.oracle.scale for n in self.constraints], f"final {offer}", 1, safety_margin
+            )
             design = yield from self._design(space, tuner)
             if design is None:
                 return
@@ -90,15 +93,15 @@ class LocalSearch(Method):
             rejected = [checked for checked in self.view.rejected if np.allclose(checked.point[: len(design)], design)]
             if not rejected:
                 return
-            caution += 0.25 * bool(rejected[-1].reliabilities)
+            safety_margin += 0.25 * bool(rejected[-1].reliabilities)
 
     def _design(self, space: DesignSpace, tuner: BoundaryTuner) -> Steps[Floats | None]:
         point = self._start(self.view, space)
         if point is None:
             return None
-        levels = [tuner.level(at, point) for at in range(len(self.needs))]
-        sizes = [sample_sizes(need, level) for need, level in zip(self.needs, levels, strict=True)]
-        listed = all(getattr(need.oracle, "listed", None) is not None for need in self.needs)
+        levels = [tuner.level(at, point) for at in range(len(self.constraints))]
+        sizes = [sample_sizes(constraint, level) for constraint, level in zip(self.constraints, levels, strict=True)]
+        listed = all(getattr(constraint.oracle, "listed", None) is not None for constraint in self.constraints)
         rounds = list(dict.fromkeys(zip(*sizes, strict=True)))[-1 if listed else 0 :]
         limit = min(60 + 12 * int(space.steered.sum()), 1200)
         for number in range(min(self.round, len(rounds) - 1), len(rounds)):
@@ -114,17 +117,24 @@ class LocalSearch(Method):
 
     def finish(self, view: View) -> Proposal | None:
         """A design with some reliability to spare, from a small sample."""
-        if self.salvaged or self.done or any(need.p == 1 for need in self.needs):
+        if self.salvaged or self.done or any(constraint.p == 1 for constraint in self.constraints):
             return None
-        space = DesignSpace(view, self.needs)
+        space = DesignSpace(view, self.constraints)
         rounds_up = bool(view.incumbent is None and space.integer.any() and not self.rounded)
         self.rounded, self.salvaged = True, not rounds_up
-        tuner = BoundaryTuner(space, self.needs, [need.oracle.scale for need in self.needs], "salvage", HURRIED, 1.3)
+        tuner = BoundaryTuner(
+            space,
+            self.constraints,
+            [constraint.oracle.scale for constraint in self.constraints],
+            "salvage",
+            HURRIED,
+            1.3,
+        )
         if (point := self._start(view, space)) is None:
             return None
-        levels = [tuner.level(at, point) for at in range(len(self.needs))]
+        levels = [tuner.level(at, point) for at in range(len(self.constraints))]
         model = LocalModel(
-            space, levels, [sample_sizes(n, level)[0] for n, level in zip(self.needs, levels, strict=True)]
+            space, levels, [sample_sizes(n, level)[0] for n, level in zip(self.constraints, levels, strict=True)]
         )
         settler = Settler(model, tuner, hurried=True)
         work = settler.rounded_up(point) if rounds_up else settler.design(point)
@@ -168,18 +178,26 @@ class SearchPrices(Method):
             rows = [self._row(model, number) for number in range(len(model.cuts))]
         if not rows and not view.solved:
             # The master alone is unbounded, and the problem is not.
-            for need in self.search.needs:
-                centre = view.capacities(need)(view.incumbent.point) if view.incumbent else 0 * need.oracle.scale
-                for item, at, reach in zip(need.capacities, centre.tolist(), need.oracle.scale.tolist(), strict=True):
+            for constraint in self.search.constraints:
+                centre = (
+                    view.capacities(constraint)(view.incumbent.point) if view.incumbent else 0 * constraint.oracle.scale
+                )
+                for item, at, reach in zip(
+                    constraint.capacities, centre.tolist(), constraint.oracle.scale.tolist(), strict=True
+                ):
                     rows.append(Row(f"near {item}", [(item, 1.0)], at - reach, at + reach, validity="restriction"))
         return Proposal(rows=rows)
 
     def _row(self, model: LocalModel, number: int) -> Row:
         cut = model.cuts[number]
-        need, offset = model.space.needs[cut.need], model.space.maps[cut.need].offset
-        terms = [(need.capacities[at], cut.own[at]) for at in np.flatnonzero(cut.own).tolist()]
+        constraint, offset = model.space.constraints[cut.constraint], model.space.maps[cut.constraint].offset
+        terms = [(constraint.capacities[at], cut.own[at]) for at in np.flatnonzero(cut.own).tolist()]
         slope = 1 / (cut.level * (1 - cut.level)) if cut.level < 1 else math.inf
         lower = model.side(cut) + float(cut.own @ offset)
         return Row(
-            f"{need.name} {number}", terms, lower, validity="restriction", slope=slope if slope < math.inf else None
+            f"{constraint.name} {number}",
+            terms,
+            lower,
+            validity="restriction",
+            slope=slope if slope < math.inf else None,
         )

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods.bounds.outcome_mip import Inequality, OutcomeMip
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle, without_noise
 from stochnet_pyomo.problems.block.floors import implied_box, least_in_program, least_under_rows, quantile_floor
-from stochnet_pyomo.search.bounds.outcome_mip import Inequality, OutcomeMip
 
 MOST_OUTCOMES, MOST_ROWS = 5000, 3000
 MOST_KNAPSACK_WORK = 30_000_000
@@ -23,19 +23,21 @@ MANY_NODES, SOME_NODES = 5000, 100
 MOST_ROUNDS, SOME_ROUNDS = 200, 8
 
 
-def scenario_mip(need: Requirement, oracle: BlockOracle) -> OutcomeMip | None:
+def scenario_mip(constraint: RiskConstraint, oracle: BlockOracle) -> OutcomeMip | None:
     """None where the outcomes are too many for it to prove anything."""
     rows = oracle.rows
     if oracle.listed is None or len(oracle.listed.weights) > MOST_OUTCOMES:
         return None
     count, families = len(oracle.listed.weights), int(rows.random.sum())
     varied = rows.random_recourse or bool((rows.first.column * rows.first.feature).any())
-    written = count * families if varied else count * families * (1 - need.p)
+    written = count * families if varied else count * families * (1 - constraint.p)
     if varied and (written > MOST_ROWS or count * written * rows.size > MOST_KNAPSACK_WORK):
         return None
     few = count <= FEW_OUTCOMES and written <= FEW_ROWS
-    separate = ScenarioRows(need, oracle, MOST_ROUNDS if few else SOME_ROUNDS)
-    return OutcomeMip(oracle.listed.weights, need.p, separate=separate, node_limit=MANY_NODES if few else SOME_NODES)
+    separate = ScenarioRows(constraint, oracle, MOST_ROUNDS if few else SOME_ROUNDS)
+    return OutcomeMip(
+        oracle.listed.weights, constraint.p, separate=separate, node_limit=MANY_NODES if few else SOME_NODES
+    )
 
 
 def _digest(numbers: Floats) -> str:
@@ -45,9 +47,9 @@ def _digest(numbers: Floats) -> str:
 class Bounder:
     """Floors that hold for every design no dearer than the best one known, which is all that a proof needs."""
 
-    def __init__(self, view: View, need: Requirement, oracle: BlockOracle) -> None:
-        self.view, self.need, self.weights = view, need, oracle.outcomes.listed.weights
-        self.program, self.columns = view.copy_master(cuts=False), view.capacities(need).matrix.indices
+    def __init__(self, view: View, constraint: RiskConstraint, oracle: BlockOracle) -> None:
+        self.view, self.constraint, self.weights = view, constraint, oracle.outcomes.listed.weights
+        self.program, self.columns = view.copy_master(cuts=False), view.capacities(constraint).matrix.indices
         self.units = oracle.rows.units[1][1 : 1 + oracle.rows.size]
         if view.incumbent is not None and self.program.cost.any():
             cost = view.incumbent.cost - self.program.offset
@@ -62,7 +64,7 @@ class Bounder:
         """Of the design's part of `cut`, given cuts that the outcomes in `owners` imply."""
         least = np.full(len(self.weights), -math.inf)
         np.maximum.at(least, owners, least_under_rows(cut[1:], others, self.box, self.units))
-        floor = quantile_floor(least, self.weights, self.need.p)
+        floor = quantile_floor(least, self.weights, self.constraint.p)
         if floor < -cut[0]:
             floor = max(floor, least_in_program(self.program, self.columns, cut[1:], self.view.time_left))
         return floor
@@ -71,28 +73,28 @@ class Bounder:
 class ScenarioRows:
     """Finds the rows that the master's point breaks in outcomes that it claims to meet."""
 
-    def __init__(self, need: Requirement, oracle: BlockOracle, rounds: int) -> None:
-        self.need, self.oracle, self.rounds = need, oracle, rounds
+    def __init__(self, constraint: RiskConstraint, oracle: BlockOracle, rounds: int) -> None:
+        self.constraint, self.oracle, self.rounds = constraint, oracle, rounds
         self.features, self.weights = oracle.outcomes.listed
         self.pool, self.owners = np.empty((0, 1 + oracle.rows.size)), np.empty(0, dtype=np.int64)
         self.seen: set[str] = set()
 
     def __call__(self, view: View, covered: Flags) -> list[Inequality]:
-        rows, design = self.oracle.rows, view.capacities(self.need)(view.point)
-        judge = self.oracle.judge(design)
-        failing = np.flatnonzero(self.oracle.listed_shortages(judge) > 0)
+        rows, design = self.oracle.rows, view.capacities(self.constraint)(view.point)
+        subproblem = self.oracle.subproblem(design)
+        failing = np.flatnonzero(self.oracle.listed_violations(subproblem) > 0)
         self.rounds -= 1 if view.solved or not self.seen else SOME_ROUNDS
         if self.rounds < 0 or not covered[failing].any():
             return []
-        bounder = Bounder(view, self.need, self.oracle)
+        bounder = Bounder(view, self.constraint, self.oracle)
         if rows.random_recourse:
-            cuts = self.oracle.cuts(judge, self.features[:, failing])
+            cuts = self.oracle.cuts(subproblem, self.features[:, failing])
             self.pool, self.owners = np.vstack([self.pool, cuts]), np.append(self.owners, failing)
             floors = (bounder.floor(cut, self.pool, self.owners) for cut in cuts)
             found = zip(cuts, failing.tolist(), floors, strict=True)
             return [self._own_row(f"cut {_digest(c)}", c, at, floor) for c, at, floor in found if floor > -math.inf]
         if rows.has_recourse:
-            shares, constants = judge.blame(self.features[:, failing])
+            shares, constants = subproblem.certificate(self.features[:, failing])
             sums = zip(shares.toarray(), constants.tolist(), strict=True)
         else:
             sums = zip(np.eye(len(rows))[rows.random], [0.0] * int(rows.random.sum()), strict=True)
@@ -125,7 +127,7 @@ class ScenarioRows:
                 yield self._own_row(name, cuts[at], at, floor)
 
     def _terms(self, cut: Floats) -> list[tuple[object, float]]:
-        return [(self.need.capacities[at], float(cut[1 + at])) for at in np.flatnonzero(cut[1:]).tolist()]
+        return [(self.constraint.capacities[at], float(cut[1 + at])) for at in np.flatnonzero(cut[1:]).tolist()]
 
     def _own_row(self, name: str, cut: Floats, outcome: int, floor: float) -> Inequality:
         # A floor within rounding of the row's own limit would leave a step too small for the solver.

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from stochnet_pyomo.methods.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.root_finding import root
 from stochnet_pyomo.problems.block.generators.local_model import FAR_INSIDE, LocalModel
 from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, descend, restore
-from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
-from stochnet_pyomo.search.design.root_finding import root
 
 TOLERANCE = 5e-4
 SMALL_CORRECTION = 0.08  # E-folds, over which the search's sample errs by far less than the margin above p.
@@ -31,7 +31,7 @@ class Settler:
         if found is None or not self.space.integer.any():
             return None if found is None else (yield from self._on_boundary(found))
         self._correct(found)
-        return (yield from self._in_whole_numbers(found))
+        return (yield from self._in_integers(found))
 
     def rounded_up(self, point: Floats) -> Steps[Floats | None]:
         """Return a design in integers without a MIP on the cuts, if rounding up happens to give one."""
@@ -46,12 +46,12 @@ class Settler:
         true = np.array([-self.tuner.surplus(at, point)[0] / level for at, level in enumerate(model.levels)])
         telling = ((said > FAR_INSIDE / 2) | (true > 0)) & (np.array(model.levels) < 1)
         change = np.where(telling, np.clip(true - said, -0.5, 0.5), 0.0)
-        model.caution = model.caution + change
+        model.safety_margin = model.safety_margin + change
         return float(np.abs(change).max())
 
     def _on_boundary(self, start: Floats) -> Steps[Floats | None]:
-        needs, point = self.space.needs, start
-        exact = [at for at, need in enumerate(needs) if self._is_exact(at, point) or need.p == 1]
+        constraints, point = self.space.constraints, start
+        exact = [at for at, constraint in enumerate(constraints) if self._is_exact(at, point) or constraint.p == 1]
         for _ in range(3):
             change = self._correct(point)
             yield
@@ -64,7 +64,7 @@ class Settler:
         return (yield from self._exactly(point, exact)) if exact else point
 
     def _is_exact(self, at: int, point: Floats) -> bool:
-        return self.space.needs[at].oracle.quick_exact(self.space.maps[at](point)) is not None
+        return self.space.constraints[at].oracle.quick_exact(self.space.maps[at](point)) is not None
 
     def _exactly(self, point: Floats, exact: list[int]) -> Steps[Floats | None]:
         """Finds a design on the other side of the exact boundary, and then the boundary between the two."""
@@ -72,15 +72,15 @@ class Settler:
         def surplus(there: Floats) -> float:
             return min(self.tuner.surplus(at, there)[0] for at in exact)
 
-        model, usual, safe = self.model, self.model.caution, surplus(point) >= 0
+        model, usual, safe = self.model, self.model.safety_margin, surplus(point) >= 0
         for pad in PADS:
-            model.caution = usual + np.isin(np.arange(len(usual)), exact) * (-pad if safe else pad)
+            model.safety_margin = usual + np.isin(np.arange(len(usual)), exact) * (-pad if safe else pad)
             other = yield from descend(model, point, TOLERANCE, self.limit)
             if other is None or (safe and self.space.view.cost(other) >= self.space.view.cost(point)):
                 continue
             if (surplus(other) >= 0) != safe:
                 short, sure = (other, point) if safe else (point, other)
-                model.caution = usual
+                model.safety_margin = usual
 
                 def along(share: float, short: Floats = short, sure: Floats = sure) -> Floats:
                     return sure if share >= 1 else short + max(share, 0.0) * (sure - short)
@@ -88,10 +88,10 @@ class Settler:
                 share = root(lambda at: (surplus(along(at)), 1e-7), 1.0, 1.0, 1e-7, lower_too=True, patience=30)
                 return along(1.0 if share is None else share)
             point = other
-        model.caution = usual
+        model.safety_margin = usual
         return point if safe else None
 
-    def _in_whole_numbers(self, relaxed: Floats) -> Steps[Floats | None]:
+    def _in_integers(self, relaxed: Floats) -> Steps[Floats | None]:
         """Outer approximation: the cuts so far choose the whole numbers, and a descent over the rest adds cuts."""
         model, space = self.model, self.space
         best, cost, overshoot = None, math.inf, 0.3 * self.hurried

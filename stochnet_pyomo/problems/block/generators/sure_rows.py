@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.contracts import Column, Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.contracts import Column, Method, Proposal, Row
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods import stages
 from stochnet_pyomo.probability.marginals import Table, negated
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
-from stochnet_pyomo.search import stages
 
 
 def linear_terms(matrix: sparse.csr_array, row: int, items: Sequence[Any]) -> list[tuple[Any, float]]:
@@ -27,8 +28,8 @@ class CertainRows(Method):
     needs_integers = False
     defines_problem = True
 
-    def __init__(self, need: Requirement, oracle: BlockOracle) -> None:
-        self.need, self.rows = need, oracle.rows
+    def __init__(self, constraint: RiskConstraint, oracle: BlockOracle) -> None:
+        self.constraint, self.rows = constraint, oracle.rows
 
     def start(self, view: View) -> Proposal | None:
         rows, certain = self.rows, np.flatnonzero(~self.rows.random)
@@ -39,10 +40,10 @@ class CertainRows(Method):
         written = [
             Row(
                 f"{rows.names[row]} {row}",
-                linear_terms(first, row, [1.0, *self.need.capacities]) + linear_terms(later, row, copies),
+                linear_terms(first, row, [1.0, *self.constraint.capacities]) + linear_terms(later, row, copies),
                 0.0,
                 0.0 if rows.equal[row] else np.inf,
-                meaning=f"{rows.names[row]}, in {self.need.name}, has nothing random and must hold.",
+                meaning=f"{rows.names[row]}, in {self.constraint.name}, has nothing random and must hold.",
                 slope=0.0,
             )
             for row in certain.tolist()
@@ -59,25 +60,28 @@ class QuantileRows(Method):
     stage = stages.QUANTILES
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: BlockOracle) -> None:
-        self.need, self.oracle = need, oracle
+    def __init__(self, constraint: RiskConstraint, oracle: BlockOracle) -> None:
+        self.constraint, self.oracle = constraint, oracle
 
     def start(self, view: View) -> Proposal | None:
-        return Proposal(rows=list(self._rows())) if self.need.p > 0.5 else None
+        return Proposal(rows=list(self._rows())) if self.constraint.p > 0.5 else None
 
     def _rows(self) -> Iterator[Row]:
-        need, rows = self.need, self.oracle.rows
+        constraint, rows = self.constraint, self.oracle.rows
         for row, feature in self.oracle.forms.single.items():
-            law, own = rows.outcomes.laws[feature], rows.alone(row)
-            for end, value in (("low", -negated(law).quantile(need.p)), ("high", law.quantile(need.p))):
+            distribution, own = rows.outcomes.distributions[feature], rows.alone(row)
+            for end, value in (
+                ("low", -negated(distribution).quantile(constraint.p)),
+                ("high", distribution.quantile(constraint.p)),
+            ):
                 if np.isfinite(value):
                     terms = sparse.csr_array(own[[0]] + float(value) * own[[feature]])
                     yield Row(
                         f"{rows.names[row]} {row} {end}",
-                        linear_terms(terms, 0, [1.0, *need.capacities]),
+                        linear_terms(terms, 0, [1.0, *constraint.capacities]),
                         0.0,
                         meaning=f"{rows.names[row]} must hold when its random value is {value:.6g}.",
-                        slope=0.0 if isinstance(law, Table) else None,
+                        slope=0.0 if isinstance(distribution, Table) else None,
                     )
 
     def save(self) -> Any:

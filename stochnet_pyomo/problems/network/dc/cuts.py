@@ -10,11 +10,11 @@ from hashlib import sha256
 
 import numpy as np
 
+from stochnet_pyomo.grid.dc.oracle import DcOracle
+from stochnet_pyomo.grid.dc.serving import Serving
+from stochnet_pyomo.grid.dc.states import States, mean_state, states_of
+from stochnet_pyomo.grid.snapshot import Built
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
-from stochnet_pyomo.problems.network.adequacy.system import Built
-from stochnet_pyomo.problems.network.dc.oracle import DcOracle
-from stochnet_pyomo.problems.network.dc.serving import Serving
-from stochnet_pyomo.problems.network.dc.states import States, mean_state, states_of
 
 NEGLIGIBLE = 1e-8  # Of the largest dual.
 REACHED = 1e-6  # A smaller shortage is the tolerance of the program that chose the capacities.
@@ -32,18 +32,18 @@ class Cut:
 
 def unbuilt(oracle: DcOracle) -> Built:
     """The system with no capacity but what is firm already, so that all the rest enters its outcomes linearly."""
-    system = oracle.system
-    firm = np.zeros(len(system.network.nodes)) if system.new is None else system.new.existing
-    return Built(system, np.concatenate([firm, np.zeros(len(system.network.arcs))]))
+    snapshot = oracle.snapshot
+    firm = np.zeros(len(snapshot.network.nodes)) if snapshot.new is None else snapshot.new.existing
+    return Built(snapshot, np.concatenate([firm, np.zeros(len(snapshot.network.arcs))]))
 
 
 class Outcomes:
     """Fixed outcomes of `unbuilt`, to try any design on. New units that can fail count at their mean."""
 
     def __init__(self, oracle: DcOracle, states: States, weights: Floats) -> None:
-        self.oracle, self.states, self.weights, self.network = oracle, states, weights, oracle.system.network
-        built, new = unbuilt(oracle), oracle.system.new
-        self.firm, self.mean = built.supply[0], mean_state(built, oracle.grid)
+        self.oracle, self.states, self.weights, self.network = oracle, states, weights, oracle.snapshot.network
+        built, new = unbuilt(oracle), oracle.snapshot.new
+        self.firm, self.mean = built.supply[0], mean_state(built, oracle.reactances)
         self.shares = np.ones((1, len(self.firm))) if new is None else new.availability * (1 - new.outage_rate)
 
     def _share(self, rows: Ints) -> Floats:
@@ -64,7 +64,7 @@ class Outcomes:
     def cuts(self, capacities: Floats, present: Flags, among: Ints, most: int) -> list[Cut]:
         """Those that these outcomes violate, the worst first. A present line may have no capacity yet."""
         serving = self.serving(capacities, present)
-        samples, values, duals = serving.shortages(
+        samples, values, duals = serving.violations(
             self._with(self.states.only(among), self.network.split(capacities)[0]), REACHED
         )
         duals = duals * (np.abs(duals) > NEGLIGIBLE * np.abs(duals).max(axis=1, keepdims=True))
@@ -74,7 +74,12 @@ class Outcomes:
         return [self._cut(serving, duals[at], among[samples[at]]) for at in chosen if duals[at].any()]
 
     def _cut(self, serving: Serving, duals: Floats, outcome: int) -> Cut:
-        equations, states, network, failing = serving.equations, self.states, self.network, self.oracle.grid.failing
+        equations, states, network, failing = (
+            serving.equations,
+            self.states,
+            self.network,
+            self.oracle.reactances.failing,
+        )
         whole = equations.worth(duals[None], np.zeros((1, len(failing)), bool))[0]
         duals = duals / ((whole * self.oracle.scale).sum() or np.abs(duals).max())
         at_nodes, least = duals[equations.nodes], NEGLIGIBLE * np.abs(duals).max()
@@ -82,7 +87,7 @@ class Outcomes:
         worth[: len(at_nodes)] *= self._share(states.rows[[outcome]])[0]
         worth *= worth > least
         around_loop = duals[equations.arcs] - (at_nodes[network.head] - at_nodes[network.tail])
-        lines = equations.present & self.oracle.grid.lines & (np.abs(around_loop) > 4 * least)
+        lines = equations.present & self.oracle.reactances.lines & (np.abs(around_loop) > 4 * least)
         lines[failing] &= ~states.down[outcome]
         left_out = states.down[outcome] & (whole[len(at_nodes) + failing] > 0)
         applies = states.down[:, left_out].all(axis=1) & ~states.down[:, lines[failing]].any(axis=1)

@@ -12,18 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Proposal, Requirement
+from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.grid.dc.oracle import DcOracle
+from stochnet_pyomo.grid.dc.states import drawn_states, listed_states
+from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.design.descent import Descent
+from stochnet_pyomo.methods.design.design_space import DesignSpace
+from stochnet_pyomo.methods.standard_generators import search_generators
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.problems.network.dc.cuts import Outcomes, unbuilt
-from stochnet_pyomo.problems.network.dc.oracle import DcOracle
 from stochnet_pyomo.problems.network.dc.sizing import Sized, Sizing
-from stochnet_pyomo.problems.network.dc.states import drawn_states, listed_states
-from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.descent import Descent
-from stochnet_pyomo.search.design.design_space import DesignSpace
-from stochnet_pyomo.search.design.standard_generators import search_generators
 
 FAILURES = 100  # Expected in the sample,
 MOST_NUMBERS = 3_000_000  # unless its nodes' loads would be more than these.
@@ -34,20 +35,20 @@ GAIN = 1e-3  # The least share of the cost that a change of lines must save.
 
 
 def dc_search(
-    need: Requirement, oracle: DcOracle, optional: Flags, needs: Sequence[Requirement], *, cuts: bool
+    constraint: RiskConstraint, oracle: DcOracle, optional: Flags, constraints: Sequence[RiskConstraint], *, cuts: bool
 ) -> list[Generator]:
     """The shared search for all `needs`, which starts from a first design for this one."""
-    generators = search_generators(needs, cuts=cuts)
+    generators = search_generators(constraints, cuts=cuts)
     descent = next(generator for generator in generators if isinstance(generator, Descent))
-    return [FirstDesign(need, oracle, optional, descent), *generators]
+    return [FirstDesign(constraint, oracle, optional, descent), *generators]
 
 
 class FirstDesign(Method):
     stage = stages.DESCENT - 1
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: DcOracle, optional: Flags, descent: Descent) -> None:
-        self.need, self.oracle, self.optional, self.descent = need, oracle, optional, descent
+    def __init__(self, constraint: RiskConstraint, oracle: DcOracle, optional: Flags, descent: Descent) -> None:
+        self.constraint, self.oracle, self.optional, self.descent = constraint, oracle, optional, descent
         self.point: Floats | None = None
         self.done = False
 
@@ -56,7 +57,7 @@ class FirstDesign(Method):
             return None
         self.done = True
         outcomes, listed = self._outcomes(view)
-        sizing = Sizing(view, self.need, outcomes, self.optional, 1 - self.need.p)
+        sizing = Sizing(view, self.constraint, outcomes, self.optional, 1 - self.constraint.p)
         present, kept, found = self._choose_lines(view, sizing)
         if found.point is None:
             return None
@@ -64,7 +65,7 @@ class FirstDesign(Method):
         if not (listed or sizing.whole or self.optional.any()):
             return None
         # Where cost moves in steps, the descent may end at a dearer design than this.
-        space, search = DesignSpace(view, self.descent.needs), self.descent.search
+        space, search = DesignSpace(view, self.descent.constraints), self.descent.search
         point = sizing.size(present, kept, whole=True).point
         tuned = None if point is None else search.tuner(space, "first design").tune(point)
         return None if tuned is None else Proposal(candidate=Candidate(tuned))
@@ -74,19 +75,23 @@ class FirstDesign(Method):
         self.descent.recall((point, self.descent.search.scales))
 
     def _outcomes(self, view: View) -> tuple[Outcomes, bool]:
-        built, grid = unbuilt(self.oracle), self.oracle.grid
-        most = MOST_NUMBERS // len(built.system.network.nodes)
-        if (listed := listed_states(built, grid, min(most, MOST_LISTED if self.need.p < 1 else math.inf))) is not None:
+        built, reactances = unbuilt(self.oracle), self.oracle.reactances
+        most = MOST_NUMBERS // len(built.snapshot.network.nodes)
+        if (
+            listed := listed_states(built, reactances, min(most, MOST_LISTED if self.constraint.p < 1 else math.inf))
+        ) is not None:
             return Outcomes(self.oracle, *listed), True
-        count = int(min(max(FAILURES / max(1 - self.need.p, 1e-9), 1000), most))
-        states = drawn_states(built, grid, Block(view.sampler.seed, f"first design {self.need.name}", 0, count))
+        count = int(min(max(FAILURES / max(1 - self.constraint.p, 1e-9), 1000), most))
+        states = drawn_states(
+            built, reactances, Block(view.sampler.seed, f"first design {self.constraint.name}", 0, count)
+        )
         return Outcomes(self.oracle, states, np.full(count, 1 / count)), False
 
     def _choose_lines(self, view: View, sizing: Sizing) -> tuple[Flags, Flags, Sized]:
         """The arcs present, the outcomes served and their sizing. Transport's lines and all lines are the starts."""
         now, most = (
-            self.oracle.system.network.split(side)[1]
-            for side in (sizing.capacities(view.point), view.highest(self.need))
+            self.oracle.snapshot.network.split(side)[1]
+            for side in (sizing.capacities(view.point), view.highest(self.constraint))
         )
         starts = [(most > 0) & (~self.optional | (now > 0)), most > 0]
         budget, results = LINE_BUDGET / len(self.oracle.scale), []

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Column, Proposal, Requirement, Row
+from stochnet_pyomo.engine.contracts import Column, Proposal, Row
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods.bounds.outcome_mip import Inequality, OutcomeMip
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.problems.network.dc.cuts import Outcomes
-from stochnet_pyomo.search.bounds.outcome_mip import Inequality, OutcomeMip
 
 CUTS_AT_ONCE = 30
 MOST_ROUNDS = 60  # If the master is a MIP. Its bound stays proved, but may then not close.
@@ -23,9 +24,9 @@ NODES = 500
 
 
 class DcOutcomeMip(OutcomeMip):
-    def __init__(self, need: Requirement, outcomes: Outcomes, optional: Flags) -> None:
-        super().__init__(outcomes.weights, need.p, separate=self._violated, node_limit=NODES)
-        self.need, self.outcomes, self.lines = need, outcomes, np.flatnonzero(optional).tolist()
+    def __init__(self, constraint: RiskConstraint, outcomes: Outcomes, optional: Flags) -> None:
+        super().__init__(outcomes.weights, constraint.p, separate=self._violated, node_limit=NODES)
+        self.constraint, self.outcomes, self.lines = constraint, outcomes, np.flatnonzero(optional).tolist()
         self.rounds, self.first_arc = 0, len(outcomes.network.nodes)
 
     def generate(self, view: View) -> Proposal | None:
@@ -40,13 +41,13 @@ class DcOutcomeMip(OutcomeMip):
         columns, rows = [Column(f"unbuilt {arc}", upper=1, integer=True) for arc in self.lines], []
         for arc, column, most in zip(self.lines, columns, self._useful(view), strict=True):
             if math.isfinite(most):
-                terms = [(self.need.capacities[self.first_arc + arc], 1.0), (column.name, most)]
+                terms = [(self.constraint.capacities[self.first_arc + arc], 1.0), (column.name, most)]
                 rows.append(Row(f"line {arc}", terms, upper=most, meaning="A line that is not built has no capacity."))
         return Proposal(columns=columns, rows=rows)
 
     def _useful(self, view: View) -> Floats:
         """The most of each optional line in a design that is no dearer than the best known."""
-        program, capacities, most = view.copy_master(cuts=True), view.capacities(self.need), []
+        program, capacities, most = view.copy_master(cuts=True), view.capacities(self.constraint), []
         if view.incumbent is not None and program.cost.any():
             cost = view.incumbent.cost
             program.add_rows(program.cost[None], -math.inf, cost + 1e-6 * abs(cost) - program.offset)
@@ -60,14 +61,14 @@ class DcOutcomeMip(OutcomeMip):
         return np.array(most)
 
     def _violated(self, view: View, covered: Flags) -> Iterator[Inequality]:
-        capacities = view.capacities(self.need)(view.point)
+        capacities = view.capacities(self.constraint)(view.point)
         present = capacities[self.first_arc :] > 0
         present[self.lines] = [view.value(f"unbuilt {arc}") < 0.5 for arc in self.lines]
         steered = [arc for arc in self.lines if not present[arc] and capacities[self.first_arc + arc] > 0]
         present[steered] = True
         for cut in self.outcomes.cuts(capacities, present, np.flatnonzero(covered), CUTS_AT_ONCE):
             demand = np.maximum(cut.demand, 0.0)
-            terms = [(self.need.capacities[at], cut.worth[at]) for at in np.flatnonzero(cut.worth).tolist()]
+            terms = [(self.constraint.capacities[at], cut.worth[at]) for at in np.flatnonzero(cut.worth).tolist()]
             voids = [(f"unbuilt {arc}", demand.max()) for arc in self.lines if cut.lines[arc]]
             yield Inequality(f"DC flow ({cut.name})", [*terms, *voids], demand)
 

@@ -13,25 +13,25 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from stochnet_pyomo.engine.contracts import Generator, Method, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.grid.dc.indices import adequacy
+from stochnet_pyomo.grid.dc.oracle import DcOracle
+from stochnet_pyomo.grid.dc.states import listed_states
+from stochnet_pyomo.grid.nonsequential.indices import Adequacy
+from stochnet_pyomo.grid.nonsequential.set_totals import SetTotals
+from stochnet_pyomo.grid.reactances import Reactances
+from stochnet_pyomo.methods.bounds.ceiling import Ceiling
+from stochnet_pyomo.methods.design.shortfall_cuts import ShortfallCuts
+from stochnet_pyomo.methods.not_negative import NotNegative
 from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.network.adequacy.indices import Adequacy
-from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
 from stochnet_pyomo.problems.network.dc.cuts import Outcomes, unbuilt
 from stochnet_pyomo.problems.network.dc.first_design import dc_search
-from stochnet_pyomo.problems.network.dc.grid import Grid
-from stochnet_pyomo.problems.network.dc.indices import adequacy
-from stochnet_pyomo.problems.network.dc.oracle import DcOracle
 from stochnet_pyomo.problems.network.dc.outcome_mip import DcOutcomeMip
-from stochnet_pyomo.problems.network.dc.report import DcPart
-from stochnet_pyomo.problems.network.dc.states import listed_states
 from stochnet_pyomo.problems.network.generators.quantile_cuts import QuantileCuts
 from stochnet_pyomo.problems.network.problem import NetworkProblem
+from stochnet_pyomo.problems.network.report.dc_part import DcPart
 from stochnet_pyomo.problems.network.study import Study
-from stochnet_pyomo.search.bounds.ceiling import Ceiling
-from stochnet_pyomo.search.design.shortfall_cuts import ShortfallCuts
-from stochnet_pyomo.search.not_negative import NotNegative
 
 FEW_OUTCOMES = 300  # Up to here the exact MIP follows the search,
 MOST_SERVED = 20_000  # and up to here if all must be served.
@@ -45,14 +45,14 @@ MAY_FAIL = (
 )
 
 
-def grid_problem(name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any) -> NetworkProblem:
+def dc_problem(name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any) -> NetworkProblem:
     """For a study that has a grid. Without a loop of lines the flow models agree, and transport's methods apply."""
-    assert study.grid is not None
+    assert study.reactances is not None
     kind: type[NetworkProblem]
-    if study.grid.has_loops(study.system.network):
-        kind = DcProblem if study.grid.dc else IgnoredReactances
+    if study.reactances.has_loops(study.snapshot.network):
+        kind = DcProblem if study.reactances.dc else IgnoredReactances
     else:
-        kind = RadialProblem if study.grid.dc else NetworkProblem
+        kind = RadialProblem if study.reactances.dc else NetworkProblem
     return kind(name, study, capacities, p, shortfall)
 
 
@@ -75,7 +75,7 @@ class RadialProblem(NetworkProblem):
     part_type = DcPart
 
     def layout(self) -> dict[str, Any]:
-        return with_reactances(super().layout(), self.study.grid)
+        return with_reactances(super().layout(), self.study.reactances)
 
 
 class DcProblem(NetworkProblem):
@@ -86,35 +86,39 @@ class DcProblem(NetworkProblem):
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
         super().__init__(name, study, capacities, p, shortfall)
-        assert study.grid is not None
-        self.grid, self.transport = study.grid, self.requirement
+        assert study.reactances is not None
+        self.reactances, self.transport = study.reactances, self.constraint
         lowest, highest = (self.network.split(ends) for ends in _ranges(capacities))
-        self.optional = self.grid.lines & (lowest[1] <= 0) & (highest[1] > 0)  # The lines that may be left unbuilt.
+        self.optional = (
+            self.reactances.lines & (lowest[1] <= 0) & (highest[1] > 0)
+        )  # The lines that may be left unbuilt.
         self.signed_nodes, self.signed_arcs = bool((lowest[0] < 0).any()), bool((lowest[1] < 0).any())
         monotone = not self.optional.any() and not self.signed_nodes
-        self.dc = DcOracle(self.system, self.grid, highest[0] > 0, monotone=monotone)
-        self.requirement = replace(self.transport, oracle=self.dc, data=self._identity)
+        self.dc = DcOracle(self.snapshot, self.reactances, highest[0] > 0, monotone=monotone)
+        self.constraint = replace(self.transport, oracle=self.dc, data=self._identity)
 
     def _identity(self) -> list[object]:
-        return [*self.system.identity(), self.grid.reactance, self.grid.lines, self.grid.netted]
+        return [*self.snapshot.identity(), self.reactances.reactance, self.reactances.lines, self.reactances.netted]
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        need = self.requirement
-        generators: list[Generator] = [NotNegative(need, first=len(self.network.nodes))] if self.signed_arcs else []
-        generators += [QuantileCuts(need, self.oracle, SetLaws(self.system, need.p)), self._ceiling()]
-        linear = alone and self.system.new is None and not self.signed_nodes
-        most = MOST_SERVED if need.p == 1 else FEW_OUTCOMES
-        listed = listed_states(unbuilt(self.dc), self.grid, most) if linear else None
-        search = partial(dc_search, need, self.dc, self.optional, cuts=listed is None)
+        constraint = self.constraint
+        generators: list[Generator] = (
+            [NotNegative(constraint, first=len(self.network.nodes))] if self.signed_arcs else []
+        )
+        generators += [QuantileCuts(constraint, self.oracle, SetTotals(self.snapshot, constraint.p)), self._ceiling()]
+        linear = alone and self.snapshot.new is None and not self.signed_nodes
+        most = MOST_SERVED if constraint.p == 1 else FEW_OUTCOMES
+        listed = listed_states(unbuilt(self.dc), self.reactances, most) if linear else None
+        search = partial(dc_search, constraint, self.dc, self.optional, cuts=listed is None)
         if listed is None:
             self._check_provable()
             return Plan(generators, searched=True, search=search)
-        generators.append(DcOutcomeMip(need, Outcomes(self.dc, *listed), self.optional))
-        generators += [] if need.shortfall is None else [ShortfallCuts(need)]
+        generators.append(DcOutcomeMip(constraint, Outcomes(self.dc, *listed), self.optional))
+        generators += [] if constraint.shortfall is None else [ShortfallCuts(constraint)]
         return Plan(generators, searched=True, complete=True, search=search)
 
     def _check_provable(self) -> None:
-        if self.requirement.p == 1 and self.dc.listed(self.existing) is None:
+        if self.constraint.p == 1 and self.dc.listed(self.existing) is None:
             raise InputError(
                 "p is 1, which under DC flow can be shown only by trying every outcome, and there are too many. "
                 "Lower p, or give demand as scenarios and let fewer things fail.",
@@ -125,7 +129,7 @@ class DcProblem(NetworkProblem):
         """Building everything is not the best that can be done, so only a relaxation can show p out of reach."""
         if self.signed_nodes:
             return Ceiling(self.transport, lambda *at: f"That is even with transport flows. {self._explain(*at)}")
-        relaxed = DcOracle(self.system, self.grid.with_links(self.optional), self.dc.may_supply, monotone=True)
+        relaxed = DcOracle(self.snapshot, self.reactances.with_links(self.optional), self.dc.may_supply, monotone=True)
 
         def explain(capacities: Floats, sampler: Sampler) -> str:
             found = adequacy(relaxed, capacities, sampler, 20_000, "explain")
@@ -139,11 +143,11 @@ class DcProblem(NetworkProblem):
             }
             return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
-        return Ceiling(replace(self.requirement, oracle=relaxed), explain)
+        return Ceiling(replace(self.constraint, oracle=relaxed), explain)
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
         raise InputError(
-            f"{self.requirement.name} obeys DC power flow, for which there is no scenario form. Solve it with "
+            f"{self.constraint.name} obeys DC power flow, for which there is no scenario form. Solve it with "
             'SolverFactory("stochnet"), or write its flows as a ChanceBlock.'
         )
 
@@ -151,15 +155,17 @@ class DcProblem(NetworkProblem):
         return adequacy(self.dc, capacities, sampler, samples, purpose)
 
     def oracle_in(self, rows: Ints) -> DcOracle:
-        return DcOracle(self.system.in_rows(rows), self.grid.in_rows(rows), self.dc.may_supply, monotone=False)
+        return DcOracle(self.snapshot.in_rows(rows), self.reactances.in_rows(rows), self.dc.may_supply, monotone=False)
 
     def layout(self) -> dict[str, Any]:
-        return with_reactances(super().layout(), self.grid)
+        return with_reactances(super().layout(), self.reactances)
 
 
-def with_reactances(layout: dict[str, Any], grid: Grid | None) -> dict[str, Any]:
-    assert grid is not None
-    for arc, reactance, line in zip(layout["arcs"].values(), grid.reactance.tolist(), grid.lines, strict=True):
+def with_reactances(layout: dict[str, Any], reactances: Reactances | None) -> dict[str, Any]:
+    assert reactances is not None
+    for arc, reactance, line in zip(
+        layout["arcs"].values(), reactances.reactance.tolist(), reactances.lines, strict=True
+    ):
         arc["reactance"] = reactance if line else None
     return {**layout, "flow_model": "dc", "limits": DC_LIMITS}
 

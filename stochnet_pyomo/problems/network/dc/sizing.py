@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods.design.design_space import DesignSpace
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.problems.network.dc.cuts import Cut, Outcomes
-from stochnet_pyomo.search.design.design_space import DesignSpace
 
 PENALTY = 300.0  # For breaking a cut by one unit, as a multiple of the cost of raising every capacity by its scale.
 SUSPECTS = 60  # The outcomes tried at once.
@@ -48,10 +48,12 @@ class Row(NamedTuple):
 class Sizing:
     """`work` counts its rounds of cuts, which measures effort the same way on any machine."""
 
-    def __init__(self, view: View, need: Requirement, outcomes: Outcomes, optional: Flags, risk: float) -> None:
+    def __init__(
+        self, view: View, constraint: RiskConstraint, outcomes: Outcomes, optional: Flags, risk: float
+    ) -> None:
         self.view, self.outcomes, self.optional, self.risk, self.work = view, outcomes, optional, risk, 0
-        space, self.capacities = DesignSpace(view, [need]), view.capacities(need)
-        self.program, self.matrix, self.scale = view.copy_master(cuts=True), space.matrices[0], need.oracle.scale
+        space, self.capacities = DesignSpace(view, [constraint]), view.capacities(constraint)
+        self.program, self.matrix, self.scale = view.copy_master(cuts=True), space.matrices[0], constraint.oracle.scale
         self.penalty = PENALTY * (space.cost_of_moving(view.point, space.steps([self.scale])) or 1.0)
         self.whole, self.width = bool(space.integer.any()), len(self.program.cost)
         self.lines = len(outcomes.network.nodes) + np.flatnonzero(optional)

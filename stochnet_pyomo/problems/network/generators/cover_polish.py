@@ -11,20 +11,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal, Requirement
-from stochnet_pyomo.engine.program import LinearProgram
+from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
+from stochnet_pyomo.grid.snapshot import Built
+from stochnet_pyomo.grid.transport.connected import distinct, pieces
+from stochnet_pyomo.grid.transport.draws import plain_draws
+from stochnet_pyomo.grid.transport.flow import find_violations, verdicts
+from stochnet_pyomo.lp.program import LinearProgram
+from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.design.boundary_tuning import BoundaryTuner
+from stochnet_pyomo.methods.design.design_space import DesignSpace
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.sampling import Block
-from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
-from stochnet_pyomo.problems.network.adequacy.system import Built
-from stochnet_pyomo.problems.network.flows.connected import distinct, pieces
-from stochnet_pyomo.problems.network.flows.draws import plain_draws
-from stochnet_pyomo.problems.network.flows.flow import find_shortages, verdicts
-from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.design.boundary_tuning import BoundaryTuner
-from stochnet_pyomo.search.design.design_space import DesignSpace
 
 MOST_NUMBERS = 8_000_000
 MOST_PASSES = 3
@@ -39,18 +40,18 @@ class CoverPolish(Method):
     stage = stages.POLISH
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: NetworkOracle) -> None:
-        self.need, self.oracle, self.system, self.passes = need, oracle, oracle.system, 0
-        self.sets: Flags = np.zeros((0, len(self.system.network.nodes)), bool)
+    def __init__(self, constraint: RiskConstraint, oracle: NetworkOracle) -> None:
+        self.constraint, self.oracle, self.snapshot, self.passes = constraint, oracle, oracle.snapshot, 0
+        self.sets: Flags = np.zeros((0, len(self.snapshot.network.nodes)), bool)
 
     def generate(self, view: View) -> Proposal | None:
         if view.incumbent is None or self.passes >= MOST_PASSES:
             return None
         self.passes += 1
-        space = DesignSpace(view, [self.need])
-        tuner = BoundaryTuner(space, [self.need], [self.oracle.scale], "cover polish")
+        space = DesignSpace(view, [self.constraint])
+        tuner = BoundaryTuner(space, [self.constraint], [self.oracle.scale], "cover polish")
         start = space.fit(view.incumbent.point)
-        useful = space.integer.any() or (self.oracle.discrete and len(self.system.rows) < 20_000)
+        useful = space.integer.any() or (self.oracle.discrete and len(self.snapshot.rows) < 20_000)
         covered = self._covered(view, space.maps[0](start), tuner.level(0, start)) if useful else None
         point = None if covered is None else self._cover(view, space, covered)
         if point is not None and space.objective(point) < view.incumbent.cost:
@@ -62,7 +63,7 @@ class CoverPolish(Method):
 
     def _covered(self, view: View, capacities: Floats, level: float) -> Floats | None:
         """The demands to keep serving: all but those that this design finds hardest."""
-        size, empty = self.system.network.dimension, Built(self.system, 0 * capacities)
+        size, empty = self.snapshot.network.dimension, Built(self.snapshot, 0 * capacities)
         allowed = 1 - level
         if (listed := self.oracle.outcomes(empty, 2 * MOST_NUMBERS)) is not None:
             demand, weights = listed.draws.demand, listed.weights
@@ -74,11 +75,11 @@ class CoverPolish(Method):
                 return None
             demand = empty.draw(Block(view.sampler.seed, "cover polish", self.passes, count))[0].demand
             weights = np.full(count, 1 / count)
-        built = Built(self.system, capacities)
-        hard, shortages, _ = find_shortages(
-            built.routes, plain_draws(demand, built.supply), self.system.spread[None], -1.0
+        built = Built(self.snapshot, capacities)
+        hard, violations, _ = find_violations(
+            built.routes, plain_draws(demand, built.supply), self.snapshot.spread[None], -1.0
         )
-        hardest = hard[np.argsort(-shortages, kind="stable")]
+        hardest = hard[np.argsort(-violations, kind="stable")]
         return np.delete(demand, hardest[np.cumsum(weights[hardest]) <= allowed + TIE / 4], axis=0)
 
     def _cover(self, view: View, space: DesignSpace, demand: Floats) -> Floats | None:
@@ -98,7 +99,7 @@ class CoverPolish(Method):
         return point
 
     def _violated(self, capacities: Floats, demand: Floats) -> Flags:
-        built, network = Built(self.system, capacities), self.system.network
+        built, network = Built(self.snapshot, capacities), self.snapshot.network
         for some in (demand[:2000], demand):
             found = verdicts(built.routes, plain_draws(some, built.supply))
             worst = np.argsort(-found.shortfall, kind="stable")[: min(400, (~found.feasible).sum())]
@@ -110,7 +111,7 @@ class CoverPolish(Method):
     def _require(self, program: LinearProgram, space: DesignSpace, demand: Floats, sets: Flags) -> None:
         for start in range(0, len(sets), 64):
             some = sets[start : start + 64]
-            serving = sparse.csr_array(self.system.network.serving(some).astype(float))
+            serving = sparse.csr_array(self.snapshot.network.serving(some).astype(float))
             program.add_rows(
                 serving @ space.matrices[0], (demand @ some.T).max(axis=0) - serving @ space.maps[0].offset
             )

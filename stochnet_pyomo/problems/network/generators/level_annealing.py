@@ -11,17 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
-from stochnet_pyomo.engine.program import Solved
+from stochnet_pyomo.engine.contracts import Method, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError
+from stochnet_pyomo.grid.nonsequential.levels import Levels
+from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.methods import stages
 from stochnet_pyomo.probability.arrays import Ints
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.sampling import Block
-from stochnet_pyomo.problems.network.adequacy.levels import Levels
-from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
 from stochnet_pyomo.problems.network.generators.level_program import LevelProgram
-from stochnet_pyomo.search import stages
 
 WORK = 150_000_000
 
@@ -30,14 +31,14 @@ class Polish(Method):
     stage = stages.POLISH
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: NetworkOracle, levels: Levels) -> None:
-        self.need, self.oracle, self.levels, self.done = need, oracle, levels, False
+    def __init__(self, constraint: RiskConstraint, oracle: NetworkOracle, levels: Levels) -> None:
+        self.constraint, self.oracle, self.levels, self.done = constraint, oracle, levels, False
 
     def generate(self, view: View) -> Proposal | None:
         if self.done or view.incumbent is None:
             return None
         self.done = True
-        program = LevelProgram(view, self.need, self.levels)
+        program = LevelProgram(view, self.constraint, self.levels)
         start = program.solve(self.levels.served_by(program.supplied(view.incumbent.point)))
         try:
             best = None if start.point is None else self._anneal(view, program, start)
@@ -46,7 +47,7 @@ class Polish(Method):
         return None if best is None or best.point is None else program.offer(best.point)
 
     def _anneal(self, view: View, program: LevelProgram, start: Solved) -> Solved:
-        levels, allowed = self.levels, 1 - self.need.p
+        levels, allowed = self.levels, 1 - self.constraint.p
         rng, least = Block(view.sampler.seed, "polish", 0, 0).rng("moves"), levels.least(allowed)
         # What all the allowed risk is worth, judged by how far the design is above the quantile bound.
         worth = max(start.objective - view.objective, 1e-9 * abs(start.objective)) / 3

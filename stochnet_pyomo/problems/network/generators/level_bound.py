@@ -13,15 +13,16 @@ from itertools import count
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Bound, Method, Proposal, Requirement
-from stochnet_pyomo.engine.program import Solved
+from stochnet_pyomo.engine.contracts import Bound, Method, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError
+from stochnet_pyomo.grid.nonsequential.levels import Levels
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.methods import stages
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE
-from stochnet_pyomo.problems.network.adequacy.levels import Levels
 from stochnet_pyomo.problems.network.generators.level_program import LevelProgram
-from stochnet_pyomo.search import stages
 
 WORK = 400_000_000
 ITERATIONS = 8  # The work is cut into this many, so that the bound shows as it rises.
@@ -31,10 +32,10 @@ class LevelBound(Method):
     stage = stages.JOINT_BOUNDS
     needs_integers = False
 
-    def __init__(self, need: Requirement, levels: Levels) -> None:
-        self.need, self.levels, self.allowed = need, levels, 1 - need.p + TIE
+    def __init__(self, constraint: RiskConstraint, levels: Levels) -> None:
+        self.constraint, self.levels, self.allowed = constraint, levels, 1 - constraint.p + TIE
         self.order = count()
-        self.open = [(-math.inf, next(self.order), levels.least(1 - need.p), levels.top)]
+        self.open = [(-math.inf, next(self.order), levels.least(1 - constraint.p), levels.top)]
         self.closed = math.inf  # The least bound among the branches that need no more work.
         self.rounds = 0
 
@@ -42,7 +43,7 @@ class LevelBound(Method):
         if self.rounds >= ITERATIONS:
             return None
         self.rounds += 1
-        program = LevelProgram(view, self.need, self.levels)
+        program = LevelProgram(view, self.constraint, self.levels)
         best, found = math.inf if view.incumbent is None else view.incumbent.cost, None
         until = self.levels.work + WORK / ITERATIONS
         try:

@@ -7,18 +7,19 @@ import math
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.contracts import Candidate, Proposal, Requirement
-from stochnet_pyomo.engine.program import Solved
+from stochnet_pyomo.engine.contracts import Candidate, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.sensitivity import PRICES, eased_prices
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.grid.nonsequential.levels import Levels
+from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.problems.network.adequacy.levels import Levels
 
 
 class LevelProgram:
-    def __init__(self, view: View, need: Requirement, levels: Levels) -> None:
+    def __init__(self, view: View, constraint: RiskConstraint, levels: Levels) -> None:
         self.view, self.levels, self.program = view, levels, view.copy_master(cuts=False)
-        self.serving, capacities = levels.serving.astype(float), view.capacities(need)
+        self.serving, capacities = levels.serving.astype(float), view.capacities(constraint)
         self.matrix = sparse.csr_array(self.serving) @ capacities.matrix
         self.offset = self.serving @ capacities.offset
         self.rows = self.program.add_rows(self.matrix, -math.inf)

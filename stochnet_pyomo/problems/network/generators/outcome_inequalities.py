@@ -7,30 +7,32 @@ from functools import partial
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import listing
+from stochnet_pyomo.grid.exact.outcomes import Outcomes
+from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
+from stochnet_pyomo.grid.snapshot import Built
+from stochnet_pyomo.grid.transport.connected import distinct, pieces
+from stochnet_pyomo.grid.transport.flow import verdicts
+from stochnet_pyomo.methods.bounds.outcome_mip import Inequality, OutcomeMip
 from stochnet_pyomo.probability.arrays import Flags
-from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
-from stochnet_pyomo.problems.network.adequacy.outcomes import Outcomes
-from stochnet_pyomo.problems.network.adequacy.system import Built
-from stochnet_pyomo.problems.network.flows.connected import distinct, pieces
-from stochnet_pyomo.problems.network.flows.flow import verdicts
-from stochnet_pyomo.search.bounds.outcome_mip import Inequality, OutcomeMip
 
 
 def network_outcome_mip(
-    need: Requirement, oracle: NetworkOracle, listed: Outcomes, node_limit: int | None
+    constraint: RiskConstraint, oracle: NetworkOracle, listed: Outcomes, node_limit: int | None
 ) -> OutcomeMip:
     """`listed` holds the outcomes at zero capacity. If arcs can fail, no capacity may be negative."""
-    return OutcomeMip(listed.weights, need.p, separate=partial(_violated, need, oracle, listed), node_limit=node_limit)
+    return OutcomeMip(
+        listed.weights, constraint.p, separate=partial(_violated, constraint, oracle, listed), node_limit=node_limit
+    )
 
 
 def _violated(
-    need: Requirement, oracle: NetworkOracle, listed: Outcomes, view: View, covered: Flags
+    constraint: RiskConstraint, oracle: NetworkOracle, listed: Outcomes, view: View, covered: Flags
 ) -> Iterator[Inequality]:
-    network, draws = oracle.system.network, listed.draws
-    built = Built(oracle.system, view.capacities(need)(view.point))
+    network, draws = oracle.snapshot.network, listed.draws
+    built = Built(oracle.snapshot, view.capacities(constraint)(view.point))
     found = verdicts(built.routes, draws._replace(supply=built.supply))
     failed = np.flatnonzero(covered & ~found.feasible & (listed.weights > 0))
     sets, owners = pieces(network, found.violated[failed])
@@ -44,4 +46,4 @@ def _violated(
         demand = np.where(draws.down[:, down].all(axis=1), demand, min(demand.min(), 0.0))
         name = f"The set of nodes {listing(network.names(members), len(members))}"
         name += f" without {listing([network.arcs[arc] for arc in draws.failing[down]], len(down))}" * bool(down.any())
-        yield Inequality(name, [(need.capacities[at], 1.0) for at in np.flatnonzero(served).tolist()], demand)
+        yield Inequality(name, [(constraint.capacities[at], 1.0) for at in np.flatnonzero(served).tolist()], demand)

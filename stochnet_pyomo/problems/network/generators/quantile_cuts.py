@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.contracts import Candidate, Column, Method, Proposal, Row
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError, listing
+from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
+from stochnet_pyomo.grid.nonsequential.set_totals import SetTotals
+from stochnet_pyomo.grid.snapshot import Built
+from stochnet_pyomo.grid.transport.connected import connected_sets, distinct, pieces
+from stochnet_pyomo.grid.transport.draws import Draws
+from stochnet_pyomo.grid.transport.flow import verdicts
+from stochnet_pyomo.methods import stages
 from stochnet_pyomo.probability.arrays import Flags, Floats, flagged_sums
 from stochnet_pyomo.probability.estimates import reaches
 from stochnet_pyomo.probability.sampling import Block
-from stochnet_pyomo.problems.network.adequacy.oracle import NetworkOracle
-from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
-from stochnet_pyomo.problems.network.adequacy.system import Built
-from stochnet_pyomo.problems.network.flows.connected import connected_sets, distinct, pieces
-from stochnet_pyomo.problems.network.flows.draws import Draws
-from stochnet_pyomo.problems.network.flows.flow import verdicts
-from stochnet_pyomo.search import stages
 
 ALL_SETS = 400  # Up to this many connected sets, every one is tried.
 MOST_ROUNDS = 60
@@ -33,9 +34,9 @@ class QuantileCuts(Method):
     stage = stages.QUANTILES
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: NetworkOracle, laws: SetLaws) -> None:
-        self.need, self.oracle, self.laws = need, oracle, laws
-        self.system, self.network = oracle.system, oracle.system.network
+    def __init__(self, constraint: RiskConstraint, oracle: NetworkOracle, distributions: SetTotals) -> None:
+        self.constraint, self.oracle, self.distributions = constraint, oracle, distributions
+        self.snapshot, self.network = oracle.snapshot, oracle.snapshot.network
         self.bounds: list[float] = []
         self.done = False
         self.sets: Flags = np.zeros((0, len(self.network.nodes)), bool)  # Those that have a row.
@@ -49,7 +50,7 @@ class QuantileCuts(Method):
         size = len(self.network.nodes)
         islands = pieces(self.network, np.ones((1, size), bool))[0]
         first = distinct(np.vstack([np.eye(size, dtype=bool), islands, self.binding]))
-        quantiles = self.laws.quantiles(first)
+        quantiles = self.distributions.quantiles(first)
         if np.isposinf(quantiles).any():
             names = listing(self.network.names(first[np.argmax(quantiles)]))
             return Proposal(infeasible=f"Demand at node {names} has no upper limit, so no design reaches p = 1.")
@@ -61,12 +62,14 @@ class QuantileCuts(Method):
 
     def _servable(self, view: View) -> bool:
         """If not, rows for sets will show the infeasibility, and in better words than a flow's rows."""
-        most = np.minimum(view.highest(self.need), 1e3 * (np.abs(self.laws.floor).sum() + self.system.spread.sum()))
-        return not self._violated(most, self.laws.floor[None] + self.laws.firm).size
+        most = np.minimum(
+            view.highest(self.constraint), 1e3 * (np.abs(self.distributions.floor).sum() + self.snapshot.spread.sum())
+        )
+        return not self._violated(most, self.distributions.floor[None] + self.distributions.firm).size
 
     def _easy_flow(self) -> tuple[list[Column], list[Row]]:
-        network, capacities, size = self.network, self.need.capacities, len(self.network.nodes)
-        balances: list[list[tuple[Any, float]]] = [[(capacities[n], self.system.best_share[n])] for n in range(size)]
+        network, capacities, size = self.network, self.constraint.capacities, len(self.network.nodes)
+        balances: list[list[tuple[Any, float]]] = [[(capacities[n], self.snapshot.best_share[n])] for n in range(size)]
         columns, rows = [], []
         for arc, name in enumerate(network.arcs):
             ends = [(network.tail[arc], network.head[arc]), (network.head[arc], network.tail[arc])]
@@ -77,7 +80,7 @@ class QuantileCuts(Method):
                 balances[end].append((columns[-1].name, 1.0))
                 used.append((columns[-1].name, -1.0))
             rows.append(Row(f"arc {name}", [(capacities[size + arc], 1.0), *used], 0.0, meaning="Arcs limit the flow."))
-        for name, terms, floor in zip(network.nodes, balances, self.laws.floor, strict=True):
+        for name, terms, floor in zip(network.nodes, balances, self.distributions.floor, strict=True):
             meaning = f"Node {name} needs {floor:.6g} even when demand is ordinary."
             rows.append(Row(f"balance {name}", terms, floor, meaning=meaning))
         return columns, rows
@@ -85,19 +88,19 @@ class QuantileCuts(Method):
     def generate(self, view: View) -> Proposal | None:
         if self.done:
             return None
-        capacities = view.capacities(self.need)(view.point)
+        capacities = view.capacities(self.constraint)(view.point)
         self.bounds.append(view.objective)
         sets = self.every if self.every is not None else self._suspects(view, capacities)
-        quantiles = self.laws.quantiles(sets)
-        short = quantiles - self._supplied(sets, capacities) > self.system.tolerance
+        quantiles = self.distributions.quantiles(sets)
+        short = quantiles - self._supplied(sets, capacities) > self.snapshot.tolerance
         rows = self._rows(sets[short], quantiles[short])
         if rows and not self._enough():
             return Proposal(rows=rows)
         self.done = True
-        slack = self._supplied(self.sets, capacities) - self.laws.quantiles(self.sets)
-        self.binding = self.sets[slack <= 0.05 * flagged_sums(self.sets, self.system.spread)]
+        slack = self._supplied(self.sets, capacities) - self.distributions.quantiles(self.sets)
+        self.binding = self.sets[slack <= 0.05 * flagged_sums(self.sets, self.snapshot.spread)]
         # With one node, certain demand or p = 1, these cuts can be the whole problem.
-        reliable = reaches(self.oracle.exact(capacities), self.need.p)
+        reliable = reaches(self.oracle.exact(capacities), self.constraint.p)
         return Proposal(rows=rows, candidate=Candidate(view.point) if reliable else None)
 
     def _enough(self) -> bool:
@@ -107,30 +110,32 @@ class QuantileCuts(Method):
         return len(self.bounds) >= MOST_ROUNDS or gain < ENOUGH_GAIN * abs(self.bounds[-1])
 
     def _supplied(self, sets: Flags, capacities: Floats) -> Floats:
-        return self.network.supplied(sets, capacities * self.system.best_share)
+        return self.network.supplied(sets, capacities * self.snapshot.best_share)
 
     def _violated(self, capacities: Floats, demand: Floats) -> Flags:
-        built = Built(self.system, capacities)
-        supply = (capacities * self.system.best_share)[None, : demand.shape[1]] + self.laws.firm
+        built = Built(self.snapshot, capacities)
+        supply = (capacities * self.snapshot.best_share)[None, : demand.shape[1]] + self.distributions.firm
         draws = Draws(demand, supply, np.empty(0, np.int64), np.empty((len(demand), 0), bool))
         return distinct(pieces(self.network, distinct(verdicts(built.routes, draws).violated))[0])
 
     def _suspects(self, view: View, capacities: Floats) -> Flags:
         """Sets that fail in samples or under even stress, then those that fail under their own stress."""
-        system, laws, built = self.system, self.laws, Built(self.system, capacities)
-        mean, sd = system.moments
+        snapshot, distributions, built = self.snapshot, self.distributions, Built(self.snapshot, capacities)
+        mean, sd = snapshot.moments
         samples = built.draw(Block(view.sampler.seed, "quantile cuts", len(self.bounds), 12))[0].demand
-        stressed = mean + np.outer(laws.score * np.array([0.15, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0]), sd)
-        sets = self._violated(capacities, np.vstack([samples, stressed, laws.floor[None] + laws.firm]))
-        most = 400 if laws.gaussian else 40
+        stressed = mean + np.outer(distributions.score * np.array([0.15, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0]), sd)
+        sets = self._violated(
+            capacities, np.vstack([samples, stressed, distributions.floor[None] + distributions.firm])
+        )
+        most = 400 if distributions.gaussian else 40
         sets = self._likeliest(sets, capacities, most)
-        sets = distinct(np.vstack([sets, self._violated(capacities, laws.stress(sets[:24]))]))
+        sets = distinct(np.vstack([sets, self._violated(capacities, distributions.stress(sets[:24]))]))
         return self._likeliest(sets, capacities, most)
 
     def _likeliest(self, sets: Flags, capacities: Floats, most: int) -> Flags:
-        lack = self.laws.approximate(sets) - self._supplied(sets, capacities)
+        lack = self.distributions.approximate(sets) - self._supplied(sets, capacities)
         return sets[
-            np.argsort(-lack / np.maximum(flagged_sums(sets, self.system.spread), 1e-100), kind="stable")[:most]
+            np.argsort(-lack / np.maximum(flagged_sums(sets, self.snapshot.spread), 1e-100), kind="stable")[:most]
         ]
 
     def _rows(self, sets: Flags, quantiles: Floats) -> list[Row]:
@@ -140,16 +145,20 @@ class QuantileCuts(Method):
             served = self.network.serving(members)
             names = listing(self.network.names(members))
             who = f"Node {names} needs" if members.sum() == 1 else f"Nodes {names} need"
-            meaning = f"{who} {quantile:.6g} of capacity and imports to be served with probability {self.need.p:g}."
-            terms = [(self.need.capacities[at], self.system.best_share[at]) for at in np.flatnonzero(served).tolist()]
+            meaning = (
+                f"{who} {quantile:.6g} of capacity and imports to be served with probability {self.constraint.p:g}."
+            )
+            terms = [
+                (self.constraint.capacities[at], self.snapshot.best_share[at]) for at in np.flatnonzero(served).tolist()
+            ]
             rows.append(Row(f"set {names}", terms, quantile, meaning=meaning, slope=self._slope(members, quantile)))
         return rows
 
     def _slope(self, members: Flags, quantile: float) -> float | None:
-        if not self.laws.gaussian or self.laws.score == 0:
+        if not self.distributions.gaussian or self.distributions.score == 0:
             return None
-        spread = (quantile - (self.system.moments[0] - self.laws.firm) @ members) / self.laws.score
-        return float(spread * math.sqrt(2 * math.pi) * math.exp(special.ndtri(self.need.p) ** 2 / 2))
+        spread = (quantile - (self.snapshot.moments[0] - self.distributions.firm) @ members) / self.distributions.score
+        return float(spread * math.sqrt(2 * math.pi) * math.exp(special.ndtri(self.constraint.p) ** 2 / 2))
 
     def remember(self) -> Any:
         # Where every set is tried a hint saves nothing, and it would move the point that the search starts from.

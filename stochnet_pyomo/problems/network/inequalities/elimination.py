@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.transport.connected import connected_sets
 from stochnet_pyomo.probability.arrays import Flags
-from stochnet_pyomo.problems.network.flows.connected import connected_sets
-from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.inequalities.ranges import Ranges, in_order, total
 from stochnet_pyomo.problems.network.inequalities.redundancy import needed_by_lp
 

@@ -34,11 +34,11 @@ def meets_lifting_condition(vector: RandomVector, points: Floats, p: float) -> F
     rows, verdicts = vector.rows, []
     for batch in np.array_split(points, min(len(points), 1 + len(points) * len(rows) // 500_000)):
         within, exactly = np.ones((2, len(batch), len(rows)))
-        for law, values, shifts in zip(vector.marginals, batch.T[:, :, None], rows.values.T, strict=True):
+        for distribution, values, shifts in zip(vector.marginals, batch.T[:, :, None], rows.values.T, strict=True):
             rounding = 1e-14 * (np.abs(values) + np.abs(shifts)) + 1e-300
-            up_to = law.cdf(values - shifts + rounding)
+            up_to = distribution.cdf(values - shifts + rounding)
             within *= up_to
-            exactly *= up_to - law.cdf(values - shifts - rounding)
+            exactly *= up_to - distribution.cdf(values - shifts - rounding)
         verdicts.append((within - exactly) @ rows.weights < p - TIE)
     return np.concatenate(verdicts)
 

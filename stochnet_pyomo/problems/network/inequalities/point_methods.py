@@ -5,8 +5,14 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Protocol
 
-from stochnet_pyomo.engine.contracts import Requirement
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, LimitError, listing
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.methods.points.demand_box import BoxMethod
+from stochnet_pyomo.methods.points.dpr import ColumnGeneration
+from stochnet_pyomo.methods.points.point_choice import Disjunctive, ListedChoice
+from stochnet_pyomo.methods.points.pricing import KnapsackPricing, ListPricing, Pricing, ScenarioPricing
+from stochnet_pyomo.methods.points.pvb import CuttingPlanes
 from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.probability.arrays import Ints
 from stochnet_pyomo.probability.points.efficient_points import MOST_POINTS, efficient_choices
@@ -19,13 +25,7 @@ from stochnet_pyomo.probability.points.joint_cdf import (
 )
 from stochnet_pyomo.probability.points.levels import GRID_LEVELS
 from stochnet_pyomo.probability.vector import RandomVector
-from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.inequalities.service_rows import FlowRows, GaleHoffmanRows
-from stochnet_pyomo.search.points.demand_box import BoxMethod
-from stochnet_pyomo.search.points.dpr import ColumnGeneration
-from stochnet_pyomo.search.points.point_choice import Disjunctive, ListedChoice
-from stochnet_pyomo.search.points.pricing import KnapsackPricing, ListPricing, Pricing, ScenarioPricing
-from stochnet_pyomo.search.points.pvb import CuttingPlanes
 
 MOST_DEPENDENT_POINTS = 20_000
 STAND_IN = (
@@ -37,7 +37,7 @@ STAND_IN = (
 class OneVectorNetwork(Protocol):
     """A network whose randomness can be written as one vector of net demands."""
 
-    requirement: Requirement
+    constraint: RiskConstraint
     network: Network
 
     def net_demand(self) -> RandomVector: ...
@@ -54,7 +54,7 @@ def grid_notes(problem: OneVectorNetwork, cdf: JointCdf) -> list[str]:
     return [f"Demand at {nodes} was discretised upward, to {GRID_LEVELS} levels in its upper tail."]
 
 
-def _law(demand: RandomVector, p: float) -> tuple[JointCdf, Ints | None, list[str]]:
+def _distribution(demand: RandomVector, p: float) -> tuple[JointCdf, Ints | None, list[str]]:
     """F, the p-efficient points if F is not a product and they are few, and what the user should know."""
     try:
         cdf = joint_cdf(demand, p)
@@ -68,15 +68,15 @@ def _law(demand: RandomVector, p: float) -> tuple[JointCdf, Ints | None, list[st
 
 
 def _generator(problem: OneVectorNetwork, method: str) -> BoxMethod:
-    need, network = problem.requirement, problem.network
-    cdf, choices, notes = _law(problem.net_demand(), need.p)
+    constraint, network = problem.constraint, problem.network
+    cdf, choices, notes = _distribution(problem.net_demand(), constraint.p)
     notes += grid_notes(problem, cdf)
     if method == "disjunctive":
-        flows = FlowRows(network, need.capacities)
+        flows = FlowRows(network, constraint.capacities)
         if choices is None or isinstance(cdf, ScenarioCdf):
             return Disjunctive(cdf, flows, name=method, notes=notes)
         return ListedChoice(cdf, flows, choices, name=method, notes=notes)
-    rows = GaleHoffmanRows(network, need.capacities)
+    rows = GaleHoffmanRows(network, constraint.capacities)
     if method == "dpr":
         return ColumnGeneration(cdf, rows, _pricing(cdf, choices), name=method, notes=notes)
     try:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.problems.network.flows.graph import Network
 
 
 @dataclass(frozen=True)

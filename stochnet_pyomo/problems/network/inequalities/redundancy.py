@@ -5,8 +5,8 @@ from __future__ import annotations
 import highspy
 import numpy as np
 
+from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.problems.network.flows.graph import Network
 from stochnet_pyomo.problems.network.inequalities.ranges import Ranges, coefficients, total
 
 TOLERANCE = 1e-8  # Both in units of a typical bound.

@@ -10,11 +10,11 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Column, Proposal, Row
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import LimitError, listing
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.transport.connected import connected_sets, distinct, pieces
+from stochnet_pyomo.grid.transport.flow import check_flows
+from stochnet_pyomo.methods.points.demand_box import DemandBox, Service
 from stochnet_pyomo.probability.arrays import Flags
-from stochnet_pyomo.problems.network.flows.connected import connected_sets, distinct, pieces
-from stochnet_pyomo.problems.network.flows.flow import check_flows
-from stochnet_pyomo.problems.network.flows.graph import Network
-from stochnet_pyomo.search.points.demand_box import DemandBox, Service
 
 MOST_LISTED = 300
 

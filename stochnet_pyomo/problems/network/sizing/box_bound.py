@@ -8,15 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
+from stochnet_pyomo.engine.contracts import Method, Proposal
 from stochnet_pyomo.engine.linear import Affine
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.grid.standards.standard import Standard
+from stochnet_pyomo.methods import stages
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.network.sizing.oracle import StandardsOracle
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Boxes
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, placed
-from stochnet_pyomo.problems.network.sizing.standard import Standard
-from stochnet_pyomo.search import stages
 
 MOST_COORDINATES = 60
 
@@ -25,8 +26,13 @@ class BoxBound(Method, ABC):
     stage = stages.JOINT_BOUNDS
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: StandardsOracle) -> None:
-        self.need, self.gauge, self.fleet, self.done = need, oracle.gauge, oracle.gauge.fleet, False
+    def __init__(self, constraint: RiskConstraint, oracle: StandardsOracle) -> None:
+        self.constraint, self.estimator, self.system, self.done = (
+            constraint,
+            oracle.estimator,
+            oracle.estimator.system,
+            False,
+        )
         self.standards = [standard for standard in oracle.standards if standard.measure.name != "lole_days"]
 
     @abstractmethod
@@ -42,30 +48,30 @@ class BoxBound(Method, ABC):
             return None
         self.done, cost = True, view.cost(point)
         self._costs = cost, cost + headroom * abs(cost)
-        capacities, lower = view.capacities(self.need), view.copy_master(cuts=False).lower
+        capacities, lower = view.capacities(self.constraint), view.copy_master(cuts=False).lower
         if (capacities.matrix.data < 0).any() or not np.isfinite(lower[capacities.matrix.indices]).all():
             return None
         least = capacities(np.where(np.isfinite(lower), lower, 0.0))
-        if (least < 0).any() or any(least[at] < one.firm for at, one in placed(self.fleet)):
+        if (least < 0).any() or any(least[at] < one.firm for at, one in placed(self.system)):
             return None
-        free = np.flatnonzero(view.highest(self.need) > least)
+        free = np.flatnonzero(view.highest(self.constraint) > least)
         return self.bound(view, Choice(least, free), capacities(point))
 
     def boxes(self, view: View, weights: Floats) -> Boxes | None:
         """With a coordinate for each row of `weights`, which has a column for each capacity."""
         if not 0 < len(weights) <= MOST_COORDINATES:
             return None
-        capacities = view.capacities(self.need)
+        capacities = view.capacities(self.constraint)
         coordinates = Affine(sparse.csr_array(weights) @ capacities.matrix, weights @ capacities.offset)
-        boxes = Boxes(view, coordinates, (weights * self.gauge.scale).max(axis=1), *self._costs)
+        boxes = Boxes(view, coordinates, (weights * self.estimator.scale).max(axis=1), *self._costs)
         return boxes if np.isfinite(boxes.root.low).all() else None
 
     def tightest(self, view: View, standards: Sequence[Standard], design: Floats) -> Standard | None:
         """The one that the design is nearest to missing. Only one may be sampled, since the risks would add up."""
         if len(standards) < 2:
             return next(iter(standards), None)
-        count = self.gauge.affordable(design, view.sampler, 0.3)
-        found = self.gauge.rough([standard.measure for standard in standards], design, view.sampler, count)
+        count = self.estimator.affordable(design, view.sampler, 0.3)
+        found = self.estimator.rough([standard.measure for standard in standards], design, view.sampler, count)
         return standards[int(np.argmax(found / [max(standard.limit, 1e-300) for standard in standards]))]
 
     def save(self) -> bool:

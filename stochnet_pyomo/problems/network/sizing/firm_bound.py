@@ -12,16 +12,17 @@ from functools import cached_property
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.contracts import Method, Proposal, Row
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.grid.nonsequential.set_totals import SetTotals
+from stochnet_pyomo.grid.standards.standard import Standard
+from stochnet_pyomo.methods import stages
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
-from stochnet_pyomo.problems.network.adequacy.set_laws import SetLaws
-from stochnet_pyomo.problems.network.chronology.controls import tail_of
+from stochnet_pyomo.probability.sums import tail_of
 from stochnet_pyomo.problems.network.sizing.relaxations.exposure import Exposure, exposed_sets, exposure_of
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import placed
-from stochnet_pyomo.problems.network.sizing.standard import Standard
 from stochnet_pyomo.problems.network.study import Study
-from stochnet_pyomo.search import stages
 
 MOST_CANDIDATES = 6  # Whose dull rows are looked at apart.
 ROUNDS = 60
@@ -35,133 +36,139 @@ class FirmBound(Method):
     stage = stages.QUANTILES
     needs_integers = False
 
-    def __init__(self, need: Requirement, study: Study) -> None:
-        assert study.fleet is not None
-        self.need, self.study, self.system, self.fleet, self.rounds = need, study, study.system, study.fleet, 0
-        self.sets = exposed_sets(self.system)
+    def __init__(self, constraint: RiskConstraint, study: Study) -> None:
+        assert study.system is not None
+        self.constraint, self.study, self.snapshot, self.system, self.rounds = (
+            constraint,
+            study,
+            study.snapshot,
+            study.system,
+            0,
+        )
+        self.sets = exposed_sets(self.snapshot)
         self.limit_on_energy = next((one.limit for one in study.standards if one.measure.name == "eue"), None)
 
     def start(self, view: View) -> Proposal:
         rows = [row for standard in self.study.standards for row in self._quantile_rows(standard)]
-        named = [Row(f"{self.need.name} {at}", *row[:2], meaning=row[2]) for at, row in enumerate(rows)]
-        return Proposal(rows=named, notes=[NOTE] * bool(self.fleet.stores))
+        named = [Row(f"{self.constraint.name} {at}", *row[:2], meaning=row[2]) for at, row in enumerate(rows)]
+        return Proposal(rows=named, notes=[NOTE] * bool(self.system.storages))
 
     def _quantile_rows(self, standard: Standard) -> Iterator[tuple[list, float, str]]:
         """A set that is short too often in some of the rows is short too often in the year."""
-        measure, system = standard.measure, self.system
+        measure, snapshot = standard.measure, self.snapshot
         if measure.name == "eue" or (measure.name == "lole_days" and self.study.days is None):
             return
-        for members in self.sets if measure.node is None else [np.arange(len(self.fleet.nodes)) == measure.node]:
-            rows, weights = np.arange(len(system.rows)), system.rows.weights
+        for members in self.sets if measure.node is None else [np.arange(len(self.system.nodes)) == measure.node]:
+            rows, weights = np.arange(len(snapshot.rows)), snapshot.rows.weights
             if measure.name == "lole_days":
                 rows, weights = self._daily_peaks(members)
             for chosen in self._subsets(rows, members):
                 share = float(weights[chosen].sum())
                 if share > 0 and (p := 1 - (1 - standard.reliability) / share) > 0:
-                    laws = SetLaws(system.in_rows(chosen), p)
-                    needed = float(laws.quantiles(members[None])[0])
-                    best = [self._availability(one.availability)[chosen].max() for one in self.fleet.candidates]
-                    shares = np.concatenate([laws.system.best_share, best])
-                    for by_energy in [False, True][: 1 + bool(members[self.fleet.store_nodes].any())]:
+                    distributions = SetTotals(snapshot.in_rows(chosen), p)
+                    needed = float(distributions.quantiles(members[None])[0])
+                    best = [self._availability(one.availability)[chosen].max() for one in self.system.candidates]
+                    shares = np.concatenate([distributions.snapshot.best_share, best])
+                    for by_energy in [False, True][: 1 + bool(members[self.system.storage_nodes].any())]:
                         terms, inflow = self._supply(members, shares, by_energy, up=False)
                         if np.isfinite(needed) and needed > inflow.max():
                             yield self._terms(terms), needed - inflow.max(), self._meaning(members)
 
     def _daily_peaks(self, members: Flags) -> tuple[Ints, Floats]:
         """One row of each day, and for each row the share of the days that it stands for."""
-        days, net = np.asarray(self.study.days), self.system.rows.values @ members
+        days, net = np.asarray(self.study.days), self.snapshot.rows.values @ members
         day = np.searchsorted(days, np.arange(len(net)), side="right")
         # A year that is simulated may cut its days elsewhere, and the riskiest row may be another.
-        whole_days = self.fleet.in_order and len(self.fleet.calendar.rows) == len(net)
+        whole_days = self.system.in_order and len(self.system.calendar.rows) == len(net)
         if whole_days:
-            day = self.fleet.calendar.day
+            day = self.system.calendar.day
             days = np.flatnonzero(np.diff(day, prepend=-1))
-        usable = whole_days or (not self.fleet.in_order and self._ranked_exactly)
+        usable = whole_days or (not self.system.in_order and self._ranked_exactly)
         return np.lexsort((-net, day))[days], np.full(len(net), usable / len(days))
 
     @property
     def _ranked_exactly(self) -> bool:
-        profiles = sum(len(unit.output) > 1 and len(unit.law) > 1 for unit in self.fleet.units)
+        profiles = sum(len(unit.output) > 1 and len(unit.distribution) > 1 for unit in self.system.units)
         failing = any(
-            one.outage.rate and len(one.availability) > 1 for one in (*self.fleet.nodes, *self.fleet.candidates)
+            one.outage.rate and len(one.availability) > 1 for one in (*self.system.nodes, *self.system.candidates)
         )
-        return len(self.fleet.nodes) == 1 and not profiles and not failing
+        return len(self.system.nodes) == 1 and not profiles and not failing
 
     def _subsets(self, rows: Ints, members: Flags) -> list[Ints]:
         """All the rows, and those in which a technology gives little."""
-        technologies = (*self.fleet.candidates, *self.fleet.nodes)
+        technologies = (*self.system.candidates, *self.system.nodes)
         profiles = [one.availability[rows] for one in technologies if members[one.node] and len(one.availability) > 1]
         profiles = profiles[:MOST_CANDIDATES] + [np.max(profiles, axis=0)] * (len(profiles) > 1) if profiles else []
         subsets = [rows[own <= level] for own in profiles for level in np.quantile(own, [0.1, 0.3, 0.5, 0.7])]
         return list({subset.tobytes(): subset for subset in [rows, *subsets]}.values())
 
     def _availability(self, shares: Floats) -> Floats:
-        return np.broadcast_to(shares, len(self.system.rows))
+        return np.broadcast_to(shares, len(self.snapshot.rows))
 
     def _supply(self, members: Flags, shares: Floats, by_energy: bool, *, up: bool) -> tuple[Floats, Floats]:
         """What each capacity can give to the set, and the inflow that stores can pass on in each row.
 
         `shares` are for the nodes, the arcs and the candidates. With `up`, a store counts only while it works.
         """
-        fleet, inflow = self.fleet, np.zeros(len(self.system.rows))
-        serving = np.concatenate([fleet.network.serving(members), [members[one.node] for one in fleet.candidates]])
-        power, energy = np.zeros((2, len(fleet.stores)))
-        for at, store in enumerate(fleet.stores):
-            if members[store.node] and by_energy:
-                energy[at] = store.discharge_efficiency / fleet.calendar.hours
-                inflow = inflow + store.discharge_efficiency * store.inflow
-            elif members[store.node]:
-                power[at] = 1 - store.outage.rate * up
+        system, inflow = self.system, np.zeros(len(self.snapshot.rows))
+        serving = np.concatenate([system.network.serving(members), [members[one.node] for one in system.candidates]])
+        power, energy = np.zeros((2, len(system.storages)))
+        for at, storage in enumerate(system.storages):
+            if members[storage.node] and by_energy:
+                energy[at] = storage.discharge_efficiency / system.calendar.hours
+                inflow = inflow + storage.discharge_efficiency * storage.inflow
+            elif members[storage.node]:
+                power[at] = 1 - storage.outage.rate * up
         return np.concatenate([serving * shares, power, energy]), inflow
 
     def _terms(self, coefficients: Floats) -> list:
         kept = np.flatnonzero(np.abs(coefficients) > 0).tolist()
-        return [(self.need.capacities[at], coefficients[at]) for at in kept]
+        return [(self.constraint.capacities[at], coefficients[at]) for at in kept]
 
     def _meaning(self, members: Flags) -> str:
-        where = "The system" if members.all() else f"Node {self.fleet.network.names(members)[0]}"
+        where = "The system" if members.all() else f"Node {self.system.network.names(members)[0]}"
         return (
             f"{where} needs more capacity to meet the standard"
-            + ", even if no store ever ran empty." * bool(self.fleet.stores)
-            + "." * (not self.fleet.stores)
+            + ", even if no store ever ran empty." * bool(self.system.storages)
+            + "." * (not self.system.storages)
         )
 
     @cached_property
     def _exposures(self) -> list[Exposure]:
         """A shortfall is convex, so whatever the law leaves out may count at its mean."""
-        return [exposure_of(self.system, members) for members in self.sets]
+        return [exposure_of(self.snapshot, members) for members in self.sets]
 
     def generate(self, view: View) -> Proposal | None:
         """Tangents to the unserved energy of each set, which is convex in the capacities."""
         if self.limit_on_energy is None or self.rounds >= ROUNDS:
             return None
         self.rounds += 1
-        capacities, rows = view.capacities(self.need)(view.point), []
+        capacities, rows = view.capacities(self.constraint)(view.point), []
         for number, exposure in enumerate(self._exposures):
-            for by_energy in [False, True][: 1 + bool(exposure.members[self.fleet.store_nodes].any())]:
+            for by_energy in [False, True][: 1 + bool(exposure.members[self.system.storage_nodes].any())]:
                 energy, falls = self._unserved(exposure, capacities, by_energy)
-                if energy > self.limit_on_energy * (1 + 1e-6) + self.fleet.tolerance * self.fleet.calendar.year:
+                if energy > self.limit_on_energy * (1 + 1e-6) + self.system.tolerance * self.system.calendar.year:
                     # Scaled to the size of a capacity, and eased by the rounding error of a convolution.
                     size = falls.max() or 1.0
                     excess = energy * (1 - 1e-9) - self.limit_on_energy
-                    needed = float((excess + falls @ capacities) / size) - self.fleet.tolerance
-                    name = f"{self.need.name} energy {self.rounds}.{number}.{by_energy:d}"
+                    needed = float((excess + falls @ capacities) / size) - self.system.tolerance
+                    name = f"{self.constraint.name} energy {self.rounds}.{number}.{by_energy:d}"
                     meaning = self._meaning(exposure.members)
                     rows.append(Row(name, self._terms(falls / size), needed, meaning=meaning))
         return Proposal(rows=rows)
 
     def _unserved(self, exposure: Exposure, capacities: Floats, by_energy: bool) -> tuple[float, Floats]:
         """A year's unserved energy, and how fast it falls with each capacity."""
-        fleet, (members, law, net, _) = self.fleet, exposure
-        working = [1 - outage.rate for outage in fleet.arcs]
-        shares = np.concatenate([np.zeros(len(fleet.nodes)), working, np.zeros(len(fleet.candidates))])
+        system, (members, distribution, net, _) = self.system, exposure
+        working = [1 - outage.rate for outage in system.arcs]
+        shares = np.concatenate([np.zeros(len(system.nodes)), working, np.zeros(len(system.candidates))])
         steady, inflow = self._supply(members, shares, by_energy, up=True)
-        inside = [(at, one) for at, one in placed(fleet) if members[one.node]]
+        inside = [(at, one) for at, one in placed(system) if members[one.node]]
         room = steady @ capacities + inflow - net
         for at, one in inside:
             room = room + one.firm + (capacities[at] - one.firm) * (1 - one.outage.rate) * one.availability
-        chances, excess = tail_of(law, room)
-        hours = fleet.calendar.year * self.system.rows.weights
+        chances, excess = tail_of(distribution, room)
+        hours = system.calendar.year * self.snapshot.rows.weights
         falls = steady * (hours @ chances)
         for at, one in inside:
             falls[at] = (1 - one.outage.rate) * np.sum(hours * chances * one.availability)

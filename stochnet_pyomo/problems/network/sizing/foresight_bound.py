@@ -6,13 +6,13 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Bound, Proposal
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.grid.standards.standard import Standard
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
-from stochnet_pyomo.problems.network.sizing.relaxations.joined import Joined
+from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import CopperPlate
 from stochnet_pyomo.problems.network.sizing.relaxations.lost_hours import MOST_NODES, LostHours
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
 from stochnet_pyomo.problems.network.sizing.relaxations.unserved_energy import UnservedEnergy
-from stochnet_pyomo.problems.network.sizing.standard import Standard
 
 # Of one core, to draw years and to search boxes. They are counted in steps and never timed.
 ENERGY_SECONDS = 5.0, 0.5
@@ -31,23 +31,23 @@ class ForesightBound(BoxBound):
         if standard is None:
             return None
         name = standard.measure.name
-        joined = Joined(self.fleet, choice, at_mean=name == "eue")
-        if (boxes := self.boxes(view, joined.weights)) is None:
+        plate = CopperPlate(self.system, choice, at_mean=name == "eue")
+        if (boxes := self.boxes(view, plate.weights)) is None:
             return None
         if name == "eue":
-            energy = UnservedEnergy(joined, standard.limit, design, boxes, view.sampler, ENERGY_SECONDS[0])
+            energy = UnservedEnergy(plate, standard.limit, design, boxes, view.sampler, ENERGY_SECONDS[0])
             found = boxes.least_cost(energy, ENERGY_SECONDS[1])
         else:
-            hours = LostHours(joined, standard.limit, design, view.sampler, HOURS_SECONDS[0])
+            hours = LostHours(plate, standard.limit, design, view.sampler, HOURS_SECONDS[0])
             found = boxes.least_cost(hours, HOURS_SECONDS[1])
         if not np.isfinite(found) or found <= view.objective:
             return None
-        if joined.fleet.certain:
+        if plate.system.certain:
             return Proposal(bound=Bound(found, proved=True), notes=[NOTES[name].format("lower")])
         return Proposal(confidence_bound=found, notes=[NOTES[name].format("confidence")])
 
     def _covers(self, standard: Standard) -> bool:
         """The argument for lost hours rests on a least cut of transport flows."""
-        fleet = self.fleet
-        few = fleet.grid is None and len(fleet.nodes) <= MOST_NODES and (standard.limit > 0 or fleet.certain)
+        system = self.system
+        few = system.reactances is None and len(system.nodes) <= MOST_NODES and (standard.limit > 0 or system.certain)
         return standard.measure.node is None and (standard.measure.name == "eue" or few)

@@ -24,32 +24,35 @@ NOTE = "The confidence bound comes from fresh sample hours, in which it counts t
 
 
 class HourlyBound(BoxBound):
-    lead: Floats | None = None  # The cheapest design in whole numbers that the bound left open.
+    suggestion: Floats | None = None  # The cheapest design in whole numbers that the bound left open.
 
-    def scout(self, view: View, point: Floats) -> tuple[Proposal | None, Floats | None]:
+    def heuristic(self, view: View, point: Floats) -> tuple[Proposal | None, Floats | None]:
         """The bound and its lead, before the search's design is tuned, which may make that a little dearer."""
-        return self.around(view, point, HEADROOM), self.lead
+        return self.around(view, point, HEADROOM), self.suggestion
 
     def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:
         if len(choice.free) > MOST_COORDINATES:
             return None
         if (boxes := self.boxes(view, 1.0 * (choice.free[:, None] == np.arange(len(design))))) is None:
             return None
-        proved = boxes.least_cost(Tails(self.fleet, self.gauge.system, self.standards, choice), PROOF_SECONDS)
+        proved = boxes.least_cost(Tails(self.system, self.standards, choice), PROOF_SECONDS)
         found = Proposal(bound=Bound(proved, proved=True))
         if boxes.gap(proved) <= max(view.gap, CLOSE) or view.time_left <= 0:
             return found
-        likely = self._sampled(view, boxes, choice, design) if len(self.fleet.nodes) > 1 else -math.inf
+        likely = self._sampled(view, boxes, choice, design) if len(self.system.nodes) > 1 else -math.inf
         if likely > proved:
             found = replace(found, confidence_bound=likely, notes=[NOTE])
-        self.lead = boxes.latest if boxes.gap(likely) > CLOSE else None
+        self.suggestion = boxes.latest if boxes.gap(likely) > CLOSE else None
         return found
 
     def _sampled(self, view: View, boxes: Boxes, choice: Choice, design: Floats) -> float:
-        system, standards = self.gauge.system, [one for one in self.standards if one.limit and one.measure.node is None]
+        snapshot, standards = (
+            self.estimator.snapshot,
+            [one for one in self.standards if one.limit and one.measure.node is None],
+        )
         if (standard := self.tightest(view, standards, design)) is None:
             return -math.inf
-        width = len(self.fleet.nodes) + len(system.sources) + len(system.failing_arcs)
+        width = len(self.system.nodes) + len(snapshot.sources) + len(snapshot.failing_arcs)
         affordable = int(min(DRAWING_SECONDS / SECONDS_A_NUMBER / (width + 4), MOST_DRAWS))
-        sample = Shortfalls(self.fleet, system, standard, choice, design, view.sampler, affordable)
+        sample = Shortfalls(self.system, standard, choice, design, view.sampler, affordable)
         return boxes.least_cost(sample, SAMPLE_SECONDS / (2 if sample.energy else 1))

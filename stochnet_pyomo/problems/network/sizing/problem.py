@@ -9,31 +9,32 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Generator, Requirement
+from stochnet_pyomo.engine.contracts import Generator
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
+from stochnet_pyomo.grid.sequential.annual import Measure
+from stochnet_pyomo.grid.sequential.indices import Effort, simulated_indices
+from stochnet_pyomo.grid.standards.estimator import Estimator
+from stochnet_pyomo.grid.standards.nonsequential import NonSequentialEstimator
+from stochnet_pyomo.grid.standards.sequential import SequentialEstimator
+from stochnet_pyomo.grid.standards.simulator import StandardsSimulator
+from stochnet_pyomo.grid.standards.standard import tightest
+from stochnet_pyomo.methods.bounds.ceiling import Ceiling
 from stochnet_pyomo.modelling.problem import Drawn, Plan, Problem, named_values
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.problems.network.chronology.annual import Measure
-from stochnet_pyomo.problems.network.chronology.indices import Effort, simulated_indices
-from stochnet_pyomo.problems.network.chronology.report import YearsPart
 from stochnet_pyomo.problems.network.dc.problem import DC_LIMITS, MAY_FAIL, MayFailNote, with_reactances
-from stochnet_pyomo.problems.network.dc.report import DcPart
 from stochnet_pyomo.problems.network.problem import MODEL_LIMITS, NetworkProblem
+from stochnet_pyomo.problems.network.report.dc_part import DcPart
+from stochnet_pyomo.problems.network.report.years_part import YearsPart
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.foresight_bound import ForesightBound
-from stochnet_pyomo.problems.network.sizing.gauge import Gauge
 from stochnet_pyomo.problems.network.sizing.hourly_bound import HourlyBound
-from stochnet_pyomo.problems.network.sizing.one_period import OnePeriodGauge, with_candidates
 from stochnet_pyomo.problems.network.sizing.oracle import StandardsOracle
-from stochnet_pyomo.problems.network.sizing.simulated import SimulatedGauge
-from stochnet_pyomo.problems.network.sizing.simulator import StandardsSimulator
-from stochnet_pyomo.problems.network.sizing.standard import tightest
 from stochnet_pyomo.problems.network.study import LAYOUT_KEYS, Study
-from stochnet_pyomo.search.bounds.ceiling import Ceiling
 
 GROUPS = tuple(LAYOUT_KEYS)
-STORE_LIMITS = (
+STORAGE_LIMITS = (
     "Stores have no foresight: they discharge only to avoid lost load, and charge from any surplus. One that also "
     "trades energy would often be emptier when it is needed."
 )
@@ -44,49 +45,51 @@ class SizingProblem(Problem):
     kind = "network_design"
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], shortfall: Any = None) -> None:
-        assert study.fleet is not None and study.options is not None
-        self.study, self.fleet, self.options, self.standards = study, study.fleet, study.options, study.standards
-        self.oracle = StandardsOracle(self._gauge(), self.standards, monotone=self._monotone())
-        self.dc = study.grid is not None and study.grid.dc
+        assert study.system is not None and study.options is not None
+        self.study, self.system, self.options, self.standards = study, study.system, study.options, study.standards
+        self.oracle = StandardsOracle(self._estimator(), self.standards, monotone=self._monotone())
+        self.dc = study.reactances is not None and study.reactances.dc
         self.part_type = DcPart if self.dc else YearsPart
         p = self.standards[0].reliability
-        self.requirement = Requirement(name, p, capacities, self.oracle, shortfall, self._identity)
+        self.constraint = RiskConstraint(name, p, capacities, self.oracle, shortfall, self._identity)
 
-    def _gauge(self) -> Gauge:
-        fleet, daily = self.fleet, any(standard.measure.name == "lole_days" for standard in self.standards)
-        if fleet.stores or fleet.grid is not None or (daily and fleet.in_order):
-            return SimulatedGauge(fleet, self.study.system)
-        return OnePeriodGauge(fleet, self.study.system, self.study.days)
+    def _estimator(self) -> Estimator:
+        system, daily = self.system, any(standard.measure.name == "lole_days" for standard in self.standards)
+        if system.storages or system.reactances is not None or (daily and system.in_order):
+            return SequentialEstimator(system)
+        return NonSequentialEstimator(system, self.study.days)
 
     def _monotone(self) -> bool:
         """More power or a wider tie empties a store sooner, stores hinder each other, and a tie spreads a shortfall."""
-        fleet, measures = self.fleet, {standard.measure for standard in self.standards}
-        if fleet.grid is not None or len(fleet.stores) > 1:
+        system, measures = self.system, {standard.measure for standard in self.standards}
+        if system.reactances is not None or len(system.storages) > 1:
             return False
-        if len(fleet.nodes) > 1 and any(measure.node is not None for measure in measures):
+        if len(system.nodes) > 1 and any(measure.node is not None for measure in measures):
             return False
-        grows = fleet.split(np.where(self.options.most > self.options.existing, 1.0, 0.0))
-        return measures == {Measure("eue")} or not fleet.stores or not (grows.power.any() or grows.arcs.any())
+        grows = system.split(np.where(self.options.most > self.options.existing, 1.0, 0.0))
+        return measures == {Measure("eue")} or not system.storages or not (grows.power.any() or grows.arcs.any())
 
     def _identity(self) -> list[object]:
         limits = [[*standard.measure, standard.limit] for standard in self.standards]
-        return [self.study.system.identity(), self.fleet.identity(), limits]
+        return [self.study.snapshot.identity(), self.system.identity(), limits]
 
     @property
     def _ignores_reactances(self) -> bool:
-        grid = self.study.grid
-        return grid is not None and not grid.dc and grid.has_loops(self.fleet.network)
+        reactances = self.study.reactances
+        return reactances is not None and not reactances.dc and reactances.has_loops(self.system.network)
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        need, fleet = self.requirement, self.fleet
-        bound = (ForesightBound if fleet.stores else HourlyBound)(need, self.oracle)
+        constraint, system = self.constraint, self.system
+        bound = (ForesightBound if system.storages else HourlyBound)(constraint, self.oracle)
         # With several areas a design takes long to tune, so the bound comes first and its lead is tried before that.
-        scouts = alone and len(fleet.nodes) > 1 and not self.dc
-        generators: list[Generator] = [FirmBound(need, self.study), Ceiling(need, self._explain), bound]
+        goes_first = alone and len(system.nodes) > 1 and not self.dc
+        generators: list[Generator] = [FirmBound(constraint, self.study), Ceiling(constraint, self._explain), bound]
         return Plan(
             generators + [MayFailNote()] * self._ignores_reactances,
-            simulator=StandardsSimulator(self.oracle.gauge, self.standards, priced=need.shortfall is not None),
-            scout=bound.scout if isinstance(bound, HourlyBound) and scouts else None,
+            simulator=StandardsSimulator(
+                self.oracle.estimator, self.standards, priced=constraint.shortfall is not None
+            ),
+            heuristic=bound.heuristic if isinstance(bound, HourlyBound) and goes_first else None,
         )
 
     def _explain(self, capacities: Floats, sampler: Sampler) -> str:
@@ -106,7 +109,9 @@ class SizingProblem(Problem):
         rows = [
             {
                 "name": standard.measure.name if standard.measure.node is None else "node_lole",
-                "node": None if standard.measure.node is None else str(self.fleet.network.nodes[standard.measure.node]),
+                "node": None
+                if standard.measure.node is None
+                else str(self.system.network.nodes[standard.measure.node]),
                 "limit": standard.limit,
                 "reached": (index if index.exact else replace(index, confidence=CONFIDENCE)).to_dict(),
             }
@@ -120,11 +125,11 @@ class SizingProblem(Problem):
 
     @cached_property
     def _names(self) -> list[list[Any]]:
-        fleet, stores = self.fleet, [store.name for store in self.fleet.stores]
-        return [fleet.network.nodes, fleet.network.arcs, [one.name for one in fleet.candidates], stores, stores]
+        system, storages = self.system, [storage.name for storage in self.system.storages]
+        return [system.network.nodes, system.network.arcs, [one.name for one in system.candidates], storages, storages]
 
     def design(self, capacities: Floats) -> dict[str, Any]:
-        parts = zip(GROUPS, self._names, self.fleet.split(capacities + 0.0), strict=True)
+        parts = zip(GROUPS, self._names, self.system.split(capacities + 0.0), strict=True)
         tables = {group: dict(zip(map(str, names), values.tolist(), strict=True)) for group, names, values in parts}
         return {group: table for group, table in tables.items() if table or group in GROUPS[:2]}
 
@@ -143,9 +148,9 @@ class SizingProblem(Problem):
     def assess(
         self, capacities: Floats, sampler: Sampler, samples: int | None, precision: float | None, progress: Drawn | None
     ) -> tuple[Estimate, dict[str, Any]]:
-        if not self.fleet.in_order and not self._only_simulated and precision is not None:
+        if not self.system.in_order and not self._only_simulated and precision is not None:
             return super().assess(capacities, sampler, samples, precision, progress)
-        count = None if self.fleet.in_order else samples
+        count = None if self.system.in_order else samples
         found = self._indices(capacities, sampler, count, Effort(samples, precision, progress))
         indices = [self._index(found, standard.measure) for standard in self.standards]
         return tightest(self.standards, indices, 1 - CONFIDENCE), found
@@ -153,32 +158,34 @@ class SizingProblem(Problem):
     def _index(self, found: Mapping[str, Any], measure: Measure) -> Estimate:
         if measure.name == "lole_days":
             return Estimate(**found["lole_days"])
-        own = found if measure.node is None else found["nodes"][str(self.fleet.network.nodes[measure.node])]
+        own = found if measure.node is None else found["nodes"][str(self.system.network.nodes[measure.node])]
         return Estimate(**own["lolp" if measure.name == "lole" else "expected_shortfall"]).times(
-            self.fleet.calendar.year
+            self.system.calendar.year
         )
 
     @property
     def _only_simulated(self) -> bool:
-        return bool(self.fleet.stores) or self.fleet.grid is not None
+        return bool(self.system.storages) or self.system.reactances is not None
 
     def _indices(self, capacities: Floats, sampler: Sampler, samples: int | None, effort: Effort) -> dict[str, Any]:
-        fleet, need, known = self.fleet, self.requirement, {}
+        system, constraint, known = self.system, self.constraint, {}
         if not self._only_simulated:
-            system = with_candidates(self.study.system, fleet, fleet.split(capacities).candidates)
-            own = capacities[: fleet.network.dimension]
-            plain = NetworkProblem(need.name, replace(self.study, system=system, options=None), own.tolist(), need.p)
-            known = plain.period_indices(own, sampler, samples or plain.oracle.sample_count(need.p))
-            if not fleet.in_order:
+            snapshot = system.snapshot_with(system.split(capacities).candidates)
+            own = capacities[: system.network.dimension]
+            plain = NetworkProblem(
+                constraint.name, replace(self.study, snapshot=snapshot, options=None), own.tolist(), constraint.p
+            )
+            known = plain.period_indices(own, sampler, samples or plain.oracle.sample_count(constraint.p))
+            if not system.in_order:
                 return known
-        found = simulated_indices(fleet, capacities, sampler, f"evaluate {need.name}", effort, known)
+        found = simulated_indices(system, capacities, sampler, f"evaluate {constraint.name}", effort, known)
         if self.study.periods_per_year is None:
             for own_indices in (found, *found["nodes"].values()):
                 del own_indices["lole"], own_indices["eue"]
         return found
 
     def layout(self) -> dict[str, Any]:
-        layout, stores = self.study.layout(), bool(self.fleet.stores)
-        flows = DC_LIMITS if self.dc else TRANSPORT_LIMITS if stores else MODEL_LIMITS
-        limits = [flows, *[STORE_LIMITS] * stores, *[MAY_FAIL] * self._ignores_reactances]
-        return {**(with_reactances(layout, self.study.grid) if self.dc else layout), "limits": " ".join(limits)}
+        layout, storages = self.study.layout(), bool(self.system.storages)
+        flows = DC_LIMITS if self.dc else TRANSPORT_LIMITS if storages else MODEL_LIMITS
+        limits = [flows, *[STORAGE_LIMITS] * storages, *[MAY_FAIL] * self._ignores_reactances]
+        return {**(with_reactances(layout, self.study.reactances) if self.dc else layout), "limits": " ".join(limits)}

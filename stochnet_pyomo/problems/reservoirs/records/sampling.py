@@ -24,8 +24,10 @@ class ResampledYears(RandomVector):
 
     def __init__(self, years: Floats, periods: int) -> None:
         self.years, self.periods = years, periods
-        laws = [[Table(site, np.ones(len(years))) for site in season.T] for season in years.swapaxes(0, 1)]
-        super().__init__([law for period in range(periods) for law in laws[period % len(laws)]])
+        distributions = [[Table(site, np.ones(len(years))) for site in season.T] for season in years.swapaxes(0, 1)]
+        super().__init__(
+            [distribution for period in range(periods) for distribution in distributions[period % len(distributions)]]
+        )
 
     @property
     def independent(self) -> bool:
@@ -73,7 +75,7 @@ class RecordedInflow:
             raise InputError(f"sampling by {sampling} needs the periods. List them, or take the record whole.")
         return _resampled(record, starts, periods) if sampling == "years" else _windows(record, starts, periods, step)
 
-    def caution(self, p: float, criterion: str) -> str:
+    def safety_margin(self, p: float, criterion: str) -> str:
         """What the record can and cannot show about p."""
         if self.sampling == "whole":
             return (

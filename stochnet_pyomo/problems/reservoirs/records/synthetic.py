@@ -38,8 +38,10 @@ class SyntheticRecords(RandomVector):
         sizes = np.where(sizes.any(axis=1, keepdims=True), sizes, sizes.mean(axis=0))
         self.shapes = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)
         self.year, self.season = _places(calendar, month, self.years.shape[1])
-        laws = [[Table(site, np.ones(len(totals))) for site in season.T] for season in self.years.swapaxes(0, 1)]
-        super().__init__([law for season in self.season for law in laws[season]])
+        distributions = [
+            [Table(site, np.ones(len(totals))) for site in season.T] for season in self.years.swapaxes(0, 1)
+        ]
+        super().__init__([distribution for season in self.season for distribution in distributions[season]])
 
     @property
     def independent(self) -> bool:

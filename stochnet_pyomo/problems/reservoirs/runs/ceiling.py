@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement
+from stochnet_pyomo.engine.contracts import Method, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.bounds.ceiling import AMPLE, RISK, Ceiling
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.reservoirs.runs.limits import reliability_limit
 from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle
-from stochnet_pyomo.search import stages
-from stochnet_pyomo.search.bounds.ceiling import AMPLE, RISK, Ceiling
 
 SAMPLES = 20_000
 
@@ -24,8 +25,8 @@ class ReservoirCeiling(Method):
     stage = stages.CEILING
     needs_integers = False
 
-    def __init__(self, need: Requirement, oracle: ReservoirOracle, largest: Ceiling | None) -> None:
-        self.need, self.oracle, self.largest, self.done = need, oracle, largest, False
+    def __init__(self, constraint: RiskConstraint, oracle: ReservoirOracle, largest: Ceiling | None) -> None:
+        self.constraint, self.oracle, self.largest, self.done = constraint, oracle, largest, False
 
     def generate(self, view: View) -> Proposal | None:
         if self.done or view.incumbent is not None:
@@ -34,7 +35,7 @@ class ReservoirCeiling(Method):
         found = Proposal() if self.largest is None else self.largest.generate(view)
         if found is None or found.infeasible:
             return found
-        p, oracle, highest = self.need.p, self.oracle, view.highest(self.need)
+        p, oracle, highest = self.constraint.p, self.oracle, view.highest(self.constraint)
         most = np.where(np.isfinite(highest), np.maximum(highest, 0), AMPLE * oracle.scale.sum() * oracle.shape[0])
         # Only the top of an interval can err here. With those of `largest`, the looks stay within RISK.
         for count in (SAMPLES, oracle.sample_count(p)):

@@ -83,7 +83,7 @@ def storage_limit(oracle: ReservoirOracle, site: int) -> Callable[[float], float
     # With k = 1 all demands are met together. Leaving some out only weakens the bound.
     together = [*sorted(oracle.system.river.above[site]), site] if oracle.k == 1 else [site]
     columns = np.arange(demand.size).reshape(periods, sites)[:, together]
-    laws = [demand.marginals[column] for column in columns[:, -1]]
+    distributions = [demand.marginals[column] for column in columns[:, -1]]
     unrelated = demand.copula is None and oracle.data.copula is None
     if not len(demand.random_columns):
         rows = np.maximum(demand.marginal_mean + demand.rows.values, 0)[:, columns].sum(axis=2)
@@ -94,7 +94,7 @@ def storage_limit(oracle: ReservoirOracle, site: int) -> Callable[[float], float
         moments = zip(demand.mean[columns].sum(axis=1), np.linalg.norm(demand.sd[columns], axis=1), strict=True)
         needed = RandomVector([from_moments("normal", mean, sd) for mean, sd in moments])
     else:
-        needed = RandomVector(laws)
+        needed = RandomVector(distributions)
     single = PeriodOracle(FailureRule(oracle.k, True), needed, RandomVector([constant(0.0)] * periods), None)
     single.independent = single.independent and unrelated
     return lambda total: single.at_most(total + sites * oracle.operation.tolerance)

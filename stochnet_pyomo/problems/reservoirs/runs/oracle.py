@@ -11,7 +11,7 @@ from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.estimates import Estimate, proportion
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.marginals import TIE
-from stochnet_pyomo.probability.oracle import BAND_RATIO, Oracle, Probe, Shortages, Tangent
+from stochnet_pyomo.probability.oracle import BAND_RATIO, Oracle, Probe, Tangent, Violations
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures
 from stochnet_pyomo.problems.reservoirs.river.system import System, physical
@@ -107,6 +107,6 @@ def _failed(data: JointVectors, operation: Operation, capacity: Floats, block: B
 
 def _shortages(
     data: JointVectors, operation: Operation, capacity: Floats, scale: Floats, floor: float, normals: bool, block: Block
-) -> Shortages:
+) -> Violations:
     _, values, slopes = shortages(operation, capacity, scale, floor, *drawn(data, operation, block), normals)
-    return Shortages(values, slopes if normals else None)
+    return Violations(values, slopes if normals else None)

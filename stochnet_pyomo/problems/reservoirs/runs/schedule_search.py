@@ -16,17 +16,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.contracts import Bound, Method, Proposal, Requirement
-from stochnet_pyomo.engine.program import LinearProgram
+from stochnet_pyomo.engine.contracts import Bound, Method, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.lp.program import LinearProgram
+from stochnet_pyomo.methods.bounds.least_capacity import STAGE
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.joint import JointVectors
 from stochnet_pyomo.probability.oracle import Tangent
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle, drawn
 from stochnet_pyomo.problems.reservoirs.runs.schedules import made_minimal
-from stochnet_pyomo.search.bounds.least_capacity import STAGE
 
 GAP = 2e-3  # About what the sample can tell apart.
 CORE_KEEPS = 0.7  # A period leaves the core if this much of the shortage stays without it.
@@ -40,8 +41,8 @@ class ScheduleSearch(Method):
 
     stage = STAGE + 1
 
-    def __init__(self, need: Requirement, oracle: ReservoirOracle, describe: Callable[[Flags], Any]) -> None:
-        self.need, self.oracle, self.describe = need, oracle, describe
+    def __init__(self, constraint: RiskConstraint, oracle: ReservoirOracle, describe: Callable[[Flags], Any]) -> None:
+        self.constraint, self.oracle, self.describe = constraint, oracle, describe
         self.program: LinearProgram | None = None
         self.best, self.best_rank = np.zeros(oracle.shape, dtype=bool), (math.inf, math.inf)
         self.best[oracle.k - 1 :: oracle.k] = True
@@ -64,16 +65,16 @@ class ScheduleSearch(Method):
         if solved.point is None:
             return self._conclude(solved.status == "infeasible", None)
         point, schedule = solved.point[: self.width], self._minimal(solved.point[self.served] > 0.5)
-        capacities = view.capacities(self.need)(point)
+        capacities = view.capacities(self.constraint)(point)
         tangent = self._tangent(schedule, capacities)
         self.tried.add(schedule.tobytes())
         self._rank(view, schedule, capacities, tangent)
         settled = self.best_rank[0] == 0 and relative_gap(self.best_rank[1], solved.objective) <= GAP
-        if settled or tangent.shortage <= 1e-3 * tangent.spread:
+        if settled or tangent.violation <= 1e-3 * tangent.spread:
             return self._conclude(solved.status == "optimal", solved.bound)
         if self.rounds >= MOST_ROUNDS or self.work >= MOST_WORK:
             return self._conclude(False, solved.bound)
-        core = self._core(schedule, capacities, tangent.shortage)
+        core = self._core(schedule, capacities, tangent.violation)
         self._cut(self.program, schedule, capacities, tangent)
         if (core != schedule).any():
             self._cut(self.program, core, capacities, self._tangent(core, capacities))
@@ -84,7 +85,7 @@ class ScheduleSearch(Method):
 
     def _prepare(self, view: View) -> LinearProgram:
         """A copy of the master with a 0-1 column for each period and site, and a fixed sample to judge them on."""
-        oracle, (periods, sites), p = self.oracle, self.oracle.shape, self.need.p
+        oracle, (periods, sites), p = self.oracle, self.oracle.shape, self.constraint.p
         data, self.level = oracle.data, p
         if not data.listable:
             count = int(min(max(1000 / max(1 - p, 1e-9), 4000), max(4e6 / oracle.width, 1000)))
@@ -94,7 +95,7 @@ class ScheduleSearch(Method):
             self.level += oracle.margin(oracle.scale, p, oracle.sample_count(p))
         self.judge = ReservoirOracle(replace(oracle.system, data=data))
         program = view.copy_master(cuts=True)
-        self.width, capacities = len(program.cost), view.capacities(self.need)
+        self.width, capacities = len(program.cost), view.capacities(self.constraint)
         self.sizes = program.add_columns(np.zeros(sites), 0.0, math.inf)
         self.served = program.add_columns(np.zeros(periods * sites), 0, 1, True).reshape(periods, sites)
         own = sparse.csr_array(capacities.matrix, copy=True)
@@ -131,21 +132,21 @@ class ScheduleSearch(Method):
 
     def _rank(self, view: View, schedule: Flags, capacities: Floats, tangent: Tangent) -> None:
         """By the cost of the boundary point. One that the model does not allow ranks after, by its shortage."""
-        rank = (tangent.shortage, math.inf)
-        if math.isfinite(tangent.shortage):
-            boundary = capacities + max(tangent.shortage, 0.0) * self.judge.scale * (tangent.shortage > 1e-4)
-            self.pricing.set_row_bounds(self.at_least, boundary - view.capacities(self.need).offset, math.inf)
+        rank = (tangent.violation, math.inf)
+        if math.isfinite(tangent.violation):
+            boundary = capacities + max(tangent.violation, 0.0) * self.judge.scale * (tangent.violation > 1e-4)
+            self.pricing.set_row_bounds(self.at_least, boundary - view.capacities(self.constraint).offset, math.inf)
             priced = self.pricing.solve(seconds=max(view.time_left, 1.0), gap=GAP, nodes=NODES)
-            allowed = priced.point is not None or tangent.shortage <= 1e-3 * tangent.spread
+            allowed = priced.point is not None or tangent.violation <= 1e-3 * tangent.spread
             rank = (0.0, priced.objective) if allowed else rank
         if rank < self.best_rank:
             self.best, self.best_rank = schedule, rank
             self.oracle.follow(schedule)
 
-    def _core(self, schedule: Flags, capacities: Floats, shortage: float) -> Flags:
+    def _core(self, schedule: Flags, capacities: Floats, violation: float) -> Flags:
         """Drops groups of periods, halving a group that cannot go, while the sample still falls well short."""
         core, groups = schedule.copy(), [np.flatnonzero(schedule)]
-        probe = capacities + min(CORE_KEEPS * shortage, 1e6) * self.judge.scale
+        probe = capacities + min(CORE_KEEPS * violation, 1e6) * self.judge.scale
         while groups and self.work < MOST_WORK:
             group = groups.pop()
             core.flat[group] = False
@@ -160,7 +161,7 @@ class ScheduleSearch(Method):
         """normal . sizes >= least, if the whole core is served. With no normal, the core is ruled out."""
         effect = tangent.normal * self.judge.scale
         normal = np.where(effect > 1e-6, tangent.normal, 0.0)
-        least = float(normal @ capacities) + tangent.shortage if normal.any() else 1.0
+        least = float(normal @ capacities) + tangent.violation if normal.any() else 1.0
         columns = np.append(self.sizes, self.served[core])
         values = np.append(normal, np.full(core.sum(), -least))
         program.add_rows(_rows(columns[None], values[None], program), least * (1 - core.sum()))

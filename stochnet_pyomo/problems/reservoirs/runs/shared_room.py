@@ -11,13 +11,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from stochnet_pyomo.engine.contracts import Method, Proposal, Requirement, Row
+from stochnet_pyomo.engine.contracts import Method, Proposal, Row
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods.bounds.least_capacity import STAGE
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.periods.failure_runs import FailureRule
 from stochnet_pyomo.problems.reservoirs.river.system import System
-from stochnet_pyomo.search.bounds.least_capacity import STAGE
 
 CELLS = 400
 MOST_VALUES = 5000
@@ -27,7 +28,7 @@ class SharedRoom(Method):
     stage = STAGE
     needs_integers = False
 
-    def __init__(self, need: Requirement, system: System, names: Sequence[str]) -> None:
+    def __init__(self, need: RiskConstraint, system: System, names: Sequence[str]) -> None:
         self.need, self.system, self.names, self.done = need, system, names, False
         self.rule, self.demand = FailureRule(system.operation.k, True), system.data.vectors["demand"]
 
@@ -52,7 +53,8 @@ class SharedRoom(Method):
             return []
         grid, tolerance = cell * np.arange(CELLS + 1), sites * self.system.operation.tolerance
         own, *upper = (
-            np.array([law.cdf(grid + tolerance) for law in self.demand.marginals[at::sites]]) for at in (site, *above)
+            np.array([distribution.cdf(grid + tolerance) for distribution in self.demand.marginals[at::sites]])
+            for at in (site, *above)
         )
         corners = _lower_hull(self._corners(own, upper))
         rows = []

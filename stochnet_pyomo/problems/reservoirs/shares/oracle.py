@@ -11,10 +11,10 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.kept_draws import MOST_BYTES
 from stochnet_pyomo.probability.oracle import Oracle, Probe, Tangent
+from stochnet_pyomo.probability.root_finding import root
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.problems.reservoirs.river.system import System, physical
 from stochnet_pyomo.problems.reservoirs.shares.tally import Tally, tally
-from stochnet_pyomo.search.design.root_finding import root
 
 FEWEST_SAMPLES, MOST_SAMPLES, PILOT_SAMPLES = 2000, 200_000, 256
 MOST_NUMBERS = 2e8  # In one sample, however near p is to 1.

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.grid.dc.dispatch import Dispatcher
+from stochnet_pyomo.grid.dc.states import mean_state
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.network.dc.dispatch import Dispatcher
-from stochnet_pyomo.problems.network.dc.states import mean_state
 
 
 def shortfall(found, node=None):
@@ -140,7 +140,7 @@ def test_normals_are_the_slopes_of_shortages(random_grid, tmp_path):
 
 def test_stores_discharge_only_what_is_needed_and_charge_only_what_the_lines_deliver(triangle, tmp_path):
     problem = triangle().load(tmp_path).chance_constraint.problem()
-    dispatcher = Dispatcher(problem.network, problem.grid, np.array([100.0, 100, 50]), np.array([2, 2, 0]))
+    dispatcher = Dispatcher(problem.network, problem.reactances, np.array([100.0, 100, 50]), np.array([2, 2, 0]))
 
     def period(demand, can_discharge, can_charge):
         given = [0, 0, demand], [500, 0, 0], [False] * 3, can_discharge, can_charge, [1, 0, 2], [0, 1, 2]
@@ -165,7 +165,7 @@ def test_flows_agree_with_pypsa_on_a_pglib_case(third_party, tmp_path):
     assert CliRunner().invoke(app, arguments).exit_code == 0
     problem = sn.load(tmp_path / "case.dat").chance_constraint.problem()
     design, network = problem.dc.design(problem.existing), problem.network
-    state = mean_state(design.built, problem.grid)
+    state = mean_state(design.built, problem.reactances)
     assert not design.serving.fails(state)[0]
     flows = design.serving.flows(state)[0]
     sent = np.bincount(network.tail, flows, 118) - np.bincount(network.head, flows, 118)

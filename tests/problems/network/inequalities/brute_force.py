@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.grid.network import Network
 
 
 def all_sets(size):

@@ -15,13 +15,13 @@ from stochnet_pyomo.probability.points import knapsack
 from stochnet_pyomo.probability.points.efficient_points import efficient_points, push_down
 from stochnet_pyomo.probability.points.joint_cdf import independent_stand_in, joint_cdf
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
-from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of
 from stochnet_pyomo.problems.network.inequalities.lifting import (
     lift,
     meets_lifting_condition,
     network_points,
     tightened_points,
 )
+from stochnet_pyomo.problems.network.listings.gale_hoffman import network_of
 
 seeds, targets = st.integers(0, 10**6), st.sampled_from([0.05, 0.3, 0.5, 0.6, 0.8, 0.9, 1.0])
 

@@ -6,11 +6,11 @@ from problems.network.inequalities.brute_force import all_sets, arcs_into, rando
 from scipy.optimize import linprog
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.network.flows.graph import Network
+from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.problems.network.inequalities import redundancy
 from stochnet_pyomo.problems.network.inequalities.elimination import eliminate
-from stochnet_pyomo.problems.network.inequalities.gale_hoffman import network_of, reduced_inequalities
 from stochnet_pyomo.problems.network.inequalities.ranges import Ranges
+from stochnet_pyomo.problems.network.listings.gale_hoffman import network_of, reduced_inequalities
 
 # Unuvar (2012), Appendix B: the nodes of each set that topology removes.
 APPENDIX_B = """14 15 16 17 18 26 27 34 36 37 38 47 58 78 126 127 134 136 137 138 145 146 147 148 156 157 158 167 168

@@ -8,9 +8,10 @@ from scipy import stats
 from scipy.optimize import linprog
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.network.flows.graph import Network
-from stochnet_pyomo.problems.network.inequalities import formulations, point_methods
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.problems.network.inequalities import point_methods
 from stochnet_pyomo.problems.network.inequalities import service_rows as network_service
+from stochnet_pyomo.problems.network.listings import formulations
 
 METHODS = ["dpr", "pvb", "disjunctive"]
 BUILDERS = [

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from problems.network.chronology.small_systems import DAY, store, system, two_days, units
+from problems.network.sequential.small_systems import DAY, store, system, two_days, units
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.api.options import problems_and_doubts
 from stochnet_pyomo.engine.contracts import Candidate, Proposal
+from stochnet_pyomo.methods.trust_region.sizing import Sizing
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.problems.network.sizing import foresight_bound, hourly_bound
 from stochnet_pyomo.problems.network.sizing.relaxations.envelope import lines_under
@@ -19,7 +20,6 @@ from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
 from stochnet_pyomo.problems.network.sizing.relaxations.shortfalls import Shortfalls
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
 from stochnet_pyomo.problems.network.sizing.relaxations.tails import Tails
-from stochnet_pyomo.search.trust_region.sizing import Sizing
 
 SUN = np.maximum(np.sin((np.arange(24) - 6) / 4.5), 0).round(3)
 YEAR = "param periods_per_year := 24; param candidate_availability_file := table.csv;"
@@ -44,9 +44,9 @@ def test_evidence_seldom_rules_out_a_mean_at_its_limit_and_mostly_one_well_above
     assert (test.of(2 * draws).sum(axis=1) > test.allowed).mean() >= 0.9
 
 
-def states_of(fleet):
+def states_of(system):
     """The output of independent units of (size, outage rate) in each of their states, and its chance."""
-    states = np.array(list(itertools.product(*([(0, rate), (size, 1 - rate)] for size, rate in fleet))))
+    states = np.array(list(itertools.product(*([(0, rate), (size, 1 - rate)] for size, rate in system))))
     return states[:, :, 0].sum(axis=1), states[:, :, 1].prod(axis=1)
 
 
@@ -62,9 +62,9 @@ def least(meets, most):
     return high if meets(high) else np.inf
 
 
-def plain_units(node, fleet):
+def plain_units(node, system):
     names = ("unit_node", "unit_capacity", "unit_outage_rate")
-    return {f"{node}{at}": dict(zip(names, (node, *unit), strict=True)) for at, unit in enumerate(fleet)}
+    return {f"{node}{at}": dict(zip(names, (node, *unit), strict=True)) for at, unit in enumerate(system)}
 
 
 def gas(node, cost):
@@ -132,14 +132,12 @@ def index_of_two(name, count, tie):
 @pytest.mark.parametrize("name", ["lole", "eue"])
 def test_cuts_keep_a_design_that_just_meets_its_limit_and_cut_off_a_lesser_one(tmp_path, name):
     problem = problems_and_doubts(two_areas(tmp_path, name, index_of_two(name, 1, 9)))[0][0]
-    fleet, choice = problem.fleet, Choice(problem.options.existing, np.array([2, 3]))
+    system, choice = problem.system, Choice(problem.options.existing, np.array([2, 3]))
     design, lesser, rng = np.array([9.0, 10.0]), np.array([5.0, 8.0]), np.random.default_rng(0)
-    proof = Tails(fleet, problem.study.system, problem.standards, choice)
+    proof = Tails(system, problem.standards, choice)
     wrong = missed = 0
     for seed in range(50):
-        sample = Shortfalls(
-            fleet, problem.study.system, problem.standards[0], choice, np.array([0, 0, *design]), Sampler(seed), 8000
-        )
+        sample = Shortfalls(system, problem.standards[0], choice, np.array([0, 0, *design]), Sampler(seed), 8000)
         low, high = design - [4, 10] * rng.integers(2, size=2) * rng.random(2), design + 10 * rng.random(2)
         at = rng.uniform(low, high)
         assert all(cut.slopes @ design >= cut.needed for cut in proof.cuts(low, at, high))

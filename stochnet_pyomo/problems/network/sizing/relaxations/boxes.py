@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from stochnet_pyomo.engine.linear import Affine
-from stochnet_pyomo.engine.program import LinearProgram, Solved
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
 LP_SECONDS = 1e-3  # Like all work here, it is counted and not timed, so that a seed fixes the result.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.snapshot import Snapshot
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.marginals import Table
-from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below
-from stochnet_pyomo.problems.network.adequacy.system import System
+from stochnet_pyomo.probability.sums import sum_from_below
 
 MOST_NODES = 30  # That are looked at alone.
 
@@ -18,29 +18,31 @@ class Exposure(NamedTuple):
     """A set of nodes whose net demand is at least `law` plus a term for each row that is independent of it."""
 
     members: Flags
-    law: Table
+    distribution: Table
     net: Floats  # The mean of that term,
     ends: Floats  # and its highest and lowest values, which may be infinite.
 
 
-def exposed_sets(system: System) -> list[Flags]:
+def exposed_sets(snapshot: Snapshot) -> list[Flags]:
     """All nodes together, and each of those whose net demand varies most."""
-    size = len(system.network.nodes)
-    singles = [np.arange(size) == node for node in np.argsort(-system.spread)[:MOST_NODES]]
+    size = len(snapshot.network.nodes)
+    singles = [np.arange(size) == node for node in np.argsort(-snapshot.spread)[:MOST_NODES]]
     return [np.ones(size, bool), *(singles if size > 1 else [])]
 
 
-def exposure_of(system: System, members: Flags) -> Exposure:
-    demand, random = system.demand, members & (system.demand.marginal_sd > 0)
+def exposure_of(snapshot: Snapshot, members: Flags) -> Exposure:
+    demand, random = snapshot.demand, members & (snapshot.demand.marginal_sd > 0)
     apart = random & (demand.copula is None or members.sum() == 1)
-    laws = [source.law for source in system.sources if members[source.node] and source.factor is None]
-    laws += [demand.marginals[node] for node in np.flatnonzero(apart)]
-    net = system.rows.values @ members + demand.marginal_mean @ (members & ~apart)
+    distributions = [
+        source.distribution for source in snapshot.sources if members[source.node] and source.factor is None
+    ]
+    distributions += [demand.marginals[node] for node in np.flatnonzero(apart)]
+    net = snapshot.rows.values @ members + demand.marginal_mean @ (members & ~apart)
     ends = net[:, None] + (np.array([np.inf, -np.inf]) if (random & ~apart).any() else np.zeros(2))
-    for source in system.sources:
+    for source in snapshot.sources:
         if members[source.node] and source.factor is not None:
-            net = net + source.factor * source.law.mean
+            net = net + source.factor * source.distribution.mean
             ends[source.factor > 0] += np.outer(
-                source.factor[source.factor > 0], [source.law.highest, source.law.lowest]
+                source.factor[source.factor > 0], [source.distribution.highest, source.distribution.lowest]
             )
-    return Exposure(members, sum_from_below(laws), net, ends)
+    return Exposure(members, sum_from_below(distributions), net, ends)

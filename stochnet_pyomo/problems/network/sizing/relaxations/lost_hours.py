@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
+from stochnet_pyomo.grid.sequential.simulation import Years, over_years, seconds_a_year
 from stochnet_pyomo.probability.arrays import Floats, Ints, kernel, kernel_step
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.network.chronology.plant import Plant
-from stochnet_pyomo.problems.network.chronology.simulation import Years, over_years, seconds_a_year
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
+from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import ENERGY, POWER, CopperPlate, drawn_series
 from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
-from stochnet_pyomo.problems.network.sizing.relaxations.joined import ENERGY, POWER, Joined, drawn_lanes
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import supply_at
 
 MOST_NODES = 8  # Every set of them is looked at.
@@ -50,26 +50,26 @@ class Runs(NamedTuple):
 class LostHours(Relaxation):
     runs: Runs
 
-    def __init__(self, joined: Joined, limit: float, design: Floats, sampler: Sampler, seconds: float) -> None:
-        fleet, self.joined, self.limit = joined.fleet, joined, limit
-        self.plant, calendar, nodes = Plant(joined.ground, joined.least), fleet.calendar, len(fleet.nodes)
+    def __init__(self, plate: CopperPlate, limit: float, design: Floats, sampler: Sampler, seconds: float) -> None:
+        system, self.plate, self.limit = plate.system, plate, limit
+        self.inputs, calendar, nodes = SimulationInputs(plate.fixed, plate.least), system.calendar, len(system.nodes)
         self.sets = np.array(list(product([False, True], repeat=nodes)))[1:-1]
-        self.exports = fleet.network.entering(~self.sets) * self.plant.arcs
+        self.exports = system.network.entering(~self.sets) * self.inputs.arcs
         # A store that is out keeps its energy, and an inflow lets it give more later than it could before.
-        self.drains = not joined.inflow.any() and not any(store.outage.rate for store in fleet.stores)
+        self.drains = not plate.inflow.any() and not any(storage.outage.rate for storage in system.storages)
         self.evidence: Evidence | None = None
         self.weight, self.per_glance = float(calendar.weights.min()), math.inf
         self.ignored = np.zeros(len(calendar.rows))  # Deficits up to this are left out.
-        if fleet.certain:
+        if system.certain:
             self.keep(self.deficits(Years.each_once(calendar)), calendar.years)
             return
-        at = joined.weights @ design
+        at = plate.weights @ design
         self.keep(self._drawn(Block(sampler.seed, "lost hours pilot", 0, PILOT_YEARS))[0], PILOT_YEARS)
         lost, hours = self.by_year(at, at), self.hours
         usual = float(lost @ lost / lost.sum()) if lost.any() else limit
-        count = min(seconds / (seconds_a_year(self.plant, 0) + 2e-9 * nodes * calendar.longest), MOST_YEARS)
+        count = min(seconds / (seconds_a_year(self.inputs, 0) + 2e-9 * nodes * calendar.longest), MOST_YEARS)
         # Where little exists yet nearly every hour lacks supply. Those that part of the design serves are left out.
-        supply = supply_at(joined.profiles, joined.sizes(at)[:POWER])
+        supply = supply_at(plate.profiles, plate.sizes(at)[:POWER])
         for share in (0.0, 0.3, 0.5, 0.7):
             self.ignored = share * supply
             fitting = MOST_HOURS * PILOT_YEARS / (np.count_nonzero(hours.lack > self.ignored[hours.period]) + 1)
@@ -77,28 +77,28 @@ class LostHours(Relaxation):
                 break
         years = int(max(min(count, fitting), PILOT_YEARS))
         self.evidence = Evidence.planned(limit, years, usual)
-        parts, counts = zip(*over_years(self._drawn, fleet, sampler, "lost hours", years), strict=True)
+        parts, counts = zip(*over_years(self._drawn, system, sampler, "lost hours", years), strict=True)
         firsts = np.cumsum([0, *counts])
         parts = tuple(part._replace(year=part.year + first) for part, first in zip(parts, firsts, strict=False))
         self.keep(Deficits(*map(np.concatenate, zip(*parts, strict=True))), years)
         # Runs that even much smaller stores would serve tell little, and leaving them out only lowers the count.
-        sizes = joined.sizes(at)
+        sizes = plate.sizes(at)
         hard = (self.runs.peak > EASY * sizes[POWER]) | (self.runs.total > EASY * sizes[ENERGY])
         self.runs = Runs(*(part[hard] for part in self.runs))
 
     def _drawn(self, block: Block) -> tuple[Deficits, int]:
-        return self.deficits(Years.drawn(block, self.joined.fleet.calendar)), block.count
+        return self.deficits(Years.drawn(block, self.plate.system.calendar)), block.count
 
     def deficits(self, years: Years) -> Deficits:
-        fleet, parts = self.joined.fleet, []
-        nodes, arc_lanes = len(fleet.nodes), self.plant.ties.lane
-        for part, spans, lanes in drawn_lanes(self.plant, years):
-            lacks = -lanes[:, :nodes].sum(axis=1)
+        system, parts = self.plate.system, []
+        nodes, arc_series = len(system.nodes), self.inputs.ties.series_id
+        for part, spans, series in drawn_series(self.inputs, years):
+            lacks = -series[:, :nodes].sum(axis=1)
             year, at = np.nonzero(lacks > 0)
             year, at = (own[at < spans[year, 1]] for own in (year, at))
             year, at = (own[lacks[year, at] > self.ignored[spans[year, 0] + at]] for own in (year, at))
-            states = lanes[year, :, at]
-            working = np.where(arc_lanes < 0, True, states[:, arc_lanes] > 0)
+            states = series[year, :, at]
+            working = np.where(arc_series < 0, True, states[:, arc_series] > 0)
             rooms = np.einsum("ha,sa->hs", working, self.exports) - np.einsum("hn,sn->hs", states[:, :nodes], self.sets)
             parts.append((part.start + year, spans[year, 0] + at, lacks[year, at], rooms.min(axis=1, initial=np.inf)))
         return Deficits(*map(np.concatenate, zip(*parts, strict=True)))
@@ -113,12 +113,12 @@ class LostHours(Relaxation):
 
     def by_year(self, low: Floats, high: Floats, every: int = 1) -> Floats:
         """Every design in the box loses at least these hours in each year. Only one run in `every` is counted."""
-        joined, fleet, sizes = self.joined, self.joined.fleet, self.joined.sizes(high)
-        supply, found = supply_at(joined.profiles, sizes[:POWER]) + 2 * fleet.tolerance, np.zeros(self.years)
+        plate, system, sizes = self.plate, self.plate.system, self.plate.sizes(high)
+        supply, found = supply_at(plate.profiles, sizes[:POWER]) + 2 * system.tolerance, np.zeros(self.years)
         # A lone store that has energy left gave its full power.
-        sure = joined.sizes(low)[POWER] if len(fleet.stores) == 1 else 0.0
-        stores = Stores(sizes[POWER], sizes[ENERGY], sure, self.drains, joined.inflow)
-        steps = _count(self.hours, self.runs, stores, supply, every, self.weight, found)
+        sure = plate.sizes(low)[POWER] if len(system.storages) == 1 else 0.0
+        storages = Storages(sizes[POWER], sizes[ENERGY], sure, self.drains, plate.inflow)
+        steps = _count(self.hours, self.runs, storages, supply, every, self.weight, found)
         self.work += 5e-9 * (steps + self.years + len(supply)) + 1e-4
         return found
 
@@ -137,7 +137,7 @@ class LostHours(Relaxation):
         return found > test.allowed
 
 
-class Stores(NamedTuple):
+class Storages(NamedTuple):
     """All of them together."""
 
     power: float
@@ -148,7 +148,7 @@ class Stores(NamedTuple):
 
 
 @kernel_step
-def _most_served(lack: Floats, room: Floats, inflow: Floats, stores: Stores, needs: Floats, gives: Floats) -> int:
+def _most_served(lack: Floats, room: Floats, inflow: Floats, storages: Storages, needs: Floats, gives: Floats) -> int:
     """Backwards through one run. `needs[j, k]` is the least energy that serves k of the hours to come, if hour j is
     the one among them that proves most of what the stores can give now: `gives[j]`."""
     length, best = len(lack), 0
@@ -156,33 +156,33 @@ def _most_served(lack: Floats, room: Floats, inflow: Floats, stores: Stores, nee
         gain = max(-room[at], 0.0)  # Surplus that is trapped behind the ties may charge a store.
         for served in range(length - at + 1):
             needs[at, served] = np.inf
-        if lack[at] <= min(stores.power, stores.energy + inflow[at]):
+        if lack[at] <= min(storages.power, storages.energy + inflow[at]):
             needs[at, 1], best = max(lack[at] - inflow[at], 0.0), max(best, 1)
         for later in range(at + 1, length):
             gives[later] = max(gives[later] - gain, 0.0)
-            drained = min(gives[later] * stores.drain, room[at])
+            drained = min(gives[later] * storages.drain, room[at])
             needs[later, length - at] = np.inf
             for served in range(length - at - 1, 0, -1):
                 need = needs[later, served] - inflow[at]
                 if need == np.inf:
                     continue
-                if lack[at] <= stores.power and need + lack[at] <= stores.energy:
+                if lack[at] <= storages.power and need + lack[at] <= storages.energy:
                     keeper = at if lack[at] >= gives[later] else later
                     needs[keeper, served + 1] = min(needs[keeper, served + 1], max(need + lack[at], 0.0))
                     best = max(best, served + 1)
                 need += (
-                    max(drained, min(stores.sure_power, room[at]))
-                    if stores.drain and need > 0 and not gain
+                    max(drained, min(storages.sure_power, room[at]))
+                    if storages.drain and need > 0 and not gain
                     else drained
                 )
-                needs[later, served] = max(need, 0.0) if need <= stores.energy else np.inf
+                needs[later, served] = max(need, 0.0) if need <= storages.energy else np.inf
         gives[at] = lack[at]
     return best
 
 
 @kernel
 def _count(
-    hours: Deficits, runs: Runs, stores: Stores, supply: Floats, every: int, weight: float, found: Floats
+    hours: Deficits, runs: Runs, storages: Storages, supply: Floats, every: int, weight: float, found: Floats
 ) -> int:
     """Adds each year's lost hours to `found`, and returns the steps taken."""
     lack, room, inflow, gives = np.empty((4, LONGEST_RUN))
@@ -190,7 +190,7 @@ def _count(
     for run in range(0, len(runs.peak), every):
         steps += 1
         first, end = runs.spans[run, 0], runs.spans[run, 1]
-        if runs.peak[run] - least <= stores.power and runs.total[run] - least <= stores.energy:
+        if runs.peak[run] - least <= storages.power and runs.total[run] - least <= storages.energy:
             continue
         length, total, peak = 0, 0.0, 0.0
         for at in range(first, end + 1):
@@ -200,12 +200,12 @@ def _count(
                 lack[length], room[length], inflow[length] = (
                     left,
                     hours.room[at] - supply[period],
-                    stores.inflow[period],
+                    storages.inflow[period],
                 )
                 length, total, peak = length + 1, total + left, max(peak, left)
                 continue
-            if peak > stores.power or total > stores.energy:
-                served = _most_served(lack[:length], room, inflow, stores, needs, gives)
+            if peak > storages.power or total > storages.energy:
+                served = _most_served(lack[:length], room, inflow, storages, needs, gives)
                 found[hours.year[first]] += weight * (length - served)
                 steps += 10 + length**3 // 3
             length, total, peak = 0, 0.0, 0.0

@@ -14,19 +14,20 @@ from functools import partial
 
 import numpy as np
 
+from stochnet_pyomo.grid.assets.outage import Outage
+from stochnet_pyomo.grid.nonsequential.oracle import Draw, NetworkOracle
+from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.grid.snapshot import Built
+from stochnet_pyomo.grid.standards.standard import Standard
+from stochnet_pyomo.grid.transport.flow import verdicts
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums, kernel
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
-from stochnet_pyomo.problems.network.adequacy.oracle import Draw, NetworkOracle
-from stochnet_pyomo.problems.network.adequacy.system import Built, System
-from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Outage
-from stochnet_pyomo.problems.network.flows.flow import verdicts
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
 from stochnet_pyomo.problems.network.sizing.relaxations.envelope import find_corners, line_at
 from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, Supply, placed
 from stochnet_pyomo.problems.network.sizing.relaxations.tails import slack_of
-from stochnet_pyomo.problems.network.sizing.standard import Standard
 
 PILOT = 50_000
 MOST_SETS, MOST_STATES = 24, 16
@@ -38,42 +39,36 @@ class Shortfalls(Relaxation):
     """`design` is near the optimum, and `affordable` the most hours to draw."""
 
     def __init__(
-        self,
-        fleet: Fleet,
-        system: System,
-        standard: Standard,
-        choice: Choice,
-        design: Floats,
-        sampler: Sampler,
-        affordable: int,
+        self, system: PowerSystem, standard: Standard, choice: Choice, design: Floats, sampler: Sampler, affordable: int
     ) -> None:
-        self.energy, self.slack, rows = standard.measure.name == "eue", slack_of(fleet, system), len(system.rows)
-        given = np.zeros(system.rows.values.shape)
-        for at, one in placed(fleet):
+        snapshot = system.snapshot
+        self.energy, self.slack, rows = standard.measure.name == "eue", slack_of(system), len(snapshot.rows)
+        given = np.zeros(snapshot.rows.values.shape)
+        for at, one in placed(system):
             given[:, one.node] += one.firm + (design[at] - one.firm) * (1 - one.outage.rate) * one.availability
-        net = Scenarios(system.rows.values - given, system.rows.weights)
-        demand = RandomVector(system.demand.marginals, system.demand.copula, net)
-        oracle = NetworkOracle(replace(system, demand=demand, new=None))
+        net = Scenarios(snapshot.rows.values - given, snapshot.rows.weights)
+        demand = RandomVector(snapshot.demand.marginals, snapshot.demand.copula, net)
+        oracle = NetworkOracle(replace(snapshot, demand=demand, new=None))
         # Conditional draws leave out some hours, which only lowers the index of any design.
-        built, draw, mass = oracle.sampling(np.append(np.zeros(len(fleet.nodes)), fleet.split(design).arcs))
+        built, draw, mass = oracle.sampling(np.append(np.zeros(len(system.nodes)), system.split(design).arcs))
         pilot = sampler.map(partial(_failures, built, draw), "bound pilot", min(PILOT, affordable), oracle.width)
         short, violated, down = map(np.concatenate, zip(*pilot, strict=True))
         self.supplies: list[Supply] = []
         if not len(short) or not mass:
             return
-        sets, out = _likeliest_sets(fleet, choice, system.failing_arcs, violated, down)
+        sets, out = _likeliest_sets(system, choice, snapshot.failing_arcs, violated, down)
         self.supplies = [
-            Supply(replace(fleet, arcs=[Outage(1.0 * arc) for arc in own]), members, rows, choice)
+            Supply(replace(system, arcs=[Outage(1.0 * arc) for arc in own]), members, rows, choice)
             for members, own in zip(sets, out, strict=True)
         ]
         # Other arcs count as working, and what they are sure to have is taken off again in hours when they are out.
-        entering, failing = fleet.network.entering(sets) & ~out, system.failing_arcs
-        lost = (entering * fleet.split(choice.least).arcs)[:, failing]
-        floors = entering @ fleet.split(design).arcs - NEAR * short.mean()
+        entering, failing = system.network.entering(sets) & ~out, snapshot.failing_arcs
+        lost = (entering * system.split(choice.least).arcs)[:, failing]
+        floors = entering @ system.split(design).arcs - NEAR * short.mean()
         task = partial(_near_misses, draw, sets, out[:, failing], lost, floors)
         kept = sum(len(part[0]) for part in sampler.map(task, "bound pilot", min(PILOT, affordable), oracle.width))
         count = int(min(affordable, MOST_KEPT / len(sets) * min(PILOT, affordable) / (kept + 1)))
-        limit = standard.limit / fleet.calendar.year / mass
+        limit = standard.limit / system.calendar.year / mass
         self.evidence = Evidence.planned(limit, count, 2 * NEAR * float(short.mean()) if self.energy else 1.0)
         drawn, lacks = map(np.concatenate, zip(*sampler.map(task, "bound", count, oracle.width), strict=True))
         order = np.argsort(drawn, kind="stable")
@@ -105,11 +100,14 @@ class Shortfalls(Relaxation):
         lines = []
         for own, supply in enumerate(self.supplies):
             units = supply.sure_units(low)
-            law, ranges = supply.law_of(units), supply.ranges(low, at, high, self.rows, units) + self.slack
-            likely = np.argsort(-law.probabilities)[:MOST_STATES]
-            likely = likely[law.probabilities[likely] >= min(1e-4, law.probabilities.max())]
+            distribution, ranges = (
+                supply.supply_distribution(units),
+                supply.ranges(low, at, high, self.rows, units) + self.slack,
+            )
+            likely = np.argsort(-distribution.probabilities)[:MOST_STATES]
+            likely = likely[distribution.probabilities[likely] >= min(1e-4, distribution.probabilities.max())]
             order, edges = self.ordered[own]
-            states = -law.values[likely], law.probabilities[likely]
+            states = -distribution.values[likely], distribution.probabilities[likely]
             lines.append(_lines(edges, self.row_of, charged[order] == own, ranges, *states))
         found = np.array(lines) * self.evidence.of(np.ones(1))
         return float(found[:, :, 0].sum()), found[:, :, 1]
@@ -121,11 +119,13 @@ def _failures(built: Built, draw: Draw, block: Block) -> tuple[Floats, Flags, Fl
     return found.shortfall[~found.feasible], found.violated[~found.feasible], draws.down[~found.feasible]
 
 
-def _likeliest_sets(fleet: Fleet, choice: Choice, failing: Ints, violated: Flags, down: Flags) -> tuple[Flags, Flags]:
+def _likeliest_sets(
+    system: PowerSystem, choice: Choice, failing: Ints, violated: Flags, down: Flags
+) -> tuple[Flags, Flags]:
     """The whole system and the sets most often short; and for each, the arcs into it that may grow but were out."""
-    nodes, out = len(fleet.nodes), np.zeros((len(down), len(fleet.arcs)), bool)
+    nodes, out = len(system.nodes), np.zeros((len(down), len(system.arcs)), bool)
     out[:, failing] = down & np.isin(nodes + failing, choice.free)
-    seen, counts = np.unique(np.hstack([violated, out & fleet.network.entering(violated)]), axis=0, return_counts=True)
+    seen, counts = np.unique(np.hstack([violated, out & system.network.entering(violated)]), axis=0, return_counts=True)
     kept = np.unique(np.vstack([seen[np.argsort(-counts)[:MOST_SETS]], np.arange(seen.shape[1]) < nodes]), axis=0)
     return kept[:, :nodes], kept[:, nodes:]
 

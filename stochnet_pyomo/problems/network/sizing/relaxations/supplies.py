@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.assets.technologies import Technology
+from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.grid.snapshot import unit_outages
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.marginals import Table
-from stochnet_pyomo.problems.network.adequacy.sums import sum_from_below
-from stochnet_pyomo.problems.network.adequacy.system import whole_units
-from stochnet_pyomo.problems.network.chronology.fleet import Fleet, Technology
+from stochnet_pyomo.probability.sums import sum_from_below
 
 
 class Choice(NamedTuple):
@@ -20,10 +21,10 @@ class Choice(NamedTuple):
     free: Ints
 
 
-def placed(fleet: Fleet) -> list[tuple[int, Technology]]:
+def placed(system: PowerSystem) -> list[tuple[int, Technology]]:
     """Every technology, with its position among the capacities."""
-    first = fleet.network.dimension
-    return [*enumerate(fleet.nodes), *enumerate(fleet.candidates, first)]
+    first = system.network.dimension
+    return [*enumerate(system.nodes), *enumerate(system.candidates, first)]
 
 
 def supply_at(shares: Floats, amounts: Floats) -> Floats:
@@ -36,10 +37,10 @@ def supply_at(shares: Floats, amounts: Floats) -> Floats:
 class Supply:
     """Of one set. A capacity gives `full` times its amount above `origin`, or nothing while it is out."""
 
-    def __init__(self, fleet: Fleet, members: Flags, rows: int, choice: Choice) -> None:
-        entering, first = np.flatnonzero(fleet.network.entering(members)), len(fleet.nodes)
-        parts = {first + arc: (np.ones(1), fleet.arcs[arc].rate, 0.0, 0.0) for arc in entering.tolist()}
-        for at, one in placed(fleet):
+    def __init__(self, system: PowerSystem, members: Flags, rows: int, choice: Choice) -> None:
+        entering, first = np.flatnonzero(system.network.entering(members)), len(system.nodes)
+        parts = {first + arc: (np.ones(1), system.arcs[arc].rate, 0.0, 0.0) for arc in entering.tolist()}
+        for at, one in placed(system):
             if members[one.node]:
                 parts[at] = one.availability, one.outage.rate, one.firm, one.unit_size
         self.firm = sum(part[2] for part in parts.values())
@@ -63,10 +64,10 @@ class Supply:
         """What every design in the box has of each capacity, in whole units that can fail and follow no profile."""
         return self._counted * np.floor(self.amounts(low) / np.where(self._counted > 0, self._counted, 1.0) + 1e-7)
 
-    def law_of(self, units: Floats) -> Table:
+    def supply_distribution(self, units: Floats) -> Table:
         """Of minus what those units give."""
         parts = zip(units, self._counted, self.rates, strict=True)
-        return sum_from_below([whole_units(*part) for part in parts if part[0]])
+        return sum_from_below([unit_outages(*part) for part in parts if part[0]])
 
     def ranges(self, low: Floats, at: Floats, high: Floats, rows: Ints, apart: Floats | float = 0.0) -> Floats:
         """For each row: the least in the box, the mean at `at`, and the most. The amounts `apart` are left out."""

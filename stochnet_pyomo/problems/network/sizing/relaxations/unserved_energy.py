@@ -13,17 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.sequential.annual import Measure, usual_size
+from stochnet_pyomo.grid.sequential.controls import Moments
+from stochnet_pyomo.grid.sequential.simulation import Years, over_years
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import CONFIDENCE
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.problems.network.chronology.annual import Measure, usual_size
-from stochnet_pyomo.problems.network.chronology.controls import Moments
-from stochnet_pyomo.problems.network.chronology.simulation import Years, over_years
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Boxes, Cut, Relaxation
-from stochnet_pyomo.problems.network.sizing.relaxations.joined import (
-    Joined,
+from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import (
+    CopperPlate,
 )
-from stochnet_pyomo.problems.network.sizing.relaxations.joined_years import JoinedYears
+from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate_years import CopperPlateYears
 
 PILOT_SHARE = 0.25  # Of the work, for finding where to touch.
 FEWEST_YEARS, MOST_YEARS = 256, 200_000
@@ -48,13 +48,15 @@ class Tangent(NamedTuple):
 
 
 class UnservedEnergy(Relaxation):
-    def __init__(self, joined: Joined, limit: float, design: Floats, boxes: Boxes, sampler: Sampler, seconds: float):
-        fleet, self.joined = joined.fleet, joined
-        self.limit = limit * (1 + 1e-9) + fleet.tolerance * fleet.calendar.year
-        self.years = JoinedYears(joined, design, boxes.root.high)
+    def __init__(
+        self, plate: CopperPlate, limit: float, design: Floats, boxes: Boxes, sampler: Sampler, seconds: float
+    ):
+        system, self.plate = plate.system, plate
+        self.limit = limit * (1 + 1e-9) + system.tolerance * system.calendar.year
+        self.years = CopperPlateYears(plate, design, boxes.root.high)
         self.origin = self.years.origin
         self.tangents, each = self._pilot(boxes, sampler, PILOT_SHARE * seconds)
-        if not fleet.certain and self.tangents:
+        if not system.certain and self.tangents:
             points = self._spread_out(boxes)
             count = (1 - PILOT_SHARE) * seconds / (self.years.drawing + each * len(points))
             self.tangents = self._sampled(points, sampler, int(np.clip(count, FEWEST_YEARS, MOST_YEARS)))
@@ -65,12 +67,12 @@ class UnservedEnergy(Relaxation):
 
     def _pilot(self, boxes: Boxes, sampler: Sampler, seconds: float) -> tuple[list[Tangent], float]:
         """Cutting planes on one small sample, or on all years if none is random; and the seconds of one in a year."""
-        fleet, point, rng = self.joined.fleet, self.origin, np.random.default_rng(0)
-        rounds = min(6 + 4 * len(point), 40) * (4 if fleet.certain else 1)
+        system, point, rng = self.plate.system, self.origin, np.random.default_rng(0)
+        rounds = min(6 + 4 * len(point), 40) * (4 if system.certain else 1)
 
         def drawn(count: int) -> Years:
             block = Block(sampler.seed, "foresight pilot", 0, count)
-            return Years.each_once(fleet.calendar) if fleet.certain else Years.drawn(block, fleet.calendar)
+            return Years.each_once(system.calendar) if system.certain else Years.drawn(block, system.calendar)
 
         each = self.years.run([point], drawn(32))[2]
         years = drawn(int(np.clip(seconds / rounds / (self.years.drawing + each), 32, MOST_YEARS / 32)))
@@ -97,16 +99,16 @@ class UnservedEnergy(Relaxation):
 
     def _sampled(self, points: Sequence[Floats], sampler: Sampler, count: int) -> list[Tangent]:
         """The optimum lies on one side of each point in each coordinate, so one end of each interval counts."""
-        fleet, width = self.joined.fleet, 1 + len(self.origin)
-        moments = reduce(Moments.plus, over_years(partial(self._moments, points), fleet, sampler, "foresight", count))
-        known, risk, found = self.years.plant.controls.means, (1 - CONFIDENCE) / len(points), []
+        system, width = self.plate.system, 1 + len(self.origin)
+        moments = reduce(Moments.plus, over_years(partial(self._moments, points), system, sampler, "foresight", count))
+        known, risk, found = self.years.inputs.controls.means, (1 - CONFIDENCE) / len(points), []
         for number, point in enumerate(points):
-            height = moments.mean(number * width, known, risk, scale=usual_size(fleet, Measure("eue")))
-            columns, size = range(number * width + 1, (number + 1) * width), usual_size(fleet, Measure("lole"))
+            height = moments.mean(number * width, known, risk, scale=usual_size(system, Measure("eue")))
+            columns, size = range(number * width + 1, (number + 1) * width), usual_size(system, Measure("lole"))
             falls = [moments.mean(column, known, risk / len(point), scale=size) for column in columns]
             slow, fast = np.array([(fall.low, fall.high) for fall in falls]).T
             found.append(Tangent(point, height.low, (slow, fast)))
         return found
 
     def _moments(self, points: Sequence[Floats], block: Block) -> Moments:
-        return Moments.of(*self.years.run(points, Years.drawn(block, self.joined.fleet.calendar))[:2])
+        return Moments.of(*self.years.run(points, Years.drawn(block, self.plate.system.calendar))[:2])

@@ -1,0 +1,1 @@
+"""The power system as arrays, with no Pyomo."""

@@ -1,0 +1,1 @@
+"""The kinds of asset in a power system, one to a file."""

@@ -1,0 +1,26 @@
+"""Generating capacity that may be built."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from stochnet_pyomo.grid.assets.outage import Outage
+from stochnet_pyomo.probability.arrays import Floats
+
+AMPLE = 100  # So many times the peak load stands for capacity without limit.
+
+
+class Technology(NamedTuple):
+    """Capacity that may be built, and falls short of its rating."""
+
+    name: Hashable
+    node: int
+    availability: Floats  # A share for each row, or a single one.
+    unit_size: float
+    outage: Outage
+    firm: float = 0.0  # So much of it has neither profile nor outages.
+
+    def size_of_units(self, added: float, peak: float) -> float:
+        """Capacity without limit comes in a few large units, since their number no longer matters."""
+        return max(self.unit_size, added / 64) if added > AMPLE * peak else self.unit_size

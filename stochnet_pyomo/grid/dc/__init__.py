@@ -1,0 +1,1 @@
+"""DC power flow, one outcome at a time."""

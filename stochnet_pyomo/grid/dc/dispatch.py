@@ -1,0 +1,126 @@
+"""One period under DC flow with stores in it, for the loop that runs them through a year."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.grid.dc.equations import Equations
+from stochnet_pyomo.grid.dc.serving import Serving, Topologies, capacity_scales
+from stochnet_pyomo.grid.dc.shedding import Shedding
+from stochnet_pyomo.grid.dc.states import States, states_of
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.reactances import Reactances
+from stochnet_pyomo.lp.program import LinearProgram
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
+
+PREFERENCE = 1e-3  # How much dearer the last store in an order is than the first.
+EASED = 1e-7  # Load that is only just served after shedding is eased by this share, for the steps that follow.
+ROUNDING = 1e-9  # Of a linear program, as a share of the load.
+
+
+class Dispatcher:
+    """`load` is gross, `supply` is what is available, and `down` flags every arc. Use one on each thread."""
+
+    def __init__(self, network: Network, reactances: Reactances, arc_capacities: Floats, storage_nodes: Ints) -> None:
+        self.network, self.reactances, self.arcs = network, reactances, np.maximum(arc_capacities, 0.0)
+        self.storage_nodes = np.asarray(storage_nodes, np.int64)
+        self._serving: Serving | None = None
+
+    def served(self, load: Floats, supply: Floats, down: Flags) -> Flags:
+        """For each row, whether all load is served with no store acting."""
+        if not len(load):
+            return np.zeros(0, bool)
+        states = self._states(load, supply, down)
+        return ~self._near(states).fails(states)
+
+    def unmet(self, load: Floats, supply: Floats, down: Flags) -> Floats:
+        """For each row, each node's part of the least load that must be shed with no store acting."""
+        failed, unmet = ~self.served(load, supply, down), np.zeros(load.shape)
+        if failed.any():
+            short = self._states(load, supply, down).only(failed)
+            unmet[failed] = self._shedding.by_node(short, self._shedding.least(short).total)
+        return unmet
+
+    def operate(
+        self,
+        load: Floats,
+        supply: Floats,
+        down: Flags,
+        can_discharge: Floats,
+        can_charge: Floats,
+        discharge_order: Ints,
+        charge_order: Ints,
+    ) -> tuple[Floats, Floats, Floats]:
+        """One period: the least unmet load, then the least discharge, then the most charge. Orders break ties."""
+        unmet, discharged, crumb = np.zeros(len(load)), np.zeros(len(self.storage_nodes)), ROUNDING * np.abs(load).sum()
+        if not self.served(load[None], supply[None], down[None])[0]:
+            unmet = self.unmet(load[None], (supply + self._at_nodes(can_discharge))[None], down[None])[0]
+            load = load - np.minimum(unmet * (1 + EASED), np.maximum(load, 0.0))
+            crumb += 10 * EASED * unmet.sum()
+            if can_discharge.any():
+                discharged = self._best(load, supply, down, can_discharge, discharge_order, charging=False)
+                supply = supply + self._at_nodes(discharged)
+                discharged = _without_crumbs(discharged, can_discharge, crumb)
+        charged = np.where(discharged > 0, 0.0, can_charge)
+        if charged.any() and not self.served((load + self._at_nodes(charged))[None], supply[None], down[None])[0]:
+            charged = self._best(load, supply, down, charged, charge_order, charging=True)
+        return unmet, discharged, _without_crumbs(charged, can_charge, crumb)
+
+    def _at_nodes(self, amounts: Floats) -> Floats:
+        return group_sums(self.storage_nodes, amounts, len(self.network.nodes))
+
+    def _states(self, load: Floats, supply: Floats, down: Flags) -> States:
+        return states_of(load, supply - load, down[:, self.reactances.failing], np.zeros(len(load), np.int64))
+
+    def _near(self, states: States) -> Serving:
+        """The first periods seen say where to start from, which changes no verdict."""
+        if self._serving is None:
+            usual = States(states.load.mean(axis=0)[None], states.spare.mean(axis=0)[None], *states.only(slice(1))[2:])
+            topologies = Topologies(self.network, self.reactances, capacity_scales(self.network, self.reactances))
+            self._serving = topologies.serving(self.arcs, usual)
+        return self._serving
+
+    @cached_property
+    def _shedding(self) -> Shedding:
+        assert self._serving is not None
+        return Shedding(self._serving.equations, self._serving.usual)
+
+    @cached_property
+    def _program(self) -> tuple[Equations, LinearProgram]:
+        """Its last columns are what each store takes from the grid."""
+        equations, storages = Equations(self.network, self.reactances, self.arcs > 0), len(self.storage_nodes)
+        taken = sparse.coo_array(
+            (np.ones(storages), (self.storage_nodes, np.arange(storages))), (equations.matrix.shape[0], storages)
+        )
+        program = LinearProgram()
+        program.add_columns(np.zeros(equations.matrix.shape[1] + storages), -math.inf, math.inf)
+        program.add_rows(sparse.hstack([equations.matrix, taken]), -math.inf, math.inf)
+        return equations, program
+
+    def _best(self, load: Floats, supply: Floats, down: Flags, most: Floats, order: Ints, *, charging: bool) -> Floats:
+        (equations, program), state = self._program, self._states(load[None], supply[None], down[None])
+        limits, width = equations.limits(self.arcs, state), equations.matrix.shape[1]
+        own = equations.varying(limits, state)
+        limits.lower[own.items], limits.upper[own.items] = own.lows[0], own.highs[0]
+        rank = np.zeros(len(most))
+        rank[order] = PREFERENCE * np.arange(len(order)) / len(most)
+        taken = (0 * most, most) if charging else (-most, 0 * most)
+        bounds = (np.concatenate([side[:width], storages]) for side, storages in zip(limits, taken, strict=True))
+        program.set_bounds(np.arange(width + len(most)), *bounds)
+        program.set_row_bounds(np.arange(equations.count - width), limits.lower[width:], limits.upper[width:])
+        program.set_cost(np.concatenate([np.zeros(width), rank - 1 if charging else -1 - rank]))
+        point = program.solve(integers=False).point
+        if point is None:
+            # Load that is served to within a tolerance leaves nothing to charge, and needs all that can be given.
+            return 0 * most if charging else most
+        return np.abs(point[width:])
+
+
+def _without_crumbs(amounts: Floats, most: Floats, crumb: float) -> Floats:
+    """Round to nothing or to all what only easing or the solver kept from it, lest it change the stores' order."""
+    nearest_end = np.where(2 * amounts > most, most, 0.0)
+    return np.where(np.abs(amounts - nearest_end) <= crumb, nearest_end, amounts)

@@ -1,0 +1,83 @@
+"""DC flow as a recourse.
+
+Its columns are the angles, and a free flow for each link and each line that can fail. That of a line is held at 0
+until the line is out, so an outage changes limits only. Its rows are each node's outflow and each arc's flow.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.grid.dc.states import States
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.reactances import Reactances, islands
+from stochnet_pyomo.lp.recourse.limits import Limits, Varying
+from stochnet_pyomo.probability.arrays import Flags, Floats
+
+
+class Equations:
+    """For one set of `present` arcs. `nodes`, `arcs` and `bypasses` are positions among the items."""
+
+    def __init__(self, network: Network, reactances: Reactances, present: Flags) -> None:
+        self.network, self.reactances, self.present = network, reactances, present
+        size, count, lines = len(network.nodes), len(network.arcs), reactances.lines & present
+        ends = (np.tile(np.arange(count), 2), np.concatenate([network.tail, network.head]))
+        leaving = sparse.csr_array((np.repeat([1.0, -1.0], count), ends), (count, size))
+        self.islands = islands(network, lines)
+        angles = np.setdiff1d(np.arange(size), np.unique(self.islands, return_index=True)[1])
+        links, self.can_fail = np.flatnonzero(present & ~lines), lines[reactances.failing]
+        free_flows = np.concatenate([links, reactances.failing[self.can_fail]])
+        by_angle = sparse.diags_array(lines / reactances.reactance) @ leaving[:, angles]
+        flows = sparse.hstack([by_angle, sparse.eye_array(count).tocsr()[:, free_flows]])
+        self.matrix = sparse.vstack([leaving.T @ flows, flows]).tocsr()
+        width = self.matrix.shape[1]
+        self.bypasses = np.arange(len(angles) + len(links), width)
+        self.nodes, self.arcs = width + np.arange(size), width + size + np.arange(count)
+        self.count = width + size + count
+
+    def limits(self, arc_capacities: Floats, state: States) -> Limits:
+        """Of every item, in the first of these states with no arc out."""
+        lower, upper = np.full(self.count, -np.inf), np.full(self.count, np.inf)
+        lower[self.bypasses] = upper[self.bypasses] = 0.0
+        lower[self.nodes], upper[self.nodes] = -state.load[0], state.spare[0]
+        lower[self.arcs], upper[self.arcs] = np.where(self.network.one_way, 0.0, -arc_capacities), arc_capacities
+        return Limits(lower, upper)
+
+    def give(self, rates: Floats) -> Limits:
+        """How the limits move when each capacity grows at its rate."""
+        lower, upper = np.zeros(self.count), np.zeros(self.count)
+        upper[self.nodes], upper[self.arcs] = self.network.split(rates)
+        upper[self.arcs] *= self.present
+        lower[self.arcs] = upper[self.arcs] * ~self.network.one_way
+        return Limits(lower, upper)
+
+    def varying(self, usual: Limits, states: States, give: Limits | None = None) -> Varying:
+        """With `give`, the samples carry it too, less that of the arcs that are out."""
+        if not len(self.reactances.failing):
+            return Varying(self.nodes, -states.load, states.spare)
+        failing = self.arcs[self.reactances.failing]
+        items = np.concatenate([self.nodes, failing, self.bypasses])
+        bypass = np.where(states.down[:, self.can_fail], np.inf, 0.0)
+        lows = np.hstack([-states.load, np.where(states.down, 0.0, usual.lower[failing]), -bypass])
+        highs = np.hstack([states.spare, np.where(states.down, 0.0, usual.upper[failing]), bypass])
+        if give is None:
+            return Varying(items, lows, highs)
+        working = np.ones(lows.shape, bool)
+        working[:, len(self.nodes) : len(self.nodes) + len(failing)] = ~states.down
+        return Varying(items, lows, highs, give=Limits(working * give.lower[items], working * give.upper[items]))
+
+    def worth(self, duals: Floats, down: Flags) -> Floats:
+        """For each row of duals, what one more unit of each capacity gives. An absent arc counts as a link."""
+        network, at_nodes = self.network, duals[:, self.nodes]
+        at_arcs = np.where(self.present, duals[:, self.arcs], at_nodes[:, network.head] - at_nodes[:, network.tail])
+        at_arcs = np.where(network.one_way, np.maximum(-at_arcs, 0.0), np.abs(at_arcs))
+        at_arcs[:, self.reactances.failing] *= ~down
+        return np.hstack([np.maximum(-at_nodes, 0.0), at_arcs])
+
+    @property
+    def closing_loops(self) -> Flags:
+        """The absent lines that would close a loop. A little of one only chokes the lines beside it."""
+        return (
+            self.reactances.lines & ~self.present & (self.islands[self.network.tail] == self.islands[self.network.head])
+        )

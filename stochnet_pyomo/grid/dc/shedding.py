@@ -1,0 +1,97 @@
+"""The least load that must be shed under DC flow, and where.
+
+The total is unique but its split is not. As under transport, the nodes that need imports go short by shares of
+that need that are as equal as the least total allows. Only if that cannot be do the others shed load too.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from stochnet_pyomo.grid.dc.equations import Equations
+from stochnet_pyomo.grid.dc.serving import capacity_scales
+from stochnet_pyomo.grid.dc.states import States
+from stochnet_pyomo.lp.recourse.limits import Limits, Varying
+from stochnet_pyomo.lp.recourse.program import Recourse
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+
+LEEWAY = 1e-8  # As a share: a limit that is just kept is eased by this before the next is sought.
+CRUMB = 1e-5  # A smaller share of the total is what that leeway lets through, not a node's loss.
+
+
+class Least(NamedTuple):
+    total: Floats
+    worth: Floats  # How fast it falls with each capacity.
+
+
+class Shedding:
+    """The items are each node's shed load, then those of `equations`, then the total."""
+
+    def __init__(self, equations: Equations, usual: Limits) -> None:
+        self.equations, self.usual, size = equations, usual, len(equations.nodes)
+        shed = -sparse.eye_array(equations.matrix.shape[0], size)
+        matrix = sparse.block_array([[shed, equations.matrix], [np.ones((1, size)), None]])
+        self.own = slice(size, size + equations.count)
+        self.unit = float(np.median(capacity_scales(equations.network, equations.reactances)))
+        limits = Limits(np.r_[np.zeros(size), usual.lower, -np.inf], np.r_[np.zeros(size), usual.upper, 0.0])
+        give = Limits(np.zeros(len(limits.lower)), np.r_[np.zeros(size + equations.count), self.unit])
+        self.solver = Recourse(matrix, limits, give).near(limits)
+
+    def least(self, states: States) -> Least:
+        count = len(states.load)
+        found = self.solver.violations(self._varying(states, states.load, np.zeros(count)), 0.0, duals=True)
+        total, duals = np.zeros(count), np.zeros((count, self.equations.count))
+        total[found.samples], duals[found.samples] = found.values, np.asarray(found.duals)[:, self.own]
+        return Least(self.unit * total, self.unit * self.equations.worth(duals, states.down))
+
+    def least_with_more(self, states: States, arcs: Ints, more: float) -> Floats:
+        """The least totals if these arcs had so much more capacity."""
+        items, (lower, upper) = self.equations.arcs[arcs], (side.copy() for side in self.usual)
+        lower[items] -= more * ~self.equations.network.one_way[arcs]
+        upper[items] += more
+        total, steady = np.zeros(len(states.load)), items[~np.isin(arcs, self.equations.reactances.failing)]
+        own = self._varying(states, states.load, total, Limits(lower, upper))
+        lows, highs = (np.tile(side[steady], (len(total), 1)) for side in (lower, upper))
+        named = np.r_[own.items, self.own.start + steady]
+        found = self.solver.violations(Varying(named, np.c_[own.lows, lows], np.c_[own.highs, highs]), 0.0)
+        total[found.samples] = found.values
+        return self.unit * total
+
+    def by_node(self, states: States, total: Floats) -> Floats:
+        """Each round finds the nodes that are worst off, settles their share, and goes on with the others."""
+        size = states.load.shape[1]
+        shed, weight = np.zeros(states.load.shape), np.maximum(-states.spare, 0.0)
+        unsettled, open_samples = np.ones(shed.shape, bool), np.flatnonzero(total > 0)
+        for _ in range(2 * size + 2):
+            if not len(open_samples):
+                break
+            samples, shares, binding = self._worst_off(states.only(open_samples), total, shed, weight, open_samples)
+            hopeless = samples[np.isinf(shares)]
+            weight[hopeless] = states.load[hopeless] * unsettled[hopeless]
+            binding &= np.isfinite(shares)[:, None] & (weight[samples] > 0)
+            shed[samples] += binding * weight[samples] * np.nan_to_num(shares, posinf=0)[:, None] * (1 + LEEWAY)
+            weight[samples] *= ~binding
+            unsettled[samples] &= ~binding
+            open_samples = samples[np.isinf(shares) | binding.any(axis=1)]
+        shed *= shed > CRUMB * total[:, None]
+        return shed * (total / np.maximum(shed.sum(axis=1), 1e-300))[:, None]
+
+    def _worst_off(
+        self, states: States, total: Floats, shed: Floats, weight: Floats, samples: Ints
+    ) -> tuple[Ints, Floats, Flags]:
+        """Those of `samples` that need more than is settled, the least share that does, and the nodes that bind."""
+        varying = self._varying(states, shed[samples], total[samples] * (1 + LEEWAY) + LEEWAY * self.unit)
+        size, give = shed.shape[1], Limits(np.zeros(varying.lows.shape), np.zeros(varying.lows.shape))
+        give.upper[:, :size] = weight[samples]
+        found = self.solver.violations(varying._replace(give=give), 0.0, duals=True)
+        binding = -np.asarray(found.duals)[:, :size] * weight[samples[found.samples]] > 1e-7
+        return samples[found.samples], found.values, binding
+
+    def _varying(self, states: States, most_shed: Floats, most_total: Floats, usual: Limits | None = None) -> Varying:
+        flows, size = self.equations.varying(usual or self.usual, states), len(self.equations.nodes)
+        items = np.r_[np.arange(size), size + flows.items, self.own.stop]
+        lows = np.column_stack([np.zeros(most_shed.shape), flows.lows, np.full(len(most_total), -np.inf)])
+        return Varying(items, lows, np.column_stack([most_shed, flows.highs, most_total]))

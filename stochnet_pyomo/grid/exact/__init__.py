@@ -1,0 +1,1 @@
+"""Exact reliability, by listing, folding or convolution."""

@@ -1,0 +1,148 @@
+"""The law of the total net demand of a set of nodes, or a law that is provably never above it."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from stochnet_pyomo.grid.exact.reliability import attained_worst_case
+from stochnet_pyomo.grid.network import in_chunks
+from stochnet_pyomo.grid.snapshot import Snapshot
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, flagged_sums
+from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal, Table, constant
+from stochnet_pyomo.probability.sums import lower_tail_mean, sum_distribution
+
+CONVEX_IN_SCORE = ("gamma", "lognorm")  # Their value is a convex function of their normal score.
+
+
+class SetTotals:
+    """New capacity counts at its best and failing arcs as working, so every figure is a lower bound."""
+
+    def __init__(self, snapshot: Snapshot, p: float) -> None:
+        self.snapshot, self.p, self.demand = snapshot, p, snapshot.demand
+        self.score = float(special.ndtri(min(p, 1 - 1e-12)))
+        self.gaussian = self.demand.gaussian and not snapshot.sources and p < 1
+        self._known: dict[bytes, float] = {}
+        # What `existing` supplies beyond the share at which new capacity counts.
+        shares = snapshot.best_share[: self.demand.size]
+        self.firm = np.zeros(self.demand.size) if snapshot.new is None else snapshot.new.existing * (1 - shares)
+
+    def _covariances(self, sets: Flags) -> Floats:
+        """Of each set's total with each node: exact for normal demand, and otherwise a guide for the search."""
+        demand, rows, random = self.demand, self.snapshot.rows, self.demand.random_columns
+        centred = rows.values - rows.weights @ rows.values
+        found = (sets @ centred.T * rows.weights) @ centred + sets * (self.snapshot.moments[1] ** 2 - demand.sd**2)
+        spreads = (sets * demand.marginal_sd)[:, random]
+        shared = spreads if demand.copula is None else demand.copula.times_correlation(spreads, random)
+        found[:, random] += shared * demand.marginal_sd[random]
+        return found
+
+    def stress(self, sets: Flags) -> Floats:
+        """For each set, the likeliest net demand that brings its total to about the p-quantile.
+
+        For normal demand and p >= 1/2, no set's total in such an outcome is above its own quantile.
+        """
+        pulls = self._covariances(sets)
+        spreads = np.sqrt(np.maximum((pulls * sets).sum(axis=1, keepdims=True), 0))
+        return self.snapshot.moments[0] + self.score * np.divide(pulls, spreads, out=0 * pulls, where=spreads > 0)
+
+    def approximate(self, sets: Flags) -> Floats:
+        """The quantiles that normal demand with the same moments would have."""
+        if self.gaussian:
+            spreads = in_chunks(self.demand.total_sd, sets)
+            return flagged_sums(sets, self.demand.mean - self.firm) + self.score * spreads
+        return in_chunks(lambda some: ((self.stress(some) - self.firm) * some).sum(axis=1), sets)
+
+    def quantiles(self, sets: Flags) -> Floats:
+        if self.gaussian:
+            return self.approximate(sets)
+        for members in sets:
+            if members.tobytes() not in self._known:
+                self._known[members.tobytes()] = self._quantile(members)
+        return np.array([self._known[members.tobytes()] for members in sets])
+
+    def _quantile(self, members: Flags) -> float:
+        """The floor stands in where a copula ties together laws for which no better bound is known."""
+        demand, inside = self.demand, np.flatnonzero(members[self.demand.random_columns])
+        tied = demand.copula is not None and len(inside) > 1
+        if self.p == 1 and not (tied and np.linalg.eigvalsh(self._correlation(inside))[0] < 1e-9):
+            return sum(distribution.highest for distribution in self._terms(members))
+        if not tied:
+            return sum_distribution(self._terms(members)).quantile(self.p)
+        if self.p == 1 or (tangents := self._tangents(inside)) is None:
+            return float(self.floor[members].sum())
+        at_zero, slopes = tangents
+        mean = at_zero.sum() + demand.marginal_mean @ (members & (demand.marginal_sd == 0))
+        spread = math.sqrt(max(float(slopes @ self._correlation(inside) @ slopes), 0))
+        below = Normal(mean, spread) if spread else constant(mean)
+        return sum_distribution([below, *self._terms(members, marginals=False)]).quantile(self.p)
+
+    def _correlation(self, inside: Ints) -> Floats:
+        """`inside` holds positions among the random columns."""
+        copula = self.demand.copula
+        return np.eye(len(inside)) if copula is None else copula.correlation(self.demand.random_columns[inside])
+
+    def _loadings(self, inside: Ints, spreads: Floats) -> Floats:
+        """The likeliest normal scores at which the total of `spreads` times the scores is at its quantile."""
+        copula, columns = self.demand.copula, self.demand.random_columns[inside]
+        shared = spreads if copula is None else copula.times_correlation(spreads[None], columns)[0]
+        return self.score * shared / math.sqrt(max(shared @ spreads, 1e-300))
+
+    def _tangents(self, inside: Ints) -> tuple[Floats, Floats] | None:
+        """Normal demands that are never above these, as intercepts and slopes in their scores."""
+        distributions = [self.demand.marginals[node] for node in self.demand.random_columns[inside]]
+        if not all(
+            isinstance(distribution, Normal) or getattr(distribution, "name", "") in CONVEX_IN_SCORE
+            for distribution in distributions
+        ):
+            return None
+        scores = self._loadings(inside, np.array([distribution.sd for distribution in distributions]))
+        lines = np.array(
+            [_tangent(distribution, score) for distribution, score in zip(distributions, scores, strict=True)]
+        ).reshape(-1, 2)
+        return lines[:, 0], lines[:, 1]
+
+    @cached_property
+    def floor(self) -> Floats:
+        """One outcome in which no set's total is above its quantile, so every reliable design serves it."""
+        demand, every = self.demand, np.arange(len(self.demand.random_columns))
+        plain = demand.scenarios is None and not self.snapshot.sources and 0.5 <= self.p < 1
+        if plain and (tangents := self._tangents(every)) is not None:
+            floor, (at_zero, slopes) = demand.marginal_mean.copy(), tangents
+            floor[demand.random_columns] = at_zero + slopes * self._loadings(every, slopes)
+            return floor - self.firm
+        if self.p == 1 and (worst := attained_worst_case(self.snapshot)) is not None:
+            return worst.demand[np.argmax(worst.demand.sum(axis=1))] - self.firm
+        singles = (np.arange(demand.size) == node for node in range(demand.size))
+        return np.array(
+            [sum(lower_tail_mean(distribution, self.p) for distribution in self._terms(one)) for one in singles]
+        )
+
+    def _terms(self, members: Flags, *, marginals: bool = True) -> list[Marginal]:
+        snapshot, rows = self.snapshot, self.snapshot.rows
+        offsets = rows.values @ members - self.firm @ members
+        distributions = [self.demand.marginals[node] for node in np.flatnonzero(members)] if marginals else []
+        for source in snapshot.sources:
+            if not members[source.node]:
+                continue
+            if source.factor is None:
+                distributions.append(source.distribution)
+            else:
+                offsets = offsets + source.factor * source.distribution.lowest
+        certain = sum(distribution.mean for distribution in distributions if distribution.sd == 0)
+        return [
+            Table(offsets + certain, rows.weights),
+            *(distribution for distribution in distributions if distribution.sd > 0),
+        ]
+
+
+def _tangent(distribution: Marginal, score: float) -> tuple[float, float]:
+    """The line under a convex map from score to value that touches it at `score`: its value at 0, and slope."""
+    if not isinstance(distribution, Continuous):
+        return distribution.mean, distribution.sd
+    value = float(distribution.quantile(special.ndtr(score)))
+    slope = float(Normal(0, 1).density(score) / distribution.density(value))
+    return value - slope * score, slope

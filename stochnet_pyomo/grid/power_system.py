@@ -1,0 +1,166 @@
+"""The one description of a power system: its network, load and assets through time."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.grid.assets.outage import Outage
+from stochnet_pyomo.grid.assets.storage import Storage
+from stochnet_pyomo.grid.assets.technologies import Technology
+from stochnet_pyomo.grid.assets.units import Unit
+from stochnet_pyomo.grid.calendar import Calendar
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.reactances import Reactances
+from stochnet_pyomo.grid.snapshot import NewCapacity, Snapshot, Source, merged, unit_outages
+from stochnet_pyomo.grid.transport.flow import TOLERANCE
+from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.probability.sampling import Shared
+from stochnet_pyomo.probability.vector import RandomVector, Scenarios
+
+
+class Design(NamedTuple):
+    """The parts of a vector of capacities, in its order."""
+
+    nodes: Floats
+    arcs: Floats
+    candidates: Floats
+    power: Floats
+    energy: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PowerSystem(Shared):
+    network: Network
+    calendar: Calendar
+    load: Floats  # A single row, or one for each row of the tables.
+    row_weights: Floats  # Of the rows of the tables, in any scale.
+    demand: RandomVector  # Drawn anew each period, on top of the load.
+    units: Sequence[Unit]
+    arcs: Sequence[Outage]
+    nodes: Sequence[Technology]  # Each node's own capacity.
+    candidates: Sequence[Technology]
+    storages: Sequence[Storage]
+    reactances: Reactances | None = None  # Where flows are DC.
+
+    def split(self, capacities: Floats) -> Design:
+        counts = [len(self.nodes), len(self.arcs), len(self.candidates), len(self.storages)]
+        return Design(*np.split(capacities, np.cumsum(counts)))
+
+    @property
+    def dimension(self) -> int:
+        return self.network.dimension + len(self.candidates) + 2 * len(self.storages)
+
+    @cached_property
+    def certain_output(self) -> Floats:
+        """What the units that cannot fail give at each node: one row, or one for each row of the tables."""
+        output = np.zeros((1, len(self.nodes)))
+        for unit in self.units:
+            if unit.distribution.sd == 0:
+                output = output + np.zeros((len(unit.output), 1)) if len(unit.output) > len(output) else output
+                output[:, unit.node] += unit.distribution.mean * unit.output
+        return output
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        """One period drawn at random, without the candidates and the storage."""
+        net = np.zeros((len(self.row_weights), len(self.nodes))) + self.load - self.certain_output
+        scenarios = Scenarios(net, self.row_weights) if net.any() or len(net) > 1 else None
+        sources = merged([_source(unit) for unit in self.units if unit.distribution.sd and unit.output.any()])
+        demand = RandomVector(self.demand.marginals, self.demand.copula, scenarios)
+        return Snapshot(self.network, demand, sources, np.array([arc.rate for arc in self.arcs]), self._new_capacity())
+
+    def snapshot_with(self, amounts: Floats) -> Snapshot:
+        """Return the snapshot in which these amounts of the candidates are units like any other."""
+        if not (amounts > 0).any():
+            return self.snapshot
+        net, sources = self.snapshot.rows.values.copy(), list(self.snapshot.sources)
+        for candidate, amount in zip(self.candidates, amounts.tolist(), strict=True):
+            node, shares, rate = candidate.node, candidate.availability, candidate.outage.rate
+            if rate and amount > 0:
+                distribution = unit_outages(amount, candidate.size_of_units(amount, self.peak), rate)
+                sources.append(
+                    Source(node, distribution, None if (shares == 1).all() else np.broadcast_to(shares, len(net)))
+                )
+            else:
+                net[:, node] -= amount * shares
+        demand = RandomVector(self.demand.marginals, self.demand.copula, Scenarios(net, self.snapshot.rows.weights))
+        return replace(self.snapshot, demand=demand, sources=merged(sources))
+
+    def _new_capacity(self) -> NewCapacity | None:
+        own = self.nodes
+        if not any(node.outage.rate or len(node.availability) > 1 or node.availability[0] < 1 for node in own):
+            return None
+        availability = np.column_stack(np.broadcast_arrays(*(node.availability for node in own)))
+        firm, sizes, rates = np.array([(node.firm, node.unit_size, node.outage.rate) for node in own]).T.copy()
+        return NewCapacity(firm, availability, sizes, rates)
+
+    @cached_property
+    def storage_nodes(self) -> Ints:
+        return np.array([storage.node for storage in self.storages], dtype=np.int64)
+
+    @cached_property
+    def mean_load(self) -> Floats:
+        """Of each node in each period."""
+        return self.calendar.spread(self.load) + self.demand.mean
+
+    @cached_property
+    def peak(self) -> float:
+        return float(np.maximum(self.mean_load, 0).sum(axis=1).max() + self.demand.sd.sum()) or 1.0
+
+    @property
+    def tolerance(self) -> float:
+        return TOLERANCE * self.peak
+
+    @cached_property
+    def energy(self) -> float:
+        """The demand of a year."""
+        return float(self.calendar.weights @ np.maximum(self.mean_load, 0).sum(axis=1)) / self.calendar.years
+
+    @cached_property
+    def outages(self) -> list[tuple[Hashable, Outage]]:
+        """Of everything, by name. A unit's rate is that of being short of its full state."""
+        units = [(unit.name, unit.outage) for unit in self.units]
+        others = [(item.name, item.outage) for item in (*self.nodes, *self.candidates)]
+        storages = [(storage.name, storage.outage) for storage in self.storages]
+        return [*units, *zip(self.network.arcs, self.arcs, strict=True), *others, *storages]
+
+    @property
+    def drawn_anew(self) -> list[Hashable]:
+        """What can fail but has no repair time."""
+        return [name for name, outage in self.outages if 0 < outage.rate < 1 and not outage.repair_time]
+
+    @cached_property
+    def longest_repair(self) -> float:
+        return max(outage.repair_time for _, outage in self.outages)
+
+    @cached_property
+    def certain(self) -> bool:
+        """Whether the weather year settles all."""
+        return not self.demand.sd.any() and not any(0 < outage.rate < 1 for _, outage in self.outages)
+
+    @property
+    def in_order(self) -> bool:
+        """Whether one period bears on the next."""
+        return bool(self.storages) or self.longest_repair > 0
+
+    def identity(self) -> list[object]:
+        """What a checkpoint must agree on, beside the system that has no time."""
+        calendar = self.calendar
+        # Stored checkpoints were made without a field for the initial energy.
+        items = [*self.nodes, *self.candidates, *(own if own.initial_energy else own[:-1] for own in self.storages)]
+        plain = [[list(part) if isinstance(part, Outage) else part for part in item[1:]] for item in items]
+        repairs = [unit.repair_time for unit in self.units] + [arc.repair_time for arc in self.arcs]
+        reactances = None if self.reactances is None else list(vars(self.reactances).values())
+        return [plain, repairs, calendar.starts, calendar.day, calendar.hours, calendar.year, self.load, reactances]
+
+
+def _source(unit: Unit) -> Source:
+    varies = np.ptp(unit.output) > 0
+    table = Table(-unit.distribution.values * (1.0 if varies else unit.output[0]), unit.distribution.probabilities)
+    return Source(unit.node, table, unit.output if varies else None)

@@ -1,0 +1,205 @@
+"""The indices that planners report. A year's periods depend on each other, so intervals draw on whole years."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from stochnet_pyomo.grid.nonsequential.indices import MOST_SETS, failing_set
+from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.grid.sequential import tallies
+from stochnet_pyomo.grid.sequential.annual import Measure, usual_size
+from stochnet_pyomo.grid.sequential.inputs import FixedInputs, SimulationInputs
+from stochnet_pyomo.grid.sequential.simulation import Years, over_years
+from stochnet_pyomo.grid.sequential.tallies import DAYS, DEPTHS, ENERGY, EVENTS, HOURS, Tally
+from stochnet_pyomo.grid.sequential.worst_week import worst_week
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate, exactly, mean_of, proportion
+from stochnet_pyomo.probability.sampling import Sampler
+
+RISK = 1 - CONFIDENCE
+PRECISION = 0.03
+SECONDS = 60.0  # Of one core: the most that is spent on a precision that no one asked for,
+SECONDS_BESIDE = 6.0  # where LOLE and EUE are known already,
+SECONDS_ASKED = 3600.0  # and on one that was asked for.
+MOST_YEARS = 50_000_000
+HOPELESS = 0.1  # The share of the work after which a run that has seen no loss ends.
+SHARES_OF_YEARS = (0.5, 0.9, 0.95, 0.99)
+MANY_YEARS = 1000  # With a loss. From here a ratio has the large-sample interval.
+
+
+class Effort(NamedTuple):
+    """A number of years, or else a precision: the half-width of an interval over its estimate."""
+
+    years: int | None = None
+    precision: float | None = None
+    progress: Callable[[int, int], None] | None = None
+
+
+def simulated_indices(
+    system: PowerSystem,
+    capacities: Floats,
+    sampler: Sampler,
+    purpose: str,
+    effort: Effort,
+    known: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """`known` holds the indices of one period, where there is no store. Each stands unless the years know better."""
+    inputs, known = SimulationInputs(FixedInputs(system), capacities), known or {}
+    wanted = effort.precision or PRECISION
+    if system.certain:
+        tally = tallies.tally_years(inputs, Years.each_once(system.calendar))
+    else:
+        settled = bool(known) and all(
+            _reach(Estimate(**known[key])) <= wanted for key in ("lolp", "expected_shortfall")
+        )
+        seconds = SECONDS_ASKED if effort.precision else SECONDS_BESIDE if settled else SECONDS
+        tally = _draw(inputs, sampler, purpose, effort, seconds)
+    found = _as_data(_indices(system, tally))
+    pairs = [(found, known), *((own, known.get("nodes", {}).get(name, {})) for name, own in found["nodes"].items())]
+    for own, other in pairs:
+        for keys in (("lolp", "lole"), ("expected_shortfall", "eue")):
+            if other and _width(other[keys[0]]) <= _width(own[keys[0]]):
+                own |= {key: other[key] for key in keys}
+    found["eue_share"] = Estimate(**found["eue"]).times(1 / (system.energy or 1.0)).to_dict()
+    reached = max(_reach(Estimate(**found[key])) for key in ("lole", "eue"))
+    if not effort.years and reached > wanted:
+        found["precision_missed"] = {"asked": wanted, "reached": reached if math.isfinite(reached) else None}
+    if tally.week.energy:
+        found["worst_week"] = worst_week(inputs, tally.week)
+    return {**known, **found}
+
+
+def _width(estimate: Mapping[str, Any]) -> float:
+    return float(estimate["high"] - estimate["low"])
+
+
+def _reach(found: Estimate) -> float:
+    if found.exact:
+        return 0.0
+    return max(found.high - found.estimate, found.estimate - found.low) / found.estimate if found.estimate else math.inf
+
+
+def _draw(inputs: SimulationInputs, sampler: Sampler, purpose: str, effort: Effort, seconds: float) -> Tally:
+    """In rounds, each sized by what those before it showed, so that the result is the same on any executor."""
+    system, tally, number = inputs.system, None, 0
+    goal = effort.years or (512 if system.reactances is None else 32)
+    while True:
+        count = goal - (0 if tally is None else tally.moments.years)
+        for part in over_years(partial(tallies.tally_block, inputs), system, sampler, f"{purpose} {number}", count):
+            tally = part if tally is None else tally.plus(part)
+            if effort.progress:
+                effort.progress(tally.moments.years, goal)
+        assert tally is not None
+        violation = max(_reach(_mean(system, tally, at)) for at in (HOURS, ENERGY)) / (effort.precision or PRECISION)
+        most = int(min(goal * seconds / tally.work, MOST_YEARS) * (1.0 if tally.deepest else HOPELESS))
+        if effort.years or violation <= 1 or goal >= 0.9 * most:
+            return tally
+        # Few losses give a wide interval that overstates the need, so the first rounds grow by a fixed factor.
+        goal, number = min(int(goal * min(1.05 * violation**2, 8 if violation > 4 else 12)) + 256, most), number + 1
+
+
+def _mean(system: PowerSystem, tally: Tally, column: int) -> Estimate:
+    if system.certain:
+        return exactly(tally.moments.totals[column] / tally.moments.years)
+    energy = column == ENERGY or column >= tallies.NODES + len(system.nodes)
+    counts = column in (DAYS, EVENTS) or tallies.LENGTHS <= column < tallies.MONTHS
+    size = usual_size(system, Measure("eue" if energy else "lole_days" if counts else "lole"))
+    most = math.inf if energy or counts else float(system.calendar.weights.max()) * system.calendar.longest
+    return tally.moments.mean(column, np.empty(0), RISK, scale=size, most=most)
+
+
+def _indices(system: PowerSystem, tally: Tally) -> dict[str, Any]:
+    mean, year, years = partial(_mean, system, tally), system.calendar.year, tally.moments.years
+
+    def of_place(hours: Estimate, energy: Estimate) -> dict[str, Estimate]:
+        return {
+            "lolp": hours.times(1 / year),
+            "expected_shortfall": energy.times(1 / year),
+            "lole": hours,
+            "eue": energy,
+        }
+
+    size, short = len(system.nodes), np.vstack(tally.short_years)
+    nodes = [of_place(mean(at), mean(at + size)) for at in range(tallies.NODES, tallies.NODES + size)]
+    found: dict[str, Any] = of_place(mean(HOURS), mean(ENERGY))
+    found["nodes"] = dict(zip(map(str, system.network.nodes), nodes, strict=True))
+    if not system.in_order:
+        return found
+    if system.storages and system.reactances is None:
+        found["failing_sets"] = _failing_sets(system, tally)
+    limits = [*tallies.LENGTH_LIMITS.tolist(), None]
+    found |= {
+        "lole_days": mean(DAYS),
+        "lolf": mean(EVENTS),
+        "years_with_loss": exactly(len(short) / years) if system.certain else proportion(len(short), years),
+        "years": years,
+        "events_by_length": [{"up_to_hours": top, "lolf": mean(tallies.LENGTHS + at)} for at, top in enumerate(limits)],
+        "lole_by_month": [mean(tallies.MONTHS + month) for month in range(12)],
+        "lole_by_month_and_hour": (tally.month_and_hour / years).tolist(),
+        "spread": [
+            {
+                "share_of_years": share,
+                "hours": _quantile(short[:, HOURS], years, share, year, exact=system.certain),
+                "energy": _quantile(short[:, ENERGY], years, share, system.energy, exact=system.certain),
+            }
+            for share in SHARES_OF_YEARS
+        ],
+    }
+    if len(short):
+        parts = {"event_hours": HOURS, "event_depth": DEPTHS, "event_energy": ENERGY}
+        found |= {
+            key: _per_event(short[:, at], short[:, EVENTS], years, exact=system.certain) for key, at in parts.items()
+        }
+        found["events_seen"] = {"longest_hours": tally.longest, "deepest": tally.deepest}
+    return found
+
+
+def _failing_sets(system: PowerSystem, tally: Tally) -> list[dict[str, Any]]:
+    years, sets = tally.moments.years, []
+    for key in sorted(tally.regions, key=lambda key: (-tally.regions[key].totals[0], key))[:MOST_SETS]:
+        own = tally._replace(moments=tally.regions[key]._replace(years=years))
+        chance = _mean(system, own, HOURS).times(1 / system.calendar.year)
+        sets.append(failing_set(system.network, np.frombuffer(key, bool), chance))
+    return sets
+
+
+def _per_event(sums: Floats, events: Floats, years: int, *, exact: bool) -> Estimate:
+    """The mean over events, from the years that had any."""
+    ratio = float(sums.sum() / events.sum())
+    if exact:
+        return exactly(ratio)
+    if len(sums) < MANY_YEARS:
+        above, below = mean_of(sums, RISK / 2), mean_of(events, RISK / 2)
+        return Estimate(ratio, above.low / below.high, above.high / max(below.low, events.min()), samples=years)
+    errors = (sums - ratio * events) / events.sum()
+    # One more year as extreme as any seen allows for the skew.
+    reach = float(-special.ndtri(RISK / 2) * np.sqrt((errors**2).sum()) + np.abs(errors).max())
+    return Estimate(ratio, max(ratio - reach, 0.0), ratio + reach, samples=years)
+
+
+def _quantile(nonzero: Floats, years: int, share: float, most: float, *, exact: bool) -> Estimate:
+    """Between two order statistics, which holds under any law."""
+    ordered = np.concatenate([[0.0], np.sort(nonzero), [max(most, nonzero.max(initial=0))]])
+
+    def ranked(rank: int) -> float:
+        return float(ordered[max(rank - (years - len(nonzero)), 0)])
+
+    value = ranked(math.ceil(share * years - 1e-9))
+    if exact:
+        return exactly(value)
+    reach = 5 * math.sqrt(years) + 1
+    ranks = np.arange(max(int(share * years - reach), 0), min(int(share * years + reach), years) + 1)
+    low, high = ranks[0] + np.searchsorted(special.bdtr(ranks, years, share), [RISK / 2, 1 - RISK / 2])
+    return Estimate(value, ranked(int(low)), ranked(int(high) + 1), samples=years)
+
+
+def _as_data(item: Any) -> Any:
+    if isinstance(item, dict):
+        return {key: _as_data(value) for key, value in item.items()}
+    return [*map(_as_data, item)] if isinstance(item, list) else item.to_dict() if isinstance(item, Estimate) else item

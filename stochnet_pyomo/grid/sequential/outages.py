@@ -1,0 +1,138 @@
+"""Outages that last: each thing that can fail is a Markov chain, drawn spell by spell.
+
+A chain's stream depends only on its name and the year. So every design meets the same outages, and adding a unit
+changes nothing for the others.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochnet_pyomo.grid.assets.outage import failure_chance
+from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel_step
+
+Keys = NDArray[np.uint64]
+STEP = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Chain(NamedTuple):
+    """From its full state it falls to any lesser one, and from each it is repaired in full."""
+
+    name: str
+    series_id: int  # The row of a year's array from which its outages are subtracted.
+    losses: Sequence[float]  # What it lacks in each lesser state,
+    chances: Sequence[float]  # and the long-run probability of each.
+    repair_time: float
+    profile: int = -1  # The row of the profiles that scales its losses, if any.
+    tallied: Sequence[float] = ()  # Its losses on the last lane too, for the control variates.
+
+
+class Chains(NamedTuple):
+    """As the kernel reads them. Chain i has the states from first[i] to first[i + 1]."""
+
+    keys: Keys
+    series_id: Ints
+    profile: Ints
+    first: Ints
+    out_rate: Floats
+    up_scale: Floats  # Of the exponential law whose whole part is a spell's length, less its least.
+    down_scale: Floats
+    least_up: Ints
+    edge: Floats  # Cumulative, given that the chain is not full.
+    loss: Floats
+    tallied: Floats
+    profiles: Floats
+
+
+def packed(chains: Sequence[Chain], profiles: Floats) -> Chains:
+    rates = [min(sum(chain.chances), 1.0) for chain in chains]
+    times = [chain.repair_time for chain in chains]
+    keys = (hashlib.blake2b(chain.name.encode(errors="replace"), digest_size=8).digest() for chain in chains)
+    return Chains(
+        np.array([int.from_bytes(key, "little") for key in keys], dtype=np.uint64),
+        np.array([chain.series_id for chain in chains], dtype=np.int64),
+        np.array([chain.profile for chain in chains], dtype=np.int64),
+        np.cumsum([0, *(len(chain.losses) for chain in chains)]),
+        np.array(rates, dtype=float),
+        np.array([_scale(failure_chance(r, t) if t else r) for r, t in zip(rates, times, strict=True)], dtype=float),
+        np.array([_scale(1 / time if time else 1.0) for time in times], dtype=float),
+        np.array([time > 0 for time in times], dtype=np.int64),
+        _joined([np.cumsum(chain.chances) / sum(chain.chances) for chain in chains]),
+        _joined([chain.losses for chain in chains]),
+        _joined([chain.tallied if len(chain.tallied) else np.zeros(len(chain.losses)) for chain in chains]),
+        profiles,
+    )
+
+
+def _scale(chance: float) -> float:
+    return 0.0 if chance >= 1 else -1 / math.log1p(-chance)
+
+
+def _joined(parts: Sequence[Any]) -> Floats:
+    return np.concatenate([np.empty(0), *parts])
+
+
+@kernel_step
+def _mixed(bits: np.uint64) -> np.uint64:
+    """The output step of SplitMix64 (Steele, Lea and Flood, 2014), which needs no state to be set up."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel_step
+def _uniform(state: np.uint64) -> float:
+    """Above 0 and below 1."""
+    return (np.int64(_mixed(state) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel_step
+def _beyond(state: np.uint64, scale: float) -> int:
+    """A geometric count of periods, from 0."""
+    return 0 if scale == 0 else int(min(-math.log(_uniform(state)) * scale, 1e15))
+
+
+@kernel_step
+def _subtract(span: Floats, loss: float) -> None:
+    for at in range(len(span)):
+        span[at] -= loss
+
+
+@inner_kernel
+def draw_year(chains: Chains, baseline: Floats, key: np.uint64, start: int, length: int, series: Floats) -> None:
+    """Fill `lanes` with `length` periods of the baseline from `start`, less the outages of the year `key`."""
+    for series_id in range(len(series)):
+        source, target = baseline[series_id, start : start + length], series[series_id]
+        for at in range(length):
+            target[at] = source[at]
+    for chain in range(len(chains.keys)):
+        state, begin = _mixed(key ^ chains.keys[chain]), 0
+        if _uniform(state) >= chains.out_rate[chain]:
+            state += STEP
+            begin = 1 + _beyond(state, chains.up_scale[chain])
+        while begin < length:
+            lesser = chains.first[chain]
+            if chains.first[chain + 1] > lesser + 1:
+                state += STEP
+                level = _uniform(state)
+                while lesser + 1 < chains.first[chain + 1] and level > chains.edge[lesser]:
+                    lesser += 1
+            state += STEP
+            end = min(begin + 1 + _beyond(state, chains.down_scale[chain]), length)
+            span, loss = series[chains.series_id[chain], begin:end], chains.loss[lesser]
+            if chains.profile[chain] < 0:
+                _subtract(span, loss)
+            else:
+                profile = chains.profiles[chains.profile[chain], start + begin : start + end]
+                for at in range(len(span)):
+                    span[at] -= loss * profile[at]
+            if chains.tallied[lesser] > 0:
+                _subtract(series[len(series) - 1, begin:end], chains.tallied[lesser])
+            state += STEP
+            begin = end + chains.least_up[chain] + _beyond(state, chains.up_scale[chain])

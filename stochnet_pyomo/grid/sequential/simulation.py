@@ -1,0 +1,131 @@
+"""Runs a design through sample years, and returns the periods in which load was lost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from stochnet_pyomo.grid.calendar import Calendar
+from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.grid.sequential.dc_years import DcYears
+from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
+from stochnet_pyomo.grid.sequential.operation import new_state
+from stochnet_pyomo.grid.sequential.outages import Keys
+from stochnet_pyomo.grid.sequential.years import STRETCH, Ledger, run_years
+from stochnet_pyomo.grid.transport.attribution import attribute
+from stochnet_pyomo.grid.transport.draws import Draws
+from stochnet_pyomo.grid.transport.flow import Routes, verdicts
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.sampling import NUMBERS_IN_BLOCK, Block, Sampler
+
+Summary = TypeVar("Summary")
+NODE_PERIODS_IN_BLOCK = 16_000_000
+MOST_ENTRIES = 500_000  # Times nodes, in one batch of losses.
+
+
+class Years(NamedTuple):
+    """Sample years. Each has a key to all its random streams, and a weather year."""
+
+    keys: Keys
+    weather: Ints
+
+    @classmethod
+    def drawn(cls, block: Block, calendar: Calendar) -> Years:
+        """The weather years take turns, from a random order."""
+        keys = block.rng("years").integers(2**64, size=block.count, dtype=np.uint64)
+        return cls(keys, np.resize(block.rng("weather").permutation(calendar.years), block.count))
+
+    @classmethod
+    def each_once(cls, calendar: Calendar) -> Years:
+        return cls(np.arange(calendar.years, dtype=np.uint64), np.arange(calendar.years))
+
+    def only(self, chosen: Ints | slice) -> Years:
+        return Years(self.keys[chosen], self.weather[chosen])
+
+
+class Losses(NamedTuple):
+    """Of some years in a row. The first four have an entry for each short period, in order."""
+
+    year: Ints  # From 0.
+    period: Ints
+    short: Floats
+    by_node: Floats  # No columns unless they were asked for.
+    controls: Floats  # A row a year.
+    work: float  # About the seconds of one core, from counts of steps, so that it is the same in every run.
+    short_nodes: Flags | None = None  # For each short period, the nodes that need more than can reach them.
+
+
+def over_years(
+    task: Callable[[Block], Summary], system: PowerSystem, sampler: Sampler, purpose: str, count: int
+) -> Iterator[Summary]:
+    """`task` on blocks of years that are long enough to keep a thread out of Python."""
+    in_block = NODE_PERIODS_IN_BLOCK // (system.calendar.longest * len(system.nodes))
+    return sampler.map(task, purpose, count, max(NUMBERS_IN_BLOCK // max(min(in_block, count // 8), 1), 1))
+
+
+def losses_in(
+    inputs: SimulationInputs, years: Years, *, by_node: bool = False, by_set: bool = False, levels: Floats | None = None
+) -> Iterator[Losses]:
+    """In batches of whole years. `levels` receives the stores' levels, a row for each period of a single year."""
+    system, calendar = inputs.system, inputs.system.calendar
+    spans = np.column_stack([calendar.starts[:-1], np.diff(calendar.starts)])[years.weather]
+    levels = np.empty((0, len(system.storages))) if levels is None else levels
+    if system.reactances is not None:
+        runner = DcYears(inputs, system.reactances)
+        for key, (start, length) in zip(years.keys, spans.tolist(), strict=True):
+            unmet, work = runner.run(key, start, length, noise(system, key, length), levels)
+            lost = np.flatnonzero(unmet.sum(axis=1) > system.tolerance)
+            yield Losses(0 * lost, start + lost, unmet[lost].sum(axis=1), unmet[lost], np.empty((1, 0)), work)
+        return
+    nodes, count, shifts = len(system.nodes), len(years.keys), inputs.controls.shifts
+    series = np.empty((len(inputs.baseline), calendar.longest))
+    scratch = new_state(inputs.ties, inputs.storages), series, np.empty((len(series), calendar.longest // STRETCH + 1))
+    room = calendar.longest + min(MOST_ENTRIES // nodes, (count - 1) * calendar.longest)
+    lists = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    ledger = Ledger(*lists, np.empty((room, inputs.network_series * (by_node and nodes > 1))), np.empty((0, 0)), levels)
+    noisy, done = bool(system.demand.sd.any()), 0
+    baseline = inputs.baseline.copy() if noisy else inputs.baseline
+    while done < count:
+        if noisy:
+            start, length = spans[done]
+            span = np.s_[:nodes, start : start + length]
+            baseline[span] = inputs.baseline[span] - noise(system, years.keys[done], length).T
+        batch = slice(done, done + 1 if noisy else count)
+        ledger = ledger._replace(controls=np.zeros((batch.stop - done, 2 * len(shifts))))
+        snapshot = inputs.chains, inputs.ties, inputs.storages, baseline, shifts, system.tolerance
+        ran, entries, operated = run_years(*snapshot, years.keys[batch], spans[batch], *scratch, ledger)
+        year, period, short = lists[0][:entries].copy(), lists[1][:entries].copy(), lists[2][:entries].copy()
+        shared, sets = np.empty((entries, 0)), None
+        if by_node:
+            shared, sets = _by_place(inputs, ledger.series[:entries], short, by_set)
+        work = ran * seconds_a_year(inputs, operated / ran)
+        yield Losses(year, period, short, shared, ledger.controls[:ran], work, sets)
+        done += ran
+
+
+def noise(system: PowerSystem, key: np.uint64, length: int) -> Floats:
+    """How far each period's demand is from its mean."""
+    if not system.demand.sd.any():
+        return np.zeros((1, len(system.nodes)))
+    return system.demand.sample(np.random.Generator(np.random.SFC64(int(key))), length) - system.demand.mean
+
+
+def _by_place(inputs: SimulationInputs, series: Floats, short: Floats, by_set: bool) -> tuple[Floats, Flags | None]:
+    """Each node's part of the shortfall, by the rule that holds without chronology, and perhaps the short nodes."""
+    network, nodes = inputs.system.network, len(inputs.system.nodes)
+    if nodes == 1 or not len(short):
+        return np.repeat(short[:, None], nodes, axis=1), np.ones((len(short), nodes), bool) if by_set else None
+    failing, tolerance = np.flatnonzero(inputs.ties.series_id >= 0), inputs.system.tolerance / 16
+    draws = Draws(np.ascontiguousarray(-series[:, :nodes]), np.zeros((1, nodes)), failing, series[:, nodes:] <= 0)
+    routes = Routes(network, inputs.arcs, np.zeros(nodes), np.ones(nodes), tolerance)
+    return attribute(routes, draws, np.arange(len(short))), verdicts(routes, draws).violated if by_set else None
+
+
+def seconds_a_year(inputs: SimulationInputs, operated: float) -> float:
+    """Roughly, on one core, if so many of its periods need the operating rule."""
+    nodes, periods, noisy = len(inputs.system.nodes), inputs.system.calendar.longest, inputs.system.demand.sd.any()
+    items = nodes + len(inputs.arcs) / 2 + len(inputs.system.storages)
+    drawing = 45 * inputs.spells_a_year + 0.6 * periods * len(inputs.baseline) + noisy * (1.5e5 + 30 * periods * nodes)
+    return 1e-9 * float(100 + drawing + 6 * items * periods / STRETCH + 8 * items * operated)

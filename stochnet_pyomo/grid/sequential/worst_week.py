@@ -1,0 +1,39 @@
+"""Runs the year with the worst week again, and keeps what happened in each period of that week."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
+from stochnet_pyomo.grid.sequential.outages import draw_year
+from stochnet_pyomo.grid.sequential.simulation import Years, losses_in, noise
+from stochnet_pyomo.grid.sequential.tallies import Week, week_length
+
+
+def worst_week(inputs: SimulationInputs, week: Week) -> dict[str, Any]:
+    """As JSON data. The series are totals over the nodes, and a store's level is that at the end of the period."""
+    system, calendar, key = inputs.system, inputs.system.calendar, np.uint64(week.key)
+    start, end = calendar.starts[week.weather : week.weather + 2].tolist()
+    series, levels = np.empty((len(inputs.baseline), end - start)), np.zeros((end - start, len(system.storages)))
+    (losses,) = losses_in(inputs, Years(np.array([key]), np.array([week.weather])), levels=levels)
+    draw_year(inputs.chains, inputs.baseline, key, start, end - start, series)
+    mean_load, length = system.mean_load[start:end].sum(axis=1), week_length(calendar)
+    first = max(min((week.first + week.last + 1 - length) // 2, end - length), start)
+    shown = slice(first - start, first - start + length)
+    levels *= calendar.hours / np.array([storage.discharge_efficiency for storage in system.storages])
+    stamp = None if calendar.stamps is None else str(calendar.stamps[calendar.rows[first]])[:16].replace("T", " ")
+    return {
+        "weather_year": week.weather + 1,
+        "first_period": first - start + 1,
+        "start": stamp,
+        "step_hours": calendar.hours,
+        "unserved": week.energy,
+        "load": (mean_load + noise(system, key, end - start).sum(axis=1))[shown].tolist(),
+        "available": np.maximum(series[: len(system.nodes)].sum(axis=0) + mean_load, 0.0)[shown].tolist(),
+        "shortfall": np.bincount(losses.period - start, losses.short, end - start)[shown].tolist(),
+        "levels": {
+            str(storage.name): level.tolist() for storage, level in zip(system.storages, levels[shown].T, strict=True)
+        },
+    }

@@ -1,0 +1,147 @@
+"""The kernel that runs whole years. Most stretches of a year have supply to spare, and need no flows."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+from stochnet_pyomo.grid.sequential.operation import (
+    State,
+    Storages,
+    Ties,
+    charge,
+    open_ties,
+    operate,
+    period_step,
+    ready_storage,
+    serve,
+)
+from stochnet_pyomo.grid.sequential.outages import Chains, Keys, draw_year
+from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel
+
+STRETCH = 24
+
+
+class Ledger(NamedTuple):
+    """What the kernel writes. The first four have an entry for each short period."""
+
+    year: Ints
+    period: Ints
+    short: Floats
+    series: Floats  # Each node's supply less its demand, with what stores gave; then the arcs' lanes. May be empty.
+    controls: Floats  # For each year and shift: the periods in which the last lane is below it, then by how much.
+    levels: Floats  # Each store's level after each period of the last year. If it is not empty, nothing is skipped.
+
+
+@partial(kernel, _nrt=False, fastmath=True)
+def find_lows(series: Floats, length: int, lows: Floats) -> None:
+    """The least value of each lane in each stretch."""
+    whole = length // STRETCH
+    for series_id in range(len(series)):
+        values = series[series_id]
+        for stretch in range(whole):
+            span, lowest = values[stretch * STRETCH :], 1e300
+            for at in range(STRETCH):
+                lowest = span[at] if span[at] < lowest else lowest
+            lows[series_id, stretch] = lowest
+        lowest = 1e300
+        for at in range(whole * STRETCH, length):
+            lowest = min(lowest, values[at])
+        lows[series_id, whole] = lowest
+
+
+@period_step
+def _is_quiet(ties: Ties, storages: Storages, state: State, lows: Floats, stretch: int) -> bool:
+    """Whether, with all its worst moments at once, the stretch serves the load and whatever the stores can take."""
+    excess, total, lowest = state.excess, 0.0, 0.0
+    for node in range(len(excess)):
+        excess[node] = lows[node, stretch]
+    for storage in range(len(storages.node)):
+        least = state.level[storage] * (1 - STRETCH * (1 - storages.retention[storage]))
+        room = (storages.energy[storage] - least) / storages.round_trip[storage]
+        excess[storages.node[storage]] -= min(storages.charge_power[storage], room)
+    for node in range(len(excess)):
+        total += excess[node]
+        lowest = min(lowest, excess[node])
+    if lowest == 0 or total < 0:
+        return lowest == 0
+    open_ties(ties, state, lows, stretch)
+    return serve(ties, state) == 0
+
+
+@period_step
+def _rest(storages: Storages, state: State, series: Floats, lows: Floats, stretch: int, end: int, start: int) -> None:
+    """Carry each store through a quiet stretch, in which it gets all that it can take."""
+    for storage in range(len(storages.node)):
+        series_id, energy = storages.series_id[storage], storages.energy[storage]
+        leak = energy * (1 - storages.retention[storage])
+        works_throughout = series_id < 0 or lows[series_id, stretch] > 0
+        stays_full = leak == 0 or (
+            works_throughout and leak <= storages.charge_power[storage] * storages.round_trip[storage]
+        )
+        for period in range(stretch * STRETCH, end):
+            if stays_full and state.level[storage] == energy:
+                break
+            ready_storage(storages, state, storage, series_id < 0 or series[series_id, period] > 0, start + period)
+            charge(storages, state, storage, state.can_take[storage])
+
+
+@period_step
+def add_controls(span: Floats, shifts: Floats, controls: Floats) -> None:
+    for at in range(len(shifts)):
+        for value in span:
+            if value < shifts[at]:
+                controls[2 * at] += 1
+                controls[2 * at + 1] += shifts[at] - value
+
+
+@inner_kernel
+def run_years(
+    chains: Chains,
+    ties: Ties,
+    storages: Storages,
+    baseline: Floats,
+    shifts: Floats,
+    tolerance: float,
+    keys: Keys,
+    spans: Ints,
+    state: State,
+    series: Floats,
+    lows: Floats,
+    ledger: Ledger,
+) -> tuple[int, int, int]:
+    """Run years until the ledger may overflow. Returns the years run, the entries, and the periods operated.
+
+    `spans` has each year's first period in the baseline and its length, and `shifts` fall.
+    """
+    entries = operated = 0
+    nodes, tracing = len(state.excess), len(ledger.levels) > 0
+    for year in range(len(keys)):
+        start, length = spans[year, 0], spans[year, 1]
+        if entries + length > len(ledger.short):
+            return year, entries, operated
+        draw_year(chains, baseline, keys[year], start, length, series)
+        find_lows(series, length, lows)
+        for storage in range(len(storages.node)):
+            state.level[storage] = storages.initial[storage]
+        for stretch in range((length + STRETCH - 1) // STRETCH):
+            begin, end = stretch * STRETCH, min((stretch + 1) * STRETCH, length)
+            if len(shifts) and lows[len(lows) - 1, stretch] < shifts[0]:
+                add_controls(series[len(series) - 1, begin:end], shifts, ledger.controls[year])
+            if not tracing and _is_quiet(ties, storages, state, lows, stretch):
+                _rest(storages, state, series, lows, stretch, end, start)
+                continue
+            operated += end - begin
+            for period in range(begin, end):
+                short = operate(ties, storages, state, series, period, start)
+                if short > tolerance:
+                    ledger.year[entries], ledger.period[entries], ledger.short[entries] = year, start + period, short
+                    for series_id in range(ledger.series.shape[1]):
+                        ledger.series[entries, series_id] = (
+                            state.supplied[series_id] if series_id < nodes else series[series_id, period]
+                        )
+                    entries += 1
+                if tracing:
+                    for storage in range(len(storages.node)):
+                        ledger.levels[period, storage] = state.level[storage]
+    return len(keys), entries, operated

@@ -1,0 +1,1 @@
+"""Reliability standards, and the estimators of their indices."""

@@ -1,0 +1,121 @@
+"""Indices and their slopes, by running sample years in order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+
+import numpy as np
+
+from stochnet_pyomo.grid.calendar import Calendar
+from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.grid.sequential.annual import Measure, annual, usual_size
+from stochnet_pyomo.grid.sequential.controls import Moments
+from stochnet_pyomo.grid.sequential.inputs import FixedInputs, SimulationInputs
+from stochnet_pyomo.grid.sequential.outages import Keys
+from stochnet_pyomo.grid.sequential.simulation import Summary, Years, over_years, seconds_a_year
+from stochnet_pyomo.grid.standards.estimator import SOFTNESS, Estimator
+from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.estimates import Estimate, exactly
+from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.simulator import SEARCH
+
+DEPTH = (Measure("lole"), Measure("eue"))
+SHORT_YEARS = 1000  # Years with a loss, in the search's sample.
+SHORT_JOB = 0.02  # Seconds of work that are not worth the way to a cluster.
+ROUND_SECONDS = 1.5  # For one round of the search.
+
+
+class SequentialEstimator(Estimator):
+    def __init__(self, system: PowerSystem) -> None:
+        super().__init__(system)
+        self.fixed, transport = FixedInputs(system), system.reactances is None
+        self.least_count = 256 if transport else 32
+        self.quiet_year = seconds_a_year(SimulationInputs(self.fixed, np.zeros(system.dimension)), 0)
+        self.usual_count = int(np.clip(2 / self.quiet_year, 2000, 100_000)) if transport else 2000
+        # Slopes are taken a little off the design, where no two limits tie. Linear programs need a wider step.
+        self.nudge, self.step = (1e-6, 1e-8) if transport else (3e-3, 1e-3)
+
+    def measure(
+        self, measures: Sequence[Measure], capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float
+    ) -> list[Estimate]:
+        inputs = SimulationInputs(self.fixed, capacities, controlled=self.system.reactances is None)
+        if self.system.certain:
+            return [*map(exactly, annual(inputs, Years.each_once(self.system.calendar), measures).values.mean(axis=0))]
+        task = partial(_moments, inputs, measures)
+        moments = reduce(Moments.plus, over_years(task, self.system, sampler, purpose, count))
+        known, sizes = inputs.controls.means, (usual_size(self.system, measure) for measure in measures)
+        return [moments.mean(at, known, risk, scale=size) for at, size in enumerate(sizes)]
+
+    def rough(self, measures: Sequence[Measure], capacities: Floats, sampler: Sampler, count: int) -> Floats:
+        runs = self._on_sample(
+            partial(annual, SimulationInputs(self.fixed, capacities), measures=measures), sampler, count
+        )
+        return np.vstack([run.values for run in runs]).mean(axis=0)
+
+    def slopes(
+        self, measures: Sequence[Measure], capacities: Floats, free: Ints, sampler: Sampler, count: int
+    ) -> Floats:
+        base, found = capacities.copy(), np.zeros((len(measures), len(capacities)))
+        base[free] += self.nudge * self.scale[free] * np.random.default_rng(0).uniform(0.5, 1.5, len(free))
+        runs = self._on_sample(partial(_short_years, SimulationInputs(self.fixed, base)), sampler, count)
+        hours, energy = np.sum([depth for _, depth in runs], axis=0)
+        if not hours or not len(free):
+            return found
+        # A little more capacity brings no loss to a year that had none, so only the others are run again.
+        short, steps = np.concatenate([keys for keys, _ in runs]), self.step * self.scale[free]
+        designs = [base, *(base + step * (np.arange(len(base)) == at) for at, step in zip(free, steps, strict=True))]
+        task = partial(_totals, self.fixed, designs, short, measures, SOFTNESS * energy / hours)
+        totals = np.sum(self._on_sample(task, sampler, count), axis=0)
+        found[:, free] = ((totals[1:] - totals[0]) / steps[:, None] / np.maximum(totals[0], 1e-300)).T
+        return found
+
+    def _on_sample(self, task: Callable[[Years], Summary], sampler: Sampler, count: int) -> list[Summary]:
+        calendar = self.system.calendar
+        if self.system.certain:
+            return [task(Years.each_once(calendar))]
+        near = sampler.in_process() if count * self.quiet_year < SHORT_JOB else sampler
+        return list(over_years(partial(_on_block, task, calendar), self.system, near, SEARCH, count))
+
+    def _pilot(self, capacities: Floats, sampler: Sampler) -> tuple[float, float]:
+        """The share of years with a loss, and the seconds that a year takes."""
+        runs = self._on_sample(
+            partial(annual, SimulationInputs(self.fixed, capacities), measures=DEPTH), sampler, self.least_count
+        )
+        hours = np.concatenate([run.values[:, 0] for run in runs])
+        return (np.count_nonzero(hours) + 1) / len(hours), sum(run.work for run in runs) / len(hours)
+
+    def search_count(self, capacities: Floats, free: int, sampler: Sampler) -> int:
+        share, seconds = self._pilot(capacities, sampler)
+        return int(max(min(SHORT_YEARS / share, ROUND_SECONDS / seconds / (5 + share * free)), self.least_count))
+
+    def affordable(self, capacities: Floats, sampler: Sampler, seconds: float) -> int:
+        return int(max(seconds / self._pilot(capacities, sampler)[1], self.least_count))
+
+
+def _moments(inputs: SimulationInputs, measures: Sequence[Measure], block: Block) -> Moments:
+    values, controls, _ = annual(inputs, Years.drawn(block, inputs.system.calendar), measures)
+    return Moments.of(values, controls)
+
+
+def _on_block(task: Callable[[Years], Summary], calendar: Calendar, block: Block) -> Summary:
+    return task(Years.drawn(block, calendar))
+
+
+def _short_years(inputs: SimulationInputs, years: Years) -> tuple[Keys, Floats]:
+    values = annual(inputs, years, DEPTH).values
+    return years.keys[values[:, 0] > 0], values.sum(axis=0)
+
+
+def _totals(
+    fixed: FixedInputs,
+    designs: Sequence[Floats],
+    short: Keys,
+    measures: Sequence[Measure],
+    softness: float,
+    years: Years,
+) -> Floats:
+    years = years.only(np.flatnonzero(np.isin(years.keys, short)))
+    return np.array(
+        [annual(SimulationInputs(fixed, design), years, measures, softness).values.sum(axis=0) for design in designs]
+    )

@@ -1,0 +1,1 @@
+"""Linear programs on HiGHS, and batches of recourse programs, with no Pyomo."""

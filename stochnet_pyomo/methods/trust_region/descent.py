@@ -1,0 +1,235 @@
+"""The search itself: cutting planes within a trust region, on one sample.
+
+Each round takes the cheapest design that the tangents allow near the best so far, moves it onto the boundary of the
+risk constraints, and takes new tangents there. Every method that works in rounds yields after each.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import permutations, product
+
+import numpy as np
+
+from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods.design.design_space import DesignSpace
+from stochnet_pyomo.methods.trust_region.first_design import first_design
+from stochnet_pyomo.methods.trust_region.line_search import LineSearch, Settled
+from stochnet_pyomo.methods.trust_region.risks import Risk, Simulators, remembered, risks_in
+from stochnet_pyomo.methods.trust_region.tangents import Tangent, Tangents
+from stochnet_pyomo.probability.arrays import Floats
+
+TOLERANCE = 1e-3  # Of the boundary, in e-folds of a mean; and the share of the cost that is worth another round.
+NEAR = 0.2  # A mean below this share of its limit gets no tangent.
+LOOSEST = 0.01  # Of the boundary, where an e-fold costs little.
+PATIENCE = 4  # Rounds in a row that save nothing, and one more for every four variables.
+INTEGER_ROUNDS = 12
+
+
+class Descent:
+    def __init__(self, view: View, simulators: Simulators) -> None:
+        self.view = view
+        self.relaxed, self.whole = (DesignSpace(view, list(simulators), relaxed=relaxed) for relaxed in (True, False))
+        self.risks = risks_in(self.whole, simulators)
+        self.steps = self.whole.steps([simulator.scale for simulator in simulators.values()])
+        self.limits = np.concatenate([simulator.limits for simulator in simulators.values()])
+        self.slopes: Floats | None = None  # The latest, with a row for each metric.
+        self.latest: Floats | None = None  # What was last the best, while a new phase has none yet.
+        self.use_samples([simulator.least_count for simulator in simulators.values()])
+
+    def use_samples(self, counts: Sequence[int]) -> None:
+        """Start afresh, since what was learned on other samples does not hold on these."""
+        self.counts, self.tangents = counts, Tangents(self.view, len(self.steps))
+        self.best: Floats | None = None
+        self.safe: list[Floats] = []  # Every design so far that met the limits.
+        self.rough = remembered(
+            self.risks,
+            lambda risk, capacities: risk.simulator.rough(capacities, self.view.sampler, counts[risk.number]),
+        )
+        self.line_searches = [
+            LineSearch(space, self.steps, self.risks, self.rough, self.limits, TOLERANCE, 14)
+            for space in (self.relaxed, self.whole)
+        ]
+
+    def cost(self, point: Floats | None) -> float:
+        return math.inf if point is None else self.whole.objective(point)
+
+    def construct(self, start: Floats) -> Floats | None:
+        """Return a first design. Far from the boundary a sample is slow to run, so these are very small."""
+        counts = self.counts
+        self.use_samples([max(count // 8, 1) for count in counts])
+        found = first_design(replace(self.line_searches[0], tolerance=0.1), start)
+        self.use_samples(counts)
+        return found
+
+    def begin(self, start: Floats, *, roughly: bool = False) -> None:
+        """Take the first tangents, on the samples that the search needs near `start` or `roughly` on the smallest."""
+        if not roughly:
+            sampler = self.view.sampler
+            self.use_samples(
+                [own.simulator.search_count(own.capacities(start), len(own.free), sampler) for own in self.risks]
+            )
+        self.try_design(start, whole=False)
+        if self.best is not None:
+            # Finding the boundary more closely than matters to the cost takes many looks where a count moves in steps.
+            tolerance = TOLERANCE / 2 * abs(self.cost(self.best)) / max(self.price_of_an_e_fold(self.best), 1e-300)
+            for search in self.line_searches:
+                search.tolerance = min(max(tolerance, TOLERANCE), LOOSEST)
+
+    def aim_at(self, limits: Floats, start: Floats) -> None:
+        """Go on from `start` towards other limits on the sample's means."""
+        self.limits[:] = limits
+        self.best, self.safe = None, []
+        self.try_design(start, whole=False)
+
+    def descend(self, rounds: int, radius: float, *, whole: bool) -> Iterator[None]:
+        """With `whole`, the whole numbers stay those of the best design. Otherwise they may be fractions."""
+        space, reach, last_move = self.whole, radius * self.steps, np.zeros(len(self.steps))
+        idle = 0
+        for _ in range(rounds):
+            best, lower, upper = self.best, space.lower, space.upper
+            if best is not None:
+                near = np.where(space.steered, reach, np.inf)
+                near[space.integer & whole] = 0.0
+                lower, upper = np.maximum(lower, best - near), np.minimum(upper, best + near)
+            trial = self._trial(lower, upper, whole=False)
+            if trial is None or not self._promises(trial):
+                return
+            improved = self.try_design(trial, whole=whole)
+            idle = 0 if best is None or self.cost(self.best) < self._worth_a_round(best) else idle + 1
+            if idle >= PATIENCE + space.steered.sum() // 4:
+                return
+            if best is not None:
+                # A variable that keeps its direction takes longer steps, and one that turns takes shorter ones.
+                move = (trial - best) * (np.abs(trial - best) > 0.9 * reach)
+                reach *= np.where(move * last_move < 0, 0.6, np.where((move != 0) & improved, 1.4, 1.0))
+                reach *= 1.0 if improved else 0.8
+                last_move = move
+            yield
+
+    def choose_integers(self, neighbours: int) -> Iterator[None]:
+        """From the best design in fractions to the best in integers: by the tangents, and by trying `neighbours`."""
+        space, centre, self.best = self.whole, self.best, None
+        near = np.where(space.steered & ~space.integer & (centre is not None), self.steps + self._unit_sizes(), np.inf)
+        centre = np.clip(0.0, space.lower, space.upper) if centre is None else centre
+        box = np.maximum(space.lower, centre - near), np.minimum(space.upper, centre + near)
+        tried, seen = set[bytes](), set[bytes]()
+        for _ in range(INTEGER_ROUNDS * len(self.risks)):
+            trial = self._trial(*box, whole=True)
+            trial = self._trial(space.lower, space.upper, whole=True) if trial is None else trial
+            if trial is None or not self._promises(trial):
+                break
+            if self.best is not None and np.round(trial[space.integer]).tobytes() in tried:
+                break
+            tried.add(np.round(trial[space.integer]).tobytes())
+            self.try_design(trial, whole=True, may_raise=self.best is None)
+            yield
+        if self.best is None and (rounded := space.snap(centre, self.steps, lowering=30.0)) is not None:
+            self.try_design(rounded, whole=True, may_raise=True)
+        while self.best is not None and len(seen) < neighbours:
+            for trial in self._neighbours(self.best, seen)[: neighbours - len(seen)]:
+                seen.add(np.round(trial[space.integer]).tobytes())
+                improved = self.try_design(trial, whole=True)
+                yield
+                if improved:
+                    break
+            else:
+                return
+
+    def _unit_sizes(self) -> Floats:
+        """Return how far each variable moves when an integer in one of its rows moves by 1."""
+        entries, sizes = abs(self.whole.rows).tocoo(), np.zeros(len(self.steps))
+        jumps = np.zeros(entries.shape[0])
+        np.maximum.at(jumps, entries.row, entries.data * self.whole.integer[entries.col])
+        np.maximum.at(sizes, entries.col, jumps[entries.row] / np.maximum(entries.data, 1e-300))
+        return sizes
+
+    def _neighbours(self, best: Floats, seen: set[bytes]) -> list[Floats]:
+        """Other whole numbers that would be cheaper if the tangents were a little too strict, the cheapest first."""
+        space, columns, found = self.whole, np.flatnonzero(self.whole.integer), []
+        amounts = [(1, 1), (1, 2), (2, 1), (1, 3), (3, 1)] if len(columns) <= 8 else [(1, 1)] * (len(columns) <= 30)
+        moves = [{column: sign} for column in columns for sign in (-1, 1)]
+        moves += [{down: -less, up: more} for (down, up), (less, more) in product(permutations(columns, 2), amounts)]
+        for move in moves:
+            moved = np.round(best)
+            moved[list(move)] += list(move.values())
+            lower, upper = (np.where(space.integer, moved, end) for end in (space.lower, space.upper))
+            if (lower >= space.lower).all() and (upper <= space.upper).all() and moved[columns].tobytes() not in seen:
+                trial = self._trial(lower, upper, whole=False, slack=0.5)
+                found += [trial] if trial is not None and self._promises(trial) else []
+        return sorted(found, key=self.cost)
+
+    def _trial(self, lower: Floats, upper: Floats, *, whole: bool, slack: float = 0.0) -> Floats | None:
+        # Until some design meets the limits, aim inside them, since tangents alone would only ever come closer.
+        for share in (1.0,) if self.safe else (0.97, 1.0):
+            self.tangents.aim(share * self.limits, self.safe, slack)
+            if (trial := self.tangents.cheapest(lower, upper, whole=whole)) is not None:
+                break
+        return trial
+
+    def _promises(self, trial: Floats) -> bool:
+        return self.best is None or self.cost(trial) < self._worth_a_round(self.best)
+
+    def _worth_a_round(self, best: Floats) -> float:
+        return self.cost(best) - TOLERANCE * abs(self.cost(best))
+
+    def try_design(self, trial: Floats, *, whole: bool, may_raise: bool = False) -> bool:
+        """Return whether it led to a better design. With `may_raise`, integers may rise to meet the limits."""
+        search = self.line_searches[whole]
+        missed = search.surpluses(trial) < 0
+        for risk in self.risks:
+            if (missed & (self.limits == 0))[risk.metrics].any():  # On the boundary nothing is lost, so it has none.
+                self._take_tangents(risk, trial, None)
+        found = search.settle(trial, self.slopes, self.best, keep_integers=True)
+        if found is not None and not missed.any():
+            # Spare capacity may be there for another reason, and then lowering it costs more.
+            kept = self.cost(self.with_shortfalls(trial)) < self.cost(self.with_shortfalls(found.point))
+            found = Settled(trial, {}) if kept else found
+        point, short = found or Settled(trial, {})
+        for risk in self.risks:
+            if self.limits[risk.metrics].any():
+                self._take_tangents(risk, point, short.get(risk.number))
+        if found is None and may_raise:
+            found = search.settle(trial, self.slopes, None, keep_integers=False)
+        if found is None:
+            return False
+        point = self.with_shortfalls(found.point)
+        self.safe.append(point)
+        if improved := self.cost(point) < self.cost(self.best):
+            self.best = self.latest = point
+        return improved
+
+    def price_of_an_e_fold(self, point: Floats, *, keep_integers: bool = False) -> float:
+        """Return about what it costs to lower every mean e-fold, by building more of what is built and may grow."""
+        if self.slopes is None:
+            return math.inf
+        added = point - np.where(np.isfinite(self.whole.lower), self.whole.lower, 0.0)
+        cost = abs(self.cost(point))
+        if keep_integers and (continuous := added * (self._unit_sizes() == 0) * self.whole.steered).any():
+            added, cost = continuous, abs(float(self.view.slopes(point) @ continuous))
+        paces = -self.slopes[self.rough(point) > NEAR * self.limits] @ added
+        return cost / max(paces.min(initial=math.inf), 1e-9)
+
+    def with_shortfalls(self, point: Floats) -> Floats:
+        point = point.copy()
+        for risk in self.risks:
+            if risk.priced is not None:
+                point[risk.priced] = self.rough(point)[risk.metrics][-1]
+        return point
+
+    def _take_tangents(self, risk: Risk, point: Floats, short: Floats | None) -> None:
+        point = point if short is None else short
+        values, slopes = self.rough(point), risk.slopes(point, self.whole, self.counts[risk.number])
+        if slopes.any():
+            self.slopes = np.zeros((len(self.limits), len(point))) if self.slopes is None else self.slopes
+            self.slopes[risk.metrics] = slopes
+        for metric, slope in enumerate(slopes, risk.metrics.start):
+            value, limit = values[metric], self.limits[metric]
+            if value > NEAR * limit:
+                # Where a mean jumps past its limit, the boundary is at the jump.
+                jumps = short is not None and value > limit
+                self.tangents.add(Tangent(metric, point, slope, None if jumps else value))
+            elif math.isinf(limit) and risk.priced is not None and value > 0:
+                self.tangents.add(Tangent(metric, point, slope, value, risk.priced))

@@ -1,0 +1,148 @@
+"""Moves a design onto the boundary of its risk constraints, keeping every other constraint of the model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.methods.design.design_space import DesignSpace
+from stochnet_pyomo.methods.trust_region.risks import Means, Risk
+from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.root_finding import root
+
+FARTHEST = 1e12  # In steps. A mean may creep for ever without reaching its limit.
+NO_LOSS = 6.0  # The surplus of a mean that is 0.
+YIELDING = 100.0  # Where a row ties variables together, those outside a heading give way this much more readily.
+PASSES = 3  # Through the constraints, since meeting one may break another.
+Path = Callable[[float], Floats | None]
+Surplus = Callable[[Floats], float]
+
+
+class Settled(NamedTuple):
+    point: Floats  # It meets every limit.
+    short: Mapping[int, Floats]  # By constraint, a point near it that does not, where a mean jumps between the two.
+
+
+@dataclass
+class LineSearch:
+    space: DesignSpace
+    steps: Floats
+    risks: Sequence[Risk]
+    at: Means
+    limits: Floats
+    tolerance: float
+    patience: int
+
+    def surpluses(self, point: Floats) -> Floats:
+        """Return the log of each limit over its mean. Against a limit of 0, any loss counts as -1."""
+        values = self.at(point)
+        ratios = np.divide(self.limits, values, out=np.full(len(values), np.inf), where=values > 0)
+        return np.minimum(np.log(np.where(ratios > 0, ratios, np.exp(-1.0))), NO_LOSS)
+
+    def surplus(self, point: Floats) -> float:
+        return float(self.surpluses(point).min())
+
+    def settle(
+        self, point: Floats, slopes: Floats | None, safe: Floats | None, *, keep_integers: bool
+    ) -> Settled | None:
+        """Raise the constraints that are missed, and then lower those with room, each by its own variables.
+
+        `slopes` are those of the metrics near by, and `safe` is a design that is known to meet the limits. With
+        `keep_whole` the integers stay as they are.
+        """
+        shorts: dict[int, Floats] = {}
+        for again in range(PASSES if len(self.risks) > 1 else 1):
+            before = self.surpluses(point)
+            for risk in sorted(self.risks, key=lambda own: before[own.metrics].min()):
+                if again and self.surpluses(point)[risk.metrics].min() >= 0:
+                    continue
+                if (found := self._settle_one(risk, point, slopes, keep_integers)) is not None:
+                    point, short = found
+                    shorts |= {} if short is None else {risk.number: short}
+            if self.surplus(point) >= 0:
+                return Settled(point, shorts)
+        if safe is None or (np.abs(safe - point)[self.space.integer] > 1e-6).any():
+            return None
+        # Side constraints bar every way up, but they allow all that lies between two allowed points.
+        lack = -self.surplus(point)
+        found = self.along(lambda distance: point + min(max(distance / lack, 0.0), 1.0) * (safe - point), -lack)
+        if found is None:
+            return None
+        missed = [] if found[1] is None else [risk for risk in self.risks if self._misses(risk, found[1])]
+        return Settled(found[0], {risk.number: found[1] for risk in missed if found[1] is not None})
+
+    def settle_or_add_units(self, point: Floats, slopes: Floats | None) -> Floats | None:
+        """Settle with the integers as they are, and change them only if that fails."""
+        found = self.settle(point, slopes, None, keep_integers=True)
+        if found is None and self.space.integer.any():
+            found = self.settle(point, slopes, None, keep_integers=False)
+        return None if found is None else found.point
+
+    def _misses(self, risk: Risk, point: Floats) -> bool:
+        return bool(self.surpluses(point)[risk.metrics].min() < 0)
+
+    def _settle_one(
+        self, risk: Risk, point: Floats, slopes: Floats | None, keep_integers: bool
+    ) -> tuple[Floats, Floats | None] | None:
+        space, every = self.space, self.surpluses(point)
+        surpluses = every[risk.metrics]
+        start, up = float(surpluses.min()), self.upward(risk)
+        in_use = np.where(up > 0, point - space.lower, space.upper - point) > 1e-6 * self.steps
+        headings, gain = [up * in_use, up], np.zeros(len(point))
+        if slopes is not None:
+            # What is in use is about equally good value, so the steepest way through it wastes little.
+            gain = -(slopes[risk.metrics].T @ np.maximum(-surpluses, 1e-9 * (surpluses == start)))
+            gain /= max(np.maximum(-surpluses, 0).max(), 1e-9)
+            has_room = np.where((gain > 0) == (start < 0), space.upper - point, point - space.lower) > 0
+            steepest = gain * up**2 if risk.simulator.signed else np.maximum(gain * up, 0) * up * in_use
+            headings.insert(0, steepest * has_room)
+        guarded = (every >= 0) & (start >= 0)  # Lowering one constraint must not break another.
+
+        def surplus(point: Floats) -> float:
+            found = self.surpluses(point)
+            return float(min(found[risk.metrics].min(), found[guarded & (found < 0)].min(initial=np.inf)))
+
+        for heading in headings:
+            if heading.any():
+                pace = float(gain @ heading)  # E-folds in one unit of distance.
+                usual = 0.2 / np.abs(heading[heading != 0] / self.steps[heading != 0]).max()
+                heading = heading * (min(1 / pace, 10 * usual) if pace > 0 else usual)
+                path = partial(self.moved, point, heading, risk.variables, point if keep_integers else None)
+                if (found := self.along(path, start, surplus)) is not None:
+                    return found
+        return None
+
+    def upward(self, risk: Risk) -> Floats:
+        """Return a step of each variable in the direction that adds to the constraint's capacities."""
+        return np.sign(risk.matrix.T @ np.ones(risk.matrix.shape[0])) * self.steps
+
+    def moved(
+        self, point: Floats, heading: Floats, leading: Flags, integers: Floats | None, distance: float
+    ) -> Floats | None:
+        """Return the allowed point nearest to one along the heading. The `leading` variables keep to it best."""
+        if (np.abs(distance * heading) > FARTHEST * self.steps).any():
+            return None
+        steps = self.steps * np.where(leading, 1.0, YIELDING)
+        return self.space.snap(point + distance * heading, steps, integers=integers)
+
+    def along(self, path: Path, start: float, surplus: Surplus | None = None) -> tuple[Floats, Floats | None] | None:
+        """Return the first point of a path that meets the limits, and one just before it if a mean jumps there."""
+        tried: dict[float, tuple[Floats | None, float]] = {}
+
+        def at_distance(distance: float) -> tuple[float, float]:
+            point = path(distance)
+            tried[distance] = point, -np.inf if point is None else (surplus or self.surplus)(point)
+            return tried[distance][1], self.tolerance
+
+        guess = 0.0 if 0 < start <= self.tolerance else float(np.clip(self.tolerance / 2 - start, -1.0, 4.0))
+        width = max(abs(guess) / 4, self.tolerance)
+        distance = root(at_distance, guess, width, self.tolerance, lower_too=True, patience=self.patience)
+        if distance is None or (point := tried[distance][0]) is None:
+            return None
+        short = max((at for at, (_, value) in tried.items() if at < distance and value < 0), default=None)
+        jumps = short is not None and tried[distance][1] > self.tolerance and distance - short < 0.1
+        return point, tried[short][0] if short is not None and jumps else None

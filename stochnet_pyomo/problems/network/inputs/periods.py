@@ -1,0 +1,148 @@
+"""The .dat vocabulary of periods, days and weather years, and its reading into a calendar."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochnet_pyomo.errors import InputError, LimitError, warn
+from stochnet_pyomo.grid.calendar import Calendar
+from stochnet_pyomo.modelling.parameters import fault, number, numbers, scalar, text
+from stochnet_pyomo.probability.arrays import Ints
+from stochnet_pyomo.problems.network.inputs.series import Series
+
+ALIKE = 0.02  # Years whose lengths differ by less, as leap years do, count as equally long.
+FEWEST_PERIODS = (
+    1000  # Without chronology a short table is repeated to this length, so that a sample year is worth its cost.
+)
+MOST_PERIODS = 10_000_000
+
+
+class Time(NamedTuple):
+    calendar: Calendar
+    year: float | None  # What turns a probability into a yearly index, if it is known.
+    days: Ints | None  # The first row of each day, where rows make days.
+    facts: dict[str, Any]  # For the echo of what was read.
+
+
+def declare_time(model: Any) -> None:
+    model.periods_per_year = number(doc="rows in a year; it turns probabilities into yearly indices")
+    model.periods_per_day = number(default=24, doc="rows in a day, where they are not 24 hours' worth")
+    model.hours_per_period = number(doc="the length of a row; by default that of the time stamps, or else 1")
+    model.weather_year_column = text(doc="column of demand_file that names each row's year")
+
+
+def read_time(model: Any, series: Series, *, in_order: bool) -> Time:
+    stated, per_year = (_positive(model, name) for name in ("hours_per_period", "periods_per_year"))
+    if per_year is not None:
+        numbers(model.periods_per_year, [None], least=1)
+    step = stated or series.step_hours
+    if stated and series.step_hours and not np.isclose(stated, series.step_hours, rtol=1e-3):
+        cause = f"is {stated:g}, but the time stamps of {series.first} are {series.step_hours:g} hours apart."
+        raise fault(model.hours_per_period, None, f"{cause} Correct one of them.")
+    # Without chronology, rows that are days or months are counted as they are.
+    hours = step if step and (stated or in_order or step < 24) else 1.0
+    if per_year and not stated and hours != 1 and 8736 <= per_year <= 8784 and per_year != series.length:
+        per_year /= hours  # It counts the hours of a year, not its rows.
+    per_day = int(numbers(model.periods_per_day, [None], least=1)[0])
+    days = series.day_starts if per_day == 24 else None
+    per_day = max(round(24 / step), 1) if step and per_day == 24 else per_day
+    if days is None and series.length > 1 and series.length % per_day == 0:
+        days = np.arange(0, series.length, per_day)
+    days = days if series.weights is None else None
+    facts: dict[str, float | str | None] = {"rows": series.length, "step_hours": step}
+    if series.stamps is not None:
+        facts |= {end: str(series.stamps[at])[:16].replace("T", " ") for end, at in (("start", 0), ("end", -1))}
+    if not in_order:
+        calendar = _without_order(series, hours, hours * (per_year or series.length), days)
+        return Time(calendar, per_year and hours * per_year, days, facts)
+    calendar = _in_order(model, series, hours, per_year, per_day, days)
+    return Time(
+        calendar, calendar.year, np.zeros(1, np.int64) if days is None else days, facts | {"years": calendar.years}
+    )
+
+
+def _positive(model: Any, name: str) -> float | None:
+    param = model.component(name)
+    if param is None or scalar(param) is None:
+        return None
+    if (value := float(numbers(param, [None])[0])) <= 0:
+        raise fault(param, None, f"is {value:g}; it must be above 0.")
+    return value
+
+
+def _day_numbers(days: Ints, length: int) -> Ints:
+    return np.searchsorted(days, np.arange(length), side="right") - 1
+
+
+def _without_order(series: Series, hours: float, year: float, days: Ints | None) -> Calendar:
+    repeats = -(-FEWEST_PERIODS // series.length)
+    rows = np.tile(np.arange(series.length), repeats)
+    day = np.arange(len(rows))
+    if days is not None:
+        day = _day_numbers(days, series.length)[rows] + len(days) * (day // series.length)
+    shares = None if series.weights is None else series.weights[rows] / series.weights[rows].sum()
+    return Calendar(rows, np.array([0, len(rows)]), day, hours, year, shares)
+
+
+def _in_order(
+    model: Any, series: Series, hours: float, per_year: float | None, per_day: int, days: Ints | None
+) -> Calendar:
+    length = series.length
+    if series.weights is not None and np.ptp(series.weights) > 0:
+        weights = model.scenario_weight if scalar(model.demand_weight_column) is None else model.demand_weight_column
+        cause = "makes rows a sample of the year, but with a repair time or a store they are periods in order."
+        raise InputError(
+            f"{weights.local_name} {cause} Give a row for each period, or leave the repair times and stores out.",
+            component=weights.local_name,
+        )
+    if length == 1 and per_year is None:
+        raise fault(model.periods_per_year, None, "is missing, and no table says how long a year is. Give it.")
+    starts, rows, stamps = _year_starts(model, series, per_year), np.arange(length), series.stamps
+    if per_year and len(starts) == 1 and (repeats := round(per_year / length)) > 1:
+        if repeats * length > MOST_PERIODS:
+            raise LimitError(
+                f"a year of {per_year:,.0f} periods is too long to simulate.", component="periods_per_year"
+            )
+        if length > 1:
+            cause = f"{series.first} has {length:,} rows and a year has {per_year:,.0f} periods"
+            repair = f"To run them once, set periods_per_year to {length}."
+            warn(f"{cause}, so the rows are run {repeats:,} times over. {repair}")
+        if days is not None and length % per_day == 0:  # The rows end at the time of day at which they began.
+            midnight = int(days[1]) % per_day if len(days) > 1 else 0
+            days = np.unique([0, *range(midnight, repeats * length, per_day)])
+        else:
+            days = None
+        rows, stamps = np.tile(rows, repeats), None
+    starts = np.append(starts, len(rows))
+    if days is None or (len(starts) > 2 and series.day_starts is None):
+        days = np.concatenate([np.arange(first, end, per_day) for first, end in pairwise(starts)])
+    mean_length = len(rows) / (len(starts) - 1)
+    if per_year and abs(mean_length / per_year - 1) > ALIKE:
+        cause = f"a weather year has {mean_length:,.0f} rows and periods_per_year is {per_year:,.0f}"
+        warn(f"{cause}, so yearly indices are scaled by {per_year / mean_length:.3g}. Make them equal to avoid that.")
+    return Calendar(rows, starts, _day_numbers(days, len(rows)), hours, hours * (per_year or mean_length), None, stamps)
+
+
+def _year_starts(model: Any, series: Series, per_year: float | None) -> Ints:
+    length, column = series.length, scalar(model.weather_year_column)
+    if column is not None:
+        if scalar(model.demand_file) is None:
+            raise fault(model.weather_year_column, None, "names a column, but there is no demand_file. Give one.")
+        labels = np.array(series.table(model.demand_file).texts(column))
+        return np.flatnonzero(np.concatenate([[True], labels[1:] != labels[:-1]]))
+    if per_year and length % per_year == 0:
+        return np.round(np.arange(0, length, per_year)).astype(np.int64)
+    if per_year and length <= (1 + ALIKE) * per_year:
+        return np.zeros(1, np.int64)
+    if series.year_starts is not None and (per_year is None or len(series.year_starts) > 1):
+        starts = np.asarray(series.year_starts, dtype=np.int64)
+        # A few rows past the end belong to the last year.
+        return starts[:-1] if len(starts) > 1 and length - starts[-1] < ALIKE * starts[1] else starts
+    years = round(length / per_year) if per_year else 1
+    if per_year and abs(length / years / per_year - 1) > ALIKE:
+        cause = f"is {per_year:g}, but the {length:,} rows of {series.first} do not make whole years of that length."
+        raise fault(model.periods_per_year, None, f"{cause} Correct it, or name the years in a weather_year_column.")
+    return np.arange(years) * length // years

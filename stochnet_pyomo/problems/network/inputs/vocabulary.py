@@ -1,0 +1,177 @@
+"""The .dat vocabulary of a network, and its reading into a system."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stochnet_pyomo.errors import InputError, LimitError, suggest
+from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.modelling.capacities import Capacities
+from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, scalar, text
+from stochnet_pyomo.modelling.quantities import declare_quantity, described, read_copula, read_marginals, read_scenarios
+from stochnet_pyomo.modelling.random_inputs import random_vector
+from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import Marginal
+from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.network.inputs.candidates import (
+    CANDIDATES,
+    declare_candidates,
+    read_candidates,
+    read_technologies,
+)
+from stochnet_pyomo.problems.network.inputs.dc_flow import declare_dc, read_reactances
+from stochnet_pyomo.problems.network.inputs.periods import declare_time, read_time
+from stochnet_pyomo.problems.network.inputs.series import Series
+from stochnet_pyomo.problems.network.inputs.standards import declare_standards, given_standards, read_standards
+from stochnet_pyomo.problems.network.inputs.storage import (
+    ENERGY,
+    POWER,
+    declare_chronology,
+    members_of,
+    read_outages,
+    read_repair_times,
+    read_storage_sizes,
+    read_storages,
+    warn_of_missing_repair_times,
+)
+from stochnet_pyomo.problems.network.inputs.units import declare_units, list_units
+from stochnet_pyomo.problems.network.study import Options, Study
+
+NODES = Capacities("node", "node_capacity", "NODES")
+ARCS = Capacities("arc", "arc_capacity", "ARCS")
+MOST_NODES = 20_000
+
+
+def declare_network(model: Any) -> None:
+    model.p = number(doc="required probability that all demand is met")
+    model.lole = number(doc="in place of p: the most hours a year in which load is lost")
+    declare_time(model)
+    model.NODES = pyo.Set(dimen=1, initialize=[])
+    model.ARCS = pyo.Set(dimen=1, initialize=[])
+    model.arc_from = text(model.ARCS, doc="a node")
+    model.arc_to = text(model.ARCS, doc="a node")
+    model.arc_one_way = number(model.ARCS, default=0, doc="1 if flow may go only from arc_from to arc_to")
+    model.arc_outage_rate = number(model.ARCS, default=0, doc="probability that the arc is out")
+    model.node_outage_rate = number(model.NODES, default=0, doc="probability that one new unit is out")
+    model.node_availability_file = text(doc="table of the share of new capacity that is available, a row a scenario")
+    model.node_availability_column = text(model.NODES, doc="that node's column in it")
+    declare_quantity(model, "demand", model.NODES)
+    model.demand_file = text(doc="table of demands, a row a scenario")
+    model.demand_column = text(model.NODES, doc="that node's column in it; by default the node's name")
+    model.demand_weight_column = text(doc="column of the rows' weights; by default they are equal")
+    model.demand_scale = number(default=1, doc="multiplies the demands in scenarios")
+    declare_units(model)
+    NODES.declare(model)
+    ARCS.declare(model)
+    declare_standards(model)
+    declare_candidates(model)
+    declare_chronology(model)
+    declare_dc(model)
+
+
+def read_target(model: Any) -> Any:
+    """Models pickled by the first release name this rule. The study now holds the standards."""
+    return model.p
+
+
+def read_study(model: Any) -> Study:
+    nodes, arcs = list(model.NODES), list(model.ARCS)
+    if not nodes:
+        raise InputError("the network has no nodes. List them in the set NODES.", component="NODES")
+    if len(nodes) > MOST_NODES:
+        raise LimitError(f"the network has {len(nodes):,} nodes; the limit is {MOST_NODES:,}.", component="NODES")
+    network, options = _read_network(model, nodes, arcs), _read_options(model)
+    series = Series()
+    marginals, load = _read_demand(model, nodes, series)
+    units = list_units(model, nodes, series)
+    own = read_technologies(model, "node", range(len(nodes)), options.existing[: len(nodes)], series)
+    candidates, storages = read_candidates(model, nodes, series), read_storages(model, nodes, series)
+    demand = RandomVector(marginals, read_copula(model, "demand", nodes, marginals))
+    arc_outages, repairs = read_outages(model, "arc"), read_repair_times(model, "unit", [u.outage.rate for u in units])
+    units = [unit._replace(repair_time=repair) for unit, repair in zip(units, repairs, strict=True)]
+    outages = [*arc_outages, *(unit.outage for unit in units), *(one.outage for one in (*own, *candidates))]
+    time = read_time(model, series, in_order=bool(storages) or any(outage.repair_time for outage in outages))
+    weights = np.ones(series.length) if series.weights is None else series.weights
+    system = PowerSystem(network, time.calendar, load, weights, demand, units, arc_outages, own, candidates, storages)
+    reactances = read_reactances(model, system.snapshot, system.certain_output)
+    if reactances is not None and reactances.dc and reactances.has_loops(network):
+        system = replace(system, reactances=reactances)
+    series.finish()
+    warn_of_missing_repair_times(system)
+    standards = read_standards(model, system, has_year=time.year is not None, has_days=time.days is not None)
+    stated = given_standards(model)
+    return Study(system.snapshot, options, time.year, time.days, reactances, system, standards, stated, time.facts)
+
+
+def capacity_groups(model: Any) -> list[Capacities]:
+    """In the order of a vector of capacities. A pickled model may lack the newer ones."""
+    newer = (CANDIDATES, POWER, ENERGY)
+    return [NODES, ARCS, *(group for group in newer if model.component(group.variable) is not None)]
+
+
+def _read_options(model: Any) -> Options:
+    groups = capacity_groups(model)
+    ranges = [group.read(model) for group in groups[:3]] + (read_storage_sizes(model) if POWER in groups else [])
+    costs, unit_sizes = (
+        np.concatenate([numbers(model.component(f"{g.prefix}_{part}"), members_of(model, g.members)) for g in groups])
+        for part in ("cost", "unit_size")
+    )
+    existing, most = (np.concatenate(ends) for ends in zip(*ranges, strict=True))
+    return Options(existing, most, costs + 0.0, unit_sizes)
+
+
+def _read_network(model: Any, nodes: list[Hashable], arcs: list[Hashable]) -> Network:
+    tails, heads = positions(model.arc_from, arcs, nodes), positions(model.arc_to, arcs, nodes)
+    one_way = numbers(model.arc_one_way, arcs)
+    for arc, tail, head, flag in zip(arcs, tails, heads, one_way, strict=True):
+        if tail == head:
+            raise fault(model.arc_to, arc, f"is '{nodes[head]}', where the arc also starts. Name another node.")
+        if flag not in (0, 1):
+            raise fault(model.arc_one_way, arc, f"is {flag:g}; it must be 0 or 1.")
+    return Network(nodes, arcs, tails, heads, one_way > 0)
+
+
+def _read_demand(model: Any, nodes: list[Hashable], series: Series) -> tuple[list[Marginal], Floats]:
+    """Each node's marginal, and the demands in scenarios: a row each, or one row of zeros."""
+    marginals, objects = read_marginals(model, "demand", nodes), getattr(model, "demand_laws", {})
+    distributions = random_vector(objects, nodes, "demand").marginals if objects else marginals
+    marginals = [
+        distribution if node in objects else own
+        for node, distribution, own in zip(nodes, distributions, marginals, strict=True)
+    ]
+    inline, columns = read_scenarios(model, "demand", nodes), given(model.demand_column)
+    scale = numbers(model.demand_scale, [None], least=0)[0]
+    if inline is not None:
+        if scalar(model.demand_file) is not None:
+            raise fault(model.demand_file, None, "is given beside demand_scenario. Keep one.")
+        series.begin("SCENARIOS", len(inline), inline.weights if given(model.scenario_weight) else None)
+        return marginals, scale * inline.values
+    if scalar(model.demand_file) is None:
+        for node in columns:
+            raise fault(model.demand_column, node, "names a column, but there is no demand_file. Give one.")
+        if scale != 1:
+            raise fault(model.demand_scale, None, "scales scenarios only, and there are none. Scale the means.")
+        return marginals, np.zeros((1, len(nodes)))
+    table, others = series.table(model.demand_file), described(model, "demand") | objects.keys()
+    # A spread with no mean is the spread around the node's column.
+    others -= {n for n in given(model.demand_sd).keys() - given(model.demand_mean) if n in columns or table.has(n)}
+    load = np.zeros((len(table), len(nodes)))
+    for at, node in enumerate(nodes):
+        if node in columns and node in others:
+            raise fault(model.demand_column, node, "is given beside a mean or table for the same node. Keep one.")
+        if node not in others:
+            if node not in columns and not table.has(node):
+                cause = f"is not given, and {table.path.name} has no column '{node}'.{suggest(node, table.columns)}"
+                raise fault(model.demand_column, node, f"{cause} For a node without demand, set demand_mean to 0.")
+            load[:, at] = table.load(columns.get(node, node))
+    if scalar(model.demand_weight_column) is not None:
+        series.weights = series.column(table, scalar(model.demand_weight_column))
+        if not series.weights.any():
+            raise fault(model.demand_weight_column, None, "holds only zeros. Give some row a positive weight.")
+    return marginals, scale * load

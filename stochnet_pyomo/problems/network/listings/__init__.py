@@ -1,0 +1,1 @@
+"""The dissertation's inequalities and points of a network problem, written out in full."""
