@@ -14,6 +14,7 @@ from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.probability.estimates import exactly
 from stochnet_pyomo.probability.oracle import Oracle, Probe, Violations
+from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.pieces import Records, Table
 from stochnet_pyomo.report.terminal import print_result
@@ -40,7 +41,7 @@ class Dikes(Problem):
     kind = "dikes"
 
     def __init__(self, name, height, p):
-        self.constraint = RiskConstraint(name, target(p), [height[bank] for bank in BANKS], Floods())
+        self.constraint = RiskConstraint(name, [height[bank] for bank in BANKS], FailureSimulator(Floods(), target(p)))
 
     def plan(self, method, *, alone):
         return Plan(searched=True)

@@ -40,11 +40,13 @@ def evaluate(
     problems = read_problems(model)
     if not problems:
         raise InputError("the model has no active chance constraint, so there is nothing to evaluate.")
-    reliabilities, designs, indices = {}, [], []
+    checks, designs, indices = {}, [], []
     for problem, capacities in zip(problems, capacities_in(problems, design), strict=True):
-        reliabilities[problem.constraint.name], own = problem.assess(capacities, sampler, samples, precision, progress)
+        checks[problem.constraint.name], own = problem.assess(capacities, sampler, samples, precision, progress)
         designs.append(problem.design(capacities))
         indices.append(own)
+    reliabilities = {name: check.reliability for name, check in checks.items()}
+    standards = [own.constraint.name for own in problems if own.constraint.simulator.oracle is None]
     targets = {problem.constraint.name: problem.constraint.p for problem in problems}
     tightest = min(targets, key=lambda name: reliabilities[name].low - targets[name])
     return Evaluation(
@@ -55,6 +57,7 @@ def evaluate(
         reliability=reliabilities[tightest],
         reliabilities=reliabilities,
         targets=targets,
+        _of_standards={name: checks[name].verdict for name in standards},
         indices=joined_indices(problems, indices),
         **presentation(model, problems),
         seconds=time.perf_counter() - started,

@@ -14,9 +14,6 @@ from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.oracle import MOST_SAMPLES
 from stochnet_pyomo.probability.sampling import Sampler
 
-NUMBERS_FOR_INDICES = 10_000_000
-FEWEST_SAMPLES = 5000
-
 
 class IndexFinder:
     """The problems and the design as they were solved. It holds nothing of the Pyomo model, which may change."""
@@ -38,18 +35,10 @@ class IndexFinder:
                 return {}
             raise InputError("this result is from another release. Pass it to `evaluate` with its model instead.")
         found = [
-            problem.indices(capacities, Sampler(self.seed), int(samples or _quick_count(problem)))
+            problem.indices(capacities, Sampler(self.seed), int(samples or problem.constraint.simulator.quick_count))
             for problem, capacities in zip(self.problems, self.capacities, strict=True)
         ]
         return joined_indices(self.problems, found)
-
-
-def _quick_count(problem: Problem) -> int:
-    constraint = problem.constraint
-    return min(
-        constraint.oracle.sample_count(constraint.p),
-        max(NUMBERS_FOR_INDICES // constraint.oracle.width, FEWEST_SAMPLES),
-    )
 
 
 def check_samples(samples: object) -> None:

@@ -105,7 +105,9 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         block.reliability = result.reliabilities.get(block.name)
     if result.cost is not None:
         result.design = by_constraint(problems, [problem.design(problem.current()) for problem in problems])
-        result.details |= by_constraint(problems, [problem.verified(problem.current()) for problem in problems])
+        if (design := orchestrator.findings.incumbent) is not None:
+            found = [problem.verified(design.checks[problem.constraint.name]) for problem in problems]
+            result.details |= by_constraint(problems, found)
         master = orchestrator.master
         capacities = {id(capacity) for problem in problems for capacity in problem.constraint.capacities}
         others = (v for v in master.in_use() if id(v) not in capacities)

@@ -80,7 +80,8 @@ def usual_values(model: Any, name: str) -> list[float]:
     if name not in ("p", "lole") or not blocks:
         raise InputError(f"the values of {name} are missing. {FORMS}")
     problem = blocks[0].problem()
-    risks = [risk for factor in RISK_FACTORS if (risk := factor * (1 - problem.constraint.p or 0.01)) < 1]
+    own = 1 - problem.constraint.p if 0 < problem.constraint.p < 1 else 0.01
+    risks = [factor * own for factor in RISK_FACTORS if factor * own < 1]
     if name == "p":
         return [_tidy(1 - risk) for risk in risks]
     if not (year := problem.layout().get("periods_per_year")):

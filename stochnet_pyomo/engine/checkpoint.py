@@ -31,8 +31,9 @@ def fingerprint(master: Master, constraints: Iterable[RiskConstraint], run: obje
     parts += [matrix.indptr, matrix.indices, matrix.data]
     for constraint in constraints:
         capacities = master.capacities[constraint.name]
-        parts += [constraint.name, constraint.p, capacities.offset, capacities.matrix.indices, capacities.matrix.data]
-        parts += [capacities.matrix.indptr, constraint.data() if callable(constraint.data) else constraint.data]
+        parts += [constraint.name, constraint.simulator.checkpoint_key, capacities.offset, capacities.matrix.indices]
+        parts += [capacities.matrix.data, capacities.matrix.indptr]
+        parts += [constraint.data() if callable(constraint.data) else constraint.data]
     digest = hashlib.sha256()
     for part in parts:
         digest.update(json.dumps(part, default=lambda array: np.asarray(array, dtype=float).tolist()).encode())

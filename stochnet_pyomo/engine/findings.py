@@ -125,16 +125,14 @@ class Findings:
         design = self.incumbent or self.short
         if design is None:
             result.message = self.message or "The solve ended before any design was shown to meet p."
-            if 1 in result.targets.values():
+            if any(0 in own.simulator.limits for own in self.constraints):
                 result.message += " Samples can never show p = 1: that takes bounded or discrete data."
             return result
         self.master.load(design.point)
-        result.cost, result.reliabilities = self._signed(design.cost), dict(design.reliabilities)
+        result.cost, result.reliabilities = self._signed(design.cost), design.reliabilities
         if self.constraints:
-            tightest = min(
-                self.constraints, key=lambda constraint: design.reliabilities[constraint.name].low - constraint.p
-            )
-            result.p, result.reliability = tightest.p, design.reliabilities[tightest.name]
+            tightest = min(self.constraints, key=lambda own: result.reliabilities[own.name].low - own.p)
+            result.p, result.reliability = tightest.p, result.reliabilities[tightest.name]
         if not design.meets:
             result.status = "below_target"
             result.message = f"The method's design is not shown to meet p: its reliability is {result.reliability}."
@@ -143,6 +141,7 @@ class Findings:
         result.status = "optimal" if closed else "feasible"
         if self.doubt and not closed:
             result.notes.append(f"The bound is weaker than the solver's own, since {self.doubt}.")
-        with_p = len(self.constraints) == 1 and self.constraints[0].oracle.smooth_in_p
+        oracle = self.constraints[0].simulator.oracle if len(self.constraints) == 1 else None
+        with_p = oracle is not None and oracle.smooth_in_p
         result.marginal_costs = marginal_costs(self.master, last, design, prices, with_p)
         return result

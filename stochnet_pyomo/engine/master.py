@@ -87,7 +87,7 @@ class Master:
         for constraint in constraints:
             entries = self.capacities[constraint.name].matrix.tocoo()
             with np.errstate(divide="ignore", invalid="ignore"):
-                own = np.asarray(constraint.oracle.scale)[entries.row] / np.abs(entries.data)
+                own = np.asarray(constraint.simulator.scale)[entries.row] / np.abs(entries.data)
             np.fmin.at(sizes, entries.col, np.where((own > 0) & (own < math.inf), own, np.nan))
         return sizes
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from stochnet_pyomo.deadline import deadline
 from stochnet_pyomo.engine.contracts import Bound, Generator, Proposal
 from stochnet_pyomo.engine.findings import Findings
 from stochnet_pyomo.engine.loop.intake import Intake
@@ -25,7 +26,6 @@ from stochnet_pyomo.engine.verification import Verifier
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.linear_data import Solved
-from stochnet_pyomo.probability.deadline import deadline
 from stochnet_pyomo.probability.sampling import Sampler
 
 WARM_EFFORT = 0.4

@@ -7,16 +7,27 @@ from dataclasses import dataclass
 from typing import Any
 
 from stochnet_pyomo.probability.oracle import Oracle
+from stochnet_pyomo.probability.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False)
 class RiskConstraint:
-    """P(success) >= p, where `oracle` knows success and `capacities` are linear Pyomo expressions."""
+    """E[metric(capacities, outcome)] <= limit for each of the simulator's metrics, at linear Pyomo expressions."""
 
     name: str
-    p: float
     capacities: Sequence[Any]
-    oracle: Oracle
+    simulator: Simulator
     shortfall: Any = None  # A variable that stands for the expected shortfall, if the objective prices it.
     data: Any = None  # Arrays and plain values that fix the random data, or a function giving them, for checkpoints.
     own: Sequence[Any] = ()  # Constraints and variables of the model that are part of the event, not of the master.
+
+    @property
+    def p(self) -> float:
+        return self.simulator.p
+
+    @property
+    def oracle(self) -> Oracle:
+        """What the methods for chance constraints work on. A standard has none."""
+        if self.simulator.oracle is None:
+            raise TypeError(f"{self.name} is not a chance constraint")
+        return self.simulator.oracle

@@ -17,6 +17,7 @@ from stochnet_pyomo.lp.numerics.checks import broken_rows
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.simulator import Check, check_probability
 
 TOLERANCE = 1e-6
 SEQUENCE_LENGTH = 128
@@ -26,12 +27,16 @@ SEQUENCE_SHARE, SEQUENCE_SAMPLES = 1 / 3, 300_000
 
 @dataclass(frozen=True, eq=False)
 class Checked:
-    """A design, its cost as a minimisation, and its reliabilities: none if it breaks a constraint."""
+    """A design, its cost as a minimisation, and a check of each risk constraint: none if it breaks a row."""
 
     point: Floats
     cost: float
-    reliabilities: Mapping[str, Estimate] = field(default_factory=dict)
+    checks: Mapping[str, Check] = field(default_factory=dict)
     meets: bool = False
+
+    @property
+    def reliabilities(self) -> dict[str, Estimate]:
+        return {name: check.reliability for name, check in self.checks.items()}
 
 
 def as_reported(point: Floats) -> Floats:
@@ -67,7 +72,7 @@ class Verifier:
         )
         for constraint in self.constraints:
             if constraint.shortfall is not None and not constraint.shortfall.fixed:
-                shortfall = constraint.oracle.mean_shortfall(
+                shortfall = constraint.simulator.mean_shortfall(
                     self.master.capacities[constraint.name](point), self.sampler
                 )
                 point[self.master.columns.position[id(constraint.shortfall)]] = shortfall.estimate
@@ -98,9 +103,7 @@ class Verifier:
     def refuse_limits_on_shortfall(self, point: Floats) -> None:
         """No search keeps to a constraint on the expected shortfall, so one that binds is an error."""
         program, position = self.master.program, self.master.columns.position
-        for variable in (
-            constraint.shortfall for constraint in self.constraints if id(constraint.shortfall) in position
-        ):
+        for variable in (own.shortfall for own in self.constraints if id(own.shortfall) in position):
             holds_it = program.matrix()[:, [position[id(variable)]]].toarray()[:, 0] != 0
             for row in np.flatnonzero(holds_it & broken_rows(program, program.fit(point))):
                 if (constraint := self.master.rows[row].constraint) is not None and self.master.rows[row].binds_designs:
@@ -110,49 +113,40 @@ class Verifier:
                     )
 
     def check(self, design: Checked, effort: float = 1.0) -> Checked:
-        found = {
-            constraint.name: self._reliability(constraint, design.point, effort) for constraint in self.constraints
-        }
-        meets = all(found[constraint.name].low >= constraint.p for constraint in self.constraints)
-        return replace(design, reliabilities=found, meets=meets)
+        checks = {own.name: self._check_one(own, design.point, effort) for own in self.constraints}
+        return replace(design, checks=checks, meets=all(check.verdict == "meets" for check in checks.values()))
 
     def test_in_sequence(self, candidate: Candidate, seconds: float) -> Checked | None:
-        """The cheapest design on the way to the reserve that passes, or else the reserve. It is checked for p only."""
-        (constraint,), start, reserve = self.constraints, np.asarray(candidate.values), np.asarray(candidate.reserve)
-        of, full = self.master.capacities[constraint.name], constraint.oracle.sample_count(constraint.p)
+        """Return the cheapest design on the way to the fallback that passes a fixed-sequence test, or the fallback."""
+        (constraint,), start, fallback = self.constraints, np.asarray(candidate.values), np.asarray(candidate.reserve)
+        of, full = self.master.capacities[constraint.name], constraint.simulator.usual_count
         count = max(2000, int(candidate.effort * np.clip(SEQUENCE_SAMPLES, SEQUENCE_SHARE * full, full)))
         self.sampled_checks += 1
-        designs, purpose = (
-            np.linspace(of(start), of(reserve), SEQUENCE_LENGTH),
-            f"verify {constraint.name} {self.sampled_checks}",
-        )
-        position, found = constraint.oracle.test_in_sequence(
-            designs, self.sampler, purpose, count, constraint.p, _risk(self.sampled_checks)
-        )
-        design = self.complete(Candidate(start + position / (SEQUENCE_LENGTH - 1) * (reserve - start)), seconds)
-        reliabilities = {constraint.name: replace(found, confidence=CONFIDENCE)}
-        return design and replace(design, reliabilities=reliabilities, meets=found.low >= constraint.p)
+        designs = np.linspace(of(start), of(fallback), SEQUENCE_LENGTH)
+        sample = self.sampler, f"verify {constraint.name} {self.sampled_checks}", count
+        position, found = constraint.oracle.test_in_sequence(designs, *sample, constraint.p, _risk(self.sampled_checks))
+        design = self.complete(Candidate(start + position / (SEQUENCE_LENGTH - 1) * (fallback - start)), seconds)
+        check = check_probability(found, constraint.p).stated_at(CONFIDENCE)
+        return design and replace(design, checks={constraint.name: check}, meets=check.verdict == "meets")
 
     def can_test_in_sequence(self, candidate: Candidate) -> bool:
         if candidate.reserve is None or len(self.constraints) != 1 or not isinstance(candidate.values, np.ndarray):
             return False
-        constraint, of = self.constraints[0], self.master.capacities[self.constraints[0].name]
+        oracle, of = self.constraints[0].simulator.oracle, self.master.capacities[self.constraints[0].name]
         rising = (of(candidate.reserve) >= of(candidate.values)).all()
-        return bool(
-            constraint.oracle.tests_in_sequence and rising and constraint.oracle.exact(of(candidate.values)) is None
-        )
+        return bool(oracle and oracle.tests_in_sequence and rising and oracle.exact(of(candidate.values)) is None)
 
-    def _reliability(self, constraint: RiskConstraint, point: Floats, effort: float) -> Estimate:
+    def _check_one(self, constraint: RiskConstraint, point: Floats, effort: float) -> Check:
         capacities = self.master.capacities[constraint.name](point)
-        count = max(2000, int(effort * constraint.oracle.sample_count(constraint.p)))
+        count = max(2000, int(effort * constraint.simulator.usual_count))
         number = self.sampled_checks + 1
         # A first look at few samples turns away plain failures. A third settles a near tie.
         for look, (samples, share) in enumerate(((count // 16, 0.05), (count, 0.75), (4 * count, 0.2))):
             purpose = f"verify {constraint.name} {number}.{look}"
-            found = constraint.oracle.reliability(capacities, self.sampler, purpose, samples, _risk(number) * share)
-            if found.exact:
-                return found
-            self.sampled_checks = number
-            if found.high < constraint.p or (look > 0 and (found.low >= constraint.p or found.estimate < constraint.p)):
+            found = constraint.simulator.check(capacities, self.sampler, purpose, samples, _risk(number) * share)
+            if found.exact and (found.reliability.exact or look > 0):
                 break
-        return replace(found, confidence=CONFIDENCE)
+            self.sampled_checks = self.sampled_checks if found.exact else number
+            if found.verdict == "misses" or (look > 0 and (found.verdict == "meets" or found.usage > 1)):
+                break
+        return found.stated_at(CONFIDENCE)

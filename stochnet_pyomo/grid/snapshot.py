@@ -100,6 +100,14 @@ class Snapshot(Shared):
         return np.where(sd > 0, sd, 0.05 * np.maximum(mean, 0))
 
     @cached_property
+    def least_sources(self) -> Floats:
+        """The least that the sources can add to each node's net demand: minus the units' full output."""
+        least = np.zeros(self.demand.size)
+        for source in self.sources:
+            least[source.node] += source.distribution.lowest * (1.0 if source.factor is None else source.factor.max())
+        return least
+
+    @cached_property
     def tolerance(self) -> float:
         mean = self.demand.mean
         # A huge injection often stands for an unlimited source, and must not hide a lack elsewhere.
@@ -171,11 +179,15 @@ class Built:
         return self.snapshot.rows.values + demand.marginal_mean * (demand.marginal_sd == 0) - self.supply
 
     def draw(self, block: Block) -> tuple[Draws, Ints]:
-        """Plain samples, and the scenario of each."""
+        """Return plain samples, and the scenario of each."""
         snapshot, count = self.snapshot, block.count
         several = len(snapshot.rows) > 1
         rows = snapshot.rows.draw_rows(block.rng("scenario"), count) if several else np.zeros(count, np.int64)
-        demand = snapshot.demand.sample(block.rng("demand"), count, rows)
+        return self.with_outages(block, snapshot.demand.sample(block.rng("demand"), count, rows), rows), rows
+
+    def with_outages(self, block: Block, demand: Floats, rows: Ints) -> Draws:
+        """Draw the states of the units and the arcs. The units' output is taken off `demand` in place."""
+        snapshot, count = self.snapshot, block.count
         if snapshot.sources:
             add_sources(demand, snapshot.sources, snapshot.outages.sample(block.rng("units"), count), rows)
         for source in self.new_units:
@@ -183,9 +195,7 @@ class Built:
             add_sources(demand, [source], values, rows)
         rates = snapshot.arc_outage_rate[snapshot.failing_arcs]
         down = block.rng("arcs").random((count, len(rates))) < rates if len(rates) else np.empty((count, 0), bool)
-        return Draws(
-            demand, self.supply[rows] if len(self.supply) > 1 else self.supply, snapshot.failing_arcs, down
-        ), rows
+        return Draws(demand, self.supply[rows] if len(self.supply) > 1 else self.supply, snapshot.failing_arcs, down)
 
 
 def add_sources(demand: Floats, sources: Sequence[Source], values: Floats, rows: Ints) -> None:

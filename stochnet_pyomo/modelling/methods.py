@@ -15,8 +15,7 @@ from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.methods.master_solution import MasterSolution
 from stochnet_pyomo.methods.standard_generators import search_generators
 from stochnet_pyomo.methods.trust_region.sizing import trust_region_search
-from stochnet_pyomo.modelling.problem import Plan, Problem
-from stochnet_pyomo.probability.simulator import FailureSimulator
+from stochnet_pyomo.modelling.problem import Problem
 
 ENTRY_POINTS = "stochnet_pyomo.generators"
 
@@ -31,15 +30,18 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
     generators = [generator for plan in plans for generator in plan.generators]
     searched = [problem.constraint for problem, plan in zip(problems, plans, strict=True) if plan.searched]
     own_search = next((plan.search for plan in plans if plan.searched and plan.search), None)
-    if any(plan.simulator for plan in plans):
-        generators += _joint_search(problems, plans)
+    constraints = [problem.constraint for problem in problems]
+    if any(standards := [constraint.simulator.oracle is None for constraint in constraints]):
+        # Chance constraints that write themselves into the master must have done so before the search begins.
+        stage = stages.DESCENT if all(standards) else stages.LATE
+        generators += trust_region_search(constraints, stage, plans[0].heuristic)
     elif own_search:
         generators += own_search(searched)
     elif searched:
         generators += search_generators(searched, cuts=not all(plan.complete for plan in plans))
     elif method == "auto" and problems and all(plan.complete for plan in plans):
         # A MIP that is cut short may have no design to show, so one is salvaged from its last point.
-        generators.append(Repair(SearchState([problem.constraint for problem in problems])))
+        generators.append(Repair(SearchState(constraints)))
     if all(plan.complete for plan in plans):
         nodes = min(
             (generator.node_limit for plan in plans for generator in plan.generators if generator.node_limit),
@@ -47,17 +49,6 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
         )
         generators.append(MasterSolution(keep_if_short=method != "auto", node_limit=nodes))
     return generators
-
-
-def _joint_search(problems: Sequence[Problem], plans: Sequence[Plan]) -> list[Generator]:
-    """Constraints that write themselves into the master must have done so before the search begins."""
-    simulators = {
-        constraint: plan.simulator
-        or FailureSimulator(constraint.oracle, constraint.p, priced=constraint.shortfall is not None)
-        for constraint, plan in zip((problem.constraint for problem in problems), plans, strict=True)
-    }
-    stage = stages.DESCENT if all(plan.simulator for plan in plans) else stages.LATE
-    return trust_region_search(simulators, stage, plans[0].heuristic)
 
 
 class FunctionGenerator(Generator):

@@ -17,9 +17,8 @@ from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.methods.trust_region.sizing import Heuristic
 from stochnet_pyomo.modelling.arguments import data_value
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.probability.simulator import Simulator
+from stochnet_pyomo.probability.simulator import Check
 
 Drawn = Callable[[int, int], None]  # Told how many draws are done, and how many are expected.
 
@@ -32,9 +31,7 @@ class Plan:
     searched: bool = False  # Join the supporting-hyperplane search that all such constraints share.
     complete: bool = False  # The generators make the master's own solution a design, so offer it at the end.
     search: Callable[[Sequence[RiskConstraint]], list[Generator]] | None = None  # In place of the shared search.
-    # For a constraint that is no probability. The trust region then searches for all the model's constraints.
-    simulator: Simulator | None = None
-    heuristic: Heuristic | None = None
+    heuristic: Heuristic | None = None  # Suggests a design to the trust region.
 
 
 class Problem(ABC):
@@ -76,18 +73,18 @@ class Problem(ABC):
 
     def assess(
         self, capacities: Floats, sampler: Sampler, samples: int | None, precision: float | None, progress: Drawn | None
-    ) -> tuple[Estimate, dict[str, Any]]:
+    ) -> tuple[Check, dict[str, Any]]:
         """The reliability and the indices, for `evaluate`. A kind that can draw to a `precision` overrides this."""
         constraint = self.constraint
         if precision is not None:
             raise InputError(
                 f"precision applies to simulated years, and {constraint.name} has none. Give samples instead."
             )
-        count = int(samples or constraint.oracle.sample_count(constraint.p))
-        found = constraint.oracle.reliability(capacities, sampler, f"evaluate {constraint.name}", count)
+        count = int(samples or constraint.simulator.usual_count)
+        found = constraint.simulator.check(capacities, sampler, f"evaluate {constraint.name}", count, 0.01)
         return found, self.indices(capacities, sampler, count)
 
-    def verified(self, capacities: Floats) -> dict[str, Any]:
+    def verified(self, check: Check) -> dict[str, Any]:
         """What the verification of this design found beside its reliability, as JSON data for `result.details`."""
         return {}
 

@@ -20,10 +20,11 @@ import numpy as np
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate, exact_probability, proportion
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.probability.tails import Evidence
+from stochnet_pyomo.probability.tails import TailBatch
 
 BAND_RATIO = 1.7  # The band that gives a normal reaches down to where failures are this much more common.
 FAR_WEIGHT = 0.03  # A sample far above the band still pulls a little, or a badly short set would never recover.
+MARGIN = 5.5  # Standard errors above p, for a tuned design.
 MOST_SAMPLES = 1_000_000_000
 
 
@@ -49,7 +50,7 @@ class Band(NamedTuple):
     gradient: Floats
     curvature: Floats  # The same mean, of squared normals.
     mass: float
-    evidence: Evidence | None = None  # The same samples, where they can serve a confidence bound.
+    tail_batch: TailBatch | None = None  # The same samples, where they can serve a confidence bound.
 
 
 class FirstPassed(NamedTuple):
@@ -95,7 +96,7 @@ class Oracle(ABC):
         """For each capacity, a change that is known to be small at this design, whatever `scale` says."""
         return np.zeros(len(capacities))
 
-    def evidence(self, capacities: Floats, sampler: Sampler, purpose: str, count: int) -> Evidence | None:
+    def tail_batch(self, capacities: Floats, sampler: Sampler, purpose: str, count: int) -> TailBatch | None:
         """Samples for a confidence bound near this design, where its assumptions hold."""
         return None
 
@@ -123,7 +124,7 @@ class Oracle(ABC):
     def margin(self, capacities: Floats, p: float, samples: int) -> float:
         """How far above p to aim, so that a design tuned on `samples` passes on as many fresh ones."""
         mass = self.probe(capacities, 0.0, normals=False).mass
-        return min(5.5 * math.sqrt((1 - p) * max(mass - (1 - p), 0) / samples), 0.75 * (1 - p))
+        return min(MARGIN * math.sqrt((1 - p) * max(mass - (1 - p), 0) / samples), 0.75 * (1 - p))
 
     def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
         probe = self.probe(capacities, 0.0, normals=False)

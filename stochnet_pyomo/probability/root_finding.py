@@ -7,13 +7,10 @@ from collections.abc import Callable
 
 # The surplus at a distance, and how far above 0 it may be and still count as reached.
 Surplus = Callable[[float], tuple[float, float]]
-NEWTON_REACH = 0.15
 
 
-def root(
-    surplus: Surplus, guess: float, width: float, resolution: float, *, lower_too: bool, patience: int
-) -> float | None:
-    """By secant steps that fall back on doubling and bisection. None if no distance is safe.
+def root(surplus: Surplus, guess: float, width: float, resolution: float, patience: int) -> float | None:
+    """Return the least safe distance, or None, by secant steps that fall back on doubling and bisection.
 
     After `patience` tries it settles for the best safe distance that it has.
     """
@@ -26,7 +23,7 @@ def root(
         if value >= 0:
             safe = distance
             # A surplus of exactly 0 may be a plateau, whose start is still to be found.
-            if 0 < value <= tolerance or (not lower_too and distance <= 0):
+            if 0 < value <= tolerance:
                 break
         else:
             short = distance
@@ -46,15 +43,3 @@ def root(
             width *= 4
             distance += min(max(step, -width), width)
     return safe if math.isfinite(safe) else None
-
-
-def refined_root(rough: Surplus, full: Surplus, resolution: float, *, smooth: bool, lower_too: bool) -> float | None:
-    """The root of `rough`, corrected by `full`. On a smooth curve one Newton step needs no second look."""
-    guess = root(rough, 0.0, 0.1, resolution, lower_too=lower_too, patience=20)
-    if guess is not None and smooth and lower_too:
-        value = full(guess)[0]
-        below, middle, above = (rough(guess + step)[0] for step in (-NEWTON_REACH, 0.0, NEWTON_REACH))
-        even = 0 < above - below < math.inf and abs(above + below - 2 * middle) < 0.25 * (above - below)
-        if even and abs(value) < (above - below) / 2:
-            return guess - value * 2 * NEWTON_REACH / (above - below)
-    return root(full, guess or 0.0, 5 * resolution, resolution, lower_too=lower_too, patience=4)

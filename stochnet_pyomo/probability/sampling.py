@@ -15,7 +15,7 @@ from typing import TypeVar
 import numba
 import numpy as np
 
-from stochnet_pyomo.probability.deadline import check_deadline
+from stochnet_pyomo.deadline import check_deadline
 
 Summary = TypeVar("Summary")
 

@@ -1,20 +1,63 @@
-"""A risk constraint as a search sees it: the means of some metrics, their limits, and their slopes."""
+"""The numbers behind a risk constraint: the means of some metrics, their limits, and their slopes."""
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.estimates import Estimate, exact_probability, exactly
+from stochnet_pyomo.probability.estimates import Estimate, exactly, reaches
 from stochnet_pyomo.probability.oracle import Oracle
 from stochnet_pyomo.probability.sampling import Sampler
 
 SEARCH = "sizing"  # The purpose of the sample that a search shows to every design.
 ROUNDING = 1e-10  # An exact mean within this share of its limit meets it.
+Verdict = Literal["meets", "misses", "undecided"]
 SECONDS_A_NUMBER = 3e-8
 FAILURES = 4000  # In the search's sample.
+QUICK_NUMBERS, FEWEST_QUICK = 10_000_000, 5000  # Drawn for a report: numbers in all, and samples at least.
+
+
+class Check(NamedTuple):
+    """What one exact evaluation, or one sample, shows of a design."""
+
+    verdict: Verdict
+    reliability: Estimate  # One less the probability of failure, which under a standard is LOLP.
+    means: Sequence[Estimate]  # Of the metrics that have limits.
+    usage: float  # The largest estimate, as a share of its limit.
+
+    @property
+    def exact(self) -> bool:
+        return all(mean.exact for mean in self.means)
+
+    def stated_at(self, confidence: float) -> Check:
+        """Label the intervals with a confidence that also covers the other looks taken."""
+        first, *means = (
+            own if own.exact else replace(own, confidence=confidence) for own in (self.reliability, *self.means)
+        )
+        return self._replace(reliability=first, means=means)
+
+
+def check_probability(reliability: Estimate, p: float) -> Check:
+    verdict: Verdict = "meets" if reliability.low >= p else "misses" if reliability.high < p else "undecided"
+    failure = reliability.complement()
+    return Check(verdict, reliability, [failure], share_of_limit(failure.estimate, 1 - p))
+
+
+def exact_failure(reliability: float, p: float) -> float:
+    """Return 1 - reliability, on the side of 1 - p where verification, which rounds, will put it."""
+    if reaches(reliability, p):
+        return min(1 - reliability, 1 - p)
+    return max(1 - reliability, (1 - p) * (1 + ROUNDING))
+
+
+def share_of_limit(mean: float, limit: float) -> float:
+    return mean / limit if limit else math.inf if mean else 0.0
 
 
 class Simulator(ABC):
@@ -24,11 +67,32 @@ class Simulator(ABC):
     """
 
     limits: Floats
+    p: float  # The least reliability that the limits ask for: 0 if none is on the probability of failure.
+    oracle: Oracle | None = None  # Where the one metric is failure.
+    monotone: bool  # Whether more of any capacity never raises a mean.
     scale: Floats  # For each capacity, a change that matters.
-    usual_count: int  # Samples that take a few seconds.
+    usual_count: int  # The samples of a verification, which take a few seconds.
+    quick_count: int  # Those that a report can afford.
     least_count: int
     tunes_in_full = False  # Whether samples are so cheap that a design is tuned on all that can be afforded.
-    signed = False  # Whether less of a capacity may be what helps.
+    signed = False  # Whether less of a capacity may be what helps most.
+
+    @abstractmethod
+    def check(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Check:
+        """Compare the means with their limits. A verdict is wrong with probability at most `risk`."""
+
+    @abstractmethod
+    def in_words(self, check: Check) -> str:
+        """Return a clause that sets what a check found against the limits that it did not meet."""
+
+    @abstractmethod
+    def mean_shortfall(self, capacities: Floats, sampler: Sampler) -> Estimate:
+        """Return the expected shortfall for a design's cost: exactly, or on samples that the search never saw."""
+
+    @property
+    def checkpoint_key(self) -> float:
+        """The number by which a checkpoint knows the limits."""
+        return self.p
 
     @abstractmethod
     def estimates(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> list[Estimate]:
@@ -54,13 +118,26 @@ class Simulator(ABC):
 class FailureSimulator(Simulator):
     """A chance constraint, whose metric is failure and whose limit is 1 - p."""
 
+    oracle: Oracle
     tunes_in_full = True
 
-    def __init__(self, oracle: Oracle, p: float, *, priced: bool) -> None:
+    def __init__(self, oracle: Oracle, p: float, *, priced: bool = False) -> None:
         self.oracle, self.p, self.priced = oracle, p, priced
         self.limits, self.scale = np.array([1 - p, *[np.inf] * priced]), oracle.scale
         self.usual_count, self.signed = oracle.sample_count(p), not oracle.monotone
         self.least_count = int(np.clip(100 / max(1 - p, 1e-9), 2000, self.usual_count))
+        self.quick_count = min(self.usual_count, max(QUICK_NUMBERS // oracle.width, FEWEST_QUICK))
+        self.monotone = oracle.monotone
+
+    def check(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Check:
+        return check_probability(self.oracle.reliability(capacities, sampler, purpose, count, risk), self.p)
+
+    def in_words(self, check: Check) -> str:
+        relation = "below" if check.verdict == "misses" else "which samples cannot tell from"
+        return f"the reliability is {check.reliability}, {relation} p = {self.p:g}"
+
+    def mean_shortfall(self, capacities: Floats, sampler: Sampler) -> Estimate:
+        return self.oracle.mean_shortfall(capacities, sampler)
 
     def estimates(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> list[Estimate]:
         found = [self._failure(self.oracle.exact(capacities), capacities, sampler, purpose, count, risk)]
@@ -76,9 +153,7 @@ class FailureSimulator(Simulator):
     ) -> Estimate:
         if known is None:
             return self.oracle.sampled(capacities, sampler, purpose, count, risk).complement()
-        # Verification rounds an exact probability, and its verdict must be the one here.
-        passes, limit = exact_probability(known).low >= self.p, 1 - self.p
-        return exactly(min(1 - known, limit) if passes else max(1 - known, limit * (1 + ROUNDING)))
+        return exactly(exact_failure(known, self.p))
 
     def slopes(self, capacities: Floats, free: Ints, sampler: Sampler, count: int) -> Floats:
         tangent = self.oracle.tangent(capacities, min(self.p, 1 - 1 / count), sampler, SEARCH, count)

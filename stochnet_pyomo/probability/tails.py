@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.betting import BettingTest
 
 PEAK = 1 / math.sqrt(2 * math.pi)  # Of the normal density.
 
@@ -37,8 +38,8 @@ class Tails(NamedTuple):
         return cls._make(np.concatenate(field) for field in zip(*parts, strict=True))
 
     def within_reach(self) -> Tails:
-        """Without the samples whose chances are too flat to matter. Leaving any out only weakens a bound."""
-        kept = self.slopes() > 1e-15
+        """Drop the samples whose chances are too flat to matter, or have no least score. That only weakens a bound."""
+        kept = (self.slopes() > 1e-15) & np.isfinite(self.least)
         return Tails._make(field[kept] for field in self)
 
     def slopes(self) -> Floats:
@@ -57,17 +58,11 @@ class Tails(NamedTuple):
         return np.minimum(*(special.ndtr(-score) + slopes * score for score in ends))
 
 
-class Evidence(NamedTuple):
-    """A batch of samples, of which `tails` were not left out."""
+class TailBatch(NamedTuple):
+    """The test of one batch of samples, and those of them that were not left out."""
 
     tails: Tails
-    samples: int
-    stake: float  # Any positive number that was fixed before the batch was drawn.
-
-
-def allowance(batches: Sequence[Evidence], p: float, risk: float) -> float:
-    """A design that meets p keeps the sum of log(1 + stake x chance) below this, except with probability `risk`."""
-    return math.fsum(batch.samples * math.log1p(batch.stake * (1 - p)) for batch in batches) - math.log(risk)
+    test: BettingTest
 
 
 @cache

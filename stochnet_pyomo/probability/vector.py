@@ -103,7 +103,7 @@ class RandomVector(Shared):
     @property
     def gaussian(self) -> bool:
         distributions = (self.marginals[column] for column in self.random_columns)
-        return self.scenarios is None and all(isinstance(distribution, Normal) for distribution in distributions)
+        return len(self.rows) == 1 and all(isinstance(distribution, Normal) for distribution in distributions)
 
     @property
     def outcome_count(self) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, ClassVar, Self
@@ -12,6 +12,7 @@ from stochnet_pyomo.engine.result import FORMAT_VERSION, Solution
 from stochnet_pyomo.files.atomic import write_atomically
 from stochnet_pyomo.files.csv_text import csv_text
 from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.probability.simulator import check_probability
 from stochnet_pyomo.report import summary
 from stochnet_pyomo.report.digits import printable
 from stochnet_pyomo.report.parts import choose_part
@@ -140,10 +141,17 @@ class Evaluation(Presented):
     reliabilities: dict[str, Estimate]
     targets: dict[str, float]
     seconds: float
+    _of_standards: Mapping[str, str] | None = None  # Their verdicts, which no reliability tells.
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """For each risk constraint: "meets", "misses" or "undecided"."""
+        implied = {name: check_probability(self.reliabilities[name], p).verdict for name, p in self.targets.items()}
+        return {**implied, **(self._of_standards or {})}
 
     @property
     def meets_p(self) -> bool:
-        return all(self.reliabilities[name].low >= p for name, p in self.targets.items())
+        return all(verdict == "meets" for verdict in self.verdicts.values())
 
     def __getattr__(self, name: str) -> Any:
         if name in Estimate.__dataclass_fields__:
@@ -165,6 +173,7 @@ class Evaluation(Presented):
             "reliability": self.reliability.to_dict(),
             "reliabilities": {name: found.to_dict() for name, found in self.reliabilities.items()},
             "targets": self.targets,
+            "verdicts": self.verdicts,
             **self.indices,
             "seconds": self.seconds,
             "layout": self.layout,

@@ -31,12 +31,13 @@ def verdict(result: Any) -> str:
         return result.status.replace("_", " ")
     if result.meets_p:
         return "meets p"
-    return "misses p" if any(result.reliabilities[name].high < p for name, p in result.targets.items()) else "undecided"
+    return "misses p" if "misses" in result.verdicts.values() else "undecided"
 
 
 def headline(result: Any) -> str:
     parts = parts_of(result)
-    target = parts[0].standard() if len(parts) == 1 else "every p" if parts else "the model's constraints"
+    every = "every p" if all(part.p for part in parts) else "every standard"
+    target = parts[0].standard() if len(parts) == 1 else every if parts else "the model's constraints"
     grounds = list(result.reliabilities.values())
     if verdict(result) == "infeasible" and "highest_reliability" in result.details:
         grounds = [Estimate(**result.details["highest_reliability"])]
@@ -79,7 +80,7 @@ def key_figures(result: Any) -> list[Fact]:
         text = reliability_text(part.reliability, part.p)
         if not part.reliability.exact:
             text += f", from {counted(part.reliability.samples, 'sample')}"
-        text += f"; p = {part.p:.10g}" if len(parts) > 1 else ""
+        text += f"; p = {part.p:.10g}" if len(parts) > 1 and part.p else ""
         figures += _named([*part.reached(), ("reliability", text), *part.figures()], part, len(parts))
     return figures + (_bound_figures(result) if solved else [])
 

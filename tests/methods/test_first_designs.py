@@ -10,7 +10,7 @@ import pytest
 from methods.test_mixed_constraints import loaded
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.probability.deadline import OutOfTimeError, deadline
+from stochnet_pyomo.deadline import OutOfTimeError, deadline
 from stochnet_pyomo.probability.sampling import Sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochnet_pyomo.errors.InputWarning")

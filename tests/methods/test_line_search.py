@@ -15,7 +15,7 @@ def test_an_index_that_creeps_and_never_meets_its_limit_gives_no_design(tmp_path
     found = []
 
     def settle(self, view):
-        search = Descent(view, self.simulators).line_searches[1]
+        search = Descent(view, self.constraints).line_searches[1]
         creeping = replace(search, at=lambda x: 2 + 1 / np.log([9 + x.sum()]))
         found.append(creeping.settle(search.space.fit(view.point), None, None, keep_integers=False))
 

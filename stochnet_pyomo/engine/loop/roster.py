@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from stochnet_pyomo.deadline import OutOfTimeError
 from stochnet_pyomo.engine.contracts import Generator, Method, Proposal, Row
 from stochnet_pyomo.engine.result import GeneratorError
 from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import StochnetError
-from stochnet_pyomo.probability.deadline import OutOfTimeError
 
 
 class Roster(dict[str, Generator]):

@@ -145,7 +145,7 @@ class Crossing:
             gap = self.at(side * distance)
             return gap.low if side > 0 else -gap.high, (gap.high - gap.low) / 8
 
-        found = root(surplus, side * start, step, resolution, lower_too=True, patience=80)
+        found = root(surplus, side * start, step, resolution, patience=80)
         return min(max(side * (self.most * (side > 0) if found is None else found), 0.0), self.most)
 
     def exact(self, *, last: bool) -> Estimate:

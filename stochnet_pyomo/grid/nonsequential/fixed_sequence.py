@@ -1,6 +1,6 @@
 """Counts failures on a ladder of rising designs, in little more than one pass over the samples.
 
-Neither arcs nor new capacity may fail.
+New capacity must not fail.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from stochnet_pyomo.grid.snapshot import Built
-from stochnet_pyomo.grid.transport.draws import Draws, plain_draws
+from stochnet_pyomo.grid.transport.draws import Draws
 from stochnet_pyomo.grid.transport.flow import failing
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.sampling import Block
@@ -29,7 +29,8 @@ def between(
 def first_within(lowest: Built, designs: Floats, parts: Sequence[tuple[int, Draws]], most: int) -> tuple[int, int]:
     """The first rung at which `most` samples fail at most, or else the last; and how many fail there."""
     failures, first = sum(count for count, _ in parts), parts[0][1]
-    undecided = plain_draws(np.concatenate([draws.demand for _, draws in parts]), first.supply)
+    demand, down = (np.concatenate(own) for own in zip(*((d.demand, d.down) for _, d in parts), strict=True))
+    undecided = first._replace(demand=demand, down=down)
     below, above = -1, len(designs) - 1
     while failures <= most and above - below > 1:
         middle = (below + above) // 2

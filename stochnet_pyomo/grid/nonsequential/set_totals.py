@@ -16,6 +16,7 @@ from stochnet_pyomo.probability.marginals import Continuous, Marginal, Normal, T
 from stochnet_pyomo.probability.sums import lower_tail_mean, sum_distribution
 
 CONVEX_IN_SCORE = ("gamma", "lognorm")  # Their value is a convex function of their normal score.
+SLIGHT = 0.005  # A mean outage, as a share of the standard deviation of demand.
 
 
 class SetTotals:
@@ -24,7 +25,7 @@ class SetTotals:
     def __init__(self, snapshot: Snapshot, p: float) -> None:
         self.snapshot, self.p, self.demand = snapshot, p, snapshot.demand
         self.score = float(special.ndtri(min(p, 1 - 1e-12)))
-        self.gaussian = self.demand.gaussian and not snapshot.sources and p < 1
+        self.gaussian = self.demand.gaussian and p < 1 and len(self.demand.random_columns) > 0
         self._known: dict[bytes, float] = {}
         # What `existing` supplies beyond the share at which new capacity counts.
         shares = snapshot.best_share[: self.demand.size]
@@ -52,17 +53,23 @@ class SetTotals:
     def approximate(self, sets: Flags) -> Floats:
         """The quantiles that normal demand with the same moments would have."""
         if self.gaussian:
-            spreads = in_chunks(self.demand.total_sd, sets)
-            return flagged_sums(sets, self.demand.mean - self.firm) + self.score * spreads
+            mean, sd = self.snapshot.moments
+            variances = in_chunks(self.demand.total_sd, sets) ** 2 + flagged_sums(sets, sd**2 - self.demand.sd**2)
+            return flagged_sums(sets, mean - self.firm) + self.score * np.sqrt(np.maximum(variances, 0))
         return in_chunks(lambda some: ((self.stress(some) - self.firm) * some).sum(axis=1), sets)
 
     def quantiles(self, sets: Flags) -> Floats:
+        """Where demand is normal and a set's outages are slight, its units count in full, to spare a convolution."""
+        found, slight = np.zeros(len(sets)), np.zeros(len(sets), bool)
         if self.gaussian:
-            return self.approximate(sets)
-        for members in sets:
-            if members.tobytes() not in self._known:
-                self._known[members.tobytes()] = self._quantile(members)
-        return np.array([self._known[members.tobytes()] for members in sets])
+            spreads, least = in_chunks(self.demand.total_sd, sets), self.demand.mean + self.snapshot.least_sources
+            found = flagged_sums(sets, least - self.firm) + self.score * spreads
+            slight = flagged_sums(sets, self.snapshot.moments[0] - least) <= SLIGHT * spreads
+        for at in np.flatnonzero(~slight):
+            if (key := sets[at].tobytes()) not in self._known:
+                self._known[key] = self._quantile(sets[at])
+            found[at] = self._known[key]
+        return found
 
     def _quantile(self, members: Flags) -> float:
         """The floor stands in where a copula ties together laws for which no better bound is known."""
@@ -109,17 +116,17 @@ class SetTotals:
     def floor(self) -> Floats:
         """One outcome in which no set's total is above its quantile, so every reliable design serves it."""
         demand, every = self.demand, np.arange(len(self.demand.random_columns))
-        plain = demand.scenarios is None and not self.snapshot.sources and 0.5 <= self.p < 1
-        if plain and (tangents := self._tangents(every)) is not None:
+        floors = []
+        if len(demand.rows) == 1 and 0.5 <= self.p < 1 and (tangents := self._tangents(every)) is not None:
             floor, (at_zero, slopes) = demand.marginal_mean.copy(), tangents
             floor[demand.random_columns] = at_zero + slopes * self._loadings(every, slopes)
-            return floor - self.firm
+            floors.append(floor + demand.rows.values[0] + self.snapshot.least_sources - self.firm)
         if self.p == 1 and (worst := attained_worst_case(self.snapshot)) is not None:
             return worst.demand[np.argmax(worst.demand.sum(axis=1))] - self.firm
-        singles = (np.arange(demand.size) == node for node in range(demand.size))
-        return np.array(
-            [sum(lower_tail_mean(distribution, self.p) for distribution in self._terms(one)) for one in singles]
-        )
+        if not floors or self.snapshot.sources:
+            singles = (np.arange(demand.size) == node for node in range(demand.size))
+            floors.append(np.array([sum(lower_tail_mean(own, self.p) for own in self._terms(one)) for one in singles]))
+        return max(floors, key=np.sum)
 
     def _terms(self, members: Flags, *, marginals: bool = True) -> list[Marginal]:
         snapshot, rows = self.snapshot, self.snapshot.rows

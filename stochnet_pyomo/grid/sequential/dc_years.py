@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from stochnet_pyomo.deadline import check_deadline
 from stochnet_pyomo.grid.dc.dispatch import Dispatcher
 from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.operation import charge, new_state, rank, ready_storage
 from stochnet_pyomo.grid.sequential.outages import draw_year
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.deadline import check_deadline
 
 SCREENING_SECONDS = 1e-7  # For each node and period.
 PROGRAM_SECONDS = 5e-4

@@ -1,8 +1,9 @@
-"""Yearly standards as the search sees them."""
+"""Reliability standards as the metrics and limits of a risk constraint."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,13 +11,17 @@ from stochnet_pyomo.grid.sequential.annual import Measure
 from stochnet_pyomo.grid.standards.estimator import Estimator
 from stochnet_pyomo.grid.standards.standard import Standard
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.probability.simulator import Simulator
+from stochnet_pyomo.probability.simulator import ROUNDING, Check, Simulator, Verdict, share_of_limit
+
+LOST_HOURS = Measure("lole")
 
 
 class StandardsSimulator(Simulator):
-    def __init__(self, estimator: Estimator, standards: Sequence[Standard], *, priced: bool) -> None:
+    def __init__(self, estimator: Estimator, standards: Sequence[Standard], *, priced: bool, monotone: bool) -> None:
+        self.standards, self.monotone, self.quick_count = standards, monotone, estimator.usual_count
+        self.p = next((own.share_served for own in standards if own.measure == LOST_HOURS), 0.0)
         self.estimator, self.scale = estimator, estimator.scale
         self.usual_count, self.least_count = estimator.usual_count, estimator.least_count
         self.limits = np.array([standard.limit for standard in standards] + [np.inf] * priced)
@@ -24,6 +29,43 @@ class StandardsSimulator(Simulator):
         self.measures = [own.measure if own.limit else Measure("eue", own.measure.node) for own in standards]
         self.measures += [Measure("eue")] * priced
         self.factors = np.where(np.isinf(self.limits), 1 / estimator.system.calendar.year, 1.0)
+
+    @property
+    def checkpoint_key(self) -> float:
+        return self.standards[0].share_served
+
+    def check(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Check:
+        limited = [standard.measure for standard in self.standards]
+        measures = limited + [LOST_HOURS] * (LOST_HOURS not in limited)
+        found = self.estimator.measure(measures, capacities, sampler, purpose, count, risk / len(limited))
+        lolp = found[measures.index(LOST_HOURS)].times(1 / self.estimator.system.calendar.year)
+        return self.compare(found[: len(limited)], lolp)
+
+    def compare(self, indices: Sequence[Estimate], lolp: Estimate) -> Check:
+        """Set an index for each standard against its limit."""
+        pairs = list(zip(indices, self.standards, strict=True))
+        verdicts = [_verdict(index, standard) for index, standard in pairs]
+        verdict: Verdict = "misses" if "misses" in verdicts else "undecided" if "undecided" in verdicts else "meets"
+        # Rounding must not put the reliability of a design that meets its standards a hair below p.
+        least, found = self.p * (verdict == "meets"), lolp.complement()
+        value, low, high = (min(max(end, least), 1.0) for end in (found.estimate, found.low, found.high))
+        usage = max(share_of_limit(index.estimate, standard.limit) for index, standard in pairs)
+        return Check(verdict, replace(found, estimate=value, low=low, high=high), indices, usage)
+
+    def in_words(self, check: Check) -> str:
+        pairs, nodes = zip(check.means, self.standards, strict=True), self.estimator.system.network.nodes
+        clauses = [
+            f"{name if node is None else f'node_lole[{nodes[node]}]'} is {index}, and the limit is {standard.limit:g}"
+            for index, standard in pairs
+            for name, node in [standard.measure]
+            if _verdict(index, standard) != "meets"
+        ]
+        return "; ".join(clauses[:5])
+
+    def mean_shortfall(self, capacities: Floats, sampler: Sampler) -> Estimate:
+        sample = sampler, "verify shortfall", self.usual_count, 1 - CONFIDENCE
+        (energy,) = self.estimator.measure([Measure("eue")], capacities, *sample)
+        return energy.times(1 / self.estimator.system.calendar.year)
 
     def estimates(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> list[Estimate]:
         found = self.estimator.measure(self.measures, capacities, sampler, purpose, count, risk / len(self.measures))
@@ -40,3 +82,8 @@ class StandardsSimulator(Simulator):
 
     def affordable(self, capacities: Floats, sampler: Sampler, seconds: float) -> int:
         return self.estimator.affordable(capacities, sampler, seconds)
+
+
+def _verdict(index: Estimate, standard: Standard) -> Verdict:
+    limit = standard.limit * (1 + ROUNDING * index.exact)
+    return "meets" if index.high <= limit else "misses" if index.low > limit else "undecided"

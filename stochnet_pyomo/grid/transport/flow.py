@@ -104,8 +104,12 @@ def _ask(question: int, routes: Routes, draws: Draws, rays: Floats | None = None
     rays = np.zeros((0, nodes)) if rays is None else np.ascontiguousarray(rays)
     values, sets = np.zeros(count), np.zeros((0 if question == VERDICT else count, nodes), bool)
     draws = Draws._make(np.ascontiguousarray(part) for part in draws)
-    if len(draws.failing) or (buckets := buckets_of(routes.network)) is None:
+    cut = np.flatnonzero(draws.down.any(axis=1))  # The bucket kernel knows no arc that is out.
+    if 2 * len(cut) > count or (buckets := buckets_of(routes.network)) is None:
         answer(question, routes.paths, make_work(routes.paths), draws, rays, values, sets)
-    else:
-        find_worst_sets(buckets, routes.capacities, routes.tolerance, draws.demand, draws.supply, rays, values, sets)
+        return values, sets
+    find_worst_sets(buckets, routes.capacities, routes.tolerance, draws.demand, draws.supply, rays, values, sets)
+    if len(cut):
+        values[cut], found = _ask(question, routes, draws.of(cut), rays[cut] if len(rays) > 1 else rays)
+        sets[cut[: len(found)]] = found
     return values, sets

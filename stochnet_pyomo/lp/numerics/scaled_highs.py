@@ -11,10 +11,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from stochnet_pyomo.deadline import check_deadline, is_late
 from stochnet_pyomo.errors import InputError, StochnetError
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.deadline import check_deadline, is_late
 
 _State = highspy.HighsModelStatus
 _LIMITS = (_State.kTimeLimit, _State.kIterationLimit, _State.kSolutionLimit, _State.kInterrupt)

@@ -7,9 +7,7 @@ whole units will do.
 
 from __future__ import annotations
 
-import heapq
 import math
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,8 @@ from stochnet_pyomo.engine.contracts import Bound, Candidate, Method, Proposal
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods import stages
-from stochnet_pyomo.methods.bounds.ceiling import ENDLESS, RISK, best_reliability, finite_ceiling
+from stochnet_pyomo.methods.bounds.branch_and_bound import BranchAndBound
+from stochnet_pyomo.methods.bounds.ceiling import ENDLESS, RISK, check_ceiling, finite_ceiling
 from stochnet_pyomo.methods.design.design_space import DesignSpace
 from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.probability.arrays import Floats
@@ -88,27 +87,18 @@ class _Tree:
     def search(self, known: Floats | None) -> Proposal | None:
         if known is not None:
             self.best, self.cost = known, self.view.cost(known)
-        limits, order, unsettled = self._highest(), count(), math.inf
+        limits = self._highest()
         if known is None:
-            best = best_reliability(self.constraint, self._finite(limits), self.view, "whole ceiling", RISK / 4)
-            if best.high < self.constraint.p:
-                finding = f"With the most of every capacity that whole units allow, the reliability is {best}"
-                details = {"highest_reliability": best.to_dict()}
-                return Proposal(
-                    infeasible=f"No design reaches p. {finding}, below p = {self.constraint.p:g}.", details=details
-                )
-        branches = [(-math.inf, next(order), np.full(len(limits), -math.inf), limits)]
-        while branches and branches[0][0] < self.cost and self._affordable():
-            _, _, low, high = heapq.heappop(branches)
-            bound, corner = self._examine(low, high)
-            if corner is None:
-                unsettled = min(unsettled, bound)
-                continue
-            for at in self.free[corner[self.free] < high[self.free]]:
-                above, high = (low.copy(), high), high.copy()
-                above[0][at] = high[at] = corner[at]
-                heapq.heappush(branches, (bound, next(order), *above))
-        bound = min(self.cost, unsettled, branches[0][0] if branches else math.inf)
+            best = check_ceiling(self.constraint, self._finite(limits), self.view, "whole ceiling", RISK / 4)
+            if best.verdict == "misses":
+                clause = self.constraint.simulator.in_words(best)
+                finding = f"With the most of every capacity that whole units allow, {clause}."
+                details = {"highest_reliability": best.reliability.to_dict()}
+                return Proposal(infeasible=f"No design reaches p. {finding}", details=details)
+        tree = BranchAndBound((np.full(len(limits), -math.inf), limits))
+        while tree.lowest_open < self.cost and self._affordable():
+            tree.step(self._branch)
+        bound = min(self.cost, tree.bound)
         if bound == math.inf:
             grounds = " That rests on samples, and is wrong with probability at most 1e-9." * bool(self.sampled)
             return Proposal(
@@ -136,6 +126,17 @@ class _Tree:
             bound = program.solve(seconds=self.view.time_left, gap=0.0, nodes=NODES).bound
             highest[at] -= bound - 1e-9 * self.constraint.oracle.scale[at]
         return highest
+
+    def _branch(self, box: tuple[Floats, Floats], _: float) -> tuple[float, list[tuple[Floats, Floats]]]:
+        """Split a box into disjoint parts, in each of which one capacity is above a corner that misses p."""
+        (low, high), (bound, corner), parts = box, self._examine(*box), []
+        if corner is None:
+            return bound, []
+        for at in self.free[corner[self.free] < high[self.free]]:
+            parts.append((low.copy(), high))
+            high = high.copy()
+            parts[-1][0][at] = high[at] = corner[at]
+        return (bound, parts) if parts else (math.inf, [])
 
     def _examine(self, low: Floats, high: Floats) -> tuple[float, Floats | None]:
         """A bound on the branch's cost, and capacities that miss p and are above its cheapest design, if any are."""

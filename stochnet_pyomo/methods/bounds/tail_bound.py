@@ -21,8 +21,9 @@ from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.methods import stages
 from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
+from stochnet_pyomo.probability.betting import allowance
 from stochnet_pyomo.probability.estimates import CONFIDENCE
-from stochnet_pyomo.probability.tails import Evidence, Tails, allowance
+from stochnet_pyomo.probability.tails import TailBatch, Tails
 
 STEEPNESS = (0.15, 0.4, 0.7, 1.0, 1.35, 2.0, 4.0)  # Of the lines below a chance, against its slope where it was drawn.
 MOST_GROUPS = 600
@@ -49,7 +50,7 @@ class TailBound(Method):
             return None
         program = view.copy_relaxation()
         for constraint, batches in usable:
-            limit = allowance(batches, constraint.p, (1 - CONFIDENCE) / len(usable))
+            limit = allowance([batch.test for batch in batches], (1 - CONFIDENCE) / len(usable))
             tails = Tails.joined([batch.tails for batch in batches]).within_reach()
             if len(tails.rest):
                 with suppress(InputError):  # With numbers too far apart for a row, the others still bound.
@@ -57,13 +58,13 @@ class TailBound(Method):
         solved = program.solve(integers=False, seconds=view.time_left)
         return Proposal(confidence_bound=solved.bound) if solved.status == "optimal" and not solved.doubt else None
 
-    def _batches(self, view: View, at: int, design: Floats) -> list[Evidence]:
+    def _batches(self, view: View, at: int, design: Floats) -> list[TailBatch]:
         """Where the descent left too few samples, more are drawn at the design."""
-        constraint, batches = self.search.constraints[at], self.search.evidence[at]
-        if not self.search.wants_evidence(at):
+        constraint, batches = self.search.constraints[at], self.search.batches[at]
+        if not self.search.wants_tails(at):
             return []
-        if sum(batch.samples for batch in batches) * (1 - constraint.p) < ENOUGH_FAILURES:
-            more = constraint.oracle.evidence(
+        if sum(batch.test.draws for batch in batches) * (1 - constraint.p) < ENOUGH_FAILURES:
+            more = constraint.oracle.tail_batch(
                 view.capacities(constraint)(design), view.sampler, f"bound {constraint.name}", _count(constraint)
             )
             batches = batches if more is None else [*batches, more]

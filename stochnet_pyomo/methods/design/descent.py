@@ -139,8 +139,8 @@ class Descent(Method):
         sampler = view.sampler.in_process() if count * constraint.oracle.width < SHORT_STEP else view.sampler
         band = constraint.oracle.band(capacities, 0.0, pull.half, sampler, f"descent {at} {self.step}", count)
         pull.learn(band, 0.05 * math.sqrt(self._rate() / FIRST_RATE))
-        if band.evidence is not None and self.step > (1 - WITNESSED) * self.total and self.search.wants_evidence(at):
-            self.search.evidence[at].append(band.evidence)
+        if band.tail_batch is not None and self.step > (1 - WITNESSED) * self.total and self.search.wants_tails(at):
+            self.search.batches[at].append(band.tail_batch)
         return space.transposed[at] @ pull.force(band)
 
     def _rate(self) -> float:

@@ -13,11 +13,12 @@ from itertools import permutations, product
 
 import numpy as np
 
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods.design.design_space import DesignSpace
+from stochnet_pyomo.methods.design.line_search import LineSearch, Settled
+from stochnet_pyomo.methods.design.risks import Risk, remembered, risks_in
 from stochnet_pyomo.methods.trust_region.first_design import first_design
-from stochnet_pyomo.methods.trust_region.line_search import LineSearch, Settled
-from stochnet_pyomo.methods.trust_region.risks import Risk, Simulators, remembered, risks_in
 from stochnet_pyomo.methods.trust_region.tangents import Tangent, Tangents
 from stochnet_pyomo.probability.arrays import Floats
 
@@ -29,15 +30,15 @@ INTEGER_ROUNDS = 12
 
 
 class Descent:
-    def __init__(self, view: View, simulators: Simulators) -> None:
-        self.view = view
-        self.relaxed, self.whole = (DesignSpace(view, list(simulators), relaxed=relaxed) for relaxed in (True, False))
-        self.risks = risks_in(self.whole, simulators)
-        self.steps = self.whole.steps([simulator.scale for simulator in simulators.values()])
-        self.limits = np.concatenate([simulator.limits for simulator in simulators.values()])
+    def __init__(self, view: View, constraints: Sequence[RiskConstraint]) -> None:
+        self.view, simulators = view, [constraint.simulator for constraint in constraints]
+        self.relaxed, self.whole = (DesignSpace(view, constraints, relaxed=relaxed) for relaxed in (True, False))
+        self.risks = risks_in(self.whole)
+        self.steps = self.whole.steps([simulator.scale for simulator in simulators])
+        self.limits = np.concatenate([simulator.limits for simulator in simulators])
         self.slopes: Floats | None = None  # The latest, with a row for each metric.
         self.latest: Floats | None = None  # What was last the best, while a new phase has none yet.
-        self.use_samples([simulator.least_count for simulator in simulators.values()])
+        self.use_samples([simulator.least_count for simulator in simulators])
 
     def use_samples(self, counts: Sequence[int]) -> None:
         """Start afresh, since what was learned on other samples does not hold on these."""

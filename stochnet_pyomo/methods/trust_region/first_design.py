@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from stochnet_pyomo.methods.trust_region.line_search import LineSearch
-from stochnet_pyomo.methods.trust_region.risks import Risk
+from stochnet_pyomo.methods.design.line_search import LineSearch
+from stochnet_pyomo.methods.design.risks import Risk
 from stochnet_pyomo.probability.arrays import Flags, Floats
 
 MOST_TECHNOLOGIES = 12

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Proposal
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods.trust_region.descent import Descent
-from stochnet_pyomo.methods.trust_region.risks import Simulators
 from stochnet_pyomo.methods.trust_region.tuning import Tuning
 from stochnet_pyomo.probability.arrays import Floats
 
@@ -28,20 +28,22 @@ CLEAR_GAIN = 0.005  # A smaller share of the cost may be the luck of the search'
 Heuristic = Callable[[View, Floats], tuple[Proposal | None, Floats | None]]
 
 
-def trust_region_search(simulators: Simulators, stage: int, heuristic: Heuristic | None) -> list[Generator]:
-    sizing = Sizing(simulators, stage, heuristic)
+def trust_region_search(
+    constraints: Sequence[RiskConstraint], stage: int, heuristic: Heuristic | None
+) -> list[Generator]:
+    sizing = Sizing(constraints, stage, heuristic)
     return [sizing, SizingRepair(sizing)]
 
 
 class Sizing(Method):
     needs_integers = False
 
-    def __init__(self, simulators: Simulators, stage: int, heuristic: Heuristic | None) -> None:
-        self.simulators, self.stage, self.heuristic = simulators, stage, heuristic
+    def __init__(self, constraints: Sequence[RiskConstraint], stage: int, heuristic: Heuristic | None) -> None:
+        self.constraints, self.stage, self.heuristic = constraints, stage, heuristic
         self.descent: Descent | None = None
         self.course: Iterator[Proposal | None] | None = None
         self.start_at: Floats | None = None
-        self.tuning, self.done, self.interim_at = Tuning(simulators), False, 0.0
+        self.tuning, self.done, self.interim_at = Tuning(constraints), False, 0.0
 
     def generate(self, view: View) -> Proposal | None:
         if self.done:
@@ -56,7 +58,7 @@ class Sizing(Method):
         return proposal
 
     def _course(self, view: View) -> Iterator[Proposal | None]:
-        descent = self.descent = Descent(view, self.simulators)
+        descent = self.descent = Descent(view, self.constraints)
         known = descent.whole.fit(view.point if self.start_at is None else self.start_at)
         if (start := descent.relaxed.snap(known, descent.steps)) is None:
             return
@@ -100,7 +102,7 @@ class Sizing(Method):
 
     def _interim(self, view: View, point: Floats) -> Proposal:
         """Tune the best design so far while there is time, in case the search does not end within its limit."""
-        tuning, self.tuning = self.tuning, Tuning(self.simulators)
+        tuning, self.tuning = self.tuning, Tuning(self.constraints)
         proposal = self.repair(view, point, min(SECONDS, view.time_left * view.sampler.workers / LOOKS), lowering=1.0)
         self.tuning = tuning
         return replace(proposal or Proposal(), unfinished=True)
@@ -111,7 +113,7 @@ class Sizing(Method):
         whole = descent.whole.snap(point, descent.steps)
         if whole is None or (found := search.settle_or_add_units(whole, descent.slopes)) is None:
             return None
-        effort = max(FIRST_SAMPLES * own.least_count / own.usual_count for own in self.simulators.values())
+        effort = max(FIRST_SAMPLES * own.simulator.least_count / own.simulator.usual_count for own in descent.risks)
         return Proposal(candidate=Candidate(found, effort=min(effort, 1.0)), unfinished=True)
 
     def _follow_suggestion(self, descent: Descent, heuristic: Heuristic, best: Floats) -> Iterator[Proposal | None]:
@@ -130,7 +132,7 @@ class Sizing(Method):
 
     def repair(self, view: View, point: Floats, seconds: float, *, lowering: float = 30.0) -> Proposal | None:
         """Raise a design until it should pass, under the rows that bind designs now."""
-        descent, before = Descent(view, self.simulators), self.descent
+        descent, before = Descent(view, self.constraints), self.descent
         if before is not None and before.slopes is not None:
             descent.slopes = np.array([descent.whole.fit(row) for row in before.slopes])
         if (allowed := descent.whole.snap(descent.whole.fit(point), descent.steps, lowering=lowering)) is None:
@@ -164,7 +166,7 @@ class SizingRepair(Method):
             return self._repair(view, HURRIED_SECONDS)
         self.salvaged, point = True, self.sizing.best_so_far()
         if point is None:
-            master, descent = view.copy_master(cuts=True), Descent(view, self.sizing.simulators)
+            master, descent = view.copy_master(cuts=True), Descent(view, self.sizing.constraints)
             point = master.solve(integers=False, seconds=2).point
             point = np.clip(0.0, master.lower, master.upper) if point is None else point
             start = descent.relaxed.snap(descent.whole.fit(point), descent.steps)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from stochnet_pyomo.engine.contracts import Candidate
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.verification import as_reported
+from stochnet_pyomo.methods.design.line_search import LineSearch
+from stochnet_pyomo.methods.design.risks import Risk
 from stochnet_pyomo.methods.trust_region.descent import Descent
-from stochnet_pyomo.methods.trust_region.line_search import LineSearch
-from stochnet_pyomo.methods.trust_region.risks import Risk, Simulators
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.simulator import ROUNDING
@@ -24,9 +26,9 @@ FEWEST = 2000
 
 
 class Tuning:
-    def __init__(self, simulators: Simulators) -> None:
-        self.limits = np.concatenate([simulator.limits for simulator in simulators.values()])
-        self.counts = [0] * len(simulators)  # Of each constraint's sample.
+    def __init__(self, constraints: Sequence[RiskConstraint]) -> None:
+        self.limits = np.concatenate([constraint.simulator.limits for constraint in constraints])
+        self.counts = [0] * len(constraints)  # Of each constraint's sample.
         self.repairs = 0  # Each takes other samples, and a wider margin.
         self._known: dict[tuple[int, bytes, int, int], list[Estimate]] = {}
 
@@ -71,11 +73,11 @@ class Tuning:
 
     def candidate(self, descent: Descent, point: Floats) -> Candidate | None:
         """Move the point onto the boundary. After a repair, one that is inside it stays."""
-        exact = self.is_exact(descent, point)
         margin = max(self._margin(descent, risk, point) for risk in descent.risks)
-        precision = (1e-9, 60) if exact else (float(np.clip(margin / 5, 1e-4, 0.02)), 6)
+        tolerance = float(np.clip(margin / 5, 1e-4, 0.02))
+        exact = [risk.number for risk in descent.risks if all(own.exact for own in self._means(descent, risk, point))]
         highs, limits = partial(self._highs, descent), self.limits * (1 + ROUNDING / 2)
-        search = LineSearch(descent.whole, descent.steps, descent.risks, highs, limits, *precision)
+        search = LineSearch(descent.whole, descent.steps, descent.risks, highs, limits, tolerance, 6, exact)
         meets = search.surplus(point) >= 0
         if not (meets and self.repairs):
             if (tuned := search.settle_or_add_units(point, descent.slopes)) is None:
@@ -83,7 +85,7 @@ class Tuning:
             costs = (descent.cost(descent.with_shortfalls(one)) for one in (point, tuned))
             point = point if meets and next(costs) <= next(costs) else tuned
         effort = max(self.counts[risk.number] / risk.simulator.usual_count for risk in descent.risks)
-        return Candidate(_tidied(descent, search, point) if exact else point, effort=effort)
+        return Candidate(_tidied(descent, search, point) if self.is_exact(descent, point) else point, effort=effort)
 
 
 def _tidied(descent: Descent, search: LineSearch, point: Floats) -> Floats:

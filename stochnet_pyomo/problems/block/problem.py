@@ -14,6 +14,7 @@ from stochnet_pyomo.modelling.problem import Plan, Problem, named_values
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.generators.cone_cuts import ConeCuts, exact_cone
 from stochnet_pyomo.problems.block.generators.local_search import local_search
@@ -35,12 +36,13 @@ class BlockProblem(Problem):
     def __init__(self, name: str, block: ReadBlock, p: float) -> None:
         self.block, self.oracle = block, BlockOracle(block.rows)
         self.names = [variable.name for variable in block.variables]
-        self.constraint = RiskConstraint(name, p, block.variables, self.oracle, data=block.rows.identity, own=block.own)
+        simulator = FailureSimulator(self.oracle, p)
+        self.constraint = RiskConstraint(name, block.variables, simulator, data=block.rows.identity, own=block.own)
 
     def __getstate__(self) -> dict[str, Any]:
         """A result keeps a copy for its indices, which must hold nothing of the model."""
         state = {name: value for name, value in vars(self).items() if name not in ("block", "inner")}
-        return state | {"requirement": replace(self.constraint, capacities=(), own=())}
+        return state | {"constraint": replace(self.constraint, capacities=(), own=())}
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint, oracle, forms = self.constraint, self.oracle, self.oracle.forms

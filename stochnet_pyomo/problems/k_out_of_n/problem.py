@@ -23,6 +23,7 @@ from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.periods.oracle import PeriodOracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.k_out_of_n.gamma_bound import GammaBound
 from stochnet_pyomo.problems.k_out_of_n.moment_bracket import MomentBracket
@@ -89,7 +90,8 @@ class KOutOfNProblem(Problem):
         supplied = None if supply is None else read(supply, "supply")
         self.oracle = PeriodOracle(rule, read(demand, "demand"), read(extra_supply, "extra_supply"), supplied)
         data = [self.kind, rule.k, self.oracle.data.identity()]
-        self.constraint = RiskConstraint(name, target(p), [capacity], self.oracle, data=data)
+        simulator = FailureSimulator(self.oracle, target(p))
+        self.constraint = RiskConstraint(name, [capacity], simulator, data=data)
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint, oracle = self.constraint, self.oracle

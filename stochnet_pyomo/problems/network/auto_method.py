@@ -37,8 +37,8 @@ def auto_plan(
     signed: bool,
 ) -> Plan:
     snapshot, size = oracle.snapshot, oracle.snapshot.network.dimension
-    distributions = SetTotals(snapshot, constraint.p)
-    generators: list[Generator] = [QuantileCuts(constraint, oracle, distributions), Ceiling(constraint, explain)]
+    totals = SetTotals(snapshot, constraint.p)
+    generators: list[Generator] = [QuantileCuts(constraint, oracle, totals), Ceiling(constraint, explain)]
     if constraint.p == 1 and (worst := worst_case_mip(constraint, snapshot)) is not None:
         return Plan([*generators, worst], complete=True)
     listed = None

@@ -50,7 +50,7 @@ def _studied(name: str, study: Study, capacities: Sequence[Any], shortfall: Any,
     if study.needs_sizing:
         return SizingProblem(name, study, capacities, shortfall)
     kind = NetworkProblem if study.reactances is None else dc_problem
-    return kind(name, study, capacities, study.standards[0].reliability if study.standards else p, shortfall)
+    return kind(name, study, capacities, study.standards[0].share_served if study.standards else p, shortfall)
 
 
 def _priced_shortfall(model: Any) -> Any:

@@ -26,6 +26,7 @@ from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.marginals import Marginal, constant
 from stochnet_pyomo.probability.oracle import Oracle
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.simulator import Check, FailureSimulator, check_probability
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.auto_method import auto_plan
 from stochnet_pyomo.problems.network.inequalities.point_methods import point_plan
@@ -49,7 +50,8 @@ class NetworkProblem(Problem):
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
         self.study, self.snapshot, self.network = study, study.snapshot, study.snapshot.network
         self.oracle = oracle_for(study.snapshot, target(p))
-        self.constraint = RiskConstraint(name, target(p), capacities, self.oracle, shortfall, self.snapshot.identity)
+        simulator = FailureSimulator(self.oracle, target(p), priced=shortfall is not None)
+        self.constraint = RiskConstraint(name, capacities, simulator, shortfall, self.snapshot.identity)
         self.existing = np.zeros(len(capacities)) if study.existing is None else study.existing
         self.most = np.full(len(capacities), math.inf) if study.options is None else study.options.most
 
@@ -117,12 +119,12 @@ class NetworkProblem(Problem):
 
     def assess(
         self, capacities: Floats, sampler: Sampler, samples: int | None, precision: float | None, progress: Drawn | None
-    ) -> tuple[Estimate, dict[str, Any]]:
+    ) -> tuple[Check, dict[str, Any]]:
         if self.study.system is None or not self.study.system.in_order:
             return super().assess(capacities, sampler, samples, precision, progress)
-        one_period = self.period_indices(capacities, sampler, self.constraint.oracle.sample_count(self.constraint.p))
+        one_period = self.period_indices(capacities, sampler, self.constraint.simulator.usual_count)
         found = self._with_years(one_period, capacities, sampler, Effort(samples, precision, progress))
-        return Estimate(**found["lolp"]).complement(), found
+        return check_probability(Estimate(**found["lolp"]).complement(), self.constraint.p), found
 
     def _with_years(
         self, found: dict[str, Any], capacities: Floats, sampler: Sampler, effort: Effort

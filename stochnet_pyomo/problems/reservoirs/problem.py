@@ -14,6 +14,7 @@ from stochnet_pyomo.methods.notes import Notes
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.problems.reservoirs.methods import river_plan
 from stochnet_pyomo.problems.reservoirs.records.sampling import RecordedInflow
 from stochnet_pyomo.problems.reservoirs.records.statistics import compared_statistics
@@ -51,7 +52,8 @@ class ReservoirProblem(Problem):
         self.system, self.record, self.extras = system, record, layout
         self.oracle = ReservoirOracle(system) if system.criterion == "runs" else ShareOracle(system)
         self.methods = ("auto", "schedule") if system.criterion == "runs" and system.operation.is_plain else ("auto",)
-        self.constraint = RiskConstraint(name, target(p), list(capacities.values()), self.oracle, data=system.identity)
+        simulator = FailureSimulator(self.oracle, target(p))
+        self.constraint = RiskConstraint(name, list(capacities.values()), simulator, data=system.identity)
         self.notes = [] if record is None else [record.safety_margin(self.constraint.p, system.criterion)]
 
     @property

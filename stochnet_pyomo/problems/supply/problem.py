@@ -19,6 +19,7 @@ from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Normal
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.problems.supply.attribution_bound import AttributionBound
 from stochnet_pyomo.problems.supply.efficient_choice import EfficientChoice
 from stochnet_pyomo.problems.supply.log_cdf_shape import log_concave_above
@@ -50,7 +51,8 @@ class SupplyProblem(Problem):
             for key, distribution in zip(self.keys, self.oracle.distributions, strict=True)
         ]
         self.random = [row for row in self.rows if row.distribution.sd > 0]
-        self.constraint = RiskConstraint(name, target(p), list(supply.values()), self.oracle, data=self.demand.identity)
+        simulator = FailureSimulator(self.oracle, target(p))
+        self.constraint = RiskConstraint(name, list(supply.values()), simulator, data=self.demand.identity)
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint, random = self.constraint, self.random

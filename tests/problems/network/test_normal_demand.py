@@ -7,8 +7,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.probability.betting import allowance
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.probability.tails import Tails, allowance
+from stochnet_pyomo.probability.tails import Tails
 from stochnet_pyomo.problems.network.listings.gale_hoffman import network_of
 
 POINTS, WEIGHTS = np.polynomial.legendre.leggauss(80)
@@ -86,11 +87,46 @@ class Apart:
         return np.array(list(result.design["node_capacity"].values())) / unit
 
 
+class FailingTie(Pairs):
+    def model(self, p, unit=1.0):
+        model = super().model(p, unit)
+        model.arc_outage_rate["tie1"] = 0.01
+        return model
+
+    def reliability(self, x):
+        return 0.99 * super().reliability(x)
+
+
+class FailingUnits(Apart):
+    """Each node has a unit that is out a tenth of the time, and the first has one more that never is."""
+
+    def __init__(self, size, rho, share):
+        super().__init__(size, rho)
+        self.sizes = share * self.sds
+
+    def model(self, p, unit=1.0):
+        nodes, sizes = [*range(len(self.sizes)), 0], [*self.sizes, 7.0]
+        units = {"UNITS": {None: list(range(len(nodes)))}, "unit_node": dict(enumerate(nodes))}
+        units |= {"unit_capacity": dict(enumerate(sizes)), "unit_outage_rate": dict.fromkeys(nodes[:-1], 0.1)}
+        return super().model(p, unit, **units)
+
+    def reliability(self, x):
+        def given(z):
+            room = (x + 7 * (np.arange(len(x)) == 0) - self.means) / self.sds - np.sqrt(self.rho) * z[:, None]
+            up, down = (special.ndtr((room + gain) / np.sqrt(1 - self.rho)) for gain in (self.sizes / self.sds, 0))
+            return (0.9 * up + 0.1 * down).prod(axis=1)
+
+        return expectation(given)
+
+
 @pytest.mark.parametrize(
     ("case", "p", "unit", "seeds"),
     [
         (Pairs(), 0.9, 1.0, 2),
-        (Apart(24, 0.4), 0.95, 1e6, 20),
+        (FailingTie(), 0.9, 1.0, 1),
+        (FailingUnits(8, 0.4, 0.5), 0.95, 1.0, 2),
+        (FailingUnits(6, 0.5, 2.0), 0.9, 1.0, 1),
+        (Apart(24, 0.4), 0.95, 1e6, 10),
         (Apart(3, 0.6), 0.8, 1e-5, 4),
         (Apart(6, 0.5), 0.4, 1, 1),
     ],
@@ -112,24 +148,22 @@ def test_a_design_at_p_passes_its_allowance_as_often_as_is_claimed_and_a_short_o
     oracle, means, passed = network_of(case.model(p)).oracle, [], {0.0: 0, 0.15: 0}
     for seed in range(200):
         if source == "band":
-            batch = oracle.band(design, 0.0, 0.2, Sampler(seed), "test", 4000).evidence
+            batch = oracle.band(design, 0.0, 0.2, Sampler(seed), "test", 4000).tail_batch
         else:
-            batch = oracle.evidence(design, Sampler(seed), "test", 500)
+            batch = oracle.tail_batch(design, Sampler(seed), "test", 500)
         tails = Tails.joined([batch.tails])
         supply = np.unpackbits(tails.rows, axis=1, count=5) @ design
         assert (supply - tails.rest) / tails.unit == pytest.approx(tails.score)
-        means.append((tails.stake * special.ndtr(-tails.score)).sum() / batch.stake / batch.samples)
+        means.append((tails.stake * special.ndtr(-tails.score)).sum() / batch.test.stake / batch.test.draws)
         for lowered in passed:
             staked = np.log1p(tails.stake * special.ndtr(lowered / np.sqrt(0.6) - tails.score)).sum()
-            passed[lowered] += staked <= allowance([batch], p, 0.2)
+            passed[lowered] += staked <= allowance([batch.test], 0.2)
     assert np.mean(means) == pytest.approx(1 - p, abs=4 * stats.sem(means))
     assert passed[0.0] >= 160
     assert passed[0.15] <= 20
 
 
-@pytest.mark.parametrize(
-    "more", [{"demand_family": {0: "lognormal"}}, {"arc_outage_rate": {"tie0": 0.001}}, {"p": {None: 1}}]
-)
+@pytest.mark.parametrize("more", [{"demand_family": {0: "lognormal"}}, {"p": {None: 1}}])
 def test_there_is_no_confidence_bound_where_its_assumptions_fail(more):
     result = sn.solve(instance(0.9, [100, 30], [10, 6], [2, 2], [1], **more))
     assert result.confidence_bound is None
@@ -149,20 +183,20 @@ def test_the_bound_holds_beside_a_certain_demand_and_a_side_constraint_when_maxi
 
 
 @pytest.mark.parametrize(("rho", "spare"), [(0.3, 2.0), (0.0, 3.0)])
-def test_a_ladder_stops_at_the_first_rung_that_plain_counting_would_pass(rho, spare):
+def test_a_fixed_sequence_stops_at_the_first_design_that_plain_counting_would_pass(rho, spare):
     case = Apart(4, rho)
     low, high = case.means + (spare - 0.1) * case.sds, case.means + (spare + 0.15) * case.sds
-    p, rungs = case.reliability(case.means + spare * case.sds), np.linspace(low, high, 128)
+    p, designs = case.reliability(case.means + spare * case.sds), np.linspace(low, high, 128)
     oracle = network_of(case.model(p)).oracle
-    climbs = [oracle.test_in_sequence(rungs, Sampler(seed), "test", 5000, p, 0.2) for seed in range(200)]
-    wrong = sum(case.reliability(rungs[position]) < found.low for position, found in climbs)
+    runs = [oracle.test_in_sequence(designs, Sampler(seed), "test", 5000, p, 0.2) for seed in range(200)]
+    wrong = sum(case.reliability(designs[position]) < found.low for position, found in runs)
     assert 0 < wrong <= 28  # Each end of an interval may miss in a tenth of the runs.
-    assert all(found.low >= p for _, found in climbs)
+    assert all(found.low >= p for _, found in runs)
     if rho:  # Otherwise each design has conditional draws of its own.
-        plain = [oracle.sampled(position, Sampler(0), "test", 5000, 0.2) for position in rungs]
+        plain = [oracle.sampled(design, Sampler(0), "test", 5000, 0.2) for design in designs]
         first = next(at for at, found in enumerate(plain) if found.low >= p)
-        assert (climbs[0].position, climbs[0].reliability.estimate) == (first, plain[first].estimate)
-    position, found = oracle.test_in_sequence(rungs - case.sds, Sampler(0), "test", 5000, p, 0.2)
+        assert (runs[0].position, runs[0].reliability.estimate) == (first, plain[first].estimate)
+    position, found = oracle.test_in_sequence(designs - case.sds, Sampler(0), "test", 5000, p, 0.2)
     assert position == 127
     assert found.high < p
 

@@ -185,9 +185,9 @@ def test_expected_shortfall_is_priced_by_any_objective_and_never_limited():
 
 
 def test_a_design_that_fails_verification_is_repaired(monkeypatch):
-    level = tuning.BoundaryTuner.level
+    level = tuning.BoundaryTuner._level
     too_low = lambda self, at, point: 0.88 if self.purpose == "final" else level(self, at, point)  # noqa: E731
-    monkeypatch.setattr(tuning.BoundaryTuner, "level", too_low)
+    monkeypatch.setattr(tuning.BoundaryTuner, "_level", too_low)
     result = sn.solve(islands(6))
     assert any("Repair" in record.generators for record in result.history)
     assert stats.norm.cdf(capacities_in(result.design), 20, 1 + np.arange(6) % 3).prod() >= 0.9

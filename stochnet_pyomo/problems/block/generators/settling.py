@@ -8,7 +8,6 @@ import numpy as np
 
 from stochnet_pyomo.methods.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.root_finding import root
 from stochnet_pyomo.problems.block.generators.local_model import FAR_INSIDE, LocalModel
 from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, descend, restore
 
@@ -43,7 +42,7 @@ class Settler:
         """Makes the search's sample agree with the tuner at `point`, and returns the largest correction."""
         model = self.model
         said = model.measure(point)
-        true = np.array([-self.tuner.surplus(at, point)[0] / level for at, level in enumerate(model.levels)])
+        true = np.array([-self.tuner.surplus(at, point) / level for at, level in enumerate(model.levels)])
         telling = ((said > FAR_INSIDE / 2) | (true > 0)) & (np.array(model.levels) < 1)
         change = np.where(telling, np.clip(true - said, -0.5, 0.5), 0.0)
         model.safety_margin = model.safety_margin + change
@@ -70,7 +69,7 @@ class Settler:
         """Finds a design on the other side of the exact boundary, and then the boundary between the two."""
 
         def surplus(there: Floats) -> float:
-            return min(self.tuner.surplus(at, there)[0] for at in exact)
+            return min(self.tuner.surplus(at, there) for at in exact)
 
         model, usual, safe = self.model, self.model.safety_margin, surplus(point) >= 0
         for pad in PADS:
@@ -81,12 +80,8 @@ class Settler:
             if (surplus(other) >= 0) != safe:
                 short, sure = (other, point) if safe else (point, other)
                 model.safety_margin = usual
-
-                def along(share: float, short: Floats = short, sure: Floats = sure) -> Floats:
-                    return sure if share >= 1 else short + max(share, 0.0) * (sure - short)
-
-                share = root(lambda at: (surplus(along(at)), 1e-7), 1.0, 1.0, 1e-7, lower_too=True, patience=30)
-                return along(1.0 if share is None else share)
+                found = self.tuner.search.between(short, sure, surplus, exact=True)
+                return sure if found is None else found[0]
             point = other
         model.safety_margin = usual
         return point if safe else None

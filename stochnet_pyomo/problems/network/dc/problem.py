@@ -25,6 +25,7 @@ from stochnet_pyomo.methods.not_negative import NotNegative
 from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.sampling import Block, Sampler
+from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.problems.network.dc.cuts import Outcomes, unbuilt
 from stochnet_pyomo.problems.network.dc.first_design import dc_search
 from stochnet_pyomo.problems.network.dc.outcome_mip import DcOutcomeMip
@@ -95,7 +96,8 @@ class DcProblem(NetworkProblem):
         self.signed_nodes, self.signed_arcs = bool((lowest[0] < 0).any()), bool((lowest[1] < 0).any())
         monotone = not self.optional.any() and not self.signed_nodes
         self.dc = DcOracle(self.snapshot, self.reactances, highest[0] > 0, monotone=monotone)
-        self.constraint = replace(self.transport, oracle=self.dc, data=self._identity)
+        simulator = FailureSimulator(self.dc, self.transport.p, priced=self.transport.shortfall is not None)
+        self.constraint = replace(self.transport, simulator=simulator, data=self._identity)
 
     def _identity(self) -> list[object]:
         return [*self.snapshot.identity(), self.reactances.reactance, self.reactances.lines, self.reactances.netted]
@@ -143,7 +145,7 @@ class DcProblem(NetworkProblem):
             }
             return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
-        return Ceiling(replace(self.constraint, oracle=relaxed), explain)
+        return Ceiling(replace(self.constraint, simulator=FailureSimulator(relaxed, self.constraint.p)), explain)
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
         raise InputError(

@@ -6,10 +6,9 @@ levels, and with them the LP's cost, go up. Given enough work it ends at the opt
 
 from __future__ import annotations
 
-import heapq
 import math
 from dataclasses import replace
-from itertools import count
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from stochnet_pyomo.errors import LimitError
 from stochnet_pyomo.grid.nonsequential.levels import Levels
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.bounds.branch_and_bound import BranchAndBound
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.problems.network.generators.level_program import LevelProgram
@@ -34,9 +34,9 @@ class LevelBound(Method):
 
     def __init__(self, constraint: RiskConstraint, levels: Levels) -> None:
         self.constraint, self.levels, self.allowed = constraint, levels, 1 - constraint.p + TIE
-        self.order = count()
-        self.open = [(-math.inf, next(self.order), levels.least(1 - constraint.p), levels.top)]
-        self.closed = math.inf  # The least bound among the branches that need no more work.
+        self.tree = BranchAndBound((levels.least(1 - constraint.p), levels.top))
+        self.best = math.inf
+        self.found: Floats | None = None  # The point with that cost, if this round found it.
         self.rounds = 0
 
     def generate(self, view: View) -> Proposal | None:
@@ -44,49 +44,39 @@ class LevelBound(Method):
             return None
         self.rounds += 1
         program = LevelProgram(view, self.constraint, self.levels)
-        best, found = math.inf if view.incumbent is None else view.incumbent.cost, None
+        self.best, self.found = math.inf if view.incumbent is None else view.incumbent.cost, None
         until = self.levels.work + WORK / ITERATIONS
         try:
-            while self.open and self.open[0][0] < best and self.levels.work < until and view.time_left > 0:
-                design = self._branch(program, best)
-                if design is not None and design.objective < best:
-                    best, found = design.objective, design.point
+            while self.tree.lowest_open < self.best and self.levels.work < until and view.time_left > 0:
+                self.tree.step(partial(self._branch, program))
         except LimitError:
             self.rounds = ITERATIONS
-        bound = min(self.open[0][0] if self.open else math.inf, self.closed)
-        if bound == math.inf:
+        if self.tree.bound == math.inf:
             return Proposal(infeasible="No design within the limits reaches p, though each set of nodes alone can.")
-        working = bool(self.open) and self.open[0][0] < best
-        offer = Proposal() if found is None else program.offer(found)
-        return replace(offer, bound=Bound(bound, True), unfinished=working)
+        offer = Proposal() if self.found is None else program.offer(self.found)
+        return replace(offer, bound=Bound(self.tree.bound, True), unfinished=self.tree.lowest_open < self.best)
 
-    def _branch(self, program: LevelProgram, best: float) -> Solved | None:
-        """Work on the branch with the least bound. It leaves the heap only once its children are known."""
-        _, _, low, high = self.open[0]
-        low, solved = self._tighten(program, low, high, best)
-        children, design = [], None
-        if solved is not None and solved.point is not None and solved.duals is not None:
-            served = np.clip(self.levels.served_by(program.supplied(solved.point)), low, high)
-            if self.levels.failure(served) <= self.allowed:
-                self.closed = min(self.closed, solved.objective)
-                design = program.solve(served) if program.whole else solved
-            else:
-                children = self._split(served, low, high, solved.duals[program.rows])
-        heapq.heappop(self.open)
-        for child in children:
-            heapq.heappush(self.open, (solved.objective if solved else math.inf, next(self.order), *child))
-        return design
+    def _branch(self, program: LevelProgram, box: tuple[Ints, Ints], _: float) -> tuple[float, list[tuple[Ints, Ints]]]:
+        (low, solved), high = self._tighten(program, *box), box[1]
+        if solved.point is None or solved.duals is None or solved.objective >= self.best:
+            return solved.objective, []
+        served = np.clip(self.levels.served_by(program.supplied(solved.point)), low, high)
+        if self.levels.failure(served) > self.allowed:
+            return solved.objective, self._split(served, low, high, solved.duals[program.rows])
+        design = program.solve(served) if program.whole else solved
+        if design.objective < self.best:
+            self.best, self.found = design.objective, design.point
+        return solved.objective, []
 
-    def _tighten(self, program: LevelProgram, low: Ints, high: Ints, best: float) -> tuple[Ints, Solved | None]:
-        """Raise each binding set until its failures fit beside the certain ones. None if the branch is empty."""
+    def _tighten(self, program: LevelProgram, low: Ints, high: Ints) -> tuple[Ints, Solved]:
+        """Raise each binding set until its failures fit beside the certain ones. Return them and their LP."""
         low, checked = low.copy(), np.zeros(len(low), bool)
         while True:
             solved = program.solve(low, integers=False)
             if solved.status in ("stopped", "unbounded") or solved.doubt:
                 raise LimitError("the program has no optimum to bound with.")
-            if solved.point is None or solved.duals is None or solved.objective >= best:
-                self.closed = min(self.closed, solved.objective)
-                return low, None
+            if solved.point is None or solved.duals is None or solved.objective >= self.best:
+                return low, solved
             binding, raised = np.flatnonzero((solved.duals[program.rows] > 0) & ~checked & (low < high)), False
             checked[binding] = True
             for at in binding:

@@ -34,8 +34,8 @@ class QuantileCuts(Method):
     stage = stages.QUANTILES
     needs_integers = False
 
-    def __init__(self, constraint: RiskConstraint, oracle: NetworkOracle, distributions: SetTotals) -> None:
-        self.constraint, self.oracle, self.distributions = constraint, oracle, distributions
+    def __init__(self, constraint: RiskConstraint, oracle: NetworkOracle, totals: SetTotals) -> None:
+        self.constraint, self.oracle, self.totals = constraint, oracle, totals
         self.snapshot, self.network = oracle.snapshot, oracle.snapshot.network
         self.bounds: list[float] = []
         self.done = False
@@ -50,7 +50,7 @@ class QuantileCuts(Method):
         size = len(self.network.nodes)
         islands = pieces(self.network, np.ones((1, size), bool))[0]
         first = distinct(np.vstack([np.eye(size, dtype=bool), islands, self.binding]))
-        quantiles = self.distributions.quantiles(first)
+        quantiles = self.totals.quantiles(first)
         if np.isposinf(quantiles).any():
             names = listing(self.network.names(first[np.argmax(quantiles)]))
             return Proposal(infeasible=f"Demand at node {names} has no upper limit, so no design reaches p = 1.")
@@ -63,9 +63,9 @@ class QuantileCuts(Method):
     def _servable(self, view: View) -> bool:
         """If not, rows for sets will show the infeasibility, and in better words than a flow's rows."""
         most = np.minimum(
-            view.highest(self.constraint), 1e3 * (np.abs(self.distributions.floor).sum() + self.snapshot.spread.sum())
+            view.highest(self.constraint), 1e3 * (np.abs(self.totals.floor).sum() + self.snapshot.spread.sum())
         )
-        return not self._violated(most, self.distributions.floor[None] + self.distributions.firm).size
+        return not self._violated(most, self.totals.floor[None] + self.totals.firm).size
 
     def _easy_flow(self) -> tuple[list[Column], list[Row]]:
         network, capacities, size = self.network, self.constraint.capacities, len(self.network.nodes)
@@ -80,7 +80,7 @@ class QuantileCuts(Method):
                 balances[end].append((columns[-1].name, 1.0))
                 used.append((columns[-1].name, -1.0))
             rows.append(Row(f"arc {name}", [(capacities[size + arc], 1.0), *used], 0.0, meaning="Arcs limit the flow."))
-        for name, terms, floor in zip(network.nodes, balances, self.distributions.floor, strict=True):
+        for name, terms, floor in zip(network.nodes, balances, self.totals.floor, strict=True):
             meaning = f"Node {name} needs {floor:.6g} even when demand is ordinary."
             rows.append(Row(f"balance {name}", terms, floor, meaning=meaning))
         return columns, rows
@@ -91,13 +91,13 @@ class QuantileCuts(Method):
         capacities = view.capacities(self.constraint)(view.point)
         self.bounds.append(view.objective)
         sets = self.every if self.every is not None else self._suspects(view, capacities)
-        quantiles = self.distributions.quantiles(sets)
+        quantiles = self.totals.quantiles(sets)
         short = quantiles - self._supplied(sets, capacities) > self.snapshot.tolerance
         rows = self._rows(sets[short], quantiles[short])
         if rows and not self._enough():
             return Proposal(rows=rows)
         self.done = True
-        slack = self._supplied(self.sets, capacities) - self.distributions.quantiles(self.sets)
+        slack = self._supplied(self.sets, capacities) - self.totals.quantiles(self.sets)
         self.binding = self.sets[slack <= 0.05 * flagged_sums(self.sets, self.snapshot.spread)]
         # With one node, certain demand or p = 1, these cuts can be the whole problem.
         reliable = reaches(self.oracle.exact(capacities), self.constraint.p)
@@ -114,26 +114,24 @@ class QuantileCuts(Method):
 
     def _violated(self, capacities: Floats, demand: Floats) -> Flags:
         built = Built(self.snapshot, capacities)
-        supply = (capacities * self.snapshot.best_share)[None, : demand.shape[1]] + self.distributions.firm
+        supply = (capacities * self.snapshot.best_share)[None, : demand.shape[1]] + self.totals.firm
         draws = Draws(demand, supply, np.empty(0, np.int64), np.empty((len(demand), 0), bool))
         return distinct(pieces(self.network, distinct(verdicts(built.routes, draws).violated))[0])
 
     def _suspects(self, view: View, capacities: Floats) -> Flags:
         """Sets that fail in samples or under even stress, then those that fail under their own stress."""
-        snapshot, distributions, built = self.snapshot, self.distributions, Built(self.snapshot, capacities)
+        snapshot, totals, built = self.snapshot, self.totals, Built(self.snapshot, capacities)
         mean, sd = snapshot.moments
         samples = built.draw(Block(view.sampler.seed, "quantile cuts", len(self.bounds), 12))[0].demand
-        stressed = mean + np.outer(distributions.score * np.array([0.15, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0]), sd)
-        sets = self._violated(
-            capacities, np.vstack([samples, stressed, distributions.floor[None] + distributions.firm])
-        )
-        most = 400 if distributions.gaussian else 40
+        stressed = mean + np.outer(totals.score * np.array([0.15, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0]), sd)
+        sets = self._violated(capacities, np.vstack([samples, stressed, totals.floor[None] + totals.firm]))
+        most = 400 if totals.gaussian else 40
         sets = self._likeliest(sets, capacities, most)
-        sets = distinct(np.vstack([sets, self._violated(capacities, distributions.stress(sets[:24]))]))
+        sets = distinct(np.vstack([sets, self._violated(capacities, totals.stress(sets[:24]))]))
         return self._likeliest(sets, capacities, most)
 
     def _likeliest(self, sets: Flags, capacities: Floats, most: int) -> Flags:
-        lack = self.distributions.approximate(sets) - self._supplied(sets, capacities)
+        lack = self.totals.approximate(sets) - self._supplied(sets, capacities)
         return sets[
             np.argsort(-lack / np.maximum(flagged_sums(sets, self.snapshot.spread), 1e-100), kind="stable")[:most]
         ]
@@ -155,9 +153,9 @@ class QuantileCuts(Method):
         return rows
 
     def _slope(self, members: Flags, quantile: float) -> float | None:
-        if not self.distributions.gaussian or self.distributions.score == 0:
+        if not self.totals.gaussian or self.totals.score == 0 or self.snapshot.least_sources @ members:
             return None
-        spread = (quantile - (self.snapshot.moments[0] - self.distributions.firm) @ members) / self.distributions.score
+        spread = (quantile - (self.snapshot.moments[0] - self.totals.firm) @ members) / self.totals.score
         return float(spread * math.sqrt(2 * math.pi) * math.exp(special.ndtri(self.constraint.p) ** 2 / 2))
 
     def remember(self) -> Any:

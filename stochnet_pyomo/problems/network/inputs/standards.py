@@ -31,7 +31,6 @@ def given_standards(model: Any) -> dict[str, Any]:
 
 
 def read_standards(model: Any, system: PowerSystem, *, has_year: bool, has_days: bool) -> list[Standard]:
-    """The first sets the scale of the reliability."""
     names, year = given_standards(model), system.calendar.year
     if "lole" in names and "p" in names:
         raise fault(model.lole, None, "is given beside p. They say the same thing, so keep one.")
@@ -52,6 +51,6 @@ def read_standards(model: Any, system: PowerSystem, *, has_year: bool, has_days:
             raise fault(param, None, "needs unweighted rows that fill whole days. Give hourly load, or use lole.")
         if name == "lole_days" and system.reactances is not None and not system.in_order:
             raise fault(param, None, "needs days to be simulated under DC flow. Give repair times, or use lole.")
-        whole = system.energy if name == "eue" else system.calendar.days if name == "lole_days" else year
-        standards.append(Standard(measure, numbers(param, [index], least=0, most=whole * (1 - 1e-9))[0], whole))
+        most = system.energy if name == "eue" else system.calendar.days if name == "lole_days" else year
+        standards.append(Standard(measure, numbers(param, [index], least=0, most=most * (1 - 1e-9))[0], most))
     return sorted(standards, key=lambda standard: standard.limit == 0)

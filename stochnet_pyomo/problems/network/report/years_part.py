@@ -37,11 +37,6 @@ class YearsPart(NetworkPart):
     def simulated(self) -> bool:
         return "lolf" in self.indices
 
-    def reliability_in_words(self) -> str:
-        if self.standards.keys() <= {"lole"}:
-            return super().reliability_in_words()
-        return "The reliability puts the tightest standard on the scale of p, which it reaches when all are met."
-
     def remarks(self) -> list[str]:
         remarks = super().remarks()
         if "lole_days" in self.standards and "years" not in self.layout.get("system", {}):

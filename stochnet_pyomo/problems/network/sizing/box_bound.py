@@ -12,10 +12,10 @@ from stochnet_pyomo.engine.contracts import Method, Proposal
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.grid.standards.simulator import StandardsSimulator
 from stochnet_pyomo.grid.standards.standard import Standard
 from stochnet_pyomo.methods import stages
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.problems.network.sizing.oracle import StandardsOracle
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Boxes
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, placed
 
@@ -26,14 +26,14 @@ class BoxBound(Method, ABC):
     stage = stages.JOINT_BOUNDS
     needs_integers = False
 
-    def __init__(self, constraint: RiskConstraint, oracle: StandardsOracle) -> None:
+    def __init__(self, constraint: RiskConstraint, simulator: StandardsSimulator) -> None:
         self.constraint, self.estimator, self.system, self.done = (
             constraint,
-            oracle.estimator,
-            oracle.estimator.system,
+            simulator.estimator,
+            simulator.estimator.system,
             False,
         )
-        self.standards = [standard for standard in oracle.standards if standard.measure.name != "lole_days"]
+        self.standards = [standard for standard in simulator.standards if standard.measure.name != "lole_days"]
 
     @abstractmethod
     def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:

@@ -64,11 +64,11 @@ class FirmBound(Method):
                 rows, weights = self._daily_peaks(members)
             for chosen in self._subsets(rows, members):
                 share = float(weights[chosen].sum())
-                if share > 0 and (p := 1 - (1 - standard.reliability) / share) > 0:
-                    distributions = SetTotals(snapshot.in_rows(chosen), p)
-                    needed = float(distributions.quantiles(members[None])[0])
+                if share > 0 and (p := 1 - (1 - standard.share_served) / share) > 0:
+                    totals = SetTotals(snapshot.in_rows(chosen), p)
+                    needed = float(totals.quantiles(members[None])[0])
                     best = [self._availability(one.availability)[chosen].max() for one in self.system.candidates]
-                    shares = np.concatenate([distributions.snapshot.best_share, best])
+                    shares = np.concatenate([totals.snapshot.best_share, best])
                     for by_energy in [False, True][: 1 + bool(members[self.system.storage_nodes].any())]:
                         terms, inflow = self._supply(members, shares, by_energy, up=False)
                         if np.isfinite(needed) and needed > inflow.max():

@@ -17,12 +17,12 @@ from stochnet_pyomo.grid.standards.estimator import Estimator
 from stochnet_pyomo.grid.standards.nonsequential import NonSequentialEstimator
 from stochnet_pyomo.grid.standards.sequential import SequentialEstimator
 from stochnet_pyomo.grid.standards.simulator import StandardsSimulator
-from stochnet_pyomo.grid.standards.standard import tightest
 from stochnet_pyomo.methods.bounds.ceiling import Ceiling
 from stochnet_pyomo.modelling.problem import Drawn, Plan, Problem, named_values
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
+from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.simulator import Check
 from stochnet_pyomo.problems.network.dc.problem import DC_LIMITS, MAY_FAIL, MayFailNote, with_reactances
 from stochnet_pyomo.problems.network.problem import MODEL_LIMITS, NetworkProblem
 from stochnet_pyomo.problems.network.report.dc_part import DcPart
@@ -30,7 +30,6 @@ from stochnet_pyomo.problems.network.report.years_part import YearsPart
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.foresight_bound import ForesightBound
 from stochnet_pyomo.problems.network.sizing.hourly_bound import HourlyBound
-from stochnet_pyomo.problems.network.sizing.oracle import StandardsOracle
 from stochnet_pyomo.problems.network.study import LAYOUT_KEYS, Study
 
 GROUPS = tuple(LAYOUT_KEYS)
@@ -47,11 +46,11 @@ class SizingProblem(Problem):
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], shortfall: Any = None) -> None:
         assert study.system is not None and study.options is not None
         self.study, self.system, self.options, self.standards = study, study.system, study.options, study.standards
-        self.oracle = StandardsOracle(self._estimator(), self.standards, monotone=self._monotone())
+        priced, monotone = shortfall is not None, self._monotone()
+        self.simulator = StandardsSimulator(self._estimator(), self.standards, priced=priced, monotone=monotone)
         self.dc = study.reactances is not None and study.reactances.dc
         self.part_type = DcPart if self.dc else YearsPart
-        p = self.standards[0].reliability
-        self.constraint = RiskConstraint(name, p, capacities, self.oracle, shortfall, self._identity)
+        self.constraint = RiskConstraint(name, capacities, self.simulator, shortfall, self._identity)
 
     def _estimator(self) -> Estimator:
         system, daily = self.system, any(standard.measure.name == "lole_days" for standard in self.standards)
@@ -80,42 +79,22 @@ class SizingProblem(Problem):
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint, system = self.constraint, self.system
-        bound = (ForesightBound if system.storages else HourlyBound)(constraint, self.oracle)
+        bound = (ForesightBound if system.storages else HourlyBound)(constraint, self.simulator)
         # With several areas a design takes long to tune, so the bound comes first and its lead is tried before that.
         goes_first = alone and len(system.nodes) > 1 and not self.dc
-        generators: list[Generator] = [FirmBound(constraint, self.study), Ceiling(constraint, self._explain), bound]
+        generators: list[Generator] = [FirmBound(constraint, self.study), Ceiling(constraint), bound]
         return Plan(
             generators + [MayFailNote()] * self._ignores_reactances,
-            simulator=StandardsSimulator(
-                self.oracle.estimator, self.standards, priced=constraint.shortfall is not None
-            ),
             heuristic=bound.heuristic if isinstance(bound, HourlyBound) and goes_first else None,
         )
 
-    def _explain(self, capacities: Floats, sampler: Sampler) -> str:
-        found = self.verified(capacities).get("standards", [])
-        missed = [one for one in found if one["reached"]["high"] > one["limit"]]
-        return " ".join(
-            f"There {one['name']}{'' if one['node'] is None else [one['node']]} is {Estimate(**one['reached'])}, "
-            f"and the limit is {one['limit']:g}."
-            for one in missed[:5]
-        )
-
-    def verified(self, capacities: Floats) -> dict[str, Any]:
-        judged = self.oracle.last_found
-        key = next((key for key in reversed(judged) if np.allclose(np.frombuffer(key), capacities, 1e-11, 0)), None)
-        if key is None:
-            return {}
+    def verified(self, check: Check) -> dict[str, Any]:
+        nodes = self.system.network.nodes
         rows = [
-            {
-                "name": standard.measure.name if standard.measure.node is None else "node_lole",
-                "node": None
-                if standard.measure.node is None
-                else str(self.system.network.nodes[standard.measure.node]),
-                "limit": standard.limit,
-                "reached": (index if index.exact else replace(index, confidence=CONFIDENCE)).to_dict(),
-            }
-            for standard, index in zip(self.standards, judged[key], strict=True)
+            {"name": name if node is None else "node_lole", "node": None if node is None else str(nodes[node])}
+            | {"limit": standard.limit, "reached": index.to_dict()}
+            for standard, index in zip(self.standards, check.means, strict=True)
+            for name, node in [standard.measure]
             if standard.p is None
         ]
         return {"standards": rows} if rows else {}
@@ -147,13 +126,13 @@ class SizingProblem(Problem):
 
     def assess(
         self, capacities: Floats, sampler: Sampler, samples: int | None, precision: float | None, progress: Drawn | None
-    ) -> tuple[Estimate, dict[str, Any]]:
+    ) -> tuple[Check, dict[str, Any]]:
         if not self.system.in_order and not self._only_simulated and precision is not None:
             return super().assess(capacities, sampler, samples, precision, progress)
         count = None if self.system.in_order else samples
         found = self._indices(capacities, sampler, count, Effort(samples, precision, progress))
         indices = [self._index(found, standard.measure) for standard in self.standards]
-        return tightest(self.standards, indices, 1 - CONFIDENCE), found
+        return self.simulator.compare(indices, Estimate(**found["lolp"])), found
 
     def _index(self, found: Mapping[str, Any], measure: Measure) -> Estimate:
         if measure.name == "lole_days":
@@ -172,10 +151,9 @@ class SizingProblem(Problem):
         if not self._only_simulated:
             snapshot = system.snapshot_with(system.split(capacities).candidates)
             own = capacities[: system.network.dimension]
-            plain = NetworkProblem(
-                constraint.name, replace(self.study, snapshot=snapshot, options=None), own.tolist(), constraint.p
-            )
-            known = plain.period_indices(own, sampler, samples or plain.oracle.sample_count(constraint.p))
+            study, p = replace(self.study, snapshot=snapshot, options=None), self.standards[0].share_served
+            plain = NetworkProblem(constraint.name, study, own.tolist(), p)  # That p only sizes the sample.
+            known = plain.period_indices(own, sampler, samples or plain.constraint.simulator.usual_count)
             if not system.in_order:
                 return known
         found = simulated_indices(system, capacities, sampler, f"evaluate {constraint.name}", effort, known)

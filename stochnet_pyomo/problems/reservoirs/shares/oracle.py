@@ -86,7 +86,7 @@ class ShareOracle(Oracle):
         def surplus(distance: float) -> tuple[float, float]:
             return reliability(capacities + distance * self.scale) - level + 1e-12, 0.0
 
-        distance = root(surplus, 0.0, 1.0, 1e-3, lower_too=True, patience=20)
+        distance = root(surplus, 0.0, 1.0, 1e-3, patience=20)
         if distance is None:
             return Tangent(math.inf, np.zeros(len(capacities)), 1.0)
         boundary = physical(capacities + distance * self.scale)

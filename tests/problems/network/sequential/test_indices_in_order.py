@@ -73,7 +73,7 @@ def test_control_variates_narrow_the_intervals_and_still_cover(tmp_path):
     (problem,) = read_problems(two_days(tmp_path))
     measures, design = [Measure("lole"), Measure("eue")], problem.current()
     runs = [
-        problem.oracle.estimator.measure(measures, design, Sampler(seed, workers=1), "", 1500, 0.1)
+        problem.simulator.estimator.measure(measures, design, Sampler(seed, workers=1), "", 1500, 0.1)
         for seed in range(150)
     ]
     for measure, found in zip(measures, zip(*runs, strict=True), strict=True):

@@ -13,10 +13,10 @@ import stochnet_pyomo as sn
 from stochnet_pyomo.api.options import problems_and_doubts
 from stochnet_pyomo.engine.contracts import Candidate, Proposal
 from stochnet_pyomo.methods.trust_region.sizing import Sizing
+from stochnet_pyomo.probability.betting import BettingTest, allowance
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.problems.network.sizing import foresight_bound, hourly_bound
 from stochnet_pyomo.problems.network.sizing.relaxations.envelope import lines_under
-from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
 from stochnet_pyomo.problems.network.sizing.relaxations.shortfalls import Shortfalls
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
 from stochnet_pyomo.problems.network.sizing.relaxations.tails import Tails
@@ -37,11 +37,11 @@ def test_the_envelope_is_the_highest_line_below_the_stairs(edges, points, random
 
 
 @pytest.mark.parametrize("size", [lambda rng, shape: 1.0, lambda rng, shape: rng.lognormal(-0.5, 1, shape)])
-def test_evidence_seldom_rules_out_a_mean_at_its_limit_and_mostly_one_well_above(size):
-    rng, test, shape = np.random.default_rng(0), Evidence.planned(0.2, 500, 2.0), (3000, 500)
+def test_a_betting_test_seldom_rules_out_a_mean_at_its_limit_and_mostly_one_well_above(size):
+    rng, test, shape = np.random.default_rng(0), BettingTest.planned(0.2, 500, 2.0), (3000, 500)
     draws = (rng.random(shape) < 0.2) * size(rng, shape)
-    assert (test.of(draws).sum(axis=1) > test.allowed).mean() <= 0.01
-    assert (test.of(2 * draws).sum(axis=1) > test.allowed).mean() >= 0.9
+    assert (test.gains(draws).sum(axis=1) > allowance([test])).mean() <= 0.01
+    assert (test.gains(2 * draws).sum(axis=1) > allowance([test])).mean() >= 0.9
 
 
 def states_of(system):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.lp.program import LinearProgram
+from stochnet_pyomo.methods.bounds.branch_and_bound import BranchAndBound
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
 LP_SECONDS = 1e-3  # Like all work here, it is counted and not timed, so that a seed fixes the result.
@@ -80,11 +81,10 @@ class Boxes:
 
     def least_cost(self, relaxation: Relaxation, seconds: float) -> float:
         """No design that the relaxation allows costs less. The lowest box goes first, so it may stop at any time."""
-        order, enough = count(), self.ceiling - self.view.gap * abs(self.ceiling)
-        waiting, settled = [(-math.inf, next(order), self.root)], self.ceiling
+        tree, enough = BranchAndBound(self.root, self.ceiling), self.ceiling - self.view.gap * abs(self.ceiling)
         self.solves, self._stop_at, rounds = 0, relaxation.work + seconds, ROOT_ROUNDS
         review, reviewed, examined = seconds / 8, -math.inf, count()
-        while waiting and (lowest := waiting[0][0]) < min(settled, enough) and self.view.time_left > 0:
+        while (lowest := tree.lowest_open) <= tree.bound < enough and self.view.time_left > 0:
             spent = seconds - self._left(relaxation)
             if rounds == ROUNDS and spent > (seconds / 5 if self.gap(lowest) <= CLOSE else seconds):
                 break
@@ -92,17 +92,14 @@ class Boxes:
                 if self.gap(reviewed) - self.gap(lowest) < STALLED:
                     break
                 review, reviewed = 2 * spent, lowest
-            bound, parts = self._examine(relaxation, heapq.heappop(waiting)[2], lowest, rounds)
-            settled, rounds = settled if parts else min(settled, bound), ROUNDS
-            for part in parts:
-                heapq.heappush(waiting, (bound, next(order), part))
-        return min(settled, waiting[0][0] if waiting else math.inf)
+            tree.step(partial(self._examine, relaxation, rounds))
+            rounds = ROUNDS
+        return tree.bound
 
     def _left(self, relaxation: Relaxation) -> float:
         return self._stop_at - relaxation.work - LP_SECONDS * self.solves
 
-    def _examine(self, relaxation: Relaxation, box: Box, bound: float, rounds: int) -> tuple[float, list[Box]]:
-        """A bound on the cost in the box, and the parts that cover it; none if splitting cannot help."""
+    def _examine(self, relaxation: Relaxation, rounds: int, box: Box, bound: float) -> tuple[float, list[Box]]:
         last, point = -math.inf, None
         for done in range(rounds):
             found = self._solve(box)

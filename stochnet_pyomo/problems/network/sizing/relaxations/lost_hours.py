@@ -18,10 +18,10 @@ import numpy as np
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.simulation import Years, over_years, seconds_a_year
 from stochnet_pyomo.probability.arrays import Floats, Ints, kernel, kernel_step
+from stochnet_pyomo.probability.betting import BettingTest, allowance
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
 from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import ENERGY, POWER, CopperPlate, drawn_series
-from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import supply_at
 
 MOST_NODES = 8  # Every set of them is looked at.
@@ -57,7 +57,7 @@ class LostHours(Relaxation):
         self.exports = system.network.entering(~self.sets) * self.inputs.arcs
         # A store that is out keeps its energy, and an inflow lets it give more later than it could before.
         self.drains = not plate.inflow.any() and not any(storage.outage.rate for storage in system.storages)
-        self.evidence: Evidence | None = None
+        self.test: BettingTest | None = None
         self.weight, self.per_glance = float(calendar.weights.min()), math.inf
         self.ignored = np.zeros(len(calendar.rows))  # Deficits up to this are left out.
         if system.certain:
@@ -76,7 +76,7 @@ class LostHours(Relaxation):
             if fitting > count / 2:
                 break
         years = int(max(min(count, fitting), PILOT_YEARS))
-        self.evidence = Evidence.planned(limit, years, usual)
+        self.test = BettingTest.planned(limit, years, usual)
         parts, counts = zip(*over_years(self._drawn, system, sampler, "lost hours", years), strict=True)
         firsts = np.cumsum([0, *counts])
         parts = tuple(part._replace(year=part.year + first) for part, first in zip(parts, firsts, strict=False))
@@ -126,15 +126,15 @@ class LostHours(Relaxation):
         return [Cut(np.zeros(len(at)), 1.0)] * self._misses(low, high)
 
     def _misses(self, low: Floats, high: Floats) -> bool:
-        if (test := self.evidence) is None:
+        if (test := self.test) is None:
             return bool(self.by_year(low, high).mean() > self.limit * (1 + 1e-9))
         # A glance, scaled as it was for the last box, saves a full count that would rule nothing out.
         glance = float(self.by_year(low, high, GLANCE).sum()) + self.weight
-        if glance * self.per_glance < 0.99 * test.allowed:
+        if glance * self.per_glance < 0.99 * allowance([test]):
             return False
-        found = float(test.of(self.by_year(low, high)).sum())
-        self.per_glance = found / glance if found > test.allowed / 2 and glance > 300 * self.weight else math.inf
-        return found > test.allowed
+        found = float(test.gains(self.by_year(low, high)).sum())
+        self.per_glance = found / glance if found > allowance([test]) / 2 and glance > 300 * self.weight else math.inf
+        return found > allowance([test])
 
 
 class Storages(NamedTuple):

@@ -4,7 +4,7 @@ An hour is short if any set of nodes is. Charge each sampled hour to one set, th
 hours of one set and row then depend on a design through one number, the room that it gives them. Their count is a
 staircase in it, which gives way to its convex envelope; their unserved energy is convex already. New units count at
 their mean output, by Jensen's inequality, except that the count is averaged over the states of those that the whole box
-has. The sums are those of `Evidence`, so with 99% confidence all cuts hold at the optimum at once.
+has. The sums are those of `BettingTest`, so with 99% confidence all cuts hold at the optimum at once.
 """
 
 from __future__ import annotations
@@ -21,11 +21,11 @@ from stochnet_pyomo.grid.snapshot import Built
 from stochnet_pyomo.grid.standards.standard import Standard
 from stochnet_pyomo.grid.transport.flow import verdicts
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums, kernel
+from stochnet_pyomo.probability.betting import BettingTest, allowance
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
 from stochnet_pyomo.problems.network.sizing.relaxations.envelope import find_corners, line_at
-from stochnet_pyomo.problems.network.sizing.relaxations.evidence import Evidence
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, Supply, placed
 from stochnet_pyomo.problems.network.sizing.relaxations.tails import slack_of
 
@@ -69,7 +69,7 @@ class Shortfalls(Relaxation):
         kept = sum(len(part[0]) for part in sampler.map(task, "bound pilot", min(PILOT, affordable), oracle.width))
         count = int(min(affordable, MOST_KEPT / len(sets) * min(PILOT, affordable) / (kept + 1)))
         limit = standard.limit / system.calendar.year / mass
-        self.evidence = Evidence.planned(limit, count, 2 * NEAR * float(short.mean()) if self.energy else 1.0)
+        self.test = BettingTest.planned(limit, count, 2 * NEAR * float(short.mean()) if self.energy else 1.0)
         drawn, lacks = map(np.concatenate, zip(*sampler.map(task, "bound", count, oracle.width), strict=True))
         order = np.argsort(drawn, kind="stable")
         self.rows, self.row_of = np.unique(drawn[order], return_inverse=True)
@@ -85,14 +85,14 @@ class Shortfalls(Relaxation):
         total, falls = self._unserved(charged, short, ranges) if self.energy else self._count(charged, low, at, high)
         self.work += self.lacks.size * (3e-9 if self.energy else 8e-9) + 1e-7 * falls.size
         slopes = np.sum([own.slopes(self.rows, fall) for own, fall in zip(self.supplies, falls, strict=True)], axis=0)
-        return [Cut(slopes, total - self.evidence.allowed + float(slopes @ at))]
+        return [Cut(slopes, total - allowance([self.test]) + float(slopes @ at))]
 
     def _unserved(self, charged: Ints, short: Floats, ranges: Floats) -> tuple[float, Floats]:
         """A concave function is above its chord, which runs to the hour's largest shortfall in the box."""
         failed = np.flatnonzero(short > 0)
         sets, rows = charged[failed], self.row_of[failed]
         most = self.lacks[failed, sets] - ranges[sets, rows, 0]
-        weights = self.evidence.of(most) / most
+        weights = self.test.gains(most) / most
         falls = group_sums(sets * len(self.rows) + rows, weights, len(ranges) * len(self.rows))
         return float(np.sum(weights * short[failed])), falls.reshape(len(ranges), -1)
 
@@ -109,7 +109,7 @@ class Shortfalls(Relaxation):
             order, edges = self.ordered[own]
             states = -distribution.values[likely], distribution.probabilities[likely]
             lines.append(_lines(edges, self.row_of, charged[order] == own, ranges, *states))
-        found = np.array(lines) * self.evidence.of(np.ones(1))
+        found = np.array(lines) * self.test.gains(np.ones(1))
         return float(found[:, :, 0].sum()), found[:, :, 1]
 
 

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from stochnet_pyomo.engine.linear import Affine
-from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.methods.design.design_space import DesignSpace
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.simulator import Simulator
 
-Simulators = Mapping[RiskConstraint, Simulator]
 Means = Callable[[Floats], Floats]  # Every metric at a point.
 
 
@@ -37,9 +35,10 @@ class Risk(NamedTuple):
         return (self.matrix.T @ np.where(effects > 1e-7 * effects.max(axis=1, keepdims=True), slopes, 0.0).T).T
 
 
-def risks_in(space: DesignSpace, simulators: Simulators) -> list[Risk]:
+def risks_in(space: DesignSpace) -> list[Risk]:
     risks, first = [], 0
-    for at, (constraint, simulator) in enumerate(simulators.items()):
+    for at, constraint in enumerate(space.constraints):
+        simulator = constraint.simulator
         matrix, end = space.matrices[at], first + len(simulator.limits)
         variables = space.steered & np.isin(np.arange(len(space.steered)), matrix.indices)
         columns = (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from stochnet_pyomo.methods.design.design_space import DesignSpace
-from stochnet_pyomo.methods.trust_region.risks import Means, Risk
+from stochnet_pyomo.methods.design.risks import Means, Risk
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.root_finding import root
 
 FARTHEST = 1e12  # In steps. A mean may creep for ever without reaching its limit.
 NO_LOSS = 6.0  # The surplus of a mean that is 0.
 YIELDING = 100.0  # Where a row ties variables together, those outside a heading give way this much more readily.
-PASSES = 3  # Through the constraints, since meeting one may break another.
+EXACT = 1e-9, 60  # The tolerance and the patience for a mean that is exact.
+UNIT = 0.05  # Distances are not told apart more finely than this where integers move.
+PASSES = 4  # Through the constraints, since meeting one may break another.
 Path = Callable[[float], Floats | None]
 Surplus = Callable[[Floats], float]
 
@@ -29,17 +31,21 @@ class Settled(NamedTuple):
 
 @dataclass
 class LineSearch:
+    """The one line search. Distances along a path are in e-folds of a mean, as nearly as that is known."""
+
     space: DesignSpace
     steps: Floats
     risks: Sequence[Risk]
     at: Means
     limits: Floats
-    tolerance: float
-    patience: int
+    tolerance: float  # In e-folds.
+    patience: int  # The looks after which a bracket is close enough.
+    exact: Collection[int] = ()  # The constraints whose boundaries are found to the last digit.
+    rough: Means | None = None  # Cheaper means, for the pace along a heading where no slopes are known.
 
-    def surpluses(self, point: Floats) -> Floats:
+    def surpluses(self, point: Floats, means: Means | None = None) -> Floats:
         """Return the log of each limit over its mean. Against a limit of 0, any loss counts as -1."""
-        values = self.at(point)
+        values = (means or self.at)(point)
         ratios = np.divide(self.limits, values, out=np.full(len(values), np.inf), where=values > 0)
         return np.minimum(np.log(np.where(ratios > 0, ratios, np.exp(-1.0))), NO_LOSS)
 
@@ -68,12 +74,22 @@ class LineSearch:
         if safe is None or (np.abs(safe - point)[self.space.integer] > 1e-6).any():
             return None
         # Side constraints bar every way up, but they allow all that lies between two allowed points.
-        lack = -self.surplus(point)
-        found = self.along(lambda distance: point + min(max(distance / lack, 0.0), 1.0) * (safe - point), -lack)
+        found = self.between(point, safe, self.surplus)
         if found is None:
             return None
         missed = [] if found[1] is None else [risk for risk in self.risks if self._misses(risk, found[1])]
         return Settled(found[0], {risk.number: found[1] for risk in missed if found[1] is not None})
+
+    def between(
+        self, short: Floats, safe: Floats, surplus: Surplus, *, exact: bool = False
+    ) -> tuple[Floats, Floats | None] | None:
+        """Search the segment from a point that misses the limits to one that meets them."""
+        lack = max(-surplus(short), 1e-3)
+
+        def path(distance: float) -> Floats:
+            return safe if distance >= lack else short + max(distance / lack, 0.0) * (safe - short)
+
+        return self.along(path, -lack, surplus, exact=exact)
 
     def settle_or_add_units(self, point: Floats, slopes: Floats | None) -> Floats | None:
         """Settle with the integers as they are, and change them only if that fails."""
@@ -91,7 +107,7 @@ class LineSearch:
         space, every = self.space, self.surpluses(point)
         surpluses = every[risk.metrics]
         start, up = float(surpluses.min()), self.upward(risk)
-        in_use = np.where(up > 0, point - space.lower, space.upper - point) > 1e-6 * self.steps
+        in_use = self.in_use(risk, point)
         headings, gain = [up * in_use, up], np.zeros(len(point))
         if slopes is not None:
             # What is in use is about equally good value, so the steepest way through it wastes little.
@@ -106,19 +122,34 @@ class LineSearch:
             found = self.surpluses(point)
             return float(min(found[risk.metrics].min(), found[guarded & (found < 0)].min(initial=np.inf)))
 
+        integers = point if keep_integers else None
         for heading in headings:
             if heading.any():
-                pace = float(gain @ heading)  # E-folds in one unit of distance.
                 usual = 0.2 / np.abs(heading[heading != 0] / self.steps[heading != 0]).max()
+                pace = float(gain @ heading) or self._pace(risk, point, heading * usual, integers) / usual
                 heading = heading * (min(1 / pace, 10 * usual) if pace > 0 else usual)
-                path = partial(self.moved, point, heading, risk.variables, point if keep_integers else None)
-                if (found := self.along(path, start, surplus)) is not None:
+                path = partial(self.moved, point, heading, risk.variables, integers)
+                found = self.along(path, start, surplus, exact=risk.number in self.exact, stepped=not keep_integers)
+                if found is not None:
                     return found
         return None
 
+    def _pace(self, risk: Risk, point: Floats, heading: Floats, integers: Floats | None) -> float:
+        """Return about the e-folds that a heading gains, or 0 if that is not known. Many capacities make it large."""
+        if self.rough is None or integers is None or risk.number in self.exact:
+            return 0.0
+        if (ahead := self.moved(point, heading, risk.variables, integers, 0.1)) is None:
+            return 0.0
+        here, there = (self.surpluses(end, self.rough)[risk.metrics].min() for end in (point, ahead))
+        return float(np.clip((there - here) / 0.1, 0.2, 40.0)) if here > -1 else 2.0
+
     def upward(self, risk: Risk) -> Floats:
         """Return a step of each variable in the direction that adds to the constraint's capacities."""
-        return np.sign(risk.matrix.T @ np.ones(risk.matrix.shape[0])) * self.steps
+        return np.sign(risk.matrix.T @ (1 / risk.simulator.scale)) * self.steps
+
+    def in_use(self, risk: Risk, point: Floats) -> Flags:
+        """Tell which variables are off the bound at which they add least to the constraint's capacities."""
+        return np.where(self.upward(risk) > 0, point - self.space.lower, self.space.upper - point) > 1e-6 * self.steps
 
     def moved(
         self, point: Floats, heading: Floats, leading: Flags, integers: Floats | None, distance: float
@@ -129,20 +160,23 @@ class LineSearch:
         steps = self.steps * np.where(leading, 1.0, YIELDING)
         return self.space.snap(point + distance * heading, steps, integers=integers)
 
-    def along(self, path: Path, start: float, surplus: Surplus | None = None) -> tuple[Floats, Floats | None] | None:
+    def along(
+        self, path: Path, start: float, surplus: Surplus | None = None, *, exact: bool = False, stepped: bool = False
+    ) -> tuple[Floats, Floats | None] | None:
         """Return the first point of a path that meets the limits, and one just before it if a mean jumps there."""
+        tolerance, patience = EXACT if exact else (self.tolerance, self.patience)
         tried: dict[float, tuple[Floats | None, float]] = {}
 
         def at_distance(distance: float) -> tuple[float, float]:
             point = path(distance)
             tried[distance] = point, -np.inf if point is None else (surplus or self.surplus)(point)
-            return tried[distance][1], self.tolerance
+            return tried[distance][1], tolerance
 
-        guess = 0.0 if 0 < start <= self.tolerance else float(np.clip(self.tolerance / 2 - start, -1.0, 4.0))
-        width = max(abs(guess) / 4, self.tolerance)
-        distance = root(at_distance, guess, width, self.tolerance, lower_too=True, patience=self.patience)
+        guess = 0.0 if 0 < start <= tolerance else float(np.clip(tolerance / 2 - start, -1.0, 4.0))
+        width = max(abs(guess) / 4, tolerance)
+        distance = root(at_distance, guess, width, max(tolerance, UNIT * stepped), patience)
         if distance is None or (point := tried[distance][0]) is None:
             return None
         short = max((at for at, (_, value) in tried.items() if at < distance and value < 0), default=None)
-        jumps = short is not None and tried[distance][1] > self.tolerance and distance - short < 0.1
+        jumps = short is not None and tried[distance][1] > tolerance and distance - short < 0.1
         return point, tried[short][0] if short is not None and jumps else None
