@@ -69,16 +69,18 @@ class SimulationInputs:
         self.arcs = np.maximum(design.arcs, 0.0)
         spare, loss = fixed.spare.copy(), fixed.untallied_loss.copy()
         chains = list(fixed.chains) if controlled else [chain._replace(tallied=()) for chain in fixed.chains]
+        self.new_units: list[Chain] = []  # The only chains that differ between designs.
         amounts = np.concatenate([design.nodes, design.candidates]).tolist()
         for (label, technology), amount in zip(technologies(system), amounts, strict=True):
             added, shares = amount - technology.firm, technology.availability
             output = added * (system.calendar.spread(shares) if len(shares) > 1 else shares[0])
             spare[technology.node] += technology.firm + output
             if technology.outage.rate and added > 0:
-                chains += _unit_chains(label, technology, added, system.peak, fixed.profile_of.get(label, -1))
+                self.new_units += _unit_chains(label, technology, added, system.peak, fixed.profile_of.get(label, -1))
                 loss += technology.outage.rate * output
 
         series = list(spare)
+        chains += self.new_units
 
         def series_for(name: str, outage: Outage) -> int:
             if not outage.rate:

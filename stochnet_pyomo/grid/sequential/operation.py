@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.assets.storage import carried_over, charged, offers
 from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
 
@@ -131,20 +132,16 @@ def open_ties(ties: Ties, state: State, series: Floats, period: int) -> None:
 @period_step
 def ready_storage(storages: Storages, state: State, storage: int, working: bool, period: int) -> float:
     """Leak, take the inflow, and set what the store can give and take. Returns the overflow that the grid may use."""
-    level = state.level[storage] * storages.retention[storage] + storages.inflow[storage, period]
-    power = storages.power[storage] if working else 0.0
-    overflow = min(max(level - storages.energy[storage], 0.0), power)
-    level = state.level[storage] = min(level, storages.energy[storage])
-    state.can_give[storage] = min(power - overflow, level)
-    room = (storages.energy[storage] - level) / storages.round_trip[storage]
-    state.can_take[storage] = min(storages.charge_power[storage], room) if working else 0.0
+    held = carried_over(state.level[storage], storages.retention[storage], storages.inflow[storage, period])
+    power, charge_power = storages.power[storage] * working, storages.charge_power[storage] * working
+    found = offers(held, storages.energy[storage], power, charge_power, storages.round_trip[storage])
+    state.level[storage], overflow, state.can_give[storage], state.can_take[storage] = found
     return overflow
 
 
 @period_step
 def charge(storages: Storages, state: State, storage: int, taken: float) -> None:
-    level = state.level[storage] + taken * storages.round_trip[storage]
-    state.level[storage] = storages.energy[storage] if level > storages.energy[storage] * (1 - 1e-13) else level
+    state.level[storage] = charged(state.level[storage], taken, storages.energy[storage], storages.round_trip[storage])
 
 
 @period_step

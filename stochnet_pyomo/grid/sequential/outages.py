@@ -136,3 +136,9 @@ def draw_year(chains: Chains, baseline: Floats, key: np.uint64, start: int, leng
                 _subtract(series[len(series) - 1, begin:end], chains.tallied[lesser])
             state += STEP
             begin = end + chains.least_up[chain] + _beyond(state, chains.up_scale[chain])
+
+
+@inner_kernel
+def draw_years(chains: Chains, baseline: Floats, keys: Keys, spans: Ints, series: Floats) -> None:
+    for year in range(len(keys)):
+        draw_year(chains, baseline, keys[year], spans[year, 0], spans[year, 1], series[year])

@@ -12,7 +12,7 @@ from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential.dc_years import DcYears
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.operation import new_state
-from stochnet_pyomo.grid.sequential.outages import Keys
+from stochnet_pyomo.grid.sequential.outages import Chain, Keys, draw_years, packed
 from stochnet_pyomo.grid.sequential.years import STRETCH, Ledger, run_years
 from stochnet_pyomo.grid.transport.attribution import attribute
 from stochnet_pyomo.grid.transport.draws import Draws
@@ -22,6 +22,7 @@ from stochnet_pyomo.probability.sampling import NUMBERS_IN_BLOCK, Block, Sampler
 
 Summary = TypeVar("Summary")
 NODE_PERIODS_IN_BLOCK = 16_000_000
+BATCH = 100_000  # Numbers drawn at once, so that they are still in the cache when they are used.
 MOST_ENTRIES = 500_000  # Times nodes, in one batch of losses.
 
 
@@ -41,6 +42,10 @@ class Years(NamedTuple):
     def each_once(cls, calendar: Calendar) -> Years:
         return cls(np.arange(calendar.years, dtype=np.uint64), np.arange(calendar.years))
 
+    def spans(self, calendar: Calendar) -> Ints:
+        """Return a row for each year, with its first period and its length."""
+        return np.column_stack([calendar.starts[:-1], np.diff(calendar.starts)])[self.weather]
+
     def only(self, chosen: Ints | slice) -> Years:
         return Years(self.keys[chosen], self.weather[chosen])
 
@@ -54,6 +59,7 @@ class Losses(NamedTuple):
     by_node: Floats  # No columns unless they were asked for.
     controls: Floats  # A row a year.
     work: float  # About the seconds of one core, from counts of steps, so that it is the same in every run.
+    since: Ints | None = None  # For each short period, a period before it at which all storage was full.
     short_nodes: Flags | None = None  # For each short period, the nodes that need more than can reach them.
 
 
@@ -70,7 +76,7 @@ def losses_in(
 ) -> Iterator[Losses]:
     """In batches of whole years. `levels` receives the stores' levels, a row for each period of a single year."""
     system, calendar = inputs.system, inputs.system.calendar
-    spans = np.column_stack([calendar.starts[:-1], np.diff(calendar.starts)])[years.weather]
+    spans = years.spans(calendar)
     levels = np.empty((0, len(system.storages))) if levels is None else levels
     if system.reactances is not None:
         runner = DcYears(inputs, system.reactances)
@@ -83,7 +89,7 @@ def losses_in(
     series = np.empty((len(inputs.baseline), calendar.longest))
     scratch = new_state(inputs.ties, inputs.storages), series, np.empty((len(series), calendar.longest // STRETCH + 1))
     room = calendar.longest + min(MOST_ENTRIES // nodes, (count - 1) * calendar.longest)
-    lists = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    lists = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
     ledger = Ledger(*lists, np.empty((room, inputs.network_series * (by_node and nodes > 1))), np.empty((0, 0)), levels)
     noisy, done = bool(system.demand.sd.any()), 0
     baseline = inputs.baseline.copy() if noisy else inputs.baseline
@@ -94,15 +100,34 @@ def losses_in(
             baseline[span] = inputs.baseline[span] - noise(system, years.keys[done], length).T
         batch = slice(done, done + 1 if noisy else count)
         ledger = ledger._replace(controls=np.zeros((batch.stop - done, 2 * len(shifts))))
-        snapshot = inputs.chains, inputs.ties, inputs.storages, baseline, shifts, system.tolerance
-        ran, entries, operated = run_years(*snapshot, years.keys[batch], spans[batch], *scratch, ledger)
-        year, period, short = lists[0][:entries].copy(), lists[1][:entries].copy(), lists[2][:entries].copy()
+        arrays = inputs.chains, inputs.ties, inputs.storages, baseline, shifts, system.tolerance
+        ran, entries, operated = run_years(*arrays, years.keys[batch], spans[batch], *scratch, ledger)
+        year, period, since = (own[:entries].copy() for own in (ledger.year, ledger.period, ledger.since))
+        short = ledger.short[:entries].copy()
         shared, sets = np.empty((entries, 0)), None
         if by_node:
-            shared, sets = _by_place(inputs, ledger.series[:entries], short, by_set)
+            shared, sets = by_place(inputs, ledger.series[:entries], short, by_set)
         work = ran * seconds_a_year(inputs, operated / ran)
-        yield Losses(year, period, short, shared, ledger.controls[:ran], work, sets)
+        yield Losses(year, period, short, shared, ledger.controls[:ran], work, since, sets)
         done += ran
+
+
+def drawn_series(
+    inputs: SimulationInputs, years: Years, only: Chain | None = None
+) -> Iterator[tuple[slice, Ints, Floats]]:
+    """Yield a few years at a time: which they are, their spans, and their series or `only` one chain's outages."""
+    system, chains, baseline = inputs.system, inputs.chains, inputs.baseline
+    if only is not None:
+        chains, baseline = packed([only._replace(series_id=0)], chains.profiles), np.zeros((1, baseline.shape[1]))
+    spans, longest = years.spans(system.calendar), system.calendar.longest
+    size, noisy = max(BATCH // (len(baseline) * longest), 1), only is None and bool(system.demand.sd.any())
+    series = np.zeros((min(size, len(spans)), len(baseline), longest))
+    for part in (slice(first, first + size) for first in range(0, len(spans), size)):
+        keys, own = years.keys[part], spans[part]
+        draw_years(chains, baseline, keys, own, series)
+        for year in range(len(own) * noisy):
+            series[year, : len(system.nodes), : own[year, 1]] -= noise(system, keys[year], own[year, 1]).T
+        yield part, own, series[: len(own)]
 
 
 def noise(system: PowerSystem, key: np.uint64, length: int) -> Floats:
@@ -112,7 +137,7 @@ def noise(system: PowerSystem, key: np.uint64, length: int) -> Floats:
     return system.demand.sample(np.random.Generator(np.random.SFC64(int(key))), length) - system.demand.mean
 
 
-def _by_place(inputs: SimulationInputs, series: Floats, short: Floats, by_set: bool) -> tuple[Floats, Flags | None]:
+def by_place(inputs: SimulationInputs, series: Floats, short: Floats, by_set: bool) -> tuple[Floats, Flags | None]:
     """Each node's part of the shortfall, by the rule that holds without chronology, and perhaps the short nodes."""
     network, nodes = inputs.system.network, len(inputs.system.nodes)
     if nodes == 1 or not len(short):

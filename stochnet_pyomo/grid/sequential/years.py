@@ -20,14 +20,16 @@ from stochnet_pyomo.grid.sequential.outages import Chains, Keys, draw_year
 from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel
 
 STRETCH = 24
+FULL = 0.995
 
 
 class Ledger(NamedTuple):
-    """What the kernel writes. The first four have an entry for each short period."""
+    """What the kernel writes. The first five have an entry for each short period."""
 
     year: Ints
     period: Ints
     short: Floats
+    since: Ints  # The start of the last stretch that began with all storage full, or else of the year.
     series: Floats  # Each node's supply less its demand, with what stores gave; then the arcs' lanes. May be empty.
     controls: Floats  # For each year and shift: the periods in which the last lane is below it, then by how much.
     levels: Floats  # Each store's level after each period of the last year. If it is not empty, nothing is skipped.
@@ -87,6 +89,14 @@ def _rest(storages: Storages, state: State, series: Floats, lows: Floats, stretc
 
 
 @period_step
+def _all_full(storages: Storages, state: State) -> bool:
+    full = True
+    for storage in range(len(storages.node)):
+        full &= state.level[storage] >= FULL * storages.energy[storage]
+    return full
+
+
+@period_step
 def add_controls(span: Floats, shifts: Floats, controls: Floats) -> None:
     for at in range(len(shifts)):
         for value in span:
@@ -117,7 +127,7 @@ def run_years(
     entries = operated = 0
     nodes, tracing = len(state.excess), len(ledger.levels) > 0
     for year in range(len(keys)):
-        start, length = spans[year, 0], spans[year, 1]
+        start, length, since = spans[year, 0], spans[year, 1], 0
         if entries + length > len(ledger.short):
             return year, entries, operated
         draw_year(chains, baseline, keys[year], start, length, series)
@@ -132,10 +142,12 @@ def run_years(
                 _rest(storages, state, series, lows, stretch, end, start)
                 continue
             operated += end - begin
+            since = begin if _all_full(storages, state) else since
             for period in range(begin, end):
                 short = operate(ties, storages, state, series, period, start)
                 if short > tolerance:
                     ledger.year[entries], ledger.period[entries], ledger.short[entries] = year, start + period, short
+                    ledger.since[entries] = start + since
                     for series_id in range(ledger.series.shape[1]):
                         ledger.series[entries, series_id] = (
                             state.supplied[series_id] if series_id < nodes else series[series_id, period]

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
+from stochnet_pyomo.deadline import check_deadline
 from stochnet_pyomo.grid.calendar import Calendar
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential.annual import Measure, annual, usual_size
 from stochnet_pyomo.grid.sequential.controls import Moments
 from stochnet_pyomo.grid.sequential.inputs import FixedInputs, SimulationInputs
-from stochnet_pyomo.grid.sequential.outages import Keys
 from stochnet_pyomo.grid.sequential.simulation import Summary, Years, over_years, seconds_a_year
+from stochnet_pyomo.grid.sequential.stretches import Screen, Stretches
 from stochnet_pyomo.grid.standards.estimator import SOFTNESS, Estimator
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, exactly
@@ -23,6 +25,8 @@ from stochnet_pyomo.probability.simulator import SEARCH
 DEPTH = (Measure("lole"), Measure("eue"))
 SHORT_YEARS = 1000  # Years with a loss, in the search's sample.
 SHORT_JOB = 0.02  # Seconds of work that are not worth the way to a cluster.
+MARGIN = 1.5  # Mean depths of a shortfall, by which a design may be weaker than the one that chose its stretches.
+SCREENS = 3
 ROUND_SECONDS = 1.5  # For one round of the search.
 
 
@@ -30,6 +34,7 @@ class SequentialEstimator(Estimator):
     def __init__(self, system: PowerSystem) -> None:
         super().__init__(system)
         self.fixed, transport = FixedInputs(system), system.reactances is None
+        self.screens: list[Screen] = []
         self.least_count = 256 if transport else 32
         self.quiet_year = seconds_a_year(SimulationInputs(self.fixed, np.zeros(system.dimension)), 0)
         self.usual_count = int(np.clip(2 / self.quiet_year, 2000, 100_000)) if transport else 2000
@@ -47,28 +52,51 @@ class SequentialEstimator(Estimator):
         known, sizes = inputs.controls.means, (usual_size(self.system, measure) for measure in measures)
         return [moments.mean(at, known, risk, scale=size) for at, size in enumerate(sizes)]
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"screens": []}  # A result keeps a copy of this, and has no use for them.
+
     def rough(self, measures: Sequence[Measure], capacities: Floats, sampler: Sampler, count: int) -> Floats:
-        runs = self._on_sample(
-            partial(annual, SimulationInputs(self.fixed, capacities), measures=measures), sampler, count
-        )
-        return np.vstack([run.values for run in runs]).mean(axis=0)
+        years = self.system.calendar.years if self.system.certain else count
+        return self._totals([capacities], measures, 0.0, sampler, count)[0] / years
 
     def slopes(
         self, measures: Sequence[Measure], capacities: Floats, free: Ints, sampler: Sampler, count: int
     ) -> Floats:
         base, found = capacities.copy(), np.zeros((len(measures), len(capacities)))
         base[free] += self.nudge * self.scale[free] * np.random.default_rng(0).uniform(0.5, 1.5, len(free))
-        runs = self._on_sample(partial(_short_years, SimulationInputs(self.fixed, base)), sampler, count)
-        hours, energy = np.sum([depth for _, depth in runs], axis=0)
+        hours, energy = self._totals([base], DEPTH, 0.0, sampler, count)[0]
         if not hours or not len(free):
             return found
-        # A little more capacity brings no loss to a year that had none, so only the others are run again.
-        short, steps = np.concatenate([keys for keys, _ in runs]), self.step * self.scale[free]
+        steps = self.step * self.scale[free]
         designs = [base, *(base + step * (np.arange(len(base)) == at) for at, step in zip(free, steps, strict=True))]
-        task = partial(_totals, self.fixed, designs, short, measures, SOFTNESS * energy / hours)
-        totals = np.sum(self._on_sample(task, sampler, count), axis=0)
+        totals = self._totals(designs, measures, SOFTNESS * energy / hours, sampler, count)
         found[:, free] = ((totals[1:] - totals[0]) / steps[:, None] / np.maximum(totals[0], 1e-300)).T
         return found
+
+    def _totals(
+        self, designs: Sequence[Floats], measures: Sequence[Measure], softness: float, sampler: Sampler, count: int
+    ) -> Floats:
+        """Return each design's sums over the search's sample. The others must be a hair above the first."""
+        if not (parts := self._stretches(designs[0], sampler, count)):
+            return np.sum(self._on_sample(partial(_totals, self.fixed, designs, measures, softness), sampler, count), 0)
+        check_deadline()
+        every = (SimulationInputs(self.fixed, design) for design in designs)
+        return np.array([sum(part.totals(inputs, measures, softness) for part in parts) for inputs in every])
+
+    def _stretches(self, capacities: Floats, sampler: Sampler, count: int) -> list[Stretches]:
+        """Return the stretches in which this design can be short, or none if whole years must be run."""
+        if self.system.certain or self.system.reactances is not None or count < 2 * self.least_count:
+            return []
+        inputs = SimulationInputs(self.fixed, capacities)
+        self.screens = [screen for screen in self.screens if screen.sample == (sampler.seed, count)][-SCREENS:]
+        for screen in reversed(self.screens):
+            if screen.covers(inputs):
+                return screen.parts
+        hours, energy = self._totals([capacities], DEPTH, 0.0, sampler, self.least_count)[0]
+        if not hours:
+            return []
+        self.screens.append(Screen(inputs, MARGIN * energy / hours, sampler, SEARCH, count))
+        return self.screens[-1].parts
 
     def _on_sample(self, task: Callable[[Years], Summary], sampler: Sampler, count: int) -> list[Summary]:
         calendar = self.system.calendar
@@ -102,20 +130,11 @@ def _on_block(task: Callable[[Years], Summary], calendar: Calendar, block: Block
     return task(Years.drawn(block, calendar))
 
 
-def _short_years(inputs: SimulationInputs, years: Years) -> tuple[Keys, Floats]:
-    values = annual(inputs, years, DEPTH).values
-    return years.keys[values[:, 0] > 0], values.sum(axis=0)
-
-
 def _totals(
-    fixed: FixedInputs,
-    designs: Sequence[Floats],
-    short: Keys,
-    measures: Sequence[Measure],
-    softness: float,
-    years: Years,
+    fixed: FixedInputs, designs: Sequence[Floats], measures: Sequence[Measure], softness: float, years: Years
 ) -> Floats:
-    years = years.only(np.flatnonzero(np.isin(years.keys, short)))
-    return np.array(
-        [annual(SimulationInputs(fixed, design), years, measures, softness).values.sum(axis=0) for design in designs]
-    )
+    first = annual(SimulationInputs(fixed, designs[0]), years, [*measures, Measure("lole")], softness).values
+    # A little more capacity brings no loss to a year that had none, so only the others are run again.
+    short = years.only(np.flatnonzero(first[:, -1]))
+    others = (annual(SimulationInputs(fixed, design), short, measures, softness).values for design in designs[1:])
+    return np.array([values.sum(axis=0) for values in (first[:, :-1], *others)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -41,6 +42,7 @@ class LineSearch:
     tolerance: float  # In e-folds.
     patience: int  # The looks after which a bracket is close enough.
     exact: Collection[int] = ()  # The constraints whose boundaries are found to the last digit.
+    ceiling: float = math.inf  # A design that costs more is of no interest.
     rough: Means | None = None  # Cheaper means, for the pace along a heading where no slopes are known.
 
     def surpluses(self, point: Floats, means: Means | None = None) -> Floats:
@@ -128,11 +130,19 @@ class LineSearch:
                 usual = 0.2 / np.abs(heading[heading != 0] / self.steps[heading != 0]).max()
                 pace = float(gain @ heading) or self._pace(risk, point, heading * usual, integers) / usual
                 heading = heading * (min(1 / pace, 10 * usual) if pace > 0 else usual)
-                path = partial(self.moved, point, heading, risk.variables, integers)
+                path = self._below_ceiling(partial(self.moved, point, heading, risk.variables, integers))
                 found = self.along(path, start, surplus, exact=risk.number in self.exact, stepped=not keep_integers)
                 if found is not None:
                     return found
         return None
+
+    def _below_ceiling(self, path: Path) -> Path:
+        """Stop a path where its cost reaches the ceiling, so that one look there tells whether to go on."""
+        if math.isinf(self.ceiling) or (here := path(0.0)) is None or (ahead := path(1.0)) is None:
+            return path
+        cost, price = self.space.objective(here), self.space.objective(ahead) - self.space.objective(here)
+        reach = max((self.ceiling - cost) / price, 0.0) if price > 0 else math.inf
+        return lambda distance: path(min(distance, reach))
 
     def _pace(self, risk: Risk, point: Floats, heading: Floats, integers: Floats | None) -> float:
         """Return about the e-folds that a heading gains, or 0 if that is not known. Many capacities make it large."""

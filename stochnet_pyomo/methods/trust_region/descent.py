@@ -27,6 +27,7 @@ NEAR = 0.2  # A mean below this share of its limit gets no tangent.
 LOOSEST = 0.01  # Of the boundary, where an e-fold costs little.
 PATIENCE = 4  # Rounds in a row that save nothing, and one more for every four variables.
 INTEGER_ROUNDS = 12
+HOPELESS = 0.02  # A trial in integers is given up once it costs this share more than the best.
 
 
 class Descent:
@@ -179,6 +180,8 @@ class Descent:
     def try_design(self, trial: Floats, *, whole: bool, may_raise: bool = False) -> bool:
         """Return whether it led to a better design. With `may_raise`, integers may rise to meet the limits."""
         search = self.line_searches[whole]
+        if whole and self.best is not None:
+            search = replace(search, ceiling=self.cost(self.best) + HOPELESS * abs(self.cost(self.best)))
         missed = search.surpluses(trial) < 0
         for risk in self.risks:
             if (missed & (self.limits == 0))[risk.metrics].any():  # On the boundary nothing is lost, so it has none.

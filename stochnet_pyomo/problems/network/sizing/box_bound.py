@@ -33,7 +33,11 @@ class BoxBound(Method, ABC):
             simulator.estimator.system,
             False,
         )
-        self.standards = [standard for standard in simulator.standards if standard.measure.name != "lole_days"]
+        self.standards = [standard for standard in simulator.standards if self.covers(standard)]
+
+    @abstractmethod
+    def covers(self, standard: Standard) -> bool:
+        """Tell whether the bound can use this standard. Leaving one out only weakens it."""
 
     @abstractmethod
     def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:

@@ -1,4 +1,4 @@
-"""Bounds for a system with stores, from the one in which all nodes and all stores are joined."""
+"""Bounds where periods follow in order, from the copper plate: all nodes are joined, and so is all storage."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from stochnet_pyomo.grid.standards.standard import Standard
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
 from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import CopperPlate
+from stochnet_pyomo.problems.network.sizing.relaxations.lost_days import LostDays
 from stochnet_pyomo.problems.network.sizing.relaxations.lost_hours import MOST_NODES, LostHours
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
 from stochnet_pyomo.problems.network.sizing.relaxations.unserved_energy import UnservedEnergy
@@ -17,26 +18,32 @@ from stochnet_pyomo.problems.network.sizing.relaxations.unserved_energy import U
 # Of one core, to draw years and to search boxes. They are counted in steps and never timed.
 ENERGY_SECONDS = 5.0, 0.5
 HOURS_SECONDS = 3.0, 7.0
+DAYS_SECONDS = 3.0, 4.0
 NOTES = {
     "eue": "The {} bound joins all nodes and all stores into one and gives that store perfect foresight. No design "
     "that meets the standard on unserved energy costs less under any operating rule.",
     "lole": "The {} bound joins all nodes and all stores, and starts each run of short hours with full stores. It "
     "holds for stores that give all they can whenever load is lost, as ours do.",
+    "lole_days": "The {} bound joins all nodes and all stores, and starts each day with full stores. No design that "
+    "meets the standard in days costs less under any operating rule.",
 }
 
 
 class ForesightBound(BoxBound):
     def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:
-        standard = self.tightest(view, [standard for standard in self.standards if self._covers(standard)], design)
+        standard = self.tightest(view, self.standards, design)
         if standard is None:
             return None
         name = standard.measure.name
-        plate = CopperPlate(self.system, choice, at_mean=name == "eue")
+        plate = CopperPlate(self.system, choice, at_mean=name != "lole")
         if (boxes := self.boxes(view, plate.weights)) is None:
             return None
         if name == "eue":
             energy = UnservedEnergy(plate, standard.limit, design, boxes, view.sampler, ENERGY_SECONDS[0])
             found = boxes.least_cost(energy, ENERGY_SECONDS[1])
+        elif name == "lole_days":
+            days = LostDays(plate, standard.limit, design, view.sampler, DAYS_SECONDS[0])
+            found = boxes.least_cost(days, DAYS_SECONDS[1])
         else:
             hours = LostHours(plate, standard.limit, design, view.sampler, HOURS_SECONDS[0])
             found = boxes.least_cost(hours, HOURS_SECONDS[1])
@@ -46,8 +53,8 @@ class ForesightBound(BoxBound):
             return Proposal(bound=Bound(found, proved=True), notes=[NOTES[name].format("lower")])
         return Proposal(confidence_bound=found, notes=[NOTES[name].format("confidence")])
 
-    def _covers(self, standard: Standard) -> bool:
-        """The argument for lost hours rests on a least cut of transport flows."""
-        system = self.system
-        few = system.reactances is None and len(system.nodes) <= MOST_NODES and (standard.limit > 0 or system.certain)
-        return standard.measure.node is None and (standard.measure.name == "eue" or few)
+    def covers(self, standard: Standard) -> bool:
+        """No sample bears on a limit of 0, and the argument for lost hours rests on a least cut of transport flows."""
+        system, (name, node) = self.system, standard.measure
+        few = system.reactances is None and len(system.nodes) <= MOST_NODES
+        return node is None and (name == "eue" or ((standard.limit > 0 or system.certain) and (few or name != "lole")))

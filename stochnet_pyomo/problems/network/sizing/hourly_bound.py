@@ -9,6 +9,7 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Bound, Proposal
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.grid.standards.standard import Standard
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.simulator import SECONDS_A_NUMBER
 from stochnet_pyomo.problems.network.sizing.box_bound import MOST_COORDINATES, BoxBound
@@ -25,6 +26,9 @@ NOTE = "The confidence bound comes from fresh sample hours, in which it counts t
 
 class HourlyBound(BoxBound):
     suggestion: Floats | None = None  # The cheapest design in whole numbers that the bound left open.
+
+    def covers(self, standard: Standard) -> bool:
+        return standard.measure.name != "lole_days"
 
     def heuristic(self, view: View, point: Floats) -> tuple[Proposal | None, Floats | None]:
         """The bound and its lead, before the search's design is tuned, which may make that a little dearer."""

@@ -79,7 +79,8 @@ class SizingProblem(Problem):
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint, system = self.constraint, self.system
-        bound = (ForesightBound if system.storages else HourlyBound)(constraint, self.simulator)
+        by_days = system.in_order and all(standard.measure.name == "lole_days" for standard in self.standards)
+        bound = (ForesightBound if system.storages or by_days else HourlyBound)(constraint, self.simulator)
         # With several areas a design takes long to tune, so the bound comes first and its lead is tried before that.
         goes_first = alone and len(system.nodes) > 1 and not self.dc
         generators: list[Generator] = [FirmBound(constraint, self.study), Ceiling(constraint), bound]

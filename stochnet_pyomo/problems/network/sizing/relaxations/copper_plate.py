@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +10,14 @@ import numpy as np
 from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.technologies import AMPLE
 from stochnet_pyomo.grid.power_system import PowerSystem
-from stochnet_pyomo.grid.sequential.inputs import FixedInputs, SimulationInputs
-from stochnet_pyomo.grid.sequential.outages import Chain, Chains, Keys, draw_year, packed
-from stochnet_pyomo.grid.sequential.simulation import Years, noise
-from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel
+from stochnet_pyomo.grid.sequential.inputs import FixedInputs
+from stochnet_pyomo.grid.sequential.outages import Chain, draw_years, packed
+from stochnet_pyomo.grid.sequential.simulation import Years
+from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, placed
 
 POWER, ENERGY, CHARGING, INITIAL = range(-4, 0)
 MOST_UNITS = 40  # More than these are about as steady as their mean.
-BATCH = 100_000  # Numbers, so that years are still in the cache when they are run.
 
 
 class CopperPlate:
@@ -38,15 +36,12 @@ class CopperPlate:
             for at, one in placed(system)
         ]
         self.system = replace(system, nodes=steady[: len(system.nodes)], candidates=steady[len(system.nodes) :])
-        self.fixed, self.least, storages, calendar = (
-            FixedInputs(self.system),
-            choice.least,
-            system.storages,
-            system.calendar,
-        )
-        self.round_trip = max(storage.charge_efficiency * storage.discharge_efficiency for storage in storages)
-        self.retention = max(storage.retention for storage in storages)
-        self.inflow: Floats = np.sum([calendar.spread(s.inflow) * s.discharge_efficiency for s in storages], axis=0)
+        self.fixed, self.least = FixedInputs(self.system), choice.least
+        storages, calendar = system.storages, system.calendar
+        self.round_trip = max((own.charge_efficiency * own.discharge_efficiency for own in storages), default=1.0)
+        self.retention = max((own.retention for own in storages), default=1.0)
+        inflows = (calendar.spread(own.inflow) * own.discharge_efficiency for own in storages)
+        self.inflow: Floats = sum(inflows, np.zeros(len(calendar.rows)))
         outputs = {at: calendar.spread(one.availability) for at, one in placed(self.system) if at in choice.free}
         shapes = {at: own / own.max() for at, own in outputs.items() if own.any()}
         # Technologies that fail have a profile each, and come first.
@@ -64,10 +59,12 @@ class CopperPlate:
             held = storage.discharge_efficiency / calendar.hours
             adds[[ENERGY, INITIAL], at + len(storages)] = held, held * storage.initial_fill
         self.adds = adds
+        # The mean output, at its peak, of what each failing technology has at the least capacities.
+        self.built = np.array([adds[:, at].max() * (choice.least[at] - one.firm) for at, one in self.failing.items()])
         self.least_sizes = np.append(np.zeros(len(profiles)), adds[POWER:] @ choice.least)
         self.least_sizes[INITIAL] += sum(s.initial_energy * s.discharge_efficiency for s in storages) / calendar.hours
         used = choice.free[adds[:, choice.free].any(axis=0)]
-        largest = adds[:, used].max(axis=0)
+        largest = adds[:, used].max(axis=0, initial=0.0)
         directions, group = np.unique(adds[:, used] / largest, axis=1, return_inverse=True)
         self.directions: Floats = directions
         self.weights = np.zeros((directions.shape[1], system.dimension))  # Of each capacity in each coordinate.
@@ -78,6 +75,10 @@ class CopperPlate:
         endless = self.directions[:, np.isinf(added)].any(axis=1)
         return np.where(endless, np.inf, self.least_sizes + self.directions @ np.where(np.isinf(added), 0.0, added))
 
+    def surest(self, coordinates: Floats) -> Floats:
+        """Return the sizes while every unit that can fail is out."""
+        return np.concatenate([-self.built, self.sizes(coordinates)[len(self.built) :]])
+
 
 class Swings:
     """How far the output of each technology that fails is from its mean, as a share of that.
@@ -87,9 +88,8 @@ class Swings:
     """
 
     def __init__(self, plate: CopperPlate, high: Floats) -> None:
-        chains, tops, self.built = [], np.zeros(len(plate.failing)), np.zeros(len(plate.failing))
+        chains, tops = [], np.zeros(len(plate.failing))
         for series_id, (at, one) in enumerate(plate.failing.items()):
-            self.built[series_id] = plate.adds[series_id, at] * (plate.least[at] - one.firm)
             most = plate.sizes(high)[series_id] / plate.adds[series_id, at] + plate.least[at] - one.firm
             if most < min(MOST_UNITS * one.unit_size, AMPLE * plate.system.peak) and not plate.system.certain:
                 count, (rate, repair_time) = max(math.ceil(most / one.unit_size - 1e-6), 1), one.outage
@@ -102,25 +102,5 @@ class Swings:
 
     def drawn(self, years: Years, spans: Ints, longest: int) -> Floats:
         series = np.zeros((len(spans), len(self.baseline), longest))
-        _draw(self.chains, self.baseline, years.keys, spans, series)
+        draw_years(self.chains, self.baseline, years.keys, spans, series)
         return series
-
-
-def drawn_series(inputs: SimulationInputs, years: Years) -> Iterator[tuple[slice, Ints, Floats]]:
-    """For a few years at a time: which they are, the first period and the length of each, and its lanes."""
-    system, calendar = inputs.system, inputs.system.calendar
-    spans = np.column_stack([calendar.starts[:-1], np.diff(calendar.starts)])[years.weather]
-    size, noisy = max(BATCH // (len(inputs.baseline) * calendar.longest), 1), bool(system.demand.sd.any())
-    series = np.zeros((min(size, len(spans)), len(inputs.baseline), calendar.longest))
-    for part in (slice(first, first + size) for first in range(0, len(spans), size)):
-        keys, own = years.keys[part], spans[part]
-        _draw(inputs.chains, inputs.baseline, keys, own, series)
-        for year in range(len(own) * noisy):
-            series[year, : len(system.nodes), : own[year, 1]] -= noise(system, keys[year], own[year, 1]).T
-        yield part, own, series[: len(own)]
-
-
-@inner_kernel
-def _draw(chains: Chains, baseline: Floats, keys: Keys, spans: Ints, series: Floats) -> None:
-    for year in range(len(keys)):
-        draw_year(chains, baseline, keys[year], spans[year, 0], spans[year, 1], series[year])

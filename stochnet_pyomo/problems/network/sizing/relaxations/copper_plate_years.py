@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.assets.storage import carried_over, charged, offers
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.operation import period_step
-from stochnet_pyomo.grid.sequential.simulation import Years, seconds_a_year
+from stochnet_pyomo.grid.sequential.simulation import Years, drawn_series, seconds_a_year
 from stochnet_pyomo.grid.sequential.years import STRETCH, add_controls, find_lows
 from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
 from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import (
@@ -20,7 +21,6 @@ from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import (
     POWER,
     CopperPlate,
     Swings,
-    drawn_series,
 )
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import supply_at
 
@@ -65,7 +65,7 @@ class CopperPlateYears:
         for weather, (start, end) in enumerate(pairwise(calendar.starts)):
             find_lows(np.ascontiguousarray(extra[:, start:end]), end - start, lows[weather])
         terms = Terms(plate.profiles, plate.inflow, plate.round_trip, plate.retention, len(plate.system.nodes), shifts)
-        at = Points(sizes, sizes[:, : len(plate.failing)] + self.swings.built, extra, lows)
+        at = Points(sizes, sizes[:, : len(plate.failing)] + plate.built, extra, lows)
         found = np.zeros((len(years.keys), len(points), 1 + sizes.shape[1]))
         controls, operated = np.zeros((len(found), 2 * len(shifts))), 0
         for part, spans, series in drawn_series(self.inputs, years):
@@ -79,35 +79,33 @@ class CopperPlateYears:
 
 @period_step
 def _operate(
-    sizes: Floats, round_trip: float, spare: float, worth: Floats, level: float, rises: Floats, lost: Floats
+    sizes: Floats, round_trip: float, spare: float, worth: Floats, held: float, rises: Floats, lost: Floats
 ) -> float:
-    """One period, which returns the level. `worth` and `rises` are the slopes of `spare` and `level` in the sizes.
+    """Run one period by the storage rule, and return the level. Beside it, follow the slopes in the sizes.
 
-    `lost` sums the unserved energy, and how fast it falls with each size.
+    `worth` and `rises` are the slopes of `spare` and of what is `held`. `lost` sums the unserved energy, and then how
+    fast it falls with each size.
     """
+    level, overflow, can_give, can_take = offers(held, sizes[ENERGY], sizes[POWER], sizes[CHARGING], round_trip)
+    lack = -spare - overflow
+    level = charged(level - min(max(lack, 0.0), can_give), min(max(-lack, 0.0), can_take), sizes[ENERGY], round_trip)
     if spare >= sizes[CHARGING]:
-        level += round_trip * sizes[CHARGING]
         rises[CHARGING] += round_trip
-    elif -spare <= min(sizes[POWER], level):
-        gain = round_trip if spare >= 0 else 1.0
-        level += gain * spare
+    elif lack <= can_give:
         for size in range(len(worth)):
-            rises[size] += gain * worth[size]
+            rises[size] += (round_trip if spare >= 0 else 1.0) * worth[size]
     else:
-        lost[0] -= spare + min(sizes[POWER], level)
+        lost[0] += lack - can_give
         for size in range(len(worth)):
             lost[1 + size] += worth[size]
-        if sizes[POWER] < level:
-            level -= sizes[POWER]
+        if sizes[POWER] < held:
             rises[POWER] -= 1.0
             lost[POWER] += 1.0
         else:
-            level = 0.0
             for size in range(len(rises)):
                 lost[1 + size] += rises[size]
                 rises[size] = 0.0
-    if level >= sizes[ENERGY]:
-        level = sizes[ENERGY]
+    if level == sizes[ENERGY]:
         for size in range(len(rises)):
             rises[size] = 0.0
         rises[ENERGY] = 1.0
@@ -128,13 +126,8 @@ def _run(
     """Returns the periods operated. The nodes' lanes are added into the first."""
     lows, dips = np.empty((series.shape[1], points.lows.shape[2])), np.empty((swings.shape[1], points.lows.shape[2]))
     worth, rises, operated = np.empty(terms.profiles.shape[1]), np.empty(points.sizes.shape[1]), 0
-    profiles, inflow, retention, extra, failing = (
-        terms.profiles,
-        terms.inflow,
-        terms.retention,
-        points.extra,
-        points.failing,
-    )
+    profiles, inflow, retention = terms.profiles, terms.inflow, terms.retention
+    extra, failing = points.extra, points.failing
     for year in range(len(spans)):
         start, length = spans[year, 0], spans[year, 1]
         for node in range(1, terms.nodes):
@@ -170,6 +163,6 @@ def _run(
                         worth[series_id] *= 1 + swings[year, series_id, at]
                     for size in range(len(rises) if retention < 1 else 0):
                         rises[size] *= retention
-                    level = level * retention + inflow[start + at]
-                    level = _operate(sizes, terms.round_trip, spare, worth, level, rises, lost)
+                    held = carried_over(level, retention, inflow[start + at])
+                    level = _operate(sizes, terms.round_trip, spare, worth, held, rises, lost)
     return operated

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochnet_pyomo.probability.arrays import Floats, kernel, kernel_step
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel, kernel_step
 
 
 @kernel_step
@@ -43,4 +43,24 @@ def lines_under(edges: Floats, heights: Floats, ranges: Floats) -> Floats:
     for row in range(len(ranges)):
         top = find_corners(edges, heights, ranges[row, 0], ranges[row, 2], hull)
         found[row, 0], found[row, 1] = line_at(hull, top, ranges[row, 1])
+    return found
+
+
+@kernel
+def lines_by_row(lacks: Floats, row_of: Ints, charged: Flags, ranges: Floats, gives: Floats, chances: Floats) -> Floats:
+    """Return for each row a line under the mean count of its `charged` draws that are short. `lacks` rise in a row."""
+    hours, found, count = len(lacks), np.zeros((len(ranges), 2)), 0
+    edges, hull, stairs = np.empty(hours), np.empty((hours + 1, 2)), np.arange(hours, -1.0, -1.0)
+    for hour in range(hours):
+        row = row_of[hour]
+        if charged[hour]:
+            edges[count] = lacks[hour]
+            count += 1
+        if count and (hour + 1 == hours or row_of[hour + 1] != row):
+            low, high = ranges[row, 0] + gives.min(), ranges[row, 2] + gives.max()
+            top, count = find_corners(edges[:count], stairs[hours - count :], low, high, hull), 0
+            for state in range(len(gives)):
+                height, fall = line_at(hull, top, ranges[row, 1] + gives[state])
+                found[row, 0] += chances[state] * height
+                found[row, 1] += chances[state] * fall
     return found

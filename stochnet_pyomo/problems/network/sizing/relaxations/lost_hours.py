@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
-from stochnet_pyomo.grid.sequential.simulation import Years, over_years, seconds_a_year
+from stochnet_pyomo.grid.sequential.simulation import Years, drawn_series, over_years, seconds_a_year
 from stochnet_pyomo.probability.arrays import Floats, Ints, kernel, kernel_step
 from stochnet_pyomo.probability.betting import BettingTest, allowance
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
-from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import ENERGY, POWER, CopperPlate, drawn_series
+from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import ENERGY, POWER, CopperPlate
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import supply_at
 
 MOST_NODES = 8  # Every set of them is looked at.

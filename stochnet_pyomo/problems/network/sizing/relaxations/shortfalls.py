@@ -25,7 +25,7 @@ from stochnet_pyomo.probability.betting import BettingTest, allowance
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.vector import RandomVector, Scenarios
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Cut, Relaxation
-from stochnet_pyomo.problems.network.sizing.relaxations.envelope import find_corners, line_at
+from stochnet_pyomo.problems.network.sizing.relaxations.envelope import lines_by_row
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, Supply, placed
 from stochnet_pyomo.problems.network.sizing.relaxations.tails import slack_of
 
@@ -108,7 +108,7 @@ class Shortfalls(Relaxation):
             likely = likely[distribution.probabilities[likely] >= min(1e-4, distribution.probabilities.max())]
             order, edges = self.ordered[own]
             states = -distribution.values[likely], distribution.probabilities[likely]
-            lines.append(_lines(edges, self.row_of, charged[order] == own, ranges, *states))
+            lines.append(lines_by_row(edges, self.row_of, charged[order] == own, ranges, *states))
         found = np.array(lines) * self.test.gains(np.ones(1))
         return float(found[:, :, 0].sum()), found[:, :, 1]
 
@@ -149,23 +149,3 @@ def _shortest(lacks: Floats, row_of: Ints, rooms: Floats) -> tuple[Ints, Floats]
             if lacks[hour, own] - rooms[row_of[hour], own] > short[hour]:
                 charged[hour], short[hour] = own, lacks[hour, own] - rooms[row_of[hour], own]
     return charged, short
-
-
-@kernel
-def _lines(lacks: Floats, row_of: Ints, charged: Flags, ranges: Floats, gives: Floats, chances: Floats) -> Floats:
-    """For each row, a line under the mean count of a set's own hours that are short. `lacks` rise within a row."""
-    hours, found, count = len(lacks), np.zeros((len(ranges), 2)), 0
-    edges, hull, stairs = np.empty(hours), np.empty((hours + 1, 2)), np.arange(hours, -1.0, -1.0)
-    for hour in range(hours):
-        row = row_of[hour]
-        if charged[hour]:
-            edges[count] = lacks[hour]
-            count += 1
-        if count and (hour + 1 == hours or row_of[hour + 1] != row):
-            low, high = ranges[row, 0] + gives.min(), ranges[row, 2] + gives.max()
-            top, count = find_corners(edges[:count], stairs[hours - count :], low, high, hull), 0
-            for state in range(len(gives)):
-                height, fall = line_at(hull, top, ranges[row, 1] + gives[state])
-                found[row, 0] += chances[state] * height
-                found[row, 1] += chances[state] * fall
-    return found

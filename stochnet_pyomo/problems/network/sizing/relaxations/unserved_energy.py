@@ -27,6 +27,7 @@ from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate_years impor
 
 PILOT_SHARE = 0.25  # Of the work, for finding where to touch.
 FEWEST_YEARS, MOST_YEARS = 256, 200_000
+SHORT_YEARS = 20_000  # Years with a loss. More would raise the bound by little.
 APART = 0.025  # Of the range of a coordinate.
 STEP = 0.25  # Of the way from the last touching point to the cheapest design that the tangents allow.
 
@@ -55,18 +56,18 @@ class UnservedEnergy(Relaxation):
         self.limit = limit * (1 + 1e-9) + system.tolerance * system.calendar.year
         self.years = CopperPlateYears(plate, design, boxes.root.high)
         self.origin = self.years.origin
-        self.tangents, each = self._pilot(boxes, sampler, PILOT_SHARE * seconds)
+        self.tangents, each, enough = self._pilot(boxes, sampler, PILOT_SHARE * seconds)
         if not system.certain and self.tangents:
             points = self._spread_out(boxes)
             count = (1 - PILOT_SHARE) * seconds / (self.years.drawing + each * len(points))
-            self.tangents = self._sampled(points, sampler, int(np.clip(count, FEWEST_YEARS, MOST_YEARS)))
+            self.tangents = self._sampled(points, sampler, int(np.clip(min(count, enough), FEWEST_YEARS, MOST_YEARS)))
 
     def cuts(self, low: Floats, at: Floats, high: Floats) -> list[Cut]:
         self.work += 3e-5 * len(self.tangents)
         return [tangent.cut(self.limit, low, high) for tangent in self.tangents]
 
-    def _pilot(self, boxes: Boxes, sampler: Sampler, seconds: float) -> tuple[list[Tangent], float]:
-        """Cutting planes on one small sample, or on all years if none is random; and the seconds of one in a year."""
+    def _pilot(self, boxes: Boxes, sampler: Sampler, seconds: float) -> tuple[list[Tangent], float, float]:
+        """Cut on one small sample. Also return the seconds that a tangent takes in a year, and the years enough."""
         system, point, rng = self.plate.system, self.origin, np.random.default_rng(0)
         rounds = min(6 + 4 * len(point), 40) * (4 if system.certain else 1)
 
@@ -74,8 +75,9 @@ class UnservedEnergy(Relaxation):
             block = Block(sampler.seed, "foresight pilot", 0, count)
             return Years.each_once(system.calendar) if system.certain else Years.drawn(block, system.calendar)
 
-        each = self.years.run([point], drawn(32))[2]
-        years = drawn(int(np.clip(seconds / rounds / (self.years.drawing + each), 32, MOST_YEARS / 32)))
+        found, _, each = self.years.run([point], drawn(32))
+        enough = SHORT_YEARS / max(float(np.mean(found[:, 0] > 0)), 1e-9)
+        years = drawn(int(np.clip(seconds / rounds / (self.years.drawing + each), 32, min(MOST_YEARS, enough) / 32)))
         tangents, cuts = list[Tangent](), list[Cut]()
         while len(tangents) < rounds and boxes.view.time_left > 0:
             # Where two limits tie, the slopes along one branch need not be those of a tangent.
@@ -87,7 +89,7 @@ class UnservedEnergy(Relaxation):
             if (cheapest := boxes.cheapest(cuts)) is None:
                 break
             point = point + STEP * (cheapest - point)
-        return tangents, each
+        return tangents, each, enough
 
     def _spread_out(self, boxes: Boxes) -> list[Floats]:
         """The pilot's points, from the last, without those that are next to another."""
