@@ -77,7 +77,7 @@ def warn_afresh(texts: Iterable[str]) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Keeps the texts that `warn` is given inside, and issues none."""
+    """Collect the texts that `warn` is given inside the block, and issue none."""
     collected: list[str] = []
     token = _collector.set(collected)
     try:
@@ -100,7 +100,7 @@ def held_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def printed_warnings() -> Iterator[None]:
-    """For the command line: each InputWarning is one line on standard error, once, whatever the filters say."""
+    """Print each InputWarning once, as one line on standard error, whatever the filters say."""
     printed: set[str] = set()
     with warnings.catch_warnings():
         show_other = warnings.showwarning
@@ -118,7 +118,7 @@ def printed_warnings() -> Iterator[None]:
 
 
 def suggest(word: object, known: Iterable[object]) -> str:
-    """A sentence that offers the nearest known name, or lists a few. It starts with a space."""
+    """Return a sentence, with a leading space, that offers the nearest known name or lists a few."""
     names = [str(name) for name in known]
     by_lower_case = {name.lower(): name for name in names}
     close = get_close_matches(str(word).lower(), by_lower_case, n=1)
@@ -128,14 +128,14 @@ def suggest(word: object, known: Iterable[object]) -> str:
 
 
 def nearest(word: object, known: Iterable[object]) -> str:
-    """` (nearest: NAME)`, for a list of things that were not understood. Empty if no name is near."""
+    """Return ` (nearest: NAME)` for a list of things that were not understood, or "" if no name is near."""
     by_lower_case = {str(name).lower(): name for name in known}
     found = get_close_matches(str(word).lower(), by_lower_case, n=1)
     return f" (nearest: {by_lower_case[found[0]]})" if found else ""
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
-    """Names joined by commas, cut short after `most`."""
+    """Join names with commas, and cut the list short after `most`."""
     words = [str(name) for name in names]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more

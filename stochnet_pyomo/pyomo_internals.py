@@ -13,7 +13,7 @@ from pyomo.core.base.PyomoModel import ConcreteModel
 
 
 def import_scipy_alone() -> None:
-    """Pyomo answers the first import of scipy by importing scipy.stats, which takes a third of our start."""
+    """Import scipy without Pyomo's hook, which would import scipy.stats too and take a third of the start-up time."""
     import_module("numpy")  # Pyomo must see this one, to accept its numbers.
     finders = list(sys.meta_path)
     sys.meta_path[:] = [own for own in finders if not isinstance(own, dependencies.DeferredImportCallbackFinder)]
@@ -24,24 +24,24 @@ def import_scipy_alone() -> None:
 
 
 def run_model_rule(instance: Any) -> None:
-    """The first step of `create_instance`: a model's own rule may declare components."""
+    """Run the model's own rule, which may declare components, as the first step of `create_instance` does."""
     if instance._rule is not None:
         instance._rule(instance, None)
 
 
 def unnamed_sets(component: Any) -> Sequence[Any]:
-    """The sets that Pyomo made for a component's index or domain, which must be constructed before it."""
+    """Return the sets that Pyomo made for a component's index or domain, which must be constructed before it."""
     return list(component._anonymous_sets or ())
 
 
 def make_concrete(instance: Any) -> None:
-    """The last step of `create_instance`."""
+    """Mark the instance as a constructed ConcreteModel, as the last step of `create_instance` does."""
     instance._constructed = True
     instance.__class__ = ConcreteModel
 
 
 def has_own_logic(param: Any) -> bool:
-    """Whether constructing the Param does more than store its data."""
+    """Tell whether constructing the Param does more than store its data."""
     return bool(param._rule or param._validate or param._units is not None or param._dense_initialize)
 
 
@@ -56,29 +56,29 @@ def store_unchecked(param: Any, data: Mapping[Hashable, Any]) -> None:
 
 
 def declared_within(of: Any) -> Any:
-    """The `within` that a Set was declared with, if it is the same for every index. Else None."""
+    """Return the `within` that a Set was declared with, or None unless it is the same for every index."""
     declared = getattr(of.parent_component(), "_init_domain", None)
     return declared(None, None, of) if declared is not None and declared.constant() else None
 
 
 def declared_dimen(of: Any) -> int | None:
-    """The `dimen` that a Set was declared with, before it is built."""
+    """Return the `dimen` that a Set was declared with, even before it is built, or else None."""
     declared = getattr(of, "_init_dimen", None)
     dimen = declared(None, None) if declared is not None and declared.constant() else None
     return dimen if isinstance(dimen, int) else None
 
 
 def attach_symbols(results: Any, symbols: Any) -> None:
-    """So that `model.solutions.load_from(results)` finds the variables."""
+    """Attach the symbol map by which `model.solutions.load_from(results)` finds the variables."""
     results._smap = symbols
 
 
 def aggregated_variables(block: Any) -> list[Any]:
-    """Those that `contrib.aggregate_vars`, applied to this block, took out of its constraints and objective."""
+    """List the variables that `contrib.aggregate_vars` took out of this block's constraints and objective."""
     record = block.component("_var_aggregator_info")
     return [] if record is None else list(record.var_to_z)
 
 
 def was_projected(block: Any) -> bool:
-    """Whether `contrib.fourier_motzkin_elimination` was applied to this block."""
+    """Tell whether `contrib.fourier_motzkin_elimination` was applied to this block."""
     return block.component("_pyomo_contrib_fme_transformation") is not None

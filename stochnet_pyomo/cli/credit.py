@@ -1,5 +1,3 @@
-"""stochnet credit"""
-
 from __future__ import annotations
 
 from pathlib import Path

@@ -1,5 +1,3 @@
-"""stochnet example"""
-
 from __future__ import annotations
 
 import re
@@ -40,26 +38,26 @@ def example(
 
 
 def _home() -> Path:
-    """A checkout's own folders come first, since an editable install also leaves a copy that goes stale."""
+    """Return the examples' folder. A checkout's comes first, since an editable install's copy goes stale."""
     checkout = PACKAGE.parent
     is_checkout = (checkout / "pyproject.toml").is_file() and not (PACKAGE / "examples" / "data").is_dir()
     return checkout if is_checkout else PACKAGE / "examples"
 
 
 def _extension(stem: str) -> Path | None:
-    """The model file of the same name, unless it only stands for the builder that `param problem` picks."""
+    """Return the example's model file, or None if it has none beyond the builder that `param problem` picks."""
     model, text = _home() / "models" / f"{stem}.py", (_home() / "data" / f"{stem}.dat").read_text(encoding="utf-8")
     return model if model.is_file() and not re.search(rf"param\s+problem\s*:=\s*{re.escape(stem)}\s*;", text) else None
 
 
 def _tables(data: Path) -> list[Path]:
-    """The shipped tables that the file names."""
+    """List the shipped tables that the file names."""
     words = re.findall(r"[\w.-]+", data.read_text(encoding="utf-8"))
     return [table for table in sorted(data.parent.glob("*.csv")) if table.name in words]
 
 
 def _description(path: Path) -> str:
-    """The first line of the file's opening comment."""
+    """Return the first line of the file's opening comment."""
     line = path.read_text(encoding="utf-8").partition("\n")[0]
     line = re.sub(r"For models/\S+ (.)", lambda found: found[1].upper(), line[1:].strip() if line[:1] == "#" else "")
     return line.removesuffix(" The figures are made up.")

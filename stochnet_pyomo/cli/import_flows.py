@@ -1,5 +1,3 @@
-"""stochnet import flows"""
-
 from __future__ import annotations
 
 from functools import partial

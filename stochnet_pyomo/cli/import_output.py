@@ -21,7 +21,7 @@ Output = Annotated[
 
 
 def write_network(network: NetworkFile, output: Path | None, inputs: Iterable[str]) -> None:
-    """Only the file goes to standard output. `inputs` are the paths that must not be overwritten."""
+    """Check and write a network, with messages on standard error. `inputs` are paths that must not be overwritten."""
     from stochnet_pyomo.io.importers.echo import echo_lines
     from stochnet_pyomo.io.importers.trial import check_loads
 

@@ -24,7 +24,7 @@ LoadScale = Annotated[float, typer.Option(help="Multiplies every load: 1.2 is 20
 
 
 def write_case(read: Callable[[Path], tuple[NetworkFile, WrittenSeries]], output: Path, inputs: Sequence[Path]) -> None:
-    """`read` is given the path of the table. Neither file is touched unless both can be written."""
+    """Write a .dat file and its table of series, or neither if a check fails. `read` is given the table's path."""
     from stochnet_pyomo.io.importers.echo import echo_lines
     from stochnet_pyomo.io.importers.trial import check_loads, draft
     from stochnet_pyomo.io.importers.written_series import series_path

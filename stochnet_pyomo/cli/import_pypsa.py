@@ -1,5 +1,3 @@
-"""`stochnet import pypsa`."""
-
 from __future__ import annotations
 
 from pathlib import Path

@@ -1,5 +1,3 @@
-"""stochnet inequalities"""
-
 from __future__ import annotations
 
 from typing import Annotated, Any

@@ -51,7 +51,7 @@ def parse_overrides(overrides: Sequence[str] | None) -> dict[str, object]:
 
 
 def import_libraries() -> None:
-    """Before a command's own imports, so that it starts sooner."""
+    """Import the heavy libraries cheaply. Call this before a command's own imports, so that it starts sooner."""
     if "numba" in sys.modules:
         return
     # Libraries make many objects and no garbage, so the collector need not visit them, now or at the exit.
@@ -108,7 +108,7 @@ def emit_json(data: Any, out: str | None) -> None:
 
 @contextmanager
 def cluster(address: str | None) -> Iterator[Any]:
-    """A Dask client, or None to sample on this machine's threads."""
+    """Yield a Dask client, or None to sample on this machine's threads."""
     if address is None:
         yield None
         return
@@ -126,7 +126,7 @@ def cluster(address: str | None) -> Iterator[Any]:
 
 @contextmanager
 def compile_notice() -> Iterator[None]:
-    """Says once, on standard error, that the pause of a first run is compilation."""
+    """Say once, on standard error, that the pause of a first run is compilation."""
     from numba.core import event
 
     class Notice(event.Listener):
@@ -138,7 +138,7 @@ def compile_notice() -> Iterator[None]:
                 print("Compiling kernels for this machine; later runs reuse them.", file=sys.stderr)
 
         def on_end(self, _: object) -> None:
-            """Nothing to say."""
+            """Do nothing; numba's listeners must define this method."""
 
     with event.install_listener("numba:compile", Notice()):
         yield

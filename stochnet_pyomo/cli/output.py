@@ -27,7 +27,7 @@ def write_each(*steps: Callable[[], object]) -> None:
 def write_outputs(
     result: Any, json_out: str | None, csv_out: Path | None, report: Path | None, *, echo: bool = True
 ) -> None:
-    """`echo` shows the system too."""
+    """Write a result to each output that was asked for, and print it. With `echo`, print the system too."""
 
     def write_json() -> None:
         try:

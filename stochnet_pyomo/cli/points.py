@@ -1,5 +1,3 @@
-"""stochnet points"""
-
 from __future__ import annotations
 
 from enum import StrEnum

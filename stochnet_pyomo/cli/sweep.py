@@ -1,5 +1,3 @@
-"""stochnet sweep"""
-
 from __future__ import annotations
 
 import sys
@@ -89,7 +87,7 @@ def sweep(
 def _request(
     words: Sequence[str], parameter: str | None, values: str | None, overrides: Sequence[str]
 ) -> tuple[str, str, list[str]]:
-    """The name, its values as text, and the overrides that hold at every point."""
+    """Return the swept parameter's name, its values as text, and the overrides that hold at every point."""
     names, texts, words = [parameter] if parameter else [], [values] if values else [], list(words)
     fixed = options.parse_overrides(overrides)
     if not texts and not words:
@@ -110,7 +108,7 @@ def _request(
 
 
 def _second(curves: str, name: str, fixed: Sequence[str]) -> tuple[str, str]:
-    """The name that --curves changes, and its values as text."""
+    """Return the name that --curves changes, and its values as text."""
     second, _, levels = (part.strip() for part in curves.rpartition("="))
     if not (second and levels):
         raise InputError(f"--curves {curves} must have the form NAME=VALUES, as in --curves p=0.9,0.95,0.99.")

@@ -24,7 +24,7 @@ _DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAErr
 
 
 def members(content: bytes) -> list[str] | None:
-    """The files in a zip archive. None for any other content, and for a workbook, which is a zip archive too."""
+    """List the files in a zip archive. Return None for other content, and for a workbook, which is a zip too."""
     if not content.startswith(_ZIP):
         return None
     try:
@@ -36,7 +36,7 @@ def members(content: bytes) -> list[str] | None:
 
 
 def unpacked(content: bytes, path: str | PathLike[str], member: str | None, most: int) -> tuple[bytes, str | None]:
-    """The content, if it is at most `most` bytes once unpacked, and the member of an archive that it came from."""
+    """Return the unpacked content and the archive member that it came from. Refuse to unpack over `most` bytes."""
     names = members(content)
     member = None if names is None else _chosen(names, member, path)
     try:
@@ -56,7 +56,7 @@ def unpacked(content: bytes, path: str | PathLike[str], member: str | None, most
 
 
 def plain_name(name: str | PathLike[str]) -> PurePosixPath:
-    """The name that a file has once it is unpacked."""
+    """Return the name that a file has once it is unpacked."""
     return PurePosixPath(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", str(name).replace("\\", "/")))
 
 

@@ -46,7 +46,7 @@ def check_writable(path: str | PathLike[str]) -> None:
 
 
 def _is_stream(path: Path) -> bool:
-    """A device or a pipe must be written to, never replaced."""
+    """Tell whether the path is a device or a pipe, which must be written to and never replaced."""
     return path.is_char_device() or path.is_fifo()
 
 

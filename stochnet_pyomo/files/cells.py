@@ -1,4 +1,4 @@
-"""Cells are text. These kinds of text keep what a workbook knows about a cell besides."""
+"""Subclasses of str that keep what a workbook knows about a cell besides its text."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Rows:
 
 
 def defect(cell: str) -> str | None:
-    """Why a cell that is not empty holds no value, with the repair."""
+    """Return why a non-empty cell holds no value, with the repair, or None if nothing is wrong with it."""
     if isinstance(cell, UnstoredFormula):
         return f"the formula {cell} has no stored value. Open the workbook in a spreadsheet and save it."
     if cell[:1] in "#E" and _ERROR.fullmatch(cell.strip()):

@@ -17,7 +17,7 @@ _LONGEST_SUMMER = 250 * DAY
 
 @dataclass(frozen=True)
 class Clock:
-    """Local standard time runs evenly through the year, so periods are kept in it."""
+    """The periods' starts in local standard time, which runs evenly through the year."""
 
     times: Seconds  # the start of each period, from 1970
     summer: Seconds  # by how much the wall clock is ahead of it
@@ -61,7 +61,7 @@ class Timeline:
 
     @property
     def day_starts(self) -> Positions | None:
-        """The first period of each calendar day. UTC hides the local date, so whole days in it start at the first."""
+        """The first period of each calendar day. UTC hides the local date, so whole UTC days count from row 0."""
         if self.clock is None:
             return self.labelled_days
         times, is_utc = self.clock.times, self.clock.offset == 0 and not self.clock.summer.any()
@@ -70,7 +70,7 @@ class Timeline:
 
 
 def calendar_days(times: Seconds, step: int | None) -> Positions:
-    """The positions at which the date changes. Whole days from 01:00 to 00:00 are stamped at their periods' ends."""
+    """Return where the date changes. Whole days from 01:00 to 00:00 are taken as stamped at their periods' ends."""
     are_ends = step is not None and step <= HOUR and times[0] % DAY == step and times[-1] % DAY == 0
     days = (times - are_ends) // DAY
     return np.flatnonzero(np.diff(days, prepend=days[0] - 1))
@@ -88,7 +88,7 @@ def is_leap_day(times: Seconds) -> NDArray[np.bool_]:
 
 
 def usual_step(times: Seconds) -> int | None:
-    """The time between most rows, if all lie on a grid of it."""
+    """Return the seconds between most rows, or None unless all rows lie on a grid of that step, under 28 days."""
     gaps: Seconds = np.diff(np.unique(times)).astype(np.int64)
     if not len(gaps):
         return None
@@ -98,7 +98,7 @@ def usual_step(times: Seconds) -> int | None:
 
 
 def occurrences(values: Seconds) -> Positions:
-    """How many equal values come before each."""
+    """Count, for each value, the equal values that come before it."""
     order = np.argsort(values, kind="stable")
     counts = np.empty(len(values), dtype=np.intp)
     counts[order] = np.arange(len(values)) - np.searchsorted(values[order], values[order])
@@ -106,7 +106,7 @@ def occurrences(values: Seconds) -> Positions:
 
 
 def repeated_by_clock_change(wall: Seconds, step: int) -> NDArray[np.bool_]:
-    """The rows that go through a whole hour of an autumn night for the second time."""
+    """Mark the rows that go through a whole hour of an autumn night for the second time."""
     again = occurrences(wall) == 1
     for hour in np.unique(wall[again] // HOUR):
         inside = again & (wall // HOUR == hour)
@@ -116,12 +116,12 @@ def repeated_by_clock_change(wall: Seconds, step: int) -> NDArray[np.bool_]:
 
 
 def skips_an_hour(start: int) -> bool:
-    """Whether clocks may go forward over the hour that begins then."""
+    """Tell whether daylight saving may skip the hour that begins at `start`."""
     return start % HOUR == 0 and _is_night_of_change(start) and (start // DAY + 3) % 7 == 6
 
 
 def summer_time(wall: Seconds, again: NDArray[np.bool_], step: int) -> Seconds:
-    """By how much wall times, in the order lived, are ahead of standard time: as far as their changes show."""
+    """Return the seconds by which chronological wall times are ahead of standard time, as their clock changes show."""
     leaps = np.flatnonzero((np.diff(wall) == step + HOUR) & (step <= HOUR)) + 1
     changes = [(int(at), HOUR) for at in leaps if skips_an_hour(int(wall[at - 1]) + step)]
     changes = sorted(changes + [(int(at) + 1, 0) for at in np.flatnonzero(again[1:] & ~again[:-1])])
@@ -152,7 +152,7 @@ def step_text(hours: float) -> str:
 
 
 def span_text(stamps: NDArray[np.datetime64], step_hours: float | None) -> str:
-    """As in `2020-01-01 00:00 to 2020-12-31 23:00, 8,784 rows of 1 hour`."""
+    """Describe the stamps, as in `2020-01-01 00:00 to 2020-12-31 23:00, 8,784 rows of 1 hour`."""
     rows = f"{len(stamps):,} row{'' if len(stamps) == 1 else 's'}"
     length = "" if step_hours is None else f" of {step_text(step_hours)}"
     return f"{time_text(stamps[0])} to {time_text(stamps[-1])}, {rows}{length}"

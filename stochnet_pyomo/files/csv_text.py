@@ -12,7 +12,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def csv_text(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
-    """Numbers are written in full, None as an empty cell, and text that looks like a formula after a '."""
+    """Return CSV with numbers in full, None as an empty cell, and a ' before text that looks like a formula."""
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(_cell, header))

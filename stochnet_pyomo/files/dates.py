@@ -85,7 +85,7 @@ class Stamps:
 
 
 def parse_stamps(cells: Sequence[str], fault: Callable[[int, str], Exception], *, daily: bool = False) -> Stamps:
-    """A month stands for its first day. `fault(row, cause)` makes the error to raise.
+    """Parse a column of dates, in which a month stands for its first day. `fault(row, cause)` makes the error.
 
     With `daily`, or with times of day, dates that can be read as successive days are read so.
     """
@@ -114,13 +114,13 @@ def parse_stamps(cells: Sequence[str], fault: Callable[[int, str], Exception], *
 
 
 def looks_like_date(cell: str) -> bool:
-    """Serial numbers count too, so ask this of a number only where a date is expected."""
+    """Tell whether a cell reads as a date. Serial numbers do, so ask of a number only where a date is expected."""
     date = _split(cell.strip().lower())[0]
     return any(map(str.isdigit, date)) and len(date) > 4 and any(days[0] != _NONE for days in _readings([date]))
 
 
 def time_of_day(cell: str) -> int | None:
-    """Seconds from midnight, of `13:30`, `1 pm`, `24:00` or the start of `13:00-14:00`."""
+    """Return the seconds from midnight of `13:30`, `1 pm`, `24:00` or the start of `13:00-14:00`, or else None."""
     found = _TIME_OF_DAY.fullmatch(cell.strip().lower())
     return None if found is None or _seconds(found) < 0 else _seconds(found)
 
@@ -131,7 +131,7 @@ def month_number(cell: str) -> int | None:
 
 
 def _split(text: str) -> tuple[str, int, int | None]:
-    """The date's text, the seconds of the day (-1 if there is no such time), and the offset from UTC."""
+    """Split a stamp into the date's text, the seconds of the day (-1 if invalid), and the offset from UTC."""
     if serial := _serial_seconds(text):
         return str(np.datetime64(serial[0] // DAY, "D")), serial[0] % DAY, serial[1]
     found = _STAMP.fullmatch(text)
@@ -154,7 +154,7 @@ def _split(text: str) -> tuple[str, int, int | None]:
 
 
 def _serial_seconds(text: str) -> tuple[int, int | None] | None:
-    """A spreadsheet's count of days, to the minute, or Unix time; with the offset that it implies."""
+    """Read a spreadsheet's serial date, to the minute, or Unix time. Return seconds from 1970 and any UTC offset."""
     if serial := re.fullmatch(r"\d{5}(?:[.,](\d+))?", text):
         grain = {2: 900, 3: 300}.get(len(serial[1] or ""), 60)  # what so few decimals can tell
         return round((float(text.replace(",", ".")) + _SPREADSHEET_EPOCH) * DAY / grain) * grain, None
@@ -172,7 +172,7 @@ def _seconds(found: re.Match[str]) -> int:
 
 
 def _readings(texts: list[str]) -> list[Seconds]:
-    """Days from 1970, with the day first and with the month first."""
+    """Return the dates as days from 1970, read once with the day first and once with the month first."""
     import pandas as pd
 
     has_leap_day = any(re.match(r"29\W(0?2|feb\w*)\W|(0?2|feb\w*)\W29\W", text) for text in texts)
@@ -201,7 +201,7 @@ def _plain(text: str) -> str:
 
 
 def _likelier(one: Seconds, other: Seconds, daily: bool) -> Seconds | None:
-    """The reading in which the dates are evenly spaced, if only one is."""
+    """Return the reading in which the dates are evenly spaced, or None if that does not tell the two apart."""
     if (one == other).all():
         return one
     steps = [np.diff(np.unique(days)) for days in (one, other)]

@@ -25,14 +25,14 @@ Row = tuple[int, list[str]]  # its line and its cells
 
 
 def sections(rows: Rows) -> list[Rows]:
-    """Cut before each header that has a row of field formats under it, but the first."""
+    """Split the rows before each header, other than the first, that has a row of field formats under it."""
     formats = [at for at, cells in enumerate(rows.cells) if len(cells) > 1 and all(map(_FIELD_FORMAT.fullmatch, cells))]
     cuts = pairwise([0, *(at - 1 for at in formats[1:]), len(rows.cells)])
     return [replace(rows, cells=rows.cells[start:end], lines=rows.lines[start:end]) for start, end in cuts]
 
 
 def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row], str]:
-    """The header; the data rows, each at least as long as the header; and the text above the header."""
+    """Return the header, the data rows (each at least as long as the header), and the text above the header."""
     filled = [row for row in zip(rows.lines, rows.cells, strict=True) if _holds_data(row[1], rows.delimiter)]
     if not filled:
         raise InputError("the table is empty. It needs a header row and rows of data.", file=path)
@@ -64,7 +64,7 @@ def header_and_body(rows: Rows, path: Path) -> tuple[Row, list[Row], str]:
 
 
 def _preamble(above: list[list[str]], delimiter: str | None) -> str:
-    """A row of names over a row of their values is also given as `name: value`."""
+    """Join the rows above the header into text, adding `name: value` for a row of names over a row of values."""
     pairs = (
         pair for names, values in pairwise(above) if _count(names) > 2 for pair in zip(names, values, strict=False)
     )
@@ -72,7 +72,7 @@ def _preamble(above: list[list[str]], delimiter: str | None) -> str:
 
 
 def _rows_about_the_table(rows: list[list[str]]) -> int:
-    """How many rows come before the true header, where the first tell of a site or name groups of columns.
+    """Count the rows before the true header, where the first rows describe a site or name groups of columns.
 
     The header is then the row of words right above the figures, and no row above it looks like data.
     """
@@ -92,7 +92,7 @@ def _rows_about_the_table(rows: list[list[str]]) -> int:
 
 
 def _is_figure(cells: list[str], at: int) -> bool:
-    """A number, a date or a time."""
+    """Tell whether the cell at `at` starts like a number, a date or a time."""
     return at < len(cells) and _FIGURE.match(cells[at]) is not None
 
 
@@ -101,7 +101,7 @@ def _with_unit(name: str, unit: str) -> str:
 
 
 def _heads_groups(rows: list[list[str]]) -> bool:
-    """Whether the first row only names groups of columns, as `Plant,,Output` does, and the header follows it."""
+    """Tell whether the first row only names groups of columns, as `Plant,,Output` does, above the real header."""
     if (
         len(rows) < 3
         or _count(rows[1]) < max(_extent(rows[0]), _extent(rows[2]))
@@ -112,7 +112,7 @@ def _heads_groups(rows: list[list[str]]) -> bool:
 
 
 def _states_units(cells: list[str], header: list[str]) -> bool:
-    """Whether a row under the header gives the columns' units or formats, in place of data."""
+    """Tell whether a row under the header gives the columns' units or formats, in place of data."""
     stated = [cell.strip(" ()[]") for cell in cells if cell.strip(" ()[]-")]
     if len(header) > 1 and len(stated) == len(header) and all(map(_FIELD_FORMAT.fullmatch, stated)):
         return True
@@ -176,7 +176,7 @@ def _header_position(rows: list[Row]) -> int:
 
 
 def _drop_footer(body: list[Row], width: int) -> None:
-    """A note is a lone phrase under a wider table; a total is named so and is the sum of a column."""
+    """Remove trailing notes (lone phrases under a wider table), and a row that is named a total and sums a column."""
     while width > 1 and len(body) > 1 and _count(body[-1][1]) == 1:
         words = " ".join(body[-1][1]).split()
         set_apart = body[-1][0] > body[-2][0] + 1

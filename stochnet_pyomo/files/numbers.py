@@ -46,7 +46,7 @@ def is_missing(cell: str) -> bool:
 
 
 def parse_number(cell: str, decimal_mark: str) -> float | None:
-    """The cell's value if `decimal_mark` is its decimal mark, or None if it is then no number."""
+    """Return the cell's value under this decimal mark, or None if it is then no number."""
     if isinstance(cell, SheetNumber):
         return float(cell)
     text = cell.translate(_LOOKALIKES).strip()
@@ -65,7 +65,7 @@ def looks_numeric(cell: str) -> bool:
 
 
 def shown_decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark of the first cell that can be read in only one way, as 1,5 and 0.125 can and 1,234 cannot."""
+    """Return the decimal mark of the first cell that reads in only one way, as 1,5 and 0.125 do and 1,234 does not."""
     for cell in cells:
         if ("," in cell or "." in cell) and not isinstance(cell, SheetNumber):
             marks = [mark for mark in ".," if parse_number(cell, mark) is not None]
@@ -75,13 +75,13 @@ def shown_decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def shows_thousands(cells: Iterable[str]) -> bool:
-    """Whether figures such as 950 stand beside those such as 1,234, and none such as 1234 or 2 does."""
+    """Tell whether the longest unmarked integer has three digits, which suggests that 1,234 has a thousands mark."""
     plain = [cell.strip().lstrip("+-") for cell in cells if re.fullmatch(r"\s*[-+]?[1-9]\d*\s*", cell)]
     return bool(plain) and max(map(len, plain)) == 3
 
 
 def missing_codes(values: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Where a value such as -999 or 99999 lies far from all the others, and so stands for none."""
+    """Mark the values, such as -999 or 99999, that lie far from all the others and so stand for missing data."""
     low = np.isin(values, _MISSING_CODES)
     if len(lowest := np.unique(values[values < _HIGHEST_CONVERTED])[:2]):
         low |= np.isin(values, [own for own in lowest if np.isclose(own, _CONVERTED_CODES, rtol=2e-4).any()])

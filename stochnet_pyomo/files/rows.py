@@ -24,7 +24,7 @@ _SAMPLE_LINES = 200
 
 
 def read_rows(path: Path, sheet: str | int | None, encoding: str | None = None) -> Rows:
-    """`sheet` may also name the member of a zip archive."""
+    """Read the rows of a text file or a workbook. `sheet` may also name the member of a zip archive."""
     content, member = read_unpacked(path, None if sheet is None else str(sheet))
     if content.startswith(_WORKBOOK_SIGNATURES):
         return sheet_rows(content, None if member else sheet, path)
@@ -35,7 +35,7 @@ def read_rows(path: Path, sheet: str | int | None, encoding: str | None = None) 
 
 
 def sheet_names(path: Path) -> list[str]:
-    """The sheets of a workbook that are not empty, or the files in an archive; none for a text file."""
+    """List a workbook's non-empty sheets or an archive's files. A text file has none."""
     content = read_bytes(path)
     if (files := members(content)) is not None:
         return files
@@ -66,7 +66,7 @@ def _text_rows(text: str, path: Path, suffix: str) -> Rows:
 
 
 def _as_one_cell(comment: re.Match[str], delimiter: str) -> str:
-    """A comment that is no valid row, or holds JSON, is quoted whole. Any other may yet prove to be a header."""
+    """Quote as one cell a comment that is no valid row or holds JSON. Any other may yet prove to be a header."""
     line = comment[0]
     try:
         next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
@@ -90,7 +90,7 @@ def _words(line: str) -> list[str]:
 
 
 def _delimiter(text: str, suffix: str) -> str:
-    """The mark that splits most lines into the same number of cells. Ties go against the comma."""
+    """Return the mark that splits most lines into the same number of cells. Ties go against the comma."""
     lines = re.sub(r'(?m)^#.*|"[^"]*"', lambda found: found[0][0], text[:1_000_000]).split("\n", _SAMPLE_LINES)[
         :_SAMPLE_LINES
     ]

@@ -34,7 +34,7 @@ def read_table(path: str | PathLike[str], *, sheet: str | int | None = None, enc
 
 
 def read_sections(path: str | PathLike[str], *, encoding: str | None = None) -> list[Table]:
-    """The tables of a USGS file, which has a header for each site; of any other file, its one table."""
+    """Read the tables of a USGS file, which has a header for each site, or the one table of any other file."""
     file, sheet = split_sheet(path)
     return [_table(rows, file) for rows in sections(read_rows(file, sheet, encoding))]
 
@@ -51,7 +51,7 @@ def split_sheet(path: str | PathLike[str]) -> tuple[Path, str | None]:
 
 
 class Table:
-    """Columns by name, without regard to case or outer spaces. Rows count from 0."""
+    """A table whose columns are found by name, whatever the case or outer spaces. Rows count from 0."""
 
     def __init__(
         self,
@@ -95,7 +95,7 @@ class Table:
         return self.path.suffix.lower() == ".zip"
 
     def said_of(self, *names: str) -> list[str]:
-        """What the preamble says of any of these, in a form such as `wind in kW`, `Unit: GW` or `"time": "UTC"`."""
+        """Return what the preamble says of these names, as in `wind in kW`, `Unit: GW` or `"time": "UTC"`."""
         subjects = "|".join(re.escape(name) for name in names if name)
         found = re.findall(f"{_BEFORE_A_SUBJECT}(?:{subjects}){_WHAT_IS_SAID}", self.preamble) if subjects else []
         return [said.lower().rstrip(".") for said in found]
@@ -104,18 +104,18 @@ class Table:
         return folded(name) in self._positions
 
     def line(self, row: int) -> int:
-        """The line of the file, or the row of the sheet, on which a row starts."""
+        """Return the line of the file, or the row of the sheet, on which a row starts."""
         return self._lines[row]
 
     def cells(self, name: object) -> tuple[str, ...]:
-        """A column as it stands, unchecked."""
+        """Return a column's cells as they stand, unchecked."""
         return self._cells[self._position(name)]
 
     def column_at(self, position: int) -> tuple[str, ...]:
         return self._cells[position]
 
     def numbers(self, name: object, *, optional: bool = False) -> NDArray[np.float64]:
-        """Finite numbers. With `optional`, a missing value is NaN and infinity is allowed."""
+        """Return a column as finite numbers. With `optional`, a missing value is NaN and infinity is allowed."""
         cells = self._cells[self._position(name)]
         if self._delimiter in (",", " ") and not _NOT_PLAIN_NUMBERS.search(" ".join(cells)):
             try:
@@ -136,7 +136,7 @@ class Table:
         return values
 
     def measurements(self, name: object, *, optional: bool = False) -> NDArray[np.float64]:
-        """The numbers of a series, in which a code such as -999 is a missing value."""
+        """Return a column as numbers, treating a code such as -999 as a missing value."""
         values = self.numbers(name, optional=optional)
         coded = missing_codes(values)
         if coded.any() and not optional:
@@ -147,11 +147,11 @@ class Table:
         return np.where(coded, np.nan, values)
 
     def shows_percent(self, name: object) -> NDArray[np.bool_]:
-        """Which cells have a percent sign of their own, so that `numbers` gives them as fractions already."""
+        """Mark the cells that have a percent sign of their own, which `numbers` gives as fractions already."""
         return np.array([isinstance(cell, SheetPercent) or "%" in cell for cell in self.cells(name)], dtype=bool)
 
     def texts(self, name: object, *, optional: bool = False) -> list[str]:
-        """Cells without outer spaces. An empty one is an error, unless `optional`."""
+        """Return a column's cells without outer spaces. An empty one is an error, unless `optional`."""
         for row, cell in enumerate(self.cells(name)):
             if cause := defect(cell):
                 raise self.fault(name, row, cause)
@@ -161,11 +161,11 @@ class Table:
         return texts
 
     def dates(self, name: object) -> NDArray[np.datetime64]:
-        """Days; a month such as 1905-10 stands for its first day, and a time of day is dropped."""
+        """Return a column as days. A month such as 1905-10 stands for its first day; a time of day is dropped."""
         return self.stamps(name).astype("datetime64[D]")
 
     def stamps(self, name: object) -> NDArray[np.datetime64]:
-        """Dates with their times of day, in seconds, as written: no time zone is applied."""
+        """Return a column's dates and times of day, to the second and as written: no time zone is applied."""
         self.texts(name)
         stamps = parse_stamps(self.cells(name), partial(self.fault, name))
         if stamps.doubt is not None:
@@ -173,13 +173,13 @@ class Table:
         return stamps.wall.astype("datetime64[s]")
 
     def select(self, rows: Sequence[int]) -> Table:
-        """The table of only these rows, which keep their lines."""
+        """Return a table of only these rows, which keep their line numbers."""
         cells = [tuple(column[row] for row in rows) for column in self._cells]
         lines = [self._lines[row] for row in rows]
         return self.rearranged(self.columns, cells, lines)
 
     def rearranged(self, columns: list[str], cells: list[tuple[str, ...]], lines: list[int]) -> Table:
-        """Cells of this file in another layout. They keep its decimal mark."""
+        """Return a table of this file's cells in another layout, which keeps the file's decimal mark."""
         table = Table(self.path, columns, cells, lines, self.header_line, self._delimiter, self.sheet, self.preamble)
         table._whole = self._whole
         return table
@@ -191,12 +191,12 @@ class Table:
         )
 
     def fault(self, name: object, row: int, cause: str) -> InputError:
-        """An error that names the file, the line and the column of a cell."""
+        """Return an error that names the file, the line and the column of a cell."""
         column = self.columns[self._position(name)]
         return self.error(f"column '{column}': {cause}", row)
 
     def error(self, message: str, row: int | None = None) -> InputError:
-        """An error at a row, or else at the header."""
+        """Return an error located at a row, or else at the header."""
         where = "" if self.sheet is None else f"{'file' if self._is_in_archive else 'sheet'} '{self.sheet}', "
         return InputError(where + message, file=self.path, line=self.header_line if row is None else self.line(row))
 
@@ -207,7 +207,7 @@ class Table:
         return shown_decimal_mark(chain.from_iterable(self._cells))
 
     def _mark_beside_thousands(self, name: object) -> str | None:
-        """The decimal mark, if the column's only marks are those of figures such as 1,234 and they are thousands."""
+        """Return the decimal mark, if the marks in figures such as 1,234 prove to be thousands marks, or else None."""
         cells = self.cells(name)
         for thousands, decimal in (",.", ".,") if self._delimiter == ";" else (",.",):
             marked = [cell.strip() for cell in cells if thousands in cell and parse_number(cell, decimal)]

@@ -29,17 +29,17 @@ _NAME_THE_CODE_PAGE = (
 
 
 def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
-    """The file's text, with "\\n" for every line end and no byte-order mark."""
+    """Return the file's text, with "\\n" for every line end and no byte-order mark."""
     return decode(read_unpacked(path)[0], path, encoding)
 
 
 def read_unpacked(path: str | PathLike[str], member: str | None = None) -> tuple[bytes, str | None]:
-    """The content of a file that may be compressed, and the member of a zip archive that was taken, if it is one."""
+    """Return the content of a file that may be compressed, and the member taken if it is a zip archive."""
     return unpacked(read_bytes(path), path, member, MAX_FILE_BYTES)
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
-    """The file's content, unless it is absent, unreadable or beyond `MAX_FILE_BYTES`."""
+    """Return the file's content. Refuse a file that is absent, unreadable or larger than `MAX_FILE_BYTES`."""
     file = Path(path)
     try:
         if file.is_dir():
@@ -62,7 +62,7 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
 
 
 def decode(content: bytes, path: str | PathLike[str], encoding: str | None = None) -> str:
-    """The text that `content` holds; `path` only names it in errors. `encoding` serves where it is not Unicode."""
+    """Return `content` as text. `encoding` serves where it is not Unicode; `path` only names it in messages."""
     text = _decode(content, path, encoding).replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:
         text = re.sub(r"\r\r\n|\r\n?", "\n", text)
@@ -130,7 +130,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _is_other_script(content: bytes) -> bool:
-    """Western words have few accents in a row; Cyrillic, Greek or Chinese read as cp1252 are all accents."""
+    """Tell whether the text looks Cyrillic, Greek or Chinese: in cp1252 those are runs of accents, rare in the West."""
     return _WORD_OUTSIDE_ASCII.search(content) is not None
 
 

@@ -52,7 +52,7 @@ _LAST = re.compile(rf"(?<=[\s_])(?:in\s+)?(hrs?|hours|h|days|weeks|minutes|cf|{_
 
 @lru_cache(maxsize=2**10)
 def unit_named(text: str) -> str:
-    """A unit in our spelling: `mwh` for `Megawatt hours`."""
+    """Return the canonical spelling of a unit: `mwh` for `Megawatt hours`."""
     text = text.strip().lower()
     found = ((re.fullmatch(spelling, text), ours) for spelling, ours in _SPELLINGS.items())
     return next((match.expand(ours) for match, ours in found if match), text)
@@ -60,7 +60,7 @@ def unit_named(text: str) -> str:
 
 @lru_cache(maxsize=2**14)
 def split_unit(header: str) -> tuple[str, str]:
-    """The header without its unit, and the unit in lower case, or "". Whatever stands in brackets counts as one."""
+    """Split a header into its name and its unit in lower case, or "". Whatever stands in brackets counts as a unit."""
     brackets = list(_BRACKETED.finditer(header))
     known = [found for found in brackets if is_unit(found[1])]
     found = known[-1] if known else _BARE.search(header) or _LAST.search(header) or (brackets[-1] if brackets else None)
@@ -76,18 +76,18 @@ def is_unit(text: str) -> bool:
 
 
 def priced_unit(unit: str) -> str:
-    """`kw` for `$/kW-yr`, or "" for what is no price."""
+    """Return the unit that a price is for, such as `kw` for `$/kW-yr`, or "" for what is no price."""
     found = re.search(rf"(?:/|per)[\s_]*([kmg]wh?)(?:e|el|ac|p|{_SPAN})?(?![^\W_])", unit)
     return found[1] if found else ""
 
 
 def stated_unit(header: str) -> str:
-    """The unit in a header such as `Size (kW)`, or one that is only `MW` or `capacity factor`, if we know it."""
+    """Return the known unit that a header such as `Size (kW)`, `MW` or `capacity factor` states, or ""."""
     unit, whole = split_unit(header)[1], unit_named(header)
     return unit if is_unit(unit) else whole if re.fullmatch(r"[kmg]wh?|cf", whole) else ""
 
 
 def flow_unit(text: str) -> str:
-    """The unit of a flow of water that a header or a cell names, or ""."""
+    """Return the unit of a flow of water that a header or a cell names, or ""."""
     units = (FLOW_RATES | DAILY_RATES | FLOW_VOLUMES).items()
     return next((unit for unit, form in units if re.search(rf"(?<![a-z])({form})(?![a-z])", text.lower())), "")

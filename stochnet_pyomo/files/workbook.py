@@ -108,7 +108,7 @@ def _apply_marks(cells: list[list[str]], content: bytes, sheet: str) -> None:
 
 
 def _fill_merged(cells: list[list[str]], spans: list[Span]) -> list[str]:
-    """Fills the spans in rows of data, and names them. A header of two rows becomes one, and titles stay."""
+    """Fill the merged ranges in rows of data, and return their names. A two-row header becomes one; titles stay."""
     spans = [span for span in spans if span[0][0] < len(cells) and span[0][1] < len(cells[0])]
     is_data = [any(map(looks_numeric, row)) for row in cells[:_SAMPLE_ROWS]] if spans else []
     first_data = is_data.index(True) if any(is_data) else 0

@@ -20,14 +20,14 @@ _PERCENT_FORMATS = {"9", "10"}  # built into every workbook
 
 @dataclass
 class Marks:
-    """By row and column, from 0."""
+    """The defective cells and the percent cells of a sheet, by row and column from 0."""
 
     defects: dict[tuple[int, int], str] = field(default_factory=dict)
     percents: list[tuple[int, int]] = field(default_factory=list)
 
 
 def read_marks(content: bytes, sheet: str) -> Marks | None:
-    """None for a workbook of another format."""
+    """Find a sheet's defective and percent cells. Return None for a workbook that is not .xlsx."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             book = ElementTree.fromstring(archive.read("xl/workbook.xml"))

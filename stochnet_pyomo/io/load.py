@@ -74,7 +74,7 @@ def _checked_instance(dat: DatFile, model: Any, overrides: dict[str, object], en
 
 
 def _with_lone_values(model: Any, dat: Any, overrides: Mapping[str, object]) -> Any:
-    """Lets `param demand_family := gamma;` speak for every component, though the Param is indexed."""
+    """Let `param demand_family := gamma;` speak for every component, though the Param is indexed."""
     lone = [
         name
         for name, param in model.component_map(pyo.Param).items()
@@ -91,7 +91,7 @@ def _with_lone_values(model: Any, dat: Any, overrides: Mapping[str, object]) -> 
 
 
 def _drop_other_target(instance: Any, overrides: Mapping[str, object]) -> None:
-    """p and lole say one thing in two ways, so overriding either replaces both."""
+    """Clear whichever of p and lole is not overridden, since they state the same risk constraint in two ways."""
     names = {"p", "lole"}
     if all(isinstance(instance.component(name), pyo.Param) for name in (*names, "periods_per_year")):
         for name in names - overrides.keys():

@@ -12,7 +12,7 @@ from stochnet_pyomo.files.text import read_text
 
 
 def read_result(path: str | PathLike[str]) -> dict[str, Any]:
-    """The JSON of `solve` or `evaluate`, or any object with a `design` in the same form."""
+    """Read the JSON of `solve` or `evaluate`, or any object with a `design` in the same form."""
     try:
         stored = json.loads(read_text(path))
     except json.JSONDecodeError as error:

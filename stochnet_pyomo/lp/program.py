@@ -27,12 +27,12 @@ UNCHECKED = "the solver's answer did not hold in the model's own units, even aft
 
 
 def finite_or_none(value: float) -> float | None:
-    """How Pyomo and JSON write an absent bound."""
+    """Return None for a value that is not finite, which is how Pyomo and JSON write an absent bound."""
     return float(value) if math.isfinite(value) else None
 
 
 class LinearProgram(LinearData):
-    """It minimises. All numbers are in the caller's units, whatever their size."""
+    """A minimisation LP or MIP. All numbers are in the caller's units, whatever their size."""
 
     def __init__(self, should_stop: Callable[[], bool] = lambda: False) -> None:
         super().__init__()
@@ -48,7 +48,7 @@ class LinearProgram(LinearData):
         entries: Any = None,
         size: ArrayLike = math.nan,
     ) -> Ints:
-        """`entries` has a row for each present row. A variable's likely `size` is inferred where it is NaN."""
+        """Add variables. `entries` has a row for each present row, and a likely `size` that is NaN is inferred."""
         costs = np.atleast_1d(np.asarray(cost, dtype=float))
         low, high, sizes = (np.broadcast_to(np.asarray(a, dtype=float), costs.shape) for a in (lower, upper, size))
         whole = np.broadcast_to(np.asarray(integer, dtype=bool), costs.shape)
@@ -79,7 +79,7 @@ class LinearProgram(LinearData):
         *,
         strict: ArrayLike = False,
     ) -> Ints:
-        """Either every row goes in whole, or none does. Each solution is checked against the `strict` ones."""
+        """Add all the rows or none, and return their indices. Each solution is checked against the `strict` ones."""
         matrix = sparse.csr_array(entries, dtype=float, copy=True)
         matrix.eliminate_zeros()
         count, first = matrix.shape[0], len(self.row_lower)
@@ -98,7 +98,7 @@ class LinearProgram(LinearData):
         return np.arange(first, first + count)
 
     def _use_units(self, unit: Floats, among: Any) -> None:
-        """Only for variables that are in no row yet."""
+        """Change the units of the variables marked in `among`, which must be in no row yet."""
         if len(changed := np.flatnonzero(among & (unit != self._solver.unit))):
             self._solver.unit[changed], self._cost_sent = unit[changed], False
             self._solver.set_bounds(changed, self.lower[changed], self.upper[changed])
@@ -124,7 +124,7 @@ class LinearProgram(LinearData):
             self.set_bounds(columns, *before)
 
     def copy(self, rows: Ints | None = None) -> LinearProgram:
-        """A separate program with all the columns, and all the rows or the given ones."""
+        """Return a separate program with all the columns, and all the rows or the given ones."""
         twin = LinearProgram(self._should_stop)
         twin.offset = self.offset
         twin.add_columns(self.cost, self.lower, self.upper, self.integer, size=self.known_size)
@@ -136,7 +136,7 @@ class LinearProgram(LinearData):
     def solve(
         self, *, integers: bool = True, seconds: float = math.inf, gap: float = 1e-6, nodes: int | None = None
     ) -> Solved:
-        """A MIP's answer is solved again with its integers fixed, which gives clean values and duals."""
+        """Solve the program. A MIP is solved again with its integers fixed, which gives clean values and duals."""
         if not len(self.cost):
             holds = (self.row_lower <= 1e-9).all() and (self.row_upper >= -1e-9).all()
             empty = Solved("optimal", self.cost, self.offset, self.offset, np.zeros(len(self.strict)), self.cost)
@@ -158,7 +158,7 @@ class LinearProgram(LinearData):
         return replace(found, point=point, objective=float(self.cost @ point) + self.offset)
 
     def _solve_linear(self, seconds: float) -> Solved:
-        """An answer that fails its check is sought again: in the units that it shows, then in the caller's own."""
+        """Solve the LP. If the answer fails its check, retry in the units that it suggests, then in the caller's."""
         found: Solved | None = None
         for attempt in range(3):
             try:
@@ -212,7 +212,7 @@ class LinearProgram(LinearData):
             self.known_size = np.where(np.isnan(self.known_size), np.nan, np.abs(size))
 
     def _solve_mixed(self, deadline: float, gap: float, nodes: int | None, splits: list[int]) -> Solved:
-        """`splits` counts down the branchings that may be spent on integers that HiGHS took for whole too soon."""
+        """Solve the MIP. `splits` counts the branchings left for values that HiGHS took for integer too soon."""
         whole = np.flatnonzero(self.integer & (self.lower < self.upper))
         if not len(whole):
             return self._solve_linear(math.inf)
@@ -243,7 +243,7 @@ class LinearProgram(LinearData):
         return replace(clean, status=found.status, bound=min(found.bound, clean.bound))
 
     def _split(self, column: Ints, below: int, known: float, solve: Callable[[], Solved]) -> Solved:
-        """A big M lets 1e-7 of a binary do the work of 1. Bounds that HiGHS cannot bend settle it."""
+        """Branch on a variable by its bounds, which HiGHS cannot bend: a big M lets 1e-7 of a binary work as 1."""
         parts = []
         for lower, upper in ((below + 1, self.upper[column][0]), (self.lower[column][0], below)):
             with self._within(column, lower, upper):
@@ -256,7 +256,7 @@ class LinearProgram(LinearData):
         return replace(best, status="optimal" if finished else "stopped", bound=max(bound, known))
 
     def relaxed(self, rows: Ints) -> Solved:
-        """Phase 1: the least total violation of `rows`, with the other rows and the bounds kept."""
+        """Solve phase 1: minimise the total violation of `rows`, with the other rows and the bounds kept."""
         twin = self.copy()
         twin.offset = 0.0
         twin.set_cost(np.zeros_like(self.cost))

@@ -24,7 +24,7 @@ _ABSENT = -1
 
 
 def matching_periods(reference: Timeline, other: Timeline, fault: Callable[[str], InputError]) -> Positions:
-    """A row for each period of `reference`, listing the periods of `other` whose mean belongs to it."""
+    """Return, for each period of `reference`, a row of the periods of `other` whose mean belongs to it."""
     if reference.clock is None or other.clock is None:
         return _by_labels(reference, other, fault)[:, None]
     mine, theirs = _on_one_scale(reference, other, reference.clock, other.clock)
@@ -77,7 +77,7 @@ def matching_periods(reference: Timeline, other: Timeline, fault: Callable[[str]
 
 
 def _shift_within_periods(reference: Timeline, other: Timeline, mine: int, theirs: int) -> int:
-    """Weather files stamp an hour at its middle, or at a satellite's passing. Returns what brings them in line."""
+    """Return the seconds that align the stamps: weather files stamp an hour at its middle or a satellite's passing."""
     step = reference.step
     if step is None or step != other.step or step > HOUR or (theirs - mine) % step == 0:
         return 0
@@ -107,7 +107,7 @@ def _summer_during(clock: Clock, other: Clock) -> Seconds:
 
 
 def _look_up(mine: Seconds, step: int | None, theirs: Seconds, their_step: int | None) -> Positions:
-    """Shorter periods of theirs are gathered, and a longer one serves each that it contains."""
+    """Find `theirs` for each time of `mine`. Shorter periods are gathered; a longer one serves all that it contains."""
     reach = 1
     wanted = mine[:, None]
     if step and their_step and step > their_step and step % their_step == 0:
@@ -121,7 +121,7 @@ def _look_up(mine: Seconds, step: int | None, theirs: Seconds, their_step: int |
 
 
 def _look_up_by_season(mine: Seconds, step: int | None, theirs: Seconds, their_step: int | None) -> Positions | None:
-    """A table of at most one year serves any year, unless it lacks a day. 28 February stands in for the 29th."""
+    """Match a table of at most a year to any year, or return None if it lacks a day. 28 February serves as the 29th."""
     seasons = in_one_year(theirs, 2000)
     order = np.argsort(seasons, kind="stable")
     if theirs[-1] - theirs[0] >= 366 * DAY:

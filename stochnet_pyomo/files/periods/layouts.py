@@ -22,7 +22,7 @@ _FEWEST_HOURS = 23
 
 
 def by_period(table: Table, columns: TimeColumns, names: Set[str]) -> Table | None:
-    """A table with a row a day and a column an hour, as one with a row a period. None for any other layout."""
+    """Reshape a table with a row a day and a column an hour to a row a period. Return None for any other layout."""
     labels = {at: label for at, column in enumerate(table.columns) if (label := _hour_label(column))}
     is_named = sum(folded(table.columns[at]) in names for at in labels) > len(labels) / 2  # buses 1 to 24
     is_bare = all(table.columns[at].isdecimal() for at in labels)
@@ -63,7 +63,7 @@ def _are_hours(labels: dict[int, str], has_days: bool) -> bool:
 
 
 def _hours_of_day(table: Table, row: int, labels: dict[int, str]) -> list[int]:
-    """Without the cells that a change of the clocks leaves empty. Any other empty cell is an error later."""
+    """Return a day's hour columns, without those that a clock change leaves empty. Other empty cells fail later."""
     an_hour = max(len(labels) // 24, 1)
     regular = [at for at in labels if not labels[at].endswith("*")][: 24 * an_hour]
     empty = {at for at in labels if is_missing(table.column_at(at)[row])}
@@ -73,7 +73,7 @@ def _hours_of_day(table: Table, row: int, labels: dict[int, str]) -> list[int]:
 
 
 def by_series(table: Table, columns: TimeColumns, names: Set[str]) -> tuple[str, dict[str, Table]] | None:
-    """For a long table, which names its series in a column: the column of values, and the rows of each series."""
+    """Split a long table, which names its series in a column. Return the column of values and each series' rows."""
     of_time = {column for kind in columns.values() for column in kind}
     units = unit_column(table)
     others = [at for at, column in enumerate(table.columns) if column not in of_time and column != units]

@@ -69,7 +69,7 @@ def _by_clock(table: Table, columns: TimeColumns, written: WrittenTimes, name: s
 def _without_repeats(
     table: Table, columns: TimeColumns, rows: Positions, times: Seconds, again: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
-    """Which of the sorted rows to keep: all but the copies of a row."""
+    """Mark the sorted rows to keep, which are all but exact copies, and warn of stamps that come twice."""
     repeats = np.flatnonzero((np.diff(times) == 0) & (again[1:] == again[:-1])) + 1
     of_time = {column for kind in columns.values() for column in kind}
     values = [table.column_at(at) for at, column in enumerate(table.columns) if column not in of_time]
@@ -109,7 +109,7 @@ def _warn_of_gaps(timeline: Timeline, table: Table) -> None:
 def _by_labels(
     table: Table, columns: TimeColumns, name: str, instants: Seconds | None = None, wall: Seconds | None = None
 ) -> Timeline:
-    """Rows that are numbered or named are sorted by that, if no two are alike. Otherwise they stay as they are."""
+    """Sort the rows by their numbers or names, if no two are alike. Otherwise leave them in the file's order."""
     keys = {kind: _key(table, columns[kind][0]) for kind in ORDERED_KINDS if kind in columns}
     step = None
     if instants is not None:
@@ -142,7 +142,7 @@ def _day_starts(keys: Keys, wall: Seconds | None, rows: Positions, step: int | N
 
 
 def _key(table: Table, column: str) -> tuple[NDArray[np.float64], list[object]]:
-    """What sorts the rows, and what matches them to another table's. Names keep the order in which they first come."""
+    """Return a column's sort ranks, and labels to match to another table's. Names rank by first appearance."""
     texts = [cell.strip().casefold() for cell in table.cells(column)]
     numbers = counts(table, column)
     if numbers is None and all(time_of_day(text) is not None for text in set(texts)):

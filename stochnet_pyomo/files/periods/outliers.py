@@ -19,7 +19,7 @@ def warn_of_outliers(table: Table, column: str, values: Floats) -> None:
 
 
 def _warn_of_spike(table: Table, column: str, values: Floats) -> None:
-    """A few values, far above all the others."""
+    """Warn of a few values that lie far above all the others."""
     highest = np.sort(np.abs(values))[::-1][: _few(values) + 1]
     for count in np.flatnonzero((highest[:-1] > SPIKE * highest[1:]) & (highest[1:] > 0))[-1:] + 1:
         row = int(np.abs(values).argmax())
@@ -31,7 +31,7 @@ def _warn_of_spike(table: Table, column: str, values: Floats) -> None:
 
 
 def _warn_of_dropouts(table: Table, column: str, values: Floats) -> None:
-    """Meters write 0 or -1 where they have no reading."""
+    """Warn of a few values at or below 0, since meters write 0 or -1 where they have no reading."""
     absent = values <= 0
     if 0 < absent.sum() <= _few(values) and 5 * values[~absent].min() > values.max():
         row = int(absent.argmax())

@@ -35,8 +35,9 @@ def read_periods(
     encoding: str | None = None,
     year_column: str | None = None,
 ) -> PeriodTable:
-    """`names` are those that series may have. They settle the layout where a header such as `1 ... 24` does not.
+    """Read a table of series by period.
 
+    `names` are those that series may have. They settle the layout where a header such as `1 ... 24` does not.
     `year_column` names each row's weather year, so that a time may come once in each.
     """
     table, known = read_table(path, encoding=encoding), frozenset(map(folded, names))
@@ -74,7 +75,7 @@ def read_periods(
 
 
 def _timelines(parts: dict[str, Table], columns: TimeColumns) -> dict[str, Timeline]:
-    """The series of a long table mostly have the same stamps in the same order, which are then read once."""
+    """Return the timeline of each series of a long table. Stamps that several series share are read only once."""
     timelines: dict[str, Timeline] = {}
     by_stamps: dict[tuple[tuple[str, ...], ...], Timeline] = {}
     for name, part in parts.items():
@@ -99,7 +100,7 @@ class _Source:
 
 @dataclass
 class PeriodTable:
-    """A series is found by its name: whatever the case, the unit in its header or, with a warning, the punctuation."""
+    """Series by period, found by name whatever the case, the header's unit or, with a warning, the punctuation."""
 
     table: Table
     timeline: Timeline
@@ -136,7 +137,7 @@ class PeriodTable:
         return [column for column in self.sources if column not in self.used]
 
     def joined_to(self, reference: Timeline, power_unit: str | None = None) -> PeriodTable:
-        """The series over the periods of `reference`, which may be the table's own."""
+        """Return the series over the periods of `reference`, which may be the table's own timeline."""
         sources, labelled = self.sources, self.labelled
         if reference is not self.timeline:
             periods = matching_periods(reference, self.timeline, self.table.error)
@@ -144,7 +145,7 @@ class PeriodTable:
         return replace(self, timeline=reference, sources=sources, labelled=labelled, power_unit=power_unit, used=set())
 
     def find(self, name: object) -> str | None:
-        """The column that holds the series of that name."""
+        """Return the column that holds the series of that name, or None."""
         if exact := self._by_name.get(folded(name)):
             return str(name) if str(name) in exact else exact[0]
         alike = self._by_likeness.get(squeezed(name), [])
@@ -155,7 +156,7 @@ class PeriodTable:
         return self.find(name) is not None
 
     def is_numeric(self, column: str) -> bool:
-        """Whether it holds figures, as against names or remarks."""
+        """Tell whether the column holds any figures, as against only names or remarks."""
         source = self.sources[column]
         return any(map(looks_numeric, source.table.column_at(source.table.columns.index(source.column))))
 
@@ -178,7 +179,7 @@ class PeriodTable:
         return values if factor == 1 else np.array([float(f"{value:.14g}") for value in values * factor])
 
     def load(self, name: object) -> Floats:
-        """A series that must be in units of power."""
+        """Return a series in units of power, and refuse one whose unit is a share."""
         if self.unit(name) in SHARES:
             column, repair = (
                 self._source(name).column,
@@ -188,13 +189,13 @@ class PeriodTable:
         return self.numbers(name)
 
     def texts(self, name: object) -> list[str]:
-        """Any column, also one of time."""
+        """Return the text in each period of any column, including a column of time."""
         source = self._any_source(name)
         texts = source.table.texts(source.column)
         return [texts[row] for row in source.rows[:, 0]]
 
     def shares(self, name: object) -> Floats | None:
-        """The series as fractions, if its header or its cells say that it is in percent or per unit."""
+        """Return the series as fractions, or None unless its header or cells say that it is in percent or per unit."""
         source = self._source(name)
         has_sign = source.table.shows_percent(source.column)[source.rows]
         if source.unit not in SHARES and not has_sign.any():
@@ -239,6 +240,6 @@ class PeriodTable:
 
 
 def bare_name(column: str) -> str:
-    """The header without a unit that we know."""
+    """Return the header without its unit, if that is a known one."""
     name, unit = split_unit(column)
     return name if is_unit(unit) else column

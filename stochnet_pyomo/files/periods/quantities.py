@@ -22,7 +22,7 @@ _UNITS = {*MEGAWATTS, *MEGAWATT_HOURS, *SHARES}
 
 
 def one_quantity(table: Table, columns: TimeColumns, names: Set[str]) -> Table:
-    """The rows of actual load or output, where a column such as `type` stacks forecasts and the like under them."""
+    """Keep the rows of actual load or output, where a column such as `type` stacks forecasts and the like with them."""
     of_time, known = [column for kind in columns.values() for column in kind], set(map(squeezed, names))
     for column in (column for column in table.columns if of_time and column not in of_time):
         cells = table.column_at(table.columns.index(column))
@@ -45,13 +45,13 @@ def one_quantity(table: Table, columns: TimeColumns, names: Set[str]) -> Table:
 
 
 def _stacks(table: Table, of_time: list[str], kinds: tuple[str, ...]) -> bool:
-    """Whether one time comes under several kinds."""
+    """Tell whether some time comes under several kinds."""
     times = list(zip(*map(table.cells, of_time), strict=True))
     return len(set(zip(times, kinds, strict=True))) > len(set(times))
 
 
 def _has_series(table: Table, known: Set[str]) -> bool:
-    """Whether a header or another column names a series, so that this column cannot."""
+    """Tell whether a header or a cell names a known series, in which case a stacking column cannot name them."""
     columns = ({*table.column_at(at)[:1000], name} for at, name in enumerate(table.columns))
     return any(squeezed(cell) in known for cells in columns for cell in cells if not looks_numeric(cell))
 
@@ -65,7 +65,7 @@ def _actual(kinds: list[str]) -> str | None:
 
 
 def unit_column(table: Table) -> str | None:
-    """The column that gives the unit of each row's figures."""
+    """Return the column that gives the unit of each row's figures, or None."""
     for at, column in enumerate(table.columns):
         if {*words(column)} <= _UNIT_WORDS and len(table) and {*map(unit_named, {*table.column_at(at)})} <= _UNITS:
             return column

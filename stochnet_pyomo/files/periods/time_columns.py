@@ -34,7 +34,7 @@ _QUALIFIERS |= {"lst", "standard"}
 
 
 def time_columns(table: Table, names: Set[str], year_column: str | None) -> TimeColumns:
-    """`names` are the folded names that series are known to have; such a column is never one of time."""
+    """Return the columns of time by kind. A column in `names`, the folded names of known series, is never one."""
     found: TimeColumns = {}
     for at, column in enumerate(table.columns):
         if year_column is not None and folded(column) == folded(year_column) and _named_kind(column) != "year":
@@ -49,7 +49,7 @@ def is_local(header: str) -> bool:
 
 
 def marks_the_end(header: str) -> bool:
-    """Whether the stamps under it are those of the periods' ends."""
+    """Tell whether the header says that its stamps are those of the periods' ends."""
     return not _ENDING.isdisjoint(words(header))
 
 

@@ -1,4 +1,4 @@
-"""Units that should have a profile."""
+"""Recognises wind and solar units, which should have a profile."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ _WEATHER_WORD = re.compile(r"(?<![a-z])(wind(farm|park)?|solar|sun|(rt)?pv|photo
 
 
 def follows_weather(name: object) -> bool:
-    """Whether a unit's name or kind suggests wind or sun."""
+    """Tell whether a unit's name or kind suggests wind or sun."""
     return _WEATHER_WORD.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()) is not None
 
 

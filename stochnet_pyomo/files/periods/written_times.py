@@ -32,7 +32,7 @@ class WrittenTimes:
 
 
 def written_times(table: Table, columns: TimeColumns) -> WrittenTimes | None:
-    """None if the rows state no dates."""
+    """Return the start of each row's period, or None if the rows state no usable dates."""
     is_daily = "hour" in columns or "period" in columns
     is_daily |= "stamp" in columns and len(table) >= 23 * len(set(table.cells(columns["stamp"][0])) - {""})
     stamps, header = _stamps(table, columns["stamp"], is_daily) if "stamp" in columns else (_days(table, columns), "")
@@ -59,7 +59,7 @@ def written_times(table: Table, columns: TimeColumns) -> WrittenTimes | None:
 
 
 def _as_typical_year(written: WrittenTimes, table: Table) -> WrittenTimes:
-    """Twelve months that come from different years, each date once, are one year in the order of the calendar."""
+    """Fold twelve months that come from different years, each date once, into one year in calendar order."""
     starts = written.starts
     if np.ptp(starts) <= 367 * DAY:
         return written
@@ -72,7 +72,7 @@ def _as_typical_year(written: WrittenTimes, table: Table) -> WrittenTimes:
 
 
 def _warn_of_other_hours(table: Table, columns: TimeColumns, header: str, stamps: Stamps) -> None:
-    """Hours may be numbered by their ends, and through a change of the clocks. Any other difference is another zone."""
+    """Warn of an hour column in another zone: one that differs by more than hour-ending or a clock change explains."""
     for column in columns.get("hour", []):
         hours = counts(table, column)
         if hours is not None and hours.max() <= 25 and np.mean((hours - stamps.times // HOUR + 1) % 24 > 2) > 0.5:
@@ -85,14 +85,14 @@ def _warn_of_other_times(table: Table, used: str, other: str) -> None:
 
 
 def _site_zones(table: Table) -> tuple[int, int] | None:
-    """The offsets from UTC of the stamps and of the site, where the rows above a weather file's header give them."""
+    """Return the UTC offsets of the stamps and of the site, if the rows above a weather file's header give them."""
     found = [[parse_number(said, ".") for said in table.said_of(*names)] for names in _ZONE_NAMES]
     of_stamps, of_site = ([round(own * HOUR) for own in hours if own is not None and abs(own) <= 14] for hours in found)
     return (of_stamps[0], (of_site or of_stamps)[0]) if of_stamps else None
 
 
 def counts(table: Table, column: str) -> NDArray[np.float64] | None:
-    """The numbers of months, days or hours in a column, or None if it holds something else."""
+    """Return the numbers of months, days or hours in a column, or None if it holds something else."""
     cells = table.cells(column)
     known = {cell: _count(cell) for cell in set(cells)}
     return None if None in known.values() else np.array([known[cell] for cell in cells], dtype=float)
@@ -106,7 +106,7 @@ def _count(cell: str) -> float | None:
 
 
 def _stamps(table: Table, candidates: list[str], is_daily: bool) -> tuple[Stamps | None, str]:
-    """Of several columns, the finest is taken, and one of starts. UTC beside local time gives the zone."""
+    """Read the finest column of stamps, preferring starts to ends. UTC beside local time gives the zone."""
     read = {}
     for column in candidates:
         cells = table.texts(column, optional=True)
@@ -143,7 +143,7 @@ def _is_utc(table: Table, column: str, stamps: Stamps) -> bool:
 
 
 def _days(table: Table, columns: TimeColumns) -> Stamps | None:
-    """From columns of year, month and day. A calendar of 360 days, or a count of years from 1, gives none."""
+    """Build dates from columns of year, month and day. Return None for a 360-day calendar or years counted from 1."""
     if "month" not in columns or "day" not in columns:
         return None
     month, day = (counts(table, columns[kind][0]) for kind in ("month", "day"))
@@ -161,7 +161,7 @@ def _days(table: Table, columns: TimeColumns) -> Stamps | None:
 
 
 def _times_of_day(table: Table, columns: TimeColumns, days: Seconds) -> tuple[Seconds | None, bool]:
-    """Seconds from midnight for rows that have only a date so far, and whether they are the periods' ends."""
+    """Return seconds from midnight for rows that have only a date so far, and whether those are the periods' ends."""
     _, day_of, rows = np.unique(days, return_inverse=True, return_counts=True)
     a_day = max(set(rows.tolist()), key=lambda count: (count in _ROWS_A_DAY, (rows == count).sum(), count))
     named = [*columns.get("hour", []), *columns.get("period", [])]
@@ -196,7 +196,7 @@ def _times_of_day(table: Table, columns: TimeColumns, days: Seconds) -> tuple[Se
 
 
 def _from_hours(table: Table, columns: TimeColumns, hours: NDArray[np.float64], days: Seconds) -> Seconds:
-    """Hours 1 to 24 name the ends of their periods, and 0 to 23 the starts."""
+    """Turn hour numbers into seconds from midnight. Hours 1 to 24 name their periods' ends, and 0 to 23 the starts."""
     is_ending = marks_the_end(columns["hour"][0])
     hours = np.where(hours == 0, 24, hours) if is_ending and hours.max() < 24 else hours
     times = np.rint(hours * HOUR).astype(np.int64)
@@ -212,7 +212,7 @@ def _from_hours(table: Table, columns: TimeColumns, hours: NDArray[np.float64], 
 
 
 def _on_wall(times: Seconds, days: Seconds) -> Seconds:
-    """Markets number the hours of a day as they pass, to 23 or 25 on the days when clocks change."""
+    """Turn elapsed hours into wall times: markets number them to 23 or 25 on the days when clocks change."""
     times, step = times.copy(), usual_step(times) or HOUR
     dates, day_of, rows = np.unique(days, return_inverse=True, return_counts=True)
     for at in np.flatnonzero((rows * step == DAY + HOUR) | (rows * step == DAY - HOUR)):
@@ -226,7 +226,7 @@ def _on_wall(times: Seconds, days: Seconds) -> Seconds:
 
 
 def _with_midnight_last(stamps: Stamps) -> Seconds:
-    """A 00:00 that follows the evening of its own date, in rows that otherwise run forward, is 24:00."""
+    """Return times of day, with 24:00 for a 00:00 after the evening of its own date in rows that otherwise ascend."""
     is_back = np.diff(stamps.wall) < -HOUR
     is_late = (stamps.times[1:] == 0) & (np.diff(stamps.days) == 0) & (stamps.times[:-1] >= DAY - HOUR)
     if len(is_late) < 23 or (is_back != is_late).any() or is_late.sum() != (stamps.times == 0).sum():
@@ -235,7 +235,7 @@ def _with_midnight_last(stamps: Stamps) -> Seconds:
 
 
 def _offsets(table: Table, columns: TimeColumns, header: str) -> Seconds | None:
-    """From a column of zones, or from a header such as `time (UTC)`."""
+    """Return each row's offset from UTC, from a column of zones or a header such as `time (UTC)`, or else None."""
     for column in columns.get("zone", []):
         zones = [cell.strip().lower() for cell in table.cells(column)]
         if ZONES.keys() >= set(zones):

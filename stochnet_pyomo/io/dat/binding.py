@@ -34,7 +34,7 @@ class Binding:
 
 
 def sources_by_component(dat: DatFile, schema: Schema) -> dict[str, Sources]:
-    """As in Pyomo, the first namespace that names a component gives all of its data."""
+    """Group statements by component. As in Pyomo, the first namespace that names a component gives all of its data."""
     sources: dict[str, Sources] = {}
     for layer in reversed(dat.layers):
         of_layer: dict[str, Sources] = {}
@@ -50,7 +50,7 @@ def sources_by_component(dat: DatFile, schema: Schema) -> dict[str, Sources]:
 
 
 def listed_names(model: Any, sources: dict[str, Sources], schema: Schema) -> set[str]:
-    """The members of sets that look like numbers but keep their spelling, such as 1.10."""
+    """Return the members of sets that look like numbers but keep their spelling, such as 1.10."""
     tokens: set[str] = set()
     for name, statements in sources.items():
         component = model.component(name)
@@ -62,7 +62,7 @@ def listed_names(model: Any, sources: dict[str, Sources], schema: Schema) -> set
 
 
 def bind_param(param: Any, sources: Sources, schema: Schema) -> Binding:
-    """A later file may change what an earlier one gave, but no file may give an entry twice."""
+    """Collect a Param's data. A later file may change what an earlier one gave, but none may give an entry twice."""
     binding = Binding()
     shape, reading = schema.shape(param), schema.value_reading(param)
     readings: dict[int, list[Reading]] = {}
@@ -100,7 +100,7 @@ def bind_param(param: Any, sources: Sources, schema: Schema) -> Binding:
 
 
 def bind_set(component: Any, sources: Sources, schema: Schema) -> Binding:
-    """A later file may replace a set. Within a file, two tables may list it if they agree."""
+    """Collect a Set's members. A later file may replace them; within a file, two tables may list them if they agree."""
     binding = Binding()
     shape, name = schema.shape(component), component.local_name
     given: dict[Hashable, tuple[Statement, list[Origin]]] = {}

@@ -46,7 +46,7 @@ class Clause:
         return self.token(position) not in (":", ":=", "=", "(", "[", "{", ";")
 
     def next_mark(self, position: int) -> int:
-        """The position of the first token from `position` on that is no word, or the end."""
+        """Return the position of the first token from `position` on that is no word, or else the end."""
         at = bisect_right(self.marks, position - 1)
         return self.marks[at] if at < len(self.marks) else len(self.tokens)
 
@@ -58,12 +58,12 @@ class Clause:
 
 
 def beside(file: Path, name: str) -> Path:
-    """`name` as seen from the folder of `file`. Backslashes separate folders on every system."""
+    """Return the path `name` as seen from the folder of `file`. Backslashes separate folders on every system."""
     return file.parent / name.replace("\\", "/")
 
 
 def named_by(clause: Clause, error: InputError) -> InputError:
-    """A fault of a whole file is reported at the statement that names the file."""
+    """Locate an error about a whole file at the statement that names the file."""
     if error.line is not None:
         return error
     return type(error)(str(error), file=clause.source.path, line=clause.line())

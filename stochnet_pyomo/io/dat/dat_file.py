@@ -30,13 +30,13 @@ class DatFile:
         self.overridden: dict[tuple[str, Hashable], str] = {}  # the option that set an entry
 
     def scalar(self, name: str) -> object:
-        """The value of a param without an index, or None if the file gives it none."""
+        """Return the value of a param without an index, or None if the file gives it none."""
         statement = self._statement(name)
         token = statement.scalar() if statement else None
         return None if token is None or token == NO_VALUE else as_value(token)
 
     def place(self, component: str, index: Hashable = None) -> Place | None:
-        """The file and line of an entry, or else of its statement. A prefix of the index will do."""
+        """Return the file and line of an entry, or else of its statement. A prefix of the index will do."""
         if index is not None or self.scalar(component) is not None:
             for origin in self._latest_file_first(component):
                 for row, key in enumerate(origin.keys):
@@ -46,7 +46,7 @@ class DatFile:
         return (statement.clause.source.path, statement.clause.line()) if statement else None
 
     def locate(self, error: InputError) -> InputError:
-        """Give an error about a component its file and line, unless it has a file. Returns the same error."""
+        """Give an error about a component its file and line, unless it has a file, and return the same error."""
         if error.file is not None:
             return error
         for (component, index), option in self.overridden.items():

@@ -60,7 +60,7 @@ def set_fault(component: Any, data: Mapping[Hashable, list[Hashable]], cause: Ex
 
 
 def rule_fault(component: Any, cause: Exception) -> InputError:
-    """For whatever goes wrong while the model computes a component from data that it accepted."""
+    """Return the error for whatever goes wrong while the model computes a component from data that it accepted."""
     if undefined := _UNDEFINED.search(str(cause)):
         return _missing(undefined[1], component.local_name)
     message = f"the model cannot build {component.local_name} from this data: {_brief(cause)}."
@@ -68,7 +68,7 @@ def rule_fault(component: Any, cause: Exception) -> InputError:
 
 
 def refuse_missing_values(instance: Any) -> None:
-    """Pyomo lets a mutable Param without a value into an expression, and fails only in the solver."""
+    """Refuse a mutable Param that is used without a value, which Pyomo lets through until the solver fails."""
     params = instance.component_objects(Param)
     without_default = {id(param) for param in params if param.mutable and param.default() is Param.NoValue}
     if not without_default:
@@ -82,7 +82,7 @@ def refuse_missing_values(instance: Any) -> None:
 
 
 def outside(member: object, of: Any) -> str:
-    """Which part of a member is not in which set."""
+    """Return a sentence that says which part of a member is not in which set."""
     factors = list(of.subsets())
     if len(factors) > 1 and isinstance(member, tuple) and all(isinstance(f.dimen, int) for f in factors):
         parts = iter(member)

@@ -24,7 +24,7 @@ from stochnet_pyomo.pyomo_internals import make_concrete, run_model_rule, unname
 
 
 def instantiate(model: Any, dat: DatFile, *, overrides: Mapping[str, object] | None = None) -> ConcreteModel:
-    """The instance that `model.create_instance` would build. `overrides` has keys like "p" or "cost[3]"."""
+    """Return the instance that `model.create_instance` would build. `overrides` has keys like "p" or "cost[3]"."""
     if model.is_constructed():
         raise InputError("the model is built already, so no file can fill it. Use an AbstractModel.", file=dat.path)
     dat.origins, dat.overridden = {}, {}
@@ -36,7 +36,7 @@ def instantiate(model: Any, dat: DatFile, *, overrides: Mapping[str, object] | N
 
 
 def _build(model: Any, dat: DatFile, overrides: Mapping[str, object]) -> ConcreteModel:
-    """The steps of Pyomo's `create_instance`, which has no hook between components."""
+    """Follow the steps of Pyomo's `create_instance`, which has no hook between components."""
     instance = model.clone()
     run_model_rule(instance)
     schema = Schema(instance)

@@ -33,7 +33,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 def clauses(text: str, path: Path, encoding: str | None = None) -> Iterator[Clause]:
-    """The statements in order. `namespace NAME {` and its `}` count as one each."""
+    """Yield the statements in order. `namespace NAME {` and its `}` count as one each."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\u200b", "")
     return _Lexer(Source(path, text, encoding)).run()

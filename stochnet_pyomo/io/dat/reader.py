@@ -59,7 +59,7 @@ class _Reader:
         self.characters = 0
 
     def text(self, path: Path) -> str:
-        """A file that names its code page does so for those that it includes and loads."""
+        """Return a file's text. A code page that the file names also holds for those that it includes and loads."""
         content = read_bytes(path)
         if self.encoding is None and b"encoding" in content and (declared := _DECLARED_ENCODING.search(content)):
             name = declared[1].decode()

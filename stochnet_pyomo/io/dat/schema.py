@@ -19,7 +19,7 @@ def names_a_file(component: Any) -> bool:
 
 
 class Schema:
-    """Asked about each component just before it is built, when the sets that it depends on are known."""
+    """A model's components, each queried just before it is built, when the sets that it depends on are known."""
 
     def __init__(self, model: Any) -> None:
         self._model = model
@@ -31,7 +31,7 @@ class Schema:
         self.names: set[str] = set()  # tokens such as 1.10 that a set of the file lists as names
 
     def resolve(self, name: str, kind: Kind | None) -> str:
-        """The model's own spelling of a name. The error has no place yet."""
+        """Return the model's own spelling of a name. An error raised here has no file or line yet."""
         fitting = [known for known, its_kind in self._kinds.items() if kind in (None, its_kind)]
         if name in fitting:
             return name
@@ -74,11 +74,11 @@ class Schema:
         return token if token in self.names else as_value(token)
 
     def _open_readings(self, parts: int) -> list[Reading]:
-        """With no domain to tell, the last part of a tuple may be a quantity, as in (node, 2.50)."""
+        """Read the parts as names where no domain tells, though the last may be a quantity, as in (node, 2.50)."""
         return [self._name_or_value if 0 < at == parts - 1 else as_name for at in range(parts)]
 
     def _readings(self, of: Any, parts: int) -> list[Reading]:
-        """A part is a number where the model says so, and a name elsewhere."""
+        """Return how to read each part of a member: as a number where the model says so, and elsewhere as a name."""
         readings: list[Reading] = []
         for factor in of.subsets():
             size = _dimension(factor) or 1
@@ -92,7 +92,7 @@ class Schema:
         return readings if len(readings) == parts else self._open_readings(parts)
 
     def _holds_own_numbers(self, of: Any) -> bool:
-        """Whether the model, not the file, made this a set of fractions, which 0.50 and .5 both name."""
+        """Tell whether the model, not the file, made this a set of fractions, so that 0.50 and .5 are one member."""
         if of.parent_component().local_name in self.filled or not of.isfinite():
             return False
         kinds = set(map(type, of)) if of.parent_component().is_constructed() else set()
@@ -100,7 +100,7 @@ class Schema:
 
 
 def declared_domain(of: Any) -> Any:
-    """The `within` of a Set, which Pyomo's own attribute shows only once the Set is built."""
+    """Return the `within` of a Set, which Pyomo's own attribute shows only once the Set is built."""
     domain = None if isinstance(of, SetOperator) else declared_within(of)
     return None if domain is None or domain is of or domain.dimen is None else domain
 

@@ -25,7 +25,7 @@ def as_text(token: str) -> str:
 
 
 def as_number(token: str) -> Hashable:
-    """The number, typed as Pyomo types it. Any other token comes back as text, for a domain to refuse."""
+    """Return the number, typed as Pyomo types it. Any other token comes back as text, for a domain to refuse."""
     plain = token if token.isascii() else token.translate(_MINUS_SIGNS)
     match = _NUMBER.fullmatch(plain)
     if match is None:
@@ -39,7 +39,7 @@ def as_number(token: str) -> Hashable:
 
 
 def as_name(token: str) -> Hashable:
-    """A number only if it prints as it was written, so that 01, 1.10 and 1e3 keep their spelling."""
+    """Read a name, as a number only if that prints as it was written, so 01, 1.10 and 1e3 keep their spelling."""
     if token[:1] not in "-0123456789":
         return as_text(token)
     number = as_number(token)
@@ -47,7 +47,7 @@ def as_name(token: str) -> Hashable:
 
 
 def as_value(token: str) -> Hashable:
-    """For a Param that takes anything: a number if it can be one, except codes such as 007."""
+    """Read a value for a Param that takes anything: as a number if it can be one, except codes such as 007."""
     return token if token[:1] == "0" and _CODE.fullmatch(token) else as_number(token)
 
 
@@ -63,7 +63,7 @@ def read_all(reading: Reading, tokens: list[str]) -> list[Hashable]:
 
 
 def entry_name(component: str, index: Hashable) -> str:
-    """`p`, `cost[3]` or `flow[a, b]`."""
+    """Return a label such as `p`, `cost[3]` or `flow[a, b]`."""
     if index is None:
         return component
     return f"{component}[{', '.join(map(str, index)) if isinstance(index, tuple) else index}]"

@@ -15,7 +15,7 @@ _WIDEST_PADDING = 32
 
 
 def token(value: Value) -> str:
-    """None is `.`. Text is quoted unless it is a plain word or a whole number without leading zeros."""
+    """Spell a value: None as `.`, and text in quotes unless it is a plain word or an integer without leading zeros."""
     if value is None:
         return "."
     if not isinstance(value, str):
@@ -36,7 +36,7 @@ def scalar_statement(name: str, value: Value) -> str:
 def table_statement(
     set_name: str, params: Sequence[str], rows: Mapping[str, Mapping[str, Value]], remarks: Mapping[str, str]
 ) -> str:
-    """A set and its params in aligned columns, with a comment after the rows that have a remark."""
+    """Return a set and its params in aligned columns, with a comment after each row that has a remark."""
     cells = [[token(name), *(token(row.get(param)) for param in params)] for name, row in rows.items()]
     widths = [min(max(map(len, column)), _WIDEST_PADDING) for column in zip(*cells, strict=True)]
     lines = [f"param : {set_name} : {' '.join(params)} :=" if params else f"set {set_name} :="]

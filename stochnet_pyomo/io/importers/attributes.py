@@ -25,7 +25,7 @@ class Attributes(NamedTuple):
 
 
 def lost_sentences(kind: str, owners: Mapping[str, Iterable[object]]) -> list[str]:
-    """`owners` gives, for each lost attribute, the assets that do not have it at its default."""
+    """Return a warning of lost attributes, if any. `owners` gives the assets that have each off its default."""
     parts = [f"{name} ({named})" for name, assets in owners.items() if (named := listing(assets, 3))]
     return [f"these attributes of {kind} are not used: {'; '.join(parts)}."] if parts else []
 

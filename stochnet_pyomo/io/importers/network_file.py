@@ -39,7 +39,7 @@ _EXPLANATIONS = {
     "CANDIDATES": "Technologies that may be built.",
     "STORAGES": "Stores. A size may grow only if it has a cost.",
 }
-LEAST_RETENTION = 1e-9  # Stands for a store that keeps nothing, since a .dat file needs a share above 0.
+LEAST_RETENTION = 1e-9  # Stands for storage that keeps nothing, since a .dat file needs a share above 0.
 FLOW_MODELS = ("transport", "dc")
 MAY_FAIL_UNDER_DC = (
     "the case has reactances but is written as a transport model, in which flow takes any path. A design for it may "
@@ -63,7 +63,7 @@ class NetworkFile:
     time_span: str | None = None
 
     def text(self, folder: Path | None = None) -> str:
-        """The .dat file. Its paths are relative to `folder`, or absolute if that is not known."""
+        """Return the .dat file's text. Its paths are relative to `folder`, or absolute if that is not known."""
         return self.text_with(partial(path_from, folder))
 
     def text_with(self, written: Callable[[str], str]) -> str:
@@ -103,7 +103,7 @@ def total(rows: dict[str, Row], name: str) -> float:
 
 
 def scaled(value: float, factor: float) -> float:
-    """Without the noise in the last digit, since a load that equals the capacity is served."""
+    """Multiply, and round off the noise in the last digits, since a load that equals the capacity is served."""
     return value if factor == 1 else float(f"{value * factor:.14g}")
 
 

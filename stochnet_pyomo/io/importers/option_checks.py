@@ -9,7 +9,7 @@ from stochnet_pyomo.io.importers.network_file import FLOW_MODELS
 
 
 def check_range(option: str, value: float | None, high: float = math.inf, *, positive: bool = False) -> None:
-    """An option that is given must be finite and from 0 to `high`."""
+    """Refuse an option that is given but is not finite and from 0 to `high`."""
     if value is None or (math.isfinite(value) and 0 <= value <= high and (value > 0 or not positive)):
         return
     limits = ("above 0" if positive else "at least 0") + (f" and at most {high:g}" if high < math.inf else "")

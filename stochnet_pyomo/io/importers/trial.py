@@ -14,7 +14,7 @@ from stochnet_pyomo.io.load import load
 
 @contextmanager
 def draft(name: str, text: str) -> Iterator[Path]:
-    """A file that lasts as long as the context."""
+    """Yield a temporary file that holds the text and lasts as long as the context."""
     with TemporaryDirectory(prefix="stochnet-") as folder:
         write_atomically(Path(folder, name), text)
         yield Path(folder, name)

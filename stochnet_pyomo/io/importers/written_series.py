@@ -31,12 +31,12 @@ class WrittenSeries:
 
     @property
     def years(self) -> int:
-        """Data that does not span whole years counts as one."""
+        """The number of years in the data. Data that does not span whole years counts as one."""
         span = self.length * self.hours / YEAR
         return round(span) if round(span) and abs(span / round(span) - 1) <= ALIKE else 1
 
     def add(self, kind: str, name: str, values: Floats) -> str:
-        """The header of a new column. No reader can take it for a time, a unit, a formula or another column."""
+        """Add a column and return its header, which cannot pass for a time, a unit, a formula or another column."""
         header = stem = re.sub(r"\W+", "_", f"{kind}_{name}")
         if split_unit(header)[1]:
             header = stem = f"{kind}_{len(self.columns) + 1}"
@@ -49,7 +49,7 @@ class WrittenSeries:
         return header
 
     def unit(self, name: str, node: str, output: Floats, nameplate: float = 0.0) -> Row:
-        """A unit that can give `output` in each period."""
+        """Return the row of a unit that can give `output` in each period, adding a column if that varies."""
         row: Row = {"unit_node": node, "unit_capacity": float(output.max())}
         if np.ptp(output) > 0:
             row["unit_capacity"] = max(nameplate, float(output.max()))
@@ -60,7 +60,7 @@ class WrittenSeries:
         return {"storage_inflow_file": str(self.path), "storage_inflow_column": self.add("inflow", name, values)}
 
     def set_load(self, network: NetworkFile, loads: dict[str, Floats], lole: float | None) -> None:
-        """With the length of a period and of a year, and the standard."""
+        """Set the nodes' loads, the lengths of a period and of a year, and the reliability standard (LOLE)."""
         for node, row in network.nodes.items():
             row |= {"demand_column": self.add("load", node, loads[node])} if node in loads else {"demand_mean": 0.0}
         span, years = self.length * self.hours, self.years

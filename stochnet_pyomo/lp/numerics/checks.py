@@ -29,7 +29,7 @@ def broken_rows(data: LinearData, point: Floats, tolerance: float = ROW_TOLERANC
 
 
 def dual_bound(data: LinearData, cost: Floats, duals: Floats, near: Floats) -> tuple[float, float]:
-    """The least of cost . x that these multipliers prove, by weak duality, and the size of the terms in that sum."""
+    """Return the lower bound on cost . x that these duals prove by weak duality, and the size of its terms."""
     sides = np.where(duals > 0, data.row_lower, data.row_upper)
     usable = np.isfinite(sides)
     duals, sides = duals * usable, np.where(usable, sides, 0.0)
@@ -43,7 +43,7 @@ def dual_bound(data: LinearData, cost: Floats, duals: Floats, near: Floats) -> t
 
 
 def checked_bound(data: LinearData, point: Floats, duals: Floats) -> float | None:
-    """None if the duals prove the point's own cost. Otherwise the lower bound that they do prove."""
+    """Return None if the duals prove the point's own cost, and otherwise the weaker lower bound that they do prove."""
     bound, terms = dual_bound(data, data.cost, duals, point)
     spent = float(np.abs(data.cost) @ np.abs(point))
     if not spent and data.cost.any():
@@ -53,21 +53,21 @@ def checked_bound(data: LinearData, point: Floats, duals: Floats) -> float | Non
 
 
 def plainly_infeasible(data: LinearData) -> bool:
-    """By crossed bounds, or by a row without variables."""
+    """Tell whether crossed bounds, or a row without variables, make the program infeasible."""
     empty = np.diff(data.forms.plain.indptr) == 0
     crossed = (data.lower > data.upper).any() or (data.row_lower > data.row_upper).any()
     return bool(crossed or (empty & ((data.row_lower > 0) | (data.row_upper < 0))).any())
 
 
 def proves_infeasible(data: LinearData, ray: Floats) -> bool:
-    """Farkas's lemma: the rows, added up with these weights, ask for more than the bounds allow."""
+    """Tell whether the ray is a Farkas certificate: the rows, so weighted, ask for more than the bounds allow."""
     nothing, near = np.zeros(len(data.cost)), np.clip(0.0, data.lower, data.upper)
     proofs = (dual_bound(data, nothing, sign * ray, near) for sign in (1, -1))
     return any(bound > ROUNDING * terms for bound, terms in proofs)
 
 
 def too_wide_for_branching(data: LinearData) -> tuple[int | None, bool]:
-    """The first strict row whose terms are too far apart in size, if any, and whether the costs are."""
+    """Return the first strict row whose terms are too far apart in size, if any, and whether the costs are too."""
     unit = np.where(data.integer, column_units(data.size, data.integer), data.size)
     smallest, largest = extremes(data.forms.plain, unit)
     wide = np.flatnonzero(data.strict & (largest > WIDEST_ROW * smallest))
@@ -76,7 +76,7 @@ def too_wide_for_branching(data: LinearData) -> tuple[int | None, bool]:
 
 
 def ordinary_units(data: LinearData) -> bool:
-    """Whether absolute tolerances such as 1e-6 suit the variables, the strict rows and the costs as they are."""
+    """Tell whether absolute tolerances such as 1e-6 suit the unscaled variables, strict rows and costs."""
     size = np.where(data.integer, 1.0, data.size)
     rows, costs = extremes(data.forms.plain, size)[1][data.strict], (np.abs(data.cost) * size)[data.cost != 0]
     sizes = np.concatenate([size[data.strict @ data.forms.absolute > 0], rows, costs])

@@ -16,7 +16,7 @@ Status = Literal["optimal", "stopped", "infeasible", "unbounded"]
 
 @dataclass(frozen=True)
 class Solved:
-    """`point` is None when there is no feasible one. A dual is the objective's slope in a row's bound.
+    """A solver's answer. `point` is None if none is feasible. A dual is the objective's slope in a row's bound.
 
     `doubt` says why the answer could not be checked. `bound` then holds only what could be, and "infeasible"
     proves nothing.
@@ -73,7 +73,7 @@ class LinearData:
 
     @property
     def size(self) -> Floats:
-        """A variable that is in no row is as large as its bounds."""
+        """The likely magnitude of each variable. One that is in no row is as large as its bounds."""
         unknown = np.isnan(self.known_size)
         if not unknown.any():
             return self.known_size
@@ -82,6 +82,6 @@ class LinearData:
         return np.where(unknown, np.where(widest > 0, widest, 1.0), self.known_size)
 
     def fit(self, point: Floats) -> Floats:
-        """A point of an earlier or later program, with any columns that it lacks at the value nearest 0."""
+        """Fit a point of an earlier or later program to this one, with missing columns at the value nearest 0."""
         rest = np.clip(0.0, self.lower[len(point) :], self.upper[len(point) :])
         return np.append(point[: len(self.cost)], rest)

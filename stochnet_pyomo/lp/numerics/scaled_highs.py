@@ -69,7 +69,7 @@ class ScaledHighs:
     def add_rows(
         self, matrix: sparse.csr_array, lower: Floats, upper: Floats, unit: Floats, names: Sequence[str] = ()
     ) -> None:
-        """Either every row goes in whole, or none does and the error names the first bad one."""
+        """Add all the rows with all their coefficients, or add none and name the first bad one in the error."""
         row_of = np.repeat(np.arange(len(unit)), np.diff(matrix.indptr))
         values, sides = matrix.data * self.unit[matrix.indices] / unit[row_of], (lower / unit, upper / unit)
         bad = ~(sides[0] < INFINITE) | ~(sides[1] > -INFINITE)
@@ -148,12 +148,12 @@ class ScaledHighs:
         return verdict
 
     def ray(self) -> Floats | None:
-        """Weights on the rows that show why the last LP was infeasible."""
+        """Return the row weights (a Farkas certificate) that show why the last LP was infeasible, or None."""
         _, exists, weights = self.highs.getDualRay()
         return np.array(weights) / self.row_unit if exists else None
 
     def conflict(self) -> tuple[list[int], list[int], list[int]]:
-        """Rows, lower bounds and upper bounds that cannot hold together; empty if only integrality conflicts."""
+        """Return the rows, lower bounds and upper bounds of an IIS; all empty if only integrality conflicts."""
         self.set(iis_strategy=6, time_limit=math.inf)  # The default strategy finds no rows.
         _, found = self.highs.getIis()
         sides = list(zip(found.col_index_, (int(side) for side in found.col_bound_), strict=True))

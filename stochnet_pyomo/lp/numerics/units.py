@@ -23,7 +23,7 @@ COST_RANGE = 1e7  # The dearest cost that HiGHS sees, until a solution shows tha
 
 
 def power_of_two(size: ArrayLike, slack: float) -> Floats:
-    """Exact scale factors: 1 for sizes within `slack` of 1."""
+    """Round sizes to powers of two, which scale exactly. Sizes within a factor `slack` of 1 give 1."""
     sizes = np.asarray(size, dtype=float)
     extreme = (sizes > 0) & ((sizes > slack) | (sizes < 1 / slack))
     return np.exp2(np.round(np.log2(np.where(extreme, sizes, 1.0))))
@@ -34,7 +34,7 @@ def column_units(size: Floats, integer: Flags) -> Floats:
 
 
 def extremes(matrix: sparse.csr_array, unit: Floats) -> tuple[Floats, Floats]:
-    """The smallest and the largest term of each row, with each variable at one unit. Both are 1 for an empty row."""
+    """Return each row's smallest and largest term, with each variable at one unit. Both are 1 for an empty row."""
     terms, filled = np.abs(matrix.data) * unit[matrix.indices], np.diff(matrix.indptr) > 0
     smallest, largest = np.ones(len(filled)), np.ones(len(filled))
     if len(terms):
@@ -44,13 +44,13 @@ def extremes(matrix: sparse.csr_array, unit: Floats) -> tuple[Floats, Floats]:
 
 
 def row_units(matrix: sparse.csr_array, unit: Floats, lower: Floats, upper: Floats) -> Floats:
-    """A row without variables is measured by how far it is from holding."""
+    """Return a scale for each row from its extreme terms or, if it has no variables, from its violation."""
     smallest, largest = extremes(matrix, unit)
     return power_of_two(np.where(np.diff(matrix.indptr) > 0, np.sqrt(smallest * largest), _forced(lower, upper)), 64)
 
 
 def cost_unit(costs: Floats) -> float:
-    """Set by the cheap variables, since HiGHS takes a reduced cost below its tolerance for 0."""
+    """Return a scale for the costs, set by the cheap ones: HiGHS takes a reduced cost below its tolerance for 0."""
     sizes = np.abs(costs)
     sizes = sizes[sizes > 1e-14 * sizes.max(initial=0)]
     if not len(sizes):
@@ -60,12 +60,12 @@ def cost_unit(costs: Floats) -> float:
 
 
 def _forced(lower: Floats, upper: Floats) -> Floats:
-    """How far the sides keep a row from 0. A side that allows 0 may be only a large number for "no limit"."""
+    """Return how far the sides keep a row from 0. A side that allows 0 may be only a large number for "no limit"."""
     return np.maximum(np.maximum(lower, -upper), 0.0)
 
 
 def infer_sizes(data: LinearData, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> Floats:
-    """`data.known_size`, with a size for each variable that these new rows are the first to hold."""
+    """Return `data.known_size`, with a size for each variable that these new rows are the first to hold."""
     unknown = np.isnan(data.known_size[matrix.indices])
     if not unknown.any():
         return data.known_size
@@ -86,7 +86,7 @@ def infer_sizes(data: LinearData, matrix: sparse.csr_array, lower: Floats, upper
 
 
 class _Spread:
-    """Breadth first: a row is as large as its largest known term, and each other term is taken to match it."""
+    """A breadth-first spread of sizes: a row is as large as its largest known term, and its other terms match that."""
 
     def __init__(self, data: LinearData, matrix: sparse.csr_array, forced: Floats) -> None:
         self.size: list[float] = data.known_size.tolist()
@@ -105,7 +105,7 @@ class _Spread:
         self.spent: set[int] = set()
 
     def run(self, rows: Iterable[int], sides: list[float], *, with_sides: bool = True) -> None:
-        """Unless `with_sides`, a row's side counts only once one of its variables is known."""
+        """Spread sizes from these rows. Unless `with_sides`, a row's side counts only once a variable is known."""
         frontier = set(rows) - self.spent
         while frontier:
             offers: dict[int, list[float]] = defaultdict(list)

@@ -1,4 +1,4 @@
-"""The kernel that takes each sample of a batch to its shortage.
+"""The kernel that finds the violation of each sample of a batch.
 
 Whenever the simplex method shows that the limits cannot be kept, they give way just enough for that certificate
 (Dinkelbach's method), and the search goes on along it. Every point and certificate is checked against the design's
@@ -38,13 +38,13 @@ class Batch(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """One sample in the items' own units, by item. It begins as the usual limits and give."""
+    """One sample in the items' own units, by item, which begins as the usual limits and give."""
 
     lower: Floats
     upper: Floats
     lower_give: Floats
     upper_give: Floats
-    low: Floats  # The limits at the present shortage.
+    low: Floats  # The limits at the present violation.
     high: Floats
     point: Floats
     duals: Floats
@@ -53,7 +53,7 @@ class Sample(NamedTuple):
 
 
 class Results(NamedTuple):
-    """`duals` has a row for each sample above the floor, and `points` one for each sample. Either may have none."""
+    """A batch's output. `duals` has a row for each sample above the floor, `points` for each sample; or no rows."""
 
     violations: Floats  # Minus infinity at or below the floor, and NaN if undecided.
     duals: Floats
@@ -69,7 +69,7 @@ def new_sample(usual: Limits, give: Limits, width: int, height: int) -> Sample:
 def run_batch(
     start: Start, usual: Limits, batch: Batch, floor: float, exact: bool, sample: Sample, basis: Basis, out: Results
 ) -> int:
-    """Unless `exact`, a shortage is only known to be above the floor. Returns the number of pivots."""
+    """Fill `out`, and return the number of pivots. Unless `exact`, a violation is only known to exceed the floor."""
     found = pivots = 0
     for number in range(len(out.violations)):
         _load(start, batch, number, sample)
@@ -147,14 +147,14 @@ def _violation(
 
 @step
 def _pace(sample: Sample, item: int) -> float:
-    """The share of its give at which an item's limits tighten."""
+    """Return the share of its give at which an item's limits tighten."""
     span, give = sample.upper[item] - sample.lower[item], CLOSING * (sample.lower_give[item] + sample.upper_give[item])
     return 1.0 if span >= give else max(span, 0.0) / max(give, 1e-300)
 
 
 @step
 def _give_way(sample: Sample, violation: float) -> bool:
-    """Sets the limits for this shortage, and says whether any have crossed."""
+    """Set the limits for this violation, and tell whether any have crossed."""
     crossed = False
     for item in range(len(sample.low)):
         moved = violation * _pace(sample, item) if violation < 0 else violation
@@ -166,7 +166,7 @@ def _give_way(sample: Sample, violation: float) -> bool:
 
 @step
 def _uncrossed(sample: Sample, violation: float) -> float:
-    """The least shortage at which each item has some value within its own limits."""
+    """Return the least violation at which each item has some value within its own limits."""
     for item in range(len(sample.low)):
         sample.duals[item] = 0.0
         if sample.low[item] - sample.high[item] > TOLERANCE:
@@ -177,7 +177,7 @@ def _uncrossed(sample: Sample, violation: float) -> float:
 
 @step
 def _begin(start: Start, usual: Limits, items: Ints, sample: Sample, basis: Basis) -> float:
-    """Puts the sample at the design's start, and returns its tolerance."""
+    """Put the sample at the design's start, and return its tolerance."""
     effects, nonbasic, basic = start.tableau
     setting, value, largest = sample.first_setting, sample.first_value, 0.0
     for at in range(len(nonbasic)):
@@ -202,7 +202,7 @@ def _begin(start: Start, usual: Limits, items: Ints, sample: Sample, basis: Basi
 
 @step
 def _confirmed(start: Start, sample: Sample, basis: Basis, tolerance: float) -> bool:
-    """Whether the point keeps every limit when the design's tableau works it out again."""
+    """Tell whether the point keeps every limit when it is computed again from the design's tableau."""
     effects, nonbasic, basic = start.tableau
     point, value, kept = sample.point, sample.first_value, True
     for at in range(len(nonbasic)):
@@ -222,7 +222,7 @@ def _confirmed(start: Start, sample: Sample, basis: Basis, tolerance: float) -> 
 
 @step
 def _certified(start: Start, sample: Sample, basis: Basis, stuck: int, tolerance: float) -> float:
-    """The shortage that the row of `stuck` proves, with its duals; NaN if it is no certificate."""
+    """Return the violation that the row of `stuck` proves, and set its duals. Return NaN if it is no certificate."""
     effects, nonbasic, basic = start.tableau
     duals, sums = sample.duals, basis.ratios
     for item in range(len(duals)):

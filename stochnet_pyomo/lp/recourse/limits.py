@@ -1,6 +1,6 @@
 """What goes into the recourse oracle, and what comes out.
 
-The *items* of a recourse with the matrix W are its columns y and then its rows W y. A sample's *shortage* is the
+The *items* of a recourse with the matrix W are its columns y and then its rows W y. A sample's *violation* is the
 least t at which some y keeps every item within `lower - t * give.lower` and `upper + t * give.upper`.
 """
 
@@ -30,7 +30,7 @@ class Entries(NamedTuple):
 
 
 class Varying(NamedTuple):
-    """Samples. The arrays have a row for each, and a column for each of `items`."""
+    """A batch of samples. The arrays have a row for each sample and a column for each of `items`."""
 
     items: Ints
     lows: Floats
@@ -40,9 +40,9 @@ class Varying(NamedTuple):
 
 
 class Found(NamedTuple):
-    """The samples whose shortage is above the floor, in order.
+    """The samples whose violation is above the floor, in order.
 
-    A dual is the shortage's slope in an item's limit: positive for the lower one and negative for the upper. Each
+    A dual is the violation's slope in an item's limit: positive for the lower one and negative for the upper. Each
     row of them is also a certificate: the sum of dual times limit is at most 0 wherever a recourse exists.
     """
 

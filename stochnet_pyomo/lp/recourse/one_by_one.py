@@ -1,4 +1,4 @@
-"""One sample as a linear program of its own, for HiGHS: what decides the samples that the kernel leaves."""
+"""One sample as a linear program for HiGHS, which decides the samples that the kernel leaves undecided."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from stochnet_pyomo.lp.recourse.batch import TOLERANCE
 from stochnet_pyomo.lp.recourse.limits import CLOSING, Limits
 from stochnet_pyomo.probability.arrays import Floats
 
-Answer = tuple[float, Floats, Floats]  # The shortage, the duals and the items' values.
+Answer = tuple[float, Floats, Floats]  # The violation, the duals and the items' values.
 
 
 def solve_sample(matrix: sparse.coo_array, limits: Limits, give: Limits, floor: float) -> Answer:
-    """All in the items' own units. The shortage is minus infinity at or below the floor."""
+    """Solve one sample in the items' own units. The violation is minus infinity at or below the floor."""
     items = sparse.vstack([sparse.eye_array(matrix.shape[1]), matrix]).tocsr()
     # Each program in turn is known to be feasible, since HiGHS is less sure of itself on the others.
     hard = Limits(np.where(give.lower > 0, -np.inf, limits.lower), np.where(give.upper > 0, np.inf, limits.upper))

@@ -46,12 +46,12 @@ class Recourse:
         return Limits(limits.lower * self.per_unit, limits.upper * self.per_unit)
 
     def near(self, usual: Limits) -> Solver:
-        """For samples around these limits, such as those of one design at the mean outcome."""
+        """Return a solver for samples around these limits, such as those of one design at the mean outcome."""
         return Solver(self, usual)
 
 
 class Solver:
-    """Safe on any number of threads. Items that a sample does not name keep their usual limits."""
+    """A thread-safe solver for one design's samples. Items that a sample does not name keep their usual limits."""
 
     def __init__(self, recourse: Recourse, usual: Limits) -> None:
         self.recourse, self.usual = recourse, recourse.in_units(usual)
@@ -59,7 +59,7 @@ class Solver:
         self.pivots = self.undecided = 0  # A rough record of the work done, for benchmarks.
 
     def fails(self, samples: Varying) -> Flags:
-        """Whether each sample's shortage is above 0."""
+        """Mark the samples whose violation is above 0."""
         return self._run(samples, 0.0, exact=False).violations > 0
 
     def violations(self, samples: Varying, floor: float, *, duals: bool = False) -> Found:
@@ -68,7 +68,7 @@ class Solver:
         return Found(above, found.violations[above], found.duals if duals else None)
 
     def points(self, samples: Varying, floor: float = 0.0) -> Floats:
-        """The items' values in each sample, at its shortage or the floor. NaN where there are none, or no limits."""
+        """Return the items' values at each sample's violation or the floor; NaN if free or no point exists."""
         found = self._run(samples, floor, points=True)
         return np.where(self.recourse.free | np.isposinf(found.violations)[:, None], np.nan, found.points)
 
@@ -110,7 +110,7 @@ class Solver:
         return Batch(items, lows, highs, lower_give, upper_give, *places, entries, self.recourse.per_unit)
 
     def _sample(self, batch: Batch, number: int) -> tuple[sparse.coo_array, Limits, Limits]:
-        """The matrix, limits and give of one sample, in the items' own units."""
+        """Return the matrix, limits and give of one sample, in the items' own units."""
         matrix, per_unit = self.recourse.matrix, self.recourse.per_unit
         sides = [side.copy() for side in (*self.usual, *self.recourse.give)]
         for side, own in zip(sides, (batch.lows, batch.highs, batch.lower_give, batch.upper_give), strict=True):

@@ -64,7 +64,7 @@ def add_multiple(total: Floats, factor: float, part: Floats) -> None:
 
 @step
 def restore(shared: Floats, basis: Basis, tolerance: float) -> int:
-    """WITHIN, UNDECIDED, or the place of a basic item that cannot be brought within its limits."""
+    """Pivot to feasibility. Return WITHIN, UNDECIDED, or the row of a basic item that cannot reach its limits."""
     while basis.counts[1] < 200 + 10 * (len(basis.basic) + len(basis.nonbasic)):
         leaving, worst = WITHIN, 0.0
         for at in range(len(basis.basic)):
@@ -82,7 +82,7 @@ def restore(shared: Floats, basis: Basis, tolerance: float) -> int:
 
 @step
 def _mend(effects: Floats, basis: Basis, leaving: int, tolerance: float) -> bool:
-    """One pivot with a long step: the cheapest items go to their limits, until one of them suffices and enters."""
+    """Make a long-step pivot, if any helps: the cheapest items go to their limits until one suffices and enters."""
     row, ratios, shifts, offers, kept = basis.row, basis.ratios, basis.shifts, basis.offers, basis.counts[0]
     sign = 1.0 if basis.value[leaving] < basis.lower[leaving] else -1.0
     target = basis.lower[leaving] if sign > 0 else basis.upper[leaving]
@@ -128,7 +128,7 @@ def _mend(effects: Floats, basis: Basis, leaving: int, tolerance: float) -> bool
 
 @step
 def keep_to(shared: Floats, basis: Basis, duals: Floats) -> None:
-    """Makes a certificate the objective: its items go to the limits that it names, at the prices that it gives."""
+    """Make a certificate the objective: its items go to the limits that it names, at the prices that it gives."""
     count, weight = 0, 0.0
     for dual in duals:
         weight = max(weight, abs(dual))
@@ -143,7 +143,7 @@ def keep_to(shared: Floats, basis: Basis, duals: Floats) -> None:
 
 @step
 def _follow(effects: Floats, basis: Basis, count: int) -> None:
-    """Brings the basic items in line with the first `count` of the shifts."""
+    """Update the basic items for the first `count` shifts of nonbasic items."""
     for at in range(count):
         add_multiple(basis.value, basis.shifts[at], effects[basis.offers[at]])
     for pivot in range(basis.counts[0]):
@@ -155,7 +155,7 @@ def _follow(effects: Floats, basis: Basis, count: int) -> None:
 
 @step
 def _exchange(effects: Floats, basis: Basis, leaving: int, entering: int, sign: float) -> None:
-    """With the pivot p, its column c and its row r, the tableau loses (c + e)(r - e) / p, where e marks the pivot."""
+    """Pivot on p, of column c and row r: the tableau loses (c + e)(r - e) / p, where e marks the pivot."""
     kept, pivot = basis.counts[0], sign * basis.row[entering]
     left, right, column = basis.lefts[kept], basis.rights[kept], effects[entering]
     for at in range(len(left)):

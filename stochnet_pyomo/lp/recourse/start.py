@@ -1,6 +1,6 @@
 """Where every sample of a design starts: a point well inside the usual limits, which follows them as they move.
 
-Most samples need nothing more. The start only saves work; any start gives the same shortages.
+Most samples need nothing more. The start only saves work; any start gives the same violations.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ MOST_WORK = 3e8  # Multiplications in one Newton step. A larger recourse starts 
 
 
 class Start(NamedTuple):
-    """The first `follows.shape[1]` nonbasic items move by `follows[i]` times the shift of item i's limits."""
+    """A starting point. The first `follows.shape[1]` nonbasic items move by `follows[i]` times item i's limit shift."""
 
     tableau: Tableau
     point: Floats  # By item.
@@ -36,7 +36,7 @@ def plain_start(tableau: Tableau, usual: Limits) -> Start:
 
 
 def central_start(tableau: Tableau, usual: Limits) -> Start:
-    """Near the analytic centre, with the centre's own first-order response to the limits."""
+    """Return a start near the analytic centre, with the centre's own first-order response to the limits."""
     width = usual.upper - usual.lower
     if np.count_nonzero(width[tableau.nonbasic] > 0) ** 2 * len(width) > MOST_WORK:
         return plain_start(tableau, usual)
@@ -63,7 +63,7 @@ def central_start(tableau: Tableau, usual: Limits) -> Start:
 
 
 def _moves(tableau: Tableau, width: Floats) -> tuple[Tableau, Floats]:
-    """The tableau with the nonbasic items that can move first, and what each of those does to every item."""
+    """Return the tableau with the movable nonbasic items first, and what each of those does to every item."""
     can_move = width[tableau.nonbasic] > 0
     order, count = np.argsort(~can_move, kind="stable"), int(can_move.sum())
     tableau = Tableau(tableau.effects[order], tableau.nonbasic[order], tableau.basic)
@@ -74,13 +74,13 @@ def _moves(tableau: Tableau, width: Floats) -> tuple[Tableau, Floats]:
 
 
 def _response(moves: Floats, weights: Floats) -> Floats:
-    """For a force on each item, the moves that balance it when the items are held by springs of these weights."""
+    """Return the moves that balance a force on each item, when springs of these weights hold the items."""
     by_item = np.ascontiguousarray(moves.T)
     return product(by_item, inverse(product(moves * weights, by_item)))
 
 
 def _barrier(point: Floats, usual: Limits) -> tuple[float, Floats, Floats]:
-    """Its value, its slope in each item, and its curvature from each side of each item."""
+    """Return the barrier's value, its slope in each item, and its curvature from each side of each item."""
     slack = np.minimum([point - usual.lower, usual.upper - point], AMPLE)
     kept = np.maximum(slack, TIGHT)
     beyond = (kept - slack) / TIGHT

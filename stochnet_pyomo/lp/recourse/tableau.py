@@ -18,7 +18,7 @@ STABLE = 0.01  # A pivot may be this share of the largest on offer.
 
 
 class Tableau(NamedTuple):
-    """Each basic item is the sum over j of `effects[j]` times the j-th nonbasic item."""
+    """A dense tableau, in which the basic items are the sum over j of `effects[j]` times the j-th nonbasic item."""
 
     effects: Floats
     nonbasic: Ints
@@ -26,13 +26,13 @@ class Tableau(NamedTuple):
 
 
 def whole_tableau(matrix: sparse.coo_array) -> Tableau:
-    """The rows as sums of the columns."""
+    """Return the initial tableau, in which the rows are basic and the columns nonbasic."""
     height, width = matrix.shape
     return Tableau(np.ascontiguousarray(matrix.T.toarray()), np.arange(width), width + np.arange(height))
 
 
 def without_free_items(tableau: Tableau, free: Flags, room: Floats) -> Tableau:
-    """Solves for the items that have no limits, in terms of those with least `room`, and drops them."""
+    """Eliminate the items that have no limits, solving for them in terms of those with least `room`."""
     effects, nonbasic, basic = tableau
     for column in np.flatnonzero(free[nonbasic]).tolist():
         sizes = np.abs(effects[column]) * ~free[basic]
@@ -45,14 +45,14 @@ def without_free_items(tableau: Tableau, free: Flags, room: Floats) -> Tableau:
 
 
 def rebased(tableau: Tableau, room: Floats) -> Tableau:
-    """A copy in which the items with least `room` are nonbasic, since those keep their limits unasked."""
+    """Return a copy in which the items with least `room` are nonbasic, since nonbasic items keep their limits."""
     effects, nonbasic, basic = tableau.effects.copy(), tableau.nonbasic.copy(), tableau.basic.copy()
     _rebase(effects, nonbasic, basic, room)
     return Tableau(effects, nonbasic, basic)
 
 
 def inverse(matrix: Floats) -> Floats:
-    """Of a positive definite matrix."""
+    """Invert a positive definite matrix."""
     result = matrix.copy()
     for at in range(len(result)):
         exchange(result, at, at)
@@ -61,7 +61,7 @@ def inverse(matrix: Floats) -> Floats:
 
 @kernel
 def exchange(effects: Floats, column: int, row: int) -> None:
-    """Swaps the roles of a nonbasic and a basic item."""
+    """Swap the roles of a nonbasic and a basic item, in place."""
     entering = effects[column]
     pivot = entering[row]
     for other in range(len(effects)):

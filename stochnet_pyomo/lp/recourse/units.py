@@ -13,7 +13,7 @@ ANCHOR = 1000.0  # An item's own give says much more about its size than its coe
 
 
 def item_units(matrix: sparse.coo_array, typical: Limits, give: Limits) -> Floats:
-    """Powers of two that bring the coefficients and the give near 1, by least squares on their logarithms."""
+    """Return powers of two that bring the coefficients and the give near 1, by least squares on their logarithms."""
     count, width = matrix.shape[0] + matrix.shape[1], matrix.shape[1]
     entry = np.arange(matrix.nnz)
     places = (np.concatenate([entry, entry]), np.concatenate([matrix.row + width, matrix.col]))

@@ -54,10 +54,10 @@ class Statement(ABC):
 
     @abstractmethod
     def entries(self, target: Target, shape: Shape) -> Iterator[Entries]:
-        """What the statement gives to one of its targets."""
+        """Yield the entries that the statement gives to one of its targets."""
 
     def scalar(self) -> str | None:
-        """The token, if the statement gives one value to one Param without an index."""
+        """Return the token, if the statement gives one value to one Param without an index, or else None."""
         return None
 
     def _target(self, position: int, kind: Kind | None) -> Target:
@@ -67,7 +67,7 @@ class Statement(ABC):
         return Target(as_text(self.clause.tokens[position]), kind, position)
 
     def _expect(self, position: int, mark: str, example: str) -> int:
-        """The position after the mark."""
+        """Require `mark` at the position, and return the position after it."""
         found = self.clause.token(position)
         if found != mark:
             message = f"expected '{mark}' but found '{as_text(found)}'. The form is: {example}"

@@ -125,7 +125,7 @@ class LoadStatement(Statement):
         return Entries(index, None, lambda at: table.line(chosen[at][1]), str(table.path))
 
     def _values(self, column: str, shape: Shape) -> list[str]:
-        """The cells as tokens, with numbers freed of the table's locale."""
+        """Return a column's cells as tokens, with numbers freed of the table's locale."""
         table = self.table
         cells = table.texts(column, optional=True)
         is_numeric = shape.takes_numbers and all(is_missing(cell) or looks_numeric(cell) for cell in set(cells))
@@ -143,7 +143,7 @@ class LoadStatement(Statement):
 
 
 def warn_of_unused_columns(statements: Iterable[Statement], known: list[str]) -> None:
-    """Once the model is built, since several statements may share out a table."""
+    """Warn of columns that no statement loads. Call once the model is built, since statements may share a table."""
     tables: dict[tuple[object, ...], tuple[Table, set[str]]] = {}
     for statement in statements:
         if isinstance(statement, LoadStatement) and statement.used_columns:

@@ -29,7 +29,7 @@ class Rows:
         return lambda row: self.clause.line(self.start + row * self.width + offset)
 
     def index(self, template: list[str], last: str | None = None, *, first: bool = False) -> list[list[str]]:
-        """The leading columns in place of the stars; `last` fills the last star, or the `first`."""
+        """Return the template with the leading columns for its stars. `last` fills the last star, or the `first`."""
         free = [self.column(offset) for offset in range(template.count("*") - (last is not None))]
         if last is not None:
             free.insert(0 if first else len(free), [last] * len(self))
@@ -37,9 +37,9 @@ class Rows:
 
 
 def cut_rows(clause: Clause, start: int, stop: int, width: int, content: str) -> Rows:
-    """A line holds whole rows, or one row goes on over lines that are indented further than its first.
+    """Cut the tokens into rows of `width`. `content` says in words what a row consists of.
 
-    `content` says in words what a row consists of.
+    A line holds whole rows, or one row goes on over lines that are indented further than its first.
     """
     inner = clause.line_starts[bisect_right(clause.line_starts, start) : bisect_left(clause.line_starts, stop)]
     if (stop - start) % width or any((position - start) % width for position in inner):
@@ -59,7 +59,7 @@ def cut_rows(clause: Clause, start: int, stop: int, width: int, content: str) ->
 
 
 def refuse_split_names(clause: Clause, start: int, stop: int) -> None:
-    """Among names that stand one to a line or one between commas, `New York` was meant as one."""
+    """Refuse an unquoted `New York` among names that stand one to a line or between commas: it may be one name."""
     for breaks, each in ((clause.commas, "between commas"), (clause.line_starts, "on a line")):
         inner = breaks[bisect_right(breaks, start) : bisect_left(breaks, stop)]
         parts = list(pairwise([start, *inner, stop]))

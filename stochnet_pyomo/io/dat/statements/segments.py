@@ -19,7 +19,7 @@ class Segment:
 
 
 def segments(clause: Clause, at: int) -> Iterator[Segment]:
-    """A segment follows every slice, tuple and matrix header, even if it has no words."""
+    """Yield a segment for every slice, tuple and matrix header, even one that no words follow."""
     group, transposed = None, False
     while at < len(clause.tokens):
         header = None

@@ -69,7 +69,7 @@ class SetStatement(Statement):
         return Entries(rows.index(template), None, rows.lines(0))
 
     def _with_ranges(self, segment: Segment) -> Entries:
-        """`1..12` and `0 .. 20 by 5` stand for their whole numbers."""
+        """Return the members, with ranges such as `1..12` and `0 .. 20 by 5` expanded into their integers."""
         clause, at = self.clause, segment.start
         members: list[list[str]] = []
         positions: list[int] = []
@@ -94,7 +94,7 @@ class SetStatement(Statement):
         return run
 
     def _matrix(self, segment: Segment, header: list[str], template: list[str]) -> Entries:
-        """Pyomo, unlike AMPL, puts the column's name first in each pair."""
+        """Return the pairs that are marked +. Pyomo, unlike AMPL, puts the column's name first in each."""
         clause = self.clause
         if segment.transposed or template != ["*", "*"]:
             message = "a matrix of + and - gives plain pairs, without (tr) or slices. List the tuples instead."

@@ -77,7 +77,7 @@ class TableStatement(Statement):
             yield Entries(index, rows.column(offset), rows.lines(offset))
 
     def _parts(self, label: str) -> list[str]:
-        """A set of the same table stands for its columns."""
+        """Return the columns that a label stands for: those of the table's set of that name, or else its own."""
         sets = [target for target in self.targets if target.kind == "set" and target.name == label]
         return self._index_labels[sets[0]] if sets and label not in self._labels else [label]
 

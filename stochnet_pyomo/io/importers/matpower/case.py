@@ -50,7 +50,7 @@ class Record:
 
 
 def read_case(path: Path) -> tuple[dict[str, list[Record]], float]:
-    """The rows of bus, gen, branch and dcline, as they stand after the file's own arithmetic, and baseMVA."""
+    """Return the rows of bus, gen, branch and dcline, as they stand after the file's own arithmetic, and baseMVA."""
     if path.suffix.lower() == ".mat":
         raise InputError("a .mat file is not read. Write the case with savecase('case.m', mpc).", file=path)
     script = Script(_text(path), path)
@@ -76,7 +76,7 @@ def _with_nearest(field: str) -> str:
 
 
 def _text(path: Path) -> str:
-    """The matrices are ASCII, so the code page of the comments does not matter."""
+    """Read the file, as Latin-1 if it is not Unicode: the matrices are ASCII, so only comments can be misread."""
     return read_text(path, "latin-1").replace("\u2212", "-")
 
 

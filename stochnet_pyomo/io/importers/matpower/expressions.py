@@ -48,7 +48,7 @@ def evaluate(text: str, variables: Mapping[str, Matrix]) -> Matrix:
 
 
 def subscripts(text: str, matrix: Matrix, variables: Mapping[str, Matrix]) -> list[Matrix | None]:
-    """The positions from 0 that `(rows, columns)` selects; None for a colon."""
+    """Return the positions from 0 that `(rows, columns)` selects, with None for a colon."""
     parser = _Parser(text, variables)
     return parser.whole(lambda: parser.subscripts(matrix))
 
@@ -123,7 +123,7 @@ class _Parser:
             raise NotUnderstood
 
     def _starts_element(self) -> bool:
-        """In brackets, `a -b` is two elements and `a - b` one."""
+        """Tell whether the next token starts a matrix element: in brackets, `a -b` is two and `a - b` is one."""
         (space, token), (space_after, _) = self.tokens[self.at : self.at + 2]
         return self.in_brackets and ("\n" in space or (bool(space) and token in "+-" and not space_after))
 

@@ -137,7 +137,7 @@ class _Importer:
             warnings.append(MAY_FAIL_UNDER_DC)
 
     def _flow_at_angle_limit(self, branch: Record, reactance: float) -> float:
-        """An angle of 0, or of a full turn, sets no limit."""
+        """Return the DC flow in MW at the branch's angle limit. An angle of 0, or of a full turn, sets no limit."""
         angles = [angle for angle in (abs(branch["ANGMIN"]), abs(branch["ANGMAX"])) if 0 < angle < 360]
         return scaled(math.radians(min(angles)), self.base / abs(reactance)) if angles and reactance else math.inf
 
@@ -244,7 +244,7 @@ class _Importer:
 
 
 def _load_of(generator: Record) -> float:
-    """MATPOWER writes a dispatchable load as a generator from a negative PMIN to 0. Below 0, PMAX is firm load."""
+    """Return a generator's load. MATPOWER writes dispatchable load as PMIN < 0 = PMAX, and firm load as PMAX < 0."""
     return max(-(generator["PMAX"] or generator["PMIN"]), 0)
 
 

@@ -49,7 +49,7 @@ class Script:
         return self.variables.get(f"{self.case}.{name}")
 
     def _follow(self, statement: Statement, *, is_first: bool) -> bool:
-        """False once the function has ended."""
+        """Apply a statement, and return False once the case's function has ended."""
         text = statement.text
         word = re.match(r"\w*", text)[0]  # type: ignore[index]
         if word == "function":
@@ -155,7 +155,7 @@ class Script:
 
 
 def _with_part(matrix: Matrix, chosen: list[Matrix | None], value: Matrix) -> Matrix:
-    """As in MATLAB, one row past the end is added."""
+    """Assign `value` to the chosen part of the matrix. As in MATLAB, a row one past the end is added."""
     where = selection(matrix, chosen)
     if where[0].size and where[0].max() == len(matrix):
         matrix = np.vstack([matrix, np.zeros(matrix.shape[1])])

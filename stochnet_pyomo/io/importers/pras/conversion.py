@@ -35,7 +35,7 @@ class PrasOptions:
 
 
 def import_pras(path: Path, options: PrasOptions, table: Path) -> tuple[NetworkFile, WrittenSeries]:
-    """`table` is where the series will be written."""
+    """Convert a PRAS system into a network and its series, which are to be written to `table`."""
     system = read_pras(path)
     conversion = _Conversion(system, NetworkFile([f"Imported from {path.name}. Power is in MW."]), table)
     network, groups = conversion.network, system.groups
@@ -156,7 +156,7 @@ class _Conversion:
         self.add_store(plant, giving, taking, inflow if inflow.any() else None)
 
     def add_interface(self, interface: Resource, lines: list[Resource]) -> None:
-        """A limit below the sum of the lines is an arc of its own, in series with them."""
+        """Add an interface's lines as arcs. A limit below their sum is an arc of its own, in series with them."""
         start, end = interface.regions
         ways = ("forwardcapacity", "backwardcapacity")
         limits = [[line.series[way] for way in ways[:: 1 if line.regions[0] == start else -1]] for line in lines]

@@ -41,7 +41,7 @@ GROUPS = {
 
 @dataclass(frozen=True)
 class Resource:
-    """`series` are in MW and MWh, with a value for each period."""
+    """A PRAS region, asset or interface. Its `series` have a value for each period, with sizes in MW and MWh."""
 
     name: str
     regions: tuple[str, ...]

@@ -63,13 +63,13 @@ _DERIVED = ("v_nom",)  # Columns that PyPSA adds by itself.
 
 
 def inputs_of(component: Any) -> dict[str, Any]:
-    """The attributes that a user may set, with their defaults."""
+    """Return the attributes that a user may set, with their defaults."""
     defaults = component.defaults
     return dict(defaults.loc[defaults["status"].str.startswith("Input"), "default"])
 
 
 def lost(network: Any, kept: Mapping[str, Sequence[str]]) -> Iterator[str]:
-    """Sentences on what is not carried over. `kept` has the assets that are, for the kinds that are read."""
+    """Yield sentences on what is not carried over. `kept` has the imported assets of each kind that is read."""
     for component in network.components:
         kind, table = component.list_name, component.static
         if kind in ATTRIBUTES:

@@ -15,7 +15,7 @@ ONE_WAY: Row = {"arc_controllable": 1, "arc_one_way": 1}
 
 
 def link_limits(link: Asset) -> tuple[float, float]:
-    """The shares of its size that may leave bus0, and that may come back to it."""
+    """Return the shares of a link's size that may leave bus0, and that may come back to it."""
     least, most = link.series("p_min_pu", -math.inf), link.series("p_max_pu", -math.inf)
     if least.max() > 0 or most.min() < 0:
         link.remark("these links may carry less than the least flow that their p_min_pu or p_max_pu demands")

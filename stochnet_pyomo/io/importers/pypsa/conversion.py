@@ -54,7 +54,7 @@ class PypsaOptions:
 
 
 def import_pypsa(path: Path, options: PypsaOptions, table: Path) -> tuple[NetworkFile, WrittenSeries]:
-    """`table` is where the series will be written."""
+    """Convert a PyPSA network into a network design and its series, which are to be written to `table`."""
     try:
         conversion = _Conversion(Source(path, options.period, options.scenario), options, table)
         conversion.run()
@@ -160,7 +160,7 @@ class _Conversion:
             self.network.storages[name] = row | self.outages.of(asset).row("storage")
 
     def _behind_failing_links(self, plant: Plant, row: Row) -> Row:
-        """The links fail apart from each other and from the store, so each is an arc that limits nothing else."""
+        """Put storage behind an arc for each of its links, which limits nothing, so that all three fail separately."""
         if not max(self.outages.of(link).rate for link in plant[1:]):
             return row
         self.network.nodes[plant.store.bus()] = {"node_max": 0.0, "demand_mean": 0.0}

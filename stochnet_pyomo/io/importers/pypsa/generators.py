@@ -22,7 +22,7 @@ MOST_UNITS = 1000  # Into which one generator is split.
 
 
 def without_lost_load(generators: Sequence[Asset], keep: Collection[str], peak: float) -> list[Asset]:
-    """A carrier tells that a generator stands for lost load. A name does so only beside a price that no plant has."""
+    """Drop the generators that stand for lost load, known by carrier, or by name beside a price that no plant has."""
 
     def says(pattern: re.Pattern[str], *words: str) -> bool:
         return any(pattern.search(re.sub(r"[\W_]+", " ", folded(word))) for word in words)
@@ -44,12 +44,12 @@ def without_lost_load(generators: Sequence[Asset], keep: Collection[str], peak: 
 
 
 def _price(generator: Asset) -> float:
-    """A sign of 0.001 is how PyPSA's users write a generator in kW."""
+    """Return the highest marginal cost a MWh. A sign of 0.001 is how PyPSA's users write a generator in kW."""
     return float(generator.series("marginal_cost", -math.inf).max()) / (abs(generator.fields["sign"]) or 1.0)
 
 
 def shares(generator: Asset, size: Size) -> Floats:
-    """The most that it gives in each period for each unit of its size. Below 0 it must take power."""
+    """Return a generator's highest output in each period, per unit of its size. Below 0 it must take power."""
     sign = generator.number("sign", -math.inf)
     least, most = np.sort([sign * generator.series(bound, -math.inf) for bound in ("p_min_pu", "p_max_pu")], axis=0)
     fixed = sign * generator.given("p_set")

@@ -40,7 +40,7 @@ class Outage(NamedTuple):
 
 
 class Outages:
-    """A name wins over a carrier."""
+    """The outage data of assets, found by name or else by carrier."""
 
     def __init__(self, path: Path | None, hours: float) -> None:
         self.entries: dict[tuple[str, str], Outage] = {}
@@ -93,7 +93,7 @@ class Outages:
         return Outage() if found is None else found
 
     def check_labels(self, names: list[str], carriers: list[str]) -> None:
-        """A table of carriers may serve many networks, but a name is meant for this one."""
+        """Refuse an unknown name, but only warn of an unknown carrier: a table of carriers may serve many networks."""
         known = {("name", folded(name)) for name in names} | {("carrier", folded(carrier)) for carrier in carriers}
         strays = [key for key in self.entries if key not in known]
         for key in strays:

@@ -21,7 +21,7 @@ class Size(NamedTuple):
     module: float = 0.0
 
     def times(self, factor: float) -> Size:
-        """The same asset, measured by what one unit of it gives."""
+        """Return the same size measured in output, where one unit of the asset gives `factor`."""
         if not factor:
             return Size(0.0, 0.0)
         cost = None if self.cost is None else self.cost / factor
@@ -41,7 +41,7 @@ Sizer = Callable[[Asset], Size]
 
 
 def size_of(asset: Asset, existing: str, ample: float) -> Size:
-    """`ample` stands in for an existing size without limit."""
+    """Return an asset's existing size, limit, cost and module. `ample` stands in for an unlimited existing size."""
     nominal = _nominal(asset)
     module, chosen = asset.number(f"{nominal}_mod"), f"{nominal}_set"
     is_set, extendable = not math.isnan(asset.fields.get(chosen, math.nan)), asset.number(f"{nominal}_extendable")
@@ -72,7 +72,7 @@ def size_of(asset: Asset, existing: str, ample: float) -> Size:
 
 
 def check_optimised(assets: Iterable[Asset]) -> None:
-    """PyPSA's optimiser gives every asset an optimal size, and before that they are all 0."""
+    """Refuse a network that was never optimised, which shows in optimal sizes that are all 0."""
     sized = [(asset.fields, _nominal(asset)) for asset in assets if _nominal(asset) in asset.fields]
     if any(own[f"{name}_extendable"] for own, name in sized) and not any(own[f"{name}_opt"] > 0 for own, name in sized):
         raise InputError("p_nom_opt is 0 everywhere, so the network was never optimised. Pass --existing nominal.")

@@ -43,19 +43,19 @@ class Asset:
         return float(self._within(attribute, np.array([self.fields[attribute]], dtype=float), least, most)[0])
 
     def given(self, attribute: str) -> Floats:
-        """The value in each period, which is NaN where it is not set."""
+        """Return the attribute's value in each period, with NaN where it is not set."""
         varying = self.source.network.c[self.kind].dynamic.get(attribute, {})
         if self.name in varying:
             return np.asarray(varying[self.name].to_numpy(dtype=float)[self.source.rows])
         return np.full(len(self.source.rows), self.fields.get(attribute, math.nan), dtype=float)
 
     def series(self, attribute: str, least: float = 0.0, most: float = math.inf) -> Floats:
-        """A finite value for each period."""
+        """Return the attribute's value in each period, and refuse one that is not finite or is out of range."""
         values = self.given(attribute)
         return self._within(attribute, np.where(np.isinf(values), np.nan, values), least, most)
 
     def steady(self, attribute: str, least: float = 0.0, most: float = math.inf) -> float:
-        """The value nearest to 0, for what cannot vary here."""
+        """Return the attribute's value nearest to 0 over the periods, for what cannot vary in the .dat file."""
         return self.nearest_to_0(attribute, self.series(attribute, least, most))
 
     def nearest_to_0(self, attribute: str, values: Floats) -> float:
@@ -86,7 +86,7 @@ class Asset:
 
 
 class Source:
-    """`rows` gives the snapshot of each period, and `hours` its length."""
+    """An opened PyPSA network. `rows` gives the snapshot of each period, and `hours` a period's length."""
 
     def __init__(self, path: Path, period: int | None, scenario: str | None) -> None:
         self.remarks = Remarks()
@@ -122,7 +122,7 @@ class Source:
 
     @contextmanager
     def _complaints(self) -> Iterator[None]:
-        """What PyPSA would log about the data becomes a warning of the import."""
+        """Turn what PyPSA would log about the data into warnings of the import."""
         found, logger = self.warnings, logging.getLogger("pypsa")
 
         class Keeper(logging.Handler):
@@ -167,7 +167,7 @@ class Source:
                 self.warnings.append("the snapshots' times do not follow on by their weightings, so they are numbered.")
 
     def assets(self, kind: str) -> Iterator[Asset]:
-        """Those that are active."""
+        """Yield the active assets of a kind, and record the others as left out."""
         component = self.network.c[kind]
         if component.static.empty:
             return

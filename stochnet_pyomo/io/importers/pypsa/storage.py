@@ -1,4 +1,4 @@
-"""PyPSA's storage units, and its stores with their charging and discharging links, as stores."""
+"""PyPSA's StorageUnits, and its Stores with their charging and discharging links, as storage."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _LEVELS = {"stores": ("e_initial", "e_cyclic"), "storage_units": ("state_of_char
 
 
 class Plant(NamedTuple):
-    """A store on a bus of its own, with one link that fills it from a bus and one that empties it into that bus."""
+    """A Store on a bus of its own, with one link that fills it from a bus and one that empties it into that bus."""
 
     store: Asset
     charger: Asset
@@ -62,7 +62,7 @@ def storage_unit_row(unit: Asset, size: Sizer, series: WrittenSeries) -> Row | N
 
 
 def store_row(store: Asset, links: Sequence[Asset], size: Sizer, series: WrittenSeries) -> Row | None:
-    """`links` are its charger and discharger, or none. Then nothing but its energy limits its power."""
+    """Convert a Store. `links` are its charger and discharger; without them, only its energy limits its power."""
     floors = store.series("e_min_pu", -1e9)
     if np.ptp(floors) > 0:
         store.remark("e_min_pu of these stores varies in time, and the least is used, which overstates reliability")
@@ -112,7 +112,7 @@ def store_row(store: Asset, links: Sequence[Asset], size: Sizer, series: Written
 
 
 def _level(asset: Asset, energy: Size, floor: float, series: WrittenSeries, inflow: Floats | None = None) -> Row:
-    """Our level counts from PyPSA's least, which is `floor` times the `energy` that lies between least and most."""
+    """Return retention, initial energy and inflow. Levels count from PyPSA's least, `floor` times usable `energy`."""
     retention = max((1 - asset.steady("standing_loss", most=1)) ** series.hours, LEAST_RETENTION)
     if floor and retention < 1:
         asset.remark("the standing_loss of these stores is taken from what they hold above e_min_pu")
@@ -143,7 +143,7 @@ def _level(asset: Asset, energy: Size, floor: float, series: WrittenSeries, infl
 
 
 def _initial_energy(asset: Asset) -> float | None:
-    """Return the energy that a store starts with, or None where PyPSA's optimiser chooses it."""
+    """Return the energy that storage starts with, or None where PyPSA's optimiser chooses it."""
     (initial, cyclic), source = _LEVELS[asset.kind], asset.source
     in_periods, earlier = source.period is not None, source.earlier_period
     starts_anew = in_periods and asset.number(f"{initial}_per_period")

@@ -1,4 +1,4 @@
-"""Tables of nodes, arcs, units, stores, load and profiles."""
+"""Tables of nodes, arcs, units, storage, load and profiles."""
 
 from stochnet_pyomo.io.importers.tables.importer import import_tables
 from stochnet_pyomo.io.importers.tables.options import TableOptions

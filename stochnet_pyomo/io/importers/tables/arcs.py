@@ -62,7 +62,7 @@ def _check_sizes(table: Table, columns: dict[str, str], options: TableOptions) -
 
 
 def _mark_directions(table: Table, rows: list[Record]) -> None:
-    """A table that lists each tie once from either end gives the limit of each direction."""
+    """Mark the rows as one-way where a table lists each tie once from either end, and warn of the reading taken."""
     if {"arc_one_way", "arc_reverse_capacity", "arc_reactance"} & rows[0].columns.keys():
         return
     ends = [(squeezed(row.values["arc_from"]), squeezed(row.values["arc_to"])) for row in rows]
@@ -101,7 +101,7 @@ def _set_reactance(name: str, record: Record, options: TableOptions) -> None:
 
 
 def _by_direction(name: str, record: Record) -> dict[str, Row]:
-    """Two one-way arcs for a tie whose limits differ."""
+    """Return a tie as one arc, or as an arc for each direction if its two limits differ."""
     arc, forward = record.values, record.number("arc_existing")
     reverse = abs(record.number("arc_reverse_capacity", forward))
     if reverse == forward and (arc.get("arc_reverse_capacity") is None or not record.number("arc_one_way")):

@@ -18,7 +18,7 @@ _SHARED = (
 
 
 def merged_node(area: str, buses: list[Record], correlation: float) -> Row:
-    """Capacities and demands add up. What cannot be added exactly is refused."""
+    """Merge buses into one node by adding their capacities and demands. Refuse what cannot be added exactly."""
     if len(buses) == 1:
         return buses[0].values
     node: Row = {}

@@ -91,7 +91,7 @@ _FORMS = {  # besides the name, and the name without its first word
     "storage_standing_loss": "self_discharge",
 }
 
-_PREFERRED = {"storage": ["gen_uid"]}  # in RTS-GMLC, "Storage" names one of a store's two basins
+_PREFERRED = {"storage": ["gen_uid"]}  # in RTS-GMLC, "Storage" names one of a plant's two basins
 _LAST_RESORTS = {  # if no other form is there; those after a | only if none before it is
     "unit_capacity": "mw nameplate nameplate_capacity installed_capacity max_capacity | existing_cap reg_cap "
     "registered_capacity net_capacity | net_summer_capacity summer_capacity",
@@ -122,7 +122,7 @@ def forms(field: str) -> list[str]:
 
 
 def tiers(field: str) -> list[list[str]]:
-    """The field's headers, in groups of which the first that a table has wins."""
+    """Return the field's headers in groups, of which the first that a table has wins."""
     return [forms(field), *(tier.split() for tier in _LAST_RESORTS.get(field, "").split("|"))]
 
 

@@ -44,7 +44,7 @@ class HeaderMap:
         return {stated_unit(header) for headers in self._headers.values() for header in headers}
 
     def columns(self, table: Table, set_name: str) -> dict[str, str]:
-        """The table's column for each field that it has."""
+        """Return the table's column for each field that it has."""
         found: dict[str, str] = {}
         for field in FIELDS[set_name]:
             for header in self._headers.get(field, []):
@@ -103,7 +103,7 @@ def matches(field: str, spellings: list[str], columns: list[str]) -> list[str]:
 
 
 def _names(header: str, field: str) -> set[str]:
-    """The header with and without its unit, if that is one of the field's quantity."""
+    """Return the names that a header may match: with its unit and, if that suits the field's quantity, without."""
     kind, unit = quantity(field), stated_unit(header)
     if kind == "price":
         if "_power_" in field or "_energy_" in field:

@@ -1,4 +1,4 @@
-"""Tables of nodes, arcs, units and stores as a network design problem."""
+"""Tables of nodes, arcs, units and storage as a network design problem."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ def import_tables(files: TableFiles, options: TableOptions) -> NetworkFile:
 
 
 def _imbalance(network: NetworkFile) -> float:
-    """How far capacity and load lie apart, as a logarithm."""
+    """Return the absolute logarithm of the ratio of capacity to load, or 0 if either is missing."""
     capacity, load = network.installed_capacity, network.highest_demand
     return abs(math.log(capacity / load)) if capacity > 0 and load > 0 else 0.0
 
@@ -106,7 +106,7 @@ class _Importer:
         network.scalars = self._scalars() | network.scalars
 
     def _add_units(self, units: list[Record], places: Places) -> tuple[list[Record], dict[str, list[str]]]:
-        """A record for each unit, and the names of the copies of those that have a count."""
+        """Add the units. Return a record for each, and the names of the copies of those that have a count."""
         copies, counted, absent = [], {}, []
         for name, unit in by_name(units, "unit", "G").items():
             unit.values["unit_node"] = places.node(unit, "unit_node")
@@ -136,7 +136,7 @@ class _Importer:
     def _add_stores(
         self, listed: list[Record], units: list[Record], candidates: list[Record], places: Places
     ) -> list[Record]:
-        """Moves the stores out of `units` and `candidates`. One with a profile is run by that."""
+        """Add storage, moving it out of `units` and `candidates`. A row with a profile stays, and follows that."""
         from_units = [unit for unit in units if is_store(unit) and not unit.values.get("unit_file")]
         for unit in from_units:
             del self.network.units[str(unit.values["unit"])]

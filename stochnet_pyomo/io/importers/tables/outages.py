@@ -10,7 +10,7 @@ _HOURS_OF_A_YEAR = 8760
 
 
 def set_outage_rates(records: list[Record], thing: str) -> None:
-    """Where none is given, from the mean time to failure or the outages a year, with the repair time in hours."""
+    """Derive missing outage rates from the repair time in hours and the mean time to failure or outages a year."""
     rate, repair, disagreeing = f"{thing}_outage_rate", f"{thing}_repair_time", []
     for record in records:
         up, down = record.number(f"{thing}_failure_time"), record.number(repair)
@@ -29,7 +29,7 @@ def set_outage_rates(records: list[Record], thing: str) -> None:
 
 
 def set_repair_periods(records: list[Record], thing: str, step_hours: float | None) -> None:
-    """From hours to periods. `step_hours` is None if there are no periods in order."""
+    """Convert repair times from hours to periods. `step_hours` is None if the periods are not sequential."""
     field, brief, unused = f"{thing}_repair_time", [], set()
     for record in records:
         time, rate = record.number(field), record.number(f"{thing}_outage_rate") + record.number("unit_derated_rate")

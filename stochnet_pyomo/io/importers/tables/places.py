@@ -44,7 +44,7 @@ class Places:
 
     @classmethod
     def inferred(cls, records: list[Record], options: TableOptions) -> Places:
-        """The nodes that arcs, units and stores name."""
+        """Infer the nodes from the names that arcs, units, candidates and storage use."""
         if options.area_column:
             raise InputError("--area-column names a column of the nodes table. Give that table by --nodes.")
         places = [
@@ -78,7 +78,7 @@ class Places:
 
 
 def _usual_spellings(names: list[str], distinct: set[str]) -> dict[str, str]:
-    """For each name, the commonest of those that differ from it only in case or punctuation."""
+    """Map each name to the commonest of those that differ from it only in case or punctuation."""
     commonest: dict[str, str] = {}
     for name, _ in Counter(names).most_common():
         commonest.setdefault(squeezed(name), name)

@@ -71,7 +71,7 @@ class Reader:
         return records
 
     def _in_service(self, table: Table, set_name: str, columns: dict[str, str]) -> Table:
-        """The other cells of a row that is out of service need not be filled in."""
+        """Return the rows in service, before any check: the other rows' cells need not be filled in."""
         name = FIELDS[set_name][0]
         status = columns[f"{name}_status"]
         serving = flags(table, f"{name}_status", status)
@@ -94,7 +94,7 @@ class Reader:
         return table
 
     def _lists_new_units(self, table: Table) -> bool:
-        """A cost beside a unit may be that of running it. Only the table's name tells that it is yet to be built."""
+        """Tell whether the units are yet to be built. That takes the table's name too: a cost may be a running cost."""
         cost = next(iter(matches("candidate_cost", forms("candidate_cost"), table.columns)), None)
         is_new = cost is not None and not _NEW.isdisjoint(words(table.title))
         if is_new:
@@ -115,7 +115,7 @@ class Reader:
 
 
 def _name_by_plant(records: list[Record]) -> None:
-    """A register numbers the generators within each plant."""
+    """Prefix the plant's name where that makes unit names unique: a register numbers generators within each plant."""
     names = [record.values.get("unit") for record in records]
     full = [
         f"{record.values.get('unit_plant') or ''} {name or ''}".strip()
@@ -127,7 +127,7 @@ def _name_by_plant(records: list[Record]) -> None:
 
 
 def _as_list_of_ties(table: Table) -> Table:
-    """A matrix of limits, from the area of each row to that of each column, as a row for each tie."""
+    """Turn a matrix of limits, from each row's area to each column's, into a row for each tie. Leave other tables."""
     starts, ends = [cell.strip() for cell in table.column_at(0)], table.columns[1:]
     if len(ends) < 2 or sorted(map(folded, starts)) != sorted(map(folded, ends)):
         return table

@@ -1,4 +1,4 @@
-"""The rows of a table of nodes, arcs, units or stores: in the vocabulary's names and units, checked cell by cell."""
+"""The rows of a table of nodes, arcs, units or storage, in the vocabulary's names and units, checked cell by cell."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ class Record:
 
 
 def read_records(table: Table, set_name: str, columns: dict[str, str], power_unit: str) -> list[Record]:
-    """Power is brought to `power_unit`, energy to that times hours, and times to hours."""
+    """Read and check the rows, with power in `power_unit`, energy in that unit times hours, and times in hours."""
     for field in REQUIRED[set_name]:
         if field not in columns:
             raise table.error(
@@ -84,7 +84,7 @@ def read_records(table: Table, set_name: str, columns: dict[str, str], power_uni
 
 
 def by_name(records: list[Record], field: str, prefix: str) -> dict[str, Record]:
-    """Rows without a name are numbered."""
+    """Index the records by name, numbering those that have none, and refuse a name that comes twice."""
     named: dict[str, Record] = {}
     for count, record in enumerate(records, 1):
         name = str(record.values.get(field) or f"{prefix}{count}")

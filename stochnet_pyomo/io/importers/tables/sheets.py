@@ -31,7 +31,7 @@ _FILLERS = {"data", "table", "list", "hourly", "existing", "mw", "csv", "tsv", "
 
 @dataclass(frozen=True)
 class TableFiles:
-    """Each is a path, or `book.xlsx#sheet`."""
+    """The tables of an import by role, each a path or `book.xlsx#sheet`."""
 
     nodes: Sequence[str] = ()
     arcs: Sequence[str] = ()
@@ -46,7 +46,7 @@ class TableFiles:
         return [file for files in astuple(self) for file in files]
 
     def with_workbook(self, workbook: Path) -> TableFiles:
-        """The workbook's sheets, known by their names, stand in for the files that are not given."""
+        """Return a copy in which the workbook's sheets, known by their names, stand in for the files not given."""
         sheets = sheet_names(workbook)
         named = {folded(split_sheet(file)[1]) for file in self.all if split_sheet(file)[0] == workbook}
         found = {
@@ -82,7 +82,7 @@ def _role(sheet: str) -> str | None:
 
 
 def _looks_like(role: str, workbook: Path, sheet: str) -> bool:
-    """For a sheet whose name we do not know."""
+    """Guess whether a sheet of unknown name has this role: load by a word in the name, the others by headers."""
     if role == "load":
         return not {"load", "loads", "demand"}.isdisjoint(words(sheet))
     try:

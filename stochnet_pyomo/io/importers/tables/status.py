@@ -32,7 +32,7 @@ _OTHER_STATUS = _IN_SERVICE | _meanings("open", "closed")
 
 
 def _meaning(text: str, known: dict[str, int]) -> int | None:
-    """Registers give a code, its words and a remark, as in "(SB) Standby: kept ready". The known ones must agree."""
+    """Return 1, 0 or None for a cell such as "(SB) Standby: kept ready", whose known parts must agree."""
     if squeezed(text) in known:
         return known[squeezed(text)]
     parts = [part for part in map(squeezed, re.split(r"[():;,]|\s[-\u2013]\s", text)) if part]

@@ -1,4 +1,4 @@
-"""Stores, from a table of their own or from the rows of a units table that describe one."""
+"""Storage, from a table of its own or from the rows of a units or candidates table that describe it."""
 
 from __future__ import annotations
 
@@ -37,14 +37,14 @@ def sounds_like_storage(text: object) -> bool:
 
 
 def is_new_store(candidate: Record) -> bool:
-    """A candidate is a technology, so where no column gives its kind, its name does."""
+    """Tell whether a candidate is storage, by its hours or its kind. Its name serves where no column gives a kind."""
     values = candidate.values
     kind = str(values.get("candidate_kind") or "").strip() or values["candidate"]
     return sounds_like_storage(kind) or 0 < candidate.number("candidate_storage_hours") <= _LONGEST_UNNAMED_STORE
 
 
 def as_store(record: Record) -> Record:
-    """A unit or a candidate, under a store's fields. A name such as `4-hour battery` gives a candidate's hours."""
+    """Recast a unit or a candidate as storage. A name such as `4-hour battery` gives a candidate's hours."""
     fields = _FROM_CANDIDATE if "candidate" in record.values else _FROM_UNIT
     values = {new: record.values[old] for old, new in fields.items() if old in record.values}
     columns = {new: record.columns[old] for old, new in fields.items() if old in record.columns}
@@ -64,7 +64,7 @@ def is_store(unit: Record) -> bool:
 
 
 def gathered_stores(listed: list[Record], from_units: list[Record], units: set[str]) -> dict[str, Record]:
-    """A row of the storage table completes the unit or the candidate of its name."""
+    """Gather all storage by name. A row of the storage table completes the unit or the candidate of its name."""
     for thing in ("unit", "candidate"):
         if names := [record.values[thing] for record in from_units if thing in record.values]:
             warn(f"these {thing}s are read as stores: {listing(names)}.")
@@ -127,7 +127,7 @@ def finish_stores(stores: dict[str, Record], hours: float | None, step_hours: fl
 
 
 def _set_efficiencies(store: Record) -> bool:
-    """Whether a round trip had to be split."""
+    """Derive one-way efficiencies from the round trip. Return True if it was split evenly, which needs a warning."""
     both, ways = store.number("storage_round_trip_efficiency"), ("charge", "discharge")
     charge, discharge = (store.number(f"storage_{way}_efficiency") for way in ways)
     if not both or both == 1:

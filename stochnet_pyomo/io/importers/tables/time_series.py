@@ -21,7 +21,7 @@ _ABOUT_A_SERIES |= {"area", "zone", "region", "node", "bus"}
 
 
 class TimeSeries:
-    """The first table sets the periods, as it will when the file is loaded."""
+    """The load and profile tables of an import. The first sets the periods, as it will when the file is loaded."""
 
     def __init__(self, network: NetworkFile, options: TableOptions, power_unit: str) -> None:
         self.network, self.options, self.power_unit = network, options, power_unit
@@ -32,12 +32,12 @@ class TimeSeries:
 
     @property
     def step_hours(self) -> float | None:
-        """An hour for rows that do not say, and None without any."""
+        """The length of a period in hours: 1 for rows that do not say, and None without a table."""
         return None if self.timeline is None else self.timeline.step_hours or 1.0
 
     @property
     def periods_of_a_year(self) -> int | None:
-        """If the table holds whole years, in steps of less than a day."""
+        """The number of periods in a year, or None unless the table holds whole years in steps of under a day."""
         if self.timeline is None or self.step_hours is None or self.step_hours >= 24:
             return None
         hours = len(self.timeline) * self.step_hours
@@ -46,7 +46,7 @@ class TimeSeries:
         return round(len(self.timeline) / years) if is_whole else None
 
     def attach(self, load: Sequence[str], profiles: Sequence[str], counted: dict[str, list[str]]) -> None:
-        """`counted` lists the copies of each unit that has a count."""
+        """Attach the load and profile tables. `counted` lists the copies of each unit that has a count."""
         network = self.network
         self._groups = {name: [name] for name in network.units}
         self._groups |= {name: copies for name, copies in counted.items() if name not in network.units}
@@ -66,7 +66,7 @@ class TimeSeries:
                 warn(f"these columns match no node or unit, and are not used: {shown}.", file=table.path)
 
     def _attach_load(self, file: str) -> None:
-        """A node takes its column of the table; one that has none keeps its demand_mean."""
+        """Give each node its column of the load table. A node that has none keeps its demand_mean."""
         nodes, table = self.network.nodes, self._open(file)
         self.network.scalars["demand_file"] = file
         series = [column for column in table.columns if table.is_numeric(column)]
@@ -134,7 +134,7 @@ class TimeSeries:
         return table.numbers(column)
 
     def _column_for(self, name: str, table: PeriodTable) -> str | None:
-        """Also under a header such as `Zone A load`."""
+        """Return the column for a name, even under a header such as `Zone A load`, or else None."""
         column = table.find(name)
         if column is None:
             wanted = squeezed(name)
