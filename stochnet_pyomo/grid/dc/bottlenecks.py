@@ -1,4 +1,4 @@
-"""The arcs of which more would serve more load under DC flow."""
+"""The arcs on which more capacity would serve more load under DC flow."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ USEFUL = 1e-4  # and the least share of that which must reach a load.
 
 
 def bottlenecks(design: Design, short: States, least: Least) -> Flags:
-    """For each outcome and arc. A dual only raises suspicion: of two equal limits in series it names either."""
+    """Flag each outcome's bottleneck arcs by re-solving, since a dual names either of two equal limits in series."""
     shedding, leaders = design.shedding, _leaders(design)
     suspects = design.slopes(least.worth, short)[:, short.load.shape[1] :] > USEFUL / 10
     helps, nudge = np.zeros(suspects.shape, bool), NUDGE * shedding.unit
@@ -29,7 +29,7 @@ def bottlenecks(design: Design, short: States, least: Least) -> Flags:
 
 
 def _leaders(design: Design) -> Ints:
-    """For each arc, the first of the parallel lines that reach their limits at the same angle as it does."""
+    """Return for each arc the first of the parallel lines that reach their limits at the same angle as it does."""
     network, reactances, first = design.built.snapshot.network, design.reactances, dict[tuple[int, int, str], int]()
     leaders = np.arange(len(network.arcs))
     for arc in np.flatnonzero(reactances.lines & design.serving.equations.present & ~network.one_way).tolist():

@@ -1,4 +1,4 @@
-"""One period under DC flow with stores in it, for the loop that runs them through a year."""
+"""One period under DC flow with storage, for the loop that runs the storage units through a year."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
 
-PREFERENCE = 1e-3  # How much dearer the last store in an order is than the first.
+PREFERENCE = 1e-3  # How much dearer the last storage unit in an order is than the first.
 EASED = 1e-7  # Load that is only just served after shedding is eased by this share, for the steps that follow.
 ROUNDING = 1e-9  # Of a linear program, as a share of the load.
 
 
 class Dispatcher:
-    """`load` is gross, `supply` is what is available, and `down` flags every arc. Use one on each thread."""
+    """Dispatch for one thread. `load` is gross, `supply` is what is available, and `down` flags every arc."""
 
     def __init__(self, network: Network, reactances: Reactances, arc_capacities: Floats, storage_nodes: Ints) -> None:
         self.network, self.reactances, self.arcs = network, reactances, np.maximum(arc_capacities, 0.0)
@@ -31,14 +31,14 @@ class Dispatcher:
         self._serving: Serving | None = None
 
     def served(self, load: Floats, supply: Floats, down: Flags) -> Flags:
-        """For each row, whether all load is served with no store acting."""
+        """Tell for each row whether all load is served without storage."""
         if not len(load):
             return np.zeros(0, bool)
         states = self._states(load, supply, down)
         return ~self._near(states).fails(states)
 
     def unmet(self, load: Floats, supply: Floats, down: Flags) -> Floats:
-        """For each row, each node's part of the least load that must be shed with no store acting."""
+        """Return for each row each node's part of the least load that must be shed without storage."""
         failed, unmet = ~self.served(load, supply, down), np.zeros(load.shape)
         if failed.any():
             short = self._states(load, supply, down).only(failed)
@@ -55,7 +55,7 @@ class Dispatcher:
         discharge_order: Ints,
         charge_order: Ints,
     ) -> tuple[Floats, Floats, Floats]:
-        """One period: the least unmet load, then the least discharge, then the most charge. Orders break ties."""
+        """Dispatch one period for least unmet load, then least discharge, then most charge. Orders break ties."""
         unmet, discharged, crumb = np.zeros(len(load)), np.zeros(len(self.storage_nodes)), ROUNDING * np.abs(load).sum()
         if not self.served(load[None], supply[None], down[None])[0]:
             unmet = self.unmet(load[None], (supply + self._at_nodes(can_discharge))[None], down[None])[0]
@@ -77,7 +77,7 @@ class Dispatcher:
         return states_of(load, supply - load, down[:, self.reactances.failing], np.zeros(len(load), np.int64))
 
     def _near(self, states: States) -> Serving:
-        """The first periods seen say where to start from, which changes no verdict."""
+        """Return the solver, warm-started from the first periods seen, which changes no verdict."""
         if self._serving is None:
             usual = States(states.load.mean(axis=0)[None], states.spare.mean(axis=0)[None], *states.only(slice(1))[2:])
             topologies = Topologies(self.network, self.reactances, capacity_scales(self.network, self.reactances))
@@ -91,7 +91,7 @@ class Dispatcher:
 
     @cached_property
     def _program(self) -> tuple[Equations, LinearProgram]:
-        """Its last columns are what each store takes from the grid."""
+        """The dispatch LP and its equations. Its last columns are what each storage unit takes from the grid."""
         equations, storages = Equations(self.network, self.reactances, self.arcs > 0), len(self.storage_nodes)
         taken = sparse.coo_array(
             (np.ones(storages), (self.storage_nodes, np.arange(storages))), (equations.matrix.shape[0], storages)
@@ -121,6 +121,6 @@ class Dispatcher:
 
 
 def _without_crumbs(amounts: Floats, most: Floats, crumb: float) -> Floats:
-    """Round to nothing or to all what only easing or the solver kept from it, lest it change the stores' order."""
+    """Round amounts within `crumb` of 0 or of `most`, so that solver noise cannot reorder the storage units."""
     nearest_end = np.where(2 * amounts > most, most, 0.0)
     return np.where(np.abs(amounts - nearest_end) <= crumb, nearest_end, amounts)

@@ -17,7 +17,7 @@ from stochnet_pyomo.probability.arrays import Flags, Floats
 
 
 class Equations:
-    """For one set of `present` arcs. `nodes`, `arcs` and `bypasses` are positions among the items."""
+    """The DC flow equations for the `present` arcs. `nodes`, `arcs` and `bypasses` are positions among the items."""
 
     def __init__(self, network: Network, reactances: Reactances, present: Flags) -> None:
         self.network, self.reactances, self.present = network, reactances, present
@@ -37,7 +37,7 @@ class Equations:
         self.count = width + size + count
 
     def limits(self, arc_capacities: Floats, state: States) -> Limits:
-        """Of every item, in the first of these states with no arc out."""
+        """Return the limits of every item, in the first of these states with no arc out."""
         lower, upper = np.full(self.count, -np.inf), np.full(self.count, np.inf)
         lower[self.bypasses] = upper[self.bypasses] = 0.0
         lower[self.nodes], upper[self.nodes] = -state.load[0], state.spare[0]
@@ -45,7 +45,7 @@ class Equations:
         return Limits(lower, upper)
 
     def give(self, rates: Floats) -> Limits:
-        """How the limits move when each capacity grows at its rate."""
+        """Return how the limits move when each capacity grows at its rate."""
         lower, upper = np.zeros(self.count), np.zeros(self.count)
         upper[self.nodes], upper[self.arcs] = self.network.split(rates)
         upper[self.arcs] *= self.present
@@ -53,7 +53,7 @@ class Equations:
         return Limits(lower, upper)
 
     def varying(self, usual: Limits, states: States, give: Limits | None = None) -> Varying:
-        """With `give`, the samples carry it too, less that of the arcs that are out."""
+        """Return the limits that vary by outcome. Where arcs can fail, `give` goes along, as 0 for those out."""
         if not len(self.reactances.failing):
             return Varying(self.nodes, -states.load, states.spare)
         failing = self.arcs[self.reactances.failing]
@@ -68,7 +68,7 @@ class Equations:
         return Varying(items, lows, highs, give=Limits(working * give.lower[items], working * give.upper[items]))
 
     def worth(self, duals: Floats, down: Flags) -> Floats:
-        """For each row of duals, what one more unit of each capacity gives. An absent arc counts as a link."""
+        """Return the marginal value of each capacity, for each row of duals. An absent arc counts as a link."""
         network, at_nodes = self.network, duals[:, self.nodes]
         at_arcs = np.where(self.present, duals[:, self.arcs], at_nodes[:, network.head] - at_nodes[:, network.tail])
         at_arcs = np.where(network.one_way, np.maximum(-at_arcs, 0.0), np.abs(at_arcs))

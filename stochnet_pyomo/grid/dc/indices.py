@@ -29,7 +29,7 @@ class Tally(NamedTuple):
 
 
 def adequacy(oracle: DcOracle, capacities: Floats, sampler: Sampler, count: int, purpose: str) -> Adequacy:
-    """The system's LOLP is the complement of `oracle.reliability` for the same `count` and `purpose`."""
+    """Compute the indices. The LOLP is the complement of `oracle.reliability` for the same `count` and `purpose`."""
     design, network = oracle.design(capacities), oracle.snapshot.network
     _ = design.shedding  # Built here once, not by each thread.
     lolp = oracle.reliability(capacities, sampler, purpose, count).complement()

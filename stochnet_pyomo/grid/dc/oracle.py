@@ -1,4 +1,4 @@
-"""DC flow as an oracle. A sample's shortage is the multiple of every capacity's scale that it lacks."""
+"""DC flow as an oracle. A sample's violation is the multiple of every capacity's scale that it lacks."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Design:
 
     @cached_property
     def shedding(self) -> Shedding:
-        """An absent arc that closes no loop is in it as a link with no capacity, so that more of it can be tried."""
+        """The load-shedding LP. An absent arc that closes no loop is a link of capacity 0, so more can be tried."""
         equations = self.serving.equations
         if (idle := ~equations.present & ~equations.closing_loops).any():
             equations = Equations(equations.network, self.reactances.with_links(idle), equations.present | idle)
@@ -57,7 +57,7 @@ class Design:
         return Violations(values, self.slopes(worth, states))
 
     def slopes(self, worth: Floats, states: States) -> Floats:
-        """From the worth of a unit that is there to the worth of one that is built."""
+        """Convert the marginal values of available capacity to those of built capacity, in place."""
         snapshot, size = self.built.snapshot, states.load.shape[1]
         worth[:, size:] *= ~self.serving.equations.closing_loops
         if (new := snapshot.new) is not None:
@@ -66,12 +66,12 @@ class Design:
         return worth
 
     def losses(self, states: States) -> tuple[Flags, States, Least]:
-        """Which outcomes fail, those outcomes, and the least load that each must shed."""
+        """Return which outcomes fail, those outcomes, and the least load that each must shed."""
         failed = self.serving.fails(states)
         return failed, states.only(failed), self.shedding.least(states.only(failed))
 
     def unmet(self, states: States, weights: Floats) -> tuple[float, float, float, Floats]:
-        """The weighted sums of the shortfall and of its square, the largest one, and the sum of its slopes."""
+        """Return the weighted sums of the shortfall and its square, the largest one, and the sum of its slopes."""
         failed, short, (total, worth) = self.losses(states)
         weighted, slopes = weights[failed] * total, np.einsum("i,ij->j", weights[failed], self.slopes(worth, short))
         return weighted.sum(), (weighted * total).sum(), total.max(initial=0.0), slopes
@@ -81,8 +81,9 @@ class Design:
 
 
 class DcOracle(Oracle):
-    """`may_supply` flags the nodes whose capacity can be above 0. More capacity helps only while `monotone`:
-    that is, while no line can come or go, and no node's capacity can be negative.
+    """The oracle for DC flow. `may_supply` flags the nodes whose capacity can be above 0.
+
+    More capacity is sure to help only if `monotone`: no line can come or go, and no node's capacity can be negative.
     """
 
     def __init__(self, snapshot: Snapshot, reactances: Reactances, may_supply: Flags, *, monotone: bool) -> None:

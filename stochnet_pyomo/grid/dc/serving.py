@@ -19,7 +19,7 @@ KEPT_TOPOLOGIES = 3
 
 
 class Short(NamedTuple):
-    """The outcomes above a floor: their shortages, and the duals of the items of `Equations`."""
+    """The outcomes above a floor: their violations, and the duals of the items of `Equations`."""
 
     samples: Ints
     values: Floats
@@ -27,14 +27,14 @@ class Short(NamedTuple):
 
 
 def capacity_scales(network: Network, reactances: Reactances) -> Floats:
-    """For each capacity, about one standard deviation of what it serves."""
+    """Return for each capacity about one standard deviation of the demand that it serves."""
     typical = np.median(reactances.spread[reactances.spread > 0]) if reactances.spread.any() else 1.0
     own = np.maximum(reactances.spread, typical)
     return np.concatenate([own, np.minimum(own[network.tail], own[network.head])])
 
 
 class Topologies:
-    """The recourse for each recent set of present arcs. A shortage is a multiple of `rates` added to the capacities."""
+    """The recourse for each recent set of present arcs. A violation is a multiple of `rates` added to capacities."""
 
     def __init__(self, network: Network, reactances: Reactances, rates: Floats) -> None:
         self.network, self.reactances, self.rates = network, reactances, rates
@@ -45,7 +45,7 @@ class Topologies:
         return Topologies, (self.network, self.reactances, self.rates)
 
     def serving(self, arc_capacities: Floats, usual: States, present: Flags | None = None) -> Serving:
-        """By default an arc is present if it has capacity."""
+        """Return the solver for these arc capacities. By default an arc is present if it has capacity."""
         present = arc_capacities > 0 if present is None else present
         with self._lock:
             kept = self._kept.pop(present.tobytes(), None)
@@ -65,7 +65,7 @@ class Topologies:
 
 
 class Serving:
-    """One design."""
+    """The feasibility subproblem of one design under DC flow."""
 
     def __init__(self, equations: Equations, recourse: Recourse, give: Limits, usual: Limits) -> None:
         self.equations, self.give, self.usual, self.solver = equations, give, usual, recourse.near(usual)
@@ -78,5 +78,5 @@ class Serving:
         return Short(found.samples, found.values, np.asarray(found.duals))
 
     def flows(self, states: States) -> Floats:
-        """On each arc from its tail to its head, in a dispatch that serves the outcome if any does."""
+        """Return each arc's flow from tail to head, in a dispatch that serves the outcome if any does."""
         return self.solver.points(self.equations.varying(self.usual, states, self.give))[:, self.equations.arcs]

@@ -1,7 +1,7 @@
 """The least load that must be shed under DC flow, and where.
 
 The total is unique but its split is not. As under transport, the nodes that need imports go short by shares of
-that need that are as equal as the least total allows. Only if that cannot be do the others shed load too.
+those imports that are as equal as the least total allows. Only if that cannot be do the others shed load too.
 """
 
 from __future__ import annotations
@@ -24,11 +24,11 @@ CRUMB = 1e-5  # A smaller share of the total is what that leeway lets through, n
 
 class Least(NamedTuple):
     total: Floats
-    worth: Floats  # How fast it falls with each capacity.
+    worth: Floats  # The negative gradient of `total` in the capacities.
 
 
 class Shedding:
-    """The items are each node's shed load, then those of `equations`, then the total."""
+    """The load-shedding LP. Its items are each node's shed load, then those of `equations`, then the total."""
 
     def __init__(self, equations: Equations, usual: Limits) -> None:
         self.equations, self.usual, size = equations, usual, len(equations.nodes)
@@ -48,7 +48,7 @@ class Shedding:
         return Least(self.unit * total, self.unit * self.equations.worth(duals, states.down))
 
     def least_with_more(self, states: States, arcs: Ints, more: float) -> Floats:
-        """The least totals if these arcs had so much more capacity."""
+        """Return the least load shed in each outcome if these arcs had so much more capacity."""
         items, (lower, upper) = self.equations.arcs[arcs], (side.copy() for side in self.usual)
         lower[items] -= more * ~self.equations.network.one_way[arcs]
         upper[items] += more
@@ -61,7 +61,7 @@ class Shedding:
         return self.unit * total
 
     def by_node(self, states: States, total: Floats) -> Floats:
-        """Each round finds the nodes that are worst off, settles their share, and goes on with the others."""
+        """Split each total among the nodes. Each round settles the share of those worst off, and goes on."""
         size = states.load.shape[1]
         shed, weight = np.zeros(states.load.shape), np.maximum(-states.spare, 0.0)
         unsettled, open_samples = np.ones(shed.shape, bool), np.flatnonzero(total > 0)
@@ -82,7 +82,7 @@ class Shedding:
     def _worst_off(
         self, states: States, total: Floats, shed: Floats, weight: Floats, samples: Ints
     ) -> tuple[Ints, Floats, Flags]:
-        """Those of `samples` that need more than is settled, the least share that does, and the nodes that bind."""
+        """Return the `samples` that must shed more, the least share that suffices, and the nodes that bind."""
         varying = self._varying(states, shed[samples], total[samples] * (1 + LEEWAY) + LEEWAY * self.unit)
         size, give = shed.shape[1], Limits(np.zeros(varying.lows.shape), np.zeros(varying.lows.shape))
         give.upper[:, :size] = weight[samples]

@@ -15,7 +15,7 @@ from stochnet_pyomo.probability.sampling import Block
 
 
 class States(NamedTuple):
-    """A row for each outcome. What a node sends out lies between minus its load and its spare supply."""
+    """Outcomes, one a row. A node's net injection lies between minus its load and its spare supply."""
 
     load: Floats
     spare: Floats  # Supply less load.
@@ -27,7 +27,7 @@ class States(NamedTuple):
 
 
 def states_of(demand: Floats, spare: Floats, down: Flags, rows: Ints) -> States:
-    """A negative demand is a supply, which need not be used, and a negative supply is a load."""
+    """Build states in which a negative demand is a supply that need not be used, and a negative supply a load."""
     return States(np.maximum(np.maximum(demand, 0.0), -spare), spare, down, rows)
 
 
@@ -55,7 +55,7 @@ def drawn_states(built: Built, reactances: Reactances, block: Block) -> States:
 
 
 def listed_states(built: Built, reactances: Reactances, most: float) -> tuple[States, Floats] | None:
-    """Every outcome with its probability, if there are `most` or fewer."""
+    """Return every outcome with its probability, or None unless there are `most` or fewer."""
     sources = built.independent_sources()
     if sources is None:
         return None

@@ -27,7 +27,7 @@ class Folded(NamedTuple):
 
 
 def subset_sums(values: Floats) -> Floats:
-    """Along the last axis, the sum over every subset; bit i of the position stands for value i."""
+    """Return the sum over every subset of the last axis. Bit i of the position stands for value i."""
     sums = np.zeros((*values.shape[:-1], 1))
     for at in range(values.shape[-1]):
         sums = np.concatenate([sums, sums + values[..., at : at + 1]], axis=-1)
@@ -52,7 +52,7 @@ class Fold:
         self.beyond = np.ascontiguousarray(np.cumsum(terms[:, ::-1], axis=1)[:, ::-1])
 
     def __call__(self, supplied: Floats, *, shortfall: bool = False) -> Folded | None:
-        """`supplied` holds what can serve each subset, in one row or a row each. None if it is too much work."""
+        """Fold with `supplied`, the capacity into each subset, in one row or a row each; None if too much work."""
         slacks, weights = (supplied[:, self.order] - self.demand).min(axis=1), self.weights
         slacks, failure, work = np.ascontiguousarray(slacks), 0.0, self.demand.size
         for still_open in range(len(self.tables) - 1, 1, -1):
@@ -96,7 +96,7 @@ def _fix_one(
     masses: Floats,
     table: NDArray[np.int32],
 ) -> tuple[int, float]:
-    """Writes the next level's states. Returns their number, or -1 without room, and the weight that has failed.
+    """Write the next level's states. Return their number, or -1 without room, and the weight that has failed.
 
     `bits` is a view of `states`, and `table` a hash table of their positions.
     """
@@ -144,7 +144,7 @@ def _last_two(
     tails: Floats,
     tolerance: float,
 ) -> tuple[float, float]:
-    """The convolution of two nodes. `tails` holds the last one's mass and moment from each value up."""
+    """Convolve the last two nodes. `tails` holds the last one's mass and moment from each value up."""
     beyond, beyond_total = tails[0], tails[1]
     failure = shortfall = 0.0
     for state in range(len(slacks)):

@@ -21,7 +21,7 @@ class Outcomes(NamedTuple):
 
 
 def outcome_count(built: Built, sources: Sequence[Source] | None) -> float:
-    """Over the scenarios, the failing arcs and `sources`; infinite unless those are all tables."""
+    """Count the outcomes of the scenarios, the failing arcs and `sources`; infinite unless those are all tables."""
     if sources is None:
         return math.inf
     sizes = [

@@ -67,7 +67,7 @@ class ExactReliability:
         return self.snapshot.network.entering(sets).astype(float)
 
     def folding(self, built: Built, sources: Sequence[Source]) -> tuple[Fold, Draws] | None:
-        """One table a node is folded. The scenarios, the arcs and any other sources are listed."""
+        """Prepare a fold of one table a node, listing the scenarios, the arc outages and any other sources."""
         size = len(self.snapshot.network.nodes)
         if not self.foldable or not all(isinstance(source.distribution, Table) for source in sources):
             return None
@@ -93,7 +93,7 @@ class ExactReliability:
         return Exact(found.failure, found.shortfall if shortfall else None, found.work)
 
     def _one_node(self, built: Built, sources: Sequence[Source]) -> Exact | None:
-        """A lone node with one continuous term."""
+        """Compute the exact result for a lone node with one continuous source; None for any other network."""
         continuous = [source for source in sources if not isinstance(source.distribution, Table)]
         listed = [source for source in sources if isinstance(source.distribution, Table)]
         if len(self.snapshot.network.nodes) > 1 or len(continuous) != 1 or outcome_count(built, listed) > MOST_CELLS:
@@ -108,7 +108,7 @@ class ExactReliability:
         return Exact(float(weights @ (1 - distribution.cdf(room))), shortfall, 100 * len(weights))
 
     def _never_fails(self, built: Built) -> Exact | None:
-        """Bounded demand, all at its highest with every failing arc down, is the hardest there is."""
+        """Return zero risk if the highest demand is served with every failing arc down, and otherwise None."""
         worst = worst_case(built)
         return (
             None
@@ -118,14 +118,14 @@ class ExactReliability:
 
 
 def attained_worst_case(snapshot: Snapshot) -> Draws | None:
-    """The worst case with nothing built, unless demand is so correlated that nodes cannot all be at their most."""
+    """Return the worst case with nothing built; None if correlation keeps the nodes from all peaking together."""
     if snapshot.demand.copula is not None and np.linalg.eigvalsh(snapshot.demand.correlation())[0] < 1e-9:
         return None
     return worst_case(Built(snapshot, np.zeros(snapshot.network.dimension)))
 
 
 def worst_case(built: Built) -> Draws | None:
-    """For each scenario that can occur, the most net demand at every node; None if there is no most."""
+    """Return the highest net demand at every node in each possible scenario, or None if demand is unbounded."""
     snapshot = built.snapshot
     highest = np.array([distribution.highest for distribution in snapshot.demand.marginals])
     if not np.isfinite(highest).all():

@@ -14,7 +14,7 @@ MOST_PAIRS = 250_000
 
 
 def tree_failure(built: Built, sources: Sequence[Source]) -> float | None:
-    """None unless the network is such a forest and the tables of its subtrees stay small."""
+    """Return the failure probability, or None unless the network is a forest with small, independent tables."""
     snapshot, network = built.snapshot, built.snapshot.network
     plain = all(isinstance(source.distribution, Table) and source.factor is None for source in sources)
     if not plain or len(snapshot.rows) > 1 or len(snapshot.failing_arcs) or len(network.arcs) >= len(network.nodes):

@@ -1,7 +1,7 @@
 """Shares a sample's shortfall among its nodes.
 
 The total is unique but its split is not. Here each node first uses its own supply, and the imports that
-the arcs allow are then shared so that the nodes in need go short by shares of their need that are as equal
+the arcs allow are then shared so that the nodes in deficit go short by shares of their deficit that are as equal
 as possible.
 """
 
@@ -15,7 +15,7 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 
 
 def attribute(routes: Routes, draws: Draws, samples: Ints) -> Floats:
-    """The unmet demand of each node in each of `samples`."""
+    """Return the unmet demand of each node in each of `samples`."""
     draws = draws.of(samples)
     net = draws.demand - draws.supply
     need, unmet, short = np.maximum(net, 0.0), np.zeros(net.shape), np.arange(len(net))

@@ -38,7 +38,7 @@ def answer(question: int, paths: Paths, work: Work, draws: Draws, rays: Floats, 
 def begin(paths: Paths, work: Work, draws: Draws, sample: int) -> float:
     """Load one sample on top of the starting flow, and settle what the forest can.
 
-    Returns what the network as a whole has to spare.
+    Return what the network as a whole has to spare.
     """
     demand, supply = draws.demand[sample], draws.supply[sample if len(draws.supply) > 1 else 0]
     excess, residual, start = work.excess, work.residual, paths.residual
@@ -57,7 +57,7 @@ def begin(paths: Paths, work: Work, draws: Draws, sample: int) -> float:
 
 @kernel_step
 def raise_until_served(paths: Paths, work: Work, spare: float, ray: Floats, binding: Flags) -> float:
-    """The least multiple of `ray` whose supply makes the loaded sample feasible, by Dinkelbach's method."""
+    """Return the least multiple of `ray` whose supply makes the loaded sample feasible, by Dinkelbach's method."""
     excess, raised, node = work.excess, 0.0, np.intp(0)  # With a plain 0, `serve` would be compiled twice.
     whole = spare < -paths.tolerance * len(excess)
     while node < len(excess):

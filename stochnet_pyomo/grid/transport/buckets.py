@@ -23,7 +23,7 @@ NODE, FIRST_ENTRY, ENTRIES, FIRST_TERM, CHILDREN, ROW, PARENT, PLACE = range(8)
 
 
 class Buckets(NamedTuple):
-    """Children come before their parent. The last bucket is for no node, and adds up the network's islands."""
+    """An elimination plan, children before parents. The last bucket is for no node, and adds up the islands."""
 
     steps: Index  # A row a bucket. PLACE is its number among its parent's children.
     terms: Index  # For each entry and child, the child's row with this node outside. The next row has it inside.
@@ -32,18 +32,18 @@ class Buckets(NamedTuple):
     arcs: Ints  # and that arc.
 
     def entering(self, capacities: Floats) -> Floats:
-        """For each cell, the capacity of its node's arcs that enter the set."""
+        """Return for each cell the capacity of its node's arcs that enter the set."""
         return group_sums(self.cells, capacities[self.arcs], 2 * int(self.steps[-1, FIRST_ENTRY]) + 2)
 
 
 def buckets_of(network: Network) -> Buckets | None:
-    """None if the network is too closely meshed."""
+    """Return the network's elimination plan, or None if the network is too closely meshed."""
     return _planned(len(network.nodes), network.tail.tobytes(), network.head.tobytes(), network.one_way.tobytes())
 
 
 @lru_cache(maxsize=16)
 def _planned(size: int, tail: bytes, head: bytes, one_way: bytes) -> Buckets | None:
-    """Kept by shape, since a worker of a cluster gets a new copy of the network with every task."""
+    """Plan the buckets, cached by topology since a cluster's worker gets a new copy of the network with each task."""
     ends = np.frombuffer(tail, np.int64), np.frombuffer(head, np.int64)
     network = Network(range(size), range(len(one_way)), *ends, np.frombuffer(one_way, bool))
     scopes = _eliminate(network.neighbours)
@@ -51,7 +51,7 @@ def _planned(size: int, tail: bytes, head: bytes, one_way: bytes) -> Buckets | N
 
 
 def _eliminate(adjacent: list[set[int]]) -> dict[int, list[int]] | None:
-    """Each node's neighbours when it goes, in the order of their going. The next is the one that links fewest."""
+    """Eliminate the nodes by least fill-in, and return each one's neighbours then; None if buckets grow too large."""
 
     def rank(node: int) -> tuple[int, int, int]:
         others = adjacent[node]
@@ -80,7 +80,7 @@ def _eliminate(adjacent: list[set[int]]) -> dict[int, list[int]] | None:
 
 
 def _lay_out(network: Network, scopes: dict[int, list[int]]) -> Buckets:
-    """Bit k of an entry's number says whether node k of the scope is inside."""
+    """Lay the buckets out as arrays. Bit k of an entry's number says whether node k of the scope is inside."""
     size = len(scopes)
     children: list[list[int]] = [[] for _ in range(size + 1)]
     for node, scope in scopes.items():
@@ -121,7 +121,7 @@ def _lay_out(network: Network, scopes: dict[int, list[int]]) -> Buckets:
 
 
 def _arc_cells(network: Network, scopes: dict[int, list[int]], first_entry: Ints) -> tuple[Ints, Ints]:
-    """An arc belongs to the bucket of the end that goes first."""
+    """Return the cells in which each arc enters the set, in the bucket of the end that is eliminated first."""
     cells, arcs = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     for arc, (tail, head) in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
         if tail == head:

@@ -12,7 +12,7 @@ from stochnet_pyomo.probability.arrays import Flags, Ints
 
 
 def connected_sets(network: Network, most: int) -> Flags:
-    """Each connected set once, smallest first, without looking at any other set."""
+    """List each connected set once, smallest first, without looking at any other set."""
     adjacent = [sum(1 << other for other in others) for others in network.neighbours]
     found: list[int] = []
     # A set grows from its first node. A node passed over at one branch stays barred below it.
@@ -34,7 +34,7 @@ def connected_sets(network: Network, most: int) -> Flags:
 
 
 def pieces(network: Network, sets: Flags) -> tuple[Flags, Ints]:
-    """The connected pieces of some sets, and the set that each comes from."""
+    """Return the connected components of these sets, and the set that each comes from."""
     size = len(network.nodes)
     which, arcs = np.nonzero(sets[:, network.tail] & sets[:, network.head])
     ends = (which * size + network.tail[arcs], which * size + network.head[arcs])
@@ -50,7 +50,7 @@ def pieces(network: Network, sets: Flags) -> tuple[Flags, Ints]:
 
 
 def distinct(sets: Flags) -> Flags:
-    """Without repeats, in the order of first appearance."""
+    """Return the sets without repeats, in the order of first appearance."""
     first: dict[bytes, int] = {}
     for at, packed in enumerate(np.packbits(sets, axis=1)):
         first.setdefault(packed.tobytes(), at)

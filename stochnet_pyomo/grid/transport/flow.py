@@ -36,7 +36,7 @@ class Routes:
 
     @cached_property
     def paths(self) -> Paths:
-        """Samples start from a flow for the `usual` net demand that leaves even room, measured in `spread`."""
+        """The paths, with a starting flow for the `usual` net demand that leaves even room, measured in `spread`."""
         paths = make_paths(self.network, self.capacities, self.tolerance)
         work, usual = make_work(paths), plain_draws(self.usual[None], -3.0 * self.spread)
         answer(VIOLATION, paths, work, usual, self.spread[None], np.zeros(1), np.zeros((1, len(self.usual)), bool))
@@ -89,7 +89,7 @@ def count_failures(routes: Routes, draws: Draws) -> int:
 
 
 def find_violations(routes: Routes, draws: Draws, rays: Floats, floor: float) -> tuple[Ints, Floats, Flags]:
-    """The samples that need more than `floor` times their ray, how much, and the set that binds.
+    """Return the samples that need more than `floor` times their ray, how much, and the set that binds.
 
     `rays` has one row for all samples, or a row each.
     """
@@ -99,7 +99,7 @@ def find_violations(routes: Routes, draws: Draws, rays: Floats, floor: float) ->
 
 
 def _ask(question: int, routes: Routes, draws: Draws, rays: Floats | None = None) -> tuple[Floats, Flags]:
-    """A kernel answers every question, on arrays of one layout, so that it is compiled once."""
+    """Run the bucket or the path kernel on arrays of one layout, so that each is compiled only once."""
     count, nodes = draws.demand.shape
     rays = np.zeros((0, nodes)) if rays is None else np.ascontiguousarray(rays)
     values, sets = np.zeros(count), np.zeros((0 if question == VERDICT else count, nodes), bool)

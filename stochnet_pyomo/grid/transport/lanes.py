@@ -1,4 +1,4 @@
-"""A number for each of 16 samples as one value in a kernel, so that each step uses the processor's vector units.
+"""SIMD lanes: a number for each of 16 samples as one value in a kernel, so that each step uses the vector units.
 
 Numba does not vectorise such short loops by itself. LLVM splits these values to suit any processor.
 """
@@ -37,7 +37,7 @@ def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 @intrinsic
 def load(_: Any, rows: Any, row: Any) -> Any:
-    """A row of a contiguous array with LANES columns."""
+    """Load a row of a contiguous array with LANES columns."""
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_row_address(context, builder, signature, arguments), align=8)
@@ -61,7 +61,7 @@ def add(_: Any, one: Any, other: Any) -> Any:
 
 @intrinsic
 def store_least(_: Any, rows: Any, row: Any, one: Any, other: Any) -> Any:
-    """Store the lesser in each lane. Returns a bit a lane, which is set where `other` is less."""
+    """Store the lesser value in each SIMD lane, and return a bit a lane that is set where `other` is less."""
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         less = builder.fcmp_ordered("<", arguments[3], arguments[2])

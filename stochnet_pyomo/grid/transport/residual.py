@@ -77,7 +77,7 @@ def make_paths(network: Network, capacity: Floats, tolerance: float) -> Paths:
 def _span(
     ends: Ints, by_size: Ints, first: Ints, half: Ints, group: Ints, kept: Flags, order: Ints, down: Ints
 ) -> None:
-    """Kruskal's forest of the largest arcs, as its nodes from the roots down and the half-arc down to each."""
+    """Write Kruskal's forest of the largest arcs: its nodes from the roots down, and the half-arc down to each."""
     for place in range(len(by_size)):
         arc = by_size[place]
         one, other = ends[2 * arc], ends[2 * arc + 1]
@@ -119,7 +119,7 @@ def cut_arc(paths: Paths, work: Work, arc: int) -> None:
 
 @kernel_step
 def sweep(forest: Index, excess: Floats, residual: Floats) -> None:
-    """From the leaves up, each node draws on its parent or hands it what is spare. On a tree this is all."""
+    """Let each node, from the leaves up, draw on its parent or hand it what is spare. On a tree this suffices."""
     for row in range(len(forest)):
         child, down = forest[row, 0], forest[row, 2]
         up = np.uint32(down ^ 1)
@@ -132,7 +132,7 @@ def sweep(forest: Index, excess: Floats, residual: Floats) -> None:
 
 @kernel_step
 def wave(paths: Paths, work: Work) -> int:
-    """All that is spare moves towards the nearest node in need. Returns how many were in need, or 0 if none moved."""
+    """Push all excess towards the nearest node in deficit. Return how many were in deficit, or 0 if nothing moved."""
     excess, residual, queue, via, towards, seen = work
     seen[SEARCHES] += 1
     search, tiny, write = seen[SEARCHES], 1e-4 * paths.tolerance, 0
@@ -171,7 +171,7 @@ def serve(paths: Paths, work: Work, node: int | np.intp) -> int:
     excess, residual, queue, via, towards, seen = work
     short, tiny = np.uint32(node), 1e-4 * paths.tolerance
     while True:
-        # Where little is spare, every search crosses the network. A wave does that once for all nodes in need.
+        # Where little is spare, every search crosses the network. A wave does that once for all nodes in deficit.
         if seen[VISITS] > 2 * len(excess) + SPARE_VISITS:
             seen[VISITS], waves = 0, 0
             while waves < MOST_WAVES and wave(paths, work) > 1:

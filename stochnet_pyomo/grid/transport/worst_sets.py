@@ -33,7 +33,7 @@ def find_worst_sets(
     values: Floats,
     sets: Flags,
 ) -> None:
-    """Fills `values` and `sets` where a sample fails.
+    """Fill `values` and `sets` for the samples that fail.
 
     With `rays`, a value is the least multiple of its ray that serves the sample. Without, it is the shortfall,
     or just some positive number if no `sets` are wanted either.
@@ -63,7 +63,7 @@ def _find(
     values: Floats,
     sets: Flags,
 ) -> None:
-    """A lane keeps its sample, raised by Dinkelbach's method, until no set is violated. It then takes the next.
+    """Raise each SIMD lane's sample by Dinkelbach's method until no set is violated, then load the next sample.
 
     Each node gets `tolerance` for free. That forgives rounding, and makes the smallest of tied sets the worst.
     """

@@ -28,7 +28,7 @@ class DemandBox:
         return [Column(name, upper=1.0) for name in self.names.values()]
 
     def heights(self, choices: Ints) -> Floats:
-        """Of the components that vary."""
+        """Return the heights of these choices, in the components that vary."""
         cdf = self.cdf
         return (cdf.values(choices) - cdf.lowest)[..., cdf.varying] / cdf.span[cdf.varying]
 
@@ -41,7 +41,7 @@ class DemandBox:
         return point
 
     def covering(self, name: str, supply: Iterable[tuple[Any, float]], members: Sequence[int], meaning: str) -> Row:
-        """The row: supply >= the sum of z over `members`."""
+        """Return the row supply >= the sum of z over `members`."""
         demand = [(self.names[at], -self.cdf.span[at]) for at in members if at in self.names]
         return Row(name, [*supply, *demand], float(self.cdf.lowest[list(members)].sum()), meaning=meaning)
 
@@ -53,15 +53,15 @@ class Service(ABC):
 
     @abstractmethod
     def start(self, box: DemandBox) -> Proposal:
-        """The first columns and rows."""
+        """Propose the first columns and rows."""
 
     def violated(self, view: View, box: DemandBox) -> list[Row]:
-        """Further rows that the master's solution breaks."""
+        """Return further rows that the master's solution violates."""
         return []
 
 
 class BoxMethod(Method, ABC):
-    """Subclasses say where z may lie. Lazy rows and columns are gathered on the LP before integers count."""
+    """A method whose subclasses say where z may lie. Lazy rows and columns are gathered on the LP relaxation first."""
 
     stage = stages.FORMULATION
 
@@ -85,14 +85,14 @@ class BoxMethod(Method, ABC):
 
     @abstractmethod
     def formulate(self, view: View) -> Proposal:
-        """The first columns and rows that hold z up."""
+        """Propose the first columns and rows that bound z from below."""
 
     @abstractmethod
     def refine(self, view: View) -> Proposal:
-        """More of them, or none if the master's solution is right as it is."""
+        """Propose more columns or rows for z, or none if the master's solution needs none."""
 
     def before_integers(self, view: View) -> Proposal:
-        """Called when the LP relaxation of a master with integer variables is solved."""
+        """Propose what to add once the LP relaxation is solved, before the master's integer variables count."""
         return Proposal()
 
     def count(self, what: str, more: int) -> None:

@@ -60,7 +60,7 @@ class ColumnGeneration(BoxMethod):
         return prices
 
     def refine(self, view: View) -> Proposal:
-        """Step 4: a point enters if it costs less than those in the basis, (2.40)."""
+        """Add the points that cost less than those in the basis, by (2.40). This is step 4 of the algorithm."""
         if view.feasible and not view.solved:
             return Proposal()
         self.count("pricing_rounds", 1)
@@ -84,7 +84,7 @@ class ColumnGeneration(BoxMethod):
         return Proposal(details={"pricing_gap": max(0.0, in_basis - bound)} if known else {})
 
     def before_integers(self, view: View) -> Proposal:
-        """Duals say nothing of which points whole numbers will need, so all enter if they are few."""
+        """Add all the points if they are few, since duals do not tell which ones an integer solution will need."""
         try:
             return Proposal(columns=self._columns(list(efficient_choices(self.cdf, most=MOST_FOR_INTEGERS))))
         except LimitError:

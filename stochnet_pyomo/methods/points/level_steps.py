@@ -23,7 +23,7 @@ def step(component: int, position: int) -> str:
 
 
 def climbs(cdf: JointCdf, component: int) -> dict[str, float]:
-    """How much each step adds to the component."""
+    """Return how much each step adds to the component."""
     return {step(component, at + 1): float(rise) for at, rise in enumerate(np.diff(cdf.levels[component].values))}
 
 
@@ -66,7 +66,7 @@ def _missed_scenarios(cdf: ScenarioCdf) -> Proposal:
 
 
 def excluding(cdf: JointCdf, short: Ints) -> Row:
-    """Any point that reaches p lies above the choice `short`, which does not, in some component."""
+    """Return the cut that z lies above the choice `short`, which misses p, in some component."""
     # Raising it as far as it stays short makes one row do for all the choices in between.
     raised = short.copy()
     for at in cdf.varying:

@@ -16,7 +16,7 @@ from stochnet_pyomo.probability.points.joint_cdf import IndependentCdf, JointCdf
 
 
 class Disjunctive(BoxMethod):
-    """For independent components or scenarios; it lists no points. Each solution's F is checked exactly."""
+    """The MIP for independent components or scenarios, which lists no points. Each solution's F is checked exactly."""
 
     cdf: IndependentCdf | ScenarioCdf
 
@@ -39,7 +39,7 @@ class Disjunctive(BoxMethod):
 
 
 class ListedChoice(BoxMethod):
-    """For any other law: a binary for each of its listed p-efficient points."""
+    """The MIP for any other distribution, with a binary for each listed p-efficient point."""
 
     def __init__(self, cdf: JointCdf, service: Service, choices: Ints, *, name: str, notes: Sequence[str]) -> None:
         super().__init__(cdf, service, name=name, notes=notes)

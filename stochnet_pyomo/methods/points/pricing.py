@@ -1,4 +1,4 @@
-"""Problem (2.46), the p-efficient point that is cheapest at given prices, for each kind of law."""
+"""Problem (2.46), the p-efficient point that is cheapest at given prices, for each kind of distribution."""
 
 from __future__ import annotations
 
@@ -17,19 +17,19 @@ from stochnet_pyomo.probability.points.knapsack import Knapsack, Priced
 
 
 class Pricing(ABC):
-    """Costs count from the lowest levels."""
+    """A solver of the pricing problem (2.46). Costs count from the lowest levels."""
 
     @abstractmethod
     def guess(self, prices: Floats) -> Ints:
-        """A cheap p-efficient choice, found quickly."""
+        """Return a cheap p-efficient choice quickly."""
 
     @abstractmethod
     def cheapest(self, prices: Floats, below: float, view: View) -> Priced:
-        """The cheapest choice. It may be None if that costs `below` or more."""
+        """Return the cheapest choice and a bound on its cost. The choice may be None if it costs `below` or more."""
 
 
 class KnapsackPricing(Pricing):
-    """(2.49), from the cheapest test to the dearest."""
+    """Pricing by the knapsack (2.49), which tries two quick bounds before the exact solve."""
 
     def __init__(self, cdf: IndependentCdf) -> None:
         self.knapsack = Knapsack(cdf)
@@ -46,7 +46,7 @@ class KnapsackPricing(Pricing):
 
 
 class ListPricing(Pricing):
-    """(2.47): the best of all the p-efficient points."""
+    """Pricing by (2.47): the best of all the listed p-efficient points."""
 
     def __init__(self, cdf: JointCdf, choices: Ints) -> None:
         self.choices, self.rises = choices, cdf.values(choices) - cdf.lowest
@@ -59,7 +59,7 @@ class ListPricing(Pricing):
 
 
 class ScenarioPricing(Pricing):
-    """(2.48), with the prices on a point z that lies above the scenarios chosen."""
+    """Pricing by the MIP (2.48), with the prices on a point z that lies above the scenarios chosen."""
 
     def __init__(self, cdf: ScenarioCdf) -> None:
         self.cdf = cdf

@@ -58,12 +58,12 @@ class ScenarioTransformation(Transformation):
 
 
 def replaced_constraints(model: Any) -> set[int]:
-    """The ids of those that a transformation deactivated. They count again if their ChanceBlock is activated."""
+    """Return the ids of the constraints that were replaced. They count again if their ChanceBlock is activated."""
     return {id(item) for block in model.component_objects(pyo.Block) for item in vars(block).get("replaces", ())}
 
 
 def delivered(block: Any, form: SupplyForm) -> list[list[Any]]:
-    """What each scenario delivers to each row. A network's flows and their limits are added to `block`."""
+    """Return what each scenario delivers to each row, adding a network's flows and their limits to `block`."""
     parts = [[share * supply for share, supply in zip(row, form.supply, strict=True)] for row in form.share.tolist()]
     if not form.arcs:
         return parts
@@ -82,7 +82,7 @@ def delivered(block: Any, form: SupplyForm) -> list[list[Any]]:
 
 
 def at_least(block: Any, rows: Any, index: Any, body: Any, lower: float) -> None:
-    """Adds body >= lower. Solvers reject a row without variables, so such a row gets one that is 0."""
+    """Add body >= lower. Solvers reject a row without variables, so such a row gets one that is 0."""
     if is_fixed(body):
         if block.component("zero") is None:
             block.zero = pyo.Var(bounds=(0, 0))

@@ -1,4 +1,4 @@
-"""`stochnet.big_m`: a binary gives up each scenario, and those given up may have probability 1 - p."""
+"""`stochnet.big_m`: a binary discards each scenario, and those discarded may have probability 1 - p."""
 
 from __future__ import annotations
 
@@ -55,14 +55,14 @@ class BigM(ScenarioTransformation):
 
 
 def _quantile(demand: Floats, form: SupplyForm) -> float:
-    """The highest demand that cannot be given up along with all the higher ones."""
+    """Return the highest demand that cannot be discarded along with all the higher ones."""
     order = np.argsort(-demand, kind="stable")
     given_up = int(np.searchsorted(np.cumsum(form.weights[order]), form.risk + TIE, side="right"))
     return float(demand[order[min(given_up, len(order) - 1)]])
 
 
 def _least_supply(block: Any, form: SupplyForm, name: str) -> Floats:
-    """Adds each row's quantile inequality, which is also the bound on its supply where no arc helps."""
+    """Add each row's quantile inequality, and return lower bounds on supply: the quantile where no arc helps."""
     block.quantile = pyo.Constraint(pyo.Any)
     least = np.full(len(form.supply), -math.inf)
     for row, supply in enumerate(form.supply):

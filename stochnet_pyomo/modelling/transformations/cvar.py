@@ -1,6 +1,6 @@
-"""`stochnet.cvar`: the mean of the worst 1 - p of the shortages is at most 0 (Rockafellar and Uryasev, 2000).
+"""`stochnet.cvar`: the mean of the worst 1 - p of the violations is at most 0 (Rockafellar and Uryasev, 2000).
 
-A scenario's shortage is how much every uncertain row's demand must fall for it to succeed, and is negative
+A scenario's violation is how much every uncertain row's demand must fall for it to succeed, and is negative
 when there is room to spare. The form is linear and meets p on its scenarios, usually with some to spare.
 """
 

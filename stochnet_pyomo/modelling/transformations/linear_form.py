@@ -22,14 +22,14 @@ class LinearForm:
     matrices: Sequence[tuple[sparse.csr_array, sparse.csr_array]]  # A and W, for each scenario.
     equal: Flags
     certain: Flags  # The rows that are the same in every scenario, and have no recourse.
-    elastic: Flags  # The rows whose shortage CVaR averages.
+    elastic: Flags  # The rows whose violation CVaR averages.
     weights: Floats
     risk: float
     big_m: Callable[[], tuple[Floats, Floats]]  # For each scenario and row, how far below and above 0 it may be.
 
 
 def row_bodies(block: Any, form: LinearForm) -> Iterator[tuple[int, int, Any]]:
-    """Each scenario, row and expression. The scenarios' recourse is added to `block`. Certain rows come once."""
+    """Yield each scenario, row and expression, adding the recourse to `block`. Deterministic rows come once."""
     bounds = [tuple(end if math.isfinite(end) else None for end in ends) for ends in form.bounds]
     if bounds:
         block.recourse = pyo.Var(range(len(form.weights)), range(len(bounds)), bounds=lambda _, s, at: bounds[at])

@@ -11,7 +11,7 @@ from stochnet_pyomo.probability.sampling import Block
 
 
 def scenario_form(problem: Problem, samples: int | None, seed: int) -> SupplyForm | LinearForm:
-    """Outcomes are listed with their probabilities if they number `samples` at most, and drawn otherwise.
+    """Return the scenario form, listing the outcomes if they number `samples` at most, and otherwise drawing them.
 
     Without `samples`, scenarios that the user gave are all listed, however many.
     """

@@ -15,7 +15,7 @@ SAMPLES = 500
 
 
 class Arc(NamedTuple):
-    """`tail` and `head` are rows. It carries its capacity both ways unless `one_way`."""
+    """An arc between the rows `tail` and `head`, which carries its capacity both ways unless `one_way`."""
 
     tail: int
     head: int
@@ -54,7 +54,7 @@ def without_arcs(constraint: RiskConstraint, demand: Floats, weights: Floats) ->
 
 
 def most_listed(samples: int | None, given: int) -> int:
-    """How many outcomes are listed rather than drawn, where the user gave `given` scenarios."""
+    """Return how many outcomes may be listed rather than drawn, where the user gave `given` scenarios."""
     return samples or max(SAMPLES, given)
 
 

@@ -1,6 +1,6 @@
 """The probability that each period fails at a capacity m: 1 - P(demand - extra <= min(supply, m)).
 
-Discrete laws are summed and continuous ones integrated. All that does not depend on m is done once.
+Discrete distributions are summed and continuous ones integrated. All that does not depend on m is done once.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal, Normal, Table
 from stochnet_pyomo.probability.periods.distribution_stacks import COARSE, FINE, DistributionStack, fingerprint, kind_of
 
-ROUNDING = 1e-11  # A need this little above a capacity, relatively, is rounding error and counts as met.
+ROUNDING = 1e-11  # A net demand this little above a capacity, relatively, is rounding error and counts as met.
 MOST_EVALUATIONS = 50_000_000
 EVALUATIONS_AT_ONCE = 1_000_000
 ONE_INTEGRAL = 2 * len(FINE) * 8
@@ -29,7 +29,7 @@ def shaved(need: Any) -> Any:
 
 
 class _Term(NamedTuple):
-    """With probability `weight`, the need of a period is plus - minus + shift, of continuous laws."""
+    """With probability `weight`, a period's net demand is plus - minus + shift, where plus and minus are continuous."""
 
     period: int
     weight: float
@@ -61,7 +61,7 @@ def _stacked(distributions: Sequence[Marginal | None]) -> Any:
 
 
 class _Need:
-    """The law of plus - minus + shift for terms of one kind. `turns` are where its cdf bends."""
+    """The distribution of net demand, plus - minus + shift, for terms of one kind. Its cdf bends at `turns`."""
 
     def __init__(self, terms: Sequence[_Term]) -> None:
         self.shift = np.array([[term.shift] for term in terms])
@@ -87,7 +87,7 @@ class _Need:
 
 
 class _Group:
-    """Terms of one kind. Each succeeds with probability E[F(min(supply, m))], F being its need's cdf."""
+    """Terms of one kind. Each succeeds with probability E[F(min(supply, m))], F being its net demand's cdf."""
 
     def __init__(self, terms: Sequence[_Term]) -> None:
         self.periods = np.array([term.period for term in terms])
@@ -120,7 +120,7 @@ class _Group:
 
 
 class PeriodChances:
-    """Supply, demand and extra supply are independent of each other. Check `affordable` before `failure`."""
+    """Failure probabilities under independent supply, demand and extra supply. Check `affordable` before `failure`."""
 
     def __init__(self, periods: Sequence[Distributions]) -> None:
         numbers: dict[Hashable, int] = {}

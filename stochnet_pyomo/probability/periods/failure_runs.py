@@ -19,13 +19,13 @@ class FailureRule:
     consecutive: bool
 
     def probability(self, failure: Floats) -> float:
-        """That the rule holds, when periods fail independently with these probabilities."""
+        """Return the probability that the rule holds, when periods fail independently with these probabilities."""
         if self.consecutive:
             return _survival(failure, self.k, True)
         return _survival(failure, self.k + 1, False)
 
     def highest_probability(self, failure: Floats) -> float:
-        """An upper bound on that probability under any dependence between the periods."""
+        """Return an upper bound on the probability that the rule holds, under any dependence between periods."""
         success = 1 - failure
         if self.consecutive:
             return min(1.0, float(np.convolve(success, np.ones(self.k), "valid").min()))
@@ -37,7 +37,7 @@ class FailureRule:
         return periods // self.k if self.consecutive else periods - self.k
 
     def thresholds(self, needs: Floats) -> Floats:
-        """For each row of capacities that the periods need, the least capacity at which the rule holds."""
+        """Return the least capacity at which the rule holds, for each row of capacities that the periods need."""
         if self.consecutive:
             return _highest_window_minimum(needs, self.k)
         rank = needs.shape[1] - self.k - 1
@@ -46,7 +46,7 @@ class FailureRule:
 
 @kernel
 def _survival(failure: Floats, limit: int, success_resets: bool) -> float:
-    """The chance that a count of failures stays below `limit`, in O(n * limit)."""
+    """Return the probability that a count of failures stays below `limit`, in O(n * limit)."""
     chance, lost = np.zeros(limit), 0.0
     chance[0] = 1.0
     for fails in failure:

@@ -22,7 +22,7 @@ def _needs(demand: Floats, extra: Floats, supply: Floats | None = None) -> Float
 
 
 def drawn_needs(data: JointVectors, block: Block) -> Floats:
-    """The capacity that each period of each sample needs; infinite where the supply falls short."""
+    """Draw the capacity that each period of each sample needs, which is infinite where the supply falls short."""
     return _needs(*data.draw(block))
 
 
@@ -40,7 +40,7 @@ class PeriodOracle(Oracle):
 
     @cached_property
     def chances(self) -> PeriodChances | None:
-        """None where the periods' own failure probabilities cannot be computed."""
+        """The periods' own failure probabilities, or None where they cannot be computed."""
         if any(vector.scenarios is not None for vector in self.data.vectors.values()):
             return None
         supply = [None] * self.periods if self.supply is None else self.supply.marginals
@@ -57,7 +57,7 @@ class PeriodOracle(Oracle):
 
     @cached_property
     def _sure_capacity(self) -> float:
-        """The least that keeps the rule with every marginal at its worst; infinite if none does."""
+        """The least capacity that keeps the rule with every marginal at its worst; infinite if none does."""
         demand = np.array([distribution.highest for distribution in self.demand.marginals])
         others = (
             [distribution.lowest for distribution in vector.marginals] for vector in (self.extra, self.supply) if vector
@@ -80,7 +80,7 @@ class PeriodOracle(Oracle):
         return None
 
     def at_most(self, capacity: float) -> float:
-        """A proved upper bound on the reliability, which is the reliability itself if `is_exact`."""
+        """Return a proved upper bound on the reliability, which is the reliability itself if `is_exact`."""
         known = self.exact(np.array([capacity]))
         if known is not None:
             return known
@@ -93,7 +93,7 @@ class PeriodOracle(Oracle):
         return Probe(partial(_violations, self.data, self.rule, capacities[0], self.scale[0], floor, normals))
 
     def failure_by_period(self, capacity: float, sampler: Sampler, count: int) -> tuple[Floats, int]:
-        """With the number of samples behind it, which is 0 if it is exact."""
+        """Return each period's failure probability, and the number of samples behind it, which is 0 if exact."""
         if self.data.listable:
             return self.data.weights @ (self.listed_needs > capacity), 0
         if self.chances is not None:

@@ -20,7 +20,7 @@ BATCH_CELLS = 200_000
 
 
 def efficient_points(vector: RandomVector, p: float, *, most: int = MOST_POINTS) -> Floats:
-    """One a row, in lexicographic order. A continuous component is rounded up to a grid.
+    """Return the p-efficient points, one a row, in lexicographic order. Continuous components round up to a grid.
 
     Raises LimitError if there are more than `most`, or if the search takes as long as that many would.
     """
@@ -29,7 +29,7 @@ def efficient_points(vector: RandomVector, p: float, *, most: int = MOST_POINTS)
 
 
 def push_down(vector: RandomVector, point: ArrayLike, p: float) -> Floats:
-    """A p-efficient point at or below `point`, which must have F >= p."""
+    """Return a p-efficient point at or below `point`, which must have F >= p."""
     cdf = joint_cdf(vector, p)
     choice = cdf.choice_below(point)
     if not cdf.reaches(choice):
@@ -38,7 +38,7 @@ def push_down(vector: RandomVector, point: ArrayLike, p: float) -> Floats:
 
 
 def efficient_choices(cdf: JointCdf, *, most: int = MOST_POINTS) -> Ints:
-    """The p-efficient points as positions among the levels."""
+    """Return the p-efficient points as positions among the levels."""
     search, found, count = _Search(cdf, most), [], 0
     for batch in search.batches():
         found.append(batch)
@@ -99,7 +99,7 @@ class _Search:
             yield np.column_stack([choices[parent], position]), masses[parent] * table[position]
 
     def _efficient(self, choices: Ints, masses: Floats) -> Ints:
-        """The choices that lose p when any one component is lowered by a level."""
+        """Keep the choices that miss p when any one component is lowered by a level."""
         for at, table in enumerate(self.tables):
             own = choices[:, at]
             ratio = table[own - 1] / np.maximum(table[own], 1e-300)

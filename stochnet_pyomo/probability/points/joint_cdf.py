@@ -1,6 +1,6 @@
 """A joint distribution function F on the grid Z of (2.14), cut down to where F can reach p.
 
-Every law here is a weighted mixture of *cases* within which the components are independent: one case for
+Every distribution here is a weighted mixture of *cases* within which the components are independent: one case for
 independent marginals, one a scenario, or one a quadrature node of a shared normal factor. A grid point is a
 *choice*: the position of each component among its levels.
 """
@@ -39,14 +39,14 @@ class JointCdf(ABC):
 
     @abstractmethod
     def given(self, component: int, positions: Ints) -> Floats:
-        """P(component <= level | case), a row a position and a column a case."""
+        """Return P(component <= level | case), a row a position and a column a case."""
 
     def values(self, choices: Ints) -> Floats:
-        """The point of a choice, or of each row of choices."""
+        """Return the point of a choice, or of each row of choices."""
         return np.stack([own.values[choices[..., at]] for at, own in enumerate(self.levels)], axis=-1)
 
     def choice_below(self, point: ArrayLike) -> Ints:
-        """The greatest grid point that `point` reaches; -1 for a component below all its levels."""
+        """Return the greatest grid point at or below `point`, with -1 for a component below all its levels."""
         reach = np.asarray(point, dtype=float)
         reach = reach + 1e-12 * np.abs(reach)
         return np.array([np.searchsorted(own.values, reach[at], "right") - 1 for at, own in enumerate(self.levels)])
@@ -61,7 +61,7 @@ class JointCdf(ABC):
         return bool((choice >= 0).all()) and self.probability(choice) >= self.needed
 
     def push_down(self, choice: Ints, order: Iterable[int] | None = None) -> Ints:
-        """A p-efficient choice below one that reaches p. Components early in `order` fall furthest."""
+        """Lower a choice that reaches p until it is p-efficient. Components early in `order` fall furthest."""
         turns = list(range(len(choice)) if order is None else order)
         lowered, before = choice.copy(), self.weights
         factors = np.vstack([self._factors(choice)[turns[1:]], np.ones(len(before))])
@@ -72,7 +72,7 @@ class JointCdf(ABC):
         return lowered
 
     def push_down_dearest(self, choice: Ints, prices: Floats) -> Ints:
-        """Free components may sit too high, and what is left of the risk goes to the dearest first."""
+        """Lower a choice until it is p-efficient, giving the spare risk to the dearest components first."""
         return self.push_down(choice, self.dearest_first(prices).tolist())
 
     def dearest_first(self, prices: Floats) -> Ints:
@@ -96,7 +96,7 @@ class IndependentCdf(JointCdf):
 
 
 class ScenarioCdf(JointCdf):
-    """`ranks` holds the least choice that covers each case. Scenarios that need the same one are merged."""
+    """F over scenarios. `ranks` holds the least choice that covers each case; scenarios that share one are merged."""
 
     def __init__(self, levels: Sequence[Levels], p: float, values: Floats, weights: Floats) -> None:
         super().__init__(levels, p)
@@ -144,7 +144,7 @@ def _levels(vector: RandomVector, p: float) -> list[Levels]:
 
 
 def _loadings(vector: RandomVector) -> Floats | None:
-    """Of a copula with one correlation throughout, which may be negative only between two components."""
+    """Return the factor loadings of one common correlation, or None. Only two components may have a negative one."""
     pairs = vector.correlation()[np.triu_indices(len(vector.random_columns), 1)]
     if np.ptp(pairs) > 1e-12 or abs(pairs[0]) > STRONGEST_FACTOR or (pairs[0] < 0 and len(pairs) > 1):
         return None
@@ -155,7 +155,7 @@ def _loadings(vector: RandomVector) -> Floats | None:
 
 
 def joint_cdf(vector: RandomVector, p: float) -> JointCdf:
-    """Raises InputError for a copula whose distribution function cannot be computed exactly."""
+    """Return the vector's distribution function, or raise InputError for a copula where it cannot be exact."""
     rows = vector.rows
     one_row = not np.ptp(rows.values, axis=0).any()
     if vector.copula is not None:
@@ -175,7 +175,7 @@ def joint_cdf(vector: RandomVector, p: float) -> JointCdf:
 
 
 def independent_stand_in(vector: RandomVector, p: float) -> IndependentCdf:
-    """A law whose p-efficient points all have F >= p under the dependent one.
+    """Return an independent distribution whose p-efficient points all have F >= p under the dependent one.
 
     With no negative correlation the product of the marginals is at most F (Slepian's inequality). Otherwise
     a product of exp(p - 1) keeps the sum of the tails within 1 - p (Boole's inequality).

@@ -28,7 +28,7 @@ class Rounded(NamedTuple):
 
 
 def _convex_levels(values: Floats, risks: Floats) -> list[int]:
-    """The levels that the relaxation can use. A log-concave F_i on an even grid keeps them all."""
+    """Return the levels that the relaxation can use. A log-concave F_i on an even grid keeps them all."""
     kept = [0]
     for level in range(1, len(values)):
         if risks[level] >= risks[kept[-1]]:
@@ -58,7 +58,7 @@ class Knapsack:
         self.slope = self.rise / self.saving
 
     def fast_bounds(self, prices: Floats) -> tuple[float, float]:
-        """Section 2.5.3: bounds on the relaxation (2.52) from one pair of consecutive levels a component.
+        """Bound the relaxation (2.52) from one pair of consecutive levels a component, as in section 2.5.3.
 
         An even split of the budget fixes the pairs and is primal feasible. Their steepest slope is the
         multiplier of (2.56), which is dual feasible.
@@ -76,12 +76,12 @@ class Knapsack:
         return np.argsort(prices[self.owner] * self.slope, kind="stable")
 
     def _curve(self, prices: Floats, segments: Ints) -> tuple[Floats, Floats]:
-        """The least cost of each saving in risk, when fractions of these ordered segments may be taken."""
+        """Return the cumulative savings in risk and their costs, when fractions of these segments may be taken."""
         costs = prices[self.owner[segments]] * self.rise[segments]
         return np.append(0.0, np.cumsum(self.saving[segments])), np.append(0.0, np.cumsum(costs))
 
     def rounded(self, prices: Floats) -> Rounded:
-        """The relaxation (2.51) by the greedy rule, with its one split component rounded up."""
+        """Solve the relaxation (2.51) by the greedy rule, and round its one split component up."""
         segments, excess = self._by_value(prices), self.first_risk.sum() - self.budget
         savings, costs = self._curve(prices, segments)
         taken = segments[: np.searchsorted(savings, excess)]
@@ -90,9 +90,9 @@ class Knapsack:
         return Rounded(self.cdf.push_down_dearest(choice, prices), float(np.interp(excess, savings, costs)))
 
     def cheapest(self, prices: Floats, below: float = math.inf) -> Priced:
-        """The optimum of (2.49) if it costs less than `below`, by dynamic programming over (risk, cost).
+        """Return the optimum of (2.49) if it costs less than `below`, by dynamic programming over (risk, cost).
 
-        Past MOST_STATES, states of nearly equal cost are merged, and the bound gives up that difference.
+        Past MOST_STATES, states of nearly equal cost are merged, and the bound is lowered by that difference.
         """
         segments, order = self._by_value(prices), self.cdf.dearest_first(prices)
         risk, cost, trail, given_up = np.zeros(1), np.zeros(1), [], 0.0

@@ -13,7 +13,7 @@ from stochnet_pyomo.probability.marginals import TIE, Marginal, Table
 
 GRID_LEVELS = 24
 MOST_SUMS = 20_000  # Of a scenario's value and a table's. More are put on a grid.
-FIRST_TAIL = 0.95  # Of 1 - p. A continuous law's exact quantile would leave no room to verify by samples.
+FIRST_TAIL = 0.95  # Of 1 - p. A continuous distribution's exact quantile would leave no room to verify by samples.
 LAST_TAIL = 1e-13
 
 
@@ -24,13 +24,13 @@ class Levels(NamedTuple):
 
 
 def shifted_cdf(distribution: Marginal, shifts: Floats, values: Floats) -> Floats:
-    """P(X + shift <= value), a row a value and a column a shift. Rounding in the sum loses no atom."""
+    """Return P(X + shift <= value), a row a value and a column a shift. Rounding in the sum loses no atom."""
     values = np.asarray(values)[:, None]
     return distribution.cdf(values - shifts + 1e-14 * (np.abs(values) + np.abs(shifts)))
 
 
 def candidate_levels(distribution: Marginal, shifts: Floats, weights: Floats, p: float, components: int) -> Levels:
-    """For `law` plus an independent shift with these weights, as one of `components` random components."""
+    """Return the levels of `distribution` plus an independent weighted shift, as one of `components` random ones."""
     if p >= 1 and math.isinf(distribution.highest):
         raise InputError("a demand without an upper limit has no p-efficient point at p = 1. Lower p.", component="p")
     shift = Table(shifts, weights)
@@ -53,7 +53,7 @@ def candidate_levels(distribution: Marginal, shifts: Floats, weights: Floats, p:
 
 
 def _quantiles(distribution: Marginal, shift: Table, targets: Floats) -> Floats:
-    """Of the sum, by bisection between the quantiles under the least and the greatest shift."""
+    """Return quantiles of X + shift, by bisection between those under the least and the greatest shift."""
     low, high = (distribution.quantile(targets) + end for end in (shift.values[0], shift.values[-1]))
     for _ in range(60 if len(shift) > 1 else 0):
         middle = (low + high) / 2

@@ -32,7 +32,7 @@ def KOutOfNConstraint(
     """With probability p, min(supply, capacity) + extra_supply misses demand in at most k periods (3.1).
 
     capacity: a linear expression.
-    supply, demand, extra_supply: a number or frozen scipy law for all periods, a list or mapping with one for
+    supply, demand, extra_supply: a number or frozen scipy distribution for all periods, a list or mapping with one for
         each, a multivariate_normal, or a table of scenarios with a column a period. A supply of None is unlimited.
     periods: their number or names, where the data does not show them.
     weights: of the scenarios, whose rows are matched across the quantities.
@@ -59,12 +59,12 @@ def ConsecutiveKOutOfNConstraint(
 
 
 def k_out_of_n_model() -> Any:
-    """The AbstractModel of (3.1): the least capacity at which at most k periods fail."""
+    """Return the AbstractModel of (3.1): the least capacity at which at most k periods fail."""
     return _model("k_out_of_n", consecutive=False)
 
 
 def consecutive_k_out_of_n_model() -> Any:
-    """The AbstractModel of (3.2): the least capacity at which no k periods in a row all fail."""
+    """Return the AbstractModel of (3.2): the least capacity at which no k periods in a row all fail."""
     return _model("consecutive_k_out_of_n", consecutive=True)
 
 

@@ -16,7 +16,7 @@ PRECISION = 1e-6
 
 
 class GammaBound(Method):
-    """The bound is what was asked for, so a p that is out of reach is a note unless the relaxation misses it too."""
+    """The relaxation's lower bound. A p out of reach gives only a note, unless the relaxation misses it too."""
 
     stage = STAGE
 

@@ -1,8 +1,8 @@
 """The relaxation (3.7): if r periods are to be served, all that is delivered must cover r demands.
 
 Which periods are served depends on the demands, so adding up their inequalities proves nothing. Instead lay the
-periods' deliveries end to end, and run a renewal process of demands along them. A gamma law with shape 1 or more
-is new-better-than-used, so each stretch holds a renewal at least as often as its period is served. Hence
+periods' deliveries end to end, and run a renewal process of demands along them. A gamma distribution with shape 1 or
+more is new-better-than-used, so each stretch holds a renewal at least as often as its period is served. Hence
 P(r periods are served) <= P(Gamma(r * shape) <= total delivery). With a shape below 1 this is false.
 """
 
@@ -48,7 +48,7 @@ class GammaRelaxation:
         self.top_extra = _top(self.extras)
 
     def at_most(self, capacity: float) -> float:
-        """An upper bound on the reliability. Deliveries are rounded up to a grid, which keeps it one."""
+        """Return an upper bound on the reliability. Deliveries are rounded up to a grid, which keeps it valid."""
         reach = min(max(capacity, 0.0), self.top_supply)
         cells = min(max(GRID_POINTS // (self.periods + len(self.extras)), 64), 4096)
         step = max(reach, self.top_extra, 1e-300) / cells
@@ -77,7 +77,7 @@ def _top(distributions: Sequence[Marginal]) -> float:
 
 
 def _convolved(rows: Floats) -> Floats:
-    """The law of the sum, by convolving neighbours until one row is left."""
+    """Return the distribution of the sum of the rows' variables, by convolving neighbours until one is left."""
     while len(rows) > 1:
         if len(rows) % 2:
             rows = np.vstack([rows, np.eye(1, rows.shape[1])])

@@ -22,7 +22,7 @@ PRECISION = 1e-7
 
 
 class MomentBracket(Method):
-    """First adds the low end, so that the master gives a bound, and then the safe end, which gives the design."""
+    """Adds the bracket's low end, so that the master gives a bound, and then its safe end, which gives the design."""
 
     stage = STAGE
 
@@ -36,7 +36,7 @@ class MomentBracket(Method):
         return self._pending.pop(0) if self._pending else None
 
     def _bounds(self, view: View) -> tuple[Callable[..., ReliabilityBounds], float]:
-        """The bounds as a function of the capacity, and the reliability that the safe end must show."""
+        """Return the bounds as a function of the capacity, and the reliability that the safe end must show."""
         oracle, p = self.oracle, self.constraint.p
         if oracle.independent and (chances := oracle.chances) is not None:
             return lambda capacity, **options: independent_bounds(oracle.rule, chances.failure(capacity), **options), p

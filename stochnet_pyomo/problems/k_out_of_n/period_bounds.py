@@ -57,7 +57,7 @@ def _with_trees(bounds: ReliabilityBounds, pairs: Floats, triples: Triples) -> R
 
 
 def independent_bounds(rule: FailureRule, failure: Floats, *, trees: bool = True) -> ReliabilityBounds:
-    """For periods that fail independently with these probabilities."""
+    """Bound the reliability of periods that fail independently with these probabilities."""
     k = _window(rule)
     events = len(failure) - k + 1
     bounds = _from_moments(rule, events, _window_moments(failure, k).tolist())
@@ -66,7 +66,7 @@ def independent_bounds(rule: FailureRule, failure: Floats, *, trees: bool = True
     logs = np.log(np.maximum(failure, 1e-300))
 
     def joined(*windows: int) -> Floats:
-        """For each window, the probability that it and all of `windows` fail."""
+        """Return for each window the probability that it and all of `windows` fail."""
         covered = np.zeros(len(failure), dtype=bool)
         for start in windows:
             covered[start : start + k] = True
@@ -76,7 +76,7 @@ def independent_bounds(rule: FailureRule, failure: Floats, *, trees: bool = True
 
 
 def listed_bounds(rule: FailureRule, failed: Flags, weights: Floats, *, trees: bool = True) -> ReliabilityBounds:
-    """For a table with a row an outcome and a column a period. The weights sum to 1."""
+    """Bound the reliability from a table with a row an outcome and a column a period. The weights sum to 1."""
     occurred = sliding_window_view(failed, _window(rule), axis=1).all(axis=2)
     events = occurred.shape[1]
     masses = np.bincount(occurred.sum(axis=1), weights, events + 1)
@@ -89,7 +89,7 @@ def listed_bounds(rule: FailureRule, failed: Flags, weights: Floats, *, trees: b
 
 @kernel
 def _window_moments(failure: Floats, k: int) -> Floats:
-    """S1 to S3 in O(nk). With X failed windows so far, state[r, j] is E[C(X, j); the current run is r, up to k]."""
+    """Return S1 to S3 in O(nk). With X failed windows so far, state[r, j] is E[C(X, j); the run is r, up to k]."""
     state = np.zeros((k + 1, 4))
     state[0, 0] = 1.0
     for fails in failure:

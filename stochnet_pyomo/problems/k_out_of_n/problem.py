@@ -34,7 +34,7 @@ NUMBERS_FOR_INDICES = 30_000_000
 
 
 def _periods(periods: Any, quantities: Sequence[Any], weights: Any) -> list[Hashable]:
-    """Numbers indexed by pairs may be scenarios, or belong to periods such as (year, month)."""
+    """Return the periods, deciding whether pairs in an index are (scenario, period) or such as (year, month)."""
     paired = [given for given in quantities if scenario_periods(given)]
     if periods is not None or not paired:
         return periods_of(periods, quantities)

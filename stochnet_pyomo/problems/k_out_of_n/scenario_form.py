@@ -9,7 +9,7 @@ from stochnet_pyomo.probability.sampling import Block
 
 
 def threshold_form(constraint: RiskConstraint, oracle: PeriodOracle, samples: int | None, draw: Block) -> SupplyForm:
-    """With one capacity, a scenario succeeds from a threshold up, so the periods need no binaries."""
+    """Reduce each scenario to the least capacity at which it succeeds, so that the periods need no binaries."""
     if oracle.data.listable and (samples is None or len(oracle.data.weights) <= samples):
         constraints, weights = oracle.listed_needs, oracle.data.weights
     else:

@@ -21,7 +21,7 @@ Triples = Callable[[int, int], Floats]
 
 
 def event_intersections(occurred: ArrayLike, weights: ArrayLike | None = None) -> tuple[Floats, Triples]:
-    """`pairs` and `triples` from a table with a row an outcome and a column an event."""
+    """Return `pairs` and `triples` from a table with a row an outcome and a column an event."""
     table = np.asarray(occurred, dtype=bool)
     masses = np.ones(len(table)) if weights is None else np.asarray(weights, dtype=float)
     used = table.any(axis=1)
@@ -35,7 +35,7 @@ def event_intersections(occurred: ArrayLike, weights: ArrayLike | None = None) -
 
 
 def binomial_moments(pairs: ArrayLike, triples: ArrayLike | Triples) -> tuple[float, float, float]:
-    """S1, S2 and S3: the sums of the probabilities of all intersections of one, two and three events."""
+    """Return S1, S2 and S3: the sums of the probabilities of all intersections of one, two and three events."""
     matrix, row = _checked(pairs), _as_function(triples)
     size = len(matrix)
     third = sum(float(row(i, j)[j + 1 :].sum()) for i in range(size) for j in range(i + 1, size - 1))
@@ -43,9 +43,9 @@ def binomial_moments(pairs: ArrayLike, triples: ArrayLike | Triples) -> tuple[fl
 
 
 def sharp_bounds(n: int, moments: Sequence[float]) -> tuple[float, float]:
-    """The best lower and upper bound on the union of n events given S1, or S1 and S2, or S1 to S3 (3.10).
+    """Return the sharp lower and upper bound on the union of n events given S1, S1 and S2, or S1 to S3 (3.10).
 
-    Each formula holds for every whole i in its range, so the best i is picked by trying them all.
+    Each formula holds for every integer i in its range, so the best i is picked by trying them all.
     """
     if not 1 <= len(moments) <= 3:
         raise InputError("closed forms take one to three binomial moments. Use moment_lp_bounds for more.")
@@ -62,7 +62,7 @@ def sharp_bounds(n: int, moments: Sequence[float]) -> tuple[float, float]:
 
 
 def moment_lp_bounds(n: int, moments: Sequence[float], at_least: int = 1) -> tuple[float, float]:
-    """The best bounds on P(`at_least` of n events occur) given S1, S2, ...: the binomial moment LP."""
+    """Return the sharp bounds on P(`at_least` of n events occur) given S1, S2, ..., by the binomial moment LP."""
     counts, orders = np.arange(n + 1), np.arange(min(len(moments), n) + 1)
     unit = (1.0 + moments[0]) ** orders / special.factorial(orders)
     matrix = special.comb(counts, orders[:, None]) / unit[:, None]
@@ -72,10 +72,10 @@ def moment_lp_bounds(n: int, moments: Sequence[float], at_least: int = 1) -> tup
 
 
 def _least(cost: Floats, matrix: Floats, sides: Floats) -> float:
-    """From the dual solution, made feasible by hand, so that solver tolerances cannot make the bound false."""
+    """Bound the LP's minimum by its dual solution, made feasible so that solver tolerances cannot falsify it."""
     from scipy.optimize import linprog
 
-    # Moments of a degenerate law lie on the edge of the feasible set, so the rows get penalised slack.
+    # Moments of a degenerate distribution lie on the edge of the feasible set, so the rows get penalised slack.
     slack = np.eye(len(sides))
     priced = np.append(cost, np.full(2 * len(sides), 1e6))
     found = linprog(priced, A_eq=np.hstack([matrix, slack, -slack]), b_eq=sides)
@@ -88,13 +88,13 @@ def _least(cost: Floats, matrix: Floats, sides: Floats) -> float:
 
 
 def hunter_bound(pairs: ArrayLike) -> float:
-    """Hunter's upper bound (3.11): S1 less the weight of a heaviest spanning tree."""
+    """Return Hunter's upper bound (3.11): S1 less the weight of a heaviest spanning tree."""
     matrix = _checked(pairs)
     return _probability(np.trace(matrix) - math.fsum(matrix[edge] for edge in _spanning_tree(matrix)))
 
 
 def cherry_tree_bound(pairs: ArrayLike, triples: ArrayLike | Triples) -> float:
-    """The cherry-tree upper bound (3.12). It gives each edge of Hunter's tree a best second, so is never worse."""
+    """Return the cherry-tree upper bound (3.12), which adds a best second edge to Hunter's, so is never worse."""
     matrix, row = _checked(pairs), _as_function(triples)
     bound, earlier = float(np.trace(matrix)), np.arange(len(matrix)) == 0
     for event, parent in _spanning_tree(matrix):
@@ -104,7 +104,7 @@ def cherry_tree_bound(pairs: ArrayLike, triples: ArrayLike | Triples) -> float:
 
 
 def _spanning_tree(pairs: Floats) -> Iterator[tuple[int, int]]:
-    """Prim's algorithm from event 0: each further event with the earlier one that it is joined to."""
+    """Yield each further event and its parent in a heaviest spanning tree, by Prim's algorithm from event 0."""
     outside = np.arange(len(pairs)) > 0
     heaviest, parent = pairs[0].copy(), np.zeros(len(pairs), dtype=int)
     for _ in range(len(pairs) - 1):

@@ -31,7 +31,7 @@ ROUNDING = 1e-11  # Of the largest demand.
 
 @dataclass(frozen=True)
 class Options:
-    """What goes beyond (4.1), as the user gave it."""
+    """The arguments that go beyond (4.1), as the user gave them."""
 
     policy: Any = "store_first"
     criterion: Any = "runs"
@@ -92,7 +92,7 @@ def reservoir_problem(
     layout: Mapping[str, Any] | None,
     **more: Any,
 ) -> ReservoirProblem:
-    """`more` holds the fields of Options."""
+    """Build the problem from the arguments of ReservoirConstraint. `more` holds the fields of Options."""
     capacities, options = _by_site(capacity), Options(**more)
     sites = list(capacities)
     if not sites:
@@ -173,7 +173,7 @@ def _recorded(
 def _flows(
     inflow: Any, demand: Any, periods: Any, weights: Any, record: RecordedInflow | None, sites: Keys
 ) -> tuple[list[Any], dict[str, RandomVector]]:
-    """The periods, and the inflow and the demand over them."""
+    """Return the periods, and the inflow and the demand over them."""
     read = partial(flow_inputs.flow_vector, sites=sites, weights=weights)
     if record is None:
         names = _shown_periods(periods, [inflow, demand], sites)

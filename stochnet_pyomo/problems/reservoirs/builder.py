@@ -58,10 +58,10 @@ def ReservoirConstraint(
     evaporation_depth: Any = None,
     surface_area: Any = None,
 ) -> Any:
-    """Every site on a river is served with reliability p. The names are those of docs/reference/reservoirs.md.
+    """Require that every site on a river be served with reliability p. Names follow docs/reference/reservoirs.md.
 
     capacity: a linear expression for each site, as a list, a mapping or an indexed component.
-    inflow, demand: a number or frozen scipy law for all; a list or mapping by site of data over the periods, as in
+    inflow, demand: a number or frozen scipy distribution for all; a list or mapping by site of data by period, as in
         KOutOfNConstraint; a mapping by (period, site); a multivariate_normal by period, then site; or scenarios,
         as an array (scenario, period, site) or a DataFrame with columns (period, site). The inflow may also be a
         record: a DataFrame with an index of dates and a column a site. A fixed demand is the yield.
@@ -84,7 +84,7 @@ def ReservoirConstraint(
 
 
 def serial_reservoirs_model() -> Any:
-    """The AbstractModel of the cheapest capacities at which every site on a river is served with reliability p."""
+    """Return the AbstractModel of the cheapest capacities that serve every site on a river with reliability p."""
     model = pyo.AbstractModel(name="serial_reservoirs")
     model.problem = text(doc="the kind of problem")
     model.p = number(doc="the required reliability")
@@ -113,7 +113,7 @@ def _itself(model: Any) -> Any:
 
 
 def _problem(name: str, model: Any) -> ReservoirProblem:
-    """ReservoirConstraint's arguments from the Params. They are read together, since they depend on each other."""
+    """Build the problem from the model's Params, which are read together since they depend on each other."""
     sites, downstream = list(model.RESERVOIRS), entries_of(model, "downstream")
     if not sites:
         raise InputError("there are no reservoirs. List them, as in `set RESERVOIRS := a b;`.", component="RESERVOIRS")

@@ -35,7 +35,7 @@ def declare_dependence(model: Any) -> None:
 
 
 def periods_or_one(model: Any) -> list[Hashable]:
-    """A record that sets the periods needs no PERIODS. One period then stands for all."""
+    """Return the declared periods, or one that stands for all where a record sets them and PERIODS is empty."""
     return declared_periods(model) if len(model.PERIODS) else [1]
 
 
@@ -44,7 +44,7 @@ def _keys(model: Any) -> list[Any]:
 
 
 def _stated(model: Any, name: str, kinds: Sequence[str]) -> list[Any]:
-    """The Params of these kinds that hold anything but 0."""
+    """Return the Params of these kinds that hold anything but 0."""
     params = (model.component(f"{name}_{kind}") for kind in kinds)
     return [param for param in params if any(given(param).values())]
 
@@ -55,7 +55,7 @@ def refuse_dependence(model: Any, name: str, reason: str) -> None:
 
 
 def read_vector(name: str, model: Any) -> RandomVector:
-    """A quantity by period, then site."""
+    """Read the inflow or the demand as a random vector whose components run by period, then site."""
     keys, sites = _keys(model), len(model.RESERVOIRS)
     refuse_missing_periods(model, name, [keys[site::sites] for site in range(sites)])
     marginals = read_marginals(model, name, keys)
@@ -82,7 +82,7 @@ def read_vector(name: str, model: Any) -> RandomVector:
 
 
 def _series(model: Any, name: str) -> tuple[Floats, float]:
-    """The correlation between sites in one period, and that between successive periods."""
+    """Return the correlation between sites in one period, and that between successive periods."""
     lag, common, matrix = (model.component(f"{name}_{kind}") for kind in BY_SERIES)
     position = {site: at for at, site in enumerate(model.RESERVOIRS)}
     same_period = np.full((len(position), len(position)), _coefficient(common))
@@ -100,7 +100,7 @@ def _coefficient(param: Any) -> float:
 
 
 def _with_variances(model: Any, name: str, keys: Sequence[Any], marginals: Sequence[Marginal]) -> list[Marginal]:
-    """The diagonal of the covariance matrix may stand in for the standard deviations."""
+    """Return the marginals, taking missing standard deviations from the diagonal of the covariance matrix."""
     covariance, family = model.component(f"{name}_covariance"), model.component(f"{name}_family")
     entries, families, distributions = given(covariance), read_families(family, keys), list(marginals)
     for at, key in enumerate(keys):
@@ -143,7 +143,7 @@ def _correlations(
 
 
 def read_joint_copula(model: Any, vectors: Mapping[str, RandomVector]) -> Copula | None:
-    """Over inflows and then demands, if they depend on each other.
+    """Read the copula over inflows and then demands; None unless they depend on each other.
 
     One coefficient spreads to other sites and periods as the quantities' own correlations do, on average.
     """

@@ -1,6 +1,6 @@
 """Searches the sizes by differential evolution, for rivers whose reliable designs form no convex set.
 
-On a record or over scenarios, that set is a union of pieces, one for each choice of droughts to give up. Cuts and
+On a record or over scenarios, that set is a union of pieces, one for each choice of droughts to discard. Cuts and
 gradients stay in the piece that they start in; a population spans many.
 """
 
@@ -42,7 +42,7 @@ class Population:
         return np.lexsort((self.costs, self.misses)).tolist()
 
     def keep(self, count: int) -> None:
-        """The best, in order."""
+        """Keep the best `count` members, best first."""
         best = self.ranking()[:count]
         self.points, self.costs, self.misses = self.points[best], self.costs[best], self.misses[best]
 
@@ -52,7 +52,7 @@ class Population:
 
 
 class Evolution(Method):
-    """For a model with one requirement, whose oracle is exact over this many `scenarios`, or else a ShareOracle."""
+    """Differential evolution under one risk constraint, whose oracle is exact over `scenarios` or a ShareOracle."""
 
     stage = stages.HYPERPLANES + 1
     needs_integers = False
@@ -79,12 +79,12 @@ class Evolution(Method):
         return None if best is None else Proposal(candidate=Candidate(best))
 
     def _prepare(self, view: View) -> tuple[int, StandIn | None]:
-        """Sets the judge of a design, and says how many can be afforded."""
+        """Choose the estimator of reliability, and return how many trials are affordable and any stand-in sample."""
         oracle, space = self.constraint.oracle, self.space
         most = TRIALS_WITH_INTEGERS if space.integer.any() else TRIALS_WITH_ROWS if space.rows.shape[0] else math.inf
         self.judge: Callable[[Floats], float | None] = oracle.exact
         if self.scenarios is not None or not isinstance(oracle, ShareOracle):
-            affordable = 2 * MOST_WORK / ((self.scenarios or 1) * oracle.width)  # About half are too dear to be judged.
+            affordable = 2 * MOST_WORK / ((self.scenarios or 1) * oracle.width)  # About half are too dear to simulate.
             return int(min(TRIALS * self.variables**2, most, affordable)), None
         trials = min(TRIALS_ON_SAMPLE * max(self.variables, 1) ** 2, most)
         self.judge = stand_in = StandIn(oracle, self.constraint.p, view.sampler, MOST_WORK / 4 / trials)
@@ -95,7 +95,7 @@ class Evolution(Method):
         return miss if miss > TIE / 4 else 0.0
 
     def _start(self, view: View) -> Floats | None:
-        """The best design so far; or else the first reliable one above the master's, or the nearest to being so."""
+        """Return the incumbent, or else the first reliable design above the master's, or the most reliable tried."""
         if view.incumbent is not None:
             return self.space.fit(view.incumbent.point)
         heading = np.sign(self.space.matrices[0].sum(axis=0)) * self.steps
@@ -109,7 +109,7 @@ class Evolution(Method):
         return best
 
     def _search(self, start: Floats, trials: int, stand_in: StandIn | None) -> Floats:
-        """Few variables leave trials over for fresh populations. Each shrinks as it runs, to converge in time."""
+        """Evolve fresh populations while trials are left. Each shrinks as it runs, so that it converges in time."""
         best = self._judged(start[None])
         while trials > 0 and self.space.view.time_left > 0:
             largest = int(np.clip(min(trials / 150, 20 * self.variables), 12, 300))
@@ -129,7 +129,7 @@ class Evolution(Method):
         return (best if stand_in is None or self.space.view.time_left <= 0 else population).points[0]
 
     def _scattered(self, start: Floats, count: int) -> Floats:
-        """The start, and others that share a little more storage among the sites in every way."""
+        """Return the start, and random designs that share a little more storage among the sites."""
         steered = self.space.steered
         total = max(float(np.abs(start[steered]).sum()), float(self.steps.sum()))
         shares = self.rng.dirichlet(np.full(self.variables, 0.7), count) * total * self.rng.uniform(1, 2, (count, 1))
@@ -148,7 +148,7 @@ class Evolution(Method):
         return Population(points.copy(), costs, misses)
 
     def _breed(self, population: Population) -> None:
-        """Each member moves towards one of the best and along the difference of two others, if that is better."""
+        """Move each member towards one of the best and along the difference of two others, if that improves it."""
         points, rng, count = population.points, self.rng, len(population.costs)
         leader, one = rng.integers(max(count // 4, 2), size=count), rng.integers(count, size=count)
         other = (one + rng.integers(1, count, size=count)) % count

@@ -1,4 +1,4 @@
-"""Inflows and demands as Python users hold them: laws, scenarios and dated records."""
+"""Inflows and demands as Python users hold them: distributions, scenarios and dated records."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ Keys = Sequence[Hashable]
 
 
 def is_dated(given: Any) -> bool:
-    """Whether it is a Series or a DataFrame with an index of dates."""
+    """Tell whether `given` is a Series or a DataFrame with an index of dates."""
     return hasattr(getattr(given, "index", None), "month")
 
 
@@ -36,7 +36,7 @@ def is_dated_by_site(given: Any) -> bool:
 
 
 def dated_record(given: Any, sites: Keys, what: str) -> Record:
-    """From a DataFrame with a column a site, a Series for each site, or one Series for a lone site."""
+    """Build a record from a DataFrame with a column a site, a Series for each site, or one for a lone site."""
     if not is_dated(given):
         series = in_order(given, sites, what)
     elif given.ndim == 1 and len(sites) > 1:
@@ -78,7 +78,7 @@ def _series_record(series: Any, what: str) -> Record:
 
 
 def _distributions_by_site(given: Any, sites: Keys, what: str) -> Any:
-    """A scipy law whose arguments are Series over the sites is a law for each."""
+    """Split a scipy distribution whose arguments are Series over the sites into one for each site."""
     labels = [] if is_keyed(given) or hasattr(given, "ndim") else distribution_labels(given)
     return component_distributions(given, sites, what) if labels and None not in places(labels, sites) else given
 
@@ -90,7 +90,7 @@ def _is_by_site(given: Any, sites: Keys) -> bool:
 
 
 def over_periods(given: Any, sites: Keys) -> list[Any]:
-    """The parts of the data that have one entry for each period."""
+    """Return the parts of the data that have one entry for each period."""
     if _is_by_site(given, sites):
         return list(given) if isinstance(given, list | tuple) else [part for _, part in given.items()]
     if is_keyed(given) or getattr(getattr(given, "columns", None), "nlevels", 1) == 2:
@@ -102,7 +102,7 @@ def over_periods(given: Any, sites: Keys) -> list[Any]:
 
 
 def flow_vector(given: Any, periods: Keys, sites: Keys, what: str, weights: Any) -> RandomVector:
-    """By period, then site."""
+    """Read an inflow or a demand as a random vector whose components run by period, then site."""
 
     def read(part: Any, keys: Keys, label: str) -> RandomVector:
         tabled = weights is not None and is_scenarios(part, keys)
@@ -122,7 +122,7 @@ def flow_vector(given: Any, periods: Keys, sites: Keys, what: str, weights: Any)
 
 
 def _interleaved(by_site: Sequence[RandomVector], names: Keys, what: str) -> RandomVector:
-    """One vector by period, then site, from an independent one for each site."""
+    """Merge independent vectors, one for each site, into one that runs by period, then site."""
     joint = JointVectors({f"{what}[{name}]": vector for name, vector in zip(names, by_site, strict=True)})
     vectors, sites, size = list(joint.vectors.values()), len(names), len(names) * by_site[0].size
     scenarios = copula = None
@@ -158,7 +158,7 @@ def joint_copula(correlation: Any, vectors: Mapping[str, RandomVector], periods:
 
 
 def _matrix_order(table: Any, keys: Keys) -> tuple[list[Any], list[Any]]:
-    """The row and the column of each (quantity, period, site)."""
+    """Return the table's row and column for each (quantity, period, site)."""
     rows, columns = list(table.index), list(table.columns)
     if table.columns.nlevels == 3:
         return sources(rows, keys, "correlation", "a row"), sources(columns, keys, "correlation", "a column")

@@ -36,7 +36,7 @@ def river_plan(
     *,
     alone: bool,
 ) -> Plan:
-    """`schedules` chooses the periods to serve, for the method of that name."""
+    """Choose the generators that size a river. `schedules` picks the periods to serve, for method "schedule"."""
     oracle, listable, lone_site = constraint.oracle, system.data.listable, len(names) == 1
     ceiling: Generator = Ceiling(constraint, explain)
     if isinstance(oracle, ReservoirOracle) and system.operation.is_plain:
@@ -63,7 +63,7 @@ def river_plan(
 
 
 def _floors(constraint: RiskConstraint, system: System, names: Sequence[str], *, balance: bool) -> list[Floor]:
-    """On each site with those above it: the room that its demands need, and the water that a drought needs."""
+    """Bound the capacity of each catchment from below, by the room that its demands and its droughts need."""
     floors, oracle, operation = [], constraint.oracle, system.operation
     needs_room = operation.store_first and bool((operation.length == 1).all())
     for site, name in enumerate(names):

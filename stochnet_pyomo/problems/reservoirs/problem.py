@@ -58,7 +58,7 @@ class ReservoirProblem(Problem):
 
     @property
     def operation(self) -> Operation:
-        """With the schedule that is being followed, if there is one."""
+        """The operating rule, with the schedule that is being followed if there is one."""
         return self.oracle.operation if isinstance(self.oracle, ReservoirOracle) else self.system.operation
 
     def plan(self, method: str, *, alone: bool) -> Plan:
@@ -71,7 +71,7 @@ class ReservoirProblem(Problem):
         )
 
     def _overdrawn(self) -> list[str]:
-        """Over a long run, a large enough store that starts full hides a demand that the river cannot meet."""
+        """Note where demand exceeds the mean flow, which a large reservoir that starts full can hide for years."""
         system, operation = self.system, self.system.operation
         flow, demand = (system.river.natural(system.mean(name).mean(axis=0)) for name in ("inflow", "demand"))
         stocked = system.river.natural(operation.fill + operation.initial) > 0
@@ -114,7 +114,7 @@ class ReservoirProblem(Problem):
         return {"capacity": layout["existing"]} if "existing" in layout else {}
 
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
-        """A design with a schedule is judged under that schedule."""
+        """Read a design's capacities, and make the oracle follow the design's schedule if it has one."""
         capacities = named_values(design, "capacity", self.sites)
         if "schedule" in design:
             if not isinstance(self.oracle, ReservoirOracle):
@@ -145,7 +145,7 @@ class ReservoirProblem(Problem):
         return found | ({"record_note": self.notes[0]} if self.notes else {})
 
     def _yields(self, sites: dict[str, Any], capacities: Floats, sampler: Sampler, count: int) -> dict[str, Any]:
-        """Also gives each site its own."""
+        """Add each site's yield to `sites`, and return the factor on all demands."""
         found = yields(self.system, capacities, self.constraint.p, sampler, count)
         if found is None:
             return {}

@@ -1,4 +1,4 @@
-"""What is stated site by site: the start, the losses, the least flow, and the shape of a fixed demand."""
+"""What is stated site by site: initial storage, losses, minimum flow, and the shape of a fixed demand."""
 
 from __future__ import annotations
 
@@ -35,13 +35,13 @@ def checked_number(given: Any, what: str, index: Hashable = None, most: float = 
 
 
 def site_numbers(given: Any, sites: Keys, what: str, most: float = np.inf) -> Floats:
-    """One for all sites, or a list or mapping, in which an absent site has 0."""
+    """Read a number for each site from one for all, or from a list or mapping in which an absent site has 0."""
     own = in_order(given, sites, what, 0.0) if is_keyed(given) or is_list(given) else [given] * len(sites)
     return np.array([checked_number(value, what, site, most) for site, value in zip(sites, own, strict=True)])
 
 
 def _by_site(given: Any, sites: Keys, what: str) -> list[Any]:
-    """Of data that is itself a list or mapping: one for all sites, or one for each, with () for an absent site."""
+    """Return a list or mapping for each site, from one for all or one for each. An absent site gets ()."""
     if hasattr(given, "columns"):
         given = dict(given.items())
     if given is None:
@@ -52,7 +52,7 @@ def _by_site(given: Any, sites: Keys, what: str) -> list[Any]:
 
 
 def site_months(given: Any, sites: Keys, what: str) -> dict[int, Floats]:
-    """Twelve numbers from January on, by the position of each site that has them."""
+    """Return twelve numbers from January on, by the position of each site that has them."""
     found = {}
     for at, own in enumerate(_by_site(given, sites, what)):
         if is_keyed(own):
@@ -72,7 +72,7 @@ def site_months(given: Any, sites: Keys, what: str) -> dict[int, Floats]:
 
 
 def surface_losses(depth: Any, area: Any, share: Floats, sites: Keys, calendar: CalendarFor) -> dict[str, Any]:
-    """The fields of an Operation for evaporation by depth, if any site has it."""
+    """Return the fields of an Operation for evaporation by depth, or {} if no site has it."""
     depths = site_months(depth, sites, "evaporation_depth")
     tables = {
         at: _area_table(own, sites[at]) for at, own in enumerate(_by_site(area, sites, "surface_area")) if len(own)
@@ -102,7 +102,7 @@ def surface_losses(depth: Any, area: Any, share: Floats, sites: Keys, calendar: 
 
 
 def _area_table(given: Any, site: Hashable) -> Floats:
-    """A row of rising storages from 0, and a row of their areas."""
+    """Return the storage-area curve as a row of rising storages from 0 and a row of their areas."""
     pairs = list(zip(*entries(given), strict=True)) if is_keyed(given) else list(given)
     if not all(is_list(pair) and len(pair) == 2 for pair in pairs):
         raise InputError(f"surface_area[{site}] must map storages to areas.", component="surface_area", index=site)
@@ -115,7 +115,7 @@ def _area_table(given: Any, site: Hashable) -> Floats:
 
 
 def repeated(demand: RandomVector, sites: int, calendar: Calendar) -> RandomVector:
-    """Over the whole calendar, from a demand that is alike in all its periods, or that spans whole years."""
+    """Repeat a demand over the calendar. It must be alike in all its periods, or span complete years."""
     periods, own = len(calendar.seconds), demand.size // sites
     if own == periods:
         return demand
@@ -136,7 +136,7 @@ def fixed_vector(table: Floats) -> RandomVector:
 
 
 def shaped(demand: RandomVector, sites: Keys, levels: dict[str, Floats], factors: dict[int, Floats]) -> RandomVector:
-    """With each site's level, if it has one, in place of no demand; and then times the site's factor by period."""
+    """Return the demand with each yield or draft put in at its site, times the site's factor by period."""
     means, spreads = demand.mean.reshape(-1, len(sites)).copy(), demand.sd.reshape(-1, len(sites))
     changed = set(factors)
     for name, level in levels.items():
@@ -161,7 +161,7 @@ def shaped(demand: RandomVector, sites: Keys, levels: dict[str, Floats], factors
 
 
 def pattern_factors(weights: Floats, calendar: Calendar, *, rates: bool) -> Floats:
-    """By period, so that a year's demand stays what it was."""
+    """Turn monthly weights into a factor for each period that leaves the annual demand unchanged."""
     by_days = rates or np.diff(calendar.edges).max() < 1
     if by_days:
         return calendar.average(weights / np.average(weights, weights=MONTH_DAYS))

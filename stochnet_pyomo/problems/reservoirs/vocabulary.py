@@ -41,12 +41,12 @@ def declare_operation(model: Any) -> None:
 
 
 def stated(model: Any, name: str) -> Any:
-    """A scalar Param's value. A model that was pickled before the Param existed has none."""
+    """Return a scalar Param's value, or None for a model that was pickled before the Param existed."""
     return None if model.component(name) is None else scalar(model.component(name))
 
 
 def entries_of(model: Any, name: str) -> dict[Any, Any]:
-    """Those that have a value, by default or of their own."""
+    """Return the entries of an indexed Param that have a value, their own or the default."""
     param = model.component(name)
     if param is None:
         return {}
@@ -62,7 +62,7 @@ def whole_number(model: Any, name: str, least: int, most: int) -> int | None:
 
 
 def read_operation(model: Any) -> dict[str, Any]:
-    """Only what the model states."""
+    """Return the arguments on operation that the model states, and no defaults."""
     found = {name: stated(model, name) for name in SCALARS} | {name: entries_of(model, name) for name in BY_SITE}
     found["start_month"] = whole_number(model, "inflow_start_month", 1, 12)
     for name in BY_MONTH:

@@ -1,4 +1,4 @@
-"""Proved floors on storage from the water balance: a site with all above it holds no more than one store would."""
+"""Proved lower bounds on storage from the water balance: a catchment holds no more than one reservoir would."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ FINITE_VARIANCE = ("gamma", "lognorm", "uniform", "expon", "beta", "triang", "tr
 
 
 def balance_limit(system: System, site: int, p: float) -> Limit | None:
-    """None where the balance shows nothing."""
+    """Return an upper bound on reliability in the catchment's capacity; None where the water balance gives none."""
     every_period = system.criterion == "runs" and system.operation.k == 1
     if not system.data.listable:
         return _limit_from_moments(system, site) if every_period else None
@@ -50,7 +50,7 @@ def _columns(flows: tuple[Floats, Floats], site: int) -> tuple[Floats, Floats]:
 
 
 def _one_store(operation: Operation, sites: list[int]) -> Operation:
-    """It starts no emptier than they do, and loses no more."""
+    """Merge the sites into one reservoir that starts no emptier than they do, and loses no more."""
     return Operation.on(River.chain(1), len(operation.length))._replace(
         initial=operation.initial[sites].sum(keepdims=True),
         fill=operation.fill[sites].max(keepdims=True),
@@ -63,7 +63,7 @@ def _one_store(operation: Operation, sites: list[int]) -> Operation:
 
 
 def _own_store(operation: Operation, site: int) -> Operation:
-    """A site with none above it can only lose by the draws of those below."""
+    """Return the operation of a headwater site on its own, which the draws of sites below can only worsen."""
     return _one_store(operation, [site])._replace(
         dead=operation.dead[[site]],
         least_flow=operation.least_flow[[site]],
@@ -82,13 +82,16 @@ def _alone(system: System, store: Operation, inflows: Floats, demands: Floats, c
 def _within_allowance(
     system: System, store: Operation, inflows: Floats, demands: Floats, allowance: float, capacity: float
 ) -> float:
-    """No way of running the stores leaves less unmet in all than one store that serves whenever it can."""
+    """Return 1 if one merged reservoir keeps its mean unmet demand within `allowance`, and otherwise 0.
+
+    No operation of the separate reservoirs leaves less unmet in all than one that serves whenever it can.
+    """
     unmet = tally(store, np.zeros(0, dtype=np.int64), np.array([capacity]), inflows, demands).lacking[:, 0]
     return float(system.data.weights @ unmet <= allowance * (1 + 1e-9) + store.tolerance)
 
 
 def _allowance(system: System, site: int, p: float) -> float:
-    """The most demand that the site can leave unmet, on average, and still reach p."""
+    """Return the most demand that the site can leave unmet, on average, and still reach p."""
     demands, weights = system.operation.volumes(system.listed[1][:, :, [site]])[:, :, 0], system.data.weights
     if system.criterion == "volume":
         return (1 - p) * float(weights @ demands.sum(axis=1))
@@ -102,7 +105,7 @@ def _allowance(system: System, site: int, p: float) -> float:
 
 
 def _limit_from_moments(system: System, site: int) -> Limit | None:
-    """Over any stretch of periods, the catchment's stores must hold what demand takes beyond the inflow.
+    """Bound reliability by the excess of demand over inflow in each stretch of periods, which storage must cover.
 
     That sum is normal if its terms are, and otherwise Cantelli's inequality bounds it.
     """
@@ -126,7 +129,7 @@ def _limit_from_moments(system: System, site: int) -> Limit | None:
     ends = ((periods + last + 1, 1), (periods + first, -1), (last + 1, -1), (first + operation.store_first, 1))
     need = sum(sign * summed[at] for at, sign in ends) - (last - first + 1) * len(catchment) * operation.tolerance
     variance = sum(sign * other_sign * paired[at, other] for at, sign in ends for other, other_sign in ends)
-    # The sum overstates the need only where an inflow is negative.
+    # The sum overstates the required storage only where an inflow is negative.
     losing = [
         float(distribution.cdf(np.nextafter(0, -1))) if distribution.lowest < 0 else 0.0
         for distribution in distributions[: len(distributions) // 2]
@@ -144,7 +147,7 @@ def _least_chance(need: Floats, spread: Floats, doubt: Floats, normal: bool, cap
 
 
 def _covariance(data: JointVectors, distributions: list[Marginal], columns: Ints, normal: bool) -> Floats | None:
-    """Of the catchment's inflow in each period and then its demand in each; None where that is not known."""
+    """Return the covariance of the catchment's inflows and then demands, by period; None where it is not known."""
     vectors = list(data.vectors.values())
     if not all(v.scenarios is None and (v.independent or v.copula is not None) for v in vectors):
         return None

@@ -20,9 +20,9 @@ MOST_DOUBLINGS = 40
 
 
 def yields(system: System, capacities: Floats, p: float, sampler: Sampler, count: int) -> dict[str, Any] | None:
-    """The largest factor on all demands that keeps p, and each site's mean demand at that factor.
+    """Return the largest factor on all demands that keeps p, and each site's mean demand at that factor.
 
-    For fixed demands. A lone site without any is given a constant one. None if no factor keeps p, or all do.
+    Demands must be fixed. A lone site without any gets a constant one. Return None if no factor keeps p, or all do.
     """
     demand = np.maximum(system.data.vectors["demand"].mean, 0).reshape(1, *system.shape)
     unstated = not demand.any() and len(system.river) == 1
@@ -60,7 +60,7 @@ def _keeps(reliability: Callable[[float], Estimate], end: str, p: float, factor:
 
 
 def _largest(keeps: Callable[[float], bool], precision: float) -> tuple[float, float]:
-    """A factor that keeps p, or 0, and one just above it that does not."""
+    """Bisect for a factor that keeps p, or 0, and one just above it that does not."""
     low, high = 0.0, 1.0
     while keeps(high):
         if high > 2**MOST_DOUBLINGS:

@@ -31,9 +31,10 @@ class Elimination:
 def eliminate(
     network: Network, ranges: Ranges, *, keep_single_nodes: bool = True, most: int = MOST_SETS
 ) -> Elimination:
-    """Raises LimitError past `most` connected sets. The LP stage is left out past MOST_PROGRAMS inequalities.
+    """Drop the redundant inequalities, or raise LimitError past `most` connected sets.
 
-    Lifting (2.27) needs the inequalities of single nodes, even those that others imply.
+    The LP stage is left out past MOST_PROGRAMS inequalities. Lifting (2.27) needs the inequalities of single nodes,
+    even those that others imply.
     """
     sets = in_order(connected_sets(network, most))
     left = {"topology": len(sets)}
@@ -46,14 +47,14 @@ def eliminate(
 
 
 def needed_by_upper(network: Network, ranges: Ranges, sets: Flags, protected: Flags) -> Flags:
-    """An inequality is idle if the least arcs into S carry the greatest d(S)."""
+    """Flag the inequalities to keep. One is redundant if the least arc capacity into S covers the greatest d(S)."""
     return protected | (total(sets, ranges.demand_high) > total(network.entering(sets), ranges.arc_low))
 
 
 def needed_by_lower(network: Network, ranges: Ranges, sets: Flags, protected: Flags) -> Flags:
-    """S implies its subset T if the most y(into S), less the least d(S - T), is within the least y(into T).
+    """Flag the inequalities to keep, by (2.7) as (2.8) and (2.9) give it. `sets` must be in order of size.
 
-    This is (2.7) as (2.8) and (2.9) give it. `sets` must be in order of size.
+    S implies its subset T if the most y(into S), less the least d(S - T), is within the least y(into T).
     """
     entering, unbounded = network.entering(sets), np.isinf(ranges.demand_low)
     demand = total(sets & ~unbounded, ranges.demand_low)

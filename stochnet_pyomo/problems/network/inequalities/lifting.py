@@ -16,7 +16,7 @@ MOST_CELLS = 20_000_000
 
 
 def lift(points: Floats, sums: ArrayLike) -> Floats:
-    """(z, Bz) for each row z, as in (2.16) and (2.31). `sums` is B."""
+    """Return (z, Bz) for each row z, as in (2.16) and (2.31). `sums` is B."""
     matrix = np.asarray(sums, dtype=float).reshape(-1, points.shape[1])
     if (matrix < 0).any() or not matrix.any(axis=1).all():
         raise InputError("each row of B needs a positive entry and no negative one.")
@@ -28,7 +28,7 @@ def lift(points: Floats, sums: ArrayLike) -> Floats:
 
 
 def meets_lifting_condition(vector: RandomVector, points: Floats, p: float) -> Flags:
-    """Theorem 2.2.1's P(X <= z, X != z) < p for each z. Where it holds, (z, Bz) is p-efficient."""
+    """Test Theorem 2.2.1's P(X <= z, X != z) < p for each z. Where it holds, (z, Bz) is p-efficient."""
     if vector.copula is not None or not vector.discrete:
         raise InputError("the lifting condition needs demand from independent tables or scenarios.")
     rows, verdicts = vector.rows, []
@@ -52,7 +52,7 @@ def _outcomes(vector: RandomVector) -> Scenarios:
 
 
 def tightened_points(vector: RandomVector, sums: ArrayLike, p: float, *, most: int = MOST_POINTS) -> Floats:
-    """The algorithm of 2.2.1: the network p-efficient points that start with a p-efficient point of X.
+    """Return the network p-efficient points that start with a p-efficient point of X, by the algorithm of 2.2.1.
 
     No two such starts are ordered, so its step 5 never finds a dominated point to drop.
     """
@@ -74,6 +74,6 @@ def tightened_points(vector: RandomVector, sums: ArrayLike, p: float, *, most: i
 
 
 def network_points(vector: RandomVector, sums: ArrayLike, p: float, *, most: int = MOST_POINTS) -> Floats:
-    """Every p-efficient point of (X, BX), with those that trade higher components for lower sums."""
+    """Return every p-efficient point of (X, BX), including those that trade higher components for lower sums."""
     outcomes = _outcomes(vector)
     return efficient_points(RandomVector.from_scenarios(lift(outcomes.values, sums), outcomes.weights), p, most=most)

@@ -55,7 +55,7 @@ def grid_notes(problem: OneVectorNetwork, cdf: JointCdf) -> list[str]:
 
 
 def _distribution(demand: RandomVector, p: float) -> tuple[JointCdf, Ints | None, list[str]]:
-    """F, the p-efficient points if F is not a product and they are few, and what the user should know."""
+    """Return F, the p-efficient points if F is not a product and they are few, and notes for the user."""
     try:
         cdf = joint_cdf(demand, p)
     except InputError:

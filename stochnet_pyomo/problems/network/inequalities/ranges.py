@@ -34,15 +34,15 @@ class Ranges:
 
 
 def total(members: Flags, values: Floats) -> Floats:
-    """The sum over each row's members. Unlike a matrix product, it allows infinite values."""
+    """Sum the values over each row's members. Unlike a matrix product, this allows infinite values."""
     return np.where(members, values, 0.0).sum(axis=-1)
 
 
 def coefficients(network: Network, sets: Flags) -> Floats:
-    """A row for each set, with row @ (d, y) <= 0 its inequality."""
+    """Return a row for each set, such that row @ (d, y) <= 0 is its inequality."""
     return np.hstack([sets, -1.0 * network.entering(sets)])
 
 
 def in_order(sets: Flags) -> Flags:
-    """By size, and then by their first nodes."""
+    """Sort the sets by size, and then by their first nodes."""
     return sets[np.lexsort([*~sets.T[::-1], sets.sum(axis=1)])]

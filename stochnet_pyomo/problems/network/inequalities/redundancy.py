@@ -75,7 +75,7 @@ class _Program:
         self.place = {at: place for place, at in enumerate(np.array(list(self.place))[duals != 0].tolist())}
 
     def has_breach(self, at: int) -> bool:
-        """An LP that fails to solve keeps the inequality, which is always safe."""
+        """Tell by an LP whether this inequality alone can be violated. A failed solve says yes, which is safe."""
         if len(self.place) > MOST_ROWS:
             self._drop_slack_rows()
         row, highs, everything = self.rows[at], self.highs, np.arange(len(self.low))

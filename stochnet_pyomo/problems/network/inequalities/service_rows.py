@@ -57,7 +57,7 @@ class GaleHoffmanRows(Service):
 
 
 class FlowRows(Service):
-    """By Theorem 2.1.1 the same as every set's row, in few rows. A MIP would start anew for each lazy one."""
+    """Flow rows, few but equivalent to all sets' rows (Theorem 2.1.1). A MIP would start anew for each lazy row."""
 
     def __init__(self, network: Network, capacities: Sequence[Any]) -> None:
         self.network, self.capacities = network, capacities

@@ -21,7 +21,7 @@ MOST_COEFFICIENTS = 1_000_000
 
 
 def reduced_network_model() -> Any:
-    """Problem 2.27: 2.24, with the inequalities that elimination leaves inside its chance constraint.
+    """Return problem 2.27, which is 2.24 with the inequalities that elimination leaves in its chance constraint.
 
     Inequality j says that demand over `MEMBERS[j]` is at most `serving_capacity[j]`.
     """
@@ -35,21 +35,21 @@ def reduced_network_model() -> Any:
 
 
 def disjunctive_network_model() -> Any:
-    """Problem 2.32, for any MIP solver: the binary `weight` picks the one p-efficient point to serve."""
+    """Return problem 2.32, for any MIP solver: the binary `weight` picks the one p-efficient point to serve."""
     model = _with_points("disjunctive_network", pyo.Binary)
     model.serve = pyo.Constraint(model.INEQUALITIES, rule=_serve)
     return model
 
 
 def hull_network_model() -> Any:
-    """Problem 2.33, which is 2.36, for any LP solver: serve a mix of points. The design can miss p."""
+    """Return problem 2.33, which is 2.36, for any LP solver. It serves a mix of points, so the design can miss p."""
     model = _with_points("hull_network", pyo.NonNegativeReals)
     model.serve = pyo.Constraint(model.INEQUALITIES, rule=_serve)
     return model
 
 
 def standard_form_network_model() -> Any:
-    """Problem 2.37: the hull problem with a `slack` in each row, whose duals price points by (2.38)."""
+    """Return problem 2.37: the hull problem with a `slack` in each row, whose duals price points by (2.38)."""
     model = _with_points("standard_form_network", pyo.NonNegativeReals)
     model.slack = pyo.Var(model.INEQUALITIES, within=pyo.NonNegativeReals)
     model.serve = pyo.Constraint(model.INEQUALITIES, rule=_serve_exactly)
@@ -132,7 +132,7 @@ def _serve_exactly(model: Any, inequality: int) -> Any:
 
 
 def _open_to_solvers(model: Any) -> None:
-    """The rows stand in for the chance constraint, which stays so that `evaluate` can test the design."""
+    """Let plain solvers take the model. The chance constraint stays, so that `evaluate` can test the design."""
     if scalar(model.shortfall_cost):
         raise fault(model.shortfall_cost, None, "is not algebra. Solve network_design_model with a method instead.")
     model.chance_constraint.guard.deactivate()

@@ -29,7 +29,7 @@ def network_of(model: Any) -> NetworkProblem:
 
 
 def ranges_of(problem: NetworkProblem) -> Ranges:
-    """Over every outcome, and every design from what exists to the maxima."""
+    """Return the ranges over every outcome, and over every design from what exists to the maxima."""
     network = problem.network
     (node_low, arc_low), (node_high, arc_high) = network.split(problem.existing), network.split(problem.most)
     arc_low = np.where(np.isin(np.arange(len(arc_low)), problem.snapshot.failing_arcs), 0.0, arc_low)

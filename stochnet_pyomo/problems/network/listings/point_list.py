@@ -19,7 +19,7 @@ from stochnet_pyomo.problems.network.problem import NetworkProblem
 
 
 def list_points(problem: NetworkProblem, sums: str | None = None, *, most: int = MOST_POINTS) -> dict[str, Any]:
-    """`sums` adds the demand of each remaining set of nodes: "lifted", "tightened" or "complete"."""
+    """List the points. `sums` adds the demand of each remaining set of nodes: "lifted", "tightened" or "complete"."""
     network, demand, p = problem.network, problem.net_demand(), problem.constraint.p
     cdf, size, extra = joint_cdf(demand, p), len(network.nodes), {}
     notes = grid_notes(problem, cdf)

@@ -89,6 +89,6 @@ def _coded(code: str, statistic: str | None) -> Quantity:
 
 
 def _is_other(name: str) -> bool:
-    """A site may be called Stage Creek, so every word must be of the measurement."""
+    """Tell whether a name is that of a measurement other than flow. Every word must be: a site may be Stage Creek."""
     parts = set(words(re.sub(r"[(\[].*", "", name)))
     return bool(parts & _OTHER_WORDS) and parts <= _OTHER_WORDS | _BESIDE_OTHER_WORDS

@@ -13,7 +13,7 @@ from stochnet_pyomo.problems.reservoirs.records.record import Dates, Record, in_
 
 
 def unbroken(gauge: Gauge, rows: Ints, bridge: int, repair: str) -> Record:
-    """Of these rows. Gaps of up to `bridge` periods are filled along a straight line, and any other is an error."""
+    """Build a record from these rows, interpolating gaps of up to `bridge` periods linearly and refusing others."""
 
     def fault(at: int, cause: str) -> InputError:
         return gauge.fault(rows[at], cause)
@@ -41,7 +41,7 @@ def unbroken(gauge: Gauge, rows: Ints, bridge: int, repair: str) -> Record:
 
 
 def stretches(gauges: Sequence[Gauge], bridge: int) -> list[Dates]:
-    """The dates on which every gauge has a flow, cut wherever more than `bridge` periods running lack one."""
+    """Return the dates on which every gauge has a flow, split at each gap of more than `bridge` periods."""
     shared = None
     for gauge in gauges:
         order = in_time_order(gauge.dates, gauge.fault)

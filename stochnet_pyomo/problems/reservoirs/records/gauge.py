@@ -51,7 +51,7 @@ class Gauge:
 
     @cached_property
     def _marks(self) -> list[set[str]]:
-        """Each row's qualifiers."""
+        """The qualifier codes of each row."""
         columns = [f"{self.column}_cd", f"{self.column}_qualifiers", *agencies.QUALIFIERS.split()]
         cells = zip([""] * len(self.table), *map(self.table.cells, filter(self.table.has, columns)), strict=True)
         return [set(re.findall(r"[A-Za-z]+", " ".join(own))) for own in cells]
@@ -103,7 +103,7 @@ class Gauge:
 
 
 def common_unit(gauges: Iterable[Gauge]) -> str:
-    """The one unit that some flows state, or "" if none does. They are added up, so two units are refused."""
+    """Return the unit that the gauges state, or "" if none does. Flows are added up, so two units are refused."""
     stating = {gauge.unit: gauge for gauge in gauges if gauge.unit}
     if len(stating) > 1:
         units = listing(f"{unit} ({gauge.name} in {gauge.table.name})" for unit, gauge in stating.items())

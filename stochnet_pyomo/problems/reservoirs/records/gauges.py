@@ -44,7 +44,7 @@ class GaugeFile:
         return replace(best, name=str(station))
 
     def named(self, name: object, *, or_the_only: bool = False) -> Gauge:
-        """With `or_the_only`, the one series that is called just flow, Q or the like answers to any name."""
+        """Find a series by name. With `or_the_only`, the one called just flow, Q or the like answers to any name."""
         if len(self.table.columns) > len(set(map(folded, self.table.columns))) and self.table.has(name):
             self.table.cells(name)  # Refuses a name that several columns have.
         for spelling in (str, folded, _bare):
@@ -61,7 +61,7 @@ class GaugeFile:
         raise self.table.error(f"no column '{name}'.{suggest(name, (gauge.name for gauge in self.gauges))}")
 
     def plain(self) -> list[Gauge]:
-        """Those whose name tells only that they are flows."""
+        """Return the series whose names tell only that they are flows."""
         return [gauge for gauge in _likeliest(self.gauges) if gauge.quantity.is_flow and gauge.name != gauge.station]
 
     def likely_flows(self) -> list[Gauge]:
@@ -83,7 +83,7 @@ class GaugeFile:
             warn(f"no site takes its inflow from {listing(unused, 30)}.", file=self.table.path)
 
     def _years_by_months(self, columns: dict[str, int], date_column: str | None) -> list[Gauge]:
-        """Months that run from one year into the next, as October to September do, make a water year."""
+        """Read a table of years by months. Months that cross New Year, as October to September, make a water year."""
         table, months = self.table, list(columns.values())
         others = [column for column in table.columns if column not in columns]
         dated = date_column or next((c for c in others if re.search("year|yr|wy", folded(c))), [*others, ""][0])
@@ -112,12 +112,12 @@ class GaugeFile:
 
 
 def _bare(name: object) -> str:
-    """Without a unit, an agency's prefix or leading zeros."""
+    """Strip a name of its unit, the agency's prefix and leading zeros."""
     return re.sub(r"^(usgs[-_:. ]?)?0*", "", folded(split_unit(str(name))[0]))
 
 
 def _likeliest(gauges: Sequence[Gauge]) -> list[Gauge]:
-    """Those that may be flows. At one station, a series that is known to be one leaves out the others."""
+    """Return the series that may be flows. At a single station, a known flow rules out the other series."""
     found = [own for own in gauges if own.quantity.is_flow is not False and _has_numbers(own)]
     found = [gauge for gauge in found if gauge.quantity.is_mean] or found
     known = [gauge for gauge in found if gauge.quantity.is_flow]
@@ -131,7 +131,7 @@ def _has_numbers(gauge: Gauge) -> bool:
 
 
 def _series(table: Table, date_column: str | None) -> list[Gauge]:
-    """One for each column of figures, in the rows of each station, parameter and statistic."""
+    """Split a table into a series for each column of figures and each station, parameter and statistic."""
     if agencies.is_grdc(table):
         table = table.with_decimal_points()
     dated = date_column or column_for(table, agencies.DATES) or _first_dated(table)
@@ -181,14 +181,14 @@ def _is_twice(table: Table, columns: Sequence[str]) -> bool:
 
 
 def _first_dated(table: Table) -> str:
-    """The first column that holds dates and no plain numbers, or else the first."""
+    """Return the first column that starts with a date that is no plain number, or else the first column."""
     firsts = {column: table.column_at(at)[0] for at, column in enumerate(table.columns)}
     dated = (column for column, cell in firsts.items() if not looks_numeric(cell) and looks_like_date(cell))
     return next(dated, table.columns[0])
 
 
 def _labels_rows(table: Table, column: str, dates: Dates) -> bool:
-    """A site may itself be called `station` or `reservoir`. Then its column varies, though no date comes twice."""
+    """Tell whether a column labels the rows, rather than holding the flows of a site called `station` or such."""
     cells = table.cells(column)
     if len(set(cells)) == 1 or column == "site_no":
         return len(table.columns) > 2
@@ -197,7 +197,7 @@ def _labels_rows(table: Table, column: str, dates: Dates) -> bool:
 
 
 def _month_columns(table: Table) -> dict[str, int]:
-    """The month of each of twelve columns, or none if the table is not laid out so."""
+    """Return the month of each of twelve columns, or {} if the table is not laid out as years by months."""
     named = {column: month for column in table.columns if (month := month_number(split_unit(column)[0]))}
     numbered = {column: int(column) for column in table.columns if re.fullmatch(r"0?[1-9]|1[0-2]", column)}
     if sorted(named.values()) == list(range(1, 13)):
@@ -207,7 +207,7 @@ def _month_columns(table: Table) -> dict[str, int]:
 
 
 def _dates(table: Table, column: str) -> tuple[Dates, Sequence[str]]:
-    """With the columns that they came from. Also bare years, and years beside months and days."""
+    """Return the dates and their columns. Bare years count, as do separate columns of year, month and day."""
     parts = [next(filter(table.has, (part, f"{part}_nu")), None) for part in ("year", "month", "day")]
     year, month, day = parts
     if year and month and folded(column) in parts:

@@ -26,7 +26,7 @@ Value = str | float | Path | None
 
 @dataclass
 class FlowCase:
-    """Each scalar has its value and a remark. A Path is to be written as seen from the .dat file."""
+    """The statements of a .dat file. A scalar has a value and a remark; a Path is written relative to the file."""
 
     scalars: dict[str, tuple[Value, str]] = field(default_factory=dict)
     sites: dict[str, dict[str, Value]] = field(default_factory=dict)
@@ -122,7 +122,7 @@ def _link(text: str) -> tuple[str, str]:
 
 
 def _chosen(files: dict[str, GaugeFile], columns: Sequence[str]) -> dict[str, tuple[str, Gauge]]:
-    """Each site's file and series. A site is named for its column, or for its file if it has one to itself."""
+    """Return each site's file and series. A site is named for its column, or for a file that it has to itself."""
     found: list[tuple[str, Gauge]] = []
     if len(files) > 1 and len(columns) > 1:
         raise InputError("with several files, --column names the one column to take from each. Give it once.")
@@ -145,7 +145,7 @@ def _chosen(files: dict[str, GaugeFile], columns: Sequence[str]) -> dict[str, tu
 
 
 def _common_record(gauges: dict[str, Gauge], bridge: int, longest: bool) -> tuple[Record, list[str | None]]:
-    """With its first and last date, where those leave something out. Missing values at either end always go."""
+    """Return the common record, less missing values at its ends, and its end dates where they leave rows out."""
     parts = stretches(list(gauges.values()), bridge)
     kept = max(parts, key=lambda part: part[-1] - part[0]) if longest else np.concatenate(parts)
     records = {}

@@ -17,7 +17,7 @@ Fault = Callable[[int, str], InputError]  # Makes the error for a row and a caus
 
 
 def ticks_of(days: Dates) -> tuple[Dates, int]:
-    """Rising dates as months or as days, whichever they step in, and their usual step."""
+    """Return rising dates as months or as days, whichever they step in, and their usual step."""
     gaps = np.diff(days).astype(int)
     # Every fourth week is a step of days. Two months running, or two years, may also be equally long.
     monthly = not len(gaps) or (gaps.min() >= 28 and (len(set(gaps.tolist())) > 1 or _same_day_of_month(days)))
@@ -48,7 +48,7 @@ class Record:
 
     @classmethod
     def checked(cls, dates: Dates, flows: Floats, fault: Fault, repair: str = "keep an unbroken part") -> Record:
-        """Rows may come in any order."""
+        """Build a record from rows in any order, refusing gaps and repeated dates."""
         order = in_time_order(dates, fault)
         days = dates[order].astype("datetime64[D]")
         ticks, usual = ticks_of(days)
@@ -59,7 +59,7 @@ class Record:
 
     @classmethod
     def joined(cls, records: dict[str, Record], say: Callable[[str], None]) -> Record:
-        """Side by side, over the dates that all of them have. `say` is told of what that leaves out."""
+        """Join records side by side over the dates that all have, and tell `say` what that leaves out."""
         (name, first), ticks = next(iter(records.items())), [record.ticks for record in records.values()]
         for other, record in records.items():
             if record.step.dtype != first.step.dtype or record.step != first.step:
@@ -95,14 +95,14 @@ class Record:
         return Record(self.dates[chosen], self.step, self.flows[chosen])
 
     def calendar(self, first: int = 0, periods: int | None = None) -> Calendar:
-        """From row `first`, to the end of the record or for so many periods."""
+        """Return the calendar from row `first`, to the end of the record or for so many periods."""
         return Calendar.dated(self.dates[first], self.step, len(self.dates) - first if periods is None else periods)
 
     def mean_flows(self, *, rates: bool) -> Floats:
         return np.average(self.flows, axis=0, weights=self.calendar().seconds if rates else None)
 
     def year_starts(self, month: int | None) -> Ints:
-        """The first row on or after each anniversary: of the first date, or of the first day of `month`."""
+        """Return the first row on or after each anniversary of the first date, or of the first day of `month`."""
         months = self.dates.astype("datetime64[M]")
         shift = 0 if month is None else (month - 1 - int(months[0].astype(int))) % 12
         years = np.arange(months[0] + shift, months[-1] + 1, 12)
@@ -114,6 +114,6 @@ class Record:
         return np.unique(np.searchsorted(self.dates, years.astype("datetime64[D]") + into_month))
 
     def whole_years(self, starts: Ints) -> Floats:
-        """By year, row of the year and site. All have the rows of the shortest, so a leap year loses its last day."""
+        """Return flows by year, season and site. Years are cut to the shortest, so a leap year loses its last day."""
         length = int(np.diff(starts).min()) if len(starts) > 1 else len(self.dates) + 1
         return np.array([self.flows[start : start + length] for start in starts if start + length <= len(self.dates)])

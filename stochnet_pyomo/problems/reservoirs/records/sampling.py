@@ -55,7 +55,7 @@ class RecordedInflow:
     def of(
         cls, record: Record, sampling: str, periods: int | None, month: int | None = None, step: int | None = None
     ) -> RecordedInflow:
-        """Period 1 falls in `month`. Windows do not overlap, unless `step` gives the rows between their starts."""
+        """Sample a record from `month` on. Windows overlap only if `step` gives the rows between their starts."""
         if sampling not in SAMPLINGS:
             raise InputError(f"'{sampling}' is no way to sample a record.{suggest(sampling, SAMPLINGS)}")
         starts = record.year_starts(month)
@@ -76,7 +76,7 @@ class RecordedInflow:
         return _resampled(record, starts, periods) if sampling == "years" else _windows(record, starts, periods, step)
 
     def safety_margin(self, p: float, criterion: str) -> str:
-        """What the record can and cannot show about p."""
+        """Return a note on what the record can and cannot show about p."""
         if self.sampling == "whole":
             return (
                 f"One record is one draw of history. The reliability is exact for {self.record.span}, and is not that "

@@ -17,7 +17,7 @@ DROUGHT_YEARS = (1, 3, 5, 10)
 
 
 def compared_statistics(record: Record, river: River, names: list[str], seed: int) -> dict[str, Any]:
-    """JSON data by site, of its natural flow: the record's value, and the mean, 5% and 95% points over others."""
+    """Return each site's natural-flow statistics: the record's, and their mean, 5% and 95% over synthetic ones."""
     fitted = SyntheticRecords(record, record.calendar())
     rng, starts = Block(seed, "statistics", 0, 0).rng("inflow"), record.year_starts(None)
 
@@ -39,7 +39,7 @@ def compared_statistics(record: Record, river: River, names: list[str], seed: in
 
 
 def _statistics(years: Floats) -> dict[str, Floats]:
-    """Of flows by year, season and site. A year's flow is the mean of its periods."""
+    """Return the statistics of flows given by year, season and site. A year's flow is the mean of its periods."""
     yearly, sites = years.mean(axis=1), years.shape[2]
     scores = (yearly - yearly.mean(axis=0)) / np.maximum(yearly.std(axis=0), 1e-300)
     found = {"mean": yearly.mean(axis=0), "yearly_sd": yearly.std(axis=0, ddof=1)}

@@ -24,7 +24,7 @@ MEMORIES = np.linspace(0, 0.9, 19)
 
 
 class SyntheticRecords(RandomVector):
-    """Its marginals are those of the record's seasons, which the draws follow closely but not exactly."""
+    """Synthetic inflows. The marginals are the record's by season, which the draws follow closely but not exactly."""
 
     def __init__(self, record: Record, calendar: Calendar) -> None:
         month, self.years = _independent_years(record)
@@ -71,7 +71,7 @@ class SyntheticRecords(RandomVector):
         return flows.reshape(count, -1, flows.shape[3]).take(places, axis=1).reshape(count, -1)
 
     def _yearly_totals(self, rng: np.random.Generator, count: int, years: int) -> Floats:
-        """By record, year and site."""
+        """Draw annual flows by sample, year and site."""
         sites = len(self.memory)
         scores = (rng.standard_normal(((WARM_UP + years) * count, sites)) @ self.root).reshape(-1, count, sites)
         remembered = np.zeros((count, sites))
@@ -84,7 +84,7 @@ class SyntheticRecords(RandomVector):
 
 
 def _independent_years(record: Record) -> tuple[int, Floats]:
-    """The record's years, from the month at which the flow depends least on the flow before: draws break that tie."""
+    """Return the month whose flow depends least on earlier flow, and the years from it: draws break that link."""
     first = int(record.dates[0].astype("datetime64[M]").astype(int)) % 12
     options: list[tuple[float, int, int, Floats]] = []
     stride = int(record.step.astype(int)) if np.datetime_data(record.step.dtype)[0] == "M" else 1
@@ -102,7 +102,7 @@ def _independent_years(record: Record) -> tuple[int, Floats]:
 
 
 def _places(calendar: Calendar, month: int, seasons: int) -> tuple[Ints, Ints]:
-    """The year of each period, where years start in `month`, and its season. A leap year's last day comes twice."""
+    """Return each period's year, which starts in `month`, and its season. A leap year repeats the last season."""
     year = np.floor((calendar.edges[:-1] - (month - 1)) / 12).astype(np.int64)
     year -= year[0]
     season = np.arange(len(year)) - np.searchsorted(year, year)
@@ -111,7 +111,7 @@ def _places(calendar: Calendar, month: int, seasons: int) -> tuple[Ints, Ints]:
 
 
 def _normal_scores(columns: Floats) -> Floats:
-    """With mean 0 and variance 1, or all 0 for a column that never changes. Equal values share a rank."""
+    """Return each column's normal scores, standardised, or all 0 if it is constant. Equal values share a rank."""
     ranks = [np.searchsorted(np.sort(own), own) + np.searchsorted(np.sort(own), own, "right") for own in columns.T]
     scores = special.ndtri(np.column_stack(ranks) / (2 * len(columns)))
     scores -= scores.mean(axis=0)
@@ -119,9 +119,9 @@ def _normal_scores(columns: Floats) -> Floats:
 
 
 def _persistence(scores: Floats) -> tuple[float, float]:
-    """(memory, carry) in score = innovation + remembered, next remembered = memory * remembered + carry * innovation.
+    """Fit an ARMA(1, 1) process by Whittle's likelihood, which leaves out the mean that a short record gets wrong.
 
-    By Whittle's likelihood, which leaves out the mean and so is not misled by a short record's own.
+    Return (memory, carry): score = innovation + remembered, next remembered = memory * remembered + carry * innovation.
     """
     power = np.abs(np.fft.rfft(scores)[1:]) ** 2
     turn = np.exp(-2j * np.pi * np.arange(1, len(power) + 1) / len(scores))
@@ -133,7 +133,7 @@ def _persistence(scores: Floats) -> tuple[float, float]:
 
 
 def _innovation_root(scores: Floats, memory: Floats, carry: Floats) -> Floats:
-    """A square root of the innovations' covariance at which the scores have variance 1 and the record's correlation."""
+    """Return a root of the innovations' covariance that gives the scores variance 1 and the record's correlation."""
     correlation = scores.T @ scores / len(scores)
     np.fill_diagonal(correlation, 1.0)
     gain = 1 + np.outer(carry, carry) / (1 - np.outer(memory, memory))
@@ -143,7 +143,7 @@ def _innovation_root(scores: Floats, memory: Floats, carry: Floats) -> Floats:
 
 
 def _quantiles(totals: Floats) -> Floats:
-    """The total at each of SCORES: the record's own between its extremes, and going on as its outer halves do."""
+    """Return the annual flow at each of SCORES: the record's own, with each tail extrapolated from its half."""
     ordered, positive = np.sort(totals), totals.min() > 0
     scores = special.ndtri((np.arange(len(totals)) + 0.5) / len(totals))
     values, half = np.log(ordered) if positive else ordered, len(totals) // 2

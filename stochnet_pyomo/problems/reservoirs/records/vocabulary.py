@@ -99,7 +99,7 @@ def _unbroken(model: Any, gauge: Gauge) -> Record:
 
 
 def _date(model: Any, name: str) -> np.datetime64 | None:
-    """A year, a month or a day, of which all counts."""
+    """Read a Param as a year, a month or a day. As a limit, it includes all of that year, month or day."""
     value = stated(model, name)
     try:
         date = None if value is None else np.datetime64(str(value))

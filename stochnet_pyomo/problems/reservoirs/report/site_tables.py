@@ -29,7 +29,7 @@ STATISTICS = {
 
 
 def at_least(found: Estimate) -> str:
-    """A yield, which must not look larger than it is."""
+    """Format a yield, rounding an exact one down so that it never looks larger than it is."""
     if not found.exact:
         return in_table(found)
     return amount(float(Context(6, ROUND_FLOOR).create_decimal(f"{found.estimate:.9g}")))
@@ -71,7 +71,7 @@ def droughts(sites: Sites, most: int) -> list[Table]:
 
 
 def statistics(sites: Sites, most: int) -> list[Table]:
-    """Of the last sites, which are usually the lowest on the river."""
+    """Tabulate the record beside synthetic ones for the last sites, which are usually the lowest on the river."""
     shown, rows = list(sites)[-max(most // 8, 1) :], []
     for site in shown:
         seasons = sites[site]["seasons"]

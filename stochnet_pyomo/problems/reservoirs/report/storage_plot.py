@@ -13,7 +13,7 @@ HEIGHT = 2.8
 
 
 def draw_bands(site: str, periods: Sequence[str], own: Mapping[str, Any], levels: Mapping[str, float], ax: Any) -> Any:
-    """`own` holds the site's indices, and `levels` the lines to draw across."""
+    """Plot the quantiles of storage. `own` holds the site's indices, and `levels` the lines to draw across."""
     ax, places, bands = axes(ax, HEIGHT), range(len(periods)), own["storage_quantiles"]
     for low, high, colour in (("5", "95", "#d3e4f3"), ("25", "75", "#93bde0")):
         ax.fill_between(places, bands[low], bands[high], color=colour, linewidth=0, label=f"{low}% to {high}%")
@@ -24,7 +24,7 @@ def draw_bands(site: str, periods: Sequence[str], own: Mapping[str, Any], levels
 def draw_history(
     site: str, periods: Sequence[str], own: Mapping[str, Any], levels: Mapping[str, float], ax: Any
 ) -> Any:
-    """The one outcome that there is, with its short periods and its critical drought."""
+    """Plot storage over a single record, with its short periods and its critical drought."""
     ax, storage = axes(ax, HEIGHT), np.array(own["storage_quantiles"]["50"])
     ax.plot(storage, color=ADDED, label="storage", **_line(len(periods)))
     if drought := own["critical_drought"]:

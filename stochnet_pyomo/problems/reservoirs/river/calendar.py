@@ -21,7 +21,7 @@ class Calendar:
 
     @classmethod
     def dated(cls, first: np.datetime64, step: np.timedelta64, periods: int) -> Calendar:
-        """`step` is in months or in days."""
+        """Build the calendar of periods that start at `first`. `step` is in months or in days."""
         unit = np.datetime_data(step.dtype)[0]
         ticks = first.astype(f"datetime64[{unit}]") + step * np.arange(periods + 1)
         days, months = ticks.astype("datetime64[D]"), ticks.astype("datetime64[M]")
@@ -38,21 +38,21 @@ class Calendar:
 
     @property
     def span(self) -> float:
-        """In years."""
+        """The length of the calendar in years."""
         return float(self.edges[-1] - self.edges[0]) / 12
 
     def years(self, first: int = 0) -> Ints:
-        """The year of each period, counted from period `first`; negative before it and in an unfinished last year."""
+        """Return each period's year, counted from period `first`; negative before it and in an unfinished year."""
         slack = min(HALF_DAY, float(np.diff(self.edges).min()) / 2)
         years = np.floor((self.edges - self.edges[first] + slack) / 12).astype(np.int64)
         return np.where(years[:-1] < years[-1], years[:-1], -1)
 
     def spread(self, by_month: Floats) -> Floats:
-        """What falls in each period, of twelve amounts that each fall evenly over their month."""
+        """Return each period's part of twelve monthly amounts, each spread evenly over its month."""
         return np.diff(_accumulated(by_month, self.edges))
 
     def average(self, by_month: Floats) -> Floats:
-        """The mean over each period of twelve levels."""
+        """Return the mean over each period of twelve monthly levels."""
         first, last = np.floor(self.edges[:-1]).astype(int), np.ceil(self.edges[1:]).astype(int) - 1
         mixed = self.spread(by_month * MONTH_DAYS) / self.spread(MONTH_DAYS)
         return np.where(first == last, by_month[first % 12], mixed)

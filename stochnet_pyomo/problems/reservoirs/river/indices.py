@@ -1,4 +1,4 @@
-"""What water engineers ask of a design, site by site."""
+"""Reliability, resilience, vulnerability and other indices of a design, site by site."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def index_samples(system: System, samples: int) -> int:
 def site_indices(
     system: System, operation: Operation, capacities: Floats, names: Sequence[str], sampler: Sampler, samples: int
 ) -> dict[str, Any]:
-    """JSON data. Demand that the schedule of `operation` leaves out counts as unmet."""
+    """Return each site's indices as JSON data. Demand that the schedule of `operation` leaves out is unmet."""
     capacity, exact = physical(capacities), system.data.listable
     parts = system.map(partial(_outcomes, operation, capacity), sampler, "indices", index_samples(system, samples))
     found = _Outcomes(*map(np.concatenate, zip(*parts, strict=True)))
@@ -66,7 +66,7 @@ class _Means(NamedTuple):
     exact: bool
 
     def share(self, part: Floats, whole: Floats | float) -> Estimate:
-        """E[part] / E[whole], for 0 <= part <= whole."""
+        """Estimate E[part] / E[whole], for 0 <= part <= whole."""
         wholes = whole + np.zeros(len(part))
         if not self.exact:
             return share_of(np.minimum(part, wholes), wholes)
@@ -100,7 +100,7 @@ def _service(own: _Outcomes, years: Ints, means: _Means) -> dict[str, Any]:
 
 
 def _events(lacking: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each sample: its runs of short periods, the longest, and the sum over them of the worst period's lack."""
+    """Return each sample's number of shortage events, the longest one's length, and the sum of their peaks."""
     padded = np.pad(lacking, ((0, 0), (1, 1))).ravel()
     edges = np.flatnonzero(np.diff(padded > 0)) + 1
     starts, ends = edges[::2], edges[1::2]
@@ -116,8 +116,10 @@ def _short_years(short: Flags, years: Ints) -> Floats:
 
 
 def critical_drought(storage: Floats, lacking: Floats, capacity: float) -> dict[str, Any] | None:
-    """The first and the last period of the fall from full to the deepest deficit: empty room, plus all that was
-    not served since the store was last full."""
+    """Return the first and last period of the drawdown from full to the deepest deficit, and that deficit.
+
+    The deficit is the empty room, plus all that was not served since the reservoir was last full.
+    """
     drawn = (storage < capacity * (1 - 1e-12)) | (lacking > 0)
     if not drawn.any():
         return None

@@ -13,7 +13,7 @@ SPILLED, EVAPORATED, WITHHELD, ARRIVING = range(4)  # The rows of Trace.totals.
 
 
 class Operation(NamedTuple):
-    """How a river is run and judged. A site starts with initial + fill * capacity in store."""
+    """A river's operating rule and failure rule. A site starts with initial + fill * capacity in storage."""
 
     initial: Floats
     fill: Floats
@@ -21,10 +21,10 @@ class Operation(NamedTuple):
     k: int  # No site may be short this many periods running.
     tolerance: float  # An unmet demand up to this is rounding error.
     store_first: bool
-    length: Floats  # By period, what turns inflow, demand and least flow into volumes: seconds, or 1.
+    length: Floats  # By period, what turns inflow, demand and minimum flow into volumes: seconds, or 1.
     order: Ints  # Each site comes after those above it.
     below: Ints
-    above: Ints  # A row a site: the stores that it draws on, in turn, and then -1.
+    above: Ints  # A row a site: the reservoirs that it draws on, in turn, and then -1.
     dead: Floats
     least_flow: Floats
     evaporation_share: Floats
@@ -33,7 +33,7 @@ class Operation(NamedTuple):
 
     @classmethod
     def on(cls, river: River, periods: int) -> Operation:
-        """The rule of 4.2 with k = 1, from empty and without losses. `_replace` gives every other."""
+        """Return the rule of 4.2 with k = 1, from empty and without losses. `_replace` gives every other."""
         sites, none = len(river), np.zeros(len(river))
         above = np.array([own + [-1] * (sites - len(own)) for own in river.above], dtype=np.int64)
         judged = (np.ones((periods, sites)), 1, 0.0, True, np.ones(periods))
@@ -42,19 +42,19 @@ class Operation(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is the chain of 4.2, with nothing added."""
+        """Whether this operation is the chain of 4.2, with nothing added."""
         extras = (self.dead, self.least_flow, self.evaporation_share, self.evaporation_depth, self.length != 1)
         return self.store_first and River(self.below.tolist()).is_chain and not any(part.any() for part in extras)
 
     def volumes(self, flows: Floats) -> Floats:
-        """Of flows by period and site, with what is negative as 0."""
+        """Convert flows by period and site to volumes, counting negative flows as 0."""
         return np.maximum(flows, 0.0) * self.length[:, None]
 
 
 class Trace(NamedTuple):
     storage: Floats  # By period and site: what is left at the end of the period,
-    unmet: Floats  # and the demand and least flow that were not met.
-    totals: Floats  # By site, over all periods. WITHHELD is the least flow that was not met; ARRIVING is scratch.
+    unmet: Floats  # and the demand and minimum flow that were not met.
+    totals: Floats  # By site, over all periods. WITHHELD is the unmet minimum flow; ARRIVING is scratch.
 
 
 @kernel
@@ -73,7 +73,7 @@ def _area(table: Floats, site: int, held: float) -> float:
 
 @inner_kernel
 def _still_wanted(above: Ints, dead: Floats, storage: Floats, period: int, site: int, wanted: float) -> float:
-    """After drawing on the stores above the site."""
+    """Draw on the reservoirs above the site, and return the demand that is still unmet."""
     for turn in range(len(dead)):
         source = above[site, turn]
         if source < 0 or wanted <= 0:
@@ -144,7 +144,7 @@ def operate(
 
 @kernel
 def failures(operation: Operation, capacity: Floats, inflows: Floats, demands: Floats) -> Floats:
-    """1 for each sample that fails, and 0 for the rest."""
+    """Return 1 for each sample that fails, and 0 for the rest."""
     trace, failed = blank_trace(operation), np.zeros(len(inflows))
     for sample in range(len(inflows)):
         failed[sample] = operate(operation, capacity, inflows[sample], demands[sample % len(demands)], trace, True) > 0
@@ -153,7 +153,7 @@ def failures(operation: Operation, capacity: Floats, inflows: Floats, demands: F
 
 @kernel
 def traces(operation: Operation, capacity: Floats, inflows: Floats, demands: Floats) -> Trace:
-    """With a first axis of samples. One row of `demands` may stand for all."""
+    """Run every sample, and return the traces along a first axis. One row of `demands` may stand for all."""
     storage, unmet, totals = np.empty_like(inflows), np.empty_like(inflows), np.empty((len(inflows), 4, len(capacity)))
     for sample in range(len(inflows)):
         trace = Trace(storage[sample], unmet[sample], totals[sample])

@@ -40,17 +40,20 @@ class System:
 
     @property
     def is_one_store(self) -> bool:
-        """Then more capacity never hurts. A store too small to rise above its dead storage only holds water back."""
+        """Whether there is one reservoir and no dead storage, so that more capacity never hurts.
+
+        A reservoir too small to rise above its dead storage only holds water back.
+        """
         return len(self.river) == 1 and not self.operation.dead.any()
 
     def identity(self) -> list[object]:
-        """For a checkpoint's fingerprint. That of (4.1) is as the first release had it."""
+        """Return the data for a checkpoint's fingerprint. For (4.1) it must match what the first release wrote."""
         operation = self.operation
         beyond = [] if operation.is_plain and self.criterion == "runs" else [self.criterion, self.years, *operation]
         return [operation.k, operation.initial, operation.fill, self.data.identity(), *beyond]
 
     def mean(self, quantity: str) -> Floats:
-        """As a volume, by period and site."""
+        """Return the mean inflow or demand as a volume, by period and site."""
         return self.data.vectors[quantity].mean.reshape(self.shape) * self.operation.length[:, None]
 
     @property
@@ -65,19 +68,19 @@ class System:
 
     @cached_property
     def _varying(self) -> JointVectors:
-        """A fixed demand is not drawn, which halves the memory that a sample takes."""
+        """The vectors to draw. A fixed demand is left out, which halves the memory that a sample takes."""
         alone = self.fixed_demand and self.data.copula is None
         return JointVectors({"inflow": self.data.vectors["inflow"]}) if alone else self.data
 
     def drawn(self, block: Block) -> tuple[Floats, Floats]:
-        """Inflows and demands by sample, period and site. A fixed demand has one sample."""
+        """Draw inflows and demands by sample, period and site. A fixed demand has one sample."""
         parts = [*self._varying.draw(block), self.data.vectors["demand"].mean]
         return parts[0].reshape(-1, *self.shape), parts[1].reshape(-1, *self.shape)
 
     def map(
         self, task: Callable[[Floats, Floats], Summary], sampler: Sampler, purpose: str, count: int
     ) -> Iterator[Summary]:
-        """Runs `task(inflows, demands)` on every scenario if they can be listed, and otherwise on `count` samples."""
+        """Run `task(inflows, demands)` on every scenario if they can be listed, and otherwise on `count` samples."""
         if self.data.listable:
             return iter([task(*self.listed)])
         return sampler.map(partial(_on_draws, self, task), purpose, count, self.shape[0] * self.shape[1])

@@ -35,7 +35,7 @@ class River:
 
     @classmethod
     def named(cls, sites: Sequence[Hashable], downstream: Mapping[Any, object]) -> River:
-        """Where no site has a `downstream`, they form a chain in their order."""
+        """Build a river from named links. Where no site has a `downstream`, the sites form a chain in order."""
         names = [str(site) for site in sites]
         position, below = {name: at for at, name in enumerate(names)}, [-1] * len(sites)
         stated = {site: lower for site, lower in downstream.items() if lower is not None and lower == lower != ""}
@@ -63,13 +63,13 @@ class River:
         return self.below.tolist() == [*range(1, len(self)), -1]
 
     def catchment(self, site: int) -> list[int]:
-        """The site and all above it."""
+        """Return the site and all those above it."""
         return sorted([*self.above[site], site])
 
     def natural(self, local: Floats) -> Floats:
-        """The flow at each site, along the last axis, if nothing were stored or drawn."""
+        """Return the flow at each site, along the last axis, if nothing were stored or drawn."""
         return np.stack([local[..., self.catchment(site)].sum(axis=-1) for site in range(len(self))], axis=-1)
 
     def local(self, natural: Floats) -> Floats:
-        """The inverse of `natural`."""
+        """Return the flow that joins at each site, which is the inverse of `natural`."""
         return np.stack([natural[..., at] - natural[..., self.below == at].sum(axis=-1) for at in range(len(self))], -1)

@@ -20,7 +20,7 @@ SAMPLES = 20_000
 
 
 class ReservoirCeiling(Method):
-    """`largest` judges the largest design. It is None while a schedule is still to be chosen."""
+    """A test that p is within reach. `largest` evaluates the largest design, and is None if schedules are free."""
 
     stage = stages.CEILING
     needs_integers = False

@@ -1,4 +1,4 @@
-"""What no design can beat. Reliability need not rise with capacity, so the largest design does not show that."""
+"""Upper bounds on the reliability of every design. The largest design gives none, as more capacity can hurt."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle, draw
 
 
 def hopeless(operation: Operation, most: Floats, inflows: Floats, demands: Floats, any_schedule: bool) -> Floats:
-    """1 for each sample that fails at all capacities up to `most` (and, if asked, under every schedule)."""
+    """Return 1 for each sample that fails at all capacities up to `most` (and, if asked, under every schedule)."""
     if operation.k > 1:
         return _short_at_best(operation, most, inflows, demands, any_schedule)
     # With k = 1, more capacity and more water never hurt, once no water can be lost upstream.
@@ -32,7 +32,7 @@ def hopeless(operation: Operation, most: Floats, inflows: Floats, demands: Float
 def reliability_limit(
     oracle: ReservoirOracle, most: Floats, sampler: Sampler, count: int, risk: float, *, any_schedule: bool
 ) -> Estimate:
-    """The chance of a sample that is not hopeless."""
+    """Estimate the probability that a sample is not `hopeless`, which bounds the reliability of every design."""
     data, operation = oracle.data, oracle.operation._replace(k=oracle.k)
     if data.listable:
         return exact_probability(1 - float(data.weights @ hopeless(operation, most, *oracle.listed, any_schedule)))
@@ -46,7 +46,7 @@ def _count_hopeless(data: JointVectors, operation: Operation, most: Floats, any_
 
 @kernel
 def _short_at_best(operation: Operation, most: Floats, inflows: Floats, demands: Floats, any_schedule: bool) -> Floats:
-    """Follows `stored[j]`, an upper bound on the water in sites 0 to j together."""
+    """Flag the samples that fail even with `stored[j]`, an upper bound on the water in sites 0 to j together."""
     failed, sites = np.zeros(len(inflows)), len(most)
     room, own = np.cumsum(most), np.empty(sites)
     for sample in range(len(inflows)):
@@ -75,9 +75,9 @@ def _short_at_best(operation: Operation, most: Floats, inflows: Floats, demands:
 
 
 def storage_limit(oracle: ReservoirOracle, site: int) -> Callable[[float], float]:
-    """A proved upper bound on the reliability, in the total capacity of `site` and those above it.
+    """Return a proved upper bound on the reliability, in the total capacity of `site` and those above it.
 
-    A period's demand is drawn from what is in store at one moment, so that total must hold it.
+    A period's demand is drawn from what is in storage at one moment, so that total must hold it.
     """
     demand, (periods, sites) = oracle.data.vectors["demand"], oracle.shape
     # With k = 1 all demands are met together. Leaving some out only weakens the bound.

@@ -21,7 +21,7 @@ DISCRETE_BAND = 0.02
 
 
 def drawn(data: JointVectors, operation: Operation, block: Block) -> tuple[Floats, Floats]:
-    """Inflows and demands by sample, period and site."""
+    """Draw inflows and demands by sample, period and site."""
     inflows, demands = (part.reshape(-1, *operation.served.shape) for part in data.draw(block))
     return inflows, demands
 
@@ -50,7 +50,7 @@ class ReservoirOracle(Oracle):
         return sum(float(inflow.marginals[at].cdf(least[at])) for at in upstream) > TIE
 
     def follow(self, schedule: Flags) -> None:
-        """From now on, only these periods of each site draw water, and every one of them must be served."""
+        """Let only the scheduled periods of each site draw water from now on, and require that each be served."""
         self.operation = self.operation._replace(served=schedule.astype(float), k=1)
 
     @property
@@ -70,7 +70,7 @@ class ReservoirOracle(Oracle):
         return Probe(partial(_shortages, self.data, self.operation, at, self.scale, float(floor), normals))
 
     def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
-        """Needs only verdicts, which cost far less than shortages."""
+        """Estimate the reliability by counting failures, which costs far less than finding violations."""
         task = partial(_failed, self.data, self.operation, physical(capacities))
         return proportion(count - sum(sampler.map(task, purpose, count, self.width)), count, risk)
 
@@ -80,7 +80,7 @@ class ReservoirOracle(Oracle):
         return super().tangent(capacities, level, sampler, purpose, count)
 
     def listed_tangent(self, capacities: Floats, level: float) -> Tangent:
-        """From the scenarios themselves: drawing from them would blur the steps of their distribution."""
+        """Compute the tangent from all the scenarios, since sampling would blur the steps of their distribution."""
         at, deepest = np.asarray(capacities, dtype=float), min(BAND_RATIO * (1 - level), 1 - level / 2)
         for floor in (-0.1, -1.0, -np.inf):
             rows, values, _ = shortages(self.operation, at, self.scale, floor, *self.listed, False)

@@ -30,14 +30,14 @@ from stochnet_pyomo.problems.reservoirs.runs.oracle import ReservoirOracle, draw
 from stochnet_pyomo.problems.reservoirs.runs.schedules import made_minimal
 
 GAP = 2e-3  # About what the sample can tell apart.
-CORE_KEEPS = 0.7  # A period leaves the core if this much of the shortage stays without it.
+CORE_KEEPS = 0.7  # A period leaves the core if this much of the violation stays without it.
 MOST_ROUNDS = 300
 MOST_WORK = 2e10  # Numbers simulated, so that a large search ends at the same place on any machine.
 NODES = 2000
 
 
 class ScheduleSearch(Method):
-    """The oracle always follows the best schedule so far, which the shared search then sizes and verifies."""
+    """The search over schedules. The oracle follows the best so far, which the shared search sizes and verifies."""
 
     stage = STAGE + 1
 
@@ -84,7 +84,7 @@ class ScheduleSearch(Method):
         return None if self.done else self._conclude(False, None)
 
     def _prepare(self, view: View) -> LinearProgram:
-        """A copy of the master with a 0-1 column for each period and site, and a fixed sample to judge them on."""
+        """Return a copy of the master with a binary for each period and site, and fix a sample for schedules."""
         oracle, (periods, sites), p = self.oracle, self.oracle.shape, self.constraint.p
         data, self.level = oracle.data, p
         if not data.listable:
@@ -111,7 +111,7 @@ class ScheduleSearch(Method):
         return program
 
     def _hold_each_demand(self, program: LinearProgram) -> None:
-        """To serve a period, the site and those above it must have room for its demand."""
+        """Add rows that say that a site and those above it must have room for the demand of each period served."""
         weights, demands = self.judge.data.weights, self.judge.listed[1]
         needed = np.quantile(demands, self.level - 1e-12, axis=0, method="inverted_cdf", weights=weights)
         for site in range(len(self.sizes)):
@@ -131,7 +131,7 @@ class ScheduleSearch(Method):
         return self.judge.listed_tangent(capacities, self.level)
 
     def _rank(self, view: View, schedule: Flags, capacities: Floats, tangent: Tangent) -> None:
-        """By the cost of the boundary point. One that the model does not allow ranks after, by its shortage."""
+        """Keep the schedule if its boundary point is cheapest yet. Infeasible points rank last, by violation."""
         rank = (tangent.violation, math.inf)
         if math.isfinite(tangent.violation):
             boundary = capacities + max(tangent.violation, 0.0) * self.judge.scale * (tangent.violation > 1e-4)
@@ -144,7 +144,7 @@ class ScheduleSearch(Method):
             self.oracle.follow(schedule)
 
     def _core(self, schedule: Flags, capacities: Floats, violation: float) -> Flags:
-        """Drops groups of periods, halving a group that cannot go, while the sample still falls well short."""
+        """Drop groups of periods, halving a group that cannot go, while the sample still misses p by far."""
         core, groups = schedule.copy(), [np.flatnonzero(schedule)]
         probe = capacities + min(CORE_KEEPS * violation, 1e6) * self.judge.scale
         while groups and self.work < MOST_WORK:
@@ -158,7 +158,7 @@ class ScheduleSearch(Method):
         return core
 
     def _cut(self, program: LinearProgram, core: Flags, capacities: Floats, tangent: Tangent) -> None:
-        """normal . sizes >= least, if the whole core is served. With no normal, the core is ruled out."""
+        """Add the cut normal . sizes >= least, which holds if all the core is served. No normal bars the core."""
         effect = tangent.normal * self.judge.scale
         normal = np.where(effect > 1e-6, tangent.normal, 0.0)
         least = float(normal @ capacities) + tangent.violation if normal.any() else 1.0

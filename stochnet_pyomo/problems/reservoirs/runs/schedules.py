@@ -12,12 +12,12 @@ from stochnet_pyomo.errors import InputError
 
 
 def _next_periods(before_last: int, last: int, n: int, k: int) -> range:
-    """What may follow `last`: near enough for the rule, and so far that `last` is needed. n ends a schedule."""
+    """Return the periods that may follow `last`: within k, yet so far that `last` is needed. n ends a schedule."""
     return range(max(last + 1, before_last + k + 1), min(last + k, n) + 1)
 
 
 def minimal_schedules(n: int, k: int) -> Iterator[tuple[int, ...]]:
-    """Every minimal schedule for n periods, which count from 0, by depth-first search (4.5)."""
+    """Yield every minimal schedule for n periods, which count from 0, by depth-first search (4.5)."""
     if not 1 <= k <= n:
         raise InputError(f"k is {k}; it must lie from 1 to {n}, the number of periods.")
     paths: list[tuple[int, ...]] = [(-1 - k, -1)]
@@ -30,7 +30,6 @@ def minimal_schedules(n: int, k: int) -> Iterator[tuple[int, ...]]:
 
 
 def count_minimal_schedules(n: int, k: int) -> int:
-    """Without listing them."""
     ways: dict[int, dict[int, int]] = {-1: {-1 - k: 1}}  # By the last period served, then the one before it.
     for last in range(-1, n):
         for before_last, count in ways.pop(last, {}).items():
@@ -41,7 +40,7 @@ def count_minimal_schedules(n: int, k: int) -> int:
 
 
 def made_minimal(served: Iterable[int], n: int, k: int) -> list[int]:
-    """A minimal schedule within one that keeps the rule."""
+    """Drop periods from a schedule that keeps the rule until it is minimal."""
     periods, kept = [*served, n], [-1]
     for period, following in pairwise(periods):
         if following - kept[-1] > k:

@@ -69,7 +69,7 @@ class SharedRoom(Method):
         return self.rule.probability(np.clip(1 - served, 0, 1)) >= self.need.p - 1000 * TIE
 
     def _corners(self, own: Floats, upper: list[Floats]) -> list[tuple[int, int]]:
-        """(y, x) in cells, such that every design that passes is at least one of them in both."""
+        """Return corners (y, x), in cells, such that every design that passes is at or above one of them."""
         # Each demand above is put at the bottom of its cell. What lies beyond the grid is never reached.
         smallest = np.diff(1 - np.prod([1 - table for table in upper], axis=0)[:, 1:], axis=1, prepend=0.0, append=1.0)
         own, cells = np.pad(own, ((0, 0), (0, CELLS + 1)), constant_values=1.0), np.arange(CELLS + 1)

@@ -24,7 +24,7 @@ def _moved(capacity: Floats, direction: Floats, distance: float, out: Floats) ->
 def _threshold(
     operation: Operation, capacity: Floats, direction: Floats, inflow: Floats, demand: Floats, trace: Trace, low: float
 ) -> float:
-    """Above `low`, which fails. The deficit is piecewise linear, so secants through failures soon land on it."""
+    """Return the distance above `low` at which a sample succeeds, by secants on its piecewise linear deficit."""
     work, high, stride = np.empty_like(capacity), np.inf, 1.0
     before = low - ACCURACY
     earlier = operate(operation, _moved(capacity, direction, before, work), inflow, demand, trace, False)
@@ -60,7 +60,7 @@ def shortages(
     demands: Floats,
     with_normals: bool,
 ) -> tuple[Ints, Floats, Floats]:
-    """The samples with a shortage above `floor`, their shortages and, if asked for, their normals."""
+    """Return the samples with a violation above `floor`, their violations and, if asked for, their normals."""
     count, sites = len(inflows), len(capacity)
     trace, work = blank_trace(operation), np.empty(sites)
     values, normals = np.full(count, -np.inf), np.zeros((count if with_normals else 0, sites))

@@ -21,14 +21,14 @@ MOST_NUMBERS = 2e8  # In one sample, however near p is to 1.
 
 
 def spans_of(system: System) -> Ints:
-    """As `tally` takes them."""
+    """Return the span that each period counts in: itself or its year. The criterion volume has no spans."""
     if system.criterion == "annual":
         return system.years
     return np.arange(system.shape[0] if system.criterion == "time" else 0, dtype=np.int64)
 
 
 class ShareOracle(Oracle):
-    """The reliability is a mean over outcomes, not the chance of an event, so no sample has a shortage of its own."""
+    """An oracle for a mean share served. That is not the chance of an event, so no sample has its own violation."""
 
     own_tangents = True
 
@@ -59,12 +59,12 @@ class ShareOracle(Oracle):
         return self.sampled_tally(capacities, sampler, purpose, count).least_reliability(risk)
 
     def sample_count(self, p: float) -> int:
-        """As many as can be kept, and enough to rule out a rare sample in which everything fails."""
+        """Return as many samples as fit in memory, and enough to rule out a rare one in which everything fails."""
         keepable = min(0.8 * MOST_BYTES / 8 / self.width, MOST_SAMPLES)
         return int(max(FEWEST_SAMPLES, keepable, min(100 / max(1 - p, 1e-9), MOST_NUMBERS / self.width)))
 
     def margin(self, capacities: Floats, p: float, samples: int) -> float:
-        """A share varies far less between samples than a verdict does, so a pilot measures by how much."""
+        """Size the safety margin from a pilot sample, since a share varies far less than success or failure does."""
         lacking, asked = self.sampled_tally(capacities, Sampler(workers=1), "margin", PILOT_SAMPLES)
         unit = np.where(asked.any(axis=0), asked.mean(axis=0), 1.0)
         shares = lacking / unit
@@ -75,7 +75,7 @@ class ShareOracle(Oracle):
         return min(5.5 * spread / math.sqrt(samples) + 5 / samples, 0.75 * (1 - p))
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
-        """From differences that are wide enough to span the steps of a record."""
+        """Estimate the tangent by finite differences that are wide enough to span the steps of a record."""
 
         def reliability(at: Floats) -> float:
             known = self.exact(at)

@@ -1,4 +1,4 @@
-"""A small sample that stands in for the whole law while many designs are tried."""
+"""A small sample that stands in for the distribution while many designs are tried."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ FEWEST_IN_STAND_IN = 16
 
 
 class StandIn:
-    """Each site's reliability on a fixed sample, plus what that sample got wrong at the last design corrected for."""
+    """The worst site's reliability on a fixed sample, corrected by that sample's error at a recent design."""
 
     def __init__(self, oracle: ShareOracle, p: float, sampler: Sampler, numbers: float) -> None:
         self.oracle, self.p, self.sampler = oracle, p, sampler

@@ -13,7 +13,7 @@ from stochnet_pyomo.problems.reservoirs.river.operation import WITHHELD, Operati
 
 
 class Tally(NamedTuple):
-    """A row a sample and a column a site. By volume, further columns hold the sites' least flows."""
+    """Unmet and total demand, a row a sample and a column a site. By volume, more columns hold minimum flows."""
 
     lacking: Floats
     asked: Floats
@@ -23,13 +23,16 @@ class Tally(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def reliabilities(self, weights: Floats | None = None) -> Floats:
-        """Of each column, over these rows. Whoever asks nothing is served."""
+        """Return the share served in each column, over all rows. A column without demand counts as served."""
         weights = np.ones(len(self.asked)) if weights is None else weights
         lacking, asked = (np.einsum("i,ij->j", weights, part) for part in self)
         return 1 - lacking / np.where(asked > 0, asked, 1.0)
 
     def least_reliability(self, risk: float) -> Estimate:
-        """From independent rows. The bottom is wrong only if the worst column's is; the top, if any column's is."""
+        """Estimate the least of the columns' reliabilities from independent rows.
+
+        The interval's bottom is wrong only if the worst column's is; its top, if any column's is.
+        """
         columns = [(lacking, asked) for lacking, asked in zip(self.lacking.T, self.asked.T, strict=True) if asked.any()]
         if not columns:
             return Estimate(1.0, (risk / 2) ** (1 / len(self.asked)), 1.0, 1 - risk, samples=len(self.asked))
@@ -39,7 +42,7 @@ class Tally(NamedTuple):
 
 
 def tally(operation: Operation, spans: Ints, capacity: Floats, inflows: Floats, demands: Floats) -> Tally:
-    """`spans` numbers the stretches that count as short if one of their periods is. Without any, volumes count."""
+    """Count the numbered `spans` of periods that hold a shortage. Without any spans, add up the unmet volume."""
     return Tally(*_tally(operation, spans, capacity, inflows, demands))
 
 
