@@ -50,7 +50,7 @@ def solve(
 
     method: "auto", or one of the dissertation's methods for this kind of problem.
     rng: the seed. The same model and seed give the same result, unless a time limit cuts it short.
-    time_limit: seconds of search. Salvaging a design takes a few more, and verifying it comes on top.
+    time_limit: seconds of search. A salvage may take a tenth or 3 s more, and one verification comes on top.
     gap: the relative distance from a proved bound within which a design is optimal.
     generators: Generator objects or classes, functions of the view, or names of entry points.
     solver: the name of a Pyomo solver for the master, in place of the built-in HiGHS.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -28,9 +29,9 @@ from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.probability.sampling import Sampler
 
+LOG = logging.getLogger(__name__)
 WARM_EFFORT = 0.4
-LAST_ROUNDS = 3  # After a time limit: one to offer a design, two to repair it.
-LAST_CHANCE = 5.0  # More seconds for the salvage, where the solve would otherwise end with no design.
+LAST_ROUNDS = 4  # After a time limit: two to offer a design, two to repair it.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,9 +97,13 @@ class Orchestrator:
                 self.roster.own[name].recall(self.settings.memory[name])
             if name not in self.saving.restored:
                 self.intake.take(name, self._ask(name, "start", self.solver.last))
+        for name in self.roster.cut_short:  # Its later steps, and its checkpoint, would rely on a whole start.
+            self.roster.dismiss(name)
         if (design := self.saving.restore_findings()) is not None:
             self.intake.consider(design)
-        return "infeasible" if self.findings.infeasible else None
+        if self.findings.infeasible:
+            return "infeasible"
+        return None if not self.roster.cut_short else "interrupted" if self.clock.interrupted else "time_limit"
 
     def _gather(self, solved: Solved) -> dict[str, Proposal | None]:
         """All see the same master, since nothing is added until each has answered."""
@@ -121,17 +126,15 @@ class Orchestrator:
             incumbent=self.findings.incumbent,
             rejected=tuple(self.intake.rejected),
         )
-        if name not in self.roster.own or step == "start":  # Every later step relies on a whole start.
+        LOG.debug("%s is at work", name)
+        if name not in self.roster.own:
             return self.roster.ask(name, step, view)
         with deadline(self._is_late):
             return self.roster.ask(name, step, view)
 
     def _is_late(self) -> bool:
-        """A step of the search may use a third of the grace, and the salvage of a design the rest."""
-        allowed = self.clock.grace() / (1 if self._finishing else 3)
-        if self._finishing and self.findings.incumbent is None:
-            allowed += LAST_CHANCE
-        return self.clock.overrun() > allowed
+        """A step of the search may use a third of the grace, and the salvage of a design most of the rest."""
+        return self.clock.overrun() > self.clock.grace() * (0.9 if self._finishing else 1 / 3)
 
     def _note_bound(self, solved: Solved, before: Extent, busy: Sequence[str]) -> None:
         """While columns still price in, or wait for their stage, the master is a restriction and bounds nothing."""
@@ -164,6 +167,7 @@ class Orchestrator:
 
     def _salvage(self) -> None:
         self._finishing = True
+        LOG.info("The search has been stopped. Completing the best design so far, and verifying it.")
         for _ in range(LAST_ROUNDS):
             self.intake.new_round()
             goes_on = False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.simulator import Check, check_probability
 
+LOG = logging.getLogger(__name__)
 TOLERANCE = 1e-6
 SEQUENCE_LENGTH = 128
 # A ladder needs no margin for the error of tuning, so a third of the samples gives as cheap a design.
@@ -124,6 +126,7 @@ class Verifier:
         self.sampled_checks += 1
         designs = np.linspace(of(start), of(fallback), SEQUENCE_LENGTH)
         sample = self.sampler, f"verify {constraint.name} {self.sampled_checks}", count
+        LOG.debug("Verifying %s on %s samples", constraint.name, f"{count:,}")
         position, found = constraint.oracle.test_in_sequence(designs, *sample, constraint.p, _risk(self.sampled_checks))
         design = self.complete(Candidate(start + position / (SEQUENCE_LENGTH - 1) * (fallback - start)), seconds)
         check = check_probability(found, constraint.p).stated_at(CONFIDENCE)
@@ -143,6 +146,7 @@ class Verifier:
         # A first look at few samples turns away plain failures. A third settles a near tie.
         for look, (samples, share) in enumerate(((count // 16, 0.05), (count, 0.75), (4 * count, 0.2))):
             purpose = f"verify {constraint.name} {number}.{look}"
+            LOG.debug("Verifying %s on %s samples", constraint.name, f"{samples:,}")
             found = constraint.simulator.check(capacities, self.sampler, purpose, samples, _risk(number) * share)
             if found.exact and (found.reliability.exact or look > 0):
                 break

@@ -6,7 +6,7 @@ import hashlib
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cache, partial
@@ -61,6 +61,13 @@ def _run(task: Callable[[Block], Summary], blocks: Sequence[Block]) -> list[Summ
     return summaries
 
 
+def _awaited(running: deque[Future[list[Summary]]]) -> list[Summary]:
+    """Take the first result. A remote worker knows no deadline, so it is the wait that gives way."""
+    while not wait([running[0]], timeout=0.1).done:
+        check_deadline()
+    return running.popleft().result()
+
+
 class Sampler:
     """Runs a task on blocks of samples. Summaries come in block order whatever the executor."""
 
@@ -100,9 +107,9 @@ class Sampler:
                 else:
                     running.append(submit(_run, task, blocks))
                 if len(running) >= 3 * self.workers:
-                    yield from running.popleft().result()
+                    yield from _awaited(running)
             while running:
-                yield from running.popleft().result()
+                yield from _awaited(running)
         finally:
             for future in running:
                 future.cancel()

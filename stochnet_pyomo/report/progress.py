@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from stochnet_pyomo.engine.stopping import Record
+from stochnet_pyomo.report.digits import printable
 from stochnet_pyomo.report.pieces import Fact
 
 HEADER = (
@@ -47,7 +49,8 @@ def progress_display(*, log: bool, echo: bool) -> Iterator[Display]:
     from stochnet_pyomo.report.terminal import print_system
 
     live = not log and sys.stderr.isatty()
-    status = Console(stderr=True).status("Starting. Ctrl-C returns the best design so far.")
+    latest = ["Starting. Ctrl-C returns the best design so far."]
+    status = Console(stderr=True).status(latest[0])
 
     def begin(facts: Sequence[Fact]) -> None:
         if echo:
@@ -57,10 +60,38 @@ def progress_display(*, log: bool, echo: bool) -> Iterator[Display]:
 
     def show(record: Record) -> None:
         figures = f"bound {_figure(record.bound)}, best verified {_figure(record.cost)}, gap {_gap(record)}"
-        status.update(Text(f"{record.seconds:.0f} s, iteration {record.iteration}: {figures}  {record.generators}"))
+        latest[0] = f"{record.seconds:.0f} s, iteration {record.iteration}: {figures}"
+        status.update(Text(f"{latest[0]}  {record.generators}"))
+
+    def tell(message: str) -> None:
+        if live:
+            status.update(Text(f"{latest[0]}  {message}"))
+        else:
+            print(message, file=sys.stderr, flush=True)
 
     with ExitStack() as stack:
+        if live or log:
+            stack.enter_context(_listening(tell, logging.DEBUG if live else logging.INFO))
         yield Display(begin, show if live else print_record if log else None)
+
+
+@contextmanager
+def _listening(tell: Callable[[str], None], level: int) -> Iterator[None]:
+    """Pass on what the engine logs of its work."""
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            tell(printable(record.getMessage()))
+
+    logger, handler = logging.getLogger("stochnet_pyomo.engine"), Handler()
+    before = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(level)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(before)
 
 
 @contextmanager

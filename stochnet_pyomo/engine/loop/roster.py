@@ -30,6 +30,9 @@ class Roster(dict[str, Generator]):
         # Their rows belong to the problem, so they must see each candidate.
         self.screeners = [name for name, g in self.items() if g.defines_problem and not g.needs_duals]
 
+    def dismiss(self, name: str) -> None:
+        del self[name], self.own[name]
+
     def may_widen(self, name: str) -> bool:
         """Whether its columns can lower the master's optimum, unlike those that only help to state a cut."""
         return self[name].needs_duals or name not in self.own

@@ -18,7 +18,7 @@ from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods import stages
 from stochnet_pyomo.methods.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.methods.design.design_space import DesignSpace
-from stochnet_pyomo.methods.design.reliability_price import MEMORY, ReliabilityPrice, usable_band
+from stochnet_pyomo.methods.design.lagrange_multiplier import MEMORY, LagrangeMultiplier, usable_band
 from stochnet_pyomo.methods.design.rounding import best_rounding, sequence_ends
 from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.methods.design.walls import Walls
@@ -51,7 +51,7 @@ class Descent(Method):
 
     def __init__(self, search: SearchState) -> None:
         self.search, self.constraints = search, search.constraints
-        self.pulls: list[ReliabilityPrice] = []
+        self.multipliers: list[LagrangeMultiplier] = []
         self.step = self.total = 0
         self.done, self.first_rate = False, FIRST_RATE
         self.pace = min(constraint.oracle.pace for constraint in self.constraints)
@@ -63,7 +63,7 @@ class Descent(Method):
         if self.done:
             return None
         space = DesignSpace(view, self.constraints, relaxed=True)
-        if not self.pulls and not self._begin(view, space):
+        if not self.multipliers and not self._begin(view, space):
             self.done = True
             return None
         self.walls = Walls(space) if self.pace > 1 else None
@@ -83,7 +83,8 @@ class Descent(Method):
     def _share(self) -> None:
         self.search.point = self.state["mean"]
         self.search.scales = [
-            pull.scale(constraint.oracle) for pull, constraint in zip(self.pulls, self.constraints, strict=True)
+            multiplier.scale(constraint.oracle)
+            for multiplier, constraint in zip(self.multipliers, self.constraints, strict=True)
         ]
 
     def _begin(self, view: View, space: DesignSpace) -> bool:
@@ -113,10 +114,10 @@ class Descent(Method):
         self.state = {"start": start, "point": start, "mean": start, "prices": np.zeros(len(self.constraints))}
         self.state |= {name: np.zeros(len(start)) for name in ("power", "momentum", "reduced", "relief")}
         self.state |= {name: np.zeros(space.rows.shape[0]) for name in ("multipliers", "duals")}
-        self.pulls = [self._first_pull(view, space, tuner, at) for at in range(len(self.constraints))]
+        self.multipliers = [self._first_multiplier(view, space, tuner, at) for at in range(len(self.constraints))]
         return True
 
-    def _first_pull(self, view: View, space: DesignSpace, tuner: BoundaryTuner, at: int) -> ReliabilityPrice:
+    def _first_multiplier(self, view: View, space: DesignSpace, tuner: BoundaryTuner, at: int) -> LagrangeMultiplier:
         """The price starts where it balances the cost of the variables that are free to move."""
         start, oracle = self.state["point"], self.constraints[at].oracle
         capacities, level = space.maps[at](start), tuner.level(at, start)
@@ -128,20 +129,25 @@ class Descent(Method):
         moving = moving if moving.any() else tuner.steps
         effect = max(float(slope @ moving), 1 - level)
         price = (space.cost_of_moving(start, moving) or space.cost_of_moving(start, tuner.steps) or 1.0) / effect
-        return ReliabilityPrice(1 - level, half, price, band.mass, 1 - level, band.gradient, band.curvature)
+        return LagrangeMultiplier(1 - level, half, price, band.mass, 1 - level, band.gradient, band.curvature)
 
     def _gain(self, view: View, space: DesignSpace, at: int) -> Floats:
         """The priced gradient of one reliability, from a fresh batch."""
-        constraint, pull = self.constraints[at], self.pulls[at]
+        constraint, multiplier = self.constraints[at], self.multipliers[at]
         failures = _failure_count(int(space.steered.sum()))
-        count = int(min(max(pull.mass / pull.allowed, 4) * failures, constraint.oracle.sample_count(constraint.p) / 80))
+        count = int(
+            min(
+                max(multiplier.mass / multiplier.allowed, 4) * failures,
+                constraint.oracle.sample_count(constraint.p) / 80,
+            )
+        )
         capacities = space.maps[at](self.state["point"])
         sampler = view.sampler.in_process() if count * constraint.oracle.width < SHORT_STEP else view.sampler
-        band = constraint.oracle.band(capacities, 0.0, pull.half, sampler, f"descent {at} {self.step}", count)
-        pull.learn(band, 0.05 * math.sqrt(self._rate() / FIRST_RATE))
+        band = constraint.oracle.band(capacities, 0.0, multiplier.half, sampler, f"descent {at} {self.step}", count)
+        multiplier.learn(band, 0.05 * math.sqrt(self._rate() / FIRST_RATE))
         if band.tail_batch is not None and self.step > (1 - WITNESSED) * self.total and self.search.wants_tails(at):
             self.search.batches[at].append(band.tail_batch)
-        return space.transposed[at] @ pull.force(band)
+        return space.transposed[at] @ multiplier.force(band)
 
     def _rate(self) -> float:
         done = self.step / self.total
@@ -152,15 +158,19 @@ class Descent(Method):
         """The pace, and the weight of cost. Each sample blames one set, so while many fail the rest must not shrink."""
         if self.pace == 1:
             return 1.0, 1.0
-        return self.pace * min(self.step / RUN_UP, 1.0), min(pull.calm for pull in self.pulls)
+        return self.pace * min(self.step / RUN_UP, 1.0), min(multiplier.calm for multiplier in self.multipliers)
 
     def _e_folds(self, space: DesignSpace) -> Floats:
         """As learned, or longer where the oracle knows better and no proved cut is near."""
-        parts = list(zip(self.pulls, (constraint.oracle for constraint in self.constraints), space.maps, strict=True))
-        learned = space.steps([pull.e_fold(pull.scale(oracle)) for pull, oracle, _ in parts])
+        parts = list(
+            zip(self.multipliers, (constraint.oracle for constraint in self.constraints), space.maps, strict=True)
+        )
+        learned = space.steps([multiplier.e_fold(multiplier.scale(oracle)) for multiplier, oracle, _ in parts])
         if self.walls is None:
             return learned
-        known = space.steps([pull.e_fold(oracle.least_scale(of(self.state["mean"]))) for pull, oracle, of in parts])
+        known = space.steps(
+            [multiplier.e_fold(oracle.least_scale(of(self.state["mean"]))) for multiplier, oracle, of in parts]
+        )
         return np.maximum(learned, np.minimum(known, WALL_SHARE * self.walls.room(self.state["point"])))
 
     def _advance(self, view: View, space: DesignSpace) -> None:
@@ -184,7 +194,9 @@ class Descent(Method):
         )
         weight = 1 / max(1.0, min(self.step / 10, 20), self.step - (1 - AVERAGED) * self.total)
         latest = {"mean": state["point"], "duals": state["multipliers"], "reduced": cost - gain - held}
-        for name, value in (latest | {"prices": np.array([pull.price for pull in self.pulls])}).items():
+        for name, value in (
+            latest | {"prices": np.array([multiplier.price for multiplier in self.multipliers])}
+        ).items():
             state[name] = state[name] + weight * (value - state[name])
 
     def _conclude(self, view: View) -> Proposal:
@@ -193,7 +205,7 @@ class Descent(Method):
         near, pressed = 0.15 * self._e_folds(space), 0.1 * np.abs(view.slopes(point))
         point = np.where((point - space.lower < near) & (reduced > pressed), space.lower, point)
         point = np.where((space.upper - point < near) & (reduced < -pressed), space.upper, point)
-        ends = sequence_ends(self.search, space, point, self.pulls[0].slope)
+        ends = sequence_ends(self.search, space, point, self.multipliers[0].slope)
         tuned = best_rounding(self.search, space, point) if ends is None else (ends[0] + ends[1]) / 2
         if tuned is None:
             return Proposal()
@@ -209,14 +221,14 @@ class Descent(Method):
         )
         cuts_may_help = space.integer.any() or cheap
         self.search.point, self.search.settled = tuned, bool(count > MANY_CAPACITIES or not cuts_may_help)
-        in_p = float(self.state["prices"][0]) if self.pulls[0].binds else 0.0
+        in_p = float(self.state["prices"][0]) if self.multipliers[0].binds else 0.0
         duals = self.state["duals"].tolist()
         prices = {"cost": space.objective(tuned), "p": in_p, "rows": duals, "columns": reduced.tolist()}
         candidate = Candidate(tuned) if ends is None else Candidate(ends[0], reserve=ends[1])
         return Proposal(candidate=candidate, details={PRICES: prices})
 
     def remember(self) -> Any:
-        return (self.state["mean"], self.search.scales) if self.pulls else None
+        return (self.state["mean"], self.search.scales) if self.multipliers else None
 
     def recall(self, memory: Any) -> None:
         self._memory = memory
@@ -224,12 +236,12 @@ class Descent(Method):
     def save(self) -> Any:
         counts = {"step": self.step, "total": self.total, "done": self.done, "settled": self.search.settled}
         state = {name: value.tolist() for name, value in self.state.items()}
-        return {**counts, "pulls": [pull.to_json() for pull in self.pulls], "state": state}
+        return {**counts, "pulls": [multiplier.to_json() for multiplier in self.multipliers], "state": state}
 
     def restore(self, state: Any) -> None:
         self.step, self.total, self.done = state["step"], state["total"], state["done"]
         self.search.settled = state["settled"]
         self.state = {name: np.array(value, dtype=float) for name, value in state["state"].items()}
-        self.pulls = [ReliabilityPrice.from_json(pull) for pull in state["pulls"]]
-        if self.pulls:
+        self.multipliers = [LagrangeMultiplier.from_json(multiplier) for multiplier in state["pulls"]]
+        if self.multipliers:
             self._share()

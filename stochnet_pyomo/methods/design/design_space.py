@@ -10,6 +10,7 @@ from scipy import sparse
 
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel
 
@@ -122,6 +123,15 @@ class DesignSpace:
         snapper.set_bounds(whole, low[whole], high[whole])
         found = snapper.solve(seconds=max(self.view.time_left, 2.0), gap=1e-3, nodes=SNAP_NODES)
         return None if found.point is None else found.point[:width]
+
+
+def objective_tangent(view: View, program: LinearProgram, found: Solved, slack: float) -> tuple[Floats, float] | None:
+    """Return a row and its lower side that cut off a solution which understates a quadratic cost by over `slack`."""
+    assert found.point is not None
+    cost, slopes = view.cost(found.point), view.slopes(found.point)
+    if cost - found.objective <= max(slack, 1e-7 * abs(cost)):
+        return None
+    return program.cost - slopes, float(cost - program.offset - slopes @ found.point)
 
 
 @inner_kernel

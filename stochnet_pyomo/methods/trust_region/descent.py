@@ -33,9 +33,9 @@ HOPELESS = 0.02  # A trial in integers is given up once it costs this share more
 class Descent:
     def __init__(self, view: View, constraints: Sequence[RiskConstraint]) -> None:
         self.view, simulators = view, [constraint.simulator for constraint in constraints]
-        self.relaxed, self.whole = (DesignSpace(view, constraints, relaxed=relaxed) for relaxed in (True, False))
-        self.risks = risks_in(self.whole)
-        self.steps = self.whole.steps([simulator.scale for simulator in simulators])
+        self.relaxed, self.integral = (DesignSpace(view, constraints, relaxed=relaxed) for relaxed in (True, False))
+        self.risks = risks_in(self.integral)
+        self.steps = self.integral.steps([simulator.scale for simulator in simulators])
         self.limits = np.concatenate([simulator.limits for simulator in simulators])
         self.slopes: Floats | None = None  # The latest, with a row for each metric.
         self.latest: Floats | None = None  # What was last the best, while a new phase has none yet.
@@ -52,11 +52,11 @@ class Descent:
         )
         self.line_searches = [
             LineSearch(space, self.steps, self.risks, self.rough, self.limits, TOLERANCE, 14)
-            for space in (self.relaxed, self.whole)
+            for space in (self.relaxed, self.integral)
         ]
 
     def cost(self, point: Floats | None) -> float:
-        return math.inf if point is None else self.whole.objective(point)
+        return math.inf if point is None else self.integral.objective(point)
 
     def construct(self, start: Floats) -> Floats | None:
         """Return a first design. Far from the boundary a sample is slow to run, so these are very small."""
@@ -73,7 +73,7 @@ class Descent:
             self.use_samples(
                 [own.simulator.search_count(own.capacities(start), len(own.free), sampler) for own in self.risks]
             )
-        self.try_design(start, whole=False)
+        self.try_design(start, integral=False)
         if self.best is not None:
             # Finding the boundary more closely than matters to the cost takes many looks where a count moves in steps.
             tolerance = TOLERANCE / 2 * abs(self.cost(self.best)) / max(self.price_of_an_e_fold(self.best), 1e-300)
@@ -84,22 +84,22 @@ class Descent:
         """Go on from `start` towards other limits on the sample's means."""
         self.limits[:] = limits
         self.best, self.safe = None, []
-        self.try_design(start, whole=False)
+        self.try_design(start, integral=False)
 
-    def descend(self, rounds: int, radius: float, *, whole: bool) -> Iterator[None]:
+    def descend(self, rounds: int, radius: float, *, integral: bool) -> Iterator[None]:
         """With `whole`, the whole numbers stay those of the best design. Otherwise they may be fractions."""
-        space, reach, last_move = self.whole, radius * self.steps, np.zeros(len(self.steps))
+        space, reach, last_move = self.integral, radius * self.steps, np.zeros(len(self.steps))
         idle = 0
         for _ in range(rounds):
             best, lower, upper = self.best, space.lower, space.upper
             if best is not None:
                 near = np.where(space.steered, reach, np.inf)
-                near[space.integer & whole] = 0.0
+                near[space.integer & integral] = 0.0
                 lower, upper = np.maximum(lower, best - near), np.minimum(upper, best + near)
-            trial = self._trial(lower, upper, whole=False)
+            trial = self._trial(lower, upper, integral=False)
             if trial is None or not self._promises(trial):
                 return
-            improved = self.try_design(trial, whole=whole)
+            improved = self.try_design(trial, integral=integral)
             idle = 0 if best is None or self.cost(self.best) < self._worth_a_round(best) else idle + 1
             if idle >= PATIENCE + space.steered.sum() // 4:
                 return
@@ -113,27 +113,27 @@ class Descent:
 
     def choose_integers(self, neighbours: int) -> Iterator[None]:
         """From the best design in fractions to the best in integers: by the tangents, and by trying `neighbours`."""
-        space, centre, self.best = self.whole, self.best, None
+        space, centre, self.best = self.integral, self.best, None
         near = np.where(space.steered & ~space.integer & (centre is not None), self.steps + self._unit_sizes(), np.inf)
         centre = np.clip(0.0, space.lower, space.upper) if centre is None else centre
         box = np.maximum(space.lower, centre - near), np.minimum(space.upper, centre + near)
         tried, seen = set[bytes](), set[bytes]()
         for _ in range(INTEGER_ROUNDS * len(self.risks)):
-            trial = self._trial(*box, whole=True)
-            trial = self._trial(space.lower, space.upper, whole=True) if trial is None else trial
+            trial = self._trial(*box, integral=True)
+            trial = self._trial(space.lower, space.upper, integral=True) if trial is None else trial
             if trial is None or not self._promises(trial):
                 break
             if self.best is not None and np.round(trial[space.integer]).tobytes() in tried:
                 break
             tried.add(np.round(trial[space.integer]).tobytes())
-            self.try_design(trial, whole=True, may_raise=self.best is None)
+            self.try_design(trial, integral=True, may_raise=self.best is None)
             yield
         if self.best is None and (rounded := space.snap(centre, self.steps, lowering=30.0)) is not None:
-            self.try_design(rounded, whole=True, may_raise=True)
+            self.try_design(rounded, integral=True, may_raise=True)
         while self.best is not None and len(seen) < neighbours:
             for trial in self._neighbours(self.best, seen)[: neighbours - len(seen)]:
                 seen.add(np.round(trial[space.integer]).tobytes())
-                improved = self.try_design(trial, whole=True)
+                improved = self.try_design(trial, integral=True)
                 yield
                 if improved:
                     break
@@ -142,15 +142,15 @@ class Descent:
 
     def _unit_sizes(self) -> Floats:
         """Return how far each variable moves when an integer in one of its rows moves by 1."""
-        entries, sizes = abs(self.whole.rows).tocoo(), np.zeros(len(self.steps))
+        entries, sizes = abs(self.integral.rows).tocoo(), np.zeros(len(self.steps))
         jumps = np.zeros(entries.shape[0])
-        np.maximum.at(jumps, entries.row, entries.data * self.whole.integer[entries.col])
+        np.maximum.at(jumps, entries.row, entries.data * self.integral.integer[entries.col])
         np.maximum.at(sizes, entries.col, jumps[entries.row] / np.maximum(entries.data, 1e-300))
         return sizes
 
     def _neighbours(self, best: Floats, seen: set[bytes]) -> list[Floats]:
         """Other whole numbers that would be cheaper if the tangents were a little too strict, the cheapest first."""
-        space, columns, found = self.whole, np.flatnonzero(self.whole.integer), []
+        space, columns, found = self.integral, np.flatnonzero(self.integral.integer), []
         amounts = [(1, 1), (1, 2), (2, 1), (1, 3), (3, 1)] if len(columns) <= 8 else [(1, 1)] * (len(columns) <= 30)
         moves = [{column: sign} for column in columns for sign in (-1, 1)]
         moves += [{down: -less, up: more} for (down, up), (less, more) in product(permutations(columns, 2), amounts)]
@@ -159,15 +159,15 @@ class Descent:
             moved[list(move)] += list(move.values())
             lower, upper = (np.where(space.integer, moved, end) for end in (space.lower, space.upper))
             if (lower >= space.lower).all() and (upper <= space.upper).all() and moved[columns].tobytes() not in seen:
-                trial = self._trial(lower, upper, whole=False, slack=0.5)
+                trial = self._trial(lower, upper, integral=False, slack=0.5)
                 found += [trial] if trial is not None and self._promises(trial) else []
         return sorted(found, key=self.cost)
 
-    def _trial(self, lower: Floats, upper: Floats, *, whole: bool, slack: float = 0.0) -> Floats | None:
+    def _trial(self, lower: Floats, upper: Floats, *, integral: bool, slack: float = 0.0) -> Floats | None:
         # Until some design meets the limits, aim inside them, since tangents alone would only ever come closer.
         for share in (1.0,) if self.safe else (0.97, 1.0):
             self.tangents.aim(share * self.limits, self.safe, slack)
-            if (trial := self.tangents.cheapest(lower, upper, whole=whole)) is not None:
+            if (trial := self.tangents.cheapest(lower, upper, integral=integral)) is not None:
                 break
         return trial
 
@@ -177,14 +177,15 @@ class Descent:
     def _worth_a_round(self, best: Floats) -> float:
         return self.cost(best) - TOLERANCE * abs(self.cost(best))
 
-    def try_design(self, trial: Floats, *, whole: bool, may_raise: bool = False) -> bool:
+    def try_design(self, trial: Floats, *, integral: bool, may_raise: bool = False) -> bool:
         """Return whether it led to a better design. With `may_raise`, integers may rise to meet the limits."""
-        search = self.line_searches[whole]
-        if whole and self.best is not None:
+        search = self.line_searches[integral]
+        if integral and self.best is not None:
             search = replace(search, ceiling=self.cost(self.best) + HOPELESS * abs(self.cost(self.best)))
         missed = search.surpluses(trial) < 0
         for risk in self.risks:
-            if (missed & (self.limits == 0))[risk.metrics].any():  # On the boundary nothing is lost, so it has none.
+            # At a limit of 0 the boundary has no tangent. Where less may help, no heading need lead to the boundary.
+            if (missed & ((self.limits == 0) | risk.simulator.signed))[risk.metrics].any():
                 self._take_tangents(risk, trial, None)
         found = search.settle(trial, self.slopes, self.best, keep_integers=True)
         if found is not None and not missed.any():
@@ -209,9 +210,9 @@ class Descent:
         """Return about what it costs to lower every mean e-fold, by building more of what is built and may grow."""
         if self.slopes is None:
             return math.inf
-        added = point - np.where(np.isfinite(self.whole.lower), self.whole.lower, 0.0)
+        added = point - np.where(np.isfinite(self.integral.lower), self.integral.lower, 0.0)
         cost = abs(self.cost(point))
-        if keep_integers and (continuous := added * (self._unit_sizes() == 0) * self.whole.steered).any():
+        if keep_integers and (continuous := added * (self._unit_sizes() == 0) * self.integral.steered).any():
             added, cost = continuous, abs(float(self.view.slopes(point) @ continuous))
         paces = -self.slopes[self.rough(point) > NEAR * self.limits] @ added
         return cost / max(paces.min(initial=math.inf), 1e-9)
@@ -225,7 +226,7 @@ class Descent:
 
     def _take_tangents(self, risk: Risk, point: Floats, short: Floats | None) -> None:
         point = point if short is None else short
-        values, slopes = self.rough(point), risk.slopes(point, self.whole, self.counts[risk.number])
+        values, slopes = self.rough(point), risk.slopes(point, self.integral, self.counts[risk.number])
         if slopes.any():
             self.slopes = np.zeros((len(self.limits), len(point))) if self.slopes is None else self.slopes
             self.slopes[risk.metrics] = slopes

@@ -12,6 +12,7 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Proposal
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods.design.unbounded_master import Fence, starting_point
 from stochnet_pyomo.methods.trust_region.descent import Descent
 from stochnet_pyomo.methods.trust_region.tuning import Tuning
 from stochnet_pyomo.probability.arrays import Floats
@@ -32,7 +33,8 @@ def trust_region_search(
     constraints: Sequence[RiskConstraint], stage: int, heuristic: Heuristic | None
 ) -> list[Generator]:
     sizing = Sizing(constraints, stage, heuristic)
-    return [sizing, SizingRepair(sizing)]
+    signed = [own for own in constraints if own.simulator.signed]
+    return [sizing, SizingRepair(sizing), *[Fence(signed)] * bool(signed)]
 
 
 class Sizing(Method):
@@ -59,7 +61,7 @@ class Sizing(Method):
 
     def _course(self, view: View) -> Iterator[Proposal | None]:
         descent = self.descent = Descent(view, self.constraints)
-        known = descent.whole.fit(view.point if self.start_at is None else self.start_at)
+        known = descent.integral.fit(starting_point(view) if self.start_at is None else self.start_at)
         if (start := descent.relaxed.snap(known, descent.steps)) is None:
             return
         rounds = min(20 + 4 * sum(len(risk.free) for risk in descent.risks), 150)
@@ -69,7 +71,7 @@ class Sizing(Method):
         if descent.best is not None and self.heuristic is not None:
             yield from self._follow_suggestion(descent, self.heuristic, descent.best)
         if descent.best is not None:
-            if descent.whole.integer.any():
+            if descent.integral.integer.any():
                 self.tuning.size_samples(descent, descent.best, SECONDS, keep_integers=True)
             yield Proposal(candidate=self.tuning.candidate(descent, descent.best))
 
@@ -79,12 +81,12 @@ class Sizing(Method):
             yield self._with_wide_margin(descent, first) if descent.view.incumbent is None else None
             # The smallest samples show the mix well enough, and leave the larger ones less to do.
             descent.begin(start, roughly=True)
-            yield from descent.descend(rounds, 0.5, whole=False)
+            yield from descent.descend(rounds, 0.5, integral=False)
             start = start if descent.best is None else descent.best
             yield self._with_wide_margin(descent, start) if math.isfinite(descent.view.time_left) else None
         descent.begin(start)
         yield None
-        yield from descent.descend(rounds, 0.5 if first is None else 0.25, whole=False)
+        yield from descent.descend(rounds, 0.5 if first is None else 0.25, integral=False)
 
     def _at_true_limits(self, descent: Descent, best: Floats, rounds: int) -> Iterator[None]:
         """Correct the search's sample where the best design depends on just where each limit lies. Choose integers."""
@@ -93,25 +95,24 @@ class Sizing(Method):
         yield
         error = FAR_OFF * abs(descent.cost(best)) / max(descent.price_of_an_e_fold(best), 1e-300)
         is_far_off = not np.allclose(corrected, descent.limits, rtol=error, atol=0)
-        if is_far_off or descent.whole.integer.any() or len(descent.limits) > 1:
+        if is_far_off or descent.integral.integer.any() or len(descent.limits) > 1:
             descent.aim_at(corrected, best)
-            yield from descent.descend(rounds, 0.1, whole=False)
-        if descent.whole.integer.any():
+            yield from descent.descend(rounds, 0.1, integral=False)
+        if descent.integral.integer.any():
             yield from descent.choose_integers(NEIGHBOURS if exact else SAMPLED_NEIGHBOURS)
-            yield from descent.descend(rounds * (descent.best is not None), 0.2, whole=True)
+            yield from descent.descend(rounds * (descent.best is not None), 0.2, integral=True)
 
     def _interim(self, view: View, point: Floats) -> Proposal:
         """Tune the best design so far while there is time, in case the search does not end within its limit."""
-        tuning, self.tuning = self.tuning, Tuning(self.constraints)
-        proposal = self.repair(view, point, min(SECONDS, view.time_left * view.sampler.workers / LOOKS), lowering=1.0)
-        self.tuning = tuning
+        seconds = min(SECONDS, view.time_left * view.sampler.workers / LOOKS)
+        proposal = self.repair(view, point, seconds, Tuning(self.constraints), lowering=1.0)
         return replace(proposal or Proposal(), unfinished=True)
 
     def _with_wide_margin(self, descent: Descent, point: Floats) -> Proposal | None:
         """Offer a design so far inside the limits that it needs no tuning, and passes on a small sample."""
         search = replace(descent.line_searches[1], limits=FIRST_SHARE * descent.limits, tolerance=0.1, patience=6)
-        whole = descent.whole.snap(point, descent.steps)
-        if whole is None or (found := search.settle_or_add_units(whole, descent.slopes)) is None:
+        integral = descent.integral.snap(point, descent.steps)
+        if integral is None or (found := search.settle_or_add_units(integral, descent.slopes)) is None:
             return None
         effort = max(FIRST_SAMPLES * own.simulator.least_count / own.simulator.usual_count for own in descent.risks)
         return Proposal(candidate=Candidate(found, effort=min(effort, 1.0)), unfinished=True)
@@ -120,26 +121,26 @@ class Sizing(Method):
         """A design that a bound could not rule out may lie where the descent never went."""
         proposal, suggestion = heuristic(descent.view, best)
         yield replace(proposal or Proposal(), unfinished=True)
-        if (
-            suggestion is not None
-            and (start := descent.whole.snap(descent.whole.fit(suggestion), descent.steps)) is not None
-        ):
+        start = None if suggestion is None else descent.integral.snap(descent.integral.fit(suggestion), descent.steps)
+        if start is not None:
             descent.best = None
-            if descent.try_design(start, whole=True):
-                yield from descent.descend(SUGGESTION_ROUNDS, 0.1, whole=True)
+            if descent.try_design(start, integral=True):
+                yield from descent.descend(SUGGESTION_ROUNDS, 0.1, integral=True)
             if descent.cost(descent.best) > descent.cost(best) - CLEAR_GAIN * abs(descent.cost(best)):
                 descent.best = descent.latest = best
 
-    def repair(self, view: View, point: Floats, seconds: float, *, lowering: float = 30.0) -> Proposal | None:
+    def repair(
+        self, view: View, point: Floats, seconds: float, tuning: Tuning, *, lowering: float = 30.0
+    ) -> Proposal | None:
         """Raise a design until it should pass, under the rows that bind designs now."""
         descent, before = Descent(view, self.constraints), self.descent
         if before is not None and before.slopes is not None:
-            descent.slopes = np.array([descent.whole.fit(row) for row in before.slopes])
-        if (allowed := descent.whole.snap(descent.whole.fit(point), descent.steps, lowering=lowering)) is None:
+            descent.slopes = np.array([descent.integral.fit(row) for row in before.slopes])
+        if (allowed := descent.integral.snap(descent.integral.fit(point), descent.steps, lowering=lowering)) is None:
             return None
-        if not all(self.tuning.counts) or seconds < SECONDS:
-            self.tuning.size_samples(descent, allowed, seconds)
-        return Proposal(candidate=self.tuning.candidate(descent, allowed))
+        if not all(tuning.counts) or seconds < SECONDS:
+            tuning.size_samples(descent, allowed, seconds)
+        return Proposal(candidate=tuning.candidate(descent, allowed))
 
     def best_so_far(self) -> Floats | None:
         return self.start_at if self.descent is None or self.descent.latest is None else self.descent.latest
@@ -166,16 +167,14 @@ class SizingRepair(Method):
             return self._repair(view, HURRIED_SECONDS)
         self.salvaged, point = True, self.sizing.best_so_far()
         if point is None:
-            master, descent = view.copy_master(cuts=True), Descent(view, self.sizing.constraints)
-            point = master.solve(integers=False, seconds=2).point
-            point = np.clip(0.0, master.lower, master.upper) if point is None else point
-            start = descent.relaxed.snap(descent.whole.fit(point), descent.steps)
+            point, descent = starting_point(view), Descent(view, self.sizing.constraints)
+            start = descent.relaxed.snap(descent.integral.fit(point), descent.steps)
             first = None if start is None else descent.construct(start)
             point = point if first is None else first
-        return self.sizing.repair(view, point, HURRIED_SECONDS)
+        return self.sizing.repair(view, point, HURRIED_SECONDS, self.sizing.tuning)
 
     def _repair(self, view: View, seconds: float) -> Proposal | None:
         if not view.rejected or self.sizing.tuning.repairs >= MOST_REPAIRS:
             return None
         self.sizing.tuning.repairs += 1
-        return self.sizing.repair(view, view.rejected[-1].point, seconds)
+        return self.sizing.repair(view, view.rejected[-1].point, seconds, self.sizing.tuning)

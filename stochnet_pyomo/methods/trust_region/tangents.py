@@ -8,8 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.methods.design.design_space import objective_tangent
 from stochnet_pyomo.probability.arrays import Floats
 
+MOST_ROUNDS = 20  # Of tangents to a quadratic objective, in one trial.
 NODES = 300  # Of branch and bound, in one trial.
 
 
@@ -51,8 +53,16 @@ class Tangents:
             lower.append(-slope @ point - allowed)
         self.program.set_row_bounds(np.array(self._rows, dtype=np.int64), np.array(lower))
 
-    def cheapest(self, lower: Floats, upper: Floats, *, whole: bool) -> Floats | None:
+    def cheapest(self, lower: Floats, upper: Floats, *, integral: bool) -> Floats | None:
         """Return the cheapest point that the tangents allow within these bounds on the variables."""
         self.program.set_bounds(np.arange(self.width), lower, upper)
-        found = self.program.solve(integers=whole, seconds=max(self.view.time_left, 1.0), gap=1e-4, nodes=NODES)
-        return None if found.point is None or found.status == "unbounded" else found.point[: self.width]
+        point = None
+        for _ in range(MOST_ROUNDS):
+            found = self.program.solve(integers=integral, seconds=max(self.view.time_left, 1.0), gap=1e-4, nodes=NODES)
+            if found.point is None or found.status == "unbounded":
+                return None
+            point = found.point[: self.width]
+            if (row := objective_tangent(self.view, self.program, found, 1e-5 * abs(found.objective))) is None:
+                break
+            self.program.add_rows(row[0][None], row[1])
+        return point

@@ -77,7 +77,7 @@ class Tuning:
         tolerance = float(np.clip(margin / 5, 1e-4, 0.02))
         exact = [risk.number for risk in descent.risks if all(own.exact for own in self._means(descent, risk, point))]
         highs, limits = partial(self._highs, descent), self.limits * (1 + ROUNDING / 2)
-        search = LineSearch(descent.whole, descent.steps, descent.risks, highs, limits, tolerance, 6, exact)
+        search = LineSearch(descent.integral, descent.steps, descent.risks, highs, limits, tolerance, 6, exact)
         meets = search.surplus(point) >= 0
         if not (meets and self.repairs):
             if (tuned := search.settle_or_add_units(point, descent.slopes)) is None:
@@ -90,6 +90,6 @@ class Tuning:
 
 def _tidied(descent: Descent, search: LineSearch, point: Floats) -> Floats:
     """A bisection ends a hair above a round number at which an exact mean jumps."""
-    rounded = descent.whole.snap(np.array([float(f"{value:.7g}") for value in point]), descent.steps, integers=point)
+    rounded = descent.integral.snap(np.array([float(f"{value:.7g}") for value in point]), descent.steps, integers=point)
     better = rounded is not None and descent.cost(rounded) <= descent.cost(point) and search.surplus(rounded) >= 0
     return rounded if better and rounded is not None else point

@@ -28,8 +28,8 @@ class BigM(ScenarioTransformation):
         allowed = (form.risk + TIE) / form.weights.mean()
         if np.ptp(form.weights) == 0:
             counts, allowed = np.ones(len(counts)), math.floor(allowed)
-        given_up = pyo.quicksum(count * block.skip[scenario] for scenario, count in enumerate(counts.tolist()))
-        block.risk = pyo.Constraint(expr=given_up <= float(allowed))
+        discarded = pyo.quicksum(count * block.skip[scenario] for scenario, count in enumerate(counts.tolist()))
+        block.risk = pyo.Constraint(expr=discarded <= float(allowed))
         block.served = pyo.Constraint(pyo.Any)
         if isinstance(form, LinearForm):
             self._write_rows(block, form)
@@ -57,8 +57,8 @@ class BigM(ScenarioTransformation):
 def _quantile(demand: Floats, form: SupplyForm) -> float:
     """Return the highest demand that cannot be discarded along with all the higher ones."""
     order = np.argsort(-demand, kind="stable")
-    given_up = int(np.searchsorted(np.cumsum(form.weights[order]), form.risk + TIE, side="right"))
-    return float(demand[order[min(given_up, len(order) - 1)]])
+    discarded = int(np.searchsorted(np.cumsum(form.weights[order]), form.risk + TIE, side="right"))
+    return float(demand[order[min(discarded, len(order) - 1)]])
 
 
 def _least_supply(block: Any, form: SupplyForm, name: str) -> Floats:

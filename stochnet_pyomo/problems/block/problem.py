@@ -48,7 +48,8 @@ class BlockProblem(Problem):
         constraint, oracle, forms = self.constraint, self.oracle, self.oracle.forms
         first: list[Generator] = [CertainRows(constraint, oracle), QuantileRows(constraint, oracle)]
         random, cones = int(oracle.rows.random.sum()), list(forms.normal) if 0.5 <= constraint.p < 1 else []
-        early, late = partial(local_search, stages.POLISH if alone else stages.LATE), partial(local_search, stages.LATE)
+        early = partial(local_search, stages.POLISH if alone else stages.LATE, starts=True)
+        late = partial(local_search, stages.LATE)
         if random == 0 or (random == len(forms.single) == 1 and 0.5 < constraint.p < 1):
             return Plan(first, searched=True, complete=True, search=late)
         if random == len(cones) == 1:

@@ -29,15 +29,13 @@ def linear_form(constraint: RiskConstraint, block: ReadBlock, samples: int | Non
         features, weights = outcomes.listed
     else:
         features, weights = outcomes.draw(draw), equal_weights(draw.count)
-    # An equality has no room to spare, so where one is random, the rows that hold the design give way for it.
-    elastic = ~rows.equal & (rows.random | (rows.with_design & rows.with_recourse & (rows.equal & rows.random).any()))
     return LinearForm(
         variables=block.variables,
         bounds=list(zip(rows.lower.tolist(), rows.upper.tolist(), strict=True)),
         matrices=[rows.at(outcome) for outcome in features.T],
         equal=rows.equal,
         certain=~rows.random & ~rows.with_recourse,
-        elastic=elastic,
+        elastic=rows.elastic,
         weights=weights,
         risk=1 - constraint.p,
         big_m=partial(_big_m, constraint, block, features, weights),

@@ -41,13 +41,13 @@ class MomentBracket(Method):
         if oracle.independent and (chances := oracle.chances) is not None:
             return lambda capacity, **options: independent_bounds(oracle.rule, chances.failure(capacity), **options), p
         if oracle.data.listable:
-            constraints, weights = oracle.listed_needs, oracle.data.weights
+            needs, weights = oracle.listed_needs, oracle.data.weights
         else:
             count = min(max(SAMPLED_NUMBERS // oracle.periods, 2000), 200_000)
             draw = partial(drawn_needs, oracle.data)
-            constraints = np.vstack(list(view.sampler.map(draw, f"bounds {self.constraint.name}", count, oracle.width)))
+            needs = np.vstack(list(view.sampler.map(draw, f"bounds {self.constraint.name}", count, oracle.width)))
             weights, p = np.full(count, 1 / count), p + oracle.margin(oracle.scale, p, count)
-        return lambda capacity, **options: listed_bounds(oracle.rule, constraints > capacity, weights, **options), p
+        return lambda capacity, **options: listed_bounds(oracle.rule, needs > capacity, weights, **options), p
 
     def _bracket(self, view: View) -> list[Proposal]:
         (bounds, safe_level), constraint, proved = self._bounds(view), self.constraint, self.oracle.is_exact

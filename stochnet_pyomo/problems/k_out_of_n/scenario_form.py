@@ -11,7 +11,7 @@ from stochnet_pyomo.probability.sampling import Block
 def threshold_form(constraint: RiskConstraint, oracle: PeriodOracle, samples: int | None, draw: Block) -> SupplyForm:
     """Reduce each scenario to the least capacity at which it succeeds, so that the periods need no binaries."""
     if oracle.data.listable and (samples is None or len(oracle.data.weights) <= samples):
-        constraints, weights = oracle.listed_needs, oracle.data.weights
+        needs, weights = oracle.listed_needs, oracle.data.weights
     else:
-        constraints, weights = drawn_needs(oracle.data, draw), equal_weights(draw.count)
-    return without_arcs(constraint, oracle.rule.thresholds(constraints)[:, None], weights)
+        needs, weights = drawn_needs(oracle.data, draw), equal_weights(draw.count)
+    return without_arcs(constraint, oracle.rule.thresholds(needs)[:, None], weights)

@@ -82,16 +82,16 @@ class Evolution(Method):
         """Choose the estimator of reliability, and return how many trials are affordable and any stand-in sample."""
         oracle, space = self.constraint.oracle, self.space
         most = TRIALS_WITH_INTEGERS if space.integer.any() else TRIALS_WITH_ROWS if space.rows.shape[0] else math.inf
-        self.judge: Callable[[Floats], float | None] = oracle.exact
+        self.estimator: Callable[[Floats], float | None] = oracle.exact
         if self.scenarios is not None or not isinstance(oracle, ShareOracle):
             affordable = 2 * MOST_WORK / ((self.scenarios or 1) * oracle.width)  # About half are too dear to simulate.
             return int(min(TRIALS * self.variables**2, most, affordable)), None
         trials = min(TRIALS_ON_SAMPLE * max(self.variables, 1) ** 2, most)
-        self.judge = stand_in = StandIn(oracle, self.constraint.p, view.sampler, MOST_WORK / 4 / trials)
+        self.estimator = stand_in = StandIn(oracle, self.constraint.p, view.sampler, MOST_WORK / 4 / trials)
         return int(min(trials, 2 * MOST_WORK / (stand_in.count * oracle.width))), stand_in
 
     def _miss(self, point: Floats) -> float:
-        miss = self.constraint.p - (self.judge(self.capacities(point)) or 0.0)
+        miss = self.constraint.p - (self.estimator(self.capacities(point)) or 0.0)
         return miss if miss > TIE / 4 else 0.0
 
     def _start(self, view: View) -> Floats | None:

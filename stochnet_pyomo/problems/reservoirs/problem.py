@@ -54,7 +54,7 @@ class ReservoirProblem(Problem):
         self.methods = ("auto", "schedule") if system.criterion == "runs" and system.operation.is_plain else ("auto",)
         simulator = FailureSimulator(self.oracle, target(p))
         self.constraint = RiskConstraint(name, list(capacities.values()), simulator, data=system.identity)
-        self.notes = [] if record is None else [record.safety_margin(self.constraint.p, system.criterion)]
+        self.notes = [] if record is None else [record.caveat(self.constraint.p, system.criterion)]
 
     @property
     def operation(self) -> Operation:

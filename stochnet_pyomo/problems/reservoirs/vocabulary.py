@@ -54,7 +54,7 @@ def entries_of(model: Any, name: str) -> dict[Any, Any]:
     return ({} if usual is None else dict.fromkeys(param.index_set(), usual)) | given(param)
 
 
-def whole_number(model: Any, name: str, least: int, most: int) -> int | None:
+def read_integer(model: Any, name: str, least: int, most: int) -> int | None:
     value = stated(model, name)
     if value is not None and not (least <= value <= most and value == int(value)):
         raise fault(model.component(name), None, f"is {value:g}; it must be a whole number from {least} to {most:,}.")
@@ -64,7 +64,7 @@ def whole_number(model: Any, name: str, least: int, most: int) -> int | None:
 def read_operation(model: Any) -> dict[str, Any]:
     """Return the arguments on operation that the model states, and no defaults."""
     found = {name: stated(model, name) for name in SCALARS} | {name: entries_of(model, name) for name in BY_SITE}
-    found["start_month"] = whole_number(model, "inflow_start_month", 1, 12)
+    found["start_month"] = read_integer(model, "inflow_start_month", 1, 12)
     for name in BY_MONTH:
         found[name] = {}
         for (month, site), value in entries_of(model, name).items():

@@ -100,8 +100,8 @@ def _allowance(system: System, site: int, p: float) -> float:
     # The periods or years of largest demand, as many as may be short.
     order = np.argsort(-counted.ravel(), kind="stable")
     chances = np.repeat(weights, counted.shape[1])[order]
-    given_up = np.clip((1 - p + 1e-12) * counted.shape[1] - (np.cumsum(chances) - chances), 0, chances)
-    return float(given_up @ counted.ravel()[order] + weights @ demands[:, spans < 0].sum(axis=1))
+    discarded = np.clip((1 - p + 1e-12) * counted.shape[1] - (np.cumsum(chances) - chances), 0, chances)
+    return float(discarded @ counted.ravel()[order] + weights @ demands[:, spans < 0].sum(axis=1))
 
 
 def _limit_from_moments(system: System, site: int) -> Limit | None:

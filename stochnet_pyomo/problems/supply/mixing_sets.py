@@ -36,8 +36,8 @@ class MixingSet(NamedTuple):
     def down_to(self, depth: int) -> MixingSet:
         return MixingSet(self.scenarios[:depth], self.levels[: depth + 1])
 
-    def level(self, given_up: Flags) -> float:
-        return float(self.levels[np.append(given_up[self.scenarios], False).argmin()])
+    def level(self, discarded: Flags) -> float:
+        return float(self.levels[np.append(discarded[self.scenarios], False).argmin()])
 
 
 def supply_rows(program: LinearProgram, supply: Affine, levels: Floats) -> Ints:

@@ -110,11 +110,11 @@ class ScenarioChoice(Method):
     def _design(self, skipped: Floats, whole_numbers: Floats | None = None) -> Candidate | None:
         """Gives up the scenarios that are most skipped, as many as p allows, and covers the rest at least cost."""
         order = np.lexsort((self.rank, -np.round(skipped, 6)))
-        given_up = np.zeros(len(order), dtype=bool)
-        given_up[order[np.cumsum(self.risks[order]) <= 1 - self.constraint.p + TIE]] = True
+        discarded = np.zeros(len(order), dtype=bool)
+        discarded[order[np.cumsum(self.risks[order]) <= 1 - self.constraint.p + TIE]] = True
         master, levels = (
             self.view.copy_master(cuts=True),
-            [mixing_set.level(given_up) for mixing_set in self.mixing_sets],
+            [mixing_set.level(discarded) for mixing_set in self.mixing_sets],
         )
         supply_rows(master, self.view.capacities(self.constraint), np.array(levels))
         if whole_numbers is not None:

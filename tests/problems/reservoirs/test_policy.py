@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stochnet_pyomo.problems.reservoirs.report.site_tables import shortages
 from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures, traces
 from stochnet_pyomo.problems.reservoirs.river.tree import River
 from stochnet_pyomo.problems.reservoirs.runs.limits import hopeless
-from stochnet_pyomo.problems.reservoirs.runs.shortages import shortages
 
 
 def chain_of(sites, periods):

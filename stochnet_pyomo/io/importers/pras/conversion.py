@@ -45,7 +45,7 @@ def import_pras(path: Path, options: PrasOptions, table: Path) -> tuple[NetworkF
     for generator in groups["generators"]:
         conversion.add_unit(generator, generator.series["capacity"])
     for store in groups["storages"]:
-        conversion.add_store(store, store.series["dischargecapacity"], store.series["chargecapacity"])
+        conversion.add_storage(store, store.series["dischargecapacity"], store.series["chargecapacity"])
     for plant in groups["generatorstorages"]:
         conversion.add_generator_storage(plant)
     for interface in groups["interfaces"]:
@@ -109,7 +109,7 @@ class _Conversion:
         name = unused_name(resource.name, self.network.units)
         self.network.units[name] = self.series.unit(name, resource.regions[0], output) | self._outages(resource, "unit")
 
-    def add_store(self, store: Resource, giving: Floats, taking: Floats, inflow: Floats | None = None) -> None:
+    def add_storage(self, store: Resource, giving: Floats, taking: Floats, inflow: Floats | None = None) -> None:
         power, energy = self._least(giving, store.name), self._least(store.series["energycapacity"], store.name)
         charging, discharging = self._mean(store, "chargeefficiency"), self._mean(store, "dischargeefficiency")
         if not power * energy * discharging:
@@ -153,7 +153,7 @@ class _Conversion:
             np.minimum(own["dischargecapacity"], injection),
             np.minimum(own["gridwithdrawalcapacity"], charge),
         )
-        self.add_store(plant, giving, taking, inflow if inflow.any() else None)
+        self.add_storage(plant, giving, taking, inflow if inflow.any() else None)
 
     def add_interface(self, interface: Resource, lines: list[Resource]) -> None:
         """Add an interface's lines as arcs. A limit below their sum is an arc of its own, in series with them."""

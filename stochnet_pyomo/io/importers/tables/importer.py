@@ -17,11 +17,11 @@ from stochnet_pyomo.io.importers.tables.prices import check_prices
 from stochnet_pyomo.io.importers.tables.reading import Reader
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 from stochnet_pyomo.io.importers.tables.sheets import TableFiles
-from stochnet_pyomo.io.importers.tables.stores import (
-    finish_stores,
-    gathered_stores,
-    is_new_store,
-    is_store,
+from stochnet_pyomo.io.importers.tables.storage import (
+    finish_storages,
+    gathered_storages,
+    is_new_storage,
+    is_storage,
     sounds_like_storage,
 )
 from stochnet_pyomo.io.importers.tables.time_series import TimeSeries
@@ -96,7 +96,7 @@ class _Importer:
         copies, counted = self._add_units(units, places)
         self._add_candidates(candidates, places)
         self.series.attach(files.load, files.profiles, counted)
-        stored = self._add_stores(stores, copies, candidates, places)
+        stored = self._add_storages(stores, copies, candidates, places)
         step = self.series.step_hours if (self.series.step_hours or 0) < 24 else None
         for thing, rows in (records | {"unit": copies, "storage": stored}).items():
             set_repair_periods(rows, thing, step)
@@ -126,26 +126,26 @@ class _Importer:
             values, size = candidate.values, candidate.number("candidate_unit_size")
             values["candidate_node"] = places.node(candidate, "candidate_node")
             values["candidate"] = name
-            if candidate.number("candidate_outage_rate") and not size and not is_new_store(candidate):
+            if candidate.number("candidate_outage_rate") and not size and not is_new_storage(candidate):
                 raise candidate.fault("an outage rate applies to whole units. Give a column unit_size too.")
             if values.get("candidate_count") is not None and size:
                 most = candidate.number("candidate_existing") + size * candidate.number("candidate_count")
                 values["candidate_max"] = min(most, candidate.number("candidate_max", most))
             self.network.candidates[name] = values
 
-    def _add_stores(
+    def _add_storages(
         self, listed: list[Record], units: list[Record], candidates: list[Record], places: Places
     ) -> list[Record]:
         """Add storage, moving it out of `units` and `candidates`. A row with a profile stays, and follows that."""
-        from_units = [unit for unit in units if is_store(unit) and not unit.values.get("unit_file")]
+        from_units = [unit for unit in units if is_storage(unit) and not unit.values.get("unit_file")]
         for unit in from_units:
             del self.network.units[str(unit.values["unit"])]
         units[:] = [unit for unit in units if unit.values["unit"] in self.network.units]
-        new = [one for one in candidates if is_new_store(one) and not one.values.get(_CANDIDATE_PROFILE)]
+        new = [one for one in candidates if is_new_storage(one) and not one.values.get(_CANDIDATE_PROFILE)]
         for candidate in new:
             del self.network.candidates[str(candidate.values["candidate"])]
         candidates[:] = [one for one in candidates if one.values["candidate"] in self.network.candidates]
-        stores = gathered_stores(listed, from_units + new, set(self.network.units))
+        stores = gathered_storages(listed, from_units + new, set(self.network.units))
         if stores and self.series.step_hours is None:
             warn(f"stores need a load table with periods in order, and are left out without: {listing(stores)}.")
             return []
@@ -153,7 +153,7 @@ class _Importer:
         for name, store in stores.items():
             if name not in placed:
                 store.values["storage_node"] = places.node(store, "storage_node")
-        self.network.storages = finish_stores(stores, self.options.storage_hours, self.series.step_hours or 1)
+        self.network.storages = finish_storages(stores, self.options.storage_hours, self.series.step_hours or 1)
         return list(stores.values())
 
     def _warn_of_firm_units(self, units: list[Record]) -> None:

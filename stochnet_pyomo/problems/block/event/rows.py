@@ -63,6 +63,11 @@ class Rows:
         sides = (self.first, self.later)
         return self._having(np.concatenate([side.row[self.outcomes.continuous[side.feature]] for side in sides]))
 
+    @cached_property
+    def elastic(self) -> Flags:
+        """The rows whose violation CVaR averages. For a random equality, the rows that hold the design give way."""
+        return ~self.equal & (self.random | (self.with_design & self.with_recourse & (self.equal & self.random).any()))
+
     @property
     def has_recourse(self) -> bool:
         return len(self.later.row) > 0
@@ -91,11 +96,17 @@ class Rows:
 
     def at(self, outcome: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The matrices of both sides in one outcome."""
-        first, later = (
-            sparse.csr_array((side.value * outcome[side.feature], (side.row, side.column)), (len(self), width))
-            for side, width in ((self.first, 1 + self.size), (self.later, len(self.lower)))
-        )
-        return first, later
+        return self.stacked(outcome[:, None])
+
+    def stacked(self, features: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Return the matrices of both sides for many outcomes, one below the other, each with its own recourse."""
+        count, sides = features.shape[1], []
+        for side, width, apart in ((self.first, 1 + self.size, 0), (self.later, len(self.lower), 1)):
+            outcome = np.arange(count)[:, None]
+            places = (side.row + len(self) * outcome).ravel(), (side.column + apart * width * outcome).ravel()
+            entries = (side.value * features[side.feature].T).ravel()
+            sides.append(sparse.csr_array((entries, places), (count * len(self), width * (count if apart else 1))))
+        return sides[0], sides[1]
 
     def mixed(self, shares: Floats) -> sparse.csr_array:
         """Features by (1, design): the first side of the rows, added up in these shares."""

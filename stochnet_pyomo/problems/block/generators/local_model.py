@@ -14,7 +14,7 @@ from scipy import sparse, special
 
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.lp.program import LinearProgram
-from stochnet_pyomo.methods.design.design_space import DesignSpace
+from stochnet_pyomo.methods.design.design_space import DesignSpace, objective_tangent
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
 FAR_INSIDE = -1.0  # A hyperplane from further inside says little of the boundary.
@@ -138,11 +138,10 @@ class LocalModel:
             found = program.solve(integers=integers, seconds=self._seconds(), gap=1e-5, nodes=MIP_NODES)
             if found.point is None:
                 break
-            cost, slopes = view.cost(found.point), view.slopes(found.point)
-            if cost - found.objective <= max(0.1 * abs(view.cost(centre) - found.objective), 1e-7 * abs(cost)):
+            if (row := objective_tangent(view, program, found, 0.1 * abs(view.cost(centre) - found.objective))) is None:
                 break
-            self.slopes.append((program.cost - slopes, float(cost - program.offset - slopes @ found.point)))
-            program.add_rows(self.slopes[-1][0][None, :], self.slopes[-1][1])
+            self.slopes.append(row)
+            program.add_rows(row[0][None], row[1])
         prices = np.zeros(len(self.levels))
         for cut, dual in zip(
             self.cuts, () if found.duals is None else found.duals[self._places["cheapest"]].tolist(), strict=False

@@ -15,9 +15,12 @@ from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods import stages
 from stochnet_pyomo.methods.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.methods.design.design_space import DesignSpace
+from stochnet_pyomo.methods.design.unbounded_master import Fence, starting_point
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.block.event.oracle import BlockOracle
+from stochnet_pyomo.problems.block.generators.cvar_start import CvarStart
+from stochnet_pyomo.problems.block.generators.finishing import Finisher
 from stochnet_pyomo.problems.block.generators.local_model import LocalModel
-from stochnet_pyomo.problems.block.generators.settling import Settler
 from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, Unbounded, descend
 
 LOOKS_IN_ITERATION = 25
@@ -27,9 +30,15 @@ HURRIED = 1 / 16
 NOT_FOUND = "The search reached no design that meets p, which does not prove that none exists."
 
 
-def local_search(stage: int, constraints: Sequence[RiskConstraint]) -> list[Generator]:
+def local_search(stage: int, constraints: Sequence[RiskConstraint], *, starts: bool = False) -> list[Generator]:
     search = LocalSearch(constraints, stage)
-    return [search, SearchPrices(search)]
+    blocks = [(own, own.oracle.rows) for own in constraints if isinstance(own.oracle, BlockOracle)]
+    return [
+        *[CvarStart(blocks)] * (starts and len(blocks) == len(constraints)),
+        search,
+        SearchPrices(search),
+        Fence(constraints),
+    ]
 
 
 def sample_sizes(constraint: RiskConstraint, level: float) -> list[int]:
@@ -70,11 +79,8 @@ class LocalSearch(Method):
         return Proposal(unfinished=True)
 
     def _start(self, view: View, space: DesignSpace) -> Floats | None:
-        """An unbounded master's point lies absurdly far out, so the allowed point nearest 0 stands in for it."""
-        if self.point is not None or view.incumbent is not None or (view.has_point and view.solved):
-            known = self.point if self.point is not None else view.incumbent.point if view.incumbent else view.point
-        else:
-            known = np.zeros(len(space.cost))
+        best = view.incumbent.point if self.point is None and view.incumbent is not None else self.point
+        known = starting_point(view) if best is None else best
         return LocalModel(space, [], []).nearest(space.fit(known), 0.0)
 
     def _search(self) -> Coroutine[Proposal | None, None, None]:
@@ -113,7 +119,7 @@ class LocalSearch(Method):
             self.round = number + 1
         if found is None or self.model is None:
             return None
-        return (yield from Settler(self.model, tuner).design(point))
+        return (yield from Finisher(self.model, tuner).design(point))
 
     def finish(self, view: View) -> Proposal | None:
         """A design with some reliability to spare, from a small sample."""
@@ -136,8 +142,8 @@ class LocalSearch(Method):
         model = LocalModel(
             space, levels, [sample_sizes(n, level)[0] for n, level in zip(self.constraints, levels, strict=True)]
         )
-        settler = Settler(model, tuner, hurried=True)
-        work = settler.rounded_up(point) if rounds_up else settler.design(point)
+        finisher = Finisher(model, tuner, hurried=True)
+        work = finisher.rounded_up(point) if rounds_up else finisher.design(point)
         try:
             while True:
                 next(work)
@@ -176,16 +182,6 @@ class SearchPrices(Method):
             point = model.space.fit(view.incumbent.point)
             model.agree_with(point, np.zeros(len(model.levels)))
             rows = [self._row(model, number) for number in range(len(model.cuts))]
-        if not rows and not view.solved:
-            # The master alone is unbounded, and the problem is not.
-            for constraint in self.search.constraints:
-                centre = (
-                    view.capacities(constraint)(view.incumbent.point) if view.incumbent else 0 * constraint.oracle.scale
-                )
-                for item, at, reach in zip(
-                    constraint.capacities, centre.tolist(), constraint.oracle.scale.tolist(), strict=True
-                ):
-                    rows.append(Row(f"near {item}", [(item, 1.0)], at - reach, at + reach, validity="restriction"))
         return Proposal(rows=rows)
 
     def _row(self, model: LocalModel, number: int) -> Row:

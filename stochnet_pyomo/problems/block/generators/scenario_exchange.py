@@ -59,44 +59,44 @@ class ScenarioExchange(Method):
 
     def _worst(self, violations: Floats, first: int | None = None) -> Flags:
         """The failing outcomes, from the worst down, that fit into the risk."""
-        given_up, room = np.zeros(len(violations), dtype=bool), 1 - self.constraint.p + TIE
+        discarded, room = np.zeros(len(violations), dtype=bool), 1 - self.constraint.p + TIE
         failing = np.flatnonzero(violations > 0)
         for at in [*([] if first is None else [first]), *failing[np.argsort(-violations[failing], kind="stable")]]:
-            if self.weights[at] <= room and not given_up[at]:
-                given_up[at], room = True, room - self.weights[at]
-        return given_up
+            if self.weights[at] <= room and not discarded[at]:
+                discarded[at], room = True, room - self.weights[at]
+        return discarded
 
     def _exchange(self, cover: Cover) -> Cover | None:
         """Gives up an outcome that binds, and takes back those that are then nearest to being met."""
         for outcome in np.argsort(-cover.prices / self.weights, kind="stable")[: np.count_nonzero(cover.prices)]:
-            given_up = cover.violations > 0
-            given_up[outcome] = True
-            if self.solves <= 0 or self.space.view.time_left <= 0 or (freed := self._cover(given_up)) is None:
+            discarded = cover.violations > 0
+            discarded[outcome] = True
+            if self.solves <= 0 or self.space.view.time_left <= 0 or (freed := self._cover(discarded)) is None:
                 return None
             others = np.flatnonzero(freed.violations > 0)
             for spared in [None, *others[np.argsort(freed.violations[others], kind="stable")][1:4]]:
-                violations = np.where(np.arange(len(given_up)) == spared, 0.0, freed.violations)
+                violations = np.where(np.arange(len(discarded)) == spared, 0.0, freed.violations)
                 found = self._cover(self._worst(violations, int(outcome)))
                 if found is not None and found.cost < cover.cost - 1e-9 * abs(cover.cost):
                     return found
         return None
 
-    def _cover(self, given_up: Flags) -> Cover | None:
+    def _cover(self, discarded: Flags) -> Cover | None:
         space, first = self.space, self.space.rows.shape[0]
         for _ in range(200):
             self.solves -= 1
             if len(self.owners):
-                lower = np.where(given_up[self.owners], -math.inf, self.sides)
+                lower = np.where(discarded[self.owners], -math.inf, self.sides)
                 self.program.set_row_bounds(first + np.arange(len(lower)), lower)
             found = self.program.solve(seconds=space.view.time_left, nodes=200)
             if found.point is None:
                 return None
             subproblem = self.oracle.subproblem(space.maps[0](found.point))
             violations = self.oracle.listed_violations(subproblem)
-            failing = np.flatnonzero((violations > 0) & ~given_up)
+            failing = np.flatnonzero((violations > 0) & ~discarded)
             if not len(failing):
                 duals = np.zeros(len(self.owners)) if found.duals is None else np.maximum(found.duals[first:], 0)
-                prices = group_sums(self.owners, duals, len(given_up)) * ~given_up
+                prices = group_sums(self.owners, duals, len(discarded)) * ~discarded
                 return Cover(found.point, space.view.cost(found.point), violations, prices)
             failing = failing[np.argsort(-violations[failing], kind="stable")[: 10 + self.oracle.rows.size]]
             cuts = self.oracle.cuts(subproblem, self.features[:, failing])

@@ -19,8 +19,8 @@ def network_of(model: Any) -> NetworkProblem:
     networks = [problem for problem in problems if isinstance(problem, NetworkProblem)]
     if len(networks) != 1:
         raise InputError("this needs one network. Give a file with `param problem := network_design;`.")
-    grid = networks[0].study.reactances
-    if grid is not None and grid.dc and grid.has_loops(networks[0].network):
+    reactances = networks[0].study.reactances
+    if reactances is not None and reactances.dc and reactances.has_loops(networks[0].network):
         raise InputError(
             "flow_model is dc, but Gale-Hoffman inequalities and their p-efficient points describe transport flows. "
             "Set flow_model to transport, or solve network_design_model with method auto."

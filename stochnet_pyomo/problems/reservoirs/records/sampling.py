@@ -75,7 +75,7 @@ class RecordedInflow:
             raise InputError(f"sampling by {sampling} needs the periods. List them, or take the record whole.")
         return _resampled(record, starts, periods) if sampling == "years" else _windows(record, starts, periods, step)
 
-    def safety_margin(self, p: float, criterion: str) -> str:
+    def caveat(self, p: float, criterion: str) -> str:
         """Return a note on what the record can and cannot show about p."""
         if self.sampling == "whole":
             return (

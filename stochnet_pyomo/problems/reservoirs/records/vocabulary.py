@@ -17,7 +17,7 @@ from stochnet_pyomo.problems.reservoirs.records.gauges import GaugeFile
 from stochnet_pyomo.problems.reservoirs.records.record import Record
 from stochnet_pyomo.problems.reservoirs.records.sampling import SAMPLINGS, RecordedInflow
 from stochnet_pyomo.problems.reservoirs.river.tree import River
-from stochnet_pyomo.problems.reservoirs.vocabulary import entries_of, stated, whole_number
+from stochnet_pyomo.problems.reservoirs.vocabulary import entries_of, read_integer, stated
 
 OPTIONS = ("column", "date_column", "sampling", "window_step", "is_total", "first_date", "last_date", "fill_gaps")
 REPAIR = "bridge short gaps with inflow_fill_gaps, or keep an unbroken part with inflow_first_date and inflow_last_date"
@@ -53,13 +53,13 @@ def read_record(model: Any, river: River, periods: int | None) -> RecordedInflow
     sampling = str(stated(model, "inflow_sampling") or ("windows" if periods else "whole")).lower()
     if sampling not in SAMPLINGS:
         raise fault(model.inflow_sampling, None, f"is '{sampling}'.{suggest(sampling, SAMPLINGS)}")
-    month, step = whole_number(model, "inflow_start_month", 1, 12), whole_number(model, "inflow_window_step", 1, 10**6)
+    month, step = read_integer(model, "inflow_start_month", 1, 12), read_integer(model, "inflow_window_step", 1, 10**6)
     if step is not None and sampling != "windows":
         raise fault(model.inflow_window_step, None, f"applies to windows, not to sampling '{sampling}'. Remove it.")
     records = {str(site): _unbroken(model, gauge) for site, gauge in _gauges(model, files).items()}
     with about(source):
         record = Record.joined(records, warn)
-        if whole_number(model, "inflow_is_total", 0, 1):
+        if read_integer(model, "inflow_is_total", 0, 1):
             record = Record(record.dates, record.step, river.local(record.flows))
         return RecordedInflow.of(record, sampling, periods, month, step)
 
@@ -95,7 +95,7 @@ def _unbroken(model: Any, gauge: Gauge) -> Record:
             if not wanted.any():
                 span = f"{gauge.dates.min()} to {gauge.dates.max()}"
                 raise fault(model.component(name), None, f"leaves nothing of the record, {span}. Give a date in it.")
-    return unbroken(gauge, np.flatnonzero(wanted), whole_number(model, "inflow_fill_gaps", 0, 10**6) or 0, REPAIR)
+    return unbroken(gauge, np.flatnonzero(wanted), read_integer(model, "inflow_fill_gaps", 0, 10**6) or 0, REPAIR)
 
 
 def _date(model: Any, name: str) -> np.datetime64 | None:

@@ -15,7 +15,7 @@ from stochnet_pyomo.probability.oracle import BAND_RATIO, Oracle, Probe, Tangent
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures
 from stochnet_pyomo.problems.reservoirs.river.system import System, physical
-from stochnet_pyomo.problems.reservoirs.runs.shortages import shortages
+from stochnet_pyomo.problems.reservoirs.runs.violations import violations
 
 DISCRETE_BAND = 0.02
 
@@ -67,7 +67,7 @@ class ReservoirOracle(Oracle):
 
     def probe(self, capacities: Floats, floor: float, *, normals: bool) -> Probe:
         at = np.asarray(capacities, dtype=float)
-        return Probe(partial(_shortages, self.data, self.operation, at, self.scale, float(floor), normals))
+        return Probe(partial(_violations, self.data, self.operation, at, self.scale, float(floor), normals))
 
     def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
         """Estimate the reliability by counting failures, which costs far less than finding violations."""
@@ -83,30 +83,30 @@ class ReservoirOracle(Oracle):
         """Compute the tangent from all the scenarios, since sampling would blur the steps of their distribution."""
         at, deepest = np.asarray(capacities, dtype=float), min(BAND_RATIO * (1 - level), 1 - level / 2)
         for floor in (-0.1, -1.0, -np.inf):
-            rows, values, _ = shortages(self.operation, at, self.scale, floor, *self.listed, False)
+            rows, values, _ = violations(self.operation, at, self.scale, floor, *self.listed, False)
             if self.data.weights[rows].sum() > deepest + TIE:
                 break
         order = np.argsort(-values, kind="stable")
         above = np.cumsum(self.data.weights[rows[order]])
         ranks = np.minimum(np.searchsorted(above, np.array([1 - level, deepest]) + TIE), len(order) - 1)
-        shortage, deep = values[order[ranks]].tolist()
-        if math.isinf(shortage):
-            return Tangent(shortage, np.zeros(len(at)), 1.0)
-        half = max(shortage - deep, self.least_band)
-        near = rows[np.abs(values - shortage) < half]
+        violation, deep = values[order[ranks]].tolist()
+        if math.isinf(violation):
+            return Tangent(violation, np.zeros(len(at)), 1.0)
+        half = max(violation - deep, self.least_band)
+        near = rows[np.abs(values - violation) < half]
         inflows, demands = (part[near] for part in self.listed)
-        kept, values, slopes = shortages(self.operation, at, self.scale, floor, inflows, demands, True)
-        weights = np.maximum(1 - np.abs(values - shortage) / half, 0) * self.data.weights[near[kept]]
+        kept, values, slopes = violations(self.operation, at, self.scale, floor, inflows, demands, True)
+        weights = np.maximum(1 - np.abs(values - violation) / half, 0) * self.data.weights[near[kept]]
         normal = np.einsum("i,ij->j", weights, slopes) / weights.sum()
-        return Tangent(shortage, normal, half / math.log(BAND_RATIO))
+        return Tangent(violation, normal, half / math.log(BAND_RATIO))
 
 
 def _failed(data: JointVectors, operation: Operation, capacity: Floats, block: Block) -> int:
     return int(failures(operation, capacity, *drawn(data, operation, block)).sum())
 
 
-def _shortages(
+def _violations(
     data: JointVectors, operation: Operation, capacity: Floats, scale: Floats, floor: float, normals: bool, block: Block
 ) -> Violations:
-    _, values, slopes = shortages(operation, capacity, scale, floor, *drawn(data, operation, block), normals)
+    _, values, slopes = violations(operation, capacity, scale, floor, *drawn(data, operation, block), normals)
     return Violations(values, slopes if normals else None)

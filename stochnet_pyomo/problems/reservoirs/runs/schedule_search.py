@@ -93,7 +93,7 @@ class ScheduleSearch(Method):
             tables = (np.concatenate(part).reshape(count, -1) for part in zip(*parts, strict=True))
             data = JointVectors(dict(zip(data.vectors, map(RandomVector.from_scenarios, tables), strict=True)))
             self.level += oracle.margin(oracle.scale, p, oracle.sample_count(p))
-        self.judge = ReservoirOracle(replace(oracle.system, data=data))
+        self.estimator = ReservoirOracle(replace(oracle.system, data=data))
         program = view.copy_master(cuts=True)
         self.width, capacities = len(program.cost), view.capacities(self.constraint)
         self.sizes = program.add_columns(np.zeros(sites), 0.0, math.inf)
@@ -112,7 +112,7 @@ class ScheduleSearch(Method):
 
     def _hold_each_demand(self, program: LinearProgram) -> None:
         """Add rows that say that a site and those above it must have room for the demand of each period served."""
-        weights, demands = self.judge.data.weights, self.judge.listed[1]
+        weights, demands = self.estimator.data.weights, self.estimator.listed[1]
         needed = np.quantile(demands, self.level - 1e-12, axis=0, method="inverted_cdf", weights=weights)
         for site in range(len(self.sizes)):
             columns = np.column_stack([np.tile(self.sizes[: site + 1], (len(needed), 1)), self.served[:, site]])
@@ -126,15 +126,15 @@ class ScheduleSearch(Method):
         return schedule
 
     def _tangent(self, schedule: Flags, capacities: Floats) -> Tangent:
-        self.judge.follow(schedule)
-        self.work += 3 * len(self.judge.data.weights) * self.judge.width
-        return self.judge.listed_tangent(capacities, self.level)
+        self.estimator.follow(schedule)
+        self.work += 3 * len(self.estimator.data.weights) * self.estimator.width
+        return self.estimator.listed_tangent(capacities, self.level)
 
     def _rank(self, view: View, schedule: Flags, capacities: Floats, tangent: Tangent) -> None:
         """Keep the schedule if its boundary point is cheapest yet. Infeasible points rank last, by violation."""
         rank = (tangent.violation, math.inf)
         if math.isfinite(tangent.violation):
-            boundary = capacities + max(tangent.violation, 0.0) * self.judge.scale * (tangent.violation > 1e-4)
+            boundary = capacities + max(tangent.violation, 0.0) * self.estimator.scale * (tangent.violation > 1e-4)
             self.pricing.set_row_bounds(self.at_least, boundary - view.capacities(self.constraint).offset, math.inf)
             priced = self.pricing.solve(seconds=max(view.time_left, 1.0), gap=GAP, nodes=NODES)
             allowed = priced.point is not None or tangent.violation <= 1e-3 * tangent.spread
@@ -146,20 +146,20 @@ class ScheduleSearch(Method):
     def _core(self, schedule: Flags, capacities: Floats, violation: float) -> Flags:
         """Drop groups of periods, halving a group that cannot go, while the sample still misses p by far."""
         core, groups = schedule.copy(), [np.flatnonzero(schedule)]
-        probe = capacities + min(CORE_KEEPS * violation, 1e6) * self.judge.scale
+        probe = capacities + min(CORE_KEEPS * violation, 1e6) * self.estimator.scale
         while groups and self.work < MOST_WORK:
             group = groups.pop()
             core.flat[group] = False
-            self.judge.follow(core)
-            self.work += len(self.judge.data.weights) * self.judge.width
-            if (self.judge.exact(probe) or 0.0) >= self.level - 1e-12:
+            self.estimator.follow(core)
+            self.work += len(self.estimator.data.weights) * self.estimator.width
+            if (self.estimator.exact(probe) or 0.0) >= self.level - 1e-12:
                 core.flat[group] = True
                 groups += np.array_split(group, 2) if len(group) > 1 else []
         return core
 
     def _cut(self, program: LinearProgram, core: Flags, capacities: Floats, tangent: Tangent) -> None:
         """Add the cut normal . sizes >= least, which holds if all the core is served. No normal bars the core."""
-        effect = tangent.normal * self.judge.scale
+        effect = tangent.normal * self.estimator.scale
         normal = np.where(effect > 1e-6, tangent.normal, 0.0)
         least = float(normal @ capacities) + tangent.violation if normal.any() else 1.0
         columns = np.append(self.sizes, self.served[core])

@@ -28,8 +28,8 @@ class SharedRoom(Method):
     stage = STAGE
     needs_integers = False
 
-    def __init__(self, need: RiskConstraint, system: System, names: Sequence[str]) -> None:
-        self.need, self.system, self.names, self.done = need, system, names, False
+    def __init__(self, constraint: RiskConstraint, system: System, names: Sequence[str]) -> None:
+        self.constraint, self.system, self.names, self.done = constraint, system, names, False
         self.rule, self.demand = FailureRule(system.operation.k, True), system.data.vectors["demand"]
 
     @staticmethod
@@ -60,13 +60,16 @@ class SharedRoom(Method):
         rows = []
         for number, ((y, x), (next_y, next_x)) in enumerate(pairwise(corners)):
             trade = (x - next_x) / (next_y - y)
-            terms = [(self.need.capacities[site], 1.0), *((self.need.capacities[at], trade) for at in above)]
+            terms = [
+                (self.constraint.capacities[site], 1.0),
+                *((self.constraint.capacities[at], trade) for at in above),
+            ]
             meaning = f"{self.names[site]} needs room for its demand, beyond that for the demands above it."
             rows.append(Row(f"room at {self.names[site]} {number}", terms, (x + trade * y) * cell, meaning=meaning))
         return rows
 
     def _passes(self, served: Floats) -> bool:
-        return self.rule.probability(np.clip(1 - served, 0, 1)) >= self.need.p - 1000 * TIE
+        return self.rule.probability(np.clip(1 - served, 0, 1)) >= self.constraint.p - 1000 * TIE
 
     def _corners(self, own: Floats, upper: list[Floats]) -> list[tuple[int, int]]:
         """Return corners (y, x), in cells, such that every design that passes is at or above one of them."""

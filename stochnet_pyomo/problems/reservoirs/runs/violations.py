@@ -51,7 +51,7 @@ def _threshold(
 
 
 @kernel
-def shortages(
+def violations(
     operation: Operation,
     capacity: Floats,
     direction: Floats,

@@ -20,7 +20,7 @@ def usable_band(half: float) -> float:
 
 
 @dataclass
-class ReliabilityPrice:
+class LagrangeMultiplier:
     allowed: float  # The failure probability to settle on.
     half: float  # Of the band of shortages that gives the gradient.
     price: float  # Of failure probability: the Lagrange multiplier.
@@ -64,5 +64,5 @@ class ReliabilityPrice:
         return {name: np.asarray(value).tolist() for name, value in asdict(self).items()}
 
     @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> ReliabilityPrice:
+    def from_json(cls, saved: dict[str, Any]) -> LagrangeMultiplier:
         return cls(**{**saved, "slope": np.array(saved["slope"]), "curvature": np.array(saved["curvature"])})

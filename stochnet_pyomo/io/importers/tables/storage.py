@@ -11,8 +11,8 @@ from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.io.importers.network_file import Row, scaled
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 
-_STORE_WORDS = {"battery", "batteries", "bess", "pumped", "psh", "phs", "caes"}
-_LONGEST_UNNAMED_STORE = 48  # hours
+_STORAGE_WORDS = {"battery", "batteries", "bess", "pumped", "psh", "phs", "caes"}
+_LONGEST_UNNAMED_STORAGE = 48  # hours
 _FROM_UNIT = {
     "unit": "storage",
     "unit_capacity": "storage_power_existing",
@@ -33,17 +33,17 @@ _HOURS_IN_A_NAME = re.compile(r"(?<![\d.,])(\d+(?:\.\d+)?)[\s_-]?(?:h|hrs?|hours
 
 def sounds_like_storage(text: object) -> bool:
     parts = set(words(re.sub(r"\d+", " ", str(text or ""))))
-    return bool(parts & _STORE_WORDS) or ("storage" in parts and not parts & {"hydro", "carbon", "csp", "solar"})
+    return bool(parts & _STORAGE_WORDS) or ("storage" in parts and not parts & {"hydro", "carbon", "csp", "solar"})
 
 
-def is_new_store(candidate: Record) -> bool:
+def is_new_storage(candidate: Record) -> bool:
     """Tell whether a candidate is storage, by its hours or its kind. Its name serves where no column gives a kind."""
     values = candidate.values
     kind = str(values.get("candidate_kind") or "").strip() or values["candidate"]
-    return sounds_like_storage(kind) or 0 < candidate.number("candidate_storage_hours") <= _LONGEST_UNNAMED_STORE
+    return sounds_like_storage(kind) or 0 < candidate.number("candidate_storage_hours") <= _LONGEST_UNNAMED_STORAGE
 
 
-def as_store(record: Record) -> Record:
+def as_storage(record: Record) -> Record:
     """Recast a unit or a candidate as storage. A name such as `4-hour battery` gives a candidate's hours."""
     fields = _FROM_CANDIDATE if "candidate" in record.values else _FROM_UNIT
     values = {new: record.values[old] for old, new in fields.items() if old in record.values}
@@ -54,21 +54,21 @@ def as_store(record: Record) -> Record:
     return replace(record, values=values, columns=columns)
 
 
-def is_store(unit: Record) -> bool:
+def is_storage(unit: Record) -> bool:
     kind = set(words(str(unit.values.get("unit_kind") or "")))
     if sounds_like_storage(unit.values.get("unit_kind")):
         return True
     # Much more energy than that is a year's output, or a reservoir that a river fills.
     hours = unit.number("unit_storage_hours") or unit.number("unit_energy") / (unit.number("unit_capacity") or math.inf)
-    return not kind and 0 < hours <= _LONGEST_UNNAMED_STORE
+    return not kind and 0 < hours <= _LONGEST_UNNAMED_STORAGE
 
 
-def gathered_stores(listed: list[Record], from_units: list[Record], units: set[str]) -> dict[str, Record]:
+def gathered_storages(listed: list[Record], from_units: list[Record], units: set[str]) -> dict[str, Record]:
     """Gather all storage by name. A row of the storage table completes the unit or the candidate of its name."""
     for thing in ("unit", "candidate"):
         if names := [record.values[thing] for record in from_units if thing in record.values]:
             warn(f"these {thing}s are read as stores: {listing(names)}.")
-    stores = by_name(list(map(as_store, from_units)), "storage", "S")
+    stores = by_name(list(map(as_storage, from_units)), "storage", "S")
     lower = [row for row in listed if folded(row.values.get("storage_position")) == "tail"]
     if lower:
         warn("lower basins (position 'tail') are left out: they are taken to have room.", file=lower[0].table.name)
@@ -90,7 +90,7 @@ def _adds(field: str, value: object, store: Record) -> bool:
     return value is not None and not store.values.get(field)
 
 
-def finish_stores(stores: dict[str, Record], hours: float | None, step_hours: float) -> dict[str, Row]:
+def finish_storages(stores: dict[str, Record], hours: float | None, step_hours: float) -> dict[str, Row]:
     empty, split = [], []
     for name, store in stores.items():
         values, power = store.values, store.number("storage_power_existing")

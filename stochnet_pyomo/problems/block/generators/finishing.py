@@ -18,7 +18,7 @@ MOST_ROUNDINGS = 80
 WIDE = 1e4  # Steps: a box that only keeps the rounding bounded.
 
 
-class Settler:
+class Finisher:
     """The search's sample is off by a little. The tuner's is larger, or exact, and says by how much."""
 
     def __init__(self, model: LocalModel, tuner: BoundaryTuner, *, hurried: bool = False) -> None:
