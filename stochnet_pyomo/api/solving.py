@@ -18,8 +18,10 @@ from stochnet_pyomo.api.options import (
     problems_and_doubts,
 )
 from stochnet_pyomo.engine.contracts import Generator
+from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.orchestrator import Orchestrator, Settings
 from stochnet_pyomo.engine.result import GeneratorError, Solution
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.stopping import Clock, Record
 from stochnet_pyomo.modelling.component import chance_blocks
 from stochnet_pyomo.modelling.methods import method_generators, user_generators
@@ -84,17 +86,25 @@ def solve_with(
     """The result, and a `memory` for the settings of a similar solve. `explain` lets a problem add its indices."""
     problems, doubts = problems_and_doubts(model)
     constraints = [problem.constraint for problem in problems]
-    orchestrator = Orchestrator(model, constraints, [*extra, *method_generators(problems, settings.method)], settings)
+    generators = [*extra, *method_generators(problems, settings.method)]
+    master = Master(model, constraints, settings.clock.should_stop)
+    orchestrator = Orchestrator(master, constraints, generators, settings)
+    # A user's generator may link anything, and a checkpoint holds the state of one loop.
+    in_parts = settings.method == "auto" and not extra and settings.checkpoint is None and settings.solver is None
+
+    def plan(some: Sequence[RiskConstraint]) -> list[Generator]:
+        return method_generators([problem for problem in problems if problem.constraint in some], "auto")
+
     if echo is not None:
         echo(system_facts([part_before_search(problem) for problem in problems]))
     try:
-        result = _present(orchestrator.run(), orchestrator, problems, doubts)
+        result = _present(orchestrator.run(plan if in_parts else None), orchestrator, problems, doubts)
     except GeneratorError as error:
         error.result = _present(error.result, orchestrator, problems, doubts)
         raise
     if explain and len(problems) == 1 and problems[0].solve_shows_indices and not settings.clock.interrupted:
         result.explain()
-    return result, orchestrator.memory()
+    return result, orchestrator.memory
 
 
 def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[Problem], doubts: list[str]) -> Result:

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.messages import Bound, Candidate, Proposal
 from stochnet_pyomo.engine.result import ConfidenceBound, Solution
@@ -15,6 +17,7 @@ from stochnet_pyomo.engine.stopping import Record, relative_gap
 from stochnet_pyomo.engine.verification import Checked
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.lp.program import finite_or_none
+from stochnet_pyomo.probability.arrays import Flags
 
 
 class Findings:
@@ -32,6 +35,7 @@ class Findings:
         self.notes: dict[str, None] = {}
         self.details: dict[str, Any] = {}
         self.history: list[Record] = []
+        self.marginal_costs: dict[str, float] = {}
 
     def note(self, proposal: Proposal) -> None:
         if proposal.bound is not None:
@@ -82,6 +86,37 @@ class Findings:
         self.history.append(Record(len(self.history) + 1, seconds, generators, rows, columns, *figures))
         return self.history[-1]
 
+    def note_prices(self, last: Solved, *, with_p: bool) -> None:
+        if self.incumbent is not None:
+            self.marginal_costs = marginal_costs(self.master, last, self.incumbent, self.details.get(PRICES), with_p)
+
+    def add_up(self, parts: Sequence[tuple[Findings, Flags]], allowed: Callable[[Checked], bool]) -> None:
+        """Take over what was found of each independent part, given with its variables."""
+        for found, _ in parts:
+            self.infeasible, self.message = self.infeasible or found.infeasible, self.message or found.message
+            self.doubt = self.doubt or found.doubt
+            for name in ("notes", "details", "marginal_costs"):
+                getattr(self, name).update(getattr(found, name))
+        if sum(len(found.constraints) for found, _ in parts) < len(self.constraints):
+            return
+        proved = [found._proved() for found, _ in parts]
+        sampled = (min(max(found.sampled_bound, found._proved()), found._best_cost()) for found, _ in parts)
+        self.note_bound(Bound(sum(proved), proved=True))
+        self.note_bound(Bound(sum(sampled), proved=False))
+        for at, (found, _) in enumerate(parts):
+            if self.confidence_bound is None and found.confidence_bound is not None:  # Only one, as in `note`.
+                likely = min(max(found.confidence_bound, proved[at]), found._best_cost())
+                self.confidence_bound = finite_or_none(likely + sum(proved[:at] + proved[at + 1 :]))
+        designs = [(found.incumbent, own) for found, own in parts if found.incumbent is not None]
+        if len(designs) == len(parts):
+            point = self.master.program.fit(np.empty(0))
+            for design, own in designs:
+                point[: len(own)][own] = self.master.program.fit(design.point)[: len(own)][own]
+            checks = {name: check for design, _ in designs for name, check in design.checks.items()}
+            ordered = {constraint.name: checks[constraint.name] for constraint in self.constraints}
+            joined = Checked(point, math.fsum(design.cost for design, _ in designs), ordered, meets=True)
+            self.incumbent, self.message = (joined, "") if allowed(joined) else (None, self.message)
+
     def save(self) -> dict[str, Any]:
         design = None if self.incumbent is None else self.incumbent.point[: self.master.user_width].tolist()
         found = {"design": design, "effort": self.effort, "proved_bound": finite_or_none(self.proved_bound)}
@@ -94,10 +129,10 @@ class Findings:
         self.notes.update(dict.fromkeys(saved["notes"]))
         self.details.update(saved["details"])
 
-    def solution(self, reason: str, last: Solved) -> Solution:
+    def solution(self, reason: str) -> Solution:
         """Also loads the design, if there is one, into the model."""
         details = dict(self.details)
-        prices = details.pop(PRICES, None)
+        details.pop(PRICES, None)
         result = Solution(
             status="no_design",
             stop_reason=reason,
@@ -141,7 +176,5 @@ class Findings:
         result.status = "optimal" if closed else "feasible"
         if self.doubt and not closed:
             result.notes.append(f"The bound is weaker than the solver's own, since {self.doubt}.")
-        oracle = self.constraints[0].simulator.oracle if len(self.constraints) == 1 else None
-        with_p = oracle is not None and oracle.smooth_in_p
-        result.marginal_costs = marginal_costs(self.master, last, design, prices, with_p)
+        result.marginal_costs = dict(self.marginal_costs)
         return result

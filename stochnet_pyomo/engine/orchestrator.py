@@ -9,9 +9,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from stochnet_pyomo.deadline import deadline
 from stochnet_pyomo.engine.contracts import Bound, Generator, Proposal
 from stochnet_pyomo.engine.findings import Findings
+from stochnet_pyomo.engine.loop.independent_parts import IndependentPart, independent_parts, restricted
 from stochnet_pyomo.engine.loop.intake import Intake
 from stochnet_pyomo.engine.loop.master_solver import MasterSolver
 from stochnet_pyomo.engine.loop.objective_tangents import ObjectiveTangents
@@ -30,6 +33,7 @@ from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.probability.sampling import Sampler
 
 LOG = logging.getLogger(__name__)
+Planner = Callable[[Sequence[RiskConstraint]], Sequence[Generator]]  # Gives the generators for some constraints.
 WARM_EFFORT = 0.4
 LAST_ROUNDS = 4  # After a time limit: two to offer a design, two to repair it.
 
@@ -48,14 +52,19 @@ class Settings:
 
 class Orchestrator:
     def __init__(
-        self, model: Any, constraints: Sequence[RiskConstraint], generators: Sequence[Generator], settings: Settings
+        self,
+        master: Master,
+        constraints: Sequence[RiskConstraint],
+        generators: Sequence[Generator],
+        settings: Settings,
+        suffix: str = "",
     ) -> None:
-        self.settings, self.clock = settings, settings.clock
-        self._finishing = False  # The last solves, which salvage a design, must outlive the interrupt.
-        self.master = master = Master(model, constraints, lambda: self.clock.interrupted and not self._finishing)
+        """The suffix keeps the names of the generators apart from those of an earlier part of the same master."""
+        self.master, self.settings, self.clock = master, settings, settings.clock
+        self.memory: dict[str, Any] = {}  # For the settings of a similar solve.
         self.solver = MasterSolver(master, settings.solver, settings.gap, self.clock)
         tangents = [] if master.squares is None else [ObjectiveTangents(master.squares)]
-        self.roster = Roster([*generators, *tangents], self.clock)
+        self.roster = Roster([*generators, *tangents], self.clock, suffix)
         self.stages = Stages(self.roster, master)
         self.findings = Findings(master, constraints, settings.gap)
         self.recovery = Recovery(self.roster, master, self.findings)
@@ -65,20 +74,59 @@ class Orchestrator:
         self.rules: list[StoppingRule] = [GapClosed(settings.gap), Interrupted(self.clock), TimeLimit(self.clock)]
         self.rules.append(Stalled())
 
-    def run(self) -> Solution:
-        """Loads the design into the model. After a generator's failure, the error carries the result."""
+    def run(self, plan: Planner | None = None) -> Solution:
+        """Search the model, in parts if `plan` is given, and load the design. A generator's error holds the result."""
         with self.clock.catching_interrupts(), self.clock.minding_compilation():
             try:
-                reason = self._start()
-                while reason is None:
-                    reason = self._iterate()
-                if reason in ("time_limit", "interrupted", "stalled"):
-                    self._salvage()
+                return self._conclude(self._search() if plan is None else self._search_in_parts(plan))
             except GeneratorError as error:
                 error.result = self._conclude("generator_error")
                 error.result.message = str(error)
                 raise
-            return self._conclude(reason)
+
+    def _search(self, *, is_part: bool = False) -> str:
+        """Return the reason why the loop stopped."""
+        reason = self._start()
+        while reason is None:
+            reason = self._iterate()
+        if reason in ("time_limit", "interrupted", "stalled"):
+            self._salvage()
+        oracle, *others = [own.simulator.oracle for own in self.findings.constraints] or [None]
+        with_p = oracle is not None and oracle.smooth_in_p and not others and not is_part
+        self.findings.note_prices(self.solver.last, with_p=with_p)
+        remembered = {name: generator.remember() for name, generator in self.roster.own.items()}
+        self.memory = {name: memory for name, memory in remembered.items() if memory is not None}
+        return reason
+
+    def _search_in_parts(self, plan: Planner) -> str:
+        """Where linked parts find no design together, those that they find apart may still keep the links."""
+        if parts := independent_parts(self.master, self.findings.constraints):
+            return self._search_each(parts, plan)
+        reason, findings = self._search(), self.findings
+        if findings.incumbent is None and not findings.infeasible and self.clock.time_left() > 0:
+            parts = independent_parts(self.master, findings.constraints, cutting_links=True)
+        return self._search_each(parts, plan) if parts else reason
+
+    def _search_each(self, parts: Sequence[IndependentPart], plan: Planner) -> str:
+        """Run the loop on each part in turn. Their verifications share one risk."""
+        found, reason = [], "converged"
+        settings = replace(self.settings, progress=lambda own: self._record(own.generators, own.rows, own.columns))
+        for at, part in enumerate(parts):
+            width = len(self.master.columns)
+            with restricted(self.master, part), self.clock.sharing(len(parts) - at):
+                loop = Orchestrator(self.master, part.constraints, plan(part.constraints), settings, f"_part{at + 1}")
+                loop.intake.verifier.sampled_checks = self.intake.verifier.sampled_checks
+                stopped = loop._search(is_part=True)
+            self.intake.verifier.sampled_checks = loop.intake.verifier.sampled_checks
+            self.memory |= loop.memory
+            columns = np.arange(len(self.master.columns))
+            found.append((loop.findings, np.isin(columns, np.flatnonzero(part.variables)) | (columns >= width)))
+            reason = reason if stopped == "converged" else stopped
+            if stopped == "infeasible":
+                break
+        self.findings.add_up(found, lambda design: self.intake.verifier.allows(design.point))
+        self._record("", 0, 0)
+        return reason
 
     def _iterate(self) -> str | None:
         """Returns the reason to stop, if there is one."""
@@ -129,12 +177,8 @@ class Orchestrator:
         LOG.debug("%s is at work", name)
         if name not in self.roster.own:
             return self.roster.ask(name, step, view)
-        with deadline(self._is_late):
+        with deadline(self.clock.is_late):
             return self.roster.ask(name, step, view)
-
-    def _is_late(self) -> bool:
-        """A step of the search may use a third of the grace, and the salvage of a design most of the rest."""
-        return self.clock.overrun() > self.clock.grace() * (0.9 if self._finishing else 1 / 3)
 
     def _note_bound(self, solved: Solved, before: Extent, busy: Sequence[str]) -> None:
         """While columns still price in, or wait for their stage, the master is a restriction and bounds nothing."""
@@ -148,7 +192,10 @@ class Orchestrator:
     def _log(self, solved: Solved, before: Extent, busy: Sequence[str]) -> None:
         added = (len(self.master.rows) - before.rows, len(self.master.columns) - before.columns)
         master = solved.objective if solved.status in ("optimal", "stopped") else math.inf
-        record = self.findings.record(self.clock.elapsed(), ", ".join(busy), *added, master)
+        self._record(", ".join(busy), *added, master)
+
+    def _record(self, generators: str, rows: int, columns: int, master: float = math.inf) -> None:
+        record = self.findings.record(self.clock.elapsed(), generators, rows, columns, master)
         if self.settings.progress:
             self.settings.progress(record)
 
@@ -166,7 +213,7 @@ class Orchestrator:
         return "node_limit" if solved.status == "stopped" else "converged"
 
     def _salvage(self) -> None:
-        self._finishing = True
+        self.clock.finishing = True
         LOG.info("The search has been stopped. Completing the best design so far, and verifying it.")
         for _ in range(LAST_ROUNDS):
             self.intake.new_round()
@@ -181,9 +228,5 @@ class Orchestrator:
     def _conclude(self, reason: str) -> Solution:
         self.saving.save()
         self.master.blocks.offer_for_export()
-        solution = self.findings.solution(reason, self.solver.last)
+        solution = self.findings.solution(reason)
         return replace(solution, method=self.settings.method, seed=self.settings.sampler.seed)
-
-    def memory(self) -> dict[str, Any]:
-        found = {name: generator.remember() for name, generator in self.roster.own.items()}
-        return {name: memory for name, memory in found.items() if memory is not None}

@@ -14,6 +14,7 @@ from typing import Protocol
 from numba.core import event
 
 GRACE_SECONDS, GRACE_SHARE = 3.0, 0.1  # What a solve may take past its limit: the larger of the two.
+LEAST_GRACE = 1.0  # For one independent part of a model.
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Clock:
         self.started = time.perf_counter()
         self.limit = math.inf if limit is None else limit
         self.interrupted = False
+        self.finishing = False  # The last solves, which salvage a design, must outlive the interrupt.
+        self.grace = max(GRACE_SECONDS, GRACE_SHARE * (limit or 0.0) if math.isfinite(self.limit) else 0.0)
         self._ran_out = math.inf
         self._compiling = _Compiling(self)
 
@@ -59,8 +62,23 @@ class Clock:
         self._ran_out = min(self._ran_out, self.limit, self.elapsed())
         return self.elapsed() - max(self._ran_out, self._compiling.ended)
 
-    def grace(self) -> float:
-        return max(GRACE_SECONDS, GRACE_SHARE * self.limit if math.isfinite(self.limit) else 0.0)
+    def should_stop(self) -> bool:
+        return self.interrupted and not self.finishing
+
+    def is_late(self) -> bool:
+        """A step of the search may use a third of the grace, and the salvage of a design most of the rest."""
+        return self.overrun() > self.grace * (0.9 if self.finishing else 1 / 3)
+
+    @contextmanager
+    def sharing(self, among: int) -> Iterator[None]:
+        """Allow only an equal share of the time and the grace that are left."""
+        limit, grace, left, overrun = self.limit, self.grace, self.time_left(), self.overrun()
+        ran_out, self._ran_out = self._ran_out, math.inf
+        self.limit, self.grace = self.elapsed() + left / among, max((grace - overrun) / among, LEAST_GRACE)
+        try:
+            yield
+        finally:
+            self.limit, self.grace, self._ran_out, self.finishing = limit, grace, ran_out, False
 
     def minding_compilation(self) -> AbstractContextManager[object]:
         return event.install_listener("numba:compile", self._compiling)

@@ -1,6 +1,8 @@
 """Several risk constraints in one model, of any kinds, against their separate solves and against closed forms."""
 
 import itertools
+import os
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -118,10 +120,10 @@ def storage(random, folder):
     return loaded(folder, text, load={"a": [60, 60, 130, 150, 60, 60, random.integers(110, 140), 60]})
 
 
-def periods(random, folder):
+def periods(random, folder, kind=sn.KOutOfNConstraint):
     model = covering(random, None, 1)
     demand = [stats.norm(random.uniform(80, 100), 10) for _ in range(4)]
-    model.service = sn.KOutOfNConstraint(capacity=model.x[0], supply=500, demand=demand, k=3, p=0.9)
+    model.service = kind(capacity=model.x[0], supply=500, demand=demand, k=3, p=0.9)
     return model
 
 
@@ -134,18 +136,56 @@ def reservoir(random, folder):
     return model
 
 
-STANDARDS = {
+def days(random, folder):
+    text = f"""param lole_days := 0.05; param demand_file := load.csv; param periods_per_year := 48;
+        param : NODES : node_cost := a {random.integers(50, 90)};
+        param : UNITS : unit_node unit_capacity unit_outage_rate unit_repair_time := u a 50 0.05 8  v a 40 0.05 8;"""
+    return loaded(folder, text, load={"a": np.tile(np.linspace(50, 100, 24), 2)})
+
+
+def dc_flow(random, folder):
+    text = f"""param p := 0.75; param flow_model := dc; param : NODES : node_cost node_max := a 20 .  b 0 0  c 0 0;
+        param : ARCS : arc_from arc_to arc_reactance arc_existing arc_cost := ab a b 1 5 9  bc b c 1 5 9  ac a c 1 5 9;
+        set SCENARIOS := s t u v;
+        param demand_scenario : b c := s 0 90  t 5 {random.integers(60, 80)}  u 50 0  v 9 20;"""
+    return loaded(folder, text)
+
+
+def two_sided(random, folder):
+    model = covering(random, None)
+    model.cost.expr = 300 * model.x[0] + 200 * model.x[1]
+    model.strength = sn.RandomParam(range(2), law=[stats.uniform(0.95, 0.1), stats.uniform(0.8, 0.4)])
+    model.blend = pyo.Constraint(expr=(9, sum(model.strength[at] * model.x[at] for at in range(2)), 11))
+    model.service = sn.ChanceBlock(model.blend, p=0.9)
+    return model
+
+
+def recourse(random, folder):
+    model = covering(random, None)
+    model.need = sn.RandomParam(range(2), law=pd.DataFrame(random.uniform(20, 80, (20, 2))))
+    later = model.later = pyo.Block()
+    later.sent = pyo.Var(bounds=(-10, 10))
+    later.met = pyo.Constraint(range(2), rule=lambda _, at: model.x[at] + (-1) ** at * later.sent >= model.need[at])
+    model.service = sn.ChanceBlock(later, p=0.9)
+    return model
+
+
+KINDS = {
     "units": lambda random, folder: planning_year(folder, random.uniform(1, 1.2), "lole := 0.05", GAS_UNITS),
     "solar": lambda random, folder: planning_year(folder, random.uniform(1, 1.2), "eue := 2", GAS_AND_SOLAR),
     "storage": storage,
-}
-KINDS = STANDARDS | {
+    "days": days,
     "normal": lambda random, folder: covering(random, [stats.norm(90, 10), stats.norm(60, 15)]),
+    "correlated": lambda random, folder: covering(random, stats.multivariate_normal([90, 60], [[99, 60], [60, 200]])),
     "poisson": lambda random, folder: covering(random, [stats.poisson(40), stats.poisson(25)]),
     "scenarios": lambda random, folder: covering(random, pd.DataFrame(random.uniform(40, 90, (20, 2)))),
     "block": block,
+    "two_sided": two_sided,
+    "recourse": recourse,
     "network": network,
+    "dc_flow": dc_flow,
     "periods": periods,
+    "consecutive": partial(periods, kind=sn.ConsecutiveKOutOfNConstraint),
     "reservoir": reservoir,
 }
 
@@ -154,22 +194,39 @@ def drawn(folder, names, seed):
     return [KINDS[name](np.random.default_rng([seed, at]), folder / str(at)) for at, name in enumerate(names)]
 
 
-def mixes():
-    """Each kind beside a standard, and every third time beside a third constraint."""
-    random = np.random.default_rng(0)
-    for seed, kind in enumerate(KINDS):
-        third = [str(random.choice(list(KINDS)))] * (seed % 3 == 0)
-        yield pytest.param(seed, names := [list(STANDARDS)[seed % 3], kind, *third], id=" ".join(names))
+def mixes(rounds):
+    """Each round deals all the kinds into random pairs and triples."""
+    for number in range(rounds):
+        dealt = np.split(np.random.default_rng(number).permutation(list(KINDS)), [3, 6, 8, 10, 12, 14])
+        for seed, names in enumerate(dealt, 7 * number):
+            yield pytest.param(seed, names.tolist(), id=" ".join(names))
 
 
-@pytest.mark.parametrize(("seed", "names"), list(mixes()))
+@pytest.mark.parametrize(("seed", "names"), list(mixes(int(os.environ.get("STOCHNET_TEST_MIXES", "1")))))
 def test_a_mix_costs_what_its_parts_do_and_has_a_design_within_a_budget(tmp_path, seed, names):
     apart = [sn.solve(part).cost for part in drawn(tmp_path, names, seed)]
     assert sn.solve(together(drawn(tmp_path, names, seed))).cost == pytest.approx(sum(apart), rel=0.005)
-    parts = drawn(tmp_path, names, seed)
-    linked = together(parts)
-    linked.links.add(parts[0].cost.expr + parts[1].cost.expr <= 1.03 * (apart[0] + apart[1]))
+    linked = together(drawn(tmp_path, names, seed))
+    linked.links.add(linked.total.expr <= 1.03 * sum(apart))
     assert sn.solve(linked).meets_p
+
+
+def test_a_standard_beside_a_value_at_risk_that_only_its_random_row_bounds(tmp_path):
+    model = planning_year(tmp_path, 1, "lole := 0.05", GAS_UNITS)
+    model.promise, model.sales = pyo.Var(), sn.RandomParam(range(2), law=stats.uniform(0, 1000))
+    model.kept = pyo.Constraint(range(2), rule=lambda _, at: model.promise <= model.sales[at])
+    model.cost.expr -= model.promise
+    model.trust = sn.ChanceBlock(model.kept, p=0.81)
+    assert sn.solve(model).cost == pytest.approx(80 * 50 * fewest_units(1, "lole", 0.05) - 100, abs=2)
+
+
+def test_a_standard_beside_a_quadratic_cost(tmp_path):
+    model = planning_year(tmp_path, 1, "lole := 0.05", GAS_UNITS)
+    model.x = pyo.Var(range(2), within=pyo.NonNegativeReals)
+    model.cost.expr += model.x[0] ** 2 + 3 * model.x[1] ** 2
+    model.service = sn.ChanceConstraint(supply=model.x[0] + model.x[1], demand=stats.norm(100, 10), p=0.9)
+    right = 80 * 50 * fewest_units(1, "lole", 0.05) + 0.75 * stats.norm(100, 10).ppf(0.9) ** 2
+    assert sn.solve(model).cost == pytest.approx(right, rel=2e-3)
 
 
 def test_a_limit_on_expected_shortfall_that_binds_is_refused():

@@ -17,12 +17,12 @@ from stochnet_pyomo.errors import StochnetError
 class Roster(dict[str, Generator]):
     """Each name is distinct, and can also name a Pyomo block."""
 
-    def __init__(self, generators: Sequence[Generator], clock: Clock) -> None:
+    def __init__(self, generators: Sequence[Generator], clock: Clock, suffix: str = "") -> None:
         super().__init__()
         self.clock = clock
         self.cut_short: set[str] = set()  # Those that the deadline stopped in the middle of a step.
         for generator in generators:
-            name = re.sub(r"\W", "_", str(generator.name))
+            name = re.sub(r"\W", "_", str(generator.name)) + suffix
             self[f"{name}_{len(self)}" if name in self else name] = generator
         self.own = {name: generator for name, generator in self.items() if isinstance(generator, Method)}
         # Their columns belong to the problem, so the master is only a restriction until the last has priced in.

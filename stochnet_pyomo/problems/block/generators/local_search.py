@@ -79,7 +79,9 @@ class LocalSearch(Method):
         return Proposal(unfinished=True)
 
     def _start(self, view: View, space: DesignSpace) -> Floats | None:
-        best = view.incumbent.point if self.point is None and view.incumbent is not None else self.point
+        # Late in a solve the master holds the exact rows of some constraints, which a first design knows nothing of.
+        is_better = self.stage != stages.LATE or len(self.constraints) == 1
+        best = view.incumbent.point if self.point is None and view.incumbent and is_better else self.point
         known = starting_point(view) if best is None else best
         return LocalModel(space, [], []).nearest(space.fit(known), 0.0)
 
