@@ -132,6 +132,22 @@ def test_a_pickled_result_opens_and_reports(name):
     assert "<svg" in result.to_html()
 
 
+MORE = pickle.loads(lzma.decompress((RELEASED / "pickles_2_more.xz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", [name for name in MORE if "abstract" not in name])
+def test_pickled_results_and_evaluations_with_other_working_objects_open(name):
+    found = pickle.loads(MORE[name])
+    assert json.loads(found.to_json())["reliability"] == found.reliability.to_dict()
+    assert found.meets_p == (found.reliability.low >= found.p)
+
+
+def test_a_pickled_formulation_takes_a_file(data):
+    builders = pickle.loads(MORE["hull_network_model abstract"]), sn.hull_network_model()
+    old, new = (sn.load(data / "five_node.dat", builder) for builder in builders)
+    assert old.nconstraints() == new.nconstraints() > 0
+
+
 @pytest.mark.parametrize("name", PICKLES["abstract"])
 def test_a_pickled_builder_takes_a_file(name, data):
     file, key = (RELEASED / "network_1.dat", "network") if "network" in name else (data / f"{name}.dat", name)

@@ -31,6 +31,7 @@ from stochnet_pyomo.report.result import Result
 from stochnet_pyomo.report.summary import system_facts
 
 Echo = Callable[[list[tuple[str, str]]], None]
+Choose = Callable[[Sequence[Problem], str], list[Generator]]  # Gives the generators for some problems and a method.
 
 
 def solve(
@@ -81,19 +82,25 @@ def solve(
 
 
 def solve_with(
-    model: Any, settings: Settings, extra: Sequence[Generator] = (), echo: Echo | None = None, *, explain: bool = False
+    model: Any,
+    settings: Settings,
+    extra: Sequence[Generator] = (),
+    echo: Echo | None = None,
+    *,
+    explain: bool = False,
+    choose: Choose = method_generators,
 ) -> tuple[Result, dict[str, Any]]:
     """The result, and a `memory` for the settings of a similar solve. `explain` lets a problem add its indices."""
     problems, doubts = problems_and_doubts(model)
     constraints = [problem.constraint for problem in problems]
-    generators = [*extra, *method_generators(problems, settings.method)]
+    generators = [*extra, *choose(problems, settings.method)]
     master = Master(model, constraints, settings.clock.should_stop)
     orchestrator = Orchestrator(master, constraints, generators, settings)
     # A user's generator may link anything, and a checkpoint holds the state of one loop.
     in_parts = settings.method == "auto" and not extra and settings.checkpoint is None and settings.solver is None
 
     def plan(some: Sequence[RiskConstraint]) -> list[Generator]:
-        return method_generators([problem for problem in problems if problem.constraint in some], "auto")
+        return choose([problem for problem in problems if problem.constraint in some], "auto")
 
     if echo is not None:
         echo(system_facts([part_before_search(problem) for problem in problems]))

@@ -18,7 +18,7 @@ def example(
     force: Annotated[bool, typer.Option("--force", help="Replace files that are already there.")] = False,
 ) -> None:
     """List the shipped examples, or copy one out to edit."""
-    examples = {path.stem: path for path in sorted((_home() / "data").glob("*.dat"))}
+    examples = {path.stem: path for path in sorted((examples_folder() / "data").glob("*.dat"))}
     if name is None:
         width = max(map(len, examples), default=0)
         print("\n".join(f"{stem:<{width}}  {_description(path)}" for stem, path in examples.items()))
@@ -37,16 +37,19 @@ def example(
     print(f"Wrote {' and '.join(map(str, copies))}. Solve it with:\n  {shlex.join(command)}")
 
 
-def _home() -> Path:
+def examples_folder(package: Path = PACKAGE) -> Path:
     """Return the examples' folder. A checkout's comes first, since an editable install's copy goes stale."""
-    checkout = PACKAGE.parent
-    is_checkout = (checkout / "pyproject.toml").is_file() and not (PACKAGE / "examples" / "data").is_dir()
-    return checkout if is_checkout else PACKAGE / "examples"
+    checkout = package.parent
+    is_checkout = (checkout / "pyproject.toml").is_file() and not (package / "examples" / "data").is_dir()
+    return checkout if is_checkout else package / "examples"
 
 
 def _extension(stem: str) -> Path | None:
     """Return the example's model file, or None if it has none beyond the builder that `param problem` picks."""
-    model, text = _home() / "models" / f"{stem}.py", (_home() / "data" / f"{stem}.dat").read_text(encoding="utf-8")
+    model, text = (
+        examples_folder() / "models" / f"{stem}.py",
+        (examples_folder() / "data" / f"{stem}.dat").read_text(encoding="utf-8"),
+    )
     return model if model.is_file() and not re.search(rf"param\s+problem\s*:=\s*{re.escape(stem)}\s*;", text) else None
 
 

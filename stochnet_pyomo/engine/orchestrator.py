@@ -45,6 +45,7 @@ class Settings:
     memory: Mapping[str, Any] = field(default_factory=dict)  # From the orchestrator of a similar solve.
     solver: str | None = None
     checkpoint: str | Path | None = None
+    checkpoint_seconds: float = 2.0  # Between two saves.
     progress: Callable[[Record], None] | None = None
     sampler: Sampler = field(default_factory=Sampler)
     clock: Clock = field(default_factory=Clock)
@@ -69,7 +70,9 @@ class Orchestrator:
         self.findings = Findings(master, constraints, settings.gap)
         self.recovery = Recovery(self.roster, master, self.findings)
         verifier = Verifier(master, constraints, settings.sampler)
-        self.saving = Saving(settings.checkpoint, settings.method, self.roster, verifier, self.findings)
+        self.saving = Saving(
+            settings.checkpoint, settings.checkpoint_seconds, settings.method, self.roster, verifier, self.findings
+        )
         self.intake = Intake(self.roster, verifier, self.findings, self._ask, self.saving.save)
         self.rules: list[StoppingRule] = [GapClosed(settings.gap), Interrupted(self.clock), TimeLimit(self.clock)]
         self.rules.append(Stalled())

@@ -34,9 +34,8 @@ def test_nothing_is_overwritten_unasked(run, tmp_path):
         run("five-node")
 
 
-def test_a_wheel_uses_its_own_copies(run, tmp_path, monkeypatch):
+def test_a_wheel_uses_its_own_copies(tmp_path):
     shipped = tmp_path / "site" / "stochnet_pyomo" / "examples" / "data"
     shipped.mkdir(parents=True)
-    (shipped / "tiny.dat").write_text("# A small one.\n")
-    monkeypatch.setattr(example, "PACKAGE", shipped.parent.parent)
-    assert run().startswith("tiny  A small one.\n\n")
+    (shipped.parents[2] / "pyproject.toml").touch()
+    assert example.examples_folder(shipped.parents[1]) == shipped.parent

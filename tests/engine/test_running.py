@@ -9,10 +9,10 @@ import networkx as nx
 import pytest
 from random_networks import capacities_in
 from scipy import stats
+from seams import solve_adjusted
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.api import cluster
-from stochnet_pyomo.engine.loop import saving
 from stochnet_pyomo.engine.stopping import Record, Stalled
 from stochnet_pyomo.probability.vector import RandomVector
 
@@ -75,8 +75,7 @@ class Killed(BaseException):
     pass
 
 
-def test_a_killed_run_resumes_and_other_data_is_refused(undisturbed, tmp_path, monkeypatch):
-    monkeypatch.setattr(saving, "CHECKPOINT_SECONDS", 0)
+def test_a_killed_run_resumes_and_other_data_is_refused(undisturbed, tmp_path):
     path = tmp_path / "run.json"
 
     def kill(record):
@@ -84,7 +83,7 @@ def test_a_killed_run_resumes_and_other_data_is_refused(undisturbed, tmp_path, m
             raise Killed
 
     with pytest.raises(Killed):
-        sn.solve(islands(), checkpoint=path, progress=kill)
+        solve_adjusted(islands(), checkpoint=path, checkpoint_seconds=0, progress=kill)
     assert json.loads(path.read_text())["generators"]["Descent"]["state"]["step"] > 0
     resumed = sn.solve(islands(), checkpoint=path)
     assert resumed.iterations < undisturbed.iterations

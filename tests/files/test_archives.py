@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from stochnet_pyomo.errors import InputError, InputWarning, LimitError
-from stochnet_pyomo.files import text
+from stochnet_pyomo.files.archives import unpacked
 from stochnet_pyomo.files.table import read_table
 
 TABLE = b"a;b\n" + b"1,5;2\n" * 500
@@ -40,10 +40,9 @@ def test_a_packed_table_reads_as_a_plain_one(packed):
     assert read_table(packed).numbers("a").tolist() == [1.5] * 500
 
 
-def test_the_limit_holds_once_it_is_unpacked(packed, monkeypatch):
-    monkeypatch.setattr(text, "MAX_FILE_BYTES", 1000)
+def test_the_limit_holds_once_it_is_unpacked(packed):
     with pytest.raises(LimitError, match="once unpacked"):
-        read_table(packed)
+        unpacked(packed.read_bytes(), packed, None, 1000)
 
 
 def test_one_that_is_cut_short_is_refused(packed):

@@ -2,15 +2,19 @@
 
 import itertools
 import math
+from concurrent.futures import Executor, Future
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from methods.test_mixed_constraints import loaded
+from methods.test_mixed_constraints import block, loaded
+from seams import solve_adjusted
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.deadline import OutOfTimeError, deadline
+from stochnet_pyomo.engine.contracts import Method
+from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.probability.sampling import Sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochnet_pyomo.errors.InputWarning")
@@ -67,12 +71,71 @@ def test_sampling_stops_at_the_deadline(threads):
     assert 5 <= len(run) < 5 + threads
 
 
-def test_a_step_that_runs_out_of_time_leaves_the_design_before_it(data, monkeypatch):
+class LateClock(Clock):
+    """Is far past its deadline once the condition holds."""
+
+    def __init__(self, condition):
+        super().__init__(300)
+        self.condition = condition
+
+    def overrun(self):
+        return 99.0 * self.condition()
+
+
+def test_a_step_that_runs_out_of_time_leaves_the_design_before_it(data):
     model, log = sn.load(data / "solar_battery.dat"), []
-    monkeypatch.setattr("stochnet_pyomo.engine.stopping.Clock.overrun", lambda _: 99.0 * any(one.cost for one in log))
-    result = sn.solve(model, time_limit=300, progress=log.append)
+    result = solve_adjusted(model, clock=LateClock(lambda: any(one.cost for one in log)), progress=log.append)
     assert result.meets_p
     assert result.cost == next(one.cost for one in log if one.cost) == pytest.approx(pyo.value(model.cost))
+
+
+def test_a_generator_whose_start_is_cut_short_takes_no_further_step(data, caplog):
+    class Slow(Method):
+        def start(self, view):
+            raise OutOfTimeError
+
+        def generate(self, view):
+            pytest.fail("it was not dismissed")
+
+        finish = generate
+
+    with caplog.at_level("INFO", "stochnet_pyomo"):
+        result = solve_adjusted(sn.load(data / "network_design.dat"), change=lambda usual: [Slow(), *usual])
+    assert (result.stop_reason, result.meets_p) == ("time_limit", True)
+    assert "Completing the best design so far" in caplog.text
+
+
+def test_the_wait_for_a_remote_worker_gives_way_to_the_deadline():
+    class Silent(Executor):
+        def submit(self, *call):
+            asked.append(Future())
+            return asked[-1]
+
+    asked = []
+    with deadline(lambda: len(asked) >= 1), pytest.raises(OutOfTimeError):
+        list(Sampler(executor=Silent(), workers=1).map(print, "test", 10, 1))
+    assert all(future.cancelled() for future in asked)
+
+
+def test_storage_under_dc_flow_gives_way_to_the_limit(tmp_path):
+    text = """param flow_model := dc; param eue := 5; param demand_file := load.csv; param periods_per_year := 168;
+        param : NODES : node_max := a 0  b 0  c 0;
+        param : ARCS : arc_from arc_to arc_reactance arc_existing arc_cost :=
+          ab a b 1 99 9  bc b c 1 99 9  ac a c 1 20 9;
+        param : UNITS : unit_node unit_capacity unit_outage_rate unit_repair_time := u a 25 0.02 5  v b 40 0.02 5;
+        param : STORAGES : storage_node storage_power_cost storage_energy_cost := s c 1 1;"""
+    load = {"a": 0, "b": 0, "c": 25 + 10 * np.sin(np.arange(168) * math.pi / 12)}
+    clock = Clock(0)
+    clock.grace = 0.3
+    assert solve_adjusted(loaded(tmp_path, text, load=load), clock=clock).stop_reason == "time_limit"
+
+
+def test_a_block_has_a_verified_design_before_its_search_begins():
+    model = block(np.random.default_rng(0), None)
+    result = sn.solve(model)
+    first = next(record for record in result.history if record.cost)
+    assert first.generators == "CvarStart"
+    assert result.cost <= first.cost <= 1.2 * result.cost
 
 
 def test_a_block_with_recourse_and_binaries_has_a_design_when_no_time_is_left():

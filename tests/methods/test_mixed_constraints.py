@@ -69,11 +69,12 @@ def test_years_that_keep_the_units_built_before(tmp_path, measure, limit, growth
     assert sn.solve(model).cost == pytest.approx(80 * 50 * built.sum())
 
 
-def test_a_standard_beside_a_chance_constraint_that_shares_no_variable(tmp_path):
+def test_a_standard_beside_a_chance_constraint_under_a_slack_link(tmp_path):
     model = planning_year(tmp_path, 1, "lole := 0.05", GAS_UNITS)
     model.fuel = pyo.Var(within=pyo.NonNegativeReals)
     model.cost.expr += model.fuel
     model.fuelled = sn.ChanceConstraint(supply=model.fuel, demand=stats.norm(100, 10), p=0.9)
+    model.link = pyo.Constraint(expr=model.fuel + model.candidate_capacity["gas"] <= 5000)
     right = 80 * 50 * fewest_units(1, "lole", 0.05) + stats.norm(100, 10).ppf(0.9)
     assert sn.solve(model).cost == pytest.approx(right, rel=1e-4)
 
@@ -217,6 +218,7 @@ def test_a_standard_beside_a_value_at_risk_that_only_its_random_row_bounds(tmp_p
     model.kept = pyo.Constraint(range(2), rule=lambda _, at: model.promise <= model.sales[at])
     model.cost.expr -= model.promise
     model.trust = sn.ChanceBlock(model.kept, p=0.81)
+    model.link = pyo.Constraint(expr=model.candidate_capacity["gas"] - model.promise <= 5000)
     assert sn.solve(model).cost == pytest.approx(80 * 50 * fewest_units(1, "lole", 0.05) - 100, abs=2)
 
 

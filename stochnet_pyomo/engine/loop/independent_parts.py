@@ -18,6 +18,8 @@ from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.probability.arrays import Flags
 
+MOST_PARTS = 32  # Each has a loop of its own. 200 simple ones took three times as long as one loop for all.
+
 
 class IndependentPart(NamedTuple):
     constraints: Sequence[RiskConstraint]
@@ -53,7 +55,7 @@ def independent_parts(
     return [
         IndependentPart(list(compress(constraints, own == label)), variables == label, rows == label, offset)
         for label, offset in zip(kept, offsets, strict=True)
-        if len(kept) > 1
+        if 1 < len(kept) <= MOST_PARTS
     ]
 
 

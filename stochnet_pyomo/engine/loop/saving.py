@@ -12,17 +12,21 @@ from stochnet_pyomo.engine.loop.roster import Roster
 from stochnet_pyomo.engine.verification import Verifier
 from stochnet_pyomo.errors import InputError, warn
 
-CHECKPOINT_SECONDS = 2.0
-
 
 class Saving:
     """Without a path it does nothing."""
 
     def __init__(
-        self, path: str | Path | None, method: str, roster: Roster, verifier: Verifier, findings: Findings
+        self,
+        path: str | Path | None,
+        seconds: float,
+        method: str,
+        roster: Roster,
+        verifier: Verifier,
+        findings: Findings,
     ) -> None:
         self.roster, self.master, self.verifier, self.findings = roster, verifier.master, verifier, findings
-        self.file, self._saved_at, self._warned = None, -math.inf, False
+        self.seconds, self.file, self._saved_at, self._warned = seconds, None, -math.inf, False
         if path is not None:
             run = [method, verifier.sampler.seed, [name for name in roster if name not in roster.own]]
             self.file = Checkpoint(path, fingerprint(self.master, verifier.constraints, run))
@@ -40,7 +44,7 @@ class Saving:
         return Candidate(values, effort=self._progress["effort"])
 
     def save_if_due(self) -> None:
-        if self.roster.clock.elapsed() - self._saved_at >= CHECKPOINT_SECONDS:
+        if self.roster.clock.elapsed() - self._saved_at >= self.seconds:
             self.save()
 
     def save(self) -> None:

@@ -89,10 +89,10 @@ class Knapsack:
         np.maximum.at(choice, self.owner[taken], self.end[taken])
         return Rounded(self.cdf.push_down_dearest(choice, prices), float(np.interp(excess, savings, costs)))
 
-    def cheapest(self, prices: Floats, below: float = math.inf) -> Priced:
+    def cheapest(self, prices: Floats, below: float = math.inf, most_states: int = MOST_STATES) -> Priced:
         """Return the optimum of (2.49) if it costs less than `below`, by dynamic programming over (risk, cost).
 
-        Past MOST_STATES, states of nearly equal cost are merged, and the bound is lowered by that difference.
+        Past `most_states`, states of nearly equal cost are merged, and the bound is lowered by that difference.
         """
         segments, order = self._by_value(prices), self.cdf.dearest_first(prices)
         risk, cost, trail, given_up = np.zeros(1), np.zeros(1), [], 0.0
@@ -107,7 +107,7 @@ class Knapsack:
                 return Priced(None, below - given_up)
             kept = kept[np.lexsort((risk[kept], cost[kept]))]
             kept = kept[risk[kept] < np.append(math.inf, np.minimum.accumulate(risk[kept])[:-1])]
-            if len(kept) > (room := min(MOST_STATES, 50 * MOST_STATES // (self.cdf.top.max() + 1))):
+            if len(kept) > (room := min(most_states, 50 * most_states // (self.cdf.top.max() + 1))):
                 width = np.ptp(cost[kept]) / room
                 kept, given_up = kept[np.diff(cost[kept] // width, append=math.inf) > 0], given_up + width
             risk, cost = risk[kept], cost[kept]

@@ -23,8 +23,7 @@ from stochnet_pyomo.problems.network.generators.outcome_inequalities import netw
 from stochnet_pyomo.problems.network.generators.quantile_cuts import QuantileCuts
 from stochnet_pyomo.problems.network.generators.worst_case_rows import worst_case_mip
 
-FEW_OUTCOMES = 1500  # Up to here the exact MIP runs; past DIRECT_OUTCOMES, after a search and under a node limit.
-DIRECT_OUTCOMES = 300
+DIRECT_OUTCOMES = 300  # With more, the exact MIP runs after a search and under a node limit.
 DIRECT_NODES = 10
 
 
@@ -35,6 +34,7 @@ def auto_plan(
     *,
     alone: bool,
     signed: bool,
+    most_outcomes: int,
 ) -> Plan:
     snapshot, size = oracle.snapshot, oracle.snapshot.network.dimension
     totals = SetTotals(snapshot, constraint.p)
@@ -43,7 +43,7 @@ def auto_plan(
         return Plan([*generators, worst], complete=True)
     listed = None
     if snapshot.new is None and alone and constraint.p < 1 and not (signed and len(snapshot.failing_arcs)):
-        listed = oracle.outcomes(Built(snapshot, np.zeros(size)), size * FEW_OUTCOMES)
+        listed = oracle.outcomes(Built(snapshot, np.zeros(size)), size * most_outcomes)
     small = len(snapshot.network.nodes) <= DIRECT_NODES
     direct = listed is not None and len(listed.weights) <= DIRECT_OUTCOMES and small
     levels = levels_of(oracle) if alone and not direct and constraint.shortfall is None and constraint.p < 1 else None

@@ -25,6 +25,7 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.marginals import Marginal, constant
 from stochnet_pyomo.probability.oracle import Oracle
+from stochnet_pyomo.probability.points.efficient_points import MOST_POINTS
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import Check, FailureSimulator, check_probability
 from stochnet_pyomo.probability.vector import RandomVector
@@ -46,6 +47,8 @@ class NetworkProblem(Problem):
     kind = "network_design"
     methods: tuple[str, ...] = ("auto", "dpr", "pvb", "disjunctive")
     part_type: Any = YearsPart
+    most_outcomes = 1500  # For the exact MIP.
+    most_points = MOST_POINTS  # For the methods that list the p-efficient points.
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
         self.study, self.snapshot, self.network = study, study.snapshot, study.snapshot.network
@@ -58,7 +61,14 @@ class NetworkProblem(Problem):
     def plan(self, method: str, *, alone: bool) -> Plan:
         signed = self.study.existing is None and any(map(_may_be_negative, self.constraint.capacities))
         if method == "auto":
-            plan = auto_plan(self.constraint, self.oracle, self._explain, alone=alone, signed=signed)
+            plan = auto_plan(
+                self.constraint,
+                self.oracle,
+                self._explain,
+                alone=alone,
+                signed=signed,
+                most_outcomes=self.most_outcomes,
+            )
         else:
             plan = point_plan(self, method)
         priced = [] if self.constraint.shortfall is None or not plan.complete else [ShortfallCuts(self.constraint)]

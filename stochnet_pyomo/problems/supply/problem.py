@@ -34,13 +34,13 @@ from stochnet_pyomo.problems.supply.smooth_oracle import CorrelatedOracle, suppl
 
 # The scenario MIP has a row for each demand above its quantile. Up to the first count it is solved outright;
 # up to the second, it is written to the master if the choice of scenarios does not settle the matter.
-DIRECT_MIP_ROWS, MOST_MIP_ROWS = 500, 20000
 MIP_NODES = 200
 
 
 class SupplyProblem(Problem):
     kind = "chance_constraint"
     part_type = SupplyPart
+    direct_mip_rows, most_mip_rows = 500, 20_000  # Over scenarios: for the MIP alone, and for one after a search.
 
     def __init__(self, name: str, supply: Mapping[Hashable, Any], demand: Any, p: Any, weights: Any) -> None:
         self.keys = list(supply)
@@ -97,11 +97,11 @@ class SupplyProblem(Problem):
             for row, own in zip(self.rows, self.oracle.values.T, strict=True)
         ]
         size = sum(len(mixing_set.scenarios) for mixing_set in mixing_sets)
-        if size <= DIRECT_MIP_ROWS:
+        if size <= self.direct_mip_rows:
             direct = OutcomeMip(weights, p, inequalities, eager=True)
             direct.defines_problem = not alone
             return Plan([*first, direct], complete=True)
-        mip = OutcomeMip(weights, p, inequalities, node_limit=MIP_NODES) if size <= MOST_MIP_ROWS else None
+        mip = OutcomeMip(weights, p, inequalities, node_limit=MIP_NODES) if size <= self.most_mip_rows else None
         choice = ScenarioChoice(self.constraint, mixing_sets, weights, mip)
         return Plan([*first, choice, mip or ChosenSupply(choice)], searched=True, complete=True)
 

@@ -9,14 +9,11 @@ import numpy as np
 import pytest
 from random_networks import capacities_in, random_case
 from scipy import stats
+from seams import solve_adjusted
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.network import auto_method
 
-
-@pytest.fixture
-def no_exact_mip(monkeypatch):
-    monkeypatch.setattr(auto_method, "FEW_OUTCOMES", 0)
+NO_EXACT_MIP = {"most_outcomes": 0}
 
 
 def available(*units):
@@ -51,10 +48,10 @@ def test_two_areas_reaches_the_optimum_of_a_grid_search(data):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_levels_with_failing_arcs_match_the_big_m_program(seed, no_exact_mip):
+def test_levels_with_failing_arcs_match_the_big_m_program(seed):
     case = random_case(100 + seed, 3)
     case.p, case.outage = min(case.p, 0.85), dict(zip(range(len(case.arcs)), (0.1, 0.3), strict=False))
-    result, optimum = sn.solve(case.model()), case.optimum()
+    result, optimum = solve_adjusted(case.model(), NO_EXACT_MIP), case.optimum()
     assert result.status == ("infeasible" if optimum is None else "optimal")
     if optimum is not None:
         assert result.cost == pytest.approx(optimum, abs=1e-5)
@@ -62,11 +59,11 @@ def test_levels_with_failing_arcs_match_the_big_m_program(seed, no_exact_mip):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_marginal_cost_is_a_saving_that_a_higher_limit_brings(seed, no_exact_mip):
+def test_a_marginal_cost_is_a_saving_that_a_higher_limit_brings(seed):
     case = random_case(seed, 4)
     case.p, case.arcs = 0.8, [(0, 1, False), (1, 2, False), (2, 3, False), (0, 2, False)]
     case.costs, case.most = np.array([1.0, 4, 2, 7, 0, 0, 0, 0]), np.array([np.inf] * 4 + [2.0] * 4)
-    result = sn.solve(case.model())
+    result = solve_adjusted(case.model(), NO_EXACT_MIP)
     assert result.marginal_costs
     for arc in range(4):
         case.most[4 + arc] += 0.01

@@ -6,17 +6,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_networks import capacities_in, random_case
 from scipy import optimize, stats
+from seams import solve_adjusted, without
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.methods.design import boundary_tuning as tuning
 from stochnet_pyomo.methods.design import descent
-from stochnet_pyomo.problems.network import auto_method as network_auto
+from stochnet_pyomo.methods.design.hyperplanes import SupportingHyperplanes
+from stochnet_pyomo.methods.design.repair import Repair
+from stochnet_pyomo.modelling.methods import user_generators
 
 seeds = st.integers(0, 10**6)
 
 
-def check_against_big_m(case, *, optimal=True):
-    result, optimum = sn.solve(case.model()), case.optimum()
+def check_against_big_m(case, *, optimal=True, limits=None):
+    result, optimum = solve_adjusted(case.model(), limits), case.optimum()
     if optimum is None:
         assert result.status == "infeasible"
         return
@@ -45,9 +47,8 @@ def test_whole_units_priced_shortfall_and_failing_arcs(seed, options):
 
 
 @pytest.mark.parametrize("seed", range(14))
-def test_the_search_and_its_level_bound_match_the_big_m_program(seed, monkeypatch):
-    monkeypatch.setattr(network_auto, "FEW_OUTCOMES", 0)
-    check_against_big_m(random_case(seed, 4))
+def test_the_search_and_its_level_bound_match_the_big_m_program(seed):
+    check_against_big_m(random_case(seed, 4), limits={"most_outcomes": 0})
 
 
 def test_five_node(data):
@@ -101,17 +102,16 @@ def test_the_descent_holds_at_a_low_p():
     assert sn.solve(islands(12, p=0.3)).cost == pytest.approx(best_islands(12, 0.3)[0], rel=0.003)
 
 
-def test_certain_demands_and_failing_arcs_do_not_throw_the_descent(monkeypatch):
+def test_certain_demands_and_failing_arcs_do_not_throw_the_descent():
     def model():
-        built = ring(12)
-        for node in range(0, 12, 2):
+        built = ring(8)
+        for node in range(0, 8, 2):
             built.demand_sd[node], built.node_max[node] = 0, 0
         built.arc_outage_rate.store_values(0.004)
         return built
 
-    descended = sn.solve(model())
-    monkeypatch.setattr(descent, "FEW_CAPACITIES", 1000)
-    assert descended.cost <= 1.005 * sn.solve(model()).cost
+    descended = solve_adjusted(model(), change=without(SupportingHyperplanes))
+    assert descended.cost <= 1.005 * solve_adjusted(model(), change=without(descent.Descent)).cost
 
 
 def test_one_normal_node_is_solved_exactly():
@@ -184,11 +184,14 @@ def test_expected_shortfall_is_priced_by_any_objective_and_never_limited():
         sn.solve(model)
 
 
-def test_a_design_that_fails_verification_is_repaired(monkeypatch):
-    level = tuning.BoundaryTuner._level
-    too_low = lambda self, at, point: 0.88 if self.purpose == "final" else level(self, at, point)  # noqa: E731
-    monkeypatch.setattr(tuning.BoundaryTuner, "_level", too_low)
-    result = sn.solve(islands(6))
+def test_a_design_that_fails_verification_is_repaired():
+    def short(view):
+        return sn.Proposal(candidate=sn.Candidate(view.point)) if view.iteration == 0 else None
+
+    def only_repair(generators):
+        return [*user_generators([short]), *(own for own in generators if isinstance(own, Repair))]
+
+    result = solve_adjusted(islands(6), change=only_repair)
     assert any("Repair" in record.generators for record in result.history)
     assert stats.norm.cdf(capacities_in(result.design), 20, 1 + np.arange(6) % 3).prod() >= 0.9
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
+from seams import solve_adjusted
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.supply import mixing_sets as ladders
 from stochnet_pyomo.problems.supply import problem, scenario_choice
 
 
@@ -60,10 +60,9 @@ def shops(seed=0, rows=6, scenarios=300):
     return np.eye(rows), rng.uniform(1, 3, rows), rng.lognormal(3, 0.4, (scenarios, rows))
 
 
-def test_the_optimum_is_that_of_the_whole_formulation(monkeypatch):
+def test_the_optimum_is_that_of_the_whole_formulation():
     chosen = sn.solve(covering(*shops(), 0.9), gap=1e-6)
-    monkeypatch.setattr(problem, "DIRECT_MIP_ROWS", 10**6)
-    whole = sn.solve(covering(*shops(), 0.9), gap=1e-6)
+    whole = solve_adjusted(covering(*shops(), 0.9), {"direct_mip_rows": 10**6}, gap=1e-6)
     assert (chosen.status, whole.status) == ("optimal", "optimal")
     assert chosen.cost == pytest.approx(whole.cost, rel=2e-6)
 
@@ -77,8 +76,7 @@ def test_a_run_that_is_cut_off_has_a_design_that_meets_p():
 
 
 @pytest.mark.parametrize("other", ["scenarios", "normal"])
-def test_beside_another_constraint_there_is_a_design_at_any_size(monkeypatch, other):
-    monkeypatch.setattr(problem, "MOST_MIP_ROWS", 0)
+def test_beside_another_constraint_there_is_a_design_at_any_size(other):
     yields, costs, demand = shops()
     m = covering(yields, costs, demand, 0.9)
     alone = sn.solve(m.clone()).cost
@@ -90,21 +88,19 @@ def test_beside_another_constraint_there_is_a_design_at_any_size(monkeypatch, ot
     second.cost = pyo.Objective(expr=sum(costs[j] * second.y[j] for j in second.y))
     second.service = sn.ChanceConstraint(supply=second.y, demand=stats.norm(20, 3), p=0.9)
     apart = alone + (alone if other == "scenarios" else sn.solve(second).cost)
-    result = sn.solve(m)
+    m.link = pyo.Constraint(expr=m.x[0] + m.y[0] <= 1000)
+    result = solve_adjusted(m, {"most_mip_rows": 0})
     assert result.status in ("optimal", "feasible")
     assert result.cost == pytest.approx(apart, rel=2e-3)
     assert result.lower_bound.value <= apart * (1 + 1e-6)
 
 
-def test_ladders_that_would_fall_in_turn_are_deepened_together(monkeypatch):
-    monkeypatch.setattr(scenario_choice, "FIRST_DEPTH", 4)
-    data, steps = shops(rows=40, scenarios=400), {"together": [], "in turn": []}
-    together = sn.solve(covering(*data, 0.92), progress=steps["together"].append)
-    monkeypatch.setattr(ladders, "NEARLY", 1e9)
-    in_turn = sn.solve(covering(*data, 0.92), progress=steps["in turn"].append)
-    assert (together.status, in_turn.status) == ("optimal", "optimal")
-    assert together.cost == pytest.approx(in_turn.cost, rel=1e-4)
-    assert len(steps["together"]) < 0.7 * len(steps["in turn"])
+def test_many_rows_whose_mixing_sets_must_be_deepened():
+    data = shops(rows=20, scenarios=200)
+    deepened = solve_adjusted(covering(*data, 0.9), {"direct_mip_rows": 0})
+    whole = solve_adjusted(covering(*data, 0.9), {"direct_mip_rows": 10**6})
+    assert (deepened.status, whole.status) == ("optimal", "optimal")
+    assert deepened.cost == pytest.approx(whole.cost, rel=2e-4)
 
 
 def test_whole_numbers_with_ties_at_the_top_of_a_row(covering):

@@ -15,7 +15,7 @@ from stochnet_pyomo.methods.points.pricing import KnapsackPricing, ListPricing, 
 from stochnet_pyomo.methods.points.pvb import CuttingPlanes
 from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.probability.arrays import Ints
-from stochnet_pyomo.probability.points.efficient_points import MOST_POINTS, efficient_choices
+from stochnet_pyomo.probability.points.efficient_points import efficient_choices
 from stochnet_pyomo.probability.points.joint_cdf import (
     IndependentCdf,
     JointCdf,
@@ -39,6 +39,7 @@ class OneVectorNetwork(Protocol):
 
     constraint: RiskConstraint
     network: Network
+    most_points: int
 
     def net_demand(self) -> RandomVector: ...
 
@@ -80,7 +81,7 @@ def _generator(problem: OneVectorNetwork, method: str) -> BoxMethod:
     if method == "dpr":
         return ColumnGeneration(cdf, rows, _pricing(cdf, choices), name=method, notes=notes)
     try:
-        choices = efficient_choices(cdf, most=MOST_POINTS) if choices is None else choices
+        choices = efficient_choices(cdf, most=problem.most_points) if choices is None else choices
     except LimitError as error:
         raise LimitError(f"method pvb lists every point, but {error} Use method dpr, which lists none.") from error
     return CuttingPlanes(cdf, rows, choices, name=method, notes=notes)

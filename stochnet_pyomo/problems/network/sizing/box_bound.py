@@ -25,6 +25,7 @@ MOST_COORDINATES = 60
 class BoxBound(Method, ABC):
     stage = stages.JOINT_BOUNDS
     needs_integers = False
+    effort = 1.0  # The share of its usual work that it spends.
 
     def __init__(self, constraint: RiskConstraint, simulator: StandardsSimulator) -> None:
         self.constraint, self.estimator, self.system, self.done = (

@@ -39,14 +39,14 @@ class ForesightBound(BoxBound):
         if (boxes := self.boxes(view, plate.weights)) is None:
             return None
         if name == "eue":
-            energy = UnservedEnergy(plate, standard.limit, design, boxes, view.sampler, ENERGY_SECONDS[0])
-            found = boxes.least_cost(energy, ENERGY_SECONDS[1])
+            energy = UnservedEnergy(plate, standard.limit, design, boxes, view.sampler, self.effort * ENERGY_SECONDS[0])
+            found = boxes.least_cost(energy, self.effort * ENERGY_SECONDS[1])
         elif name == "lole_days":
-            days = LostDays(plate, standard.limit, design, view.sampler, DAYS_SECONDS[0])
-            found = boxes.least_cost(days, DAYS_SECONDS[1])
+            days = LostDays(plate, standard.limit, design, view.sampler, self.effort * DAYS_SECONDS[0])
+            found = boxes.least_cost(days, self.effort * DAYS_SECONDS[1])
         else:
-            hours = LostHours(plate, standard.limit, design, view.sampler, HOURS_SECONDS[0])
-            found = boxes.least_cost(hours, HOURS_SECONDS[1])
+            hours = LostHours(plate, standard.limit, design, view.sampler, self.effort * HOURS_SECONDS[0])
+            found = boxes.least_cost(hours, self.effort * HOURS_SECONDS[1])
         if not np.isfinite(found) or found <= view.objective:
             return None
         if plate.system.certain:

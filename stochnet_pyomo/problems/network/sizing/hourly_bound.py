@@ -39,7 +39,7 @@ class HourlyBound(BoxBound):
             return None
         if (boxes := self.boxes(view, 1.0 * (choice.free[:, None] == np.arange(len(design))))) is None:
             return None
-        proved = boxes.least_cost(Tails(self.system, self.standards, choice), PROOF_SECONDS)
+        proved = boxes.least_cost(Tails(self.system, self.standards, choice), self.effort * PROOF_SECONDS)
         found = Proposal(bound=Bound(proved, proved=True))
         if boxes.gap(proved) <= max(view.gap, CLOSE) or view.time_left <= 0:
             return found
@@ -51,12 +51,12 @@ class HourlyBound(BoxBound):
 
     def _sampled(self, view: View, boxes: Boxes, choice: Choice, design: Floats) -> float:
         snapshot, standards = (
-            self.estimator.snapshot,
-            [one for one in self.standards if one.limit and one.measure.node is None],
+            self.system.snapshot,
+            [own for own in self.standards if own.limit and own.measure.node is None],
         )
         if (standard := self.tightest(view, standards, design)) is None:
             return -math.inf
         width = len(self.system.nodes) + len(snapshot.sources) + len(snapshot.failing_arcs)
-        affordable = int(min(DRAWING_SECONDS / SECONDS_A_NUMBER / (width + 4), MOST_DRAWS))
+        affordable = int(self.effort * min(DRAWING_SECONDS / SECONDS_A_NUMBER / (width + 4), MOST_DRAWS))
         sample = Shortfalls(self.system, standard, choice, design, view.sampler, affordable)
-        return boxes.least_cost(sample, SAMPLE_SECONDS / (2 if sample.energy else 1))
+        return boxes.least_cost(sample, self.effort * SAMPLE_SECONDS / (2 if sample.energy else 1))

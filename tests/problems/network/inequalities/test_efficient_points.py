@@ -147,10 +147,9 @@ def test_the_knapsack_and_its_bounds(seed, p):
     assert problem.cheapest(prices, best - 1e-6).choice is None
 
 
-def test_a_knapsack_short_of_room_keeps_a_true_bound(monkeypatch):
+def test_a_knapsack_short_of_room_keeps_a_true_bound():
     rng = np.random.default_rng(0)
     problem = knapsack.Knapsack(joint_cdf(RandomVector([binomial(0, q) for q in rng.uniform(0.3, 0.6, 12)]), 0.7))
     prices = rng.uniform(1, 2, 12)
     best = problem.cheapest(prices).bound
-    monkeypatch.setattr(knapsack, "MOST_STATES", 8)
-    assert problem.cheapest(prices).bound < best
+    assert problem.cheapest(prices, most_states=8).bound < best

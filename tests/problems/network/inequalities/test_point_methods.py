@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from problems.network.inequalities.brute_force import Case, minimal_points, outcomes_of
 from scipy import stats
 from scipy.optimize import linprog
+from seams import solve_adjusted
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.grid.network import Network
@@ -157,10 +158,9 @@ def test_a_copula_without_a_formula_gets_safe_points_and_says_so():
     assert point_methods.STAND_IN in result.notes
 
 
-def test_pvb_refuses_too_many_points_and_names_dpr(monkeypatch):
-    monkeypatch.setattr(point_methods, "MOST_POINTS", 50)
+def test_pvb_refuses_too_many_points_and_names_dpr():
     with pytest.raises(sn.LimitError, match=r"limit of 50.*method dpr"):
-        sn.solve(normal_islands(4, p=0.9), method="pvb")
+        solve_adjusted(normal_islands(4, p=0.9), {"most_points": 50}, method="pvb")
 
 
 @pytest.mark.parametrize("method", METHODS)

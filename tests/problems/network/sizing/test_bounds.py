@@ -1,21 +1,23 @@
 """Bounds on sizing, against optima that are known from enumeration or from the exact chain."""
 
 import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from problems.network.sequential.small_systems import DAY, store, system, two_days, units
+from problems.network.sequential.small_systems import DAY, UNITS, carried_forward, store, system, two_days, units
+from seams import solve_adjusted
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.api.options import problems_and_doubts
 from stochnet_pyomo.engine.contracts import Candidate, Proposal
-from stochnet_pyomo.methods.trust_region.sizing import Sizing
+from stochnet_pyomo.modelling.methods import FunctionGenerator
 from stochnet_pyomo.probability.betting import BettingTest, allowance
 from stochnet_pyomo.probability.sampling import Sampler
-from stochnet_pyomo.problems.network.sizing import foresight_bound, hourly_bound
+from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
 from stochnet_pyomo.problems.network.sizing.relaxations.envelope import lines_under
 from stochnet_pyomo.problems.network.sizing.relaxations.shortfalls import Shortfalls
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
@@ -90,17 +92,22 @@ def test_the_proved_bound_is_just_below_the_optimum_of_one_area(tmp_path, name, 
     assert 0.97 * best <= result.lower_bound.value <= best * (1 + 1e-6)
 
 
-def bounds_by_seed(monkeypatch, model, generous, kind, method, seeds):
-    """The method's bound from each seed, in a solve whose design is the dear one given, so that none is cut off."""
-    found, real = [], getattr(kind, method)
+def bounds_by_seed(model, generous, seeds, effort):
+    """The bound's proposal from each seed, in a solve whose design is the dear one given, so that none is cut off."""
+    found = []
 
-    def each_seed(self, view, *others):
-        found.extend(real(self, replace(view, sampler=Sampler(seed)), *others) for seed in range(seeds))
-        return found[0]
+    def change(generators):
+        bound = next(own for own in generators if isinstance(own, BoxBound))
 
-    monkeypatch.setattr(kind, method, each_seed)
-    monkeypatch.setattr(Sizing, "generate", lambda *_: Proposal(candidate=Candidate(generous, effort=0.05)))
-    assert sn.solve(model).status == "feasible"
+        def each_seed(view):
+            for seed in range(seeds * (view.incumbent is not None and not found)):
+                bound.done, bound.effort = False, effort
+                found.append(bound.generate(replace(view, sampler=Sampler(seed))))
+            return Proposal(candidate=Candidate(generous, effort=0.05))
+
+        return [FunctionGenerator(each_seed)]
+
+    assert solve_adjusted(model, change=change).status == "feasible"
     assert len(found) == seeds
     return found
 
@@ -149,14 +156,12 @@ def test_cuts_keep_a_design_that_just_meets_its_limit_and_cut_off_a_lesser_one(t
 
 
 @pytest.mark.parametrize(("name", "limit"), [("lole", 0.8), ("eue", 12)])
-def test_the_confidence_bound_covers_the_optimum_of_two_areas(tmp_path, monkeypatch, name, limit):
+def test_the_confidence_bound_covers_the_optimum_of_two_areas(tmp_path, name, limit):
     ties = [least(lambda tie, n=count: index_of_two(name, n, 5 + tie) <= limit, 100) for count in range(6)]
     count = np.argmin(10 * np.arange(6) + 0.7 * np.array(ties))
     best, model = 10 * count + 0.7 * ties[count], two_areas(tmp_path, name, limit)
-    for constant, value in {"MOST_DRAWS": 20_000, "SAMPLE_SECONDS": 0.1, "PROOF_SECONDS": 0.0, "CLOSE": 0.0}.items():
-        monkeypatch.setattr(hourly_bound, constant, value)
     generous = [(model.candidate_capacity["gas"], 10 * count), (model.arc_capacity["tie"], 12 + ties[count])]
-    found = np.array(bounds_by_seed(monkeypatch, model, generous, hourly_bound.HourlyBound, "_sampled", 8))
+    found = np.array([proposal.confidence_bound for proposal in bounds_by_seed(model, generous, 8, 0.02)])
     assert (0.75 * best <= found).all() and (found <= best).all()
 
 
@@ -164,20 +169,34 @@ def test_the_confidence_bound_covers_the_optimum_of_two_areas(tmp_path, monkeypa
 @pytest.mark.parametrize(
     ("standard", "share", "seeds"), [("eue := 44.93809", 0.85, 30), ("lole := 1.884529", 0.75, 15)]
 )
-def test_the_confidence_bound_covers_the_optimum_of_a_store(tmp_path, monkeypatch, standard, share, seeds):
+def test_the_confidence_bound_covers_the_optimum_of_a_store(tmp_path, standard, share, seeds):
     extra = f"param periods_per_year := 48; param {standard};"
     model = two_days(tmp_path, extra=extra, STORAGES={"battery": store(20, 0, energy_cost=1)})
-    monkeypatch.setattr(foresight_bound, "ENERGY_SECONDS", (0.02, 0.02))
-    monkeypatch.setattr(foresight_bound, "HOURS_SECONDS", (0.005, 0.03))
     generous = [(model.storage_energy["battery"], 150)]
-    found = bounds_by_seed(monkeypatch, model, generous, foresight_bound.ForesightBound, "bound", seeds)
+    found = bounds_by_seed(model, generous, seeds, 0.004)
     assert all(proposal.bound is None for proposal in found)
     values = np.array([proposal.confidence_bound for proposal in found])
     assert (values > 60).sum() <= 1
     assert np.median(values) >= share * 60
 
 
-@pytest.mark.parametrize(("standard", "energy"), [("eue := 10", 50), ("lole := 1", 45)])
+def test_the_confidence_bound_covers_the_optimum_in_days_with_new_units_that_fail(tmp_path):
+    limit = carried_forward(2 * DAY)["lole_days"] * (1 + 1e-9)
+    least_energy = [next((e for e in range(0, 61, 5) if days_with(count, e) <= limit), math.inf) for count in (0, 1)]
+    best = min(energy + 70 * count for count, energy in enumerate(least_energy))
+    new = gas("a", 7) | {"candidate_repair_time": 5}
+    extra = f"param periods_per_year := 48; param lole_days := {limit!r};"
+    model = two_days(tmp_path, extra=extra, STORAGES={"battery": store(20, 0, energy_cost=1)}, CANDIDATES={"gas": new})
+    generous = [(model.storage_energy["battery"], 150), (model.candidate_capacity["gas"], 20)]
+    values = np.array([proposal.confidence_bound for proposal in bounds_by_seed(model, generous, 12, 0.01)])
+    assert 0.5 * best <= values.min() and values.max() <= best
+
+
+def days_with(count, energy):
+    return carried_forward(2 * DAY, UNITS + [(10, 0.1, 5)] * count, 20, energy)["lole_days"]
+
+
+@pytest.mark.parametrize(("standard", "energy"), [("eue := 10", 50), ("lole := 1", 45), ("lole_days := 0.5", 60)])
 def test_without_outages_the_bound_with_a_store_is_proved(tmp_path, standard, energy):
     """The four hours at 95 each lack 15."""
     model = system(
