@@ -39,15 +39,15 @@ class Calendar:
 
     @property
     def days(self) -> float:
-        """In the year that indices speak of."""
+        """The number of days in the year that indices speak of."""
         return (np.count_nonzero(np.diff(self.day)) + 1) * self.year / (self.hours * len(self.rows))
 
     def spread(self, table: Floats) -> Floats:
-        """A row for each period, from a single row or from one for each row of the tables."""
+        """Return a row for each period, given a single row or one for each row of the tables."""
         return table[self.rows] if len(table) > 1 else np.repeat(table, len(self.rows), axis=0)
 
     def month_and_hour(self, periods: Ints) -> tuple[Ints, Ints]:
-        """Both from 0. Without time stamps, each year starts at midnight on 1 January."""
+        """Return each period's month and hour, from 0. Without time stamps, years start at midnight on 1 January."""
         if self.stamps is None:
             into_year = periods - self.starts[np.searchsorted(self.starts, periods, side="right") - 1]
             first = np.datetime64("2000" if self.longest * self.hours == 8784 else "2001", "s")

@@ -12,12 +12,12 @@ from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, flagged_sums
 
 
 def in_chunks(figure: Callable[[Flags], Floats], sets: Flags) -> Floats:
-    """A figure for each set, found a few sets at a time, since a float for every flag of all would be large."""
+    """Apply `figure` to a few sets at a time, since a float for every flag of every set would take much memory."""
     return np.concatenate([figure(sets[start : start + 256]) for start in range(0, max(len(sets), 1), 256)])
 
 
 class Network:
-    """`tail` and `head` hold positions in `nodes`. An arc carries its capacity both ways unless `one_way`."""
+    """A graph whose `tail` and `head` hold positions in `nodes`. An arc carries flow both ways unless `one_way`."""
 
     def __init__(
         self,
@@ -38,7 +38,7 @@ class Network:
 
     @cached_property
     def neighbours(self) -> list[set[int]]:
-        """Of each node, whatever the direction of the arcs."""
+        """The nodes adjacent to each node, whatever the direction of the arcs."""
         found: list[set[int]] = [set() for _ in self.nodes]
         for tail, head in zip(self.tail.tolist(), self.head.tolist(), strict=True):
             if tail != head:
@@ -47,16 +47,16 @@ class Network:
         return found
 
     def entering(self, sets: Flags) -> Flags:
-        """The arcs that can carry flow into each set. A set is a row of flags, one a node."""
+        """Flag the arcs that can carry flow into each set. A set is a row of flags, one a node."""
         at_tail, at_head = sets.take(self.tail, axis=-1), sets.take(self.head, axis=-1)
         return (at_head != at_tail) & (at_head | ~self.one_way)
 
     def serving(self, sets: Flags) -> Flags:
-        """The capacities on the right of each set's Gale-Hoffman inequality (2.4): demand(S) <= their sum."""
+        """Flag the capacities on the right of each set's Gale-Hoffman inequality (2.4): demand(S) <= their sum."""
         return np.concatenate([sets, self.entering(sets)], axis=-1)
 
     def supplied(self, sets: Flags, capacities: Floats) -> Floats:
-        """The right side of each set's inequality."""
+        """Return the right side of each set's Gale-Hoffman inequality."""
         return in_chunks(lambda some: flagged_sums(self.serving(some), capacities), sets)
 
     def split(self, capacities: Floats) -> tuple[Floats, Floats]:

@@ -84,9 +84,8 @@ class PowerSystem(Shared):
             node, shares, rate = candidate.node, candidate.availability, candidate.outage.rate
             if rate and amount > 0:
                 distribution = unit_outages(amount, candidate.size_of_units(amount, self.peak), rate)
-                sources.append(
-                    Source(node, distribution, None if (shares == 1).all() else np.broadcast_to(shares, len(net)))
-                )
+                factor = None if (shares == 1).all() else np.broadcast_to(shares, len(net))
+                sources.append(Source(node, distribution, factor))
             else:
                 net[:, node] -= amount * shares
         demand = RandomVector(self.demand.marginals, self.demand.copula, Scenarios(net, self.snapshot.rows.weights))
@@ -106,7 +105,7 @@ class PowerSystem(Shared):
 
     @cached_property
     def mean_load(self) -> Floats:
-        """Of each node in each period."""
+        """The mean load of each node in each period."""
         return self.calendar.spread(self.load) + self.demand.mean
 
     @cached_property
@@ -119,12 +118,12 @@ class PowerSystem(Shared):
 
     @cached_property
     def energy(self) -> float:
-        """The demand of a year."""
+        """The energy demanded in a year."""
         return float(self.calendar.weights @ np.maximum(self.mean_load, 0).sum(axis=1)) / self.calendar.years
 
     @cached_property
     def outages(self) -> list[tuple[Hashable, Outage]]:
-        """Of everything, by name. A unit's rate is that of being short of its full state."""
+        """The name and outage data of every asset. A unit's rate includes its derated states."""
         units = [(unit.name, unit.outage) for unit in self.units]
         others = [(item.name, item.outage) for item in (*self.nodes, *self.candidates)]
         storages = [(storage.name, storage.outage) for storage in self.storages]
@@ -132,7 +131,7 @@ class PowerSystem(Shared):
 
     @property
     def drawn_anew(self) -> list[Hashable]:
-        """What can fail but has no repair time."""
+        """The names of the assets that can fail but have no repair time."""
         return [name for name, outage in self.outages if 0 < outage.rate < 1 and not outage.repair_time]
 
     @cached_property
@@ -141,16 +140,16 @@ class PowerSystem(Shared):
 
     @cached_property
     def certain(self) -> bool:
-        """Whether the weather year settles all."""
+        """True if nothing is random once the weather year is known."""
         return not self.demand.sd.any() and not any(0 < outage.rate < 1 for _, outage in self.outages)
 
     @property
     def in_order(self) -> bool:
-        """Whether one period bears on the next."""
+        """True if one period bears on the next, so that simulation must be sequential."""
         return bool(self.storages) or self.longest_repair > 0
 
     def identity(self) -> list[object]:
-        """What a checkpoint must agree on, beside the system that has no time."""
+        """Return the data that a checkpoint must agree on, beside those of the snapshot."""
         calendar = self.calendar
         # Stored checkpoints were made without a field for the initial energy.
         items = [*self.nodes, *self.candidates, *(own if own.initial_energy else own[:-1] for own in self.storages)]

@@ -20,23 +20,23 @@ class Reactances:
     reactance: Floats
     lines: Flags
     failing: Ints  # The arcs that can be out.
-    spread: Floats  # Of each node's net demand, as in `System`.
+    spread: Floats  # Of each node's net demand, as in `Snapshot`.
     netted: Floats  # The certain supply that was taken off the demand: one row, or a row for each scenario.
 
     def with_links(self, arcs: Flags) -> Reactances:
-        """The relaxation in which these arcs need not follow the angles."""
+        """Return the relaxation in which these arcs need not follow the angles."""
         return replace(self, lines=self.lines & ~arcs)
 
     def in_rows(self, rows: Ints) -> Reactances:
         return replace(self, netted=self.netted[rows]) if len(self.netted) > 1 else self
 
     def has_loops(self, network: Network) -> bool:
-        """Unless lines form a loop, angles can be found for any flow, and DC flow is transport."""
+        """Tell whether lines form a loop. If none does, angles exist for any flow, and DC flow is transport."""
         return int(self.lines.sum()) > len(network.nodes) - len(np.unique(islands(network, self.lines)))
 
 
 def islands(network: Network, arcs: Flags) -> Ints:
-    """A number for each node, shared by those that these arcs join."""
+    """Label each node with its connected component in the graph of these arcs."""
     size = len(network.nodes)
     joined = sparse.coo_array((np.ones(int(arcs.sum())), (network.tail[arcs], network.head[arcs])), (size, size))
     return csgraph.connected_components(joined, directed=False)[1]

@@ -41,16 +41,15 @@ class Source:
 
 
 def merged(sources: Sequence[Source]) -> list[Source]:
-    """The same terms, with the tables that share a node and a factor convolved into as few as will hold them."""
+    """Return the sources, with the tables that share a node and a factor convolved into as few as will hold them."""
     kept: list[Source] = []
     open_at: dict[tuple[int, bytes], int] = {}
     for source in sources:
         if isinstance(source.distribution, Table):
             key = (source.node, b"" if source.factor is None else source.factor.tobytes())
             if key in open_at and len(kept[open_at[key]].table) * len(source.distribution) <= MOST_STATES:
-                kept[open_at[key]] = replace(
-                    source, distribution=add_tables(kept[open_at[key]].table, source.distribution)
-                )
+                total = add_tables(kept[open_at[key]].table, source.distribution)
+                kept[open_at[key]] = replace(source, distribution=total)
                 continue
             open_at[key] = len(kept)
         kept.append(source)
@@ -126,7 +125,6 @@ class Snapshot(Shared):
         return share
 
     def in_rows(self, rows: Ints) -> Snapshot:
-        """The system in some of its scenarios only."""
         scenarios = Scenarios(self.rows.values[rows], self.rows.weights[rows])
         sources = [s if s.factor is None else replace(s, factor=s.factor[rows]) for s in self.sources]
         new = self.new
@@ -142,7 +140,7 @@ class Snapshot(Shared):
 
 
 class Built:
-    """A system with a design in place."""
+    """A snapshot with a design in place."""
 
     def __init__(self, snapshot: Snapshot, capacities: Floats) -> None:
         self.snapshot = snapshot
@@ -166,7 +164,7 @@ class Built:
         return Routes(snapshot.network, self.arcs, usual, snapshot.spread, snapshot.tolerance)
 
     def independent_sources(self) -> list[Source] | None:
-        """Every random term given the scenario, demand too; None under a copula."""
+        """Return every random term given the scenario, demand included, or None under a copula."""
         demand = self.snapshot.demand
         if demand.copula is not None:
             return None
@@ -174,7 +172,7 @@ class Built:
         return [*own, *self.snapshot.sources, *self.new_units]
 
     def certain_demand(self) -> Floats:
-        """For each scenario, the net demand apart from `independent_sources`."""
+        """Return each scenario's net demand apart from `independent_sources`."""
         demand = self.snapshot.demand
         return self.snapshot.rows.values + demand.marginal_mean * (demand.marginal_sd == 0) - self.supply
 
@@ -206,7 +204,7 @@ def add_sources(demand: Floats, sources: Sequence[Source], values: Floats, rows:
 
 
 def unit_outages(added: float, size: float, outage_rate: float) -> Table:
-    """Minus what is available of whole units. A part of a unit, as a relaxation has, fails like a whole one."""
+    """Return the distribution of new units' available capacity, negated. A fractional unit fails like a full one."""
     count = math.floor(added / size + 1e-9)
     if count > 1e12:
         # Only a stand-in for unlimited capacity has so many.

@@ -46,7 +46,7 @@ def draw_capacities(every: Sequence[Capacity], label: Callable[[Capacity], str],
 
 
 def draw_chances(bars: Sequence[tuple[str, Estimate]], what: str, ax: Any) -> Any:
-    """A bar with its interval for each of the first names."""
+    """Draw a bar with its interval for each of the first MOST_BARS names."""
     if not bars:
         return say(axes(ax, 1.0), "No failure was seen.")
     labels, found = zip(*bars[:MOST_BARS], strict=True)

@@ -25,7 +25,7 @@ IMAGE_FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "webp")
 
 
 class OffScreen:
-    """Given in place of axes, it asks for a figure of the plot's own size that pyplot never sees."""
+    """A stand-in for axes, which asks for a figure of the plot's own size that pyplot never sees."""
 
 
 def axes(ax: Any, height: float) -> Any:
@@ -62,14 +62,14 @@ def legend_above(ax: Any, **more: Any) -> None:
 
 
 def say(ax: Any, words: str) -> Any:
-    """In place of a plot that has nothing to show."""
+    """Write `words` in place of a plot that has nothing to show."""
     ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
     ax.set_axis_off()
     return ax
 
 
 def inline_svg(draw: Drawing, name: str) -> str:
-    """Text stays text, in the reader's fonts. `name` keeps this figure's ids apart from the others' in a page."""
+    """Return the drawing as SVG whose text stays text. `name` keeps its ids apart from other figures' in a page."""
     stream = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -14,7 +14,7 @@ from stochnet_pyomo.report.sweep import Sweep, value_text
 
 @dataclass(frozen=True)
 class Curves:
-    """It offers what the command line asks of a Sweep. `unsolved` holds the values that Ctrl-C left without a curve."""
+    """Sweeps that the command line treats as one. `unsolved` holds the values that Ctrl-C left without a curve."""
 
     second: str
     sweeps: dict[Any, Sweep]

@@ -13,12 +13,12 @@ from stochnet_pyomo.probability.estimates import Estimate
 
 
 def printable(name: object) -> str:
-    """Control characters are spelled out, so that no name can steer a terminal or break a page."""
+    """Spell out control characters, so that no name can steer a terminal or break a page."""
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(name))
 
 
 def amount(value: float | None, digits: int = 7) -> str:
-    """That many significant digits, with an exponent only for the very large and the very small."""
+    """Format to `digits` significant digits, with an exponent only for the very large and the very small."""
     if value is None:
         return "-"
     text = f"{value + 0.0:.{digits}g}"
@@ -26,14 +26,14 @@ def amount(value: float | None, digits: int = 7) -> str:
 
 
 def percent_up(share: float) -> str:
-    """A gap, which must not look smaller than it is."""
+    """Format a gap as a percentage, rounded up so that it never looks smaller than it is."""
     if share < 1e-12:
         return "0%"
     return "under 0.01%" if share < 1e-4 else f"{math.ceil(share * 1e4 - 1e-9) / 100:.2f}%"
 
 
 def capacity_format(totals: Iterable[float]) -> Callable[[float | None], str]:
-    """One number of decimals for a table. It rounds up, so that the printed design is no weaker than the true one."""
+    """Return one format for a table's capacities. It rounds up, so that the printed design is no weaker."""
     known = [_without_noise(total) for total in totals if total and math.isfinite(total)]
     places = 0
     if known:
@@ -56,7 +56,7 @@ def _without_noise(value: float) -> Decimal:
 
 
 def reliability_text(found: Estimate, p: float = 1.0) -> str:
-    """`str(found)`, except that a value below p, or below 1, is never rounded up to it."""
+    """Return `str(found)`, except that a value below p, or below 1, is never rounded up to it."""
     shown, rest = str(found).split(" ", 1)
     if any(found.estimate < mark <= float(shown) for mark in (p, 1.0)):
         last_place = -7 if found.exact else int(Decimal(shown).as_tuple().exponent)
@@ -65,7 +65,7 @@ def reliability_text(found: Estimate, p: float = 1.0) -> str:
 
 
 def in_table(text: object) -> str:
-    """An estimate without the confidence, which a table states once."""
+    """Return an estimate's text without the confidence, which a table states once."""
     return re.sub(r" at \S+ confidence", "", str(text))
 
 

@@ -42,15 +42,15 @@ class Part:
     # The question
 
     def system(self) -> list[Fact]:
-        """What was read, in a few lines."""
+        """Describe the system that was read, in a few lines."""
         return []
 
     def standard(self) -> str:
-        """What a design must meet, in the user's own measure."""
+        """Say what a design must meet, in the user's own measure."""
         return f"p = {self.p:.10g}"
 
     def success(self) -> str:
-        """The event whose probability is the reliability, as a clause."""
+        """Return the event whose probability is the reliability, as a clause."""
         return "the constraint holds"
 
     def reliability_in_words(self) -> str:
@@ -59,7 +59,7 @@ class Part:
     # The answer
 
     def capacities(self) -> list[Capacity]:
-        """By default each number of the design, alone or in a table by name."""
+        """Return the design's capacities: by default each of its numbers, alone or in a table by name."""
         found = []
         for kind, entry in self.design.items():
             totals = entry if isinstance(entry, Mapping) else {kind: entry}
@@ -83,42 +83,42 @@ class Part:
         return f"In all, it adds capacity of {' and '.join(clauses)}." if clauses else "It adds nothing to what exists."
 
     def design_tables(self, most: int) -> list[Table]:
-        """What belongs to a design beside its capacities."""
+        """Return tables of what belongs to a design beside its capacities."""
         return []
 
     def reached(self) -> list[Fact]:
-        """The standard reached in the user's own measure, where that is not p. It comes before the reliability."""
+        """Return the standard reached in the user's own measure, if that is not p. It precedes the reliability."""
         return []
 
     def figures(self) -> list[Fact]:
-        """Key figures that follow the reliability."""
+        """Return the key figures that follow the reliability."""
         return []
 
     def remarks(self) -> list[str]:
-        """Cautions that go beside the answer."""
+        """Return the caveats that go beside the answer."""
         return []
 
     # What causes failures. Of these, only `pictures` is called without indices.
 
     def index_tables(self, most: int) -> list[Table]:
-        """At most `most` rows each; one without rows is left out. By default, the indices that are one number."""
+        """Return tables of at most `most` rows; an empty one is not shown. The default lists the scalar indices."""
         values = [(measure, found) for kind, _, measure, found in self.index_rows() if kind == "system"]
         rows = [[key, in_table(found) if isinstance(found, Estimate) else amount(found)] for key, found in values]
         return [Table("Indices", ["index", "value"], rows, interval_note(estimates_in(self.indices).values()))]
 
     def index_rows(self) -> Iterator[Index]:
-        """The rows of `to_frame("indices")`."""
+        """Yield the rows of `to_frame("indices")`."""
         estimates = estimates_in(self.indices)
         for key, item in self.indices.items():
             if key in estimates or isinstance(item, float):
                 yield "system", None, key, estimates.get(key, item)
 
     def records(self) -> dict[str, Records]:
-        """Further tables for `to_frame` and `to_csv`, by name."""
+        """Return further tables for `to_frame` and `to_csv`, by name."""
         return {}
 
     def pictures(self) -> list[Picture]:
-        """For the HTML report, between the design and the index tables."""
+        """Return the pictures that the HTML report shows between the design and the index tables."""
         return [Picture("Capacities", self.draw_design)] if len(self.capacities()) > 1 else []
 
     def draw_system(self, ax: Any) -> Any:

@@ -23,7 +23,7 @@ def parts_of(result: Any) -> list[Part]:
 
 
 def _unnamed_type(data: Mapping[str, Any]) -> Any:
-    """For a result that was pickled before results named their parts."""
+    """Infer the Part class of a result that was pickled before results named their parts."""
     return next((catalogue.service(name) for key, name in old_names.PARTS.items() if key in data), None)
 
 
@@ -33,7 +33,7 @@ def part_before_search(problem: Any) -> Part:
 
 
 def choose_part(result: Any, constraint: str | None, method: str = "draw_design", noun: str = "chance") -> Any:
-    """The named constraint, or the only one that has this method."""
+    """Return the part of the named constraint, or the only part that has this method."""
     parts = [part for part in parts_of(result) if hasattr(part, method)]
     names = [part.name for part in parts]
     if not parts:

@@ -14,7 +14,7 @@ ALONE = "Each bar is one period on its own. The reliability counts only the fail
 
 
 class PeriodsPart(Part):
-    """The layout has `periods`. The indices have `failure_by_period`, from `index_samples` draws unless exact."""
+    """A part whose layout has `periods`, and whose indices have `failure_by_period`: exact, or from `index_samples`."""
 
     period_failure: ClassVar[str] = "P(the period fails)"
 

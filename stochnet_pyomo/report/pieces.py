@@ -16,7 +16,7 @@ INTERVAL = ("low", "high", "exact", "samples")
 
 
 class Capacity(NamedTuple):
-    """`existing` is None where the capacity is a free expression, of which only the total is known."""
+    """One capacity of a design. `existing` is None for a free expression, of which only the total is known."""
 
     kind: str
     name: str
@@ -28,7 +28,7 @@ class Capacity(NamedTuple):
 
     @classmethod
     def of(cls, kind: str, name: str, total: float, facts: Mapping[str, Any]) -> Capacity:
-        """`facts` may hold "existing" and "cost", and then "max"."""
+        """Split a total into existing and added, if `facts` holds "existing" and "cost". It may then hold "max"."""
         if "cost" not in facts or "existing" not in facts:
             return cls(kind, name, None, None, total, None, None)
         existing = facts["existing"]
@@ -72,7 +72,7 @@ class Records(NamedTuple):
 
 
 def cells(found: Estimate | float) -> Row:
-    """The value, then the columns of INTERVAL."""
+    """Return the value, then the columns of INTERVAL."""
     if isinstance(found, Estimate):
         return [found.estimate, *(getattr(found, name) for name in INTERVAL)]
     return [found, *(None for _ in INTERVAL)]

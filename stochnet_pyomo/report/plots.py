@@ -36,7 +36,7 @@ def draw_convergence(result: Any, ax: Any) -> Any:
 
 
 def draw_sweep(sweep: Any, ax: Any, curve: str | None = None) -> Any:
-    """Only a design that meets p is on the curve. The other points are marked on the axis."""
+    """Draw the curve through the designs that meet p, and mark the other points on the axis."""
     ax, cost = axes(ax, 3.6), cost_names(sweep.results[0])[0] if sweep.results else "cost"
     numeric = not any(isinstance(value, str) for value in sweep.values)
     points = sorted(zip(sweep.values if numeric else range(len(sweep)), sweep.results, strict=True), key=lambda p: p[0])

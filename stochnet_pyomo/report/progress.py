@@ -42,7 +42,7 @@ class Display(NamedTuple):
 
 @contextmanager
 def progress_display(*, log: bool, echo: bool) -> Iterator[Display]:
-    """With `echo`, the system goes to standard output. The live line starts after it, or it would take that over."""
+    """Show progress, and with `echo` print the system first: a live line begun earlier would take that output over."""
     from rich.console import Console
     from rich.text import Text
 
@@ -96,7 +96,7 @@ def _listening(tell: Callable[[str], None], level: int) -> Iterator[None]:
 
 @contextmanager
 def years_bar() -> Iterator[Callable[[int, int], None] | None]:
-    """In a terminal, a bar that appears once it is called with the years drawn and the years expected."""
+    """Yield a callback of the years drawn and expected, whose first call shows a bar; or None outside a terminal."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -33,7 +33,7 @@ def json_text(data: dict[str, Any]) -> str:
 
 @dataclass(kw_only=True, repr=False)
 class Presented:
-    """`layout` describes the system and `indices` its failures; both are JSON data from the problem.
+    """The base of results. `layout` describes the system and `indices` its failures; both are JSON from the problem.
 
     Each plot method draws on `ax`, or on a new pyplot figure, and returns the axes. `constraint` names one of
     several chance constraints.
@@ -48,51 +48,51 @@ class Presented:
     part_types: dict[str, Any] | None = None  # The Part that shows each constraint. Old pickles have none.
 
     def explain(self) -> Self:
-        """An evaluation has its indices from the start."""
+        """Return self, since an evaluation has its indices from the start."""
         return self
 
     def to_dict(self) -> dict[str, Any]:
         raise NotImplementedError
 
     def to_json(self, path: Destination = None) -> str:
-        """The result JSON, also written to `path` if there is one."""
+        """Return the result as JSON, and write it to `path` if there is one."""
         return written(json_text(self.to_dict()), path)
 
     def to_frame(self, table: str | None = None) -> Any:
-        """A DataFrame: "design", "indices", "failing_sets", "marginal_costs" or "history".
+        """Return a table as a DataFrame: "design", "indices", "failing_sets", "marginal_costs" or "history".
 
         By default, the design of a solve and the indices of an evaluation.
         """
         return records(self, table or self.main_table).frame()
 
     def to_csv(self, path: Destination = None, table: str | None = None) -> str:
-        """A table of `to_frame` as CSV, also written to `path` if there is one."""
+        """Return a table of `to_frame` as CSV, and write it to `path` if there is one."""
         return written(csv_text(*records(self, table or self.main_table)), path)
 
     def to_html(self, path: Destination = None) -> str:
-        """The report as one self-contained page, also written to `path` if there is one."""
+        """Return the report as one self-contained page, and write it to `path` if there is one."""
         from stochnet_pyomo.report.page import result_page
 
         return written(result_page(self.explain()), path)
 
     def plot(self, ax: Any = None, *, constraint: str | None = None) -> Any:
-        """The picture that suits the problem: the network, the periods against the capacity, or the design."""
+        """Draw the picture that suits the problem: the network, the periods against the capacity, or the design."""
         return choose_part(self.explain(), constraint).draw_system(ax)
 
     def plot_design(self, ax: Any = None, *, constraint: str | None = None) -> Any:
-        """Existing and added capacity, as bars."""
+        """Draw existing and added capacity as bars."""
         return choose_part(self, constraint).draw_design(ax)
 
     def plot_network(self, ax: Any = None, *, constraint: str | None = None, positions: Any = None) -> Any:
-        """Existing and added capacity, and the bottlenecks. `positions` may give each node's (x, y)."""
+        """Draw existing and added capacity, and the bottlenecks. `positions` may give each node's (x, y)."""
         return choose_part(self.explain(), constraint, "draw_network", "network").draw_network(ax, positions)
 
     def plot_failures(self, ax: Any = None, *, constraint: str | None = None) -> Any:
-        """The sets of nodes, the periods or the rows that fail."""
+        """Draw the sets of nodes, the periods or the rows that fail."""
         return choose_part(self.explain(), constraint).draw_failures(ax)
 
     def plot_storage(self, ax: Any = None, *, constraint: str | None = None, site: object = None) -> Any:
-        """Storage over time, at `site` or else the first."""
+        """Draw storage over time at `site`: by default the first reservoir, or a network's largest storage units."""
         return choose_part(self.explain(), constraint, "draw_storage", "reservoirs").draw_storage(ax, site)
 
     def __repr__(self) -> str:
@@ -119,7 +119,7 @@ class Result(Solution, Presented):
         return self
 
     def plot_convergence(self, ax: Any = None) -> Any:
-        """The proved bound and the best verified cost, by iteration."""
+        """Draw the proved bound and the best verified cost, by iteration."""
         from stochnet_pyomo.report.plots import draw_convergence
 
         return draw_convergence(self, ax)
@@ -145,7 +145,7 @@ class Evaluation(Presented):
 
     @property
     def verdicts(self) -> dict[str, str]:
-        """For each risk constraint: "meets", "misses" or "undecided"."""
+        """The verdict on each risk constraint: "meets", "misses" or "undecided"."""
         implied = {name: check_probability(self.reliabilities[name], p).verdict for name, p in self.targets.items()}
         return {**implied, **(self._of_standards or {})}
 

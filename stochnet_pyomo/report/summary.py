@@ -26,7 +26,6 @@ def is_solve(result: Any) -> bool:
 
 
 def verdict(result: Any) -> str:
-    """A solve's status, or what an evaluation shows."""
     if is_solve(result):
         return result.status.replace("_", " ")
     if result.meets_p:
@@ -62,7 +61,6 @@ def cost_names(result: Any) -> tuple[str, str]:
 
 
 def system_facts(parts: Sequence[Part]) -> list[Fact]:
-    """What was read."""
     return [fact for part in parts for fact in _named(part.system(), part, len(parts))]
 
 
@@ -71,7 +69,7 @@ def _named(facts: Sequence[Fact], part: Part, parts: int) -> list[Fact]:
 
 
 def key_figures(result: Any) -> list[Fact]:
-    """The cost, the standard reached, and how far the cost may be from the best."""
+    """Return the cost, the standard reached, and how far the cost may be from the best."""
     solved, parts = is_solve(result), parts_of(result)
     figures = [(cost_names(result)[0], amount(result.cost))] if solved and result.cost is not None else []
     for part in parts:
@@ -102,7 +100,6 @@ def _bound_figures(result: Any) -> list[Fact]:
 
 
 def remarks(result: Any) -> list[str]:
-    """The message first, then the notes."""
     message = getattr(result, "message", "")
     if message and result.reliability is not None:
         message = message.replace(str(result.reliability), reliability_text(result.reliability, result.p))
@@ -129,7 +126,6 @@ def origin(result: Any) -> list[Fact]:
 
 
 def inputs(result: Any) -> list[Fact]:
-    """What was asked, and how the run went."""
     parts = parts_of(result)
     found = [*origin(result), *system_facts(parts)]
     found += [fact for part in parts for fact in _named([("standard", part.standard())], part, len(parts))]

@@ -99,7 +99,7 @@ class Sweep:
         return Records([f"param {self.name}" if self.name in COLUMNS else self.name, *COLUMNS, *names], list(rows))
 
     def to_frame(self) -> Any:
-        """A row for each point: its status, cost, bound and reliability, then a column for each capacity."""
+        """Return a row for each point: its status, cost, bound and reliability, then a column for each capacity."""
         return self.records().frame()
 
     def to_csv(self, path: Destination = None) -> str:
@@ -119,7 +119,7 @@ class Sweep:
         return written(sweep_page(self), path)
 
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
-        """The cost and its proved bound over the values. With a `label`, only the cost, as one of several curves."""
+        """Draw the cost and its proved bound over the values. With a `label`, draw only the cost, as one of several."""
         from stochnet_pyomo.report.plots import draw_sweep
 
         return draw_sweep(self, ax, label)

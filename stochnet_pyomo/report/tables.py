@@ -18,7 +18,7 @@ ELSEWHERE = "The CSV and the JSON have it all."
 
 
 def for_each_part(result: Any, blocks: Callable[[Part], Iterable[Titled]]) -> list[Titled]:
-    """Where there are several parts, each title ends in the name of its own."""
+    """Collect every part's blocks. Where there are several parts, each title ends in its part's name."""
     parts = parts_of(result)
     return [
         replace(block, title=f"{block.title}: {part.name}") if len(parts) > 1 else block
@@ -28,7 +28,7 @@ def for_each_part(result: Any, blocks: Callable[[Part], Iterable[Titled]]) -> li
 
 
 def design_tables(result: Any, most: int) -> list[Table]:
-    """Only what is added, where that is known; past `most` rows, the largest."""
+    """Return tables of only what is added, where that is known. Past `most` rows, the largest are shown."""
     advised = is_solve(result) and result.meets_p
     return for_each_part(result, lambda part: [*_added(part, most, advised=advised), *part.design_tables(most)])
 
@@ -61,7 +61,7 @@ def capacity_table(title: str, part: Part, shown: Sequence[Capacity], note: str 
 
 
 def unchanged_tables(result: Any, most: int) -> list[Table]:
-    """What stays as it is, if that is short enough to read."""
+    """Return tables of the capacities that stay as they are, if those are few enough to read."""
 
     def own(part: Part) -> list[Table]:
         kept = [capacity for capacity in part.capacities() if capacity.added == 0 and capacity.total]
@@ -73,7 +73,7 @@ def unchanged_tables(result: Any, most: int) -> list[Table]:
 
 
 def index_tables(result: Any, most: int) -> list[Table]:
-    """Empty until the result has indices."""
+    """Return the parts' index tables, or none until the result has indices."""
     return for_each_part(result, lambda part: [t for t in part.index_tables(most) if t.rows] if part.indices else [])
 
 

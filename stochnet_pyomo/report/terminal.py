@@ -21,14 +21,13 @@ NARROWEST, WIDEST = 80, 110  # Below the first, columns of numbers would break.
 
 
 def print_system(facts: Sequence[Fact]) -> None:
-    """What was read, on standard output."""
     if facts:
         print_blocks([_grid(facts)])
         print(flush=True)
 
 
 def print_result(result: Any, *, echo: bool = True) -> None:
-    """A Result or an Evaluation, on standard output: the system unless `echo` is off, the answer, then the rest."""
+    """Print a Result or an Evaluation: the system unless `echo` is off, the answer, then the rest."""
     if echo:
         print_system(summary.system_facts(parts_of(result)))
     status = ("status", result.status) if summary.is_solve(result) else ("verdict", summary.verdict(result))
@@ -48,7 +47,7 @@ def _grid(facts: Iterable[Fact]) -> RichTable:
 
 
 def print_blocks(blocks: Iterable[Any]) -> None:
-    """Tables and paragraphs, with an empty line between them."""
+    """Print tables and paragraphs, with an empty line between them."""
     console = Console(highlight=False, force_jupyter=False)
     console.width = min(max(console.width, NARROWEST), WIDEST) if console.is_terminal else WIDEST
     shown = []
@@ -65,7 +64,7 @@ def print_blocks(blocks: Iterable[Any]) -> None:
 
 
 def _text(words: str, style: str = "") -> Text:
-    """Rich reads markup in a str, and none in a Text."""
+    """Wrap the words in a Text, since Rich would read markup in a str."""
     return Text(printable(words), style=style)
 
 

@@ -12,5 +12,5 @@ class Outage(NamedTuple):
 
 
 def failure_chance(rate: float, repair_time: float) -> float:
-    """Of a working unit in one period, such that it is out for the share `rate` of the time."""
+    """Return the chance that a working unit fails in one period, if it is out for the share `rate` of the time."""
     return math.inf if rate >= 1 else rate / (1 - rate) / repair_time

@@ -22,12 +22,12 @@ class Storage(NamedTuple):
     initial_fill: float
     outage: Outage
     inflow: Floats  # A power for each row, or a single one.
-    initial_energy: float = 0.0  # Beside the fill. It does not grow with the store.
+    initial_energy: float = 0.0  # Beside the fill. It does not grow with the storage.
 
 
 @kernel_step
 def carried_over(level: float, retention: float, inflow: float) -> float:
-    """Return what a storage holds as a period opens, which may be more than it can keep."""
+    """Return what a storage unit holds as a period opens, which may be more than it can keep."""
     return level * retention + inflow
 
 
@@ -42,6 +42,6 @@ def offers(
 
 @kernel_step
 def charged(level: float, taken: float, energy: float, round_trip: float) -> float:
-    """Return the level after taking from the grid. One within rounding of full is full."""
+    """Return the level after charging from the grid. A level within rounding of full counts as full."""
     level += taken * round_trip
     return energy if level > energy * (1 - 1e-13) else level

@@ -12,7 +12,7 @@ AMPLE = 100  # So many times the peak load stands for capacity without limit.
 
 
 class Technology(NamedTuple):
-    """Capacity that may be built, and falls short of its rating."""
+    """Capacity that may be built, and that can fall short of its rating."""
 
     name: Hashable
     node: int
@@ -22,5 +22,5 @@ class Technology(NamedTuple):
     firm: float = 0.0  # So much of it has neither profile nor outages.
 
     def size_of_units(self, added: float, peak: float) -> float:
-        """Capacity without limit comes in a few large units, since their number no longer matters."""
+        """Return the unit size. Unlimited capacity comes in a few large units, as their number no longer matters."""
         return max(self.unit_size, added / 64) if added > AMPLE * peak else self.unit_size

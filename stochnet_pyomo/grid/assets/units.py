@@ -28,5 +28,5 @@ class Unit(NamedTuple):
 
     @property
     def outage(self) -> Outage:
-        """Any state short of the full one counts as an outage."""
+        """The unit's outage data, in which any derated state counts as an outage."""
         return Outage(float(self.distribution.probabilities[:-1].sum()), self.repair_time)

@@ -1,4 +1,4 @@
-"""By how much one system's index exceeds another's: exactly, or on years that both share."""
+"""The difference between two systems' indices, found exactly or with common random numbers."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def exact_index(measure: Measure, case: Case) -> Floats:
 
 @dataclass
 class SharedYears:
-    """Gives a system's index in each of `count` years, whose outages and weather are the same for every system."""
+    """A callable that gives a system's index in each of `count` years, with the same outages and weather for all."""
 
     measure: Measure
     sampler: Sampler
@@ -65,7 +65,7 @@ def _run(inputs: SimulationInputs, measure: Measure, block: Block) -> Annual:
 
 
 def excess(first: Floats, second: Floats, scale: float) -> Estimate:
-    """The mean of first - second, over paired years or of single exact values. `scale` is a usual difference.
+    """Estimate the mean of first - second, from paired years or single exact values. `scale` is a usual difference.
 
     Gains and losses are skewed, so each gets its own interval, and the two are joined as in Zou and Donner (2008).
     """

@@ -74,7 +74,7 @@ def capacity_credit(
 
 
 class Pair:
-    """A system with some resources and without them. Firm capacity goes where they are, and load by `load_shares`."""
+    """A system with and without some resources. Firm capacity is added at their nodes, and load by `load_shares`."""
 
     def __init__(self, case: Case, resources: Sequence[Resource], measure: Measure, load_shares: Floats) -> None:
         self.whole, self.rest, self.measure, self.load_shares = case, case.without(resources), measure, load_shares
@@ -86,7 +86,7 @@ class Pair:
             self.scale = min(self.usual, self.peak * usual_size(case.system, Measure("lole")))
 
     def credits(self, index: Callable[[Case], Floats], before: dict[str, Estimate]) -> dict[str, Estimate]:
-        """`index` gives a value for each year, or a single exact one. `before` is what a smaller sample showed."""
+        """Return the indices, ELCC and EFC. `index` gives yearly values or an exact one; `before` is a first guess."""
         whole, rest = index(self.whole), index(self.rest)
         gaps: dict[str, Callable[[float], Estimate]] = {
             "elcc": lambda amount: excess(index(self.whole.with_load(amount * self.load_shares)), rest, self.scale),
@@ -116,7 +116,7 @@ class Pair:
 
 
 class Crossing:
-    """Where a gap that rises with the amount passes 0, from 0 to `most`."""
+    """A search from 0 to `most` for the root of a gap that rises with the amount."""
 
     def __init__(self, gap: Callable[[float], Estimate], most: float) -> None:
         self._gap, self.most = gap, most
@@ -139,7 +139,7 @@ class Crossing:
             self.most *= 2
 
     def _end(self, side: int, start: float, step: float, resolution: float) -> float:
-        """Upwards, the least amount at which the gap is surely 0 or more. Downwards, the mirror of that."""
+        """Return the least amount at which the gap is surely >= 0, or for side -1 the most at which it is <= 0."""
 
         def surplus(distance: float) -> tuple[float, float]:
             gap = self.at(side * distance)
@@ -149,7 +149,7 @@ class Crossing:
         return min(max(side * (self.most * (side > 0) if found is None else found), 0.0), self.most)
 
     def exact(self, *, last: bool) -> Estimate:
-        """The gap may be 0 over a range. This is its first amount, or with `last` its last."""
+        """Return the root. Where the gap is 0 over a range, return its first amount, or with `last` its last."""
         found = self._end(-1 if last else 1, self.most / 2, self.most / 2, 1e-9 * self.most)
         return exactly(float(f"{found:.7g}") if found > 1e-7 * self.most else 0.0)
 
@@ -162,14 +162,14 @@ class Crossing:
         return Estimate(min(max(self._guess(0), low), high), low, high, samples=samples)
 
     def _guess(self, side: int) -> float:
-        """From the amounts tried: where the gap is 0, or where it is just far enough from 0 on that side."""
+        """Interpolate the amounts tried for where the gap is 0, or is just far enough from 0 on that side."""
         amounts, gaps = zip(*sorted(self.tried.items()), strict=True)
         ends = np.array([(gap.estimate, gap.low, gap.high)[side] - side * (gap.high - gap.low) / 16 for gap in gaps])
         return float(np.interp(0.0, np.maximum.accumulate(ends), amounts))
 
 
 def _sampled(pair: Pair, sampler: Sampler, effort: Effort) -> tuple[dict[str, Estimate], list[str]]:
-    """In rounds on fresh years, each sized by the one before it."""
+    """Estimate the credits in rounds on fresh years, each round sized by the one before it."""
     wanted, seconds = effort.precision or PRECISION, SECONDS_ASKED if effort.precision else SECONDS
     count, run, expected = min(512 if pair.whole.system.reactances is None else 16, max(effort.years or 512, 2)), 0, 0
     found: dict[str, Estimate] = {}

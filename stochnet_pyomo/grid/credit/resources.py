@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.marginals import Table
 
 
 class Resource(NamedTuple):
-    kind: str  # unit, candidate or store
+    kind: str  # "unit", "candidate" or "store"
     position: int
     name: str
     node: int
@@ -48,7 +48,7 @@ class Case(NamedTuple):
         ]
 
     def load_shares(self, node: object) -> Floats:
-        """How added load is shared among the nodes: all at `node`, or in proportion to their mean loads."""
+        """Return each node's share of added load: all at `node`, or else in proportion to the mean loads."""
         names = [str(name) for name in self.system.network.nodes]
         if node is not None and str(node) not in names:
             raise InputError(f"there is no node '{node}' to add load at.{suggest(node, names)}")
@@ -71,7 +71,6 @@ class Case(NamedTuple):
         return Case(replace(self.system, units=units), capacities)
 
     def with_load(self, load: Floats) -> Case:
-        """A constant amount more at each node."""
         return self._replace(system=replace(self.system, load=self.system.load + load))
 
     def with_firm(self, capacity: Floats) -> Case:
@@ -96,7 +95,7 @@ def named_resources(case: Case, names: Sequence[object]) -> list[Resource]:
 
 
 def _matching(text: str, known: Sequence[Resource]) -> list[Resource]:
-    """A name, KIND:NAME, a pattern with * or ?, or several of these with commas between them."""
+    """Return the resources that match a name, KIND:NAME, a pattern with * or ?, or a comma-separated list of these."""
     exact = [one for one in known if text in (one.name, f"{one.kind}:{one.name}")]
     if len(exact) > 1:
         forms = " or ".join(f"{one.kind}:{one.name}" for one in exact)

@@ -1,1 +1,1 @@
-"""The reliability of a network whose periods stand alone."""
+"""Non-sequential reliability: a network whose periods are independent."""

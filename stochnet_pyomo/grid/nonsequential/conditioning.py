@@ -25,14 +25,12 @@ TAILS = np.geomspace(0.5, 1e-11, 63)
 
 
 class OutsideBox:
-    """Draws given that the box is left. Every sample with a shortage above `floor` leaves it."""
+    """A sampler conditional on leaving the box. Every sample with a violation above `floor` leaves it."""
 
     def __init__(self, built: Built, sources: Sequence[Source], floor: float) -> None:
         self.sources, self.failing = sources, built.snapshot.failing_arcs
-        self.certain, self.distributions = (
-            built.certain_demand(),
-            score_map([source.distribution for source in sources]),
-        )
+        self.certain = built.certain_demand()
+        self.distributions = score_map([source.distribution for source in sources])
         rates = built.snapshot.arc_outage_rate[self.failing]
         self.arc_up = 1 - rates
         corners = np.array([source.distribution.quantile(1 - TAILS) for source in sources]).reshape(-1, len(TAILS)).T
@@ -47,7 +45,7 @@ class OutsideBox:
         self.mass = float(self.row_mass.sum())
 
     def _largest_boxes(self, built: Built, floor: float, corners: Floats, down: Flags) -> Ints:
-        """By bisection, in all scenarios at once. A box succeeds if its worst corner does."""
+        """Find each scenario's largest box by bisection, all at once. A box succeeds if its worst corner does."""
         rows, eased = np.arange(len(self.certain)), floor * built.snapshot.spread[None]
         box = np.full(len(rows), -1)
         for step in (32, 16, 8, 4, 2, 1):

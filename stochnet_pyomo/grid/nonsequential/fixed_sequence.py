@@ -1,4 +1,4 @@
-"""Counts failures on a ladder of rising designs, in little more than one pass over the samples.
+"""Failure counts for a fixed-sequence test of rising designs, in little more than one pass over the samples.
 
 New capacity must not fail.
 """
@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.sampling import Block
 def between(
     lowest: Built, highest: Built, draw: Callable[[Block], tuple[Draws, Ints]], block: Block
 ) -> tuple[int, Draws]:
-    """How many samples fail even at the highest design, and those that fail only at the lowest."""
+    """Return how many samples fail even at the highest design, and the samples that fail only at the lowest."""
     draws = draw(block)[0]
     short = draws.of(failing(lowest.routes, draws))
     hopeless = _failing_at(highest, lowest, short)
@@ -27,7 +27,7 @@ def between(
 
 
 def first_within(lowest: Built, designs: Floats, parts: Sequence[tuple[int, Draws]], most: int) -> tuple[int, int]:
-    """The first rung at which `most` samples fail at most, or else the last; and how many fail there."""
+    """Return the first design with at most `most` failures, or else the last, and its count of failures."""
     failures, first = sum(count for count, _ in parts), parts[0][1]
     demand, down = (np.concatenate(own) for own in zip(*((d.demand, d.down) for _, d in parts), strict=True))
     undecided = first._replace(demand=demand, down=down)

@@ -47,7 +47,7 @@ class Adequacy:
 
 
 def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count: int, purpose: str) -> Adequacy:
-    """The system's LOLP is the complement of `oracle.reliability` for the same `count` and `purpose`."""
+    """Return the indices. The system's LOLP is 1 - `oracle.reliability` for the same `count` and `purpose`."""
     built, draw, mass = oracle.sampling(capacities)
     size = built.snapshot.network.dimension
     if (listed := oracle.outcomes(built, ATTRIBUTION_BUDGET / 10)) is not None:
@@ -81,7 +81,6 @@ def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count:
 
 
 def failing_set(network: Network, members: Flags, chance: Estimate) -> dict[str, Any]:
-    """A short region as JSON data."""
     return {
         "nodes": [str(node) for node in network.names(members)],
         "arcs": [str(network.arcs[arc]) for arc in np.flatnonzero(network.entering(members))],
@@ -105,7 +104,7 @@ def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:
 
 
 def _helping(built: Built, draws: Draws, violated: Flags) -> Flags:
-    """The arcs into the short nodes from a node that could spare more. They are in every minimum cut."""
+    """Flag the arcs into the short nodes from a node that could spare more. They are in every minimum cut."""
     network = built.snapshot.network
     # With a little more demand everywhere, every node that can spare nothing is short too.
     drained = verdicts(built.routes, draws._replace(supply=draws.supply - NUDGE * built.snapshot.tolerance)).violated

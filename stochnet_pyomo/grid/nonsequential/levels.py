@@ -32,9 +32,8 @@ class Levels:
         self.values[:, 0] = -np.inf
         self.risks = np.zeros(self.values.shape)  # That the arcs are in that state and the demand is above the level.
         weights = np.repeat(fold.weights if len(inequality) > 1 else 1.0, len(sets))
-        for at, (distribution, chance) in enumerate(
-            zip(distributions, np.bincount(inequality.ravel(), weights), strict=True)
-        ):
+        chances = np.bincount(inequality.ravel(), weights)
+        for at, (distribution, chance) in enumerate(zip(distributions, chances, strict=True)):
             self.values[at, 1 : len(distribution) + 1] = distribution.values
             self.risks[at, : len(distribution) + 1] = chance * np.append(1, 1 - distribution.cumulative)
         self._all, self._inequality = np.arange(len(distributions)), inequality
@@ -50,11 +49,11 @@ class Levels:
         return (self.values <= supplied[:, None] + self.fold.tolerance).sum(axis=1) - 1
 
     def least(self, risk: float) -> Ints:
-        """The lowest levels at which each set, taken alone, fails with at most this probability."""
+        """Return the lowest levels at which each set, taken alone, fails with at most this probability."""
         return (self.risks > risk + TIE).sum(axis=1)
 
     def failure(self, levels: Ints) -> float:
-        """Exactly, of the event that some set's demand is above its level."""
+        """Return the exact probability that some set's demand is above its level."""
         supplied = np.full((len(self._inequality), self._subsets), np.inf)
         supplied[:, self._masks], supplied[:, 0] = self.at(levels)[self._inequality], 0.0
         found = self.fold(supplied)
@@ -65,7 +64,7 @@ class Levels:
 
 
 def levels_of(oracle: NetworkOracle) -> Levels | None:
-    """None unless the network is small, its demand is discrete, and its new capacity never fails."""
+    """Return the levels, or None unless the network is small, its demand discrete and its new capacity firm."""
     snapshot = oracle.snapshot
     built = Built(snapshot, np.zeros(snapshot.network.dimension))
     sources = built.independent_sources()

@@ -1,4 +1,4 @@
-"""The network as an oracle. A sample's shortage is the multiple of each node's spread that it lacks."""
+"""The network as an oracle. A sample's violation is the multiple of each node's spread that it lacks."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class NetworkOracle(Oracle):
         return max(min(plain, 1_000_000), plain // 8) if self._boxes_pay else plain
 
     def sampling(self, capacities: Floats, floor: float = 0.0, *, searching: bool = False) -> Sampling:
-        """Conditional draws where they at least halve the work, and plain ones otherwise."""
+        """Choose conditional sampling where it at least halves the work, and plain sampling otherwise."""
         built = Built(self.snapshot, capacities)
         if self._boxes_pay or (0 < self._box_size <= 20 * CHEAP_BOX and not searching):
             box = OutsideBox(built, built.independent_sources() or [], floor)
@@ -91,7 +91,7 @@ class NetworkOracle(Oracle):
         return None if found is None or found.by_luck or self._slow else self.exact(capacities)
 
     def outcomes(self, built: Built, budget: float = LISTING_BUDGET) -> Outcomes | None:
-        """Every outcome, if their number times the size of the network is within `budget`."""
+        """List every outcome, or return None if their number times the size of the network is above `budget`."""
         sources = built.independent_sources()
         if sources is None or outcome_count(built, merged(sources)) * self.snapshot.network.dimension > budget:
             return None
@@ -122,7 +122,7 @@ class NetworkOracle(Oracle):
 
 
 def serving(snapshot: Snapshot, sets: Flags, rows: Ints, down: Flags) -> Floats:
-    """For each sample, what one more unit of each capacity would give to its set."""
+    """Return, for each sample, what one more unit of each capacity would give to the sample's set."""
     shares = snapshot.network.serving(sets).astype(float)
     if snapshot.new is not None:
         availability = snapshot.new.availability

@@ -14,7 +14,7 @@ MOST_OUTCOMES = 64  # Of the units that follow a table. Further ones count at th
 
 
 def riskiest_rows(built: Built, days: Ints) -> Ints:
-    """`days` holds each day's first row.
+    """Return each day's riskiest row, given each day's first row in `days`.
 
     A row's risk is that of the whole system falling short, plus that of each node with all that it can import.
     That ranks the rows of one node exactly. Elsewhere a wrong choice only loosens the lower bound.
@@ -37,9 +37,8 @@ def riskiest_rows(built: Built, days: Ints) -> Ints:
 def _chance_of_lack(net: Floats, sources: list[Source], members: Flags) -> Floats:
     steady: list[Marginal] = []
     nets, chances = net[:, None], np.ones(1)
-    for source in sorted(
-        (source for source in sources if members[source.node]), key=lambda source: -source.distribution.sd
-    ):
+    inside = [source for source in sources if members[source.node]]
+    for source in sorted(inside, key=lambda source: -source.distribution.sd):
         if source.factor is None:
             steady.append(source.distribution)
         elif isinstance(source.distribution, Table) and len(chances) * len(source.distribution) <= MOST_OUTCOMES:

@@ -1,4 +1,4 @@
-"""The law of the total net demand of a set of nodes, or a law that is provably never above it."""
+"""The distribution of the total net demand of a set of nodes, or one that is provably never above it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ SLIGHT = 0.005  # A mean outage, as a share of the standard deviation of demand.
 
 
 class SetTotals:
-    """New capacity counts at its best and failing arcs as working, so every figure is a lower bound."""
+    """Lower bounds on sets' total net demand: new capacity counts at its best, and failing arcs as working."""
 
     def __init__(self, snapshot: Snapshot, p: float) -> None:
         self.snapshot, self.p, self.demand = snapshot, p, snapshot.demand
@@ -32,7 +32,7 @@ class SetTotals:
         self.firm = np.zeros(self.demand.size) if snapshot.new is None else snapshot.new.existing * (1 - shares)
 
     def _covariances(self, sets: Flags) -> Floats:
-        """Of each set's total with each node: exact for normal demand, and otherwise a guide for the search."""
+        """Return the covariance of each set's total with each node: exact for normal demand, else a search guide."""
         demand, rows, random = self.demand, self.snapshot.rows, self.demand.random_columns
         centred = rows.values - rows.weights @ rows.values
         found = (sets @ centred.T * rows.weights) @ centred + sets * (self.snapshot.moments[1] ** 2 - demand.sd**2)
@@ -42,16 +42,17 @@ class SetTotals:
         return found
 
     def stress(self, sets: Flags) -> Floats:
-        """For each set, the likeliest net demand that brings its total to about the p-quantile.
+        """Return, for each set, the likeliest net demand that brings its total to about the p-quantile.
 
         For normal demand and p >= 1/2, no set's total in such an outcome is above its own quantile.
         """
-        pulls = self._covariances(sets)
-        spreads = np.sqrt(np.maximum((pulls * sets).sum(axis=1, keepdims=True), 0))
-        return self.snapshot.moments[0] + self.score * np.divide(pulls, spreads, out=0 * pulls, where=spreads > 0)
+        covariances = self._covariances(sets)
+        spreads = np.sqrt(np.maximum((covariances * sets).sum(axis=1, keepdims=True), 0))
+        shifts = np.divide(covariances, spreads, out=0 * covariances, where=spreads > 0)
+        return self.snapshot.moments[0] + self.score * shifts
 
     def approximate(self, sets: Flags) -> Floats:
-        """The quantiles that normal demand with the same moments would have."""
+        """Return the quantiles that normal demand with the same moments would have."""
         if self.gaussian:
             mean, sd = self.snapshot.moments
             variances = in_chunks(self.demand.total_sd, sets) ** 2 + flagged_sums(sets, sd**2 - self.demand.sd**2)
@@ -59,7 +60,7 @@ class SetTotals:
         return in_chunks(lambda some: ((self.stress(some) - self.firm) * some).sum(axis=1), sets)
 
     def quantiles(self, sets: Flags) -> Floats:
-        """Where demand is normal and a set's outages are slight, its units count in full, to spare a convolution."""
+        """Return p-quantiles. With normal demand and slight outages, units count in full, to spare a convolution."""
         found, slight = np.zeros(len(sets)), np.zeros(len(sets), bool)
         if self.gaussian:
             spreads, least = in_chunks(self.demand.total_sd, sets), self.demand.mean + self.snapshot.least_sources
@@ -72,7 +73,7 @@ class SetTotals:
         return found
 
     def _quantile(self, members: Flags) -> float:
-        """The floor stands in where a copula ties together laws for which no better bound is known."""
+        """Return a set's p-quantile. `floor` stands in where a copula ties marginals with no better known bound."""
         demand, inside = self.demand, np.flatnonzero(members[self.demand.random_columns])
         tied = demand.copula is not None and len(inside) > 1
         if self.p == 1 and not (tied and np.linalg.eigvalsh(self._correlation(inside))[0] < 1e-9):
@@ -88,28 +89,22 @@ class SetTotals:
         return sum_distribution([below, *self._terms(members, marginals=False)]).quantile(self.p)
 
     def _correlation(self, inside: Ints) -> Floats:
-        """`inside` holds positions among the random columns."""
         copula = self.demand.copula
         return np.eye(len(inside)) if copula is None else copula.correlation(self.demand.random_columns[inside])
 
     def _loadings(self, inside: Ints, spreads: Floats) -> Floats:
-        """The likeliest normal scores at which the total of `spreads` times the scores is at its quantile."""
+        """Return the likeliest normal scores at which the total of `spreads` times the scores is at its quantile."""
         copula, columns = self.demand.copula, self.demand.random_columns[inside]
         shared = spreads if copula is None else copula.times_correlation(spreads[None], columns)[0]
         return self.score * shared / math.sqrt(max(shared @ spreads, 1e-300))
 
     def _tangents(self, inside: Ints) -> tuple[Floats, Floats] | None:
-        """Normal demands that are never above these, as intercepts and slopes in their scores."""
+        """Return normal demands that are never above these, as intercepts and slopes in their scores, or None."""
         distributions = [self.demand.marginals[node] for node in self.demand.random_columns[inside]]
-        if not all(
-            isinstance(distribution, Normal) or getattr(distribution, "name", "") in CONVEX_IN_SCORE
-            for distribution in distributions
-        ):
+        if not all(isinstance(own, Normal) or getattr(own, "name", "") in CONVEX_IN_SCORE for own in distributions):
             return None
         scores = self._loadings(inside, np.array([distribution.sd for distribution in distributions]))
-        lines = np.array(
-            [_tangent(distribution, score) for distribution, score in zip(distributions, scores, strict=True)]
-        ).reshape(-1, 2)
+        lines = np.array([_tangent(*pair) for pair in zip(distributions, scores, strict=True)]).reshape(-1, 2)
         return lines[:, 0], lines[:, 1]
 
     @cached_property
@@ -140,14 +135,11 @@ class SetTotals:
             else:
                 offsets = offsets + source.factor * source.distribution.lowest
         certain = sum(distribution.mean for distribution in distributions if distribution.sd == 0)
-        return [
-            Table(offsets + certain, rows.weights),
-            *(distribution for distribution in distributions if distribution.sd > 0),
-        ]
+        return [Table(offsets + certain, rows.weights), *(own for own in distributions if own.sd > 0)]
 
 
 def _tangent(distribution: Marginal, score: float) -> tuple[float, float]:
-    """The line under a convex map from score to value that touches it at `score`: its value at 0, and slope."""
+    """Return the intercept and slope of the tangent at `score` to a convex map from normal score to value."""
     if not isinstance(distribution, Continuous):
         return distribution.mean, distribution.sd
     value = float(distribution.quantile(special.ndtr(score)))

@@ -56,7 +56,7 @@ class SmoothOracle(NetworkOracle):
             self.common = Common(weights, sd, float(special.ndtri(p))) if sd > 0 else None
 
     def least_scale(self, capacities: Floats) -> Floats:
-        """A large capacity is in the way only of sets with a demand as large, and those vary in proportion."""
+        """Scale with capacity: a large one limits only sets with a demand as large, and those vary in proportion."""
         return TRUNK_SHARE * self._variation * self.demand_leads * capacities
 
     def band(self, capacities: Floats, centre: float, half: float, sampler: Sampler, purpose: str, count: int) -> Band:
@@ -73,11 +73,10 @@ class SmoothOracle(NetworkOracle):
     def test_in_sequence(
         self, designs: Floats, sampler: Sampler, purpose: str, count: int, p: float, risk: float
     ) -> FirstPassed:
-        """Any rung that passes wrongly takes with it the highest that misses p, so all share the risk of one test."""
+        """Run a fixed-sequence test at one test's risk: any wrong pass implies one by the highest that misses p."""
         lowest, draw, mass = self.sampling(designs[0])
-        parts = sampler.map(
-            partial(between, lowest, Built(self.snapshot, designs[-1]), draw), purpose, count, self.width
-        )
+        task = partial(between, lowest, Built(self.snapshot, designs[-1]), draw)
+        parts = sampler.map(task, purpose, count, self.width)
         most = most_failures(count, mass, p, risk)
         position, failures = first_within(lowest, designs, list(parts), most)
         found = proportion(failures, count, risk / len(designs))
@@ -90,9 +89,8 @@ class SmoothOracle(NetworkOracle):
         allowed = 1 - self.p
         stake = min(3 / math.sqrt(count * allowed * max(3 * allowed, 0.05)), 1.0)
         task = partial(_without_common_term, Built(self.snapshot, capacities), self.common, stake)
-        return TailBatch(
-            Tails.joined(list(sampler.map(task, purpose, count, self.width))), BettingTest(allowed, count, stake)
-        )
+        tails = Tails.joined(list(sampler.map(task, purpose, count, self.width)))
+        return TailBatch(tails, BettingTest(allowed, count, stake))
 
 
 def oracle_for(snapshot: Snapshot, p: float) -> NetworkOracle:
@@ -102,7 +100,7 @@ def oracle_for(snapshot: Snapshot, p: float) -> NetworkOracle:
 
 
 def _nearest_spreads(snapshot: Snapshot) -> Floats:
-    """For each capacity, the spread of the smallest demand next to it. A longer step could cut that demand off."""
+    """Return the spread of the smallest demand next to each capacity. A longer step could cut that demand off."""
     loaded = (snapshot.demand.sd > 0) | (snapshot.demand.mean > 0)
     network, own = snapshot.network, np.where(loaded, snapshot.spread, np.inf)
     while True:
@@ -127,7 +125,7 @@ def _drawn(built: Built, common: Common, block: Block) -> tuple[Draws, Floats]:
 def _tails(
     snapshot: Snapshot, common: Common, sets: Flags, draws: Draws, terms: Floats, score: Floats, stake: Floats
 ) -> tuple[Tails, Flags, Floats]:
-    """Also return the rows as flags, and each set's standard deviation. `terms` are the common terms in the draws."""
+    """Return the tails, their rows as flags, and each set's standard deviation. `terms` are the common terms drawn."""
     demand, rows = snapshot.demand, snapshot.network.serving(sets)
     sd, spread = demand.total_sd(sets), flagged_sums(sets, demand.sd)
     rest, unit = np.einsum("ij,ij->i", sets, draws.demand) - terms * spread, common.sd * spread

@@ -1,1 +1,1 @@
-"""Time and storage: a network run period by period, year by simulated year."""
+"""Sequential Monte Carlo: a network and its storage run period by period, year by simulated year."""

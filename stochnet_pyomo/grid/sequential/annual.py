@@ -28,7 +28,7 @@ class Annual(NamedTuple):
 
 
 def annual(inputs: SimulationInputs, years: Years, measures: Sequence[Measure], softness: float = 0.0) -> Annual:
-    """With `softness`, a shortfall of about that depth counts as part of a period, so that counts have slopes."""
+    """Total each measure by year. With `softness`, shortfalls of about that depth count in part, to give slopes."""
     by_node, calendar = any(measure.node is not None for measure in measures), inputs.system.calendar
     values, controls, work = [np.empty((0, len(measures)))], [np.empty((0, len(inputs.controls.means)))], 0.0
     for losses in losses_in(inputs, years, by_node=by_node):
@@ -49,12 +49,12 @@ def by_year(losses: Losses, calendar: Calendar, measure: Measure, softness: floa
 
 
 def run_starts(year: Ints, breaks: np.ndarray) -> Ints:
-    """The entries that begin a run: the first of each year, and those after a break."""
+    """Return the entries that begin a run: the first of each year, and those after a break."""
     return np.flatnonzero(np.concatenate([[True], breaks | (np.diff(year) != 0)])[: len(year)])
 
 
 def usual_size(system: PowerSystem, measure: Measure) -> float:
-    """Of a year that loses load, for the top of an interval when few such years or none were seen."""
+    """Return a measure's usual value in a year with a loss, for the top of an interval when few or none were seen."""
     calendar = system.calendar
     periods = min(max(system.longest_repair / 4, 1.0), calendar.longest)
     hours = periods * float(calendar.weights.max())

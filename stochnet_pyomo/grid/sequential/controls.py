@@ -1,4 +1,4 @@
-"""Control variates: the losses of the same year on one node with no store, whose means are known exactly.
+"""Control variates: the same year's losses on a copper plate with no storage, whose means are known exactly.
 
 They follow the true losses closely, so a regression on them leaves a small part of the variance between years.
 """
@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.estimates import Estimate, sample_mean
 from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.probability.sums import sum_from_below, tail_of
 
-GRID = 8000  # Steps in the capacity of all tallied units. On whole steps, the law of their total is exact.
+GRID = 8000  # Steps in the capacity of all tallied units. On integer steps, their total's distribution is exact.
 SHIFTS = 4
 FEWEST_HITS = 200  # Years in which a quantity is not 0, for it to take part in a regression.
 
@@ -30,7 +30,7 @@ class Controls(NamedTuple):
 
 
 class OutageTally:
-    """The total outage, in whole steps, of the units whose output follows no table."""
+    """The total outage, in integer steps, of the units whose output follows no table."""
 
     def __init__(self, units: Sequence[Unit]) -> None:
         flat = [np.ptp(unit.output) == 0 for unit in units]
@@ -39,18 +39,15 @@ class OutageTally:
         self.steps = [
             np.round(loss[:-1] / self.step) if ok else np.empty(0) for loss, ok in zip(losses, flat, strict=True)
         ]
-        self._distributions = [
-            Table([*steps, 0], unit.distribution.probabilities)
-            for unit, steps in zip(units, self.steps, strict=True)
-            if steps.any()
-        ]
+        pairs = zip(units, self.steps, strict=True)
+        self._distributions = [Table([*own, 0], unit.distribution.probabilities) for unit, own in pairs if own.any()]
 
     @cached_property
     def _distribution(self) -> Table:
         return sum_from_below(self._distributions)
 
     def controls(self, spare: Floats, storage_power: float, calendar: Calendar) -> tuple[Floats, Controls]:
-        """The lane from which the tally is subtracted, and the controls. They span what the stores may add."""
+        """Return the series from which the tally is subtracted, and controls that span what storage may add."""
         distribution = self._distribution
         room = np.floor(np.clip(spare / self.step, -GRID, 4 * GRID))
         reach = min(max(storage_power / self.step, distribution.sd / 2), 2 * distribution.sd)
@@ -73,7 +70,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, quantities: Floats, controls: Floats) -> Moments:
-        """From a row a year."""
+        """Sum quantities and controls that have a row for each year."""
         table = np.hstack([quantities, controls])
         table = table[table.any(axis=1)]
         # einsum, unlike BLAS, adds in one order on any number of threads.
@@ -86,7 +83,7 @@ class Moments(NamedTuple):
         return Moments(self.years + other.years, *sums, np.maximum(self.largest, other.largest), self.hits + other.hits)
 
     def mean(self, column: int, known: Floats, risk: float, *, scale: float, most: float = math.inf) -> Estimate:
-        """Of one quantity, sharpened by the controls' `known` means where there are years enough."""
+        """Estimate one quantity's mean, using the controls' `known` means where there are years enough."""
         years, first = self.years, len(self.totals) - len(known)
         total, squares = self.totals[column], self.squares[column]
         used = np.flatnonzero(self.hits[first:] >= FEWEST_HITS)

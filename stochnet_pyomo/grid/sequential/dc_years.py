@@ -20,7 +20,7 @@ PROGRAM_SECONDS = 5e-4
 
 
 class DcYears:
-    """Use one on each thread."""
+    """A runner of sample years under DC flow. Each thread needs its own."""
 
     def __init__(self, inputs: SimulationInputs, reactances: Reactances) -> None:
         self.inputs, system = inputs, inputs.system
@@ -32,7 +32,7 @@ class DcYears:
         self.programs = 0
 
     def run(self, key: np.uint64, start: int, length: int, noise: Floats, levels: Floats) -> tuple[Floats, float]:
-        """Each node's unmet load in each period, and about the seconds that it took."""
+        """Return each node's unmet load in each period, and an estimate of the seconds that the year took."""
         inputs, storages, state, nodes = self.inputs, self.inputs.storages, self.state, len(self.inputs.system.nodes)
         check_deadline()
         draw_year(inputs.chains, inputs.baseline, key, start, length, self.series)
@@ -51,10 +51,8 @@ class DcYears:
             if served[period] and not len(levels) and (state.level * storages.retention == storages.energy).all():
                 period = int(failing[np.searchsorted(failing, period)])
                 continue
-            for storage, node in enumerate(storages.node.tolist()):
-                supply[period, node] += ready_storage(
-                    storages, state, storage, working[period, storage], start + period
-                )
+            for at, node in enumerate(storages.node.tolist()):
+                supply[period, node] += ready_storage(storages, state, at, working[period, at], start + period)
             if not served[period] or state.can_take.any():
                 rank(storages, state, state.giving_order, -1.0)
                 rank(storages, state, state.taking_order, 1.0)

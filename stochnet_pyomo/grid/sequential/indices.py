@@ -49,7 +49,7 @@ def simulated_indices(
     effort: Effort,
     known: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """`known` holds the indices of one period, where there is no store. Each stands unless the years know better."""
+    """Simulate the indices. `known` holds non-sequential ones, each of which stays unless its interval is wider."""
     inputs, known = SimulationInputs(FixedInputs(system), capacities), known or {}
     wanted = effort.precision or PRECISION
     if system.certain:
@@ -86,7 +86,7 @@ def _reach(found: Estimate) -> float:
 
 
 def _draw(inputs: SimulationInputs, sampler: Sampler, purpose: str, effort: Effort, seconds: float) -> Tally:
-    """In rounds, each sized by what those before it showed, so that the result is the same on any executor."""
+    """Draw years in rounds, each sized by those before it, so that the result is the same on any executor."""
     system, tally, number = inputs.system, None, 0
     goal = effort.years or (512 if system.reactances is None else 32)
     while True:
@@ -96,12 +96,12 @@ def _draw(inputs: SimulationInputs, sampler: Sampler, purpose: str, effort: Effo
             if effort.progress:
                 effort.progress(tally.moments.years, goal)
         assert tally is not None
-        violation = max(_reach(_mean(system, tally, at)) for at in (HOURS, ENERGY)) / (effort.precision or PRECISION)
+        too_wide = max(_reach(_mean(system, tally, at)) for at in (HOURS, ENERGY)) / (effort.precision or PRECISION)
         most = int(min(goal * seconds / tally.work, MOST_YEARS) * (1.0 if tally.deepest else HOPELESS))
-        if effort.years or violation <= 1 or goal >= 0.9 * most:
+        if effort.years or too_wide <= 1 or goal >= 0.9 * most:
             return tally
         # Few losses give a wide interval that overstates the need, so the first rounds grow by a fixed factor.
-        goal, number = min(int(goal * min(1.05 * violation**2, 8 if violation > 4 else 12)) + 256, most), number + 1
+        goal, number = min(int(goal * min(1.05 * too_wide**2, 8 if too_wide > 4 else 12)) + 256, most), number + 1
 
 
 def _mean(system: PowerSystem, tally: Tally, column: int) -> Estimate:
@@ -170,7 +170,7 @@ def _failing_sets(system: PowerSystem, tally: Tally) -> list[dict[str, Any]]:
 
 
 def _per_event(sums: Floats, events: Floats, years: int, *, exact: bool) -> Estimate:
-    """The mean over events, from the years that had any."""
+    """Estimate a mean over events, from the years that had any."""
     ratio = float(sums.sum() / events.sum())
     if exact:
         return exactly(ratio)
@@ -184,7 +184,7 @@ def _per_event(sums: Floats, events: Floats, years: int, *, exact: bool) -> Esti
 
 
 def _quantile(nonzero: Floats, years: int, share: float, most: float, *, exact: bool) -> Estimate:
-    """Between two order statistics, which holds under any law."""
+    """Estimate a quantile, with a distribution-free interval between two order statistics."""
     ordered = np.concatenate([[0.0], np.sort(nonzero), [max(most, nonzero.max(initial=0))]])
 
     def ranked(rank: int) -> float:

@@ -1,7 +1,7 @@
-"""A fleet with a design in place, laid out in lanes: a row of numbers for each thing that changes in time.
+"""A power system with a design in place, laid out as time series: a row for each thing that changes in time.
 
-The nodes come first, each with its supply less its demand. Then come the arcs and the stores that can fail, and last,
-if asked for, the tally of outages behind the control variates.
+The nodes come first, each with its supply less its demand. Then come the arcs and the storage units that can fail, and
+last, if asked for, the tally of outages behind the control variates.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ MOST_UNITS = 5000  # Of one candidate.
 
 
 class FixedInputs(Shared):
-    """The part of the lanes that no design changes."""
+    """The part of the simulation inputs that no design changes."""
 
     def __init__(self, system: PowerSystem) -> None:
         self.system, calendar = system, system.calendar
@@ -55,7 +55,7 @@ class FixedInputs(Shared):
 
 
 def technologies(system: PowerSystem) -> list[tuple[str, Technology]]:
-    """The nodes' own and then the candidates, each with a label that no other has."""
+    """Return the nodes' own technologies and then the candidates, each with a unique label."""
     groups = (("node", system.nodes), ("candidate", system.candidates))
     return [(f"{kind} {technology.name}", technology) for kind, group in groups for technology in group]
 
@@ -89,14 +89,11 @@ class SimulationInputs:
             series.append(np.ones(spare.shape[1]))
             return len(series) - 1
 
-        arc_series = [
-            series_for(f"arc {name}", out) for name, out in zip(system.network.arcs, system.arcs, strict=True)
-        ]
+        arc_outages = zip(system.network.arcs, system.arcs, strict=True)
+        arc_series = [series_for(f"arc {name}", outage) for name, outage in arc_outages]
         self.ties = ties_of(system.network, self.arcs, np.array(arc_series, dtype=np.int64))
         self.network_series = len(series)
-        self.storages = self._storages(
-            [series_for(f"store {storage.name}", storage.outage) for storage in system.storages]
-        )
+        self.storages = self._storages([series_for(f"store {one.name}", one.outage) for one in system.storages])
         self.controls = Controls(np.empty(0), np.empty(0))
         if controlled:
             room, self.controls = fixed.tally.controls(spare.sum(axis=0) - loss, design.power.sum(), system.calendar)
@@ -135,7 +132,7 @@ class SimulationInputs:
 
 
 def _unit_chains(label: str, technology: Technology, added: float, peak: float, profile: int) -> list[Chain]:
-    """A part of a unit, as a relaxation has, fails like a whole one."""
+    """Return an outage chain for each new unit. A fractional unit, as a relaxation has, fails like a full one."""
     size = technology.size_of_units(added, peak)
     count = math.ceil(added / size - 1e-9)
     if count > MOST_UNITS:

@@ -1,8 +1,8 @@
 """One period of the operating rule, under transport flows.
 
-Stores have no foresight. They discharge only to avoid lost load, the one with most hours left first, and charge from
-any surplus that the network can deliver, the one with fewest hours left first. Ties go to the more efficient, and then
-by name.
+Storage has no foresight. Its units discharge only to avoid lost load, the one with most hours left first, and charge
+from any surplus that the network can deliver, the one with fewest hours left first. Ties go to the more efficient, and
+then by name.
 """
 
 from __future__ import annotations
@@ -28,11 +28,11 @@ class Ties(NamedTuple):
     entering: Ints
     origin: Ints
     capacity: Floats  # Of each edge.
-    series_id: Ints  # Of each arc, or -1 if it never fails. A lane holds 1 while its arc or store works, and else 0.
+    series_id: Ints  # Of each arc, or -1 if it never fails. A series is 1 while its asset works, and else 0.
 
 
 class Storages(NamedTuple):
-    """Levels and energies are counted in periods of power, as the grid would receive them."""
+    """The storage units as arrays. Levels and energies are in periods of power, as the grid would receive them."""
 
     node: Ints
     series_id: Ints
@@ -42,13 +42,13 @@ class Storages(NamedTuple):
     round_trip: Floats
     retention: Floats
     initial: Floats
-    inflow: Floats  # A row a store, and a column a period.
-    precedence: Ints  # The stores, in the order that breaks ties.
+    inflow: Floats  # A row a storage unit, and a column a period.
+    precedence: Ints  # The storage units, in the order that breaks ties.
 
 
 class State(NamedTuple):
     excess: Floats  # Each node's supply less its demand, after the flows so far.
-    supplied: Floats  # The same before any flow, with what its stores give.
+    supplied: Floats  # The same before any flow, with what its storage gives.
     residual: Floats
     level: Floats
     can_give: Floats
@@ -131,7 +131,7 @@ def open_ties(ties: Ties, state: State, series: Floats, period: int) -> None:
 
 @period_step
 def ready_storage(storages: Storages, state: State, storage: int, working: bool, period: int) -> float:
-    """Leak, take the inflow, and set what the store can give and take. Returns the overflow that the grid may use."""
+    """Leak, take the inflow, and set what the storage can give and take. Return the overflow that the grid may use."""
     held = carried_over(state.level[storage], storages.retention[storage], storages.inflow[storage, period])
     power, charge_power = storages.power[storage] * working, storages.charge_power[storage] * working
     found = offers(held, storages.energy[storage], power, charge_power, storages.round_trip[storage])
@@ -146,7 +146,7 @@ def charge(storages: Storages, state: State, storage: int, taken: float) -> None
 
 @period_step
 def rank(storages: Storages, state: State, order: Ints, sign: float) -> None:
-    """Sort the stores into `order` by `sign` times their periods left, rising."""
+    """Sort the storage units into `order` by `sign` times their periods left, rising."""
     for place in range(len(order)):
         storage, at = storages.precedence[place], place
         left = state.level[storage] / max(storages.power[storage], 1e-300)
@@ -183,7 +183,7 @@ def operate(ties: Ties, storages: Storages, state: State, series: Floats, period
         rank(storages, state, state.giving_order, -1.0)
         for storage in state.giving_order:
             node, offer = storages.node[storage], state.can_give[storage]
-            # A store beside a surplus that is left over can reach no deficit either.
+            # A storage unit beside a surplus that is left over can reach no deficit either.
             if short > 0 and offer > 0 and excess[node] <= 0:
                 excess[node] += offer
                 short = serve(ties, state)

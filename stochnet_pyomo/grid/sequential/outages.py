@@ -22,7 +22,7 @@ STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Chain(NamedTuple):
-    """From its full state it falls to any lesser one, and from each it is repaired in full."""
+    """A Markov chain that falls from its full state to any lesser one, and is repaired in full from each."""
 
     name: str
     series_id: int  # The row of a year's array from which its outages are subtracted.
@@ -30,18 +30,18 @@ class Chain(NamedTuple):
     chances: Sequence[float]  # and the long-run probability of each.
     repair_time: float
     profile: int = -1  # The row of the profiles that scales its losses, if any.
-    tallied: Sequence[float] = ()  # Its losses on the last lane too, for the control variates.
+    tallied: Sequence[float] = ()  # Its losses on the last series too, for the control variates.
 
 
 class Chains(NamedTuple):
-    """As the kernel reads them. Chain i has the states from first[i] to first[i + 1]."""
+    """The chains as arrays for the kernel. Chain i has the states from first[i] to first[i + 1]."""
 
     keys: Keys
     series_id: Ints
     profile: Ints
     first: Ints
     out_rate: Floats
-    up_scale: Floats  # Of the exponential law whose whole part is a spell's length, less its least.
+    up_scale: Floats  # Of the exponential distribution whose integer part is a spell's length, less its least.
     down_scale: Floats
     least_up: Ints
     edge: Floats  # Cumulative, given that the chain is not full.
@@ -80,7 +80,7 @@ def _joined(parts: Sequence[Any]) -> Floats:
 
 @kernel_step
 def _mixed(bits: np.uint64) -> np.uint64:
-    """The output step of SplitMix64 (Steele, Lea and Flood, 2014), which needs no state to be set up."""
+    """Apply the output step of SplitMix64 (Steele, Lea and Flood, 2014), which needs no state to be set up."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -88,13 +88,13 @@ def _mixed(bits: np.uint64) -> np.uint64:
 
 @kernel_step
 def _uniform(state: np.uint64) -> float:
-    """Above 0 and below 1."""
+    """Return a uniform number strictly between 0 and 1."""
     return (np.int64(_mixed(state) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @kernel_step
 def _beyond(state: np.uint64, scale: float) -> int:
-    """A geometric count of periods, from 0."""
+    """Return a geometric count of periods, from 0."""
     return 0 if scale == 0 else int(min(-math.log(_uniform(state)) * scale, 1e15))
 
 
@@ -106,7 +106,7 @@ def _subtract(span: Floats, loss: float) -> None:
 
 @inner_kernel
 def draw_year(chains: Chains, baseline: Floats, key: np.uint64, start: int, length: int, series: Floats) -> None:
-    """Fill `lanes` with `length` periods of the baseline from `start`, less the outages of the year `key`."""
+    """Fill `series` with `length` periods of the baseline from `start`, less the outages of the year `key`."""
     for series_id in range(len(series)):
         source, target = baseline[series_id, start : start + length], series[series_id]
         for at in range(length):

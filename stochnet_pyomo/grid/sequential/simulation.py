@@ -34,7 +34,7 @@ class Years(NamedTuple):
 
     @classmethod
     def drawn(cls, block: Block, calendar: Calendar) -> Years:
-        """The weather years take turns, from a random order."""
+        """Draw a block's years. The weather years take turns, in a random order."""
         keys = block.rng("years").integers(2**64, size=block.count, dtype=np.uint64)
         return cls(keys, np.resize(block.rng("weather").permutation(calendar.years), block.count))
 
@@ -51,7 +51,7 @@ class Years(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """Of some years in a row. The first four have an entry for each short period, in order."""
+    """The losses of consecutive years. The first four fields have an entry for each short period, in order."""
 
     year: Ints  # From 0.
     period: Ints
@@ -66,7 +66,7 @@ class Losses(NamedTuple):
 def over_years(
     task: Callable[[Block], Summary], system: PowerSystem, sampler: Sampler, purpose: str, count: int
 ) -> Iterator[Summary]:
-    """`task` on blocks of years that are long enough to keep a thread out of Python."""
+    """Run `task` on blocks of years that are long enough to keep a thread out of Python."""
     in_block = NODE_PERIODS_IN_BLOCK // (system.calendar.longest * len(system.nodes))
     return sampler.map(task, purpose, count, max(NUMBERS_IN_BLOCK // max(min(in_block, count // 8), 1), 1))
 
@@ -74,7 +74,7 @@ def over_years(
 def losses_in(
     inputs: SimulationInputs, years: Years, *, by_node: bool = False, by_set: bool = False, levels: Floats | None = None
 ) -> Iterator[Losses]:
-    """In batches of whole years. `levels` receives the stores' levels, a row for each period of a single year."""
+    """Yield losses in batches of years. `levels` receives the storage levels, a row for each period of one year."""
     system, calendar = inputs.system, inputs.system.calendar
     spans = years.spans(calendar)
     levels = np.empty((0, len(system.storages))) if levels is None else levels
@@ -131,14 +131,14 @@ def drawn_series(
 
 
 def noise(system: PowerSystem, key: np.uint64, length: int) -> Floats:
-    """How far each period's demand is from its mean."""
+    """Draw the deviation of each period's demand from its mean."""
     if not system.demand.sd.any():
         return np.zeros((1, len(system.nodes)))
     return system.demand.sample(np.random.Generator(np.random.SFC64(int(key))), length) - system.demand.mean
 
 
 def by_place(inputs: SimulationInputs, series: Floats, short: Floats, by_set: bool) -> tuple[Floats, Flags | None]:
-    """Each node's part of the shortfall, by the rule that holds without chronology, and perhaps the short nodes."""
+    """Return each node's part of the shortfall, by the non-sequential rule, and with `by_set` the short nodes."""
     network, nodes = inputs.system.network, len(inputs.system.nodes)
     if nodes == 1 or not len(short):
         return np.repeat(short[:, None], nodes, axis=1), np.ones((len(short), nodes), bool) if by_set else None
@@ -149,7 +149,7 @@ def by_place(inputs: SimulationInputs, series: Floats, short: Floats, by_set: bo
 
 
 def seconds_a_year(inputs: SimulationInputs, operated: float) -> float:
-    """Roughly, on one core, if so many of its periods need the operating rule."""
+    """Estimate the seconds that a year takes on one core, if `operated` periods need the operating rule."""
     nodes, periods, noisy = len(inputs.system.nodes), inputs.system.calendar.longest, inputs.system.demand.sd.any()
     items = nodes + len(inputs.arcs) / 2 + len(inputs.system.storages)
     drawing = 45 * inputs.spells_a_year + 0.6 * periods * len(inputs.baseline) + noisy * (1.5e5 + 30 * periods * nodes)

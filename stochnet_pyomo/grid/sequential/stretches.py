@@ -100,7 +100,7 @@ def _run(
 
 
 class Screen:
-    """The stretches of a whole sample, for designs around one. `parts` is empty if they would be too many."""
+    """The stretches of a sample, for designs near a given one. `parts` is empty if they would be too many."""
 
     def __init__(self, inputs: SimulationInputs, margin: float, sampler: Sampler, purpose: str, count: int) -> None:
         system, self.inputs, self.margin, self.sample = inputs.system, inputs, margin, (sampler.seed, count)

@@ -13,7 +13,7 @@ from stochnet_pyomo.grid.sequential.tallies import Week, week_length
 
 
 def worst_week(inputs: SimulationInputs, week: Week) -> dict[str, Any]:
-    """As JSON data. The series are totals over the nodes, and a store's level is that at the end of the period."""
+    """Return the week as JSON data. Series are totals over the nodes, and storage levels are at the period's end."""
     system, calendar, key = inputs.system, inputs.system.calendar, np.uint64(week.key)
     start, end = calendar.starts[week.weather : week.weather + 2].tolist()
     series, levels = np.empty((len(inputs.baseline), end - start)), np.zeros((end - start, len(system.storages)))
@@ -33,7 +33,5 @@ def worst_week(inputs: SimulationInputs, week: Week) -> dict[str, Any]:
         "load": (mean_load + noise(system, key, end - start).sum(axis=1))[shown].tolist(),
         "available": np.maximum(series[: len(system.nodes)].sum(axis=0) + mean_load, 0.0)[shown].tolist(),
         "shortfall": np.bincount(losses.period - start, losses.short, end - start)[shown].tolist(),
-        "levels": {
-            str(storage.name): level.tolist() for storage, level in zip(system.storages, levels[shown].T, strict=True)
-        },
+        "levels": {str(one.name): level.tolist() for one, level in zip(system.storages, levels[shown].T, strict=True)},
     }

@@ -24,20 +24,20 @@ FULL = 0.995
 
 
 class Ledger(NamedTuple):
-    """What the kernel writes. The first five have an entry for each short period."""
+    """The kernel's output. The first five fields have an entry for each short period."""
 
     year: Ints
     period: Ints
     short: Floats
     since: Ints  # The start of the last stretch that began with all storage full, or else of the year.
-    series: Floats  # Each node's supply less its demand, with what stores gave; then the arcs' lanes. May be empty.
-    controls: Floats  # For each year and shift: the periods in which the last lane is below it, then by how much.
-    levels: Floats  # Each store's level after each period of the last year. If it is not empty, nothing is skipped.
+    series: Floats  # Each node's supply less its demand, with what storage gave; then the arcs' series. May be empty.
+    controls: Floats  # For each year and shift: the periods in which the last series is below it, then by how much.
+    levels: Floats  # The storage levels after each period of the last year. If it is not empty, nothing is skipped.
 
 
 @partial(kernel, _nrt=False, fastmath=True)
 def find_lows(series: Floats, length: int, lows: Floats) -> None:
-    """The least value of each lane in each stretch."""
+    """Write the least value of each series in each stretch into `lows`."""
     whole = length // STRETCH
     for series_id in range(len(series)):
         values = series[series_id]
@@ -54,7 +54,7 @@ def find_lows(series: Floats, length: int, lows: Floats) -> None:
 
 @period_step
 def _is_quiet(ties: Ties, storages: Storages, state: State, lows: Floats, stretch: int) -> bool:
-    """Whether, with all its worst moments at once, the stretch serves the load and whatever the stores can take."""
+    """Tell whether the stretch, with all its worst moments at once, serves the load and all that storage can take."""
     excess, total, lowest = state.excess, 0.0, 0.0
     for node in range(len(excess)):
         excess[node] = lows[node, stretch]
@@ -73,7 +73,7 @@ def _is_quiet(ties: Ties, storages: Storages, state: State, lows: Floats, stretc
 
 @period_step
 def _rest(storages: Storages, state: State, series: Floats, lows: Floats, stretch: int, end: int, start: int) -> None:
-    """Carry each store through a quiet stretch, in which it gets all that it can take."""
+    """Carry each storage unit through a quiet stretch, in which it gets all that it can take."""
     for storage in range(len(storages.node)):
         series_id, energy = storages.series_id[storage], storages.energy[storage]
         leak = energy * (1 - storages.retention[storage])
@@ -120,7 +120,7 @@ def run_years(
     lows: Floats,
     ledger: Ledger,
 ) -> tuple[int, int, int]:
-    """Run years until the ledger may overflow. Returns the years run, the entries, and the periods operated.
+    """Run years until the ledger may overflow. Return the years run, the entries, and the periods operated.
 
     `spans` has each year's first period in the baseline and its length, and `shifts` fall.
     """

@@ -14,12 +14,12 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 
-USUAL_HOURS = 4.0  # Of a store, for the scale of its energy.
+USUAL_HOURS = 4.0  # Of storage, for the scale of its energy.
 SOFTNESS = 0.5  # Of the mean depth of a shortfall. Counts are blurred over this much, to give them slopes.
 
 
 class Estimator(ABC):
-    """Measures yearly indices. The same purpose and count give every design the same samples."""
+    """An estimator of yearly indices. The same purpose and count give every design the same samples."""
 
     usual_count: int  # Samples that take a few seconds.
     least_count: int
@@ -36,22 +36,22 @@ class Estimator(ABC):
     def measure(
         self, measures: Sequence[Measure], capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float
     ) -> list[Estimate]:
-        """Each exact, or with an interval that misses with probability at most `risk`."""
+        """Return each index exactly, or with an interval that misses with probability at most `risk`."""
 
     @abstractmethod
     def rough(self, measures: Sequence[Measure], capacities: Floats, sampler: Sampler, count: int) -> Floats:
-        """Quick values on the search's sample."""
+        """Return quick estimates on the search's sample."""
 
     @abstractmethod
     def slopes(
         self, measures: Sequence[Measure], capacities: Floats, free: Ints, sampler: Sampler, count: int
     ) -> Floats:
-        """For each measure, the slope of its logarithm in each capacity, on that sample. Only `free` ones count."""
+        """Return the gradient of each measure's logarithm on the search's sample. Only `free` capacities count."""
 
     @abstractmethod
     def search_count(self, capacities: Floats, free: int, sampler: Sampler) -> int:
-        """The size of that sample for designs like this one, with `free` capacities to choose."""
+        """Return the size of the search's sample for designs like this one, with `free` capacities to choose."""
 
     @abstractmethod
     def affordable(self, capacities: Floats, sampler: Sampler, seconds: float) -> int:
-        """How many samples take about that long on one core. It follows from counts of steps, not from a clock."""
+        """Return how many samples take about `seconds` on one core, from counts of steps and not from a clock."""

@@ -1,4 +1,4 @@
-"""Indices and their slopes where no store joins the periods, so that the methods for one period give them."""
+"""Non-sequential indices and their slopes, for systems in which no storage links the periods."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ QUICK_WORK = 40_000_000  # Of an exact result that the search can afford at ever
 
 
 class NonSequentialEstimator(Estimator):
-    """`lole_days` counts only each day's riskiest row, among those that start at `days`."""
+    """An estimator whose `lole_days` counts only each day's riskiest row. `days` holds each day's first row."""
 
     least_count = 20_000
 
@@ -40,7 +40,7 @@ class NonSequentialEstimator(Estimator):
     def _views(
         self, measures: Sequence[Measure], capacities: Floats
     ) -> list[tuple[list[int], NetworkOracle, Ints | None, float]]:
-        """The positions of the measures that share an oracle, with it, its rows and what makes its means yearly."""
+        """Group the measures by oracle: their positions, the oracle, its rows, and the factor to yearly indices."""
         snapshot = self.system.snapshot_with(self.system.split(capacities).candidates)
         daily = [at for at, measure in enumerate(measures) if measure.name == "lole_days"]
         views: list[tuple[list[int], NetworkOracle, Ints | None, float]] = []
@@ -102,14 +102,10 @@ class NonSequentialEstimator(Estimator):
         found, own = np.zeros((len(measures), len(capacities))), self._own(capacities)
         for positions, oracle, rows, _ in self._views(measures, capacities):
             built, draw, _ = oracle.sampling(own, searching=True)
-            shares = [
-                one.availability[rows if rows is not None and len(one.availability) > 1 else slice(None)]
-                for one in self.system.candidates
-            ]
-            worth = [
-                (one.node, share * (1 - one.outage.rate))
-                for one, share in zip(self.system.candidates, shares, strict=True)
-            ]
+            worth = []
+            for one in self.system.candidates:
+                share = one.availability[rows if rows is not None and len(one.availability) > 1 else slice(None)]
+                worth.append((one.node, share * (1 - one.outage.rate)))
             if (listed := oracle.outcomes(built, LISTING_BUDGET)) is not None:
                 parts = [_failures(built, listed.draws, listed.rows, listed.weights)]
             else:
@@ -136,7 +132,7 @@ COUNTED = {"scale": 1.0, "most": 1.0}
 
 
 def _losses(built: Built, draws: Draws, measures: Sequence[Measure]) -> tuple[Ints, Floats]:
-    """The samples that fail, and what each adds to each measure."""
+    """Return the samples that fail, and what each adds to each measure."""
     found = verdicts(built.routes, draws)
     failed = np.flatnonzero(~found.feasible)
     by_node = attribute(built.routes, draws, failed) if any(one.node is not None for one in measures) else np.empty(0)
@@ -151,7 +147,7 @@ def _moments(built: Built, draw: Draw, measures: Sequence[Measure], block: Block
 
 
 def _failures(built: Built, draws: Draws, rows: Ints, weights: Floats) -> tuple[np.ndarray, ...]:
-    """Of each failing sample: its weight, row, shortfall, short set, arcs that are down, and each node's own lack."""
+    """Return each failing sample's weight, row, shortfall, short set, failed arcs, and each node's own lack."""
     found = verdicts(built.routes, draws)
     failed = np.flatnonzero(~found.feasible)
     lack = draws.demand[failed] - draws.supply[failed if len(draws.supply) > 1 else [0]]
@@ -165,7 +161,10 @@ def _sampled_failures(built: Built, draw: Draw, block: Block) -> tuple[np.ndarra
 def _log_slope(
     snapshot: Snapshot, measure: Measure, worth: Sequence[tuple[int, Floats]], *failures: np.ndarray
 ) -> Floats:
-    """A shortfall falls with every capacity that serves its set. A node is also saved by covering its own lack."""
+    """Return the gradient of the measure's logarithm.
+
+    A shortfall falls with every capacity that serves its set. A node is also saved by covering its own lack.
+    """
     weights, rows, short, sets, down, lack = failures
     if measure.node is not None:
         weights = weights * (sets[:, measure.node] & (lack[:, measure.node] > 0))
@@ -178,8 +177,8 @@ def _log_slope(
     if measure.node is not None:
         served[nearer, sets.shape[1] :] = 0.0
     candidates = [sets[:, node] * (share[rows] if len(share) > 1 else share) for node, share in worth]
-    total, pulls = weights @ short, weights
+    total, sensitivities = weights @ short, weights
     if measure.name != "eue":
         softness = SOFTNESS * total / weights.sum()
-        total, pulls = weights @ -np.expm1(-short / softness), weights * np.exp(-short / softness) / softness
-    return -np.einsum("i,ij->j", pulls, np.column_stack([served, *candidates])) / total
+        total, sensitivities = weights @ -np.expm1(-short / softness), weights * np.exp(-short / softness) / softness
+    return -np.einsum("i,ij->j", sensitivities, np.column_stack([served, *candidates])) / total

@@ -1,4 +1,4 @@
-"""Indices and their slopes, by running sample years in order."""
+"""Indices and their slopes by sequential Monte Carlo."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ class SequentialEstimator(Estimator):
     def _totals(
         self, designs: Sequence[Floats], measures: Sequence[Measure], softness: float, sampler: Sampler, count: int
     ) -> Floats:
-        """Return each design's sums over the search's sample. The others must be a hair above the first."""
+        """Return each design's sums over the search's sample. Later designs must be a hair above the first."""
         if not (parts := self._stretches(designs[0], sampler, count)):
             return np.sum(self._on_sample(partial(_totals, self.fixed, designs, measures, softness), sampler, count), 0)
         check_deadline()
@@ -106,10 +106,9 @@ class SequentialEstimator(Estimator):
         return list(over_years(partial(_on_block, task, calendar), self.system, near, SEARCH, count))
 
     def _pilot(self, capacities: Floats, sampler: Sampler) -> tuple[float, float]:
-        """The share of years with a loss, and the seconds that a year takes."""
-        runs = self._on_sample(
-            partial(annual, SimulationInputs(self.fixed, capacities), measures=DEPTH), sampler, self.least_count
-        )
+        """Return the share of years with a loss, and the seconds that a year takes."""
+        task = partial(annual, SimulationInputs(self.fixed, capacities), measures=DEPTH)
+        runs = self._on_sample(task, sampler, self.least_count)
         hours = np.concatenate([run.values[:, 0] for run in runs])
         return (np.count_nonzero(hours) + 1) / len(hours), sum(run.work for run in runs) / len(hours)
 

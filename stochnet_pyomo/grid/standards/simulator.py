@@ -42,7 +42,6 @@ class StandardsSimulator(Simulator):
         return self.compare(found[: len(limited)], lolp)
 
     def compare(self, indices: Sequence[Estimate], lolp: Estimate) -> Check:
-        """Set an index for each standard against its limit."""
         pairs = list(zip(indices, self.standards, strict=True))
         verdicts = [_verdict(index, standard) for index, standard in pairs]
         verdict: Verdict = "misses" if "misses" in verdicts else "undecided" if "undecided" in verdicts else "meets"

@@ -46,16 +46,11 @@ def auto_plan(
         listed = oracle.outcomes(Built(snapshot, np.zeros(size)), size * most_outcomes)
     small = len(snapshot.network.nodes) <= DIRECT_NODES
     direct = listed is not None and len(listed.weights) <= DIRECT_OUTCOMES and small
-    levels = levels_of(oracle) if alone and not direct and constraint.shortfall is None and constraint.p < 1 else None
+    polishable = alone and not direct and constraint.shortfall is None
+    levels = levels_of(oracle) if polishable and constraint.p < 1 else None
     if levels is not None:
         generators += [Polish(constraint, oracle, levels), LevelBound(constraint, levels)]
-    elif (
-        alone
-        and not direct
-        and constraint.shortfall is None
-        and snapshot.new is None
-        and not len(snapshot.failing_arcs)
-    ):
+    elif polishable and snapshot.new is None and not len(snapshot.failing_arcs):
         generators.append(CoverPolish(constraint, oracle))
     if listed is None:
         return Plan(generators, searched=True)

@@ -25,7 +25,7 @@ from stochnet_pyomo.problems.network.study import Study
 
 
 def network_design_model() -> Any:
-    """An AbstractModel of the cheapest `node_capacity` and `arc_capacity` that carry demand with probability p."""
+    """Return an AbstractModel of the cheapest `node_capacity` and `arc_capacity` that serve demand with chance p."""
     model = pyo.AbstractModel(name="network_design")
     model.problem = text(doc="network_design")
     declare_network(model)
@@ -54,7 +54,7 @@ def _studied(name: str, study: Study, capacities: Sequence[Any], shortfall: Any,
 
 
 def _priced_shortfall(model: Any) -> Any:
-    """The variable, if the objective prices it. Otherwise it is fixed, since nothing would give it a true value."""
+    """Return the shortfall variable if the objective prices it. If not, fix it, as nothing would give it a value."""
     numbers(model.shortfall_cost, [None], least=0)
     variable, generated = model.expected_shortfall, model.component(GENERATED)
     variable.unfix()
@@ -84,7 +84,7 @@ def NetworkConstraint(
     shortfall: Any = None,
     flow_model: Any = "transport",
 ) -> Any:
-    """P(a feasible flow exists) >= p (2.24), as a Pyomo block.
+    """Return a Pyomo block that states P(a feasible flow exists) >= p (2.24).
 
     graph: a networkx graph. Edges of a directed one are one-way. An edge's name is its attribute `name`,
         or else (u, v), with the key in a multigraph. The attribute `outage_rate` lets an edge fail.
@@ -121,7 +121,7 @@ def _problem(
 
 
 def network_from_graph(graph: Any, *, p: float, **scalars: Any) -> Any:
-    """An instance of `network_design_model` from a networkx graph.
+    """Return an instance of `network_design_model` from a networkx graph.
 
     Attributes have the names of the .dat vocabulary, with or without `node_` and `arc_`: `cost`, `existing`,
     `max`, `demand_mean` and so on. A node's `demand` may be a number or a frozen scipy distribution.

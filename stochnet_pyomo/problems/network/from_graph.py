@@ -27,7 +27,7 @@ def _edges(graph: Any) -> list[tuple[tuple[Hashable, ...], dict[str, Any]]]:
 def study_of_graph(
     graph: Any, arc_capacity: Any, demand: Any, weights: Any, name: str, flow_model: Any = None
 ) -> tuple[Study, list[Any]]:
-    """The system, and each arc's capacity."""
+    """Return the graph's study, and each arc's capacity."""
     edges, nodes = _edges(graph), list(graph)
     names = [attributes.get("name", edge) for edge, attributes in edges]
     if len(set(names)) < len(names):
@@ -55,7 +55,7 @@ def study_of_graph(
 
 
 def graph_data(graph: Any, model: Any, scalars: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Hashable, Any]]:
-    """Data for `create_instance`, and the demands that are given as objects. Other attributes are ignored."""
+    """Return data for `create_instance`, and the demands given as objects. Unknown attributes are ignored."""
     params = dict(model.component_map(pyo.Param).items())
     for key in scalars:
         if key not in params or params[key].is_indexed():

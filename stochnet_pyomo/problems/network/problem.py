@@ -79,7 +79,7 @@ class NetworkProblem(Problem):
         return flow_form(self.constraint, self.snapshot, samples, draw)
 
     def net_demand(self) -> RandomVector:
-        """Demand less generating units, for the methods that work on p-efficient points of one vector."""
+        """Return demand less generating units, for the methods that work on p-efficient points of one vector."""
         snapshot, demand = self.snapshot, self.snapshot.demand
         if len(snapshot.failing_arcs) or snapshot.new is not None:
             raise InputError("this method needs arcs and new capacity that never fail. Use method auto.")
@@ -91,9 +91,8 @@ class NetworkProblem(Problem):
         distributions: list[Marginal] = [constant(0.0) for _ in demand.marginals]
         for source in sources:
             distributions[source.node] = source.distribution
-        certain = RandomVector.from_scenarios(
-            Built(snapshot, 0 * self.existing).certain_demand(), snapshot.rows.weights
-        )
+        net = Built(snapshot, 0 * self.existing).certain_demand()
+        certain = RandomVector.from_scenarios(net, snapshot.rows.weights)
         return RandomVector(distributions, None, certain.scenarios)
 
     def current(self) -> Floats:
@@ -139,7 +138,7 @@ class NetworkProblem(Problem):
     def _with_years(
         self, found: dict[str, Any], capacities: Floats, sampler: Sampler, effort: Effort
     ) -> dict[str, Any]:
-        """Repair times change no mean of one period, but they tell how losses come in days and events."""
+        """Add sequential indices. Repair times change no mean of one period, but group losses in days and events."""
         system = self.study.system
         if system is None or not system.in_order:
             return found
@@ -165,7 +164,7 @@ class NetworkProblem(Problem):
         return NetworkOracle(self.snapshot.in_rows(rows))
 
     def _days_at_least(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        """`lole_days` by each day's riskiest row."""
+        """Return a lower bound on `lole_days` from each day's riskiest row."""
         system, days = self.study.system, self.study.days
         if system is None or system.in_order or days is None or not self.study.periods_per_year:
             return {}

@@ -28,7 +28,7 @@ LAYOUT_KEYS = {  # For each table of a design, in the order of the capacities.
 
 
 class Options(NamedTuple):
-    """What may be built. Each array runs over the capacities: nodes, arcs, candidates, stores' power and energy."""
+    """What may be built. Each array runs over the capacities: nodes, arcs, candidates, storage power and energy."""
 
     existing: Floats
     most: Floats
@@ -38,9 +38,9 @@ class Options(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """One made from a graph, whose capacities are free expressions, has only a system and a grid."""
+    """A network's data. One made from a graph, whose capacities are expressions, has only a snapshot and reactances."""
 
-    snapshot: Snapshot  # One period of it, without candidates or stores.
+    snapshot: Snapshot  # One period of the system, without candidates or storage.
     options: Options | None = None
     periods_per_year: float | None = None  # In hours, where rows have a length.
     days: Ints | None = None  # The first row of each day.
@@ -60,7 +60,7 @@ class Study:
 
     @property
     def needs_sizing(self) -> bool:
-        """Whether it asks more than that one period's demand be met with some probability, by nodes and arcs."""
+        """True if the study asks for more than nodes and arcs that meet one period's demand with some probability."""
         if self.system is None:
             return False
         plain = [standard.measure for standard in self.standards] == [Measure("lole")]

@@ -17,12 +17,12 @@ from stochnet_pyomo.grid.snapshot import Built
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 
 NEGLIGIBLE = 1e-8  # Of the largest dual.
-REACHED = 1e-6  # A smaller shortage is the tolerance of the program that chose the capacities.
+REACHED = 1e-6  # A smaller violation is the tolerance of the program that chose the capacities.
 
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """worth . capacities >= demand[outcome], for each outcome that is served. About one unit is one of shortage."""
+    """The cut worth . capacities >= demand[outcome] for each outcome served, in about the units of a violation."""
 
     name: str
     worth: Floats
@@ -31,7 +31,7 @@ class Cut:
 
 
 def unbuilt(oracle: DcOracle) -> Built:
-    """The system with no capacity but what is firm already, so that all the rest enters its outcomes linearly."""
+    """Return the snapshot with only the capacity that is firm already, so that the rest enters outcomes linearly."""
     snapshot = oracle.snapshot
     firm = np.zeros(len(snapshot.network.nodes)) if snapshot.new is None else snapshot.new.existing
     return Built(snapshot, np.concatenate([firm, np.zeros(len(snapshot.network.arcs))]))
@@ -62,7 +62,7 @@ class Outcomes:
         return among[self.serving(capacities, present).fails(states)]
 
     def cuts(self, capacities: Floats, present: Flags, among: Ints, most: int) -> list[Cut]:
-        """Those that these outcomes violate, the worst first. A present line may have no capacity yet."""
+        """Return the cuts that these outcomes violate, the worst first. A present line may have no capacity yet."""
         serving = self.serving(capacities, present)
         samples, values, duals = serving.violations(
             self._with(self.states.only(among), self.network.split(capacities)[0]), REACHED
@@ -74,12 +74,8 @@ class Outcomes:
         return [self._cut(serving, duals[at], among[samples[at]]) for at in chosen if duals[at].any()]
 
     def _cut(self, serving: Serving, duals: Floats, outcome: int) -> Cut:
-        equations, states, network, failing = (
-            serving.equations,
-            self.states,
-            self.network,
-            self.oracle.reactances.failing,
-        )
+        equations, states, network = serving.equations, self.states, self.network
+        failing = self.oracle.reactances.failing
         whole = equations.worth(duals[None], np.zeros((1, len(failing)), bool))[0]
         duals = duals / ((whole * self.oracle.scale).sum() or np.abs(duals).max())
         at_nodes, least = duals[equations.nodes], NEGLIGIBLE * np.abs(duals).max()
@@ -93,9 +89,8 @@ class Outcomes:
         applies = states.down[:, left_out].all(axis=1) & ~states.down[:, lines[failing]].any(axis=1)
         if len(self.shares) > 1:
             supplying = at_nodes < 0
-            applies &= (self.shares[:, supplying] <= self.shares[states.rows[outcome], supplying]).all(axis=1)[
-                states.rows
-            ]
+            no_higher = (self.shares[:, supplying] <= self.shares[states.rows[outcome], supplying]).all(axis=1)
+            applies &= no_higher[states.rows]
         demand = (
             np.einsum("ij,j->i", states.spare, np.minimum(at_nodes, 0.0)) + (worth[: len(at_nodes)] * self.firm).sum()
         )

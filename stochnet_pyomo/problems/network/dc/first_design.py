@@ -37,7 +37,7 @@ GAIN = 1e-3  # The least share of the cost that a change of lines must save.
 def dc_search(
     constraint: RiskConstraint, oracle: DcOracle, optional: Flags, constraints: Sequence[RiskConstraint], *, cuts: bool
 ) -> list[Generator]:
-    """The shared search for all `needs`, which starts from a first design for this one."""
+    """Return the shared search for all `constraints`, started from a first design for `constraint`."""
     generators = search_generators(constraints, cuts=cuts)
     descent = next(generator for generator in generators if isinstance(generator, Descent))
     return [FirstDesign(constraint, oracle, optional, descent), *generators]
@@ -77,18 +77,16 @@ class FirstDesign(Method):
     def _outcomes(self, view: View) -> tuple[Outcomes, bool]:
         built, reactances = unbuilt(self.oracle), self.oracle.reactances
         most = MOST_NUMBERS // len(built.snapshot.network.nodes)
-        if (
-            listed := listed_states(built, reactances, min(most, MOST_LISTED if self.constraint.p < 1 else math.inf))
-        ) is not None:
+        listed = listed_states(built, reactances, min(most, MOST_LISTED if self.constraint.p < 1 else math.inf))
+        if listed is not None:
             return Outcomes(self.oracle, *listed), True
         count = int(min(max(FAILURES / max(1 - self.constraint.p, 1e-9), 1000), most))
-        states = drawn_states(
-            built, reactances, Block(view.sampler.seed, f"first design {self.constraint.name}", 0, count)
-        )
+        block = Block(view.sampler.seed, f"first design {self.constraint.name}", 0, count)
+        states = drawn_states(built, reactances, block)
         return Outcomes(self.oracle, states, np.full(count, 1 / count)), False
 
     def _choose_lines(self, view: View, sizing: Sizing) -> tuple[Flags, Flags, Sized]:
-        """The arcs present, the outcomes served and their sizing. Transport's lines and all lines are the starts."""
+        """Return the arcs present, outcomes served and sizing, starting from transport's lines and from all lines."""
         now, most = (
             self.oracle.snapshot.network.split(side)[1]
             for side in (sizing.capacities(view.point), view.highest(self.constraint))
@@ -101,7 +99,7 @@ class FirstDesign(Method):
         return min(results, key=lambda result: result[2].cost, default=(most > 0, most[:0] > 0, Sized(math.inf)))
 
     def _improve(self, view: View, sizing: Sizing, present: Flags, budget: float) -> tuple[Flags, Flags, Sized]:
-        """Takes each change of lines that serves the same outcomes more cheaply, then chooses the outcomes again."""
+        """Take each change of lines that serves the same outcomes more cheaply, then choose the outcomes again."""
         kept, found = sizing.give_up(present)
         best, changed, tried = found, bool(self.optional.any()), {present.tobytes()}
         while changed:
@@ -120,7 +118,7 @@ class FirstDesign(Method):
         return present, kept, best
 
     def _changes(self, sizing: Sizing, present: Flags, found: Sized) -> Iterator[list[int]]:
-        """Dropping a line, the smallest first; adding one that could help, the likeliest first; then both."""
+        """Yield lines to drop, the smallest first; then lines to add, the likeliest to help first; then swaps."""
         if found.point is None:
             yield from ([arc] for arc in np.flatnonzero(self.optional).tolist())
             return

@@ -37,7 +37,7 @@ class DcOutcomeMip(OutcomeMip):
         return super().generate(view) if self.rounds <= MOST_ROUNDS * (1 if mixed else 10) else None
 
     def _switches(self, view: View) -> Proposal:
-        """A line with no finite limit gets no row. The master may then steer its flow, which is a relaxation."""
+        """Add a binary for each optional line. One with no finite limit gets no row, so its flow may be steered."""
         columns, rows = [Column(f"unbuilt {arc}", upper=1, integer=True) for arc in self.lines], []
         for arc, column, most in zip(self.lines, columns, self._useful(view), strict=True):
             if math.isfinite(most):
@@ -46,16 +46,15 @@ class DcOutcomeMip(OutcomeMip):
         return Proposal(columns=columns, rows=rows)
 
     def _useful(self, view: View) -> Floats:
-        """The most of each optional line in a design that is no dearer than the best known."""
+        """Return the most capacity that each optional line can have in a design no dearer than the incumbent."""
         program, capacities, most = view.copy_master(cuts=True), view.capacities(self.constraint), []
         if view.incumbent is not None and program.cost.any():
             cost = view.incumbent.cost
             program.add_rows(program.cost[None], -math.inf, cost + 1e-6 * abs(cost) - program.offset)
         program.offset = 0.0
         for at in self.first_arc + np.array(self.lines):
-            program.set_cost(
-                -np.append(row := capacities.matrix[[at]].toarray()[0], np.zeros(len(program.cost) - len(row)))
-            )
+            row = capacities.matrix[[at]].toarray()[0]
+            program.set_cost(-np.append(row, np.zeros(len(program.cost) - len(row))))
             solved = program.solve(integers=False, seconds=view.time_left)
             most.append(max(capacities.offset[at] - solved.bound, 0.0) if solved.status == "optimal" else math.inf)
         return np.array(most)

@@ -47,7 +47,7 @@ MAY_FAIL = (
 
 
 def dc_problem(name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any) -> NetworkProblem:
-    """For a study that has a grid. Without a loop of lines the flow models agree, and transport's methods apply."""
+    """Return the problem of a study with reactances. Without a loop of lines, transport's methods are exact."""
     assert study.reactances is not None
     kind: type[NetworkProblem]
     if study.reactances.has_loops(study.snapshot.network):
@@ -80,7 +80,7 @@ class RadialProblem(NetworkProblem):
 
 
 class DcProblem(NetworkProblem):
-    """`oracle` stays that of transport, which is a relaxation. The requirement is judged by `dc`."""
+    """A problem whose risk constraint is evaluated by `dc`. `oracle` stays that of transport, a relaxation."""
 
     methods = ("auto",)
     part_type = DcPart
@@ -90,9 +90,7 @@ class DcProblem(NetworkProblem):
         assert study.reactances is not None
         self.reactances, self.transport = study.reactances, self.constraint
         lowest, highest = (self.network.split(ends) for ends in _ranges(capacities))
-        self.optional = (
-            self.reactances.lines & (lowest[1] <= 0) & (highest[1] > 0)
-        )  # The lines that may be left unbuilt.
+        self.optional = self.reactances.lines & (lowest[1] <= 0) & (highest[1] > 0)  # Lines that may stay unbuilt.
         self.signed_nodes, self.signed_arcs = bool((lowest[0] < 0).any()), bool((lowest[1] < 0).any())
         monotone = not self.optional.any() and not self.signed_nodes
         self.dc = DcOracle(self.snapshot, self.reactances, highest[0] > 0, monotone=monotone)
@@ -128,7 +126,7 @@ class DcProblem(NetworkProblem):
             )
 
     def _ceiling(self) -> Ceiling:
-        """Building everything is not the best that can be done, so only a relaxation can show p out of reach."""
+        """Return the check that p is in reach. It needs a relaxation, since building everything may not be best."""
         if self.signed_nodes:
             return Ceiling(self.transport, lambda *at: f"That is even with transport flows. {self._explain(*at)}")
         relaxed = DcOracle(self.snapshot, self.reactances.with_links(self.optional), self.dc.may_supply, monotone=True)
@@ -165,14 +163,13 @@ class DcProblem(NetworkProblem):
 
 def with_reactances(layout: dict[str, Any], reactances: Reactances | None) -> dict[str, Any]:
     assert reactances is not None
-    for arc, reactance, line in zip(
-        layout["arcs"].values(), reactances.reactance.tolist(), reactances.lines, strict=True
-    ):
+    arcs = layout["arcs"].values()
+    for arc, reactance, line in zip(arcs, reactances.reactance.tolist(), reactances.lines, strict=True):
         arc["reactance"] = reactance if line else None
     return {**layout, "flow_model": "dc", "limits": DC_LIMITS}
 
 
 def _ranges(capacities: Sequence[Any]) -> Floats:
-    """The least that each capacity can be by the bounds of its variables, and the most."""
+    """Return the least and the most that each capacity can be, by the bounds of its variables."""
     ends = [compute_bounds_on_expr(one) if hasattr(one, "is_fixed") else (one, one) for one in capacities]
     return np.array([[-np.inf if low is None else low, np.inf if high is None else high] for low, high in ends]).T

@@ -25,7 +25,7 @@ CUTS_AT_ONCE = 20
 CHAIN = 6  # Rounds of cuts between two solves.
 MOST_ROUNDS = 40
 SETTLED = 2e-4  # A round that raises the cost by a smaller share ends the cutting.
-GIVING_UP = 6  # The steps in which outcomes are given up.
+GIVING_UP = 6  # The steps in which outcomes are discarded.
 NODES = 200
 
 
@@ -36,7 +36,7 @@ class Sized(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A cut in the program, with only its highest demands, which are all that giving up can reach."""
+    """A cut in the program, with only its highest demands, which are all that discarding outcomes can reach."""
 
     place: int
     offset: float
@@ -46,7 +46,7 @@ class Row(NamedTuple):
 
 
 class Sizing:
-    """`work` counts its rounds of cuts, which measures effort the same way on any machine."""
+    """The cutting-plane program. `work` counts its rounds of cuts, to measure effort alike on any machine."""
 
     def __init__(
         self, view: View, constraint: RiskConstraint, outcomes: Outcomes, optional: Flags, risk: float
@@ -62,7 +62,7 @@ class Sizing:
         self.depth = int(np.searchsorted(np.cumsum(np.sort(outcomes.weights)), risk + TIE, "right")) + 1
 
     def size(self, present: Flags, kept: Flags, *, cutoff: float = math.inf, whole: bool = False) -> Sized:
-        """It stops early, at an underestimate, once the cost is known to reach `cutoff`."""
+        """Return the cheapest sizing, or stop at an underestimate once the cost is known to reach `cutoff`."""
         closed = np.where(present[self.optional], math.inf, -self.capacities.offset[self.lines])
         self.program.set_row_bounds(self.switches, -math.inf, closed)
         found = Sized(-math.inf)
@@ -76,7 +76,7 @@ class Sizing:
         return found
 
     def give_up(self, present: Flags) -> tuple[Flags, Sized]:
-        """The outcomes to serve, after giving up those that save most for their probability."""
+        """Discard the outcomes that save most for their probability. Return those that are kept, and their sizing."""
         kept = np.ones(len(self.outcomes.weights), bool)
         found = self.size(present, kept)
         for step in range(1, 2 * GIVING_UP):
@@ -87,7 +87,7 @@ class Sizing:
         return kept, found
 
     def wanted(self, found: Sized) -> Floats:
-        """For each arc, what a first unit of it would save if its flow could be steered."""
+        """Return what a first unit of each arc would save if its flow could be steered."""
         saving = np.zeros(len(self.optional))
         saving[self.optional] = 0.0 if found.duals is None else -found.duals[self.switches]
         return saving
@@ -104,7 +104,7 @@ class Sizing:
         return Sized(solved.objective, solved.point[: self.width], solved.duals)
 
     def _separate(self, capacities: Floats, present: Flags, kept: Flags) -> bool:
-        """An outcome shows its worst cut only, so the capacities are raised to meet those and asked again."""
+        """Add violated cuts. An outcome shows only its worst, so raise the capacities to meet those and ask again."""
         failing = self.outcomes.failing(capacities, present, np.flatnonzero(kept))
         cuts: dict[str, Cut] = {}
         for link in range(CHAIN):
@@ -138,7 +138,7 @@ class Sizing:
             self.rows[cut.name] = Row(index, offset, highest, cut.demand[highest], cut.lines)
 
     def _drop(self, kept: Flags, duals: Floats, risk: float) -> bool:
-        """Gives up the top outcomes of the cuts that bind, while the probability given up stays within `risk`."""
+        """Discard the top outcomes of the binding cuts, while the probability discarded stays within `risk`."""
         weights = self.outcomes.weights
         binding = [
             (duals[row.place], row) for row in self.rows.values() if row.place < len(duals) and duals[row.place] > 0
@@ -150,7 +150,7 @@ class Sizing:
 
 
 def _offer(dual: float, row: Row, kept: Flags, weights: Floats, risk: float) -> tuple[float, Ints] | None:
-    """The best saving for each unit of probability from giving up this cut's top outcomes, and those outcomes."""
+    """Return the best saving per unit of probability from discarding this cut's top outcomes, and those outcomes."""
     alive = kept[row.outcomes]
     outcomes, demands = row.outcomes[alive], np.maximum(row.demands[alive], row.offset - 1.0)
     spent = np.cumsum(weights[outcomes[:-1]])

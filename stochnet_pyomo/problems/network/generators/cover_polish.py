@@ -1,7 +1,7 @@
 """The cheapest design that still serves the outcomes that the best design serves.
 
 That is a linear or mixed-integer program, so it sees what a gradient cannot: the steps of discrete demand,
-and whole units that are worth rerouting around.
+and integer units that are worth rerouting around.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ SETS_IN_ROUND = 150
 
 
 class CoverPolish(Method):
-    """For networks whose arcs and new capacity never fail."""
+    """A polishing method for networks whose arcs and new capacity never fail."""
 
     stage = stages.POLISH
     needs_integers = False
@@ -62,7 +62,7 @@ class CoverPolish(Method):
         return Proposal(candidate=Candidate(point))
 
     def _covered(self, view: View, capacities: Floats, level: float) -> Floats | None:
-        """The demands to keep serving: all but those that this design finds hardest."""
+        """Return the demands to keep serving: all but those that this design finds hardest."""
         size, empty = self.snapshot.network.dimension, Built(self.snapshot, 0 * capacities)
         allowed = 1 - level
         if (listed := self.oracle.outcomes(empty, 2 * MOST_NUMBERS)) is not None:
@@ -76,17 +76,17 @@ class CoverPolish(Method):
             demand = empty.draw(Block(view.sampler.seed, "cover polish", self.passes, count))[0].demand
             weights = np.full(count, 1 / count)
         built = Built(self.snapshot, capacities)
-        hard, violations, _ = find_violations(
-            built.routes, plain_draws(demand, built.supply), self.snapshot.spread[None], -1.0
-        )
+        draws = plain_draws(demand, built.supply)
+        hard, violations, _ = find_violations(built.routes, draws, self.snapshot.spread[None], -1.0)
         hardest = hard[np.argsort(-violations, kind="stable")]
         return np.delete(demand, hardest[np.cumsum(weights[hardest]) <= allowed + TIE / 4], axis=0)
 
     def _cover(self, view: View, space: DesignSpace, demand: Floats) -> Floats | None:
         program, point = view.copy_master(cuts=True), None
         self._require(program, space, demand, self.sets)
-        whole = int(space.integer.sum())
-        for integers, rounds in ((False, LP_ROUNDS), (True, min(max(MIP_BUDGET // whole, 2), 25) if whole else 0)):
+        integer_count = int(space.integer.sum())
+        mip_rounds = min(max(MIP_BUDGET // integer_count, 2), 25) if integer_count else 0
+        for integers, rounds in ((False, LP_ROUNDS), (True, mip_rounds)):
             for _ in range(rounds):
                 point = program.solve(integers=integers, seconds=view.time_left, gap=2e-3, nodes=30).point
                 if point is None:

@@ -38,7 +38,7 @@ class LevelProgram:
         return self.program.solve(integers=integers, seconds=max(self.view.time_left, 1.0), nodes=200)
 
     def offer(self, point: Floats) -> Proposal:
-        """The design, with what its limits cost while it serves the same levels."""
+        """Propose the design, with the shadow prices of its limits while it serves the same levels."""
         served = None if self.whole else self.solve(self.levels.served_by(self.supplied(point)))
         if served is None or served.duals is None:
             return Proposal(candidate=Candidate(point))

@@ -22,7 +22,7 @@ from stochnet_pyomo.probability.arrays import Flags
 def network_outcome_mip(
     constraint: RiskConstraint, oracle: NetworkOracle, listed: Outcomes, node_limit: int | None
 ) -> OutcomeMip:
-    """`listed` holds the outcomes at zero capacity. If arcs can fail, no capacity may be negative."""
+    """Return the MIP over `listed`, the outcomes at zero capacity. If arcs can fail, no capacity may be negative."""
     return OutcomeMip(
         listed.weights, constraint.p, separate=partial(_violated, constraint, oracle, listed), node_limit=node_limit
     )

@@ -29,7 +29,7 @@ ENOUGH_GAIN = 2e-4  # Of the bound, over three rounds.
 
 
 class QuantileCuts(Method):
-    """On a large network, one flow for a provably easy demand stands for the bulk of these cuts."""
+    """The generator of quantile cuts. On a large network, one flow for a provably easy demand replaces most."""
 
     stage = stages.QUANTILES
     needs_integers = False
@@ -61,7 +61,7 @@ class QuantileCuts(Method):
         return Proposal(rows=[*rows, *flow_rows], columns=columns)
 
     def _servable(self, view: View) -> bool:
-        """If not, rows for sets will show the infeasibility, and in better words than a flow's rows."""
+        """Tell whether the easy demand can be served. If not, sets' rows explain why better than a flow's rows."""
         most = np.minimum(
             view.highest(self.constraint), 1e3 * (np.abs(self.totals.floor).sum() + self.snapshot.spread.sum())
         )
@@ -119,7 +119,7 @@ class QuantileCuts(Method):
         return distinct(pieces(self.network, distinct(verdicts(built.routes, draws).violated))[0])
 
     def _suspects(self, view: View, capacities: Floats) -> Flags:
-        """Sets that fail in samples or under even stress, then those that fail under their own stress."""
+        """Return the sets that fail in samples or under even stress, and those that fail under their own stress."""
         snapshot, totals, built = self.snapshot, self.totals, Built(self.snapshot, capacities)
         mean, sd = snapshot.moments
         samples = built.draw(Block(view.sampler.seed, "quantile cuts", len(self.bounds), 12))[0].demand
@@ -132,9 +132,8 @@ class QuantileCuts(Method):
 
     def _likeliest(self, sets: Flags, capacities: Floats, most: int) -> Flags:
         lack = self.totals.approximate(sets) - self._supplied(sets, capacities)
-        return sets[
-            np.argsort(-lack / np.maximum(flagged_sums(sets, self.snapshot.spread), 1e-100), kind="stable")[:most]
-        ]
+        spreads = np.maximum(flagged_sums(sets, self.snapshot.spread), 1e-100)
+        return sets[np.argsort(-lack / spreads, kind="stable")[:most]]
 
     def _rows(self, sets: Flags, quantiles: Floats) -> list[Row]:
         self.sets = np.vstack([self.sets, sets])

@@ -21,7 +21,7 @@ SCENARIOS_IN_ROUND = 50
 
 
 def worst_case_mip(constraint: RiskConstraint, snapshot: Snapshot) -> OutcomeMip | None:
-    """None unless there is a worst outcome that can occur."""
+    """Return the MIP for p = 1, or None unless there is a worst outcome that can occur."""
     if attained_worst_case(snapshot) is None:
         return None
     return OutcomeMip(np.ones(1), 1.0, separate=partial(_violated, constraint, snapshot))

@@ -35,7 +35,7 @@ def read_candidates(model: Any, nodes: Sequence[Hashable], series: Series) -> li
 
 
 def read_technologies(model: Any, prefix: str, nodes: Sequence[int], firm: Floats, series: Series) -> list[Technology]:
-    """`prefix` is node or candidate."""
+    """Read the technologies of one kind: `prefix` is "node" or "candidate"."""
     names, outages = members_of(model, f"{prefix.upper()}S"), read_outages(model, prefix)
     sizes = numbers(model.component(f"{prefix}_unit_size"), names)
     for name, outage, size in zip(names, outages, sizes, strict=True):

@@ -1,4 +1,4 @@
-"""The .dat names and graph attributes of DC flow, and their reading into a grid."""
+"""The .dat names and graph attributes of DC flow, and their reading into `Reactances`."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def declare_dc(model: Any) -> None:
 
 
 def read_reactances(model: Any, snapshot: Snapshot, netted: Floats) -> Reactances | None:
-    """None for a transport network without reactances. `netted` is the supply that was taken off the demand."""
+    """Return None for a transport network without reactances. `netted` is the supply that was taken off demand."""
     if model.component("flow_model") is None:  # Pickled before there was DC flow.
         return None
     try:
@@ -40,7 +40,7 @@ def read_reactances(model: Any, snapshot: Snapshot, netted: Floats) -> Reactance
 def reactances_of_graph(
     snapshot: Snapshot, edges: Sequence[Mapping[str, Any]], flow_model: Any, name: str
 ) -> Reactances | None:
-    """From the attributes `reactance` and `controllable` of each edge, in the order of the arcs."""
+    """Read the attributes `reactance` and `controllable` of the edges, which are in the order of the arcs."""
     reactances, links = (
         {arc: own[key] for arc, own in zip(snapshot.network.arcs, edges, strict=True) if own.get(key) is not None}
         for key in ("reactance", "controllable")

@@ -14,9 +14,7 @@ from stochnet_pyomo.probability.arrays import Ints
 from stochnet_pyomo.problems.network.inputs.series import Series
 
 ALIKE = 0.02  # Years whose lengths differ by less, as leap years do, count as equally long.
-FEWEST_PERIODS = (
-    1000  # Without chronology a short table is repeated to this length, so that a sample year is worth its cost.
-)
+FEWEST_PERIODS = 1000  # A short non-sequential table is repeated to this length, so that a year is worth its cost.
 MOST_PERIODS = 10_000_000
 
 
@@ -42,7 +40,7 @@ def read_time(model: Any, series: Series, *, in_order: bool) -> Time:
     if stated and series.step_hours and not np.isclose(stated, series.step_hours, rtol=1e-3):
         cause = f"is {stated:g}, but the time stamps of {series.first} are {series.step_hours:g} hours apart."
         raise fault(model.hours_per_period, None, f"{cause} Correct one of them.")
-    # Without chronology, rows that are days or months are counted as they are.
+    # In a non-sequential study, rows that are days or months are counted as they are.
     hours = step if step and (stated or in_order or step < 24) else 1.0
     if per_year and not stated and hours != 1 and 8736 <= per_year <= 8784 and per_year != series.length:
         per_year /= hours  # It counts the hours of a year, not its rows.

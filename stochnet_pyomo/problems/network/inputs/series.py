@@ -31,13 +31,13 @@ def declare_tables(model: Any) -> None:
 def _read(
     path: str, version: tuple[int, int, int], names: frozenset[str], encoding: str | None, year_column: str | None
 ) -> tuple[PeriodTable, list[str]]:
-    """Loading and each solve read the same files, so a file is parsed again only once it has changed."""
+    """Parse a file only once until it changes, since loading and each solve read the same files."""
     with collected_warnings() as doubts:
         return read_periods(path, names, encoding, year_column), doubts
 
 
 class Series:
-    """The first table that is read sets the periods, in time order. The others are joined to it by their stamps."""
+    """A model's tables. The first one read sets the periods, in time order; the others join it by their stamps."""
 
     def __init__(self) -> None:
         self.timeline: Timeline | None = None
@@ -86,7 +86,7 @@ class Series:
         return self._tables[name]
 
     def column(self, table: PeriodTable, name: object, most: float = math.inf) -> Floats:
-        """Numbers from 0 to `most`. Where that is 1, they may be written in percent."""
+        """Return a column of numbers from 0 to `most`. Where that is 1, they may be written in percent."""
         values = table.shares(name) if most == 1 else None
         if values is None:
             values = table.numbers(name, flag_spikes=name != self._setting("demand_weight_column"))
@@ -102,7 +102,7 @@ class Series:
         return capacity * _within(table, name, shares, math.inf), True
 
     def finish(self) -> None:
-        """Names what the tables hold and no one has asked for."""
+        """Warn of columns that were never read, and check the units that the headers state."""
         asked = {column for table in self._tables.values() for column in table.used}
         idle, stated = sorted(self._names - asked), dict[float, tuple[str, PeriodTable]]()
         for table in self._tables.values():
@@ -148,7 +148,7 @@ class Series:
 
 
 def _column_names(model: Any) -> frozenset[str]:
-    """Every name under which the model may look for a column."""
+    """Return every name under which the model may look for a column."""
     names = [member for name in _NAMED_SETS if (members := model.component(name)) is not None for member in members]
     for name, param in model.component_map(pyo.Param).items():
         names += given(param).values() if name.endswith("_column") and name != _YEAR_COLUMN else []

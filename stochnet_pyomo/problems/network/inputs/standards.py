@@ -21,7 +21,7 @@ def declare_standards(model: Any) -> None:
 
 
 def given_standards(model: Any) -> dict[str, Any]:
-    """As the user wrote them; empty if there is only p. A pickled model may lack the newer Params."""
+    """Return the standards as written, or nothing if there is only p. A pickled model may lack the newer Params."""
     params = {name: model.component(name) for name in (*SYSTEM_STANDARDS, "node_lole")}
     entries = {name: given(param) for name, param in params.items() if param is not None}
     found = {

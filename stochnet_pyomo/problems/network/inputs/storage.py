@@ -1,4 +1,4 @@
-"""The .dat vocabulary of repair times and stores."""
+"""The .dat vocabulary of repair times and storage."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def _in_hours(model: Any, storage: Hashable) -> Any:
 
 
 def cost_of_implied_energy(model: Any) -> Any:
-    """The expression for the energy that storage_hours gives to existing power, which is not new and so is free."""
+    """Return the cost of the energy that storage_hours gives to existing power. It is not new, so it is refunded."""
     total = 0
     for storage in members_of(model, "STORAGES"):
         implied = model.storage_hours[storage] * model.storage_power_existing[storage]
@@ -63,7 +63,7 @@ def cost_of_implied_energy(model: Any) -> Any:
 
 
 def members_of(model: Any, name: str) -> list[Hashable]:
-    """None for a set that is newer than a pickled model."""
+    """Return a set's members, or an empty list if the set is newer than a pickled model."""
     members = model.component(name)
     return [] if members is None else list(members)
 
@@ -75,7 +75,7 @@ def read_outages(model: Any, prefix: str) -> list[Outage]:
 
 
 def read_repair_times(model: Any, prefix: str, rates: Sequence[float]) -> list[float]:
-    """0 where there is none. `rates` are the shares of the time spent short of the full state."""
+    """Return the repair times, with 0 for none. `rates` are the shares of the time spent short of the full state."""
     param, names = model.component(f"{prefix}_repair_time"), members_of(model, f"{prefix.upper()}S")
     if param is None or not (entries := given(param)):
         return [0.0] * len(names)
@@ -132,13 +132,10 @@ def _initial_energies(model: Any) -> list[float]:
 
 
 def read_storage_sizes(model: Any) -> list[tuple[Floats, Floats]]:
-    """(existing, max) of the powers and of the energies. Brings the model's bounds and ties in line with the data."""
+    """Return (existing, max) of the powers and the energies, and update the model's bounds and storage_hours rows."""
     names = list(model.STORAGES)
-    hours, (power, most_power), (energy, most_energy) = (
-        numbers(model.storage_hours, names, least=0),
-        POWER.read(model),
-        ENERGY.read(model),
-    )
+    hours = numbers(model.storage_hours, names, least=0)
+    (power, most_power), (energy, most_energy) = POWER.read(model), ENERGY.read(model)
     tied = hours > 0
     for at, name in enumerate(names):
         implied = hours[at] * power[at]
@@ -176,7 +173,7 @@ def _has_cost(cost: Any, names: Sequence[Hashable]) -> Flags:
 
 
 def _bound(model: Any, size: str, names: Sequence[Hashable], grows: Flags) -> None:
-    """A bound that the user has set on the variable stays."""
+    """Cap each size at its maximum if it may grow, and else at what exists. A bound that the user has set stays."""
     variable, existing, most = (model.component(f"{size}{part}") for part in ("", "_existing", "_max"))
     for name, free in zip(names, grows, strict=True):
         if any(variable[name].upper is own[name] for own in (existing, most)):

@@ -71,7 +71,7 @@ def _warn_of_missing_profiles(units: list[Hashable], files: dict[Hashable, Any],
 
 
 def _read_distributions(model: Any, units: list[Hashable], files: dict[Hashable, Any]) -> list[Table]:
-    """Of each unit's output; as a share of the table's value for a unit that follows one."""
+    """Return the distribution of each unit's output, as a share of the table's value for a unit that follows one."""
     states, listed = list(model.UNIT_STATES), defaultdict(list)
     for state, chance in zip(states, numbers(model.unit_state_probability, states, least=0, most=1), strict=True):
         if state[0] not in model.UNITS:
@@ -94,7 +94,6 @@ def _read_distributions(model: Any, units: list[Hashable], files: dict[Hashable,
         reduced, full = min(reduced, full), full or float(unit in files)
         pairs = listed.get(unit, [(0.0, out), (reduced, derated), (full, max(0.0, 1 - out - derated))])
         check_sum(model.unit_state_probability, unit, sum(chance for _, chance in pairs))
-        distributions.append(
-            Table([size / full if unit in files else size for size, _ in pairs], [c for _, c in pairs])
-        )
+        outputs = [size / full if unit in files else size for size, _ in pairs]
+        distributions.append(Table(outputs, [chance for _, chance in pairs]))
     return distributions

@@ -1,4 +1,4 @@
-"""The .dat vocabulary of a network, and its reading into a system."""
+"""The .dat vocabulary of a network, and its reading into a study."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ def declare_network(model: Any) -> None:
 
 
 def read_target(model: Any) -> Any:
-    """Models pickled by the first release name this rule. The study now holds the standards."""
+    """Return p. This rule remains only because models pickled by the first release name it."""
     return model.p
 
 
@@ -110,7 +110,7 @@ def read_study(model: Any) -> Study:
 
 
 def capacity_groups(model: Any) -> list[Capacities]:
-    """In the order of a vector of capacities. A pickled model may lack the newer ones."""
+    """Return the groups in the order of a vector of capacities. A pickled model may lack the newer ones."""
     newer = (CANDIDATES, POWER, ENERGY)
     return [NODES, ARCS, *(group for group in newer if model.component(group.variable) is not None)]
 
@@ -138,13 +138,11 @@ def _read_network(model: Any, nodes: list[Hashable], arcs: list[Hashable]) -> Ne
 
 
 def _read_demand(model: Any, nodes: list[Hashable], series: Series) -> tuple[list[Marginal], Floats]:
-    """Each node's marginal, and the demands in scenarios: a row each, or one row of zeros."""
+    """Return each node's marginal, and the demands in scenarios: a row each, or one row of zeros."""
     marginals, objects = read_marginals(model, "demand", nodes), getattr(model, "demand_laws", {})
     distributions = random_vector(objects, nodes, "demand").marginals if objects else marginals
-    marginals = [
-        distribution if node in objects else own
-        for node, distribution, own in zip(nodes, distributions, marginals, strict=True)
-    ]
+    choices = zip(nodes, distributions, marginals, strict=True)
+    marginals = [distribution if node in objects else own for node, distribution, own in choices]
     inline, columns = read_scenarios(model, "demand", nodes), given(model.demand_column)
     scale = numbers(model.demand_scale, [None], least=0)[0]
     if inline is not None:

@@ -34,12 +34,12 @@ def system_table(indices: Mapping[str, Any], periods_per_year: float | None) -> 
 
 
 def days_are_a_bound(indices: Mapping[str, Any]) -> bool:
-    """Unless days are simulated, only the riskiest period of each counts."""
+    """Tell whether `lole_days` counts only each day's riskiest period, as it does unless days are simulated."""
     return bool(indices.get("lole_days_is_lower_bound"))
 
 
 def shortest_nodes(indices: Mapping[str, Any]) -> list[str]:
-    """Those with any expected shortfall, the largest first."""
+    """Return the nodes with any expected shortfall, the largest first."""
     unmet = {name: own["expected_shortfall"]["estimate"] for name, own in indices.get("nodes", {}).items()}
     return sorted((name for name in unmet if unmet[name] > 0), key=lambda name: -unmet[name])
 
@@ -77,5 +77,5 @@ def set_name(members: Sequence[str], nodes: Sequence[str], most: int = 6) -> str
 
 
 def _some(names: Sequence[str], most: int) -> str:
-    """One more name is no longer than "and 1 more"."""
+    """List `most` names, or one more, since a name is no longer than "and 1 more"."""
     return listing(names, most + (len(names) == most + 1))

@@ -46,7 +46,7 @@ def _length(hours: float) -> str:
 
 
 def period_word(periods_per_year: float | None) -> str:
-    """Years of 52 weeks and leap years count too."""
+    """Return "hours", "days" or "periods" for a year of this length. Years of 52 weeks and leap years count too."""
     days = (periods_per_year or 0) / 24
     return "hours" if 364 <= days <= 366 else "days" if 364 <= 24 * days <= 366 else "periods"
 

@@ -56,13 +56,13 @@ def draw_network(part: Part, ax: Any, positions: Mapping[Any, Any] | None = None
 
 
 def _bottlenecks(part: Part) -> set[str]:
-    """The arcs of which more would most often help, down to a quarter of the first's probability."""
+    """Return the arcs of which more would most often help, down to a quarter of the first's probability."""
     chances = {found["arc"]: found["probability"]["estimate"] for found in part.indices.get("bottlenecks", ())}
     return {arc for arc in list(chances)[:MARKED_ARCS] if 4 * chances[arc] >= max(chances.values())}
 
 
 def _as_it_stands(part: Part) -> dict[tuple[str, str], Capacity]:
-    """For a result without a design."""
+    """Return the existing capacities, for a result without a design."""
     entries = (
         (kind, name, own["existing"]) for kind in ("node", "arc") for name, own in part.layout[f"{kind}s"].items()
     )
@@ -77,7 +77,7 @@ def _given(positions: Mapping[Any, Any], names: Sequence[str]) -> Floats:
 
 
 def _curves(points: Floats, ends: Any) -> Floats:
-    """Thirteen points along each arc. Parallel arcs bow apart."""
+    """Return thirteen points along each arc. Parallel arcs bow apart."""
     together = defaultdict(list)
     for at, (tail, head) in enumerate(ends.tolist()):
         together[min(tail, head), max(tail, head)].append(at)
@@ -91,7 +91,7 @@ def _curves(points: Floats, ends: Any) -> Floats:
 
 
 def _shares(capacities: Sequence[Capacity]) -> tuple[Floats, Floats]:
-    """Totals on a scale of 0 to 1 that one huge capacity does not flatten, and the part of each that was there."""
+    """Return totals on a scale of 0 to 1 that one huge capacity does not flatten, and the existing share of each."""
     totals = np.array([max(c.total, 0.0) for c in capacities])
     there = np.array([min(c.existing or 0.0, max(c.total, 0.0)) for c in capacities])
     top = min(totals.max(), 3 * np.quantile(totals[totals > 0], 0.8)) if totals.any() else 1.0
@@ -135,7 +135,7 @@ def _draw_nodes(ax: Any, nodes: Sequence[Capacity], points: Floats, ringed: list
 
 
 def _label_nodes(ax: Any, nodes: Sequence[Capacity], points: Floats, diameters: Floats, ringed: list[int]) -> None:
-    """The ringed nodes first, then the largest, leaving out any that would cover another's label."""
+    """Label the ringed nodes first, then the largest, leaving out any label that would cover another."""
     small, taken = len(nodes) <= SMALL, list[tuple[Floats, float]]()
     order = dict.fromkeys([*ringed, *sorted(range(len(nodes)), key=lambda at: (-nodes[at].new, -nodes[at].total))])
     on_page = points * 0.9 * 72 * WIDTH / (np.ptp(points, axis=0).max() or 1.0)

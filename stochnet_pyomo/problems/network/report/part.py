@@ -42,7 +42,7 @@ class NetworkPart(Part):
 
     @property
     def standards(self) -> Mapping[str, Any]:
-        """Those that the user gave in place of p, or beside it."""
+        """The standards that the user gave in place of p, or beside it."""
         return self.layout.get("standards") or {}
 
     def system(self) -> list[Fact]:
@@ -79,7 +79,7 @@ class NetworkPart(Part):
         return facts + [(f"LOLE at {n}", self._against(found["lole", n], limits[n], "lole")) for n in closest]
 
     def _measured(self) -> dict[tuple[str, str | None], Estimate]:
-        """By measure and node. The verification comes before the indices, which have samples of their own."""
+        """Return estimates by measure and node. The verification overrides the indices, which are sampled apart."""
         found = {(key, node): own for kind, node, key, own in self.index_rows() if isinstance(own, Estimate)}
         if self.reliability is not None and self.year and self.standards.keys() == {"lole"}:
             found["lole", None] = self.reliability.complement().times(self.year)

@@ -18,7 +18,7 @@ PAIR_UPDATES = 60_000_000
 
 
 def place(count: int, tails: Ints, heads: Ints) -> Floats:
-    """An (x, y) for each node, the same on every call, with the long side horizontal."""
+    """Return an (x, y) for each node, the same on every call, with the long side horizontal."""
     if count < 3:
         return np.column_stack([np.arange(count, dtype=float), np.zeros(count)])
     graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
@@ -34,7 +34,7 @@ def place(count: int, tails: Ints, heads: Ints) -> Floats:
 
 
 def _scaled(hops: Floats) -> Floats:
-    """Pivot MDS (Brandes and Pich), within [-0.5, 0.5]."""
+    """Place the nodes by pivot MDS (Brandes and Pich), within [-0.5, 0.5]."""
     squares = hops**2 - (hops**2).mean(axis=0)
     left, values, _ = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)
     points = left[:, :2] * np.sqrt(values[:2])
@@ -42,7 +42,7 @@ def _scaled(hops: Floats) -> Floats:
 
 
 def _refined(points: Floats, hops: Floats) -> Floats:
-    """Stress majorisation (Gansner, Koren and North)."""
+    """Refine the points by stress majorisation (Gansner, Koren and North)."""
     count = len(points)
     inverse = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
     solver = np.linalg.inv(np.diag((inverse**2).sum(axis=1)) - inverse**2 + 1 / count)

@@ -1,4 +1,4 @@
-"""What the report adds once years are simulated in order."""
+"""What the report adds for a sequential simulation."""
 
 from __future__ import annotations
 
@@ -136,7 +136,7 @@ class YearsPart(NetworkPart):
         return draw_week(self.indices["worst_week"], ax)
 
     def draw_storage(self, ax: Any, site: Any = None) -> Any:
-        """The levels in the worst week, of one store or of all."""
+        """Draw the levels in the worst week, of one storage unit or of all."""
         from stochnet_pyomo.problems.network.report.loss_plots import draw_levels
 
         self.require_design()

@@ -1,1 +1,1 @@
-"""Sizing to yearly standards, with candidate technologies and stores."""
+"""Sizing to yearly standards, with candidate technologies and storage."""

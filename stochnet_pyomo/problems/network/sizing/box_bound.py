@@ -1,4 +1,4 @@
-"""What the bounds share that start from a good design and search the boxes of capacities below its cost."""
+"""The base of the bounds that start from a good design and search the boxes of capacities below its cost."""
 
 from __future__ import annotations
 
@@ -28,12 +28,8 @@ class BoxBound(Method, ABC):
     effort = 1.0  # The share of its usual work that it spends.
 
     def __init__(self, constraint: RiskConstraint, simulator: StandardsSimulator) -> None:
-        self.constraint, self.estimator, self.system, self.done = (
-            constraint,
-            simulator.estimator,
-            simulator.estimator.system,
-            False,
-        )
+        self.constraint, self.estimator, self.system = constraint, simulator.estimator, simulator.estimator.system
+        self.done = False
         self.standards = [standard for standard in simulator.standards if self.covers(standard)]
 
     @abstractmethod
@@ -42,13 +38,13 @@ class BoxBound(Method, ABC):
 
     @abstractmethod
     def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:
-        """`design` holds the capacities of the best design so far."""
+        """Propose a lower bound, given the capacities of the incumbent in `design`."""
 
     def generate(self, view: View) -> Proposal | None:
         return None if view.incumbent is None else self.around(view, view.incumbent.point, 0.0)
 
     def around(self, view: View, point: Floats, headroom: float) -> Proposal | None:
-        """Once in a solve. The bound is at most the point's cost, and the share `headroom` more."""
+        """Propose the bound, once in a solve. It is at most the point's cost plus the share `headroom` of that."""
         if self.done or not view.proved or not self.standards:
             return None
         self.done, cost = True, view.cost(point)
@@ -63,7 +59,7 @@ class BoxBound(Method, ABC):
         return self.bound(view, Choice(least, free), capacities(point))
 
     def boxes(self, view: View, weights: Floats) -> Boxes | None:
-        """With a coordinate for each row of `weights`, which has a column for each capacity."""
+        """Return boxes with a coordinate for each row of `weights`, which has a column for each capacity."""
         if not 0 < len(weights) <= MOST_COORDINATES:
             return None
         capacities = view.capacities(self.constraint)
@@ -72,7 +68,7 @@ class BoxBound(Method, ABC):
         return boxes if np.isfinite(boxes.root.low).all() else None
 
     def tightest(self, view: View, standards: Sequence[Standard], design: Floats) -> Standard | None:
-        """The one that the design is nearest to missing. Only one may be sampled, since the risks would add up."""
+        """Return the standard that the design is nearest to missing. Only one may be sampled, as risks would add up."""
         if len(standards) < 2:
             return next(iter(standards), None)
         count = self.estimator.affordable(design, view.sampler, 0.3)

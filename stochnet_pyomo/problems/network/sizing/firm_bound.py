@@ -1,8 +1,8 @@
-"""Proved rows: every design must meet the standards even if its stores could never run empty.
+"""Proved rows: every design must meet the standards even if its storage could never run empty.
 
-In one period a store gives no more than its power, nor more than it holds. So a set of nodes is short whenever its
-load is above its units' output, all that its arcs can bring in, and that much from each store. The law of that
-event needs no chronology, and is found by convolution.
+In one period a storage unit gives no more than its power, nor more than it holds. So a set of nodes is short whenever
+its load is above its units' output, all that its arcs can bring in, and that much from each storage unit. The
+probability of that event needs no chronology, and is found by convolution.
 """
 
 from __future__ import annotations
@@ -38,13 +38,8 @@ class FirmBound(Method):
 
     def __init__(self, constraint: RiskConstraint, study: Study) -> None:
         assert study.system is not None
-        self.constraint, self.study, self.snapshot, self.system, self.rounds = (
-            constraint,
-            study,
-            study.snapshot,
-            study.system,
-            0,
-        )
+        self.constraint, self.study, self.snapshot, self.system = constraint, study, study.snapshot, study.system
+        self.rounds = 0
         self.sets = exposed_sets(self.snapshot)
         self.limit_on_energy = next((one.limit for one in study.standards if one.measure.name == "eue"), None)
 
@@ -54,7 +49,7 @@ class FirmBound(Method):
         return Proposal(rows=named, notes=[NOTE] * bool(self.system.storages))
 
     def _quantile_rows(self, standard: Standard) -> Iterator[tuple[list, float, str]]:
-        """A set that is short too often in some of the rows is short too often in the year."""
+        """Yield quantile cuts: a set that is short too often in some of the rows is short too often in the year."""
         measure, snapshot = standard.measure, self.snapshot
         if measure.name == "eue" or (measure.name == "lole_days" and self.study.days is None):
             return
@@ -75,7 +70,7 @@ class FirmBound(Method):
                             yield self._terms(terms), needed - inflow.max(), self._meaning(members)
 
     def _daily_peaks(self, members: Flags) -> tuple[Ints, Floats]:
-        """One row of each day, and for each row the share of the days that it stands for."""
+        """Return each day's peak row, and for each row the share of the days that it stands for."""
         days, net = np.asarray(self.study.days), self.snapshot.rows.values @ members
         day = np.searchsorted(days, np.arange(len(net)), side="right")
         # A year that is simulated may cut its days elsewhere, and the riskiest row may be another.
@@ -95,7 +90,7 @@ class FirmBound(Method):
         return len(self.system.nodes) == 1 and not profiles and not failing
 
     def _subsets(self, rows: Ints, members: Flags) -> list[Ints]:
-        """All the rows, and those in which a technology gives little."""
+        """Return all the rows, and the subsets in which a technology gives little."""
         technologies = (*self.system.candidates, *self.system.nodes)
         profiles = [one.availability[rows] for one in technologies if members[one.node] and len(one.availability) > 1]
         profiles = profiles[:MOST_CANDIDATES] + [np.max(profiles, axis=0)] * (len(profiles) > 1) if profiles else []
@@ -106,9 +101,9 @@ class FirmBound(Method):
         return np.broadcast_to(shares, len(self.snapshot.rows))
 
     def _supply(self, members: Flags, shares: Floats, by_energy: bool, *, up: bool) -> tuple[Floats, Floats]:
-        """What each capacity can give to the set, and the inflow that stores can pass on in each row.
+        """Return what each capacity can give to the set, and the inflow that storage can pass on in each row.
 
-        `shares` are for the nodes, the arcs and the candidates. With `up`, a store counts only while it works.
+        `shares` are for the nodes, the arcs and the candidates. With `up`, storage counts only while it works.
         """
         system, inflow = self.system, np.zeros(len(self.snapshot.rows))
         serving = np.concatenate([system.network.serving(members), [members[one.node] for one in system.candidates]])
@@ -135,30 +130,30 @@ class FirmBound(Method):
 
     @cached_property
     def _exposures(self) -> list[Exposure]:
-        """A shortfall is convex, so whatever the law leaves out may count at its mean."""
+        """Each set's exposure. A shortfall is convex, so what the distribution leaves out may count at its mean."""
         return [exposure_of(self.snapshot, members) for members in self.sets]
 
     def generate(self, view: View) -> Proposal | None:
-        """Tangents to the unserved energy of each set, which is convex in the capacities."""
+        """Propose tangents to the unserved energy of each set, which is convex in the capacities."""
         if self.limit_on_energy is None or self.rounds >= ROUNDS:
             return None
         self.rounds += 1
         capacities, rows = view.capacities(self.constraint)(view.point), []
         for number, exposure in enumerate(self._exposures):
             for by_energy in [False, True][: 1 + bool(exposure.members[self.system.storage_nodes].any())]:
-                energy, falls = self._unserved(exposure, capacities, by_energy)
+                energy, savings = self._unserved(exposure, capacities, by_energy)
                 if energy > self.limit_on_energy * (1 + 1e-6) + self.system.tolerance * self.system.calendar.year:
                     # Scaled to the size of a capacity, and eased by the rounding error of a convolution.
-                    size = falls.max() or 1.0
+                    size = savings.max() or 1.0
                     excess = energy * (1 - 1e-9) - self.limit_on_energy
-                    needed = float((excess + falls @ capacities) / size) - self.system.tolerance
+                    needed = float((excess + savings @ capacities) / size) - self.system.tolerance
                     name = f"{self.constraint.name} energy {self.rounds}.{number}.{by_energy:d}"
                     meaning = self._meaning(exposure.members)
-                    rows.append(Row(name, self._terms(falls / size), needed, meaning=meaning))
+                    rows.append(Row(name, self._terms(savings / size), needed, meaning=meaning))
         return Proposal(rows=rows)
 
     def _unserved(self, exposure: Exposure, capacities: Floats, by_energy: bool) -> tuple[float, Floats]:
-        """A year's unserved energy, and how fast it falls with each capacity."""
+        """Return a year's unserved energy, and its negative gradient in the capacities."""
         system, (members, distribution, net, _) = self.system, exposure
         working = [1 - outage.rate for outage in system.arcs]
         shares = np.concatenate([np.zeros(len(system.nodes)), working, np.zeros(len(system.candidates))])
@@ -169,10 +164,10 @@ class FirmBound(Method):
             room = room + one.firm + (capacities[at] - one.firm) * (1 - one.outage.rate) * one.availability
         chances, excess = tail_of(distribution, room)
         hours = system.calendar.year * self.snapshot.rows.weights
-        falls = steady * (hours @ chances)
+        savings = steady * (hours @ chances)
         for at, one in inside:
-            falls[at] = (1 - one.outage.rate) * np.sum(hours * chances * one.availability)
-        return float(hours @ excess), falls
+            savings[at] = (1 - one.outage.rate) * np.sum(hours * chances * one.availability)
+        return float(hours @ excess), savings
 
     def save(self) -> int:
         return self.rounds

@@ -1,4 +1,4 @@
-"""Bounds where periods follow in order, from the copper plate: all nodes are joined, and so is all storage."""
+"""Bounds for sequential simulation, from the copper plate: all nodes are merged, and so is all storage."""
 
 from __future__ import annotations
 
@@ -54,7 +54,10 @@ class ForesightBound(BoxBound):
         return Proposal(confidence_bound=found, notes=[NOTES[name].format("confidence")])
 
     def covers(self, standard: Standard) -> bool:
-        """No sample bears on a limit of 0, and the argument for lost hours rests on a least cut of transport flows."""
+        """Tell whether the bound can use this standard.
+
+        No sample bears on a limit of 0, and the argument for lost hours rests on a minimum cut of transport flows.
+        """
         system, (name, node) = self.system, standard.measure
         few = system.reactances is None and len(system.nodes) <= MOST_NODES
         return node is None and (name == "eue" or ((standard.limit > 0 or system.certain) and (few or name != "lole")))

@@ -1,4 +1,4 @@
-"""Bounds where no store joins the hours: a proof by convolution, and a sample where full ties leave that short."""
+"""Bounds where no storage links the hours: a proof by convolution, and a sample where congestion weakens that."""
 
 from __future__ import annotations
 
@@ -25,13 +25,13 @@ NOTE = "The confidence bound comes from fresh sample hours, in which it counts t
 
 
 class HourlyBound(BoxBound):
-    suggestion: Floats | None = None  # The cheapest design in whole numbers that the bound left open.
+    suggestion: Floats | None = None  # The cheapest integer design that the bound left open.
 
     def covers(self, standard: Standard) -> bool:
         return standard.measure.name != "lole_days"
 
     def heuristic(self, view: View, point: Floats) -> tuple[Proposal | None, Floats | None]:
-        """The bound and its lead, before the search's design is tuned, which may make that a little dearer."""
+        """Return the bound and a heuristic incumbent, before a line search that may make the design a little dearer."""
         return self.around(view, point, HEADROOM), self.suggestion
 
     def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:
@@ -50,10 +50,8 @@ class HourlyBound(BoxBound):
         return found
 
     def _sampled(self, view: View, boxes: Boxes, choice: Choice, design: Floats) -> float:
-        snapshot, standards = (
-            self.system.snapshot,
-            [own for own in self.standards if own.limit and own.measure.node is None],
-        )
+        snapshot = self.system.snapshot
+        standards = [own for own in self.standards if own.limit and own.measure.node is None]
         if (standard := self.tightest(view, standards, design)) is None:
             return -math.inf
         width = len(self.system.nodes) + len(snapshot.sources) + len(snapshot.failing_arcs)

@@ -1,4 +1,4 @@
-"""A network with stores, candidates or yearly standards, as `solve` and `evaluate` see it."""
+"""A network with storage, candidates or yearly standards, as `solve` and `evaluate` see it."""
 
 from __future__ import annotations
 
@@ -59,7 +59,10 @@ class SizingProblem(Problem):
         return NonSequentialEstimator(system, self.study.days)
 
     def _monotone(self) -> bool:
-        """More power or a wider tie empties a store sooner, stores hinder each other, and a tie spreads a shortfall."""
+        """Tell whether more capacity can never worsen an index.
+
+        More power or a wider tie drains storage sooner, storage units hinder each other, and a tie spreads a shortfall.
+        """
         system, measures = self.system, {standard.measure for standard in self.standards}
         if system.reactances is not None or len(system.storages) > 1:
             return False
@@ -81,7 +84,7 @@ class SizingProblem(Problem):
         constraint, system = self.constraint, self.system
         by_days = system.in_order and all(standard.measure.name == "lole_days" for standard in self.standards)
         bound = (ForesightBound if system.storages or by_days else HourlyBound)(constraint, self.simulator)
-        # With several areas a design takes long to tune, so the bound comes first and its lead is tried before that.
+        # With several areas the line search is slow, so the bound and its heuristic incumbent come first.
         goes_first = alone and len(system.nodes) > 1 and not self.dc
         generators: list[Generator] = [FirmBound(constraint, self.study), Ceiling(constraint), bound]
         return Plan(
@@ -117,7 +120,7 @@ class SizingProblem(Problem):
         return self.study.existing_in(layout)
 
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
-        """What a design leaves out altogether, as one made before a store was added does, stays as it exists."""
+        """Return a design's capacities. A group that it omits, such as storage added since, stays as it exists."""
         stored = {**self.design(self.options.existing), **design, "node_capacity": design.get("node_capacity")}
         groups = zip(GROUPS, self._names, strict=True)
         return np.concatenate([named_values({group: {}, **stored}, group, names) for group, names in groups])
@@ -139,9 +142,8 @@ class SizingProblem(Problem):
         if measure.name == "lole_days":
             return Estimate(**found["lole_days"])
         own = found if measure.node is None else found["nodes"][str(self.system.network.nodes[measure.node])]
-        return Estimate(**own["lolp" if measure.name == "lole" else "expected_shortfall"]).times(
-            self.system.calendar.year
-        )
+        per_period = Estimate(**own["lolp" if measure.name == "lole" else "expected_shortfall"])
+        return per_period.times(self.system.calendar.year)
 
     @property
     def _only_simulated(self) -> bool:

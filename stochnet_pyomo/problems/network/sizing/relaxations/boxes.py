@@ -22,14 +22,14 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 LP_SECONDS = 1e-3  # Like all work here, it is counted and not timed, so that a seed fixes the result.
 ROOT_ROUNDS, ROUNDS = 40, 4
 FIRST_BOXES = 100  # The bound may stand still until every coordinate has been split.
-NODES = 50  # Of a program in whole numbers.
+NODES = 50  # Branch-and-bound nodes of one integer program.
 STALLED = 5e-4  # And one of this share is not worth doubling the work again.
 CLOSE = 0.02  # Within this gap the search gets only a fifth of its work.
 SLIGHT = 2e-4  # A gain of this share of the cost is not worth another round of cuts.
 
 
 class Cut(NamedTuple):
-    """slopes . z >= needed. No slope is negative."""
+    """The cut slopes . z >= needed, in which no slope is negative."""
 
     slopes: Floats
     needed: float
@@ -40,7 +40,7 @@ class Relaxation(ABC):
 
     @abstractmethod
     def cuts(self, low: Floats, at: Floats, high: Floats) -> Sequence[Cut]:
-        """Each holds for every design in the box that meets the standards. They should be tight near `at`."""
+        """Return cuts that hold for every design in the box that meets the standards, and are tight near `at`."""
 
 
 class Box(NamedTuple):
@@ -66,21 +66,22 @@ class Boxes:
         self.rows = self.base.add_rows(self.matrix, -math.inf)
         self.base.add_rows(self.cost[None], -math.inf, self.ceiling - self.base.offset + 1e-6 * abs(self.ceiling))
         self.program, self.loaded = self.base.copy(), tuple[Cut, ...]()
-        whole, endless = (self.base.lower[self.integers], self.base.upper[self.integers]), np.full(len(scale), math.inf)
-        self.root = self._tightened(Box(-endless, endless, whole), np.arange(len(scale)), integers=True)
-        self.latest: Floats | None = None  # The last design in whole numbers that a relaxation allowed.
+        integer_bounds = self.base.lower[self.integers], self.base.upper[self.integers]
+        endless = np.full(len(scale), math.inf)
+        self.root = self._tightened(Box(-endless, endless, integer_bounds), np.arange(len(scale)), integers=True)
+        self.latest: Floats | None = None  # The last integer design that a relaxation allowed.
 
     def gap(self, bound: float) -> float:
         return (self.known - bound) / (abs(self.known) or 1e-300)
 
     def cheapest(self, cuts: Sequence[Cut]) -> Floats | None:
-        """Under these cuts alone, which begin with those of the last call."""
+        """Return the cheapest design under these cuts alone, which must begin with those of the last call."""
         tamed = self.loaded + tuple(self._tamed(cut, self.root.low) for cut in cuts[len(self.loaded) :])
         found = self._load(self.root._replace(cuts=tamed)).solve(gap=1e-4, nodes=NODES)
         return None if found.point is None else self.coordinates(found.point)
 
     def least_cost(self, relaxation: Relaxation, seconds: float) -> float:
-        """No design that the relaxation allows costs less. The lowest box goes first, so it may stop at any time."""
+        """Bound the cost of any design that the relaxation allows. The search is best-first, so it may stop early."""
         tree, enough = BranchAndBound(self.root, self.ceiling), self.ceiling - self.view.gap * abs(self.ceiling)
         self.solves, self._stop_at, rounds = 0, relaxation.work + seconds, ROOT_ROUNDS
         review, reviewed, examined = seconds / 8, -math.inf, count()
@@ -128,11 +129,11 @@ class Boxes:
         return bound, self._split(box._replace(cuts=tuple(tightest)), point[self.integers], at)
 
     def _excess(self, cut: Cut, at: Floats) -> float:
-        """How far the point is from keeping the cut, in changes that matter."""
+        """Return the cut's violation at the point, in units of `scale`."""
         return float(cut.needed - cut.slopes @ at) / (float(cut.slopes @ self.scale) or 1e-300)
 
     def _tamed(self, cut: Cut, low: Floats) -> Cut:
-        """Slopes that the solver would take for 0 are raised, which only weakens the cut."""
+        """Raise the slopes that the solver would take for 0, which only weakens the cut."""
         effects = cut.slopes * self.scale
         slopes = np.maximum(effects, 1e-6 * effects.max() * (effects > 0)) / self.scale
         return Cut(slopes / slopes.max(), float(cut.needed + (slopes - cut.slopes) @ low) / slopes.max())
@@ -153,7 +154,7 @@ class Boxes:
         return [box._replace(high=np.where(one, middle, box.high)), box._replace(low=np.where(one, middle, box.low))]
 
     def _tightened(self, box: Box, chosen: Ints, *, integers: bool = False) -> Box:
-        """With the chosen coordinates only as far apart as the cuts and the ceiling allow."""
+        """Return the box with the chosen coordinates' bounds tightened to what the cuts and the ceiling allow."""
         program, low, high = self._load(box), box.low.copy(), box.high.copy()
         program.offset = 0.0
         for at in chosen:

@@ -1,4 +1,4 @@
-"""The system with all nodes joined into one, and all stores into one that never fails and has their best rates."""
+"""The copper plate: all nodes merged into one, and all storage into one unit that never fails, at the best rates."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ MOST_UNITS = 40  # More than these are about as steady as their mean.
 
 
 class CopperPlate:
-    """Its sizes are an amount for each profile of output, then the store's four. Energy is as the grid receives it.
+    """A relaxation whose sizes are an amount for each output profile, then storage's four. Energy is as delivered.
 
     Free capacities that add to the sizes in the same proportions make one coordinate. Their units never fail: with
     `at_mean` they give their mean output, and otherwise all of it.
@@ -46,9 +46,8 @@ class CopperPlate:
         shapes = {at: own / own.max() for at, own in outputs.items() if own.any()}
         # Technologies that fail have a profile each, and come first.
         self.failing = {at: chosen[at] for at in shapes if at_mean and chosen[at].outage.rate}
-        keys = {at: at for at in self.failing} | {
-            at: own.tobytes() for at, own in shapes.items() if at not in self.failing
-        }
+        by_shape = {at: own.tobytes() for at, own in shapes.items() if at not in self.failing}
+        keys = {at: at for at in self.failing} | by_shape
         profiles = {key: shapes[at] for at, key in keys.items()}
         self.profiles = np.array([*profiles.values()]).reshape(-1, len(calendar.rows)).T.copy()
         adds = np.zeros((len(profiles) + 4, system.dimension))
@@ -81,7 +80,7 @@ class CopperPlate:
 
 
 class Swings:
-    """How far the output of each technology that fails is from its mean, as a share of that.
+    """The deviation of each failing technology's output from its mean, as a share of that mean.
 
     No design in the box has more than some number of its units. Sharing a design's capacity evenly among that many
     is the mean over all orders of the units, so by Jensen's inequality it lowers any convex index.

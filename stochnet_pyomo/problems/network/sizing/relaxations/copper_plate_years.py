@@ -1,4 +1,4 @@
-"""Runs the joined system through sample years at several sizes at once, with the slopes of its unserved energy."""
+"""Runs the copper plate through sample years at several sizes at once, with the slopes of its unserved energy."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Terms(NamedTuple):
 
 
 class Points(NamedTuple):
-    """A row for each."""
+    """The points at which the years are run, with a row for each."""
 
     sizes: Floats
     failing: Floats  # The mean output at its peak of each technology that fails.
@@ -46,7 +46,7 @@ class Points(NamedTuple):
 
 
 class CopperPlateYears:
-    """Years are drawn for `design`, so that their controls follow the losses that matter. No design is above `high`."""
+    """Years drawn for `design`, so that their controls follow the losses that matter. No design is above `high`."""
 
     def __init__(self, plate: CopperPlate, design: Floats, high: Floats) -> None:
         self.plate, self.origin, self.swings = plate, plate.weights @ design, Swings(plate, high)
@@ -57,7 +57,7 @@ class CopperPlateYears:
         self.drawing = seconds_a_year(self.inputs, 0) + 1e-9 * (45 * spells + 2 * periods * len(plate.failing))
 
     def run(self, points: Sequence[Floats], years: Years) -> tuple[Floats, Floats, float]:
-        """A row a year of each point's unserved energy and its falls; the controls; and the seconds for each."""
+        """Return by year each point's unserved energy and negative gradient; the controls; the seconds for each."""
         plate, calendar, shifts = self.plate, self.plate.system.calendar, self.inputs.controls.shifts
         sizes = np.array([plate.sizes(point) for point in points])
         extra = np.array([supply_at(plate.profiles, (own - plate.sizes(self.origin))[:POWER]) for own in sizes])
@@ -72,9 +72,9 @@ class CopperPlateYears:
             swings = self.swings.drawn(years.only(part), spans, calendar.longest)
             operated += _run(terms, at, years.weather[part], spans, series, swings, found[part], controls[part])
         found *= calendar.weights.min()
-        falls = np.maximum(np.einsum("ypj,jk->ypk", found[:, :, 1:], plate.directions), 0.0)
+        savings = np.maximum(np.einsum("ypj,jk->ypk", found[:, :, 1:], plate.directions), 0.0)
         steps = operated / len(found) / len(points) * (4 + sizes.shape[1]) + 2 * calendar.longest / STRETCH + 200
-        return np.concatenate([found[:, :, :1], falls], axis=2).reshape(len(found), -1), controls, 1e-9 * steps
+        return np.concatenate([found[:, :, :1], savings], axis=2).reshape(len(found), -1), controls, 1e-9 * steps
 
 
 @period_step
@@ -123,7 +123,7 @@ def _run(
     found: Floats,
     controls: Floats,
 ) -> int:
-    """Returns the periods operated. The nodes' lanes are added into the first."""
+    """Run each year at each point, and return the periods operated. The nodes' series are added into the first."""
     lows, dips = np.empty((series.shape[1], points.lows.shape[2])), np.empty((swings.shape[1], points.lows.shape[2]))
     worth, rises, operated = np.empty(terms.profiles.shape[1]), np.empty(points.sizes.shape[1]), 0
     profiles, inflow, retention = terms.profiles, terms.inflow, terms.retention
@@ -150,7 +150,7 @@ def _run(
                 lowest = lows[0, stretch] + own_lows[stretch]
                 for series_id in range(len(dips)):
                     lowest += failing[point, series_id] * min(dips[series_id, stretch], 0.0)
-                # A full store stays full through a stretch in which it can take what it leaks.
+                # Full storage stays full through a stretch in which it can take what it leaks.
                 if stretch > 0 and level == sizes[ENERGY] and top_up <= min(lowest, sizes[CHARGING]):
                     continue
                 operated += STRETCH

@@ -9,7 +9,7 @@ from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel, kerne
 
 @kernel_step
 def find_corners(edges: Floats, heights: Floats, low: float, high: float, hull: Floats) -> int:
-    """Writes those of the envelope from `low` to `high` into `hull`, and returns the place of the last.
+    """Write the corners of the envelope from `low` to `high` into `hull`, and return the index of the last.
 
     The stairs are heights[k] up to edges[k], and heights[k + 1] from there on.
     """
@@ -28,7 +28,7 @@ def find_corners(edges: Floats, heights: Floats, low: float, high: float, hull: 
 
 @kernel_step
 def line_at(hull: Floats, top: int, at: float) -> tuple[float, float]:
-    """The height and the fall of the envelope. That line is below the stairs all the way."""
+    """Return the envelope's height and negative slope at `at`. That line is below the stairs all the way."""
     for corner in range(top):
         if at < hull[corner + 1, 0]:
             fall = (hull[corner, 1] - hull[corner + 1, 1]) / (hull[corner + 1, 0] - hull[corner, 0])
@@ -38,7 +38,7 @@ def line_at(hull: Floats, top: int, at: float) -> tuple[float, float]:
 
 @kernel
 def lines_under(edges: Floats, heights: Floats, ranges: Floats) -> Floats:
-    """`line_at` for each row of `ranges`, which holds a low end, a point and a high end."""
+    """Apply `line_at` to each row of `ranges`, which holds a low end, a point and a high end."""
     found, hull = np.empty((len(ranges), 2)), np.empty((len(edges) + 1, 2))
     for row in range(len(ranges)):
         top = find_corners(edges, heights, ranges[row, 0], ranges[row, 2], hull)

@@ -1,10 +1,10 @@
 """The fewest hours that our operating rule can lose, for any design in a box.
 
-Take a run of hours in which the joined system lacks supply, and let the stores be full when it starts. An hour that
-is served needs its whole deficit, as power and as energy. An hour that is lost drains the stores too, since they give
-all that they can. Unless ties hold them back, that is at least the deficit of any later hour of the run that is
-served, for without charging what they can give only falls. The best choice of hours to serve under these terms is
-found by dynamic programming. No design in the box serves more, however its stores are sized and placed.
+Take a run of hours in which the copper plate lacks supply, and let the storage be full when it starts. An hour that
+is served needs its whole deficit, as power and as energy. An hour that is lost drains the storage too, since it gives
+all that it can. Unless ties hold it back, that is at least the deficit of any later hour of the run that is
+served, for without charging what it can give only falls. The best choice of hours to serve under these terms is
+found by dynamic programming. No design in the box serves more, however its storage is sized and placed.
 """
 
 from __future__ import annotations
@@ -25,15 +25,15 @@ from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import ENER
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import supply_at
 
 MOST_NODES = 8  # Every set of them is looked at.
-LONGEST_RUN = 36  # A longer one is cut, and the stores are full again.
+LONGEST_RUN = 36  # A longer one is cut, and the storage is full again.
 PILOT_YEARS, MOST_YEARS = 128, 100_000
 MOST_HOURS = 1_500_000
-EASY = 0.6  # Of the design's stores.
+EASY = 0.6  # Of the design's storage.
 GLANCE = 12
 
 
 class Deficits(NamedTuple):
-    """The hours of a sample in which the joined system lacks supply, at the least capacities."""
+    """The hours of a sample in which the copper plate lacks supply, at the least capacities."""
 
     year: Ints
     period: Ints
@@ -55,7 +55,7 @@ class LostHours(Relaxation):
         self.inputs, calendar, nodes = SimulationInputs(plate.fixed, plate.least), system.calendar, len(system.nodes)
         self.sets = np.array(list(product([False, True], repeat=nodes)))[1:-1]
         self.exports = system.network.entering(~self.sets) * self.inputs.arcs
-        # A store that is out keeps its energy, and an inflow lets it give more later than it could before.
+        # Storage that is out keeps its energy, and an inflow lets it give more later than it could before.
         self.drains = not plate.inflow.any() and not any(storage.outage.rate for storage in system.storages)
         self.test: BettingTest | None = None
         self.weight, self.per_glance = float(calendar.weights.min()), math.inf
@@ -81,7 +81,7 @@ class LostHours(Relaxation):
         firsts = np.cumsum([0, *counts])
         parts = tuple(part._replace(year=part.year + first) for part, first in zip(parts, firsts, strict=False))
         self.keep(Deficits(*map(np.concatenate, zip(*parts, strict=True))), years)
-        # Runs that even much smaller stores would serve tell little, and leaving them out only lowers the count.
+        # Runs that even much smaller storage would serve tell little, and leaving them out only lowers the count.
         sizes = plate.sizes(at)
         hard = (self.runs.peak > EASY * sizes[POWER]) | (self.runs.total > EASY * sizes[ENERGY])
         self.runs = Runs(*(part[hard] for part in self.runs))
@@ -112,10 +112,10 @@ class LostHours(Relaxation):
         self.runs = Runs(np.column_stack([first, np.append(first, len(follows))[1:]]), peak, total)
 
     def by_year(self, low: Floats, high: Floats, every: int = 1) -> Floats:
-        """Every design in the box loses at least these hours in each year. Only one run in `every` is counted."""
+        """Return the hours that any design in the box must lose in each year. Only one run in `every` is counted."""
         plate, system, sizes = self.plate, self.plate.system, self.plate.sizes(high)
         supply, found = supply_at(plate.profiles, sizes[:POWER]) + 2 * system.tolerance, np.zeros(self.years)
-        # A lone store that has energy left gave its full power.
+        # A lone storage unit that has energy left gave its full power.
         sure = plate.sizes(low)[POWER] if len(system.storages) == 1 else 0.0
         storages = Storages(sizes[POWER], sizes[ENERGY], sure, self.drains, plate.inflow)
         steps = _count(self.hours, self.runs, storages, supply, every, self.weight, found)
@@ -138,7 +138,7 @@ class LostHours(Relaxation):
 
 
 class Storages(NamedTuple):
-    """All of them together."""
+    """All storage units taken together."""
 
     power: float
     energy: float
@@ -149,11 +149,14 @@ class Storages(NamedTuple):
 
 @kernel_step
 def _most_served(lack: Floats, room: Floats, inflow: Floats, storages: Storages, needs: Floats, gives: Floats) -> int:
-    """Backwards through one run. `needs[j, k]` is the least energy that serves k of the hours to come, if hour j is
-    the one among them that proves most of what the stores can give now: `gives[j]`."""
+    """Return the most hours of one run that can be served, by a backward recursion.
+
+    `needs[j, k]` is the least energy that serves k of the hours to come, if hour j is the one among them that proves
+    most of what the storage can give now: `gives[j]`.
+    """
     length, best = len(lack), 0
     for at in range(length - 1, -1, -1):
-        gain = max(-room[at], 0.0)  # Surplus that is trapped behind the ties may charge a store.
+        gain = max(-room[at], 0.0)  # Surplus that is trapped behind the ties may charge storage.
         for served in range(length - at + 1):
             needs[at, served] = np.inf
         if lack[at] <= min(storages.power, storages.energy + inflow[at]):
@@ -184,7 +187,7 @@ def _most_served(lack: Floats, room: Floats, inflow: Floats, storages: Storages,
 def _count(
     hours: Deficits, runs: Runs, storages: Storages, supply: Floats, every: int, weight: float, found: Floats
 ) -> int:
-    """Adds each year's lost hours to `found`, and returns the steps taken."""
+    """Add each year's lost hours to `found`, and return the steps taken."""
     lack, room, inflow, gives = np.empty((4, LONGEST_RUN))
     needs, least, steps = np.empty((LONGEST_RUN, LONGEST_RUN + 2)), supply.min(), 0
     for run in range(0, len(runs.peak), every):

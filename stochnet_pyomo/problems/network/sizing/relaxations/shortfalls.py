@@ -36,7 +36,7 @@ NEAR = 2.5  # An hour is kept if it is within so many mean shortfalls of being s
 
 
 class Shortfalls(Relaxation):
-    """`design` is near the optimum, and `affordable` the most hours to draw."""
+    """A sampled relaxation. `design` is near the optimum, and `affordable` is the most hours to draw."""
 
     def __init__(
         self, system: PowerSystem, standard: Standard, choice: Choice, design: Floats, sampler: Sampler, affordable: int
@@ -82,28 +82,29 @@ class Shortfalls(Relaxation):
             return []
         ranges = np.array([supply.ranges(low, at, high, self.rows) for supply in self.supplies]) + self.slack
         charged, short = _shortest(self.lacks, self.row_of, np.ascontiguousarray(ranges[:, :, 1].T))
-        total, falls = self._unserved(charged, short, ranges) if self.energy else self._count(charged, low, at, high)
-        self.work += self.lacks.size * (3e-9 if self.energy else 8e-9) + 1e-7 * falls.size
-        slopes = np.sum([own.slopes(self.rows, fall) for own, fall in zip(self.supplies, falls, strict=True)], axis=0)
+        total, savings = self._unserved(charged, short, ranges) if self.energy else self._count(charged, low, at, high)
+        self.work += self.lacks.size * (3e-9 if self.energy else 8e-9) + 1e-7 * savings.size
+        slopes = np.sum([own.slopes(self.rows, part) for own, part in zip(self.supplies, savings, strict=True)], axis=0)
         return [Cut(slopes, total - allowance([self.test]) + float(slopes @ at))]
 
     def _unserved(self, charged: Ints, short: Floats, ranges: Floats) -> tuple[float, Floats]:
-        """A concave function is above its chord, which runs to the hour's largest shortfall in the box."""
+        """Return a lower bound on the betting test's sum, and its negative slope in each set and row.
+
+        A concave gain is above its chord, which runs to the hour's largest shortfall in the box.
+        """
         failed = np.flatnonzero(short > 0)
         sets, rows = charged[failed], self.row_of[failed]
         most = self.lacks[failed, sets] - ranges[sets, rows, 0]
         weights = self.test.gains(most) / most
-        falls = group_sums(sets * len(self.rows) + rows, weights, len(ranges) * len(self.rows))
-        return float(np.sum(weights * short[failed])), falls.reshape(len(ranges), -1)
+        savings = group_sums(sets * len(self.rows) + rows, weights, len(ranges) * len(self.rows))
+        return float(np.sum(weights * short[failed])), savings.reshape(len(ranges), -1)
 
     def _count(self, charged: Ints, low: Floats, at: Floats, high: Floats) -> tuple[float, Floats]:
         lines = []
         for own, supply in enumerate(self.supplies):
             units = supply.sure_units(low)
-            distribution, ranges = (
-                supply.supply_distribution(units),
-                supply.ranges(low, at, high, self.rows, units) + self.slack,
-            )
+            distribution = supply.supply_distribution(units)
+            ranges = supply.ranges(low, at, high, self.rows, units) + self.slack
             likely = np.argsort(-distribution.probabilities)[:MOST_STATES]
             likely = likely[distribution.probabilities[likely] >= min(1e-4, distribution.probabilities.max())]
             order, edges = self.ordered[own]
@@ -122,7 +123,7 @@ def _failures(built: Built, draw: Draw, block: Block) -> tuple[Floats, Flags, Fl
 def _likeliest_sets(
     system: PowerSystem, choice: Choice, failing: Ints, violated: Flags, down: Flags
 ) -> tuple[Flags, Flags]:
-    """The whole system and the sets most often short; and for each, the arcs into it that may grow but were out."""
+    """Return the whole system and the sets most often short, and the arcs into each that may grow but were out."""
     nodes, out = len(system.nodes), np.zeros((len(down), len(system.arcs)), bool)
     out[:, failing] = down & np.isin(nodes + failing, choice.free)
     seen, counts = np.unique(np.hstack([violated, out & system.network.entering(violated)]), axis=0, return_counts=True)
@@ -133,7 +134,7 @@ def _likeliest_sets(
 def _near_misses(
     draw: Draw, sets: Flags, out: Flags, lost: Floats, floors: Floats, block: Block
 ) -> tuple[Ints, Floats]:
-    """The rows of the hours in which some set is nearly short, and what each set lacks before its arcs."""
+    """Return the rows of the hours in which some set is nearly short, and what each set lacks before its arcs."""
     draws, rows = draw(block)
     lacks = np.einsum("in,sn->is", draws.demand - draws.supply, 1.0 * sets) + np.einsum("ia,sa->is", draws.down, lost)
     lacks[~draws.down @ out.T] = -np.inf  # An arc that the set takes for out is working.

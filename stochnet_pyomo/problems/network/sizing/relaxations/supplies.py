@@ -22,20 +22,20 @@ class Choice(NamedTuple):
 
 
 def placed(system: PowerSystem) -> list[tuple[int, Technology]]:
-    """Every technology, with its position among the capacities."""
+    """Return every technology, with its position among the capacities."""
     first = system.network.dimension
     return [*enumerate(system.nodes), *enumerate(system.candidates, first)]
 
 
 def supply_at(shares: Floats, amounts: Floats) -> Floats:
-    """`shares @ amounts`, where an amount may be infinite."""
+    """Return `shares @ amounts`, where an amount may be infinite."""
     endless = np.isinf(amounts)
     total = np.einsum("rj,j->r", shares, np.where(endless, 0.0, amounts))
     return np.where(shares[:, endless].any(axis=1), np.inf, total) if endless.any() else total
 
 
 class Supply:
-    """Of one set. A capacity gives `full` times its amount above `origin`, or nothing while it is out."""
+    """The supply to one set. A capacity gives `full` times its amount above `origin`, or nothing while it is out."""
 
     def __init__(self, system: PowerSystem, members: Flags, rows: int, choice: Choice) -> None:
         entering, first = np.flatnonzero(system.network.entering(members)), len(system.nodes)
@@ -61,20 +61,20 @@ class Supply:
         return np.maximum(capacities[self.places] - self.origin, 0.0)
 
     def sure_units(self, low: Floats) -> Floats:
-        """What every design in the box has of each capacity, in whole units that can fail and follow no profile."""
+        """Return what every design in the box has of each capacity, in full units that can fail and have no profile."""
         return self._counted * np.floor(self.amounts(low) / np.where(self._counted > 0, self._counted, 1.0) + 1e-7)
 
     def supply_distribution(self, units: Floats) -> Table:
-        """Of minus what those units give."""
+        """Return the distribution of the units' available capacity, negated so that it adds to demand."""
         parts = zip(units, self._counted, self.rates, strict=True)
         return sum_from_below([unit_outages(*part) for part in parts if part[0]])
 
     def ranges(self, low: Floats, at: Floats, high: Floats, rows: Ints, apart: Floats | float = 0.0) -> Floats:
-        """For each row: the least in the box, the mean at `at`, and the most. The amounts `apart` are left out."""
+        """Return each row's least supply in the box, its mean at `at`, and its most, without the amounts `apart`."""
         ends = (self.amounts(low) - apart) * (self.rates == 0), (self.amounts(at) - apart) * (1 - self.rates)
         full = self.full[rows]
         return self.firm + np.column_stack([supply_at(full, own) for own in (*ends, self.amounts(high) - apart)])
 
     def slopes(self, rows: Ints, weights: Floats) -> Floats:
-        """Of a weighted sum of the rows' means, in the free capacities."""
+        """Return the gradient, in the free capacities, of a weighted sum of the rows' mean supply."""
         return (np.einsum("r,rj->j", weights, self.full[rows]) * (1 - self.rates)) @ self.is_free

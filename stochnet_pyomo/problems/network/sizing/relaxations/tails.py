@@ -1,4 +1,4 @@
-"""Proved cuts for hours that stand alone. A set of nodes is short when its net demand is above all that can serve it.
+"""Proved non-sequential cuts. A set of nodes is short when its net demand is above all that can serve it.
 
 In a box, the new units that every design has are convolved with the rest. Whatever else is random counts at its mean,
 which by Jensen's inequality only lowers a convex function. Unserved energy is one. The chance of a shortfall is not,
@@ -28,7 +28,7 @@ ROUNDING = 1e-8  # Above the error of any probability from a convolution.
 
 
 def slack_of(system: PowerSystem) -> float:
-    """A shortfall this small may not count as one."""
+    """Return the size up to which a shortfall may not count as one."""
     return 2 * max(system.tolerance, system.snapshot.tolerance)
 
 
@@ -51,9 +51,8 @@ class Tails(Relaxation):
         for exposure, supply, standard, distributions in self.sets:
             built = supply.sure_units(low)
             if built.tobytes() not in distributions:
-                distributions[built.tobytes()] = _coarse(
-                    sum_from_below([exposure.distribution, supply.supply_distribution(built)])
-                )
+                total = sum_from_below([exposure.distribution, supply.supply_distribution(built)])
+                distributions[built.tobytes()] = _coarse(total)
                 self.work += 3e-3
             distribution, rows = distributions[built.tobytes()], np.arange(len(self.hours))
             net = np.column_stack([exposure.ends[:, 0], exposure.net, exposure.ends[:, 1]])
@@ -61,24 +60,24 @@ class Tails(Relaxation):
             (chances, excess), limit = tail_of(distribution, ranges[:, 1]), standard.limit * (1 + 1e-9)
             self.work += 1e-7 * len(rows) + 2e-4
             if standard.measure.name == "eue":
-                heights, falls, limit = excess, chances, limit + ROUNDING * self.hours.sum() * distribution.sd
+                heights, savings, limit = excess, chances, limit + ROUNDING * self.hours.sum() * distribution.sd
             elif self.hours @ chances > 0.9 * limit:
                 risks = self.hours * chances
                 rows = np.argsort(risks)
                 rows = rows[np.cumsum(risks[rows]) > NEGLECTED * limit]
                 stairs = np.append(np.cumsum(distribution.probabilities[::-1])[::-1], 0.0)
-                heights, falls = lines_under(distribution.values, stairs, ranges[rows]).T
+                heights, savings = lines_under(distribution.values, stairs, ranges[rows]).T
                 limit += ROUNDING * self.hours.sum()
                 self.work += 4e-9 * np.diff(np.searchsorted(distribution.values, ranges[rows][:, ::2])).sum()
             else:
                 continue
-            slopes = supply.slopes(rows, self.hours[rows] * falls)
+            slopes = supply.slopes(rows, self.hours[rows] * savings)
             found.append(Cut(slopes, float(self.hours[rows] @ heights - limit + slopes @ at)))
         return found
 
 
 def _coarse(distribution: Table) -> Table:
-    """Rounded down to few enough values."""
+    """Round the distribution down to about MOST_STEPS values at most."""
     if len(distribution) <= MOST_STEPS:
         return distribution
     low, high = distribution.quantile([1e-4, 1 - 1e-9])

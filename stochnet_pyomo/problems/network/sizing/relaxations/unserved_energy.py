@@ -1,6 +1,6 @@
-"""Tangents to the unserved energy of the joined system, which loses no more than the real one under any rule.
+"""Tangents to the unserved energy of the copper plate, which loses no more than the real system under any rule.
 
-With one node and one store, foresight gains nothing over our rule, so a year's unserved energy is the value of a
+With one node and one storage unit, foresight gains nothing over our rule, so a year's unserved energy is the value of a
 linear program and convex in the sizes. Its tangent lies below it, and the mean of the tangents lies below the real
 EUE at every design. Only those means are sampled, on years that had no part in choosing where the tangents touch.
 """
@@ -40,7 +40,7 @@ class Tangent(NamedTuple):
     falls: tuple[Floats, Floats]
 
     def cut(self, limit: float, low: Floats, high: Floats) -> Cut:
-        """Below the touching point the slower fall is the safe one, and above it the faster. A chord joins the two."""
+        """Return a chord in the box: below the touching point the slower fall is safe, and above it the faster."""
         slow, fast = self.falls
         below, above = np.maximum(self.touching - low, 0.0), np.maximum(high - self.touching, 0.0)
         slopes = fast + (slow - fast) * np.divide(below, below + above, out=np.zeros(len(low)), where=below > 0)
@@ -67,7 +67,7 @@ class UnservedEnergy(Relaxation):
         return [tangent.cut(self.limit, low, high) for tangent in self.tangents]
 
     def _pilot(self, boxes: Boxes, sampler: Sampler, seconds: float) -> tuple[list[Tangent], float, float]:
-        """Cut on one small sample. Also return the seconds that a tangent takes in a year, and the years enough."""
+        """Return the tangents from one small sample, the seconds that one takes a year, and the years that suffice."""
         system, point, rng = self.plate.system, self.origin, np.random.default_rng(0)
         rounds = min(6 + 4 * len(point), 40) * (4 if system.certain else 1)
 
@@ -92,7 +92,7 @@ class UnservedEnergy(Relaxation):
         return tangents, each, enough
 
     def _spread_out(self, boxes: Boxes) -> list[Floats]:
-        """The pilot's points, from the last, without those that are next to another."""
+        """Return the pilot's points, from the last, without those that are next to another."""
         near, points = APART * np.minimum(boxes.root.high - boxes.root.low, 10 * boxes.scale), list[Floats]()
         for tangent in reversed(self.tangents):
             if all((np.abs(tangent.touching - point) > near + 1e-5 * boxes.scale).any() for point in points):
@@ -100,7 +100,7 @@ class UnservedEnergy(Relaxation):
         return points
 
     def _sampled(self, points: Sequence[Floats], sampler: Sampler, count: int) -> list[Tangent]:
-        """The optimum lies on one side of each point in each coordinate, so one end of each interval counts."""
+        """Sample tangents. The optimum is on one side of a point in each coordinate, so one interval end counts."""
         system, width = self.plate.system, 1 + len(self.origin)
         moments = reduce(Moments.plus, over_years(partial(self._moments, points), system, sampler, "foresight", count))
         known, risk, found = self.years.inputs.controls.means, (1 - CONFIDENCE) / len(points), []
