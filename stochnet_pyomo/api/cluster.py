@@ -40,7 +40,7 @@ class DaskExecutor(Executor):
         self._part = lru_cache(maxsize=KEPT)(_part)
 
     def _packed(self, *call: Any) -> tuple[bytes, Parts]:
-        """The pickle names its shared data by digest."""
+        """Return the pickle of a call, which names its shared data by digest, and the pickles of that data."""
         import cloudpickle
 
         stream, parts, part = io.BytesIO(), {}, self._part
@@ -60,7 +60,7 @@ class DaskExecutor(Executor):
         return self._executor.submit(_call, *self._packed(function, arguments, keywords))
 
     def submit_short(self, function: Callable[..., Any], /, *arguments: Any) -> Future[Any]:
-        """Straight to a worker's threads. Scheduling a task takes about as long as a step of a search."""
+        """Send a call straight to a worker's threads, since scheduling takes about as long as a search step."""
         if not self._max_workers:
             return self.submit(function, *arguments)
         running = self._run(*self._packed(function, arguments, {}))
@@ -96,7 +96,7 @@ class DaskExecutor(Executor):
 
 
 async def _stochnet_samples(pickled: bytes, parts: Parts, dask_worker: Any) -> bytes:
-    """The pickled result, or nothing if shared data must be sent again."""
+    """Return the pickled result, or nothing if shared data must be sent again."""
     import cloudpickle
 
     logging.getLogger("distributed.worker").addFilter(_is_news)
@@ -108,7 +108,7 @@ async def _stochnet_samples(pickled: bytes, parts: Parts, dask_worker: Any) -> b
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """A worker would log every one of these calls."""
+    """Filter out the line that a worker would log for every one of these calls."""
     return record.levelno > logging.INFO or _stochnet_samples.__name__ not in record.getMessage()
 
 

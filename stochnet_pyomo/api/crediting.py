@@ -1,4 +1,4 @@
-"""`credit`."""
+"""`credit`: the capacity credit of a part of a power system."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class Credit:
         return {"format_version": FORMAT_VERSION, **asdict(self)}
 
     def to_json(self, path: Destination = None) -> str:
-        """The JSON, also written to `path` if there is one."""
+        """Return the JSON, and write it to `path` if there is one."""
         return written(json_text(self.to_dict()), path)
 
 
@@ -59,9 +59,9 @@ def credit(
     executor: Any = None,
     progress: Drawn | None = None,
 ) -> Credit:
-    """The ELCC and the EFC of a part of a power system, exact where they can be.
+    """Return the ELCC and the EFC of a part of a power system, exact where they can be.
 
-    resource: the name of a unit, a candidate or a store, a pattern such as "wind*", or a list of these for a group.
+    resource: the name of a unit, a candidate or a storage unit, a pattern such as "wind*", or a list for a group.
     metric: "eue" or "lole", the index that is kept the same.
     node: where load is added for the ELCC. By default at every node, in proportion to its mean load.
     design: as for `evaluate`. By default, the design now in the model.

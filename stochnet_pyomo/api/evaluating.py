@@ -1,4 +1,4 @@
-"""`evaluate`."""
+"""`evaluate`: the reliability of a given design."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def evaluate(
     precision: float | None = None,
     progress: Drawn | None = None,
 ) -> Evaluation:
-    """The reliability of a design, exact where it can be, with what causes its failures.
+    """Return the reliability of a design, exact where it can be, with what causes its failures.
 
     design: a Result, its `design`, or the path of its JSON. By default, the design now in the model.
     samples: how many to draw where the reliability is not exact. By default, as many as a verification.

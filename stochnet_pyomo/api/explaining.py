@@ -42,8 +42,8 @@ class IndexFinder:
 
 
 def check_samples(samples: object) -> None:
-    whole = isinstance(samples, Integral) or (isinstance(samples, float) and samples.is_integer())
-    if samples is not None and not (whole and 1 <= samples <= MOST_SAMPLES):  # type: ignore[operator]
+    is_integer = isinstance(samples, Integral) or (isinstance(samples, float) and samples.is_integer())
+    if samples is not None and not (is_integer and 1 <= samples <= MOST_SAMPLES):  # type: ignore[operator]
         raise LimitError(f"{samples} samples were asked for. Ask for a whole number from 1 to {MOST_SAMPLES:,}.")
 
 

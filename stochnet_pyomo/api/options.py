@@ -18,7 +18,7 @@ from stochnet_pyomo.probability.sampling import Sampler
 
 
 def make_sampler(rng: Any, executor: Any, threads: int | None = None) -> Sampler:
-    """`rng` is a seed, a numpy Generator, or None for a fresh seed. `executor` may be a Dask Client."""
+    """Build a sampler from a seed, a numpy Generator or None (a fresh seed). `executor` may be a Dask Client."""
     if isinstance(rng, Integral):
         if int(rng) < 0:
             raise InputError(f"the seed is {rng}; it must be a whole number of 0 or more.")
@@ -55,14 +55,14 @@ def check_not_negative(name: str, value: object) -> None:
 
 
 def by_constraint(problems: Sequence[Problem], parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """One constraint's data as it is; that of several under their names."""
+    """Return a lone constraint's data as it is, and that of several under their names."""
     if len(problems) == 1:
         return parts[0]
     return {problem.constraint.name: part for problem, part in zip(problems, parts, strict=True) if part}
 
 
 def problems_and_doubts(model: Any) -> tuple[list[Problem], list[str]]:
-    """Also the warnings from reading them, for the result's notes, but for those that loading the file gave."""
+    """Read the problems, and return them with the warnings that this gave and loading the file did not."""
     with collected_warnings() as texts:
         problems = read_problems(model)
     loaded = getattr(model, "input_warnings", ())
@@ -73,7 +73,7 @@ def problems_and_doubts(model: Any) -> tuple[list[Problem], list[str]]:
 
 
 def presentation(model: Any, problems: Sequence[Problem]) -> dict[str, Any]:
-    """The fields of a Result or an Evaluation that describe the question."""
+    """Return the fields of a Result or an Evaluation that describe the question."""
     return {
         "source": getattr(model, "source_file", None),
         "input_warnings": tuple(getattr(model, "input_warnings", ())),

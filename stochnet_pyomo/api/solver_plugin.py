@@ -32,7 +32,7 @@ _CUT_SHORT = {"time_limit": TerminationCondition.maxTimeLimit, "interrupted": Te
 
 
 class StochnetSolver(OptSolver):
-    """Its options are the keywords of `stochnet_pyomo.solve`. The full Result is kept as `result`."""
+    """A Pyomo solver whose options are the keywords of `stochnet_pyomo.solve`. It keeps the Result as `result`."""
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**{**keywords, "type": "stochnet"})
@@ -78,7 +78,7 @@ class StochnetSolver(OptSolver):
 
 
 def _settings(*sources: Mapping[str, Any]) -> dict[str, Any]:
-    """Later sources override earlier ones."""
+    """Merge the options. Later sources override earlier ones."""
     known = [*list(inspect.signature(solve).parameters)[1:], "logfile"]
     settings = {}
     for name, value in (item for source in sources for item in source.items()):
@@ -91,7 +91,7 @@ def _settings(*sources: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _variables(model: Any) -> list[Any]:
-    """All that a solve may set: a block may use variables from outside it."""
+    """Return every variable that a solve may set: a block may use variables from outside it."""
     return list(model.model().component_data_objects(pyo.Var))
 
 

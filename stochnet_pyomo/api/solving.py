@@ -1,4 +1,4 @@
-"""`solve`."""
+"""`solve`: the best design that meets every risk constraint."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ def solve_with(
     explain: bool = False,
     choose: Choose = method_generators,
 ) -> tuple[Result, dict[str, Any]]:
-    """The result, and a `memory` for the settings of a similar solve. `explain` lets a problem add its indices."""
+    """Return the result, and a `memory` for a similar solve. `explain` lets a problem add its indices."""
     problems, doubts = problems_and_doubts(model)
     constraints = [problem.constraint for problem in problems]
     generators = [*extra, *choose(problems, settings.method)]

@@ -15,7 +15,7 @@ from stochnet_pyomo.probability.arrays import Floats
 
 
 def capacities_in(problems: Sequence[Problem], design: Any) -> list[Floats]:
-    """Each problem's capacities under a result, its JSON file, a bare design, or None for the model's own values."""
+    """Return each problem's capacities in a result, its JSON file or a bare design; for None, in the model."""
     if design is None:
         return [problem.current() for problem in problems]
     file = design if isinstance(design, str | PathLike) else None
@@ -40,7 +40,7 @@ def capacities_in(problems: Sequence[Problem], design: Any) -> list[Floats]:
 
 
 def _placed(problem: Problem, design: Mapping[str, Any], layout: Mapping[str, Any] | None) -> Floats:
-    """A result's totals count what existed when it was found. A bare design has no layout, and is taken at its word."""
+    """Return the capacities, adjusted for what exists now. A bare design has no layout, and is taken as it is."""
     totals, now = problem.capacities_of(design), _by_label(problem.existing_in(problem.layout()))
     if not now:
         return totals
@@ -66,7 +66,7 @@ def _placed(problem: Problem, design: Mapping[str, Any], layout: Mapping[str, An
 
 
 def _by_label(design: Mapping[str, Any]) -> dict[str, float]:
-    """The numbers of a design, under labels such as `node_capacity[north]`."""
+    """Return the numbers of a design, under labels such as `node_capacity[north]`."""
     entries: dict[str, Any] = {}
     for group, table in design.items():
         entries |= {f"{group}[{name}]": table[name] for name in table} if isinstance(table, Mapping) else {group: table}

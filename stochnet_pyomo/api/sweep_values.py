@@ -19,7 +19,7 @@ FORMS = "Give a list such as 0.9,0.95,0.99, or START:STOP:COUNT such as 0.9:0.99
 
 
 def read_values(values: Any) -> list[Any]:
-    """Plain numbers or names, each once, from any iterable or from text as on the command line."""
+    """Return distinct numbers or names, from any iterable or from text as on the command line."""
     if isinstance(values, str):
         values = [value for word in values.replace(",", " ").split() for value in _from_text(word)]
     if not isinstance(values, Iterable):
@@ -28,9 +28,8 @@ def read_values(values: Any) -> list[Any]:
     for value in values:
         if not isinstance(value, str) and not (isinstance(value, Real) and math.isfinite(value)):
             raise InputError(f"a sweep cannot take the value {value}. Each must be a finite number or a name.")
-        found[str(value) if isinstance(value, str) else int(value) if isinstance(value, Integral) else float(value)] = (
-            None
-        )
+        plain = str(value) if isinstance(value, str) else int(value) if isinstance(value, Integral) else float(value)
+        found[plain] = None
         _check_count(len(found))
     if not found:
         raise InputError(f"there are no values to sweep over. {FORMS}")
@@ -75,7 +74,7 @@ def _from_text(word: str) -> list[Any]:
 
 
 def usual_values(model: Any, name: str) -> list[float]:
-    """For p or lole: from four times the model's own risk to a quarter of it."""
+    """Return default values of p or lole, from four times the model's own risk to a quarter of it."""
     blocks = chance_blocks(model)
     if name not in ("p", "lole") or not blocks:
         raise InputError(f"the values of {name} are missing. {FORMS}")
@@ -90,7 +89,7 @@ def usual_values(model: Any, name: str) -> list[float]:
 
 
 def variant(model: Any, name: str, value: Any) -> Any:
-    """A clone in which `name` has this value."""
+    """Return a clone in which `name` has this value."""
     clone = model.clone()
     try:
         param = clone.find_component(name)
@@ -127,7 +126,7 @@ def _set_param(model: Any, param: Any, name: str, value: Any) -> None:
 
 
 def _set_argument(block: Any, name: str, value: Any) -> bool:
-    """For a p or k that was given to the constraint as a plain number."""
+    """Set a p or k that the constraint was given as a plain number, and tell whether it has that argument."""
     make, arguments = block._recipe
     if name in arguments:
         block._recipe = (make, {**arguments, name: value})

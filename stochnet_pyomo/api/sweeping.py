@@ -1,4 +1,4 @@
-"""`sweep`."""
+"""`sweep`: one solve for each value of a parameter."""
 
 from __future__ import annotations
 
@@ -67,7 +67,7 @@ def sweep_models(
     executor: Any,
     progress: Progress | None,
 ) -> Sweep:
-    """`models` has an instance for each value, which this solves in place."""
+    """Solve in place the instance that `models` has for each value."""
     check_not_negative("the time limit", time_limit)
     check_not_negative("the gap", gap)
     started = time.perf_counter()
@@ -80,7 +80,7 @@ def sweep_models(
 
 
 def _solve_point(model: Any, settings: Settings) -> tuple[Result, Memory]:
-    """A point without a design hands on the memory that it was given."""
+    """Solve one point. If it finds no design, it hands on the memory that it was given."""
     settings.clock.started = time.perf_counter()
     result, memory = solve_with(model, settings)
     return result, {**settings.memory, **memory} if result.meets_p else settings.memory

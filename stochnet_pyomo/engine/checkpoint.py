@@ -24,7 +24,7 @@ FORMAT, VERSION = "stochnet checkpoint", 1
 
 
 def fingerprint(master: Master, constraints: Iterable[RiskConstraint], run: object) -> str:
-    """Changes with the model's numbers, the random data, or what `run` says of the method and the seed."""
+    """Hash the model's numbers, the random data, and what `run` says of the method and the seed."""
     program, matrix = master.program, master.program.matrix()
     parts: list[Any] = [run, [variable.name for variable in master.columns.variables], program.offset]
     parts += [program.cost, program.lower, program.upper, program.integer, program.row_lower, program.row_upper]
@@ -48,7 +48,7 @@ def _sides(item: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_checkpoint_place(path: Path) -> None:
-    """A path that can never hold a file is a slip worth stopping for. Any other obstacle is a warning later."""
+    """Refuse a path that can never hold a file. Any other obstacle is only a warning later."""
     if path.is_dir():
         raise InputError("this is a folder. Give the name of a file for the checkpoint.", file=path)
     if not path.absolute().parent.is_dir():
@@ -85,7 +85,7 @@ class Checkpoint:
         write_atomically(self.path, json.dumps({**head, "progress": progress, "generators": saved}))
 
     def resume(self, master: Master, generators: Mapping[str, Generator]) -> tuple[dict[str, Any], set[str]]:
-        """The saved progress and the generators restored; both empty if there is no file yet."""
+        """Restore the generators, and return the saved progress and their names: both empty without a file."""
         if not self.path.exists():
             return {}, set()
         repair = "Delete it or name another file."

@@ -32,33 +32,33 @@ class Generator:
         return type(self).__name__
 
     def start(self, view: View) -> Proposal | None:
-        """Called once, before the first solve. The view has no solution yet."""
+        """Propose something once, before the first solve. The view has no solution yet."""
         return None
 
     def generate(self, view: View) -> Proposal | None:
-        """Called after each solve of the master."""
+        """Propose rows, columns, a design or a bound after each solve of the master."""
         return None
 
     def finish(self, view: View) -> Proposal | None:
-        """Called when time runs out or the user interrupts: the last chance to offer a design."""
+        """Offer a last design when time runs out or the user interrupts."""
         return None
 
     def save(self) -> Any:
-        """JSON data from which `restore` can go on. With None, a resumed run starts this generator afresh."""
+        """Return JSON data for `restore`. With None, a resumed run starts this generator afresh."""
         return None
 
     def restore(self, state: Any) -> None:
-        """Called in place of `start` on a resumed run, whose master holds this generator's rows again."""
+        """Take the place of `start` on a resumed run, whose master holds this generator's rows again."""
 
 
 class Method(Generator):
-    """Base of the project's own generators, whose rows follow from a requirement that is verified anyway."""
+    """Base of the project's own generators, whose rows follow from a risk constraint that is verified anyway."""
 
     defines_problem = False
 
     def remember(self) -> Any:
-        """What may speed up a solve of the same model with other data, such as the next point of a sweep."""
+        """Return what may speed up a solve of the same model with other data, such as the next point of a sweep."""
         return None
 
     def recall(self, memory: Any) -> None:
-        """Called before `start`. The memory is only a hint: nothing in it is known to hold for this data."""
+        """Take a memory before `start`. It is only a hint: nothing in it is known to hold for this data."""

@@ -29,9 +29,9 @@ class ExternalSolver:
             raise InputError(f"Pyomo has no usable solver '{name}'. Install it, or leave the option out for HiGHS.")
 
     def solve(self, master: Master, *, integers: bool, seconds: float) -> Solved | None:
-        """None when the solver gives no clear optimum: solvers differ too much in how they say why.
+        """Return the optimum, or None without a clear one: solvers differ too much in how they say why.
 
-        None also where its answer fails a check, or where a MIP's units are so extreme that none would show a fault.
+        So too if the answer fails a check, or if a MIP's units are so extreme that no check would show a fault.
         """
         program = master.program
         mixed = integers and bool(program.integer.any())
@@ -53,8 +53,8 @@ class ExternalSolver:
                 return None
             return Solved("optimal", point, objective, objective, prices, program.cost - program.matrix().T @ prices)
         # Solution files hold few digits, so the continuous part is solved again at the solver's integers.
-        fixed, whole = program.copy(), np.flatnonzero(program.integer)
-        fixed.set_bounds(whole, np.round(point[whole]), np.round(point[whole]))
+        fixed, columns = program.copy(), np.flatnonzero(program.integer)
+        fixed.set_bounds(columns, np.round(point[columns]), np.round(point[columns]))
         clean = fixed.solve()
         if clean.point is None:
             return None
@@ -66,7 +66,7 @@ class ExternalSolver:
 
 @contextmanager
 def _plain_model(master: Master, mixed: bool) -> Iterator[Any]:
-    """The master as an ordinary model, for one solve. Yields the suffix that receives duals."""
+    """Make the master an ordinary model for one solve, and yield the suffix that receives duals."""
     model = master.model
     with as_master(model, master.blocks.left_out), ExitStack() as undo:
         for variable in master.columns.variables:

@@ -53,7 +53,7 @@ class Findings:
             self.sampled_bound = max(self.sampled_bound, float(bound.value))
 
     def forget_bounds(self) -> None:
-        """After a new column has widened the problem."""
+        """Drop the bounds, which no longer hold once a new column has widened the problem."""
         self.confidence_bound = None
         self.proved_bound = self.sampled_bound = -math.inf
 
@@ -76,7 +76,7 @@ class Findings:
         return math.inf if self.incumbent is None else self.incumbent.cost
 
     def _proved(self) -> float:
-        """A verified design below the bound means that a row was not valid after all."""
+        """Return the proved bound, or -inf if a verified design beats it, which shows that a row was invalid."""
         cost = self._best_cost()
         refuted = self.proved_bound > cost and relative_gap(cost, self.proved_bound) > max(self.gap, 1e-6)
         return -math.inf if refuted else min(self.proved_bound, cost)
@@ -130,7 +130,7 @@ class Findings:
         self.details.update(saved["details"])
 
     def solution(self, reason: str) -> Solution:
-        """Also loads the design, if there is one, into the model."""
+        """Return the solution, and load its design, if there is one, into the model."""
         details = dict(self.details)
         details.pop(PRICES, None)
         result = Solution(

@@ -19,7 +19,7 @@ GENERATED = "generated_by_stochnet"
 
 
 def is_guard(constraint: Any) -> bool:
-    """Whether it only keeps ordinary solvers from ignoring a chance constraint."""
+    """Tell whether a constraint only keeps ordinary solvers from ignoring a chance constraint."""
     return getattr(constraint, "stops_other_solvers", False)
 
 
@@ -53,7 +53,7 @@ def as_master(model: Any, left_out: Iterable[Any] = ()) -> Iterator[None]:
 
 
 def _data_of(model: Any) -> int:
-    """Changes with what generated rows rest on: the Params, the fixed variables and the chance constraints."""
+    """Hash what generated rows rest on: the Params, the fixed variables and the chance constraints."""
     mutable = (param for param in model.component_objects(pyo.Param, active=True) if param.mutable)
     state = [entry(exception=False) for param in mutable for entry in param.sparse_values()]
     state += [(v.name, v.value) for v in model.component_data_objects(pyo.Var, active=True) if v.fixed]
@@ -62,7 +62,7 @@ def _data_of(model: Any) -> int:
 
 
 def _write(model: Any, left_out: list[Any], data: int, *arguments: Any, **keywords: Any) -> Any:
-    """File-based solvers call `model.write` too, so only the caller tells them from a user's own export."""
+    """Write the master for a user's export. File-based solvers call `model.write` too, so look at the caller."""
     by_user = not sys._getframe(1).f_globals.get("__name__", "").startswith("pyomo.")
     with ExitStack() as stack:
         if by_user and model.component(GENERATED) is not None and _data_of(model) == data:
@@ -81,7 +81,7 @@ class GeneratedBlocks:
         self.root.deactivate()
 
     def offer_for_export(self) -> None:
-        """Until the data changes, the user's own `model.write` gives this master."""
+        """Make the user's own `model.write` give this master, until the data changes."""
         self.model.write = partial(_write, self.model, self.left_out, _data_of(self.model))
 
     def _block(self, owner: str) -> Any:

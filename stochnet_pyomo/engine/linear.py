@@ -69,7 +69,7 @@ class Columns:
         return terms, constant
 
     def read_quadratic(self, expression: Any, name: str) -> tuple[Terms, float, dict[tuple[int, int], float]]:
-        """Also the coefficient of each product of two variables."""
+        """Return the linear terms, the constant, and the coefficient of each product of two variables."""
         return self._parts(expression, name, quadratic=True)
 
     def _parts(self, expression: Any, name: str, *, quadratic: bool) -> tuple[Terms, float, dict[Any, float]]:
@@ -93,7 +93,7 @@ class Columns:
         return self.position[id(variable)]
 
     def affine(self, expressions: Sequence[Any], name: str) -> Affine:
-        """Also remembers the expressions, since rows are built from them again and again."""
+        """Return the expressions as one map, and cache them, since rows are built from them again and again."""
         forms = [self.read(expression, name) for expression in expressions]
         for expression, form in zip(expressions, forms, strict=True):
             self._kept[id(expression)] = (expression, *form)

@@ -48,7 +48,7 @@ def _bounds(lower: float | None, upper: float | None) -> tuple[float, float]:
 
 
 class Master:
-    """Inside, everything minimises: `sign` is -1 when the user maximises."""
+    """The master problem. Inside, everything minimises: `sign` is -1 when the user maximises."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class Master:
         self.squares = self._add_squares(products, terms, constant) if products else None
 
     def _sizes(self, constraints: Sequence[RiskConstraint]) -> Floats:
-        """Of a variable in a capacity: the least change that moves one by the scale that its oracle gives."""
+        """Return each variable's least change that moves a capacity by its scale, or NaN if it is in none."""
         sizes = np.full(self.user_width, np.nan)
         for constraint in constraints:
             entries = self.capacities[constraint.name].matrix.tocoo()
@@ -111,7 +111,7 @@ class Master:
         return Squares(roots, variables, columns, self.columns.variables[len(variables) :])
 
     def settle(self, point: Floats) -> Floats:
-        """The point at the master's present width, with each square of the objective at its true value."""
+        """Return the point at the master's present width, with each square of the objective at its true value."""
         point = self.program.fit(point)
         if self.squares is not None:
             point[self.squares.columns] = self.squares.roots_at(point) ** 2
@@ -139,7 +139,7 @@ class Master:
         return self.columns.affine(expressions, "an expression")
 
     def add_columns(self, owner: str, columns: Sequence[Column]) -> int:
-        """Returns how many were new. A name that is taken marks a duplicate."""
+        """Add the columns whose names are new, and return how many there were."""
         fresh: dict[str, Column] = {}
         for column in columns:
             if not isinstance(column, Column) or not isinstance(column.name, str):
@@ -204,7 +204,7 @@ class Master:
         return {column: value for column, value in terms.items() if value}, float(lower), float(upper)
 
     def add_rows(self, owner: str, rows: Sequence[Row], *, binds_designs: bool = False) -> int:
-        """Returns how many were new. A repeated row is dropped; a new one under a taken name is numbered."""
+        """Add rows and return how many were new. Repeats are dropped; a new row with a taken name is numbered."""
         fresh: dict[object, tuple[Row, Terms, float, float]] = {}
         for row in rows:
             terms, lower, upper = self._read_row(owner, row)
@@ -229,11 +229,11 @@ class Master:
         return len(fresh)
 
     def design_rows(self) -> Ints:
-        """The rows that every design must satisfy, as opposed to cuts that steer the search."""
+        """Return the rows that every design must satisfy, as opposed to cuts that steer the search."""
         return np.flatnonzero([row.binds_designs for row in self.rows])
 
     def validity(self) -> Validity:
-        """The weakest among the rows."""
+        """Return the weakest validity among the rows."""
         present = {row.validity for row in self.rows}
         return "restriction" if "restriction" in present else "sampled" if "sampled" in present else "proved"
 
@@ -241,7 +241,7 @@ class Master:
         return Extent(len(self.rows), len(self.columns), self.validity())
 
     def in_use(self) -> list[Any]:
-        """The model's variables, but for those in inactive blocks that nothing refers to."""
+        """Return the model's variables, but for those in inactive blocks that nothing refers to."""
         in_rows = set(self.program.forms.plain.indices.tolist()) if self.idle else set()
         own = enumerate(self.columns.variables[: self.user_width])
         return [variable for at, variable in own if id(variable) not in self.idle or at in in_rows]

@@ -33,7 +33,7 @@ def constraints_of(model: Any, left_out: Collection[int]) -> list[Any]:
 def variables_of(
     model: Any, constraints: Sequence[Any], expressions: Sequence[Any], left_out: Collection[int]
 ) -> tuple[list[Any], set[int]]:
-    """The free variables, and the ids of those that are idle: in an inactive block, and used by nothing active.
+    """Return the free variables, and the ids of those that are idle: in an inactive block, and used by nothing active.
 
     As with any Pyomo solver, a block that is solved alone also decides the outer variables that it uses.
     """

@@ -88,7 +88,7 @@ class Orchestrator:
                 raise
 
     def _search(self, *, is_part: bool = False) -> str:
-        """Return the reason why the loop stopped."""
+        """Run the loop, and return the reason why it stopped."""
         reason = self._start()
         while reason is None:
             reason = self._iterate()
@@ -102,7 +102,7 @@ class Orchestrator:
         return reason
 
     def _search_in_parts(self, plan: Planner) -> str:
-        """Where linked parts find no design together, those that they find apart may still keep the links."""
+        """Search independent parts one by one. If linked parts find no design together, try them apart too."""
         if parts := independent_parts(self.master, self.findings.constraints):
             return self._search_each(parts, plan)
         reason, findings = self._search(), self.findings
@@ -132,7 +132,7 @@ class Orchestrator:
         return reason
 
     def _iterate(self) -> str | None:
-        """Returns the reason to stop, if there is one."""
+        """Run one iteration, and return the reason to stop if there is one."""
         solved, before = self.solver.solve(self.stages.needs()), self.master.extent()
         proposals = self._gather(solved)
         busy = [name for name, proposal in proposals.items() if self.intake.take(name, proposal)]
@@ -157,7 +157,7 @@ class Orchestrator:
         return None if not self.roster.cut_short else "interrupted" if self.clock.interrupted else "time_limit"
 
     def _gather(self, solved: Solved) -> dict[str, Proposal | None]:
-        """All see the same master, since nothing is added until each has answered."""
+        """Collect the proposals. All generators see the same master, since nothing is added until each answers."""
         self.intake.new_round()
         active = self.stages.active()
         shown = self.recovery.solutions(active) if solved.status == "infeasible" else dict.fromkeys(active, solved)
@@ -184,7 +184,7 @@ class Orchestrator:
             return self.roster.ask(name, step, view)
 
     def _note_bound(self, solved: Solved, before: Extent, busy: Sequence[str]) -> None:
-        """While columns still price in, or wait for their stage, the master is a restriction and bounds nothing."""
+        """Record the master's bound, unless columns that still price in or await their stage make it invalid."""
         widened = len(self.master.columns) > before.columns and any(map(self.roster.may_widen, busy))
         waiting = not set(self.roster.pricers) <= set(self.stages.active())
         cut_short = any(map(self.roster.may_widen, self.roster.cut_short))

@@ -40,7 +40,7 @@ class Squares:
 
 
 def square_roots(products: Mapping[tuple[int, int], float], variables: Sequence[Any], what: str) -> sparse.csr_array:
-    """A matrix R with |R x|^2 equal to the sum of products[i, j] x[i] x[j]. The test of convexity has no units."""
+    """Return R with |R x|^2 equal to the sum of products[i, j] x[i] x[j]. The test of convexity has no units."""
     first, second = np.array(list(products)).T
     halves = sparse.csr_array((np.array(list(products.values())) / 2, (first, second)), (len(variables),) * 2)
     form = halves + halves.T

@@ -58,13 +58,13 @@ class Solution:
 
     @property
     def gap(self) -> float | None:
-        """Between the cost and the bound, relative to the larger. See `lower_bound.proved`."""
+        """The distance from the cost to the bound, relative to the larger. See `lower_bound.proved`."""
         if not self.meets_p or self.cost is None or self.lower_bound is None:
             return None
         return relative_gap(self.cost, self.lower_bound.value)
 
     def to_dict(self) -> dict[str, Any]:
-        """The result JSON."""
+        """Return the data of the result JSON."""
         plain = {name: getattr(self, name) for name in Solution.__dataclass_fields__}
         return {"format_version": FORMAT_VERSION, **asdict(Solution(**plain))}
 

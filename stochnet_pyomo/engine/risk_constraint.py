@@ -27,7 +27,7 @@ class RiskConstraint:
 
     @property
     def oracle(self) -> Oracle:
-        """What the methods for chance constraints work on. A standard has none."""
+        """The oracle that the methods for chance constraints work on. A reliability standard has none."""
         if self.simulator.oracle is None:
             raise TypeError(f"{self.name} is not a chance constraint")
         return self.simulator.oracle

@@ -20,7 +20,7 @@ MOST_EASED = 300
 
 
 def eased_prices(program: LinearProgram, solved: Solved, rows: int, in_p: float | None) -> dict[str, Any]:
-    """The slope of a linear program's cost as each upper bound, or one of its first `rows`, is eased.
+    """Return the slope of a linear program's cost as each upper bound, or one of its first `rows`, is eased.
 
     Where more limits meet than are needed, a dual can be anything between that and the slope on tightening.
     """
@@ -61,7 +61,7 @@ def _master_prices(master: Master, last: Solved) -> dict[str, Any] | None:
 def marginal_costs(
     master: Master, last: Solved, design: Checked, prices: Mapping[str, Any] | None, with_p: bool
 ) -> dict[str, float]:
-    """Empty for an integer model, whose cost moves in steps."""
+    """Return the slopes of the cost in p and in binding limits. An integer model's moves in steps, and has none."""
     program = master.program
     if (program.integer & (program.lower < program.upper)).any():
         return {}

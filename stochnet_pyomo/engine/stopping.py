@@ -66,7 +66,7 @@ class Clock:
         return self.interrupted and not self.finishing
 
     def is_late(self) -> bool:
-        """A step of the search may use a third of the grace, and the salvage of a design most of the rest."""
+        """Tell whether the grace is used up: a third of it for a search step, nine tenths for the salvage."""
         return self.overrun() > self.grace * (0.9 if self.finishing else 1 / 3)
 
     @contextmanager

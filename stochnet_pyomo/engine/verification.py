@@ -23,7 +23,7 @@ from stochnet_pyomo.probability.simulator import Check, check_probability
 LOG = logging.getLogger(__name__)
 TOLERANCE = 1e-6
 SEQUENCE_LENGTH = 128
-# A ladder needs no margin for the error of tuning, so a third of the samples gives as cheap a design.
+# A fixed-sequence test needs no margin for the error of tuning, so a third of the samples gives as cheap a design.
 SEQUENCE_SHARE, SEQUENCE_SAMPLES = 1 / 3, 300_000
 
 
@@ -47,7 +47,7 @@ def as_reported(point: Floats) -> Floats:
 
 
 def _risk(number: int) -> float:
-    """These sum to 1% over all checks."""
+    """Return the error probability allowed to the check with this number. Over all checks these sum to 1%."""
     return (1 - CONFIDENCE) * 4 / ((number + 3) * (number + 4))
 
 
@@ -59,7 +59,7 @@ class Verifier:
         self.sampled_checks = 0
 
     def complete(self, candidate: Candidate, seconds: float) -> Checked | None:
-        """The candidate as a whole point with its cost, or None if the model allows no such design."""
+        """Return the candidate as a full point with its cost, or None if the model allows no such design."""
         point = candidate.values if isinstance(candidate.values, np.ndarray) else self._fill(candidate.values, seconds)
         if point is None:
             return None
@@ -91,7 +91,7 @@ class Verifier:
         return program.solve(seconds=max(seconds, 1.0)).point
 
     def allows(self, point: Floats) -> bool:
-        """Whether the point keeps the bounds, the integrality and the rows that bind every design."""
+        """Tell whether the point keeps the bounds, the integrality and the rows that bind every design."""
         program, rows = self.master.program, self.master.design_rows()
         point = program.fit(point)
         own = np.arange(len(point)) < self.master.user_width

@@ -39,17 +39,17 @@ class View:
 
     @property
     def model(self) -> Any:
-        """For naming its variables and reading its Params. Values come from `value`, not from the model."""
+        """The model, for naming variables and reading Params. Values come from `value`, not from the model."""
         return self._master.model
 
     @property
     def time_left(self) -> float:
-        """In seconds; 0 once the user has interrupted."""
+        """The seconds that are left; 0 once the user has interrupted."""
         return self._clock.time_left()
 
     @property
     def feasible(self) -> bool:
-        """False only for a generator that `recovers`."""
+        """Whether the master is feasible. Only a generator that `recovers` ever sees False."""
         return self._solved.status != "infeasible"
 
     @property
@@ -64,7 +64,7 @@ class View:
 
     @property
     def has_point(self) -> bool:
-        """False in `start`, and in `finish` if the last solve found no point."""
+        """Whether there is a solution to read: not in `start`, nor in `finish` if the last solve found none."""
         return self.feasible and self._solved.point is not None
 
     @property
@@ -79,7 +79,7 @@ class View:
         return self._master.program.fit(self._solved.point)
 
     def value(self, item: Any) -> float:
-        """Of a variable, a linear expression, or one of this generator's columns by name."""
+        """Return the value of a variable, a linear expression, or one of this generator's columns by name."""
         if isinstance(item, str):
             return float(self.point[self._master.column_index(self._owner, item)])
         terms, constant = self._master.columns.read(item, "the expression")
@@ -87,7 +87,7 @@ class View:
         return constant + math.fsum(value * point[column] for column, value in terms.items())
 
     def dual(self, row: Any) -> float:
-        """The objective's slope in the bound of this generator's named row, or of a Pyomo constraint."""
+        """Return the objective's slope in the bound of this generator's named row, or of a Pyomo constraint."""
         if self._solved.duals is None:
             raise ValueError("there are no duals here; set needs_duals = True and read them in generate")
         if isinstance(row, str):
@@ -97,11 +97,11 @@ class View:
         return float(self._solved.duals[index]) if index < len(self._solved.duals) else 0.0
 
     def cost(self, point: Floats) -> float:
-        """The objective at a point. It is `cost @ point` of the master unless the objective is quadratic."""
+        """Return the objective at a point. It is `cost @ point` of the master unless the objective is quadratic."""
         return float(self._master.program.cost @ self._master.settle(point)) + self._master.program.offset
 
     def slopes(self, point: Floats) -> Floats:
-        """The gradient of `cost`."""
+        """Return the gradient of `cost`."""
         slopes, squares = self._master.program.cost.copy(), self._master.squares
         if squares is not None:
             slopes[squares.columns] = 0.0
@@ -109,31 +109,31 @@ class View:
         return slopes
 
     def affine(self, expressions: Sequence[Any]) -> Affine:
-        """Many linear expressions as one map from points to their values."""
+        """Return one map from points to the values of many linear expressions."""
         return self._master.affine(expressions)
 
     def capacities(self, requirement: RiskConstraint) -> Affine:
         return self._master.capacities[requirement.name]
 
     def alone(self, requirement: RiskConstraint) -> bool:
-        """Whether the model has no other chance constraint."""
+        """Tell whether the model has no other chance constraint."""
         return list(self._master.capacities) == [requirement.name]
 
     def copy_master(self, *, cuts: bool) -> LinearProgram:
-        """A private program to experiment on. Without `cuts` it has only the rows that bind every design."""
+        """Return a private copy of the master. Without `cuts` it has only the rows that bind every design."""
         return self._master.program.copy(None if cuts else self._master.design_rows())
 
     def copy_relaxation(self) -> LinearProgram:
-        """A private program with only the proved rows, whose optimum is therefore a bound."""
+        """Return a private program with only the proved rows, whose optimum is therefore a bound."""
         return self._master.program.copy(np.flatnonzero([row.validity == "proved" for row in self._master.rows]))
 
     def proved_cuts(self) -> tuple[sparse.csr_array, Floats]:
-        """The proved rows that only steer the search, and their lower sides."""
+        """Return the proved rows that only steer the search, and their lower sides."""
         cuts = np.flatnonzero([row.validity == "proved" and not row.binds_designs for row in self._master.rows])
         return self._master.program.matrix()[cuts], self._master.program.row_lower[cuts]
 
     def highest(self, requirement: RiskConstraint) -> Floats:
-        """The most that each capacity can be, taken alone, under the rows that bind every design."""
+        """Return the most that each capacity can be, taken alone, under the rows that bind every design."""
         program, capacities = self.copy_master(cuts=False), self.capacities(requirement)
         entries = capacities.matrix.tocoo()
         ends = np.where(entries.data > 0, program.upper[entries.col], program.lower[entries.col])

@@ -15,7 +15,7 @@ from stochnet_pyomo.methods.design.search_state import SearchState
 
 
 def search_generators(constraints: Sequence[RiskConstraint], *, cuts: bool = True) -> list[Generator]:
-    """Without `cuts` the search only offers designs, which keeps sampled rows out of an exact master."""
+    """Return the shared search. Without `cuts` it only offers designs, so no sampled row enters an exact master."""
     search = SearchState(constraints)
     cutting = [SupportingHyperplanes(search), CapacityBranching(search)] if cuts else []
     return [Descent(search), *cutting, Repair(search), TailBound(search)]

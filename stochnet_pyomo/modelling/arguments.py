@@ -11,14 +11,14 @@ from stochnet_pyomo.errors import InputError
 
 
 def is_keyed(given: Any) -> bool:
-    """Whether it is a mapping, a Series or an indexed component."""
+    """Tell whether the argument is a mapping, a Series or an indexed component."""
     if hasattr(given, "is_indexed"):
         return given.is_indexed()
     return hasattr(given, "keys") and not hasattr(given, "columns")
 
 
 def data_value(given: Any, what: str) -> Any:
-    """A Param or a fixed expression as its value, or None if it has none. Anything else stays as it is."""
+    """Return the value of a Param or a fixed expression, or None if it has none. Anything else stays as it is."""
     if not hasattr(given, "is_fixed"):
         return given
     if not given.is_fixed():

@@ -1,4 +1,4 @@
-"""A family of capacities in a builder: bounds, whole units, and convex piecewise-linear costs.
+"""A family of capacities in a builder: bounds, integer units, and convex piecewise-linear costs.
 
 For the prefix `node`, the Params are node_cost, node_existing, node_max, node_unit_size, and
 node_step_cost over NODE_COST_STEPS. Capacities are totals, and only what is added costs money.
@@ -83,7 +83,7 @@ class Capacities:
         numbers(step_cost, [step])
 
     def _rises(self, model: Any) -> dict[tuple[Any, float], Any]:
-        """How much dearer each step is than the one below it."""
+        """Return how much dearer each step is than the one below it."""
         starts, step_cost, rises = defaultdict(list), self._part(model, "step_cost"), {}
         for member, start in self._steps(model):
             starts[member].append(start)
@@ -94,12 +94,8 @@ class Capacities:
         return rises
 
     def cost(self, model: Any) -> Any:
-        """The expression for the cost of what is added."""
-        capacity, cost, existing = (
-            model.component(self.variable),
-            self._part(model, "cost"),
-            self._part(model, "existing"),
-        )
+        capacity = model.component(self.variable)
+        cost, existing = self._part(model, "cost"), self._part(model, "existing")
         total = sum(cost[member] * (capacity[member] - existing[member]) for member in model.component(self.members))
         for (member, start), rise in self._rises(model).items():
             built_before = (abs(existing[member] - start) + existing[member] - start) / 2
@@ -107,7 +103,7 @@ class Capacities:
         return total
 
     def read(self, model: Any) -> tuple[Floats, Floats]:
-        """Check today's data, bring the whole-unit constraints in line with it, and return (existing, max)."""
+        """Check today's data, bring the integer-unit constraints in line with it, and return (existing, max)."""
         members = list(model.component(self.members))
         existing = numbers(self._part(model, "existing"), members, least=0)
         most = numbers(self._part(model, "max"), members, least=0, infinite=True)

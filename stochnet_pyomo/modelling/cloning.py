@@ -30,7 +30,7 @@ def unwrapped(value: Any) -> Any:
 
 
 def cloned_field(is_leaving: bool, value: Any) -> Any:
-    """A mapper for Pyomo's `__autoslot_mappers__`, which wraps a component's field while it is copied."""
+    """Wrap a component's field while it is copied, as a mapper for Pyomo's `__autoslot_mappers__`."""
     return Cloned(value) if is_leaving else unwrapped(value)
 
 

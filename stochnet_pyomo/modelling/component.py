@@ -32,7 +32,7 @@ class ChanceBlockData(BlockData):
     reliability: Estimate | None = None  # Of the design from the last solve.
 
     def deactivate(self) -> None:
-        """A model pickled by release 0.1 holds active rows from its last solve, which must not outlive their reason."""
+        """Also remove a release 0.1 pickle's active rows, which must not outlive their chance constraint."""
         super().deactivate()
         if getattr(self.model().component(GENERATED), "active", False):
             remove_generated(self.model())
@@ -65,7 +65,7 @@ class ChanceBlockData(BlockData):
 
 
 def chance_block(index_sets: Sequence[Any], make: MakeProblem, **arguments: Any) -> Any:
-    """A block whose problem is `make(name, **arguments)`.
+    """Return a block whose problem is `make(name, **arguments)`.
 
     An argument that is a function is a rule: each solve calls it with the parent block and the index.
     """
@@ -77,7 +77,7 @@ def chance_blocks(model: Any) -> list[ChanceBlockData]:
 
 
 def read_problems(model: Any) -> list[Problem]:
-    """Every active chance constraint as numbers. A Param with `check_use` then sees whether it is used rightly."""
+    """Read every active chance constraint as numbers, and let each Param with `check_use` check its use."""
     problems = [block.problem() for block in chance_blocks(model)]
     for param in model.component_objects(Param):
         if hasattr(param, "check_use"):
@@ -97,7 +97,7 @@ class Guard(ScalarConstraint):
     stops_other_solvers = True
 
     def display(self, prefix: str = "", ostream: Any = None) -> None:
-        """Nothing: it has no value to show."""
+        """Show nothing, since a guard has no value."""
 
 
 def _refuse(name: str, _: object) -> float:
@@ -111,7 +111,7 @@ def _refuse(name: str, _: object) -> float:
 
 
 def _only_looked_at() -> bool:
-    """Whether the value is for `value()` or a report such as `log_infeasible_constraints`, which solve nothing."""
+    """Tell whether the value is for `value()` or a report such as `log_infeasible_constraints`, which solve nothing."""
     frame: FrameType | None = sys._getframe(2)
     while frame is not None and (module := frame.f_globals.get("__name__", "")).startswith("pyomo."):
         if not module.startswith(_LOOKERS):

@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.vector import RandomVector
 
 
 def marginal(distribution: Any, what: str) -> Marginal:
-    """From a number, a Param, or a distribution with single arguments."""
+    """Return the distribution given by a number, a Param, or a scipy distribution with scalar arguments."""
     if isinstance(distribution, Marginal):
         return distribution
     value = data_value(distribution, what)
@@ -60,7 +60,7 @@ def _is_vector(argument: Any) -> bool:
 
 
 def distribution_labels(distribution: Any) -> list[Any]:
-    """For a law with vectors as arguments: the labels of the first that has any, or else 0, 1, 2 and so on."""
+    """Return the labels of a distribution's first labelled vector argument, or else 0, 1, 2 and so on."""
     labelled = [entries(argument)[0] for argument in _arguments(distribution) if is_keyed(argument)]
     if labelled:
         return min(labelled, key=is_numbering)
@@ -70,7 +70,7 @@ def distribution_labels(distribution: Any) -> list[Any]:
 
 
 def component_distributions(distribution: Any, keys: Labels, what: str) -> list[Any] | dict[Any, Any]:
-    """The single laws in one that has `law_labels`: by label, or as a list if they go by position."""
+    """Split a distribution with vector arguments into its components: by label, or as a list by position."""
     labels = distribution_labels(distribution)
     if hasattr(distribution, "icdf"):
         _warn_of_lost_labels(type(distribution).__name__, keys, what, "Give a dict with a law for each to be sure.")

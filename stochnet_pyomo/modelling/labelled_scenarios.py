@@ -33,7 +33,7 @@ def is_number(value: Any) -> bool:
 
 
 def is_scenarios(given: Any, keys: Labels) -> bool:
-    """Whether it holds whole outcomes, rather than a number or a law for each key."""
+    """Tell whether the data holds whole outcomes, rather than a number or a distribution for each key."""
     if getattr(given, "ndim", None) == 2:
         return True
     if not (is_keyed(given) or is_list(given)):
@@ -53,7 +53,7 @@ def is_scenarios(given: Any, keys: Labels) -> bool:
 
 
 def scenario_vector(given: Any, keys: Labels, what: str, weights: Any, *, spare: bool) -> RandomVector:
-    """`given` passes `is_scenarios`. With `spare`, a table may have columns that are meant for others."""
+    """Read data that passes `is_scenarios`. With `spare`, a table may have columns that are meant for others."""
     grid = _grid(given, keys, what)
     chances = _weights(weights, grid, what)
     if grid.columns is not None and not goes_by_position(grid.columns, keys):
@@ -95,7 +95,7 @@ def _grid(given: Any, keys: Labels, what: str) -> _Grid:
 
 
 def _outer_labels_are_keys(outer: Labels, inner: Labels | None, length: int, keys: Labels, what: str) -> bool:
-    """Whether a dict of lists or of dicts has an entry for each key, rather than for each scenario."""
+    """Tell whether a dict of lists or of dicts has an entry for each key, rather than for each scenario."""
     as_keys = _fit(outer, keys)
     as_scenarios = 2 * (length == len(keys)) if inner is None else _fit(inner, keys)
     if inner is None and as_keys and all(isinstance(label, str) for label in outer):
@@ -108,19 +108,19 @@ def _outer_labels_are_keys(outer: Labels, inner: Labels | None, length: int, key
 
 
 def _fit(labels: Labels, keys: Labels) -> float:
-    """2 if the labels are the keys, 1 if they are some of them, and otherwise the share that name a key."""
+    """Return 2 if the labels are the keys, 1 if they are some of them, and otherwise the share that name a key."""
     share = sum(at is not None for at in places(labels, keys)) / max(len(labels), 1)
     return 2 if share == 1 and len(labels) == len(keys) else share
 
 
 def split_labels(labels: list[tuple[Any, ...]], at: int) -> tuple[list[Hashable], list[Hashable]]:
-    """The scenario and the key in each label, where the scenario is the first part (0) or the last (-1)."""
+    """Return the scenario and the key in each label, where the scenario is the first part (0) or the last (-1)."""
     rests = [label[1:] if at == 0 else label[:-1] for label in labels]
     return [label[at] for label in labels], [rest[0] if len(rest) == 1 else rest for rest in rests]
 
 
 def _from_pairs(labels: list[Any], values: list[Any], keys: Labels, what: str) -> _Grid:
-    """Indexed by scenario and then key, or the other way round if only that fits."""
+    """Read values that are indexed by scenario and then key, or the other way round if only that fits."""
     first, last = (split_labels(labels, at) for at in (0, -1))
     fits = [_fit(list(dict.fromkeys(names)), keys) for _, names in (first, last)]
     if fits == [1, 2]:
@@ -146,7 +146,7 @@ def _cells(rows: list[Any], what: str) -> Any:
 
 
 def _without_spare_columns(grid: _Grid, keys: Labels, what: str, weights: Floats | None, spare: bool) -> _Grid:
-    """Beside a column for every key, one of text or of the weights cannot be data that is being lost."""
+    """Drop the columns that match no key, if no data can be lost: they hold text or the weights, or are `spare`."""
     columns = list(grid.columns or [])
     found = places(columns, keys)
     if None not in found:

@@ -12,13 +12,13 @@ from stochnet_pyomo.probability.labels import Labels, is_numbering, places, sour
 
 
 def entries(given: Any) -> tuple[list[Any], list[Any]]:
-    """The labels and the values of a dict, a Series or an indexed component."""
+    """Return the labels and the values of a dict, a Series or an indexed component."""
     pairs = list(given.items())
     return [label for label, _ in pairs], [value for _, value in pairs]
 
 
 def in_order(given: Any, keys: Labels, what: str, absent: Any = None) -> list[Any]:
-    """A value for each key, from a mapping (dict, Series, indexed component) or from a list in that order."""
+    """Return a value for each key, from a mapping (dict, Series, indexed component) or from a list in that order."""
     if is_keyed(given):
         labels, values = entries(given)
         found = sources(labels, keys, what)
@@ -32,7 +32,7 @@ def in_order(given: Any, keys: Labels, what: str, absent: Any = None) -> list[An
 
 
 def goes_by_position(labels: Labels, keys: Labels) -> bool:
-    """Whether one side is merely numbered from 0, and the other does not use those numbers as labels."""
+    """Tell whether one side is merely numbered from 0, and the other does not use those numbers as labels."""
     found = places(labels, keys)
     if None not in found and len(labels) == len(keys):
         return False

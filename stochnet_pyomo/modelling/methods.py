@@ -43,10 +43,7 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
         # A MIP that is cut short may have no design to show, so one is salvaged from its last point.
         generators.append(Repair(SearchState(constraints)))
     if all(plan.complete for plan in plans):
-        nodes = min(
-            (generator.node_limit for plan in plans for generator in plan.generators if generator.node_limit),
-            default=None,
-        )
+        nodes = min((own.node_limit for plan in plans for own in plan.generators if own.node_limit), default=None)
         generators.append(MasterSolution(keep_if_short=method != "auto", node_limit=nodes))
     return generators
 
@@ -64,7 +61,7 @@ class FunctionGenerator(Generator):
 
 
 def user_generators(given: Iterable[Any]) -> list[Generator]:
-    """Each is a Generator, its class, a function of the view, or the name of an installed entry point."""
+    """Make a generator of each Generator, Generator class, function of the view, or name of an entry point."""
     return [_as_generator(_installed(item) if isinstance(item, str) else item) for item in given]
 
 

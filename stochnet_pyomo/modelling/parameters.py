@@ -16,7 +16,7 @@ from stochnet_pyomo.probability.arrays import Floats
 
 
 def number(*sets: Any, default: float | None = None, doc: str) -> Any:
-    """Without a default, an entry may be absent."""
+    """Declare a mutable real Param. Without a default, an entry may be absent."""
     optional = {} if default is None else {"default": default}
     return pyo.Param(*sets, within=pyo.Reals, mutable=True, doc=doc, **optional)
 
@@ -26,7 +26,7 @@ def text(*sets: Any, doc: str) -> Any:
 
 
 def given(param: Any) -> dict[Any, Any]:
-    """The entries that hold a value, by index; a scalar's index is None."""
+    """Return the entries that hold a value, by index; a scalar's index is None."""
     found = ((index, data(exception=False)) for index, data in param.sparse_items())
     return {index: value for index, value in found if value is not None}
 
@@ -36,7 +36,7 @@ def scalar(param: Any) -> Any:
 
 
 def first_values(model: Any) -> dict[tuple[str, Hashable], Any]:
-    """The model's record of what entries held before they were changed, by the Param's name and the index."""
+    """Return the model's record of what entries held before they were changed, by the Param's name and the index."""
     return vars(model).setdefault("_first_values", {})
 
 
@@ -52,7 +52,7 @@ def fault(param: Any, index: Hashable, cause: str) -> InputError:
 
 @contextmanager
 def about(component: str, index: Hashable = None) -> Iterator[None]:
-    """Attributes an error from the mathematics to the entry whose data caused it."""
+    """Attribute an error from the mathematics to the entry whose data caused it."""
     try:
         yield
     except InputError as error:
@@ -70,7 +70,7 @@ def numbers(
     most: float = math.inf,
     infinite: bool = False,
 ) -> Floats:
-    """The entries at `keys`, each within the limits. One that has no value is `absent`, or else an error."""
+    """Return the entries at `keys`, checked against the limits. A missing one is `absent`, or else an error."""
     entries = given(param)
     default = param.default() if isinstance(param.default(), Real) else absent
     values = [entries.get(key, default) for key in keys]
@@ -86,7 +86,7 @@ def numbers(
 
 
 def positions(param: Any, members: Sequence[Hashable], nodes: Sequence[Hashable]) -> list[int]:
-    """The position of the node that `param` names for each member."""
+    """Return the position of the node that `param` names for each member."""
     at, named = {node: position for position, node in enumerate(nodes)}, given(param)
     for member in members:
         if member not in named:

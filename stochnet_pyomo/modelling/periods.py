@@ -21,7 +21,7 @@ DATE_LIKE = 100_000  # Numbers such as 202412 and 202501 are neighbours, though 
 
 
 def declared_periods(model: Any) -> list[Hashable]:
-    """PERIODS, in order. Numbered periods may wrap round, as months do, but must not skip or be shuffled."""
+    """Return PERIODS. Numbered periods may wrap round, as months do, but must not skip or be shuffled."""
     periods = list(model.PERIODS)
     if not periods:
         raise InputError("there are no periods. List them, as in `set PERIODS := 1 2 3;`.", component="PERIODS")
@@ -43,7 +43,7 @@ def declared_periods(model: Any) -> list[Hashable]:
 
 
 def refuse_missing_periods(model: Any, name: str, series: Iterable[Sequence[Hashable]]) -> None:
-    """Each series lists the indices of one site. It is described in all of its periods, or in none."""
+    """Require each series, the indices of one site, to be described in all of its periods or in none."""
     mean = model.component(f"{name}_mean")
     if isinstance(mean.default(), Real):
         return
@@ -58,7 +58,7 @@ def refuse_missing_periods(model: Any, name: str, series: Iterable[Sequence[Hash
 
 
 def periods_of(periods: Any, quantities: Iterable[Any]) -> list[Hashable]:
-    """The periods as named, or else as the random data shows them. `periods` may also be their number, or None."""
+    """Return the periods as named, or else as the random data shows them. `periods` may be a count or None."""
     count = data_value(periods, "periods")
     if isinstance(count, Real) and not float(count).is_integer():
         raise InputError(f"periods is {count}; it must be a whole number, or the names of the periods.")
@@ -115,7 +115,7 @@ def _labels(quantity: Any, count: int | None) -> list[Any]:
 
 
 def scenario_periods(quantity: Any) -> list[Any]:
-    """The periods of numbers that are indexed by pairs, if those are a scenario and a period."""
+    """Return the periods of numbers that are indexed by pairs, if those are a scenario and a period."""
     labels, values = entries(quantity) if is_keyed(quantity) else ([], [])
     if not all(isinstance(label, tuple) for label in labels) or not all(map(is_number, values)):
         return []
@@ -127,8 +127,8 @@ def failure_rule(k: Any, periods: int, *, consecutive: bool) -> FailureRule:
     meaning = "no k periods in a row may all fail" if consecutive else "at most k periods may fail"
     if value is None:
         raise InputError(f"k is missing: {meaning}. Give it, as in `param k := 1;`.", component="k")
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if not whole or not consecutive <= int(value) <= periods:
+    is_integer = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not is_integer or not consecutive <= int(value) <= periods:
         allowed = f"a whole number from {int(consecutive)} to {periods}, the number of periods"
         raise InputError(f"k is {value}; {meaning}, so it must be {allowed}.", component="k")
     return FailureRule(int(value), consecutive)

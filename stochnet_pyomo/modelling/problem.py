@@ -35,7 +35,7 @@ class Plan:
 
 
 class Problem(ABC):
-    """Made anew for each solve, from the model's values at that moment."""
+    """A risk constraint as numbers, made anew for each solve from the model's values at that moment."""
 
     kind: str  # As in `param problem` and the result JSON.
     methods: tuple[str, ...] = ("auto",)
@@ -45,22 +45,22 @@ class Problem(ABC):
 
     @abstractmethod
     def plan(self, method: str, *, alone: bool) -> Plan:
-        """`method` is one of `methods`. Unless `alone`, other chance constraints share the master."""
+        """Return the plan for one of `methods`. Unless `alone`, other chance constraints share the master."""
 
     @abstractmethod
     def design(self, capacities: Floats) -> dict[str, Any]:
-        """The `design` of the result JSON."""
+        """Return the `design` of the result JSON."""
 
     @abstractmethod
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
-        """The inverse of `design`."""
+        """Return the capacities in a design, as the inverse of `design`."""
 
     def existing_in(self, layout: Mapping[str, Any]) -> Mapping[str, Any]:
-        """What a layout of this kind says exists, in the form of a design. Empty if nothing is built on it."""
+        """Return what a layout says exists, in the form of a design. It is empty if nothing is built on it."""
         return {}
 
     def current(self) -> Floats:
-        """The capacities now in the model."""
+        """Return the capacities now in the model."""
         values = [pyo.value(capacity, exception=False) for capacity in self.constraint.capacities]
         unset = [capacity for capacity, v in zip(self.constraint.capacities, values, strict=True) if v is None]
         if unset:
@@ -68,13 +68,13 @@ class Problem(ABC):
         return np.array(values, dtype=float)
 
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        """What this kind reports beside the reliability, as JSON data. An estimate is an Estimate's dict."""
+        """Return what this kind reports beside the reliability, as JSON data with Estimates as dicts."""
         return {}
 
     def assess(
         self, capacities: Floats, sampler: Sampler, samples: int | None, precision: float | None, progress: Drawn | None
     ) -> tuple[Check, dict[str, Any]]:
-        """The reliability and the indices, for `evaluate`. A kind that can draw to a `precision` overrides this."""
+        """Return the check and the indices for `evaluate`. A kind that draws to a `precision` overrides this."""
         constraint = self.constraint
         if precision is not None:
             raise InputError(
@@ -85,20 +85,20 @@ class Problem(ABC):
         return found, self.indices(capacities, sampler, count)
 
     def verified(self, check: Check) -> dict[str, Any]:
-        """What the verification of this design found beside its reliability, as JSON data for `result.details`."""
+        """Return what the verification found beside the reliability, as JSON data for `result.details`."""
         return {}
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
-        """The constraint over finitely many scenarios, for the big-M and CVaR forms, or None if it has none."""
+        """Return the constraint over finitely many scenarios for the big-M and CVaR forms, or None."""
         return None
 
     def layout(self) -> dict[str, Any]:
-        """The system as JSON data (names, existing capacities, limits), for tables and pictures."""
+        """Return the system as JSON data (names, existing capacities, limits), for tables and pictures."""
         return {}
 
 
 def target(p: Any) -> float:
-    """The required reliability, from a number or a Param."""
+    """Return the required reliability, from a number or a Param."""
     value = data_value(p, "p")
     if value is None:
         raise InputError("the required reliability is missing. Give one, as in `param p := 0.95;`.", component="p")
@@ -108,7 +108,7 @@ def target(p: Any) -> float:
 
 
 def named_values(design: Mapping[str, Any], key: str, names: Sequence[object], *, signed: bool = False) -> Floats:
-    """One group of a stored design, in the order of `names`."""
+    """Return one group of a stored design, in the order of `names`."""
     stored = design.get(key)
     if not isinstance(stored, Mapping):
         raise InputError(f"the design has no table '{key}', so it belongs to another kind of problem.")

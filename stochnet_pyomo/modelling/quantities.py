@@ -42,7 +42,7 @@ def declare_quantity(model: Any, name: str, *sets: Any, over_periods: bool = Fal
 
 
 def read_quantity(model: Any, name: str, keys: Sequence[Hashable]) -> RandomVector:
-    """A quantity over `keys`, from its marginals, its copula and its inline scenarios."""
+    """Return a quantity over `keys`, from its marginals, its copula and its inline scenarios."""
     marginals = read_marginals(model, name, keys)
     return RandomVector(marginals, read_copula(model, name, keys, marginals), read_scenarios(model, name, keys))
 
@@ -52,7 +52,7 @@ def _key(parts: tuple[Any, ...]) -> Hashable:
 
 
 def described(model: Any, name: str) -> set[Hashable]:
-    """The keys that have a mean, a spread or a table."""
+    """Return the keys that have a mean, a spread or a table."""
     tabled = {_key(index[:-1]) for index in model.component(f"{name.upper()}_VALUES")}
     return tabled | set(given(model.component(f"{name}_mean"))) | set(given(model.component(f"{name}_sd")))
 
@@ -104,7 +104,7 @@ def check_sum(param: Any, key: Hashable, total: float) -> None:
 
 
 def read_copula(model: Any, name: str, keys: Sequence[Hashable], marginals: Sequence[Marginal]) -> Copula | None:
-    """Entries of the matrix override the common correlation. One triangle of it is enough."""
+    """Read the copula. Entries of the matrix override the common correlation, and one triangle is enough."""
     common, lag, matrix = (model.component(f"{name}_{kind}correlation") for kind in ("common_", "lag_", ""))
     rho, entries = scalar(common) or 0.0, given(matrix)
     random = np.array([distribution.sd > 0 for distribution in marginals])
@@ -133,7 +133,7 @@ def read_copula(model: Any, name: str, keys: Sequence[Hashable], marginals: Sequ
 
 
 def scenario_weights(model: Any) -> Floats | None:
-    """Relative weights of SCENARIOS; None if they are equally likely."""
+    """Return the relative weights of SCENARIOS, or None if they are equally likely."""
     if not given(model.scenario_weight):
         return None
     weights = numbers(model.scenario_weight, list(model.SCENARIOS), least=0)

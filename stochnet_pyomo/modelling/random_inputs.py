@@ -25,7 +25,7 @@ _ABSENT = object()
 def random_vector(
     given: Any, keys: Labels, what: str, weights: Any = None, *, complete: bool = False, spare: bool = False
 ) -> RandomVector:
-    """One component for each key, from any form in docs/reference/random-data.md. An absent key is 0.
+    """Read one component for each key, from any form in docs/reference/random-data.md. An absent key is 0.
 
     complete: a mapping is expected to have every key, so warn of one that it lacks.
     spare: a table of scenarios may have columns that are meant for other components.
@@ -45,9 +45,4 @@ def random_vector(
     distributions = list(zip(keys, in_order(given, keys, what, absent=_ABSENT), strict=True))
     if complete and (absent := [key for key, distribution in distributions if distribution is _ABSENT]):
         warn(f"{what} has no entry for {listing(absent)}, so it is 0 there. Add one if that is not meant.")
-    return RandomVector(
-        [
-            marginal(0.0 if distribution is _ABSENT else distribution, f"{what}[{key}]")
-            for key, distribution in distributions
-        ]
-    )
+    return RandomVector([marginal(0.0 if own is _ABSENT else own, f"{what}[{key}]") for key, own in distributions])

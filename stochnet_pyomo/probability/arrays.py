@@ -17,12 +17,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def group_sums(groups: NDArray[np.integer], values: NDArray[Any], count: int = 0) -> Floats:
-    """The sum of the values in each group. `bincount` alone gives integers where there are no values."""
+    """Return the sum of the values in each group. `bincount` alone gives integers where there are no values."""
     return np.bincount(groups, values, count).astype(float, copy=False)
 
 
 def flagged_sums(flags: Flags, values: Floats) -> Floats:
-    """`flags @ values`, without a float for every flag, and added in one order on any number of threads."""
+    """Return `flags @ values`, without a float for every flag, and added in one order on any number of threads."""
     return np.einsum("ij,j->i", flags, values)
 
 
@@ -37,7 +37,7 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """For a kernel that allocates nothing, which compiles several times faster.
+    """Compile a kernel that allocates nothing, which takes several times less time.
 
     Without reference counts, threads also do not contend for shared arrays.
     """
@@ -45,5 +45,5 @@ def inner_kernel(function: Function) -> Function:
 
 
 def kernel_step(function: Function) -> Function:
-    """For a step that allocates nothing and that only kernels may call, so that it needs no way in from Python."""
+    """Compile a step that allocates nothing and that only kernels call, so that it needs no way in from Python."""
     return kernel(function, _nrt=False, no_cpython_wrapper=True)

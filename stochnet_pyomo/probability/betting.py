@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.estimates import CONFIDENCE
 
 
 class BettingTest(NamedTuple):
-    """All its fields must be set before the draws are seen."""
+    """A betting test, all of whose fields must be set before the draws are seen."""
 
     limit: float
     draws: int

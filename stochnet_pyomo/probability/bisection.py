@@ -20,7 +20,7 @@ class Crossing(NamedTuple):
 
 
 def crossing(probability: Callable[[float], float], p: float, scale: float, precision: float = PRECISION) -> Crossing:
-    """Both ends are capacities that were tried, so they hold even if `probability` is not monotone."""
+    """Bracket the least capacity that reaches p. Both ends were tried, so they hold even without monotonicity."""
 
     def reaches(capacity: float) -> bool:
         return estimates.reaches(probability(capacity), p)
@@ -45,7 +45,7 @@ def crossing(probability: Callable[[float], float], p: float, scale: float, prec
 
 
 def rise_with_p(probability: Callable[[float], float], capacity: float, scale: float) -> float | None:
-    """The slope in p of the least capacity; None at a jump or on a plateau, where it has none."""
+    """Return the slope in p of the least capacity; None at a jump or on a plateau, where it has none."""
     step = 1e-4 * max(scale, 1e-2 * capacity)
     below, here, above = (probability(capacity + shift) for shift in (-step, 0.0, step))
     smooth = above > here > below and math.isclose(above - here, here - below, rel_tol=0.1)

@@ -14,26 +14,26 @@ from stochnet_pyomo.probability.normals import standard_normals
 
 
 class Copula(ABC):
-    """`columns` lists, in rising order, the components that are random; constants take no part."""
+    """A Gaussian copula. `columns` lists the random components in rising order; constants take no part."""
 
     @abstractmethod
     def scores(self, rng: np.random.Generator, count: int, columns: Ints) -> Floats:
-        """`count` rows of standard normal scores, one column for each of `columns`."""
+        """Draw `count` rows of standard normal scores, one column for each of `columns`."""
 
     @abstractmethod
     def correlation(self, columns: Ints) -> Floats:
-        """The correlation matrix of those scores."""
+        """Return the correlation matrix of the scores of `columns`."""
 
     def times_correlation(self, rows: Floats, columns: Ints) -> Floats:
         return rows @ self.correlation(columns)
 
     def variances(self, sets: Flags, sd: Floats, columns: Ints) -> Floats:
-        """Of the sum of `sd` times the scores, over each set of components."""
+        """Return the variance of the sum of `sd` times the scores, over each set of components."""
         spreads = sets.take(columns, axis=1) * sd[columns]
         return np.einsum("ij,ij->i", spreads, self.times_correlation(spreads, columns))
 
     def common_term(self, columns: Ints) -> tuple[Floats, float]:
-        """Weights of a sum of the scores that is independent of each score less that sum, and its standard deviation.
+        """Return the weights and deviation of a sum of the scores that is independent of each score less that sum.
 
         The deviation is 0 where there is no such sum.
         """

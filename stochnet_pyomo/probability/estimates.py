@@ -39,7 +39,7 @@ class Estimate:
         return self.estimate
 
     def __str__(self) -> str:
-        """Only the digits that the interval supports, its ends rounded outwards."""
+        """Show only the digits that the interval supports, with its ends rounded outwards."""
         if self.exact:
             # What is just short of certain must not read as 1.
             return f"{min(self.estimate, 0.9999999) if self.estimate < 1 else self.estimate:.7g} (exact)"
@@ -59,29 +59,29 @@ def exactly(value: float) -> Estimate:
 
 
 def exact_probability(value: float) -> Estimate:
-    """Rounded to 12 places, so that a sum of probabilities that equals p is not a hair below it."""
+    """Round to 12 places, so that a sum of probabilities that equals p is not a hair below it."""
     return exactly(min(1.0, max(0.0, round(float(value), 12))))
 
 
 def unless_sure(probability: float, *, sure: bool) -> float:
-    """A small chance of failure is lost in rounding, but p = 1 asks that failure be impossible."""
+    """Keep a probability below 1 unless `sure`: rounding loses a small risk, but p = 1 allows none."""
     return 1.0 if sure else min(float(probability), ALMOST_SURE)
 
 
 def reaches(probability: float | None, p: float) -> bool:
-    """Whether an exact probability, if there is one, would pass verification."""
+    """Tell whether an exact probability, if there is one, would pass verification."""
     return probability is not None and exact_probability(probability).low >= p
 
 
 def proportion(hits: int, samples: int, risk: float = 1 - CONFIDENCE) -> Estimate:
-    """The Clopper-Pearson interval, which misses with probability at most `risk` at any sample size."""
+    """Return the Clopper-Pearson interval, which misses with probability at most `risk` at any sample size."""
     low = special.betaincinv(hits, samples - hits + 1, risk / 2) if hits else 0.0
     high = special.betainccinv(hits + 1, samples - hits, risk / 2) if hits < samples else 1.0
     return Estimate(hits / samples, float(low), float(high), 1 - risk, samples=samples)
 
 
 def most_failures(samples: int, mass: float, p: float, risk: float) -> int:
-    """The most with which `proportion` still shows reliability p, or -1. The draws are from an event of this mass."""
+    """Return the most failures at which `proportion` shows reliability p, or -1. Draws are from an event of `mass`."""
     return (
         bisect_left(range(samples + 1), True, key=lambda hits: 1 - mass * proportion(hits, samples, risk).high < p) - 1
     )
@@ -97,7 +97,7 @@ def sample_mean(
     scale: float = 0.0,
     most: float = math.inf,
 ) -> Estimate:
-    """The mean of a nonnegative quantity that may be skewed and mostly 0, from independent draws.
+    """Estimate the mean of a nonnegative quantity that may be skewed and mostly 0, from independent draws.
 
     largest: the largest draw. Without it the interval holds less well under a heavy tail.
     scale: the usual size of a draw that is not 0. It sets the top when there are few such draws, or none.
@@ -123,7 +123,7 @@ def sample_mean(
 
 
 def _weighted_mean_quantile(total: float, squares: float, count: int, level: float) -> float:
-    """Of values from 0 to 1 under uniform Dirichlet weights, by the beta law with the same mean and variance."""
+    """Return a quantile of a flat Dirichlet-weighted mean of values in [0, 1], by a moment-matched beta."""
     mean = total / count
     variance = (squares / count - mean * mean) / (count + 1)
     if variance <= 1e-15 * mean * mean / count or mean >= 1:
@@ -133,13 +133,13 @@ def _weighted_mean_quantile(total: float, squares: float, count: int, level: flo
 
 
 def mean_of(draws: ArrayLike, risk: float = 1 - CONFIDENCE, *, scale: float = 0.0, most: float = math.inf) -> Estimate:
-    """`sample_mean` of the draws themselves."""
+    """Apply `sample_mean` to an array of draws."""
     values = np.asarray(draws, dtype=float)
     return sample_mean(values.sum(), (values**2).sum(), len(values), risk, largest=values.max(), scale=scale, most=most)
 
 
 def share_of(part: ArrayLike, whole: ArrayLike, risk: float = 1 - CONFIDENCE) -> Estimate:
-    """E[part] / E[whole], from independent pairs with 0 <= part <= whole, such as unmet and total demand."""
+    """Estimate E[part] / E[whole] from independent pairs with 0 <= part <= whole, such as unmet and total demand."""
     wholes = np.asarray(whole, dtype=float)
     largest = float(wholes.max())
     if largest == 0:

@@ -17,7 +17,7 @@ from stochnet_pyomo.probability.vector import RandomVector, Scenarios, draw_weig
 
 
 def matched_rows(vectors: Mapping[str, RandomVector]) -> dict[str, RandomVector]:
-    """The same vectors, with the scenarios of each in the order of the first that has labels."""
+    """Return the same vectors, with the scenarios of each in the order of the first that has labels."""
     tables = {name: vector.scenarios for name, vector in vectors.items() if vector.scenarios is not None}
     if len({len(table) for table in tables.values()}) > 1:
         counts = listing(f"{name} has {len(table)}" for name, table in tables.items())
@@ -53,12 +53,12 @@ class JointVectors:
         return not any(len(vector.random_columns) for vector in self.vectors.values())
 
     def listed(self) -> list[Floats]:
-        """For each vector, a row for each of `weights`."""
+        """Return each vector's outcomes, a row for each of `weights`."""
         blank = np.zeros((len(self.weights), 1))
         return [blank + vector.marginal_mean + vector.rows.values for vector in self.vectors.values()]
 
     def draw(self, block: Block) -> list[Floats]:
-        """For each vector, a row a sample. The arrays are shared, so do not write to them."""
+        """Return each vector's draws, a row a sample. The arrays are shared, so do not write to them."""
         return self._kept.get(block, self._draw)
 
     def _draw(self, block: Block) -> list[Floats]:
@@ -79,7 +79,7 @@ class JointVectors:
         return draws
 
     def sample_count(self, p: float, most: int) -> int:
-        """Up to `most`: as many samples as can be kept, but enough to see failures."""
+        """Return as many samples as can be kept, but enough to see failures, and at most `most`."""
         keepable = MOST_BYTES // (8 * sum(vector.size for vector in self.vectors.values()))
         return int(min(most, max(keepable, 10_000 / max(1 - p, 1e-9), 100_000)))
 

@@ -20,7 +20,7 @@ class KeptDraws:
         self._bytes, self._lock = 0, Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process draws its own."""
+        """Pickle as empty, since another process draws its own samples."""
         return KeptDraws, ()
 
     def get(self, block: Block, draw: Callable[[Block], list[Floats]]) -> list[Floats]:

@@ -11,12 +11,12 @@ Labels = Sequence[Hashable]
 
 
 def is_numbering(labels: Labels, start: int = 0) -> bool:
-    """0, 1, 2 and so on are what a list has, and what pandas gives where there are no labels."""
+    """Tell whether the labels count up from `start`, as do a list's and those that pandas gives by default."""
     return all(label == at for at, label in enumerate(labels, start))
 
 
 def places(labels: Labels, keys: Labels) -> list[int | None]:
-    """For each label, the position of the key that it names."""
+    """Return, for each label, the position of the key that it names, or None."""
     exact = {key: at for at, key in enumerate(keys)}
     found = [exact.get(label) for label in labels]
     if None not in found:
@@ -30,7 +30,7 @@ def _text(label: Hashable) -> str:
 
 
 def sources(labels: Labels, keys: Labels, what: str, part: str = "an entry for") -> list[int | None]:
-    """For each key, the position of its label, or None. A label that names no key, or one twice, is an error."""
+    """Return the position of each key's label, or None. A label that names no key, or one twice, is an error."""
     found: list[int | None] = [None] * len(keys)
     for position, (label, at) in enumerate(zip(labels, places(labels, keys), strict=True)):
         if at is None:
@@ -42,7 +42,7 @@ def sources(labels: Labels, keys: Labels, what: str, part: str = "an entry for")
 
 
 def row_order(labels: Labels | None, wanted: Labels, what: str, other: str) -> list[int]:
-    """For each wanted scenario, its position among `labels`. Where one side has no labels, that is its own."""
+    """Return each wanted scenario's position among `labels`, or its own position if one side has no labels."""
     in_turn = list(range(len(wanted)))
     if labels is None or list(labels) == list(wanted):
         return in_turn

@@ -1,4 +1,4 @@
-"""The law of one random number: a table, a normal, or any continuous scipy distribution."""
+"""The distribution of one random number: a table, a normal, or any continuous scipy distribution."""
 
 from __future__ import annotations
 
@@ -28,14 +28,14 @@ class Marginal(ABC):
 
     @abstractmethod
     def cdf(self, x: ArrayLike) -> Floats:
-        """P(X <= x)."""
+        """Return P(X <= x)."""
 
     @abstractmethod
     def quantile(self, level: ArrayLike) -> Floats:
-        """The least x with P(X <= x) >= level."""
+        """Return the least x with P(X <= x) >= level."""
 
     def discretised(self, cells: int, *, upward: bool, tail: float = 1e-9) -> Table:
-        """A table on an even grid that is never below (`upward`) or never above this law.
+        """Return a table on an even grid that is never below (`upward`) or never above this distribution.
 
         An unbounded side has no such table: its last `tail` of probability is put on the grid's end.
         """
@@ -47,9 +47,9 @@ class Marginal(ABC):
 
 
 class Table(Marginal):
-    """Finitely many values, sorted and distinct. `truncated` marks the body of an unbounded law.
+    """Finitely many values, sorted and distinct. `truncated` marks the body of an unbounded distribution.
 
-    `support` gives the true ends of a law whose tails are too unlikely to list. They matter only at p = 1.
+    `support` gives the true ends of a distribution whose tails are too unlikely to list. They matter only at p = 1.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class Table(Marginal):
 
     @property
     def whole(self) -> bool:
-        """Whether it lists every value that the law can take."""
+        """Whether the table lists every value that the distribution can take."""
         return self.lowest == self.values[0] and self.highest == self.values[-1]
 
     def __len__(self) -> int:
@@ -92,7 +92,6 @@ class Table(Marginal):
         return np.where(levels >= 1, self.highest, found)
 
     def discretised(self, cells: int, *, upward: bool, tail: float = 1e-9) -> Table:
-        """Itself: a table needs no grid."""
         return self
 
 
@@ -140,7 +139,7 @@ class Continuous(Marginal):
         return self._call("pdf", x)
 
     def at_scores(self, scores: Floats) -> Floats:
-        """The values that have the ranks of these standard normal scores."""
+        """Return the values that have the ranks of these standard normal scores."""
         values = np.empty_like(scores)
         upper = scores > 0
         values[upper] = self._call("isf", special.ndtr(-scores[upper]))
@@ -177,16 +176,13 @@ class _Mirrored:
 
 
 def negated(distribution: Marginal) -> Marginal:
-    """The law of -X."""
+    """Return the distribution of -X."""
     if isinstance(distribution, Table):
-        return Table(
-            -distribution.values, distribution.probabilities, support=(-distribution.highest, -distribution.lowest)
-        )
-    return (
-        Continuous(_Mirrored(distribution))
-        if isinstance(distribution, Continuous)
-        else Normal(-distribution.mean, distribution.sd)
-    )
+        support = -distribution.highest, -distribution.lowest
+        return Table(-distribution.values, distribution.probabilities, support=support)
+    if isinstance(distribution, Continuous):
+        return Continuous(_Mirrored(distribution))
+    return Normal(-distribution.mean, distribution.sd)
 
 
 def constant(value: float) -> Table:
@@ -194,7 +190,7 @@ def constant(value: float) -> Table:
 
 
 def from_moments(family: str, mean: float, sd: float) -> Marginal:
-    """A named family. No spread means a constant, except for poisson, whose mean fixes its spread."""
+    """Return a member of a named family. No spread means a constant, except for poisson, whose mean fixes it."""
     if family not in FAMILIES:
         raise InputError(f"'{family}' is not a family of distributions.{suggest(family, FAMILIES)}")
     if sd < 0:
@@ -231,11 +227,10 @@ def _poisson(mean: float, sd: float) -> Marginal:
 
 
 def from_scipy(distribution: Any) -> Marginal:
-    """The law of a univariate scipy distribution: a frozen one, or one of the newer classes."""
+    """Convert a univariate scipy distribution: a frozen one, or one of the newer classes."""
     if hasattr(distribution, "icdf") or isinstance(distribution, RandomVariable):
-        return _from_variable(
-            distribution if isinstance(distribution, RandomVariable) else RandomVariable(distribution)
-        )
+        variable = distribution if isinstance(distribution, RandomVariable) else RandomVariable(distribution)
+        return _from_variable(variable)
     if hasattr(distribution, "xk") or type(distribution).__name__ == "rv_histogram":
         distribution = distribution.freeze()
     if not hasattr(distribution, "dist") and type(distribution).__name__.endswith("_frozen"):
@@ -249,7 +244,7 @@ def from_scipy(distribution: Any) -> Marginal:
     if np.ndim(distribution.support()[0]) or np.isnan(distribution.support()).any():
         raise InputError(f"the arguments of {distribution.dist.name}{distribution.args} must be single, valid numbers.")
     if hasattr(distribution.dist, "pmf"):
-        # The shift is added afterwards, since k + 1.2 - 1.2 need not be a whole number.
+        # The shift is added afterwards, since k + 1.2 - 1.2 need not be an integer.
         shapes, named = distribution.args[: distribution.dist.numargs], dict(distribution.kwds)
         shift = float(named.pop("loc", sum(distribution.args[len(shapes) :])))
         if hasattr(distribution.dist, "xk"):
@@ -272,7 +267,7 @@ def _from_variable(distribution: RandomVariable) -> Marginal:
 
 
 def _tabulated(distribution: Any, name: str, shift: float) -> Table:
-    """Of a law on the whole numbers."""
+    """Return the table of a distribution on the integers, moved by `shift`."""
     low, high = (float(end) for end in distribution.support())
     first = float(distribution.ppf(NEGLIGIBLE_TAIL))
     last = high if high - first <= 1000 else _end_of_tail(distribution, first)

@@ -22,7 +22,7 @@ State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
 def _layers() -> Floats:
-    """Rows of each layer's width, the share of it that is wholly under the density, and the density at its edge."""
+    """Return rows of each layer's width, its share wholly under the density, and the density at its edge."""
     edges, height = [TAIL_START], math.exp(-(TAIL_START**2) / 2)
     area = TAIL_START * height + math.sqrt(math.pi / 2) * math.erfc(TAIL_START / math.sqrt(2))
     while len(edges) < LAYERS - 1:
@@ -36,7 +36,7 @@ _LAYERS = _layers()
 
 
 def standard_normals(rng: np.random.Generator, count: int, width: int) -> Floats:
-    """`rng.standard_normal((count, width))`."""
+    """Draw the same numbers as `rng.standard_normal((count, width))`, to rounding."""
     if count * width < FEW or width < NARROW or not isinstance(rng.bit_generator, np.random.SFC64):
         return rng.standard_normal((count, width))
     state, scores = rng.bit_generator.state, np.empty(count * width)
@@ -47,7 +47,6 @@ def standard_normals(rng: np.random.Generator, count: int, width: int) -> Floats
 
 @register_jitable(_nrt=False)
 def _next(state: State) -> tuple[np.uint64, State]:
-    """One step of SFC64."""
     a, b, c, counter = state
     bits, turned = a + b + counter, c << np.uint64(24) | c >> np.uint64(40)
     return bits, (b ^ b >> np.uint64(11), c + (c << np.uint64(3)), turned + bits, counter + np.uint64(1))

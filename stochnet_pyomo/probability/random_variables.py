@@ -11,7 +11,7 @@ from stochnet_pyomo.probability.arrays import Floats
 
 
 class RandomVariable:
-    """`component` picks one law from a variable whose parameters are vectors."""
+    """A scipy random variable, or one `component` of one whose parameters are vectors."""
 
     def __init__(self, variable: Any, component: int | None = None) -> None:
         self.variable, self.component = variable, component

@@ -37,19 +37,19 @@ class Block:
     count: int
 
     def rng(self, quantity: str) -> np.random.Generator:
-        """The stream of one random quantity, which no other quantity's draws disturb."""
+        """Return the stream of one random quantity, which no other quantity's draws disturb."""
         key = hashlib.sha256(repr((self.seed, self.purpose, self.number, quantity)).encode()).digest()
         return np.random.Generator(np.random.SFC64(np.frombuffer(key, dtype="<u4")))
 
 
 def thread_count() -> int:
-    """The cores that this process may use, or NUMBA_NUM_THREADS."""
+    """Return the cores that this process may use, or NUMBA_NUM_THREADS."""
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
 @cache
 def _threads(count: int, process: int) -> Executor:
-    """One pool a process: a forked child has none of its parent's threads."""
+    """Return one pool for each process, since a forked child has none of its parent's threads."""
     return ThreadPoolExecutor(count, thread_name_prefix="stochnet")
 
 
@@ -77,7 +77,7 @@ class Sampler:
         self.workers = workers or thread_count()
 
     def in_process(self) -> Sampler:
-        """The same streams on this process's threads, for jobs that are shorter than the way to a worker."""
+        """Return the same streams on this process's threads, for jobs shorter than the way to a worker."""
         return self if self.executor is None or isinstance(self.executor, ThreadPoolExecutor) else Sampler(self.seed)
 
     def map(self, task: Callable[[Block], Summary], purpose: str, count: int, width: int) -> Iterator[Summary]:

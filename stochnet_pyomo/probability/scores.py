@@ -14,7 +14,7 @@ from stochnet_pyomo.probability.marginals import Continuous, Marginal, Table
 NORMAL, TABLE, CURVE = 0, 1, 2
 # Inverting a continuous cdf for each draw is slow, so it is interpolated by cubics on this grid.
 CURVE_POINTS, CURVE_REACH = 1025, 8.0
-FINE_CELLS = 1 << 19  # For a law that cubics cannot follow. Its cdf is then right to within 1e-5.
+FINE_CELLS = 1 << 19  # For a distribution that cubics cannot follow. Its cdf is then right to within 1e-5.
 
 
 class ScoreMap(NamedTuple):
@@ -29,7 +29,7 @@ class ScoreMap(NamedTuple):
 
 
 def _is_smooth(distribution: Continuous, grid: Floats) -> bool:
-    """Whether the cubics have the right rank midway between grid points, as they do not at a gap in a histogram."""
+    """Tell whether the cubics have the right rank midway between grid points, unlike at a gap in a histogram."""
     if distribution.name in ("gamma", "lognorm", "uniform"):
         return True
     values = distribution.at_scores(grid)
@@ -70,7 +70,7 @@ def score_map(marginals: Sequence[Marginal]) -> ScoreMap:
 def write_values(distributions: ScoreMap, scores: Floats, columns: Ints, out: Floats) -> None:
     """Fill `columns` of `out` with the values whose ranks are those of `scores`.
 
-    Each kind of law has a kernel of its own, so that a problem compiles only those that it needs.
+    Each kind of distribution has a kernel of its own, so that a problem compiles only those that it needs.
     """
     normal, tables, curves = (np.flatnonzero(distributions.kind == kind) for kind in (NORMAL, TABLE, CURVE))
     if len(normal):
@@ -78,16 +78,8 @@ def write_values(distributions: ScoreMap, scores: Floats, columns: Ints, out: Fl
     if len(tables):
         _write_tables(tables, distributions.start, distributions.steps, distributions.values, scores, columns, out)
     if len(curves):
-        _write_curves(
-            curves,
-            distributions.start,
-            distributions.lowest,
-            distributions.highest,
-            distributions.values,
-            scores,
-            columns,
-            out,
-        )
+        ends = distributions.lowest, distributions.highest
+        _write_curves(curves, distributions.start, *ends, distributions.values, scores, columns, out)
 
 
 @inner_kernel

@@ -104,11 +104,11 @@ class Simulator(ABC):
 
     @abstractmethod
     def slopes(self, capacities: Floats, free: Ints, sampler: Sampler, count: int) -> Floats:
-        """Return the gradient of each mean's logarithm on that sample. Only the `free` capacities count."""
+        """Return the gradient of each mean's logarithm on the search's sample. Only `free` capacities count."""
 
     @abstractmethod
     def search_count(self, capacities: Floats, free: int, sampler: Sampler) -> int:
-        """Return the size of that sample for designs like this one, with `free` capacities to choose."""
+        """Return the size of the search's sample for designs like this one, with `free` capacities to choose."""
 
     @abstractmethod
     def affordable(self, capacities: Floats, sampler: Sampler, seconds: float) -> int:
@@ -157,7 +157,7 @@ class FailureSimulator(Simulator):
 
     def slopes(self, capacities: Floats, free: Ints, sampler: Sampler, count: int) -> Floats:
         tangent = self.oracle.tangent(capacities, min(self.p, 1 - 1 / count), sampler, SEARCH, count)
-        # Far outside the boundary nearly every sample fails, and it takes the whole shortage to change that.
+        # Far outside the boundary nearly every sample fails, and it takes the whole violation to change that.
         found = [-tangent.normal / max(tangent.spread, tangent.violation if np.isfinite(tangent.violation) else 0.0)]
         if self.priced:
             mean, falls = self.oracle.expected_shortfall(capacities, sampler)

@@ -1,4 +1,4 @@
-"""Laws of sums of independent random numbers, exact where possible and otherwise never too large."""
+"""Distributions of sums of independent random numbers, exact where possible and otherwise never too large."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from stochnet_pyomo.probability.marginals import TIE, Marginal, Normal, Table, c
 
 MOST_PAIRS = 4_000_000
 GRID = 4096
-LOST_TAIL = 1e-10  # What rounding an unbounded law down can miss.
+LOST_TAIL = 1e-10  # What rounding an unbounded distribution down can miss.
 
 
 def add_tables(first: Table, second: Table) -> Table:
-    """The exact law of the sum. Values that differ only by rounding error merge."""
+    """Return the exact distribution of the sum. Values that differ only by rounding error merge."""
     values = np.add.outer(first.values, second.values).ravel()
     places = 12 - math.ceil(math.log10(max(np.abs(values).max(), 1e-300)))
     masses = np.outer(first.probabilities, second.probabilities).ravel()
@@ -27,7 +27,7 @@ def add_tables(first: Table, second: Table) -> Table:
 
 
 def sum_from_below(distributions: Sequence[Marginal]) -> Table:
-    """The law of the sum if it is small or on a lattice; otherwise of a sum rounded down to a grid."""
+    """Return the distribution of the sum if it is small or on a lattice; otherwise round the sum down to a grid."""
     tables = [distribution for distribution in distributions if isinstance(distribution, Table)]
     total = constant(0.0)
     while tables and len(total) * len(tables[0]) <= (MOST_PAIRS if len(distributions) <= 3 else MOST_PAIRS // 1000):
@@ -37,12 +37,7 @@ def sum_from_below(distributions: Sequence[Marginal]) -> Table:
 
 
 def _on_grid(distributions: Sequence[Marginal]) -> Table:
-    ends = np.array(
-        [
-            distribution.values[[0, -1]] if isinstance(distribution, Table) else _body(distribution)
-            for distribution in distributions
-        ]
-    )
+    ends = np.array([own.values[[0, -1]] if isinstance(own, Table) else _body(own) for own in distributions])
     width = float(np.diff(ends).sum())
     step = _lattice_step(distributions)
     step = step if width <= 8 * GRID * step else width / min(max(1536 * len(distributions), GRID), 8 * GRID)
@@ -53,13 +48,11 @@ def _on_grid(distributions: Sequence[Marginal]) -> Table:
     for distribution, (low, high) in zip(distributions, ends, strict=True):
         masses: np.ndarray
         if isinstance(distribution, Table):
-            masses = np.bincount(
-                ((distribution.values - low) / step + 1e-7).astype(np.int64), distribution.probabilities
-            )
+            cells = ((distribution.values - low) / step + 1e-7).astype(np.int64)
+            masses = np.bincount(cells, distribution.probabilities)
         else:
-            masses = np.diff(
-                distribution.cdf(low + step * np.arange(1, int((high - low) / step) + 1)), prepend=0, append=1
-            )
+            edges = low + step * np.arange(1, int((high - low) / step) + 1)
+            masses = np.diff(distribution.cdf(edges), prepend=0, append=1)
         spectrum *= fft.rfft(masses, size)
     masses = fft.irfft(spectrum, size)
     return Table(ends[:, 0].sum() + step * np.arange(size), masses * (masses > 1e-16))
@@ -70,22 +63,20 @@ def _body(distribution: Marginal) -> Floats:
 
 
 def _lattice_step(distributions: Sequence[Marginal]) -> float:
-    """The largest step that all the laws' values are apart by multiples of; 0 if there is none that a grid can hold."""
+    """Return the largest step that divides all gaps between values, or 0 if there is none that a grid can hold."""
     if not all(isinstance(distribution, Table) for distribution in distributions):
         return 0.0
-    gaps = np.concatenate(
-        [np.diff(distribution.values) for distribution in distributions if isinstance(distribution, Table)]
-    )
+    gaps = np.concatenate([np.diff(own.values) for own in distributions if isinstance(own, Table)])
     least = float(gaps.min())
     multiples = np.unique((gaps / least).round(9))
     parts = math.lcm(*(Fraction(ratio).limit_denominator(8 * GRID).denominator for ratio in multiples[:100].tolist()))
-    whole = gaps * (min(parts, 8 * GRID) / least)
-    return float(gaps.sum() / whole.round().sum()) if np.abs(whole - whole.round()).max() < 1e-6 else 0.0
+    steps = gaps * (min(parts, 8 * GRID) / least)
+    return float(gaps.sum() / steps.round().sum()) if np.abs(steps - steps.round()).max() < 1e-6 else 0.0
 
 
 @dataclass(frozen=True)
 class SumDistribution:
-    """Of `outer` + `inner`, which are independent. `slack` is the probability that it may misplace."""
+    """The distribution of the independent sum `outer` + `inner`. It may misplace the probability `slack`."""
 
     outer: Table
     inner: Marginal
@@ -95,7 +86,7 @@ class SumDistribution:
         return float(self.outer.probabilities @ self.inner.cdf(x - self.outer.values)) + self.slack
 
     def quantile(self, level: float) -> float:
-        """For a level below 1."""
+        """Return the quantile at a level below 1."""
         middle = float(self.inner.quantile(level - self.slack))
         low, high = middle + float(self.outer.values[0]), middle + float(self.outer.values[-1])
         while high - low > 1e-15 * max(abs(low), abs(high), self.outer.sd):
@@ -105,16 +96,13 @@ class SumDistribution:
 
 
 def sum_distribution(distributions: Sequence[Marginal]) -> SumDistribution:
-    """A law that is never above that of the sum of independent `laws`, and equal to it in the usual cases."""
+    """Return a distribution never above that of the sum of independent terms, and equal to it in the usual cases."""
     tables = sorted((distribution for distribution in distributions if isinstance(distribution, Table)), key=len)
     normals = [distribution for distribution in distributions if isinstance(distribution, Normal)]
     others = [distribution for distribution in distributions if not isinstance(distribution, Table | Normal)]
     inner: Marginal
     if normals:
-        inner = Normal(
-            sum(distribution.mean for distribution in normals),
-            math.hypot(*(distribution.sd for distribution in normals)),
-        )
+        inner = Normal(sum(own.mean for own in normals), math.hypot(*(own.sd for own in normals)))
     elif len(others) == 1 and math.prod(map(float, map(len, tables))) <= GRID:
         inner = others.pop()
     elif not others and math.prod(map(float, map(len, tables))) > GRID and len(tables[-1]) > GRID / 8:
@@ -125,17 +113,15 @@ def sum_distribution(distributions: Sequence[Marginal]) -> SumDistribution:
 
 
 def lower_tail_mean(distribution: Marginal, level: float) -> float:
-    """At most E[X | X in its lowest `level`]. These add up to a bound on a sum's quantile under any dependence."""
+    """Bound E[X | X in its lowest `level`] from below. These add up to bound a sum's quantile under any dependence."""
     table = distribution.discretised(GRID // 4, upward=False, tail=LOST_TAIL)
     masses: Floats = np.diff(np.minimum(table.cumulative, level), prepend=0.0)
     return float(masses @ table.values) / level
 
 
 def tail_of(distribution: Table, thresholds: Floats) -> tuple[Floats, Floats]:
-    """For each threshold, the probability that the law is above it, and the mean of what is above it."""
-    chances, masses = (
-        np.append(np.cumsum(part[::-1])[::-1], 0.0)
-        for part in (distribution.probabilities, distribution.probabilities * distribution.values)
-    )
+    """Return P(X > t) and the expected excess E[max(X - t, 0)] for each threshold t."""
+    parts = distribution.probabilities, distribution.probabilities * distribution.values
+    chances, masses = (np.append(np.cumsum(part[::-1])[::-1], 0.0) for part in parts)
     above = np.searchsorted(distribution.values, thresholds, side="right")
     return chances[above], np.maximum(masses[above] - thresholds * chances[above], 0.0)

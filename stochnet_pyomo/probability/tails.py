@@ -43,16 +43,16 @@ class Tails(NamedTuple):
         return Tails._make(field[kept] for field in self)
 
     def slopes(self) -> Floats:
-        """About how fast the chance of failing falls with the score, once that curve is made convex."""
+        """Return about how fast the chance of failing falls with the score, once that curve is made convex."""
         return PEAK * np.exp(-(np.maximum(self.score, np.interp(self.least, *_touching())) ** 2) / 2)
 
     def shares(self) -> Floats:
-        """Factors for which log(1 + stake x chance) >= factor x chance at any design that meets p."""
+        """Return factors for which log(1 + stake x chance) >= factor x chance at any design that meets p."""
         most = np.maximum(special.ndtr(-self.least), 1e-300)
         return np.log1p(self.stake * most) / most
 
     def intercepts(self, slopes: Floats) -> Floats:
-        """The highest values for which chance >= value - slope x score, at every score from `least` up."""
+        """Return the highest values for which chance >= value - slope x score, at every score from `least` up."""
         tangent = np.sqrt(-2 * np.log(np.clip(slopes / PEAK, 1e-300, 1.0)))
         ends = (self.least, np.maximum(tangent, self.least))
         return np.minimum(*(special.ndtr(-score) + slopes * score for score in ends))
@@ -67,7 +67,7 @@ class TailBatch(NamedTuple):
 
 @cache
 def _touching() -> tuple[Floats, Floats]:
-    """Negative scores, and where the lowest line from the normal tail at each touches that curve again."""
+    """Return negative scores, and where the lowest line from the normal tail at each touches that curve again."""
     starts, ends = -np.geomspace(200, 0.01, 100), np.linspace(0.01, 4, 200)
     chords = (special.ndtr(-ends) - special.ndtr(-starts)[:, None]) / (ends - starts[:, None])
     return starts, ends[np.argmin(chords, axis=1)]

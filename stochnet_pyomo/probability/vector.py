@@ -40,7 +40,7 @@ class Scenarios:
 
 
 def draw_weighted(rng: np.random.Generator, weights: Floats, count: int) -> Ints:
-    """Independent indices, each with a chance in proportion to its weight."""
+    """Draw independent indices, each with a chance in proportion to its weight."""
     cumulative = np.cumsum(weights)
     return np.searchsorted(cumulative, rng.random(count) * cumulative[-1], side="right")
 
@@ -114,7 +114,7 @@ class RandomVector(Shared):
         return math.prod(counts) * len(self.rows)
 
     def outcomes(self) -> Scenarios:
-        """Every outcome with its probability. Check `outcome_count` first."""
+        """Return every outcome with its probability. Check `outcome_count` first."""
         values, weights = self.rows.values, self.rows.weights
         for column, distribution in enumerate(self.marginals):
             if not isinstance(distribution, Table) or self.copula is not None:
@@ -125,17 +125,17 @@ class RandomVector(Shared):
         return Scenarios(values, weights)
 
     def correlation(self) -> Floats:
-        """Of the normal scores of `random_columns`."""
+        """Return the correlation matrix of the normal scores of `random_columns`."""
         if self.copula is None:
             return np.eye(len(self.random_columns))
         return self.copula.correlation(self.random_columns)
 
     def common_term(self) -> tuple[Floats, float]:
-        """As `Copula.common_term`, for `random_columns`."""
+        """Return `Copula.common_term` for `random_columns`."""
         return (self.copula or INDEPENDENT).common_term(self.random_columns)
 
     def total_sd(self, sets: Flags) -> Floats:
-        """Of the total of each set of components, if they are `gaussian`."""
+        """Return the standard deviation of the total of each set of components, if they are `gaussian`."""
         return np.sqrt(np.maximum((self.copula or INDEPENDENT).variances(sets, self.sd, self.random_columns), 0))
 
     @cached_property
@@ -143,7 +143,7 @@ class RandomVector(Shared):
         return score_map([self.marginals[column] for column in self.random_columns])
 
     def sample(self, rng: np.random.Generator, count: int, rows: Ints | None = None) -> Floats:
-        """`count` draws, one a row. `rows` fixes the scenario of each, to keep quantities together."""
+        """Return `count` draws, one a row. `rows` fixes the scenario of each, to keep quantities together."""
         if self.copula is None:
             scores = standard_normals(rng, count, len(self.random_columns))
         else:
@@ -157,13 +157,11 @@ class RandomVector(Shared):
         return draws
 
     def identity(self) -> list[object]:
-        """Numbers that differ between different laws, for a checkpoint's fingerprint."""
+        """Return numbers that differ between different distributions, for a checkpoint's fingerprint."""
         levels = np.array([0.01, 0.3, 0.5, 0.9, 0.999])
         distributions = [
-            [distribution.values, distribution.probabilities]
-            if isinstance(distribution, Table)
-            else distribution.quantile(levels)
-            for distribution in self.marginals
+            [own.values, own.probabilities] if isinstance(own, Table) else own.quantile(levels)
+            for own in self.marginals
         ]
         scores = self.copula.scores(np.random.default_rng(0), 2, self.random_columns).round(9) if self.copula else None
         return [distributions, scores, self.rows.values, self.rows.weights]

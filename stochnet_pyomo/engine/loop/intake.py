@@ -28,7 +28,7 @@ class Intake:
         self.rejected, self.newly_rejected = self.newly_rejected, []
 
     def take(self, name: str, proposal: Proposal | None) -> bool:
-        """Returns whether the generator is still at work."""
+        """Take in a proposal, and tell whether its generator is still at work."""
         if proposal is None:
             return False
         with self.roster.blaming(name):
@@ -49,15 +49,15 @@ class Intake:
         return added
 
     def _without_false_proofs(self, name: str, proposal: Proposal) -> Proposal:
-        """The project's generators take the rows that bind designs for the problem, which they are not
-        while a user's columns have yet to price in, or when one of them is only a restriction."""
+        """Strip the bounds and proofs of the project's generators if the rows that bind designs are not the problem:
+        while a user's columns have yet to price in, or when one of those rows is only a restriction."""
         restricted = any(row.binds_designs and row.validity != "proved" for row in self.master.rows)
         if name in self.roster.own and (self.roster.pricers or restricted):
             return replace(proposal, bound=None, confidence_bound=None, infeasible="")
         return proposal
 
     def consider(self, candidate: Candidate) -> bool:
-        """Verify a candidate that is new and would improve on the incumbent. Returns whether it was both."""
+        """Verify a candidate that is new and would improve on the incumbent. Tell whether it was both."""
         prepare = (
             self.verifier.test_in_sequence if self.verifier.can_test_in_sequence(candidate) else self.verifier.complete
         )

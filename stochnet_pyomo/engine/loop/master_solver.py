@@ -56,7 +56,7 @@ class MasterSolver:
         )
 
     def _with_relaxed_proof(self, found: Solved, doubt: str) -> Solved:
-        """Branch and bound leaves no certificate, but the LP relaxation does."""
+        """Take the bound from the LP relaxation, which leaves a certificate as branch and bound does not."""
         relaxed = self.master.program.solve(integers=False, seconds=self.clock.time_left())
         if found.status == relaxed.status == "infeasible":
             return relaxed

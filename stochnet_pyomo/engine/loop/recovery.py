@@ -16,7 +16,7 @@ class Recovery:
         self.roster, self.master, self.findings = roster, master, findings
 
     def solutions(self, active: list[str]) -> dict[str, Solved]:
-        """For each generator that recovers, the least violation of its own rows. A pricer joins from any stage."""
+        """Minimise the violation of each recovering generator's own rows. A pricer joins from any stage."""
         found = {}
         for name in dict.fromkeys([*active, *self.roster.pricers]):
             if self.roster[name].recovers:
@@ -24,7 +24,7 @@ class Recovery:
         return found
 
     def give_up(self, solved: Solved) -> str:
-        """Returns the reason to stop."""
+        """Record what the infeasible master proves, and return the reason to stop."""
         if self.findings.incumbent is not None:
             return "converged"
         explanation = explain_infeasibility(self.master)

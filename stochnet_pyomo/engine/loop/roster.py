@@ -1,4 +1,4 @@
-"""The generators of one solve by name, and calls to them that lay any failure at the right door."""
+"""The generators of one solve by name, and calls to them that name the generator in any failure."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from stochnet_pyomo.errors import StochnetError
 
 
 class Roster(dict[str, Generator]):
-    """Each name is distinct, and can also name a Pyomo block."""
+    """The generators under distinct names, each of which can also name a Pyomo block."""
 
     def __init__(self, generators: Sequence[Generator], clock: Clock, suffix: str = "") -> None:
         super().__init__()
@@ -34,7 +34,7 @@ class Roster(dict[str, Generator]):
         del self[name], self.own[name]
 
     def may_widen(self, name: str) -> bool:
-        """Whether its columns can lower the master's optimum, unlike those that only help to state a cut."""
+        """Tell whether a generator's columns can lower the optimum, unlike those that only help to state a cut."""
         return self[name].needs_duals or name not in self.own
 
     def ask(self, name: str, step: str, view: View) -> Proposal | None:

@@ -14,7 +14,7 @@ from stochnet_pyomo.errors import InputError, warn
 
 
 class Saving:
-    """Without a path it does nothing."""
+    """Writes and resumes the checkpoint, or does nothing if there is no path."""
 
     def __init__(
         self,

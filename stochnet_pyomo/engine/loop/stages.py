@@ -31,7 +31,7 @@ class Stages:
         return [name for name, generator in self.roster.items() if generator.stage in (None, self.current)]
 
     def needs(self) -> Needs:
-        """The generators of this stage decide. Those of every stage do only where there are no others."""
+        """Return the solve that this stage's generators need. Those of every stage count only if it has none."""
         active = [self.roster[name] for name in self.active()]
         deciding = [generator for generator in active if generator.stage is not None] or active
         if not (any(generator.needs_integers for generator in deciding) and self.master.program.integer.any()):
@@ -39,7 +39,7 @@ class Stages:
         return Needs(True, min((generator.node_limit for generator in deciding if generator.node_limit), default=None))
 
     def advance(self) -> bool:
-        """False if there is no later stage."""
+        """Move to the next stage, or return False if there is none."""
         if not self._later:
             return False
         self.current = self._later.pop(0)

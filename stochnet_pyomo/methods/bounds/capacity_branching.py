@@ -1,8 +1,8 @@
 """Branch and bound on the capacities, for any oracle by which more capacity never hurts.
 
 If some capacities miss p, every reliable design has more of at least one of them. That proves what a ceiling
-cannot: that whole units or a shared budget put p out of reach, and, where reliability is exact, that no cheaper
-whole units will do.
+cannot: that integer units or a shared budget put p out of reach, and, where reliability is exact, that no cheaper
+integer units will do.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ STEPS = 2.0 ** np.arange(-12, 0, 0.8)  # The shares of the way to a branch's cei
 
 
 class CapacityBranching(Method):
-    """It runs before any row that is only a restriction has entered the master."""
+    """Branches on the capacities, before any row that is only a restriction has entered the master."""
 
     stage = stages.BRANCHING
     needs_integers = False
@@ -52,11 +52,8 @@ class CapacityBranching(Method):
         known = view.incumbent.point if view.incumbent else self._any_design(view, space)
         if known is not None:
             return _Tree(view, constraints[0], exact=True).search(space.fit(known)) if provable else None
-        found = (
-            _Tree(view, constraint, exact=bool(provable)).search(None)
-            for constraint in constraints
-            if constraint.oracle.monotone
-        )
+        monotone = (own for own in constraints if own.oracle.monotone)
+        found = (_Tree(view, own, exact=bool(provable)).search(None) for own in monotone)
         return next((proposal for proposal in found if proposal is not None), None)
 
     def _any_design(self, view: View, space: DesignSpace) -> Floats | None:
@@ -116,7 +113,7 @@ class _Tree:
         return self.tests < MOST_TESTS and self.view.time_left > 0 and not found_one
 
     def _highest(self) -> Floats:
-        """The most of each capacity, in whole units, in a design that is no dearer than the best known."""
+        """Return the most of each capacity, with integrality, in a design no dearer than the best known."""
         program, highest = self.program.copy(), self.capacities.offset.copy()
         if self.best is not None and program.cost.any():
             program.add_rows(program.cost[None], -math.inf, self.cost - program.offset + 1e-6 * abs(self.cost))
@@ -139,7 +136,7 @@ class _Tree:
         return (bound, parts) if parts else (math.inf, [])
 
     def _examine(self, low: Floats, high: Floats) -> tuple[float, Floats | None]:
-        """A bound on the branch's cost, and capacities that miss p and are above its cheapest design, if any are."""
+        """Return a bound on the branch's cost, and capacities above its cheapest design that miss p, if any."""
         offset = self.capacities.offset[self.free]
         self.program.set_row_bounds(self.rows, low[self.free] - offset, high[self.free] - offset)
         self.tests += 1
@@ -166,7 +163,7 @@ class _Tree:
         return reaches(self.constraint.oracle.exact(capacities), self.constraint.p)
 
     def _misses(self, capacities: Floats) -> bool:
-        """Only if that is shown. The small rise makes up for the tolerances of the solver."""
+        """Tell whether the capacities are shown to miss p. A small rise makes up for the solver's tolerances."""
         oracle, self.tests = self.constraint.oracle, self.tests + 1
         capacities = self._finite(capacities) + 1e-6 * oracle.scale * (np.diff(self.matrix.indptr) > 0)
         if (known := oracle.quick_exact(capacities)) is not None:
@@ -175,9 +172,7 @@ class _Tree:
             self.tests = MOST_TESTS
             return False
         self.sampled += 1
-        samples, purpose = (
-            max(oracle.sample_count(self.constraint.p) // 16, 2000),
-            f"branch {self.constraint.name} {self.sampled}",
-        )
+        samples = max(oracle.sample_count(self.constraint.p) // 16, 2000)
+        purpose = f"branch {self.constraint.name} {self.sampled}"
         found = oracle.reliability(capacities, self.view.sampler, purpose, samples, RISK / 4 / MOST_SAMPLED_TESTS)
         return found.high < self.constraint.p

@@ -20,7 +20,7 @@ ENDLESS = 1e100  # Under a heavy tail that is too little, so p must be missed at
 
 
 def finite_ceiling(highest: Floats, constraint: RiskConstraint, now: Floats, times: float) -> Floats:
-    """Capacities that have no limit, at a value as good as unlimited in their own unit."""
+    """Replace each unlimited capacity by a value that is as good as unlimited in its own unit."""
     scale = constraint.simulator.scale
     return np.where(np.isfinite(highest), highest, times * scale * (1 + np.abs(now / scale).sum()))
 
@@ -41,7 +41,7 @@ def _passes(check: Check) -> bool:
 
 
 class Ceiling(Method):
-    """`explain` may add, in the user's names, what fails at those capacities."""
+    """Checks the highest capacities. `explain` may add, in the user's names, what fails at them."""
 
     stage = stages.CEILING
     needs_integers = False

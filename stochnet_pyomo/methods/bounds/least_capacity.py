@@ -43,7 +43,7 @@ class Floor:
 
 
 class LeastCapacity(Method):
-    """With `exact`, the floors are the whole requirement, so a search for another one must keep to them."""
+    """Adds the floors. With `exact` they are the whole risk constraint, so a search for another must keep them."""
 
     stage = STAGE
     needs_integers = False

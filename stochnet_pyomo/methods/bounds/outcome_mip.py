@@ -1,6 +1,6 @@
 """The exact MIP over few outcomes, in the strengthened form of Luedtke, Ahmed and Nemhauser (2010).
 
-A binary gives up each outcome. Each inequality starts from its own p-quantile and rises by one step for
+A binary discards each outcome. Each inequality starts from its own p-quantile and rises by one step for
 each higher value that is still covered, so there is no big M. Inequalities are added as they are violated.
 """
 
@@ -70,7 +70,7 @@ class OutcomeMip(Method):
         if any(inequality.name not in self.written for inequality in found):
             return self._write(found)
         if self.weights[covered].sum() < self.p - TIE:
-            # Only solver tolerance let these be given up together.
+            # Only solver tolerance let these be discarded together.
             terms = [(f"skip {k}", 1.0) for k in np.flatnonzero(~covered)]
             return Proposal(rows=[Row("not all of these", terms, upper=len(terms) - 1)])
         return None

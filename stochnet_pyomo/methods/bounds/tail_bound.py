@@ -33,7 +33,7 @@ FLAGS_AT_ONCE = 1 << 18
 
 
 class TailBound(Method):
-    """It uses the samples of the descent, whose steps keep their slopes in balance with the costs."""
+    """Bounds the cost on the samples of the descent, whose steps keep their slopes in balance with the costs."""
 
     stage = stages.MASTER_SOLUTION - 1
     needs_integers = False
@@ -59,7 +59,7 @@ class TailBound(Method):
         return Proposal(confidence_bound=solved.bound) if solved.status == "optimal" and not solved.doubt else None
 
     def _batches(self, view: View, at: int, design: Floats) -> list[TailBatch]:
-        """Where the descent left too few samples, more are drawn at the design."""
+        """Return the descent's samples, and more that are drawn at the design if those are too few."""
         constraint, batches = self.search.constraints[at], self.search.batches[at]
         if not self.search.wants_tails(at):
             return []
@@ -82,7 +82,7 @@ def _count(constraint: RiskConstraint) -> int:
 
 
 def _limit_failures(program: LinearProgram, capacities: Affine, tails: Tails, limit: float) -> None:
-    """Samples are added up in groups, which only weakens the rows. Each has a column for its supply and its risk."""
+    """Add the limit's rows, with a supply and a risk column for each group of samples. Grouping only weakens them."""
     shares, slopes, width = tails.shares(), tails.slopes(), len(capacities.offset)
     weights = shares * slopes / tails.unit
     columns = slice(capacities.matrix.shape[1])
@@ -116,7 +116,7 @@ def _mean_rows(tails: Tails, groups: Ints, weights: Floats, width: int) -> Float
 
 
 def _groups(tails: Tails, width: int, free: Flags) -> Ints:
-    """By the rarest free capacity in each row, so that adding to it soon stops paying."""
+    """Group the samples by the rarest free capacity in each row, so that adding to it soon stops paying."""
     every = np.arange(len(tails.rest))
     counts = sum(rows.sum(axis=0) for _, rows in _unpacked(tails, every, width))
     order = np.argsort(np.where(free, counts, math.inf), kind="stable")

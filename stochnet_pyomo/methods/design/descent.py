@@ -41,7 +41,7 @@ def _step_count(capacities: int, pace: float) -> float:
 
 
 def _failure_count(capacities: int) -> float:
-    """For one step. It is the samples near failure that take the time, and more so on a large network."""
+    """Return the failures to sample in one step. Samples near failure take the time, more so on a large network."""
     return min(60 + capacities / 12, 160, max(1e6 / capacities, 100))
 
 
@@ -82,29 +82,21 @@ class Descent(Method):
 
     def _share(self) -> None:
         self.search.point = self.state["mean"]
-        self.search.scales = [
-            multiplier.scale(constraint.oracle)
-            for multiplier, constraint in zip(self.multipliers, self.constraints, strict=True)
-        ]
+        pairs = zip(self.multipliers, self.constraints, strict=True)
+        self.search.scales = [multiplier.scale(constraint.oracle) for multiplier, constraint in pairs]
 
     def _begin(self, view: View, space: DesignSpace) -> bool:
-        """False where the descent does not suit: each capacity should be close to one variable."""
+        """Set up the descent, or return False where it does not suit: each capacity should be near one variable."""
         count = int(space.steered.sum())
         mixed = any(matrix.nnz > 3 * matrix.shape[0] for matrix in space.matrices)
-        if (
-            count < FEW_CAPACITIES
-            or mixed
-            or any(constraint.p == 1 or constraint.oracle.own_tangents for constraint in self.constraints)
-        ):
+        if count < FEW_CAPACITIES or mixed or any(own.p == 1 or own.oracle.own_tangents for own in self.constraints):
             return False
         point, effort = view.point, 1.0
         # With few capacities a cold start takes little longer, and a warm one can cling to its neighbour's arcs.
         if self._memory is not None and count > MANY_CAPACITIES:
             (point, self.search.scales), effort, self.first_rate = self._memory, view.effort, FIRST_RATE / 4
         parts = zip(self.search.scales, self.constraints, space.maps, strict=True)
-        self.search.scales = [
-            np.maximum(scale, constraint.oracle.least_scale(of(point))) for scale, constraint, of in parts
-        ]
+        self.search.scales = [np.maximum(scale, own.oracle.least_scale(of(point))) for scale, own, of in parts]
         tuner = self.search.tuner(space, "descent start", 1 / 64, safety_margin=1 / 8)
         allowed = space.snap(space.fit(point), tuner.steps)
         start = None if allowed is None else tuner.tune(allowed)
@@ -118,7 +110,7 @@ class Descent(Method):
         return True
 
     def _first_multiplier(self, view: View, space: DesignSpace, tuner: BoundaryTuner, at: int) -> LagrangeMultiplier:
-        """The price starts where it balances the cost of the variables that are free to move."""
+        """Start the multiplier where it balances the cost of the variables that are free to move."""
         start, oracle = self.state["point"], self.constraints[at].oracle
         capacities, level = space.maps[at](start), tuner.level(at, start)
         half = usable_band(oracle.quantile(capacities, level, view.sampler, "descent start", tuner.counts[at])[1])
@@ -132,15 +124,11 @@ class Descent(Method):
         return LagrangeMultiplier(1 - level, half, price, band.mass, 1 - level, band.gradient, band.curvature)
 
     def _gain(self, view: View, space: DesignSpace, at: int) -> Floats:
-        """The priced gradient of one reliability, from a fresh batch."""
+        """Return the priced gradient of one reliability, from a fresh batch."""
         constraint, multiplier = self.constraints[at], self.multipliers[at]
         failures = _failure_count(int(space.steered.sum()))
-        count = int(
-            min(
-                max(multiplier.mass / multiplier.allowed, 4) * failures,
-                constraint.oracle.sample_count(constraint.p) / 80,
-            )
-        )
+        most = constraint.oracle.sample_count(constraint.p) / 80
+        count = int(min(max(multiplier.mass / multiplier.allowed, 4) * failures, most))
         capacities = space.maps[at](self.state["point"])
         sampler = view.sampler.in_process() if count * constraint.oracle.width < SHORT_STEP else view.sampler
         band = constraint.oracle.band(capacities, 0.0, multiplier.half, sampler, f"descent {at} {self.step}", count)
@@ -155,26 +143,22 @@ class Descent(Method):
         return last + (self.first_rate - last) * (1 + math.cos(math.pi * done)) / 2 * (1 - done)
 
     def _pace_and_restraint(self) -> tuple[float, float]:
-        """The pace, and the weight of cost. Each sample blames one set, so while many fail the rest must not shrink."""
+        """Return the pace and the cost's weight. A sample names one set: while many fail, the rest must not shrink."""
         if self.pace == 1:
             return 1.0, 1.0
         return self.pace * min(self.step / RUN_UP, 1.0), min(multiplier.calm for multiplier in self.multipliers)
 
     def _e_folds(self, space: DesignSpace) -> Floats:
-        """As learned, or longer where the oracle knows better and no proved cut is near."""
-        parts = list(
-            zip(self.multipliers, (constraint.oracle for constraint in self.constraints), space.maps, strict=True)
-        )
+        """Return each variable's e-fold: as learned, or longer if the oracle knows better and no cut is near."""
+        parts = list(zip(self.multipliers, (own.oracle for own in self.constraints), space.maps, strict=True))
         learned = space.steps([multiplier.e_fold(multiplier.scale(oracle)) for multiplier, oracle, _ in parts])
         if self.walls is None:
             return learned
-        known = space.steps(
-            [multiplier.e_fold(oracle.least_scale(of(self.state["mean"]))) for multiplier, oracle, of in parts]
-        )
+        known = space.steps([own.e_fold(oracle.least_scale(of(self.state["mean"]))) for own, oracle, of in parts])
         return np.maximum(learned, np.minimum(known, WALL_SHARE * self.walls.room(self.state["point"])))
 
     def _advance(self, view: View, space: DesignSpace) -> None:
-        """One step, scaled for each variable by its e-fold and by the size of the forces on it, as in Adam."""
+        """Take one step, scaled for each variable by its e-fold and by the size of its gradients, as in Adam."""
         state = self.state
         if self.step % 5 == 0:
             state["relief"] = space.shortfall_relief(state["point"])
@@ -194,9 +178,8 @@ class Descent(Method):
         )
         weight = 1 / max(1.0, min(self.step / 10, 20), self.step - (1 - AVERAGED) * self.total)
         latest = {"mean": state["point"], "duals": state["multipliers"], "reduced": cost - gain - held}
-        for name, value in (
-            latest | {"prices": np.array([multiplier.price for multiplier in self.multipliers])}
-        ).items():
+        latest["prices"] = np.array([multiplier.price for multiplier in self.multipliers])
+        for name, value in latest.items():
             state[name] = state[name] + weight * (value - state[name])
 
     def _conclude(self, view: View) -> Proposal:
@@ -210,15 +193,12 @@ class Descent(Method):
         if tuned is None:
             return Proposal()
         count, start = space.steered.sum(), self.state["start"]
-        if not space.integer.any() and space.objective(tuned) > space.objective(start) + 0.005 * abs(
-            space.objective(start)
-        ):
+        cost = space.objective
+        if not space.integer.any() and cost(tuned) > cost(start) + 0.005 * abs(cost(start)):
             # The descent went astray, as it can where the reliable set is not convex. Cuts take over.
             self.search.point = best_rounding(self.search, space, start)
             return Proposal(candidate=None if self.search.point is None else Candidate(self.search.point))
-        cheap = count <= 20 and (
-            all(constraint.oracle.width <= 100 for constraint in self.constraints) or space.rows.shape[0] > 0
-        )
+        cheap = count <= 20 and (all(own.oracle.width <= 100 for own in self.constraints) or space.rows.shape[0] > 0)
         cuts_may_help = space.integer.any() or cheap
         self.search.point, self.search.settled = tuned, bool(count > MANY_CAPACITIES or not cuts_may_help)
         in_p = float(self.state["prices"][0]) if self.multipliers[0].binds else 0.0

@@ -43,27 +43,25 @@ class DesignSpace:
         return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], len(self.cost)))
 
     def _priced(self) -> Iterator[tuple[int, int]]:
-        """Each requirement whose expected shortfall is a variable, with that variable's column."""
+        """Yield each risk constraint whose expected shortfall is a variable, with that variable's column."""
         for at, constraint in enumerate(self.constraints):
             if constraint.shortfall is not None:
                 yield from ((at, column) for column in self.view.affine([constraint.shortfall]).matrix.indices)
 
     def with_shortfalls(self, point: Floats) -> Floats:
-        """The point with its expected shortfalls at their true values."""
+        """Return the point with its expected shortfalls at their true values."""
         point = point.copy()
         for at, column in self._priced():
-            point[column] = (
-                self.constraints[at].oracle.expected_shortfall(self.maps[at](point), self.view.sampler)[0].estimate
-            )
+            oracle = self.constraints[at].oracle
+            point[column] = oracle.expected_shortfall(self.maps[at](point), self.view.sampler)[0].estimate
         return point
 
     def shortfall_relief(self, point: Floats) -> Floats:
-        """How fast the price of expected shortfall falls with each variable."""
+        """Return how fast the price of expected shortfall falls with each variable."""
         relief = np.zeros(len(point))
         for at, column in self._priced():
-            falls = self.constraints[at].oracle.expected_shortfall(self.maps[at](point), self.view.sampler, rough=True)[
-                1
-            ]
+            oracle = self.constraints[at].oracle
+            falls = oracle.expected_shortfall(self.maps[at](point), self.view.sampler, rough=True)[1]
             relief += self.cost[column] * (self.matrices[at].T @ falls)
         return relief
 
@@ -71,14 +69,14 @@ class DesignSpace:
         return self.view.cost(point)
 
     def steps(self, scales: Sequence[Floats]) -> Floats:
-        """For each steered variable, the least change that moves some capacity by its scale; else 0."""
+        """Return each steered variable's least change that moves some capacity by its scale, and 0 for others."""
         steps = np.full(len(self.cost), math.inf)
         for entries, scale in zip(self._entries, scales, strict=True):
             np.minimum.at(steps, entries.col, scale[entries.row] / np.abs(entries.data))
         return np.where(self.steered, steps, 0.0)
 
     def spread_over_rows(self, step_sizes: Floats) -> Floats:
-        """Gives each other variable about the mobility of the steered ones that share a row with it."""
+        """Give each other variable about the step size of the steered ones that share a row with it."""
         squares = self._squares
         for _ in range(4 if squares.nnz else 0):
             offers, reached = np.zeros(len(step_sizes)), np.repeat(squares @ step_sizes, np.diff(squares.indptr))
@@ -87,11 +85,11 @@ class DesignSpace:
         return step_sizes
 
     def cost_of_moving(self, point: Floats, steps: Floats) -> float:
-        """About the most that the cost changes when the steered variables move by `steps`."""
+        """Return about the most that the cost changes when the steered variables move by `steps`."""
         return float(np.abs(self.view.slopes(point)) @ np.sqrt(self.spread_over_rows(steps**2)))
 
     def project(self, target: Floats, step_sizes: Floats, multipliers: Floats) -> Floats:
-        """Near the closest allowed point, integrality aside. `multipliers` carry over between calls."""
+        """Project approximately onto the allowed points, integrality aside. `multipliers` carry over."""
         if not self.rows.shape[0]:
             return np.clip(target, self.lower, self.upper)
         rows = (self.rows.indptr.astype(np.int64), self.rows.indices.astype(np.int64), self.rows.data)
@@ -103,13 +101,13 @@ class DesignSpace:
     def snap(
         self, target: Floats, steps: Floats, *, integers: Floats | None = None, lowering: float = 1.0
     ) -> Floats | None:
-        """The allowed point whose steered variables are nearest `target`, and the cheapest such.
+        """Return the allowed point whose steered variables are nearest `target`, and the cheapest such.
 
-        `integers` fixes the whole-number variables at its values. `lowering` weighs going below the target.
+        `integers` fixes the integer variables at its values. `lowering` weighs going below the target.
         """
         if not self.rows.shape[0] and not self.integer.any():
             return np.clip(target, self.lower, self.upper)
-        steered, whole, width = np.flatnonzero(self.steered), np.flatnonzero(self.integer), len(self.cost)
+        steered, integral, width = np.flatnonzero(self.steered), np.flatnonzero(self.integer), len(self.cost)
         if self._snapper is None:
             self._snapper = self.program.copy()
             self._snapper.add_columns(np.zeros(2 * len(steered)), 0.0, math.inf)
@@ -120,7 +118,7 @@ class DesignSpace:
         snapper.set_cost(np.concatenate([self.cost, distance, lowering * distance]))
         snapper.set_row_bounds(self.rows.shape[0] + np.arange(len(steered)), target[steered], target[steered])
         low, high = (self.lower, self.upper) if integers is None else (integers, integers)
-        snapper.set_bounds(whole, low[whole], high[whole])
+        snapper.set_bounds(integral, low[integral], high[integral])
         found = snapper.solve(seconds=max(self.view.time_left, 2.0), gap=1e-3, nodes=SNAP_NODES)
         return None if found.point is None else found.point[:width]
 

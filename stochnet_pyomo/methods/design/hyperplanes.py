@@ -63,15 +63,14 @@ class SupportingHyperplanes(Method):
         return Proposal(rows=rows, unfinished=True)
 
     def _cuts(self, view: View, space: DesignSpace, tuner: BoundaryTuner, probe: Floats) -> tuple[list[Row], float]:
-        """The tangents at `probe` that cut off the master's point, and the worst shortage in e-folds."""
+        """Return the tangents at `probe` that cut off the master's point, and the worst violation in e-folds."""
         rows, worst = [], -math.inf
         for at, constraint in enumerate(self.constraints):
             capacities, level = space.maps[at](probe), tuner.level(at, probe)
             if level == 1 and constraint.oracle.exact(capacities) is None:
                 continue
-            tangent = constraint.oracle.tangent(
-                capacities, level, view.sampler, f"cuts {constraint.name}", tuner.counts[at]
-            )
+            purpose = f"cuts {constraint.name}"
+            tangent = constraint.oracle.tangent(capacities, level, view.sampler, purpose, tuner.counts[at])
             worst = max(worst, tangent.violation / tangent.spread)
             effect = np.abs(tangent.normal) * self.search.scales[at]
             normal = np.where(effect > 1e-7 * effect.max(initial=0), tangent.normal, 0.0)

@@ -1,4 +1,4 @@
-"""How one requirement pulls on the descent: its price, its band of samples, and the scales that it learns."""
+"""The Lagrange multiplier of one risk constraint in the descent, with its band of samples and learned scales."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ MEMORY = 0.01  # The weight of the newest step in running averages.
 
 
 def usable_band(half: float) -> float:
-    """An atom of shortages, as from a certain demand, would shrink the band to nothing; outages would swell it."""
+    """Clip a band's half-width: an atom of violations, as from a certain demand, shrinks it; outages swell it."""
     return min(max(half, 0.05), 0.35)
 
 
 @dataclass
 class LagrangeMultiplier:
     allowed: float  # The failure probability to settle on.
-    half: float  # Of the band of shortages that gives the gradient.
+    half: float  # Of the band of violations that gives the gradient.
     price: float  # Of failure probability: the Lagrange multiplier.
     mass: float
     failure: float
@@ -35,12 +35,12 @@ class LagrangeMultiplier:
         return self.failure > 0.85 * self.allowed
 
     def scale(self, oracle: Oracle) -> Floats:
-        """How much of each capacity lowers the shortages that it governs by 1, shrunk to the oracle's guess."""
+        """Return how much of each capacity lowers its violations by 1, shrunk towards the oracle's guess."""
         prior = 1e-4 * self.allowed / self.half
         return (np.abs(self.slope) + prior / oracle.scale) / (self.curvature + prior / oracle.scale**2)
 
     def e_fold(self, scale: Floats) -> Floats:
-        """How much of a capacity with this scale makes the failures that it governs e times rarer."""
+        """Return how much of a capacity with this scale makes the failures that it governs e times rarer."""
         return scale * self.half / math.log(BAND_RATIO)
 
     def learn(self, band: Band, gain: float) -> None:
@@ -56,7 +56,7 @@ class LagrangeMultiplier:
         self.price *= math.exp(gain * min(max(excess, -1), 1))
 
     def force(self, band: Band) -> Floats:
-        """The priced gradient of log reliability, which unlike reliability itself is concave at low p too."""
+        """Return the priced gradient of log reliability, which unlike reliability is concave at low p too."""
         level = 1 - self.allowed
         return self.price * band.gradient * level / max(1 - band.above_centre, level / 10)
 

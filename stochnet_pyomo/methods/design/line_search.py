@@ -60,7 +60,7 @@ class LineSearch:
         """Raise the constraints that are missed, and then lower those with room, each by its own variables.
 
         `slopes` are those of the metrics near by, and `safe` is a design that is known to meet the limits. With
-        `keep_whole` the integers stay as they are.
+        `keep_integers` the integers stay as they are.
         """
         shorts: dict[int, Floats] = {}
         for again in range(PASSES if len(self.risks) > 1 else 1):

@@ -41,9 +41,8 @@ def risks_in(space: DesignSpace) -> list[Risk]:
         simulator = constraint.simulator
         matrix, end = space.matrices[at], first + len(simulator.limits)
         variables = space.steered & np.isin(np.arange(len(space.steered)), matrix.indices)
-        columns = (
-            [] if constraint.shortfall is None else space.view.affine([constraint.shortfall]).matrix.indices.tolist()
-        )
+        shortfall = constraint.shortfall
+        columns = [] if shortfall is None else space.view.affine([shortfall]).matrix.indices.tolist()
         free, priced = np.flatnonzero(abs(matrix) @ space.steered), columns[0] if columns else None
         risks.append(Risk(at, simulator, space.maps[at], matrix, slice(first, end), variables, free, priced))
         first = end

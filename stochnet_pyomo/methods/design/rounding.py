@@ -7,7 +7,7 @@ from stochnet_pyomo.methods.design.design_space import DesignSpace
 from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.probability.arrays import Floats
 
-LOWERING = (1.0, 4.0, 30.0)  # From rounding to the nearest whole number to rounding nearly everything up.
+LOWERING = (1.0, 4.0, 30.0)  # From rounding to the nearest integer to rounding nearly everything up.
 
 
 def _rough(search: SearchState, space: DesignSpace) -> BoundaryTuner:
@@ -15,7 +15,7 @@ def _rough(search: SearchState, space: DesignSpace) -> BoundaryTuner:
 
 
 def best_rounding(search: SearchState, space: DesignSpace, relaxed: Floats) -> Floats | None:
-    """Several roundings are compared on a small sample, and the cheapest is tuned on a full one."""
+    """Compare several roundings on a small sample, and tune the cheapest on a full one."""
     rough, relaxed = _rough(search, space), space.fit(relaxed)
     if space.integer.any():
         rounded = (space.snap(relaxed, rough.steps, lowering=weight) for weight in LOWERING)
@@ -29,14 +29,10 @@ def best_rounding(search: SearchState, space: DesignSpace, relaxed: Floats) -> F
 def sequence_ends(
     search: SearchState, space: DesignSpace, relaxed: Floats, slope: Floats
 ) -> tuple[Floats, Floats] | None:
-    """A design and a reserve, which spare the tuning. None where verification could not climb between them."""
+    """Return a design and its fallback for a fixed-sequence test, which spares tuning, or None if it cannot apply."""
     constraint, rough = search.constraints[0], _rough(search, space)
-    if (
-        not constraint.oracle.tests_in_sequence
-        or constraint.shortfall is not None
-        or space.integer.any()
-        or not space.view.alone(constraint)
-    ):
+    can_test = constraint.oracle.tests_in_sequence and constraint.shortfall is None
+    if not can_test or space.integer.any() or not space.view.alone(constraint):
         return None
     if space.rows.shape[0]:  # A capacity that rests on a row could not fall with the others, but would rise with them.
         return None

@@ -13,7 +13,7 @@ MOST_SAMPLED_CUTS = 150
 
 
 def shortfall_cut(constraint: RiskConstraint, view: View) -> list[Row]:
-    """A cut if the master puts the expected shortfall of its own design too low."""
+    """Return a cut if the master puts the expected shortfall of its own design too low."""
     if constraint.shortfall is None:
         return []
     capacities = view.capacities(constraint)(view.point)
@@ -29,7 +29,7 @@ def shortfall_cut(constraint: RiskConstraint, view: View) -> list[Row]:
 
 
 class ShortfallCuts(Method):
-    """For methods that end with the master's own solution. The search makes these cuts itself."""
+    """Adds shortfall cuts for methods that end with the master's own solution. The search makes its own."""
 
     def __init__(self, constraint: RiskConstraint) -> None:
         self.constraint, self.sampled = constraint, 0

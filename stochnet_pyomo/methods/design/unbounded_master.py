@@ -18,11 +18,9 @@ def starting_point(view: View) -> Floats:
         return view.point
     master = view.copy_master(cuts=True)
     found = master.solve(integers=False, seconds=2)
-    return (
-        found.point
-        if found.point is not None and found.status != "unbounded"
-        else np.clip(0.0, master.lower, master.upper)
-    )
+    if found.point is not None and found.status != "unbounded":
+        return found.point
+    return np.clip(0.0, master.lower, master.upper)
 
 
 class Fence(Method):

@@ -87,7 +87,7 @@ class Descent:
         self.try_design(start, integral=False)
 
     def descend(self, rounds: int, radius: float, *, integral: bool) -> Iterator[None]:
-        """With `whole`, the whole numbers stay those of the best design. Otherwise they may be fractions."""
+        """Take trust-region steps. With `integral` the integers stay the best design's; else they are relaxed."""
         space, reach, last_move = self.integral, radius * self.steps, np.zeros(len(self.steps))
         idle = 0
         for _ in range(rounds):
@@ -112,7 +112,7 @@ class Descent:
             yield
 
     def choose_integers(self, neighbours: int) -> Iterator[None]:
-        """From the best design in fractions to the best in integers: by the tangents, and by trying `neighbours`."""
+        """Go from the best relaxed design to the best integer one, by the tangents and by trying `neighbours`."""
         space, centre, self.best = self.integral, self.best, None
         near = np.where(space.steered & ~space.integer & (centre is not None), self.steps + self._unit_sizes(), np.inf)
         centre = np.clip(0.0, space.lower, space.upper) if centre is None else centre
@@ -149,7 +149,7 @@ class Descent:
         return sizes
 
     def _neighbours(self, best: Floats, seen: set[bytes]) -> list[Floats]:
-        """Other whole numbers that would be cheaper if the tangents were a little too strict, the cheapest first."""
+        """Return other integer designs that would be cheaper if the tangents were a little looser, cheapest first."""
         space, columns, found = self.integral, np.flatnonzero(self.integral.integer), []
         amounts = [(1, 1), (1, 2), (2, 1), (1, 3), (3, 1)] if len(columns) <= 8 else [(1, 1)] * (len(columns) <= 30)
         moves = [{column: sign} for column in columns for sign in (-1, 1)]
@@ -178,7 +178,7 @@ class Descent:
         return self.cost(best) - TOLERANCE * abs(self.cost(best))
 
     def try_design(self, trial: Floats, *, integral: bool, may_raise: bool = False) -> bool:
-        """Return whether it led to a better design. With `may_raise`, integers may rise to meet the limits."""
+        """Tell whether a trial led to a better design. With `may_raise`, integers may rise to meet the limits."""
         search = self.line_searches[integral]
         if integral and self.best is not None:
             search = replace(search, ceiling=self.cost(self.best) + HOPELESS * abs(self.cost(self.best)))

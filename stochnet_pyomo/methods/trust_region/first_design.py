@@ -28,14 +28,14 @@ def first_design(search: LineSearch, start: Floats) -> Floats | None:
 
 
 def _technologies(search: LineSearch, risk: Risk) -> list[Flags]:
-    """Variables with one price count as one technology, built in several places."""
+    """Group the variables by price: those with one price count as one technology, built in several places."""
     prices = search.space.cost * np.sign(search.upward(risk))
     kinds = np.unique(prices[risk.variables & (prices > 0)])
     return [risk.variables & (prices == price) for price in kinds if 1 < len(kinds) <= MOST_TECHNOLOGIES]
 
 
 def _alone(search: LineSearch, risk: Risk, variables: Flags, known: Floats, *, has_to_beat: bool) -> Floats | None:
-    """One look tells whether the technology can do the job for less. Only then is its least amount sought."""
+    """Return the least design of one technology alone, if one look shows that it can do the job for less."""
     space, up = search.space, search.upward(risk)
     least = np.where(up > 0, space.lower, space.upper)
     base = search.moved(np.where(risk.variables & np.isfinite(least), least, known), up, risk.variables, None, 0.0)

@@ -118,7 +118,7 @@ class Sizing(Method):
         return Proposal(candidate=Candidate(found, effort=min(effort, 1.0)), unfinished=True)
 
     def _follow_suggestion(self, descent: Descent, heuristic: Heuristic, best: Floats) -> Iterator[Proposal | None]:
-        """A design that a bound could not rule out may lie where the descent never went."""
+        """Descend from the heuristic's design, which may lie where the descent never went."""
         proposal, suggestion = heuristic(descent.view, best)
         yield replace(proposal or Proposal(), unfinished=True)
         start = None if suggestion is None else descent.integral.snap(descent.integral.fit(suggestion), descent.steps)

@@ -26,7 +26,7 @@ class Tangent(NamedTuple):
 
 
 class Tangents:
-    """They come from a sample, and a mean need not be convex. So they guide the search, and bound nothing."""
+    """An LP of tangents. They are sampled and a mean need not be convex, so they guide but bound nothing."""
 
     def __init__(self, view: View, width: int) -> None:
         self.view, self.width, self.program = view, width, view.copy_master(cuts=True)
@@ -43,7 +43,7 @@ class Tangents:
             self._rows += self.program.add_rows(sparse.csr_array(row[None]), -np.inf).tolist()
 
     def aim(self, limits: Floats, safe: list[Floats], slack: float = 0.0) -> None:
-        """No tangent may cut off a `safe` design. With `slack`, means may pass their limits by that share."""
+        """Set the tangents' sides so that none cuts off a `safe` design. Means may exceed limits by share `slack`."""
         lower, designs = [], np.reshape(safe, (len(safe), self.width))
         for metric, point, slope, value, priced in self.tangents:
             allowed = -1.0

@@ -33,7 +33,7 @@ class Tuning:
         self._known: dict[tuple[int, bytes, int, int], list[Estimate]] = {}
 
     def _means(self, descent: Descent, risk: Risk, point: Floats) -> list[Estimate]:
-        """Where a mean jumps the last digits decide, so these are of the very design that would be verified."""
+        """Estimate the means at the very design that would be verified: at a jump its last digits decide."""
         capacities, count = risk.capacities(as_reported(point)), self.counts[risk.number]
         if (key := (risk.number, capacities.tobytes(), count, self.repairs)) not in self._known:
             sample = descent.view.sampler, f"tuning {self.repairs}", count
@@ -89,7 +89,7 @@ class Tuning:
 
 
 def _tidied(descent: Descent, search: LineSearch, point: Floats) -> Floats:
-    """A bisection ends a hair above a round number at which an exact mean jumps."""
+    """Round the point if that is no worse: a bisection ends a hair above a round number where an exact mean jumps."""
     rounded = descent.integral.snap(np.array([float(f"{value:.7g}") for value in point]), descent.steps, integers=point)
     better = rounded is not None and descent.cost(rounded) <= descent.cost(point) and search.surplus(rounded) >= 0
     return rounded if better and rounded is not None else point

@@ -25,7 +25,7 @@ MOST_TABLE_ENTRIES = 2_000_000
 
 
 def supply_rows(block: ReadBlock) -> tuple[sparse.csr_array, RandomVector] | None:
-    """The supplies, as rows by (1, design), and the law of their demands. None if the block is no such thing."""
+    """Return the supplies, as rows by (1, design), and their random demand, or None if the block has no such form."""
     rows = block.rows
     if rows.has_recourse or not rows.random.any() or (rows.first.column * rows.first.feature).any():
         return None
@@ -39,7 +39,7 @@ def supply_rows(block: ReadBlock) -> tuple[sparse.csr_array, RandomVector] | Non
 
 
 def _each_its_own(rows: Rows, demand: sparse.csr_array) -> tuple[Floats, RandomVector] | None:
-    """Where each demand is a multiple of a random value of its own: those multiples, and the independent laws."""
+    """Return the multiples and the distributions, if each demand is a multiple of its own independent value."""
     outcomes, features = rows.outcomes, demand.indices.tolist()
     independent = len(set(outcomes.group[features])) == len(features) == rows.random.sum()
     if not independent or not all(feature in outcomes.distributions for feature in features):
@@ -47,10 +47,8 @@ def _each_its_own(rows: Rows, demand: sparse.csr_array) -> tuple[Floats, RandomV
     sizes = np.ones(len(rows))
     distributions: list[Marginal] = [constant(0.0)] * len(rows)
     for row, feature, factor in zip(np.flatnonzero(rows.random), features, demand.data, strict=True):
-        sizes[row], distributions[row] = (
-            abs(factor),
-            outcomes.distributions[feature] if factor > 0 else negated(outcomes.distributions[feature]),
-        )
+        own = outcomes.distributions[feature]
+        sizes[row], distributions[row] = abs(factor), own if factor > 0 else negated(own)
     return sizes, RandomVector(distributions)
 
 
@@ -78,7 +76,7 @@ def _listed(rows: Rows, demand: sparse.csr_array) -> RandomVector | None:
 
 
 class SupplyBlock(BlockProblem):
-    """Its requirement is in the rows' supplies. Its design and report are in the variables, like any block's."""
+    """A block whose risk constraint is in the rows' supplies, and whose design and report are in the variables."""
 
     def __init__(self, name: str, block: ReadBlock, p: float, supply: sparse.csr_array, demand: RandomVector) -> None:
         super().__init__(name, block, p)

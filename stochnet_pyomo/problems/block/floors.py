@@ -19,7 +19,7 @@ FAR = 1e6  # Units. It stands for an absent bound in the choice of a multiplier,
 
 
 def least_in_program(program: LinearProgram, columns: Ints, direction: Floats, seconds: float = math.inf) -> float:
-    """Of direction . x over the program's relaxation, a little too low for safety. It changes the program's cost."""
+    """Return a safe lower bound on direction . x over the program's relaxation. This changes the program's cost."""
     cost = np.zeros(len(program.cost))
     cost[columns], program.offset = direction, 0.0
     program.set_cost(cost)
@@ -43,7 +43,7 @@ def least_in_box(directions: Floats, box: Box) -> Floats:
 
 
 def least_under_rows(direction: Floats, cuts: Floats, box: Box, units: Floats) -> Floats:
-    """For each cut c, a lower bound on direction . x over the box where c . (1, x) >= 0, from the knapsack's dual."""
+    """Bound direction . x from below over the box where c . (1, x) >= 0, for each cut c, by the knapsack's dual."""
     needed, rows = -cuts[:, 0], cuts[:, 1:]
     if not len(direction):
         return np.zeros(len(cuts))

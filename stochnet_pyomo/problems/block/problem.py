@@ -40,7 +40,7 @@ class BlockProblem(Problem):
         self.constraint = RiskConstraint(name, block.variables, simulator, data=block.rows.identity, own=block.own)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A result keeps a copy for its indices, which must hold nothing of the model."""
+        """Leave out all of the model, since a result keeps a copy of the problem for its indices."""
         state = {name: value for name, value in vars(self).items() if name not in ("block", "inner")}
         return state | {"constraint": replace(self.constraint, capacities=(), own=())}
 

@@ -1,4 +1,4 @@
-"""`RandomParam`: a mutable Param that holds its mean, and whose law a ChanceBlock reads."""
+"""`RandomParam`: a mutable Param that holds its mean, and whose distribution a ChanceBlock reads."""
 
 from __future__ import annotations
 
@@ -26,8 +26,8 @@ from stochnet_pyomo.problems.block.terms import random_params
 class RandomParam(Param):
     """A random value for each index. Separate ones are independent, unless they are tables with the same row labels.
 
-    law: anything that ChanceConstraint takes as its demand: a law for each index, one for all, a multivariate
-        normal, or scenarios. It may be a rule, `law(model)` or `law(model, *index)`, which is called at every solve.
+    law: anything that ChanceConstraint takes as its demand: a distribution for each index or one for all, a
+        multivariate normal, or scenarios. A rule, `law(model)` or `law(model, *index)`, is called at every solve.
     weights: the relative probabilities of the scenarios, or a rule that gives them.
     """
 
@@ -58,7 +58,7 @@ class RandomParam(Param):
         self._hold_means(self.vector())
 
     def vector(self) -> RandomVector:
-        """The law as it is now, in the order of the index set."""
+        """Return the distribution as it is now, in the order of the index set."""
         keys, block, weights = list(self.index_set()), self.parent_block(), self.weights
         law: Any = self.law
         if _is_rule(law) and (not self.is_indexed() or _takes_only_the_model(law)):
@@ -84,7 +84,7 @@ class RandomParam(Param):
             self[key] = mean
 
     def check_use(self, model: Any, problems: Sequence[Problem]) -> None:
-        """Brings the means up to date, and refuses any place but the objective where a mean would stand in."""
+        """Bring the means up to date, and refuse any place but the objective where a mean would stand in."""
         vector = self.vector()
         self._hold_means(vector)
         meanless = {
@@ -116,7 +116,7 @@ def _takes_only_the_model(rule: Any) -> bool:
 
 
 def _means(vector: RandomVector) -> Any:
-    """A law with heavy tails keeps its median as its centre, so the mean is asked of scipy."""
+    """Return the true means from scipy, since a heavy-tailed marginal keeps its median as its centre."""
     means = vector.mean.copy()
     for law in {id(law): law for law in vector.marginals if isinstance(law, Continuous)}.values():
         if math.isinf(law.highest - law.lowest):

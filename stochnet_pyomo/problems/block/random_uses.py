@@ -41,7 +41,7 @@ def _refuse_false_mean(objective: Any) -> None:
     group_of = reader.outcomes().group
 
     def groups_in(node: Any) -> set[int]:
-        """The independent groups of random values in a part of the objective."""
+        """Return the independent groups of random values in a part of the objective."""
         if not hasattr(node, "is_expression_type") or not node.is_expression_type():
             return {group_of[features[id(node)]]} if id(node) in features else set()
         parts = [groups_in(argument) for argument in node.args]

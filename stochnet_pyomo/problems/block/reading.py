@@ -126,7 +126,7 @@ def read_block(name: str, model: Any, given: Any) -> ReadBlock:
 
 
 def _sides(members: Members, reader: TermReader) -> Iterator[tuple[str, Terms, bool]]:
-    """Each row's name and terms, and whether they must equal 0 rather than reach it."""
+    """Yield each row's name and terms, and whether they must equal 0 rather than reach it."""
     named = [(constraint.name, constraint.expr) for constraint in members.constraints.values()]
     alone = len(members.relations) == 1
     named += [
@@ -185,7 +185,7 @@ def _refuse_recourse_outside(members: Members) -> None:
 
 
 def _refuse_hopeless_equalities(name: str, rows: Rows) -> None:
-    """Equalities, alone or added up, from which the recourse cancels while something continuous remains."""
+    """Refuse equalities, alone or added up, from which the recourse cancels while something continuous remains."""
     if not (rows.equal & rows.continuous).any():
         return
     row_units, units = rows.units

@@ -43,7 +43,7 @@ def linear_form(constraint: RiskConstraint, block: ReadBlock, samples: int | Non
 
 
 def _big_m(constraint: RiskConstraint, block: ReadBlock, features: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """How far each row can be below and above 0 in each scenario, with the recourse at its value nearest 0."""
+    """Return how far each row can be below and above 0 in each scenario, with the recourse nearest 0."""
     rows, box = block.rows, _box(block)
     resting, units = np.clip(0.0, rows.lower, rows.upper), rows.units[1][1 : 1 + rows.size]
     rests = np.array([rows.at(outcome)[1] @ resting for outcome in features.T]) if resting.any() else None
@@ -70,7 +70,7 @@ def _big_m(constraint: RiskConstraint, block: ReadBlock, features: Floats, weigh
 
 
 def _box(block: ReadBlock) -> Box:
-    """The bounds on the design that the model's certain, linear constraints imply."""
+    """Return the bounds on the design that the model's certain, linear constraints imply."""
     columns = Columns(variable for variable in block.model.component_data_objects(pyo.Var) if not variable.fixed)
     program, forms, sides = LinearProgram(), [], []
     for constraint in block.model.component_data_objects(pyo.Constraint, active=True):

@@ -20,7 +20,7 @@ _BINARY = {nodes.PowExpression: "power", nodes.MaxExpression: "maximum", nodes.M
 
 
 def is_random(param: Any) -> bool:
-    """Whether it is a RandomParam, or an entry of one."""
+    """Tell whether the argument is a RandomParam, or an entry of one."""
     return hasattr(param, "parent_component") and hasattr(param.parent_component(), "check_use")
 
 
@@ -130,11 +130,8 @@ class TermReader:
     def _random(self, node: Any) -> Terms:
         param = node.parent_component()
         if id(param) not in self._distributions:
-            self._distributions[id(param)] = (
-                param,
-                param.vector(),
-                {key: at for at, key in enumerate(param.index_set())},
-            )
+            positions = {key: at for at, key in enumerate(param.index_set())}
+            self._distributions[id(param)] = param, param.vector(), positions
         _, vector, positions = self._distributions[id(param)]
         position = positions[node.index()]
         if not vector.sd[position] > 0:

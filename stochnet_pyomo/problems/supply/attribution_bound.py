@@ -1,4 +1,4 @@
-"""A confidence bound for correlated normal rows, from a fresh sample in which each draw is blamed on one row.
+"""A confidence bound for correlated normal rows, from a fresh sample in which each draw is assigned to one row.
 
 The derivation is in docs/explanation/bound-for-correlated-rows.md.
 """
@@ -36,7 +36,7 @@ OBJECTIVE_TANGENTS = 30
 
 
 class AttributionBound(Method):
-    """Only for normal rows, whose joint cdf has a concave normal score whatever their correlation."""
+    """The bound for normal rows only, whose joint cdf has a concave normal score whatever their correlation."""
 
     stage = stages.MASTER_SOLUTION - 1
     needs_integers = False
@@ -56,8 +56,8 @@ class AttributionBound(Method):
             return None
         self.done = True
         # The programs ignore integrality, so the best centre is the design from before any rounding.
-        whole = view.copy_master(cuts=False).integer.any()
-        point = self.steps.point if whole and self.steps.point is not None else view.incumbent.point
+        has_integers = view.copy_master(cuts=False).integer.any()
+        point = self.steps.point if has_integers and self.steps.point is not None else view.incumbent.point
         centre = np.maximum(view.capacities(self.constraint)(point)[self.rows], self.floors)
         attributed = self._attributed(view, centre)
         failures = sum(int((own > 0).sum()) for own in attributed)
@@ -75,7 +75,7 @@ class AttributionBound(Method):
         return Proposal(confidence_bound=best) if best > -math.inf else None
 
     def _attributed(self, view: View, centre: Floats) -> list[Floats]:
-        """For each row, in rising order, its shortages in the draws where no other row's is larger."""
+        """Return each row's violations, in rising order, in the draws where no other row's is larger."""
         reach = np.full(self.oracle.width, np.inf)
         reach[self.rows] = centre
         task = partial(worst_rows, self.oracle.demand, reach, self.oracle.scale)
@@ -85,7 +85,7 @@ class AttributionBound(Method):
         return [np.sort(own) for own in np.split(violations[order], np.searchsorted(rows[order], self.rows[1:]))]
 
     def _program(self, view: View, demands: list[Floats], allowed: int) -> LinearProgram:
-        """A relaxation of the model in which the capped supplies fall short of at most `allowed` of the demands."""
+        """Return a relaxation in which the capped supplies fall short of at most `allowed` of the demands."""
         program, unit = view.copy_master(cuts=False), self.count * (1 - self.constraint.p)
         chords, uncovered = [], 0
         for floor, cap, own in zip(self.floors, self.caps, demands, strict=True):
@@ -104,7 +104,7 @@ class AttributionBound(Method):
 
 
 def _least_cost(view: View, program: LinearProgram, near: Floats) -> float:
-    """Or -inf if none is established. A quadratic objective gets tangents, since the master's lie far from here."""
+    """Return a bound on the cost, or -inf. A quadratic objective gets new tangents, as the master's lie far off."""
     best = -math.inf
     for tangents in range(OBJECTIVE_TANGENTS):
         found = program.solve(integers=False, seconds=view.time_left)
@@ -123,17 +123,17 @@ def _least_cost(view: View, program: LinearProgram, near: Floats) -> float:
 
 
 def _between(start: float, end: float, share: float) -> float:
-    """The least reliability at this share of the way between two supplies, by Ehrhard's inequality."""
+    """Return the least reliability at this share of the way between two supplies, by Ehrhard's inequality."""
     return end if share == 1 else float(special.ndtr((1 - share) * special.ndtri(start) + share * special.ndtri(end)))
 
 
 def most_failures(count: int, reliability: float) -> int:
-    """A supply this reliable fails in more of `count` draws with probability at most RISK."""
+    """Return a count of failures that a supply this reliable exceeds in `count` draws with chance at most RISK."""
     return bisect_left(range(count + 1), True, key=lambda k: proportion(k, count, 2 * RISK).low > 1 - reliability) - 1
 
 
 def concave_count(floor: float, demands: Floats) -> tuple[Floats, Floats]:
-    """The runs and rises of the least concave function above the number of the sorted `demands` that are covered."""
+    """Return the runs and rises of the least concave function above the count of sorted `demands` covered."""
     gaps = np.diff(demands, prepend=floor)
     if not len(gaps):
         return gaps, gaps

@@ -22,7 +22,7 @@ class Chords(NamedTuple):
 
 
 def require_gain(program: LinearProgram, supply: Affine, rows: Ints, chords: Sequence[Chords], least: float) -> None:
-    """Adds a column for each chord, a row for each of `rows`, and a last row that asks for `least` in all."""
+    """Add a column for each chord, a row for each of `rows`, and a last row that asks for `least` in all."""
     floors, lengths, gains = zip(*chords, strict=True)
     owners, width = np.repeat(np.arange(len(rows)), [len(own) for own in lengths]), len(program.cost)
     program.add_columns(np.zeros(len(owners)), 0.0, 1.0, size=1.0)

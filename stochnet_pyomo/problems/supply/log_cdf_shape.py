@@ -1,4 +1,4 @@
-"""The shape of a continuous law's log cdf from its p-quantile up, where every design lies."""
+"""The shape of a continuous distribution's log cdf from its p-quantile up, where every design lies."""
 
 from __future__ import annotations
 
@@ -21,17 +21,16 @@ RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-4, 1e-6  # Of a share that is read from the 
 
 
 def shares_at(distribution: Marginal, supply: Floats | float, p: float) -> Floats:
-    """The log cdf over log p. Independent rows meet p when these sum to 1 at most."""
+    """Return the log cdf over log p. Independent rows meet p when these sum to 1 at most."""
     return np.log(distribution.cdf(supply)) / math.log(p)
 
 
 def log_concave_above(distribution: Marginal, p: float) -> bool:
-    """Known for some families. For any other, no tangent at one of many quantiles may cut off another."""
+    """Tell whether the cdf is log-concave from its p-quantile up: by its family, or by tangents at many quantiles."""
     if not isinstance(distribution, Continuous):
         return isinstance(distribution, Normal)
-    return (
-        type(distribution.family).__module__.startswith("scipy.") and distribution.name in _LOG_CONCAVE
-    ) or _tangents_hold(distribution, p)
+    is_known = type(distribution.family).__module__.startswith("scipy.") and distribution.name in _LOG_CONCAVE
+    return is_known or _tangents_hold(distribution, p)
 
 
 @lru_cache(maxsize=1024)
@@ -39,10 +38,8 @@ def _tangents_hold(distribution: Continuous, p: float) -> bool:
     if p >= 1:
         return False
     values = _grid(distribution, p, TESTED_POINTS, 1e-8)
-    shares, falls = (
-        shares_at(distribution, values, p),
-        distribution.density(values) / distribution.cdf(values) / -math.log(p),
-    )
+    shares = shares_at(distribution, values, p)
+    falls = distribution.density(values) / distribution.cdf(values) / -math.log(p)
     with np.errstate(invalid="ignore"):
         tangents = shares[:, None] - falls[:, None] * (values - values[:, None])
     return bool((tangents <= shares + 1e-8 - 1e-14 / math.log(p)).all())
@@ -54,7 +51,7 @@ def _grid(distribution: Marginal, p: float, count: int, least_share: float) -> F
 
 
 def chords(distribution: Marginal, p: float) -> tuple[Floats, Floats]:
-    """Supplies and their shares, so close that the lines between them are within half the stated errors."""
+    """Return supplies and their shares, so close that the lines between them are within half the stated errors."""
     values = _grid(distribution, p, 40, ABSOLUTE_ERROR / 2)
     inside = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
     for _ in range(50):

@@ -19,7 +19,7 @@ class SupplyRow(NamedTuple):
 
 
 class MarginalQuantiles(Method):
-    """With `binding`, the rows also bind the search. That suits constant demands, which no gradient sees."""
+    """Adds each row's quantile. With `binding` they bind the search too, for constants, which no gradient sees."""
 
     def __init__(self, constraint: RiskConstraint, rows: Sequence[SupplyRow], *, binding: bool = False) -> None:
         self.constraint, self.rows, self.defines_problem = constraint, rows, binding
@@ -36,7 +36,7 @@ class MarginalQuantiles(Method):
 
 
 def _slope(distribution: Marginal, quantile: float) -> float | None:
-    """Of the quantile in p. A table's moves in steps, and so has none."""
+    """Return the slope of the quantile in p. A table's quantile moves in steps, and so has none."""
     if isinstance(distribution, Normal | Continuous):
         density = float(distribution.density(quantile))
         return 1 / density if density > 0 else None

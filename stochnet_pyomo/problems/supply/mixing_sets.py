@@ -1,8 +1,8 @@
 """The scenario MIP of Luedtke, Ahmed and Nemhauser (2010) as a private program, written only as deep as it matters.
 
-Each row has a ladder: its demands above the p-quantile, from the highest down. Supply may go one rung lower only if
-that rung's scenario and all above it are given up. Below the rungs that are written, a ladder may fall to its foot
-for nothing, so the program is a relaxation, and it is exact once no solution does that.
+Each row has a mixing set: its demands above the p-quantile, from the highest down. Supply may go one step lower only
+if that step's scenario and all above it are discarded. Below the steps that are written, supply may fall to the
+quantile for nothing, so the program is a relaxation, and it is exact once no solution does that.
 """
 
 from __future__ import annotations
@@ -20,12 +20,12 @@ from stochnet_pyomo.methods.bounds.outcome_mip import RISK_UNIT
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE
 
-NEARLY = 0.5  # A ladder is about to fall if that saves this share of what it saves those that do.
+NEARLY = 0.5  # A mixing set is about to fall if that saves this share of what it saves those that do.
 
 
 class MixingSet(NamedTuple):
     scenarios: Ints
-    levels: Floats  # The supply that is needed once 0, 1, 2 and so on of them are given up.
+    levels: Floats  # The supply that is needed once 0, 1, 2 and so on of them are discarded.
 
     @classmethod
     def of(cls, demand: Floats, weights: Floats, foot: float) -> MixingSet:
@@ -47,7 +47,7 @@ def supply_rows(program: LinearProgram, supply: Affine, levels: Floats) -> Ints:
 
 
 class MixingProgram:
-    """Takes over `program`. `risks` are the scenarios' probabilities, of which `allowed` may be given up."""
+    """The scenario MIP, written into `program`. Of the probabilities in `risks`, `allowed` may be discarded."""
 
     def __init__(
         self, program: LinearProgram, supply: Affine, mixing_sets: list[MixingSet], risks: Floats, allowed: float
@@ -58,7 +58,7 @@ class MixingProgram:
         self.links: list[list[int]] = [[] for _ in mixing_sets]  # and the rows that tie them to their scenarios.
         self.tops = supply_rows(program, supply, np.array([mixing_set.levels[0] for mixing_set in mixing_sets]))
         self.heights = np.array([mixing_set.levels[0] - mixing_set.levels[-1] for mixing_set in mixing_sets])
-        # The share of its height that a ladder falls below the rungs that are written.
+        # The share of its height that a mixing set falls below the steps that are written.
         self.falls = self._add_descents(np.arange(len(mixing_sets)), self.heights)
         self.scenarios = np.unique(np.concatenate([mixing_set.scenarios for mixing_set in mixing_sets]))
         self.skip = np.full(len(risks), -1)
@@ -70,7 +70,7 @@ class MixingProgram:
 
     def _add_descents(self, owners: Ints, drops: Floats) -> Ints:
         shape = (len(self.program.row_lower), len(owners))
-        # A drop that is rounding error beside the ladder's height is taken as a little more, which stays a relaxation.
+        # A drop that is rounding error beside the set's height is taken as a little more, which stays a relaxation.
         drops = np.where(drops > 0, np.maximum(drops, 1e-9 * self.heights[owners]), 0.0)
         entries = sparse.coo_array((drops, (self.tops[owners], np.arange(len(owners)))), shape)
         return self.program.add_columns(np.zeros(len(owners)), 0.0, 1.0, entries=entries, size=1.0)
@@ -91,7 +91,7 @@ class MixingProgram:
                 steps.append(next(columns))
                 pairs += [(steps[-1], upper, 1.0) for upper in (self.skip[scenario], *steps[-2:-1])]
             below = mixing_set.levels[depths[at]] - mixing_set.levels[-1]
-            left = below and below / self.heights[at]  # Tied scenarios may leave a ladder no height.
+            left = below and below / self.heights[at]  # Tied scenarios may leave a mixing set no height.
             pairs.append((self.falls[at], steps[-1], max(left, 1e-9) * (left > 0)))
         lower, upper, factors = (np.array(part) for part in zip(*pairs, strict=True))
         places = (np.tile(np.arange(len(pairs)), 2), np.append(upper, lower))
@@ -102,23 +102,23 @@ class MixingProgram:
         self.depths = np.maximum(self.depths, depths)
 
     def too_short(self, relaxed: Solved) -> Flags:
-        """The ladders that fall, and those that would take their place, which would each cost another solve."""
+        """Flag the mixing sets that fall, and those that would take their place at the cost of another solve."""
         assert relaxed.point is not None and relaxed.duals is not None
         falling = relaxed.point[self.falls] * (self.heights > 0) > 1e-7
         if not falling.any():
             return falling
         left = [own.levels[depth] - own.levels[-1] for own, depth in zip(self.mixing_sets, self.depths, strict=True)]
-        savings = relaxed.duals[self.tops] * left / np.maximum(self.depths, 1)  # For each scenario given up.
+        savings = relaxed.duals[self.tops] * left / np.maximum(self.depths, 1)  # For each scenario discarded.
         return falling | ((savings > 0) & (savings >= NEARLY * np.median(savings[falling])))
 
     def skipped(self, point: Floats) -> Floats:
-        """How far each scenario is given up."""
+        """Return how far each scenario is discarded."""
         return np.where(self.skip >= 0, point[self.skip], 0.0)
 
     def penalties(self, relaxed: Solved) -> list[Floats]:
-        """For each ladder and depth, how far above the LP's bound every design that stops there must cost.
+        """Return, by mixing set and depth, how far above the LP's bound every design that stops there must cost.
 
-        With the duals as prices, each ladder and each scenario chooses alone, and a depth pays what it regrets.
+        With the duals as prices, each mixing set and each scenario chooses alone, and a depth pays what it regrets.
         """
         assert relaxed.duals is not None and relaxed.reduced_costs is not None
         duals, regret = np.maximum(relaxed.duals, 0), np.maximum(relaxed.reduced_costs[self.skip], 0)

@@ -19,7 +19,7 @@ NUMBERS_IN_PART = 1 << 15
 
 
 class SupplyOracle(Oracle):
-    """Exact for scenarios and for independent rows; sampled otherwise."""
+    """An oracle that is exact for scenarios and for independent rows, and sampled otherwise."""
 
     def __init__(self, demand: RandomVector) -> None:
         self.demand, self.width = demand, demand.size
@@ -38,17 +38,12 @@ class SupplyOracle(Oracle):
             self.least_band, self.smooth_in_p = 0.25, False
 
     def reach(self, supply: Floats) -> Floats:
-        """The most demand that `supply` covers, allowing for a solver's rounding where demand has steps."""
+        """Return the most demand that `supply` covers, allowing for a solver's rounding where demand has steps."""
         return supply + self.stepped * ROUNDING * np.maximum(np.abs(supply), self.scale)
 
     def by_row(self, supply: Floats) -> Floats:
-        """The chance that each row alone is covered."""
-        return np.array(
-            [
-                distribution.cdf(value)
-                for distribution, value in zip(self.distributions, self.reach(supply), strict=True)
-            ]
-        )
+        """Return the chance that each row alone is covered."""
+        return np.array([own.cdf(value) for own, value in zip(self.distributions, self.reach(supply), strict=True)])
 
     def exact(self, capacities: Floats) -> float | None:
         # No sample can show a reliability of 1. Designs are given to 13 digits.
@@ -79,7 +74,7 @@ def _violations(
 
 
 def worst_rows(demand: RandomVector, reach: Floats, scale: Floats, block: Block) -> tuple[Floats, Ints]:
-    """For each draw, its largest shortage in units of `scale`, and the first row that has it."""
+    """Return each draw's largest violation in units of `scale`, and the first row that has it."""
     rng, most = block.rng("demand"), max(NUMBERS_IN_PART // demand.size, 128)
     sizes = (min(most, block.count - at) for at in range(0, block.count, most))
     values, rows = zip(*(_worst_rows(demand.sample(rng, size), reach, 1 / scale) for size in sizes), strict=True)

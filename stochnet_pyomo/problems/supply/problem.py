@@ -60,11 +60,8 @@ class SupplyProblem(Problem):
         if constraint.p == 1 or (len(random) <= 1 and self.oracle.stepped.all()):
             return Plan([MarginalQuantiles(constraint, self.rows, binding=True)], complete=True)
         constant = [row for row in self.rows if not row.distribution.sd > 0]
-        first: list[Generator] = [
-            MarginalQuantiles(constraint, constant, binding=True),
-            MarginalQuantiles(constraint, random),
-        ]
-        first.append(Ceiling(constraint))
+        first: list[Generator] = [MarginalQuantiles(constraint, constant, binding=True)]
+        first += [MarginalQuantiles(constraint, random), Ceiling(constraint)]
         if self.demand.scenarios is not None:
             return self._plan_scenarios(first, alone)
         if self.demand.independent and self.demand.discrete:
@@ -88,14 +85,11 @@ class SupplyProblem(Problem):
 
     def _plan_scenarios(self, first: list[Generator], alone: bool) -> Plan:
         weights, p = self.demand.rows.weights, self.constraint.p
-        columns = zip(self.rows, self.oracle.values.T, strict=True)
+        columns = list(zip(self.rows, self.oracle.values.T, strict=True))
         inequalities = [
             Inequality(row.label, [(row.supply, 1.0)], own) for row, own in columns if row.distribution.sd > 0
         ]
-        mixing_sets = [
-            MixingSet.of(own, weights, float(row.distribution.quantile(p)))
-            for row, own in zip(self.rows, self.oracle.values.T, strict=True)
-        ]
+        mixing_sets = [MixingSet.of(own, weights, float(row.distribution.quantile(p))) for row, own in columns]
         size = sum(len(mixing_set.scenarios) for mixing_set in mixing_sets)
         if size <= self.direct_mip_rows:
             direct = OutcomeMip(weights, p, inequalities, eager=True)

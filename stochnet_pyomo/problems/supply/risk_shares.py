@@ -33,14 +33,12 @@ FLATTEST = 1e-10  # A tangent that falls less than this in one standard deviatio
 
 
 class RiskShares(Method):
-    """For p below 1."""
+    """Writes the rows' shares of the risk into the master, for p below 1."""
 
     def __init__(self, constraint: RiskConstraint, rows: Sequence[SupplyRow]) -> None:
         self.constraint, self.rows, self.allowed = constraint, rows, -math.log(constraint.p)
         smooth = [(row, row.distribution) for row in rows if isinstance(row.distribution, Normal | Continuous)]
-        self.curves = [
-            (row, distribution) for row, distribution in smooth if log_concave_above(distribution, constraint.p)
-        ]
+        self.curves = [(row, own) for row, own in smooth if log_concave_above(own, constraint.p)]
         self.bent = [row for row, distribution in smooth if not log_concave_above(distribution, constraint.p)]
         self.least = [float(distribution.quantile(constraint.p)) for _, distribution in self.curves]
         self.tolerance = max(SLACK / len(rows), LP_TOLERANCE)
@@ -54,13 +52,8 @@ class RiskShares(Method):
             columns, rows = columns + steps, rows + choice
         shares = np.geomspace(0.9, 0.05 / len(self.rows), 6)
         for row, distribution in self.curves:
-            rows += filter(
-                None,
-                (
-                    self._tangent(row, distribution, float(at))
-                    for at in distribution.quantile(self.constraint.p**shares)
-                ),
-            )
+            places = distribution.quantile(self.constraint.p**shares)
+            rows += filter(None, (self._tangent(row, distribution, float(at)) for at in places))
         return Proposal(columns=columns, rows=rows)
 
     def _total(self, spare: float) -> Row:
@@ -74,7 +67,7 @@ class RiskShares(Method):
         )
 
     def _steps(self, row: SupplyRow, table: Table) -> tuple[list[Column], list[Row]]:
-        """One binary for each value from the p-quantile up, of which one is chosen."""
+        """Return one binary for each value from the p-quantile up, of which one is chosen."""
         usable = table.values >= table.quantile(self.constraint.p)
         values, shares = table.values[usable], -np.log(table.cumulative[usable]) / self.allowed
         shares[shares < FLATTEST] = 0.0
@@ -88,7 +81,7 @@ class RiskShares(Method):
         return [Column(name, upper=1, integer=True) for name in names], rows
 
     def _stretches(self, row: SupplyRow) -> tuple[list[Column], list[Row]]:
-        """One binary for each stretch on which the share is convex, and a weight for each of its corners."""
+        """Return one binary for each stretch on which the share is convex, and a weight for each of its corners."""
         values, shares = chords(row.distribution, self.constraint.p)
         slopes = np.diff(shares) / np.diff(values)
         ends = [0, *(1 + np.flatnonzero(np.diff(slopes) < -1e-9 * np.abs(slopes[1:]))).tolist(), len(values) - 1]
@@ -119,9 +112,8 @@ class RiskShares(Method):
         if not FLATTEST < fall * max(distribution.sd, at - distribution.mean) < math.inf:
             return None
         terms = [(row.label, 1.0), (row.supply, fall)]
-        return Row(
-            f"{row.label} tangent", terms, self._share(distribution, at) + fall * at, meaning=self.meaning, slope=0.0
-        )
+        lower = self._share(distribution, at) + fall * at
+        return Row(f"{row.label} tangent", terms, lower, meaning=self.meaning, slope=0.0)
 
     def generate(self, view: View) -> Proposal | None:
         if self.tightened:
@@ -143,7 +135,7 @@ class RiskShares(Method):
 
 
 class ShareBound(Method):
-    """Holds a stage open, whole numbers included, until the tangents are fine enough for the proved bound."""
+    """Holds a stage open, integers included, until the tangents are fine enough for the proved bound."""
 
     def __init__(self, stage: int) -> None:
         self.stage = stage

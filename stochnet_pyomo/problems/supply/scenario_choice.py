@@ -1,6 +1,6 @@
-"""Chooses the scenarios to give up, where there are too many to write the whole MIP.
+"""Chooses the scenarios to discard, where there are too many to write the whole MIP.
 
-The ladders grow until the LP no longer falls off their ends. Its duals then rule out every depth that would cost
+The mixing sets grow until the LP no longer falls off their ends. Its duals then rule out every depth that would cost
 more than the best design, and what is left is a small MIP.
 """
 
@@ -26,7 +26,7 @@ from stochnet_pyomo.problems.supply.mixing_sets import MixingProgram, MixingSet,
 FIRST_DEPTH = 8
 ROUNDS_FOR_A_DESIGN = 8
 MOST_LP_STEPS, MOST_MIP_STEPS = 40_000, 20_000
-STEP_NODES = 4_000_000  # Rungs times branch-and-bound nodes, for one MIP.
+STEP_NODES = 4_000_000  # Steps times branch-and-bound nodes, for one MIP.
 
 
 class ScenarioChoice(Method):
@@ -43,7 +43,7 @@ class ScenarioChoice(Method):
         self.view: View
         self.best, self.done, self.settled = math.inf, False, False
         self.levels = [float(mixing_set.levels[0]) for mixing_set in mixing_sets]  # The supply of the best choice.
-        self.rank = np.full(len(risks), np.inf)  # Of each scenario, on the ladder where it stands highest.
+        self.rank = np.full(len(risks), np.inf)  # Of each scenario, in the mixing set where it stands highest.
         for mixing_set in mixing_sets:
             np.minimum.at(self.rank, mixing_set.scenarios, np.arange(len(mixing_set.scenarios)))
 
@@ -89,14 +89,12 @@ class ScenarioChoice(Method):
                 yield self._within(penalties, relaxed.bound, reach, proved)
 
     def _within(self, penalties: list[Floats], bound: float, reach: float, proved: bool) -> Proposal:
-        """The best of the designs that may cost less than `bound + reach`."""
+        """Propose the best of the designs that may cost less than `bound + reach`."""
         slack = reach * (1 + 1e-6) + 1e-7 * abs(bound)
         depths = np.array([np.flatnonzero(own <= max(slack, own.min()))[-1] for own in penalties])
         if depths.sum() > MOST_MIP_STEPS:
             return Proposal(unfinished=True)
-        narrow = self._program(
-            [mixing_set.down_to(depth) for mixing_set, depth in zip(self.mixing_sets, depths, strict=True)]
-        )
+        narrow = self._program([own.down_to(depth) for own, depth in zip(self.mixing_sets, depths, strict=True)])
         narrow.deepen(depths)
         nodes = STEP_NODES // max(int(depths.sum()), 200)
         found = narrow.program.solve(seconds=self.view.time_left, gap=0.9 * self.view.gap, nodes=nodes)
@@ -108,14 +106,12 @@ class ScenarioChoice(Method):
         return Proposal(candidate=design, bound=known, unfinished=True)
 
     def _design(self, skipped: Floats, whole_numbers: Floats | None = None) -> Candidate | None:
-        """Gives up the scenarios that are most skipped, as many as p allows, and covers the rest at least cost."""
+        """Discard the scenarios that are most skipped, as many as p allows, and cover the rest at least cost."""
         order = np.lexsort((self.rank, -np.round(skipped, 6)))
         discarded = np.zeros(len(order), dtype=bool)
         discarded[order[np.cumsum(self.risks[order]) <= 1 - self.constraint.p + TIE]] = True
-        master, levels = (
-            self.view.copy_master(cuts=True),
-            [mixing_set.level(discarded) for mixing_set in self.mixing_sets],
-        )
+        master = self.view.copy_master(cuts=True)
+        levels = [mixing_set.level(discarded) for mixing_set in self.mixing_sets]
         supply_rows(master, self.view.capacities(self.constraint), np.array(levels))
         if whole_numbers is not None:
             columns = np.flatnonzero(master.integer)

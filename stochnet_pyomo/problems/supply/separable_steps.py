@@ -31,7 +31,7 @@ STEP_EFFORT = 1 / 32  # The share of a full sample that measures the reliability
 SETTLED = 1e-3  # A step is the last if it saves less than this share of what an e-fold of failure costs.
 # Breakpoints lie this many normal scores to either side of the design.
 OFFSETS = np.array([0.01, 0.025, 0.05, 0.1, 0.17, 0.27, 0.4])
-FEW_ROWS = 8  # Up to here cuts can afford to look for better whole numbers.
+FEW_ROWS = 8  # Up to here cuts can afford to look for better integers.
 NODES = 300
 
 
@@ -45,7 +45,7 @@ class Surrogate:
 
 
 class SeparableSteps(Method):
-    """For rows whose cdfs are log-concave. If it finds no design, the search that shares `state` goes on."""
+    """Steps for rows with log-concave cdfs. If they find no design, the search that shares `state` goes on."""
 
     stage = stages.DESCENT
     needs_integers = False
@@ -76,9 +76,8 @@ class SeparableSteps(Method):
 
     def _reliability(self, view: View, point: Floats, effort: float) -> float:
         count = max(int(effort * self.count), 2000)
-        found = self.oracle.sampled(
-            self._supply(view, point), view.sampler, f"steps {self.constraint.name}", count, 0.5
-        )
+        supply = self._supply(view, point)
+        found = self.oracle.sampled(supply, view.sampler, f"steps {self.constraint.name}", count, 0.5)
         return min(max(found.estimate, 0.5 / count), 1 - 0.5 / count)
 
     def _fit(self, view: View, point: Floats, reliability: float) -> Surrogate:
@@ -89,7 +88,7 @@ class SeparableSteps(Method):
         return Surrogate(weights, math.log(reliability) - float(weights @ special.log_ndtr(scores)), scores)
 
     def _program(self, view: View, fit: Surrogate, level: float, radius: float) -> LinearProgram:
-        """The model with a column for each chord of a log cdf. Its last row asks for `level`."""
+        """Return the model with a column for each chord of a log cdf. Its last row asks for `level`."""
         program, chords, reached, allowed = view.copy_master(cuts=False), [], fit.offset, -math.log(self.level)
         for row, score, weight in zip(self.rows, fit.scores, fit.weights, strict=True):
             low = max(self.lowest, score - radius)
@@ -98,17 +97,16 @@ class SeparableSteps(Method):
             values, logs = self.oracle.distributions[row].quantile(special.ndtr(grid)), special.log_ndtr(grid)
             chords.append(Chords(values[0], np.diff(values), weight * np.diff(logs) / allowed))
             reached += weight * logs[0]
-        require_gain(
-            program, view.capacities(self.constraint), self.rows, chords, (math.log(level) - reached) / allowed
-        )
+        least = (math.log(level) - reached) / allowed
+        require_gain(program, view.capacities(self.constraint), self.rows, chords, least)
         return program
 
     def _price(self, found: Solved) -> float:
-        """The slope of the cost in the reliability."""
+        """Return the slope of the cost in the reliability."""
         return 0.0 if found.duals is None else float(found.duals[-1]) / (-math.log(self.level) * self.level)
 
     def _advance(self, view: View) -> bool:
-        """Returns whether another step is worth taking."""
+        """Take one step, and tell whether another is worth taking."""
         width, size = len(view.point), len(self.rows)
         if self.point is None:
             reliability, fit = 0.0, Surrogate(np.ones(size), 0.0, np.full(size, self.lowest))
@@ -134,7 +132,7 @@ class SeparableSteps(Method):
         return price > 0 and (saving > SETTLED * price * (1 - self.level) or miss > 0.05)
 
     def _approach(self, program: LinearProgram, width: int) -> bool:
-        """The surrogate cannot reach the level, so move towards its most reliable design."""
+        """Move towards the surrogate's most reliable design, for when it cannot reach the level."""
         last = np.array([len(program.row_lower) - 1])
         program.set_cost(-program.matrix()[last].toarray()[0])
         program.set_row_bounds(last, -math.inf)
@@ -145,7 +143,7 @@ class SeparableSteps(Method):
         return self.steps < MOST_STEPS / 4
 
     def _line_search(self, view: View, point: Floats, move: Floats, cost: float, price: float) -> tuple[float, float]:
-        """The share of `move` at which the Lagrangian stops falling, by a secant, and about what it saves."""
+        """Return the share of `move` at which the Lagrangian stops falling, by a secant, and about what it saves."""
         ends = [self._supply(view, point), self._supply(view, point + move)]
         gradients = (
             self.oracle.gradient(end, view.sampler, f"steps {self.constraint.name}", self.count) for end in ends
@@ -155,11 +153,11 @@ class SeparableSteps(Method):
         return share, -first * share / 2
 
     def _conclude(self, view: View, point: Floats) -> Proposal | None:
-        """Brings the design to the level on a full sample, with whole numbers where the model has them."""
+        """Bring the design to the level on a full sample, with integers where the model has them."""
         reliability = self._reliability(view, point, 1.0)
         fit, level = self._fit(view, point, reliability), self.level
-        whole = bool(view.copy_master(cuts=False).integer.any())
-        radius = math.inf if whole else 0.02 + abs(math.log((1 - reliability) / (1 - level)))
+        has_integers = bool(view.copy_master(cuts=False).integer.any())
+        radius = math.inf if has_integers else 0.02 + abs(math.log((1 - reliability) / (1 - level)))
         noise, best = (self.level - self.constraint.p) / 8, None
         for _ in range(5):
             program = self._program(view, fit, level, radius)
@@ -169,13 +167,13 @@ class SeparableSteps(Method):
             reliability = self._reliability(view, found.point, 1.0)
             if reliability >= self.level - noise:
                 best = found if best is None or found.objective < best.objective else best
-                if whole or reliability <= self.level + noise:
+                if has_integers or reliability <= self.level + noise:
                     break
             level *= self.level / reliability
         if best is None or best.point is None:
             return None
         self.state.point = design = best.point[: len(point)]
-        self.settles = not whole or len(self.rows) > FEW_ROWS
+        self.settles = not has_integers or len(self.rows) > FEW_ROWS
         details = {}
         if self.settles and best.duals is not None and best.reduced_costs is not None:
             rows, columns = best.duals[: -len(self.rows) - 1], best.reduced_costs[: len(point)]

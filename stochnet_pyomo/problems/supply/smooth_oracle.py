@@ -30,7 +30,7 @@ class _SmoothOracle(SupplyOracle):
     def __init__(self, demand: RandomVector) -> None:
         super().__init__(demand)
         self._normal = np.array([isinstance(distribution, Normal) for distribution in self.distributions])
-        # One call serves all the rows that share a law, since scipy is slow to call.
+        # One call serves all the rows that share a distribution, since scipy is slow to call.
         shared: dict[int, tuple[Any, list[int]]] = {}
         for row in np.flatnonzero(~self._normal).tolist():
             shared.setdefault(id(self.distributions[row]), (self.distributions[row], []))[1].append(row)
@@ -55,7 +55,7 @@ class _SmoothOracle(SupplyOracle):
 
 
 class IndependentOracle(_SmoothOracle):
-    """Reliability and tangents are exact."""
+    """An oracle for independent rows, whose reliability and tangents are exact."""
 
     own_tangents = True
 
@@ -78,9 +78,7 @@ class IndependentOracle(_SmoothOracle):
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
         violation = self._violation(capacities, level)
-        proved = all(
-            log_concave_above(distribution, level) for distribution in self.distributions if distribution.sd > 0
-        )
+        proved = all(log_concave_above(own, level) for own in self.distributions if own.sd > 0)
         return self._touching(violation, self.gradient(capacities + violation * self.scale), level, proved=proved)
 
 
@@ -92,11 +90,11 @@ class CorrelatedOracle(_SmoothOracle):
         self._correlation = np.ascontiguousarray(demand.correlation())
 
     def scores(self, supply: Floats) -> Floats:
-        """The normal score of each random row's supply."""
+        """Return the normal score of each random row's supply."""
         return np.clip(special.ndtri(self.by_row(supply)[self.random]), -40, 40)
 
     def others_covered(self, scores: Floats, sampler: Sampler, purpose: str, count: int) -> Floats:
-        """For each random row, the chance that the others are covered given that it is just covered."""
+        """Return each random row's chance that the others are covered, given that it is just covered."""
         count = int(min(count, 50_000, max(GRADIENT_WORK / len(scores) ** 2, 2000)))
         return self.count_others_covered(scores, sampler, purpose, count) / count
 
@@ -143,7 +141,6 @@ def _covered_given_each(scores: Floats, correlation: Floats, limits: Floats) -> 
 
 
 def supply_oracle(demand: RandomVector) -> SupplyOracle:
-    """The oracle that knows most about this demand."""
     random = [demand.marginals[column] for column in demand.random_columns]
     if not random or not all(isinstance(distribution, Normal | Continuous) for distribution in random):
         return SupplyOracle(demand)

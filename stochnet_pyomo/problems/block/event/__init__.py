@@ -1,1 +1,1 @@
-"""The event that a block holds, as numbers: its outcomes, its rows, and the oracle that judges a design."""
+"""The event that a block holds, as numbers: its outcomes, its rows, and the oracle that tests a design."""

@@ -1,4 +1,4 @@
-"""The exact chance of a row without recourse whose random values are all normal, or are one value of any law."""
+"""The exact chance of a row without recourse that has only normal random values, or one of any distribution."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class ClosedForms:
         self._roots: dict[int, sparse.csr_array] = {}
 
     def root(self, row: int) -> sparse.csr_array:
-        """Maps a normal row's loading on the features to a vector whose length is its standard deviation."""
+        """Return the map from a normal row's loading on the features to a vector as long as its deviation."""
         if row not in self._roots:
             outcomes, features = self.rows.outcomes, self.normal[row]
             root = sparse.eye_array(len(features))
@@ -47,7 +47,7 @@ class ClosedForms:
         return self._roots[row]
 
     def chance(self, design: Floats, only: Ints | None = None) -> float:
-        """That all the rows hold, or those in `only`. Their random values must be independent."""
+        """Return the chance that all rows hold, or those in `only`. Their random values must be independent."""
         rows, outcomes = self.rows, self.rows.outcomes
         loading, spare = rows.loading(design), rounding(rows, design)
         chance = 1.0

@@ -25,11 +25,11 @@ from stochnet_pyomo.problems.block.event.subproblems import (
 MOST_LISTED, MOST_LISTED_WORK = 200_000, 4_000_000
 WORK = 100_000_000  # Of one verification, in numbers drawn or their equivalent.
 LEAST_SAMPLES, MOST_SAMPLES = 50_000, 4_000_000
-PIECE = 4096  # Listed outcomes that are judged at once.
+PIECE = 4096  # Listed outcomes that are tested at once.
 
 
 class BlockOracle(Oracle):
-    """Its capacities are the design's variables. Exact for listed outcomes and closed forms; sampled otherwise."""
+    """An oracle in the design's variables: exact for listed outcomes and closed forms, and sampled otherwise."""
 
     monotone = False
 
@@ -76,7 +76,7 @@ class BlockOracle(Oracle):
         return proportion(sum(sampler.map(task, purpose, count, self.width)), count, risk).complement()
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
-        """Its normal is 0 where the design is too far above `level` for the failures to show a direction."""
+        """Return the hyperplane. Its normal is 0 if the design is too far above `level` to show a direction."""
         subproblem, drawn = self.subproblem(capacities), []
         if self.listed is not None:
             violations, weights = self.listed_violations(subproblem), self.listed.weights
@@ -92,11 +92,10 @@ class BlockOracle(Oracle):
         features = _gathered(drawn, fit.outcomes)
         shares, constants = subproblem.certificate(features)
         row, column, feature, value = self.rows.first
-        # The shortages come from the cuts, since an outcome that no giving way can save has an infinite one.
+        # The violations come from the cuts, since an outcome that no giving way can save has an infinite one.
+        width = 1 + self.rows.size
         cut, rise = (
-            np.bincount(
-                column, value * (shares.multiply(own[:, None]).T @ features.T)[row, feature], 1 + self.rows.size
-            )
+            np.bincount(column, value * (shares.multiply(own[:, None]).T @ features.T)[row, feature], width)
             for own in (fit.level, fit.slope)
         )
         violation = -(cut[0] + cut[1:] @ capacities + constants @ fit.level)
@@ -110,14 +109,11 @@ class BlockOracle(Oracle):
         return _cuts(self.rows, subproblem, features)
 
     def row_failures(self, design: Floats, sampler: Sampler, purpose: str, count: int) -> dict[str, Estimate]:
-        """By name, the chance that the row fails; with recourse, that it is among those that cannot all hold."""
+        """Return each row's chance of failing or, with recourse, of being among those that cannot all hold."""
         names, owner = np.unique(self.rows.names, return_inverse=True)
         if self.forms.independent:
-            found = [
-                exact_probability(1 - self.forms.chance(design, np.flatnonzero(owner == at)))
-                for at in range(len(names))
-            ]
-            return dict(zip(names.tolist(), found, strict=True))
+            held = (self.forms.chance(design, np.flatnonzero(owner == at)) for at in range(len(names)))
+            return {name: exact_probability(1 - own) for name, own in zip(names.tolist(), held, strict=True)}
         subproblem = self.subproblem(design)
         merge = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
         if self.listed is not None:
@@ -144,7 +140,7 @@ def _gathered(drawn: list[Floats], outcomes: Ints) -> Floats:
 
 
 def _cuts(rows: Rows, subproblem: Subproblem, features: Floats) -> Floats:
-    """For each outcome, numbers c such that c . (1, design) >= 0 at any design that meets it."""
+    """Return, for each outcome, numbers c such that c . (1, design) >= 0 at any design that meets it."""
     shares, constants = subproblem.certificate(features)
     row, column, feature, value = rows.first
     terms = sparse.coo_array(sparse.csc_array(shares)[:, row])
@@ -155,7 +151,7 @@ def _cuts(rows: Rows, subproblem: Subproblem, features: Floats) -> Floats:
 
 
 def without_noise(cuts: Floats, rows: Rows) -> Floats:
-    """Terms that cancel leave crumbs, which a solver would refuse."""
+    """Zero the crumbs that cancelling terms leave, which a solver would refuse."""
     effect = np.abs(cuts) * rows.units[1][: 1 + rows.size]
     return np.where(effect > 1e-11 * effect.max(axis=-1, keepdims=True), cuts, 0.0)
 

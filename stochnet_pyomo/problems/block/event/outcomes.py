@@ -47,7 +47,7 @@ class Source(NamedTuple):
 
     @classmethod
     def of(cls, name: str, whole: RandomVector, positions: Sequence[int], features: Sequence[int]) -> Source:
-        """The components at `positions`, in rising order, none of them constant."""
+        """Return the components at `positions`, in rising order, none of them constant."""
         if (table := whole.scenarios) is not None:
             vector = RandomVector.from_scenarios(table.values[:, positions], table.weights, table.labels)
         else:
@@ -62,7 +62,7 @@ class Listed(NamedTuple):
 
 
 def _joined(first: Source, second: Source) -> Source | None:
-    """One set of scenarios, if both are tables with the same row labels. An array's rows are numbered from 0."""
+    """Join two tables with the same row labels into one set of scenarios. An array's rows are numbered from 0."""
     one, other = first.vector.scenarios, second.vector.scenarios
     if one is None or other is None:
         return None
@@ -110,17 +110,14 @@ class Outcomes:
         self.continuous: Flags = np.zeros(self.size, dtype=bool)
         for feature, distribution in self.distributions.items():
             self.mean[feature], self.sd[feature] = distribution.mean, distribution.sd
-            self.normal[feature], self.continuous[feature] = (
-                isinstance(distribution, Normal),
-                not isinstance(distribution, Table),
-            )
+            self.normal[feature] = isinstance(distribution, Normal)
+            self.continuous[feature] = not isinstance(distribution, Table)
         for number, formula in enumerate(self.formulas, 1):
             moved = any(self.continuous[feature] for each in formula.arguments for feature, _ in each)
             self.continuous[-number] = moved and formula.operation not in ("ceil", "floor", "maximum", "minimum")
 
     @property
     def count(self) -> float:
-        """How many outcomes there are."""
         return math.prod(source.vector.outcome_count for source in self.sources)
 
     @property
@@ -131,9 +128,7 @@ class Outcomes:
     @property
     def whole(self) -> bool:
         """Whether a list of the outcomes would leave out no tail, however unlikely."""
-        return all(
-            isinstance(distribution, Table) and distribution.whole for distribution in self.distributions.values()
-        )
+        return all(isinstance(own, Table) and own.whole for own in self.distributions.values())
 
     @cached_property
     def listed(self) -> Listed:
@@ -148,7 +143,7 @@ class Outcomes:
         return Listed(self._with_formulas(features), weights)
 
     def draw(self, block: Block) -> Floats:
-        """The array is shared, so do not write to it."""
+        """Draw the features. The array is shared, so do not write to it."""
         return self._kept.get(block, self._draw)[0]
 
     def _draw(self, block: Block) -> list[Floats]:
@@ -167,7 +162,7 @@ class Outcomes:
         return features
 
     def correlation(self, features: Ints) -> Floats:
-        """Of normal random values."""
+        """Return the correlation matrix of these normal features."""
         matrix = np.eye(len(features))
         for _, vector, own in self.sources:
             _, here, there = np.intersect1d(features, own, return_indices=True)

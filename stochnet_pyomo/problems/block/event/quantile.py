@@ -1,6 +1,6 @@
-"""A smooth quantile: a straight line through the shortages near it, against the log-odds of their ranks.
+"""A smooth quantile: a straight line through the violations near it, against the log-odds of their ranks.
 
-The fit is a weighted sum of shortages, so the same weights on their normals give its exact gradient. Unlike a kernel,
+The fit is a weighted sum of violations, so the same weights on their normals give its exact gradient. Unlike a kernel,
 it needs no samples on the safe side, where recourse says nothing of the room to spare.
 """
 
@@ -24,7 +24,7 @@ class Fit(NamedTuple):
 
 
 def quantile_fit(violations: Floats, weights: Floats | None, risk: float, floor: float, size: int) -> Fit | None:
-    """None if far fewer than `risk` of the shortages are above the floor.
+    """Fit the quantile, or return None if far fewer than `risk` of the violations are above the floor.
 
     A wide fit rounds the corners of the reliable set, and a narrow one is noisy in each of `size` directions.
     """

@@ -83,19 +83,18 @@ class Rows:
         return bool(self.first.column.all() and not bounds[np.isfinite(bounds)].any())
 
     def loading(self, design: Floats) -> sparse.csr_array:
-        """Rows by features: the part of each row that is settled before the recourse."""
+        """Return, as rows by features, the part of each row that is settled before the recourse."""
         row, column, feature, value = self.first
         entries = value * np.append(1.0, design)[column]
         return sparse.csr_array((entries, (row, feature)), (len(self), self.outcomes.size))
 
     def magnitude(self, design: Floats) -> Floats:
-        """The usual size of the terms in each row, of which rounding is a share."""
+        """Return the usual size of the terms in each row, of which rounding is a share."""
         row, column, feature, value = self.first
         usual = np.hypot(self.outcomes.mean, self.outcomes.sd)[feature]
         return group_sums(row, np.abs(value * np.append(1.0, design)[column]) * usual, len(self))
 
     def at(self, outcome: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The matrices of both sides in one outcome."""
         return self.stacked(outcome[:, None])
 
     def stacked(self, features: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -109,7 +108,7 @@ class Rows:
         return sides[0], sides[1]
 
     def mixed(self, shares: Floats) -> sparse.csr_array:
-        """Features by (1, design): the first side of the rows, added up in these shares."""
+        """Return, as features by (1, design), the first side of the rows added up in these shares."""
         row, column, feature, value = self.first.where(shares[self.first.row] != 0)
         return sparse.csr_array((value * shares[row], (feature, column)), (self.outcomes.size, 1 + self.size))
 
@@ -123,7 +122,7 @@ class Rows:
 
     @cached_property
     def units(self) -> tuple[Floats, Floats]:
-        """Of the rows, and of (1, design, recourse): those that bring all terms nearest 1 (Curtis and Reid, 1972)."""
+        """The units of the rows and of (1, design, recourse) that bring terms nearest 1 (Curtis and Reid, 1972)."""
         row, column, feature, value = self._both
         width = 1 + self.size + len(self.lower)
         sizes = np.abs(value) * np.hypot(self.outcomes.mean, self.outcomes.sd)[feature]

@@ -1,4 +1,4 @@
-"""Judges outcomes against one design: by how much each falls short, and which rows say so."""
+"""Feasibility subproblems at one design: each outcome's violation, and its Farkas certificate."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ AMPLE = 1e3  # Room to spare, in standard deviations, beyond which it is not mea
 class Certificate(NamedTuple):
     """For each outcome: shares @ (the rows' first sides) + constant must be at least 0, at any design that meets it.
 
-    At the judge's design it is minus the shortage. With recourse it is empty for an outcome that succeeds.
+    At the subproblem's design it is minus the violation. With recourse it is empty for an outcome that succeeds.
     """
 
     shares: sparse.csr_array
@@ -33,7 +33,7 @@ def rounding(rows: Rows, design: Floats) -> Floats:
 
 
 class PlainSubproblem:
-    """Without recourse, the shortage is that of the worst row, in standard deviations."""
+    """Without recourse, the violation is that of the worst row, in standard deviations."""
 
     floor = -AMPLE
 
@@ -64,12 +64,12 @@ class PlainSubproblem:
         return Certificate(shares, np.zeros(count))
 
     def failing_rows(self, features: Floats) -> Flags:
-        """Rows by outcomes."""
+        """Flag the rows that fail, with a column for each outcome."""
         return self._room(features) < 0
 
 
 class RecourseProgram:
-    """What the judges of all designs share. Only the random rows give way."""
+    """What the feasibility subproblems of all designs share. Only the random rows give way."""
 
     def __init__(self, rows: Rows) -> None:
         self.rows, later = rows, rows.later
@@ -89,7 +89,7 @@ class RecourseProgram:
 
 
 class RecourseSubproblem:
-    """The shortage is how many standard deviations the random rows must give way for some recourse to meet all."""
+    """The violation is how many standard deviations the random rows must give way for some recourse to meet all."""
 
     floor = 0.0
 
@@ -132,7 +132,7 @@ class RecourseSubproblem:
         return Certificate(sparse.csr_array(shares / self.stretch), -(bounds * ends).sum(axis=1))
 
     def failing_rows(self, features: Floats) -> Flags:
-        """The rows that no recourse can meet together."""
+        """Flag the rows that no recourse can meet together, with a column for each outcome."""
         return self.certificate(features).shares.toarray().T != 0
 
 

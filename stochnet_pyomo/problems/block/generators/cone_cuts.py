@@ -92,7 +92,7 @@ class ConeCuts(Method):
 
 
 class ConeStage(Method):
-    """Holds a stage open, in which the master is solved in whole numbers while the cuts go on."""
+    """Holds a stage open, in which the master is solved in integers while the cuts go on."""
 
     def __init__(self, stage: int) -> None:
         self.stage = stage

@@ -53,7 +53,7 @@ class CvarStart(Method):
         return self.generate(view)
 
     def _add_rows(self, program: LinearProgram, space: DesignSpace, at: int) -> None:
-        """Each outcome gets its own recourse and excess, and its elastic rows give way by the threshold and that."""
+        """Add the CVaR rows. Each outcome has its own recourse and excess; elastic rows get threshold plus excess."""
         constraint, rows = self.blocks[at]
         affordable = MOST_TERMS // (len(rows.first.row) + len(rows.later.row) + len(rows))
         count = max(min(int(TAIL / max(1 - constraint.p, 1e-9)), affordable), FEWEST)

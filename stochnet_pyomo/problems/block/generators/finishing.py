@@ -1,4 +1,4 @@
-"""From the search's point to a design: on the true boundary of the reliable set, and in whole numbers."""
+"""From the search's point to a design: on the true boundary of the reliable set, and in integers."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ WIDE = 1e4  # Steps: a box that only keeps the rounding bounded.
 
 
 class Finisher:
-    """The search's sample is off by a little. The tuner's is larger, or exact, and says by how much."""
+    """Corrects the search's sample, which is off by a little, by the tuner's, which is larger or exact."""
 
     def __init__(self, model: LocalModel, tuner: BoundaryTuner, *, hurried: bool = False) -> None:
         self.model, self.tuner, self.space, self.hurried = model, tuner, model.space, hurried
@@ -39,7 +39,7 @@ class Finisher:
         return rounded if rounded is not None and self.tuner.safe(rounded) else None
 
     def _correct(self, point: Floats) -> float:
-        """Makes the search's sample agree with the tuner at `point`, and returns the largest correction."""
+        """Make the search's sample agree with the tuner at `point`, and return the largest correction."""
         model = self.model
         said = model.measure(point)
         true = np.array([-self.tuner.surplus(at, point) / level for at, level in enumerate(model.levels)])
@@ -66,7 +66,7 @@ class Finisher:
         return self.space.constraints[at].oracle.quick_exact(self.space.maps[at](point)) is not None
 
     def _exactly(self, point: Floats, exact: list[int]) -> Steps[Floats | None]:
-        """Finds a design on the other side of the exact boundary, and then the boundary between the two."""
+        """Find a design on the other side of the exact boundary, and then the boundary between the two."""
 
         def surplus(there: Floats) -> float:
             return min(self.tuner.surplus(at, there) for at in exact)
@@ -87,7 +87,7 @@ class Finisher:
         return point if safe else None
 
     def _in_integers(self, relaxed: Floats) -> Steps[Floats | None]:
-        """Outer approximation: the cuts so far choose the whole numbers, and a descent over the rest adds cuts."""
+        """Apply outer approximation: the cuts choose the integers, and a descent over the rest adds cuts."""
         model, space = self.model, self.space
         best, cost, overshoot = None, math.inf, 0.3 * self.hurried
         tried: set[bytes] = set()

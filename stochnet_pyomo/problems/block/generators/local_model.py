@@ -1,6 +1,6 @@
 """Supporting hyperplanes on one fixed sample, trusted only near the point where the search stands.
 
-Shortages are measured in e-folds: 1 means that failure is about e times as likely as it may be.
+Violations are measured in e-folds: 1 means that failure is about e times as likely as it may be.
 """
 
 from __future__ import annotations
@@ -24,13 +24,13 @@ MOST_TANGENTS = 20
 
 @dataclass
 class Cut:
-    """normal . point >= lower + the caution that its requirement has now."""
+    """normal . point >= lower + the present safety margin of its risk constraint."""
 
     constraint: int
     normal: Floats
     lower: float
     level: float
-    own: Floats  # The normal, in the capacities of its requirement.
+    own: Floats  # The normal, in the capacities of its risk constraint.
     used: int  # When it last bound.
 
 
@@ -38,7 +38,7 @@ class LocalModel:
     def __init__(self, space: DesignSpace, levels: Sequence[float], counts: Sequence[int]) -> None:
         self.space, self.levels, self.counts = space, levels, counts
         self.steps = space.steps([constraint.oracle.scale for constraint in space.constraints])
-        self.safety_margin = np.zeros(len(levels))  # E-folds to have in hand, for each requirement.
+        self.safety_margin = np.zeros(len(levels))  # E-folds to have in hand, for each risk constraint.
         self.lower, self.upper = space.lower.copy(), space.upper.copy()
         self.cuts: list[Cut] = []
         self.slopes: list[tuple[Floats, float]] = []  # Tangents of a quadratic objective, as rows.
@@ -48,13 +48,13 @@ class LocalModel:
         self._known: tuple[bytes, Floats] = (b"", self.safety_margin)
 
     def hold(self, point: Floats | None) -> None:
-        """Fixes the whole numbers at their values in `point`, or frees them."""
-        whole = self.space.integer
-        self.lower[whole] = (self.space.lower if point is None else np.round(point))[whole]
-        self.upper[whole] = (self.space.upper if point is None else np.round(point))[whole]
+        """Fix the integers at their values in `point`, or free them."""
+        integer = self.space.integer
+        self.lower[integer] = (self.space.lower if point is None else np.round(point))[integer]
+        self.upper[integer] = (self.space.upper if point is None else np.round(point))[integer]
 
     def measure(self, point: Floats) -> Floats:
-        """The shortage of each requirement. Its hyperplane joins the cuts."""
+        """Return the violation of each risk constraint, and add its hyperplane to the cuts."""
         key = point.tobytes() + self.safety_margin.tobytes()
         if key != self._known[0]:
             self.measures += 1
@@ -78,19 +78,19 @@ class LocalModel:
         return cut.lower + float(self.safety_margin[cut.constraint])
 
     def agree_with(self, point: Floats, excess: Floats) -> None:
-        """Lowers the cuts that say worse of `point` than was measured there: the reliable set need not be convex."""
+        """Lower the cuts that say worse of `point` than was measured there: the reliable set need not be convex."""
         for cut in self.cuts:
             cut.lower -= max(self.side(cut) - float(cut.normal @ point) - max(excess[cut.constraint], 0.0), 0.0)
 
     def keep(self, count: int) -> None:
-        """Forgets all but the cuts that bound last."""
+        """Forget all but the cuts that bound last."""
         if len(self.cuts) > count:
             self.cuts = sorted(self.cuts, key=lambda cut: cut.used)[len(self.cuts) - count :]
             self.slopes = self.slopes[-count:]
             self._programs.clear()
 
     def _program(self, name: str, overshoot: float = 0.0) -> LinearProgram:
-        """The named copy of the designs' program with today's cuts."""
+        """Return the named copy of the designs' program with today's cuts."""
         steered = np.flatnonzero(self.space.steered)
         if name not in self._programs:
             program = self._programs[name] = self.space.program.copy()
@@ -118,7 +118,7 @@ class LocalModel:
         return max(self.space.view.time_left, 2.0)
 
     def nearest(self, point: Floats, overshoot: float) -> Floats | None:
-        """The allowed point nearest `point` that meets the cuts with this much to spare."""
+        """Return the allowed point nearest `point` that meets the cuts with this much to spare."""
         program, steered = self._program("nearest", overshoot), np.flatnonzero(self.space.steered)
         if len(steered):
             program.set_row_bounds(self.space.rows.shape[0] + np.arange(len(steered)), point[steered], point[steered])
@@ -128,7 +128,7 @@ class LocalModel:
     def cheapest(
         self, centre: Floats, radius: float, *, integers: bool = False, overshoot: float = 0.0
     ) -> tuple[Solved, Floats]:
-        """The best point within `radius` steps of `centre`, and what an e-fold of each requirement costs there."""
+        """Return the best point within `radius` steps of `centre`, and the cost of an e-fold of each constraint."""
         program, steered = self._program("cheapest", overshoot), np.flatnonzero(self.space.steered)
         reach = radius * self.steps[steered]
         ends = (np.clip(centre[steered] + way * reach, self.lower[steered], self.upper[steered]) for way in (-1, 1))
@@ -143,15 +143,14 @@ class LocalModel:
             self.slopes.append(row)
             program.add_rows(row[0][None], row[1])
         prices = np.zeros(len(self.levels))
-        for cut, dual in zip(
-            self.cuts, () if found.duals is None else found.duals[self._places["cheapest"]].tolist(), strict=False
-        ):
+        duals = () if found.duals is None else found.duals[self._places["cheapest"]].tolist()
+        for cut, dual in zip(self.cuts, duals, strict=False):
             if dual > 0:
                 cut.used, prices[cut.constraint] = self.measures, prices[cut.constraint] + dual
         return found, prices
 
     def uphill(self, point: Floats) -> Floats | None:
-        """The allowed point that the latest cut likes best."""
+        """Return the allowed point that goes farthest along the latest cut's normal."""
         program = self.space.program.copy()
         program.set_bounds(np.arange(len(self.lower)), self.lower, self.upper)
         program.set_cost(-self.cuts[-1].normal)

@@ -42,7 +42,7 @@ def local_search(stage: int, constraints: Sequence[RiskConstraint], *, starts: b
 
 
 def sample_sizes(constraint: RiskConstraint, level: float) -> list[int]:
-    """They rise to a small share of a verification's, since the search looks at each sample many times."""
+    """Return sizes that rise to a small share of a verification's, since the search reuses each sample often."""
     full = constraint.oracle.sample_count(constraint.p)
     most = max(full // 16, min(int(1000 / max(1 - level, 1e-9)), full // 2))
     first = min(max(int(FIRST_FAILURES / max(min(1 - level, level), 1e-4)), 1000), most)
@@ -89,9 +89,8 @@ class LocalSearch(Method):
         safety_margin = 1.0
         for offer in range(MOST_OFFERS):
             space = DesignSpace(self.view, self.constraints)
-            tuner = BoundaryTuner(
-                space, self.constraints, [n.oracle.scale for n in self.constraints], f"final {offer}", 1, safety_margin
-            )
+            scales = [constraint.oracle.scale for constraint in self.constraints]
+            tuner = BoundaryTuner(space, self.constraints, scales, f"final {offer}", 1, safety_margin)
             design = yield from self._design(space, tuner)
             if design is None:
                 return
@@ -124,26 +123,19 @@ class LocalSearch(Method):
         return (yield from Finisher(self.model, tuner).design(point))
 
     def finish(self, view: View) -> Proposal | None:
-        """A design with some reliability to spare, from a small sample."""
+        """Offer a design with some reliability to spare, from a small sample."""
         if self.salvaged or self.done or any(constraint.p == 1 for constraint in self.constraints):
             return None
         space = DesignSpace(view, self.constraints)
         rounds_up = bool(view.incumbent is None and space.integer.any() and not self.rounded)
         self.rounded, self.salvaged = True, not rounds_up
-        tuner = BoundaryTuner(
-            space,
-            self.constraints,
-            [constraint.oracle.scale for constraint in self.constraints],
-            "salvage",
-            HURRIED,
-            1.3,
-        )
+        scales = [constraint.oracle.scale for constraint in self.constraints]
+        tuner = BoundaryTuner(space, self.constraints, scales, "salvage", HURRIED, 1.3)
         if (point := self._start(view, space)) is None:
             return None
         levels = [tuner.level(at, point) for at in range(len(self.constraints))]
-        model = LocalModel(
-            space, levels, [sample_sizes(n, level)[0] for n, level in zip(self.constraints, levels, strict=True)]
-        )
+        counts = [sample_sizes(own, level)[0] for own, level in zip(self.constraints, levels, strict=True)]
+        model = LocalModel(space, levels, counts)
         finisher = Finisher(model, tuner, hurried=True)
         work = finisher.rounded_up(point) if rounds_up else finisher.design(point)
         try:
@@ -192,10 +184,5 @@ class SearchPrices(Method):
         terms = [(constraint.capacities[at], cut.own[at]) for at in np.flatnonzero(cut.own).tolist()]
         slope = 1 / (cut.level * (1 - cut.level)) if cut.level < 1 else math.inf
         lower = model.side(cut) + float(cut.own @ offset)
-        return Row(
-            f"{constraint.name} {number}",
-            terms,
-            lower,
-            validity="restriction",
-            slope=slope if slope < math.inf else None,
-        )
+        name = f"{constraint.name} {number}"
+        return Row(name, terms, lower, validity="restriction", slope=slope if slope < math.inf else None)

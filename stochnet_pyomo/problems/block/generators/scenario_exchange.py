@@ -1,4 +1,4 @@
-"""Improves a design for listed outcomes, by changing which of them it gives up."""
+"""Improves a design for listed outcomes, by changing which of them it discards."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ WIDE = 1e4  # Steps: a box that keeps the program bounded before it has cuts.
 
 
 class Cover(NamedTuple):
-    """The cheapest design that meets every outcome but those given up."""
+    """The cheapest design that meets every outcome but those discarded."""
 
     point: Floats
     cost: float
@@ -58,7 +58,7 @@ class ScenarioExchange(Method):
         return None if best is None else Proposal(candidate=Candidate(best.point))
 
     def _worst(self, violations: Floats, first: int | None = None) -> Flags:
-        """The failing outcomes, from the worst down, that fit into the risk."""
+        """Return the failing outcomes, from the worst down, that fit into the risk."""
         discarded, room = np.zeros(len(violations), dtype=bool), 1 - self.constraint.p + TIE
         failing = np.flatnonzero(violations > 0)
         for at in [*([] if first is None else [first]), *failing[np.argsort(-violations[failing], kind="stable")]]:
@@ -67,7 +67,7 @@ class ScenarioExchange(Method):
         return discarded
 
     def _exchange(self, cover: Cover) -> Cover | None:
-        """Gives up an outcome that binds, and takes back those that are then nearest to being met."""
+        """Discard an outcome that binds, and take back those that are then nearest to being met."""
         for outcome in np.argsort(-cover.prices / self.weights, kind="stable")[: np.count_nonzero(cover.prices)]:
             discarded = cover.violations > 0
             discarded[outcome] = True

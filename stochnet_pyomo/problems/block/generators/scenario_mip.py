@@ -24,7 +24,7 @@ MOST_ROUNDS, SOME_ROUNDS = 200, 8
 
 
 def scenario_mip(constraint: RiskConstraint, oracle: BlockOracle) -> OutcomeMip | None:
-    """None where the outcomes are too many for it to prove anything."""
+    """Return the exact MIP, or None where the outcomes are too many for it to prove anything."""
     rows = oracle.rows
     if oracle.listed is None or len(oracle.listed.weights) > MOST_OUTCOMES:
         return None
@@ -61,7 +61,7 @@ class Bounder:
         return implied_box(self.program, self.columns, self.view.time_left)
 
     def floor(self, cut: Floats, others: Floats, owners: Ints) -> float:
-        """Of the design's part of `cut`, given cuts that the outcomes in `owners` imply."""
+        """Return a floor on the design's part of `cut`, given cuts that the outcomes in `owners` imply."""
         least = np.full(len(self.weights), -math.inf)
         np.maximum.at(least, owners, least_under_rows(cut[1:], others, self.box, self.units))
         floor = quantile_floor(least, self.weights, self.constraint.p)
@@ -110,7 +110,7 @@ class ScenarioRows:
     def _family(
         self, name: str, shares: Floats, constant: float, bounder: Bounder, design: Floats, covered: Flags
     ) -> Iterator[Inequality]:
-        """One sum of rows, in every outcome. A row that the others seem to imply waits until it is broken."""
+        """Yield one sum of rows in every outcome. A row that the others seem to imply waits until it is broken."""
         cuts = self.features.T @ self.oracle.rows.mixed(shares)
         cuts[:, 0] += constant
         cuts, new = without_noise(cuts, self.oracle.rows), name not in self.seen

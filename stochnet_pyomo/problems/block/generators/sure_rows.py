@@ -67,13 +67,10 @@ class QuantileRows(Method):
         return Proposal(rows=list(self._rows())) if self.constraint.p > 0.5 else None
 
     def _rows(self) -> Iterator[Row]:
-        constraint, rows = self.constraint, self.oracle.rows
+        constraint, rows, p = self.constraint, self.oracle.rows, self.constraint.p
         for row, feature in self.oracle.forms.single.items():
             distribution, own = rows.outcomes.distributions[feature], rows.alone(row)
-            for end, value in (
-                ("low", -negated(distribution).quantile(constraint.p)),
-                ("high", distribution.quantile(constraint.p)),
-            ):
+            for end, value in (("low", -negated(distribution).quantile(p)), ("high", distribution.quantile(p))):
                 if np.isfinite(value):
                     terms = sparse.csr_array(own[[0]] + float(value) * own[[feature]])
                     yield Row(

@@ -17,7 +17,7 @@ from stochnet_pyomo.problems.block.generators.local_model import LocalModel
 Found = TypeVar("Found")
 Steps = Generator[None, None, Found]
 
-NEAR = 0.02  # E-folds of shortage that still count as on the boundary.
+NEAR = 0.02  # E-folds of violation that still count as on the boundary.
 MOST_DETOURS = 12
 FAR = 1e9  # Steps. A cost that still falls there has no least value.
 
@@ -27,7 +27,7 @@ class Unbounded(InputError):
 
 
 def restore(model: LocalModel, point: Floats, *, near: float = NEAR, detours: int = 0) -> Steps[Floats | None]:
-    """A reliable point near `point`. Where the cuts allow none, a detour forgets them and climbs part of the way."""
+    """Return a reliable point near `point`. If the cuts allow none, a detour forgets them and climbs part way."""
     taken = 0
     for _ in range(60 + 10 * int(model.space.steered.sum())):
         before, excess = len(model.cuts), model.measure(point)
@@ -48,7 +48,7 @@ def restore(model: LocalModel, point: Floats, *, near: float = NEAR, detours: in
 
 
 def descend(model: LocalModel, start: Floats, tolerance: float, limit: int, detours: int = 0) -> Steps[Floats | None]:
-    """A point from which no step gains more than the price of `tolerance` e-folds, or the best after `limit` steps."""
+    """Descend until no step gains more than the price of `tolerance` e-folds, or for `limit` steps."""
     centre = yield from restore(model, start, detours=detours)
     if centre is None:
         return None
@@ -92,6 +92,6 @@ def descend(model: LocalModel, start: Floats, tolerance: float, limit: int, deto
 
 
 def _first_radius(model: LocalModel) -> float:
-    """A box across which the shortage changes by about one e-fold."""
+    """Return the radius of a box across which the violation changes by about one e-fold."""
     change = float(np.linalg.norm(model.cuts[-1].normal * model.steps)) if model.cuts else 0.0
     return min(0.5 / change, 1e4) if change else 1.0
