@@ -8,7 +8,7 @@ from typing import Any
 
 import stochnet_pyomo as sn
 from runner.bench import Bench, Row
-from runner.figures import solve_cells, timed
+from runner.figures import against_cells, solve_cells, timed
 
 # Each gauge, and the next of these below it. The first few of them are again a tree.
 TREE = {
@@ -54,4 +54,5 @@ def measure(bench: Bench) -> Iterator[Row]:
         file = bench.scratch / "river.dat"
         file.write_text(river_text(bench.data("public/colorado/monthly_total_af.csv"), *CASES[case]), encoding="utf-8")
         run = bench.call(solve_file, file)
-        yield {"river": case, **solve_cells([run]), "after imports": f"{run.result['seconds']:.1f} s"}
+        against = against_cells(bench.label, [run], [bench.other.call(solve_file, file)]) if bench.other else {}
+        yield {"river": case, **solve_cells([run]), "after imports": f"{run.result['seconds']:.1f} s", **against}

@@ -108,7 +108,8 @@ class Orchestrator:
         reason, findings = self._search(), self.findings
         if findings.incumbent is None and not findings.infeasible and self.clock.time_left() > 0:
             parts = independent_parts(self.master, findings.constraints, cutting_links=True)
-        return self._search_each(parts, plan) if parts else reason
+        stopped = self._search_each(parts, plan) if parts else reason
+        return reason if stopped == "converged" and findings.incumbent is None else stopped
 
     def _search_each(self, parts: Sequence[IndependentPart], plan: Planner) -> str:
         """Run the loop on each part in turn. Their verifications share one risk."""

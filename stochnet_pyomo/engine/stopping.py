@@ -73,7 +73,7 @@ class Clock:
     def sharing(self, among: int) -> Iterator[None]:
         """Allow only an equal share of the time and the grace that are left."""
         limit, grace, left, overrun = self.limit, self.grace, self.time_left(), self.overrun()
-        ran_out, self._ran_out = self._ran_out, math.inf
+        ran_out, self._ran_out, self.finishing = self._ran_out, math.inf, False
         self.limit, self.grace = self.elapsed() + left / among, max((grace - overrun) / among, LEAST_GRACE)
         try:
             yield

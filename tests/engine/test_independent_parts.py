@@ -1,10 +1,12 @@
 """Parts of a model that nothing links are searched apart, and what is found of them adds up."""
 
-import numpy as np
+import itertools
+
 import pyomo.environ as pyo
 import pytest
 from methods.test_mixed_constraints import drawn, together
 from scipy import stats
+from seams import solve_adjusted
 
 import stochnet_pyomo as sn
 
@@ -56,10 +58,11 @@ def test_the_written_master_holds_the_rows_of_all_parts(tmp_path):
     assert all(f"{mean + 2 * Z:.4f}"[:-1] in text for mean in (10, 20, 30))
 
 
-@pytest.mark.parametrize(("share", "has_design"), [(1.01, True), (0.95, False)])
-def test_linked_parts_that_find_no_design_together_are_tried_apart(tmp_path, share, has_design):
-    names = ["dc_flow", "two_sided"]
-    apart = np.sum([sn.solve(part).cost for part in drawn(tmp_path, names, 17)])
-    model = together(drawn(tmp_path, names, 17))
-    model.links.add(model.total.expr <= share * apart)
-    assert sn.solve(model).meets_p == has_design
+@pytest.mark.parametrize(("most", "status"), [(90, "optimal"), (84, "no_design")])
+def test_linked_parts_that_find_no_design_together_are_tried_apart(most, status):
+    """The joint search is given no generators. Apart, the shops stock 85.1 in all."""
+    model = shops()
+    model.shelf = pyo.Constraint(expr=sum(model.stock.values()) <= most)
+    plans = itertools.count()
+    result = solve_adjusted(model, change=lambda generators: generators if next(plans) else [])
+    assert result.status == status

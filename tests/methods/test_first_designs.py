@@ -91,6 +91,8 @@ def test_a_step_that_runs_out_of_time_leaves_the_design_before_it(data):
 
 def test_a_generator_whose_start_is_cut_short_takes_no_further_step(data, caplog):
     class Slow(Method):
+        defines_problem = True
+
         def start(self, view):
             raise OutOfTimeError
 

@@ -81,8 +81,8 @@ def measure(bench: Bench) -> Iterator[Row]:
         lole, eue = today["lole"], today["eue"]["estimate"]
         hours = f"{lole['estimate']:.5f}" if lole["exact"] else f"{lole['estimate']:.1f}"
         row = {"system": case, "LOLE and EUE as it stands": f"{hours} h, {eue:,.0f} MWh", **solve_cells(ours)}
-        # The other checkout imports for itself, since it may not read our file. Release 0.1.0 has no candidates.
-        if (other := bench.other) and not case.endswith("_candidates"):
+        # The other checkout imports for itself, since it may not read our file.
+        if other := bench.other:
             theirs = imported(bench, other, case, file.with_stem(f"{case}_other"))
             row |= against_cells(bench.label, ours, [other.command("solve", theirs)])
         yield row | confidence_cells(ours)

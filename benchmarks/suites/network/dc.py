@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import stochnet_pyomo as sn
 from runner.bench import Bench, Row
-from runner.figures import solve_cells
+from runner.figures import against_cells, solve_cells
 from stochnet_pyomo.probability.estimates import proportion
 from suites.network.cases import case_file
 from suites.network.dc_plain import PlainProgram, draw_loads
@@ -23,4 +23,5 @@ def measure(bench: Bench) -> Iterator[Row]:
             failed = PlainProgram(model, run.result["design"]).fails(draw_loads(model, SAMPLES[case], SEED))
             found = proportion(int(failed.sum()), len(failed)).complement()
             judged = f"{found.estimate:.4f} of {len(failed):,}" + ", **below p**" * (found.high < run.result["p"])
-        yield {"case": case, **solve_cells([run]), "served by plain programs": judged}
+        against = against_cells(bench.label, [run], [bench.other.command("solve", file)]) if bench.other else {}
+        yield {"case": case, **solve_cells([run]), "served by plain programs": judged, **against}

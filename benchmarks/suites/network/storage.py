@@ -11,8 +11,8 @@ import numpy as np
 
 import stochnet_pyomo as sn
 from runner.bench import Bench, Row
-from runner.figures import gap, solve_cells, timed
-from runner.processes import Run
+from runner.figures import against_cells, gap, solve_cells, timed
+from runner.processes import ROOT
 
 POWER, ENERGY, EFFICIENCY, HOURS = 200, 800, 0.92, 8736
 OUR_YEARS, THEIR_YEARS, GROWTH_YEARS = 100_000, 500, 10_000
@@ -98,25 +98,29 @@ def _growth(bench: Bench) -> str:
     return f"hours {hours / usual:.1f} times, areas (3 to 30) {many / few:.1f} times, years {years / usual:.1f} times"
 
 
-def _sized(run: Run) -> str:
+def _sized(bench: Bench, file: Path, **limits: Any) -> str:
+    run = bench.command("solve", file, **limits)
     cells, likely = solve_cells([run]), gap(run.result, "confidence_bound")
     text = f"{cells['seconds']} s, {cells['MB']} MB, {cells['status']} at {cells['cost']}"
-    return f"{text}; proved gap {cells['proved gap']}" + (f", at 99% {likely:.1%}" if likely is not None else "")
+    text += f"; proved gap {cells['proved gap']}" + (f", at 99% {likely:.1%}" if likely is not None else "")
+    against = against_cells(bench.label, [run], [bench.other.command("solve", file, **limits)]) if bench.other else {}
+    return "; ".join([text, *(f"{name} {cell}" for name, cell in against.items())])
 
 
 def _size_rts79(bench: Bench) -> str:
-    return _sized(bench.command("solve", write_case(bench, design=True)))
+    return _sized(bench, write_case(bench, design=True))
 
 
 def _size_pras(bench: Bench) -> str:
     source, file = bench.data("public/pras_files/rts.pras"), bench.scratch / "pras.dat"
     bench.command("import", "pras", source, "-o", file, "--add-load", 700, *PRAS_COSTS, json_out=False)
-    return _sized(bench.command("solve", file, kill_after=900))
+    return _sized(bench, file, kill_after=900)
 
 
 JOBS: dict[str, Callable[[Bench], str]] = {
     "sample years a second": _speed,
     "time at ten times the size": _growth,
+    "size solar_battery, one thread": lambda bench: _sized(bench, ROOT / "data" / "solar_battery.dat", threads=1),
     "size RTS-79 to 300 MWh": _size_rts79,
     "size rts.pras to 2.4 hours": _size_pras,
 }

@@ -32,6 +32,7 @@ class Roster(dict[str, Generator]):
 
     def dismiss(self, name: str) -> None:
         del self[name], self.own[name]
+        self.pricers, self.screeners = ([n for n in names if n != name] for names in (self.pricers, self.screeners))
 
     def may_widen(self, name: str) -> bool:
         """Tell whether a generator's columns can lower the optimum, unlike those that only help to state a cut."""

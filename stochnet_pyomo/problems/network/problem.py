@@ -48,7 +48,7 @@ class NetworkProblem(Problem):
     methods: tuple[str, ...] = ("auto", "dpr", "pvb", "disjunctive")
     part_type: Any = YearsPart
     most_outcomes = 1500  # For the exact MIP.
-    most_points = MOST_POINTS  # For the methods that list the p-efficient points.
+    most_points, most_dependent_points, most_sets = MOST_POINTS, 20_000, 300  # That the methods of chapter 2 list.
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], p: Any, shortfall: Any = None) -> None:
         self.study, self.snapshot, self.network = study, study.snapshot, study.snapshot.network

@@ -23,7 +23,6 @@ from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.problems.supply.mixing_sets import MixingProgram, MixingSet, supply_rows
 
-FIRST_DEPTH = 8
 ROUNDS_FOR_A_DESIGN = 8
 MOST_LP_STEPS, MOST_MIP_STEPS = 40_000, 20_000
 STEP_NODES = 4_000_000  # Steps times branch-and-bound nodes, for one MIP.
@@ -33,6 +32,7 @@ class ScenarioChoice(Method):
     """`fallback` runs later only if the model asks for more than the master shows, as lazy constraints do."""
 
     stage = stages.CEILING - 1  # Its first design spares the ceiling an LP for each row.
+    first_depth = 8
     needs_integers = False
 
     def __init__(
@@ -67,7 +67,7 @@ class ScenarioChoice(Method):
 
     def _course(self) -> Iterator[Proposal]:
         whole, proved = self._program(self.mixing_sets), self.view.proved
-        whole.deepen(np.full(len(self.mixing_sets), FIRST_DEPTH))
+        whole.deepen(np.full(len(self.mixing_sets), self.first_depth))
         for number in count():
             relaxed = whole.program.solve(integers=False, seconds=self.view.time_left)
             if relaxed.status != "optimal" or relaxed.point is None or relaxed.doubt:

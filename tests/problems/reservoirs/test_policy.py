@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stochnet_pyomo.problems.reservoirs.report.site_tables import shortages
 from stochnet_pyomo.problems.reservoirs.river.operation import Operation, failures, traces
 from stochnet_pyomo.problems.reservoirs.river.tree import River
 from stochnet_pyomo.problems.reservoirs.runs.limits import hopeless
+from stochnet_pyomo.problems.reservoirs.runs.violations import violations
 
 
 def chain_of(sites, periods):
@@ -61,10 +61,10 @@ def test_the_kernel_follows_the_prose_and_conserves_water(chain):
 
 
 @given(chains())
-def test_a_shortage_is_where_failure_ends(chain):
+def test_a_violation_is_where_failure_ends(chain):
     operation, capacity, inflows, demands = chain
     direction = np.linspace(1, 2, len(capacity))
-    rows, values, _ = shortages(operation, capacity, direction, 0.0, inflows, demands, False)
+    rows, values, _ = violations(operation, capacity, direction, 0.0, inflows, demands, False)
     assert rows.tolist() == np.flatnonzero(failures(*chain)).tolist()
     for row, value in zip(rows, values, strict=True):
         sample = inflows[row : row + 1], demands[row : row + 1]
@@ -72,13 +72,13 @@ def test_a_shortage_is_where_failure_ends(chain):
         assert value == np.inf or not failures(operation, capacity + value * direction, *sample)[0]
 
 
-def test_a_normal_is_the_slope_of_the_shortage():
+def test_a_normal_is_the_slope_of_the_violation():
     rng, direction, capacity = np.random.default_rng(0), np.array([1.0, 2.0, 1.5]), np.array([3.1, 2.3, 2.7])
     data = rng.uniform(2, 9, (200, 6, 3)), rng.uniform(1, 6, (200, 6, 3))
     operation = chain_of(3, 6)
-    rows, values, normals = shortages(operation, capacity, direction, 0.0, *data, True)
+    rows, values, normals = violations(operation, capacity, direction, 0.0, *data, True)
     step, finite = np.array([0.01, -0.02, 0.015]), np.isfinite(values)
-    moved = shortages(operation, capacity + step, direction, -1.0, data[0][rows], data[1][rows], False)[1]
+    moved = violations(operation, capacity + step, direction, -1.0, data[0][rows], data[1][rows], False)[1]
     assert finite.sum() > 50
     assert np.mean(np.abs(moved[finite] - (values - normals @ step)[finite]) < 1e-4) > 0.9
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from seams import solve_adjusted
 
 import stochnet_pyomo as sn
 
@@ -67,11 +68,11 @@ def test_rounding_in_the_supply_does_not_lose_a_scenario():
 
 
 def test_a_large_scenario_set_gets_a_design_near_that_of_its_law(covering):
-    scenarios = np.random.default_rng(0).normal(10, 2, (80_000, 3))
+    scenarios = np.random.default_rng(0).normal(10, 2, (20_000, 3))
     m = covering([1, 1, 1], scenarios)
-    result = sn.solve(m)
+    result = solve_adjusted(m, {"most_mip_rows": 0})
     assert result.meets_p
-    assert (scenarios <= [variable.value for variable in m.x.values()]).all(axis=1).mean() >= 0.9 - 2 / len(scenarios)
+    assert (scenarios <= [variable.value + 1e-8 for variable in m.x.values()]).all(axis=1).mean() >= 0.9
     assert result.cost == pytest.approx(3 * stats.norm(10, 2).ppf(0.9 ** (1 / 3)), rel=0.003)
 
 

@@ -11,15 +11,20 @@ from scipy import optimize, stats
 from seams import solve_adjusted
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.problems.supply import problem, scenario_choice
+from stochnet_pyomo.engine.stopping import Clock
+from stochnet_pyomo.problems.supply import scenario_choice
 
 
-@pytest.fixture(autouse=True, scope="module")
-def small_thresholds():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(problem, "DIRECT_MIP_ROWS", -1)
-        patch.setattr(scenario_choice, "FIRST_DEPTH", 1)
-        yield
+def solve(model, most_mip_rows=20_000, **settings):
+    """Takes the route of many scenarios, with mixing sets that start as shallow as they can."""
+
+    def shallow(generators):
+        for generator in generators:
+            if isinstance(generator, scenario_choice.ScenarioChoice):
+                generator.first_depth = 1
+        return generators
+
+    return solve_adjusted(model, {"direct_mip_rows": -1, "most_mip_rows": most_mip_rows}, shallow, **settings)
 
 
 def covering(yields, costs, demand, p, weights=None, upper=None, whole=False):
@@ -50,7 +55,7 @@ def test_the_optimum_is_that_of_every_subset(seed, p, whole, unit):
     demand[:, 3] = demand[:, 3] if seed % 3 else 2.0
     upper = 5 if seed % 2 else None
     best = by_every_subset(yields, costs, demand, p, weights, upper, whole)
-    result = sn.solve(covering(yields * unit, costs, demand * unit, p, weights, upper, whole), gap=1e-6)
+    result = solve(covering(yields * unit, costs, demand * unit, p, weights, upper, whole), gap=1e-6)
     assert result.status == ("infeasible" if best is None else "optimal")
     assert best is None or result.cost == pytest.approx(best, rel=1e-5, abs=1e-7)
 
@@ -61,7 +66,7 @@ def shops(seed=0, rows=6, scenarios=300):
 
 
 def test_the_optimum_is_that_of_the_whole_formulation():
-    chosen = sn.solve(covering(*shops(), 0.9), gap=1e-6)
+    chosen = solve(covering(*shops(), 0.9), gap=1e-6)
     whole = solve_adjusted(covering(*shops(), 0.9), {"direct_mip_rows": 10**6}, gap=1e-6)
     assert (chosen.status, whole.status) == ("optimal", "optimal")
     assert chosen.cost == pytest.approx(whole.cost, rel=2e-6)
@@ -70,7 +75,7 @@ def test_the_optimum_is_that_of_the_whole_formulation():
 def test_a_run_that_is_cut_off_has_a_design_that_meets_p():
     yields, costs, demand = shops()
     m = covering(yields, costs, demand, 0.9)
-    result = sn.solve(m, time_limit=0)
+    result = solve(m, clock=Clock(0))
     assert result.status == "feasible"
     assert (demand <= np.array([m.x[j].value for j in m.x]) + 1e-9).all(axis=1).mean() >= 0.9
 
@@ -79,7 +84,7 @@ def test_a_run_that_is_cut_off_has_a_design_that_meets_p():
 def test_beside_another_constraint_there_is_a_design_at_any_size(other):
     yields, costs, demand = shops()
     m = covering(yields, costs, demand, 0.9)
-    alone = sn.solve(m.clone()).cost
+    alone = solve(m.clone()).cost
     m.y = pyo.Var(range(6), bounds=(0, None))
     m.cost.expr += sum(costs[j] * m.y[j] for j in m.y)
     m.second = sn.ChanceConstraint(supply=m.y, demand=demand if other == "scenarios" else stats.norm(20, 3), p=0.9)
@@ -87,9 +92,9 @@ def test_beside_another_constraint_there_is_a_design_at_any_size(other):
     second.y = pyo.Var(range(6), bounds=(0, None))
     second.cost = pyo.Objective(expr=sum(costs[j] * second.y[j] for j in second.y))
     second.service = sn.ChanceConstraint(supply=second.y, demand=stats.norm(20, 3), p=0.9)
-    apart = alone + (alone if other == "scenarios" else sn.solve(second).cost)
+    apart = alone + (alone if other == "scenarios" else solve(second).cost)
     m.link = pyo.Constraint(expr=m.x[0] + m.y[0] <= 1000)
-    result = solve_adjusted(m, {"most_mip_rows": 0})
+    result = solve(m, most_mip_rows=0)
     assert result.status in ("optimal", "feasible")
     assert result.cost == pytest.approx(apart, rel=2e-3)
     assert result.lower_bound.value <= apart * (1 + 1e-6)
@@ -97,7 +102,7 @@ def test_beside_another_constraint_there_is_a_design_at_any_size(other):
 
 def test_many_rows_whose_mixing_sets_must_be_deepened():
     data = shops(rows=20, scenarios=200)
-    deepened = solve_adjusted(covering(*data, 0.9), {"direct_mip_rows": 0})
+    deepened = solve(covering(*data, 0.9))
     whole = solve_adjusted(covering(*data, 0.9), {"direct_mip_rows": 10**6})
     assert (deepened.status, whole.status) == ("optimal", "optimal")
     assert deepened.cost == pytest.approx(whole.cost, rel=2e-4)
@@ -116,4 +121,4 @@ def test_whole_numbers_with_ties_at_the_top_of_a_row(covering):
         for day in np.flatnonzero(np.greater(column, floor)).tolist():
             plain.rows.add(plain.x[item] >= column[day] - (column[day] - floor) * plain.skip[day])
     pyo.SolverFactory("highs").solve(plain)
-    assert sn.solve(covering(prices, demand, 0.95)).cost == pytest.approx(pyo.value(plain.cost), rel=2e-4)
+    assert solve(covering(prices, demand, 0.95)).cost == pytest.approx(pyo.value(plain.cost), rel=2e-4)

@@ -100,7 +100,7 @@ class FirstDesign(Method):
 
     def _improve(self, view: View, sizing: Sizing, present: Flags, budget: float) -> tuple[Flags, Flags, Sized]:
         """Take each change of lines that serves the same outcomes more cheaply, then choose the outcomes again."""
-        kept, found = sizing.give_up(present)
+        kept, found = sizing.discard(present)
         best, changed, tried = found, bool(self.optional.any()), {present.tobytes()}
         while changed:
             best, changed = sizing.size(present, kept, whole=sizing.whole), False
@@ -113,7 +113,7 @@ class FirstDesign(Method):
                 if (trial := sizing.size(other, kept, cutoff=cutoff, whole=sizing.whole)).cost < cutoff:
                     present, best, changed = other, trial, True
             if changed:
-                again = sizing.give_up(present)
+                again = sizing.discard(present)
                 kept = again[0] if again[1].cost < sizing.size(present, kept).cost else kept
         return present, kept, best
 

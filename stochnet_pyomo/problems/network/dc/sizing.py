@@ -25,7 +25,7 @@ CUTS_AT_ONCE = 20
 CHAIN = 6  # Rounds of cuts between two solves.
 MOST_ROUNDS = 40
 SETTLED = 2e-4  # A round that raises the cost by a smaller share ends the cutting.
-GIVING_UP = 6  # The steps in which outcomes are discarded.
+DISCARDING = 6  # The steps in which outcomes are discarded.
 NODES = 200
 
 
@@ -75,14 +75,14 @@ class Sizing:
                 break
         return found
 
-    def give_up(self, present: Flags) -> tuple[Flags, Sized]:
+    def discard(self, present: Flags) -> tuple[Flags, Sized]:
         """Discard the outcomes that save most for their probability. Return those that are kept, and their sizing."""
         kept = np.ones(len(self.outcomes.weights), bool)
         found = self.size(present, kept)
-        for step in range(1, 2 * GIVING_UP):
+        for step in range(1, 2 * DISCARDING):
             if found.duals is None or self.depth == 1 or self.view.time_left <= 0:
                 break
-            if self._drop(kept, found.duals, self.risk * min(step / GIVING_UP, 1)):
+            if self._drop(kept, found.duals, self.risk * min(step / DISCARDING, 1)):
                 found = self.size(present, kept)
         return kept, found
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +31,7 @@ class Elimination:
 
 
 def eliminate(
-    network: Network, ranges: Ranges, *, keep_single_nodes: bool = True, most: int = MOST_SETS
+    network: Network, ranges: Ranges, *, keep_single_nodes: bool = True, most: int = MOST_SETS, lp_rows: int = 150
 ) -> Elimination:
     """Drop the redundant inequalities, or raise LimitError past `most` connected sets.
 
@@ -38,9 +40,10 @@ def eliminate(
     """
     sets = in_order(connected_sets(network, most))
     left = {"topology": len(sets)}
-    stages = {"upper_bounds": needed_by_upper, "lower_bounds": needed_by_lower, "linear_programming": needed_by_lp}
-    for stage, needed in stages.items():
-        if needed is not needed_by_lp or len(sets) <= MOST_PROGRAMS:
+    by_lp = partial(needed_by_lp, most_rows=lp_rows)
+    stages: dict[str, Callable[..., Flags]] = {"upper_bounds": needed_by_upper, "lower_bounds": needed_by_lower}
+    for stage, needed in (stages | {"linear_programming": by_lp}).items():
+        if needed is not by_lp or len(sets) <= MOST_PROGRAMS:
             sets = sets[needed(network, ranges, sets, keep_single_nodes & (sets.sum(axis=1) == 1))]
             left[stage] = len(sets)
     return Elimination(2 ** len(network.nodes) - 1, left, sets)

@@ -27,7 +27,6 @@ from stochnet_pyomo.probability.points.levels import GRID_LEVELS
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.inequalities.service_rows import FlowRows, GaleHoffmanRows
 
-MOST_DEPENDENT_POINTS = 20_000
 STAND_IN = (
     "The p-efficient points of this dependent demand cannot be listed, so those of an independent demand were used. "
     "Each still has probability p or more, but the design may cost more than it need. Method auto uses the dependence."
@@ -40,6 +39,8 @@ class OneVectorNetwork(Protocol):
     constraint: RiskConstraint
     network: Network
     most_points: int
+    most_dependent_points: int
+    most_sets: int
 
     def net_demand(self) -> RandomVector: ...
 
@@ -55,7 +56,7 @@ def grid_notes(problem: OneVectorNetwork, cdf: JointCdf) -> list[str]:
     return [f"Demand at {nodes} was discretised upward, to {GRID_LEVELS} levels in its upper tail."]
 
 
-def _distribution(demand: RandomVector, p: float) -> tuple[JointCdf, Ints | None, list[str]]:
+def _distribution(demand: RandomVector, p: float, most: int) -> tuple[JointCdf, Ints | None, list[str]]:
     """Return F, the p-efficient points if F is not a product and they are few, and notes for the user."""
     try:
         cdf = joint_cdf(demand, p)
@@ -64,20 +65,20 @@ def _distribution(demand: RandomVector, p: float) -> tuple[JointCdf, Ints | None
     if isinstance(cdf, IndependentCdf):
         return cdf, None, []
     with suppress(LimitError):
-        return cdf, efficient_choices(cdf, most=MOST_DEPENDENT_POINTS), []
+        return cdf, efficient_choices(cdf, most=most), []
     return (cdf, None, []) if isinstance(cdf, ScenarioCdf) else (independent_stand_in(demand, p), None, [STAND_IN])
 
 
 def _generator(problem: OneVectorNetwork, method: str) -> BoxMethod:
     constraint, network = problem.constraint, problem.network
-    cdf, choices, notes = _distribution(problem.net_demand(), constraint.p)
+    cdf, choices, notes = _distribution(problem.net_demand(), constraint.p, problem.most_dependent_points)
     notes += grid_notes(problem, cdf)
     if method == "disjunctive":
         flows = FlowRows(network, constraint.capacities)
         if choices is None or isinstance(cdf, ScenarioCdf):
             return Disjunctive(cdf, flows, name=method, notes=notes)
         return ListedChoice(cdf, flows, choices, name=method, notes=notes)
-    rows = GaleHoffmanRows(network, constraint.capacities)
+    rows = GaleHoffmanRows(network, constraint.capacities, problem.most_sets)
     if method == "dpr":
         return ColumnGeneration(cdf, rows, _pricing(cdf, choices), name=method, notes=notes)
     try:

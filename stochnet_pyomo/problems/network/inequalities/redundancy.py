@@ -11,16 +11,15 @@ from stochnet_pyomo.problems.network.inequalities.ranges import Ranges, coeffici
 
 TOLERANCE = 1e-8  # Both in units of a typical bound.
 BREACH = 1e-4
-MOST_ROWS = 150
 ROWS_A_ROUND = 8
 
 
-def needed_by_lp(network: Network, ranges: Ranges, sets: Flags, protected: Flags) -> Flags:
+def needed_by_lp(network: Network, ranges: Ranges, sets: Flags, protected: Flags, most_rows: int) -> Flags:
     hopeless = total(sets, ranges.demand_low) - total(network.entering(sets), ranges.arc_high)
     if hopeless.max(initial=0.0) > 0:
         # No (d, y) in the ranges keeps this inequality, so it says all there is to say.
         return protected | (np.arange(len(sets)) == hopeless.argmax())
-    program = _Program(coefficients(network, sets), ranges)
+    program = _Program(coefficients(network, sets), ranges, most_rows)
     for at in np.flatnonzero(~protected)[::-1].tolist():
         program.needed[at] = program.has_easy_breach(at) or program.has_breach(at)
     return program.needed
@@ -29,7 +28,8 @@ def needed_by_lp(network: Network, ranges: Ranges, sets: Flags, protected: Flags
 class _Program:
     """One warm LP, which holds only the inequalities that lately got in the way."""
 
-    def __init__(self, rows: Floats, ranges: Ranges) -> None:
+    def __init__(self, rows: Floats, ranges: Ranges, most_rows: int) -> None:
+        self.most_rows = most_rows
         sizes = np.abs([ranges.low, ranges.high])
         known = sizes[np.isfinite(sizes) & (sizes > 0)]
         unit = float(np.quantile(known, 0.25)) if len(known) else 1.0
@@ -76,7 +76,7 @@ class _Program:
 
     def has_breach(self, at: int) -> bool:
         """Tell by an LP whether this inequality alone can be violated. A failed solve says yes, which is safe."""
-        if len(self.place) > MOST_ROWS:
+        if len(self.place) > self.most_rows:
             self._drop_slack_rows()
         row, highs, everything = self.rows[at], self.highs, np.arange(len(self.low))
         self._add(at)

@@ -16,8 +16,6 @@ from stochnet_pyomo.grid.transport.flow import check_flows
 from stochnet_pyomo.methods.points.demand_box import DemandBox, Service
 from stochnet_pyomo.probability.arrays import Flags
 
-MOST_LISTED = 300
-
 
 def _meaning(network: Network, members: Flags) -> str:
     return f"the protected demand at {listing(network.names(members))} must be served"
@@ -26,10 +24,10 @@ def _meaning(network: Network, members: Flags) -> str:
 class GaleHoffmanRows(Service):
     """The rows of (2.33): all connected sets where they are few, else those that the flow kernel finds broken."""
 
-    def __init__(self, network: Network, capacities: Sequence[Any]) -> None:
+    def __init__(self, network: Network, capacities: Sequence[Any], most_sets: int) -> None:
         self.network, self.capacities = network, capacities
         try:
-            self.first = connected_sets(network, MOST_LISTED)
+            self.first = connected_sets(network, most_sets)
         except LimitError:
             size, self.lazy = len(network.nodes), True
             self.first = distinct(np.vstack([np.eye(size, dtype=bool), pieces(network, np.ones((1, size), bool))[0]]))

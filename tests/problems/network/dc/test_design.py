@@ -10,8 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from seams import solve_adjusted, without
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.methods.design.hyperplanes import SupportingHyperplanes
+from stochnet_pyomo.probability.sampling import Sampler
 
 GROWS = {"cost": 1, "max": None}
 
@@ -83,6 +86,11 @@ def test_expected_shortfall_is_priced(triangle, tmp_path):
     assert (result.status, result.cost) == ("optimal", pytest.approx(117 / 1.5 - 50 + 10 * 2 / 20))
 
 
+def descended(model, **settings):
+    """Cuts after the descent would take twice as long again."""
+    return solve_adjusted(model, change=without(SupportingHyperplanes), **settings)
+
+
 @pytest.fixture(scope="module")
 def meshed(random_grid, tmp_path_factory):
     case = random_grid(4, size=6, failing=1, units=2)
@@ -91,7 +99,7 @@ def meshed(random_grid, tmp_path_factory):
     for arc in case.arcs.values():
         arc.pop("max", None)
     case.loads, folder = None, tmp_path_factory.mktemp("meshed")
-    return case, folder, sn.solve(case.load(folder))
+    return case, folder, descended(case.load(folder))
 
 
 def test_a_sampled_design_is_confirmed_by_plain_programs_and_transport_is_not(meshed, tmp_path):
@@ -116,11 +124,10 @@ def test_executors_pickles_and_checkpoints_change_nothing(meshed, tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        sn.solve(case.load(folder), checkpoint=tmp_path / "run.json", progress=stop)
+        descended(case.load(folder), checkpoint=tmp_path / "run.json", progress=stop)
     with ThreadPoolExecutor(3) as pool:
-        resumed = sn.solve(
-            pickle.loads(pickle.dumps(case.load(folder))), checkpoint=tmp_path / "run.json", executor=pool
-        )
+        copied = pickle.loads(pickle.dumps(case.load(folder)))
+        resumed = descended(copied, checkpoint=tmp_path / "run.json", sampler=Sampler(0, pool, 3))
     assert resumed.cost == pytest.approx(result.cost, rel=1e-9)
     with ProcessPoolExecutor(1) as pool:
         apart = sn.evaluate(case.load(folder), result, samples=5000, executor=pool)

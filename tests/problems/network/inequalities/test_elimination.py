@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from problems.network.inequalities.brute_force import all_sets, arcs_into, random_network
@@ -7,7 +6,6 @@ from scipy.optimize import linprog
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.grid.network import Network
-from stochnet_pyomo.problems.network.inequalities import redundancy
 from stochnet_pyomo.problems.network.inequalities.elimination import eliminate
 from stochnet_pyomo.problems.network.inequalities.ranges import Ranges
 from stochnet_pyomo.problems.network.listings.gale_hoffman import network_of, reduced_inequalities
@@ -71,11 +69,8 @@ def test_what_remains_implies_all_and_has_nothing_to_spare(seed, unit):
     rng = np.random.default_rng(seed)
     network = random_network(rng, int(rng.integers(2, 6)))
     ranges = random_ranges(rng, network)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(redundancy, "MOST_ROWS", 3)
-        kept = eliminate(
-            network, Ranges(*(unit * ends for ends in vars(ranges).values())), keep_single_nodes=False
-        ).sets
+    scaled = Ranges(*(unit * ends for ends in vars(ranges).values()))
+    kept = eliminate(network, scaled, keep_single_nodes=False, lp_rows=3).sets
     for members in all_sets(len(network.nodes)):
         others = [own for own in kept if not np.array_equal(own, members)]
         assert (worst_breach(network, ranges, members, others) > 1e-7) == (len(others) < len(kept))

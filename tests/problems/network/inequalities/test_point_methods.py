@@ -11,7 +11,6 @@ from seams import solve_adjusted
 import stochnet_pyomo as sn
 from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.problems.network.inequalities import point_methods
-from stochnet_pyomo.problems.network.inequalities import service_rows as network_service
 from stochnet_pyomo.problems.network.listings import formulations
 
 METHODS = ["dpr", "pvb", "disjunctive"]
@@ -71,11 +70,8 @@ def test_dpr_recovers_whichever_point_comes_first(most):
 def test_methods_equal_the_full_program(method, seed, dependent, large, unit):
     """`large` takes the routes of a large network: lazy rows, and (2.48) in place of a list of points."""
     case = Case.random(seed, dependent=dependent)
-    with pytest.MonkeyPatch.context() as patch:
-        if large:
-            patch.setattr(network_service, "MOST_LISTED", 0)
-            patch.setattr(point_methods, "MOST_DEPENDENT_POINTS", 0)
-        result = sn.solve(case.instance(unit=unit), method=method)
+    limits = {"most_sets": 0, "most_dependent_points": 0} if large else {}
+    result = solve_adjusted(case.instance(unit=unit), limits, method=method)
     check(case, result, case.optimum(hull=method != "disjunctive"), unit)
 
 

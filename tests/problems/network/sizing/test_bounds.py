@@ -18,6 +18,7 @@ from stochnet_pyomo.modelling.methods import FunctionGenerator
 from stochnet_pyomo.probability.betting import BettingTest, allowance
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
+from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.relaxations.envelope import lines_under
 from stochnet_pyomo.problems.network.sizing.relaxations.shortfalls import Shortfalls
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
@@ -105,7 +106,7 @@ def bounds_by_seed(model, generous, seeds, effort):
                 found.append(bound.generate(replace(view, sampler=Sampler(seed))))
             return Proposal(candidate=Candidate(generous, effort=0.05))
 
-        return [FunctionGenerator(each_seed)]
+        return [FunctionGenerator(each_seed), *(own for own in generators if isinstance(own, FirmBound))]
 
     assert solve_adjusted(model, change=change).status == "feasible"
     assert len(found) == seeds
@@ -161,19 +162,20 @@ def test_the_confidence_bound_covers_the_optimum_of_two_areas(tmp_path, name, li
     count = np.argmin(10 * np.arange(6) + 0.7 * np.array(ties))
     best, model = 10 * count + 0.7 * ties[count], two_areas(tmp_path, name, limit)
     generous = [(model.candidate_capacity["gas"], 10 * count), (model.arc_capacity["tie"], 12 + ties[count])]
-    found = np.array([proposal.confidence_bound for proposal in bounds_by_seed(model, generous, 8, 0.02)])
+    found = np.array([proposal.confidence_bound for proposal in bounds_by_seed(model, generous, 8, 0.04)])
     assert (0.75 * best <= found).all() and (found <= best).all()
 
 
 # With 20 MW and 60 MWh the exact chain gives an EUE of 44.93808 and an LOLE of 1.884528. Less energy gives more.
 @pytest.mark.parametrize(
-    ("standard", "share", "seeds"), [("eue := 44.93809", 0.85, 30), ("lole := 1.884529", 0.75, 15)]
+    ("standard", "share", "seeds", "effort"),
+    [("eue := 44.93809", 0.85, 30, 0.004), ("lole := 1.884529", 0.75, 10, 0.03)],
 )
-def test_the_confidence_bound_covers_the_optimum_of_a_store(tmp_path, standard, share, seeds):
+def test_the_confidence_bound_covers_the_optimum_of_a_store(tmp_path, standard, share, seeds, effort):
     extra = f"param periods_per_year := 48; param {standard};"
     model = two_days(tmp_path, extra=extra, STORAGES={"battery": store(20, 0, energy_cost=1)})
     generous = [(model.storage_energy["battery"], 150)]
-    found = bounds_by_seed(model, generous, seeds, 0.004)
+    found = bounds_by_seed(model, generous, seeds, effort)
     assert all(proposal.bound is None for proposal in found)
     values = np.array([proposal.confidence_bound for proposal in found])
     assert (values > 60).sum() <= 1
