@@ -47,9 +47,12 @@ class PlainProgram:
         for lower, upper in zip(-np.maximum(loads, 0.0), self.supply - loads, strict=True):
             self.highs.changeRowsBounds(len(nodes), nodes, lower, upper)
             self.highs.run()
-            if self.highs.getModelStatus() not in verdicts:
-                self.highs.clearSolver()
-                self.highs.run()
+            for solver in ("simplex", "ipm"):
+                if self.highs.getModelStatus() not in verdicts:
+                    self.highs.clearSolver()
+                    self.highs.setOptionValue("solver", solver)
+                    self.highs.run()
+                    self.highs.setOptionValue("solver", "choose")
             if self.highs.getModelStatus() not in verdicts:
                 raise BenchmarkError("HiGHS gave no verdict on a sample.")
             found.append(verdicts[self.highs.getModelStatus()])

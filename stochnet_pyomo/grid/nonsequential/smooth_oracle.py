@@ -114,12 +114,15 @@ def _nearest_spreads(snapshot: Snapshot) -> Floats:
     return np.concatenate([own, np.minimum(own[network.tail], own[network.head])])
 
 
-def _drawn(built: Built, common: Common, block: Block) -> tuple[Draws, Floats]:
-    """Return plain samples, and the common term in the demand of each."""
+def _drawn(built: Built, block: Block) -> tuple[Draws, Floats]:
+    """Return plain samples, and their demand before the units' output is taken off."""
     snapshot, rows = built.snapshot, np.zeros(block.count, np.int64)
     demand = snapshot.demand.sample(block.rng("demand"), block.count, rows)
-    terms = np.einsum("ij,j->i", demand - snapshot.demand.mean, common.weights)
-    return built.with_outages(block, demand, rows), terms
+    return built.with_outages(block, demand.copy() if snapshot.sources else demand, rows), demand
+
+
+def _common_terms(snapshot: Snapshot, common: Common, demand: Floats) -> Floats:
+    return np.einsum("ij,j->i", demand - snapshot.demand.mean, common.weights)
 
 
 def _tails(
@@ -139,10 +142,11 @@ def _tails(
 
 
 def _weigh(built: Built, common: Common, half: float, block: Block) -> tuple[tuple[Any, ...], Tails]:
-    snapshot, (draws, terms) = built.snapshot, _drawn(built, common, block)
+    snapshot, (draws, demand) = built.snapshot, _drawn(built, block)
     samples, values, sets = find_violations(built.routes, draws, snapshot.demand.sd[None], -half)
     finite = np.isfinite(values)
-    near, terms, violations = draws.of(samples[finite]), terms[samples[finite]], values[finite]
+    near, violations = draws.of(samples[finite]), values[finite]
+    terms = _common_terms(snapshot, common, demand[samples[finite]])
     score = (terms - violations) / common.sd
     kept = np.maximum(special.ndtr(half / common.sd - score), 1e-300)
     tails, rows, sd = _tails(snapshot, common, sets[finite], near, terms, score, BAND_STAKE / kept)
@@ -154,8 +158,8 @@ def _weigh(built: Built, common: Common, half: float, block: Block) -> tuple[tup
 
 
 def _without_common_term(built: Built, common: Common, stake: float, block: Block) -> Tails:
-    snapshot, (draws, terms), sd = built.snapshot, _drawn(built, common, block), built.snapshot.demand.sd
-    rest = draws._replace(demand=draws.demand - terms[:, None] * sd)
+    snapshot, (draws, demand), sd = built.snapshot, _drawn(built, block), built.snapshot.demand.sd
+    rest = draws._replace(demand=draws.demand - _common_terms(snapshot, common, demand)[:, None] * sd)
     far = max(common.p_score, 0.0) + FAR_SCORE
     samples, values, sets = find_violations(built.routes, rest, common.sd * sd[None], -far)
     finite = np.isfinite(values)

@@ -16,6 +16,7 @@ from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.root_finding import root
 
 FARTHEST = 1e12  # In steps. A mean may creep for ever without reaching its limit.
+FAR = 10.0  # Steps. A heading that must go further may be a poor one, so the next is tried too.
 NO_LOSS = 6.0  # The surplus of a mean that is 0.
 YIELDING = 100.0  # Where a row ties variables together, those outside a heading give way this much more readily.
 EXACT = 1e-9, 60  # The tolerance and the patience for a mean that is exact.
@@ -125,6 +126,7 @@ class LineSearch:
             return float(min(found[risk.metrics].min(), found[guarded & (found < 0)].min(initial=np.inf)))
 
         integers = point if keep_integers else None
+        results = []
         for heading in headings:
             if heading.any():
                 usual = 0.2 / np.abs(heading[heading != 0] / self.steps[heading != 0]).max()
@@ -132,9 +134,11 @@ class LineSearch:
                 heading = heading * (min(1 / pace, 10 * usual) if pace > 0 else usual)
                 path = self._below_ceiling(partial(self.moved, point, heading, risk.variables, integers))
                 found = self.along(path, start, surplus, exact=risk.number in self.exact, stepped=not keep_integers)
-                if found is not None:
-                    return found
-        return None
+                results += [] if found is None else [found]
+                moves = np.inf if found is None else (start < 0) * (found[0] - point)[risk.variables]
+                if (np.abs(moves) <= FAR * self.steps[risk.variables]).all():
+                    break
+        return min(results, key=lambda found: space.objective(found[0]), default=None)
 
     def _below_ceiling(self, path: Path) -> Path:
         """Stop a path where its cost reaches the ceiling, so that one look there tells whether to go on."""

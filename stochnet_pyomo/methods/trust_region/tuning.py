@@ -20,7 +20,7 @@ from stochnet_pyomo.probability.simulator import ROUNDING
 # A design whose interval at this risk ends at the limit has about 4.3 standard errors to spare. Verification asks
 # for 3.2 on other samples, so it passes at the first try about 97 times in 100.
 TUNING_RISK = 2e-5
-MARGIN_COST = 0.0125  # The share of the cost that this margin may take.
+MARGIN_COST = 0.008  # The share of the cost that this margin may take.
 NARROWEST, WIDEST = 0.01, 0.1  # Of the margin, as a share of a limit.
 FEWEST = 2000
 

@@ -27,7 +27,7 @@ from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate_years impor
 
 PILOT_SHARE = 0.25  # Of the work, for finding where to touch.
 FEWEST_YEARS, MOST_YEARS = 256, 200_000
-SHORT_YEARS = 20_000  # Years with a loss. More would raise the bound by little.
+SHORT_YEARS = 12_000  # Years with a loss. More would raise the bound by little.
 APART = 0.025  # Of the range of a coordinate.
 STEP = 0.25  # Of the way from the last touching point to the cheapest design that the tangents allow.
 
