@@ -1,4 +1,4 @@
-"""The ladder and the confidence bound, on networks whose reliability is an integral in one dimension."""
+"""The fixed-sequence test and the confidence bound, on networks whose reliability is an integral in one dimension."""
 
 import networkx as nx
 import numpy as np
