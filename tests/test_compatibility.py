@@ -110,12 +110,20 @@ def test_a_pickled_model_opens_and_solves(state, name):
     model = pickle.loads(PICKLES[state][name])
     result = sn.solve(model.clone())
     assert result.meets_p
-    assert is_as_cheap(result.cost, name)
+    assert is_as_cheap(result, name)
 
 
-def is_as_cheap(cost, name):
-    """The released search for storage ended about 2% above the best design, so a later one may beat it."""
-    return (0.97 if name == "storage" else 0.999) <= cost / PICKLES["costs"][name] <= 1.001
+def is_as_cheap(result, name):
+    """The released search for storage ended some percent above the best design, so a later one may beat it.
+
+    That design must then be priced as in the stored file, and just meet that file's standard.
+    """
+    if name != "storage":
+        return result.cost == pytest.approx(PICKLES["costs"][name], rel=1e-3)
+    peaker, cells = result.design["candidate_capacity"]["peaker"], result.design["storage_power"]["cells"]
+    eue = sn.evaluate(sn.load(RELEASED / "storage_2.dat"), result.design, samples=400_000, rng=1).eue
+    is_priced = result.cost == pytest.approx(10 * peaker + 4 * (cells - 5))
+    return is_priced and 1.8 <= eue.estimate <= 2 and result.cost <= 1.001 * PICKLES["costs"][name]
 
 
 def test_a_pickled_solve_leaves_no_row_behind():
@@ -153,7 +161,7 @@ def test_a_pickled_builder_takes_a_file(name, data):
     file, key = (RELEASED / "network_1.dat", "network") if "network" in name else (data / f"{name}.dat", name)
     file = RELEASED / "storage_2.dat" if name == "storage" else file
     result = sn.solve(sn.load(file, pickle.loads(PICKLES["abstract"][name])))
-    assert is_as_cheap(result.cost, key.removeprefix("serial_"))
+    assert is_as_cheap(result, key.removeprefix("serial_"))
 
 
 @pytest.mark.parametrize("old", old_names.MODULES)
