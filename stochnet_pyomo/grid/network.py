@@ -26,11 +26,13 @@ class Network:
         tail: ArrayLike,
         head: ArrayLike,
         one_way: ArrayLike = False,
+        efficiency: ArrayLike = 1.0,
     ) -> None:
         self.nodes, self.arcs = list(nodes), list(arcs)
         self.tail: Ints = np.array(tail, dtype=np.int64)
         self.head: Ints = np.array(head, dtype=np.int64)
         self.one_way: Flags = np.broadcast_to(np.asarray(one_way, dtype=bool), len(self.arcs)).copy()
+        self.efficiency: Floats = np.broadcast_to(np.asarray(efficiency, dtype=float), len(self.arcs)).copy()
 
     @property
     def dimension(self) -> int:

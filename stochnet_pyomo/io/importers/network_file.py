@@ -16,18 +16,19 @@ Row = dict[str, Value]
 
 _PARAMS = {
     "NODES": "node_cost node_existing node_max node_unit_size node_outage_rate node_repair_time "
-    "node_availability_column demand_mean demand_sd demand_family demand_column",
+    "node_availability_column node_marginal_cost node_emission_rate demand_mean demand_sd demand_family demand_column",
     "ARCS": "arc_from arc_to arc_cost arc_existing arc_max arc_one_way arc_unit_size arc_outage_rate arc_repair_time "
-    "arc_reactance arc_controllable",
+    "arc_reactance arc_controllable arc_efficiency arc_marginal_cost",
     "UNITS": "unit_node unit_capacity unit_outage_rate unit_repair_time unit_derated_capacity unit_derated_rate "
-    "unit_file unit_column",
+    "unit_file unit_column unit_marginal_cost unit_emission_rate unit_technology",
     "CANDIDATES": "candidate_node candidate_cost candidate_existing candidate_max candidate_unit_size "
-    "candidate_outage_rate candidate_repair_time candidate_availability_column",
+    "candidate_outage_rate candidate_repair_time candidate_availability_column candidate_marginal_cost "
+    "candidate_emission_rate candidate_technology",
     "STORAGES": "storage_node storage_power_existing storage_power_cost storage_power_max storage_power_unit_size "
     "storage_energy_existing storage_energy_cost storage_energy_max storage_energy_unit_size storage_hours "
     "storage_charge_efficiency storage_discharge_efficiency storage_retention storage_charge_share "
     "storage_initial_fill storage_initial_energy storage_outage_rate storage_repair_time storage_inflow_file "
-    "storage_inflow_column",
+    "storage_inflow_column storage_marginal_cost storage_cyclic storage_technology",
 }
 VOCABULARY = {name: tuple(params.split()) for name, params in _PARAMS.items()}
 _EXPLANATIONS = {

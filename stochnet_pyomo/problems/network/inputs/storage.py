@@ -94,15 +94,19 @@ def read_repair_times(model: Any, prefix: str, rates: Sequence[float]) -> list[f
     return times
 
 
+def efficiencies(param: Any, names: Sequence[Hashable]) -> Floats:
+    shares = numbers(param, names)
+    for name, share in zip(names, shares, strict=True):
+        if not 0 < share <= 1:
+            raise fault(param, name, f"is {share:g}; it must be above 0 and at most 1, such as 0.92.")
+    return shares
+
+
 def read_storages(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Storage]:
     if not (names := members_of(model, "STORAGES")):
         return []
-    shares = []
-    for param in (model.storage_charge_efficiency, model.storage_discharge_efficiency, model.storage_retention):
-        shares.append(numbers(param, names).tolist())
-        for name, share in zip(names, shares[-1], strict=True):
-            if not 0 < share <= 1:
-                raise fault(param, name, f"is {share:g}; it must be above 0 and at most 1, such as 0.92.")
+    kept = model.storage_charge_efficiency, model.storage_discharge_efficiency, model.storage_retention
+    shares = [efficiencies(param, names).tolist() for param in kept]
     shares.append(numbers(model.storage_charge_share, names, least=0).tolist())
     shares.append(numbers(model.storage_initial_fill, names, least=0, most=1).tolist())
     files, columns, inflows = given(model.storage_inflow_file), given(model.storage_inflow_column), []

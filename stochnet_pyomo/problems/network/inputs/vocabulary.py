@@ -26,6 +26,7 @@ from stochnet_pyomo.problems.network.inputs.candidates import (
     read_technologies,
 )
 from stochnet_pyomo.problems.network.inputs.dc_flow import declare_dc, read_reactances
+from stochnet_pyomo.problems.network.inputs.operation import declare_operation
 from stochnet_pyomo.problems.network.inputs.periods import declare_time, read_time
 from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.standards import declare_standards, given_standards, read_standards
@@ -33,6 +34,7 @@ from stochnet_pyomo.problems.network.inputs.storage import (
     ENERGY,
     POWER,
     declare_chronology,
+    efficiencies,
     members_of,
     read_outages,
     read_repair_times,
@@ -57,6 +59,7 @@ def declare_network(model: Any) -> None:
     model.arc_from = text(model.ARCS, doc="a node")
     model.arc_to = text(model.ARCS, doc="a node")
     model.arc_one_way = number(model.ARCS, default=0, doc="1 if flow may go only from arc_from to arc_to")
+    model.arc_efficiency = number(model.ARCS, default=1, doc="share of what enters the arc that leaves it")
     model.arc_outage_rate = number(model.ARCS, default=0, doc="probability that the arc is out")
     model.node_outage_rate = number(model.NODES, default=0, doc="probability that one new unit is out")
     model.node_availability_file = text(doc="table of the share of new capacity that is available, a row a scenario")
@@ -73,6 +76,7 @@ def declare_network(model: Any) -> None:
     declare_candidates(model)
     declare_chronology(model)
     declare_dc(model)
+    declare_operation(model)
 
 
 def read_target(model: Any) -> Any:
@@ -134,7 +138,12 @@ def _read_network(model: Any, nodes: list[Hashable], arcs: list[Hashable]) -> Ne
             raise fault(model.arc_to, arc, f"is '{nodes[head]}', where the arc also starts. Name another node.")
         if flag not in (0, 1):
             raise fault(model.arc_one_way, arc, f"is {flag:g}; it must be 0 or 1.")
-    return Network(nodes, arcs, tails, heads, one_way > 0)
+    return Network(nodes, arcs, tails, heads, one_way > 0, _read_efficiencies(model, arcs))
+
+
+def _read_efficiencies(model: Any, arcs: list[Hashable]) -> Floats:
+    param = model.component("arc_efficiency")  # A pickled model may be older than the Param.
+    return np.ones(len(arcs)) if param is None else efficiencies(param, arcs)
 
 
 def _read_demand(model: Any, nodes: list[Hashable], series: Series) -> tuple[list[Marginal], Floats]:
