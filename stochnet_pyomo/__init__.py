@@ -10,6 +10,7 @@ __version__ = "0.3.0"
 
 # Each name is imported on first use, so that the command line starts without Pyomo and numba.
 _HOMES = {
+    "AdequacyConstraint": "problems.network.adequacy.constraint",
     "Bound": "engine.messages",
     "Candidate": "engine.messages",
     "ChanceBlock": "problems.block.builder",

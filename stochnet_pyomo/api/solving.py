@@ -94,7 +94,9 @@ def solve_with(
     problems, doubts = problems_and_doubts(model)
     constraints = [problem.constraint for problem in problems]
     generators = [*extra, *choose(problems, settings.method)]
-    master = Master(model, constraints, settings.clock.should_stop)
+    # A user's generator may read any variable, and another solver is given the model itself.
+    decomposes = any(problem.counts_operation for problem in problems) and not extra and settings.solver is None
+    master = Master(model, constraints, settings.clock.should_stop, settings.fewest_operating if decomposes else None)
     orchestrator = Orchestrator(master, constraints, generators, settings)
     # A user's generator may link anything, and a checkpoint holds the state of one loop.
     in_parts = settings.method == "auto" and not extra and settings.checkpoint is None and settings.solver is None
@@ -118,8 +120,11 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
     model = orchestrator.master.model
     result = Result(**vars(solution), **presentation(model, problems))
     result.problem, result.notes = kind_of(problems), [*doubts, *result.notes]
-    for block in chance_blocks(model):
+    for block, problem in zip(chance_blocks(model), problems, strict=True):
         block.reliability = result.reliabilities.get(block.name)
+        prefix, slopes = f"{block.name}." * (len(problems) > 1), result.marginal_costs
+        labels = (label for label in problem.constraint.simulator.labels if prefix + label in slopes)
+        block.shadow_prices = {label: abs(slopes[prefix + label]) for label in labels}
     if result.cost is not None:
         result.design = by_constraint(problems, [problem.design(problem.current()) for problem in problems])
         if (design := orchestrator.findings.incumbent) is not None:
@@ -127,8 +132,13 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
             result.details |= by_constraint(problems, found)
         master = orchestrator.master
         capacities = {id(capacity) for problem in problems for capacity in problem.constraint.capacities}
-        others = (v for v in master.in_use() if id(v) not in capacities)
+        own = (v for v in master.in_use() if not getattr(v.parent_component(), "is_dispatch", False))
+        others = (v for v in own if id(v) not in capacities)
         result.variables = {variable.name: variable.value for variable in others}
+        accounts = [problem.accounts(result.marginal_costs) for problem in problems]
+        result.costs, result.dispatch = (
+            by_constraint(problems, [own.get(key, {}) for own in accounts]) or None for key in ("costs", "dispatch")
+        )
         result._find_indices = IndexFinder(problems, result.seed) if problems else None
     result.seconds = orchestrator.clock.elapsed()
     return result

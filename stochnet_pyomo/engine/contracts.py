@@ -56,6 +56,10 @@ class Method(Generator):
 
     defines_problem = False
 
+    def conclude(self, view: View) -> Proposal | None:
+        """Add details on the final design, however the search ended."""
+        return None
+
     def remember(self) -> Any:
         """Return what may speed up a solve of the same model with other data, such as the next point of a sweep."""
         return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.model_parts import rows_in_words
 from stochnet_pyomo.errors import listing
 
 
@@ -18,8 +19,11 @@ def explain_infeasibility(master: Master) -> str:
         )
     conflict = [master.rows[row] for row in rows]
     needs = list(dict.fromkeys(row.meaning or f"{row.owner} requires {row.name}." for row in conflict if row.owner))
+    own = [row.constraint for row in conflict if row.owner is None]
+    worded = {id(row): row for row in own if hasattr(row.parent_component(), "in_words")}
+    needs = [words for words in (rows_in_words(worded.values()), *needs) if words]
     variables = master.columns.variables
-    limits = [f"constraint {row.name}" for row in conflict if row.owner is None]
+    limits = [f"constraint {row.name}" for row in own if id(row) not in worded]
     limits += [f"{variables[at].name} <= {program.upper[at]:g}" for at in at_upper if at < master.user_width]
     limits += [f"{variables[at].name} >= {program.lower[at]:g}" for at in at_lower if at < master.user_width]
     if not needs:

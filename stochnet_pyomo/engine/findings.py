@@ -10,7 +10,7 @@ import numpy as np
 
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.messages import Bound, Candidate, Proposal
-from stochnet_pyomo.engine.result import ConfidenceBound, Solution
+from stochnet_pyomo.engine.result import WITHOUT_STANDARDS, ConfidenceBound, Solution
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.sensitivity import PRICES, marginal_costs
 from stochnet_pyomo.engine.stopping import Record, relative_gap
@@ -133,6 +133,8 @@ class Findings:
         """Return the solution, and load its design, if there is one, into the model."""
         details = dict(self.details)
         details.pop(PRICES, None)
+        if WITHOUT_STANDARDS in details:
+            details[WITHOUT_STANDARDS] = self._signed(min(details[WITHOUT_STANDARDS], self._best_cost()))
         result = Solution(
             status="no_design",
             stop_reason=reason,

@@ -60,7 +60,7 @@ class Columns:
         self.position[id(variable)] = len(self.variables)
         self.variables.append(variable)
 
-    def read(self, expression: Any, name: str) -> tuple[Terms, float]:
+    def read(self, expression: Any, name: object) -> tuple[Terms, float]:
         if id(expression) in self.position:
             return {self.position[id(expression)]: 1.0}, 0.0
         if id(expression) in self._kept:
@@ -72,7 +72,7 @@ class Columns:
         """Return the linear terms, the constant, and the coefficient of each product of two variables."""
         return self._parts(expression, name, quadratic=True)
 
-    def _parts(self, expression: Any, name: str, *, quadratic: bool) -> tuple[Terms, float, dict[Any, float]]:
+    def _parts(self, expression: Any, name: object, *, quadratic: bool) -> tuple[Terms, float, dict[Any, float]]:
         try:
             form = standard_form(expression, quadratic=quadratic)
             constant, coefficients = float(form.constant), [float(c) for c in form.linear_coefs]
@@ -87,7 +87,7 @@ class Columns:
         pairs = ((self._column(first, name), self._column(second, name)) for first, second in form.quadratic_vars)
         return terms, constant, {pair: weight for pair, weight in zip(pairs, weights, strict=True) if weight}
 
-    def _column(self, variable: Any, name: str) -> int:
+    def _column(self, variable: Any, name: object) -> int:
         if id(variable) not in self.position:
             raise InputError(f"{name} uses {variable.name}, which is not a variable of this model.")
         return self.position[id(variable)]

@@ -5,21 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RelationalExpression
 
+from stochnet_pyomo.engine.decomposition import operating_variables
 from stochnet_pyomo.engine.generated import GeneratedBlocks, remove_generated
 from stochnet_pyomo.engine.linear import Affine, Columns, Terms, as_matrix
+from stochnet_pyomo.engine.linear_model import LinearModel, as_sides, read_linear_model
 from stochnet_pyomo.engine.messages import Column, Row, Validity
 from stochnet_pyomo.engine.model_parts import active_objective, constraints_of, refuse_unknown_components, variables_of
+from stochnet_pyomo.engine.operation import OWNER, Operation
 from stochnet_pyomo.engine.quadratic import Squares, square_roots
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.lp.program import LinearProgram
-from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.lp.subproblem import Subproblem
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 
 SQUARES = "quadratic_objective"  # The owner of the columns that stand for its squares.
 
@@ -43,10 +48,6 @@ class RowInfo:
     slope: float | None = None
 
 
-def _bounds(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return (-math.inf if lower is None else float(lower), math.inf if upper is None else float(upper))
-
-
 class Master:
     """The master problem. Inside, everything minimises: `sign` is -1 when the user maximises."""
 
@@ -55,7 +56,9 @@ class Master:
         model: Any,
         risks: Sequence[RiskConstraint] = (),
         should_stop: Callable[[], bool] = lambda: False,
+        fewest_operating: float | None = None,
     ) -> None:
+        """A linear model with `fewest_operating` variables beside its design is decomposed. With None, none is."""
         remove_generated(model)
         refuse_unknown_components(model)
         self.model, self.objective = model, active_objective(model)
@@ -65,21 +68,50 @@ class Master:
         capacities = [capacity for risk in risks for capacity in risk.capacities]
         variables, self.idle = variables_of(model, constraints, [self.objective.expr, *capacities], left_out)
         self.columns = Columns(variables)
+        terms, constant, products = self.columns.read_quadratic(self.objective.expr, f"objective {self.objective.name}")
+        whole = read_linear_model(self.columns, self.sign * as_matrix([terms], len(variables)), constraints, self.idle)
+        inner = np.zeros(len(variables), bool)
+        if fewest_operating is not None and not products:
+            inner = self._operating(whole, risks, fewest_operating)
+        outer_rows = abs(whole.matrix) @ inner == 0
+        own = whole.part(outer_rows, ~inner)
+        self.columns = Columns(compress(variables, ~inner))
         self.user_width = len(self.columns)
         self.capacities = {risk.name: self.columns.affine(risk.capacities, risk.name) for risk in risks}
         self.program = LinearProgram(should_stop)
-        self.rows: list[RowInfo] = []
+        self.rows = [RowInfo(None, constraint.name, constraint) for constraint in compress(constraints, outer_rows)]
         self.row_at: dict[tuple[str, str], int] = {}
         self.column_at: dict[tuple[str, str], int] = {}
         self.revision = 0
         self._seen: set[object] = set()
         event_rows = [item for item in left_out.values() if item.ctype is pyo.Constraint and item.active]
         self.blocks = GeneratedBlocks(model, self.objective, event_rows)
-        terms, constant, products = self.columns.read_quadratic(self.objective.expr, f"objective {self.objective.name}")
-        self._mirror_variables(self.sign * as_matrix([terms], self.user_width).toarray()[0], self._sizes(risks))
+        self._mirror(own, self._sizes(risks))
         self.program.offset = self.sign * constant
-        self._mirror_constraints(constraints)
         self.squares = self._add_squares(products, terms, constant) if products else None
+        self.operation: Operation | None = None
+        if inner.any():
+            rest, coupling, sizes = (
+                whole.part(~outer_rows, inner),
+                whole.matrix[~outer_rows][:, ~inner],
+                self.program.size,
+            )
+            subproblem = Subproblem(rest.cost, rest.bounds, rest.matrix, coupling, rest.sides, sizes, should_stop)
+            items = list(compress(variables, inner)), list(compress(constraints, ~outer_rows))
+            self.operation = Operation(subproblem, *items, sizes)
+            # Its cost stays out of the Pyomo objective, which has the operation's own variables.
+            self.add_columns(OWNER, [Column("operating cost", lower=subproblem.least_cost)])
+            self.program.set_cost(np.append(own.cost, 1.0))
+
+    def _operating(self, whole: LinearModel, risks: Sequence[RiskConstraint], fewest: float) -> Flags:
+        def used_in(expressions: Sequence[Any], name: str) -> Flags:
+            return np.isin(np.arange(len(self.columns)), self.columns.affine(expressions, name).matrix.indices)
+
+        designed = whole.integer | [id(variable) in self.idle for variable in self.columns.variables]
+        for risk in risks:
+            designed |= used_in(risk.capacities, risk.name)
+        shortfalls = used_in([risk.shortfall for risk in risks if risk.shortfall is not None], "a shortfall")
+        return operating_variables(whole.matrix, np.equal(*whole.sides), designed, shortfalls, fewest)
 
     def _sizes(self, constraints: Sequence[RiskConstraint]) -> Floats:
         """Return each variable's least change that moves a capacity by its scale, or NaN if it is in none."""
@@ -91,15 +123,12 @@ class Master:
             np.fmin.at(sizes, entries.col, np.where((own > 0) & (own < math.inf), own, np.nan))
         return sizes
 
-    def _mirror_variables(self, cost: Floats, sizes: Floats) -> None:
-        variables = self.columns.variables
-        for variable in variables:
-            if not (variable.is_continuous() or variable.is_integer() or id(variable) in self.idle):
-                raise InputError(f"the domain of {variable.name} is neither an interval nor whole numbers.")
-        lower, upper = np.array([_bounds(*variable.bounds) for variable in variables]).reshape(-1, 2).T
-        lower = np.where([id(variable) in self.idle for variable in variables], np.minimum(lower, upper), lower)
+    def _mirror(self, own: LinearModel, sizes: Floats) -> None:
+        lower, upper = own.bounds
         sizes = np.minimum(sizes, np.where(lower < upper, np.maximum(np.abs(lower), np.abs(upper)), math.inf))
-        self.program.add_columns(cost, lower, upper, [variable.is_integer() for variable in variables], size=sizes)
+        self.program.add_columns(own.cost, lower, upper, own.integer, size=sizes)
+        if self.rows:
+            self.program.add_rows(own.matrix, *own.sides, [row.name for row in self.rows], strict=True)
 
     def _add_squares(self, products: dict[tuple[int, int], float], terms: Terms, constant: float) -> Squares:
         variables = list(self.columns.variables)
@@ -111,29 +140,13 @@ class Master:
         return Squares(roots, variables, columns, self.columns.variables[len(variables) :])
 
     def settle(self, point: Floats) -> Floats:
-        """Return the point at the master's present width, with each square of the objective at its true value."""
+        """Return the point at the master's present width, with the columns that stand for costs at those costs."""
         point = self.program.fit(point)
         if self.squares is not None:
             point[self.squares.columns] = self.squares.roots_at(point) ** 2
+        if self.operation is not None:
+            point[self.operation.column] = self.operation.cost(point)
         return point
-
-    def _mirror_constraints(self, constraints: Sequence[Any]) -> None:
-        forms, sides = [], []
-        for constraint in constraints:
-            name = constraint.name
-            try:
-                lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            except ValueError as error:
-                raise InputError(f"constraint {name} cannot be read: {error}") from error
-            terms, constant = self.columns.read(body, f"constraint {name}")
-            forms.append(terms)
-            sides.append([side - constant for side in _bounds(lower, upper)])
-            self.rows.append(RowInfo(None, name, constraint))
-        if forms:
-            low, high = np.array(sides).T
-            self.program.add_rows(
-                as_matrix(forms, len(self.columns)), low, high, [row.name for row in self.rows], strict=True
-            )
 
     def affine(self, expressions: Sequence[Any]) -> Affine:
         return self.columns.affine(expressions, "an expression")
@@ -186,7 +199,7 @@ class Master:
         if isinstance(row.body, RelationalExpression):
             holder = pyo.Constraint(expr=row.body)
             holder.construct()
-            lower, upper = _bounds(holder.lb, holder.ub)
+            lower, upper = as_sides(holder.lb, holder.ub)
             pairs = [(holder.body, 1.0)]
         elif hasattr(pairs, "is_expression_type") or isinstance(pairs, bool | np.bool_):
             raise InputError(f"{label} must be a relation between variables, or (item, coefficient) pairs.")
@@ -251,3 +264,5 @@ class Master:
         for variable in (*self.in_use(), *self.columns.variables[self.user_width :]):
             value = values[self.columns.position[id(variable)]]
             variable.set_value(round(value) if variable.is_integer() else value + 0.0, skip_validation=True)
+        if self.operation is not None:
+            self.operation.load(point)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -49,6 +50,23 @@ def variables_of(
 def _variables_in(expressions: Iterable[Any]) -> Iterator[Any]:
     for expression in expressions:
         yield from identify_variables(expression, include_fixed=False)
+
+
+def rows_in_words(constraints: Iterable[Any]) -> str:
+    """Say what some rows ask for, in a sentence for each constraint, from the one with the fewest rows.
+
+    A constraint may have a function `in_words` of its indices, and says nothing if that is None.
+    """
+    grouped: dict[int, list[Any]] = defaultdict(list)
+    for constraint in constraints:
+        grouped[id(constraint.parent_component())].append(constraint)
+    sentences = []
+    for own in sorted(grouped.values(), key=len):
+        if not hasattr(owner := own[0].parent_component(), "in_words"):
+            sentences.append(f"The model requires {listing([row.name for row in own[:20]], 3 if own[20:] else 6)}.")
+        elif owner.in_words is not None:
+            sentences.append(owner.in_words([row.index() for row in own]))
+    return " ".join(sentences[:5])
 
 
 def refuse_unknown_components(model: Any) -> None:

@@ -13,7 +13,9 @@ import numpy as np
 
 from stochnet_pyomo.deadline import deadline
 from stochnet_pyomo.engine.contracts import Bound, Generator, Proposal
+from stochnet_pyomo.engine.decomposition import FEWEST_OPERATING
 from stochnet_pyomo.engine.findings import Findings
+from stochnet_pyomo.engine.loop.benders_cuts import BendersCuts
 from stochnet_pyomo.engine.loop.independent_parts import IndependentPart, independent_parts, restricted
 from stochnet_pyomo.engine.loop.intake import Intake
 from stochnet_pyomo.engine.loop.master_solver import MasterSolver
@@ -42,6 +44,7 @@ LAST_ROUNDS = 4  # After a time limit: two to offer a design, two to repair it.
 class Settings:
     method: str = "auto"
     gap: float = 1e-4
+    fewest_operating: float = FEWEST_OPERATING  # Variables beside the design, for a model to be decomposed.
     memory: Mapping[str, Any] = field(default_factory=dict)  # From the orchestrator of a similar solve.
     solver: str | None = None
     checkpoint: str | Path | None = None
@@ -65,7 +68,8 @@ class Orchestrator:
         self.memory: dict[str, Any] = {}  # For the settings of a similar solve.
         self.solver = MasterSolver(master, settings.solver, settings.gap, self.clock)
         tangents = [] if master.squares is None else [ObjectiveTangents(master.squares)]
-        self.roster = Roster([*generators, *tangents], self.clock, suffix)
+        cuts = [] if master.operation is None else [BendersCuts(master.operation, master.columns.variables)]
+        self.roster = Roster([*generators, *tangents, *cuts], self.clock, suffix)
         self.stages = Stages(self.roster, master)
         self.findings = Findings(master, constraints, settings.gap)
         self.recovery = Recovery(self.roster, master, self.findings)
@@ -94,6 +98,8 @@ class Orchestrator:
             reason = self._iterate()
         if reason in ("time_limit", "interrupted", "stalled"):
             self._salvage()
+        for name in self.roster.own:
+            self.intake.take(name, self._ask(name, "conclude", self.solver.last))
         oracle, *others = [own.simulator.oracle for own in self.findings.constraints] or [None]
         with_p = oracle is not None and oracle.smooth_in_p and not others and not is_part
         self.findings.note_prices(self.solver.last, with_p=with_p)

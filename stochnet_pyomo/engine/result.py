@@ -11,6 +11,7 @@ from stochnet_pyomo.errors import StochnetError
 from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate
 
 FORMAT_VERSION = 1
+WITHOUT_STANDARDS = "cost_without_standards"  # The key in `details` of the best cost if no risk constraint had to hold.
 Status = Literal["optimal", "feasible", "below_target", "infeasible", "no_design"]
 
 
@@ -49,6 +50,8 @@ class Solution:
     message: str = ""
     notes: list[str] = field(default_factory=list)
     marginal_costs: dict[str, float] = field(default_factory=dict)
+    costs: dict[str, Any] | None = None  # By kind and technology, where the model has a dispatch,
+    dispatch: dict[str, Any] | None = None  # and its energy, its emissions and one week of it.
     details: dict[str, Any] = field(default_factory=dict)
     history: list[Record] = field(default_factory=list)
 

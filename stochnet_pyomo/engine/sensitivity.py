@@ -61,16 +61,22 @@ def _master_prices(master: Master, last: Solved) -> dict[str, Any] | None:
 def marginal_costs(
     master: Master, last: Solved, design: Checked, prices: Mapping[str, Any] | None, with_p: bool
 ) -> dict[str, float]:
-    """Return the slopes of the cost in p and in binding limits. An integer model's moves in steps, and has none."""
+    """Return the slopes of the cost in p and in binding limits.
+
+    An integer model's cost moves in steps, so it has only those `named` prices that a search found with them fixed.
+    """
     program = master.program
-    if (program.integer & (program.lower < program.upper)).any():
+    if prices is not None and relative_gap(prices.get("cost", design.cost), design.cost) > CLOSE:
+        prices = None
+    if (program.integer & (program.lower < program.upper)).any() and "named" not in (prices or {}):
         return {}
-    if prices is None or relative_gap(prices.get("cost", design.cost), design.cost) > CLOSE:
-        prices = _master_prices(master, last) if relative_gap(last.objective, design.cost) < CLOSE else None
+    if prices is None and relative_gap(last.objective, design.cost) < CLOSE:
+        prices = _master_prices(master, last)
     if prices is None:
         return {}
     in_p, duals, reduced = prices["p"], np.array(prices["rows"]), np.array(prices["columns"])
     found = {} if in_p is None or not with_p else {"p": in_p}
+    found |= prices.get("named", {})
     point = master.program.fit(design.point)
     matrix = program.matrix()
     activity, size = matrix @ point, abs(matrix) @ np.abs(point)

@@ -12,6 +12,7 @@ import numpy as np
 
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.messages import Candidate
+from stochnet_pyomo.engine.operation import CutRows
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.checks import broken_rows
@@ -78,11 +79,14 @@ class Verifier:
                     self.master.capacities[constraint.name](point), self.sampler
                 )
                 point[self.master.columns.position[id(constraint.shortfall)]] = shortfall.estimate
+        if self.master.operation is not None:
+            self.master.operation.operate(point, keep=True)
         point = self.master.settle(point)
         return Checked(point, math.fsum(program.cost * point) + program.offset)
 
     def _fill(self, pairs: Iterable[tuple[Any, float]], seconds: float) -> Floats | None:
         program = self.master.program.copy(self.master.design_rows())
+        CutRows(self.master.operation, program).update()
         for variable, value in pairs.items() if hasattr(pairs, "items") else pairs:
             if id(variable) in self.master.columns.position:
                 program.set_bounds(np.array([self.master.columns.position[id(variable)]]), value, value)
@@ -91,7 +95,7 @@ class Verifier:
         return program.solve(seconds=max(seconds, 1.0)).point
 
     def allows(self, point: Floats) -> bool:
-        """Tell whether the point keeps the bounds, the integrality and the rows that bind every design."""
+        """Tell whether the point keeps the bounds, the integrality and every row that binds designs."""
         program, rows = self.master.program, self.master.design_rows()
         point = program.fit(point)
         own = np.arange(len(point)) < self.master.user_width
@@ -100,6 +104,7 @@ class Verifier:
             ((program.lower <= point) & (point <= program.upper))[own].all()
             and (point == np.round(point))[own & program.integer].all()
             and not broken_rows(program, point)[rows].any()
+            and (self.master.operation is None or self.master.operation.operate(point))
         )
 
     def refuse_limits_on_shortfall(self, point: Floats) -> None:

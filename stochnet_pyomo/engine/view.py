@@ -12,6 +12,7 @@ from scipy import sparse
 
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.operation import Operation
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.engine.verification import Checked
@@ -41,6 +42,11 @@ class View:
     def model(self) -> Any:
         """The model, for naming variables and reading Params. Values come from `value`, not from the model."""
         return self._master.model
+
+    @property
+    def operation(self) -> Operation | None:
+        """The subproblem of a decomposed model. A model with a user's generator is never decomposed."""
+        return self._master.operation
 
     @property
     def time_left(self) -> float:
@@ -106,6 +112,8 @@ class View:
         if squares is not None:
             slopes[squares.columns] = 0.0
             slopes[: squares.roots.shape[1]] += 2 * squares.roots.T @ squares.roots_at(point)
+        if (operation := self.operation) is not None:
+            slopes[: operation.column + 1] += np.append(operation.slopes(point), -1.0)
         return slopes
 
     def affine(self, expressions: Sequence[Any]) -> Affine:

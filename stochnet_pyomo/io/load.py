@@ -17,7 +17,7 @@ from stochnet_pyomo.errors import InputError, collected_warnings, warn_afresh
 from stochnet_pyomo.io.dat.dat_file import DatFile
 from stochnet_pyomo.io.dat.instance import instantiate
 from stochnet_pyomo.io.dat.reader import read_dat
-from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.component import chance_blocks, refresh_blocks
 from stochnet_pyomo.modelling.parameters import text
 
 
@@ -56,11 +56,12 @@ def _checked_instance(dat: DatFile, model: Any, overrides: dict[str, object], en
             model = model_for(overrides.get("problem", dat.scalar("problem")))
         elif isinstance(model, str | PathLike):
             model = model_from_file(model)
-        instance = instantiate(_with_lone_values(model, dat, overrides), dat, overrides=overrides)
-        if encoding and isinstance(instance.component("encoding"), pyo.Param) and instance.encoding.mutable:
-            instance.encoding = encoding
+        has_encoding = encoding and isinstance(model.component("encoding"), pyo.Param) and model.encoding.mutable
+        changes = overrides | ({"encoding": encoding} if has_encoding else {})
+        instance = instantiate(_with_lone_values(model, dat, overrides), dat, overrides=changes)
         if "lole" in overrides or "p" in overrides:
             _drop_other_target(instance, overrides)
+        refresh_blocks(instance)
         for block in chance_blocks(instance):
             block.problem()
     except InputError as error:

@@ -34,10 +34,12 @@ def finite_or_none(value: float) -> float | None:
 class LinearProgram(LinearData):
     """A minimisation LP or MIP. All numbers are in the caller's units, whatever their size."""
 
-    def __init__(self, should_stop: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self, should_stop: Callable[[], bool] = lambda: False, *, presolve: bool = True) -> None:
+        """Without `presolve`, a large LP that is infeasible need not be solved again for its certificate."""
         super().__init__()
         self._should_stop, self._solver = should_stop, ScaledHighs(should_stop)
-        self._cost_sent, self._rescalings = False, 0
+        self._cost_sent, self._rescalings, self._presolve = False, 0, "choose" if presolve else "off"
+        self._solver.set(presolve=self._presolve)
 
     def add_columns(
         self,
@@ -178,8 +180,8 @@ class LinearProgram(LinearData):
 
     def _checked(self, found: Solved) -> Solved:
         if found.status == "infeasible" and not checks.plainly_infeasible(self):
-            ray = self._solver.ray()
-            return found if ray is not None and checks.proves_infeasible(self, ray) else replace(found, doubt=UNCHECKED)
+            ray = checks.farkas_certificate(self, self._solver.ray())
+            return replace(found, ray=ray, doubt=UNCHECKED if ray is None else "")
         if found.point is None or found.duals is None:
             return found
         weaker = checks.checked_bound(self, found.point, found.duals)
@@ -206,7 +208,7 @@ class LinearProgram(LinearData):
         solver.add_columns(self.lower, self.upper, sparse.csc_array((0, len(unit))), unit)
         solver.add_rows(matrix, self.row_lower, self.row_upper, row_unit)
         solver.set_cost(self.cost, cost_unit or units.cost_unit(self.cost * unit))
-        solver.set(dual_feasibility_tolerance=1e-9, presolve="choose" if point is not None else "off")
+        solver.set(dual_feasibility_tolerance=1e-9, presolve=self._presolve if point is not None else "off")
         self._solver, self._cost_sent = solver, True
         if point is not None:
             self.known_size = np.where(np.isnan(self.known_size), np.nan, np.abs(size))

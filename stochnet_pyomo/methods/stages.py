@@ -1,5 +1,6 @@
 """The order in which the project's generators run. Proved rows come before sampled ones, to keep a bound."""
 
+PLAIN_OPTIMUM = 5
 QUANTILES = 10
 CEILING = 15
 DESCENT = 20

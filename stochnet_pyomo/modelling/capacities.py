@@ -93,11 +93,12 @@ class Capacities:
                 rises[member, start], below = step_cost[member, start] - below, step_cost[member, start]
         return rises
 
-    def cost(self, model: Any) -> Any:
-        capacity = model.component(self.variable)
+    def cost(self, model: Any, only: Hashable = None) -> Any:
+        """Return the cost of all that is added, or of one member's addition."""
+        capacity, members = model.component(self.variable), model.component(self.members) if only is None else [only]
         cost, existing = self._part(model, "cost"), self._part(model, "existing")
-        total = sum(cost[member] * (capacity[member] - existing[member]) for member in model.component(self.members))
-        for (member, start), rise in self._rises(model).items():
+        total = sum(cost[member] * (capacity[member] - existing[member]) for member in members)
+        for (member, start), rise in (step for step in self._rises(model).items() if step[0][0] in members):
             built_before = (abs(existing[member] - start) + existing[member] - start) / 2
             total += rise * (self._part(model, "above_step")[member, start] - built_before)
         return total

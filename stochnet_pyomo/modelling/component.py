@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from types import FrameType, FunctionType, MethodType
+from types import FrameType, FunctionType, MappingProxyType, MethodType
 from typing import Any, ClassVar
 
 from pyomo.core.base.block import BlockData, declare_custom_block
@@ -29,7 +29,8 @@ class ChanceBlockData(BlockData):
     """Holds its arguments unread, so that each solve sees the Params and expressions as they are then."""
 
     __autoslot_mappers__: ClassVar = {"_recipe": cloned_field}
-    reliability: Estimate | None = None  # Of the design from the last solve.
+    reliability: Estimate | None = None  # Of the design from the last solve,
+    shadow_prices: Mapping[str, float] = MappingProxyType({})  # and what one more unit of each standard would save.
 
     def deactivate(self) -> None:
         """Also remove a release 0.1 pickle's active rows, which must not outlive their chance constraint."""
@@ -76,8 +77,15 @@ def chance_blocks(model: Any) -> list[ChanceBlockData]:
     return [block for block in model.block_data_objects(active=True) if isinstance(block, ChanceBlockData)]
 
 
+def refresh_blocks(model: Any) -> None:
+    """Let each block that has `refresh` bring its rows in line with today's Params."""
+    for block in [block for block in model.block_data_objects(active=True) if hasattr(block, "refresh")]:
+        block.refresh()
+
+
 def read_problems(model: Any) -> list[Problem]:
     """Read every active chance constraint as numbers, and let each Param with `check_use` check its use."""
+    refresh_blocks(model)
     problems = [block.problem() for block in chance_blocks(model)]
     for param in model.component_objects(Param):
         if hasattr(param, "check_use"):

@@ -13,7 +13,9 @@ from stochnet_pyomo.methods import stages
 from stochnet_pyomo.methods.design.repair import Repair
 from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.methods.master_solution import MasterSolution
+from stochnet_pyomo.methods.plain_optimum import PlainOptimum
 from stochnet_pyomo.methods.standard_generators import search_generators
+from stochnet_pyomo.methods.trust_region.shadow_prices import ShadowPrices
 from stochnet_pyomo.methods.trust_region.sizing import trust_region_search
 from stochnet_pyomo.modelling.problem import Problem
 
@@ -34,7 +36,12 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
     if any(standards := [constraint.simulator.oracle is None for constraint in constraints]):
         # Chance constraints that write themselves into the master must have done so before the search begins.
         stage = stages.DESCENT if all(standards) else stages.LATE
-        generators += trust_region_search(constraints, stage, plans[0].heuristic)
+        if limited := [constraint for constraint in constraints if len(constraint.simulator.limits)]:
+            generators += trust_region_search(limited, stage, plans[0].heuristic)
+        else:
+            generators.append(ShadowPrices(constraints, lambda: None))
+        if any(problem.counts_operation for problem in problems):
+            generators.append(PlainOptimum(constraints))
     elif own_search:
         generators += own_search(searched)
     elif searched:

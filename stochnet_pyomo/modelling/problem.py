@@ -41,6 +41,7 @@ class Problem(ABC):
     methods: tuple[str, ...] = ("auto",)
     part_type: Any = None  # The subclass of report.part.Part that shows its results. None gives the plain one.
     solve_shows_indices = False  # For a kind whose designs are read by their indices, if those are quick to find.
+    counts_operation = False  # The model may hold a large dispatch, which is then a subproblem.
     constraint: RiskConstraint
 
     @abstractmethod
@@ -86,6 +87,10 @@ class Problem(ABC):
 
     def verified(self, check: Check) -> dict[str, Any]:
         """Return what the verification found beside the reliability, as JSON data for `result.details`."""
+        return {}
+
+    def accounts(self, marginal_costs: Mapping[str, float]) -> dict[str, Any]:
+        """Return the `costs` and the `dispatch` of the solution in the model, as JSON data, if it has them."""
         return {}
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:

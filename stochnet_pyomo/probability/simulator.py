@@ -74,6 +74,7 @@ class Simulator(ABC):
     usual_count: int  # The samples of a verification, which take a few seconds.
     quick_count: int  # Those that a report can afford.
     least_count: int
+    labels: Sequence[str] = ()  # Of the limits that have a shadow price, in their order.
     tunes_in_full = False  # Whether samples are so cheap that a design is tuned on all that can be afforded.
     signed = False  # Whether less of a capacity may be what helps most.
 

@@ -38,12 +38,19 @@ class Part:
     layout: Mapping[str, Any]
     indices: Mapping[str, Any]
     details: Mapping[str, Any] = field(default_factory=dict)  # Of a solve, from all its generators.
+    costs: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # Of a solve, by kind and technology.
+    dispatch: Mapping[str, Any] = field(default_factory=dict)
 
     # The question
 
     def system(self) -> list[Fact]:
         """Describe the system that was read, in a few lines."""
         return []
+
+    @property
+    def has_standard(self) -> bool:
+        """Whether the design must reach any reliability. If not, that is only measured."""
+        return True
 
     def standard(self) -> str:
         """Say what a design must meet, in the user's own measure."""
@@ -85,6 +92,10 @@ class Part:
     def design_tables(self, most: int) -> list[Table]:
         """Return tables of what belongs to a design beside its capacities."""
         return []
+
+    def design_records(self) -> dict[str, Records]:
+        """Return those tables for `to_frame` and `to_csv`, by name."""
+        return {}
 
     def reached(self) -> list[Fact]:
         """Return the standard reached in the user's own measure, if that is not p. It precedes the reliability."""

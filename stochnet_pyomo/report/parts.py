@@ -13,12 +13,18 @@ from stochnet_pyomo.report.part import Part
 def parts_of(result: Any) -> list[Part]:
     indices, details, parts = result.indices.get("indices", result.indices), getattr(result, "details", {}), []
     for name, p in result.targets.items():
-        design, layout, found = (
-            data if len(result.targets) == 1 else data.get(name, {}) for data in (result.design, result.layout, indices)
+        accounts = (getattr(result, key, None) or {} for key in ("costs", "dispatch"))
+        design, layout, found, own, costs, dispatch = (
+            data if len(result.targets) == 1 else data.get(name, {})
+            for data in (result.design, result.layout, indices, details, *accounts)
         )
         part_type = _unnamed_type(layout or design) if result.part_types is None else result.part_types.get(name)
         reliability = result.reliabilities.get(name)
-        parts.append((part_type or Part)(name, result.problem, p, reliability, design, layout, found, details))
+        parts.append(
+            (part_type or Part)(
+                name, result.problem, p, reliability, design, layout, found, details | own, costs, dispatch
+            )
+        )
     return parts
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.parts import parts_of
 from stochnet_pyomo.report.pieces import INTERVAL, Capacity, Records, Row, cells
 
@@ -49,11 +50,19 @@ def records(result: Any, table: str) -> Records:
     if table in TABLES:
         header, rows = TABLES[table]
         return Records(header, list(rows(result)))
-    found = {name: Records(("constraint", *header), []) for name, header in ALWAYS_KNOWN.items()}
-    for part in parts_of(result.explain()):
-        for name, own in (part.records() if part.indices else {}).items():
-            joined = found.setdefault(name, Records(("constraint", *own.header), []))
-            joined.rows.extend([part.name, *row] for row in own.rows)
+    found = _joined((part, part.design_records()) for part in parts_of(result))
+    if table not in found:  # Only now are the indices worth their simulation.
+        found |= {name: Records(("constraint", *header), []) for name, header in ALWAYS_KNOWN.items()}
+        found |= _joined((part, part.records()) for part in parts_of(result.explain()) if part.indices)
     if table not in found:
         raise InputError(f"a result has no table '{table}'.{suggest(table, [*TABLES, *found])}")
     return found[table]
+
+
+def _joined(tables: Iterable[tuple[Part, dict[str, Records]]]) -> dict[str, Records]:
+    found: dict[str, Records] = {}
+    for part, named in tables:
+        for name, own in named.items():
+            joined = found.setdefault(name, Records(("constraint", *own.header), []))
+            joined.rows.extend([part.name, *row] for row in own.rows)
+    return found

@@ -61,7 +61,8 @@ class Presented:
     def to_frame(self, table: str | None = None) -> Any:
         """Return a table as a DataFrame: "design", "indices", "failing_sets", "marginal_costs" or "history".
 
-        By default, the design of a solve and the indices of an evaluation.
+        By default, the design of a solve and the indices of an evaluation. A solve with a dispatch also has "costs",
+        "energy" and "dispatch_week".
         """
         return records(self, table or self.main_table).frame()
 
@@ -94,6 +95,10 @@ class Presented:
     def plot_storage(self, ax: Any = None, *, constraint: str | None = None, site: object = None) -> Any:
         """Draw storage over time at `site`: by default the first reservoir, or a network's largest storage units."""
         return choose_part(self.explain(), constraint, "draw_storage", "reservoirs").draw_storage(ax, site)
+
+    def plot_dispatch(self, ax: Any = None) -> Any:
+        """Draw one week of the dispatch, by technology."""
+        return choose_part(self, None, "draw_dispatch", "network").draw_dispatch(ax)
 
     def __repr__(self) -> str:
         figures = "".join(f"; {name} {text}" for name, text in summary.key_figures(self))

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
+from stochnet_pyomo.engine.result import WITHOUT_STANDARDS
 from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.report.digits import amount, counted, percent_up, reliability_text
@@ -29,15 +30,15 @@ def verdict(result: Any) -> str:
     if is_solve(result):
         return result.status.replace("_", " ")
     if result.meets_p:
-        return "meets p"
+        return "meets p" if any(part.has_standard for part in parts_of(result)) else "no standard"
     return "misses p" if "misses" in result.verdicts.values() else "undecided"
 
 
 def headline(result: Any) -> str:
-    parts = parts_of(result)
+    parts = [part for part in parts_of(result) if part.has_standard]
     every = "every p" if all(part.p for part in parts) else "every standard"
     target = parts[0].standard() if len(parts) == 1 else every if parts else "the model's constraints"
-    grounds = list(result.reliabilities.values())
+    grounds = [part.reliability for part in parts if part.reliability is not None]
     if verdict(result) == "infeasible" and "highest_reliability" in result.details:
         grounds = [Estimate(**result.details["highest_reliability"])]
     sampled = [found.confidence for found in grounds if not found.exact]
@@ -50,6 +51,7 @@ def headline(result: Any) -> str:
         "infeasible": f"No design meets {target}{surely}.",
         "no design": f"No design that meets {target} was found. That does not prove that none exists.",
         "meets p": f"The design meets {target}{surely}.",
+        "no standard": "There is no standard, so the design's reliability is only measured.",
         "misses p": f"The design does not meet {target}{surely}.",
         "undecided": f"More samples are needed to show whether the design meets {target}.",
     }[verdict(result)]
@@ -72,6 +74,10 @@ def key_figures(result: Any) -> list[Fact]:
     """Return the cost, the standard reached, and how far the cost may be from the best."""
     solved, parts = is_solve(result), parts_of(result)
     figures = [(cost_names(result)[0], amount(result.cost))] if solved and result.cost is not None else []
+    if solved and result.meets_p and (plain := result.details.get(WITHOUT_STANDARDS)) is not None:
+        share = f", {abs(result.cost / plain - 1):.2%} of it" if plain else ""
+        added = f"{amount(plain)}; meeting it {'adds' if result.sense == 'minimize' else 'takes'}"
+        figures.append(("with no standard", f"{added} {amount(abs(result.cost - plain), 4)}{share}"))
     for part in parts:
         if part.reliability is None:
             continue

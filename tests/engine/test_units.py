@@ -155,7 +155,7 @@ def test_no_multipliers_prove_more_than_is_true(seed):
     if right.success:
         duals = rng.normal(size=4) / np.abs(program.row_lower)
         assert checks.dual_bound(program, program.cost, duals, 0 * program.cost)[0] <= right.fun + 1e-9
-        assert not checks.proves_infeasible(program, duals)
+        assert checks.farkas_certificate(program, duals) is None
 
 
 def test_an_answer_that_cannot_be_checked_gets_the_weaker_status(covering, monkeypatch):

@@ -35,7 +35,7 @@ def independent_parts(
 
     With `cutting_links`, rows that would join two parts belong to none, so the parts are a relaxation.
     """
-    if len(constraints) < 2 or master.squares is not None:
+    if len(constraints) < 2 or master.squares is not None or master.operation is not None:
         return []
     uses = np.zeros((len(constraints), master.user_width))
     for used, constraint in zip(uses, constraints, strict=True):

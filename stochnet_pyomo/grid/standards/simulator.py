@@ -30,14 +30,18 @@ class StandardsSimulator(Simulator):
         self.measures += [Measure("eue")] * priced
         self.factors = np.where(np.isinf(self.limits), 1 / estimator.system.calendar.year, 1.0)
 
+        nodes = estimator.system.network.nodes
+        asked = (standard.measure for standard in standards)
+        self.labels = [name if node is None else f"node_lole[{nodes[node]}]" for name, node in asked]
+
     @property
     def checkpoint_key(self) -> float:
-        return self.standards[0].share_served
+        return self.standards[0].share_served if self.standards else 0.0
 
     def check(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Check:
         limited = [standard.measure for standard in self.standards]
         measures = limited + [LOST_HOURS] * (LOST_HOURS not in limited)
-        found = self.estimator.measure(measures, capacities, sampler, purpose, count, risk / len(limited))
+        found = self.estimator.measure(measures, capacities, sampler, purpose, count, risk / (len(limited) or 1))
         lolp = found[measures.index(LOST_HOURS)].times(1 / self.estimator.system.calendar.year)
         return self.compare(found[: len(limited)], lolp)
 
@@ -48,15 +52,13 @@ class StandardsSimulator(Simulator):
         # Rounding must not put the reliability of a design that meets its standards a hair below p.
         least, found = self.p * (verdict == "meets"), lolp.complement()
         value, low, high = (min(max(end, least), 1.0) for end in (found.estimate, found.low, found.high))
-        usage = max(share_of_limit(index.estimate, standard.limit) for index, standard in pairs)
+        usage = max((share_of_limit(index.estimate, standard.limit) for index, standard in pairs), default=0.0)
         return Check(verdict, replace(found, estimate=value, low=low, high=high), indices, usage)
 
     def in_words(self, check: Check) -> str:
-        pairs, nodes = zip(check.means, self.standards, strict=True), self.estimator.system.network.nodes
         clauses = [
-            f"{name if node is None else f'node_lole[{nodes[node]}]'} is {index}, and the limit is {standard.limit:g}"
-            for index, standard in pairs
-            for name, node in [standard.measure]
+            f"{label} is {index}, and the limit is {standard.limit:g}"
+            for label, index, standard in zip(self.labels, check.means, self.standards, strict=True)
             if _verdict(index, standard) != "meets"
         ]
         return "; ".join(clauses[:5])

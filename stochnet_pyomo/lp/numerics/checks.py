@@ -59,11 +59,15 @@ def plainly_infeasible(data: LinearData) -> bool:
     return bool(crossed or (empty & ((data.row_lower > 0) | (data.row_upper < 0))).any())
 
 
-def proves_infeasible(data: LinearData, ray: Floats) -> bool:
-    """Tell whether the ray is a Farkas certificate: the rows, so weighted, ask for more than the bounds allow."""
-    nothing, near = np.zeros(len(data.cost)), np.clip(0.0, data.lower, data.upper)
-    proofs = (dual_bound(data, nothing, sign * ray, near) for sign in (1, -1))
-    return any(bound > ROUNDING * terms for bound, terms in proofs)
+def excess_demanded(data: LinearData, ray: Floats) -> float:
+    """Return how much more the rows, so weighted, ask for than the bounds allow; 0 if it may be rounding error."""
+    bound, terms = dual_bound(data, np.zeros(len(data.cost)), ray, np.clip(0.0, data.lower, data.upper))
+    return bound if bound > ROUNDING * terms else 0.0
+
+
+def farkas_certificate(data: LinearData, ray: Floats | None) -> Floats | None:
+    """Return the ray with the sign in which it proves the program infeasible, or None if it does not."""
+    return next((own for own in (() if ray is None else (ray, -ray)) if excess_demanded(data, own)), None)
 
 
 def too_wide_for_branching(data: LinearData) -> tuple[int | None, bool]:

@@ -29,6 +29,7 @@ class Solved:
     duals: Floats | None = None
     reduced_costs: Floats | None = None
     doubt: str = ""
+    ray: Floats | None = None  # Weights on the rows that prove an LP infeasible, signed as duals are.
 
 
 class Forms(NamedTuple):

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
+from stochnet_pyomo.engine.operation import MARGIN, CutRows
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.lp.numerics.linear_data import Solved
@@ -15,6 +16,7 @@ from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel
 
 SNAP_NODES = 200
+RESTORATIONS = 25  # Feasibility cuts on the way to one design that can be operated.
 
 
 class DesignSpace:
@@ -37,7 +39,7 @@ class DesignSpace:
         self.integer: Flags = self.program.integer & used & (self.lower < self.upper)
         self._squares = self.rows.multiply(self.rows).tocsr()
         self._entries = [matrix.tocoo() for matrix in self.matrices]
-        self._snapper: LinearProgram | None = None
+        self._snapper: CutRows | None = None
 
     def _widened(self, matrix: sparse.csr_array) -> sparse.csr_array:
         return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], len(self.cost)))
@@ -99,28 +101,45 @@ class DesignSpace:
         return np.clip(free, self.lower, self.upper)
 
     def snap(
-        self, target: Floats, steps: Floats, *, integers: Floats | None = None, lowering: float = 1.0
+        self,
+        target: Floats,
+        steps: Floats,
+        *,
+        integers: Floats | None = None,
+        lowering: float = 1.0,
+        margin: float = MARGIN,
     ) -> Floats | None:
         """Return the allowed point whose steered variables are nearest `target`, and the cheapest such.
 
-        `integers` fixes the integer variables at its values. `lowering` weighs going below the target.
+        `integers` fixes the integer variables at its values. `lowering` weighs going below the target. The point keeps
+        `margin` inside the feasibility cuts of a decomposed model, if it can.
         """
-        if not self.rows.shape[0] and not self.integer.any():
+        if not self.rows.shape[0] and not self.integer.any() and self.view.operation is None:
             return np.clip(target, self.lower, self.upper)
         steered, integral, width = np.flatnonzero(self.steered), np.flatnonzero(self.integer), len(self.cost)
         if self._snapper is None:
-            self._snapper = self.program.copy()
-            self._snapper.add_columns(np.zeros(2 * len(steered)), 0.0, math.inf)
-            unit = sparse.eye_array(len(steered))
-            self._snapper.add_rows(sparse.hstack([sparse.eye_array(width).tocsr()[steered], -unit, unit]), 0.0, 0.0)
-        snapper = self._snapper
+            snapper, unit = self.program.copy(), sparse.eye_array(len(steered))
+            snapper.add_columns(np.zeros(2 * len(steered)), 0.0, math.inf)
+            snapper.add_rows(sparse.hstack([sparse.eye_array(width).tocsr()[steered], -unit, unit]), 0.0, 0.0)
+            self._snapper = CutRows(self.view.operation, snapper)
+        snapper = self._snapper.program
         distance = 100 * (self.cost_of_moving(target, steps) or 1.0) / steps[steered]
         snapper.set_cost(np.concatenate([self.cost, distance, lowering * distance]))
         snapper.set_row_bounds(self.rows.shape[0] + np.arange(len(steered)), target[steered], target[steered])
         low, high = (self.lower, self.upper) if integers is None else (integers, integers)
         snapper.set_bounds(integral, low[integral], high[integral])
-        found = snapper.solve(seconds=max(self.view.time_left, 2.0), gap=1e-3, nodes=SNAP_NODES)
+        found = self._snapper.solve(margin, seconds=max(self.view.time_left, 2.0), gap=1e-3, nodes=SNAP_NODES)
         return None if found.point is None else found.point[:width]
+
+    def operable(self, point: Floats, steps: Floats, *, keep_integers: bool) -> Floats | None:
+        """Return the point if its operation is feasible, and otherwise a near one with more capacity, or None."""
+        operation, integers = self.view.operation, point if keep_integers else None
+        moved: Floats | None = point
+        for attempt in range(RESTORATIONS):
+            if operation is None or moved is None or operation.operate(moved):
+                return moved
+            moved = self.snap(point, steps, integers=integers, lowering=30.0, margin=MARGIN * 2 ** min(attempt, 10))
+        return None
 
 
 def objective_tangent(view: View, program: LinearProgram, found: Solved, slack: float) -> tuple[Floats, float] | None:

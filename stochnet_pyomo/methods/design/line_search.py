@@ -63,6 +63,18 @@ class LineSearch:
         `slopes` are those of the metrics near by, and `safe` is a design that is known to meet the limits. With
         `keep_integers` the integers stay as they are.
         """
+        found = self._settle_all(point, slopes, safe, keep_integers)
+        operable = None if found is None else self.operable(found.point, keep_integers=keep_integers)
+        return None if found is None or operable is None else found._replace(point=operable)
+
+    def operable(self, point: Floats, *, keep_integers: bool) -> Floats | None:
+        """Return a point that meets the limits as this one does, and whose operation is feasible; or None."""
+        moved = self.space.operable(point, self.steps, keep_integers=keep_integers)
+        return moved if moved is point or moved is None or self.surplus(moved) >= 0 else None
+
+    def _settle_all(
+        self, point: Floats, slopes: Floats | None, safe: Floats | None, keep_integers: bool
+    ) -> Settled | None:
         shorts: dict[int, Floats] = {}
         for again in range(PASSES if len(self.risks) > 1 else 1):
             before = self.surpluses(point)

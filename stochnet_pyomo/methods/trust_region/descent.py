@@ -38,6 +38,7 @@ class Descent:
         self.steps = self.integral.steps([simulator.scale for simulator in simulators])
         self.limits = np.concatenate([simulator.limits for simulator in simulators])
         self.slopes: Floats | None = None  # The latest, with a row for each metric.
+        self.slopes_at_best: Floats | None = None
         self.latest: Floats | None = None  # What was last the best, while a new phase has none yet.
         self.use_samples([simulator.least_count for simulator in simulators])
 
@@ -167,7 +168,8 @@ class Descent:
         # Until some design meets the limits, aim inside them, since tangents alone would only ever come closer.
         for share in (1.0,) if self.safe else (0.97, 1.0):
             self.tangents.aim(share * self.limits, self.safe, slack)
-            if (trial := self.tangents.cheapest(lower, upper, integral=integral)) is not None:
+            to_beat = -math.inf if slack else math.inf if self.best is None else self._worth_a_round(self.best)
+            if (trial := self.tangents.cheapest(lower, upper, integral=integral, to_beat=to_beat)) is not None:
                 break
         return trial
 
@@ -188,7 +190,7 @@ class Descent:
             if (missed & ((self.limits == 0) | risk.simulator.signed))[risk.metrics].any():
                 self._take_tangents(risk, trial, None)
         found = search.settle(trial, self.slopes, self.best, keep_integers=True)
-        if found is not None and not missed.any():
+        if found is not None and not missed.any() and self._can_operate(trial):
             # Spare capacity may be there for another reason, and then lowering it costs more.
             kept = self.cost(self.with_shortfalls(trial)) < self.cost(self.with_shortfalls(found.point))
             found = Settled(trial, {}) if kept else found
@@ -198,13 +200,17 @@ class Descent:
                 self._take_tangents(risk, point, short.get(risk.number))
         if found is None and may_raise:
             found = search.settle(trial, self.slopes, None, keep_integers=False)
-        if found is None:
+        if found is None or not self._can_operate(point := self.with_shortfalls(found.point)):
             return False
-        point = self.with_shortfalls(found.point)
         self.safe.append(point)
         if improved := self.cost(point) < self.cost(self.best):
             self.best = self.latest = point
+            self.slopes_at_best = None if self.slopes is None else self.slopes.copy()
         return improved
+
+    def _can_operate(self, point: Floats) -> bool:
+        """Tell whether a point's operation is feasible. Its cost is exact from then on."""
+        return self.view.operation is None or self.view.operation.operate(point)
 
     def price_of_an_e_fold(self, point: Floats, *, keep_integers: bool = False) -> float:
         """Return about what it costs to lower every mean e-fold, by building more of what is built and may grow."""

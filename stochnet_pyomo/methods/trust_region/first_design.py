@@ -50,4 +50,4 @@ def _alone(search: LineSearch, risk: Risk, variables: Flags, known: Floats, *, h
         return None
     path = partial(search.moved, far, up * variables * reach / 4, variables, None)
     found = search.along(path, search.surplus(far))
-    return far if found is None else found[0]
+    return search.operable(far if found is None else found[0], keep_integers=False)

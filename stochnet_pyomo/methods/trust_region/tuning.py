@@ -78,7 +78,12 @@ class Tuning:
         exact = [risk.number for risk in descent.risks if all(own.exact for own in self._means(descent, risk, point))]
         highs, limits = partial(self._highs, descent), self.limits * (1 + ROUNDING / 2)
         search = LineSearch(descent.integral, descent.steps, descent.risks, highs, limits, tolerance, 6, exact)
-        meets = search.surplus(point) >= 0
+        point = (
+            operable
+            if (operable := descent.integral.operable(point, descent.steps, keep_integers=True)) is not None
+            else point
+        )
+        meets = operable is not None and search.surplus(point) >= 0
         if not (meets and self.repairs):
             if (tuned := search.settle_or_add_units(point, descent.slopes)) is None:
                 return None
@@ -91,5 +96,6 @@ class Tuning:
 def _tidied(descent: Descent, search: LineSearch, point: Floats) -> Floats:
     """Round the point if that is no worse: a bisection ends a hair above a round number where an exact mean jumps."""
     rounded = descent.integral.snap(np.array([float(f"{value:.7g}") for value in point]), descent.steps, integers=point)
-    better = rounded is not None and descent.cost(rounded) <= descent.cost(point) and search.surplus(rounded) >= 0
-    return rounded if better and rounded is not None else point
+    if rounded is None or descent.integral.operable(rounded, descent.steps, keep_integers=True) is not rounded:
+        return point
+    return rounded if descent.cost(rounded) <= descent.cost(point) and search.surplus(rounded) >= 0 else point

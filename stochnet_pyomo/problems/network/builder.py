@@ -16,9 +16,12 @@ from stochnet_pyomo.modelling.labels import in_order
 from stochnet_pyomo.modelling.parameters import number, numbers, text
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.problems.network.dc.problem import dc_problem
+from stochnet_pyomo.problems.network.dispatch.block import declare_dispatch
 from stochnet_pyomo.problems.network.from_graph import graph_data, study_of_graph
-from stochnet_pyomo.problems.network.inputs.storage import cost_of_implied_energy
+from stochnet_pyomo.problems.network.inputs.operation import is_planned, lost_load_cost
+from stochnet_pyomo.problems.network.inputs.storage import cost_of_implied_energy, members_of
 from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups, declare_network, read_study
+from stochnet_pyomo.problems.network.plan_problem import DispatchedProblem
 from stochnet_pyomo.problems.network.problem import NetworkProblem
 from stochnet_pyomo.problems.network.sizing.problem import SizingProblem
 from stochnet_pyomo.problems.network.study import Study
@@ -31,14 +34,23 @@ def network_design_model() -> Any:
     declare_network(model)
     model.shortfall_cost = number(default=0, doc="price of one unit of expected shortfall (section 2.3)")
     model.expected_shortfall = pyo.Var(within=pyo.NonNegativeReals, initialize=0)
+    declare_dispatch(model)
     model.cost = pyo.Objective(rule=_cost)
-    model.chance_constraint = chance_block((), _studied, study=read_study, capacities=_all, shortfall=_priced_shortfall)
+    model.chance_constraint = chance_block(
+        (), _studied, study=read_study, capacities=_all, shortfall=_priced_shortfall, dispatch=_counted_dispatch
+    )
     return model
 
 
 def _cost(model: Any) -> Any:
-    built = sum(group.cost(model) for group in capacity_groups(model)) - cost_of_implied_energy(model)
-    return built + model.shortfall_cost * model.expected_shortfall
+    built = sum(group.cost(model) for group in capacity_groups(model)) - cost_of_implied_energy(
+        model, members_of(model, "STORAGES")
+    )
+    return built + model.shortfall_cost * model.expected_shortfall + model.dispatch.cost
+
+
+def _counted_dispatch(model: Any) -> Any:
+    return model.dispatch if is_planned(model) else None
 
 
 def _all(model: Any) -> list[Any]:
@@ -46,7 +58,11 @@ def _all(model: Any) -> list[Any]:
     return [model.component(group.variable)[name] for group in groups for name in model.component(group.members)]
 
 
-def _studied(name: str, study: Study, capacities: Sequence[Any], shortfall: Any, p: Any = None) -> Problem:
+def _studied(
+    name: str, study: Study, capacities: Sequence[Any], shortfall: Any, p: Any = None, dispatch: Any = None
+) -> Problem:
+    if dispatch is not None:
+        return DispatchedProblem(name, study, capacities, shortfall, dispatch)
     if study.needs_sizing:
         return SizingProblem(name, study, capacities, shortfall)
     kind = NetworkProblem if study.reactances is None else dc_problem
@@ -63,11 +79,14 @@ def _priced_shortfall(model: Any) -> Any:
         present = any(found is variable for found in identify_variables(expression))
         return present and any(v is variable for v in standard_form(expression, quadratic=False).linear_vars)
 
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        own = generated is not None and constraint.parent_block().parent_block() is generated
-        if not own and counts_in(constraint.body):
-            raise InputError(f"constraint {constraint.name} limits expected_shortfall, which can only be priced.")
-    if any(counts_in(objective.expr) for objective in model.component_data_objects(pyo.Objective, active=True)):
+    for rows in model.component_objects(pyo.Constraint, active=True):
+        own = generated is not None and rows.parent_block().parent_block() is generated
+        for row in () if own or getattr(rows, "is_definition", False) else rows.values():
+            if row.active and counts_in(row.body):
+                raise InputError(f"constraint {row.name} limits expected_shortfall, which can only be priced.")
+    if lost_load_cost(model) or any(
+        counts_in(objective.expr) for objective in model.component_data_objects(pyo.Objective, active=True)
+    ):
         return variable
     variable.fix(0)
     return None

@@ -1,16 +1,66 @@
-"""The .dat vocabulary of operating costs and emissions."""
+"""The .dat vocabulary of operating costs and emissions, and its reading into what a dispatch needs."""
 
 from __future__ import annotations
 
-from typing import Any
+import math
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
 
-from stochnet_pyomo.modelling.parameters import number, text
+import numpy as np
+
+from stochnet_pyomo.errors import InputError, warn
+from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.modelling.parameters import fault, given, label, number, numbers, scalar, text
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.problems.network.inputs.series import Series
+
+PRICED = ("unit", "candidate", "node", "storage", "arc")
+SWITCHES = (*(f"{prefix}_marginal_cost" for prefix in PRICED), "emission_limit", "emission_cost", "shedding_cost")
+
+
+class Supplier(NamedTuple):
+    """A unit, a candidate or a node's own capacity, as the dispatch sees it."""
+
+    kind: str
+    name: Hashable
+    node: int
+    technology: str
+    cost: float
+    emission_rate: float
+    given: Floats  # What it can give in each period whatever the design,
+    share: Floats | None = None  # and for each unit of its capacity.
+
+
+class Periods(NamedTuple):
+    """The rows of the tables that are dispatched."""
+
+    rows: Ints
+    hours: Floats  # Of a year, that each stands for.
+    cycles: Ints  # The first of each run through which storage carries its level, and then the count of all.
+
+
+class OperatingData(NamedTuple):
+    system: PowerSystem
+    periods: Periods
+    load: Floats  # A row a period, and a column a node.
+    suppliers: list[Supplier]
+    storage_costs: Floats
+    cyclic: Flags
+    arc_costs: Floats
+    emission_limit: float | None
+    emission_cost: float
+    shedding_cost: float | None
+
+    def of_periods(self, series: Floats) -> Floats:
+        return in_rows(series, self.periods.rows)
 
 
 def declare_operation(model: Any) -> None:
-    for prefix in ("unit", "candidate", "node", "storage", "arc"):
+    for prefix in PRICED:
         members = model.component(f"{prefix.upper()}S")
-        params = {"marginal_cost": number(members, default=0, doc="cost of one unit of energy")}
+        params = {"marginal_cost": number(members, doc="cost of one unit of energy")}
         if prefix not in ("storage", "arc"):
             params["emission_rate"] = number(members, default=0, doc="emissions of one unit of energy")
         if prefix not in ("node", "arc"):
@@ -18,9 +68,131 @@ def declare_operation(model: Any) -> None:
         for name, param in params.items():
             model.add_component(f"{prefix}_{name}", param)
     model.emission_limit = number(doc="the most emissions in a year")
-    model.emission_cost = number(default=0, doc="price of one unit of emissions")
+    model.emission_cost = number(doc="price of one unit of emissions")
     model.shedding_cost = number(doc="lets the dispatch leave load unserved, at this price for a unit of energy")
     model.lost_load_cost = number(default=0, doc="price of one unit of a year's expected unserved energy")
     model.storage_cyclic = number(model.STORAGES, default=1, doc="0 if its dispatch starts from its initial level")
     model.dispatch_weight_column = text(doc="column of demand_file with each row's weight in the dispatch")
     model.dispatch_cycle_periods = number(doc="dispatched rows in one cycle of the storage")
+
+
+def has_dispatch(model: Any) -> bool:
+    params = [param for name in SWITCHES if (param := model.component(name)) is not None]  # Old pickles have none.
+    return any(given(param) or isinstance(param.default(), Real) for param in params)
+
+
+def lost_load_cost(model: Any) -> float:
+    if model.component("lost_load_cost") is None:
+        return 0.0
+    price = float(numbers(model.lost_load_cost, [None], least=0)[0])
+    if price and scalar(model.component("shortfall_cost")):
+        raise fault(
+            model.lost_load_cost, None, "is given beside shortfall_cost. They price the same thing, so keep one."
+        )
+    return price
+
+
+def is_planned(model: Any) -> bool:
+    """Tell whether the cost counts operation or lost load, so that there is a plan to find even with no standard."""
+    return has_dispatch(model) or lost_load_cost(model) > 0
+
+
+def technology_of(model: Any, prefix: str, name: Hashable) -> str:
+    """Return an asset's technology. By default that is its name without a number at the end."""
+    if prefix in ("node", "arc"):
+        return {"node": "node capacity", "arc": "arcs"}[prefix]
+    param = model.component(f"{prefix}_technology")
+    stated = scalar(param[name]) if name in param else None
+    return str(stated) if stated is not None else re.sub(r"[\W_]*\d+$", "", str(name)) or f"{prefix}s"
+
+
+def in_rows(series: Floats, rows: Ints) -> Floats:
+    return series[rows] if len(series) > 1 else np.repeat(series, len(rows), axis=0)
+
+
+def read_dispatch_weights(model: Any, series: Series) -> Floats | None:
+    if (param := model.component("dispatch_weight_column")) is None or scalar(param) is None:
+        return None
+    if scalar(model.demand_file) is None:
+        raise fault(param, None, "names a column, but there is no demand_file. Give one.")
+    if not (weights := series.column(series.table(model.demand_file), scalar(param))).any():
+        raise fault(param, None, "holds only zeros. Give some row a positive weight.")
+    return weights
+
+
+def read_operating_data(model: Any, system: PowerSystem, series: Series) -> OperatingData:
+    _refuse_random_demand(model, system)
+    periods, storages = _periods(model, system, series), list(model.STORAGES)
+    cyclic = numbers(model.storage_cyclic, storages)
+    for name, flag in zip(storages, cyclic, strict=True):
+        if flag not in (0, 1):
+            raise fault(model.storage_cyclic, name, f"is {flag:g}; it must be 0 or 1.")
+    return OperatingData(
+        system,
+        periods,
+        in_rows(system.load, periods.rows) + system.demand.mean,
+        list(_suppliers(model, system, periods.rows)),
+        numbers(model.storage_marginal_cost, storages, absent=0),
+        cyclic > 0,
+        numbers(model.arc_marginal_cost, list(model.ARCS), absent=0, least=0),
+        _optional(model.emission_limit),
+        _optional(model.emission_cost) or 0.0,
+        _shedding_cost(model),
+    )
+
+
+def _optional(param: Any, least: float = -math.inf) -> float | None:
+    return None if scalar(param) is None else float(numbers(param, [None], least=least)[0])
+
+
+def _shedding_cost(model: Any) -> float | None:
+    price, least = _optional(model.shedding_cost, least=0), lost_load_cost(model)
+    if price is not None and price < least:
+        warn(f"shedding_cost is below lost_load_cost, so the dispatch sheds load at {least:g} too. Make them equal.")
+    return None if price is None else max(price, least)
+
+
+def _refuse_random_demand(model: Any, system: PowerSystem) -> None:
+    for node in (system.network.nodes[at] for at in np.flatnonzero(system.demand.sd)):
+        name = "demand_probability" if any(key[0] == node for key in model.DEMAND_VALUES) else "demand_sd"
+        cause = f"{label(name, node)} makes demand random, but a dispatch needs the load of each period."
+        repair = "Give the load in a demand_file alone, or leave the marginal costs and the emission limit out."
+        raise InputError(f"{cause} {repair}", component=name, index=node)
+
+
+def _periods(model: Any, system: PowerSystem, series: Series) -> Periods:
+    calendar, weights = (
+        system.calendar,
+        system.row_weights if series.dispatch_weights is None else series.dispatch_weights,
+    )
+    rows = np.flatnonzero(weights)
+    years = np.searchsorted(calendar.starts, rows, side="right")
+    ends = (np.diff(rows) > 1) | (np.diff(years) > 0) | ~np.isclose(weights[rows][1:], weights[rows][:-1], atol=0)
+    starts = np.flatnonzero(np.append(True, ends))
+    if (length := _optional(model.dispatch_cycle_periods, least=1)) is not None:
+        if len(rows) % length or not length.is_integer():
+            cause = f"is {length:g}, but the {len(rows):,} rows that are dispatched do not make whole cycles of it."
+            raise fault(model.dispatch_cycle_periods, None, f"{cause} Correct it.")
+        starts = np.arange(0, len(rows), int(length))
+    elif system.storages and 1 < len(rows) < 2 * len(starts):
+        warn(
+            "the dispatch's weights change from row to row, and storage carries nothing across a change. Give each "
+            "typical day one weight, or set dispatch_cycle_periods."
+        )
+    return Periods(rows, calendar.year * weights[rows] / weights.sum(), np.append(starts, len(rows)))
+
+
+def _suppliers(model: Any, system: PowerSystem, rows: Ints) -> Iterator[Supplier]:
+    """Yield all that can generate, each at its expected output."""
+    groups: dict[str, Sequence[Any]] = {"unit": system.units, "candidate": system.candidates, "node": system.nodes}
+    for kind, assets in groups.items():
+        names = [asset.name for asset in assets]
+        costs = numbers(model.component(f"{kind}_marginal_cost"), names, absent=0).tolist()
+        rates = numbers(model.component(f"{kind}_emission_rate"), names).tolist()
+        for asset, cost, rate in zip(assets, costs, rates, strict=True):
+            facts = kind, asset.name, asset.node, technology_of(model, kind, asset.name), cost, rate
+            if kind == "unit":
+                yield Supplier(*facts, asset.distribution.mean * in_rows(asset.output, rows))
+            elif model.component(f"{kind}_capacity")[asset.name].ub != 0:
+                share = (1 - asset.outage.rate) * in_rows(asset.availability, rows)
+                yield Supplier(*facts, asset.firm * (1 - share), share)

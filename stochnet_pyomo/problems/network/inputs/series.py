@@ -20,6 +20,7 @@ from stochnet_pyomo.probability.arrays import Floats
 
 _NAMED_SETS = ("NODES", "UNITS", "STORAGES", "CANDIDATES")
 _YEAR_COLUMN = "weather_year_column"
+_WEIGHT_COLUMNS = ("demand_weight_column", "dispatch_weight_column")
 
 
 def declare_tables(model: Any) -> None:
@@ -42,6 +43,7 @@ class Series:
     def __init__(self) -> None:
         self.timeline: Timeline | None = None
         self.weights: Floats | None = None
+        self.dispatch_weights: Floats | None = None
         self._tables: dict[str, PeriodTable] = {}
         self._model: Any = None
         self._names: frozenset[str] = frozenset()
@@ -89,7 +91,7 @@ class Series:
         """Return a column of numbers from 0 to `most`. Where that is 1, they may be written in percent."""
         values = table.shares(name) if most == 1 else None
         if values is None:
-            values = table.numbers(name, flag_spikes=name != self._setting("demand_weight_column"))
+            values = table.numbers(name, flag_spikes=name not in map(self._setting, _WEIGHT_COLUMNS))
         return _within(table, name, values, most)
 
     def output(self, table: PeriodTable, name: object, capacity: float | None) -> tuple[Floats, bool]:

@@ -30,12 +30,15 @@ def given_standards(model: Any) -> dict[str, Any]:
     return found | ({"p": scalar(model.p)} if found and scalar(model.p) is not None else {})
 
 
-def read_standards(model: Any, system: PowerSystem, *, has_year: bool, has_days: bool) -> list[Standard]:
+def read_standards(
+    model: Any, system: PowerSystem, *, has_year: bool, has_days: bool, optional: bool
+) -> list[Standard]:
+    """Return the standards. Unless they are `optional`, p is needed where there is no other."""
     names, year = given_standards(model), system.calendar.year
     if "lole" in names and "p" in names:
         raise fault(model.lole, None, "is given beside p. They say the same thing, so keep one.")
     standards = []
-    if "p" in names or not names:
+    if scalar(model.p) is not None or not (names or optional):
         standards.append(Standard(Measure("lole"), (1 - target(model.p)) * year, year, p=target(model.p)))
     asked: list[tuple[str, Hashable, Measure]] = [
         (name, None, Measure(name)) for name in SYSTEM_STANDARDS if name in names
@@ -52,5 +55,5 @@ def read_standards(model: Any, system: PowerSystem, *, has_year: bool, has_days:
         if name == "lole_days" and system.reactances is not None and not system.in_order:
             raise fault(param, None, "needs days to be simulated under DC flow. Give repair times, or use lole.")
         most = system.energy if name == "eue" else system.calendar.days if name == "lole_days" else year
-        standards.append(Standard(measure, numbers(param, [index], least=0, most=most * (1 - 1e-9))[0], most))
+        standards.append(Standard(measure, numbers(param, [index], least=0, most=most * (1 - 1e-9)).item(), most))
     return sorted(standards, key=lambda standard: standard.limit == 0)

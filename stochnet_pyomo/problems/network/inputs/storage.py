@@ -52,10 +52,10 @@ def _in_hours(model: Any, storage: Hashable) -> Any:
     return model.storage_energy[storage] - model.storage_hours[storage] * model.storage_power[storage] == 0
 
 
-def cost_of_implied_energy(model: Any) -> Any:
+def cost_of_implied_energy(model: Any, storages: Sequence[Hashable]) -> Any:
     """Return the cost of the energy that storage_hours gives to existing power. It is not new, so it is refunded."""
     total = 0
-    for storage in members_of(model, "STORAGES"):
+    for storage in storages:
         implied = model.storage_hours[storage] * model.storage_power_existing[storage]
         unstated = implied - model.storage_energy_existing[storage]
         total += model.storage_energy_cost[storage] * (abs(unstated) + unstated) / 2

@@ -26,7 +26,7 @@ from stochnet_pyomo.problems.network.inputs.candidates import (
     read_technologies,
 )
 from stochnet_pyomo.problems.network.inputs.dc_flow import declare_dc, read_reactances
-from stochnet_pyomo.problems.network.inputs.operation import declare_operation
+from stochnet_pyomo.problems.network.inputs.operation import declare_operation, is_planned, read_dispatch_weights
 from stochnet_pyomo.problems.network.inputs.periods import declare_time, read_time
 from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.standards import declare_standards, given_standards, read_standards
@@ -84,14 +84,22 @@ def read_target(model: Any) -> Any:
     return model.p
 
 
-def read_study(model: Any) -> Study:
+def read_study(model: Any, series: Series | None = None, *, optional: bool = False) -> Study:
+    """Read the system and its standards, which may be `optional`. `series` stands in for the model's files."""
+    study = read_system(model, series or Series())
+    assert study.system is not None
+    known = {"has_year": study.periods_per_year is not None, "has_days": study.days is not None}
+    standards = read_standards(model, study.system, **known, optional=optional or is_planned(model))
+    return replace(study, standards=standards, standards_given=given_standards(model))
+
+
+def read_system(model: Any, series: Series) -> Study:
     nodes, arcs = list(model.NODES), list(model.ARCS)
     if not nodes:
         raise InputError("the network has no nodes. List them in the set NODES.", component="NODES")
     if len(nodes) > MOST_NODES:
         raise LimitError(f"the network has {len(nodes):,} nodes; the limit is {MOST_NODES:,}.", component="NODES")
     network, options = _read_network(model, nodes, arcs), _read_options(model)
-    series = Series()
     marginals, load = _read_demand(model, nodes, series)
     units = list_units(model, nodes, series)
     own = read_technologies(model, "node", range(len(nodes)), options.existing[: len(nodes)], series)
@@ -106,11 +114,10 @@ def read_study(model: Any) -> Study:
     reactances = read_reactances(model, system.snapshot, system.certain_output)
     if reactances is not None and reactances.dc and reactances.has_loops(network):
         system = replace(system, reactances=reactances)
+    series.dispatch_weights = read_dispatch_weights(model, series)
     series.finish()
     warn_of_missing_repair_times(system)
-    standards = read_standards(model, system, has_year=time.year is not None, has_days=time.days is not None)
-    stated = given_standards(model)
-    return Study(system.snapshot, options, time.year, time.days, reactances, system, standards, stated, time.facts)
+    return Study(system.snapshot, options, time.year, time.days, reactances, system, time_facts=time.facts)
 
 
 def capacity_groups(model: Any) -> list[Capacities]:

@@ -55,8 +55,11 @@ def _hours(week: Mapping[str, Any]) -> np.ndarray:
 
 
 def _label_time(ax: Any, week: Mapping[str, Any]) -> Any:
-    end = _hours(week)[-1]
     start = week["start"] or f"period {week['first_period']:,} of weather year {week['weather_year']}"
+    return label_hours(ax, _hours(week)[-1], start)
+
+
+def label_hours(ax: Any, end: float, start: str) -> Any:
     ax.set(xlim=(0, end), xlabel=f"hours from {start}")
     if end >= 48:
         ax.set_xticks(np.arange(0, end + 1, 24 * max(round(end / 168), 1)))

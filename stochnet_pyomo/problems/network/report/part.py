@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
+from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import adequacy_tables as tables
+from stochnet_pyomo.problems.network.report import dispatch_tables
 from stochnet_pyomo.problems.network.report.echo import MEASURES, period_word, standard_in_words, system_facts, unit_of
 from stochnet_pyomo.report.digits import amount
 from stochnet_pyomo.report.part import Index, Part
@@ -48,7 +50,13 @@ class NetworkPart(Part):
     def system(self) -> list[Fact]:
         return system_facts(self.layout)
 
+    @property
+    def has_standard(self) -> bool:
+        return bool(self.p or self.standards)
+
     def standard(self) -> str:
+        if not self.has_standard:
+            return "none"
         words = standard_in_words(self.standards, self.year)
         if words and "p" in self.standards:
             words = f"p = {self.standards['p']:.10g}; {words}"
@@ -93,10 +101,21 @@ class NetworkPart(Part):
         return f"{least}{value} {unit_of(measure, self.year)} {interval}; the standard is {amount(limit)}"
 
     def figures(self) -> list[Fact]:
-        if not self.year or self.standards:
-            return []
+        emissions = dispatch_tables.emission_facts(self.dispatch)
+        if not self.year or self.standards or not self.p:
+            return emissions
         allowed = amount((1 - self.p) * self.year, 6)
-        return [("p allows", f"lost load in {allowed} of {amount(self.year)} {period_word(self.year)} a year")]
+        return [
+            ("p allows", f"lost load in {allowed} of {amount(self.year)} {period_word(self.year)} a year"),
+            *emissions,
+        ]
+
+    def design_tables(self, most: int) -> list[Table]:
+        found = dispatch_tables.cost_table(self.costs, most), dispatch_tables.energy_table(self.dispatch, most)
+        return [table for table in found if table.rows]
+
+    def design_records(self) -> dict[str, Records]:
+        return dispatch_tables.records(self.costs, self.dispatch)
 
     def index_tables(self, most: int) -> list[Table]:
         system, nodes = tables.system_table(self.indices, self.year), list(self.layout["nodes"])
@@ -118,11 +137,20 @@ class NetworkPart(Part):
         return {"failing_sets": Records(("nodes", "arcs", "probability", *INTERVAL), list(rows))}
 
     def pictures(self) -> list[Picture]:
+        week = [Picture("A week's dispatch", self.draw_dispatch, dispatch_tables.WEEK)] * bool(self.dispatch)
         if len(self.layout["nodes"]) == 1:
-            return super().pictures()
+            return [*super().pictures(), *week]
         note = KEY if self.design else "There is no design, so this is what exists today."
         causes = [Picture("What causes failures", self.draw_failures)] * (len(self.indices.get("failing_sets", ())) > 1)
-        return [Picture("The network", self.draw_network, note), *causes]
+        return [Picture("The network", self.draw_network, note), *week, *causes]
+
+    def draw_dispatch(self, ax: Any) -> Any:
+        from stochnet_pyomo.problems.network.report.dispatch_plot import draw_dispatch
+
+        self.require_design()
+        if not self.dispatch:
+            raise InputError("this result has no dispatch to draw. It takes a solve of a model with marginal costs.")
+        return draw_dispatch(self.dispatch["week"], ax)
 
     def draw_system(self, ax: Any) -> Any:
         return self.draw_network(ax)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -135,22 +136,36 @@ class FirmBound(Method):
 
     def generate(self, view: View) -> Proposal | None:
         """Propose tangents to the unserved energy of each set, which is convex in the capacities."""
-        if self.limit_on_energy is None or self.rounds >= ROUNDS:
+        limits = self._energy_limits(view)
+        if not limits or self.rounds >= ROUNDS:
             return None
         self.rounds += 1
         capacities, rows = view.capacities(self.constraint)(view.point), []
         for number, exposure in enumerate(self._exposures):
             for by_energy in [False, True][: 1 + bool(exposure.members[self.system.storage_nodes].any())]:
                 energy, savings = self._unserved(exposure, capacities, by_energy)
-                if energy > self.limit_on_energy * (1 + 1e-6) + self.system.tolerance * self.system.calendar.year:
-                    # Scaled to the size of a capacity, and eased by the rounding error of a convolution.
-                    size = savings.max() or 1.0
-                    excess = energy * (1 - 1e-9) - self.limit_on_energy
-                    needed = float((excess + savings @ capacities) / size) - self.system.tolerance
-                    name = f"{self.constraint.name} energy {self.rounds}.{number}.{by_energy:d}"
-                    meaning = self._meaning(exposure.members)
-                    rows.append(Row(name, self._terms(savings / size), needed, meaning=meaning))
+                for limit, allowed, variable in limits:
+                    if energy > allowed * (1 + 1e-6) + self.system.tolerance * self.system.calendar.year:
+                        # Scaled to the size of a capacity, and eased by the rounding error of a convolution.
+                        size = savings.max() or 1.0
+                        needed = (
+                            float((energy * (1 - 1e-9) - limit + savings @ capacities) / size) - self.system.tolerance
+                        )
+                        terms = self._terms(savings / size) + [
+                            (own, self.system.calendar.year / size) for own in variable
+                        ]
+                        name = f"{self.constraint.name} energy {self.rounds}.{number}.{by_energy:d}"
+                        rows.append(Row(name, terms, needed, meaning=self._meaning(exposure.members)))
         return Proposal(rows=rows)
+
+    def _energy_limits(self, view: View) -> list[tuple[float, float, list[Any]]]:
+        """Return each limit on unserved energy: its constant, its value now, and the priced shortfall if it is that."""
+        limits: list[tuple[float, float, list[Any]]] = []
+        if self.limit_on_energy is not None:
+            limits.append((self.limit_on_energy, self.limit_on_energy, []))
+        if (shortfall := self.constraint.shortfall) is not None:
+            limits.append((0.0, self.system.calendar.year * view.value(shortfall), [shortfall]))
+        return limits
 
     def _unserved(self, exposure: Exposure, capacities: Floats, by_energy: bool) -> tuple[float, Floats]:
         """Return a year's unserved energy, and its negative gradient in the capacities."""

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from stochnet_pyomo.engine.linear import Affine
+from stochnet_pyomo.engine.operation import CutRows
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.lp.program import LinearProgram
@@ -25,6 +26,8 @@ FIRST_BOXES = 100  # The bound may stand still until every coordinate has been s
 NODES = 50  # Branch-and-bound nodes of one integer program.
 STALLED = 5e-4  # And one of this share is not worth doubling the work again.
 CLOSE = 0.02  # Within this gap the search gets only a fifth of its work.
+OPERATED, FEWEST_OPERATED = 2e6, 15  # Designs that are operated: over the variables of the subproblem, and besides.
+UNDERSTATED = 0.1
 SLIGHT = 2e-4  # A gain of this share of the cost is not worth another round of cuts.
 
 
@@ -65,6 +68,11 @@ class Boxes:
         self.cost, self.integers = self.base.cost.copy(), np.flatnonzero(self.base.integer)
         self.rows = self.base.add_rows(self.matrix, -math.inf)
         self.base.add_rows(self.cost[None], -math.inf, self.ceiling - self.base.offset + 1e-6 * abs(self.ceiling))
+        self.benders = CutRows(view.operation, self.base)
+        self.benders.update()
+        self.operations = (
+            0 if view.operation is None else int(OPERATED / len(view.operation.variables)) + FEWEST_OPERATED
+        )
         self.program, self.loaded = self.base.copy(), tuple[Cut, ...]()
         integer_bounds = self.base.lower[self.integers], self.base.upper[self.integers]
         endless = np.full(len(scale), math.inf)
@@ -77,7 +85,7 @@ class Boxes:
     def cheapest(self, cuts: Sequence[Cut]) -> Floats | None:
         """Return the cheapest design under these cuts alone, which must begin with those of the last call."""
         tamed = self.loaded + tuple(self._tamed(cut, self.root.low) for cut in cuts[len(self.loaded) :])
-        found = self._load(self.root._replace(cuts=tamed)).solve(gap=1e-4, nodes=NODES)
+        found = self._solve(self.root._replace(cuts=tamed), integers=True)
         return None if found.point is None else self.coordinates(found.point)
 
     def least_cost(self, relaxation: Relaxation, seconds: float) -> float:
@@ -168,9 +176,17 @@ class Boxes:
         program.offset = self.base.offset
         return box._replace(low=low, high=high)
 
-    def _solve(self, box: Box) -> Solved:
-        self.solves += 1
-        return self._load(box).solve(integers=False)
+    def _solve(self, box: Box, *, integers: bool = False) -> Solved:
+        """Solve in the box, and add Benders cuts while they would close a fair share of the gap."""
+        while True:
+            found, self.solves = self._load(box).solve(integers=integers, gap=1e-4, nodes=NODES), self.solves + 1
+            if self.view.operation is None or found.point is None or not self.operations or self.view.time_left <= 0:
+                return found
+            self.operations -= 1
+            if not self.view.operation.refutes(found.point, UNDERSTATED * abs(self.ceiling - found.objective)):
+                return found
+            self.benders.update()
+            self.program, self.loaded = self.base.copy(), ()
 
     def _load(self, box: Box) -> LinearProgram:
         kept = len(self.loaded) <= len(box.cuts) and all(a is b for a, b in zip(self.loaded, box.cuts, strict=False))

@@ -1,0 +1,38 @@
+"""Puts the cuts of a decomposed model's operation into the master (Benders, 1962)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stochnet_pyomo.engine.contracts import Method, Proposal, Row
+from stochnet_pyomo.engine.operation import Cut, Operation
+from stochnet_pyomo.engine.view import View
+
+
+class BendersCuts(Method):
+    """Passes on the cuts that any generator has caused. They are proved, so the master's optimum is a bound."""
+
+    needs_integers = False
+
+    def __init__(self, operation: Operation, variables: Sequence[Any]) -> None:
+        self.operation, self.variables, self.passed = operation, variables[: operation.column + 1], 0
+
+    def generate(self, view: View) -> Proposal:
+        rows = [self._row(*pair) for pair in enumerate(self.operation.cuts[self.passed :], self.passed)]
+        self.passed = len(self.operation.cuts)
+        return Proposal(rows=rows)
+
+    def _row(self, number: int, cut: Cut) -> Row:
+        terms = list(zip(self.variables, [*cut.slopes, not cut.for_feasibility], strict=True))
+        name = f"{'feasibility' if cut.for_feasibility else 'optimality'} {number}"
+        return Row(name, terms, cut.side, meaning=cut.meaning)
+
+    def save(self) -> Any:
+        return [cut._replace(slopes=cut.slopes.tolist(), duals=cut.duals.tolist()) for cut in self.operation.cuts]
+
+    def restore(self, state: Any) -> None:
+        saved = (Cut(*fields) for fields in state)
+        self.operation.cuts += [cut._replace(slopes=np.array(cut.slopes), duals=np.array(cut.duals)) for cut in saved]

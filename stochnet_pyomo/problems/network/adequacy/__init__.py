@@ -1,0 +1,1 @@
+"""`AdequacyConstraint`: a reliability standard in any Pyomo model."""

@@ -1,0 +1,1 @@
+"""The least-cost dispatch of every period, as an ordinary Pyomo block."""

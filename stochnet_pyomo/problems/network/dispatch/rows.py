@@ -1,0 +1,214 @@
+"""Writes the dispatch: each kind of asset adds its variables, its rows, and its terms in the balance of the nodes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from stochnet_pyomo.errors import listing, warn
+from stochnet_pyomo.grid.reactances import islands
+from stochnet_pyomo.problems.network.dispatch.pools import Pool, output_of
+from stochnet_pyomo.problems.network.inputs.operation import OperatingData
+
+Variables = list[Any]  # One for each period.
+Term = tuple[ArrayLike, Variables]  # A coefficient, or one for each period, and what it multiplies.
+
+
+def _linear(pairs: Iterable[tuple[float, Any]]) -> Any:
+    return LinearExpression(
+        [own if factor == 1 else MonomialTermExpression((factor, own)) for factor, own in pairs if factor]
+    )
+
+
+class DispatchRows:
+    def __init__(self, block: Any, data: OperatingData) -> None:
+        self.block, self.model, self.data, self.system = block, block.parent_block(), data, data.system
+        self.periods: list[int] = list(block.PERIODS)
+        self.injections: list[list[Term]] = [[] for _ in data.system.nodes]
+        self.costs: list[Term] = []
+
+    def write(self, pools: Sequence[Pool], lost_load_cost: float, unserved: Any) -> None:
+        """Write every row. `unserved` is the expected unserved energy of a year, as the simulation finds it."""
+        block, data = self.block, self.data
+        block.hours.store_values(dict(zip(self.periods, data.periods.hours.tolist(), strict=True)), check=False)
+        block.demand.set_value(float(data.periods.hours @ np.maximum(data.load, 0.0).sum(axis=1)))
+        self._generation(pools)
+        self._storage()
+        self._flows()
+        shed = self._shedding()
+        self._balances()
+        if lost_load_cost and shed:
+            # What the dispatch sheds is part of the expected unserved energy, and is paid for already.
+            block.lost_load[0] = block.unshed[0] + self._yearly(shed) - unserved >= 0
+            unserved = block.unshed[0]
+        block.cost.set_value(self._yearly(self.costs) + lost_load_cost * unserved)
+
+    def _generation(self, pools: Sequence[Pool]) -> None:
+        block, data, emissions, energies = self.block, self.data, list[Term](), defaultdict(list)
+        for number, pool in enumerate(pools):
+            own, (variable, name) = pool.whole, output_of(block, number, pool)
+            if own.share is None:
+                output = self._variables(variable, name, upper=own.given)
+            else:
+                size = self.model.component(f"{own.kind}_capacity")[own.name]
+                output = self._within(variable, name, size, own.share, besides=own.given)
+            self.injections[own.node].append((1.0, output))
+            self.costs.append((own.cost + data.emission_cost * own.emission_rate, output))
+            emissions.append((own.emission_rate, output))
+            energies[own.technology].append((1.0, output))
+        for technology, terms in energies.items():
+            block.energy[technology] = self._yearly(terms)
+        block.emissions.set_value(self._yearly(emissions))
+        if data.emission_limit is not None:
+            block.emission_limit.set_value((None, block.emissions, data.emission_limit))
+            block.emission_limit.in_words = partial(_emissions_in_words, data.emission_limit)
+
+    def _storage(self) -> None:
+        block, data, hours, cycles = self.block, self.data, self.system.calendar.hours, self.data.periods.cycles
+        for own, cost, cyclic in zip(self.system.storages, data.storage_costs, data.cyclic, strict=True):
+            power, energy = self.model.storage_power[own.name], self.model.storage_energy[own.name]
+            charge = self._within(block.charge, own.name, power, own.charge_share * (1 - own.outage.rate))
+            discharge = self._within(block.discharge, own.name, power, 1 - own.outage.rate)
+            level = self._within(block.level, own.name, energy, 1.0)
+            self.injections[own.node] += [(1.0, discharge), (-1.0, charge)]
+            self.costs.append((cost, discharge))
+            before, kept = [level[-1], *level[:-1]], np.full(len(level), own.retention)
+            carried = np.zeros(len(level))
+            for first, end in pairwise(cycles.tolist()):
+                before[first] = level[end - 1] if cyclic else energy
+                if not cyclic:
+                    kept[first], carried[first] = own.retention * own.initial_fill, own.retention * own.initial_energy
+            terms: list[Term] = [(1.0, level), (-kept, before), (-hours * own.charge_efficiency, charge)]
+            terms.append((hours / own.discharge_efficiency, discharge))
+            # Inflow may be spilled, so the row is a range.
+            self._rows(
+                block.storage_balance, (own.name,), carried, terms, carried + hours * data.of_periods(own.inflow)
+            )
+
+    def _flows(self) -> None:
+        block, network, flows = self.block, self.system.network, dict[int, list[Term]]()
+        for at, (arc, outage) in enumerate(zip(network.arcs, self.system.arcs, strict=True)):
+            size, kept, cost = self.model.arc_capacity[arc], network.efficiency[at], self.data.arc_costs[at]
+            signed = not network.one_way[at] and kept == 1 and not cost
+            ways = [(block.flow, network.tail[at], network.head[at], 1.0)]
+            ways += [(block.flow_back, network.head[at], network.tail[at], -1.0)] * (
+                not signed and not network.one_way[at]
+            )
+            for variable, tail, head, sign in ways:
+                flow = self._within(variable, arc, size, 1 - outage.rate, signed=signed)
+                self.injections[tail].append((-1.0, flow))
+                self.injections[head].append((kept, flow))
+                self.costs.append((cost, flow))
+                flows.setdefault(at, []).append((sign, flow))
+        if self.system.reactances is not None:
+            self._angles(flows)
+
+    def _angles(self, flows: dict[int, list[Term]]) -> None:
+        network, reactances = self.system.network, self.system.reactances
+        assert reactances is not None
+        sizes = [self.model.arc_capacity[arc] for arc in network.arcs]
+        lines = reactances.lines & [size.ub != 0 for size in sizes]
+        if unbuilt := [arc for arc, size, line in zip(network.arcs, sizes, lines, strict=True) if line and not size.lb]:
+            warn(
+                f"a linear dispatch cannot leave a line out, so these tie their ends' angles even if none of them is "
+                f"built: {listing(unbuilt)}. Set arc_max to 0 to try a plan without one."
+            )
+        references = np.unique(islands(network, lines), return_index=True)[1]
+        angles = [
+            self._variables(self.block.angle, node, *[0.0] * 2 * (at in references))
+            for at, node in enumerate(network.nodes)
+        ]
+        for at in np.flatnonzero(lines).tolist():
+            susceptance = 1 / reactances.reactance[at]
+            terms = [*flows[at], (-susceptance, angles[network.tail[at]]), (susceptance, angles[network.head[at]])]
+            self._rows(self.block.dc_flow, (network.arcs[at],), 0.0, terms, 0.0)
+
+    def _shedding(self) -> list[Term]:
+        shed: list[Term] = []
+        for at, node in enumerate(self.system.network.nodes):
+            if self.data.shedding_cost is not None and (load := np.maximum(self.data.load[:, at], 0.0)).any():
+                shed.append((1.0, self._variables(self.block.shed, node, upper=load)))
+                self.injections[at].append(shed[-1])
+                self.costs.append((self.data.shedding_cost, shed[-1][1]))
+        return shed
+
+    def _balances(self) -> None:
+        """A negative load is a supply that need not be used."""
+        for node, terms, load in zip(self.system.network.nodes, self.injections, self.data.load.T, strict=True):
+            terms = terms or [(1.0, self._variables(self.block.shed, node, upper=0.0))]  # A row needs a variable.
+            self._rows(self.block.balance, (node,), load, terms, np.maximum(load, 0.0))
+        self.block.balance.in_words = _load_in_words
+
+    def _each(self, values: ArrayLike | None) -> list[Any]:
+        count = len(self.periods)
+        return [None] * count if values is None else np.broadcast_to(np.asarray(values, float), count).tolist()
+
+    def _variables(
+        self, variable: Any, member: Hashable, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+    ) -> Variables:
+        """Return a member's variables, within these bounds. A bound that the user has set stays."""
+        found, key = [variable[member, period] for period in self.periods], (variable.local_name, member)
+        written = {} if variable is self.block.pooled_output else self.block.written_bounds.get(key, {})
+        bounds = list(zip(self._each(lower), self._each(upper), strict=True))
+        unset = 0 if variable.local_name not in ("flow", "angle") else None
+        for own, period, (low, high) in zip(found, self.periods, bounds, strict=True):
+            old_low, old_high = written.get(period, (None, None))
+            if low != old_low and own.lb == (unset if old_low is None else old_low):
+                own.setlb(low)
+            if own.ub == old_high:
+                own.setub(high)
+        self.block.written_bounds[key] = written | dict(zip(self.periods, bounds, strict=True))
+        return found
+
+    def _within(
+        self,
+        variable: Any,
+        member: Hashable,
+        size: Any,
+        share: ArrayLike,
+        besides: ArrayLike = 0.0,
+        signed: bool = False,
+    ) -> Variables:
+        """Return variables of at most `besides` plus a share of a size. Unless `signed`, none is negative."""
+        lower = None if signed or variable is not self.block.flow else 0.0
+        if size.lb is not None and size.lb == size.ub:
+            most = np.add(besides, np.multiply(share, size.ub))
+            return self._variables(variable, member, -most if signed else lower, most)
+        found, sizes = self._variables(variable, member, lower), [size] * len(self.periods)
+        for sign, name in ((1.0, variable.local_name), (-1.0, "flow_back"))[: 1 + signed]:
+            self._rows(
+                self.block.capacity_limit, (name, member), None, [(sign, found), (np.negative(share), sizes)], besides
+            )
+        return found
+
+    def _rows(
+        self, rows: Any, key: tuple[Hashable, ...], lower: ArrayLike | None, terms: Sequence[Term], upper: ArrayLike
+    ) -> None:
+        by_period = zip(*(zip(self._each(factor), own, strict=True) for factor, own in terms), strict=True)
+        for period, low, pairs, high in zip(self.periods, self._each(lower), by_period, self._each(upper), strict=True):
+            rows[*key, period] = (_linear(pairs), high) if low == high else (low, _linear(pairs), high)
+
+    def _yearly(self, terms: Sequence[Term]) -> Any:
+        weighted = ((self._each(np.multiply(self.data.periods.hours, factor)), own) for factor, own in terms)
+        return _linear(pair for factors, own in weighted for pair in zip(factors, own, strict=True))
+
+
+def _emissions_in_words(limit: float, _: object) -> str:
+    return f"emission_limit allows no more than {limit:g} a year."
+
+
+def _load_in_words(indices: Sequence[tuple[Hashable, int]]) -> str:
+    nodes, periods = (list(dict.fromkeys(part)) for part in zip(*indices, strict=True))
+    when = (
+        f"period {periods[0]}"
+        if len(periods) == 1
+        else f"{len(periods):,} periods, of which the first is {min(periods)}"
+    )
+    return f"The dispatch must serve the load at {listing(nodes, 4)} in {when}, unless shedding_cost lets it shed some."
