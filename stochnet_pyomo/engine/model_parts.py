@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
@@ -13,8 +14,10 @@ from pyomo.core.expr import identify_variables
 from stochnet_pyomo.engine.generated import is_guard
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.probability.arrays import Flags
 from stochnet_pyomo.pyomo_internals import aggregated_variables, was_projected
 
+FEW = 20
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
@@ -50,6 +53,13 @@ def variables_of(
 def _variables_in(expressions: Iterable[Any]) -> Iterator[Any]:
     for expression in expressions:
         yield from identify_variables(expression, include_fixed=False)
+
+
+def few_of_a_kind(items: Sequence[Any]) -> Flags:
+    """Flag the rows or variables that are not one for each period: those of small components outside a dispatch."""
+    owners = [item.parent_component() for item in items]
+    counts = Counter(map(id, owners))
+    return np.array([counts[id(own)] <= FEW and not getattr(own, "is_dispatch", False) for own in owners], bool)
 
 
 def rows_in_words(constraints: Iterable[Any]) -> str:

@@ -6,13 +6,12 @@ One column of the master stands for the operating cost. Any generator may operat
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.engine.model_parts import rows_in_words
+from stochnet_pyomo.engine.model_parts import few_of_a_kind, rows_in_words
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.lp.program import LinearProgram
@@ -21,7 +20,6 @@ from stochnet_pyomo.probability.arrays import Floats
 
 OWNER = "BendersCuts"  # Of the column and of the rows in the master.
 CRUMB = 1e-10  # Of a cut's largest term.
-FEW_ROWS = 24  # A constraint with no more rows than this has marginal costs. The others are one for each period.
 MARGIN = 3e-5  # Of a feasibility cut, in the variables' sizes. Cuts alone would only ever come closer to feasibility.
 
 
@@ -42,11 +40,8 @@ class Operation:
         """The master's first columns have these `sizes`, and the next is the operating cost."""
         self.subproblem, self.variables, self.constraints, self.sizes = subproblem, variables, constraints, sizes
         self.column, self.cuts = len(sizes), list[Cut]()
-        owners = [constraint.parent_component() for constraint in constraints]
-        counts = Counter(map(id, owners))
-        self.priced = np.flatnonzero(
-            [counts[id(owner)] <= FEW_ROWS and not getattr(owner, "is_definition", False) for owner in owners]
-        )
+        defining = [getattr(constraint.parent_component(), "is_definition", False) for constraint in constraints]
+        self.priced = np.flatnonzero(few_of_a_kind(constraints) & ~np.array(defining, bool))
         self._coupled = np.unique(subproblem.coupling.indices)
         self._costs: dict[bytes, float] = {}
         self._kept: dict[bytes, Floats] = {}

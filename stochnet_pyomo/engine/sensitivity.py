@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.model_parts import few_of_a_kind
 from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.engine.verification import Checked
 from stochnet_pyomo.lp.numerics.linear_data import Solved
@@ -80,14 +81,18 @@ def marginal_costs(
     point = master.program.fit(design.point)
     matrix = program.matrix()
     activity, size = matrix @ point, abs(matrix) @ np.abs(point)
+    # A model that counts operation has limits for each period, which would bury the few that a planner sets.
+    variables, constraints = master.columns.variables[: master.user_width], [row.constraint for row in master.rows]
+    shown_rows, shown_bounds = (few_of_a_kind(own) | ("named" not in prices) for own in (constraints, variables))
+    shown_bounds &= (program.lower < program.upper)[: master.user_width] | ("named" not in prices)
     for at, (row, dual) in enumerate(zip(master.rows, duals, strict=False)):
         limit = program.row_lower[at] if dual > 0 else program.row_upper[at]
-        binds = dual and abs(activity[at] - limit) <= CLOSE * size[at]
+        binds = dual and shown_rows[at] and abs(activity[at] - limit) <= CLOSE * size[at]
         if row.owner is None and binds and not getattr(row.constraint.parent_component(), "is_definition", False):
             found[row.name] = dual
     # What a column's cost and rows could put on it, beside which a smaller reduced cost is rounding error.
     forces = np.abs(program.cost) + abs(matrix[: len(duals)]).T @ np.abs(duals[: matrix.shape[0]])
-    for at in np.flatnonzero(reduced[: master.user_width] < -1e-9 * forces[: master.user_width]).tolist():
+    for at in np.flatnonzero(shown_bounds & (reduced < -1e-9 * forces)[: master.user_width]).tolist():
         if abs(point[at] - program.upper[at]) <= CLOSE * abs(point[at]):
             found[f"{master.columns.variables[at].name} upper bound"] = reduced[at]
     return {name: master.sign * float(value) + 0.0 for name, value in found.items()}

@@ -16,6 +16,7 @@ from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.simulator import ROUNDING, Check, Simulator, Verdict, share_of_limit
 
 LOST_HOURS = Measure("lole")
+MEASURING_SECONDS = 0.3  # With no standard, no verdict rests on the reliability.
 
 
 class StandardsSimulator(Simulator):
@@ -40,6 +41,7 @@ class StandardsSimulator(Simulator):
 
     def check(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Check:
         limited = [standard.measure for standard in self.standards]
+        count = count if limited else min(count, self.estimator.affordable(capacities, sampler, MEASURING_SECONDS))
         measures = limited + [LOST_HOURS] * (LOST_HOURS not in limited)
         found = self.estimator.measure(measures, capacities, sampler, purpose, count, risk / (len(limited) or 1))
         lolp = found[measures.index(LOST_HOURS)].times(1 / self.estimator.system.calendar.year)
