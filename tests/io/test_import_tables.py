@@ -72,6 +72,16 @@ def test_a_misspelled_header_is_pointed_out_and_can_be_mapped(run):
     assert run("--map", "unit_outage_rate=outage rte", units=units)["unit_outage_rate"] == {"gas": 0.1}
 
 
+def test_a_figure_that_converts_to_a_missing_value_code_is_kept(run):
+    grid = run("--power-unit", "MW", arcs="id,from,to,capacity (GW),reverse (GW)\na,1,01,1,-0.999\n")
+    assert grid["arc_existing"] == {"a": 1000, "a_back": 999}
+
+
+def test_storage_that_loses_everything_each_hour_keeps_next_to_nothing(run):
+    grid = run(storage="name,bus,power,energy,self_discharge\ns,1,1,2,100%\n", load="hour,1\n1,5\n2,6\n")
+    assert 0 < grid["storage_retention"]["s"] < 1e-6
+
+
 @pytest.mark.parametrize(
     ("options", "changed", "message"),
     [
@@ -80,6 +90,8 @@ def test_a_misspelled_header_is_pointed_out_and_can_be_mapped(run):
         ("", {"arcs": "from,to,rating,max\n1,01,5,4\n"}, "line 2: arc_existing is above arc_max"),
         ("", {"arcs": "from,to,rating,capacity\n1,01,5,4\n"}, "could each be arc_existing"),
         ("", {"arcs": "from,to,thermal\n1,01,5\n"}, "no column for arc_existing"),
+        ("", {"arcs": "from,to,rating (MW),reverse (kW)\n1,01,5,-999\n"}, "line 2: .*-999 is a code for a missing"),
+        ("", {"nodes": "name,load (GW),capacity (MW)\n1,-9999,5\n"}, "line 2: .*-9999 is a code for a missing"),
         ("", {"units": "bus,size,for\n1,5,4\n"}, "line 2: .*a fraction from 0 to 1"),
         ("", {"units": "id,bus,size\ng,1,5\ng,1,6\n"}, "line 3: the unit 'g' is listed twice"),
         ("", {"load": "hour,E,W\n1,5,6\n"}, "--area-column"),

@@ -42,6 +42,7 @@ _MAY_BE_EMPTY = (
 )
 _MAY_BE_UNNAMED = ("arc",)
 _NO_LIMIT = -1  # as GenX and other planning models write it
+_MISSING_CODES = (-999, -9999, -99999)  # as written, in whatever unit
 _MAY_BE_NEGATIVE = ("demand_mean", "arc_reactance", "arc_reverse_capacity")
 _LIMITS = (
     *((f"{size}_existing", f"{size}_max") for size in ("node", "arc", "candidate", "storage_power", "storage_energy")),
@@ -113,6 +114,8 @@ def _cells(table: Table, field: str, column: str, power_unit: str) -> Sequence[V
         figures[figures == _NO_LIMIT] = math.inf
     numbers = list(map(scaled, figures.tolist(), factors))
     for row, (text, value) in enumerate(zip(texts, numbers, strict=True)):
+        if figures[row] in _MISSING_CODES:
+            raise table.fault(column, row, f"{text} is a code for a missing value. Fill it in.")
         if complaint := _complaint(field, text, value):
             raise table.fault(column, row, complaint)
     if field == "unit_outage_rate" and set(factors) == {0.01} and 0 < max(numbers) < 0.003:
@@ -141,8 +144,6 @@ def _complaint(field: str, text: str, value: float) -> str | None:
     if math.isnan(value):
         is_allowed = field.endswith(_MAY_BE_EMPTY) or (text == "." and field != "unit_capacity")
         return None if is_allowed and is_missing(text) else "the value is missing. Fill it in, with 0 if there is none."
-    if value in (-999, -9999, -99999):
-        return f"{text} is a code for a missing value. Fill it in."
     if value < 0 and field not in _MAY_BE_NEGATIVE:
         return f"{field} must not be negative, but is {text}."
     if math.isinf(value) and not field.endswith("_max"):

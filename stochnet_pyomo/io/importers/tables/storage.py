@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from stochnet_pyomo.errors import listing, warn
 from stochnet_pyomo.files.names import folded, words
-from stochnet_pyomo.io.importers.network_file import Row, scaled
+from stochnet_pyomo.io.importers.network_file import LEAST_RETENTION, Row, scaled
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 
 _STORAGE_WORDS = {"battery", "batteries", "bess", "pumped", "psh", "phs", "caes"}
@@ -110,7 +110,7 @@ def finish_storages(stores: dict[str, Record], hours: float | None, step_hours: 
         if power and values.get("storage_charge_power") is not None and store.number("storage_charge_power") != power:
             values["storage_charge_share"] = scaled(store.number("storage_charge_power"), 1 / power)
         if loss := store.number("storage_standing_loss"):
-            values["storage_retention"] = (1 - loss) ** step_hours
+            values["storage_retention"] = max((1 - loss) ** step_hours, LEAST_RETENTION)
         if start := store.number("storage_initial_energy"):
             if start > energy:
                 raise store.fault(f"{name} starts with more energy than it can hold. Correct one of the two.")
