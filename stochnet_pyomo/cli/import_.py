@@ -11,11 +11,16 @@ from stochnet_pyomo.cli.import_flows import flows
 from stochnet_pyomo.cli.import_output import Output, write_network
 from stochnet_pyomo.cli.import_pras import pras
 from stochnet_pyomo.cli.import_pypsa import pypsa
+from stochnet_pyomo.cli.import_standard import Dispatch, Eue, LoleDays, NoStandard, StandardFlags
+from stochnet_pyomo.errors import InputError
 
 app = typer.Typer(help="Turn other tools' files or plain tables into an editable .dat file.", no_args_is_help=True)
 
 LoadScale = Annotated[float, typer.Option(help="Multiplies every demand: 1.2 is 20% growth.")]
 Correlation = Annotated[float, typer.Option(help="Correlation between the demands of any two nodes.")]
+Probability = Annotated[
+    float | None, typer.Option("--p", help="The probability with which demand must be met.", show_default="0.95")
+]
 FlowModel = Annotated[
     str, typer.Option(metavar="transport|dc", help="Flow takes any path, or follows the lines' reactances.")
 ]
@@ -25,11 +30,17 @@ FlowModel = Annotated[
 def matpower(
     case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case file of version 2.")],
     output: Output = None,
-    p: Annotated[float, typer.Option("--p", help="The probability with which demand must be met.")] = 0.95,
-    spread: Annotated[float, typer.Option(help="Standard deviation of each load, as a share of it.")] = 0.1,
+    p: Probability = None,
+    spread: Annotated[
+        float | None,
+        typer.Option(help="Standard deviation of each load, as a share of it.", show_default="0.1; 0 with --dispatch"),
+    ] = None,
     correlation: Correlation = 0.0,
     load_scale: LoadScale = 1.0,
-    node_cost: Annotated[float, typer.Option(help="Cost of a MW of new generation.")] = 1.0,
+    node_cost: Annotated[
+        float | None,
+        typer.Option(help="Cost of a MW of new generation.", show_default="1; none is allowed with --dispatch"),
+    ] = None,
     arc_cost: Annotated[
         float | None, typer.Option(help="Cost of a MW added to a line.", show_default="lines stay as they are")
     ] = None,
@@ -40,12 +51,20 @@ def matpower(
     arc_outage_rate: Annotated[float, typer.Option(help="Probability that a line is out.")] = 0.0,
     rating: Annotated[str, typer.Option(metavar="a|b|c", help="Which line rating to use.")] = "a",
     flow_model: FlowModel = "transport",
+    dispatch: Dispatch = False,
+    eue: Eue = None,
+    lole_days: LoleDays = None,
+    no_standard: NoStandard = False,
 ) -> None:
     """Describe the grid of a MATPOWER case as it exists."""
     from stochnet_pyomo.io.importers.matpower.importer import MatpowerOptions, import_matpower
 
+    flags = StandardFlags(eue, lole_days, no_standard, keeps_own=p is not None, dispatch=dispatch)
+    flags.check()
+    if lole_days is not None:
+        raise InputError("a case is one moment, and has no days for --lole-days to count. Give --p or --eue.")
     options = MatpowerOptions(
-        p=p,
+        p=MatpowerOptions.p if p is None else p,
         spread=spread,
         correlation=correlation,
         load_scale=load_scale,
@@ -56,8 +75,12 @@ def matpower(
         arc_outage_rate=arc_outage_rate,
         rating=rating,
         flow_model=flow_model,
+        dispatch=dispatch,
+        yearly_flag=flags.yearly_flag,
     )
-    write_network(import_matpower(case, options), output, [str(case)])
+    network = import_matpower(case, options)
+    flags.apply(network)
+    write_network(network, output, [str(case)])
 
 
 @app.command()
@@ -93,9 +116,7 @@ def tables(
     ] = None,
     load_scale: LoadScale = 1.0,
     correlation: Correlation = 0.0,
-    p: Annotated[
-        float | None, typer.Option("--p", help="The probability with which demand must be met.", show_default="0.95")
-    ] = None,
+    p: Probability = None,
     lole: Annotated[float | None, typer.Option(help="The target as hours of lost load a year.")] = None,
     periods_per_year: Annotated[
         float | None, typer.Option(help="Periods in a year.", show_default="from the load table")
@@ -118,12 +139,20 @@ def tables(
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The code page of tables that are not Unicode, such as cp1251.")
     ] = None,
+    dispatch: Dispatch = False,
+    eue: Eue = None,
+    lole_days: LoleDays = None,
+    no_standard: NoStandard = False,
+    emission_limit: Annotated[float | None, typer.Option(help="The most tonnes a year. It needs --dispatch.")] = None,
+    emission_cost: Annotated[float | None, typer.Option(help="The price of a tonne. It needs --dispatch.")] = None,
 ) -> None:
     """Build a network from CSV or xlsx tables. BOOK.xlsx#SHEET names a sheet."""
     from stochnet_pyomo.io.importers.tables.importer import import_tables
     from stochnet_pyomo.io.importers.tables.options import TableOptions
     from stochnet_pyomo.io.importers.tables.sheets import TableFiles
 
+    flags = StandardFlags(eue, lole_days, no_standard, keeps_own=p is not None or lole is not None, dispatch=dispatch)
+    flags.check()
     files = TableFiles(nodes or (), arcs or (), units or (), load or (), profile or (), storage or (), candidates or ())
     if workbook is not None:
         files = files.with_workbook(workbook)
@@ -142,9 +171,14 @@ def tables(
         storage_hours=storage_hours,
         power_unit=power_unit,
         encoding=encoding,
+        dispatch=dispatch,
+        emission_limit=emission_limit,
+        emission_cost=emission_cost,
+        yearly_flag=flags.yearly_flag,
     )
-    inputs = files.all
-    write_network(import_tables(files, options), output, [*inputs, *(name.partition("#")[0] for name in inputs)])
+    network, inputs = import_tables(files, options), files.all
+    flags.apply(network)
+    write_network(network, output, [*inputs, *(name.partition("#")[0] for name in inputs)])
 
 
 for command in (pras, pypsa, flows):

@@ -24,6 +24,11 @@ class StandardFlags(NamedTuple):
     keeps_own: bool = False  # The user also gave the importer's own --lole or --p.
     dispatch: bool = False
 
+    @property
+    def yearly_flag(self) -> str | None:
+        """The flag of a standard that needs the length of a year, if one is given."""
+        return "--eue" if self.eue is not None else "--lole-days" if self.lole_days is not None else None
+
     def check(self) -> None:
         from stochnet_pyomo.io.importers.option_checks import check_range
 

@@ -8,6 +8,32 @@ from functools import lru_cache
 MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "tw": 1e6, "kva": 1e-3, "mva": 1.0}
 MEGAWATT_HOURS = {"wh": 1e-6, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3, "twh": 1e6}
 MEGAWATT_HOURS |= {"mj": 1 / 3600, "gj": 1 / 3.6, "tj": 1e3 / 3.6, "pj": 1e6 / 3.6}
+_BTU = 1055.05585262 / 3.6e9  # of the international table
+HEAT = {  # in MWh
+    **dict.fromkeys(
+        ("mmbtu", "mbtu", "million btu", "dth"), 1e6 * _BTU
+    ),  # RTS-GMLC and the IEA write MBtu for a million
+    **dict.fromkeys(("therm", "therms"), 1e5 * _BTU),
+    "btu": _BTU,
+    "kj": 1 / 3.6e6,
+    "kcal": 4.1868 / 3.6e6,
+    "gcal": 4.1868 / 3.6,
+}
+TONNES = {
+    **dict.fromkeys(("t", "tonne", "tonnes", "ton", "tons", "metric ton", "metric tons"), 1.0),
+    **dict.fromkeys(("short ton", "short tons"), 0.90718474),
+    **dict.fromkeys(("lb", "lbs", "pounds"), 0.45359237e-3),
+    "kt": 1e3,
+    "kg": 1e-3,
+    "g": 1e-6,
+}
+LITRES = {
+    **dict.fromkeys(("l", "litre", "litres", "liter", "liters"), 1.0),
+    **dict.fromkeys(("gal", "gallon", "gallons"), 3.785411784),  # of the US
+    "m3": 1e3,
+    "bbl": 158.987294928,
+    "mcf": 28_316.846592,
+}
 HOURS = {
     **dict.fromkeys(("min", "minutes"), 1 / 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0),
@@ -72,7 +98,10 @@ def split_unit(header: str) -> tuple[str, str]:
 
 def is_unit(text: str) -> bool:
     text = unit_named(text)
-    return any(text in known for known in (MEGAWATTS, MEGAWATT_HOURS, HOURS, SHARES)) or bool(priced_unit(text))
+    if any(text in known for known in (MEGAWATTS, MEGAWATT_HOURS, HOURS, SHARES)) or priced_unit(text):
+        return True
+    _, slash, fuel = text.partition("/")
+    return bool(slash) and any(fuel.strip() in known for known in (MEGAWATT_HOURS, HEAT, TONNES, LITRES))
 
 
 def priced_unit(unit: str) -> str:

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 from stochnet_pyomo.cli.import_ import app
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.io.importers.matpower import MatpowerOptions, import_matpower
 from stochnet_pyomo.io.importers.matpower.case import ATTRIBUTES
 from stochnet_pyomo.io.load import load
 
@@ -196,3 +197,56 @@ def test_least_flows_and_losses_are_named(imported, case):
     for words in ("less than their PMIN: 2.", "least flow that PMIN or PMAX demands: 1.", "(LOSS1)"):
         assert words in said["warnings"]
     assert "LOSS0" not in said["warnings"]
+
+
+def with_costs(first, second="2 0 0 2 50 0 0 0 0 0"):
+    idle = "9 9 9 9 9 9 9 9 9 9"  # Those out of service are not read.
+    return f"{CASE}mpc.gencost = [\n{first};\n{second};\n{idle};\n{idle}];\n"
+
+
+@pytest.mark.parametrize(
+    ("row", "cost", "said"),
+    [
+        ("2 0 0 3 0 20 0 0 0 0", 20, []),
+        ("2 0 0 1 7 0 0 0 0 0", 0, ["at no output"]),
+        ("2 100 0 3 0.1 20 7 0 0 0", (0.1 * 80**2 + 20 * 80) / 80, ["not linear", "at no output", "start and"]),
+        ("1 0 0 3 0 0 40 400 80 1600", 20, ["not linear"]),
+        ("1 0 0 3 20 300 40 500 60 1100", (1700 - 100) / 80, ["not linear", "at no output"]),
+        ("1 0 0 3 0 0 80 800 100 5000", 10, []),
+    ],
+)
+def test_gencost_becomes_its_mean_slope_up_to_pmax(case, row, cost, said):
+    network = import_matpower(case(with_costs(row)), MatpowerOptions(dispatch=True))
+    assert [unit["unit_marginal_cost"] for unit in network.units.values()] == [pytest.approx(cost), 50]
+    remarks = [warning for warning in network.warnings if "gencost" in warning]
+    assert len(remarks) == len(said)
+    assert all(words in remark for words, remark in zip(said, remarks, strict=True))
+    assert {(node["demand_sd"], node["node_max"]) for node in network.nodes.values()} == {(0, 0)}
+
+
+def test_an_energy_standard_takes_the_case_for_a_whole_year(case):
+    done = CliRunner().invoke(app, ["matpower", str(case(with_costs("2 0 0 3 0 20 0 0 0 0"))), "--eue", "50"])
+    assert "param periods_per_year := 8760;\nparam eue := 50;" in done.stdout
+    assert "param p " not in done.stdout
+    assert "unit_marginal_cost" not in done.stdout
+    assert "add --dispatch" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        (CASE, "--lole-days 0.1", "no days"),
+        (CASE, "--no-standard", "Add --dispatch"),
+        (CASE, "--dispatch --no-standard --p 0.9", "beside a standard"),
+        (CASE, "--dispatch --spread 0.1", "needs a known load"),
+        (CASE, "--dispatch", "needs the matrix mpc.gencost"),
+        (CASE + "mpc.gencost = [2 0 0 2 1 0];", "--dispatch", "1 rows and mpc.gen has 4"),
+        (with_costs("3 0 0 2 1 0 0 0 0 0"), "--dispatch", "line 25: .*MODEL 3"),
+        (with_costs("2 0 0 7 1 0 0 0 0 0"), "--dispatch", "line 25: .*NCOST of 7"),
+        (with_costs("1 0 0 2 5 0 5 9 0 0"), "--dispatch", "line 25: .*do not rise"),
+        (with_costs("2 0 0 2 1 0 0 0 0 0") + "mpc.gencost(:, 5) = f(1);", "--dispatch", "beyond what is read"),
+    ],
+)
+def test_flags_without_a_meaning_and_broken_costs(imported, case, text, flags, message):
+    with pytest.raises(InputError, match=message):
+        imported("matpower", case(text), *flags.split())

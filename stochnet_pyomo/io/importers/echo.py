@@ -27,6 +27,10 @@ def echo_lines(network: NetworkFile) -> list[str]:
         lines["stores"] = f"{len(network.storages):,}, with {_figure(power)} {unit} and {_figure(energy)} {unit}h"
     if network.candidates:
         lines["options"] = f"{_counted(len(network.candidates), 'candidate')} ({listing(network.candidates)})"
+    if costs := network.figures("marginal_cost"):
+        rates = network.figures("emission_rate")
+        emitting = f", and emits {_span(rates)}" if any(rates) else ""
+        lines["energy"] = f"a {unit}h costs {_span(costs)}{emitting}"
     if network.peak_load is not None:
         lines["load"] = f"peak {_figure(network.highest_demand)} {unit}"
     elif not network.scalars.get("demand_file"):
@@ -38,6 +42,10 @@ def echo_lines(network: NetworkFile) -> list[str]:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _span(values: list[float]) -> str:
+    return " to ".join(dict.fromkeys(map(_figure, (min(values), max(values)))))
 
 
 def _figure(value: float) -> str:

@@ -83,6 +83,12 @@ class NetworkFile:
                 parts.append(f"{_comments([_EXPLANATIONS[name]])}\n{table}")
         return "\n\n".join(parts) + "\n"
 
+    def figures(self, ending: str) -> list[float]:
+        """Return what the nodes, units and candidates give for a Param such as marginal_cost."""
+        sets = {"node": self.nodes, "unit": self.units, "candidate": self.candidates}
+        values = (row.get(f"{thing}_{ending}") for thing, rows in sets.items() for row in rows.values())
+        return [float(value) for value in values if value is not None]
+
     @property
     def installed_capacity(self) -> float:
         generation = total(self.nodes, "node_existing") + total(self.units, "unit_capacity")

@@ -49,17 +49,22 @@ class Record:
         return self.values[column]
 
 
-def read_case(path: Path) -> tuple[dict[str, list[Record]], float]:
-    """Return the rows of bus, gen, branch and dcline, as they stand after the file's own arithmetic, and baseMVA."""
+def read_case(path: Path, *, with_costs: bool = False) -> tuple[dict[str, list[Record]], float]:
+    """Return the rows of each matrix, as they stand after the file's own arithmetic, and baseMVA."""
     if path.suffix.lower() == ".mat":
         raise InputError("a .mat file is not read. Write the case with savecase('case.m', mpc).", file=path)
-    script = Script(_text(path), path)
+    script = Script(_text(path), path, (*TABLES, "gencost") if with_costs else TABLES)
     for name in ("bus", "gen", "branch"):
         if script.table(name) is None:
             raise InputError(f"no matrix mpc.{name}. A MATPOWER case of version 2 is needed.", file=path)
     case = {name: _records(script, name) for name in TABLES}
     if not case["bus"]:
         raise InputError("mpc.bus is empty. A case needs a bus.", file=path)
+    if with_costs:
+        case["gencost"] = _cost_records(script, len(case["gen"]))
+    elif "gencost" in script.other_fields:
+        del script.other_fields["gencost"]
+        warn(f"running costs ({script.case}.gencost) are left out. To count them, add --dispatch.", file=path)
     if script.changes:
         warn(f"the code on these lines changes the tables, and is applied: {listing(script.changes)}.", file=path)
     if unused := [f"{script.case}.{name}" for name in script.other_fields if name not in ("version", "baseMVA")]:
@@ -78,6 +83,21 @@ def _with_nearest(field: str) -> str:
 def _text(path: Path) -> str:
     """Read the file, as Latin-1 if it is not Unicode: the matrices are ASCII, so only comments can be misread."""
     return read_text(path, "latin-1").replace("\u2212", "-")
+
+
+def _cost_records(script: Script, generators: int) -> list[Record]:
+    """Return each generator's row of gencost, with its values under their positions from 1. Later rows are reactive."""
+    matrix = script.table("gencost")
+    if matrix is None:
+        raise InputError("--dispatch needs the matrix mpc.gencost. Add it, or leave the flag out.", file=script.path)
+    lines = script.lines[f"{script.case}.gencost"]
+    if len(matrix) not in (generators, 2 * generators):
+        message = f"mpc.gencost has {len(matrix)} rows and mpc.gen has {generators}. Give one for each generator."
+        raise InputError(message, file=script.path, line=next(iter(lines), None))
+    return [
+        Record(number, line, {str(at): value for at, value in enumerate(row, 1)})
+        for number, (row, line) in enumerate(zip(matrix[:generators].astype(float).tolist(), lines, strict=False), 1)
+    ]
 
 
 def _records(script: Script, name: str) -> list[Record]:

@@ -7,27 +7,33 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stochnet_pyomo.errors import InputError, held_warnings, listing
+from stochnet_pyomo.io.importers.attributes import Remarks
+from stochnet_pyomo.io.importers.firm_capacity import price_firm_energy, warn_of_yearly_costs
 from stochnet_pyomo.io.importers.matpower.case import ATTRIBUTES, Record, read_case
+from stochnet_pyomo.io.importers.matpower.costs import marginal_cost
 from stochnet_pyomo.io.importers.network_file import MAY_FAIL_UNDER_DC, NetworkFile, Row, number, scaled
 from stochnet_pyomo.io.importers.option_checks import check_flow_model, check_range
 
 _MEANINGS = {"SHIFT": "phase shifts", "LOSS0": "constant losses", "LOSS1": "losses by flow"}
+_HOURS_OF_A_YEAR = 8760
 _ISOLATED = 4  # MATPOWER's bus type for one that is out of service
 
 
 @dataclass(frozen=True)
 class MatpowerOptions:
     p: float = 0.95
-    spread: float = 0.1
+    spread: float | None = None  # 0.1, or 0 for a dispatch
     correlation: float = 0.0
     load_scale: float = 1.0
-    node_cost: float = 1.0
+    node_cost: float | None = None  # 1, or no new generation for a dispatch
     arc_cost: float | None = None  # None keeps every line at its rating
     generator_buses_only: bool = False
     unit_outage_rate: float = 0.0
     arc_outage_rate: float = 0.0
     rating: str = "a"
     flow_model: str = "transport"
+    dispatch: bool = False
+    yearly_flag: str | None = None  # A flag besides these that needs the length of a year, such as --eue.
 
     def __post_init__(self) -> None:
         check_range("--p", self.p, 1, positive=True)
@@ -39,6 +45,8 @@ class MatpowerOptions:
         check_flow_model(self.flow_model)
         if self.rating.lower() not in ("a", "b", "c"):
             raise InputError(f"--rating must be a, b or c, but is '{self.rating}'.")
+        if self.dispatch and self.spread:
+            raise InputError("--dispatch needs a known load, and --spread makes it random. Give one of the two.")
 
 
 def import_matpower(path: Path, options: MatpowerOptions) -> NetworkFile:
@@ -52,7 +60,9 @@ class _Importer:
     def __init__(self, path: Path, options: MatpowerOptions) -> None:
         self.path = path
         self.options = options
-        self.case, self.base = read_case(path)
+        self.case, self.base = read_case(path, with_costs=options.dispatch)
+        self.spread = (0.0 if options.dispatch else 0.1) if options.spread is None else options.spread
+        self.node_cost = 1.0 if options.node_cost is None and not options.dispatch else options.node_cost
         self.buses: dict[float, Record] = {}
         for bus in self.case["bus"]:
             if self.buses.setdefault(bus["BUS_I"], bus) is not bus:
@@ -62,7 +72,7 @@ class _Importer:
         load = (load + sum(filter(math.isfinite, map(_load_of, self.case["gen"])))) * options.load_scale
         self.is_dc = options.flow_model.lower() == "dc"
         flows = "Flows follow the reactances" if self.is_dc else "Lines carry any flow"
-        self.unreachable = 10.0 ** math.ceil(math.log10(max(10 * load * (1 + 10 * options.spread), 1)))
+        self.unreachable = 10.0 ** math.ceil(math.log10(max(10 * load * (1 + 10 * self.spread), 1)))
         self.network = NetworkFile(
             [
                 f"Imported from the MATPOWER case {path.name}, in MW. {flows} up to the rating "
@@ -79,9 +89,14 @@ class _Importer:
         )
         if options.load_scale != 1:
             self.network.heading.append(f"Every demand below is {options.load_scale:g} times that of the case.")
+        if yearly := options.yearly_flag or "--dispatch" * options.dispatch:
+            self.network.scalars["periods_per_year"] = _HOURS_OF_A_YEAR
+            self.network.warnings.append(f"for {yearly}, the case's one load stands for all 8,760 hours of a year.")
 
     def run(self) -> NetworkFile:
         self._add_nodes()
+        if self.options.dispatch:
+            self._price_energy()
         self._add_branches(self._in_service("branch", "BR_STATUS", "F_BUS", "T_BUS"))
         link: Row = {"arc_controllable": 1}
         one_way = link | {"arc_one_way": 1}
@@ -167,23 +182,36 @@ class _Importer:
                 for unit in here
                 if unit["PMAX"] > 0
             }
-            existing = 0 if options.unit_outage_rate else sum(capacities.values())
-            for name, capacity in capacities.items() if options.unit_outage_rate else ():
+            has_units = options.unit_outage_rate or options.dispatch
+            may_grow = self.node_cost is not None and (capacities or not options.generator_buses_only)
+            existing = 0 if has_units else sum(capacities.values())
+            for name, capacity in capacities.items() if has_units else ():
                 self.network.units[name] = {
                     "unit_node": _name(bus_number),
                     "unit_capacity": capacity,
                     "unit_outage_rate": options.unit_outage_rate,
                 }
             self.network.nodes[_name(bus_number)] = {
-                "node_cost": options.node_cost,
+                "node_cost": self.node_cost,
                 "node_existing": existing,
-                "node_max": 0 if options.generator_buses_only and not capacities else None,
+                "node_max": None if may_grow else 0,
                 "demand_mean": scaled(bus["PD"] + bus["GS"] + sum(map(_load_of, here)), options.load_scale),
-                "demand_sd": scaled(max(bus["PD"], 0), options.spread * options.load_scale),
+                "demand_sd": scaled(max(bus["PD"], 0), self.spread * options.load_scale),
             }
         self._warn_of_other_loads([unit for here in generators.values() for unit in here])
         if injections := [name for name, node in self.network.nodes.items() if number(node, "demand_mean") < 0]:
             self.network.warnings.append(f"negative loads are kept as injections at buses {listing(injections)}.")
+
+    def _price_energy(self) -> None:
+        network, remarks = self.network, Remarks()
+        for generator, cost in zip(self.case["gen"], self.case["gencost"], strict=True):
+            if unit := network.units.get(f"G{generator.number}"):
+                unit["unit_marginal_cost"] = marginal_cost(cost, generator["PMAX"], self.path, remarks)
+        network.warnings += remarks.sentences()
+        if self.node_cost is None:
+            network.warnings.append("new generation has no price, so none can be built. To allow it, give --node-cost.")
+        warn_of_yearly_costs(self.options.node_cost, self.options.arc_cost)
+        price_firm_energy(network, "To choose, edit node_marginal_cost.")
 
     def _warn_of_other_loads(self, generators: list[Record]) -> None:
         warnings = self.network.warnings

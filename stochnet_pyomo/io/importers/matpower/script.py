@@ -24,8 +24,9 @@ _ROW = re.compile(r"(?:\.\.\.\n|[^;\n])+")
 
 
 class Script:
-    def __init__(self, text: str, path: Path) -> None:
+    def __init__(self, text: str, path: Path, tables: tuple[str, ...] = TABLES) -> None:
         self.path = path
+        self.tables = tables  # the fields that must be understood
         self.case = "mpc"  # the variable that the function returns
         self.variables: dict[str, Matrix] = {name: np.array([[float(at)]]) for name, at in _INDEX_NAMES.items()}
         self.lines: dict[str, list[int]] = {}  # of each row of a table
@@ -87,7 +88,7 @@ class Script:
 
     def _assign(self, name: str, where: str | None, operator: str, source: str, line: int) -> None:
         owner, _, field = name.partition(".")
-        is_table = owner == self.case and field in TABLES
+        is_table = owner == self.case and field in self.tables
         if name.rstrip(".") == self.case and (self.lines or not re.fullmatch(r"struct(\(\s*\))?", source)):
             raise NotUnderstood
         if owner == self.case and field and not is_table:
@@ -108,7 +109,7 @@ class Script:
             self.changes.append(line)
 
     def _store(self, name: str, where: str | None, source: str, line: int) -> None:
-        if len(source) > 20_000 and name.partition(".")[2] not in TABLES:
+        if len(source) > 20_000 and name.partition(".")[2] not in self.tables:
             raise NotUnderstood  # costs and names, which are slow to read and are not used
         value, lines = evaluate(source, self.variables), self.lines.get(name, [])
         if where is not None:
@@ -125,7 +126,7 @@ class Script:
             except (IndexError, ValueError):
                 raise NotUnderstood from None
         self.variables[name] = value
-        if name.removeprefix(f"{self.case}.") in TABLES and "." in name:
+        if name.removeprefix(f"{self.case}.") in self.tables and "." in name:
             self.lines[name] = (lines + [line] * len(value))[: len(value)]
 
     def _read_table(self, name: str, body: str, line: int) -> None:

@@ -13,6 +13,7 @@ from stochnet_pyomo.io.importers.tables.places import Places
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 
 _LINKS = {"dc", "hvdc", "link", "links", "dcline", "dclines"}
+_IMPLAUSIBLE_LOSS = 0.5  # A "loss factor" above it is the share that arrives.
 
 
 def read_arcs(records: list[Record], places: Places, options: TableOptions) -> dict[str, Row]:
@@ -34,6 +35,7 @@ def read_arcs(records: list[Record], places: Places, options: TableOptions) -> d
         values.update(arc_from=places.node(record, "arc_from"), arc_to=places.node(record, "arc_to"))
         if values["arc_from"] != values["arc_to"]:
             _set_reactance(name, record, options)
+            _set_efficiency(name, record)
             for each, arc in _by_direction(name, record).items():
                 if each != name and each in named:
                     raise record.fault(f"the reverse of {name} needs the name {each}, which is taken. Rename one.")
@@ -48,6 +50,8 @@ def read_arcs(records: list[Record], places: Places, options: TableOptions) -> d
         warn(MAY_FAIL_UNDER_DC + " That needs the buses unmerged." * bool(options.area_column))
     for arc in arcs.values() if options.area_column else ():
         arc.update(arc_reactance=None, arc_controllable=None)  # they mean nothing between merged buses
+    if options.is_dc:
+        _drop_losses_of_lines(arcs)
     _set_costs(arcs, options.arc_cost)
     _warn_of_split_ties(arcs)
     return arcs
@@ -98,6 +102,28 @@ def _set_reactance(name: str, record: Record, options: TableOptions) -> None:
             "--map arc_reactance=HEADER, or mark the arc as a link with 1 in a column controllable."
         )
     record.values["arc_reactance"] = reactance or None
+
+
+def _set_efficiency(name: str, record: Record) -> None:
+    loss = record.number("arc_loss")
+    efficiency = record.number("arc_efficiency", 1 - loss)
+    if loss >= _IMPLAUSIBLE_LOSS:
+        column = record.columns["arc_loss"]
+        cause = f"the arc {name} would lose {loss:.0%} of its flow. If this is the share that arrives"
+        raise record.table.fault(column, record.row, f'{cause}, add --map "arc_efficiency={column}".')
+    if record.values.get("arc_loss") is not None and abs(efficiency + loss - 1) > 1e-3:
+        raise record.fault(f"the efficiency and the loss of the arc {name} do not add up to 1. Correct or remove one.")
+    if not efficiency:
+        raise record.fault(f"the arc {name} has an efficiency of 0. Write 1 if it loses nothing, or remove the row.")
+    record.values["arc_efficiency"] = float(f"{efficiency:.12g}") if efficiency < 1 else None
+
+
+def _drop_losses_of_lines(arcs: dict[str, Row]) -> None:
+    lines = [name for name, arc in arcs.items() if arc["arc_efficiency"] and not arc.get("arc_controllable")]
+    for name in lines:
+        arcs[name]["arc_efficiency"] = None
+    if lines:
+        warn(f"under DC flow only controllable arcs have losses, so those of these are left out: {listing(lines)}.")
 
 
 def _by_direction(name: str, record: Record) -> dict[str, Row]:

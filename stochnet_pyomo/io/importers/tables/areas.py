@@ -13,6 +13,8 @@ _SHARED = (
     "node_outage_rate",
     "node_repair_time",
     "node_availability_column",
+    "node_marginal_cost",
+    "node_emission_rate",
     "demand_family",
 )
 

@@ -6,12 +6,12 @@ from typing import Literal
 
 from stochnet_pyomo.io.importers.network_file import VOCABULARY
 
-Quantity = Literal["name", "text", "flag", "power", "energy", "share", "time", "price", "number"]
+Quantity = Literal["name", "text", "flag", "power", "energy", "share", "time", "price", "rate", "number"]
 
 # Fields that are no Param. The first is the row's name.
 _EXTRA_FIELDS = {
     "NODES": "node",
-    "ARCS": "arc arc_status arc_reverse_capacity arc_tap_ratio arc_outage_frequency arc_failure_time",
+    "ARCS": "arc arc_status arc_reverse_capacity arc_tap_ratio arc_outage_frequency arc_failure_time arc_loss",
     "UNITS": "unit unit_plant unit_status unit_count unit_kind unit_failure_time unit_energy unit_storage_hours "
     "unit_charge_power unit_round_trip_efficiency",
     "CANDIDATES": "candidate candidate_count candidate_failure_time candidate_kind candidate_storage_hours "
@@ -19,7 +19,20 @@ _EXTRA_FIELDS = {
     "STORAGES": "storage storage_status storage_position storage_charge_power storage_round_trip_efficiency "
     "storage_standing_loss storage_failure_time",
 }
-FIELDS = {name: (*_EXTRA_FIELDS[name].split(), *params) for name, params in VOCABULARY.items()}
+_OF_A_PLANT = (
+    "marginal_cost variable_om fuel_price fuel_cost heat_rate efficiency emission_rate fuel_emission_rate technology"
+)
+RUNNING_FIELDS = {  # read only for a dispatch
+    "NODES": ("node_marginal_cost", "node_emission_rate"),
+    "ARCS": ("arc_marginal_cost",),
+    "UNITS": tuple(f"unit_{part}" for part in _OF_A_PLANT.split()),
+    "CANDIDATES": tuple(f"candidate_{part}" for part in _OF_A_PLANT.split()),
+    "STORAGES": ("storage_marginal_cost", "storage_cyclic", "storage_technology"),
+}
+FIELDS = {
+    name: (*_EXTRA_FIELDS[name].split(), *(param for param in params if param not in RUNNING_FIELDS[name]))
+    for name, params in VOCABULARY.items()
+}
 REQUIRED = {
     "NODES": ("node",),
     "ARCS": ("arc_from", "arc_to"),
@@ -62,6 +75,8 @@ _FORMS = {  # besides the name, and the name without its first word
     "arc_reactance": "x br_x",
     "arc_tap_ratio": "tap tr_ratio ratio",
     "arc_controllable": "hvdc",
+    "arc_efficiency": "transmission_efficiency line_efficiency",
+    "arc_loss": "losses loss_rate loss_factor line_loss line_losses transmission_loss transmission_losses",
     "unit": "units unit_id gen_uid uid id name generator unit_name generator_id generator_name duid resource",
     "unit_plant": "plant_name station_name plant_code plant_id",
     "unit_node": _PLACE,
@@ -105,8 +120,9 @@ _LAST_RESORTS = {  # if no other form is there; those after a | only if none bef
 SUGGESTED = {"arc_outage_frequency": "perm_outrate failure_rate", "arc_repair_time": "duration"}
 _QUANTITIES: dict[Quantity, tuple[str, ...]] = {  # by the end of a field's name; the first that fits
     "name": (*(fields[0] for fields in FIELDS.values()), "_node", "_from", "_to"),
-    "text": ("_column", "_file", "_family", "_kind", "_position", "_plant"),
+    "text": ("_column", "_file", "_family", "_kind", "_position", "_plant", "_technology"),
     "flag": ("_status", "_one_way", "_controllable"),
+    "rate": ("_marginal_cost", "_variable_om", "_fuel_price", "_fuel_cost", "_heat_rate", "_emission_rate"),
     "price": ("_cost",),
     "energy": ("_energy", "_energy_existing", "_energy_max", "_energy_unit_size"),
     "power": ("_existing", "_max", "_unit_size", "_capacity", "_power", "_mean", "_sd"),
@@ -127,4 +143,6 @@ def tiers(field: str) -> list[list[str]]:
 
 
 def quantity(field: str) -> Quantity:
+    if field[-1].isdigit():  # a point of a heat-rate curve
+        return "rate"
     return next((name for name, endings in _QUANTITIES.items() if field.endswith(endings)), "number")

@@ -17,7 +17,15 @@ from stochnet_pyomo.files.units_of_measure import (
     split_unit,
     stated_unit,
 )
-from stochnet_pyomo.io.importers.tables.fields import FIELDS, ONE_COLUMN_ONLY, SUGGESTED, forms, quantity, tiers
+from stochnet_pyomo.io.importers.tables.fields import (
+    FIELDS,
+    ONE_COLUMN_ONLY,
+    RUNNING_FIELDS,
+    SUGGESTED,
+    forms,
+    quantity,
+    tiers,
+)
 from stochnet_pyomo.io.importers.tables.prices import price_in
 
 _UNITS = {"power": MEGAWATTS, "energy": MEGAWATT_HOURS, "share": SHARES, "time": HOURS}
@@ -26,16 +34,19 @@ _UNITS = {"power": MEGAWATTS, "energy": MEGAWATT_HOURS, "share": SHARES, "time":
 class HeaderMap:
     """The pairs of `--map NAME=HEADER`. A name may have several headers, for tables that differ."""
 
-    def __init__(self, pairs: Iterable[str]) -> None:
+    def __init__(self, pairs: Iterable[str], *, dispatch: bool) -> None:
         self._headers: dict[str, list[str]] = {}
         self._unmatched: dict[tuple[str, str], list[str]] = {}
-        known = [field for fields in FIELDS.values() for field in fields]
+        running = [field for fields in RUNNING_FIELDS.values() for field in fields]
+        known = [field for fields in FIELDS.values() for field in fields] + running
         for pair in pairs:
             field, equals, header = (part.strip() for part in pair.partition("="))
             if not equals or not header:
                 raise InputError(f"--map {pair}: write NAME=HEADER, as in arc_existing=Rating.")
             if field not in known:
                 raise InputError(f"--map {pair}: '{field}' is no name of the vocabulary.{suggest(field, known)}")
+            if field in running and not dispatch:
+                raise InputError(f"--map {pair}: {field} counts only in a dispatch. Add --dispatch.")
             self._headers.setdefault(field, []).append(header)
             self._unmatched[field, header] = []
 
@@ -43,10 +54,14 @@ class HeaderMap:
     def units(self) -> set[str]:
         return {stated_unit(header) for headers in self._headers.values() for header in headers}
 
+    def is_running_cost(self, header: str) -> bool:
+        mapped = (own for field in RUNNING_FIELDS["UNITS"] for own in self._headers.get(field, []))
+        return folded(header) in map(folded, mapped)
+
     def columns(self, table: Table, set_name: str) -> dict[str, str]:
-        """Return the table's column for each field that it has."""
+        """Return the table's column for each field that it has. Those of running costs are there only if mapped."""
         found: dict[str, str] = {}
-        for field in FIELDS[set_name]:
+        for field in (*FIELDS[set_name], *RUNNING_FIELDS[set_name]):
             for header in self._headers.get(field, []):
                 if table.has(header):
                     found.setdefault(field, header)

@@ -8,14 +8,16 @@ from dataclasses import replace
 from stochnet_pyomo.errors import InputError, held_warnings, listing, warn
 from stochnet_pyomo.files.periods.weather import follows_weather, missing_profiles
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
+from stochnet_pyomo.io.importers.firm_capacity import price_firm_energy, warn_of_yearly_costs
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number, scaled
 from stochnet_pyomo.io.importers.tables.arcs import read_arcs
 from stochnet_pyomo.io.importers.tables.options import POWER_UNITS, TableOptions
 from stochnet_pyomo.io.importers.tables.outages import set_outage_rates, set_repair_periods
 from stochnet_pyomo.io.importers.tables.places import Places
-from stochnet_pyomo.io.importers.tables.prices import check_prices
+from stochnet_pyomo.io.importers.tables.prices import check_beside_running_costs, check_prices
 from stochnet_pyomo.io.importers.tables.reading import Reader
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
+from stochnet_pyomo.io.importers.tables.running_costs import set_running_costs
 from stochnet_pyomo.io.importers.tables.sheets import TableFiles
 from stochnet_pyomo.io.importers.tables.storage import (
     finish_storages,
@@ -36,6 +38,8 @@ def import_tables(files: TableFiles, options: TableOptions) -> NetworkFile:
         raise InputError("there is nothing to import. Give a workbook, or --nodes, --arcs or --units.")
     if len(files.load) > 1:
         raise InputError(f"there are several load tables: {listing(files.load)}. Choose one with --load.")
+    if options.dispatch and not files.load:
+        raise InputError("--dispatch needs the load of each period. Give that table by --load.")
     importer = _Importer(options, (options.power_unit or "mw").lower())
     network = importer.run(files)
     stated = importer.stated_units
@@ -85,6 +89,11 @@ class _Importer:
         candidates = reader.candidates + reader.records(files.candidates, "CANDIDATES")
         reader.refuse_idle_options()
         check_prices(reader.prices)
+        if options.dispatch:
+            check_beside_running_costs(reader.prices, reader.currencies)
+        elif reader.dropped_costs:
+            shown = listing((f"'{column}'" for column in dict.fromkeys(reader.dropped_costs)), 4)
+            warn(f"running costs and emissions ({shown}) are left out. To count them, add --dispatch.")
         records = {"node": buses, "arc": arcs, "unit": units, "candidate": candidates, "storage": stores}
         for thing, rows in records.items():
             set_outage_rates(rows, thing)
@@ -96,6 +105,9 @@ class _Importer:
         copies, counted = self._add_units(units, places)
         self._add_candidates(candidates, places)
         self.series.attach(files.load, files.profiles, counted)
+        if options.dispatch:
+            plants = {"unit": copies, "candidate": candidates}
+            set_running_costs(plants, MEGAWATTS[self.power_unit], emissions_count=options.emissions_count)
         stored = self._add_storages(stores, copies, candidates, places)
         step = self.series.step_hours if (self.series.step_hours or 0) < 24 else None
         for thing, rows in (records | {"unit": copies, "storage": stored}).items():
@@ -103,6 +115,8 @@ class _Importer:
         network.arcs = read_arcs(arcs, places, options)
         self._warn_of_firm_units(copies)
         self._finish_nodes(bool(files.load))
+        if options.dispatch:
+            self._finish_dispatch()
         network.scalars = self._scalars() | network.scalars
 
     def _add_units(self, units: list[Record], places: Places) -> tuple[list[Record], dict[str, list[str]]]:
@@ -197,10 +211,25 @@ class _Importer:
                 for field in filter(node.get, ("demand_mean", "demand_sd")):
                     node[field] = scaled(number(node, field), self.options.load_scale)
 
+    def _finish_dispatch(self) -> None:
+        network, options = self.network, self.options
+        if spread := [name for name, node in network.nodes.items() if node.get("demand_sd")]:
+            cause = f"--dispatch needs the load of each period, but these nodes have a demand_sd: {listing(spread)}."
+            raise InputError(f"{cause} Remove that column.")
+        price_firm_energy(network, "To choose, give the nodes a column marginal_cost.")
+        if options.emissions_count and not network.figures("emission_rate"):
+            raise InputError(
+                "emissions are given a limit or a price, but no table has their rates. Add a column such as "
+                "'CO2 (t/MWh)', or name it with --map unit_emission_rate=HEADER."
+            )
+        warn_of_yearly_costs(options.node_cost, options.arc_cost)
+        energy = f"{POWER_UNITS[self.power_unit]}h"
+        network.heading.append(f"Marginal costs, and emission rates in tonnes, are for a {energy} at full output.")
+
     def _price_nodes(self) -> None:
         network = self.network
         costs = (store.get(f"storage_{size}_cost") for store in network.storages.values() for size in _SIZES)
-        if network.candidates or any(cost is not None for cost in costs):
+        if self.options.dispatch or network.candidates or any(cost is not None for cost in costs):
             # Firm capacity at a made-up price would undercut the options that have real ones.
             warn("firm capacity has no price, so only what has one can be built. To allow it, give --node-cost.")
             for node in network.nodes.values():
@@ -215,9 +244,10 @@ class _Importer:
         periods = options.periods_per_year or self.series.periods_of_a_year
         step = None if self.series.timeline is None else self.series.timeline.step_hours
         step = step if step is not None and step < 24 else None
-        if options.lole is not None and periods is None:
+        yearly = "--lole" if options.lole is not None else options.yearly_flag or "--dispatch" * options.dispatch
+        if yearly and periods is None:
             if step is None or self.series.timeline is None or self.series.timeline.clock is None:
-                raise InputError("--lole needs a load table of whole years of hours, or else --periods-per-year.")
+                raise InputError(f"{yearly} needs a load table of whole years of hours, or else --periods-per-year.")
             periods = 8760 / step
             warn("the load table is not whole years, and is taken as a sample of one. If not, give --periods-per-year.")
         if options.lole is not None and periods is not None and options.lole >= periods * (step or 1):
@@ -234,4 +264,6 @@ class _Importer:
             "power_unit": POWER_UNITS[self.power_unit] if is_converted else None,
             "demand_scale": options.load_scale if has_table and options.load_scale != 1 else None,
             "demand_common_correlation": options.correlation or None,
+            "emission_limit": options.emission_limit,
+            "emission_cost": options.emission_cost,
         }

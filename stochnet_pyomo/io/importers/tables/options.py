@@ -27,14 +27,20 @@ class TableOptions:
     storage_hours: float | None = None
     power_unit: str | None = None
     encoding: str | None = None
+    dispatch: bool = False
+    emission_limit: float | None = None  # tonnes a year
+    emission_cost: float | None = None  # of a tonne
+    yearly_flag: str | None = None  # A flag besides these that needs the length of a year, such as --eue.
 
     def __post_init__(self) -> None:
         check_range("--p", self.p, 1, positive=True)
         check_range("--correlation", self.correlation, 1)
         for name in ("load_scale", "periods_per_year", "storage_hours"):
             check_range(f"--{name.replace('_', '-')}", getattr(self, name), positive=True)
-        for name in ("lole", "node_cost", "arc_cost"):
+        for name in ("lole", "node_cost", "arc_cost", "emission_limit", "emission_cost"):
             check_range(f"--{name.replace('_', '-')}", getattr(self, name))
+        if self.emissions_count and not self.dispatch:
+            raise InputError("a limit or a price on emissions counts only in a dispatch. Add --dispatch.")
         check_flow_model(self.flow_model)
         if self.is_dc and self.area_column:
             raise InputError("--flow-model dc needs every bus, and --area-column merges them. Give one of the two.")
@@ -45,6 +51,10 @@ class TableOptions:
         for pair in self.exclude:
             if "=" not in pair:
                 raise InputError(f"--exclude {pair}: write COLUMN=VALUE, as in Type=Storage.")
+
+    @property
+    def emissions_count(self) -> bool:
+        return self.emission_limit is not None or self.emission_cost is not None
 
     @property
     def is_dc(self) -> bool:

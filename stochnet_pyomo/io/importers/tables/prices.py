@@ -10,9 +10,9 @@ from stochnet_pyomo.files.names import words
 from stochnet_pyomo.files.table import Table
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS, priced_unit, split_unit
 
-_CURRENCIES = {"$": "$", "us$": "$", "usd": "$", "€": "€", "eur": "€", "£": "£", "gbp": "£", "¥": "¥"}
-_CURRENCIES |= {code: code.upper() for code in "aud cad chf cny dkk inr jpy nok nzd sek zar brl".split()}  # noqa: SIM905
-_SCALES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "mio": 1e6, "million": 1e6, "bn": 1e9, "billion": 1e9}
+CURRENCIES = {"$": "$", "us$": "$", "usd": "$", "€": "€", "eur": "€", "£": "£", "gbp": "£", "¥": "¥"}
+CURRENCIES |= {code: code.upper() for code in "aud cad chf cny dkk inr jpy nok nzd sek zar brl".split()}  # noqa: SIM905
+SCALES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "mio": 1e6, "million": 1e6, "bn": 1e9, "billion": 1e9}
 _TIMES_A_YEAR = {
     **dict.fromkeys(("a", "y", "yr", "year", "annum", "annual", "annualized", "annualised", "yearly"), 1),
     **dict.fromkeys(("quarter", "quarterly"), 4),
@@ -21,7 +21,8 @@ _TIMES_A_YEAR = {
     **dict.fromkeys(("d", "day", "daily"), 365),
     **dict.fromkeys(("h", "hr", "hour", "hourly"), 8760),
 }
-_SCALE, _CURRENCY = ("|".join(map(re.escape, sorted(known, key=len, reverse=True))) for known in (_SCALES, _CURRENCIES))
+_PAID_ONCE = {"capex", "capital", "overnight", "investment", "inv", "build"}
+_SCALE, _CURRENCY = ("|".join(map(re.escape, sorted(known, key=len, reverse=True))) for known in (SCALES, CURRENCIES))
 _MONEY = re.compile(rf"(?:\d{{4}} ?)?({_SCALE})?\.? ?({_CURRENCY}) ?({_SCALE})?(?![a-z])")
 
 
@@ -47,8 +48,8 @@ def price_in(header: str) -> Price:
     rest = words(unit[money.end() :]) if money and not size else rest
     spans = [word for word in (*rest, *(own for own in words(name) if len(own) > 2)) if word in _TIMES_A_YEAR]
     return Price(
-        money and _CURRENCIES[money[2]],
-        _SCALES.get(money[1] or money[3], 1.0) if money else 1.0,
+        money and CURRENCIES[money[2]],
+        SCALES.get(money[1] or money[3], 1.0) if money else 1.0,
         size,
         _TIMES_A_YEAR[spans[0]] if spans else None,
         [word for word in rest if word not in _TIMES_A_YEAR and word != "per" and not word.isdecimal()],
@@ -73,3 +74,21 @@ def check_prices(columns: list[tuple[Table, str]]) -> None:
             if price.size_unit and price.times_a_year is None and other.times_a_year is not None:
                 cause = f"of the costs {both}, the first is paid once and the second again and again."
                 raise table.error(f"{cause} Give both as a cost a year, with a unit such as ($/kW-yr).")
+
+
+def check_beside_running_costs(columns: list[tuple[Table, str]], running: list[tuple[Table, str, str]]) -> None:
+    """Check that the costs of building can be added to a year's running costs, each of which names its currency."""
+    prices = [(table, column, price_in(column)) for table, column in columns]
+    monies = [*running, *((table, column, price.currency) for table, column, price in prices if price.currency)]
+    for table, column, currency in monies:
+        if currency != monies[0][2]:
+            both = f"'{column}' here and '{monies[0][1]}' in {monies[0][0].name}"
+            raise table.error(f"the costs {both} are in two currencies. Convert one of them.")
+    for table, column, price in prices:
+        if price.times_a_year is not None:
+            continue
+        repair = "as its annuity plus fixed O&M, with a unit such as ($/kW-yr)."
+        if price.size_unit and not _PAID_ONCE.isdisjoint(words(column)):
+            raise table.error(f"'{column}' is paid once, but --dispatch adds it to one year's fuel. Give it {repair}")
+        cause = f"'{column}' is added to one year's running costs, so it is read as a cost a year."
+        warn(f"{cause} If it is paid once, give it {repair}", file=table.name)

@@ -9,21 +9,32 @@ from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.files.numbers import is_missing, parse_number
 from stochnet_pyomo.files.table import Table, read_table
 from stochnet_pyomo.files.units_of_measure import MEGAWATTS, stated_unit
-from stochnet_pyomo.io.importers.tables.fields import FIELDS, forms, quantity
+from stochnet_pyomo.io.importers.tables.fields import FIELDS, RUNNING_FIELDS, forms, quantity
 from stochnet_pyomo.io.importers.tables.headers import HeaderMap, matches, warn_of_unused
 from stochnet_pyomo.io.importers.tables.options import TableOptions
+from stochnet_pyomo.io.importers.tables.rates import rate_in
 from stochnet_pyomo.io.importers.tables.records import Record, read_records
+from stochnet_pyomo.io.importers.tables.running_columns import (
+    chosen_columns,
+    commitment_columns,
+    running_columns,
+)
+from stochnet_pyomo.io.importers.tables.running_units import convert_rates
 from stochnet_pyomo.io.importers.tables.status import flags
 
 _NEW = {"new", "candidate", "candidates", "option", "options", "expansion", "newunits"}
+
+_TELLING_OF_COSTS = ("_cost", "_price", "_variable_om", "_heat_rate", "_emission_rate")
 
 
 class Reader:
     def __init__(self, options: TableOptions, power_unit: str, heading: list[str]) -> None:
         self.options, self.power_unit, self.heading = options, power_unit, heading
-        self.headers = HeaderMap(options.header_map)
+        self.headers = HeaderMap(options.header_map, dispatch=options.dispatch)
         self.stated_units: set[str] = set()  # of the columns of power; "" for one that states none
         self.prices: list[tuple[Table, str]] = []  # the columns of costs
+        self.currencies: list[tuple[Table, str, str]] = []  # the columns of running costs that name one
+        self.dropped_costs: list[str] = []  # the columns that only a dispatch would use
         self.candidates: list[Record] = []  # from tables that were given as units
         self._unmatched_exclusions = list(options.exclude)
         self._used_by_options = {folded(pair.partition("=")[0]) for pair in options.exclude}
@@ -55,7 +66,9 @@ class Reader:
             columns = {
                 field: column for field, column in columns.items() if field != kind or column != columns.get(name)
             }
-        warn_of_unused(table, set_name, columns, self._used_by_options | area | set(map(folded, kinds)))
+        otherwise_used = self._used_by_options | area | set(map(folded, kinds))
+        columns, named = self._with_running_costs(table, set_name, columns)
+        warn_of_unused(table, set_name, columns, otherwise_used | set(map(folded, named)))
         pairs = ", ".join(f"{field} from '{column}'" for field, column in columns.items())
         self.heading.append(f"{table.name}: {pairs}.")
         self.stated_units |= {stated_unit(column) for field, column in columns.items() if quantity(field) == "power"}
@@ -64,11 +77,34 @@ class Reader:
         if f"{name}_status" in columns:
             table = self._in_service(table, set_name, columns)
         records = read_records(table, set_name, columns, self.power_unit)
+        if self.options.dispatch:
+            convert_rates(records, name, self.power_unit)
         for column in kinds:  # wind may be named under the type or under the fuel
             for record, cell in zip(records, table.column_at(table.columns.index(column)), strict=True):
                 record.values[kind] = f"{record.values.get(kind) or ''} {cell}"
         _name_by_plant(records)
         return records
+
+    def _with_running_costs(
+        self, table: Table, set_name: str, columns: dict[str, str]
+    ) -> tuple[dict[str, str], list[str]]:
+        """Add the columns of running costs for a dispatch. Return also those that a warning has named as left out."""
+        taken = set(map(folded, columns.values()))
+        free = [column for column in table.columns if folded(column) not in taken]
+        if not self.options.dispatch:
+            found = running_columns(set_name, free).items()
+            self.dropped_costs += [own[0] for field, own in found if field.endswith(_TELLING_OF_COSTS)]
+            return columns, []
+        mapped = {field: column for field, column in columns.items() if field in RUNNING_FIELDS[set_name]}
+        running = chosen_columns(table, set_name, mapped, free)
+        self.currencies += [
+            (table, column, money) for column in running.values() if (money := rate_in(column).currency)
+        ]
+        if left_out := commitment_columns(free) if set_name in ("UNITS", "CANDIDATES", "STORAGES") else []:
+            shown = listing((f"'{column}'" for column in left_out), len(left_out))
+            cause = "the dispatch has no ramps, start costs, least outputs or commitment"
+            warn(f"{cause}, so these columns are not used: {shown}.", file=table.name)
+        return {field: column for field, column in columns.items() if field not in mapped} | running, left_out
 
     def _in_service(self, table: Table, set_name: str, columns: dict[str, str]) -> Table:
         """Return the rows in service, before any check: the other rows' cells need not be filled in."""
@@ -100,7 +136,7 @@ class Reader:
         if is_new:
             reading = f"its name and its column '{cost}' mark these units as candidates, at that cost for each MW"
             warn(f"{reading}. They do not count as existing; rename the table if they are.", file=table.name)
-        elif cost is not None:
+        elif cost is not None and not self.headers.is_running_cost(cost):
             reading = f"the column '{cost}' is not used: these units count as existing"
             warn(f"{reading}. Give those that may be built by --candidates.", file=table.name)
             self._used_by_options.add(folded(cost))

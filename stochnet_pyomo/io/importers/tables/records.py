@@ -34,6 +34,7 @@ _MAY_BE_EMPTY = (
     "_energy",
     "_power",
     "_efficiency",
+    "arc_loss",
     "_reactance",
     "_tap_ratio",
     "_reverse_capacity",
@@ -43,7 +44,7 @@ _MAY_BE_EMPTY = (
 _MAY_BE_UNNAMED = ("arc",)
 _NO_LIMIT = -1  # as GenX and other planning models write it
 _MISSING_CODES = (-999, -9999, -99999)  # as written, in whatever unit
-_MAY_BE_NEGATIVE = ("demand_mean", "arc_reactance", "arc_reverse_capacity")
+_MAY_BE_NEGATIVE = ("demand_mean", "arc_reactance", "arc_reverse_capacity", "_marginal_cost", "_emission_rate")
 _LIMITS = (
     *((f"{size}_existing", f"{size}_max") for size in ("node", "arc", "candidate", "storage_power", "storage_energy")),
     ("unit_derated_capacity", "unit_capacity"),
@@ -142,9 +143,10 @@ def _text(table: Table, field: str, text: str) -> str:
 
 def _complaint(field: str, text: str, value: float) -> str | None:
     if math.isnan(value):
-        is_allowed = field.endswith(_MAY_BE_EMPTY) or (text == "." and field != "unit_capacity")
+        may_be_empty = field.endswith(_MAY_BE_EMPTY) or quantity(field) == "rate"
+        is_allowed = may_be_empty or (text == "." and field != "unit_capacity")
         return None if is_allowed and is_missing(text) else "the value is missing. Fill it in, with 0 if there is none."
-    if value < 0 and field not in _MAY_BE_NEGATIVE:
+    if value < 0 and not field.endswith(_MAY_BE_NEGATIVE):
         return f"{field} must not be negative, but is {text}."
     if math.isinf(value) and not field.endswith("_max"):
         return f"{field} must be finite. Give a figure that no flow can reach."

@@ -19,14 +19,14 @@ _FROM_UNIT = {
     "unit_energy": "storage_energy_existing",
     "unit_storage_hours": "storage_hours",
     **{f"unit_{name}": f"storage_{name}" for name in ("node", "outage_rate", "repair_time", "charge_power")},
-    "unit_round_trip_efficiency": "storage_round_trip_efficiency",
+    **{f"unit_{name}": f"storage_{name}" for name in ("round_trip_efficiency", "marginal_cost", "technology")},
 }
 _FROM_CANDIDATE = {
     "candidate": "storage",
     **{f"candidate_{name}": f"storage_power_{name}" for name in ("cost", "existing", "max", "unit_size")},
     **{f"candidate_{name}": f"storage_{name}" for name in ("node", "outage_rate", "repair_time")},
     "candidate_storage_hours": "storage_hours",
-    "candidate_round_trip_efficiency": "storage_round_trip_efficiency",
+    **{f"candidate_{name}": f"storage_{name}" for name in ("round_trip_efficiency", "marginal_cost", "technology")},
 }
 _HOURS_IN_A_NAME = re.compile(r"(?<![\d.,])(\d+(?:\.\d+)?)[\s_-]?(?:h|hrs?|hours?)(?![a-z])")
 
