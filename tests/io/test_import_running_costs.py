@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import stochnet_pyomo as sn
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.importers.tables import TableFiles, TableOptions, import_tables
 
@@ -228,6 +229,15 @@ def test_the_flags_choose_the_standard(study, tmp_path, flags, scalars):
     written = {line.removeprefix("param ").removesuffix(";") for line in lines if line.startswith("param ")}
     assert {line for line in written if line.startswith(("p ", "lole", "eue", "emission"))} == scalars
     assert "periods_per_year := 8760" in written
+
+
+def test_an_imported_fleet_costs_what_its_merit_order_does(study, tmp_path):
+    flags = "--dispatch --no-standard --emission-cost 10 --power-unit GW"
+    (tmp_path / "units.csv").write_text(FLEET.replace("capacity", "capacity (MW)"))
+    (tmp_path / "load.csv").write_text(LOAD.replace("town", "town (MW)"))
+    model, _ = study(tmp_path, f"tables --units units.csv --load load.csv {flags}")
+    coal, gas = 20 + 10 * 0.9, 60 + 10 * 0.6
+    assert sn.solve(model).cost == pytest.approx(4380 * ((60 + 100) * coal + 20 * gas))
 
 
 def test_rts_gmlc(third_party, read):

@@ -22,7 +22,7 @@ def price_firm_energy(network: NetworkFile, repair: str) -> None:
     reading = "it runs for free"
     if plants:
         thing, name, dearest = max(plants, key=lambda plant: number(plant[2], f"{plant[0]}_marginal_cost"))
-        reading = f"it is given that, and any emissions, of the dearest plant, {name}"
+        reading = f"it runs like the dearest plant, {name}"
         for node in firm.values():
             node["node_marginal_cost"] = dearest[f"{thing}_marginal_cost"]
             if node.get("node_emission_rate") is None:

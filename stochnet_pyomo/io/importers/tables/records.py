@@ -149,7 +149,8 @@ def _complaint(field: str, text: str, value: float) -> str | None:
     if value < 0 and not field.endswith(_MAY_BE_NEGATIVE):
         return f"{field} must not be negative, but is {text}."
     if math.isinf(value) and not field.endswith("_max"):
-        return f"{field} must be finite. Give a figure that no flow can reach."
+        repair = "Correct it." if quantity(field) in ("rate", "price") else "Give a figure that no flow can reach."
+        return f"{field} must be finite. {repair}"
     if quantity(field) == "share" and value > 1:
         return f"{field} is a fraction from 0 to 1, but is {text}. Write 5% or 0.05 for five in a hundred."
     if field.endswith("_count") and not (value.is_integer() and value <= MAX_UNIT_COUNT):
