@@ -12,13 +12,13 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RelationalExpression
 
-from stochnet_pyomo.engine.decomposition import operating_variables
+from stochnet_pyomo.engine.benders.operation import OWNER, Operation
+from stochnet_pyomo.engine.benders.partition import operating_variables
 from stochnet_pyomo.engine.generated import GeneratedBlocks, remove_generated
 from stochnet_pyomo.engine.linear import Affine, Columns, Terms, as_matrix
 from stochnet_pyomo.engine.linear_model import LinearModel, as_sides, read_linear_model
 from stochnet_pyomo.engine.messages import Column, Row, Validity
 from stochnet_pyomo.engine.model_parts import active_objective, constraints_of, refuse_unknown_components, variables_of
-from stochnet_pyomo.engine.operation import OWNER, Operation
 from stochnet_pyomo.engine.quadratic import Squares, square_roots
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, suggest

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.deadline import deadline
+from stochnet_pyomo.engine.benders.partition import FEWEST_OPERATING
 from stochnet_pyomo.engine.contracts import Bound, Generator, Proposal
-from stochnet_pyomo.engine.decomposition import FEWEST_OPERATING
 from stochnet_pyomo.engine.findings import Findings
 from stochnet_pyomo.engine.loop.benders_cuts import BendersCuts
 from stochnet_pyomo.engine.loop.independent_parts import IndependentPart, independent_parts, restricted

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from stochnet_pyomo.engine.benders.operation import CutRows
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.messages import Candidate
-from stochnet_pyomo.engine.operation import CutRows
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.checks import broken_rows

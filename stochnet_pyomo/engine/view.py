@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from stochnet_pyomo.engine.benders.operation import Operation
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.operation import Operation
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.engine.verification import Checked

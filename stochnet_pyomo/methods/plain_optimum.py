@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from stochnet_pyomo.engine.benders.operation import CutRows, Operation
 from stochnet_pyomo.engine.contracts import Bound, Candidate, Method, Proposal
 from stochnet_pyomo.engine.loop.master_solver import FAR
-from stochnet_pyomo.engine.operation import CutRows, Operation
 from stochnet_pyomo.engine.result import WITHOUT_STANDARDS
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.stopping import relative_gap

@@ -25,6 +25,12 @@ def text(*sets: Any, doc: str) -> Any:
     return pyo.Param(*sets, within=pyo.Any, mutable=True, doc=doc)
 
 
+def built_in(model: Any, name: str) -> Any:
+    """Return a newer component of a builder, or None if an older model lacks it or has its own of that name."""
+    component = model.component(name)
+    return component if getattr(component, "is_built_in", False) else None
+
+
 def given(param: Any) -> dict[Any, Any]:
     """Return the entries that hold a value, by index; a scalar's index is None."""
     found = ((index, data(exception=False)) for index, data in param.sparse_items())

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 from stochnet_pyomo.cli.import_ import app
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.io.importers.matpower import MatpowerOptions, import_matpower
 from stochnet_pyomo.io.importers.matpower.case import ATTRIBUTES
+from stochnet_pyomo.io.importers.matpower.importer import MatpowerOptions, import_matpower
 from stochnet_pyomo.io.load import load
 
 CASE = """function mpc = made_up

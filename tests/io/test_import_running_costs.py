@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.io.importers.tables import TableFiles, TableOptions, import_tables
+from stochnet_pyomo.io.importers.tables.importer import import_tables
+from stochnet_pyomo.io.importers.tables.options import TableOptions
+from stochnet_pyomo.io.importers.tables.sheets import TableFiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochnet_pyomo.errors.InputWarning")
 

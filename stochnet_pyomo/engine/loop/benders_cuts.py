@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from stochnet_pyomo.engine.benders.operation import Cut, Operation
 from stochnet_pyomo.engine.contracts import Method, Proposal, Row
-from stochnet_pyomo.engine.operation import Cut, Operation
 from stochnet_pyomo.engine.view import View
 
 

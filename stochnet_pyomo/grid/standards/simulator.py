@@ -16,12 +16,18 @@ from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.simulator import ROUNDING, Check, Simulator, Verdict, share_of_limit
 
 LOST_HOURS = Measure("lole")
-MEASURING_SECONDS = 0.3  # With no standard, no verdict rests on the reliability.
+GLANCE, DC_GLANCE = (
+    8,
+    4,
+)  # With no standard, reliability is only measured: on so many least samples, or years of DC flow.
 
 
 class StandardsSimulator(Simulator):
     def __init__(self, estimator: Estimator, standards: Sequence[Standard], *, priced: bool, monotone: bool) -> None:
         self.standards, self.monotone, self.quick_count = standards, monotone, estimator.usual_count
+        if not standards:
+            is_slow = estimator.system.reactances is not None
+            self.quick_count = DC_GLANCE if is_slow else GLANCE * estimator.least_count
         self.p = next((own.share_served for own in standards if own.measure == LOST_HOURS), 0.0)
         self.estimator, self.scale = estimator, estimator.scale
         self.usual_count, self.least_count = estimator.usual_count, estimator.least_count
@@ -41,7 +47,7 @@ class StandardsSimulator(Simulator):
 
     def check(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Check:
         limited = [standard.measure for standard in self.standards]
-        count = count if limited else min(count, self.estimator.affordable(capacities, sampler, MEASURING_SECONDS))
+        count = count if limited else min(count, self.quick_count)
         measures = limited + [LOST_HOURS] * (LOST_HOURS not in limited)
         found = self.estimator.measure(measures, capacities, sampler, purpose, count, risk / (len(limited) or 1))
         lolp = found[measures.index(LOST_HOURS)].times(1 / self.estimator.system.calendar.year)

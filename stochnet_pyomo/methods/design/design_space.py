@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.operation import MARGIN, CutRows
+from stochnet_pyomo.engine.benders.operation import MARGIN, CutRows
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.lp.numerics.linear_data import Solved

@@ -13,7 +13,7 @@ from stochnet_pyomo.engine.linear import standard_form
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.labels import in_order
-from stochnet_pyomo.modelling.parameters import number, numbers, text
+from stochnet_pyomo.modelling.parameters import built_in, number, numbers, text
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.problems.network.dc.problem import dc_problem
 from stochnet_pyomo.problems.network.dispatch.block import declare_dispatch
@@ -46,7 +46,8 @@ def _cost(model: Any) -> Any:
     built = sum(group.cost(model) for group in capacity_groups(model)) - cost_of_implied_energy(
         model, members_of(model, "STORAGES")
     )
-    return built + model.shortfall_cost * model.expected_shortfall + model.dispatch.cost
+    running = 0 if built_in(model, "dispatch") is None else model.dispatch.cost
+    return built + model.shortfall_cost * model.expected_shortfall + running
 
 
 def _counted_dispatch(model: Any) -> Any:

@@ -14,6 +14,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData, declare_custom_block
 
 from stochnet_pyomo.errors import InputError, collected_warnings, listing, warn
+from stochnet_pyomo.modelling.parameters import built_in
 from stochnet_pyomo.problems.network.dispatch.pools import Pool, pooled
 from stochnet_pyomo.problems.network.dispatch.rows import DispatchRows
 from stochnet_pyomo.problems.network.inputs.operation import (
@@ -38,7 +39,7 @@ VARIABLES = {  # With the model's set that indexes each, beside the periods.
     "shed": "NODES",
 }
 PERIOD_ROWS = ("balance", "storage_balance", "capacity_limit", "dc_flow")
-OUTPUTS = ("cost", "emissions", "demand")
+OUTPUTS = ("cost", "emissions")
 
 
 @declare_custom_block(name="Dispatch")
@@ -101,6 +102,7 @@ def declare_dispatch(model: Any) -> None:
     model.dispatch = block = globals()["Dispatch"]()
     block.PERIODS = pyo.Set(dimen=1, initialize=[], doc="the rows of the tables that are dispatched, counted from 1")
     block.hours = pyo.Param(block.PERIODS, within=pyo.Reals, mutable=True, doc="of a year, that a period stands for")
+    block.demand = pyo.Param(within=pyo.Reals, mutable=True, initialize=0, doc="the energy demanded in a year")
     for name, members in VARIABLES.items():
         domain = pyo.Reals if name in ("flow", "angle") else pyo.NonNegativeReals
         start = {"initialize": _share_of_pool} if name == "unit_output" else {}
@@ -116,14 +118,15 @@ def declare_dispatch(model: Any) -> None:
     for name in OUTPUTS:
         block.add_component(name, pyo.Expression(expr=0.0))
     block.energy = pyo.Expression(pyo.Any)
-    block.written_bounds = {}
+    block.written_bounds, block.is_built_in = {}, True
     model.fill_dispatch = pyo.BuildAction(rule=_fill)
 
 
 def _fill(model: Any) -> None:
     """Write the rows, so that later components can refer to them. A fault in the data is reported when it is used."""
     with suppress(InputError), collected_warnings():
-        model.dispatch.refresh()
+        if built_in(model, "dispatch") is not None:
+            model.dispatch.refresh()
 
 
 def _share_of_pool(block: Any, unit: Hashable, period: int) -> float | None:

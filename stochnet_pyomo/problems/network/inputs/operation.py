@@ -12,7 +12,7 @@ import numpy as np
 
 from stochnet_pyomo.errors import InputError, warn
 from stochnet_pyomo.grid.power_system import PowerSystem
-from stochnet_pyomo.modelling.parameters import fault, given, label, number, numbers, scalar, text
+from stochnet_pyomo.modelling.parameters import built_in, fault, given, label, number, numbers, scalar, text
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.network.inputs.series import Series
 
@@ -58,6 +58,7 @@ class OperatingData(NamedTuple):
 
 
 def declare_operation(model: Any) -> None:
+    known = set(model.component_map())
     for prefix in PRICED:
         members = model.component(f"{prefix.upper()}S")
         params = {"marginal_cost": number(members, doc="cost of one unit of energy")}
@@ -74,21 +75,30 @@ def declare_operation(model: Any) -> None:
     model.storage_cyclic = number(model.STORAGES, default=1, doc="0 if its dispatch starts from its initial level")
     model.dispatch_weight_column = text(doc="column of demand_file with each row's weight in the dispatch")
     model.dispatch_cycle_periods = number(doc="dispatched rows in one cycle of the storage")
+    model.operation_names = [name for name in model.component_map() if name not in known]
+    for name in model.operation_names:
+        model.component(name).is_built_in = True
 
 
 def has_dispatch(model: Any) -> bool:
-    params = [param for name in SWITCHES if (param := model.component(name)) is not None]  # Old pickles have none.
-    return any(given(param) or isinstance(param.default(), Real) for param in params)
+    params = [param for name in SWITCHES if (param := built_in(model, name)) is not None]
+    if not any(given(param) or isinstance(param.default(), Real) for param in params):
+        return False
+    for name in (name for name in (*model.operation_names, "dispatch") if built_in(model, name) is None):
+        raise InputError(f"the model has a {name} of its own, and the dispatch needs that name. Rename yours.")
+    return True
 
 
 def lost_load_cost(model: Any) -> float:
-    if model.component("lost_load_cost") is None:
+    if built_in(model, "lost_load_cost") is None:
         return 0.0
     price = float(numbers(model.lost_load_cost, [None], least=0)[0])
     if price and scalar(model.component("shortfall_cost")):
         raise fault(
             model.lost_load_cost, None, "is given beside shortfall_cost. They price the same thing, so keep one."
         )
+    if price and built_in(model, "dispatch") is None:
+        raise InputError("the model has a dispatch of its own, and lost_load_cost needs that name. Rename yours.")
     return price
 
 
@@ -111,7 +121,7 @@ def in_rows(series: Floats, rows: Ints) -> Floats:
 
 
 def read_dispatch_weights(model: Any, series: Series) -> Floats | None:
-    if (param := model.component("dispatch_weight_column")) is None or scalar(param) is None:
+    if (param := built_in(model, "dispatch_weight_column")) is None or scalar(param) is None:
         return None
     if scalar(model.demand_file) is None:
         raise fault(param, None, "names a column, but there is no demand_file. Give one.")

@@ -13,7 +13,7 @@ from stochnet_pyomo.errors import InputError, LimitError, suggest
 from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.capacities import Capacities
-from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, scalar, text
+from stochnet_pyomo.modelling.parameters import built_in, fault, given, number, numbers, positions, scalar, text
 from stochnet_pyomo.modelling.quantities import declare_quantity, described, read_copula, read_marginals, read_scenarios
 from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
@@ -60,6 +60,7 @@ def declare_network(model: Any) -> None:
     model.arc_to = text(model.ARCS, doc="a node")
     model.arc_one_way = number(model.ARCS, default=0, doc="1 if flow may go only from arc_from to arc_to")
     model.arc_efficiency = number(model.ARCS, default=1, doc="share of what enters the arc that leaves it")
+    model.arc_efficiency.is_built_in = True
     model.arc_outage_rate = number(model.ARCS, default=0, doc="probability that the arc is out")
     model.node_outage_rate = number(model.NODES, default=0, doc="probability that one new unit is out")
     model.node_availability_file = text(doc="table of the share of new capacity that is available, a row a scenario")
@@ -149,7 +150,7 @@ def _read_network(model: Any, nodes: list[Hashable], arcs: list[Hashable]) -> Ne
 
 
 def _read_efficiencies(model: Any, arcs: list[Hashable]) -> Floats:
-    param = model.component("arc_efficiency")  # A pickled model may be older than the Param.
+    param = built_in(model, "arc_efficiency")
     return np.ones(len(arcs)) if param is None else efficiencies(param, arcs)
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from stochnet_pyomo.engine.benders.operation import CutRows
 from stochnet_pyomo.engine.linear import Affine
-from stochnet_pyomo.engine.operation import CutRows
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.lp.program import LinearProgram

@@ -19,7 +19,7 @@ from stochnet_pyomo.lp.subproblem import Response, Subproblem
 from stochnet_pyomo.probability.arrays import Floats
 
 OWNER = "BendersCuts"  # Of the column and of the rows in the master.
-CRUMB = 1e-10  # Of a cut's largest term.
+CRUMB = 1e-10  # Of a cut's largest term, or of its height.
 MARGIN = 3e-5  # Of a feasibility cut, in the variables' sizes. Cuts alone would only ever come closer to feasibility.
 
 
@@ -65,11 +65,14 @@ class Operation:
 
     def _cut(self, design: Floats, response: Response) -> Cut:
         terms = np.abs(response.slopes) * self.sizes
-        slopes, duals = -response.slopes * (terms > CRUMB * terms.max(initial=0)), response.duals[self.priced]
+        slopes, duals = (
+            -response.slopes * (terms > CRUMB * terms.max(initial=abs(response.height))),
+            response.duals[self.priced],
+        )
         side = float(response.height + slopes @ design)
         if response.point is not None:
             return Cut(slopes, side, False, duals)
-        unit, used = terms.sum() or abs(side), np.flatnonzero(response.duals)
+        unit, used = float(np.abs(slopes) @ self.sizes) or abs(side), np.flatnonzero(response.duals)
         meaning = rows_in_words([self.constraints[at] for at in used.tolist()])
         return Cut(slopes / unit, side / unit, True, duals / unit, meaning)
 

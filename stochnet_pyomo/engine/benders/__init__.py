@@ -1,0 +1,1 @@
+"""Benders decomposition of a large model into its design and its operation."""
