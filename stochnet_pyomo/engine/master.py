@@ -111,7 +111,8 @@ class Master:
         for risk in risks:
             designed |= used_in(risk.capacities, risk.name)
         shortfalls = used_in([risk.shortfall for risk in risks if risk.shortfall is not None], "a shortfall")
-        return operating_variables(whole.matrix, np.equal(*whole.sides), designed, shortfalls, fewest)
+        searched = any(len(risk.simulator.limits) for risk in risks)
+        return operating_variables(whole, designed, shortfalls, fewest, searched=searched)
 
     def _sizes(self, constraints: Sequence[RiskConstraint]) -> Floats:
         """Return each variable's least change that moves a capacity by its scale, or NaN if it is in none."""

@@ -15,6 +15,7 @@ from stochnet_pyomo.deadline import deadline
 from stochnet_pyomo.engine.benders.partition import FEWEST_OPERATING
 from stochnet_pyomo.engine.contracts import Bound, Generator, Proposal
 from stochnet_pyomo.engine.findings import Findings
+from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.engine.loop.benders_cuts import BendersCuts
 from stochnet_pyomo.engine.loop.independent_parts import IndependentPart, independent_parts, restricted
 from stochnet_pyomo.engine.loop.intake import Intake
@@ -237,6 +238,9 @@ class Orchestrator:
 
     def _conclude(self, reason: str) -> Solution:
         self.saving.save()
-        self.master.blocks.offer_for_export()
         solution = self.findings.solution(reason)
+        if self.master.operation is None:
+            self.master.blocks.offer_for_export()
+        else:
+            remove_generated(self.master.model)  # Rows on a column for the operating cost are no part of this model.
         return replace(solution, method=self.settings.method, seed=self.settings.sampler.seed)

@@ -12,11 +12,13 @@ DENSE = 24  # A variable in this many rows is a size, and not one period's flow.
 LINKS = 3
 
 
-def operating_variables(
-    matrix: sparse.csr_array, equalities: Flags, designed: Flags, shortfalls: Flags, fewest: float
-) -> Flags:
-    """Flag the variables of the subproblem, or none if the model should stay whole. The `designed` never are."""
-    present, designed = sparse.csr_array(matrix != 0, dtype=float), designed | shortfalls
+def operating_variables(model: LinearModel, designed: Flags, shortfalls: Flags, fewest: float, *, searched: bool) -> Flags:
+    """Flag the variables of the subproblem, or none if the model should stay whole. The `designed` never are.
+
+    A model that is not `searched` needs only one solve, so it must have `fewest` of them for each variable of the design.
+    """
+    present, designed = sparse.csr_array(model.matrix != 0, dtype=float), designed | shortfalls
+    equalities = np.equal(*model.sides)
     for _ in range(LINKS):
         # A total that is defined as the existing plus the new belongs to the design as much as the new does.
         others = present @ ~designed
@@ -27,5 +29,6 @@ def operating_variables(
             designed = designed | (joining & (joining.sum() <= 4 * designed.sum()))
     # Only a subproblem is solved again once an expected shortfall has its true value.
     follows_shortfall = ((present @ shortfalls > 0) & (present @ ~designed > 0)).any()
-    is_large = (~designed).sum() >= fewest and designed.sum() <= MOST_DESIGNED
+    free = (designed & np.less(*model.bounds)).sum()
+    is_large = (~designed).sum() >= fewest * (1 if searched else free) and free <= MOST_DESIGNED
     return ~designed & bool(is_large or follows_shortfall)
