@@ -119,7 +119,7 @@ class Snapshot(Shared):
     @cached_property
     def best_share(self) -> Floats:
         """The most that one more unit of each capacity can ever supply."""
-        share = np.ones(self.network.dimension)
+        share = np.append(np.ones(len(self.network.nodes)), self.network.efficiency)
         if self.new is not None:
             share[: len(self.network.nodes)] = self.new.availability.max(axis=0)
         return share
@@ -136,7 +136,8 @@ class Snapshot(Shared):
     def identity(self) -> list[object]:
         network, new = self.network, self.new and list(vars(self.new).values())
         sources = [self.outages.identity(), [[source.node, source.factor] for source in self.sources]]
-        return [network.tail, network.head, network.one_way, self.demand.identity(), sources, self.arc_outage_rate, new]
+        arcs = [network.tail, network.head, network.one_way, *[network.efficiency] * network.lossy]
+        return [*arcs, self.demand.identity(), sources, self.arc_outage_rate, new]
 
 
 class Built:

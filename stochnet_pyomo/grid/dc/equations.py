@@ -2,6 +2,8 @@
 
 Its columns are the angles, and a free flow for each link and each line that can fail. That of a line is held at 0
 until the line is out, so an outage changes limits only. Its rows are each node's outflow and each arc's flow.
+
+A lossy link has a column for what enters it in each direction, and its row is their sum.
 """
 
 from __future__ import annotations
@@ -28,20 +30,27 @@ class Equations:
         angles = np.setdiff1d(np.arange(size), np.unique(self.islands, return_index=True)[1])
         links, self.can_fail = np.flatnonzero(present & ~lines), lines[reactances.failing]
         free_flows = np.concatenate([links, reactances.failing[self.can_fail]])
+        lossy = network.efficiency < 1
+        self.signed: Flags = ~network.one_way & ~lossy  # The arcs whose row may be negative.
+        backward = np.flatnonzero(present & lossy & ~network.one_way)
         by_angle = sparse.diags_array(lines / reactances.reactance) @ leaving[:, angles]
-        flows = sparse.hstack([by_angle, sparse.eye_array(count).tocsr()[:, free_flows]])
-        self.matrix = sparse.vstack([leaving.T @ flows, flows]).tocsr()
+        each = sparse.eye_array(count).tocsr()
+        flows, back = sparse.hstack([by_angle, each[:, free_flows]]), each[:, backward]
+        onward = sparse.csr_array((np.append(np.ones(count), -network.efficiency), ends), (count, size))
+        returning = sparse.csr_array((np.append(-network.efficiency, np.ones(count)), ends), (count, size))
+        self.matrix = sparse.block_array([[onward.T @ flows, returning.T @ back], [flows, back]]).tocsr()
         width = self.matrix.shape[1]
-        self.bypasses = np.arange(len(angles) + len(links), width)
+        self.bypasses = np.arange(len(angles) + len(links), flows.shape[1])
+        self.not_negative = np.append(len(angles) + np.flatnonzero(lossy[links]), np.arange(flows.shape[1], width))
         self.nodes, self.arcs = width + np.arange(size), width + size + np.arange(count)
         self.count = width + size + count
 
     def limits(self, arc_capacities: Floats, state: States) -> Limits:
         """Return the limits of every item, in the first of these states with no arc out."""
         lower, upper = np.full(self.count, -np.inf), np.full(self.count, np.inf)
-        lower[self.bypasses] = upper[self.bypasses] = 0.0
+        lower[self.bypasses] = upper[self.bypasses] = lower[self.not_negative] = 0.0
         lower[self.nodes], upper[self.nodes] = -state.load[0], state.spare[0]
-        lower[self.arcs], upper[self.arcs] = np.where(self.network.one_way, 0.0, -arc_capacities), arc_capacities
+        lower[self.arcs], upper[self.arcs] = np.where(self.signed, -arc_capacities, 0.0), arc_capacities
         return Limits(lower, upper)
 
     def give(self, rates: Floats) -> Limits:
@@ -49,7 +58,7 @@ class Equations:
         lower, upper = np.zeros(self.count), np.zeros(self.count)
         upper[self.nodes], upper[self.arcs] = self.network.split(rates)
         upper[self.arcs] *= self.present
-        lower[self.arcs] = upper[self.arcs] * ~self.network.one_way
+        lower[self.arcs] = upper[self.arcs] * self.signed
         return Limits(lower, upper)
 
     def varying(self, usual: Limits, states: States, give: Limits | None = None) -> Varying:
@@ -70,8 +79,10 @@ class Equations:
     def worth(self, duals: Floats, down: Flags) -> Floats:
         """Return the marginal value of each capacity, for each row of duals. An absent arc counts as a link."""
         network, at_nodes = self.network, duals[:, self.nodes]
-        at_arcs = np.where(self.present, duals[:, self.arcs], at_nodes[:, network.head] - at_nodes[:, network.tail])
-        at_arcs = np.where(network.one_way, np.maximum(-at_arcs, 0.0), np.abs(at_arcs))
+        at_tail, at_head, own = at_nodes[:, network.tail], at_nodes[:, network.head], duals[:, self.arcs]
+        forward = np.where(self.present, -own, at_tail - network.efficiency * at_head)
+        back = np.where(self.present, own * self.signed, (at_head - network.efficiency * at_tail) * ~network.one_way)
+        at_arcs = np.maximum(np.maximum(forward, back), 0.0)
         at_arcs[:, self.reactances.failing] *= ~down
         return np.hstack([np.maximum(-at_nodes, 0.0), at_arcs])
 

@@ -78,5 +78,8 @@ class Serving:
         return Short(found.samples, found.values, np.asarray(found.duals))
 
     def flows(self, states: States) -> Floats:
-        """Return each arc's flow from tail to head, in a dispatch that serves the outcome if any does."""
+        """Return each arc's flow from tail to head, in a dispatch that serves the outcome if any does.
+
+        For a lossy link it is what enters, in either direction.
+        """
         return self.solver.points(self.equations.varying(self.usual, states, self.give))[:, self.equations.arcs]

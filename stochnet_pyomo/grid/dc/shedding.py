@@ -50,7 +50,7 @@ class Shedding:
     def least_with_more(self, states: States, arcs: Ints, more: float) -> Floats:
         """Return the least load shed in each outcome if these arcs had so much more capacity."""
         items, (lower, upper) = self.equations.arcs[arcs], (side.copy() for side in self.usual)
-        lower[items] -= more * ~self.equations.network.one_way[arcs]
+        lower[items] -= more * self.equations.signed[arcs]
         upper[items] += more
         total, steady = np.zeros(len(states.load)), items[~np.isin(arcs, self.equations.reactances.failing)]
         own = self._varying(states, states.load, total, Limits(lower, upper))

@@ -34,6 +34,12 @@ def subset_sums(values: Floats) -> Floats:
     return sums
 
 
+def upper_tails(table: Table) -> Floats:
+    """Return the table's mass and its moment from each value up, as two rows that end with a 0."""
+    terms = np.pad(np.array([table.probabilities, table.probabilities * table.values]), ((0, 0), (0, 1)))
+    return np.ascontiguousarray(np.cumsum(terms[:, ::-1], axis=1)[:, ::-1])
+
+
 class Fold:
     """Independent `tables` by node, on top of weighted rows of certain net `demand`."""
 
@@ -47,9 +53,7 @@ class Fold:
         self.demand = subset_sums(demand)[:, self.order]
         self.tables = [tables[node] for node in reversed(random)] + [constant(0.0)] * (2 - len(random))
         self.lowest, self.highest = (subset_sums(np.array([t.values[end] for t in self.tables])) for end in (0, -1))
-        last = self.tables[0]
-        terms = np.pad(np.array([last.probabilities, last.probabilities * last.values]), ((0, 0), (0, 1)))
-        self.beyond = np.ascontiguousarray(np.cumsum(terms[:, ::-1], axis=1)[:, ::-1])
+        self.beyond = upper_tails(self.tables[0])
 
     def __call__(self, supplied: Floats, *, shortfall: bool = False) -> Folded | None:
         """Fold with `supplied`, the capacity into each subset, in one row or a row each; None if too much work."""

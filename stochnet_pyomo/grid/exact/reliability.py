@@ -11,7 +11,8 @@ import numpy as np
 from scipy import special
 
 from stochnet_pyomo.grid.exact.fold import MOST_CELLS, Fold
-from stochnet_pyomo.grid.exact.outcomes import list_outcomes, outcome_count
+from stochnet_pyomo.grid.exact.lossy_pair import convolve_pair
+from stochnet_pyomo.grid.exact.outcomes import Outcomes, list_outcomes, outcome_count
 from stochnet_pyomo.grid.exact.trees import tree_failure
 from stochnet_pyomo.grid.snapshot import Built, Snapshot, Source, add_sources, merged
 from stochnet_pyomo.grid.transport.draws import Draws
@@ -44,7 +45,7 @@ class ExactReliability:
         sources = merged(sources)
         listing = outcome_count(built, sources) * self.snapshot.network.dimension
         found = self._listed(built, sources) if listing <= SHORT_LISTING else None
-        found = found or self._folded(built, sources, shortfall)
+        found = found or self._folded(built, sources, shortfall) or self._lossy_pair(built, sources)
         if found is None and listing <= LISTING_BUDGET:
             found = self._listed(built, sources)
         if found is None and (failure := tree_failure(built, sources)) is not None:
@@ -67,18 +68,30 @@ class ExactReliability:
         return self.snapshot.network.entering(sets).astype(float)
 
     def folding(self, built: Built, sources: Sequence[Source]) -> tuple[Fold, Draws] | None:
-        """Prepare a fold of one table a node, listing the scenarios, the arc outages and any other sources."""
+        """Prepare a fold. It rests on the Gale-Hoffman inequalities, so there is none with losses."""
+        if not self.foldable or self.snapshot.network.lossy or (parted := self._parted(built, sources)) is None:
+            return None
+        (draws, _, weights), tables = parted
+        return Fold(draws.demand, weights, tables, self.snapshot.tolerance), draws
+
+    def _parted(self, built: Built, sources: Sequence[Source]) -> tuple[Outcomes, dict[int, Table]] | None:
+        """List the scenarios, the arc outages and the sources, but for one table a node, which is returned too."""
         size = len(self.snapshot.network.nodes)
-        if not self.foldable or not all(isinstance(source.distribution, Table) for source in sources):
+        if not all(isinstance(source.distribution, Table) for source in sources):
             return None
         by_length = sorted(sources, key=lambda source: len(source.table))
         own = {source.node: source for source in by_length if source.factor is None}
         listed = [source for source in sources if own.get(source.node) is not source]
         if outcome_count(built, listed) * 2**size > MOST_CELLS:
             return None
-        draws, _, weights = list_outcomes(built, listed)
-        tables = {node: source.table for node, source in own.items()}
-        return Fold(draws.demand, weights, tables, self.snapshot.tolerance), draws
+        return list_outcomes(built, listed), {node: source.table for node, source in own.items()}
+
+    def _lossy_pair(self, built: Built, sources: Sequence[Source]) -> Exact | None:
+        network = self.snapshot.network
+        if not network.lossy or len(network.nodes) != 2 or (parted := self._parted(built, sources)) is None:
+            return None
+        found = convolve_pair(built, *parted)
+        return None if found is None else Exact(*found)
 
     def _folded(self, built: Built, sources: Sequence[Source], shortfall: bool) -> Exact | None:
         if (folding := self.folding(built, sources)) is None:

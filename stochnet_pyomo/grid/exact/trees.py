@@ -26,18 +26,20 @@ def tree_failure(built: Built, sources: Sequence[Source]) -> float | None:
     for source in sources:
         terms[source.node].append(source.table)
     roots = set(range(len(terms))) - {child for child, _, _ in forest}
-    links = [(child, parent, room[down], room[down ^ 1]) for child, parent, down in forest]
+    shares = network.efficiency[built.routes.paths.slot >= 0]
+    links = [(child, parent, room[down], room[down ^ 1], shares[down >> 1]) for child, parent, down in forest]
     failure = 0.0
-    for node, parent, inward, outward in [*links, *((root, None, 0.0, 0.0) for root in sorted(roots))]:
+    for node, parent, inward, outward, share in [*links, *((root, None, 0.0, 0.0, 1.0) for root in sorted(roots))]:
         request = terms[node][0]  # What the subtree asks of its parent, given that no part of it has failed.
         for term in terms[node][1:]:
             if len(request) * len(term) > MOST_PAIRS:
                 return None
             request = add_tables(request, term)
-        served = request.probabilities * (request.values <= inward + snapshot.tolerance)
+        served = request.probabilities * (request.values <= share * inward + snapshot.tolerance)
         if not served.any():
             return 1.0
         failure += (1 - failure) * (request.probabilities - served).sum()
         if parent is not None:
-            terms[parent].append(Table(np.maximum(request.values, -outward), served))
+            asked = np.maximum(request.values / share, share * np.maximum(request.values, -outward))
+            terms[parent].append(Table(asked, served))
     return float(failure)

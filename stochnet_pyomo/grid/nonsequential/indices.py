@@ -16,7 +16,7 @@ from stochnet_pyomo.grid.snapshot import Built
 from stochnet_pyomo.grid.transport.attribution import attribute
 from stochnet_pyomo.grid.transport.connected import pieces
 from stochnet_pyomo.grid.transport.draws import Draws
-from stochnet_pyomo.grid.transport.flow import verdicts
+from stochnet_pyomo.grid.transport.flow import Routes, verdicts
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, sample_mean
 from stochnet_pyomo.probability.sampling import Block, Sampler
@@ -24,6 +24,7 @@ from stochnet_pyomo.probability.sampling import Block, Sampler
 MOST_SETS = 10
 ATTRIBUTION_BUDGET = 40_000_000  # Failing samples, times the size of the network, times its short regions.
 NUDGE = 100  # In rounding errors of the flow.
+WIDENING = 100_000  # Likewise.
 
 
 class Tally(NamedTuple):
@@ -97,7 +98,10 @@ def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:
     for packed, weight in zip(np.packbits(found.violated[failed], axis=1), weights.tolist(), strict=True):
         sets[packed.tobytes()] += weight
     rounds = len(failed) + int(np.count_nonzero(unmet)) // 4
-    helping = _helping(built, draws.of(failed), found.violated[failed])
+    if built.snapshot.network.lossy:
+        helping = _helping_with_losses(built.routes, draws.of(failed), found.shortfall[failed], found.prices[failed])
+    else:
+        helping = _helping(built, draws.of(failed), found.violated[failed])
     parts = (unmet > 0, unmet, unmet**2, helping)
     short, total, squares, helped = (np.einsum("i,ij->j", weights, part) for part in parts)
     return Tally(short, total, squares, sets, unmet.max(axis=0, initial=0), helped, rounds)
@@ -111,6 +115,18 @@ def _helping(built: Built, draws: Draws, violated: Flags) -> Flags:
     helping = violated[:, network.head] & ~drained[:, network.tail]
     helping |= violated[:, network.tail] & ~drained[:, network.head] & ~network.one_way
     helping[:, draws.failing] &= ~draws.down
+    return helping
+
+
+def _helping_with_losses(routes: Routes, draws: Draws, shortfall: Floats, prices: Floats) -> Flags:
+    """Flag the arcs that have a price and, tried a little wider, do lower the shortfall."""
+    network, tolerance = routes.network, routes.tolerance
+    helping = network.worth(prices)[:, len(network.nodes) :] > 0
+    for arc in np.flatnonzero(helping.any(axis=0)).tolist():
+        samples, capacities = np.flatnonzero(helping[:, arc]), routes.capacities.copy()
+        capacities[arc] += WIDENING * tolerance
+        wider = Routes(network, capacities, routes.usual, routes.spread, tolerance)
+        helping[samples, arc] = verdicts(wider, draws.of(samples)).shortfall < shortfall[samples] - tolerance
     return helping
 
 

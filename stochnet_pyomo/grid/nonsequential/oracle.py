@@ -11,6 +11,7 @@ import numpy as np
 
 from stochnet_pyomo.grid.exact.outcomes import Outcomes, list_outcomes, outcome_count
 from stochnet_pyomo.grid.exact.reliability import LISTING_BUDGET, Exact, ExactReliability
+from stochnet_pyomo.grid.network import Prices
 from stochnet_pyomo.grid.nonsequential.conditioning import OutsideBox
 from stochnet_pyomo.grid.snapshot import Built, Snapshot, merged
 from stochnet_pyomo.grid.transport.draws import Draws
@@ -121,9 +122,9 @@ class NetworkOracle(Oracle):
         return mean.times(mass), np.sum(gradients, axis=0) * mass / count
 
 
-def serving(snapshot: Snapshot, sets: Flags, rows: Ints, down: Flags) -> Floats:
+def serving(snapshot: Snapshot, sets: Prices, rows: Ints, down: Flags) -> Floats:
     """Return, for each sample, what one more unit of each capacity would give to the sample's set."""
-    shares = snapshot.network.serving(sets).astype(float)
+    shares = snapshot.network.worth(sets)
     if snapshot.new is not None:
         availability = snapshot.new.availability
         shares[:, : sets.shape[1]] *= (availability[rows] if len(availability) > 1 else availability) * (
@@ -151,7 +152,7 @@ def _failures(built: Built, draw: Draw, block: Block) -> int:
 def _unmet(built: Built, draws: Draws, rows: Ints, weights: Floats) -> tuple[float, float, float, Floats]:
     found = verdicts(built.routes, draws)
     failed = ~found.feasible
-    shares = serving(built.snapshot, found.violated[failed], rows[failed], draws.down[failed])
+    shares = serving(built.snapshot, found.prices[failed], rows[failed], draws.down[failed])
     weighted = weights * found.shortfall
     gradient = np.einsum("i,ij->j", weights[failed], shares)
     return weighted.sum(), (weighted * found.shortfall).sum(), found.shortfall.max(), gradient

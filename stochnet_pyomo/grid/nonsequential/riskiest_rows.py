@@ -28,7 +28,7 @@ def riskiest_rows(built: Built, days: Ints) -> Ints:
     )
     risk = np.zeros(len(certain))
     for members in (np.ones(size, bool), *singles):
-        imports = network.entering(members) @ built.arcs
+        imports = network.entering(members) @ (network.efficiency * built.arcs)
         risk += _chance_of_lack(certain @ members - imports - snapshot.tolerance, sources, members)
     day = np.searchsorted(days, np.arange(len(risk)), side="right")
     return np.lexsort((-certain.sum(axis=1), -risk, day))[days]

@@ -49,7 +49,8 @@ class SmoothOracle(NetworkOracle):
         if self.demand_leads:
             self.scale, self.pace = _nearest_spreads(snapshot), 2.0
         self._variation = min(float(snapshot.spread.sum() / max(np.abs(demand.mean).sum(), 1e-300)), MOST_VARIATION)
-        if demand.gaussian and 0 < p < 1:
+        # The common term's tails are those of sets' totals, which say too little where arcs lose power.
+        if demand.gaussian and 0 < p < 1 and not snapshot.network.lossy:
             weights, columns = np.zeros(demand.size), demand.random_columns
             weights[columns], sd = demand.common_term()
             weights[columns] /= demand.sd[columns]

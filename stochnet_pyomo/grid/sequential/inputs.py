@@ -15,8 +15,9 @@ from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.technologies import Technology
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential.controls import Controls, OutageTally
-from stochnet_pyomo.grid.sequential.operation import Storages, ties_of
+from stochnet_pyomo.grid.sequential.operation import Storages
 from stochnet_pyomo.grid.sequential.outages import Chain, packed
+from stochnet_pyomo.grid.transport.ties import ties_of
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Shared
 

@@ -13,22 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stochnet_pyomo.grid.assets.storage import carried_over, charged, offers
-from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.transport.lossy import LossyFlow, deliver, new_flow
+from stochnet_pyomo.grid.transport.ties import Ties
 from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
 
 # These steps take many arrays, and passing them would cost more than the work, so they are compiled into their callers.
 period_step = partial(kernel, _nrt=False, forceinline=True)
 SAME_HOURS = 1e-8  # A smaller difference in the periods left is rounding, which must not decide an order.
-
-
-class Ties(NamedTuple):
-    """Arc a is the edges 2a, forward, and 2a + 1. Those into node n are entering[first[n]:first[n + 1]]."""
-
-    first: Ints
-    entering: Ints
-    origin: Ints
-    capacity: Floats  # Of each edge.
-    series_id: Ints  # Of each arc, or -1 if it never fails. A series is 1 while its asset works, and else 0.
 
 
 class Storages(NamedTuple):
@@ -49,7 +40,7 @@ class Storages(NamedTuple):
 class State(NamedTuple):
     excess: Floats  # Each node's supply less its demand, after the flows so far.
     supplied: Floats  # The same before any flow, with what its storage gives.
-    residual: Floats
+    residual: Floats  # With losses it stays each edge's capacity, and `lossy` holds the flow.
     level: Floats
     can_give: Floats
     can_take: Floats
@@ -57,13 +48,7 @@ class State(NamedTuple):
     taking_order: Ints
     queue: Ints
     toward: Ints
-
-
-def ties_of(network: Network, capacities: Floats, series: Ints) -> Ties:
-    origin, end = np.column_stack([network.tail, network.head]).ravel(), np.column_stack([network.head, network.tail])
-    first = np.cumsum([0, *np.bincount(end.ravel(), minlength=len(network.nodes))])
-    both_ways = np.column_stack([capacities, capacities * ~network.one_way]).ravel()
-    return Ties(first, np.argsort(end.ravel(), kind="stable"), origin, both_ways, series)
+    lossy: LossyFlow
 
 
 def new_state(ties: Ties, storages: Storages) -> State:
@@ -71,7 +56,7 @@ def new_state(ties: Ties, storages: Storages) -> State:
     flows = np.zeros(nodes), np.zeros(nodes), np.zeros(len(ties.origin))
     orders = np.arange(count, dtype=np.int64), np.arange(count, dtype=np.int64)
     of_storages = np.zeros(count), np.zeros(count), np.zeros(count)
-    return State(*flows, *of_storages, *orders, np.zeros(nodes, np.int64), np.full(nodes, -1))
+    return State(*flows, *of_storages, *orders, np.zeros(nodes, np.int64), np.full(nodes, -1), new_flow(ties))
 
 
 @period_step
@@ -114,9 +99,11 @@ def _draw_in(ties: Ties, state: State, node: int, wanted: float) -> float:
 def serve(ties: Ties, state: State) -> float:
     """Meet what deficits the network can, and return the rest."""
     excess, short = state.excess, 0.0
+    if len(ties.efficiency):
+        deliver(ties, state.lossy, excess, state.residual, 0.0)
     for node in range(len(excess)):
         if excess[node] < 0:
-            if len(ties.origin):
+            if len(ties.origin) and not len(ties.efficiency):
                 excess[node] += _draw_in(ties, state, node, -excess[node])
             short -= min(excess[node], 0.0)
     return short
@@ -127,6 +114,8 @@ def open_ties(ties: Ties, state: State, series: Floats, period: int) -> None:
     for edge in range(len(ties.origin)):
         series_id = ties.series_id[edge >> 1]
         state.residual[edge] = ties.capacity[edge] if series_id < 0 or series[series_id, period] > 0 else 0.0
+    for edge in range(len(state.lossy.sent)):
+        state.lossy.sent[edge] = 0.0
 
 
 @period_step
@@ -197,7 +186,12 @@ def operate(ties: Ties, storages: Storages, state: State, series: Floats, period
             if wanted > 0 and excess[node] >= 0:
                 taken = min(wanted, excess[node])
                 excess[node] -= taken
-                if taken < wanted and len(ties.origin):
+                if taken < wanted and len(ties.efficiency):
+                    # No surplus can reach the load that is still short, so this is the only deficit that draws any.
+                    excess[node] = taken - wanted
+                    deliver(ties, state.lossy, excess, state.residual, 0.0)
+                    taken, excess[node] = wanted + excess[node], 0.0
+                elif taken < wanted and len(ties.origin):
                     taken += _draw_in(ties, state, node, wanted - taken)
                 charge(storages, state, storage, taken)
     return short

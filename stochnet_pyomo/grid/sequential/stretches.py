@@ -15,9 +15,10 @@ import numpy as np
 
 from stochnet_pyomo.grid.sequential.annual import Measure, by_year, run_starts
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
-from stochnet_pyomo.grid.sequential.operation import State, Storages, Ties, new_state, operate
+from stochnet_pyomo.grid.sequential.operation import State, Storages, new_state, operate
 from stochnet_pyomo.grid.sequential.outages import Chain
 from stochnet_pyomo.grid.sequential.simulation import Losses, Years, by_place, drawn_series, losses_in, over_years
+from stochnet_pyomo.grid.transport.ties import Ties
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel
 from stochnet_pyomo.probability.sampling import Block, Sampler
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from stochnet_pyomo.grid.sequential.operation import (
     State,
     Storages,
-    Ties,
     charge,
     open_ties,
     operate,
@@ -17,6 +16,7 @@ from stochnet_pyomo.grid.sequential.operation import (
     serve,
 )
 from stochnet_pyomo.grid.sequential.outages import Chains, Keys, draw_year
+from stochnet_pyomo.grid.transport.ties import Ties
 from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel
 
 STRETCH = 24

@@ -7,6 +7,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from stochnet_pyomo.grid.network import SAME_PRICE
 from stochnet_pyomo.grid.nonsequential.oracle import Draw, NetworkOracle, serving
 from stochnet_pyomo.grid.nonsequential.riskiest_rows import riskiest_rows
 from stochnet_pyomo.grid.power_system import PowerSystem
@@ -147,11 +148,11 @@ def _moments(built: Built, draw: Draw, measures: Sequence[Measure], block: Block
 
 
 def _failures(built: Built, draws: Draws, rows: Ints, weights: Floats) -> tuple[np.ndarray, ...]:
-    """Return each failing sample's weight, row, shortfall, short set, failed arcs, and each node's own lack."""
+    """Return each failing sample's weight, row, shortfall, prices, failed arcs, and each node's own lack."""
     found = verdicts(built.routes, draws)
     failed = np.flatnonzero(~found.feasible)
     lack = draws.demand[failed] - draws.supply[failed if len(draws.supply) > 1 else [0]]
-    return weights[failed], rows[failed], found.shortfall[failed], found.violated[failed], draws.down[failed], lack
+    return weights[failed], rows[failed], found.shortfall[failed], found.prices[failed], draws.down[failed], lack
 
 
 def _sampled_failures(built: Built, draw: Draw, block: Block) -> tuple[np.ndarray, ...]:
@@ -167,7 +168,7 @@ def _log_slope(
     """
     weights, rows, short, sets, down, lack = failures
     if measure.node is not None:
-        weights = weights * (sets[:, measure.node] & (lack[:, measure.node] > 0))
+        weights = weights * ((sets[:, measure.node] > 1 - SAME_PRICE) & (lack[:, measure.node] > 0))
         nearer = lack[:, measure.node] < short
         sets = np.where(nearer[:, None], np.arange(sets.shape[1]) == measure.node, sets)
         short = np.where(nearer, np.maximum(lack[:, measure.node], 0.0), short)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from stochnet_pyomo.errors import LimitError
-from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.network import Network, Prices
 from stochnet_pyomo.probability.arrays import Flags, Ints
 
 
@@ -33,25 +33,25 @@ def connected_sets(network: Network, most: int) -> Flags:
     return np.unpackbits(packed.reshape(len(found), size), axis=1, count=len(adjacent), bitorder="little").astype(bool)
 
 
-def pieces(network: Network, sets: Flags) -> tuple[Flags, Ints]:
-    """Return the connected components of these sets, and the set that each comes from."""
-    size = len(network.nodes)
+def pieces(network: Network, prices: Prices) -> tuple[Prices, Ints]:
+    """Return the connected components of these sets, with their prices, and the set that each comes from."""
+    size, sets = len(network.nodes), prices.astype(bool, copy=False)
     which, arcs = np.nonzero(sets[:, network.tail] & sets[:, network.head])
     ends = (which * size + network.tail[arcs], which * size + network.head[arcs])
     links = sparse.coo_array((np.ones(len(arcs)), ends), shape=(sets.size, sets.size))
     members = np.flatnonzero(sets)
     if not len(members):
-        return sets[:0], members
+        return prices[:0], members
     labels = csgraph.connected_components(links, directed=False)[1][members]
     _, first, piece = np.unique(labels, return_index=True, return_inverse=True)
-    found = np.zeros((piece.max() + 1, size), dtype=bool)
-    found[piece, members % size] = True
+    found = np.zeros((piece.max() + 1, size), dtype=prices.dtype)
+    found[piece, members % size] = prices.flat[members]
     return found, members[first] // size
 
 
-def distinct(sets: Flags) -> Flags:
+def distinct(sets: Prices) -> Prices:
     """Return the sets without repeats, in the order of first appearance."""
     first: dict[bytes, int] = {}
-    for at, packed in enumerate(np.packbits(sets, axis=1)):
+    for at, packed in enumerate(np.packbits(sets, axis=1) if sets.dtype == bool else sets.round(12)):
         first.setdefault(packed.tobytes(), at)
     return sets[list(first.values())]

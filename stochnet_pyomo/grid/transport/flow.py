@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.network import Network, Prices
 from stochnet_pyomo.grid.transport.augmenting import SHORTFALL, VERDICT, VIOLATION, answer
 from stochnet_pyomo.grid.transport.buckets import buckets_of
 from stochnet_pyomo.grid.transport.draws import Draws, plain_draws
+from stochnet_pyomo.grid.transport.lossy import answer_with_losses
 from stochnet_pyomo.grid.transport.residual import Paths, make_paths, make_work
+from stochnet_pyomo.grid.transport.ties import Ties, ties_of
 from stochnet_pyomo.grid.transport.worst_sets import find_worst_sets
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.sampling import thread_count
@@ -24,15 +26,24 @@ TOLERANCE = 1e-11  # A lack below this share of all demand is rounding error.
 class Verdicts(NamedTuple):
     feasible: Flags
     shortfall: Floats  # The least total of unmet demand.
-    violated: Flags  # A row a sample: the smallest set whose inequality is short by the whole shortfall.
+    prices: Prices  # A row a sample: the lowest whose inequality is short by the whole shortfall.
+
+    @property
+    def violated(self) -> Flags:
+        """For each sample, the nodes at which more supply would lower the shortfall."""
+        return self.prices.astype(bool, copy=False)
 
 
 class Routes:
-    """A network with its arcs' capacities. Buckets serve where they can, and augmenting paths elsewhere."""
+    """A network with its arcs' capacities. Without losses, buckets serve where they can, and paths elsewhere."""
 
     def __init__(self, network: Network, capacities: Floats, usual: Floats, spread: Floats, tolerance: float) -> None:
         self.network, self.capacities = network, np.maximum(np.asarray(capacities, float), 0.0)
         self.usual, self.spread, self.tolerance = usual, spread, float(tolerance)
+
+    @cached_property
+    def ties(self) -> Ties:
+        return ties_of(self.network, self.capacities, np.empty(0, np.int64))
 
     @cached_property
     def paths(self) -> Paths:
@@ -59,25 +70,25 @@ def check_flows(
     tolerance = TOLERANCE * float(np.maximum(head, 0).sum(axis=1).max() + 1e-6 * np.abs(head).max())
     spread = head.std(axis=0) + 1e6 * tolerance
     routes = Routes(network, np.asarray(arc_capacities, dtype=float), head.mean(axis=0), spread, tolerance)
-    shortfall, violated = np.zeros(len(demand)), np.zeros(demand.shape, bool)
+    shortfall, prices = np.zeros(len(demand)), np.zeros(demand.shape, float if network.lossy else bool)
     workers = max(1, min(threads or thread_count(), demand.size // 100_000))
     parts = 1 if workers == 1 else max(workers, demand.size // 500_000)  # Many, so that no thread waits for a slow one.
 
     def fill(part: int) -> None:
         span = slice(part * len(demand) // parts, (part + 1) * len(demand) // parts)
-        _, shortfall[span], violated[span] = verdicts(routes, plain_draws(demand[span]))
+        _, shortfall[span], prices[span] = verdicts(routes, plain_draws(demand[span]))
 
     if parts == 1:
         fill(0)
     else:
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(fill, range(parts)))
-    return Verdicts(shortfall == 0, shortfall, violated)
+    return Verdicts(shortfall == 0, shortfall, prices)
 
 
 def verdicts(routes: Routes, draws: Draws) -> Verdicts:
-    shortfall, violated = _ask(SHORTFALL, routes, draws)
-    return Verdicts(shortfall == 0, shortfall, violated)
+    shortfall, prices = _ask(SHORTFALL, routes, draws)
+    return Verdicts(shortfall == 0, shortfall, prices)
 
 
 def failing(routes: Routes, draws: Draws) -> Ints:
@@ -88,8 +99,8 @@ def count_failures(routes: Routes, draws: Draws) -> int:
     return len(failing(routes, draws))
 
 
-def find_violations(routes: Routes, draws: Draws, rays: Floats, floor: float) -> tuple[Ints, Floats, Flags]:
-    """Return the samples that need more than `floor` times their ray, how much, and the set that binds.
+def find_violations(routes: Routes, draws: Draws, rays: Floats, floor: float) -> tuple[Ints, Floats, Prices]:
+    """Return the samples that need more than `floor` times their ray, how much, and the prices that bind.
 
     `rays` has one row for all samples, or a row each.
     """
@@ -98,12 +109,14 @@ def find_violations(routes: Routes, draws: Draws, rays: Floats, floor: float) ->
     return samples, floor + raised[samples], sets[samples]
 
 
-def _ask(question: int, routes: Routes, draws: Draws, rays: Floats | None = None) -> tuple[Floats, Flags]:
-    """Run the bucket or the path kernel on arrays of one layout, so that each is compiled only once."""
+def _ask(question: int, routes: Routes, draws: Draws, rays: Floats | None = None) -> tuple[Floats, Prices]:
+    """Run the lossy, the bucket or the path kernel on arrays of one layout, so that each is compiled only once."""
     count, nodes = draws.demand.shape
     rays = np.zeros((0, nodes)) if rays is None else np.ascontiguousarray(rays)
-    values, sets = np.zeros(count), np.zeros((0 if question == VERDICT else count, nodes), bool)
     draws = Draws._make(np.ascontiguousarray(part) for part in draws)
+    if routes.network.lossy:
+        return answer_with_losses(question, routes.ties, routes.tolerance, draws, rays)
+    values, sets = np.zeros(count), np.zeros((0 if question == VERDICT else count, nodes), bool)
     cut = np.flatnonzero(draws.down.any(axis=1))  # The bucket kernel knows no arc that is out.
     if 2 * len(cut) > count or (buckets := buckets_of(routes.network)) is None:
         answer(question, routes.paths, make_work(routes.paths), draws, rays, values, sets)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,10 @@ def study_of_graph(
     given = in_order({} if arc_capacity is None else arc_capacity, names, f"the arc_capacity of {name}", absent=...)
     arcs = [own.get("capacity") if arc is ... else arc for arc, (_, own) in zip(given, edges, strict=True)]
     rates = np.array([attributes.get("outage_rate", 0.0) for _, attributes in edges], dtype=float)
-    for arc, capacity, rate in zip(names, arcs, rates, strict=True):
+    shares = [1.0 if own.get("efficiency") is None else own["efficiency"] for _, own in edges]
+    for arc, capacity, rate, share in zip(names, arcs, rates, shares, strict=True):
+        if not isinstance(share, Real) or not 0 < float(share) <= 1:
+            raise InputError(f"edge {arc} of {name} has efficiency {share}; it must be a number above 0 and at most 1.")
         if capacity is None:
             raise InputError(f"edge {arc} of {name} has no capacity. Give it in arc_capacity or as an attribute.")
         if not 0 <= rate <= 1:
@@ -49,7 +53,7 @@ def study_of_graph(
             raise InputError(f"{name} has no demand. Pass `demand`, or give nodes a `demand` attribute.")
     at = {node: position for position, node in enumerate(nodes)}
     ends = [[at[edge[side]] for edge, _ in edges] for side in (0, 1)]
-    network = Network(nodes, names, ends[0], ends[1], graph.is_directed())
+    network = Network(nodes, names, ends[0], ends[1], graph.is_directed(), shares)
     snapshot = Snapshot(network, random_vector(demand, nodes, f"the demand of {name}", weights), (), rates)
     return Study(snapshot, reactances=reactances_of_graph(snapshot, [own for _, own in edges], flow_model, name)), arcs
 

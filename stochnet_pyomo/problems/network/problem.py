@@ -12,6 +12,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.grid.nonsequential.indices import Adequacy, adequacy, failing_set
 from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
 from stochnet_pyomo.grid.nonsequential.riskiest_rows import riskiest_rows
@@ -35,7 +36,14 @@ from stochnet_pyomo.problems.network.report.years_part import YearsPart
 from stochnet_pyomo.problems.network.scenario_form import flow_form
 from stochnet_pyomo.problems.network.study import Study
 
-MODEL_LIMITS = "Flows are transport flows: there are no impedances or losses, and nothing is stored between periods."
+
+def transport_limits(network: Network, *, storage: bool = False) -> str:
+    flows = (
+        "an arc loses a fixed share of its flow, there are no impedances"
+        if network.lossy
+        else "there are no impedances or losses"
+    )
+    return f"Flows are transport flows: {flows}{'' if storage else ', and nothing is stored between periods'}."
 
 
 def _may_be_negative(capacity: Any) -> bool:
@@ -70,13 +78,22 @@ class NetworkProblem(Problem):
                 most_outcomes=self.most_outcomes,
             )
         else:
+            self.require_lossless(f"method {method}", "Use method auto.")
             plan = point_plan(self, method)
         priced = [] if self.constraint.shortfall is None or not plan.complete else [ShortfallCuts(self.constraint)]
         arcs = [NotNegative(self.constraint, first=len(self.network.nodes))] if signed else []
         return replace(plan, generators=[*arcs, *plan.generators, *priced])
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
+        self.require_lossless(
+            f"the scenario form of {self.constraint.name}", 'Solve it with SolverFactory("stochnet").'
+        )
         return flow_form(self.constraint, self.snapshot, samples, draw)
+
+    def require_lossless(self, subject: str, repair: str) -> None:
+        if self.network.lossy:
+            arcs = listing(self.network.arcs[at] for at in np.flatnonzero(self.network.efficiency < 1))
+            raise InputError(f"{subject} needs arcs without losses, but arc_efficiency is below 1 for {arcs}. {repair}")
 
     def net_demand(self) -> RandomVector:
         """Return demand less generating units, for the methods that work on p-efficient points of one vector."""
@@ -173,4 +190,4 @@ class NetworkProblem(Problem):
         return {"lole_days": short.times(system.calendar.days).to_dict(), "lole_days_is_lower_bound": True}
 
     def layout(self) -> dict[str, Any]:
-        return {**self.study.layout(), "limits": MODEL_LIMITS}
+        return {**self.study.layout(), "limits": transport_limits(self.network)}

@@ -78,6 +78,8 @@ class Study:
             | next(entries)
             for arc, tail, head, way in zip(network.arcs, network.tail, network.head, network.one_way, strict=True)
         }
+        for arc, share in zip(arcs.values(), network.efficiency.tolist(), strict=True):
+            arc |= {"efficiency": share} if network.lossy else {}
         layout = {"nodes": nodes, "arcs": arcs, "periods_per_year": self.periods_per_year}
         if system is None:
             return layout

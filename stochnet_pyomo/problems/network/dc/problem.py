@@ -18,7 +18,6 @@ from stochnet_pyomo.grid.dc.oracle import DcOracle
 from stochnet_pyomo.grid.dc.states import listed_states
 from stochnet_pyomo.grid.nonsequential.indices import Adequacy
 from stochnet_pyomo.grid.nonsequential.set_totals import SetTotals
-from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.methods.bounds.ceiling import Ceiling
 from stochnet_pyomo.methods.design.shortfall_cuts import ShortfallCuts
 from stochnet_pyomo.methods.not_negative import NotNegative
@@ -37,7 +36,7 @@ from stochnet_pyomo.problems.network.study import Study
 FEW_OUTCOMES = 300  # Up to here the exact MIP follows the search,
 MOST_SERVED = 20_000  # and up to here if all must be served.
 DC_LIMITS = (
-    "Flows are DC power flows: there are no losses, voltages or reactive power, and a line's reactance stays the same "
+    "Flows are DC power flows: {losses} voltages or reactive power, and a line's reactance stays the same "
     "as its capacity grows. Supply is dispatched anew in every outcome, and no margin is kept for a further outage."
 )
 MAY_FAIL = (
@@ -76,7 +75,7 @@ class RadialProblem(NetworkProblem):
     part_type = DcPart
 
     def layout(self) -> dict[str, Any]:
-        return with_reactances(super().layout(), self.study.reactances)
+        return with_reactances(super().layout(), self.study)
 
 
 class DcProblem(NetworkProblem):
@@ -158,15 +157,17 @@ class DcProblem(NetworkProblem):
         return DcOracle(self.snapshot.in_rows(rows), self.reactances.in_rows(rows), self.dc.may_supply, monotone=False)
 
     def layout(self) -> dict[str, Any]:
-        return with_reactances(super().layout(), self.reactances)
+        return with_reactances(super().layout(), self.study)
 
 
-def with_reactances(layout: dict[str, Any], reactances: Reactances | None) -> dict[str, Any]:
+def with_reactances(layout: dict[str, Any], study: Study) -> dict[str, Any]:
+    reactances, lossy = study.reactances, study.snapshot.network.lossy
     assert reactances is not None
     arcs = layout["arcs"].values()
     for arc, reactance, line in zip(arcs, reactances.reactance.tolist(), reactances.lines, strict=True):
         arc["reactance"] = reactance if line else None
-    return {**layout, "flow_model": "dc", "limits": DC_LIMITS}
+    losses = "only controllable arcs have losses, there are no" if lossy else "there are no losses,"
+    return {**layout, "flow_model": "dc", "limits": DC_LIMITS.format(losses=losses)}
 
 
 def _ranges(capacities: Sequence[Any]) -> Floats:

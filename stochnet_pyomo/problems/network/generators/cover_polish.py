@@ -14,6 +14,7 @@ from scipy import sparse
 from stochnet_pyomo.engine.contracts import Candidate, Method, Proposal
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
+from stochnet_pyomo.grid.network import Prices
 from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
 from stochnet_pyomo.grid.snapshot import Built
 from stochnet_pyomo.grid.transport.connected import distinct, pieces
@@ -23,7 +24,7 @@ from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.methods import stages
 from stochnet_pyomo.methods.design.boundary_tuning import BoundaryTuner
 from stochnet_pyomo.methods.design.design_space import DesignSpace
-from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.probability.sampling import Block
 
@@ -42,7 +43,7 @@ class CoverPolish(Method):
 
     def __init__(self, constraint: RiskConstraint, oracle: NetworkOracle) -> None:
         self.constraint, self.oracle, self.snapshot, self.passes = constraint, oracle, oracle.snapshot, 0
-        self.sets: Flags = np.zeros((0, len(self.snapshot.network.nodes)), bool)
+        self.sets: Prices = np.zeros((0, len(self.snapshot.network.nodes)), bool)
 
     def generate(self, view: View) -> Proposal | None:
         if view.incumbent is None or self.passes >= MOST_PASSES:
@@ -98,20 +99,20 @@ class CoverPolish(Method):
                 self.sets = np.vstack([self.sets, sets])
         return point
 
-    def _violated(self, capacities: Floats, demand: Floats) -> Flags:
+    def _violated(self, capacities: Floats, demand: Floats) -> Prices:
         built, network = Built(self.snapshot, capacities), self.snapshot.network
         for some in (demand[:2000], demand):
             found = verdicts(built.routes, plain_draws(some, built.supply))
             worst = np.argsort(-found.shortfall, kind="stable")[: min(400, (~found.feasible).sum())]
-            sets = distinct(pieces(network, distinct(found.violated[worst]))[0])
+            sets = distinct(pieces(network, distinct(found.prices[worst]))[0])
             if len(sets) >= 10:
                 break
         return sets[:SETS_IN_ROUND]
 
-    def _require(self, program: LinearProgram, space: DesignSpace, demand: Floats, sets: Flags) -> None:
+    def _require(self, program: LinearProgram, space: DesignSpace, demand: Floats, sets: Prices) -> None:
         for start in range(0, len(sets), 64):
             some = sets[start : start + 64]
-            serving = sparse.csr_array(self.snapshot.network.serving(some).astype(float))
+            serving = sparse.csr_array(self.snapshot.network.worth(some))
             program.add_rows(
                 serving @ space.matrices[0], (demand @ some.T).max(axis=0) - serving @ space.maps[0].offset
             )

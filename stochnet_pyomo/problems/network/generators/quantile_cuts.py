@@ -79,7 +79,14 @@ class QuantileCuts(Method):
                 balances[start].append((columns[-1].name, -1.0))
                 balances[end].append((columns[-1].name, 1.0))
                 used.append((columns[-1].name, -1.0))
-            rows.append(Row(f"arc {name}", [(capacities[size + arc], 1.0), *used], 0.0, meaning="Arcs limit the flow."))
+            rows.append(
+                Row(
+                    f"arc {name}",
+                    [(capacities[size + arc], network.efficiency[arc]), *used],
+                    0.0,
+                    meaning="Arcs limit the flow.",
+                )
+            )
         for name, terms, floor in zip(network.nodes, balances, self.totals.floor, strict=True):
             meaning = f"Node {name} needs {floor:.6g} even when demand is ordinary."
             rows.append(Row(f"balance {name}", terms, floor, meaning=meaning))

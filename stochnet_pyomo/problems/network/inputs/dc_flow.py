@@ -69,6 +69,10 @@ def _grid(
         if flag not in (0, 1):
             raise InputError(f"is {flag}; it must be 0 or 1.", component="arc_controllable", index=arc)
     lines = np.array([not links.get(arc, 0) for arc in arcs], bool)
+    for at in np.flatnonzero(lines & (snapshot.network.efficiency < 1)).tolist():
+        cause = f"is {snapshot.network.efficiency[at]:g}, but under DC flow a line has no losses."
+        repair = "Set it to 1, or set arc_controllable to 1 if its flow is chosen freely."
+        raise InputError(f"{cause} {repair}", component="arc_efficiency", index=arcs[at])
     own = {arc: _reactance(arc, reactances.get(arc)) for arc, line in zip(arcs, lines, strict=True) if line}
     if own:
         least, most = (pick(own, key=lambda arc: abs(own[arc])) for pick in (min, max))

@@ -25,6 +25,10 @@ def network_of(model: Any) -> NetworkProblem:
             "flow_model is dc, but Gale-Hoffman inequalities and their p-efficient points describe transport flows. "
             "Set flow_model to transport, or solve network_design_model with method auto."
         )
+    networks[0].require_lossless(
+        "a list of Gale-Hoffman inequalities or their p-efficient points",
+        "Solve network_design_model with method auto.",
+    )
     return networks[0]
 
 

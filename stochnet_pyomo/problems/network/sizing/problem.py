@@ -23,8 +23,8 @@ from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.simulator import Check
-from stochnet_pyomo.problems.network.dc.problem import DC_LIMITS, MAY_FAIL, MayFailNote, with_reactances
-from stochnet_pyomo.problems.network.problem import MODEL_LIMITS, NetworkProblem
+from stochnet_pyomo.problems.network.dc.problem import MAY_FAIL, MayFailNote, with_reactances
+from stochnet_pyomo.problems.network.problem import NetworkProblem, transport_limits
 from stochnet_pyomo.problems.network.report.dc_part import DcPart
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
@@ -33,11 +33,11 @@ from stochnet_pyomo.problems.network.sizing.hourly_bound import HourlyBound
 from stochnet_pyomo.problems.network.study import LAYOUT_KEYS, Study
 
 GROUPS = tuple(LAYOUT_KEYS)
+USUAL_P = 0.999
 STORAGE_LIMITS = (
     "Stores have no foresight: they discharge only to avoid lost load, and charge from any surplus. One that also "
     "trades energy would often be emptier when it is needed."
 )
-TRANSPORT_LIMITS = "Flows are transport flows: there are no impedances or losses."
 
 
 class SizingProblem(Problem):
@@ -62,6 +62,7 @@ class SizingProblem(Problem):
         """Tell whether more capacity can never worsen an index.
 
         More power or a wider tie drains storage sooner, storage units hinder each other, and a tie spreads a shortfall.
+        Across a lossy tie, storage that is drained sooner also delivers less energy.
         """
         system, measures = self.system, {standard.measure for standard in self.standards}
         if system.reactances is not None or len(system.storages) > 1:
@@ -69,7 +70,8 @@ class SizingProblem(Problem):
         if len(system.nodes) > 1 and any(measure.node is not None for measure in measures):
             return False
         grows = system.split(np.where(self.options.most > self.options.existing, 1.0, 0.0))
-        return measures == {Measure("eue")} or not system.storages or not (grows.power.any() or grows.arcs.any())
+        by_energy = measures == {Measure("eue")} and not system.network.lossy
+        return by_energy or not system.storages or not (grows.power.any() or grows.arcs.any())
 
     def _identity(self) -> list[object]:
         limits = [[*standard.measure, standard.limit] for standard in self.standards]
@@ -154,8 +156,10 @@ class SizingProblem(Problem):
         if not self._only_simulated:
             snapshot = system.snapshot_with(system.split(capacities).candidates)
             own = capacities[: system.network.dimension]
-            study, p = replace(self.study, snapshot=snapshot, options=None), self.standards[0].share_served
-            plain = NetworkProblem(constraint.name, study, own.tolist(), p)  # That p only sizes the sample.
+            p = self.standards[0].share_served if self.standards else USUAL_P  # It only sizes the sample.
+            plain = NetworkProblem(
+                constraint.name, replace(self.study, snapshot=snapshot, options=None), own.tolist(), p
+            )
             known = plain.period_indices(own, sampler, samples or plain.constraint.simulator.usual_count)
             if not system.in_order:
                 return known
@@ -167,6 +171,7 @@ class SizingProblem(Problem):
 
     def layout(self) -> dict[str, Any]:
         layout, storages = self.study.layout(), bool(self.system.storages)
-        flows = DC_LIMITS if self.dc else TRANSPORT_LIMITS if storages else MODEL_LIMITS
+        layout = with_reactances(layout, self.study) if self.dc else layout
+        flows = layout["limits"] if self.dc else transport_limits(self.system.network, storage=storages)
         limits = [flows, *[STORAGE_LIMITS] * storages, *[MAY_FAIL] * self._ignores_reactances]
-        return {**(with_reactances(layout, self.study.reactances) if self.dc else layout), "limits": " ".join(limits)}
+        return {**layout, "limits": " ".join(limits)}

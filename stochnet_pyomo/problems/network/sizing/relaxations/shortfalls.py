@@ -62,7 +62,7 @@ class Shortfalls(Relaxation):
             for members, own in zip(sets, out, strict=True)
         ]
         # Other arcs count as working, and what they are sure to have is taken off again in hours when they are out.
-        entering, failing = system.network.entering(sets) & ~out, snapshot.failing_arcs
+        entering, failing = (system.network.entering(sets) & ~out) * system.network.efficiency, snapshot.failing_arcs
         lost = (entering * system.split(choice.least).arcs)[:, failing]
         floors = entering @ system.split(design).arcs - NEAR * short.mean()
         task = partial(_near_misses, draw, sets, out[:, failing], lost, floors)

@@ -39,7 +39,10 @@ class Supply:
 
     def __init__(self, system: PowerSystem, members: Flags, rows: int, choice: Choice) -> None:
         entering, first = np.flatnonzero(system.network.entering(members)), len(system.nodes)
-        parts = {first + arc: (np.ones(1), system.arcs[arc].rate, 0.0, 0.0) for arc in entering.tolist()}
+        parts = {
+            first + arc: (system.network.efficiency[[arc]], system.arcs[arc].rate, 0.0, 0.0)
+            for arc in entering.tolist()
+        }
         for at, one in placed(system):
             if members[one.node]:
                 parts[at] = one.availability, one.outage.rate, one.firm, one.unit_size
