@@ -34,7 +34,12 @@ def random_system(folder, rng):
         for at in range(rng.integers(1, 4))
     }
     unit = {"unit_capacity": 22, "unit_outage_rate": 0.15, "unit_repair_time": 6}
-    tie = {"arc_cost": 1, "arc_outage_rate": 0.1, "arc_repair_time": 3}
+    tie = {
+        "arc_cost": 1,
+        "arc_outage_rate": 0.1,
+        "arc_repair_time": 3,
+        "arc_efficiency": 0.8 if len(storages) % 2 else 1,
+    }
     return system(
         folder,
         table,

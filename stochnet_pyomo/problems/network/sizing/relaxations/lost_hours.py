@@ -57,7 +57,6 @@ class LostHours(Relaxation):
         self.exports = system.network.entering(~self.sets) * self.inputs.arcs
         # Storage that is out keeps its energy, and an inflow lets it give more later than it could before.
         self.drains = not plate.inflow.any() and not any(storage.outage.rate for storage in system.storages)
-        self.drains &= not system.network.lossy  # The argument rests on a minimum cut of lossless flows.
         self.test: BettingTest | None = None
         self.weight, self.per_glance = float(calendar.weights.min()), math.inf
         self.ignored = np.zeros(len(calendar.rows))  # Deficits up to this are left out.
