@@ -44,7 +44,7 @@ def test_the_optimum_over_few_outcomes_is_that_of_brute_force(tmp_path_factory, 
     covers = (own for count in range(7) for own in itertools.combinations(range(len(outcomes)), count))
     least = [own for own in covers if own and 0 <= chances[[*own]].sum() - p + 1e-9 < chances[[*own]].min()]
     nodes, extra = [{"node_cost": cost} for cost in costs[:3]], f"param p := {p}; param shortfall_cost := {price};"
-    result = sn.solve(grid.model(tmp_path_factory.mktemp("design"), load, nodes, extra=extra), gap=0)
+    result = sn.solve(grid.model(tmp_path_factory.mktemp("design"), load, nodes, extra=extra), gap=1e-6)
     assert result.status == "optimal"
     assert result.cost == pytest.approx(min(cheapest(grid, costs, outcomes, own, price) for own in least), rel=1e-5)
 

@@ -155,16 +155,16 @@ def plain_year(grid, net, storages):
         return -linprog(-np.eye(len(bounds))[-1], rows, np.r_[-net, short + 1e-10], bounds=bounds).fun
 
     for own in net:
-        order, before = np.argsort(levels / power, kind="stable"), levels.copy()
-        for at in np.argsort(-levels / power, kind="stable"):
+        hours, before = (levels / power).round(6), levels.copy()
+        for at in np.argsort(-hours, kind="stable"):
             offer = min(power[at], before[at])
             given = -added(own, places[at], -offer, 0, grid.shed(own - offer * places[at]))
             own, levels[at] = own - given * places[at], levels[at] - given
         shorts.append(grid.shed(own))
-        for at in order:
+        for at in np.argsort(hours, kind="stable"):
             taken = added(own, places[at], 0, min(power[at], energy[at] - before[at]), shorts[-1])
             own, levels[at] = own + taken * places[at], levels[at] + taken
-        levels = levels.round(7)
+        levels = levels.clip(0, energy)
     return np.array(shorts)
 
 
