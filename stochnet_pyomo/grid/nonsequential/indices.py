@@ -16,7 +16,7 @@ from stochnet_pyomo.grid.snapshot import Built
 from stochnet_pyomo.grid.transport.attribution import attribute
 from stochnet_pyomo.grid.transport.connected import pieces
 from stochnet_pyomo.grid.transport.draws import Draws
-from stochnet_pyomo.grid.transport.flow import Routes, verdicts
+from stochnet_pyomo.grid.transport.flow import Routes, Verdicts, verdicts
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, sample_mean
 from stochnet_pyomo.probability.sampling import Block, Sampler
@@ -98,35 +98,35 @@ def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:
     for packed, weight in zip(np.packbits(found.violated[failed], axis=1), weights.tolist(), strict=True):
         sets[packed.tobytes()] += weight
     rounds = len(failed) + int(np.count_nonzero(unmet)) // 4
-    if built.snapshot.network.lossy:
-        helping = _helping_with_losses(built.routes, draws.of(failed), found.shortfall[failed], found.prices[failed])
-    else:
-        helping = _helping(built, draws.of(failed), found.violated[failed])
+    helping = _helping(built.routes, draws.of(failed), Verdicts._make(part[failed] for part in found))
     parts = (unmet > 0, unmet, unmet**2, helping)
     short, total, squares, helped = (np.einsum("i,ij->j", weights, part) for part in parts)
     return Tally(short, total, squares, sets, unmet.max(axis=0, initial=0), helped, rounds)
 
 
-def _helping(built: Built, draws: Draws, violated: Flags) -> Flags:
+def _helping(routes: Routes, draws: Draws, found: Verdicts) -> Flags:
     """Flag the arcs into the short nodes from a node that could spare more. They are in every minimum cut."""
-    network = built.snapshot.network
+    network, violated = routes.network, found.violated
     # With a little more demand everywhere, every node that can spare nothing is short too.
-    drained = verdicts(built.routes, draws._replace(supply=draws.supply - NUDGE * built.snapshot.tolerance)).violated
-    helping = violated[:, network.head] & ~drained[:, network.tail]
-    helping |= violated[:, network.tail] & ~drained[:, network.head] & ~network.one_way
+    drained = verdicts(routes, draws._replace(supply=draws.supply - NUDGE * routes.tolerance)).prices
+    if network.lossy:
+        helping = _helping_with_losses(routes, draws, found, ~np.isclose(drained, found.prices).all(axis=1))
+    else:
+        helping = violated[:, network.head] & ~drained[:, network.tail]
+        helping |= violated[:, network.tail] & ~drained[:, network.head] & ~network.one_way
     helping[:, draws.failing] &= ~draws.down
     return helping
 
 
-def _helping_with_losses(routes: Routes, draws: Draws, shortfall: Floats, prices: Floats) -> Flags:
-    """Flag the arcs that have a price and, tried a little wider, do lower the shortfall."""
+def _helping_with_losses(routes: Routes, draws: Draws, found: Verdicts, ambiguous: Flags) -> Flags:
+    """Flag the arcs that have a worth. In samples whose prices are `ambiguous`, try each such arc a little wider."""
     network, tolerance = routes.network, routes.tolerance
-    helping = network.worth(prices)[:, len(network.nodes) :] > 0
-    for arc in np.flatnonzero(helping.any(axis=0)).tolist():
-        samples, capacities = np.flatnonzero(helping[:, arc]), routes.capacities.copy()
+    helping = network.worth(found.prices)[:, len(network.nodes) :] > 0
+    for arc in np.flatnonzero(helping[ambiguous].any(axis=0)).tolist():
+        samples, capacities = np.flatnonzero(helping[:, arc] & ambiguous), routes.capacities.copy()
         capacities[arc] += WIDENING * tolerance
         wider = Routes(network, capacities, routes.usual, routes.spread, tolerance)
-        helping[samples, arc] = verdicts(wider, draws.of(samples)).shortfall < shortfall[samples] - tolerance
+        helping[samples, arc] = verdicts(wider, draws.of(samples)).shortfall < found.shortfall[samples] - tolerance
     return helping
 
 

@@ -42,6 +42,7 @@ class NetworkOracle(Oracle):
         self.scale = np.concatenate([own, np.minimum(own[network.tail], own[network.head])])
         self.usual_lack = float(np.linalg.norm(spread)) or typical  # The size of a shortfall, before any is seen.
         self.width = len(network.nodes) + len(snapshot.sources) + len(snapshot.failing_arcs)
+        self.width += network.lossy * len(network.nodes) ** 2 // 2  # A lossy flow takes as long as so many numbers.
         self.discrete = snapshot.demand.discrete
         self.least_band = 0.05 if self.discrete else 1e-3
         self.smooth_in_p = not snapshot.demand.partly_discrete

@@ -153,4 +153,5 @@ def seconds_a_year(inputs: SimulationInputs, operated: float) -> float:
     nodes, periods, noisy = len(inputs.system.nodes), inputs.system.calendar.longest, inputs.system.demand.sd.any()
     items = nodes + len(inputs.arcs) / 2 + len(inputs.system.storages)
     drawing = 45 * inputs.spells_a_year + 0.6 * periods * len(inputs.baseline) + noisy * (1.5e5 + 30 * periods * nodes)
-    return 1e-9 * float(100 + drawing + 6 * items * periods / STRETCH + 8 * items * operated)
+    lossy_flows = inputs.system.network.lossy * 15 * nodes**2 * (periods / STRETCH + operated)
+    return 1e-9 * float(100 + drawing + 6 * items * periods / STRETCH + 8 * items * operated + lossy_flows)
