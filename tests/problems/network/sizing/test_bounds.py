@@ -117,29 +117,31 @@ LOADS = DAY + np.random.default_rng(1).normal(0, 8, (2, 24))
 FLEETS = [(31, 0.1), (27, 0.1), (23, 0.1), (18, 0.1)], [(40, 0.1), (33, 0.1), (29, 0.1), (21, 0.1)]
 
 
-def two_areas(folder, name, limit):
+def two_areas(folder, name, limit, share=1):
+    tie = {"arc_from": "a", "arc_to": "b", "arc_cost": 0.7, "arc_existing": 5, "arc_outage_rate": 0.05}
     return system(
         folder,
         {"a": LOADS[0], "b": LOADS[1]},
         extra=f"param periods_per_year := 24; param {name} := {limit};",
         NODES={"a": {"node_max": 0}, "b": {"node_max": 0}},
         UNITS=plain_units("a", FLEETS[0]) | plain_units("b", FLEETS[1]),
-        ARCS={"tie": {"arc_from": "a", "arc_to": "b", "arc_cost": 0.7, "arc_existing": 5, "arc_outage_rate": 0.05}},
+        ARCS={"tie": tie | {"arc_efficiency": share}},
         CANDIDATES={"gas": gas("a", 1)},
     )
 
 
-def index_of_two(name, count, tie):
+def index_of_two(name, count, tie, share=1):
     (own, chances), (other, others) = states_of(FLEETS[0] + [(10, 0.1)] * count), states_of(FLEETS[1])
     own, place = np.unique(own, return_inverse=True)
     a, b, both = LOADS[0] - own[:, None, None], LOADS[1] - other[:, None], np.outer(np.bincount(place, chances), others)
-    up, down = (np.maximum(np.maximum(a + b, 0), np.maximum(a, b) - carried) for carried in (tie, 0))
+    need, spare = a.clip(0) + b.clip(0), -np.minimum(a, b).clip(None, 0)
+    up, down = ((need - share * np.minimum(spare, carried)).clip(0) for carried in (tie, 0))
     return 0.95 * index_of(name, up, both) + 0.05 * index_of(name, down, both)
 
 
-@pytest.mark.parametrize("name", ["lole", "eue"])
-def test_cuts_keep_a_design_that_just_meets_its_limit_and_cut_off_a_lesser_one(tmp_path, name):
-    problem = problems_and_doubts(two_areas(tmp_path, name, index_of_two(name, 1, 9)))[0][0]
+@pytest.mark.parametrize(("name", "share"), [("lole", 1), ("eue", 1), ("lole", 0.9)])
+def test_cuts_keep_a_design_that_just_meets_its_limit_and_cut_off_a_lesser_one(tmp_path, name, share):
+    problem = problems_and_doubts(two_areas(tmp_path, name, index_of_two(name, 1, 9, share), share))[0][0]
     system, choice = problem.system, Choice(problem.options.existing, np.array([2, 3]))
     design, lesser, rng = np.array([9.0, 10.0]), np.array([5.0, 8.0]), np.random.default_rng(0)
     proof = Tails(system, problem.standards, choice)
