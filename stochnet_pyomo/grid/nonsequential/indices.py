@@ -110,7 +110,7 @@ def _helping(routes: Routes, draws: Draws, found: Verdicts) -> Flags:
     # With a little more demand everywhere, every node that can spare nothing is short too.
     drained = verdicts(routes, draws._replace(supply=draws.supply - NUDGE * routes.tolerance)).prices
     if network.lossy:
-        helping = _helping_with_losses(routes, draws, found, ~np.isclose(drained, found.prices).all(axis=1))
+        helping = _helping_with_losses(routes, draws, found, np.isclose(drained, found.prices))
     else:
         helping = violated[:, network.head] & ~drained[:, network.tail]
         helping |= violated[:, network.tail] & ~drained[:, network.head] & ~network.one_way
@@ -118,9 +118,9 @@ def _helping(routes: Routes, draws: Draws, found: Verdicts) -> Flags:
     return helping
 
 
-def _helping_with_losses(routes: Routes, draws: Draws, found: Verdicts, ambiguous: Flags) -> Flags:
-    """Flag the arcs that have a worth. In samples whose prices are `ambiguous`, try each such arc a little wider."""
-    network, tolerance = routes.network, routes.tolerance
+def _helping_with_losses(routes: Routes, draws: Draws, found: Verdicts, unique: Flags) -> Flags:
+    """Flag the arcs that have a worth. Unless a sample's prices are all `unique`, try each a little wider."""
+    network, tolerance, ambiguous = routes.network, routes.tolerance, ~unique.all(axis=1)
     helping = network.worth(found.prices)[:, len(network.nodes) :] > 0
     for arc in np.flatnonzero(helping[ambiguous].any(axis=0)).tolist():
         samples, capacities = np.flatnonzero(helping[:, arc] & ambiguous), routes.capacities.copy()
