@@ -58,15 +58,15 @@ def test_normal_demand_behind_a_lossy_tie(tmp_path):
 
 @pytest.mark.parametrize(("standard", "arrives"), [("eue := 15", 30), ("lole := 1", 30), ("node_lole := n1 2", 20)])
 def test_a_standard_is_met_with_what_arrives(tmp_path, standard, arrives):
-    candidates = {"gas": {"candidate_node": "n0", "candidate_cost": 2}}
+    candidates = {"gas": {"candidate_node": "n0", "candidate_cost": 0.02}}
     load = [[0, 10], [0, 20], [0, 30], [0, 45]]
     result = sn.solve(
         tie(0.8, 0, cost=1).model(
             tmp_path, load, extra=f"param {standard}; param periods_per_year := 4;", CANDIDATES=candidates
         )
     )
-    least = 3 * arrives / 0.8
-    assert result.lower_bound.value <= least * (1 + 1e-9) and result.cost == pytest.approx(least, rel=5e-3)
+    least = 1.02 * arrives / 0.8
+    assert 0.97 * least <= result.lower_bound.value <= least * (1 + 1e-9) <= result.cost * (1 + 1e-6) <= 1.005 * least
 
 
 def test_a_tie_that_is_too_narrow_once_it_loses_is_infeasible(tmp_path):

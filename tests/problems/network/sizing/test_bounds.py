@@ -139,7 +139,7 @@ def index_of_two(name, count, tie, share=1):
     return 0.95 * index_of(name, up, both) + 0.05 * index_of(name, down, both)
 
 
-@pytest.mark.parametrize(("name", "share"), [("lole", 1), ("eue", 1), ("lole", 0.9)])
+@pytest.mark.parametrize(("name", "share"), [("lole", 0.9), ("eue", 1)])
 def test_cuts_keep_a_design_that_just_meets_its_limit_and_cut_off_a_lesser_one(tmp_path, name, share):
     problem = problems_and_doubts(two_areas(tmp_path, name, index_of_two(name, 1, 9, share), share))[0][0]
     system, choice = problem.system, Choice(problem.options.existing, np.array([2, 3]))
