@@ -11,6 +11,7 @@ import numpy as np
 
 from stochnet_pyomo.grid.exact.outcomes import Outcomes, list_outcomes, outcome_count
 from stochnet_pyomo.grid.exact.reliability import LISTING_BUDGET, Exact, ExactReliability
+from stochnet_pyomo.grid.network import Prices
 from stochnet_pyomo.grid.nonsequential.conditioning import OutsideBox
 from stochnet_pyomo.grid.snapshot import Built, Snapshot, merged
 from stochnet_pyomo.grid.transport.draws import Draws
@@ -41,6 +42,7 @@ class NetworkOracle(Oracle):
         self.scale = np.concatenate([own, np.minimum(own[network.tail], own[network.head])])
         self.usual_lack = float(np.linalg.norm(spread)) or typical  # The size of a shortfall, before any is seen.
         self.width = len(network.nodes) + len(snapshot.sources) + len(snapshot.failing_arcs)
+        self.width += network.lossy * len(network.nodes) ** 2 // 2  # A lossy flow takes as long as so many numbers.
         self.discrete = snapshot.demand.discrete
         self.least_band = 0.05 if self.discrete else 1e-3
         self.smooth_in_p = not snapshot.demand.partly_discrete
@@ -121,9 +123,9 @@ class NetworkOracle(Oracle):
         return mean.times(mass), np.sum(gradients, axis=0) * mass / count
 
 
-def serving(snapshot: Snapshot, sets: Flags, rows: Ints, down: Flags) -> Floats:
+def serving(snapshot: Snapshot, sets: Prices, rows: Ints, down: Flags) -> Floats:
     """Return, for each sample, what one more unit of each capacity would give to the sample's set."""
-    shares = snapshot.network.serving(sets).astype(float)
+    shares = snapshot.network.worth(sets)
     if snapshot.new is not None:
         availability = snapshot.new.availability
         shares[:, : sets.shape[1]] *= (availability[rows] if len(availability) > 1 else availability) * (
@@ -151,7 +153,7 @@ def _failures(built: Built, draw: Draw, block: Block) -> int:
 def _unmet(built: Built, draws: Draws, rows: Ints, weights: Floats) -> tuple[float, float, float, Floats]:
     found = verdicts(built.routes, draws)
     failed = ~found.feasible
-    shares = serving(built.snapshot, found.violated[failed], rows[failed], draws.down[failed])
+    shares = serving(built.snapshot, found.prices[failed], rows[failed], draws.down[failed])
     weighted = weights * found.shortfall
     gradient = np.einsum("i,ij->j", weights[failed], shares)
     return weighted.sum(), (weighted * found.shortfall).sum(), found.shortfall.max(), gradient
