@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stochnet_pyomo.cli.import_output import destination, tell, write
+from stochnet_pyomo.cli.import_standard import Eue, LoleDays, StandardFlags
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.atomic import check_writable, write_atomically
 
@@ -23,12 +24,18 @@ Lole = Annotated[float | None, typer.Option(help="The standard, in hours of lost
 LoadScale = Annotated[float, typer.Option(help="Multiplies every load: 1.2 is 20% growth.")]
 
 
-def write_case(read: Callable[[Path], tuple[NetworkFile, WrittenSeries]], output: Path, inputs: Sequence[Path]) -> None:
+def write_case(
+    read: Callable[[Path], tuple[NetworkFile, WrittenSeries]],
+    output: Path,
+    inputs: Sequence[Path],
+    standard: StandardFlags,
+) -> None:
     """Write a .dat file and its table of series, or neither if a check fails. `read` is given the table's path."""
     from stochnet_pyomo.io.importers.echo import echo_lines
     from stochnet_pyomo.io.importers.trial import check_loads, draft
     from stochnet_pyomo.io.importers.written_series import series_path
 
+    standard.check()
     if str(output) == "-" or not output.name:
         raise InputError("this import writes two files. Name the first, as in -o case.dat.")
     table = series_path(output)
@@ -36,6 +43,7 @@ def write_case(read: Callable[[Path], tuple[NetworkFile, WrittenSeries]], output
         destination(path, inputs)
         check_writable(path)
     network, series = read(table)
+    standard.apply(network)
     tell(network.warnings, echo_lines(network))
     with draft("series.csv", rows := series.text()) as trial:
         check_loads(network.text_with(lambda _: trial.as_posix()), output)
@@ -58,10 +66,13 @@ def pras(
     ] = None,
     storage_energy_cost: Annotated[float | None, typer.Option(help="Cost of a MWh of such a store.")] = None,
     storage_efficiency: Annotated[float, typer.Option(help="Its efficiency, each way.")] = 0.92,
+    eue: Eue = None,
+    lole_days: LoleDays = None,
 ) -> None:
     """Describe a PRAS system, with options for sizing it."""
     from stochnet_pyomo.io.importers.pras.conversion import PrasOptions, import_pras
 
     stores = (storage_power_cost, storage_energy_cost, storage_efficiency)
     options = PrasOptions(lole, load_scale, add_load, node_cost, arc_cost, *stores)
-    write_case(lambda table: import_pras(file, options, table), output, [file])
+    standard = StandardFlags(eue, lole_days, keeps_own=lole is not None)
+    write_case(lambda table: import_pras(file, options, table), output, [file], standard)

@@ -6,6 +6,17 @@ from typing import Annotated
 import typer
 
 from stochnet_pyomo.cli.import_pras import CaseFile, LoadScale, Lole, write_case
+from stochnet_pyomo.cli.import_standard import Dispatch, Eue, LoleDays, NoStandard, StandardFlags
+
+Exclude = Annotated[
+    list[str] | None, typer.Option(metavar="CARRIER|NAME", help="Leave out such assets or buses. Repeatable.")
+]
+Period = Annotated[int | None, typer.Option(help="The investment period, if there are several.")]
+Scenario = Annotated[str | None, typer.Option(help="The scenario, if there are several.")]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option(metavar="CARRIER|NAME", help="Such generators are supply, and not lost load. Repeatable."),
+]
 
 
 def pypsa(
@@ -24,24 +35,28 @@ def pypsa(
         typer.Option(metavar="min|nominal|optimal", help="Extendable assets start at p_nom_min, p_nom or p_nom_opt."),
     ] = "min",
     flow_model: Annotated[
-        str, typer.Option(metavar="transport|dc", help="Whether reactances govern flow.")
-    ] = "transport",
-    exclude: Annotated[
-        list[str] | None, typer.Option(metavar="CARRIER|NAME", help="Leave out such assets or buses. Repeatable.")
+        str | None,
+        typer.Option(
+            metavar="transport|dc", help="Whether reactances govern flow.", show_default="transport; dc with --dispatch"
+        ),
     ] = None,
-    period: Annotated[int | None, typer.Option(help="The investment period, if there are several.")] = None,
-    scenario: Annotated[str | None, typer.Option(help="The scenario, if there are several.")] = None,
-    keep: Annotated[
-        list[str] | None,
-        typer.Option(metavar="CARRIER|NAME", help="Such generators are supply, and not lost load. Repeatable."),
-    ] = None,
+    exclude: Exclude = None,
+    period: Period = None,
+    scenario: Scenario = None,
+    keep: Keep = None,
+    dispatch: Dispatch = False,
+    eue: Eue = None,
+    lole_days: LoleDays = None,
+    no_standard: NoStandard = False,
 ) -> None:
     """Describe a PyPSA network. Its extendable assets become candidates."""
     from stochnet_pyomo.io.importers.pypsa.conversion import PypsaOptions, import_pypsa
 
+    chosen = (exclude or (), period, scenario, keep or ())
     options = PypsaOptions(
-        outages, lole, load_scale, node_cost, existing, flow_model, exclude or (), period, scenario, keep or ()
+        outages, lole, load_scale, node_cost, existing, flow_model, *chosen, dispatch, counts_days=lole_days is not None
     )
     inputs = [network, *network.glob("*.csv"), *([outages] if outages else [])]
     inputs = [path for path in inputs if not path.name.endswith(".series.csv") or path == outages]
-    write_case(lambda table: import_pypsa(network, options, table), output, inputs)
+    standard = StandardFlags(eue, lole_days, no_standard, lole is not None, dispatch)
+    write_case(lambda table: import_pypsa(network, options, table), output, inputs, standard)

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from stochnet_pyomo import __version__
-from stochnet_pyomo.cli import import_, options
+from stochnet_pyomo.cli import export, import_, options
 from stochnet_pyomo.cli.credit import credit
 from stochnet_pyomo.cli.evaluate import evaluate
 from stochnet_pyomo.cli.example import example
@@ -30,6 +30,7 @@ app = typer.Typer(
 for command in (solve, evaluate, sweep, credit, inequalities, points, example):
     app.command()(command)
 app.add_typer(import_.app, name="import")
+app.add_typer(export.app, name="export")
 
 
 def _print_version(asked: bool) -> None:

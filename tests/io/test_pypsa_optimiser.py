@@ -209,4 +209,5 @@ def test_the_random_networks_use_every_attribute_that_is_carried():
 def test_every_input_of_pypsa_is_classed_once():
     for component in pypsa.Network().components.values():
         if component.list_name not in (*attributes.HARMLESS, *attributes.LOST):
-            assert sorted(attributes.ATTRIBUTES[component.list_name].classed) == sorted(attributes.inputs_of(component))
+            for classes in (attributes.ATTRIBUTES, attributes.WITH_DISPATCH):
+                assert sorted(classes[component.list_name].classed) == sorted(attributes.inputs_of(component))

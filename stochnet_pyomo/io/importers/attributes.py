@@ -20,6 +20,11 @@ class Attributes(NamedTuple):
     def classed(self) -> list[str]:
         return " ".join(self).split()
 
+    def carrying(self, names: str) -> Attributes:
+        """Return the classes of an import that carries these too."""
+        rest = (" ".join(name for name in own.split() if name not in names.split()) for own in self[1:])
+        return Attributes(f"{self.carried} {names}", *rest)
+
     def is_lost(self, name: str) -> bool:
         return name not in f"{self.carried} {self.harmless}".split()
 

@@ -26,14 +26,28 @@ class WrittenSeries:
     length: int
     hours: float  # In one period.
     stamps: NDArray[np.datetime64] | None
+    stands_for: float | None = None  # Hours, where the rows are weighted and so stand for more or less than they last.
     columns: dict[str, Floats] = field(default_factory=dict)
     _taken: set[str] = field(default_factory=set)
 
     @property
     def years(self) -> int:
         """The number of years in the data. Data that does not span whole years counts as one."""
-        span = self.length * self.hours / YEAR
-        return round(span) if round(span) and abs(span / round(span) - 1) <= ALIKE else 1
+        return _years_in(self.length * self.hours)
+
+    @property
+    def span(self) -> float:
+        return self.stands_for or self.length * self.hours
+
+    @property
+    def periods_per_year(self) -> float:
+        periods = self.span / self.hours / _years_in(self.span)
+        return round(periods) if self.stands_for is None else float(f"{periods:.12g}")
+
+    @property
+    def yearly_share(self) -> float:
+        """One year, as a share of the time that the rows stand for."""
+        return 1.0 if _years_in(self.span) == 1 else self.periods_per_year * self.hours / self.span
 
     def add(self, kind: str, name: str, values: Floats) -> str:
         """Add a column and return its header, which cannot pass for a time, a unit, a formula or another column."""
@@ -63,15 +77,15 @@ class WrittenSeries:
         """Set the nodes' loads, the lengths of a period and of a year, and the reliability standard (LOLE)."""
         for node, row in network.nodes.items():
             row |= {"demand_column": self.add("load", node, loads[node])} if node in loads else {"demand_mean": 0.0}
-        span, years = self.length * self.hours, self.years
-        if abs(span / years / YEAR - 1) > ALIKE:
+        span, verb = self.span, "spans" if self.stands_for is None else "stands for"
+        if abs(span / _years_in(span) / YEAR - 1) > ALIKE:
             network.warnings.append(
-                f"the data spans {span:,.6g} hours, which count as one year in the standard and in every result."
+                f"the data {verb} {span:,.6g} hours, which count as one year in the standard and in every result."
             )
             lole = float(f"{USUAL_LOLE * span / YEAR:.3g}") if lole is None else lole
         network.scalars |= {
             "lole": USUAL_LOLE if lole is None else lole,
-            "periods_per_year": round(self.length / years),
+            "periods_per_year": self.periods_per_year,
             "hours_per_period": self.hours,
             "demand_file": str(self.path),
         }
@@ -79,11 +93,28 @@ class WrittenSeries:
         plain = f"{self.length:,} rows of {step_text(self.hours)}"
         network.time_span = plain if self.stamps is None else span_text(self.stamps, self.hours)
 
+    def set_weights(self, network: NetworkFile, weights: Floats, *, in_order: bool, dispatch: bool) -> None:
+        """Weigh the rows. Rows in order are a record that counts as it stands, so only a dispatch weighs them."""
+        if not np.allclose(weights, weights[0], rtol=1e-9, atol=0) and (dispatch or not in_order):
+            kind = "dispatch" if in_order else "demand"
+            network.scalars[f"{kind}_weight_column"] = self.add(kind, "weight", weights)
+        # A record that is longer than the year it stands for must not be cut into several.
+        if in_order and self.length / self.years > (1 + ALIKE) * self.periods_per_year:
+            labels = 1 + np.arange(self.length, dtype=np.float64) * self.years // self.length
+            network.scalars["weather_year_column"] = self.add("weather", "year", labels)
+        if dispatch and network.storages and (self.stands_for is not None or self.years > 1):
+            network.scalars["dispatch_cycle_periods"] = int(np.count_nonzero(weights))
+
     def text(self) -> str:
         times = range(1, self.length + 1) if self.stamps is None else np.char.replace(self.stamps.astype(str), "T", " ")
         columns = ([float(f"{value:.12g}") for value in column.tolist()] for column in self.columns.values())
         header = ["period" if self.stamps is None else "time", *self.columns]
         return csv_text(header, zip(times, *columns, strict=True))
+
+
+def _years_in(hours: float) -> int:
+    years = hours / YEAR
+    return round(years) if round(years) and abs(years / round(years) - 1) <= ALIKE else 1
 
 
 def series_path(output: Path) -> Path:

@@ -56,9 +56,14 @@ ATTRIBUTES = {
     "carriers": Attributes("name", "co2_emissions color nice_name", "max_growth max_relative_growth"),
     "shunt_impedances": Attributes("", "name bus b sign active", "g"),
 }
+_FOR_DISPATCH = dict.fromkeys(("storage_units", "stores", "links"), "marginal_cost") | {
+    "generators": "marginal_cost efficiency",
+    "carriers": "co2_emissions",
+}
+WITH_DISPATCH = {kind: own.carrying(_FOR_DISPATCH.get(kind, "")) for kind, own in ATTRIBUTES.items()}
 # Components that are classed as a whole. Types act through the lines and transformers that name them.
 HARMLESS = ("line_types", "transformer_types", "shapes", "sub_networks")
-LOST = ("processes", "global_constraints")
+LOST = ("processes", "global_constraints")  # But for the CO2 limits of a dispatch.
 _DERIVED = ("v_nom",)  # Columns that PyPSA adds by itself.
 
 
@@ -68,24 +73,25 @@ def inputs_of(component: Any) -> dict[str, Any]:
     return dict(defaults.loc[defaults["status"].str.startswith("Input"), "default"])
 
 
-def lost(network: Any, kept: Mapping[str, Sequence[str]]) -> Iterator[str]:
+def lost(network: Any, kept: Mapping[str, Sequence[str]], *, dispatch: bool) -> Iterator[str]:
     """Yield sentences on what is not carried over. `kept` has the imported assets of each kind that is read."""
+    classes = WITH_DISPATCH if dispatch else ATTRIBUTES
     for component in network.components:
         kind, table = component.list_name, component.static
-        if kind in ATTRIBUTES:
+        if kind in classes:
             rows = table.loc[list(kept.get(kind, table.index))]
             own = {name: None for name in table if name not in (*component.defaults.index, *_DERIVED)}
             usual = {name: value for name, value in (inputs_of(component) | own).items() if name in table}
             owners = {
                 name: _owners(rows[name], component.dynamic.get(name), value)
                 for name, value in usual.items()
-                if ATTRIBUTES[kind].is_lost(name)
+                if classes[kind].is_lost(name)
             }
             for name, curve in getattr(component, "piecewise", {}).items():
                 owners[f"piecewise {name}"] = list(rows.index.intersection(curve.columns.get_level_values(0)))
             yield from lost_sentences(kind, owners)
-        elif kind not in HARMLESS and len(table):
-            yield f"{kind} are left out: {listing(table.index)}."
+        elif kind not in HARMLESS and (names := [name for name in table.index if name not in kept.get(kind, ())]):
+            yield f"{kind} are left out: {listing(names)}."
 
 
 def _owners(static: Any, varying: Any, default: Any) -> list[str]:

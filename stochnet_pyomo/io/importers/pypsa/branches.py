@@ -6,8 +6,9 @@ import math
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row
+from stochnet_pyomo.io.importers.pypsa.operation import marginal_cost
 from stochnet_pyomo.io.importers.pypsa.outages import Outages
-from stochnet_pyomo.io.importers.pypsa.sizes import Size
+from stochnet_pyomo.io.importers.pypsa.sizes import Size, Sizes
 from stochnet_pyomo.io.importers.pypsa.source import Asset
 from stochnet_pyomo.io.importers.written_series import unused_name
 
@@ -23,15 +24,15 @@ def link_limits(link: Asset) -> tuple[float, float]:
 
 
 class Branches:
-    def __init__(self, network: NetworkFile, outages: Outages, is_dc: bool) -> None:
-        self.network, self.outages, self.is_dc = network, outages, is_dc
+    def __init__(self, network: NetworkFile, sizes: Sizes, outages: Outages, *, dispatch: bool) -> None:
+        self.network, self.sizes, self.outages, self.dispatch = network, sizes, outages, dispatch
 
-    def add_line(self, line: Asset, size: Size, impedance: str) -> None:
+    def add_line(self, line: Asset, impedance: str, *, is_dc: bool) -> None:
         reactance = float(line.fields[impedance])
         usable = math.isfinite(reactance) and reactance != 0
-        if self.is_dc and not usable:
+        if is_dc and not usable:
             raise InputError(f"{line} has {impedance[0]} = {reactance:g}, and DC flow needs a value. Give it one.")
-        size = size.times(line.steady("s_max_pu"))
+        size = self.sizes.of(line).times(line.steady("s_max_pu"))
         if usable and (line.kind == "transformers" or line.carrier == "AC"):
             limit = math.radians(line.number("v_ang_max")) / abs(reactance)
             if limit < size.most:
@@ -39,28 +40,39 @@ class Branches:
                 size = size._replace(existing=min(size.existing, limit), most=limit)
         self.add_arc(line, line.name, size, {"arc_reactance": reactance if usable else None})
 
-    def add_link(self, link: Asset, size: Size) -> None:
+    def add_link(self, link: Asset) -> None:
+        size = self.sizes.of(link)
         efficiency, (forward, backward) = link.steady("efficiency", most=1), link_limits(link)
-        forward *= efficiency
-        if efficiency < 1:
-            link.remark("the efficiency of these links lowers only their limit, which overstates reliability")
-        if forward and backward and (forward == backward or size.cost is not None):
+        forward, backward = (forward, backward) if efficiency else (0.0, 0.0)
+        cost = marginal_cost(link) if self.dispatch else None
+        details: Row = {"arc_efficiency": efficiency if 0 < efficiency < 1 else None, "arc_marginal_cost": cost or None}
+        if backward and efficiency < 1:
+            link.remark("these links lose the same share in both directions, where PyPSA gains energy on the way back")
+        # PyPSA refunds the marginal cost on the way back. With losses, that would pay for sending power in circles.
+        refunds = bool(cost) and efficiency == 1 and not (forward and size.cost is not None)
+        if backward and cost and not refunds:
+            link.remark(
+                "these links pay their marginal_cost in both directions, where PyPSA refunds it on the way back"
+            )
+        if forward and backward and (forward == backward or size.cost is not None) and not refunds:
             if forward != backward:
                 link.remark("these extendable links have the lower of their two limits in both directions")
-            self.add_arc(link, link.name, size.times(min(forward, backward)), {"arc_controllable": 1})
+            self.add_arc(link, link.name, size.times(min(forward, backward)), details | {"arc_controllable": 1})
             return
         if forward or not backward:
-            self.add_arc(link, link.name, size.times(forward), ONE_WAY)
+            self.add_arc(link, link.name, size.times(forward), details | ONE_WAY)
         if backward:
-            ends: Row = {"arc_from": link.bus("bus1"), "arc_to": link.bus("bus0")}
-            self.add_arc(link, f"{link.name} back", size.times(backward), ONE_WAY | ends)
+            details |= {"arc_from": link.bus("bus1"), "arc_to": link.bus("bus0")}
+            details |= {"arc_marginal_cost": -cost} if cost and refunds else {}
+            self.add_arc(link, f"{link.name} back", size.times(backward), details | ONE_WAY)
             if forward and self.outages.of(link).rate:
-                link.remark("these links have a limit for each direction, and the two fail separately")
+                link.remark("these links have an arc for each direction, and the two fail separately")
 
     def add_arc(self, asset: Asset, name: str, size: Size, details: Row) -> None:
         ends: Row = {"arc_from": asset.bus("bus0"), "arc_to": asset.bus("bus1")}
         if ends["arc_from"] == ends["arc_to"]:
             asset.leave_out("start and end at one bus")
             return
-        row = ends | size.row("arc") | self.outages.of(asset).row("arc") | details
-        self.network.arcs[unused_name(name, self.network.arcs)] = row
+        name = unused_name(name, self.network.arcs)
+        self.network.arcs[name] = ends | size.row("arc") | self.outages.of(asset).row("arc") | details
+        self.sizes.place(asset, size, "arc_capacity", name)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -11,18 +12,24 @@ from pathlib import Path
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.io.importers.network_file import FLOW_MODELS, MAY_FAIL_UNDER_DC, NetworkFile, Row
+from stochnet_pyomo.io.importers.network_file import FLOW_MODELS, MAY_FAIL_UNDER_DC, NetworkFile
 from stochnet_pyomo.io.importers.option_checks import check_range
 from stochnet_pyomo.io.importers.pypsa.attributes import lost
-from stochnet_pyomo.io.importers.pypsa.branches import ONE_WAY, Branches
-from stochnet_pyomo.io.importers.pypsa.generators import Generators, shares, without_lost_load
+from stochnet_pyomo.io.importers.pypsa.branches import Branches
+from stochnet_pyomo.io.importers.pypsa.generators import Generators, shares, supply_and_shedding
+from stochnet_pyomo.io.importers.pypsa.operation import co2_limits, emission_limit, has_marginal_cost, shedding_cost
 from stochnet_pyomo.io.importers.pypsa.outages import Outages
-from stochnet_pyomo.io.importers.pypsa.sizes import EXISTING, Size, check_optimised, size_of
+from stochnet_pyomo.io.importers.pypsa.sizes import EXISTING, Sizes, check_optimised
 from stochnet_pyomo.io.importers.pypsa.source import READ, Asset, Source
-from stochnet_pyomo.io.importers.pypsa.storage import Plant, storage_plants, storage_unit_row, store_row
-from stochnet_pyomo.io.importers.written_series import Floats, WrittenSeries, unused_name
+from stochnet_pyomo.io.importers.pypsa.storage import Storages, storage_plants
+from stochnet_pyomo.io.importers.written_series import Floats, WrittenSeries
 
 AMPLE = 100  # Times the peak load, which no flow reaches.
+NEEDS_THE_FLAG = "marginal costs and CO2 limits count only with --dispatch. Without it, the cost is capital alone."
+NO_FORESIGHT = (
+    "PyPSA's plan counts on storage that knows the whole year ahead. When reliability is simulated here, storage has "
+    "no foresight, so the plan can lose more load than in PyPSA even if nothing fails."
+)
 
 
 @dataclass(frozen=True)
@@ -32,11 +39,13 @@ class PypsaOptions:
     load_scale: float = 1.0
     node_cost: float | None = None
     existing: str = "min"
-    flow_model: str = "transport"
+    flow_model: str | None = None
     exclude: Sequence[str] = ()
     period: int | None = None
     scenario: str | None = None
     keep: Sequence[str] = ()
+    dispatch: bool = False
+    counts_days: bool = False  # The standard is in days, which weighted rows do not make.
 
     def __post_init__(self) -> None:
         for option, value in (
@@ -49,33 +58,44 @@ class PypsaOptions:
             ("--existing", self.existing, EXISTING),
             ("--flow-model", self.flow_model, FLOW_MODELS),
         ):
-            if word not in known:
+            if word is not None and word not in known:
                 raise InputError(f"{option} is '{word}'.{suggest(word, known)}")
 
 
 def import_pypsa(path: Path, options: PypsaOptions, table: Path) -> tuple[NetworkFile, WrittenSeries]:
     """Convert a PyPSA network into a network design and its series, which are to be written to `table`."""
-    try:
-        conversion = _Conversion(Source(path, options.period, options.scenario), options, table)
+    with errors_in(path):
+        conversion = Conversion(Source(path, options.period, options.scenario), options, table)
         conversion.run()
-    except InputError as error:
-        raise error if error.file is not None else InputError(error.message, file=path) from None
-    conversion.network.heading = [f"Imported from {path.resolve().name}. Costs are PyPSA's capital costs."]
+    costs = "capital and marginal costs" if options.dispatch else "capital costs"
+    conversion.network.heading = [f"Imported from {path.resolve().name}. Costs are PyPSA's {costs}."]
     return conversion.network, conversion.series
 
 
-class _Conversion:
+@contextmanager
+def errors_in(path: Path) -> Iterator[None]:
+    """Name this file in an error that names none."""
+    try:
+        yield
+    except InputError as error:
+        raise error if error.file is not None else InputError(error.message, file=path) from None
+
+
+class Conversion:
     def __init__(self, source: Source, options: PypsaOptions, table: Path) -> None:
-        self.source, self.options, self.network = source, options, NetworkFile([])
-        self.series = WrittenSeries(table, len(source.rows), source.hours, source.stamps)
-        self.outages = Outages(options.outages, source.hours)
-        self.branches = Branches(self.network, self.outages, options.flow_model == "dc")
+        self.source, self.options, self.network, snapshots = source, options, NetworkFile([]), source.snapshots
+        self.outages = Outages(options.outages, snapshots.hours)
         self.assets = self._kept_assets()
+        has_storage = bool(self.assets["storage_units"] or self.assets["stores"])
+        self.in_order = has_storage or self.outages.has_repair_times or options.counts_days
+        source.record = record = snapshots.record(in_order=self.in_order, dispatch=options.dispatch)
+        self.series = WrittenSeries(table, len(record.rows), snapshots.hours, record.stamps, snapshots.stands_for)
         self.loads: dict[str, Floats] = {}
         for load in self.assets["loads"]:
             self._add_load(load, -options.load_scale * load.number("sign", -math.inf) * load.series("p_set", -math.inf))
-        self.peak = float(np.max(sum(np.maximum(load, 0) for load in self.loads.values())))
-        self.ample = AMPLE * (self.peak or 1.0)
+        peak = float(np.max(sum(np.maximum(load, 0) for load in self.loads.values())))
+        self.sizes = Sizes(options.existing, AMPLE * (peak or 1.0), self.series.yearly_share if options.dispatch else 1)
+        self.supply, self.shedding = supply_and_shedding(self.assets["generators"], options.keep, peak)
 
     def _kept_assets(self) -> dict[str, list[Asset]]:
         every = {kind: list(self.source.assets(kind)) for kind in READ}
@@ -101,12 +121,9 @@ class _Conversion:
 
         return {kind: list(filter(stays, assets)) for kind, assets in every.items()}
 
-    def size(self, asset: Asset) -> Size:
-        return size_of(asset, self.options.existing, self.ample)
-
     def run(self) -> None:
-        network, assets, cost = self.network, self.assets, self.options.node_cost
-        plants = {plant.store.name: plant for plant in storage_plants(assets)}
+        network, assets, cost, dispatch = self.network, self.assets, self.options.node_cost, self.options.dispatch
+        plants = {plant.store.name: plant for plant in storage_plants(assets, dispatch=dispatch)}
         inner = {plant.store.bus() for plant in plants.values()}
         buses = [bus for bus in assets["buses"] if bus.name not in inner]
         network.nodes = {bus.name: {"node_max": 0.0} if cost is None else {"node_cost": cost} for bus in buses}
@@ -114,34 +131,46 @@ class _Conversion:
             for bus in (bus for bus in buses if bus.carrier not in ("AC", "DC")):
                 bus.remark("every bus counts as one of electricity, and so do the loads of these")
         self._add_loads_and_generators()
+        branches = Branches(network, self.sizes, self.outages, dispatch=dispatch)
+        storages = Storages(branches, self.series)
         for unit in assets["storage_units"]:
-            self._add_store(unit, storage_unit_row(unit, self.size, self.series))
+            storages.add_unit(unit)
         for store in assets["stores"]:
-            plant = plants.get(store.name)
-            row = store_row(store, plant[1:] if plant else (), self.size, self.series)
-            self._add_store(store, self._behind_failing_links(plant, row) if plant and row else row)
+            storages.add_store(store, plants.get(store.name))
         impedances = {bus.name: "r_pu_eff" if bus.carrier == "DC" else "x_pu_eff" for bus in buses}
         for line in (*assets["lines"], *assets["transformers"]):
-            self.branches.add_line(line, self.size(line), impedances[line.bus("bus0")])
+            branches.add_line(line, impedances[line.bus("bus0")], is_dc=self.options.flow_model == "dc")
+        self._choose_flow_model()
         for link in assets["links"]:
             if not inner & {link.bus("bus0"), link.bus("bus1")}:
-                self.branches.add_link(link, self.size(link))
+                branches.add_link(link)
+        self.series.set_weights(network, self.source.record.weights, in_order=self.in_order, dispatch=dispatch)
+        if dispatch:
+            self._add_operation()
         self._conclude()
 
     def _add_load(self, asset: Asset, power: Floats) -> None:
         self.loads[asset.bus()] = self.loads.get(asset.bus(), 0.0) + power
 
     def _add_loads_and_generators(self) -> None:
-        supply = []
-        for generator in without_lost_load(self.assets["generators"], self.options.keep, self.peak):
-            size = self.size(generator)
+        supply, dispatch = [], self.options.dispatch
+        for generator in self.supply:
+            size = self.sizes.of(generator)
             share = shares(generator, size)
             if share.min() < 0:
                 self._add_load(generator, size.existing * np.maximum(-share, 0))
+                if dispatch and has_marginal_cost(generator):
+                    generator.remark(
+                        "the marginal_cost of these generators does not count for the power that they take"
+                    )
+            if dispatch and np.isfinite(generator.given("p_set")).any():
+                generator.remark("the dispatch may take less from these generators than their p_set")
             if share.max() > 0:
                 supply.append((generator, size, np.maximum(share, 0), self.outages.of(generator)))
             elif share.min() == 0:
                 generator.leave_out("give nothing")
+        for generator in self.shedding:
+            generator.leave_out("stand for lost load, set the shedding_cost" if dispatch else "stand for lost load")
         if not any(load.max() > 0 for load in self.loads.values()):
             raise InputError("the network has no load, so nothing can go short. Give its loads a p_set.")
         taken = {bus: np.maximum(load, 0) for bus, load in self.loads.items()}
@@ -150,43 +179,48 @@ class _Conversion:
             if load.min() < 0:
                 name = f"negative load at {bus}"
                 self.network.units[name] = self.series.unit(name, bus, np.maximum(-load, 0))
-        generators = Generators(self.network, self.series)
+                if dispatch:
+                    self.source.remarks.add("the dispatch may curtail the negative load of these buses", bus)
+        generators = Generators(self.network, self.sizes, self.series, dispatch=dispatch)
         for parts in supply:
             generators.add(*parts)
 
-    def _add_store(self, asset: Asset, row: Row | None) -> None:
-        if row is not None:
-            name = unused_name(asset.name, self.network.storages)
-            self.network.storages[name] = row | self.outages.of(asset).row("storage")
+    def _choose_flow_model(self) -> None:
+        """By default a dispatch follows the reactances, as PyPSA's does, if every line has one."""
+        arcs, chosen = self.network.arcs.values(), self.options.flow_model
+        reactances = [row.get("arc_reactance") for row in arcs if not row.get("arc_controllable")]
+        if chosen == "dc" or (chosen is None and self.options.dispatch and reactances and all(reactances)):
+            self.network.scalars["flow_model"] = "dc"
+        elif any(reactances):
+            self.network.warnings.append(MAY_FAIL_UNDER_DC)
 
-    def _behind_failing_links(self, plant: Plant, row: Row) -> Row:
-        """Put storage behind an arc for each of its links, which limits nothing, so that all three fail separately."""
-        if not max(self.outages.of(link).rate for link in plant[1:]):
-            return row
-        self.network.nodes[plant.store.bus()] = {"node_max": 0.0, "demand_mean": 0.0}
-        for link in plant[1:]:
-            limit = max(self.ample, self.size(link).existing)
-            self.branches.add_arc(link, link.name, Size(limit, limit), ONE_WAY)
-        return row | {"storage_node": plant.store.bus()}
+    def _add_operation(self) -> None:
+        network, share = self.network, self.series.yearly_share
+        limit = emission_limit(self.source)
+        network.scalars["emission_limit"] = limit * share if limit < math.inf else None
+        network.scalars["shedding_cost"] = shedding_cost(self.shedding, self.loads)
+        if share != 1:
+            network.warnings.append(
+                f"PyPSA's capital costs and CO2 limits are for all {1 / share:.3g} years, and are given for one here."
+            )
+        if self.options.node_cost is not None:
+            network.warnings.append("the firm capacity of --node-cost runs for free. Give it a node_marginal_cost.")
 
     def _conclude(self) -> None:
-        network, source = self.network, self.source
+        network, source, dispatch = self.network, self.source, self.options.dispatch
         kept = {
             kind: [asset.name for asset in assets if (kind, asset.name) not in source.left_out]
             for kind, assets in self.assets.items()
         }
+        kept["global_constraints"] = list(co2_limits(source)) if dispatch else []
         network.warnings += [*source.warnings, *self.outages.warnings, *source.remarks.sentences()]
-        network.warnings += lost(source.network, kept)
-        if self.options.flow_model == "dc":
-            network.scalars["flow_model"] = "dc"
-        elif any(row.get("arc_reactance") for row in network.arcs.values()):
-            network.warnings.append(MAY_FAIL_UNDER_DC)
-        rows = (
-            row
-            for group in (network.nodes, network.arcs, network.candidates, network.storages)
-            for row in group.values()
-        )
-        if not any(name.endswith("_cost") and value is not None for row in rows for name, value in row.items()):
+        network.warnings += lost(source.network, kept, dispatch=dispatch)
+        priced = (asset for kind, own in self.assets.items() for asset in own if asset.name in kept[kind])
+        if not dispatch and (co2_limits(source) or any(map(has_marginal_cost, chain(priced, self.shedding)))):
+            network.warnings.append(NEEDS_THE_FLAG)
+        if self.options.existing == "optimal" and network.storages:
+            network.warnings.append(NO_FORESIGHT)
+        if not self.sizes.places and self.options.node_cost is None:
             network.warnings.append(
                 "nothing is extendable, so there is nothing to size. --node-cost allows firm capacity."
             )

@@ -84,6 +84,10 @@ class Outages:
             raise table.error("it needs rows under the headers carrier or name, and outage_rate.")
         return columns
 
+    @property
+    def has_repair_times(self) -> bool:
+        return any(outage.rate and outage.periods for outage in self.entries.values())
+
     def of(self, asset: Asset) -> Outage:
         found = self.entries.get(("name", folded(asset.name)), self.entries.get(("carrier", folded(asset.carrier))))
         if found is None and self._table is not None:

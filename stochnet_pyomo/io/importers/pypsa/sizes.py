@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from stochnet_pyomo.errors import InputError
@@ -19,13 +19,14 @@ class Size(NamedTuple):
     most: float
     cost: float | None = None  # None if it cannot grow.
     module: float = 0.0
+    factor: float = 1.0  # So much of this size is one unit of PyPSA's.
 
     def times(self, factor: float) -> Size:
         """Return the same size measured in output, where one unit of the asset gives `factor`."""
         if not factor:
             return Size(0.0, 0.0)
         cost = None if self.cost is None else self.cost / factor
-        return Size(self.existing * factor, self.most * factor, cost, self.module * factor)
+        return Size(self.existing * factor, self.most * factor, cost, self.module * factor, self.factor * factor)
 
     def row(self, kind: str) -> Row:
         grows = self.cost is not None
@@ -37,12 +38,34 @@ class Size(NamedTuple):
         }
 
 
-Sizer = Callable[[Asset], Size]
+class Place(NamedTuple):
+    """Where a design has the size of an extendable asset."""
+
+    asset: Asset
+    group: str  # A table of the design, such as candidate_capacity.
+    name: str
+    factor: float  # So much there is one unit of the asset.
 
 
-def size_of(asset: Asset, existing: str, ample: float) -> Size:
+class Sizes:
+    """Gives each asset its size, and keeps the places of those that can grow, for the way back."""
+
+    def __init__(self, existing: str, ample: float, yearly_share: float) -> None:
+        self.existing, self.ample, self.yearly_share = existing, ample, yearly_share
+        self.places: list[Place] = []
+
+    def of(self, asset: Asset) -> Size:
+        size = _size(asset, self.existing, self.ample)
+        return size if size.cost is None else size._replace(cost=size.cost * self.yearly_share)
+
+    def place(self, asset: Asset, size: Size, group: str, name: str) -> None:
+        if size.cost is not None:
+            self.places.append(Place(asset, group, name, size.factor))
+
+
+def _size(asset: Asset, existing: str, ample: float) -> Size:
     """Return an asset's existing size, limit, cost and module. `ample` stands in for an unlimited existing size."""
-    nominal = _nominal(asset)
+    nominal = nominal_of(asset)
     module, chosen = asset.number(f"{nominal}_mod"), f"{nominal}_set"
     is_set, extendable = not math.isnan(asset.fields.get(chosen, math.nan)), asset.number(f"{nominal}_extendable")
     if is_set and extendable:
@@ -52,7 +75,7 @@ def size_of(asset: Asset, existing: str, ample: float) -> Size:
     attribute = nominal if not extendable else chosen if is_set else nominal + EXISTING[existing]
     start = max(asset.number(attribute, -SOLVER_NOISE * ample if attribute.endswith("_opt") else 0.0), 0.0)
     if start == math.inf:
-        start = ample * (len(asset.source.rows) * asset.source.hours if asset.kind == "stores" else 1)
+        start = ample * (len(asset.source.record.rows) * asset.source.snapshots.hours if asset.kind == "stores" else 1)
         asset.remark(f"these {asset.kind} have no limit, and are given the size {start:g}")
     if is_set or not extendable:
         return Size(start, start, None, module)
@@ -73,10 +96,10 @@ def size_of(asset: Asset, existing: str, ample: float) -> Size:
 
 def check_optimised(assets: Iterable[Asset]) -> None:
     """Refuse a network that was never optimised, which shows in optimal sizes that are all 0."""
-    sized = [(asset.fields, _nominal(asset)) for asset in assets if _nominal(asset) in asset.fields]
+    sized = [(asset.fields, nominal_of(asset)) for asset in assets if nominal_of(asset) in asset.fields]
     if any(own[f"{name}_extendable"] for own, name in sized) and not any(own[f"{name}_opt"] > 0 for own, name in sized):
         raise InputError("p_nom_opt is 0 everywhere, so the network was never optimised. Pass --existing nominal.")
 
 
-def _nominal(asset: Asset) -> str:
+def nominal_of(asset: Asset) -> str:
     return {"stores": "e_nom", "lines": "s_nom", "transformers": "s_nom"}.get(asset.kind, "p_nom")

@@ -12,17 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from stochnet_pyomo.errors import InputError, listing, suggest
-from stochnet_pyomo.files.clock import step_text
 from stochnet_pyomo.io.importers.attributes import Remarks
+from stochnet_pyomo.io.importers.pypsa.snapshots import Snapshots
 from stochnet_pyomo.io.importers.written_series import Floats
 
 READ = ("buses", "loads", "generators", "storage_units", "stores", "links", "lines", "transformers")
 _OTHER_FILES = ("network", "snapshots", "investment_periods", "scenarios")
-MOST_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -46,8 +43,8 @@ class Asset:
         """Return the attribute's value in each period, with NaN where it is not set."""
         varying = self.source.network.c[self.kind].dynamic.get(attribute, {})
         if self.name in varying:
-            return np.asarray(varying[self.name].to_numpy(dtype=float)[self.source.rows])
-        return np.full(len(self.source.rows), self.fields.get(attribute, math.nan), dtype=float)
+            return np.asarray(varying[self.name].to_numpy(dtype=float)[self.source.record.rows])
+        return np.full(len(self.source.record.rows), self.fields.get(attribute, math.nan), dtype=float)
 
     def series(self, attribute: str, least: float = 0.0, most: float = math.inf) -> Floats:
         """Return the attribute's value in each period, and refuse one that is not finite or is out of range."""
@@ -62,6 +59,12 @@ class Asset:
         if np.ptp(values) > 0:
             self.remark(f"{attribute} of these {self.kind} varies in time, and the value nearest to 0 is used")
         return float(values[np.abs(values).argmin()])
+
+    def mean(self, attribute: str, values: Floats) -> float:
+        if np.ptp(values) == 0:
+            return float(values[0])
+        self.remark(f"{attribute} of these {self.kind} varies in time, and its mean is used")
+        return float(np.average(values, weights=self.source.record.weights))
 
     def _within(self, attribute: str, values: Floats, least: float, most: float) -> Floats:
         for at in np.flatnonzero(~((least <= values) & (values <= most)))[:1]:
@@ -86,27 +89,28 @@ class Asset:
 
 
 class Source:
-    """An opened PyPSA network. `rows` gives the snapshot of each period, and `hours` a period's length."""
+    """An opened PyPSA network. `whole` has all its scenarios, and `record` the snapshot of each period."""
 
     def __init__(self, path: Path, period: int | None, scenario: str | None) -> None:
         self.remarks = Remarks()
         self.left_out: set[tuple[str, str]] = set()
         self.warnings: list[str] = []
-        network = self._open(path)
+        self.whole = network = self._open(path)
         if (scenario := _chosen("scenario", scenario, list(network.scenarios))) is not None:
             network = network.get_scenario(scenario)
         self.network, self.period = network, _chosen("period", period, list(network.periods))
-        self._calendar()
+        self.snapshots = Snapshots(network, self.period, self.warnings)
+        self.record = self.snapshots.once
 
     def _open(self, path: Path) -> Any:
         try:
             import pypsa
         except ImportError:
-            raise InputError('import pypsa needs PyPSA. Run: pip install "stochnet-pyomo[pypsa]"') from None
+            raise InputError('this command needs PyPSA. Run: pip install "stochnet-pyomo[pypsa]"') from None
         if not ((path / "buses.csv").is_file() or (path.is_file() and path.suffix.lower() == ".nc")):
             cause = "this is neither a .nc file nor a folder with a buses.csv" if path.exists() else "it does not exist"
             raise InputError(f"{cause}. Name what export_to_netcdf or export_to_csv_folder wrote.")
-        with pypsa.option_context("general.allow_network_requests", False), self._complaints():
+        with pypsa.option_context("general.allow_network_requests", False), self.complaints():
             try:
                 network = pypsa.Network()
                 (network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf)(path.resolve())
@@ -121,7 +125,7 @@ class Source:
         return network
 
     @contextmanager
-    def _complaints(self) -> Iterator[None]:
+    def complaints(self) -> Iterator[None]:
         """Turn what PyPSA would log about the data into warnings of the import."""
         found, logger = self.warnings, logging.getLogger("pypsa")
 
@@ -139,32 +143,6 @@ class Source:
         finally:
             logger.removeHandler(handler)
             logger.propagate = before
-
-    def _calendar(self) -> None:
-        weights, times = self.network.snapshot_weightings, self.network.snapshots
-        rows = np.arange(len(times))
-        if self.period is not None:
-            rows, times = rows[times.get_level_values(0) == self.period], times.get_level_values(1)
-        lengths = weights["stores"].to_numpy(dtype=float)[rows]
-        if not (np.isfinite(lengths) & (lengths >= 1 / 3600)).all():
-            raise InputError("a snapshot's weighting for stores is not a positive number of hours. Correct it.")
-        seconds = np.round(3600 * lengths).astype(np.int64)
-        step = int(np.gcd.reduce(seconds))
-        if seconds.sum() // step > MOST_ROWS:
-            raise InputError("the snapshots' weightings for stores have no common step. Resample to one length.")
-        self.rows: NDArray[np.intp] = np.repeat(rows, seconds // step)
-        self.hours = step / 3600
-        if len(self.rows) > len(rows):
-            self.warnings.append(f"snapshots differ in length, so each is repeated in rows of {step_text(self.hours)}.")
-        if not np.allclose(weights[["objective", "generators"]].to_numpy(dtype=float)[rows], lengths[:, None]):
-            self.warnings.append("a snapshot counts for its weighting for stores. Its other weightings are not used.")
-        self.stamps: NDArray[np.datetime64] | None = None
-        if isinstance(times, pd.DatetimeIndex):
-            starts = times[rows].values.astype("datetime64[s]")
-            if (np.diff(starts).astype(np.int64) == seconds[:-1]).all():
-                self.stamps = starts[0] + np.arange(len(self.rows)) * np.timedelta64(step, "s")
-            else:
-                self.warnings.append("the snapshots' times do not follow on by their weightings, so they are numbered.")
 
     def assets(self, kind: str) -> Iterator[Asset]:
         """Yield the active assets of a kind, and record the others as left out."""

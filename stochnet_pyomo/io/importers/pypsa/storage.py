@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.io.importers.network_file import LEAST_RETENTION, Row
-from stochnet_pyomo.io.importers.pypsa.branches import link_limits
-from stochnet_pyomo.io.importers.pypsa.sizes import Size, Sizer
+from stochnet_pyomo.io.importers.network_file import LEAST_RETENTION, Row, number
+from stochnet_pyomo.io.importers.pypsa.branches import ONE_WAY, Branches, link_limits
+from stochnet_pyomo.io.importers.pypsa.operation import has_marginal_cost, marginal_cost, storage_row
+from stochnet_pyomo.io.importers.pypsa.sizes import Size
 from stochnet_pyomo.io.importers.pypsa.source import Asset
-from stochnet_pyomo.io.importers.written_series import Floats, WrittenSeries
+from stochnet_pyomo.io.importers.written_series import Floats, WrittenSeries, unused_name
 
 _LEVELS = {"stores": ("e_initial", "e_cyclic"), "storage_units": ("state_of_charge_initial", "cyclic_state_of_charge")}
+_IDLE_NODE: Row = {"node_max": 0.0, "demand_mean": 0.0}
+AMPLE_CHARGE_SHARE = 1e4  # An hour at this share fills more than the storage could give back in a year.
 
 
 class Plant(NamedTuple):
@@ -25,7 +27,7 @@ class Plant(NamedTuple):
     discharger: Asset
 
 
-def storage_plants(assets: dict[str, list[Asset]]) -> list[Plant]:
+def storage_plants(assets: dict[str, list[Asset]], *, dispatch: bool) -> list[Plant]:
     attached: dict[str, list[Asset]] = defaultdict(list)
     for kind, members in assets.items():
         for asset in members if kind != "buses" else ():
@@ -33,82 +35,141 @@ def storage_plants(assets: dict[str, list[Asset]]) -> list[Plant]:
                 attached[asset.bus(port)].append(asset)
     plants = []
     for store in assets["stores"]:
+        if dispatch and has_marginal_cost(store):
+            continue
         bus, others = store.bus(), [asset for asset in attached[store.bus()] if asset is not store]
         if len(others) == 2 and all(
             link.kind == "links" and link.series("p_min_pu", -1e9).min() >= 0 for link in others
         ):
             charger, discharger = sorted(others, key=lambda link: link.bus("bus0") == bus)
             if charger.bus("bus1") == discharger.bus("bus0") == bus != charger.bus("bus0") == discharger.bus("bus1"):
-                plants.append(Plant(store, charger, discharger))
+                is_paid_to_charge = (
+                    dispatch and marginal_cost(charger) < 0
+                )  # As an arc, it would earn without charging.
+                plants += [] if is_paid_to_charge else [Plant(store, charger, discharger)]
     return plants
 
 
-def storage_unit_row(unit: Asset, size: Sizer, series: WrittenSeries) -> Row | None:
-    giving, taking = unit.steady("p_max_pu"), -min(unit.steady("p_min_pu", -1e9), 0.0)
-    charging, discharging = unit.steady("efficiency_store", most=1), unit.steady("efficiency_dispatch", most=1)
-    nominal, hours, inflow = size(unit), unit.number("max_hours"), unit.series("inflow")
-    if not giving * discharging:
-        unit.leave_out("can give nothing")
-        return None
-    return {
-        "storage_node": unit.bus(),
-        **nominal.times(giving).row("storage_power"),
-        **({"storage_hours": hours / giving} if hours else {"storage_energy_existing": 0.0}),
-        "storage_charge_efficiency": charging or None,
-        "storage_discharge_efficiency": discharging,
-        "storage_charge_share": taking / giving if charging else 0.0,
-        **_level(unit, nominal.times(hours), 0.0, series, inflow),
-    }
+class Storages:
+    def __init__(self, branches: Branches, series: WrittenSeries) -> None:
+        self.branches, self.series, self.dispatch = branches, series, branches.dispatch
+        self.network, self.sizes, self.outages = branches.network, branches.sizes, branches.outages
 
-
-def store_row(store: Asset, links: Sequence[Asset], size: Sizer, series: WrittenSeries) -> Row | None:
-    """Convert a Store. `links` are its charger and discharger; without them, only its energy limits its power."""
-    floors = store.series("e_min_pu", -1e9)
-    if np.ptp(floors) > 0:
-        store.remark("e_min_pu of these stores varies in time, and the least is used, which overstates reliability")
-    span = max(store.steady("e_max_pu") - floors.min(), 0.0)
-    if not span:
-        for asset in (store, *links):
-            asset.leave_out("can hold nothing between e_min_pu and e_max_pu")
-        return None
-    energy, floor = size(store).times(span), float(floors.min() / span)
-    if not links:
-        tied: Row = {"storage_power_existing": energy.existing / series.hours, "storage_hours": series.hours}
-        return {
-            "storage_node": store.bus(),
-            **tied,
-            **energy.row("storage_energy"),
-            **_level(store, energy, floor, series),
+    def add_unit(self, unit: Asset) -> None:
+        giving, taking = unit.steady("p_max_pu"), -min(unit.steady("p_min_pu", -1e9), 0.0)
+        charging, discharging = unit.steady("efficiency_store", most=1), unit.steady("efficiency_dispatch", most=1)
+        nominal, hours, inflow = self.sizes.of(unit), unit.number("max_hours"), unit.series("inflow")
+        if not giving * discharging:
+            unit.leave_out("can give nothing")
+            return
+        row: Row = {
+            "storage_node": unit.bus(),
+            **nominal.times(giving).row("storage_power"),
+            **({"storage_hours": hours / giving} if hours else {"storage_energy_existing": 0.0}),
+            "storage_charge_efficiency": charging or None,
+            "storage_discharge_efficiency": discharging,
+            "storage_charge_share": taking / giving if charging else 0.0,
+            **_level(unit, nominal.times(hours), 0.0, self.series, inflow),
         }
-    charger, discharger = links
-    charging, discharging = (link.steady("efficiency", most=1) for link in links)
-    taking = size(charger).times(link_limits(charger)[0] if charging else 0.0)
-    power = size(discharger).times(link_limits(discharger)[0] * discharging)
-    if not power.most:
-        for asset in (store, *links):
-            asset.leave_out("can give nothing")
-        return None
-    store.remark("each of these stores is joined with its two links")
-    share = taking.existing / power.existing if power.existing else 1.0 if taking.most else 0.0
-    if power.cost is not None and taking.cost is not None:
-        share = share or 1.0
-        most = max(min(power.most, taking.most / share), power.existing)
-        power = power._replace(cost=power.cost + share * taking.cost, most=most)
-        store.remark("the charger of these stores grows in step with the discharger, and their costs are added")
-    elif power.cost is not None and share:
-        power = power._replace(most=min(power.most, taking.existing / share))
-        store.remark("the discharger of these stores cannot outgrow the charger, whose size is fixed")
-    elif taking.cost is not None:
-        store.remark("the charger of these stores stays as it is, since the discharger cannot grow")
-    return {
-        "storage_node": charger.bus("bus0"),
-        **power.row("storage_power"),
-        **energy.row("storage_energy"),
-        "storage_charge_efficiency": charging or None,
-        "storage_discharge_efficiency": discharging,
-        "storage_charge_share": share,
-        **_level(store, energy, floor, series),
-    }
+        self.sizes.place(unit, nominal.times(giving), "storage_power", self._add(unit, row, unit))
+
+    def add_store(self, store: Asset, plant: Plant | None) -> None:
+        """Add a Store. Unless it is part of a plant, only its energy limits its power."""
+        floors = store.series("e_min_pu", -1e9)
+        if np.ptp(floors) > 0:
+            store.remark("e_min_pu of these stores varies in time, and the least is used, which overstates reliability")
+        span = max(store.steady("e_max_pu") - floors.min(), 0.0)
+        if not span:
+            for asset in plant or [store]:
+                asset.leave_out("can hold nothing between e_min_pu and e_max_pu")
+            return
+        energy, hours = self.sizes.of(store).times(span), self.series.hours
+        row: Row | None
+        if plant is None:
+            node = self._behind_a_meter(store) if self.dispatch and has_marginal_cost(store) else store.bus()
+            row = {"storage_node": node, "storage_power_existing": energy.existing / hours, "storage_hours": hours}
+        elif (row := self._with_links(plant)) is None:
+            return
+        row |= energy.row("storage_energy") | _level(store, energy, float(floors.min() / span), self.series)
+        self.sizes.place(store, energy, "storage_energy", self._add(store, row, plant.discharger if plant else None))
+
+    def _add(self, storage: Asset, row: Row, payer: Asset | None) -> str:
+        """Add a row and return its name. `payer` has the marginal cost of discharging."""
+        if self.dispatch:
+            cost = 0.0 if payer is None else marginal_cost(payer)
+            if payer is not None and payer.kind == "links":  # A link pays for what enters it.
+                cost /= number(row, "storage_discharge_efficiency")
+            row |= storage_row(storage, cost, is_cyclic=_is_cyclic(storage))
+        name = unused_name(storage.name, self.network.storages)
+        self.network.storages[name] = row | self.outages.of(storage).row("storage")
+        return name
+
+    def _behind_a_meter(self, store: Asset) -> str:
+        """Give a Store a node of its own, since it pays its marginal cost on what it gives less what it takes."""
+        node, cost = unused_name(f"{store.name} store", self.network.nodes), marginal_cost(store)
+        self.network.nodes[node] = dict(_IDLE_NODE)
+        for way, start, end, price in (("out", node, store.bus(), cost), ("in", store.bus(), node, -cost)):
+            row: Row = {"arc_from": start, "arc_to": end, "arc_marginal_cost": price}
+            ample = Size(self.sizes.ample, self.sizes.ample).row("arc")
+            self.network.arcs[unused_name(f"{store.name} {way}", self.network.arcs)] = row | ample | ONE_WAY
+        store.remark("these stores have a marginal_cost, so each lies behind two arcs that charge and refund it")
+        return node
+
+    def _with_links(self, plant: Plant) -> Row | None:
+        store, charger, discharger = plant
+        charging, discharging = (link.steady("efficiency", most=1) for link in plant[1:])
+        taking = self.sizes.of(charger).times(link_limits(charger)[0] if charging else 0.0)
+        power = self.sizes.of(discharger).times(link_limits(discharger)[0] * discharging)
+        if not power.most:
+            for asset in plant:
+                asset.leave_out("can give nothing")
+            return None
+        name, node = unused_name(store.name, self.network.storages), charger.bus("bus0")
+        share = taking.existing / power.existing if power.existing else 1.0 if taking.most else 0.0
+        grows = taking.cost is not None or power.cost is not None
+        if is_apart := self.dispatch and (grows or has_marginal_cost(charger)):
+            store.remark("each of these stores is joined with its discharging link, and keeps its charger as an arc")
+            share = max(share, AMPLE_CHARGE_SHARE)
+        else:
+            store.remark("each of these stores is joined with its two links")
+            power, share = self._in_step(plant, name, power, taking, share)
+        if is_apart or any(self.outages.of(link).rate for link in plant[1:]):
+            node = store.bus()
+            self._add_arcs(plant, taking if is_apart else None)
+        self.sizes.place(discharger, power, "storage_power", name)
+        return {
+            "storage_node": node,
+            **power.row("storage_power"),
+            "storage_charge_efficiency": charging or None,
+            "storage_discharge_efficiency": discharging,
+            "storage_charge_share": share,
+        }
+
+    def _in_step(self, plant: Plant, name: str, power: Size, taking: Size, share: float) -> tuple[Size, float]:
+        """Return one size for both links, and the charger's share of it."""
+        if power.cost is not None and taking.cost is not None:
+            share = share or 1.0
+            most = max(min(power.most, taking.most / share), power.existing)
+            power = power._replace(cost=power.cost + share * taking.cost, most=most)
+            plant.store.remark(
+                "the charger of these stores grows in step with the discharger, and their costs are added"
+            )
+            self.sizes.place(plant.charger, taking.times(1 / share), "storage_power", name)
+        elif power.cost is not None and share:
+            power = power._replace(most=min(power.most, taking.existing / share))
+            plant.store.remark("the discharger of these stores cannot outgrow the charger, whose size is fixed")
+        elif taking.cost is not None:
+            plant.store.remark("the charger of these stores stays as it is, since the discharger cannot grow")
+        return power, share
+
+    def _add_arcs(self, plant: Plant, taking: Size | None) -> None:
+        """Put storage behind an arc for each link, so that all three fail separately. Only `taking` limits either."""
+        self.network.nodes[plant.store.bus()] = dict(_IDLE_NODE)
+        cost = marginal_cost(plant.charger) if self.dispatch else 0.0
+        for link, size, price in ((plant.charger, taking, cost), (plant.discharger, None, 0.0)):
+            limit = max(self.sizes.ample, self.sizes.of(link).existing)
+            details = ONE_WAY | {"arc_marginal_cost": price or None}
+            self.branches.add_arc(link, link.name, size or Size(limit, limit), details)
 
 
 def _level(asset: Asset, energy: Size, floor: float, series: WrittenSeries, inflow: Floats | None = None) -> Row:
@@ -142,15 +203,24 @@ def _level(asset: Asset, energy: Size, floor: float, series: WrittenSeries, infl
     }
 
 
+def _is_cyclic(asset: Asset) -> bool:
+    cyclic, in_periods = _LEVELS[asset.kind][1], asset.source.period is not None
+    return bool(
+        (in_periods and asset.number(f"{cyclic}_per_period")) or (asset.number(cyclic) and not _starts_anew(asset))
+    )
+
+
+def _starts_anew(asset: Asset) -> bool:
+    return asset.source.period is not None and bool(asset.number(f"{_LEVELS[asset.kind][0]}_per_period"))
+
+
 def _initial_energy(asset: Asset) -> float | None:
     """Return the energy that storage starts with, or None where PyPSA's optimiser chooses it."""
-    (initial, cyclic), source = _LEVELS[asset.kind], asset.source
-    in_periods, earlier = source.period is not None, source.earlier_period
-    starts_anew = in_periods and asset.number(f"{initial}_per_period")
-    if (in_periods and asset.number(f"{cyclic}_per_period")) or (asset.number(cyclic) and not starts_anew):
-        asset.remark("these cyclic stores start each year empty, which understates reliability")
-    elif earlier is not None and asset.number("build_year", -1e9) <= earlier and not starts_anew:
+    earlier = asset.source.earlier_period
+    if _is_cyclic(asset):
+        asset.remark("these cyclic stores start each simulated year empty, which understates reliability")
+    elif earlier is not None and asset.number("build_year", -1e9) <= earlier and not _starts_anew(asset):
         asset.remark(f"these {asset.kind} start empty, and not with what the period before leaves in them")
     else:
-        return asset.number(initial, -1e300)
+        return asset.number(_LEVELS[asset.kind][0], -1e300)
     return None
