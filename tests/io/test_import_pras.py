@@ -160,3 +160,13 @@ def test_every_dataset_of_the_specification_is_classed(third_party):
         for group, text in zip(sections[::2], sections[1::2], strict=True)
     }
     assert listed == {group: set(attributes.classed) for group, attributes in GROUPS.items()}
+
+
+@pytest.mark.parametrize(
+    ("options", "right"),
+    [(["--eue", "3"], {"eue": 3}), (["--lole-days", "0.1", "--lole", "1"], {"lole": 1, "lole_days": 0.1})],
+)
+def test_another_standard_replaces_the_usual_one(tmp_path, options, right):
+    groups = {"regions": [("A", {"load": 8})], "generators": [("G", "A", {"capacity": 25} | SURE)]}
+    model = run(write(tmp_path / "case.pras", groups, 24), *options)[0]
+    assert sn.evaluate(model).layout["standards"] == right

@@ -314,3 +314,57 @@ def test_a_name_is_not_taken_for_a_unit(converted):
     model, _ = converted(network)
     assert (unserved(model), model.input_warnings) == (pytest.approx(10 + 20), [])
     assert pyo.value(model.unit_capacity["Solar (%)"]) == 20
+
+
+def test_fuel_passes_through_the_efficiency_of_its_link(converted):
+    network = town([10])
+    network.add("Bus", "gas", carrier="gas")
+    network.add("Generator", "well", bus="gas", p_nom=10)
+    network.add("Link", "turbine", bus0="gas", bus1="town", p_nom=100, efficiency=0.4)
+    assert unserved(converted(network)[0]) == pytest.approx(10 - 4)
+
+
+def standing_for(network, occurrences):
+    network.snapshot_weightings["objective"] = network.snapshot_weightings["generators"] = occurrences
+    return network
+
+
+def test_a_typical_day_counts_for_its_weighting(converted):
+    network = standing_for(town([10] * 23 + [20]), 365.0)
+    network.add("Generator", "steam", bus="town", p_nom=15)
+    assert sn.evaluate(converted(network, "--lole", "2.4")[0]).lole.estimate == pytest.approx(365)
+
+
+@pytest.mark.parametrize(
+    ("dull", "bright", "battery", "options"),
+    [(65.5, 299.5, 0, []), (65, 300, 0, ["--lole-days", "1"]), (65, 300, 4, ["--dispatch"]), (0.25, 0.5, 4, [])],
+)
+def test_typical_days_of_unequal_weight(converted, dull, bright, battery, options):
+    """Each day has two periods of 12 hours. Only a bright one leaves a surplus, of 3 MW, for its night."""
+    network = standing_for(town([10, 15, 7, 14], hours=12), 12.0 * np.repeat([dull, bright], 2))
+    network.add("Generator", "steam", bus="town", p_nom=10)
+    if battery:
+        network.add("StorageUnit", "battery", bus="town", p_nom=battery, max_hours=12)
+    model, _ = converted(network, *options)
+    assert unserved(model) == pytest.approx(12 * (5 * dull + (1 if battery else 4) * bright))
+
+
+def test_what_a_dispatch_cannot_carry_is_named_and_its_costs_point_to_the_flag(converted):
+    network = town([10, 10])
+    network.add("Carrier", "gas", co2_emissions=0.2)
+    steam = {"carrier": "gas", "efficiency": 0.4, "marginal_cost": [30, 50], "ramp_limit_up": 0.1, "committable": True}
+    network.add("Generator", "steam", bus="town", p_nom=20, **steam)
+    network.add("Generator", "lost", bus="town", p_nom=3, carrier="load shedding", marginal_cost=900)
+    network.add("GlobalConstraint", ["cap", "floor"], sense=["<=", ">="], constant=[7, 1])
+    network.add("StorageUnit", "battery", bus="town", p_nom=1)
+    said = converted(network, "--existing", "optimal")[1]
+    assert "count only with --dispatch" in said
+    assert "storage has no foresight" in said
+    model, said = converted(network, "--dispatch", "--eue", "1")
+    carried = model.unit_marginal_cost["steam"], model.unit_emission_rate["steam"], model.emission_limit, model.eue
+    assert list(map(pyo.value, carried)) == [40, 0.5, 7, 1]
+    assert "are not used: committable (steam); ramp_limit_up (steam).\n" in said
+    for words in ("its mean is used: steam", "are left out: floor.", "may shed any load at 900 a MWh"):
+        assert words in said
+    assert "--dispatch" not in said
+    assert "foresight" not in said
