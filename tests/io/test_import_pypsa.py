@@ -349,6 +349,12 @@ def test_typical_days_of_unequal_weight(converted, dull, bright, battery, option
     assert unserved(model) == pytest.approx(12 * (5 * dull + (1 if battery else 4) * bright))
 
 
+def test_snapshots_with_weights_of_their_own_keep_their_length(converted):
+    network = standing_for(sunny_town([0, 10], [1, 0]), [3.0, 5.0])
+    network.add("StorageUnit", "battery", bus="town", p_nom=10)
+    assert unserved(converted(network)[0]) == pytest.approx(10 * (5 - 3))  # Each sunny hour serves one dark one.
+
+
 def test_what_a_dispatch_cannot_carry_is_named_and_its_costs_point_to_the_flag(converted):
     network = town([10, 10])
     network.add("Carrier", "gas", co2_emissions=0.2)

@@ -81,18 +81,22 @@ class Snapshots:
         ends = np.concatenate([[0], ends, [len(rows)]])
         counts = self._counts(self.once.weights[ends[:-1]], np.diff(ends))
         if dispatch and not counts.all():
-            self.warnings.append("snapshots of weight 0 are in the record once, so that the dispatch serves them.")
+            self.warnings.append("snapshots of weight 0 count once in the indices, since the dispatch must serve them.")
             counts = np.maximum(counts, 1)
         if (counts == 1).all():
             return Record(rows, weights, stamps)
         order = np.concatenate([np.tile(np.arange(*run), n) for run, n in zip(pairwise(ends), counts, strict=True)])
-        is_first = np.zeros(len(order), bool)
-        is_first[np.unique(order, return_index=True)[1]] = True
+        passes = np.concatenate([np.repeat(np.arange(n), size) for size, n in zip(np.diff(ends), counts, strict=True)])
+        how = "each run of equal weighting is repeated before the next begins"
+        # Repeating single snapshots in place would stretch hours into days, which no storage could bridge.
+        if 2 * len(counts) > len(np.unique(rows)):
+            order, passes = order[np.argsort(passes, kind="stable")], np.sort(passes)
+            how = "they are run over and over, and each drops out when its weighting is used up"
         self.warnings.append(
-            f"the snapshots are written out as the {len(order):,} rows that they stand for: each run of equal "
-            "weighting is repeated before the next begins. The order is a guess, and matters to storage."
+            f"the snapshots are written out as the {len(order):,} rows that they stand for: {how}. "
+            "The order is a guess, and matters to storage."
         )
-        return Record(rows[order], weights[order] * is_first, None)
+        return Record(rows[order], weights[order] * (passes == 0), None)
 
     def _counts(self, weights: Floats, lengths: Rows) -> Rows:
         """Return how often to repeat each run: integers in about the proportions of the weights."""
