@@ -47,7 +47,9 @@ def export_pypsa(result: Path, network: Path, options: PypsaOptions) -> tuple[by
         sizes = design.sizes(conversion)
     warnings = [] if design.meets_standard else ["this design is not known to meet its standard."]
     if changes := design.changes(conversion):
-        warnings.append(f"the result's case differs from the network in {listing(changes)}. Check that it is its own.")
+        warnings.append(
+            f"the result's case differs from the network in {listing(changes)}. The sizes may not suit the network."
+        )
     with source.complaints():
         _write_sizes(source, sizes)
         warnings += _add_firm_capacity(source.whole, design.added("node_capacity"))
@@ -75,21 +77,21 @@ class _Design:
     """The sizes of a result, and what its layout says of each."""
 
     def __init__(self, stored: Mapping[str, Any]) -> None:
-        design, layout = stored["design"], stored.get("layout")
+        design, layout = stored["design"], stored.get("layout", {})
         if not design:
             status = f" Its status is {stored['status']}." if "status" in stored else ""
             raise InputError(f"this result has no design.{status} Give one of a solve that found a design.")
         self.meets_standard = stored.get("status") != "below_target" and stored.get("meets_p") is not False
         try:
-            assert layout is not None
             self.entries = {
                 (group, name): {**layout[key][name], "size": float(size)}
                 for group, key in _LAYOUT.items()
                 for name, size in design.get(group, {}).items()
             }
             self.installed, self.rows = float(layout["system"]["installed"]), layout["system"]["rows"]
+            self.peak_load = float(layout["system"]["peak_load"] or layout["system"]["mean_load"])
             is_sound = all(math.isfinite(own["size"] + own["existing"] + own["cost"]) for own in self.entries.values())
-        except (AssertionError, AttributeError, KeyError, TypeError, ValueError):
+        except (AttributeError, KeyError, TypeError, ValueError):
             is_sound = False
         if not is_sound:
             raise InputError("this is not the whole result of a power system. Give what `stochnet solve --json` wrote.")
@@ -125,6 +127,8 @@ class _Design:
     def changes(self, conversion: Conversion) -> list[str]:
         """Return where the result's data is not that of an import."""
         found = [] if _alike(self.installed, conversion.network.installed_capacity) else ["the installed capacity"]
+        if not _alike(self.peak_load, conversion.network.highest_demand):
+            found.append("the peak load")
         if conversion.source.snapshots.stands_for is None and self.rows != conversion.series.length:
             found.append("the number of periods")
         rows = {(group, name): row for group, name, row in _rows(conversion)}
@@ -183,7 +187,9 @@ def _alike(one: float, other: float) -> bool:
 
 
 def _write_sizes(source: Source, sizes: Mapping[tuple[str, str], float]) -> None:
-    """Set the optimal sizes in every scenario, and drop the dispatch of an earlier optimisation."""
+    """Set the optimal sizes in every scenario, and drop the results of an earlier optimisation."""
+    source.whole._objective = None  # PyPSA has no public way to forget it.
+    source.whole.c.global_constraints.static["mu"] = 0.0
     for kind in READ:
         component = source.whole.c[kind]
         table, outputs = component.static, component.defaults.index[component.defaults["status"] == "Output"]
