@@ -101,8 +101,8 @@ class RandomPlan:
             add("Link", f"{start} to {end}", bus0=start, bus1=end, **lossy, **self.sized("p_nom", 15, 2))
         ways = [
             {"p_min_pu": -0.9, "p_max_pu": 0.9} | self.sized("p_nom", 8, 6),
-            {"p_min_pu": self.pick(-0.5, -1), "p_nom": 4, "marginal_cost": 2},
-            {"p_min_pu": -0.8, "p_max_pu": 0, "marginal_cost": 2} | self.sized("p_nom", 8, 6),
+            {"p_min_pu": self.pick(-0.5, -1), "p_nom": 4},
+            {"p_min_pu": -0.8, "p_max_pu": 0} | self.sized("p_nom", 8, 6),
         ]
         add("Link", "ab", bus0="b", bus1="far", **self.pick(*ways))
 
@@ -120,7 +120,10 @@ class RandomPlan:
         add("Bus", "cave", carrier="H2")
         for name, bus, cost in (("twin", "far", 3), ("cavern", "cave", 0.1)):
             store = self.level("e_initial", "e_cyclic", self.sized("e_nom", 40, cost), 0.9)
-            add("Store", name, bus=bus, e_max_pu=0.9, marginal_cost=self.pick(0, 0, 3), **store)
+            add("Store", name, bus=bus, e_max_pu=0.9, **store)
+        add("Bus", "tank", carrier="oil")
+        add("Store", "oil", bus="tank", e_nom=80, e_initial=self.pick(10, 80), marginal_cost=self.pick(5, 40))
+        add("Link", "engine", bus0="tank", bus1="far", efficiency=0.4, p_nom=10)
         for name, start, end in (("in", "a", "cave"), ("out", "cave", "a")):
             link = {"efficiency": self.pick(0.7, 0.9), "p_max_pu": self.pick(0.8, 1), "marginal_cost": self.pick(0, 2)}
             add("Link", name, bus0=start, bus1=end, **link, **self.sized("p_nom", 15, 1))

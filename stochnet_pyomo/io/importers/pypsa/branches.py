@@ -6,7 +6,7 @@ import math
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row
-from stochnet_pyomo.io.importers.pypsa.operation import marginal_cost
+from stochnet_pyomo.io.importers.pypsa.operation import carrying_cost
 from stochnet_pyomo.io.importers.pypsa.outages import Outages
 from stochnet_pyomo.io.importers.pypsa.sizes import Size, Sizes
 from stochnet_pyomo.io.importers.pypsa.source import Asset
@@ -44,17 +44,13 @@ class Branches:
         size = self.sizes.of(link)
         efficiency, (forward, backward) = link.steady("efficiency", most=1), link_limits(link)
         forward, backward = (forward, backward) if efficiency else (0.0, 0.0)
-        cost = marginal_cost(link) if self.dispatch else None
+        cost = carrying_cost(link) if self.dispatch else None
         details: Row = {"arc_efficiency": efficiency if 0 < efficiency < 1 else None, "arc_marginal_cost": cost or None}
         if backward and efficiency < 1:
             link.remark("these links lose the same share in both directions, where PyPSA gains energy on the way back")
-        # PyPSA refunds the marginal cost on the way back. With losses, that would pay for sending power in circles.
-        refunds = bool(cost) and efficiency == 1 and not (forward and size.cost is not None)
-        if backward and cost and not refunds:
-            link.remark(
-                "these links pay their marginal_cost in both directions, where PyPSA refunds it on the way back"
-            )
-        if forward and backward and (forward == backward or size.cost is not None) and not refunds:
+        if backward and cost:
+            link.remark("these links pay their marginal_cost on the way back too, where PyPSA refunds it")
+        if forward and backward and (forward == backward or size.cost is not None):
             if forward != backward:
                 link.remark("these extendable links have the lower of their two limits in both directions")
             self.add_arc(link, link.name, size.times(min(forward, backward)), details | {"arc_controllable": 1})
@@ -63,10 +59,9 @@ class Branches:
             self.add_arc(link, link.name, size.times(forward), details | ONE_WAY)
         if backward:
             details |= {"arc_from": link.bus("bus1"), "arc_to": link.bus("bus0")}
-            details |= {"arc_marginal_cost": -cost} if cost and refunds else {}
             self.add_arc(link, f"{link.name} back", size.times(backward), details | ONE_WAY)
             if forward and self.outages.of(link).rate:
-                link.remark("these links have an arc for each direction, and the two fail separately")
+                link.remark("these links have a limit for each direction, and the two fail separately")
 
     def add_arc(self, asset: Asset, name: str, size: Size, details: Row) -> None:
         ends: Row = {"arc_from": asset.bus("bus0"), "arc_to": asset.bus("bus1")}

@@ -123,7 +123,7 @@ class Conversion:
 
     def run(self) -> None:
         network, assets, cost, dispatch = self.network, self.assets, self.options.node_cost, self.options.dispatch
-        plants = {plant.store.name: plant for plant in storage_plants(assets, dispatch=dispatch)}
+        plants = {plant.store.name: plant for plant in storage_plants(assets)}
         inner = {plant.store.bus() for plant in plants.values()}
         buses = [bus for bus in assets["buses"] if bus.name not in inner]
         network.nodes = {bus.name: {"node_max": 0.0} if cost is None else {"node_cost": cost} for bus in buses}

@@ -22,6 +22,22 @@ def has_marginal_cost(asset: Asset) -> bool:
     return "marginal_cost" in asset.fields and bool(np.nan_to_num(asset.given("marginal_cost")).any())
 
 
+def carrying_cost(link: Asset) -> float:
+    """Return a link's marginal cost as that of an arc, which cannot be negative."""
+    if (cost := marginal_cost(link)) < 0:
+        link.remark("the marginal_cost of these links is negative, and counts as 0")
+    return max(cost, 0.0)
+
+
+def depletion_cost(store: Asset, *, is_cyclic: bool) -> float:
+    """Return a Store's cost for a unit that it gives. PyPSA refunds it on what it takes, so in a cycle it cancels."""
+    if not (cost := marginal_cost(store)):
+        return 0.0
+    pays = "nothing, as they are cyclic" if is_cyclic else "it on all that they give"
+    store.remark(f"PyPSA refunds the marginal_cost of these stores on what they take. Here they pay {pays}")
+    return 0.0 if is_cyclic else cost
+
+
 def generator_row(generator: Asset, kind: str) -> Row:
     """Return the cost and the emissions of a unit of energy that reaches the bus. `kind` is unit or candidate."""
     sign, rate = generator.number("sign", -math.inf), _co2(generator)

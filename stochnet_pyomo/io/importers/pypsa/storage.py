@@ -9,13 +9,18 @@ import numpy as np
 
 from stochnet_pyomo.io.importers.network_file import LEAST_RETENTION, Row, number
 from stochnet_pyomo.io.importers.pypsa.branches import ONE_WAY, Branches, link_limits
-from stochnet_pyomo.io.importers.pypsa.operation import has_marginal_cost, marginal_cost, storage_row
+from stochnet_pyomo.io.importers.pypsa.operation import (
+    carrying_cost,
+    depletion_cost,
+    has_marginal_cost,
+    marginal_cost,
+    storage_row,
+)
 from stochnet_pyomo.io.importers.pypsa.sizes import Size
 from stochnet_pyomo.io.importers.pypsa.source import Asset
 from stochnet_pyomo.io.importers.written_series import Floats, WrittenSeries, unused_name
 
 _LEVELS = {"stores": ("e_initial", "e_cyclic"), "storage_units": ("state_of_charge_initial", "cyclic_state_of_charge")}
-_IDLE_NODE: Row = {"node_max": 0.0, "demand_mean": 0.0}
 AMPLE_CHARGE_SHARE = 1e4  # An hour at this share fills more than the storage could give back in a year.
 
 
@@ -27,7 +32,7 @@ class Plant(NamedTuple):
     discharger: Asset
 
 
-def storage_plants(assets: dict[str, list[Asset]], *, dispatch: bool) -> list[Plant]:
+def storage_plants(assets: dict[str, list[Asset]]) -> list[Plant]:
     attached: dict[str, list[Asset]] = defaultdict(list)
     for kind, members in assets.items():
         for asset in members if kind != "buses" else ():
@@ -35,18 +40,13 @@ def storage_plants(assets: dict[str, list[Asset]], *, dispatch: bool) -> list[Pl
                 attached[asset.bus(port)].append(asset)
     plants = []
     for store in assets["stores"]:
-        if dispatch and has_marginal_cost(store):
-            continue
         bus, others = store.bus(), [asset for asset in attached[store.bus()] if asset is not store]
         if len(others) == 2 and all(
             link.kind == "links" and link.series("p_min_pu", -1e9).min() >= 0 for link in others
         ):
             charger, discharger = sorted(others, key=lambda link: link.bus("bus0") == bus)
             if charger.bus("bus1") == discharger.bus("bus0") == bus != charger.bus("bus0") == discharger.bus("bus1"):
-                is_paid_to_charge = (
-                    dispatch and marginal_cost(charger) < 0
-                )  # As an arc, it would earn without charging.
-                plants += [] if is_paid_to_charge else [Plant(store, charger, discharger)]
+                plants.append(Plant(store, charger, discharger))
     return plants
 
 
@@ -71,7 +71,9 @@ class Storages:
             "storage_charge_share": taking / giving if charging else 0.0,
             **_level(unit, nominal.times(hours), 0.0, self.series, inflow),
         }
-        self.sizes.place(unit, nominal.times(giving), "storage_power", self._add(unit, row, unit))
+        if self.dispatch:
+            row |= storage_row(unit, marginal_cost(unit), is_cyclic=_is_cyclic(unit))
+        self.sizes.place(unit, nominal.times(giving), "storage_power", self._add(unit, row))
 
     def add_store(self, store: Asset, plant: Plant | None) -> None:
         """Add a Store. Unless it is part of a plant, only its energy limits its power."""
@@ -84,36 +86,24 @@ class Storages:
                 asset.leave_out("can hold nothing between e_min_pu and e_max_pu")
             return
         energy, hours = self.sizes.of(store).times(span), self.series.hours
-        row: Row | None
-        if plant is None:
-            node = self._behind_a_meter(store) if self.dispatch and has_marginal_cost(store) else store.bus()
-            row = {"storage_node": node, "storage_power_existing": energy.existing / hours, "storage_hours": hours}
-        elif (row := self._with_links(plant)) is None:
+        tied: Row = {"storage_power_existing": energy.existing / hours, "storage_hours": hours}
+        if (row := tied if plant is None else self._with_links(plant)) is None:
             return
-        row |= energy.row("storage_energy") | _level(store, energy, float(floors.min() / span), self.series)
-        self.sizes.place(store, energy, "storage_energy", self._add(store, row, plant.discharger if plant else None))
+        row = {"storage_node": store.bus(), **row, **energy.row("storage_energy")}
+        row |= _level(store, energy, float(floors.min() / span), self.series)
+        if self.dispatch:  # A Store and its link pay for what leaves the Store, not for what reaches the grid.
+            cost = depletion_cost(store, is_cyclic=_is_cyclic(store)) + (
+                marginal_cost(plant.discharger) if plant else 0
+            )
+            row |= storage_row(
+                store, cost / number(row, "storage_discharge_efficiency", 1), is_cyclic=_is_cyclic(store)
+            )
+        self.sizes.place(store, energy, "storage_energy", self._add(store, row))
 
-    def _add(self, storage: Asset, row: Row, payer: Asset | None) -> str:
-        """Add a row and return its name. `payer` has the marginal cost of discharging."""
-        if self.dispatch:
-            cost = 0.0 if payer is None else marginal_cost(payer)
-            if payer is not None and payer.kind == "links":  # A link pays for what enters it.
-                cost /= number(row, "storage_discharge_efficiency")
-            row |= storage_row(storage, cost, is_cyclic=_is_cyclic(storage))
+    def _add(self, storage: Asset, row: Row) -> str:
         name = unused_name(storage.name, self.network.storages)
         self.network.storages[name] = row | self.outages.of(storage).row("storage")
         return name
-
-    def _behind_a_meter(self, store: Asset) -> str:
-        """Give a Store a node of its own, since it pays its marginal cost on what it gives less what it takes."""
-        node, cost = unused_name(f"{store.name} store", self.network.nodes), marginal_cost(store)
-        self.network.nodes[node] = dict(_IDLE_NODE)
-        for way, start, end, price in (("out", node, store.bus(), cost), ("in", store.bus(), node, -cost)):
-            row: Row = {"arc_from": start, "arc_to": end, "arc_marginal_cost": price}
-            ample = Size(self.sizes.ample, self.sizes.ample).row("arc")
-            self.network.arcs[unused_name(f"{store.name} {way}", self.network.arcs)] = row | ample | ONE_WAY
-        store.remark("these stores have a marginal_cost, so each lies behind two arcs that charge and refund it")
-        return node
 
     def _with_links(self, plant: Plant) -> Row | None:
         store, charger, discharger = plant
@@ -164,8 +154,8 @@ class Storages:
 
     def _add_arcs(self, plant: Plant, taking: Size | None) -> None:
         """Put storage behind an arc for each link, so that all three fail separately. Only `taking` limits either."""
-        self.network.nodes[plant.store.bus()] = dict(_IDLE_NODE)
-        cost = marginal_cost(plant.charger) if self.dispatch else 0.0
+        self.network.nodes[plant.store.bus()] = {"node_max": 0.0, "demand_mean": 0.0}
+        cost = carrying_cost(plant.charger) if self.dispatch else 0.0
         for link, size, price in ((plant.charger, taking, cost), (plant.discharger, None, 0.0)):
             limit = max(self.sizes.ample, self.sizes.of(link).existing)
             details = ONE_WAY | {"arc_marginal_cost": price or None}
