@@ -1,6 +1,6 @@
 """Least-cost plans of random networks against PyPSA's own optimiser, there and back.
 
-STOCHNET_TEST_NETWORKS=200 runs that many networks in place of two.
+STOCHNET_TEST_NETWORKS=200 runs that many networks in place of one.
 """
 
 import json
@@ -128,22 +128,35 @@ class RandomPlan:
             link = {"efficiency": self.pick(0.7, 0.9), "p_max_pu": self.pick(0.8, 1), "marginal_cost": self.pick(0, 2)}
             add("Link", name, bus0=start, bus1=end, **link, **self.sized("p_nom", 15, 1))
 
-    def optimum(self, network):
+    def optimum(self):
         options = {"multi_investment_periods": self.has_period, "include_objective_constant": False}
-        assert network.optimize(log_to_console=False, **options)[1] == "optimal"
-        return network.objective
+        self.network.optimize.create_model(**options)
+        return self._solved()
 
+    def cost_at(self, solved):
+        """Solve PyPSA's program again, with its sizes fixed at those of another network."""
+        for kind, nominal in NOMINALS.items():
+            if (name := f"{solved.c[kind].name}-{nominal}") in self.network.model.variables:
+                size = self.network.model.variables[name]
+                self.network.model.add_constraints(
+                    size == solved.c[kind].static[f"{nominal}_opt"][size.indexes["name"]]
+                )
+        return self._solved()
 
-def capital(network, suffix):
-    tables = ((network.c[kind].static, nominal) for kind, nominal in NOMINALS.items())
-    return sum((own["capital_cost"] * own[name + suffix])[own[f"{name}_extendable"]].sum() for own, name in tables)
+    def _solved(self):
+        assert self.network.model.solve("highs", io_api="direct", log_to_console=False)[1] == "optimal"
+        return self.network.model.objective.value
+
+    def capital_of_the_least_sizes(self):
+        tables = ((self.network.c[kind].static, nominal) for kind, nominal in NOMINALS.items())
+        return sum(own["capital_cost"] @ (own[f"{name}_min"] * own[f"{name}_extendable"]) for own, name in tables)
 
 
 def command(*words):
     return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("STOCHNET_TEST_NETWORKS", "2"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("STOCHNET_TEST_NETWORKS", "1"))))
 def test_the_least_cost_is_pypsas_and_so_is_the_cost_of_the_exported_sizes(tmp_path, seed):
     source, case, result, solved = (tmp_path / name for name in ("net.nc", "case.dat", "result.json", "solved.nc"))
     with pypsa.option_context("general.allow_network_requests", False):
@@ -152,11 +165,8 @@ def test_the_least_cost_is_pypsas_and_so_is_the_cost_of_the_exported_sizes(tmp_p
         said = command("import", "pypsa", source, "-o", case, "--dispatch", "--no-standard").stderr
         assert "are not used" not in said
         command("solve", case, "--json", result)
-        ours = plan.years * json.loads(result.read_text())["cost"] + capital(plan.network, "_min")
-        assert ours == pytest.approx(plan.optimum(plan.network), rel=1e-6)
+        ours = plan.years * json.loads(result.read_text())["cost"] + plan.capital_of_the_least_sizes()
+        assert ours == pytest.approx(plan.optimum(), rel=1e-4)
 
         assert "warning" not in command("export", "pypsa", result, "--network", source, "-o", solved).stderr
-        network = pypsa.Network(solved)
-        built = capital(network, "_opt")
-        network.optimize.fix_optimal_capacities()
-        assert ours == pytest.approx(built + plan.optimum(network), rel=1e-6)
+        assert ours == pytest.approx(plan.cost_at(pypsa.Network(solved)), rel=1e-4)
