@@ -50,6 +50,7 @@ class RandomNetwork:
             self.add_branch(start, end, current)
         for start, end in ((a, c), (c, b)):
             limits = {"p_max_pu": self.pick(0, 0.7, 1), "p_min_pu": self.pick(0, -0.4, -1)}
+            limits["efficiency"] = 1 if limits["p_min_pu"] else 0.8
             sizes, _ = self.sized("p_nom", 10, may_grow=limits["p_min_pu"] in (0, -limits["p_max_pu"]))
             self.add("Link", f"{start}{end} link", bus0=start, bus1=end, **limits, **sizes, **self.life())
         if not is_meshed:
