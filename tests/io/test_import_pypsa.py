@@ -335,6 +335,7 @@ def test_a_typical_day_counts_for_its_weighting(converted):
     assert sn.evaluate(converted(network, "--lole", "2.4")[0]).lole.estimate == pytest.approx(365)
 
 
+@pytest.mark.filterwarnings("ignore:a weather year has")
 @pytest.mark.parametrize(
     ("dull", "bright", "battery", "options"),
     [(65.5, 299.5, 0, []), (65, 300, 0, ["--lole-days", "1"]), (65, 300, 4, ["--dispatch"]), (0.25, 0.5, 4, [])],

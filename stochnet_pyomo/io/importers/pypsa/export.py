@@ -38,9 +38,7 @@ def export_pypsa(result: Path, network: Path, options: PypsaOptions) -> tuple[by
         design = _Design(read_result(result))
     with errors_in(network):
         source = Source(network, options.period, options.scenario)
-        imports = list(_imports(source, options))
-    # A result does not say how its case was imported, so the import that fits it best is undone.
-    conversion = min(imports, key=lambda one: (len(design.misfits(one)), len(design.changes(one))))
+        conversion = _best_fit(design, source, options)
     with errors_in(result):
         if misfits := design.misfits(conversion):
             raise InputError(f"this is no result for {network.resolve().name}: {listing(misfits, 3)}. {_ANOTHER}")
@@ -58,19 +56,22 @@ def export_pypsa(result: Path, network: Path, options: PypsaOptions) -> tuple[by
             return Path(folder, "solved.nc").read_bytes(), warnings
 
 
-def _imports(source: Source, options: PypsaOptions) -> Iterator[Conversion]:
-    """Yield the network as each choice of --existing and --dispatch imports it, where it can."""
-    errors, choices = [], list(product(EXISTING, (False, True)))
-    for existing, dispatch in choices:
+def _best_fit(design: _Design, source: Source, options: PypsaOptions) -> Conversion:
+    """Return the import to undo. A result does not tell its --existing and --dispatch, so each choice is tried."""
+    errors, fits = [], []
+    for existing, dispatch in product(EXISTING, (False, True)):
         try:
             conversion = Conversion(source, replace(options, existing=existing, dispatch=dispatch), Path())
             conversion.run()
         except InputError as error:
             errors.append(error)
-        else:
-            yield conversion
-    if len(errors) == len(choices):
+            continue
+        if not any(faults := (len(design.misfits(conversion)), len(design.changes(conversion)))):
+            return conversion
+        fits.append((faults, conversion))
+    if not fits:
         raise errors[0]
+    return min(fits, key=lambda fit: fit[0])[1]
 
 
 class _Design:

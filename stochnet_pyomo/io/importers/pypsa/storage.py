@@ -92,12 +92,9 @@ class Storages:
         row = {"storage_node": store.bus(), **row, **energy.row("storage_energy")}
         row |= _level(store, energy, float(floors.min() / span), self.series)
         if self.dispatch:  # A Store and its link pay for what leaves the Store, not for what reaches the grid.
-            cost = depletion_cost(store, is_cyclic=_is_cyclic(store)) + (
-                marginal_cost(plant.discharger) if plant else 0
-            )
-            row |= storage_row(
-                store, cost / number(row, "storage_discharge_efficiency", 1), is_cyclic=_is_cyclic(store)
-            )
+            is_cyclic, kept = _is_cyclic(store), number(row, "storage_discharge_efficiency", 1)
+            cost = depletion_cost(store, is_cyclic=is_cyclic) + (marginal_cost(plant.discharger) if plant else 0)
+            row |= storage_row(store, cost / kept, is_cyclic=is_cyclic)
         self.sizes.place(store, energy, "storage_energy", self._add(store, row))
 
     def _add(self, storage: Asset, row: Row) -> str:
