@@ -50,6 +50,7 @@ class RandomNetwork:
             self.add_branch(start, end, current)
         for start, end in ((a, c), (c, b)):
             limits = {"p_max_pu": self.pick(0, 0.7, 1), "p_min_pu": self.pick(0, -0.4, -1)}
+            limits["efficiency"] = 1 if limits["p_min_pu"] else 0.8
             sizes, _ = self.sized("p_nom", 10, may_grow=limits["p_min_pu"] in (0, -limits["p_max_pu"]))
             self.add("Link", f"{start}{end} link", bus0=start, bus1=end, **limits, **sizes, **self.life())
         if not is_meshed:
@@ -209,4 +210,5 @@ def test_the_random_networks_use_every_attribute_that_is_carried():
 def test_every_input_of_pypsa_is_classed_once():
     for component in pypsa.Network().components.values():
         if component.list_name not in (*attributes.HARMLESS, *attributes.LOST):
-            assert sorted(attributes.ATTRIBUTES[component.list_name].classed) == sorted(attributes.inputs_of(component))
+            for classes in (attributes.ATTRIBUTES, attributes.WITH_DISPATCH):
+                assert sorted(classes[component.list_name].classed) == sorted(attributes.inputs_of(component))
