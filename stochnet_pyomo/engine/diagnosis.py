@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from stochnet_pyomo.engine.benders.operation import OWNER
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.model_parts import rows_in_words
 from stochnet_pyomo.errors import listing
@@ -18,10 +19,13 @@ def explain_infeasibility(master: Master) -> str:
             + ([f"The model's constraints are {listing(limits)}."] if limits else [])
         )
     conflict = [master.rows[row] for row in rows]
-    needs = list(dict.fromkeys(row.meaning or f"{row.owner} requires {row.name}." for row in conflict if row.owner))
+    generated = [row for row in conflict if row.owner not in (None, OWNER)]
+    needs = list(dict.fromkeys(row.meaning or f"{row.owner} requires {row.name}." for row in generated))
     own = [row.constraint for row in conflict if row.owner is None]
     worded = {id(row): row for row in own if hasattr(row.parent_component(), "in_words")}
-    needs = [words for words in (rows_in_words(worded.values()), *needs) if words]
+    cuts = [int(row.name.partition("#")[0]) for row in conflict if row.owner == OWNER]
+    operation = "" if master.operation is None else master.operation.in_words(cuts)
+    needs = [words for words in (operation, rows_in_words(worded.values()), *needs) if words]
     variables = master.columns.variables
     limits = [f"constraint {row.name}" for row in own if id(row) not in worded]
     limits += [f"{variables[at].name} <= {program.upper[at]:g}" for at in at_upper if at < master.user_width]

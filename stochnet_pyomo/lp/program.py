@@ -257,8 +257,8 @@ class LinearProgram(LinearData):
         finished = all(part.status in ("optimal", "infeasible") for part in parts)
         return replace(best, status="optimal" if finished else "stopped", bound=max(bound, known))
 
-    def relaxed(self, rows: Ints) -> Solved:
-        """Solve phase 1: minimise the total violation of `rows`, with the other rows and the bounds kept."""
+    def elastic(self, rows: Ints) -> LinearProgram:
+        """Return phase 1, which minimises the total violation of `rows`, with the other rows and the bounds kept."""
         twin = self.copy()
         twin.offset = 0.0
         twin.set_cost(np.zeros_like(self.cost))
@@ -266,7 +266,11 @@ class LinearProgram(LinearData):
         for sign in (1.0, -1.0):
             slack = sparse.coo_array((sign * self._solver.row_unit[rows], (rows, np.arange(len(rows)))), shape=shape)
             twin.add_columns(np.ones(len(rows)), 0.0, math.inf, entries=slack)
-        found = twin.solve(integers=False)
+        return twin
+
+    def relaxed(self, rows: Ints) -> Solved:
+        """Solve phase 1, and give its answer as that of an infeasible program."""
+        found = self.elastic(rows).solve(integers=False)
         if found.point is None:
             return found
         return Solved("infeasible", found.point[: len(self.cost)], duals=found.duals)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import sparse
 
 from stochnet_pyomo.deadline import OutOfTimeError
 from stochnet_pyomo.lp.numerics import checks
+from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.lp.numerics.scaled_highs import SolverFailure
 from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 
@@ -72,6 +75,7 @@ class Subproblem:
         self._program.add_columns(cost, np.minimum(lower, upper), upper)
         self._program.add_rows(matrix[self._kept], *((side - taken)[self._kept] for side in sides), strict=True)
         self._moving = np.flatnonzero(np.diff(coupling.indptr)[self._kept])
+        self._elastic: LinearProgram | None = None
         self._limited = np.union1d(self._floors.columns, self._caps.columns)
 
     def _limits(self, single: Flags) -> list[_Limits]:
@@ -111,10 +115,11 @@ class Subproblem:
             worst = 1.0 * (np.arange(len(lower)) == np.argmax(crossing))
             return answer(math.inf, None, float((lower - upper)[np.argmax(crossing)]), no_duals, worst, -worst)
         upper = np.maximum(upper, self.bounds[0])
-        program.set_bounds(self._limited, np.minimum(lower, upper)[self._limited], upper[self._limited])
-        if len(self._moving):
-            program.set_row_bounds(self._moving, *((side - taken)[self._kept[self._moving]] for side in self.sides))
-        found = program.solve(integers=False)
+        for own in filter(None, (program, self._elastic)):
+            own.set_bounds(self._limited, np.minimum(lower, upper)[self._limited], upper[self._limited])
+            if len(self._moving):
+                own.set_row_bounds(self._moving, *((side - taken)[self._kept[self._moving]] for side in self.sides))
+        found = self._solved()
         if found.status == "stopped":
             raise OutOfTimeError
         if (duals := found.duals if found.ray is None else found.ray) is None:
@@ -127,6 +132,21 @@ class Subproblem:
         if found.doubt and checks.broken_rows(program, found.point).any():
             return answer(math.inf, None, -math.inf, no_duals)
         return answer(found.objective, found.point, found.bound, *prices)
+
+    def _solved(self) -> Solved:
+        """Solve the program. Once the simplex method has failed to certify infeasibility, phase 1 always goes first."""
+        program = self._program
+        if self._elastic is None:
+            with suppress(SolverFailure):
+                if (found := program.solve(integers=False)).status != "infeasible" or found.ray is not None:
+                    return found
+            self._elastic = program.elastic(np.arange(len(self._kept)))
+        least = self._elastic.solve(integers=False)
+        if least.objective > 0 and (ray := checks.farkas_certificate(program, least.duals)) is not None:
+            return Solved("infeasible", ray=ray)
+        with suppress(SolverFailure):
+            return program.solve(integers=False)
+        return Solved("infeasible")
 
     def identity(self) -> list[object]:
         entries = [[part.indptr, part.indices, part.data] for part in (self.matrix, self.coupling)]

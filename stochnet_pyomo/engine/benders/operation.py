@@ -6,7 +6,7 @@ One column of the master stands for the operating cost. Any generator may operat
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.lp.subproblem import Response, Subproblem
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.arrays import Floats, Ints
 
 OWNER = "BendersCuts"  # Of the column and of the rows in the master.
 CRUMB = 1e-10  # Of a cut's largest term, or of its height.
@@ -30,7 +30,7 @@ class Cut(NamedTuple):
     side: float
     for_feasibility: bool
     duals: Floats  # Of the rows that have marginal costs.
-    meaning: str = ""
+    conflict: Ints  # The rows of the subproblem that a feasibility cut rests on.
 
 
 class Operation:
@@ -71,10 +71,14 @@ class Operation:
         )
         side = float(response.height + slopes @ design)
         if response.point is not None:
-            return Cut(slopes, side, False, duals)
+            return Cut(slopes, side, False, duals, np.empty(0, np.int64))
         unit, used = float(np.abs(slopes) @ self.sizes) or abs(side), np.flatnonzero(response.duals)
-        meaning = rows_in_words([self.constraints[at] for at in used.tolist()])
-        return Cut(slopes / unit, side / unit, True, duals / unit, meaning)
+        return Cut(slopes / unit, side / unit, True, duals / unit, used)
+
+    def in_words(self, numbers: Iterable[int]) -> str:
+        """Say what the rows behind these cuts ask for."""
+        rows = sorted({row for number in numbers for row in self.cuts[number].conflict.tolist()})
+        return rows_in_words(self.constraints[row] for row in rows)
 
     def _highest(self, point: Floats) -> tuple[float, Floats]:
         design = point[: self.column]

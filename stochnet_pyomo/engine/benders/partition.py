@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
 from scipy import sparse
 
+from stochnet_pyomo.engine.linear_model import LinearModel
 from stochnet_pyomo.probability.arrays import Flags
 
 FEWEST_OPERATING = 500  # With fewer variables than this beside the design, the whole program is quick enough.
@@ -12,10 +14,12 @@ DENSE = 24  # A variable in this many rows is a size, and not one period's flow.
 LINKS = 3
 
 
-def operating_variables(model: LinearModel, designed: Flags, shortfalls: Flags, fewest: float, *, searched: bool) -> Flags:
+def operating_variables(
+    model: LinearModel, designed: Flags, shortfalls: Flags, fewest: float, *, searched: bool
+) -> Flags:
     """Flag the variables of the subproblem, or none if the model should stay whole. The `designed` never are.
 
-    A model that is not `searched` needs only one solve, so it must have `fewest` of them for each variable of the design.
+    A model that is not `searched` needs only one solve, so it must have `fewest` of them for each free size.
     """
     present, designed = sparse.csr_array(model.matrix != 0, dtype=float), designed | shortfalls
     equalities = np.equal(*model.sides)

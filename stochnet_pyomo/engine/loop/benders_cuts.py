@@ -27,12 +27,14 @@ class BendersCuts(Method):
 
     def _row(self, number: int, cut: Cut) -> Row:
         terms = list(zip(self.variables, [*cut.slopes, not cut.for_feasibility], strict=True))
-        name = f"{'feasibility' if cut.for_feasibility else 'optimality'} {number}"
-        return Row(name, terms, cut.side, meaning=cut.meaning)
+        return Row(str(number), terms, cut.side)
 
     def save(self) -> Any:
-        return [cut._replace(slopes=cut.slopes.tolist(), duals=cut.duals.tolist()) for cut in self.operation.cuts]
+        return [[np.asarray(field).tolist() for field in cut] for cut in self.operation.cuts]
 
     def restore(self, state: Any) -> None:
-        saved = (Cut(*fields) for fields in state)
-        self.operation.cuts += [cut._replace(slopes=np.array(cut.slopes), duals=np.array(cut.duals)) for cut in saved]
+        for slopes, side, for_feasibility, duals, conflict in state:
+            self.operation.cuts.append(
+                Cut(np.array(slopes), side, for_feasibility, np.array(duals), np.array(conflict, int))
+            )
+        self.passed = len(self.operation.cuts)

@@ -73,7 +73,9 @@ def refuse_missing_values(instance: Any) -> None:
     without_default = {id(param) for param in params if param.mutable and param.default() is Param.NoValue}
     if not without_default:
         return
-    for user in instance.component_data_objects((Constraint, Objective, Var), active=True):
+    components = instance.component_objects((Constraint, Objective, Var), active=True)
+    written = (own for own in components if not getattr(own, "is_dispatch", False))  # That holds only numbers.
+    for user in (user for own in written for user in own.values() if user.active):
         for expression in (user.lower, user.upper) if user.ctype is Var else (user.expr,):
             for param in identify_mutable_parameters(expression) if expression is not None else ():
                 owner = param.parent_component() if param.is_component_type() else None

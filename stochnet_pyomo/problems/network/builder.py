@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr.visitor import identify_variables
 
 from stochnet_pyomo.engine.generated import GENERATED
 from stochnet_pyomo.engine.linear import standard_form
@@ -82,7 +82,7 @@ def _priced_shortfall(model: Any) -> Any:
 
     for rows in model.component_objects(pyo.Constraint, active=True):
         own = generated is not None and rows.parent_block().parent_block() is generated
-        for row in () if own or getattr(rows, "is_definition", False) else rows.values():
+        for row in () if own or getattr(rows, "is_dispatch", False) else rows.values():
             if row.active and counts_in(row.body):
                 raise InputError(f"constraint {row.name} limits expected_shortfall, which can only be priced.")
     if lost_load_cost(model) or any(

@@ -109,11 +109,11 @@ def declare_dispatch(model: Any) -> None:
         block.add_component(name, pyo.Var(model.component(members), block.PERIODS, within=domain, dense=False, **start))
     block.pooled_output = pyo.Var(pyo.Any, within=pyo.NonNegativeReals, dense=False)
     block.unshed = pyo.Var(pyo.Any, within=pyo.NonNegativeReals, dense=False)
-    for variable in block.component_objects(pyo.Var):
-        variable.is_dispatch = True
     for name in (*PERIOD_ROWS, "lost_load"):
         block.add_component(name, pyo.Constraint(pyo.Any))
-        block.component(name).is_definition, block.component(name).in_words = True, None
+        block.component(name).in_words = None
+    for component in block.component_objects((pyo.Var, pyo.Constraint)):
+        component.is_dispatch = True
     block.emission_limit = pyo.Constraint()
     for name in OUTPUTS:
         block.add_component(name, pyo.Expression(expr=0.0))
