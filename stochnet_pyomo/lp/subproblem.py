@@ -76,7 +76,6 @@ class Subproblem:
         self._program.add_rows(matrix[self._kept], *((side - taken)[self._kept] for side in sides), strict=True)
         self._moving = np.flatnonzero(np.diff(coupling.indptr)[self._kept])
         self._elastic: LinearProgram | None = None
-        self._limited = np.union1d(self._floors.columns, self._caps.columns)
 
     def _limits(self, single: Flags) -> list[_Limits]:
         rows, found = np.flatnonzero(single), []
@@ -115,8 +114,10 @@ class Subproblem:
             worst = 1.0 * (np.arange(len(lower)) == np.argmax(crossing))
             return answer(math.inf, None, float((lower - upper)[np.argmax(crossing)]), no_duals, worst, -worst)
         upper = np.maximum(upper, self.bounds[0])
+        lower = np.minimum(lower, upper)
+        changed = np.flatnonzero((lower != program.lower) | (upper != program.upper))
         for own in filter(None, (program, self._elastic)):
-            own.set_bounds(self._limited, np.minimum(lower, upper)[self._limited], upper[self._limited])
+            own.set_bounds(changed, lower[changed], upper[changed])
             if len(self._moving):
                 own.set_row_bounds(self._moving, *((side - taken)[self._kept[self._moving]] for side in self.sides))
         found = self._solved()

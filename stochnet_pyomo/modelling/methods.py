@@ -38,10 +38,8 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
         stage = stages.DESCENT if all(standards) else stages.LATE
         if limited := [constraint for constraint in constraints if len(constraint.simulator.limits)]:
             generators += trust_region_search(limited, stage, plans[0].heuristic)
-        else:
-            generators.append(ShadowPrices(constraints, lambda: None))
         if any(problem.counts_operation for problem in problems):
-            generators.append(PlainOptimum(constraints))
+            generators += [PlainOptimum(constraints), ShadowPrices(constraints)]
     elif own_search:
         generators += own_search(searched)
     elif searched:

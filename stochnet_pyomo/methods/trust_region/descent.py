@@ -38,7 +38,6 @@ class Descent:
         self.steps = self.integral.steps([simulator.scale for simulator in simulators])
         self.limits = np.concatenate([simulator.limits for simulator in simulators])
         self.slopes: Floats | None = None  # The latest, with a row for each metric.
-        self.slopes_at_best: Floats | None = None
         self.latest: Floats | None = None  # What was last the best, while a new phase has none yet.
         self.use_samples([simulator.least_count for simulator in simulators])
 
@@ -205,7 +204,6 @@ class Descent:
         self.safe.append(point)
         if improved := self.cost(point) < self.cost(self.best):
             self.best = self.latest = point
-            self.slopes_at_best = None if self.slopes is None else self.slopes.copy()
         return improved
 
     def _can_operate(self, point: Floats) -> bool:

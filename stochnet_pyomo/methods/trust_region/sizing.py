@@ -14,7 +14,6 @@ from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods.design.unbounded_master import Fence, starting_point
 from stochnet_pyomo.methods.trust_region.descent import Descent
-from stochnet_pyomo.methods.trust_region.shadow_prices import ShadowPrices
 from stochnet_pyomo.methods.trust_region.tuning import Tuning
 from stochnet_pyomo.probability.arrays import Floats
 
@@ -35,7 +34,7 @@ def trust_region_search(
 ) -> list[Generator]:
     sizing = Sizing(constraints, stage, heuristic)
     signed = [own for own in constraints if own.simulator.signed]
-    return [sizing, SizingRepair(sizing), ShadowPrices(constraints, sizing.slopes), *[Fence(signed)] * bool(signed)]
+    return [sizing, SizingRepair(sizing), *[Fence(signed)] * bool(signed)]
 
 
 class Sizing(Method):
@@ -142,10 +141,6 @@ class Sizing(Method):
         if not all(tuning.counts) or seconds < SECONDS:
             tuning.size_samples(descent, allowed, seconds)
         return Proposal(candidate=tuning.candidate(descent, allowed))
-
-    def slopes(self) -> Floats | None:
-        """Return the slopes of the metrics' logarithms at the best design, if the search came so far."""
-        return None if self.descent is None else self.descent.slopes_at_best
 
     def best_so_far(self) -> Floats | None:
         return self.start_at if self.descent is None or self.descent.latest is None else self.descent.latest

@@ -27,7 +27,7 @@ NODES = 50  # Branch-and-bound nodes of one integer program.
 STALLED = 5e-4  # And one of this share is not worth doubling the work again.
 CLOSE = 0.02  # Within this gap the search gets only a fifth of its work.
 OPERATED, FEWEST_OPERATED = 2e6, 15  # Designs that are operated: over the variables of the subproblem, and besides.
-UNDERSTATED = 0.1
+UNDERSTATED, NEXT_TO = 0.1, 0.03  # Of the gap, and of the scale of a coordinate.
 SLIGHT = 2e-4  # A gain of this share of the cost is not worth another round of cuts.
 
 
@@ -70,9 +70,7 @@ class Boxes:
         self.base.add_rows(self.cost[None], -math.inf, self.ceiling - self.base.offset + 1e-6 * abs(self.ceiling))
         self.benders = CutRows(view.operation, self.base)
         self.benders.update()
-        self.operations = (
-            0 if view.operation is None else int(OPERATED / len(view.operation.variables)) + FEWEST_OPERATED
-        )
+        self.operated: list[Floats] = []
         self.program, self.loaded = self.base.copy(), tuple[Cut, ...]()
         integer_bounds = self.base.lower[self.integers], self.base.upper[self.integers]
         endless = np.full(len(scale), math.inf)
@@ -180,13 +178,22 @@ class Boxes:
         """Solve in the box, and add Benders cuts while they would close a fair share of the gap."""
         while True:
             found, self.solves = self._load(box).solve(integers=integers, gap=1e-4, nodes=NODES), self.solves + 1
-            if self.view.operation is None or found.point is None or not self.operations or self.view.time_left <= 0:
-                return found
-            self.operations -= 1
-            if not self.view.operation.refutes(found.point, UNDERSTATED * abs(self.ceiling - found.objective)):
+            if found.point is None or not self._refuted(found.point, found.objective):
                 return found
             self.benders.update()
             self.program, self.loaded = self.base.copy(), ()
+
+    def _refuted(self, point: Floats, cost: float) -> bool:
+        """Operate a point, unless the work is used up or one next to it was, and tell whether that cut it off."""
+        operation, at = self.view.operation, self.coordinates(point)
+        if operation is None or self.view.time_left <= 0:
+            return False
+        near = NEXT_TO * self.scale * (self.gap(cost) > 10 * self.view.gap)  # A gap that may close needs every cut.
+        is_spent = len(self.operated) >= OPERATED / len(operation.variables) + FEWEST_OPERATED
+        if is_spent or any((np.abs(at - other) <= near).all() for other in self.operated):
+            return False
+        self.operated.append(at)
+        return operation.refutes(point, UNDERSTATED * abs(self.ceiling - cost))
 
     def _load(self, box: Box) -> LinearProgram:
         kept = len(self.loaded) <= len(box.cuts) and all(a is b for a, b in zip(self.loaded, box.cuts, strict=False))
