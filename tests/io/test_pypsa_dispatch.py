@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import stochnet_pyomo as sn
 from stochnet_pyomo.cli.main import app
 
 pypsa = pytest.importorskip("pypsa")
@@ -170,3 +171,18 @@ def test_the_least_cost_is_pypsas_and_so_is_the_cost_of_the_exported_sizes(tmp_p
 
         assert "warning" not in command("export", "pypsa", result, "--network", source, "-o", solved).stderr
         assert ours == pytest.approx(plan.cost_at(pypsa.Network(solved)), rel=1e-4)
+
+
+def test_firm_capacity_runs_like_the_dearest_plant(tmp_path):
+    source, case = tmp_path / "net.nc", tmp_path / "case.dat"
+    with pypsa.option_context("general.allow_network_requests", False):
+        network = pypsa.Network()
+        network.add("Bus", "town")
+        network.add("Load", "homes", bus="town", p_set=10)
+        network.add("Generator", ["coal", "oil"], bus="town", p_nom=4, marginal_cost=[20, 70])
+        network.export_to_netcdf(source)
+        said = command("import", "pypsa", source, "-o", case, "--dispatch", "--no-standard", "--node-cost", 5).stderr
+    assert "like the dearest plant, oil" in " ".join(said.split())
+    costs = sn.solve(sn.load(case)).costs
+    assert sum(costs["capital"].values()) == pytest.approx(2 * 5)
+    assert sum(costs["operation"].values()) == pytest.approx(4 * 20 + 6 * 70)

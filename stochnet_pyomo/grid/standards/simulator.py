@@ -16,10 +16,8 @@ from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.simulator import ROUNDING, Check, Simulator, Verdict, share_of_limit
 
 LOST_HOURS = Measure("lole")
-GLANCE, DC_GLANCE = (
-    8,
-    4,
-)  # With no standard, reliability is only measured: on so many least samples, or years of DC flow.
+# With no standard, reliability is only measured: on so many least samples, or years of DC flow.
+GLANCE, DC_GLANCE = 8, 4
 
 
 class StandardsSimulator(Simulator):

@@ -24,7 +24,7 @@ def price_firm_energy(network: NetworkFile, repair: str) -> None:
         thing, name, dearest = max(plants, key=lambda plant: number(plant[2], f"{plant[0]}_marginal_cost"))
         reading = f"it runs like the dearest plant, {name}"
         for node in firm.values():
-            node["node_marginal_cost"] = dearest[f"{thing}_marginal_cost"]
+            node["node_marginal_cost"] = number(dearest, f"{thing}_marginal_cost")
             if node.get("node_emission_rate") is None:
                 node["node_emission_rate"] = dearest.get(f"{thing}_emission_rate")
     cause = f"firm capacity at {listing(firm)} has no running cost, so {reading}."

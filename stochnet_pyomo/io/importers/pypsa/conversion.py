@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.io.importers.firm_capacity import price_firm_energy, warn_of_yearly_costs
 from stochnet_pyomo.io.importers.network_file import FLOW_MODELS, MAY_FAIL_UNDER_DC, NetworkFile
 from stochnet_pyomo.io.importers.option_checks import check_range
 from stochnet_pyomo.io.importers.pypsa.attributes import lost
@@ -204,7 +205,8 @@ class Conversion:
                 f"PyPSA's capital costs and CO2 limits are for all {1 / share:.3g} years, and are given for one here."
             )
         if self.options.node_cost is not None:
-            network.warnings.append("the firm capacity of --node-cost runs for free. Give it a node_marginal_cost.")
+            warn_of_yearly_costs(self.options.node_cost, None)
+            price_firm_energy(network, "To choose, edit node_marginal_cost.")
 
     def _conclude(self) -> None:
         network, source, dispatch = self.network, self.source, self.options.dispatch

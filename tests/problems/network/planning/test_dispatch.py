@@ -205,10 +205,19 @@ def test_the_answer_shows_costs_energy_emissions_and_a_week(tmp_path):
         assert words in page
     assert "<b>" not in page
     assert result.to_frame("costs")["cost"].sum() == pytest.approx(result.cost)
-    week, sun = result.to_frame("dispatch_week"), result.design["candidate_capacity"]["new0"] * plan.sun
+    week = result.to_frame("dispatch_week")
     assert week.filter(like="output").sum(axis=1).to_numpy() == pytest.approx(plan.load[:, 0])
-    assert result.dispatch["curtailment"]["new"] >= 0 < sun.sum()
     assert not result.variables
+
+
+def test_curtailment_is_the_sun_beyond_the_load(tmp_path):
+    plan = one_node(0, emission_limit=None, weights=None)
+    plan.candidates[0]["cost"] /= 20
+    plan.candidates[0]["technology"], plan.candidates[1]["technology"] = "sun", "gas"
+    result = sn.solve(loaded(plan, tmp_path))
+    spare = (result.design["candidate_capacity"]["new0"] * plan.sun - plan.load[:, 0]).clip(0)
+    assert spare.any()
+    assert result.dispatch["curtailment"] == pytest.approx({"sun": spare.mean() * plan.year})
 
 
 def test_without_a_standard_an_evaluation_claims_none(tmp_path):
