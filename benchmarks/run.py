@@ -1,4 +1,4 @@
-"""Runs benchmark suites and prints their tables. With --write, they also go into docs/benchmarks.md.
+"""Runs benchmark suites and prints their tables. With --write, they also go into docs/benchmarks*.md.
 
 Needs Linux or macOS, and an otherwise idle machine.
 """
@@ -23,6 +23,7 @@ SUITES = {
     for path in sorted((HERE / "suites").rglob("*.py"))
     if "\ndef measure(" in path.read_text(encoding="utf-8")
 }
+PAGES = [ROOT / "docs" / name for name in ("benchmarks.md", "benchmarks-power-systems.md")]
 
 
 def count(text: str) -> int:
@@ -49,11 +50,15 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     data = os.environ.get("STOCHNET_TEST_DATA")
     add("--data", type=Path, default=data, metavar="DIR", help="holds public/ and instances/ ($STOCHNET_TEST_DATA)")
     add("--write", action="store_true", help="put each row into the page as soon as it is measured")
-    add("--page", type=Path, default=ROOT / "docs" / "benchmarks.md", metavar="FILE", help="the page to write")
+    add("--page", type=Path, metavar="FILE", help="the page to write; by default, the one that has the suite")
     options = parser.parse_args(arguments)
     if unknown := [name for name in options.suites if name not in SUITES]:
         parser.error(f"there is no suite '{unknown[0]}'. Choose from {', '.join(SUITES)}.")
     return options
+
+
+def page_of(suite: str) -> Path:
+    return next((page for page in PAGES if f"<!-- begin {suite} -->" in page.read_text(encoding="utf-8")), PAGES[0])
 
 
 def run_suite(name: str, bench: Bench, page: Page | None) -> int:
@@ -73,8 +78,8 @@ def run_suite(name: str, bench: Bench, page: Page | None) -> int:
 def main(arguments: list[str] | None = None) -> int:
     """1 if a suite failed, or if nothing was measured."""
     options, failed, rows, passed_over = parse(arguments), [], 0, []
-    page = Page(options.page, describe_machine()) if options.write else None
     for name in options.suites or SUITES:
+        page = Page(options.page or page_of(name), describe_machine()) if options.write else None
         with tempfile.TemporaryDirectory() as scratch:
             bench = Bench(options, Path(scratch))
             try:

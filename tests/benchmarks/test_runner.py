@@ -2,14 +2,12 @@
 
 import re
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "benchmarks.md"
 SECTIONS = "".join(
     f"about {name}\n<!-- begin {name} -->\n<!-- end {name} -->\n" for name in ("machine", "toy", "other")
 )
@@ -101,8 +99,9 @@ def test_only_like_is_compared_and_only_a_proof_is_a_proved_gap(benchmarks):
 
 
 def test_every_suite_imports_and_has_its_place_in_a_short_page(benchmarks):
-    text = PAGE.read_text(encoding="utf-8")
-    for name, module in benchmarks("run").SUITES.items():
+    run = benchmarks("run")
+    for name, module in run.SUITES.items():
         assert callable(benchmarks(module).measure)
+        text = run.page_of(name).read_text(encoding="utf-8")
         assert f"<!-- begin {name} -->" in text
-    assert len(text.splitlines()) <= 200
+        assert len(text.splitlines()) <= 200

@@ -141,7 +141,8 @@ def agree_on(path):
     return ours == theirs
 
 
-def test_the_examples(data):
+def test_the_examples(data, monkeypatch):
+    monkeypatch.chdir(data)  # Where Pyomo's reader leaves a dispatch to look for its tables.
     assert {agree_on(path) for path in data.glob("*.dat")} == {True}
 
 

@@ -12,7 +12,7 @@ from statistics import median_low
 
 from runner.bench import Bench, Row
 from runner.machine import core_count
-from runner.processes import BenchmarkError
+from runner.processes import ROOT, BenchmarkError
 from stochnet_pyomo.files.atomic import write_atomically
 from suites.network.cases import case_file
 from suites.network.judging import Judge
@@ -72,7 +72,7 @@ def measure(bench: Bench) -> Iterator[Row]:
         cells = {method: " / ".join(map(_text, seconds)) for method, seconds in times[case].items()}
         yield {"seconds to 5% / 1% / 0.3%": case, "best known": f"{best:,.6g}", **cells}
     if bench.options.write and len(times) == len(CASES):
-        draw(times, bench.options.page.parent / "images" / "peers.png")
+        draw(times, (bench.options.page.parent if bench.options.page else ROOT / "docs") / "images" / "peers.png")
 
 
 def _text(seconds: float) -> str:
