@@ -136,7 +136,7 @@ def agree_on(path):
     model = model_from_file(own_model) if own_model.exists() else model_for(dat.scalar("problem"))
     ours, theirs = content(instantiate(model, dat)), content(model.create_instance(str(path)))
     for name, (_, values) in theirs[1].items():
-        if name.endswith("_file"):
+        if name.endswith("_file") and "None" not in values.values():
             values.update({at: repr(str((path.parent / text[1:-1]).resolve())) for at, text in values.items()})
     return ours == theirs
 
