@@ -86,7 +86,8 @@ class BoxStep:
         self.cuts = CutRows(operation, view.copy_master(cuts=False))
         program = self.cuts.program
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
-        self.sizes = np.where(program.integer, np.inf, np.append(operation.sizes, np.inf))
+        self.sizes = np.full(len(self.lower), np.inf)  # The operating cost and generated columns have no box.
+        self.sizes[: operation.column] = np.where(program.integer[: operation.column], np.inf, operation.sizes)
         self.centre, self.radius, self.margin = np.clip(0.0, self.lower, self.upper), 1.0, 0.1
         self.best: Floats | None = None
         self.bound, self.integral = -math.inf, not (program.integer & (self.lower < self.upper)).any()
@@ -101,8 +102,8 @@ class BoxStep:
     def _solve(self, radius: float, margin: float, gap: float) -> Solved:
         box = self.centre - radius * self.sizes, self.centre + radius * self.sizes
         lower, upper = np.maximum(self.lower, box[0]), np.minimum(self.upper, box[1])
-        if all(cut.for_feasibility for cut in self.operation.cuts):
-            lower[-1] = max(lower[-1], 0.0) if radius < math.inf else lower[-1]  # Nothing else bounds it yet.
+        if radius < math.inf and all(cut.for_feasibility for cut in self.operation.cuts):
+            lower[self.operation.column] = max(lower[self.operation.column], 0.0)  # Nothing else bounds it yet.
         self.cuts.program.set_bounds(np.arange(len(lower)), lower, upper)
         return self.cuts.solve(margin, integers=self.integral, gap=gap / 4, nodes=self.nodes)
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems.network.planning.small_plans import least_cost, loaded, random_plan
+from scipy import stats
 from seams import solve_adjusted
 
 import stochnet_pyomo as sn
@@ -208,6 +209,17 @@ def test_the_answer_shows_costs_energy_emissions_and_a_week(tmp_path):
     week = result.to_frame("dispatch_week")
     assert week.filter(like="output").sum(axis=1).to_numpy() == pytest.approx(plan.load[:, 0])
     assert not result.variables
+
+
+@each_way
+def test_a_plan_beside_a_chance_constraint_on_one_of_its_sizes(tmp_path, way):
+    plan = one_node(1)
+    model, fuel, price = loaded(plan, tmp_path), stats.norm(30 * plan.scale, 5 * plan.scale), plan.money * plan.year
+    model.tank = pyo.Var(within=pyo.NonNegativeReals)
+    model.cost.expr += price * model.tank
+    model.fuelled = sn.ChanceConstraint(supply=model.tank - model.candidate_capacity["new1"], demand=fuel, p=0.9)
+    plan.candidates[1]["cost"] += price  # Each unit of it needs one more of the tank.
+    assert solve_adjusted(model, **way).cost == pytest.approx(least_cost(plan) + price * fuel.ppf(0.9), rel=1e-3)
 
 
 def test_curtailment_is_the_sun_beyond_the_load(tmp_path):
