@@ -171,3 +171,8 @@ class FailureSimulator(Simulator):
     def affordable(self, capacities: Floats, sampler: Sampler, seconds: float) -> int:
         count = seconds / SECONDS_A_NUMBER / (self.oracle.width + 4)
         return int(np.clip(count, self.least_count, self.usual_count))
+
+
+def eased_limits(simulators: Sequence[Simulator]) -> Floats:
+    """Return the limits for a search. A count may equal its limit, and rounding must not make that a miss."""
+    return np.concatenate([simulator.limits for simulator in simulators]) * (1 + ROUNDING / 2)

@@ -14,10 +14,12 @@ from stochnet_pyomo.methods.design.design_space import DesignSpace
 from stochnet_pyomo.methods.design.risks import Means, Risk
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.root_finding import root
+from stochnet_pyomo.probability.simulator import ROUNDING
 
 FARTHEST = 1e12  # In steps. A mean may creep for ever without reaching its limit.
 FAR = 10.0  # Steps. A heading that must go further may be a poor one, so the next is tried too.
 NO_LOSS = 6.0  # The surplus of a mean that is 0.
+AT_LIMIT = 0.05  # That of one that equals its limit: a count stays there for a stretch, and its boundary is the jump.
 YIELDING = 100.0  # Where a row ties variables together, those outside a heading give way this much more readily.
 EXACT = 1e-9, 60  # The tolerance and the patience for a mean that is exact.
 UNIT = 0.05  # Distances are not told apart more finely than this where integers move.
@@ -50,7 +52,8 @@ class LineSearch:
         """Return the log of each limit over its mean. Against a limit of 0, any loss counts as -1."""
         values = (means or self.at)(point)
         ratios = np.divide(self.limits, values, out=np.full(len(values), np.inf), where=values > 0)
-        return np.minimum(np.log(np.where(ratios > 0, ratios, np.exp(-1.0))), NO_LOSS)
+        found = np.minimum(np.log(np.where(ratios > 0, ratios, np.exp(-1.0))), NO_LOSS)
+        return np.where((found >= 0) & (found < ROUNDING), AT_LIMIT, found)
 
     def surplus(self, point: Floats) -> float:
         return float(self.surpluses(point).min())

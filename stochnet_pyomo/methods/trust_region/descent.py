@@ -21,6 +21,7 @@ from stochnet_pyomo.methods.design.risks import Risk, remembered, risks_in
 from stochnet_pyomo.methods.trust_region.first_design import first_design
 from stochnet_pyomo.methods.trust_region.tangents import Tangent, Tangents
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.simulator import eased_limits
 
 TOLERANCE = 1e-3  # Of the boundary, in e-folds of a mean; and the share of the cost that is worth another round.
 NEAR = 0.2  # A mean below this share of its limit gets no tangent.
@@ -36,7 +37,7 @@ class Descent:
         self.relaxed, self.integral = (DesignSpace(view, constraints, relaxed=relaxed) for relaxed in (True, False))
         self.risks = risks_in(self.integral)
         self.steps = self.integral.steps([simulator.scale for simulator in simulators])
-        self.limits = np.concatenate([simulator.limits for simulator in simulators])
+        self.limits = eased_limits(simulators)
         self.slopes: Floats | None = None  # The latest, with a row for each metric.
         self.latest: Floats | None = None  # What was last the best, while a new phase has none yet.
         self.use_samples([simulator.least_count for simulator in simulators])

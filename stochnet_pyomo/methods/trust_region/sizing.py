@@ -94,7 +94,7 @@ class Sizing(Method):
         exact, corrected = self.tuning.is_exact(descent, best), self.tuning.corrected_limits(descent, best)
         yield
         error = FAR_OFF * abs(descent.cost(best)) / max(descent.price_of_an_e_fold(best), 1e-300)
-        is_far_off = not np.allclose(corrected, descent.limits, rtol=error, atol=0)
+        is_far_off = not np.allclose(corrected, descent.limits, rtol=min(error, 1e6), atol=0)
         if is_far_off or descent.integral.integer.any() or len(descent.limits) > 1:
             descent.aim_at(corrected, best)
             yield from descent.descend(rounds, 0.1, integral=False)

@@ -15,7 +15,7 @@ from stochnet_pyomo.methods.design.risks import Risk
 from stochnet_pyomo.methods.trust_region.descent import Descent
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.probability.simulator import ROUNDING
+from stochnet_pyomo.probability.simulator import eased_limits
 
 # A design whose interval at this risk ends at the limit has about 4.3 standard errors to spare. Verification asks
 # for 3.2 on other samples, so it passes at the first try about 97 times in 100.
@@ -27,7 +27,7 @@ FEWEST = 2000
 
 class Tuning:
     def __init__(self, constraints: Sequence[RiskConstraint]) -> None:
-        self.limits = np.concatenate([constraint.simulator.limits for constraint in constraints])
+        self.limits = eased_limits([constraint.simulator for constraint in constraints])
         self.counts = [0] * len(constraints)  # Of each constraint's sample.
         self.repairs = 0  # Each takes other samples, and a wider margin.
         self._known: dict[tuple[int, bytes, int, int], list[Estimate]] = {}
@@ -76,7 +76,7 @@ class Tuning:
         margin = max(self._margin(descent, risk, point) for risk in descent.risks)
         tolerance = float(np.clip(margin / 5, 1e-4, 0.02))
         exact = [risk.number for risk in descent.risks if all(own.exact for own in self._means(descent, risk, point))]
-        highs, limits = partial(self._highs, descent), self.limits * (1 + ROUNDING / 2)
+        highs, limits = partial(self._highs, descent), self.limits
         search = LineSearch(descent.integral, descent.steps, descent.risks, highs, limits, tolerance, 6, exact)
         point = (
             operable

@@ -222,6 +222,19 @@ def test_a_plan_beside_a_chance_constraint_on_one_of_its_sizes(tmp_path, way):
     assert solve_adjusted(model, **way).cost == pytest.approx(least_cost(plan) + price * fuel.ppf(0.9), rel=1e-3)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(("p", "supply", "tie"), [(0.8, 100, 90), (0.79, 100, 90), (0.6, 75, 70)])
+def test_a_standard_that_whole_scenarios_meet_exactly(tmp_path, p, supply, tie):
+    (tmp_path / "case.dat").write_text(f"""param problem := network_design; param p := {p};
+        param periods_per_year := 8760; param shedding_cost := 1;
+        param : NODES : node_cost node_marginal_cost := a 50000 20  b 60000 70;
+        param : ARCS : arc_from arc_to arc_cost := tie a b 9000; set SCENARIOS := s t u v w;
+        param demand_scenario : a b := s 10 90  t 5 70  u 50 0  v 9 20  w 70 100;""")
+    all_shed = 8760 * (100 + 75 + 50 + 29 + 170) / 5
+    right = 50000 * supply + 9000 * tie + all_shed
+    assert sn.solve(sn.load(tmp_path / "case.dat")).cost == pytest.approx(right, rel=1e-4)
+
+
 def test_curtailment_is_the_sun_beyond_the_load(tmp_path):
     plan = one_node(0, emission_limit=None, weights=None)
     plan.candidates[0]["cost"] /= 20
