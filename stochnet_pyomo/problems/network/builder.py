@@ -108,7 +108,7 @@ def NetworkConstraint(
 
     graph: a networkx graph. Edges of a directed one are one-way. An edge's name is its attribute `name`,
         or else (u, v), with the key in a multigraph. The attribute `outage_rate` lets an edge fail, and
-        `efficiency` is the share of what enters it that leaves it.
+        `arc_efficiency` is the share of what enters it that leaves it.
     node_capacity, arc_capacity: linear expressions by name, or in the graph's order. An absent node has
         none; an absent edge has its attribute `capacity`.
     demand: numbers and frozen scipy distributions by node, a multivariate_normal, or a DataFrame of

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.errors import InputError, suggest, warn
 from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.grid.snapshot import Snapshot
 from stochnet_pyomo.modelling.labels import in_order
@@ -39,10 +39,13 @@ def study_of_graph(
     given = in_order({} if arc_capacity is None else arc_capacity, names, f"the arc_capacity of {name}", absent=...)
     arcs = [own.get("capacity") if arc is ... else arc for arc, (_, own) in zip(given, edges, strict=True)]
     rates = np.array([attributes.get("outage_rate", 0.0) for _, attributes in edges], dtype=float)
-    shares = [1.0 if own.get("efficiency") is None else own["efficiency"] for _, own in edges]
+    shares = [1.0 if own.get("arc_efficiency") is None else own["arc_efficiency"] for _, own in edges]
+    # Graphs of released programs may hold anything under the shorter name.
+    if any("efficiency" in own and "arc_efficiency" not in own for _, own in edges):
+        warn(f"the edge attribute efficiency of {name} is not read. To count losses, name it arc_efficiency.")
     for arc, capacity, rate, share in zip(names, arcs, rates, shares, strict=True):
         if not isinstance(share, Real) or not 0 < float(share) <= 1:
-            raise InputError(f"edge {arc} of {name} has efficiency {share}; it must be a number above 0 and at most 1.")
+            raise InputError(f"edge {arc} of {name} has arc_efficiency {share}; it must be above 0 and at most 1.")
         if capacity is None:
             raise InputError(f"edge {arc} of {name} has no capacity. Give it in arc_capacity or as an attribute.")
         if not 0 <= rate <= 1:

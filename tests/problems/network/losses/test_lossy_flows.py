@@ -118,8 +118,8 @@ def test_two_rts79_with_a_tie(third_party, tmp_path, efficiency, lole, eue):
 
 
 def test_an_edge_of_a_graph_has_an_efficiency():
-    def model(efficiency):
-        m, graph = pyo.ConcreteModel(), nx.Graph([("a", "b", {"capacity": 100, "efficiency": efficiency})])
+    def model(efficiency, name="arc_efficiency"):
+        m, graph = pyo.ConcreteModel(), nx.Graph([("a", "b", {"capacity": 100, name: efficiency})])
         m.service = sn.NetworkConstraint(graph=graph, node_capacity={"a": 500}, demand={"b": stats.norm(70, 10)}, p=0.8)
         return m
 
@@ -127,8 +127,10 @@ def test_an_edge_of_a_graph_has_an_efficiency():
     assert holds(found.reliability, stats.norm.cdf(1))
     assert found.layout["arcs"]["('a', 'b')"]["efficiency"] == 0.8 and "or losses" not in found.layout["limits"]
     for bad in (0, 97, "high", np.nan):
-        with pytest.raises(sn.InputError, match="has efficiency"):
+        with pytest.raises(sn.InputError, match="has arc_efficiency"):
             sn.evaluate(model(bad))
+    with pytest.warns(sn.InputWarning, match="name it arc_efficiency"):
+        assert holds(sn.evaluate(model(97, "efficiency"), samples=20_000).reliability, stats.norm.cdf(3))
 
 
 def test_only_losses_change_a_fingerprint_and_an_old_pickle_has_none(tmp_path):
