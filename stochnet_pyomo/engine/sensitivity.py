@@ -81,10 +81,12 @@ def marginal_costs(
     point = master.program.fit(design.point)
     matrix = program.matrix()
     activity, size = matrix @ point, abs(matrix) @ np.abs(point)
-    # A model that counts operation has limits for each period, which would bury the few that a planner sets.
-    variables, constraints = master.columns.variables[: master.user_width], [row.constraint for row in master.rows]
-    shown_rows, shown_bounds = (few_of_a_kind(own) | ("named" not in prices) for own in (constraints, variables))
-    shown_bounds &= (program.lower < program.upper)[: master.user_width] | ("named" not in prices)
+    shown_rows, shown_bounds = np.ones(len(master.rows), bool), np.ones(master.user_width, bool)
+    if "named" in prices:
+        # A model that counts operation has limits for each period, which would bury the few that a planner sets.
+        shown_rows = few_of_a_kind([row.constraint for row in master.rows])
+        is_free = (program.lower < program.upper)[: master.user_width]
+        shown_bounds = few_of_a_kind(master.columns.variables[: master.user_width]) & is_free
     for at, (row, dual) in enumerate(zip(master.rows, duals, strict=False)):
         limit = program.row_lower[at] if dual > 0 else program.row_upper[at]
         binds = dual and shown_rows[at] and abs(activity[at] - limit) <= CLOSE * size[at]

@@ -34,6 +34,7 @@ LITRES = {
     "bbl": 158.987294928,
     "mcf": 28_316.846592,
 }
+HOURS_OF_A_YEAR = 8760
 HOURS = {
     **dict.fromkeys(("min", "minutes"), 1 / 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0),

@@ -10,6 +10,14 @@ from stochnet_pyomo.engine.result import FORMAT_VERSION
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.text import read_text
 
+LAYOUT_KEYS = {  # For each table of a power system's design, in the order of its capacities, the key in its layout.
+    "node_capacity": "nodes",
+    "arc_capacity": "arcs",
+    "candidate_capacity": "candidates",
+    "storage_power": "storage_power",
+    "storage_energy": "storage_energy",
+}
+
 
 def read_result(path: str | PathLike[str]) -> dict[str, Any]:
     """Read the JSON of `solve` or `evaluate`, or any object with a `design` in the same form."""

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats
 
 
 def number(*sets: Any, default: float | None = None, doc: str) -> Any:
@@ -89,6 +89,15 @@ def numbers(
             allowed = f"be {least:g} or more" if most == math.inf else f"lie from {least:g} to {most:g}"
             raise fault(param, key, f"is {value:g}; it must {allowed}.")
     return np.array(values, dtype=float)
+
+
+def flags(param: Any, keys: Sequence[Hashable]) -> Flags:
+    """Return the entries at `keys` as true or false. Each must be 0 or 1."""
+    values = numbers(param, keys)
+    for key, value in zip(keys, values, strict=True):
+        if value not in (0, 1):
+            raise fault(param, key, f"is {value:g}; it must be 0 or 1.")
+    return values > 0
 
 
 def positions(param: Any, members: Sequence[Hashable], nodes: Sequence[Hashable]) -> list[int]:

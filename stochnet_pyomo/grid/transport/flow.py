@@ -26,11 +26,11 @@ TOLERANCE = 1e-11  # A lack below this share of all demand is rounding error.
 class Verdicts(NamedTuple):
     feasible: Flags
     shortfall: Floats  # The least total of unmet demand.
-    prices: Prices  # A row a sample: the lowest whose inequality is short by the whole shortfall.
+    prices: Prices  # A row a sample: the load that one more unit of supply at each node would serve.
 
     @property
     def violated(self) -> Flags:
-        """For each sample, the nodes at which more supply would lower the shortfall."""
+        """Flag, in a row for each sample, the nodes that go short together: more supply at any serves more load."""
         return self.prices.astype(bool, copy=False)
 
 

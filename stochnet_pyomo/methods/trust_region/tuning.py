@@ -76,13 +76,10 @@ class Tuning:
         margin = max(self._margin(descent, risk, point) for risk in descent.risks)
         tolerance = float(np.clip(margin / 5, 1e-4, 0.02))
         exact = [risk.number for risk in descent.risks if all(own.exact for own in self._means(descent, risk, point))]
-        highs, limits = partial(self._highs, descent), self.limits
-        search = LineSearch(descent.integral, descent.steps, descent.risks, highs, limits, tolerance, 6, exact)
-        point = (
-            operable
-            if (operable := descent.integral.operable(point, descent.steps, keep_integers=True)) is not None
-            else point
-        )
+        highs = partial(self._highs, descent)
+        search = LineSearch(descent.integral, descent.steps, descent.risks, highs, self.limits, tolerance, 6, exact)
+        operable = descent.integral.operable(point, descent.steps, keep_integers=True)
+        point = point if operable is None else operable
         meets = operable is not None and search.surplus(point) >= 0
         if not (meets and self.repairs):
             if (tuned := search.settle_or_add_units(point, descent.slopes)) is None:

@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from stochnet_pyomo.io.result_json import LAYOUT_KEYS
 from stochnet_pyomo.methods.not_negative import NotNegative
 from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.problems.network.dispatch.accounts import accounts_of
 from stochnet_pyomo.problems.network.sizing.problem import SizingProblem
-from stochnet_pyomo.problems.network.study import LAYOUT_KEYS, Study
+from stochnet_pyomo.problems.network.study import Study
 
 DISPATCH_LIMITS = (
     "The dispatch has each unit at its expected output and storage with foresight, and no ramps or commitment. "

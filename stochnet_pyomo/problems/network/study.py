@@ -16,15 +16,8 @@ from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.grid.sequential.annual import Measure
 from stochnet_pyomo.grid.snapshot import Snapshot
 from stochnet_pyomo.grid.standards.standard import Standard
+from stochnet_pyomo.io.result_json import LAYOUT_KEYS
 from stochnet_pyomo.probability.arrays import Floats, Ints
-
-LAYOUT_KEYS = {  # For each table of a design, in the order of the capacities.
-    "node_capacity": "nodes",
-    "arc_capacity": "arcs",
-    "candidate_capacity": "candidates",
-    "storage_power": "storage_power",
-    "storage_energy": "storage_energy",
-}
 
 
 class Options(NamedTuple):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stochnet_pyomo.errors import InputError, held_warnings, listing
+from stochnet_pyomo.files.units_of_measure import HOURS_OF_A_YEAR
 from stochnet_pyomo.io.importers.attributes import Remarks
 from stochnet_pyomo.io.importers.firm_capacity import price_firm_energy, warn_of_yearly_costs
 from stochnet_pyomo.io.importers.matpower.case import ATTRIBUTES, Record, read_case
@@ -15,7 +16,6 @@ from stochnet_pyomo.io.importers.network_file import MAY_FAIL_UNDER_DC, NetworkF
 from stochnet_pyomo.io.importers.option_checks import check_flow_model, check_range
 
 _MEANINGS = {"SHIFT": "phase shifts", "LOSS0": "constant losses", "LOSS1": "losses by flow"}
-_HOURS_OF_A_YEAR = 8760
 _ISOLATED = 4  # MATPOWER's bus type for one that is out of service
 
 
@@ -90,7 +90,7 @@ class _Importer:
         if options.load_scale != 1:
             self.network.heading.append(f"Every demand below is {options.load_scale:g} times that of the case.")
         if yearly := options.yearly_flag or "--dispatch" * options.dispatch:
-            self.network.scalars["periods_per_year"] = _HOURS_OF_A_YEAR
+            self.network.scalars["periods_per_year"] = HOURS_OF_A_YEAR
             self.network.warnings.append(f"for {yearly}, the case's one load stands for all 8,760 hours of a year.")
 
     def run(self) -> NetworkFile:

@@ -18,15 +18,8 @@ from stochnet_pyomo.io.importers.pypsa.conversion import Conversion, PypsaOption
 from stochnet_pyomo.io.importers.pypsa.sizes import EXISTING, SOLVER_NOISE, Place, nominal_of
 from stochnet_pyomo.io.importers.pypsa.source import READ, Asset, Source
 from stochnet_pyomo.io.importers.written_series import unused_name
-from stochnet_pyomo.io.result_json import read_result
+from stochnet_pyomo.io.result_json import LAYOUT_KEYS, read_result
 
-_LAYOUT = {  # For each table of a design, its key in the layout.
-    "node_capacity": "nodes",
-    "arc_capacity": "arcs",
-    "candidate_capacity": "candidates",
-    "storage_power": "storage_power",
-    "storage_energy": "storage_energy",
-}
 _ANOTHER = (
     "Give the network that its case was imported from, with the --exclude, --period, --scenario and --keep it had."
 )
@@ -86,7 +79,7 @@ class _Design:
         try:
             self.entries = {
                 (group, name): {**layout[key][name], "size": float(size)}
-                for group, key in _LAYOUT.items()
+                for group, key in LAYOUT_KEYS.items()
                 for name, size in design.get(group, {}).items()
             }
             self.installed, self.rows = float(layout["system"]["installed"]), layout["system"]["rows"]
@@ -116,11 +109,11 @@ class _Design:
                 found.append(f"its '{name}' lies at another bus")
         placed = {(place.group, place.name) for place in conversion.sizes.places}
         tied = [name for name, row in network.storages.items() if row.get("storage_hours")]
-        placed |= {(group, name) for name in tied for group in _LAYOUT if group.startswith("storage")}
+        placed |= {(group, name) for name in tied for group in LAYOUT_KEYS if group.startswith("storage")}
         placed |= {("node_capacity", bus.name) for bus in conversion.assets["buses"]}
         return found + [
             f"it adds {group} to '{name}', which is no extendable asset there"
-            for group in _LAYOUT
+            for group in LAYOUT_KEYS
             for name in self.added(group)
             if (group, name) not in placed
         ]
@@ -172,7 +165,7 @@ def _to_shed(generator: Asset, conversion: Conversion) -> float:
 def _rows(conversion: Conversion) -> Iterator[tuple[str, str, Row]]:
     network = conversion.network
     tables = (network.nodes, network.arcs, network.candidates, network.storages, network.storages)
-    for group, table in zip(_LAYOUT, tables, strict=True):
+    for group, table in zip(LAYOUT_KEYS, tables, strict=True):
         yield from ((group, name, row) for name, row in table.items())
 
 

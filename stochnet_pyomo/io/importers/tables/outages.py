@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from stochnet_pyomo.errors import listing, warn
 from stochnet_pyomo.files.names import squeezed
+from stochnet_pyomo.files.units_of_measure import HOURS_OF_A_YEAR
 from stochnet_pyomo.io.importers.tables.records import Record
-
-_HOURS_OF_A_YEAR = 8760
 
 
 def set_outage_rates(records: list[Record], thing: str) -> None:
@@ -15,7 +14,7 @@ def set_outage_rates(records: list[Record], thing: str) -> None:
     for record in records:
         up, down = record.number(f"{thing}_failure_time"), record.number(repair)
         if frequency := record.number(f"{thing}_outage_frequency"):
-            up = _HOURS_OF_A_YEAR / frequency
+            up = HOURS_OF_A_YEAR / frequency
         if up and not down and record.values.get(rate) is None:
             raise record.fault(f"an outage rate needs the repair time too. Name it with --map {repair}=HEADER.")
         if up and down and record.values.get(rate) is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from stochnet_pyomo.errors import warn
@@ -22,7 +23,14 @@ _TIMES_A_YEAR = {
     **dict.fromkeys(("h", "hr", "hour", "hourly"), 8760),
 }
 _PAID_ONCE = {"capex", "capital", "overnight", "investment", "inv", "build"}
-_SCALE, _CURRENCY = ("|".join(map(re.escape, sorted(known, key=len, reverse=True))) for known in (SCALES, CURRENCIES))
+
+
+def any_of(names: Iterable[str]) -> str:
+    """Return a pattern that matches the longest of these names that fits, with or without its spaces."""
+    return "|".join(re.escape(name).replace(r"\ ", " ?") for name in sorted(names, key=len, reverse=True))
+
+
+_SCALE, _CURRENCY = any_of(SCALES), any_of(CURRENCIES)
 _MONEY = re.compile(rf"(?:\d{{4}} ?)?({_SCALE})?\.? ?({_CURRENCY}) ?({_SCALE})?(?![a-z])")
 
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 from stochnet_pyomo.files.units_of_measure import HEAT, LITRES, MEGAWATT_HOURS, TONNES, split_unit
-from stochnet_pyomo.io.importers.tables.prices import CURRENCIES, SCALES
+from stochnet_pyomo.io.importers.tables.prices import CURRENCIES, SCALES, any_of
 
 
 class Amount(NamedTuple):
@@ -39,18 +38,12 @@ _BASES = {
     **dict.fromkeys(("th", "therm", "thermal", "t", "fuel", "in", "input", "hhv", "lhv"), "fuel"),
     **dict.fromkeys(("e", "el", "elec", "electric", "out", "output", "net", "generated"), "output"),
 }
-
-
-def _any_of(names: Iterable[str]) -> str:
-    return "|".join(re.escape(name).replace(r"\ ", " ?") for name in sorted(names, key=len, reverse=True))
-
-
 _YEAR = r"(?:(?:19|20)\d\d ?)?"
-_SCALE, _AMOUNT, _BASIS = _any_of(SCALES), _any_of(AMOUNTS), _any_of(_BASES)
-_MONEY = rf"{_YEAR}(?P<before>{_SCALE})? ?(?P<currency>{_any_of(CURRENCIES)}) ?(?P<after>{_SCALE})? ?{_YEAR}"
+_SCALE, _AMOUNT, _BASIS = any_of(SCALES), any_of(AMOUNTS), any_of(_BASES)
+_MONEY = rf"{_YEAR}(?P<before>{_SCALE})? ?(?P<currency>{any_of(CURRENCIES)}) ?(?P<after>{_SCALE})? ?{_YEAR}"
 _UNIT = re.compile(
     rf"(?:^| |(?=[/$€£¥]))(?:in )?"
-    rf"(?:{_MONEY}|(?P<coin>{_any_of(_COINS)})|(?P<top>{_AMOUNT})(?: ?(?:(?P<gas>co2) ?(?:eq?)?|{_BASIS}))?)?"
+    rf"(?:{_MONEY}|(?P<coin>{any_of(_COINS)})|(?P<top>{_AMOUNT})(?: ?(?:(?P<gas>co2) ?(?:eq?)?|{_BASIS}))?)?"
     rf"(?:(?:^| ?/ ?| ?per ?| )(?P<bottom>{_AMOUNT})(?: ?(?P<basis>{_BASIS}))? ?{_YEAR})?$"
 )
 _PART_OF_A_UNIT = re.compile(r"[/$€£¥]|\bper\b")

@@ -12,7 +12,7 @@ import numpy as np
 
 from stochnet_pyomo.errors import InputError, warn
 from stochnet_pyomo.grid.power_system import PowerSystem
-from stochnet_pyomo.modelling.parameters import built_in, fault, given, label, number, numbers, scalar, text
+from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, label, number, numbers, scalar, text
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.network.inputs.series import Series
 
@@ -133,17 +133,13 @@ def read_dispatch_weights(model: Any, series: Series) -> Floats | None:
 def read_operating_data(model: Any, system: PowerSystem, series: Series) -> OperatingData:
     _refuse_random_demand(model, system)
     periods, storages = _periods(model, system, series), list(model.STORAGES)
-    cyclic = numbers(model.storage_cyclic, storages)
-    for name, flag in zip(storages, cyclic, strict=True):
-        if flag not in (0, 1):
-            raise fault(model.storage_cyclic, name, f"is {flag:g}; it must be 0 or 1.")
     return OperatingData(
         system,
         periods,
         in_rows(system.load, periods.rows) + system.demand.mean,
         list(_suppliers(model, system, periods.rows)),
         numbers(model.storage_marginal_cost, storages, absent=0),
-        cyclic > 0,
+        flags(model.storage_cyclic, storages),
         numbers(model.arc_marginal_cost, list(model.ARCS), absent=0, least=0),
         _optional(model.emission_limit),
         _optional(model.emission_cost) or 0.0,

@@ -13,7 +13,7 @@ from stochnet_pyomo.errors import InputError, LimitError, suggest
 from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.capacities import Capacities
-from stochnet_pyomo.modelling.parameters import built_in, fault, given, number, numbers, positions, scalar, text
+from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, number, numbers, positions, scalar, text
 from stochnet_pyomo.modelling.quantities import declare_quantity, described, read_copula, read_marginals, read_scenarios
 from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
@@ -140,13 +140,10 @@ def _read_options(model: Any) -> Options:
 
 def _read_network(model: Any, nodes: list[Hashable], arcs: list[Hashable]) -> Network:
     tails, heads = positions(model.arc_from, arcs, nodes), positions(model.arc_to, arcs, nodes)
-    one_way = numbers(model.arc_one_way, arcs)
-    for arc, tail, head, flag in zip(arcs, tails, heads, one_way, strict=True):
+    for arc, tail, head in zip(arcs, tails, heads, strict=True):
         if tail == head:
             raise fault(model.arc_to, arc, f"is '{nodes[head]}', where the arc also starts. Name another node.")
-        if flag not in (0, 1):
-            raise fault(model.arc_one_way, arc, f"is {flag:g}; it must be 0 or 1.")
-    return Network(nodes, arcs, tails, heads, one_way > 0, _read_efficiencies(model, arcs))
+    return Network(nodes, arcs, tails, heads, flags(model.arc_one_way, arcs), _read_efficiencies(model, arcs))
 
 
 def _read_efficiencies(model: Any, arcs: list[Hashable]) -> Floats:

@@ -17,6 +17,7 @@ from stochnet_pyomo.grid.standards.estimator import Estimator
 from stochnet_pyomo.grid.standards.nonsequential import NonSequentialEstimator
 from stochnet_pyomo.grid.standards.sequential import SequentialEstimator
 from stochnet_pyomo.grid.standards.simulator import StandardsSimulator
+from stochnet_pyomo.io.result_json import LAYOUT_KEYS
 from stochnet_pyomo.methods.bounds.ceiling import Ceiling
 from stochnet_pyomo.modelling.problem import Drawn, Plan, Problem, named_values
 from stochnet_pyomo.probability.arrays import Floats
@@ -30,7 +31,7 @@ from stochnet_pyomo.problems.network.report.years_part import YearsPart
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.foresight_bound import ForesightBound
 from stochnet_pyomo.problems.network.sizing.hourly_bound import HourlyBound
-from stochnet_pyomo.problems.network.study import LAYOUT_KEYS, Study
+from stochnet_pyomo.problems.network.study import Study
 
 GROUPS = tuple(LAYOUT_KEYS)
 USUAL_P = 0.999
