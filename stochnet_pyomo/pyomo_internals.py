@@ -82,3 +82,8 @@ def aggregated_variables(block: Any) -> list[Any]:
 def was_projected(block: Any) -> bool:
     """Tell whether `contrib.fourier_motzkin_elimination` was applied to this block."""
     return block.component("_pyomo_contrib_fme_transformation") is not None
+
+
+def plain_bounds(variables: Sequence[Any]) -> tuple[list[Any], list[Any], list[Any]]:
+    """Return the variables' domains, and their own lower and upper bounds as they were given, without the checks."""
+    return [own._domain for own in variables], [own._lb for own in variables], [own._ub for own in variables]

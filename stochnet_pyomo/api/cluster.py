@@ -1,135 +1,92 @@
-"""A Dask client as a `concurrent.futures` executor."""
+"""A Dask client as a `concurrent.futures` executor. Every call is an ordinary task of the scheduler."""
 
 from __future__ import annotations
 
 import asyncio
 import hashlib
 import io
-import logging
 import pickle
 import threading
+import uuid
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
-from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 from stochnet_pyomo.probability.sampling import Shared
 
-PATIENCE = 1.0  # Seconds without an answer, after which the scheduler is asked whether the worker is still there.
-KEPT = 16  # Pieces of shared data, in each process.
+RETRIES = 2  # After an error. The scheduler also runs a lost worker's tasks again.
+KEPT_BYTES = 250_000_000  # Of pickled shared data, in each worker.
 Parts = dict[bytes, bytes]  # Pickles of shared data, by digest.
-_unpacked: dict[bytes, Any] = {}  # In a worker. The least recently used comes first.
+_unpacked: dict[bytes, tuple[Any, int]] = {}  # In a worker, with its size. The least recently used comes first.
 _unpacking = threading.Lock()
 
 
-class Forgotten(Exception):
-    """A worker no longer has some shared data."""
+class _Lacking(NamedTuple):
+    """The answer of a worker that does not have all of a task's shared data."""
+
+    worker: str
 
 
 class DaskExecutor(Executor):
-    """Sends each call as one pickle. Dask would otherwise search its arguments, which takes longer than most tasks."""
+    """Sends each call as one pickle, since Dask would search its arguments for longer than most tasks take.
+
+    Workers keep shared data by its digest. It is no dependency, so a task may run anywhere and outlives any worker.
+    """
 
     def __init__(self, client: Any) -> None:
-        self._client, self._executor, threads = client, client.get_executor(pure=False), client.nthreads()
-        self._max_workers = sum(threads.values())
-        self._idle: asyncio.Queue[str | None] = asyncio.Queue()  # A worker's address for each free thread.
-        for turn in range(max(threads.values(), default=0)):
-            for address in (address for address, count in threads.items() if count > turn):
-                self._idle.put_nowait(address)
-        self._sent: set[tuple[str, bytes]] = set()  # Which worker has been given which shared data.
-        self._part = lru_cache(maxsize=KEPT)(_part)
+        self._client, self._max_workers = client, sum(client.nthreads().values())
+        self._parts: WeakKeyDictionary[Shared, tuple[bytes, bytes]] = WeakKeyDictionary()
+        self._sent: set[bytes] = set()
 
     def _packed(self, *call: Any) -> tuple[bytes, Parts]:
         """Return the pickle of a call, which names its shared data by digest, and the pickles of that data."""
         import cloudpickle
 
-        stream, parts, part = io.BytesIO(), {}, self._part
+        stream, parts, known = io.BytesIO(), {}, self._parts
 
         class Packer(cloudpickle.Pickler):
             def reducer_override(self, item: Any) -> Any:
                 if not isinstance(item, Shared):
                     return super().reducer_override(item)
-                digest, pickled = part(item)
-                parts[digest] = pickled
+                if item not in known:
+                    known[item] = hashlib.sha256(pickled := cloudpickle.dumps(item)).digest(), pickled
+                digest, parts[digest] = known[item]
                 return _kept, (digest,)
 
         Packer(stream).dump(call)
         return stream.getvalue(), parts
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        return self._executor.submit(_call, *self._packed(function, arguments, keywords))
-
-    def submit_short(self, function: Callable[..., Any], /, *arguments: Any) -> Future[Any]:
-        """Send a call straight to a worker's threads, since scheduling takes about as long as a search step."""
-        if not self._max_workers:
-            return self.submit(function, *arguments)
-        running = self._run(*self._packed(function, arguments, {}))
+        running = self._run(getattr(function, "__name__", "stochnet"), *self._packed(function, arguments, keywords))
         return asyncio.run_coroutine_threadsafe(running, self._client.loop.asyncio_loop)
 
-    async def _run(self, pickled: bytes, parts: Parts) -> Any:
-        """Once a worker is lost, its share of the calls goes through the scheduler, which finds another."""
-        address = await self._idle.get()
-        try:
-            if address is not None:
-                try:
-                    return await self._run_sparing(address, pickled, parts)
-                except OSError:
-                    address = None
-            return await self._client.submit(_call, pickled, parts, pure=False)
-        finally:
-            self._idle.put_nowait(address)
+    async def _run(self, name: str, pickled: bytes, parts: Parts) -> Any:
+        def task(sent: Parts, **placing: Any) -> Any:
+            key = f"{name.strip('_')}-{uuid.uuid4().hex}"
+            return self._client.submit(_call, pickled, tuple(parts), sent, key=key, retries=RETRIES, **placing)
 
-    async def _run_sparing(self, address: str, pickled: bytes, parts: Parts) -> Any:
-        new = {digest: part for digest, part in parts.items() if (address, digest) not in self._sent}
-        self._sent.update((address, digest) for digest in new)
-        return pickle.loads(await self._run_at(address, pickled, new) or await self._run_at(address, pickled, parts))
-
-    async def _run_at(self, address: str, pickled: bytes, parts: Parts) -> bytes:
-        answer = asyncio.ensure_future(self._client.run(_stochnet_samples, pickled, parts, workers=[address]))
-        try:
-            while not (await asyncio.wait([answer], timeout=PATIENCE))[0]:
-                if address not in await self._client.nthreads():
-                    raise ConnectionError(f"the worker at {address} is gone")
-            return answer.result()[address]
-        finally:
-            answer.cancel()
-
-
-async def _stochnet_samples(pickled: bytes, parts: Parts, dask_worker: Any) -> bytes:
-    """Return the pickled result, or nothing if shared data must be sent again."""
-    import cloudpickle
-
-    logging.getLogger("distributed.worker").addFilter(_is_news)
-    loop, threads = asyncio.get_running_loop(), dask_worker.executors["default"]
-    try:
-        return await loop.run_in_executor(threads, lambda: cloudpickle.dumps(_call(pickled, parts)))
-    except Forgotten:
-        return b""
-
-
-def _is_news(record: logging.LogRecord) -> bool:
-    """Filter out the line that a worker would log for every one of these calls."""
-    return record.levelno > logging.INFO or _stochnet_samples.__name__ not in record.getMessage()
-
-
-def _part(item: Shared) -> tuple[bytes, bytes]:
-    import cloudpickle
-
-    pickled = cloudpickle.dumps(item)
-    return hashlib.sha256(pickled).digest(), pickled
+        new = {digest: part for digest, part in parts.items() if digest not in self._sent}
+        self._sent.update(new)
+        if isinstance(answer := await task(new), _Lacking):
+            answer = await task(parts, workers=[answer.worker], allow_other_workers=True)
+        return pickle.loads(answer)
 
 
 def _kept(digest: bytes) -> Any:
-    if digest not in _unpacked:
-        raise Forgotten
-    _unpacked[digest] = item = _unpacked.pop(digest)
-    return item
+    _unpacked[digest] = kept = _unpacked.pop(digest)
+    return kept[0]
 
 
-def _call(pickled: bytes, parts: Parts) -> Any:
+def _call(pickled: bytes, needed: tuple[bytes, ...], parts: Parts) -> bytes | _Lacking:
+    import cloudpickle
+    from distributed import get_worker
+
     with _unpacking:
-        _unpacked.update({digest: pickle.loads(part) for digest, part in parts.items() if digest not in _unpacked})
+        _unpacked.update({key: (pickle.loads(part), len(part)) for key, part in parts.items() if key not in _unpacked})
+        if not all(digest in _unpacked for digest in needed):
+            return _Lacking(get_worker().address)
         function, arguments, keywords = pickle.loads(pickled)
-        for digest in list(_unpacked)[:-KEPT]:
-            del _unpacked[digest]
-    return function(*arguments, **keywords)
+        while len(_unpacked) > len(needed) and sum(size for _, size in _unpacked.values()) > KEPT_BYTES:
+            del _unpacked[next(iter(_unpacked))]
+    return cloudpickle.dumps(function(*arguments, **keywords))

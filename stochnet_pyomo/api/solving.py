@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
+
 from stochnet_pyomo.api.explaining import IndexFinder
 from stochnet_pyomo.api.options import (
     by_constraint,
@@ -18,7 +20,7 @@ from stochnet_pyomo.api.options import (
     problems_and_doubts,
 )
 from stochnet_pyomo.engine.contracts import Generator
-from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.master import Decomposition, Master
 from stochnet_pyomo.engine.orchestrator import Orchestrator, Settings
 from stochnet_pyomo.engine.result import GeneratorError, Solution
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
@@ -96,7 +98,10 @@ def solve_with(
     generators = [*extra, *choose(problems, settings.method)]
     # A user's generator may read any variable, and another solver is given the model itself.
     decomposes = any(problem.counts_operation for problem in problems) and not extra and settings.solver is None
-    master = Master(model, constraints, settings.clock.should_stop, settings.fewest_operating if decomposes else None)
+    years = [own for problem in problems for own in problem.operating_years()]
+    decomposition = Decomposition(settings.fewest_operating, years, settings.sampler) if decomposes else None
+    with PauseGC():
+        master = Master(model, constraints, settings.clock.should_stop, decomposition)
     orchestrator = Orchestrator(master, constraints, generators, settings)
     # A user's generator may link anything, and a checkpoint holds the state of one loop.
     in_parts = settings.method == "auto" and not extra and settings.checkpoint is None and settings.solver is None

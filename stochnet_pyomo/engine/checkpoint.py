@@ -34,7 +34,7 @@ def fingerprint(master: Master, constraints: Iterable[RiskConstraint], run: obje
         parts += [constraint.name, constraint.simulator.checkpoint_key, capacities.offset, capacities.matrix.indices]
         parts += [capacities.matrix.data, capacities.matrix.indptr]
         parts += [constraint.data() if callable(constraint.data) else constraint.data]
-    parts += [] if master.operation is None else master.operation.subproblem.identity()
+    parts += [] if master.operation is None else [part.subproblem.identity() for part in master.operation.parts]
     digest = hashlib.sha256()
     for part in parts:
         digest.update(json.dumps(part, default=lambda array: np.asarray(array, dtype=float).tolist()).encode())

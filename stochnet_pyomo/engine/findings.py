@@ -118,7 +118,7 @@ class Findings:
             self.incumbent, self.message = (joined, "") if allowed(joined) else (None, self.message)
 
     def save(self) -> dict[str, Any]:
-        design = None if self.incumbent is None else self.incumbent.point[: self.master.user_width].tolist()
+        design = None if self.incumbent is None else self.incumbent.point[: self.master.design_width].tolist()
         found = {"design": design, "effort": self.effort, "proved_bound": finite_or_none(self.proved_bound)}
         return found | {"confidence_bound": self.confidence_bound, "notes": list(self.notes), "details": self.details}
 

@@ -47,11 +47,9 @@ class Columns:
     """The master's variables in order. Fixed variables and Params are read as today's constants."""
 
     def __init__(self, variables: Iterable[Any]) -> None:
-        self.variables: list[Any] = []
-        self.position: dict[int, int] = {}
+        self.variables: list[Any] = list(variables)
+        self.position: dict[int, int] = {id(variable): at for at, variable in enumerate(self.variables)}
         self._kept: dict[int, tuple[Any, Terms, float]] = {}
-        for variable in variables:
-            self.append(variable)
 
     def __len__(self) -> int:
         return len(self.variables)

@@ -10,10 +10,12 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 from pyomo.core.expr.relational_expr import RelationalExpression
 
+from stochnet_pyomo.engine.benders.budgets import budgets_of, parts_of
 from stochnet_pyomo.engine.benders.operation import OWNER, Operation
-from stochnet_pyomo.engine.benders.partition import operating_variables
+from stochnet_pyomo.engine.benders.partition import MASTER, partition
 from stochnet_pyomo.engine.generated import GeneratedBlocks, remove_generated
 from stochnet_pyomo.engine.linear import Affine, Columns, Terms, as_matrix
 from stochnet_pyomo.engine.linear_model import LinearModel, as_sides, read_linear_model
@@ -23,8 +25,8 @@ from stochnet_pyomo.engine.quadratic import Squares, square_roots
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.lp.program import LinearProgram
-from stochnet_pyomo.lp.subproblem import Subproblem
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.sampling import Sampler
 
 SQUARES = "quadratic_objective"  # The owner of the columns that stand for its squares.
 
@@ -35,6 +37,14 @@ class Extent(NamedTuple):
     rows: int
     columns: int
     validity: Validity
+
+
+class Decomposition(NamedTuple):
+    """A linear model with `fewest` variables beside its design is decomposed. Its subproblems run on `pool`."""
+
+    fewest: float
+    years: Sequence[Sequence[Any]]  # The variables of each year's dispatch, where a builder knows them.
+    pool: Sampler
 
 
 @dataclass(frozen=True)
@@ -56,9 +66,8 @@ class Master:
         model: Any,
         risks: Sequence[RiskConstraint] = (),
         should_stop: Callable[[], bool] = lambda: False,
-        fewest_operating: float | None = None,
+        decomposition: Decomposition | None = None,
     ) -> None:
-        """A linear model with `fewest_operating` variables beside its design is decomposed. With None, none is."""
         remove_generated(model)
         refuse_unknown_components(model)
         self.model, self.objective = model, active_objective(model)
@@ -70,9 +79,10 @@ class Master:
         self.columns = Columns(variables)
         terms, constant, products = self.columns.read_quadratic(self.objective.expr, f"objective {self.objective.name}")
         whole = read_linear_model(self.columns, self.sign * as_matrix([terms], len(variables)), constraints, self.idle)
-        inner = np.zeros(len(variables), bool)
-        if fewest_operating is not None and not products:
-            inner = self._operating(whole, risks, fewest_operating)
+        parts = np.full(len(variables), MASTER)
+        if decomposition is not None and not products:
+            parts = self._partition(whole, risks, decomposition)
+        inner = parts != MASTER
         outer_rows = abs(whole.matrix) @ inner == 0
         own = whole.part(outer_rows, ~inner)
         self.columns = Columns(compress(variables, ~inner))
@@ -90,29 +100,36 @@ class Master:
         self.program.offset = self.sign * constant
         self.squares = self._add_squares(products, terms, constant) if products else None
         self.operation: Operation | None = None
-        if inner.any():
-            rest, coupling, sizes = (
-                whole.part(~outer_rows, inner),
-                whole.matrix[~outer_rows][:, ~inner],
-                self.program.size,
-            )
-            subproblem = Subproblem(rest.cost, rest.bounds, rest.matrix, coupling, rest.sides, sizes, should_stop)
-            items = list(compress(variables, inner)), list(compress(constraints, ~outer_rows))
-            self.operation = Operation(subproblem, *items, sizes)
-            # Its cost stays out of the Pyomo objective, which has the operation's own variables.
-            self.add_columns(OWNER, [Column("operating cost", lower=subproblem.least_cost)])
-            self.program.set_cost(np.append(own.cost, 1.0))
+        if decomposition is not None and inner.any():
+            self._decompose(whole, parts, variables, constraints, decomposition.pool)
 
-    def _operating(self, whole: LinearModel, risks: Sequence[RiskConstraint], fewest: float) -> Flags:
+    def _decompose(
+        self, whole: LinearModel, parts: Ints, variables: Sequence[Any], constraints: Sequence[Any], pool: Sampler
+    ) -> None:
+        budgets = budgets_of(whole, parts, self.program.size)
+        columns = [Column(f"budget {at}", lower=own.lower, upper=own.upper) for at, own in enumerate(budgets)]
+        self.add_columns(OWNER, columns, [own.size for own in budgets])
+        sizes, cost = self.program.size, self.program.cost
+        self.operation = Operation(parts_of(whole, parts, budgets, sizes), variables, constraints, sizes, pool)
+        least = [part.subproblem.least_cost for part in self.operation.parts]
+        # These costs stay out of the Pyomo objective, which has the operation's own variables.
+        self.add_columns(OWNER, [Column(f"operating cost {at}", lower=lower) for at, lower in enumerate(least)])
+        self.program.set_cost(np.append(cost, np.ones(len(least))))
+
+    def _partition(self, whole: LinearModel, risks: Sequence[RiskConstraint], decomposition: Decomposition) -> Ints:
         def used_in(expressions: Sequence[Any], name: str) -> Flags:
             return np.isin(np.arange(len(self.columns)), self.columns.affine(expressions, name).matrix.indices)
 
-        designed = whole.integer | [id(variable) in self.idle for variable in self.columns.variables]
+        designed = whole.integer.copy()
+        designed[[self.columns.position[key] for key in self.idle]] = True
         for risk in risks:
             designed |= used_in(risk.capacities, risk.name)
         shortfalls = used_in([risk.shortfall for risk in risks if risk.shortfall is not None], "a shortfall")
         searched = any(len(risk.simulator.limits) for risk in risks)
-        return operating_variables(whole, designed, shortfalls, fewest, searched=searched)
+        years, position = np.full(len(designed) + 1, -1), self.columns.position
+        for year, own in enumerate(decomposition.years):
+            years[[position.get(id(variable), -1) for variable in own]] = year  # The last entry takes the fixed ones.
+        return partition(whole, designed, shortfalls, years[:-1], decomposition.fewest, searched=searched)
 
     def _sizes(self, constraints: Sequence[RiskConstraint]) -> Floats:
         """Return each variable's least change that moves a capacity by its scale, or NaN if it is in none."""
@@ -146,13 +163,22 @@ class Master:
         if self.squares is not None:
             point[self.squares.columns] = self.squares.roots_at(point) ** 2
         if self.operation is not None:
-            point[self.operation.column] = self.operation.cost(point)
+            point[self.operation.costs] = self.operation.costs_at(point)
         return point
+
+    @property
+    def design_width(self) -> int:
+        """The count of the first columns, which fix a design: the model's own, and the budgets."""
+        return self.user_width if self.operation is None else self.operation.width
+
+    def can_operate(self, point: Floats) -> bool:
+        """Tell whether a design's subproblems, if it has any, are feasible. Its cost is exact from then on."""
+        return self.operation is None or self.operation.operate(point)
 
     def affine(self, expressions: Sequence[Any]) -> Affine:
         return self.columns.affine(expressions, "an expression")
 
-    def add_columns(self, owner: str, columns: Sequence[Column]) -> int:
+    def add_columns(self, owner: str, columns: Sequence[Column], size: ArrayLike = math.nan) -> int:
         """Add the columns whose names are new, and return how many there were."""
         fresh: dict[str, Column] = {}
         for column in columns:
@@ -168,7 +194,7 @@ class Master:
         ]
         cost, lower, upper, integer = zip(*((c.cost, c.lower, c.upper, c.integer) for c in fresh.values()), strict=True)
         matrix = as_matrix(entries, len(self.rows)).T
-        self.program.add_columns(self.sign * np.array(cost), lower, upper, integer, matrix)
+        self.program.add_columns(self.sign * np.array(cost), lower, upper, integer, matrix, size)
         for column in fresh.values():
             self.column_at[owner, column.name] = len(self.columns)
             self.columns.append(self.blocks.add_column(owner, column))

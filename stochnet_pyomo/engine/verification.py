@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.engine.benders.operation import CutRows
+from stochnet_pyomo.engine.benders.cut_rows import CutRows
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.messages import Candidate
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
@@ -104,7 +104,7 @@ class Verifier:
             ((program.lower <= point) & (point <= program.upper))[own].all()
             and (point == np.round(point))[own & program.integer].all()
             and not broken_rows(program, point)[rows].any()
-            and (self.master.operation is None or self.master.operation.operate(point))
+            and self.master.can_operate(point)
         )
 
     def refuse_limits_on_shortfall(self, point: Floats) -> None:

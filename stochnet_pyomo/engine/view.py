@@ -45,7 +45,7 @@ class View:
 
     @property
     def operation(self) -> Operation | None:
-        """The subproblem of a decomposed model. A model with a user's generator is never decomposed."""
+        """The subproblems of a decomposed model. A model with a user's generator is never decomposed."""
         return self._master.operation
 
     @property
@@ -106,6 +106,10 @@ class View:
         """Return the objective at a point. It is `cost @ point` of the master unless the objective is quadratic."""
         return float(self._master.program.cost @ self._master.settle(point)) + self._master.program.offset
 
+    def can_operate(self, point: Floats) -> bool:
+        """Tell whether a design's subproblems, if it has any, are feasible. Its `cost` is exact from then on."""
+        return self._master.can_operate(point)
+
     def slopes(self, point: Floats) -> Floats:
         """Return the gradient of `cost`."""
         slopes, squares = self._master.program.cost.copy(), self._master.squares
@@ -113,7 +117,8 @@ class View:
             slopes[squares.columns] = 0.0
             slopes[: squares.roots.shape[1]] += 2 * squares.roots.T @ squares.roots_at(point)
         if (operation := self.operation) is not None:
-            slopes[: operation.column + 1] += np.append(operation.slopes(point), -1.0)
+            slopes[: operation.width] += operation.slopes(point)
+            slopes[operation.costs] = 0.0
         return slopes
 
     def affine(self, expressions: Sequence[Any]) -> Affine:

@@ -17,7 +17,7 @@ from scipy import sparse
 from stochnet_pyomo.errors import InputError, StochnetError
 from stochnet_pyomo.lp.numerics import checks, units
 from stochnet_pyomo.lp.numerics.linear_data import LinearData, Solved
-from stochnet_pyomo.lp.numerics.scaled_highs import ScaledHighs, SolverFailure, unusable_row
+from stochnet_pyomo.lp.numerics.scaled_highs import Basis, ScaledHighs, SolverFailure, unusable_row
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
 ROW_TOLERANCE = checks.ROW_TOLERANCE / 5  # Well inside what the verification of a design allows.
@@ -146,6 +146,20 @@ class LinearProgram(LinearData):
         if not integers or not (self.integer & (self.lower < self.upper)).any():
             return self._solve_linear(max(seconds, 0.0))
         return self._solve_mixed(time.perf_counter() + seconds, gap, nodes, [MOST_SPLITS])
+
+    @property
+    def was_rescaled(self) -> bool:
+        return self._rescalings > 0
+
+    def basis(self, point: Floats) -> Basis | None:
+        """Return the basis of the last solve, which ended at this point."""
+        values = np.append(point, self.forms.plain @ point)
+        lower, upper = np.append(self.lower, self.row_lower), np.append(self.upper, self.row_upper)
+        return self._solver.basis(upper - values < values - lower)
+
+    def restart(self, basis: Basis | None) -> None:
+        """Make the next solve start from this basis, or from none, whatever was solved before."""
+        self._ready().restart(basis)
 
     def _ready(self) -> ScaledHighs:
         if not self._cost_sent:

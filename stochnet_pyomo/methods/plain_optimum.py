@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stochnet_pyomo.engine.benders.operation import CutRows, Operation
+from stochnet_pyomo.engine.benders.cut_rows import CutRows
+from stochnet_pyomo.engine.benders.operation import Operation
 from stochnet_pyomo.engine.contracts import Bound, Candidate, Method, Proposal
 from stochnet_pyomo.engine.loop.master_solver import FAR
 from stochnet_pyomo.engine.result import WITHOUT_STANDARDS
@@ -51,7 +52,7 @@ class PlainOptimum(Method):
             found = view.copy_master(cuts=False).solve(gap=gap, nodes=nodes, seconds=seconds)
             self.best, bound = found.point, -math.inf if found.doubt or found.point is None else found.bound
         else:
-            search, most = BoxStep(view, view.operation, nodes), ROUNDS_A_VARIABLE * (view.operation.column + 2)
+            search, most = BoxStep(view, view.operation, nodes), ROUNDS_A_VARIABLE * (view.operation.width + 2)
             for rounds, _ in enumerate(search.run(gap)):
                 self.best = search.best if search.integral else None
                 if not self.is_all and (rounds > most or view.time_left < ends_at):
@@ -86,8 +87,8 @@ class BoxStep:
         self.cuts = CutRows(operation, view.copy_master(cuts=False))
         program = self.cuts.program
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
-        self.sizes = np.full(len(self.lower), np.inf)  # The operating cost and generated columns have no box.
-        self.sizes[: operation.column] = np.where(program.integer[: operation.column], np.inf, operation.sizes)
+        self.sizes = np.full(len(self.lower), np.inf)  # Operating costs and generated columns have no box.
+        self.sizes[: operation.width] = np.where(program.integer[: operation.width], np.inf, operation.sizes)
         self.centre, self.radius, self.margin = np.clip(0.0, self.lower, self.upper), 1.0, 0.1
         self.best: Floats | None = None
         self.bound, self.integral = -math.inf, not (program.integer & (self.lower < self.upper)).any()
@@ -102,8 +103,10 @@ class BoxStep:
     def _solve(self, radius: float, margin: float, gap: float) -> Solved:
         box = self.centre - radius * self.sizes, self.centre + radius * self.sizes
         lower, upper = np.maximum(self.lower, box[0]), np.minimum(self.upper, box[1])
-        if radius < math.inf and all(cut.for_feasibility for cut in self.operation.cuts):
-            lower[self.operation.column] = max(lower[self.operation.column], 0.0)  # Nothing else bounds it yet.
+        if radius < math.inf:
+            priced = {cut.part for cut in self.operation.cuts if not cut.for_feasibility}
+            unknown = [self.operation.width + at for at in range(len(self.operation.parts)) if at not in priced]
+            lower[unknown] = np.maximum(lower[unknown], 0.0)  # Nothing else bounds these costs yet.
         self.cuts.program.set_bounds(np.arange(len(lower)), lower, upper)
         return self.cuts.solve(margin, integers=self.integral, gap=gap / 4, nodes=self.nodes)
 

@@ -89,6 +89,10 @@ class Problem(ABC):
         """Return what the verification found beside the reliability, as JSON data for `result.details`."""
         return {}
 
+    def operating_years(self) -> Sequence[Sequence[Any]]:
+        """Return the variables of each year's dispatch, which may become a subproblem."""
+        return []
+
     def accounts(self, marginal_costs: Mapping[str, float]) -> dict[str, Any]:
         """Return the `costs` and the `dispatch` of the solution in the model, as JSON data, if it has them."""
         return {}

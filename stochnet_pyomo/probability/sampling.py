@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from dataclasses import dataclass
@@ -53,7 +54,7 @@ def _threads(count: int, process: int) -> Executor:
     return ThreadPoolExecutor(count, thread_name_prefix="stochnet")
 
 
-def _run(task: Callable[[Block], Summary], blocks: Sequence[Block]) -> list[Summary]:
+def simulate(task: Callable[[Block], Summary], blocks: Sequence[Block]) -> list[Summary]:
     summaries = []
     for block in blocks:
         check_deadline()
@@ -61,7 +62,7 @@ def _run(task: Callable[[Block], Summary], blocks: Sequence[Block]) -> list[Summ
     return summaries
 
 
-def _awaited(running: deque[Future[list[Summary]]]) -> list[Summary]:
+def _awaited(running: deque[Future[Summary]]) -> Summary:
     """Take the first result. A remote worker knows no deadline, so it is the wait that gives way."""
     while not wait([running[0]], timeout=0.1).done:
         check_deadline()
@@ -69,7 +70,7 @@ def _awaited(running: deque[Future[list[Summary]]]) -> list[Summary]:
 
 
 class Sampler:
-    """Runs a task on blocks of samples. Summaries come in block order whatever the executor."""
+    """Runs tasks, such as one on blocks of samples. Their results come in order, whatever the executor."""
 
     def __init__(self, seed: int = 0, executor: Executor | None = None, workers: int | None = None) -> None:
         self.seed = seed
@@ -92,24 +93,26 @@ class Sampler:
             [Block(self.seed, purpose, n, size + (n < extra)) for n in range(at, min(at + batch, total))]
             for at in range(0, total, batch)
         )
-        if self.executor is None and min(self.workers, total) == 1:
-            for blocks in batches:
-                yield from _run(task, blocks)
+        for summaries in self.run((partial(simulate, task, blocks) for blocks in batches), total, 3 * self.workers):
+            yield from summaries
+
+    def run(self, tasks: Iterable[partial[Summary]], count: int, ahead: float = math.inf) -> Iterator[Summary]:
+        """Yield the results of up to `count` tasks in order. No more than `ahead` are under way at once."""
+        if self.executor is None and min(self.workers, count) <= 1:
+            yield from (task() for task in tasks)
             return
-        executor = self.executor or _threads(self.workers, os.getpid())
-        submit = getattr(executor, "submit_short", executor.submit)
-        running: deque[Future[list[Summary]]] = deque()
+        executor, running = self.executor or _threads(self.workers, os.getpid()), deque[Future[Summary]]()
         try:
-            for blocks in batches:
+            for task in tasks:
                 check_deadline()
                 if isinstance(executor, ThreadPoolExecutor):  # Threads learn of the deadline through the context.
-                    running.append(executor.submit(copy_context().run, partial(_run, task, blocks)))
+                    running.append(executor.submit(copy_context().run, task))
                 else:
-                    running.append(submit(_run, task, blocks))
-                if len(running) >= 3 * self.workers:
-                    yield from _awaited(running)
+                    running.append(executor.submit(task.func, *task.args))
+                if len(running) >= ahead:
+                    yield _awaited(running)
             while running:
-                yield from _awaited(running)
+                yield _awaited(running)
         finally:
             for future in running:
                 future.cancel()

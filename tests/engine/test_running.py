@@ -129,9 +129,9 @@ def test_a_worker_that_forgot_the_system_is_sent_it_again_and_a_tasks_error_come
     with distributed.LocalCluster(**options) as workers, distributed.Client(workers) as client:
         executor = cluster.DaskExecutor(client)
         for _ in range(2):
-            assert executor.submit_short(getattr, law, "mean").result().tolist() == [2.0]
+            assert executor.submit(getattr, law, "mean").result().tolist() == [2.0]
             cluster._unpacked.clear()
         with pytest.raises(AttributeError, match="median"):
-            executor.submit_short(getattr, law, "median").result()
+            executor.submit(getattr, law, "median").result()
     with pytest.raises(sn.InputError, match="the Dask client is closed"):
         sn.evaluate(islands(), executor=client)

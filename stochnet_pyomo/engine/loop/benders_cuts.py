@@ -18,7 +18,7 @@ class BendersCuts(Method):
     needs_integers = False
 
     def __init__(self, operation: Operation, variables: Sequence[Any]) -> None:
-        self.operation, self.variables, self.passed = operation, variables[: operation.column + 1], 0
+        self.operation, self.variables, self.passed = operation, variables[: operation.costs.stop], 0
 
     def generate(self, view: View) -> Proposal:
         rows = [self._row(*pair) for pair in enumerate(self.operation.cuts[self.passed :], self.passed)]
@@ -26,15 +26,14 @@ class BendersCuts(Method):
         return Proposal(rows=rows)
 
     def _row(self, number: int, cut: Cut) -> Row:
-        terms = list(zip(self.variables, [*cut.slopes, not cut.for_feasibility], strict=True))
-        return Row(str(number), terms, cut.side)
+        terms = zip(self.variables, self.operation.row(cut).tolist(), strict=True)
+        return Row(str(number), [term for term in terms if term[1]], cut.side)
 
     def save(self) -> Any:
         return [[np.asarray(field).tolist() for field in cut] for cut in self.operation.cuts]
 
     def restore(self, state: Any) -> None:
-        for slopes, side, for_feasibility, duals, conflict in state:
-            self.operation.cuts.append(
-                Cut(np.array(slopes), side, for_feasibility, np.array(duals), np.array(conflict, int))
-            )
-        self.passed = len(self.operation.cuts)
+        """Saved rows that are passed on again are dropped as repeats."""
+        for part, slopes, side, for_feasibility, duals, conflict in state:
+            cut = Cut(part, np.array(slopes), side, for_feasibility, np.array(duals), np.array(conflict, int))
+            self.operation.add(cut)

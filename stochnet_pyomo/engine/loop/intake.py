@@ -64,7 +64,7 @@ class Intake:
         design = prepare(candidate, self.roster.clock.time_left())
         if design is None or not self.findings.improved_by(design):
             return False
-        key = design.point[: self.master.user_width].tobytes()
+        key = design.point[: self.master.design_width].tobytes()
         if key in self._offered:
             return False
         self._offered.add(key)

@@ -9,15 +9,18 @@ from typing import Any
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from stochnet_pyomo.deadline import check_deadline, is_late
 from stochnet_pyomo.errors import InputError, StochnetError
 from stochnet_pyomo.lp.numerics.linear_data import Solved
-from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 
 _State = highspy.HighsModelStatus
 _LIMITS = (_State.kTimeLimit, _State.kIterationLimit, _State.kSolutionLimit, _State.kInterrupt)
+Basis = NDArray[np.int8]  # For each column and then each row: 0 at its lower bound, 1 if basic, 2 at its upper bound.
+_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], dtype=object)
 SMALLEST, LARGEST, INFINITE = 1e-12, 1e15, 1e20  # HiGHS drops, rejects and ignores numbers past these.
 
 if hasattr(os, "register_at_fork"):
@@ -146,6 +149,24 @@ class ScaledHighs:
         finally:
             self.highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
         return verdict
+
+    def basis(self, at_upper: Flags) -> Basis | None:
+        """Return the last basis, if there is one. HiGHS is slow to tell which columns and rows are `at_upper`."""
+        status, basic = self.highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        codes = 2 * at_upper.astype(np.int8)
+        codes[np.where(basic >= 0, basic, len(self.unit) - 1 - basic)] = 1
+        return codes
+
+    def restart(self, basis: Basis | None) -> None:
+        """Forget all earlier solves, so that the next depends on this basis alone."""
+        self.highs.clearSolver()
+        if basis is not None:
+            start, statuses = highspy.HighsBasis(), _STATUSES[basis].tolist()
+            start.col_status, start.row_status = statuses[: len(self.unit)], statuses[len(self.unit) :]
+            start.alien, start.valid = False, True
+            self._check(self.highs.setBasis(start), "take a basis")
 
     def ray(self) -> Floats | None:
         """Return the row weights (a Farkas certificate) that show why the last LP was infeasible, or None."""

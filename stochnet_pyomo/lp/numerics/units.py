@@ -7,16 +7,13 @@ its unit and nothing else.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable
-from statistics import median_high
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from stochnet_pyomo.lp.numerics.linear_data import LinearData
-from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 
 SAME_SIZE = 4.0  # A neighbour within this factor gets the same size, or a long chain of decay would drift.
 COST_RANGE = 1e7  # The dearest cost that HiGHS sees, until a solution shows that smaller ones decide.
@@ -71,58 +68,63 @@ def infer_sizes(data: LinearData, matrix: sparse.csr_array, lower: Floats, upper
         return data.known_size
     rows = np.unique(np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))[unknown])
     sides = np.abs([lower[rows], upper[rows]])
-    spread = _Spread(data, matrix[rows], _forced(lower[rows], upper[rows]))
+    spread, every = _Spread(data, matrix[rows]), np.arange(len(rows))
+    forced = _forced(lower[rows], upper[rows])
     # From the surest witness to the least sure. A binary says little, since its coefficient may be a big M.
-    spread.run(range(len(rows)), spread.forced, with_sides=False)
-    spread.run(range(len(rows)), spread.forced)
-    spread.trusted = [True] * len(spread.trusted)
-    spread.run(range(len(rows)), np.where(sides < 1e19, sides, 0.0).max(axis=0).tolist())
-    fallback = data.size
-    for column in sorted(spread.rows_of, key=lambda at: fallback[at] == 1):
+    spread.run(every, forced, with_sides=False)
+    spread.run(every, forced)
+    spread.trusted[:] = True
+    spread.run(every, np.where(sides < 1e19, sides, 0.0).max(axis=0))
+    fallback, left = (
+        data.size,
+        np.array(list(dict.fromkeys(matrix.indices[np.isnan(spread.size[matrix.indices])])), int),
+    )
+    for column in left[np.argsort(fallback[left] == 1, kind="stable")]:
         if math.isnan(spread.size[column]):
-            spread.size[column] = float(fallback[column])
-            spread.run(spread.rows_of[column], spread.forced)
-    return np.array(spread.size)
+            spread.size[column] = fallback[column]
+            spread.run(spread.rows_of(column[None]), forced)
+    return spread.size
+
+
+def _entries(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Return where the entries of some rows of a compressed matrix are, and to which of those rows each belongs."""
+    counts = starts[chosen + 1] - starts[chosen]
+    owner = np.repeat(np.arange(len(chosen)), counts)
+    return np.arange(len(owner)) + (starts[chosen] - np.cumsum(counts) + counts)[owner], owner
 
 
 class _Spread:
     """A breadth-first spread of sizes: a row is as large as its largest known term, and its other terms match that."""
 
-    def __init__(self, data: LinearData, matrix: sparse.csr_array, forced: Floats) -> None:
-        self.size: list[float] = data.known_size.tolist()
-        self.forced: list[float] = forced.tolist()
-        self.trusted: list[bool] = (~data.integer | (data.known_size > 1)).tolist()
+    def __init__(self, data: LinearData, matrix: sparse.csr_array) -> None:
+        self.size, self.trusted = data.known_size.copy(), ~data.integer | (data.known_size > 1)
         widest = np.maximum(np.abs(data.lower), np.abs(data.upper))
-        self.most: list[float] = np.where(widest > 0, widest, np.inf).tolist()
-        self.least: list[float] = np.maximum(_forced(data.lower, data.upper), data.integer).tolist()
-        terms, starts = list(zip(matrix.indices.tolist(), np.abs(matrix.data).tolist(), strict=True)), matrix.indptr
-        self.terms = [terms[starts[row] : starts[row + 1]] for row in range(matrix.shape[0])]
-        self.rows_of: dict[int, list[int]] = defaultdict(list)
-        for row, own in enumerate(self.terms):
-            for column, _ in own:
-                if math.isnan(self.size[column]):
-                    self.rows_of[column].append(row)
-        self.spent: set[int] = set()
+        self.most = np.minimum(np.where(widest > 0, widest, np.inf), 1e30)
+        self.least = np.maximum(np.maximum(_forced(data.lower, data.upper), data.integer), 1e-30)
+        self.matrix, self.turned, self.spent = matrix, matrix.tocsc(), np.zeros(matrix.shape[0], bool)
 
-    def run(self, rows: Iterable[int], sides: list[float], *, with_sides: bool = True) -> None:
+    def rows_of(self, columns: Ints) -> Ints:
+        return np.unique(self.turned.indices[_entries(self.turned.indptr, columns)[0]])
+
+    def run(self, rows: Ints, sides: Floats, *, with_sides: bool = True) -> None:
         """Spread sizes from these rows. Unless `with_sides`, a row's side counts only once a variable is known."""
-        frontier = set(rows) - self.spent
-        while frontier:
-            offers: dict[int, list[float]] = defaultdict(list)
-            for row in frontier:
-                known = [(a * self.size[c], self.size[c]) for c, a in self.terms[row] if self._witness(c)]
-                if known or (with_sides and sides[row]):
-                    self.spent.add(row)
-                    self._offer(row, *max([*known, (sides[row], math.inf)]), offers)
-            for column, sizes in offers.items():
-                self.size[column] = max(min(median_high(sizes), self.most[column], 1e30), self.least[column], 1e-30)
-            frontier = {row for column in offers for row in self.rows_of[column]} - self.spent
+        while len(rows := rows[~self.spent[rows]]):
+            columns, offers = self._offers(rows, sides[rows], with_sides)
+            sized, first, counts = np.unique(np.sort(columns), return_index=True, return_counts=True)
+            medians = offers[np.lexsort((offers, columns))][first + counts // 2]
+            self.size[sized] = np.maximum(np.minimum(medians, self.most[sized]), self.least[sized])
+            rows = self.rows_of(sized)
 
-    def _witness(self, column: int) -> bool:
-        return self.trusted[column] and self.size[column] > 0
-
-    def _offer(self, row: int, term: float, neighbour: float, offers: dict[int, list[float]]) -> None:
-        for column, coefficient in self.terms[row]:
-            if math.isnan(self.size[column]):
-                size = term / coefficient
-                offers[column].append(neighbour if 1 / SAME_SIZE < size / neighbour < SAME_SIZE else size)
+    def _offers(self, rows: Ints, sides: Floats, with_sides: bool) -> tuple[Ints, Floats]:
+        """Return the unknown variables of those rows whose size can be told, and the size that each row suggests."""
+        at, row = _entries(self.matrix.indptr, rows)
+        columns, coefficients = self.matrix.indices[at], np.abs(self.matrix.data[at])
+        sizes, first = self.size[columns], np.flatnonzero(np.diff(row, prepend=-1))
+        terms = np.where(self.trusted[columns] & (sizes > 0), coefficients * sizes, -1.0)
+        largest = np.maximum.reduceat(terms, first)
+        neighbour = np.maximum.reduceat(np.where((terms >= 0) & (terms == largest[row]), sizes, 0.0), first)
+        neighbour = np.where(sides >= largest, np.inf, neighbour)
+        self.spent[rows] = tells = (largest >= 0) | (with_sides & (sides > 0))
+        asked = tells[row] & np.isnan(sizes)
+        offers, near = np.maximum(largest, sides)[row[asked]] / coefficients[asked], neighbour[row[asked]]
+        return columns[asked], np.where((offers / near > 1 / SAME_SIZE) & (offers / near < SAME_SIZE), near, offers)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.benders.operation import MARGIN, CutRows
+from stochnet_pyomo.engine.benders.cut_rows import MARGIN, CutRows
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.lp.numerics.linear_data import Solved
@@ -133,10 +133,10 @@ class DesignSpace:
 
     def operable(self, point: Floats, steps: Floats, *, keep_integers: bool) -> Floats | None:
         """Return the point if its operation is feasible, and otherwise a near one with more capacity, or None."""
-        operation, integers = self.view.operation, point if keep_integers else None
+        integers = point if keep_integers else None
         moved: Floats | None = point
         for attempt in range(RESTORATIONS):
-            if operation is None or moved is None or operation.operate(moved):
+            if moved is None or self.view.can_operate(moved):
                 return moved
             moved = self.snap(point, steps, integers=integers, lowering=30.0, margin=MARGIN * 2 ** min(attempt, 10))
         return None

@@ -190,7 +190,7 @@ class Descent:
             if (missed & ((self.limits == 0) | risk.simulator.signed))[risk.metrics].any():
                 self._take_tangents(risk, trial, None)
         found = search.settle(trial, self.slopes, self.best, keep_integers=True)
-        if found is not None and not missed.any() and self._can_operate(trial):
+        if found is not None and not missed.any() and self.view.can_operate(trial):
             # Spare capacity may be there for another reason, and then lowering it costs more.
             kept = self.cost(self.with_shortfalls(trial)) < self.cost(self.with_shortfalls(found.point))
             found = Settled(trial, {}) if kept else found
@@ -200,16 +200,12 @@ class Descent:
                 self._take_tangents(risk, point, short.get(risk.number))
         if found is None and may_raise:
             found = search.settle(trial, self.slopes, None, keep_integers=False)
-        if found is None or not self._can_operate(point := self.with_shortfalls(found.point)):
+        if found is None or not self.view.can_operate(point := self.with_shortfalls(found.point)):
             return False
         self.safe.append(point)
         if improved := self.cost(point) < self.cost(self.best):
             self.best = self.latest = point
         return improved
-
-    def _can_operate(self, point: Floats) -> bool:
-        """Tell whether a point's operation is feasible. Its cost is exact from then on."""
-        return self.view.operation is None or self.view.operation.operate(point)
 
     def price_of_an_e_fold(self, point: Floats, *, keep_integers: bool = False) -> float:
         """Return about what it costs to lower every mean e-fold, by building more of what is built and may grow."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.benders.operation import MARGIN, CutRows
+from stochnet_pyomo.engine.benders.cut_rows import MARGIN, CutRows
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.lp.numerics.linear_data import Solved
 from stochnet_pyomo.methods.design.design_space import objective_tangent

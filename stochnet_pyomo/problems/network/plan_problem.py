@@ -34,6 +34,9 @@ class DispatchedProblem(SizingProblem):
     def plan(self, method: str, *, alone: bool) -> Plan:
         return super().plan(method, alone=alone) if len(self.simulator.limits) else Plan(complete=True)
 
+    def operating_years(self) -> Sequence[Sequence[Any]]:
+        return self.dispatch.by_weather_year
+
     def accounts(self, marginal_costs: Mapping[str, float]) -> dict[str, Any]:
         return accounts_of(self.dispatch, self.system.calendar.year, marginal_costs)
 

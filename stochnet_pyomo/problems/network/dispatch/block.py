@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -48,6 +48,7 @@ class DispatchData(BlockData):
 
     data: OperatingData | None = None  # From which the rows were written.
     pools: tuple[Pool, ...] = ()
+    by_weather_year: Sequence[Sequence[Any]] = ()  # Its variables.
     _written_for = ""
 
     def refresh(self) -> None:
@@ -60,7 +61,7 @@ class DispatchData(BlockData):
             data = read_operating_data(model, study.system, series) if has_dispatch(model) else None
         pools = () if data is None else pooled(data.suppliers, {unit for unit, _ in self.unit_output})
         if (key := _hashed(model, data, pools, price * year)) != self._written_for:
-            self._written_for, self.pools = "", ()
+            self._written_for, self.pools, self.by_weather_year = "", (), ()
             with PauseGC():
                 self._clear([] if data is None else (data.periods.rows + 1).tolist())
                 unserved = year * model.expected_shortfall

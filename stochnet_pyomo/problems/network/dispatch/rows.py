@@ -33,6 +33,7 @@ class DispatchRows:
         self.periods: list[int] = list(block.PERIODS)
         self.injections: list[list[Term]] = [[] for _ in data.system.nodes]
         self.costs: list[Term] = []
+        self.written: list[Variables] = []
 
     def write(self, pools: Sequence[Pool], lost_load_cost: float, unserved: Any) -> None:
         """Write every row. `unserved` is the expected unserved energy of a year, as the simulation finds it."""
@@ -49,6 +50,10 @@ class DispatchRows:
             block.lost_load[0] = block.unshed[0] + self._yearly(shed) - unserved >= 0
             unserved = block.unshed[0]
         block.cost.set_value(self._yearly(self.costs) + lost_load_cost * unserved)
+        block.by_weather_year = [
+            [variable for own in self.written for variable in own[first:end]]
+            for first, end in pairwise(data.periods.years.tolist())
+        ]
 
     def _generation(self, pools: Sequence[Pool]) -> None:
         block, data, emissions, energies = self.block, self.data, list[Term](), defaultdict(list)
@@ -165,6 +170,7 @@ class DispatchRows:
             if own.ub == old_high:
                 own.setub(high)
         self.block.written_bounds[key] = written | dict(zip(self.periods, bounds, strict=True))
+        self.written.append(found)
         return found
 
     def _within(

@@ -39,6 +39,7 @@ class Periods(NamedTuple):
     rows: Ints
     hours: Floats  # Of a year, that each stands for.
     cycles: Ints  # The first of each run through which storage carries its level, and then the count of all.
+    years: Ints  # Likewise the first of each weather year. A cycle lies in the year in which it starts.
 
 
 class OperatingData(NamedTuple):
@@ -185,7 +186,9 @@ def _periods(model: Any, system: PowerSystem, series: Series) -> Periods:
             "the dispatch's weights change from row to row, and storage carries nothing across a change. Give each "
             "typical day one weight, or set dispatch_cycle_periods."
         )
-    return Periods(rows, calendar.year * weights[rows] / weights.sum(), np.append(starts, len(rows)))
+    firsts = starts[np.unique(years[starts], return_index=True)[1]]
+    hours = calendar.year * weights[rows] / weights.sum()
+    return Periods(rows, hours, np.append(starts, len(rows)), np.append(firsts, len(rows)))
 
 
 def _suppliers(model: Any, system: PowerSystem, rows: Ints) -> Iterator[Supplier]:

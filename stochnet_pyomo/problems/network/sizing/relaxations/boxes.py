@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.benders.operation import CutRows
+from stochnet_pyomo.engine.benders.cut_rows import CutRows
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.lp.numerics.linear_data import Solved
