@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import asyncio
+import ctypes
 import hashlib
 import io
+import os
 import pickle
+import platform
 import threading
 import uuid
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from functools import cache
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -17,6 +21,8 @@ from stochnet_pyomo.probability.sampling import Shared
 
 RETRIES = 2  # After an error. The scheduler also runs a lost worker's tasks again.
 KEPT_BYTES = 250_000_000  # Of pickled shared data, in each worker.
+DASKS_THRESHOLD = "65536"
+MALLOC_OPTIONS = {-1: 128 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
 Parts = dict[bytes, bytes]  # Pickles of shared data, by digest.
 _unpacked: dict[bytes, tuple[Any, int]] = {}  # In a worker, with its size. The least recently used comes first.
 _unpacking = threading.Lock()
@@ -78,10 +84,19 @@ def _kept(digest: bytes) -> Any:
     return kept[0]
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Dask tells glibc to return freed memory at once. A dispatch then takes twice as long, to get it back."""
+    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == DASKS_THRESHOLD and platform.libc_ver()[0] == "glibc":
+        for option, size in MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, size)
+
+
 def _call(pickled: bytes, needed: tuple[bytes, ...], parts: Parts) -> bytes | _Lacking:
     import cloudpickle
     from distributed import get_worker
 
+    _keep_freed_memory()
     with _unpacking:
         _unpacked.update({key: (pickle.loads(part), len(part)) for key, part in parts.items() if key not in _unpacked})
         if not all(digest in _unpacked for digest in needed):

@@ -47,3 +47,8 @@ def inner_kernel(function: Function) -> Function:
 def kernel_step(function: Function) -> Function:
     """Compile a step that allocates nothing and that only kernels call, so that it needs no way in from Python."""
     return kernel(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def dot(first: Floats, second: Floats) -> float:
+    """Return the same sum of products in every process. That of BLAS depends on its threads, which a worker limits."""
+    return float((first * second).sum())
