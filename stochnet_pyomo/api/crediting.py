@@ -10,6 +10,7 @@ from typing import Any
 from stochnet_pyomo.api.evaluating import check_precision
 from stochnet_pyomo.api.explaining import check_samples
 from stochnet_pyomo.api.options import check_instance, make_sampler
+from stochnet_pyomo.api.pathways import in_year, shown
 from stochnet_pyomo.api.stored_designs import capacities_in
 from stochnet_pyomo.engine.result import FORMAT_VERSION
 from stochnet_pyomo.errors import InputError
@@ -37,6 +38,7 @@ class Credit:
     seconds: float
     node: str | None = None  # Where load was added, if not at every node.
     efc_is_lower_bound: bool = False  # The sample lost no load with the resources.
+    year: int | None = None  # The investment year, if the model has YEARS.
 
     def to_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **asdict(self)}
@@ -58,6 +60,7 @@ def credit(
     precision: float | None = None,
     executor: Any = None,
     progress: Drawn | None = None,
+    year: int | None = None,
 ) -> Credit:
     """Return the ELCC and the EFC of a part of a power system, exact where they can be.
 
@@ -66,12 +69,13 @@ def credit(
     node: where load is added for the ELCC. By default at every node, in proportion to its mean load.
     design: as for `evaluate`. By default, the design now in the model.
     samples: the years to simulate. By default, enough that both credits are known to `precision`, or to 3%.
+    year: with YEARS, the one whose system counts. By default the last.
     """
     started = time.perf_counter()
     check_instance(model)
     check_samples(samples)
     check_precision(precision)
-    sampler, problems = make_sampler(rng, executor), read_problems(model)
+    sampler, problems = make_sampler(rng, executor), shown(in_year(read_problems(model), year))
     study = getattr(problems[0], "study", None) if len(problems) == 1 else None
     if study is None or study.system is None:
         raise InputError("a capacity credit needs a model of network_design, with units, candidates or stores.")
@@ -79,4 +83,6 @@ def credit(
     (capacities,) = capacities_in(problems, design)
     effort, yearly = Effort(samples and int(samples), precision, progress), study.periods_per_year is not None
     found = capacity_credit(study.system, capacities, names, metric, node, sampler, effort, yearly=yearly)
-    return Credit(**found, metric=metric, seed=sampler.seed, seconds=time.perf_counter() - started)
+    return Credit(
+        **found, metric=metric, year=problems[0].year, seed=sampler.seed, seconds=time.perf_counter() - started
+    )

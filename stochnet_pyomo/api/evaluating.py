@@ -8,6 +8,7 @@ from typing import Any
 
 from stochnet_pyomo.api.explaining import check_samples, joined_indices
 from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler, presentation
+from stochnet_pyomo.api.pathways import in_year, pathway_fields
 from stochnet_pyomo.api.stored_designs import capacities_in
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.component import read_problems
@@ -24,6 +25,7 @@ def evaluate(
     executor: Any = None,
     precision: float | None = None,
     progress: Drawn | None = None,
+    year: int | None = None,
 ) -> Evaluation:
     """Return the reliability of a design, exact where it can be, with what causes its failures.
 
@@ -31,17 +33,18 @@ def evaluate(
     samples: how many to draw where the reliability is not exact. By default, as many as a verification.
     precision: where years are simulated, draw until the main indices are known to this share, such as 0.03.
     progress: called there with the years drawn and the years expected.
+    year: with YEARS, the one to judge. By default every year is judged, and the indices are the last one's.
     """
     started = time.perf_counter()
     check_instance(model)
     check_samples(samples)
     check_precision(precision)
     sampler = make_sampler(rng, executor)
-    problems = read_problems(model)
+    problems = in_year(read_problems(model), year)
     if not problems:
         raise InputError("the model has no active chance constraint, so there is nothing to evaluate.")
-    checks, designs, indices = {}, [], []
-    for problem, capacities in zip(problems, capacities_in(problems, design), strict=True):
+    checks, designs, indices, sizes = {}, [], [], capacities_in(problems, design)
+    for problem, capacities in zip(problems, sizes, strict=True):
         checks[problem.constraint.name], own = problem.assess(capacities, sampler, samples, precision, progress)
         designs.append(problem.design(capacities))
         indices.append(own)
@@ -59,7 +62,8 @@ def evaluate(
         targets=targets,
         _of_standards={name: checks[name].verdict for name in standards},
         indices=joined_indices(problems, indices),
-        **presentation(model, problems),
+        **presentation(model, problems, every_year=year is None),
+        **(pathway_fields(problems, sizes, checks, [{}] * len(problems)) if year is None else {}),
         seconds=time.perf_counter() - started,
     )
 

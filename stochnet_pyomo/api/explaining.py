@@ -9,10 +9,12 @@ from typing import Any
 
 from stochnet_pyomo import __version__
 from stochnet_pyomo.api.options import by_constraint
+from stochnet_pyomo.api.pathways import shown, years_of
 from stochnet_pyomo.errors import InputError, LimitError
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.oracle import MOST_SAMPLES
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.report.parts import BY_YEAR
 
 
 class IndexFinder:
@@ -48,4 +50,8 @@ def check_samples(samples: object) -> None:
 
 
 def joined_indices(problems: Sequence[Problem], found: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    return found[0] if len(problems) == 1 else {"indices": by_constraint(problems, found)}
+    joined = by_constraint(problems, found)
+    by_year = {str(year): found[problems.index(own)] for year, own in years_of(problems).items()}
+    return (joined if len(shown(problems)) == 1 else {"indices": joined}) | (
+        {BY_YEAR: by_year} if len(by_year) > 1 else {}
+    )

@@ -11,6 +11,7 @@ import numpy as np
 from pyomo.core.base.block import Block, BlockData
 
 from stochnet_pyomo.api.cluster import DaskExecutor
+from stochnet_pyomo.api.pathways import shown, years_of
 from stochnet_pyomo.errors import InputError, collected_warnings, warn
 from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Problem
@@ -55,10 +56,9 @@ def check_not_negative(name: str, value: object) -> None:
 
 
 def by_constraint(problems: Sequence[Problem], parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """Return a lone constraint's data as it is, and that of several under their names."""
-    if len(problems) == 1:
-        return parts[0]
-    return {problem.constraint.name: part for problem, part in zip(problems, parts, strict=True) if part}
+    """Return a lone constraint's data as it is, and that of several under their names. Only those `shown` count."""
+    named = {own.constraint.name: parts[problems.index(own)] for own in shown(problems)}
+    return next(iter(named.values())) if len(named) == 1 else {name: part for name, part in named.items() if part}
 
 
 def problems_and_doubts(model: Any) -> tuple[list[Problem], list[str]]:
@@ -72,15 +72,21 @@ def problems_and_doubts(model: Any) -> tuple[list[Problem], list[str]]:
     return problems, doubts
 
 
-def presentation(model: Any, problems: Sequence[Problem]) -> dict[str, Any]:
+def presentation(model: Any, problems: Sequence[Problem], *, every_year: bool = True) -> dict[str, Any]:
     """Return the fields of a Result or an Evaluation that describe the question."""
     return {
         "source": getattr(model, "source_file", None),
         "input_warnings": tuple(getattr(model, "input_warnings", ())),
         "layout": by_constraint(problems, [problem.layout() for problem in problems]),
-        "part_types": {problem.constraint.name: problem.part_type for problem in problems},
+        "part_types": {
+            own.constraint.name: part_type_of(own, every_year and bool(years_of(problems))) for own in shown(problems)
+        },
     }
 
 
+def part_type_of(problem: Problem, every_year: bool) -> Any:
+    return (problem.pathway_part_type if every_year else None) or problem.part_type
+
+
 def kind_of(problems: Sequence[Problem]) -> str:
-    return problems[0].kind if len(problems) == 1 else "model"
+    return problems[0].kind if len(shown(problems)) == 1 else "model"

@@ -19,6 +19,7 @@ from stochnet_pyomo.api.options import (
     presentation,
     problems_and_doubts,
 )
+from stochnet_pyomo.api.pathways import discounted_costs, in_year, pathway_fields, shown, years_of
 from stochnet_pyomo.engine.contracts import Generator
 from stochnet_pyomo.engine.master import Decomposition, Master
 from stochnet_pyomo.engine.orchestrator import Orchestrator, Settings
@@ -110,13 +111,17 @@ def solve_with(
         return choose([problem for problem in problems if problem.constraint in some], "auto")
 
     if echo is not None:
-        echo(system_facts([part_before_search(problem) for problem in problems]))
+        echo(
+            system_facts(
+                [part_before_search(problem) for problem in in_year(problems, min(years_of(problems), default=None))]
+            )
+        )
     try:
         result = _present(orchestrator.run(plan if in_parts else None), orchestrator, problems, doubts)
     except GeneratorError as error:
         error.result = _present(error.result, orchestrator, problems, doubts)
         raise
-    if explain and len(problems) == 1 and problems[0].solve_shows_indices and not settings.clock.interrupted:
+    if explain and len(shown(problems)) == 1 and problems[0].solve_shows_indices and not settings.clock.interrupted:
         result.explain()
     return result, orchestrator.memory
 
@@ -131,16 +136,21 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         labels = (label for label in problem.constraint.simulator.labels if prefix + label in slopes)
         block.shadow_prices = {label: abs(slopes[prefix + label]) for label in labels}
     if result.cost is not None:
-        result.design = by_constraint(problems, [problem.design(problem.current()) for problem in problems])
+        sizes = [problem.current() for problem in problems]
+        result.design = by_constraint(problems, [own.design(size) for own, size in zip(problems, sizes, strict=True)])
         if (design := orchestrator.findings.incumbent) is not None:
             found = [problem.verified(design.checks[problem.constraint.name]) for problem in problems]
             result.details |= by_constraint(problems, found)
         master = orchestrator.master
         capacities = {id(capacity) for problem in problems for capacity in problem.constraint.capacities}
-        own = (v for v in master.in_use() if not getattr(v.parent_component(), "is_dispatch", False))
+        own = (v for v in master.in_use() if not getattr(v.parent_component(), "is_reported", False))
         others = (v for v in own if id(v) not in capacities)
         result.variables = {variable.name: variable.value for variable in others}
         accounts = [problem.accounts(result.marginal_costs) for problem in problems]
+        if design is not None and (fields := pathway_fields(problems, sizes, design.checks, accounts)):
+            result.built, result.pathway = fields["built"], fields["pathway"]
+            total = {"costs": discounted_costs(fields["pathway"])}
+            accounts = [own if one.year is None else own | total for one, own in zip(problems, accounts, strict=True)]
         result.costs, result.dispatch = (
             by_constraint(problems, [own.get(key, {}) for own in accounts]) or None for key in ("costs", "dispatch")
         )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from stochnet_pyomo.api.pathways import shown
 from stochnet_pyomo.errors import InputError, listing, warn
 from stochnet_pyomo.io.result_json import read_result
 from stochnet_pyomo.modelling.problem import Problem
@@ -21,22 +22,49 @@ def capacities_in(problems: Sequence[Problem], design: Any) -> list[Floats]:
     file = design if isinstance(design, str | PathLike) else None
     if file is not None:
         stored = read_result(file)
-        totals, layout = stored["design"], stored.get("layout", {})
+        totals, layout, built = stored["design"], stored.get("layout", {}), stored.get("built")
     else:
-        totals, layout = getattr(design, "design", design), getattr(design, "layout", None)
+        totals, layout, built = (
+            getattr(design, "design", design),
+            *(getattr(design, key, None) for key in ("layout", "built")),
+        )
     try:
-        if not totals or not isinstance(totals, Mapping):
+        if not (totals or built) or not isinstance(totals, Mapping):
             raise InputError("this result holds no design to evaluate.")
-        if len(problems) == 1:
-            return [_placed(problems[0], totals, layout)]
-        names = [problem.constraint.name for problem in problems]
-        return [
-            _placed(problem, totals.get(name, {}), layout and layout.get(name, {}))
-            for problem, name in zip(problems, names, strict=True)
-        ]
+        found, parts = [], shown(problems)
+        for problem in problems:
+            name = (problem if problem in parts else next(own for own in parts if own.year is not None)).constraint.name
+            own = (totals, layout) if len(parts) == 1 else (totals.get(name, {}), layout and layout.get(name, {}))
+            found.append(
+                _standing(problem, problem.year, built)
+                if built and problem.year is not None
+                else _placed(problem, *own)
+            )
+        return found
     except InputError as error:
         error.file = error.file or file
         raise
+
+
+def _standing(problem: Problem, year: int, built: Any) -> Floats:
+    """Return what stands in a year, given what is built in each. What a year does not name is not built in it."""
+    nothing, added = problem.design(0 * problem.pathway.existing), {}
+    try:
+        for key, design in built.items():
+            tables = {group: nothing.get(group, {}) | design.get(group, {}) for group in nothing | design}
+            added[int(key)] = problem.capacities_of(tables)
+            _warn_of_idle(design, _by_label(nothing))
+    except InputError:
+        raise
+    except (AttributeError, TypeError, ValueError):
+        example = '{"2030": {"candidate_capacity": {"solar": 100}}}'
+        raise InputError(f'"built" must give a design for each year, as in {example}.') from None
+    return problem.pathway.standing(added, year)
+
+
+def _warn_of_idle(design: Mapping[str, Any], placed: Container[str]) -> None:
+    if idle := [label for label, size in _by_label(design).items() if size and label not in placed]:
+        warn(f"the problem has no place for these parts of the design, which are left out: {listing(idle)}.")
 
 
 def _placed(problem: Problem, design: Mapping[str, Any], layout: Mapping[str, Any] | None) -> Floats:
@@ -46,8 +74,7 @@ def _placed(problem: Problem, design: Mapping[str, Any], layout: Mapping[str, An
         return totals
     own = problem.design(totals)
     labels = [label for label in _by_label(own) if label in now]
-    if idle := [label for label, size in _by_label(design).items() if size and label not in labels]:
-        warn(f"the problem has no place for these parts of the design, which are left out: {listing(idle)}.")
+    _warn_of_idle(design, labels)
     existing = np.array([now[label] for label in labels])
     if layout is None:
         if below := np.compress(totals < existing * (1 - 1e-9), labels).tolist():

@@ -31,6 +31,7 @@ def credit(
     design: Annotated[
         Path | None, typer.Option(metavar="RESULT.json", help="The design around it; by default, what exists today.")
     ] = None,
+    year: Annotated[int | None, typer.Option(metavar="YEAR", help="One of YEARS; by default the last.")] = None,
     model: options.ModelFile = None,
     overrides: options.Overrides = None,
     namespaces: options.Namespaces = None,
@@ -56,6 +57,7 @@ def credit(
             metric=metric.lower(),
             node=node,
             design=design,
+            year=year,
             rng=seed,
             samples=samples,
             precision=precision,
@@ -81,6 +83,7 @@ def _show(found: Credit) -> None:
         [f"{index} without it", in_table(found.index_without), ""],
     ]
     title = f"Capacity credit of {listing(found.resources)}, rated {amount(found.rating, 6)}"
+    title += "" if found.year is None else f", in {found.year}"
     table = Table(title, ["", "value", "of the nameplate"], rows, interval_note([found.elcc], "simulated year"))
     where = "in proportion to each node's load" if found.node is None else f"at {found.node}"
     print_blocks([table, MEANING.format(index, where), *found.notes])

@@ -14,6 +14,7 @@ def evaluate(
     design: Annotated[
         Path | None, typer.Option(metavar="RESULT.json", help="The design to test; by default, what exists today.")
     ] = None,
+    year: Annotated[int | None, typer.Option(metavar="YEAR", help="Judge only this one of YEARS.")] = None,
     model: options.ModelFile = None,
     overrides: options.Overrides = None,
     namespaces: options.Namespaces = None,
@@ -39,6 +40,13 @@ def evaluate(
         instance = options.load_instance(file, overrides, model, namespaces, encoding)
         with years_bar() as progress:
             evaluation = evaluate_model(
-                instance, design, rng=seed, samples=samples, precision=precision, executor=client, progress=progress
+                instance,
+                design,
+                rng=seed,
+                samples=samples,
+                precision=precision,
+                executor=client,
+                progress=progress,
+                year=year,
             )
         write_outputs(evaluation, json_out, csv_out, report)

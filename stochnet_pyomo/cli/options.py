@@ -34,7 +34,9 @@ Method = Annotated[
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same file and seed give the same result.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Then verify and return the best so far.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the sampling on this Dask scheduler.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run dispatch and sampling on this Dask scheduler.")
+]
 
 YOUNG_OBJECTS = 20_000  # Between collections. Building a model and compiling make many that stay.
 BAD_INPUT, INFEASIBLE, NO_DESIGN = 2, 3, 4

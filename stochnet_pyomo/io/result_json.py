@@ -20,12 +20,14 @@ LAYOUT_KEYS = {  # For each table of a power system's design, in the order of it
 
 
 def read_result(path: str | PathLike[str]) -> dict[str, Any]:
-    """Read the JSON of `solve` or `evaluate`, or any object with a `design` in the same form."""
+    """Read the JSON of `solve` or `evaluate`, or any object with a `design` or `built` in the same form."""
     try:
         stored = json.loads(read_text(path))
     except json.JSONDecodeError as error:
         message = f"this is not JSON ({error.msg}). Give a file that `stochnet solve --json` wrote."
         raise InputError(message, file=path, line=error.lineno) from error
+    if isinstance(stored, dict) and stored.get("built"):
+        stored.setdefault("design", {})
     if not isinstance(stored, dict) or not isinstance(stored.get("design"), dict):
         raise InputError('this JSON has no "design". Give a file that `stochnet solve --json` wrote.', file=path)
     version = stored.get("format_version", FORMAT_VERSION)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Container, Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -49,13 +49,26 @@ class Capacities:
             model.add_component(f"{self.prefix}_{name}", param)
         bounds, start = partial(Capacities._bounds, self), partial(Capacities._existing, self)
         model.add_component(self.variable, pyo.Var(members, bounds=bounds, initialize=start))
-        model.add_component(f"{self.prefix}_units", pyo.Var(members, within=pyo.NonNegativeIntegers, dense=False))
-        model.add_component(f"{self.prefix}_above_step", pyo.Var(steps, within=pyo.NonNegativeReals, initialize=0))
-        in_units = pyo.Constraint(members, rule=partial(Capacities._in_units, self))
-        above = pyo.Constraint(steps, rule=partial(Capacities._above_step, self))
+        self._declare_helpers(model, model, lambda rule: partial(rule, self))
+
+    def declare_copy(self, block: Any, model: Any) -> None:
+        """Give a block sizes of its own. `model` is what the Params and, from then on, those sizes are read from."""
+        block.add_component(self.variable, sizes := pyo.Var(model.component(self.members)))
+        for member, size in sizes.items():
+            size.bounds, size.value = self._bounds(model, member), self._existing(model, member)
+        self._declare_helpers(block, model, lambda _: None)
+        for step in self._steps(model):
+            self._part(model, "step")[step] = self._above_step(model, *step)
+
+    def _declare_helpers(self, block: Any, model: Any, bound: Callable[[Any], Any]) -> None:
+        members, steps = model.component(self.members), self._steps(model)
+        block.add_component(f"{self.prefix}_units", pyo.Var(members, within=pyo.NonNegativeIntegers, dense=False))
+        block.add_component(f"{self.prefix}_above_step", pyo.Var(steps, within=pyo.NonNegativeReals, initialize=0))
+        in_units = pyo.Constraint(members, rule=bound(Capacities._in_units))
+        above = pyo.Constraint(steps, rule=bound(Capacities._above_step))
         in_units.is_definition = above.is_definition = True  # They are no limits, so they have no marginal cost.
-        model.add_component(f"{self.prefix}_in_units", in_units)
-        model.add_component(f"{self.prefix}_step", above)
+        block.add_component(f"{self.prefix}_in_units", in_units)
+        block.add_component(f"{self.prefix}_step", above)
 
     def _bounds(self, model: Any, *member: Hashable) -> tuple[Any, Any]:
         return self._part(model, "existing")[member], self._part(model, "max")[member]
@@ -98,6 +111,11 @@ class Capacities:
         capacity, members = model.component(self.variable), model.component(self.members) if only is None else [only]
         cost, existing = self._part(model, "cost"), self._part(model, "existing")
         total = sum(cost[member] * (capacity[member] - existing[member]) for member in members)
+        return total + self.cost_of_steps(model, members)
+
+    def cost_of_steps(self, model: Any, members: Container[Hashable]) -> Any:
+        """Return how much more these members' additions cost than they would without steps."""
+        total, existing = 0, self._part(model, "existing")
         for (member, start), rise in (step for step in self._rises(model).items() if step[0][0] in members):
             built_before = (abs(existing[member] - start) + existing[member] - start) / 2
             total += rise * (self._part(model, "above_step")[member, start] - built_before)

@@ -16,6 +16,7 @@ from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.methods.trust_region.sizing import Heuristic
 from stochnet_pyomo.modelling.arguments import data_value
+from stochnet_pyomo.modelling.pathway import Pathway
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import Check
@@ -43,6 +44,9 @@ class Problem(ABC):
     solve_shows_indices = False  # For a kind whose designs are read by their indices, if those are quick to find.
     counts_operation = False  # The model may hold a large dispatch, which is then a subproblem.
     constraint: RiskConstraint
+    year: int | None = None  # The investment year that it speaks of, in `pathway`.
+    pathway: Pathway
+    pathway_part_type: Any = None  # In place of `part_type`, for a result that covers all the investment years.
 
     @abstractmethod
     def plan(self, method: str, *, alone: bool) -> Plan:
@@ -95,6 +99,10 @@ class Problem(ABC):
 
     def accounts(self, marginal_costs: Mapping[str, float]) -> dict[str, Any]:
         """Return the `costs` and the `dispatch` of the solution in the model, as JSON data, if it has them."""
+        return {}
+
+    def year_facts(self) -> dict[str, Any]:
+        """Return what sets an investment year apart from the others, as JSON data."""
         return {}
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:

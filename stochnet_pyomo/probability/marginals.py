@@ -175,6 +175,46 @@ class _Mirrored:
         return self.distribution.density(np.negative(x))
 
 
+class _Stretched:
+    """The family of a positive factor times a continuous X."""
+
+    def __init__(self, distribution: Continuous, factor: float) -> None:
+        self.distribution, self.factor, self.name = distribution, factor, distribution.name
+
+    def support(self) -> tuple[float, float]:
+        return self.factor * self.distribution.lowest, self.factor * self.distribution.highest
+
+    def stats(self) -> tuple[float, float]:
+        return self.factor * self.distribution.mean, (self.factor * self.distribution.sd) ** 2
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self.distribution.cdf(np.divide(x, self.factor))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return self.distribution._call("sf", np.divide(x, self.factor))
+
+    def ppf(self, level: ArrayLike) -> Floats:
+        return self.factor * self.distribution.quantile(level)
+
+    def isf(self, tail: ArrayLike) -> Floats:
+        return self.factor * self.distribution._call("isf", tail)
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        return self.distribution.density(np.divide(x, self.factor)) / self.factor
+
+
+def scaled(distribution: Marginal, factor: float) -> Marginal:
+    """Return the distribution of a positive factor times X."""
+    if factor == 1:
+        return distribution
+    if isinstance(distribution, Table):
+        support = factor * distribution.lowest, factor * distribution.highest
+        return Table(factor * distribution.values, distribution.probabilities, support=support)
+    if isinstance(distribution, Continuous):
+        return Continuous(_Stretched(distribution, factor))
+    return Normal(factor * distribution.mean, factor * distribution.sd)
+
+
 def negated(distribution: Marginal) -> Marginal:
     """Return the distribution of -X."""
     if isinstance(distribution, Table):

@@ -57,7 +57,7 @@ def label_periods(ax: Any, periods: Sequence[str]) -> None:
 
 def legend_above(ax: Any, **more: Any) -> None:
     look = {"ncols": 5, "frameon": False, "borderaxespad": 0.2, "fontsize": 9}
-    for text in ax.legend(loc="lower left", bbox_to_anchor=(0, 1), **look, **more).get_texts():
+    for text in ax.legend(loc="lower left", bbox_to_anchor=(0, 1), **look | more).get_texts():
         text.set(**PLAIN)
 
 

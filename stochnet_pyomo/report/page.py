@@ -83,7 +83,11 @@ def result_page(result: Any) -> str:
 
 def _whole_design(part: Part) -> list[Table]:
     new = [capacity for capacity in part.capacities() if capacity.new]
-    return [tables.capacity_table("The whole design", part, new)] if len(new) > MOST_CAPACITIES else []
+    return (
+        [tables.capacity_table("The whole design", part, new)]
+        if len(new) > MOST_CAPACITIES and not part.pathway
+        else []
+    )
 
 
 def sweep_card(sweep: Any) -> str:

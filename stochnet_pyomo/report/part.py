@@ -40,6 +40,7 @@ class Part:
     details: Mapping[str, Any] = field(default_factory=dict)  # Of a solve, from all its generators.
     costs: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # Of a solve, by kind and technology.
     dispatch: Mapping[str, Any] = field(default_factory=dict)
+    pathway: Mapping[str, Any] = field(default_factory=dict)  # By investment year, with its `built` and its `indices`.
 
     # The question
 

@@ -7,25 +7,39 @@ from typing import Any
 
 from stochnet_pyomo import catalogue, old_names
 from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.report.part import Part
+
+BY_YEAR = "indices_by_year"  # The key of every investment year's indices, beside those of the last.
 
 
 def parts_of(result: Any) -> list[Part]:
     indices, details, parts = result.indices.get("indices", result.indices), getattr(result, "details", {}), []
-    for name, p in result.targets.items():
+    targets = {name: p for name, p in result.targets.items() if name in (result.part_types or result.targets)}
+    for name, p in targets.items():
         accounts = (getattr(result, key, None) or {} for key in ("costs", "dispatch"))
         design, layout, found, own, costs, dispatch = (
-            data if len(result.targets) == 1 else data.get(name, {})
+            data if len(targets) == 1 else data.get(name, {})
             for data in (result.design, result.layout, indices, details, *accounts)
         )
         part_type = _unnamed_type(layout or design) if result.part_types is None else result.part_types.get(name)
-        reliability = result.reliabilities.get(name)
+        reliability, years = result.reliabilities.get(name), {}
+        if hasattr(part_type, "draw_pathway") and (years := _years(result, found)):
+            reliability = min((Estimate(**own["reliability"]) for own in years.values()), key=lambda own: own.low)
         parts.append(
             (part_type or Part)(
-                name, result.problem, p, reliability, design, layout, found, details | own, costs, dispatch
+                name, result.problem, p, reliability, design, layout, found, details | own, costs, dispatch, years
             )
         )
     return parts
+
+
+def _years(result: Any, last: Mapping[str, Any]) -> dict[str, Any]:
+    built, indices = result.built or {}, result.indices.get(BY_YEAR, {})
+    return {
+        year: own | {"built": built.get(year, {}), "indices": indices.get(year, last)}
+        for year, own in (result.pathway or {}).items()
+    }
 
 
 def _unnamed_type(data: Mapping[str, Any]) -> Any:

@@ -46,6 +46,8 @@ class Presented:
     layout: dict[str, Any] = field(default_factory=dict)
     indices: dict[str, Any] = field(default_factory=dict)
     part_types: dict[str, Any] | None = None  # The Part that shows each constraint. Old pickles have none.
+    built: dict[str, Any] | None = None  # With YEARS, the design of what is added in each,
+    pathway: dict[str, Any] | None = None  # and what stands in it, with its costs and how it meets the standards.
 
     def explain(self) -> Self:
         """Return self, since an evaluation has its indices from the start."""
@@ -53,6 +55,9 @@ class Presented:
 
     def to_dict(self) -> dict[str, Any]:
         raise NotImplementedError
+
+    def _years(self) -> dict[str, Any]:
+        return {} if self.pathway is None else {"built": self.built, "pathway": self.pathway}
 
     def to_json(self, path: Destination = None) -> str:
         """Return the result as JSON, and write it to `path` if there is one."""
@@ -62,7 +67,7 @@ class Presented:
         """Return a table as a DataFrame: "design", "indices", "failing_sets", "marginal_costs" or "history".
 
         By default, the design of a solve and the indices of an evaluation. A solve with a dispatch also has "costs",
-        "energy" and "dispatch_week".
+        "energy" and "dispatch_week", and a model with YEARS has "pathway".
         """
         return records(self, table or self.main_table).frame()
 
@@ -100,6 +105,10 @@ class Presented:
         """Draw one week of the dispatch, by technology."""
         return choose_part(self, None, "draw_dispatch", "network").draw_dispatch(ax)
 
+    def plot_pathway(self, ax: Any = None, *, show: str = "capacity") -> Any:
+        """Draw the investment years: the "capacity" that stands, what is "built", the "cost", or the "indices"."""
+        return choose_part(self.explain(), None, "draw_pathway", "year-by-year").draw_pathway(ax, show)
+
     def __repr__(self) -> str:
         figures = "".join(f"; {name} {text}" for name, text in summary.key_figures(self))
         return printable(f"<{type(self).__name__}: {summary.verdict(self)}{figures}>")
@@ -130,7 +139,7 @@ class Result(Solution, Presented):
         return draw_convergence(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
-        return {**Solution.to_dict(self), **self.indices, "layout": self.layout}
+        return {**Solution.to_dict(self), **self._years(), **self.indices, "layout": self.layout}
 
 
 @dataclass(kw_only=True, repr=False)
@@ -179,6 +188,7 @@ class Evaluation(Presented):
             "reliabilities": {name: found.to_dict() for name, found in self.reliabilities.items()},
             "targets": self.targets,
             "verdicts": self.verdicts,
+            **self._years(),
             **self.indices,
             "seconds": self.seconds,
             "layout": self.layout,

@@ -37,7 +37,7 @@ def _added(part: Part, most: int, *, advised: bool) -> list[Table]:
     every = part.capacities()
     split = all(capacity.added is not None for capacity in every)
     shown = [capacity for capacity in every if capacity.new] if split or len(every) > most else every
-    if not every or (split and not shown and not advised):
+    if not every or part.pathway or (split and not shown and not advised):
         return []
     title = "What to build" if split and advised else "Design"
     if split and not shown:
@@ -64,7 +64,7 @@ def unchanged_tables(result: Any, most: int) -> list[Table]:
     """Return tables of the capacities that stay as they are, if those are few enough to read."""
 
     def own(part: Part) -> list[Table]:
-        kept = [capacity for capacity in part.capacities() if capacity.added == 0 and capacity.total]
+        kept = [one for one in part.capacities() if one.added == 0 and one.total and not part.pathway]
         text = capacity_format(capacity.total for capacity in kept)
         rows = [[part.label(capacity), text(capacity.total)] for capacity in kept]
         return [Table("Unchanged", ["", "existing"], rows)] if 0 < len(kept) <= most else []

@@ -46,8 +46,9 @@ class Ceiling(Method):
     stage = stages.CEILING
     needs_integers = False
 
-    def __init__(self, constraint: RiskConstraint, explain: Callable[[Floats, Sampler], str] | None = None) -> None:
-        self.constraint, self.explain, self.done = constraint, explain, False
+    def __init__(self, constraint: RiskConstraint, explain: Callable[[Floats, Sampler], str] | None = None, where: str = "") -> None:
+        """`where` tells the constraint from others, as in " in 2035"."""
+        self.constraint, self.explain, self.where, self.done = constraint, explain, where, False
 
     def generate(self, view: View) -> Proposal | None:
         if self.done or view.incumbent is not None:
@@ -61,7 +62,7 @@ class Ceiling(Method):
         may_gain = best.verdict == "misses" and np.isinf(highest).any() and simulator.monotone
         if may_gain and check_ceiling(constraint, endless, view, "ceiling", RISK / 2).verdict != "misses":
             return None
-        finding = f"With every capacity at its limit {simulator.in_words(best)}."
+        finding = f"With every capacity at its limit{self.where} {simulator.in_words(best)}."
         finding = f"{finding} {self.explain(most, view.sampler)}" if self.explain else finding
         details = {"highest_reliability": best.reliability.to_dict()}
         if best.verdict != "misses":
@@ -69,4 +70,4 @@ class Ceiling(Method):
         if not simulator.monotone:
             return Proposal(notes=[f"{finding} A smaller capacity may do better here."], details=details)
         aim = "reaches p" if simulator.oracle else "meets the standard"
-        return Proposal(infeasible=f"No design {aim}. {finding}", details=details)
+        return Proposal(infeasible=f"No design {aim}{self.where}. {finding}", details=details)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import pyomo.environ as pyo
@@ -10,21 +11,23 @@ from pyomo.core.expr.visitor import identify_variables
 
 from stochnet_pyomo.engine.generated import GENERATED
 from stochnet_pyomo.engine.linear import standard_form
-from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.modelling.component import chance_block
+from stochnet_pyomo.errors import InputError, collected_warnings
+from stochnet_pyomo.modelling.component import chance_block, refresh_blocks
 from stochnet_pyomo.modelling.labels import in_order
 from stochnet_pyomo.modelling.parameters import built_in, number, numbers, text
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.problems.network.dc.problem import dc_problem
-from stochnet_pyomo.problems.network.dispatch.block import declare_dispatch
+from stochnet_pyomo.problems.network.dispatch.block import declare_dispatch, declare_yearly_dispatch
 from stochnet_pyomo.problems.network.from_graph import graph_data, study_of_graph
 from stochnet_pyomo.problems.network.inputs.operation import is_planned, lost_load_cost
 from stochnet_pyomo.problems.network.inputs.storage import cost_of_implied_energy, members_of
-from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups, declare_network, read_study
-from stochnet_pyomo.problems.network.plan_problem import DispatchedProblem
+from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups, declare_network, read_pathway, read_study
+from stochnet_pyomo.problems.network.inputs.years import InYear, has_years, read_years
+from stochnet_pyomo.problems.network.plan_problem import DispatchedProblem, YearProblem
 from stochnet_pyomo.problems.network.problem import NetworkProblem
 from stochnet_pyomo.problems.network.sizing.problem import SizingProblem
 from stochnet_pyomo.problems.network.study import Study
+from stochnet_pyomo.problems.network.year_block import add_year_block, declare_year_blocks
 
 
 def network_design_model() -> Any:
@@ -35,14 +38,51 @@ def network_design_model() -> Any:
     model.shortfall_cost = number(default=0, doc="price of one unit of expected shortfall (section 2.3)")
     model.expected_shortfall = pyo.Var(within=pyo.NonNegativeReals, initialize=0)
     declare_dispatch(model)
-    model.cost = pyo.Objective(rule=_cost)
+    declare_year_blocks(model)
     model.chance_constraint = chance_block(
         (), _studied, study=read_study, capacities=_all, shortfall=_priced_shortfall, dispatch=_counted_dispatch
     )
+    model.fill_dispatch = pyo.BuildAction(rule=_fill)
+    model.cost = pyo.Objective(rule=_cost)
     return model
 
 
+def _fill(model: Any) -> None:
+    """Write the rows, so that later components can refer to them. A fault in the data is reported when it is used."""
+    if has_years(model):
+        _add_years(model)
+    with suppress(InputError), collected_warnings():
+        refresh_blocks(model)
+
+
+def _add_years(model: Any) -> None:
+    """Give each investment year its sizes, its dispatch and its standard."""
+    years = read_years(model)
+    for year in years:
+        add_year_block(model, year, is_last=year == years[-1])
+    declare_yearly_dispatch(model)
+    model.expected_shortfall.fix(0)
+    model.del_component("chance_constraint")
+    model.chance_constraint = chance_block([years], _in_year, model=_seen_in_year)
+    model.chance_constraint.construct()
+
+
+def _seen_in_year(model: Any, year: int) -> InYear:
+    return InYear(model.in_year[year])
+
+
+def _in_year(name: str, model: InYear) -> Problem:
+    for rows in model.component_objects(pyo.Constraint, active=True):
+        if any(getattr(own, "is_replaced", False) for own in rows.index_set().subsets()):
+            cause = f"constraint {rows.name} runs over dispatch.PERIODS, but with YEARS each year has its own dispatch."
+            raise InputError(f"{cause} Write it for each dispatch[year].")
+    study, dispatch = read_study(model), model.dispatch[model.year]
+    return YearProblem(name, study, _all(model), _priced_shortfall(model), dispatch, read_pathway(model))
+
+
 def _cost(model: Any) -> Any:
+    if has_years(model):
+        return sum(year.weight * year.cost for year in model.in_year.values())
     built = sum(group.cost(model) for group in capacity_groups(model)) - cost_of_implied_energy(
         model, members_of(model, "STORAGES")
     )

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from stochnet_pyomo.io.result_json import LAYOUT_KEYS
 from stochnet_pyomo.methods.not_negative import NotNegative
+from stochnet_pyomo.modelling.pathway import Pathway
 from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.problems.network.dispatch.accounts import accounts_of
+from stochnet_pyomo.problems.network.inputs.operation import technology_of
+from stochnet_pyomo.problems.network.report.pathway_part import DcPathwayPart, PathwayPart
 from stochnet_pyomo.problems.network.sizing.problem import SizingProblem
 from stochnet_pyomo.problems.network.study import Study
 
@@ -43,6 +47,30 @@ class DispatchedProblem(SizingProblem):
     def layout(self) -> dict[str, Any]:
         layout = super().layout()
         return layout | {"limits": " ".join([*[DISPATCH_LIMITS] * self.is_dispatched, layout["limits"]])}
+
+
+class YearProblem(DispatchedProblem):
+    """The builder's problem in one investment year."""
+
+    solve_shows_indices = True
+
+    def __init__(
+        self, name: str, study: Study, capacities: Sequence[Any], shortfall: Any, dispatch: Any, pathway: Pathway
+    ) -> None:
+        super().__init__(name, study, capacities, shortfall, dispatch)
+        assert study.year is not None
+        self.year, self.pathway, self.weight = study.year, pathway, pathway.weight(study.year)
+        self.pathway_part_type = DcPathwayPart if self.dc else PathwayPart
+        self.fleet: dict[str, float] = defaultdict(float)
+        for unit in self.system.units:
+            self.fleet[technology_of(dispatch.inputs(), "unit", unit.name)] += unit.nameplate
+
+    def accounts(self, marginal_costs: Mapping[str, float]) -> dict[str, Any]:
+        """Return those of one year, in that year's money."""
+        return super().accounts({name: price / self.weight for name, price in marginal_costs.items()})
+
+    def year_facts(self) -> dict[str, Any]:
+        return {"peak_load": self.study.layout()["system"]["peak_load"], "units": dict(self.fleet)}
 
 
 class AdequacyProblem(SizingProblem):

@@ -42,6 +42,7 @@ class Study:
     standards: Sequence[Standard] = ()
     standards_given: Mapping[str, Any] = field(default_factory=dict)
     time_facts: Mapping[str, Any] = field(default_factory=dict)
+    year: int | None = None  # The investment year, if the model has YEARS.
 
     @property
     def existing(self) -> Floats | None:
@@ -115,4 +116,4 @@ class Study:
             "storage_energy": float(existing.energy.sum()),
             "candidates": len(system.candidates),
             **self.time_facts,
-        }
+        } | ({} if self.year is None else {"investment_year": self.year})

@@ -16,13 +16,14 @@ from stochnet_pyomo.problems.network.dispatch.pools import output_of
 from stochnet_pyomo.problems.network.inputs.operation import OperatingData, lost_load_cost, technology_of
 from stochnet_pyomo.problems.network.inputs.storage import cost_of_implied_energy
 from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups
+from stochnet_pyomo.problems.network.inputs.years import InYear
 
 SLACK = 0.005  # Emissions this share below their limit have no price.
 
 
 def accounts_of(block: Any, year: float, marginal_costs: Mapping[str, float]) -> dict[str, Any]:
     """Return the `costs` and the `dispatch` of the result."""
-    model = block.parent_block()
+    model = block.inputs()
     costs, unserved = {"capital": _capital(model)}, year * pyo.value(model.expected_shortfall)
     found: dict[str, Any] = {}
     if block.data is not None:
@@ -36,6 +37,8 @@ def accounts_of(block: Any, year: float, marginal_costs: Mapping[str, float]) ->
 
 
 def _capital(model: Any) -> dict[str, float]:
+    if isinstance(model, InYear):
+        return {technology: pyo.value(cost) for technology, cost in model.capital.items()}
     totals: dict[str, float] = defaultdict(float)
     for group in capacity_groups(model):
         for name, size in model.component(group.variable).items():
@@ -51,7 +54,7 @@ class Run:
     """The solved dispatch as arrays over its periods."""
 
     def __init__(self, block: Any, data: OperatingData) -> None:
-        self.block, self.data, self.hours, self.model = block, data, data.periods.hours, block.parent_block()
+        self.block, self.data, self.hours, self.model = block, data, data.periods.hours, block.inputs()
         self.outputs = [self._values(*output_of(block, *pair)) for pair in enumerate(block.pools)]
         self.storages: list[tuple[str, Floats, Floats]] = []  # The technology, the charge and the discharge of each.
         for name in (own.name for own in data.system.storages):

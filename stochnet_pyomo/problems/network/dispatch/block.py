@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from stochnet_pyomo.errors import InputError, collected_warnings, listing, warn
-from stochnet_pyomo.modelling.parameters import built_in
+from stochnet_pyomo.errors import listing, warn
 from stochnet_pyomo.problems.network.dispatch.pools import Pool, pooled
 from stochnet_pyomo.problems.network.dispatch.rows import DispatchRows
 from stochnet_pyomo.problems.network.inputs.operation import (
@@ -25,6 +23,7 @@ from stochnet_pyomo.problems.network.inputs.operation import (
 )
 from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups, read_system
+from stochnet_pyomo.problems.network.inputs.years import InYear
 
 VARIABLES = {  # With the model's set that indexes each, beside the periods.
     "unit_output": "UNITS",
@@ -51,9 +50,14 @@ class DispatchData(BlockData):
     by_weather_year: Sequence[Sequence[Any]] = ()  # Its variables.
     _written_for = ""
 
+    def inputs(self) -> Any:
+        """Return the model, as this block's investment year sees it if there are any."""
+        model = self.parent_block()
+        return model if self.index() is None else InYear(model.in_year[self.index()])
+
     def refresh(self) -> None:
         """Write the rows anew if any Param behind them has changed. Every solve does this first."""
-        model, data, year = self.parent_block(), None, 0.0
+        model, data, year = self.inputs(), None, 0.0
         if (price := lost_load_cost(model)) or has_dispatch(model):
             study = read_system(model, series := Series())
             assert study.system is not None
@@ -100,7 +104,23 @@ def _digest(item: Any) -> str:
 
 
 def declare_dispatch(model: Any) -> None:
-    model.dispatch = block = globals()["Dispatch"]()
+    model.dispatch = globals()["Dispatch"]()
+    model.dispatch.is_built_in = True
+    _declare(model.dispatch, model)
+
+
+def declare_yearly_dispatch(model: Any) -> None:
+    """Put a block for each investment year in the place of the one."""
+    model.dispatch.PERIODS.is_replaced = True
+    model.del_component("dispatch")
+    model.dispatch = globals()["Dispatch"](model.YEARS, dense=True)
+    model.dispatch.construct()
+    model.dispatch.is_built_in = True
+    for year in model.YEARS:
+        _declare(model.dispatch[year], model)
+
+
+def _declare(block: Any, model: Any) -> None:
     block.PERIODS = pyo.Set(dimen=1, initialize=[], doc="the rows of the tables that are dispatched, counted from 1")
     block.hours = pyo.Param(block.PERIODS, within=pyo.Reals, mutable=True, doc="of a year, that a period stands for")
     block.demand = pyo.Param(within=pyo.Reals, mutable=True, initialize=0, doc="the energy demanded in a year")
@@ -114,20 +134,12 @@ def declare_dispatch(model: Any) -> None:
         block.add_component(name, pyo.Constraint(pyo.Any))
         block.component(name).in_words = None
     for component in block.component_objects((pyo.Var, pyo.Constraint)):
-        component.is_dispatch = True
+        component.is_dispatch = component.is_reported = True
     block.emission_limit = pyo.Constraint()
     for name in OUTPUTS:
         block.add_component(name, pyo.Expression(expr=0.0))
     block.energy = pyo.Expression(pyo.Any)
-    block.written_bounds, block.is_built_in = {}, True
-    model.fill_dispatch = pyo.BuildAction(rule=_fill)
-
-
-def _fill(model: Any) -> None:
-    """Write the rows, so that later components can refer to them. A fault in the data is reported when it is used."""
-    with suppress(InputError), collected_warnings():
-        if built_in(model, "dispatch") is not None:
-            model.dispatch.refresh()
+    block.written_bounds = {}
 
 
 def _share_of_pool(block: Any, unit: Hashable, period: int) -> float | None:

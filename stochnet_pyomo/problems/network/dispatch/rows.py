@@ -16,6 +16,7 @@ from stochnet_pyomo.errors import listing, warn
 from stochnet_pyomo.grid.reactances import islands
 from stochnet_pyomo.problems.network.dispatch.pools import Pool, output_of
 from stochnet_pyomo.problems.network.inputs.operation import OperatingData
+from stochnet_pyomo.problems.network.inputs.years import emission_limit_entry
 
 Variables = list[Any]  # One for each period.
 Term = tuple[ArrayLike, Variables]  # A coefficient, or one for each period, and what it multiplies.
@@ -29,7 +30,7 @@ def _linear(pairs: Iterable[tuple[float, Any]]) -> Any:
 
 class DispatchRows:
     def __init__(self, block: Any, data: OperatingData) -> None:
-        self.block, self.model, self.data, self.system = block, block.parent_block(), data, data.system
+        self.block, self.model, self.data, self.system = block, block.inputs(), data, data.system
         self.periods: list[int] = list(block.PERIODS)
         self.injections: list[list[Term]] = [[] for _ in data.system.nodes]
         self.costs: list[Term] = []
@@ -72,8 +73,11 @@ class DispatchRows:
             block.energy[technology] = self._yearly(terms)
         block.emissions.set_value(self._yearly(emissions))
         if data.emission_limit is not None:
+            param, _ = emission_limit_entry(self.model)
             block.emission_limit.set_value((None, block.emissions, data.emission_limit))
-            block.emission_limit.in_words = partial(_emissions_in_words, data.emission_limit)
+            block.emission_limit.in_words = partial(
+                _emissions_in_words, param.local_name, data.emission_limit, block.index()
+            )
 
     def _storage(self) -> None:
         block, data, hours, cycles = self.block, self.data, self.system.calendar.hours, self.data.periods.cycles
@@ -149,7 +153,7 @@ class DispatchRows:
         for node, terms, load in zip(self.system.network.nodes, self.injections, self.data.load.T, strict=True):
             terms = terms or [(1.0, self._variables(self.block.shed, node, upper=0.0))]  # A row needs a variable.
             self._rows(self.block.balance, (node,), load, terms, np.maximum(load, 0.0))
-        self.block.balance.in_words = _load_in_words
+        self.block.balance.in_words = partial(_load_in_words, self.block.index())
 
     def _each(self, values: ArrayLike | None) -> list[Any]:
         count = len(self.periods)
@@ -206,15 +210,16 @@ class DispatchRows:
         return _linear(pair for factors, own in weighted for pair in zip(factors, own, strict=True))
 
 
-def _emissions_in_words(limit: float, _: object) -> str:
-    return f"emission_limit allows no more than {limit:g} a year."
+def _emissions_in_words(name: str, limit: float, year: int | None, _: object) -> str:
+    return f"{name} allows no more than {limit:g} {'a year' if year is None else f'in {year}'}."
 
 
-def _load_in_words(indices: Sequence[tuple[Hashable, int]]) -> str:
+def _load_in_words(year: int | None, indices: Sequence[tuple[Hashable, int]]) -> str:
     nodes, periods = (list(dict.fromkeys(part)) for part in zip(*indices, strict=True))
     when = (
         f"period {periods[0]}"
         if len(periods) == 1
         else f"{len(periods):,} periods, of which the first is {min(periods)}"
     )
-    return f"The dispatch must serve the load at {listing(nodes, 4)} in {when}, unless shedding_cost lets it shed some."
+    whose = "The dispatch" if year is None else f"The dispatch of {year}"
+    return f"{whose} must serve the load at {listing(nodes, 4)} in {when}, unless shedding_cost lets it shed some."

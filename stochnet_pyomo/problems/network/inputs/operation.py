@@ -15,9 +15,16 @@ from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, label, number, numbers, scalar, text
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.network.inputs.series import Series
+from stochnet_pyomo.problems.network.inputs.years import emission_limit_entry
 
 PRICED = ("unit", "candidate", "node", "storage", "arc")
-SWITCHES = (*(f"{prefix}_marginal_cost" for prefix in PRICED), "emission_limit", "emission_cost", "shedding_cost")
+SWITCHES = (
+    *(f"{prefix}_marginal_cost" for prefix in PRICED),
+    "emission_limit",
+    "emission_cost",
+    "shedding_cost",
+    "year_emission_limit",
+)
 
 
 class Supplier(NamedTuple):
@@ -142,14 +149,14 @@ def read_operating_data(model: Any, system: PowerSystem, series: Series) -> Oper
         numbers(model.storage_marginal_cost, storages, absent=0),
         flags(model.storage_cyclic, storages),
         numbers(model.arc_marginal_cost, list(model.ARCS), absent=0, least=0),
-        _optional(model.emission_limit),
+        _optional(*emission_limit_entry(model)),
         _optional(model.emission_cost) or 0.0,
         _shedding_cost(model),
     )
 
 
-def _optional(param: Any, least: float = -math.inf) -> float | None:
-    return None if scalar(param) is None else float(numbers(param, [None], least=least)[0])
+def _optional(param: Any, index: int | None = None, least: float = -math.inf) -> float | None:
+    return None if index is None and scalar(param) is None else float(numbers(param, [index], least=least)[0])
 
 
 def _shedding_cost(model: Any) -> float | None:

@@ -16,6 +16,7 @@ from stochnet_pyomo.modelling.capacities import Capacities
 from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, text
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.problems.network.inputs.series import Series
+from stochnet_pyomo.problems.network.inputs.years import has_year_cost
 
 POWER = Capacities("storage_power", "storage_power", "STORAGES")
 ENERGY = Capacities("storage_energy", "storage_energy", "STORAGES")
@@ -157,7 +158,7 @@ def read_storage_sizes(model: Any) -> list[tuple[Floats, Floats]]:
                 model.storage_energy_max, name, f"is below the {implied:g} that exists by storage_hours. Raise it."
             )
     energy = np.where(tied, hours * power, energy)
-    priced = [_has_cost(model.storage_power_cost, names), _has_cost(model.storage_energy_cost, names)]
+    priced = [_has_cost(model, prefix, names) for prefix in ("storage_power", "storage_energy")]
     grows = [own | (tied & (priced[0] | priced[1])) for own in priced]
     _bound(model, "storage_power", names, grows[0])
     _bound(model, "storage_energy", names, grows[1] | tied)
@@ -171,9 +172,9 @@ def read_storage_sizes(model: Any) -> list[tuple[Floats, Floats]]:
     return sizes
 
 
-def _has_cost(cost: Any, names: Sequence[Hashable]) -> Flags:
-    values = numbers(cost, names)
-    return (values != 0) | ~np.signbit(values)
+def _has_cost(model: Any, prefix: str, names: Sequence[Hashable]) -> Flags:
+    values = numbers(model.component(f"{prefix}_cost"), names)
+    return (values != 0) | ~np.signbit(values) | np.array(has_year_cost(model, prefix, names), bool)
 
 
 def _bound(model: Any, size: str, names: Sequence[Hashable], grows: Flags) -> None:

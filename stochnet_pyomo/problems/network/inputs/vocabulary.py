@@ -14,10 +14,11 @@ from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.capacities import Capacities
 from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, number, numbers, positions, scalar, text
+from stochnet_pyomo.modelling.pathway import Pathway
 from stochnet_pyomo.modelling.quantities import declare_quantity, described, read_copula, read_marginals, read_scenarios
 from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.marginals import Marginal
+from stochnet_pyomo.probability.marginals import Marginal, scaled
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.inputs.candidates import (
     CANDIDATES,
@@ -43,6 +44,16 @@ from stochnet_pyomo.problems.network.inputs.storage import (
     warn_of_missing_repair_times,
 )
 from stochnet_pyomo.problems.network.inputs.units import declare_units, list_units
+from stochnet_pyomo.problems.network.inputs.years import (
+    declare_years,
+    demand_growth,
+    read_discount_rate,
+    read_lifetimes,
+    read_spans,
+    retired_units,
+    warn_of_unused_years,
+    year_of,
+)
 from stochnet_pyomo.problems.network.study import Options, Study
 
 NODES = Capacities("node", "node_capacity", "NODES")
@@ -78,6 +89,7 @@ def declare_network(model: Any) -> None:
     declare_chronology(model)
     declare_dc(model)
     declare_operation(model)
+    declare_years(model, capacity_groups(model))
 
 
 def read_target(model: Any) -> Any:
@@ -105,11 +117,13 @@ def read_system(model: Any, series: Series) -> Study:
     units = list_units(model, nodes, series)
     own = read_technologies(model, "node", range(len(nodes)), options.existing[: len(nodes)], series)
     candidates, storages = read_candidates(model, nodes, series), read_storages(model, nodes, series)
-    demand = RandomVector(marginals, read_copula(model, "demand", nodes, marginals))
+    growth, retired = demand_growth(model), retired_units(model)
+    demand = RandomVector([scaled(one, growth) for one in marginals], read_copula(model, "demand", nodes, marginals))
     arc_outages, repairs = read_outages(model, "arc"), read_repair_times(model, "unit", [u.outage.rate for u in units])
     units = [unit._replace(repair_time=repair) for unit, repair in zip(units, repairs, strict=True)]
     outages = [*arc_outages, *(unit.outage for unit in units), *(one.outage for one in (*own, *candidates))]
     time = read_time(model, series, in_order=bool(storages) or any(outage.repair_time for outage in outages))
+    load, units = growth * load, [unit for unit in units if unit.name not in retired]
     weights = np.ones(series.length) if series.weights is None else series.weights
     system = PowerSystem(network, time.calendar, load, weights, demand, units, arc_outages, own, candidates, storages)
     reactances = read_reactances(model, system.snapshot, system.certain_output)
@@ -118,7 +132,14 @@ def read_system(model: Any, series: Series) -> Study:
     series.dispatch_weights = read_dispatch_weights(model, series)
     series.finish()
     warn_of_missing_repair_times(system)
-    return Study(system.snapshot, options, time.year, time.days, reactances, system, time_facts=time.facts)
+    if (year := year_of(model)) is None:
+        warn_of_unused_years(model)
+    return Study(system.snapshot, options, time.year, time.days, reactances, system, time_facts=time.facts, year=year)
+
+
+def read_pathway(model: Any) -> Pathway:
+    lifetimes = np.concatenate([read_lifetimes(model, group) for group in capacity_groups(model)])
+    return Pathway(read_spans(model), read_discount_rate(model), _read_options(model).existing, lifetimes)
 
 
 def capacity_groups(model: Any) -> list[Capacities]:

@@ -13,7 +13,7 @@ Columns = Mapping[str, Mapping[str, float]]  # By heading, and then by technolog
 WEEK = "The week in which load most exceeds wind, sun and other profiles. Supply above the load is charged or lost."
 
 
-def _table(title: str, columns: Columns, most: int, note: str) -> Table:
+def technology_table(title: str, columns: Columns, most: int, note: str) -> Table:
     """Return a row for each technology, from the largest, and one of totals. All have the same decimal places."""
     columns = {heading: own for heading, own in columns.items() if any(own.values())}
     names = list(dict.fromkeys(name for own in columns.values() for name, value in own.items() if value))
@@ -29,11 +29,11 @@ def _table(title: str, columns: Columns, most: int, note: str) -> Table:
     return Table(title, ["technology", *columns], rows, sentences(note, cut_note(most, len(names), "largest")))
 
 
-def cost_table(costs: Columns, most: int) -> Table:
+def cost_table(costs: Columns, most: int, title: str = "Cost of a year") -> Table:
     columns = {kind.replace("_", " "): own for kind, own in costs.items()}
     names = dict.fromkeys(name for own in costs.values() for name in own)
     totals = {name: sum(own.get(name, 0.0) for own in costs.values()) for name in names}
-    return _table("Cost of a year", columns | {"total": totals}, most, "Capital is that of what is added.")
+    return technology_table(title, columns | {"total": totals}, most, "Capital is that of what is added.")
 
 
 def _energies(dispatch: Mapping[str, Any]) -> Columns:
@@ -45,7 +45,7 @@ def _energies(dispatch: Mapping[str, Any]) -> Columns:
 
 def energy_table(dispatch: Mapping[str, Any], most: int) -> Table:
     shed = f", and the dispatch sheds {amount(dispatch['shed'], 4)} of it" if dispatch.get("shed") else ""
-    return _table(
+    return technology_table(
         "Energy of a year", _energies(dispatch), most, f"The demand is {amount(dispatch.get('demand'), 6)}{shed}."
     )
 

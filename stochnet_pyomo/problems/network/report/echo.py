@@ -16,7 +16,8 @@ def system_facts(layout: Mapping[str, Any]) -> list[Fact]:
     things = [counted(len(nodes), "node"), *[counted(len(layout["arcs"]), "arc")] * (len(nodes) > 1)]
     nouns = {"units": "generating unit", "stores": "store", "candidates": "candidate"}
     things += [counted(known[key], noun) for key, noun in nouns.items() if known.get(key)]
-    facts = [("system", ", ".join(things))]
+    when = f" in {known['investment_year']}" if "investment_year" in known else ""
+    facts = [(f"system{when}", ", ".join(things))]
     stored = ""
     if known.get("storage_power") or known.get("storage_energy"):
         power, energy = (amount(known.get(f"storage_{size}"), 6) for size in ("power", "energy"))

@@ -60,7 +60,12 @@ class NetworkPart(Part):
         words = standard_in_words(self.standards, self.year)
         if words and "p" in self.standards:
             words = f"p = {self.standards['p']:.10g}; {words}"
-        return f"the standard ({words})" if words else super().standard()
+        return (f"the standard ({words})" if words else super().standard()) + self.when()
+
+    def when(self) -> str:
+        """Say which investment years the standard was asked of, if the model has any."""
+        year = self.layout.get("system", {}).get("investment_year")
+        return "" if year is None else f" in {year}"
 
     def success(self) -> str:
         return "the network can serve the demand of every node" + (", in one period" if self.year else "")
@@ -76,7 +81,7 @@ class NetworkPart(Part):
         return f"{capacity.kind} {capacity.name}"
 
     def reached(self) -> list[Fact]:
-        found, limits = self._measured(), self.standards.get("node_lole", {})
+        found, limits = self.measured(), self.standards.get("node_lole", {})
         facts = [
             (name, self._against(found[key, None], self.standards[key], key))
             for key, name in MEASURES.items()
@@ -86,7 +91,7 @@ class NetworkPart(Part):
         closest = sorted(known, key=lambda node: limits[node] - found["lole", node].high)[:MOST_NODE_STANDARDS]
         return facts + [(f"LOLE at {n}", self._against(found["lole", n], limits[n], "lole")) for n in closest]
 
-    def _measured(self) -> dict[tuple[str, str | None], Estimate]:
+    def measured(self) -> dict[tuple[str, str | None], Estimate]:
         """Return estimates by measure and node. The verification overrides the indices, which are sampled apart."""
         found = {(key, node): own for kind, node, key, own in self.index_rows() if isinstance(own, Estimate)}
         if self.reliability is not None and self.year and self.standards.keys() == {"lole"}:

@@ -37,10 +37,10 @@ class FirmBound(Method):
     stage = stages.QUANTILES
     needs_integers = False
 
-    def __init__(self, constraint: RiskConstraint, study: Study) -> None:
+    def __init__(self, constraint: RiskConstraint, study: Study, where: str) -> None:
         assert study.system is not None
         self.constraint, self.study, self.snapshot, self.system = constraint, study, study.snapshot, study.system
-        self.rounds = 0
+        self.rounds, self.where = 0, where
         self.sets = exposed_sets(self.snapshot)
         self.limit_on_energy = next((one.limit for one in study.standards if one.measure.name == "eue"), None)
 
@@ -124,7 +124,7 @@ class FirmBound(Method):
     def _meaning(self, members: Flags) -> str:
         where = "The system" if members.all() else f"Node {self.system.network.names(members)[0]}"
         return (
-            f"{where} needs more capacity to meet the standard"
+            f"{where} needs more capacity to meet the standard{self.where}"
             + ", even if no store ever ran empty." * bool(self.system.storages)
             + "." * (not self.system.storages)
         )

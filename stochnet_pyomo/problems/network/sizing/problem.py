@@ -89,7 +89,8 @@ class SizingProblem(Problem):
         bound = (ForesightBound if system.storages or by_days else HourlyBound)(constraint, self.simulator)
         # With several areas the line search is slow, so the bound and its heuristic incumbent come first.
         goes_first = alone and len(system.nodes) > 1 and not self.dc
-        generators: list[Generator] = [FirmBound(constraint, self.study), Ceiling(constraint), bound]
+        where = f" in {self.year}" if self.year is not None else "" if alone else f" in {constraint.name}"
+        generators: list[Generator] = [FirmBound(constraint, self.study, where), Ceiling(constraint, where=where), bound]
         return Plan(
             generators + [MayFailNote()] * self._ignores_reactances,
             heuristic=bound.heuristic if isinstance(bound, HourlyBound) and goes_first else None,
