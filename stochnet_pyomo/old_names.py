@@ -71,7 +71,7 @@ RETIRED = (
 )
 
 # Generators in checkpoints. What a generator that is gone had saved is left out of a resumed run.
-GENERATORS = {"BlameBound": "AttributionBound"}
+GENERATORS = {"BlameBound": "AttributionBound", "ForesightBound": "BoxBound", "HourlyBound": "BoxBound"}
 
 # Results that do not name their Part: the first of these keys in the layout, or else in the design, tells it.
 PARTS = {"inflow_mean": "ReservoirPart", "periods": "KOutOfNPart", "nodes": "NetworkPart", "supply": "SupplyPart"}

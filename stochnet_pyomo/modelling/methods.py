@@ -12,6 +12,7 @@ from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.methods import stages
 from stochnet_pyomo.methods.design.repair import Repair
 from stochnet_pyomo.methods.design.search_state import SearchState
+from stochnet_pyomo.methods.joint_method import joined
 from stochnet_pyomo.methods.master_solution import MasterSolution
 from stochnet_pyomo.methods.plain_optimum import PlainOptimum
 from stochnet_pyomo.methods.standard_generators import search_generators
@@ -29,7 +30,7 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
         raise InputError(f"method '{method}' does not apply to this problem. Use one of {listing(offered)}.")
     alone = len(problems) == 1
     plans = [problem.plan(method if method in problem.methods else "auto", alone=alone) for problem in problems]
-    generators = [generator for plan in plans for generator in plan.generators]
+    generators = joined(generator for plan in plans for generator in plan.generators)
     searched = [problem.constraint for problem, plan in zip(problems, plans, strict=True) if plan.searched]
     own_search = next((plan.search for plan in plans if plan.searched and plan.search), None)
     constraints = [problem.constraint for problem in problems]

@@ -21,43 +21,47 @@ CASE = "instances/gmlc_plan.dat"
 WEEKS, WEEKS_EUE, WEEKS_EMISSIONS = 6, 150, 1.5e6
 
 
+def add_year(b: Any, case: Case, built: Any, power: Any, energy: Any) -> Any:
+    """Give a block one year's dispatch and standard, for sizes that may be expressions. Return its running cost."""
+    hours, eta, plants = range(len(case.load)), case.efficiency, case.fleet | case.candidates
+    b.output = pyo.Var(list(plants), hours, bounds=lambda b, g, t: (0, plants[g].most[t] if g in case.fleet else None))
+    b.charge, b.discharge, b.level = (pyo.Var(hours, within=pyo.NonNegativeReals) for _ in range(3))
+    b.available = pyo.Constraint(
+        list(case.candidates), hours, rule=lambda b, g, t: b.output[g, t] <= plants[g].most[t] * built[g]
+    )
+    b.charging = pyo.Constraint(hours, rule=lambda b, t: b.charge[t] <= power)
+    b.discharging = pyo.Constraint(hours, rule=lambda b, t: b.discharge[t] <= power)
+    b.room = pyo.Constraint(hours, rule=lambda b, t: b.level[t] <= energy)
+    b.stored = pyo.Constraint(
+        hours, rule=lambda b, t: b.level[t] == b.level[hours[t - 1]] + eta * b.charge[t] - b.discharge[t] / eta
+    )
+    b.balance = pyo.Constraint(
+        hours, rule=lambda b, t: sum(b.output[g, t] for g in plants) + b.discharge[t] - b.charge[t] == case.load[t]
+    )
+    b.co2 = pyo.Constraint(
+        expr=sum(plants[g].emission_rate * x for (g, _), x in b.output.items()) <= case.emission_limit
+    )
+    b.adequacy = sn.AdequacyConstraint(
+        demand=case.load,
+        units=case.units | {g: {"capacity": built[g], **own.fields} for g, own in case.candidates.items()},
+        storages={"battery": dict(power=power, energy=energy, charge_efficiency=eta, discharge_efficiency=eta)},
+        eue=case.eue,
+        periods_per_year=len(hours),
+    )
+    return sum(plants[g].marginal_cost * x for (g, _), x in b.output.items())
+
+
 def own_model(case: Case) -> Any:
     """The same problem as a modeller would write it, with one statement for the standard."""
-    m, hours, eta = pyo.ConcreteModel(), range(len(case.load)), case.efficiency
+    m = pyo.ConcreteModel()
     m.built = pyo.Var(list(case.candidates), within=pyo.NonNegativeReals)
     m.power, m.energy = pyo.Var(within=pyo.NonNegativeReals), pyo.Var(within=pyo.NonNegativeReals)
     modular = [name for name, own in case.candidates.items() if own.unit_size]
     m.count = pyo.Var(modular, within=pyo.NonNegativeIntegers)
     m.in_units = pyo.Constraint(modular, rule=lambda m, g: m.built[g] == case.candidates[g].unit_size * m.count[g])
-    plants = case.fleet | case.candidates
-    m.output = pyo.Var(list(plants), hours, bounds=lambda m, g, t: (0, plants[g].most[t] if g in case.fleet else None))
-    m.charge, m.discharge, m.level = (pyo.Var(hours, within=pyo.NonNegativeReals) for _ in range(3))
-    m.available = pyo.Constraint(
-        m.built.index_set(), hours, rule=lambda m, g, t: m.output[g, t] <= plants[g].most[t] * m.built[g]
-    )
-    m.charging = pyo.Constraint(hours, rule=lambda m, t: m.charge[t] <= m.power)
-    m.discharging = pyo.Constraint(hours, rule=lambda m, t: m.discharge[t] <= m.power)
-    m.room = pyo.Constraint(hours, rule=lambda m, t: m.level[t] <= m.energy)
-    m.stored = pyo.Constraint(
-        hours, rule=lambda m, t: m.level[t] == m.level[hours[t - 1]] + eta * m.charge[t] - m.discharge[t] / eta
-    )
-    m.balance = pyo.Constraint(
-        hours, rule=lambda m, t: sum(m.output[g, t] for g in plants) + m.discharge[t] - m.charge[t] == case.load[t]
-    )
-    m.co2 = pyo.Constraint(
-        expr=sum(plants[g].emission_rate * x for (g, _), x in m.output.items()) <= case.emission_limit
-    )
-    capital = (
-        sum(plants[g].cost * m.built[g] for g in m.built) + case.power_cost * m.power + case.energy_cost * m.energy
-    )
-    m.cost = pyo.Objective(expr=capital + sum(plants[g].marginal_cost * x for (g, _), x in m.output.items()))
-    m.adequacy = sn.AdequacyConstraint(
-        demand=case.load,
-        units=case.units | {g: {"capacity": m.built[g], **own.fields} for g, own in case.candidates.items()},
-        storages={"battery": dict(power=m.power, energy=m.energy, charge_efficiency=eta, discharge_efficiency=eta)},
-        eue=case.eue,
-        periods_per_year=len(hours),
-    )
+    capital = sum(own.cost * m.built[g] for g, own in case.candidates.items())
+    capital += case.power_cost * m.power + case.energy_cost * m.energy
+    m.cost = pyo.Objective(expr=capital + add_year(m, case, m.built, m.power, m.energy))
     return m
 
 
@@ -90,7 +94,7 @@ def six_weeks(bench: Bench) -> tuple[Path, dict[str, Any]]:
     return Path(shutil.copy(source, bench.scratch)), changes
 
 
-def _ours(run: Run) -> Row:
+def ours(run: Run) -> Row:
     gaps = (gap(run.result, kind) for kind in ("lower_bound", "confidence_bound"))
     proved, likely = ("" if own is None else f"{own:.2%}" for own in gaps)
     cells = {"seconds": f"{run.seconds:.1f}", "MB": f"{run.megabytes:,.0f}", "cost": f"{run.result['cost']:,.0f}"}
@@ -110,10 +114,10 @@ def _pypsa(bench: Bench) -> Row:
 
 
 JOBS: dict[str, Callable[[Bench], Row]] = {
-    "the year, from its file": lambda bench: _ours(bench.call(solve_file, bench.data(CASE), {}, threads=1)),
-    "the year, as a user's model": lambda bench: _ours(bench.call(solve_own_model, bench.data(CASE), threads=1)),
+    "the year, from its file": lambda bench: ours(bench.call(solve_file, bench.data(CASE), {}, threads=1)),
+    "the year, as a user's model": lambda bench: ours(bench.call(solve_own_model, bench.data(CASE), threads=1)),
     "the year's LP alone, in HiGHS": _lp_alone,
-    "six weeks": lambda bench: _ours(bench.call(solve_file, *six_weeks(bench), threads=1)),
+    "six weeks": lambda bench: ours(bench.call(solve_file, *six_weeks(bench), threads=1)),
     "six weeks, in PyPSA": _pypsa,
 }
 

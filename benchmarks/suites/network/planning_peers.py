@@ -40,8 +40,11 @@ class Case(NamedTuple):
     eue: float
 
 
-def read_case(model: Any) -> Case:
-    """Take the numbers of a loaded model of one node and one battery, whose series are in one table."""
+def read_case(model: Any, year: int | None = None) -> Case:
+    """Take the numbers of a loaded model of one node and one battery, whose series are in one table.
+
+    With a `year`, they are those of that investment year, but for the prices.
+    """
     table = pd.read_csv(model.demand_file.value)
 
     def value(name: str, member: Any = None) -> Any:
@@ -57,6 +60,8 @@ def read_case(model: Any) -> Case:
 
     units, merged, candidates = {}, {}, {}
     for name in model.UNITS:
+        if year is not None and (value("unit_retirement_year", name) or np.inf) <= year:
+            continue
         size = value("unit_capacity", name)
         units[name] = {"capacity": size, **fields("unit", name, value("unit_column", name), size)}
         own = plant("unit", name, units[name])

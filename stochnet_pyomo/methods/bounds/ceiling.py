@@ -46,7 +46,9 @@ class Ceiling(Method):
     stage = stages.CEILING
     needs_integers = False
 
-    def __init__(self, constraint: RiskConstraint, explain: Callable[[Floats, Sampler], str] | None = None, where: str = "") -> None:
+    def __init__(
+        self, constraint: RiskConstraint, explain: Callable[[Floats, Sampler], str] | None = None, where: str = ""
+    ) -> None:
         """`where` tells the constraint from others, as in " in 2035"."""
         self.constraint, self.explain, self.where, self.done = constraint, explain, where, False
 

@@ -140,16 +140,22 @@ class LineSearch:
             found = self.surpluses(point)
             return float(min(found[risk.metrics].min(), found[guarded & (found < 0)].min(initial=np.inf)))
 
-        integers = point if keep_integers else None
-        results = []
+        def saves(lowered: Floats | None) -> bool:
+            return lowered is not None and space.objective(lowered) <= space.objective(point)
+
+        # Room to spare may be there to save operating costs. A lone constraint's callers compare for themselves.
+        must_save = start >= 0 and len(self.risks) > 1
+        integers, results = point if keep_integers else None, []
         for heading in headings:
             if heading.any():
                 usual = 0.2 / np.abs(heading[heading != 0] / self.steps[heading != 0]).max()
                 pace = float(gain @ heading) or self._pace(risk, point, heading * usual, integers) / usual
                 heading = heading * (min(1 / pace, 10 * usual) if pace > 0 else usual)
                 path = self._below_ceiling(partial(self.moved, point, heading, risk.variables, integers))
+                if must_save and not saves(path(-min(start, 1.0))):
+                    continue
                 found = self.along(path, start, surplus, exact=risk.number in self.exact, stepped=not keep_integers)
-                results += [] if found is None else [found]
+                results += [] if found is None or (must_save and not saves(found[0])) else [found]
                 moves = np.inf if found is None else (start < 0) * (found[0] - point)[risk.variables]
                 if (np.abs(moves) <= FAR * self.steps[risk.variables]).all():
                     break

@@ -28,9 +28,10 @@ from stochnet_pyomo.problems.network.dc.problem import MAY_FAIL, MayFailNote, wi
 from stochnet_pyomo.problems.network.problem import NetworkProblem, transport_limits
 from stochnet_pyomo.problems.network.report.dc_part import DcPart
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
+from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
-from stochnet_pyomo.problems.network.sizing.foresight_bound import ForesightBound
-from stochnet_pyomo.problems.network.sizing.hourly_bound import HourlyBound
+from stochnet_pyomo.problems.network.sizing.foresight import Foresight
+from stochnet_pyomo.problems.network.sizing.hourly import Hourly
 from stochnet_pyomo.problems.network.study import Study
 
 GROUPS = tuple(LAYOUT_KEYS)
@@ -86,14 +87,19 @@ class SizingProblem(Problem):
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint, system = self.constraint, self.system
         by_days = system.in_order and all(standard.measure.name == "lole_days" for standard in self.standards)
-        bound = (ForesightBound if system.storages or by_days else HourlyBound)(constraint, self.simulator)
+        is_hourly = not (system.storages or by_days)
+        bound = BoxBound((Hourly if is_hourly else Foresight)(constraint, self.simulator))
         # With several areas the line search is slow, so the bound and its heuristic incumbent come first.
         goes_first = alone and len(system.nodes) > 1 and not self.dc
         where = f" in {self.year}" if self.year is not None else "" if alone else f" in {constraint.name}"
-        generators: list[Generator] = [FirmBound(constraint, self.study, where), Ceiling(constraint, where=where), bound]
+        generators: list[Generator] = [
+            FirmBound(constraint, self.study, where),
+            Ceiling(constraint, where=where),
+            bound,
+        ]
         return Plan(
             generators + [MayFailNote()] * self._ignores_reactances,
-            heuristic=bound.heuristic if isinstance(bound, HourlyBound) and goes_first else None,
+            heuristic=bound.heuristic if is_hourly and goes_first else None,
         )
 
     def verified(self, check: Check) -> dict[str, Any]:

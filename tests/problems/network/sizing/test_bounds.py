@@ -147,7 +147,7 @@ def test_cuts_keep_a_design_that_just_meets_its_limit_and_cut_off_a_lesser_one(t
     proof = Tails(system, problem.standards, choice)
     wrong = missed = 0
     for seed in range(50):
-        sample = Shortfalls(system, problem.standards[0], choice, np.array([0, 0, *design]), Sampler(seed), 8000)
+        sample = Shortfalls(system, problem.standards[0], choice, np.array([0, 0, *design]), Sampler(seed), 8000, 0.01)
         low, high = design - [4, 10] * rng.integers(2, size=2) * rng.random(2), design + 10 * rng.random(2)
         at = rng.uniform(low, high)
         assert all(cut.slopes @ design >= cut.needed for cut in proof.cuts(low, at, high))

@@ -113,7 +113,7 @@ def test_no_design_in_a_box_loses_fewer_hours_than_are_counted(tmp_path, seed):
     rng = np.random.default_rng(seed)
     system, choice, years = parts_of(random_system(tmp_path, rng), 400)
     joined = CopperPlate(system, choice, at_mean=False)
-    hours = LostHours(joined, 1.0, choice.least, Sampler(), 0.0)
+    hours = LostHours(joined, 1.0, choice.least, Sampler(), 0.0, 0.01)
     hours.keep(hours.deficits(years), len(years.keys))
     counted = 0
     for width in (0, 0, 0, 0, 0.02, 0.3):
@@ -142,7 +142,7 @@ def test_a_lone_store_that_is_full_when_needed_loses_just_the_hours_counted(tmp_
         200,
     )
     joined = CopperPlate(power_system, choice, at_mean=False)
-    hours = LostHours(joined, 1.0, choice.least, Sampler(), 0.0)
+    hours = LostHours(joined, 1.0, choice.least, Sampler(), 0.0, 0.01)
     hours.keep(hours.deficits(years), 200)
     at = joined.weights @ choice.least
     real = really_lost(power_system, choice.least, years, "lole")

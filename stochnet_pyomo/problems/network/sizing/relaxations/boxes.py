@@ -26,7 +26,7 @@ FIRST_BOXES = 100  # The bound may stand still until every coordinate has been s
 NODES = 50  # Branch-and-bound nodes of one integer program.
 STALLED = 5e-4  # And one of this share is not worth doubling the work again.
 CLOSE = 0.02  # Within this gap the search gets only a fifth of its work.
-OPERATED, FEWEST_OPERATED = 2e6, 15  # Designs that are operated: over the variables of the subproblem, and besides.
+OPERATED, A_COORDINATE = 2e6, 3  # Designs that are operated: over the model's variables, and for each coordinate.
 UNDERSTATED, NEXT_TO = 0.1, 0.03  # Of the gap, and of the scale of a coordinate.
 SLIGHT = 2e-4  # A gain of this share of the cost is not worth another round of cuts.
 
@@ -37,6 +37,11 @@ class Cut(NamedTuple):
     slopes: Floats
     needed: float
 
+    def widened(self, window: slice, width: int) -> Cut:
+        slopes = np.zeros(width)
+        slopes[window] = self.slopes
+        return Cut(slopes, self.needed)
+
 
 class Relaxation(ABC):
     work = 0.0  # About the seconds of one core that it has used.
@@ -44,6 +49,18 @@ class Relaxation(ABC):
     @abstractmethod
     def cuts(self, low: Floats, at: Floats, high: Floats) -> Sequence[Cut]:
         """Return cuts that hold for every design in the box that meets the standards, and are tight near `at`."""
+
+
+class Joint(Relaxation):
+    """Several relaxations, each of which knows only a window of the coordinates."""
+
+    def __init__(self, parts: Sequence[tuple[Relaxation, slice]]) -> None:
+        self.parts, self.work = parts, sum(own.work for own, _ in parts)
+
+    def cuts(self, low: Floats, at: Floats, high: Floats) -> Sequence[Cut]:
+        found = [cut.widened(to, len(at)) for own, to in self.parts for cut in own.cuts(low[to], at[to], high[to])]
+        self.work = sum(own.work for own, _ in self.parts)
+        return found
 
 
 class Box(NamedTuple):
@@ -81,8 +98,8 @@ class Boxes:
         return (self.known - bound) / (abs(self.known) or 1e-300)
 
     def cheapest(self, cuts: Sequence[Cut]) -> Floats | None:
-        """Return the cheapest design under these cuts alone, which must begin with those of the last call."""
-        tamed = self.loaded + tuple(self._tamed(cut, self.root.low) for cut in cuts[len(self.loaded) :])
+        """Return the cheapest design under these cuts alone."""
+        tamed = tuple(self._tamed(cut, self.root.low) for cut in cuts)
         found = self._solve(self.root._replace(cuts=tamed), integers=True)
         return None if found.point is None else self.coordinates(found.point)
 
@@ -189,7 +206,7 @@ class Boxes:
         if operation is None or self.view.time_left <= 0:
             return False
         near = NEXT_TO * self.scale * (self.gap(cost) > 10 * self.view.gap)  # A gap that may close needs every cut.
-        is_spent = len(self.operated) >= OPERATED / len(operation.variables) + FEWEST_OPERATED
+        is_spent = len(self.operated) >= OPERATED / len(operation.variables) + A_COORDINATE * max(len(at), 5)
         if is_spent or any((np.abs(at - other) <= near).all() for other in self.operated):
             return False
         self.operated.append(at)

@@ -31,7 +31,9 @@ MOST_KEPT, FEWEST_DRAWS = 60_000, 2000
 
 
 class LostDays(Relaxation):
-    def __init__(self, plate: CopperPlate, limit: float, design: Floats, sampler: Sampler, seconds: float) -> None:
+    def __init__(
+        self, plate: CopperPlate, limit: float, design: Floats, sampler: Sampler, seconds: float, risk: float
+    ) -> None:
         self.plate, self.inputs, calendar = plate, SimulationInputs(plate.fixed, plate.least), plate.system.calendar
         starts = np.union1d(np.flatnonzero(np.diff(calendar.day)) + 1, calendar.starts)
         self.spans = np.column_stack([starts[:-1], np.diff(starts)])
@@ -54,7 +56,7 @@ class LostDays(Relaxation):
         test = BettingTest.planned(limit, draws, float(near @ (weight / shares) / near.sum()))
         kept = sampler.map(partial(self._near_misses, shares, floor, True), "lost days", draws, numbers)
         self.days, self.lacks = map(np.concatenate, zip(*kept, strict=True))
-        self.gains, self.allowed = test.gains(weight / shares), allowance([test])
+        self.gains, self.allowed = test.gains(weight / shares), allowance([test], risk)
 
     @property
     def _is_noisy(self) -> bool:

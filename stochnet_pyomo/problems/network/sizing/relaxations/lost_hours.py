@@ -50,8 +50,10 @@ class Runs(NamedTuple):
 class LostHours(Relaxation):
     runs: Runs
 
-    def __init__(self, plate: CopperPlate, limit: float, design: Floats, sampler: Sampler, seconds: float) -> None:
-        system, self.plate, self.limit = plate.system, plate, limit
+    def __init__(
+        self, plate: CopperPlate, limit: float, design: Floats, sampler: Sampler, seconds: float, risk: float
+    ) -> None:
+        system, self.plate, self.limit, self.risk = plate.system, plate, limit, risk
         self.inputs, calendar, nodes = SimulationInputs(plate.fixed, plate.least), system.calendar, len(system.nodes)
         self.sets = np.array(list(product([False, True], repeat=nodes)))[1:-1]
         self.exports = system.network.entering(~self.sets) * self.inputs.arcs
@@ -130,11 +132,13 @@ class LostHours(Relaxation):
             return bool(self.by_year(low, high).mean() > self.limit * (1 + 1e-9))
         # A glance, scaled as it was for the last box, saves a full count that would rule nothing out.
         glance = float(self.by_year(low, high, GLANCE).sum()) + self.weight
-        if glance * self.per_glance < 0.99 * allowance([test]):
+        if glance * self.per_glance < 0.99 * allowance([test], self.risk):
             return False
         found = float(test.gains(self.by_year(low, high)).sum())
-        self.per_glance = found / glance if found > allowance([test]) / 2 and glance > 300 * self.weight else math.inf
-        return found > allowance([test])
+        self.per_glance = (
+            found / glance if found > allowance([test], self.risk) / 2 and glance > 300 * self.weight else math.inf
+        )
+        return found > allowance([test], self.risk)
 
 
 class Storages(NamedTuple):

@@ -39,8 +39,16 @@ class Shortfalls(Relaxation):
     """A sampled relaxation. `design` is near the optimum, and `affordable` is the most hours to draw."""
 
     def __init__(
-        self, system: PowerSystem, standard: Standard, choice: Choice, design: Floats, sampler: Sampler, affordable: int
+        self,
+        system: PowerSystem,
+        standard: Standard,
+        choice: Choice,
+        design: Floats,
+        sampler: Sampler,
+        affordable: int,
+        risk: float,
     ) -> None:
+        self.risk = risk
         snapshot = system.snapshot
         self.energy, self.slack, rows = standard.measure.name == "eue", slack_of(system), len(snapshot.rows)
         given = np.zeros(snapshot.rows.values.shape)
@@ -85,7 +93,7 @@ class Shortfalls(Relaxation):
         total, savings = self._unserved(charged, short, ranges) if self.energy else self._count(charged, low, at, high)
         self.work += self.lacks.size * (3e-9 if self.energy else 8e-9) + 1e-7 * savings.size
         slopes = np.sum([own.slopes(self.rows, part) for own, part in zip(self.supplies, savings, strict=True)], axis=0)
-        return [Cut(slopes, total - allowance([self.test]) + float(slopes @ at))]
+        return [Cut(slopes, total - allowance([self.test], self.risk) + float(slopes @ at))]
 
     def _unserved(self, charged: Ints, short: Floats, ranges: Floats) -> tuple[float, Floats]:
         """Return a lower bound on the betting test's sum, and its negative slope in each set and row.

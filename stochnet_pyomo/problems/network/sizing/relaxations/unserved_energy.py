@@ -17,7 +17,6 @@ from stochnet_pyomo.grid.sequential.annual import Measure, usual_size
 from stochnet_pyomo.grid.sequential.controls import Moments
 from stochnet_pyomo.grid.sequential.simulation import Years, over_years
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.estimates import CONFIDENCE
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Boxes, Cut, Relaxation
 from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import (
@@ -49,61 +48,66 @@ class Tangent(NamedTuple):
 
 
 class UnservedEnergy(Relaxation):
+    """It has no cuts until `choose_tangents` has run."""
+
     def __init__(
-        self, plate: CopperPlate, limit: float, design: Floats, boxes: Boxes, sampler: Sampler, seconds: float
-    ):
-        system, self.plate = plate.system, plate
-        self.limit = limit * (1 + 1e-9) + system.tolerance * system.calendar.year
-        self.years = CopperPlateYears(plate, design, boxes.root.high)
-        self.origin = self.years.origin
-        self.tangents, each, enough = self._pilot(boxes, sampler, PILOT_SHARE * seconds)
-        if not system.certain and self.tangents:
-            points = self._spread_out(boxes)
-            count = (1 - PILOT_SHARE) * seconds / (self.years.drawing + each * len(points))
-            self.tangents = self._sampled(points, sampler, int(np.clip(min(count, enough), FEWEST_YEARS, MOST_YEARS)))
+        self,
+        plate: CopperPlate,
+        limit: float,
+        design: Floats,
+        sampler: Sampler,
+        seconds: float,
+        risk: float,
+        boxes: Boxes,
+        window: slice,
+    ) -> None:
+        system, self.plate, self.sampler, self.seconds, self.risk = plate.system, plate, sampler, seconds, risk
+        self.limit, self.window = limit * (1 + 1e-9) + system.tolerance * system.calendar.year, window
+        self.low, self.high, self.scale = (own[window] for own in (boxes.root.low, boxes.root.high, boxes.scale))
+        self.years, self.tangents = CopperPlateYears(plate, design, self.high), list[Tangent]()
+        self.origin = self.point = self.years.origin
+        self.rounds, self._rng = (
+            min(6 + 4 * len(self.origin), 40) * (4 if system.certain else 1),
+            np.random.default_rng(0),
+        )
+        found, _, self._each = self.years.run([self.origin], self._drawn(32))  # The seconds that a point takes a year.
+        self._enough = SHORT_YEARS / max(float(np.mean(found[:, 0] > 0)), 1e-9)
+        affordable = PILOT_SHARE * seconds / self.rounds / (self.years.drawing + self._each)
+        self._pilot = self._drawn(int(np.clip(affordable, 32, min(MOST_YEARS, self._enough) / 32)))
 
     def cuts(self, low: Floats, at: Floats, high: Floats) -> list[Cut]:
         self.work += 3e-5 * len(self.tangents)
         return [tangent.cut(self.limit, low, high) for tangent in self.tangents]
 
-    def _pilot(self, boxes: Boxes, sampler: Sampler, seconds: float) -> tuple[list[Tangent], float, float]:
-        """Return the tangents from one small sample, the seconds that one takes a year, and the years that suffice."""
-        system, point, rng = self.plate.system, self.origin, np.random.default_rng(0)
-        rounds = min(6 + 4 * len(point), 40) * (4 if system.certain else 1)
+    def _drawn(self, count: int) -> Years:
+        system, block = self.plate.system, Block(self.sampler.seed, "foresight pilot", 0, count)
+        return Years.each_once(system.calendar) if system.certain else Years.drawn(block, system.calendar)
 
-        def drawn(count: int) -> Years:
-            block = Block(sampler.seed, "foresight pilot", 0, count)
-            return Years.each_once(system.calendar) if system.certain else Years.drawn(block, system.calendar)
+    def touch(self) -> list[Cut]:
+        """Add a tangent near `point` from one small sample, and return its cut unless it is level."""
+        # Where two limits tie, the slopes along one branch need not be those of a tangent.
+        touching = self.point + 1e-6 * self.scale * self._rng.uniform(0.5, 1.5, len(self.point))
+        means = self.years.run([touching], self._pilot)[0].mean(axis=0)
+        self.tangents.append(Tangent(touching, means[0] * (1 - 1e-9), (means[1:], means[1:])))
+        aim = max(self.limit, self.tangents[0].height)  # An unlucky sample must not rule out the verified design.
+        return [self.tangents[-1].cut(aim, self.low, self.high)] * bool(means[1:].any())
 
-        found, _, each = self.years.run([point], drawn(32))
-        enough = SHORT_YEARS / max(float(np.mean(found[:, 0] > 0)), 1e-9)
-        years = drawn(int(np.clip(seconds / rounds / (self.years.drawing + each), 32, min(MOST_YEARS, enough) / 32)))
-        tangents, cuts = list[Tangent](), list[Cut]()
-        while len(tangents) < rounds and boxes.view.time_left > 0:
-            # Where two limits tie, the slopes along one branch need not be those of a tangent.
-            touching = point + 1e-6 * boxes.scale * rng.uniform(0.5, 1.5, len(point))
-            means = self.years.run([touching], years)[0].mean(axis=0)
-            tangents.append(Tangent(touching, means[0] * (1 - 1e-9), (means[1:], means[1:])))
-            aim = max(self.limit, tangents[0].height)  # An unlucky sample must not rule out the verified design.
-            cuts += [tangents[-1].cut(aim, boxes.root.low, boxes.root.high)] * bool(means[1:].any())
-            if (cheapest := boxes.cheapest(cuts)) is None:
-                break
-            point = point + STEP * (cheapest - point)
-        return tangents, each, enough
-
-    def _spread_out(self, boxes: Boxes) -> list[Floats]:
-        """Return the pilot's points, from the last, without those that are next to another."""
-        near, points = APART * np.minimum(boxes.root.high - boxes.root.low, 10 * boxes.scale), list[Floats]()
+    def measure_tangents(self) -> None:
+        """Put tangents from a large and fresh sample in place of the pilot's, but none next to a later one."""
+        if self.plate.system.certain or not self.tangents:
+            return
+        near, points = APART * np.minimum(self.high - self.low, 10 * self.scale), list[Floats]()
         for tangent in reversed(self.tangents):
-            if all((np.abs(tangent.touching - point) > near + 1e-5 * boxes.scale).any() for point in points):
+            if all((np.abs(tangent.touching - point) > near + 1e-5 * self.scale).any() for point in points):
                 points.append(tangent.touching)
-        return points
+        count = min((1 - PILOT_SHARE) * self.seconds / (self.years.drawing + self._each * len(points)), self._enough)
+        self.tangents = self._sampled(points, self.sampler, int(np.clip(count, FEWEST_YEARS, MOST_YEARS)))
 
     def _sampled(self, points: Sequence[Floats], sampler: Sampler, count: int) -> list[Tangent]:
         """Sample tangents. The optimum is on one side of a point in each coordinate, so one interval end counts."""
         system, width = self.plate.system, 1 + len(self.origin)
         moments = reduce(Moments.plus, over_years(partial(self._moments, points), system, sampler, "foresight", count))
-        known, risk, found = self.years.inputs.controls.means, (1 - CONFIDENCE) / len(points), []
+        known, risk, found = self.years.inputs.controls.means, self.risk / len(points), []
         for number, point in enumerate(points):
             height = moments.mean(number * width, known, risk, scale=usual_size(system, Measure("eue")))
             columns, size = range(number * width + 1, (number + 1) * width), usual_size(system, Measure("lole"))
@@ -114,3 +118,18 @@ class UnservedEnergy(Relaxation):
 
     def _moments(self, points: Sequence[Floats], block: Block) -> Moments:
         return Moments.of(*self.years.run(points, Years.drawn(block, self.plate.system.calendar))[:2])
+
+
+def choose_tangents(relaxations: Sequence[UnservedEnergy], boxes: Boxes) -> None:
+    """Lead every relaxation's point towards the cheapest design that all their tangents allow, and then sample them."""
+    cuts, width = list[Cut](), len(boxes.scale)
+    for _ in range(max((own.rounds for own in relaxations), default=0)):
+        if boxes.view.time_left <= 0:
+            break
+        cuts += [cut.widened(own.window, width) for own in relaxations for cut in own.touch()]
+        if (cheapest := boxes.cheapest(cuts)) is None:
+            break
+        for own in relaxations:
+            own.point = own.point + STEP * (cheapest[own.window] - own.point)
+    for own in relaxations:
+        own.measure_tangents()

@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from stochnet_pyomo.engine.contracts import Bound, Proposal
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.grid.standards.standard import Standard
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
+from stochnet_pyomo.probability.estimates import CONFIDENCE
 from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import CopperPlate
 from stochnet_pyomo.problems.network.sizing.relaxations.lost_days import LostDays
 from stochnet_pyomo.problems.network.sizing.relaxations.lost_hours import MOST_NODES, LostHours
-from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice
 from stochnet_pyomo.problems.network.sizing.relaxations.unserved_energy import UnservedEnergy
+from stochnet_pyomo.problems.network.sizing.relaxer import Place, Relaxed, Relaxer
 
-# Of one core, to draw years and to search boxes. They are counted in steps and never timed.
-ENERGY_SECONDS = 5.0, 0.5
-HOURS_SECONDS = 3.0, 7.0
-DAYS_SECONDS = 3.0, 4.0
+SECONDS = {"eue": (5.0, 0.5), "lole": (3.0, 7.0), "lole_days": (3.0, 4.0)}  # To draw years, and to search boxes.
 NOTES = {
     "eue": "The {} bound joins all nodes and all stores into one and gives that store perfect foresight. No design "
     "that meets the standard on unserved energy costs less under any operating rule.",
@@ -29,29 +23,23 @@ NOTES = {
 }
 
 
-class ForesightBound(BoxBound):
-    def bound(self, view: View, choice: Choice, design: Floats) -> Proposal | None:
-        standard = self.tightest(view, self.standards, design)
-        if standard is None:
-            return None
-        name = standard.measure.name
-        plate = CopperPlate(self.system, choice, at_mean=name != "lole")
-        if (boxes := self.boxes(view, plate.weights)) is None:
-            return None
+class Foresight(Relaxer):
+    def weights(self, view: View) -> Floats:
+        self.standard = self.tightest(view, self.standards)
+        self.plate = CopperPlate(self.system, self.choice, at_mean=self.standard.measure.name != "lole")
+        self.samples = not self.plate.system.certain
+        return self.plate.weights
+
+    def proved(self, view: View, place: Place) -> Relaxed | None:
+        return None if self.samples else self.sampled(view, place, 1 - CONFIDENCE)
+
+    def sampled(self, view: View, place: Place, risk: float) -> Relaxed:
+        name, kind = self.standard.measure.name, "confidence" if self.samples else "lower"
+        drawing, searching = SECONDS[name]
+        given = self.plate, self.standard.limit, self.design, view.sampler, place.effort * drawing, risk
         if name == "eue":
-            energy = UnservedEnergy(plate, standard.limit, design, boxes, view.sampler, self.effort * ENERGY_SECONDS[0])
-            found = boxes.least_cost(energy, self.effort * ENERGY_SECONDS[1])
-        elif name == "lole_days":
-            days = LostDays(plate, standard.limit, design, view.sampler, self.effort * DAYS_SECONDS[0])
-            found = boxes.least_cost(days, self.effort * DAYS_SECONDS[1])
-        else:
-            hours = LostHours(plate, standard.limit, design, view.sampler, self.effort * HOURS_SECONDS[0])
-            found = boxes.least_cost(hours, self.effort * HOURS_SECONDS[1])
-        if not np.isfinite(found) or found <= view.objective:
-            return None
-        if plate.system.certain:
-            return Proposal(bound=Bound(found, proved=True), notes=[NOTES[name].format("lower")])
-        return Proposal(confidence_bound=found, notes=[NOTES[name].format("confidence")])
+            return Relaxed(UnservedEnergy(*given, place.boxes, place.window), searching, NOTES[name].format(kind))
+        return Relaxed((LostDays if name == "lole_days" else LostHours)(*given), searching, NOTES[name].format(kind))
 
     def covers(self, standard: Standard) -> bool:
         """Tell whether the bound can use this standard.
