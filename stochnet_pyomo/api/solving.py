@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
+from stochnet_pyomo.api import cross_validation
 from stochnet_pyomo.api.explaining import IndexFinder
 from stochnet_pyomo.api.options import (
     by_constraint,
@@ -20,6 +23,7 @@ from stochnet_pyomo.api.options import (
     problems_and_doubts,
 )
 from stochnet_pyomo.api.pathways import discounted_costs, in_year, pathway_fields, shown, years_of
+from stochnet_pyomo.engine.benders.partition import DENSE
 from stochnet_pyomo.engine.contracts import Generator
 from stochnet_pyomo.engine.master import Decomposition, Master
 from stochnet_pyomo.engine.orchestrator import Orchestrator, Settings
@@ -51,6 +55,7 @@ def solve(
     progress: Callable[[Record], None] | None = None,
     echo: Echo | None = None,
     threads: int | None = None,
+    cross_validate: bool = False,
 ) -> Result:
     """Find the best design that meets every chance constraint, verify it, and load it into the model.
 
@@ -60,11 +65,13 @@ def solve(
     gap: the relative distance from a proved bound within which a design is optimal.
     generators: Generator objects or classes, functions of the view, or names of entry points.
     solver: the name of a Pyomo solver for the master, in place of the built-in HiGHS.
-    executor: a concurrent.futures.Executor or Dask Client for the blocks of samples.
+    executor: a concurrent.futures.Executor or Dask Client for the dispatch of each year and the blocks of samples.
     checkpoint: a file that progress is saved to, and resumed from if it exists.
     progress: called with the record of each iteration.
     echo: called before the search with the system as it was read, as pairs of a name and a text.
-    threads: how many draw samples, where there is no executor. By default, one for each core.
+    threads: how many do that work, where there is no executor. By default, one for each core.
+    cross_validate: also plan without each weather year in turn, and judge that plan on it: see `out_of_sample`.
+        Each plan has the time limit anew.
     """
     check_not_negative("the time limit", time_limit)
     check_not_negative("the gap", gap)
@@ -80,8 +87,19 @@ def solve(
         clock=clock,
     )
     several = isinstance(generators, Iterable) and not isinstance(generators, str)
-    extra = user_generators(generators if several else [generators])
-    return solve_with(model, settings, extra, echo, explain=True)[0]
+    extra = user_generators(given := list(generators) if several else [generators])
+    if not cross_validate:
+        return solve_with(model, settings, extra, echo, explain=True)[0]
+    years = cross_validation.weather_years_of(model)
+    result, _ = solve_with(model, settings, extra, echo, explain=True)
+
+    def again() -> Result:
+        return solve_with(model, replace(settings, clock=Clock(time_limit), checkpoint=None), user_generators(given))[0]
+
+    if result.meets_p and not clock.interrupted:
+        cross_validation.cross_validate(model, result, years, again, settings.sampler)
+    result.seconds = clock.elapsed()
+    return result
 
 
 def solve_with(
@@ -104,6 +122,8 @@ def solve_with(
     with PauseGC():
         master = Master(model, constraints, settings.clock.should_stop, decomposition)
     orchestrator = Orchestrator(master, constraints, generators, settings)
+    if any(problem.counts_operation for problem in problems) and master.operation is None:
+        doubts += _why_whole(master, settings, bool(extra))
     # A user's generator may link anything, and a checkpoint holds the state of one loop.
     in_parts = settings.method == "auto" and not extra and settings.checkpoint is None and settings.solver is None
 
@@ -124,6 +144,19 @@ def solve_with(
     if explain and len(shown(problems)) == 1 and problems[0].solve_shows_indices and not settings.clock.interrupted:
         result.explain()
     return result, orchestrator.memory
+
+
+def _why_whole(master: Master, settings: Settings, has_generators: bool) -> list[str]:
+    """Return a note if the model is large, and something that the user could change keeps it from being decomposed."""
+    program, reasons = master.program, dict[str, object]()
+    reasons["a generator of yours may read its dispatch"] = has_generators
+    reasons["another solver is given the model itself"] = settings.solver
+    reasons["its cost is quadratic"] = master.squares
+    reasons["its dispatch has integer variables"] = np.sum(program.integer & (program.lower < program.upper)) > DENSE
+    is_large = master.user_width >= max(settings.fewest_operating, 1)
+    return [
+        f"The model is solved as one program, since {why}." for why, holds in reasons.items() if holds and is_large
+    ][:1]
 
 
 def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[Problem], doubts: list[str]) -> Result:

@@ -29,6 +29,9 @@ def solve(
     checkpoint: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save progress here, and resume from it if it exists.")
     ] = None,
+    cross_validate: Annotated[
+        bool, typer.Option("--cross-validate", help="Also plan without each weather year in turn, and judge on it.")
+    ] = False,
     log: Annotated[bool, typer.Option("--log", help="Print a row for each iteration on standard error.")] = False,
     json_out: options.JsonOut = None,
     csv_out: options.CsvOut = None,
@@ -58,6 +61,7 @@ def solve(
                     checkpoint=checkpoint,
                     progress=display.show,
                     echo=display.begin,
+                    cross_validate=cross_validate,
                 )
         except GeneratorError as error:
             result, failure = error.result, error

@@ -42,6 +42,13 @@ class Calendar:
         """The number of days in the year that indices speak of."""
         return (np.count_nonzero(np.diff(self.day)) + 1) * self.year / (self.hours * len(self.rows))
 
+    def of_periods(self, periods: Ints) -> Calendar:
+        """Return the calendar of some whole weather years, for tables that hold only their rows."""
+        starts = np.append(np.flatnonzero(np.isin(periods, self.starts)), len(periods))
+        day = np.unique(self.day[periods], return_inverse=True)[1]
+        stamps = None if self.stamps is None else self.stamps[periods]
+        return Calendar(np.arange(len(periods)), starts, day, self.hours, self.year, None, stamps)
+
     def spread(self, table: Floats) -> Floats:
         """Return a row for each period, given a single row or one for each row of the tables."""
         return table[self.rows] if len(table) > 1 else np.repeat(table, len(self.rows), axis=0)

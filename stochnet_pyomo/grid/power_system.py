@@ -91,6 +91,23 @@ class PowerSystem(Shared):
         demand = RandomVector(self.demand.marginals, self.demand.copula, Scenarios(net, self.snapshot.rows.weights))
         return replace(self.snapshot, demand=demand, sources=merged(sources))
 
+    def in_rows(self, rows: Ints, calendar: Calendar) -> PowerSystem:
+        """Return the system with only these rows of its tables."""
+
+        def cut(series: Floats) -> Floats:
+            return series[rows] if len(series) > 1 else series
+
+        return replace(
+            self,
+            calendar=calendar,
+            load=cut(self.load),
+            row_weights=self.row_weights[rows],
+            units=[own._replace(output=cut(own.output)) for own in self.units],
+            nodes=[own._replace(availability=cut(own.availability)) for own in self.nodes],
+            candidates=[own._replace(availability=cut(own.availability)) for own in self.candidates],
+            storages=[own._replace(inflow=cut(own.inflow)) for own in self.storages],
+        )
+
     def _new_capacity(self) -> NewCapacity | None:
         own = self.nodes
         if not any(node.outage.rate or len(node.availability) > 1 or node.availability[0] < 1 for node in own):

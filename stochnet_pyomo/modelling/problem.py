@@ -46,6 +46,7 @@ class Problem(ABC):
     constraint: RiskConstraint
     year: int | None = None  # The investment year that it speaks of, in `pathway`.
     pathway: Pathway
+    weather_caveat = ""  # What still knows a weather year that is left out.
     pathway_part_type: Any = None  # In place of `part_type`, for a result that covers all the investment years.
 
     @abstractmethod
@@ -100,6 +101,10 @@ class Problem(ABC):
     def accounts(self, marginal_costs: Mapping[str, float]) -> dict[str, Any]:
         """Return the `costs` and the `dispatch` of the solution in the model, as JSON data, if it has them."""
         return {}
+
+    def weather_years(self) -> Sequence[str]:
+        """Return the names of the weather years, of which `only_weather_years` may leave some out."""
+        return []
 
     def year_facts(self) -> dict[str, Any]:
         """Return what sets an investment year apart from the others, as JSON data."""

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 
 from stochnet_pyomo import __version__
-from stochnet_pyomo.report import summary, tables
+from stochnet_pyomo.report import out_of_sample, summary, tables
 from stochnet_pyomo.report.digits import amount, printable
 from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.parts import parts_of
@@ -70,6 +70,7 @@ def result_page(result: Any) -> str:
         *tables.design_tables(result, MOST_CAPACITIES),
         *tables.variable_tables(result, MOST_VARIABLES),
         *tables.for_each_part(result, lambda part: part.pictures()),
+        *out_of_sample.tables(result),
         *tables.index_tables(result, MOST_ROWS),
         *tables.marginal_tables(result, 2 * MOST_ROWS),
         *tables.unchanged_tables(result, 2 * MOST_ROWS),

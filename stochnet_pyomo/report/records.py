@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.report import out_of_sample
 from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.parts import parts_of
 from stochnet_pyomo.report.pieces import INTERVAL, Capacity, Records, Row, cells
@@ -43,6 +44,7 @@ TABLES: dict[str, tuple[Sequence[str], Callable[[Any], Iterator[Row]]]] = {
     "indices": (("constraint", "kind", "name", "measure", "estimate", *INTERVAL), _indices),
     "marginal_costs": (("name", "marginal_cost"), _marginal_costs),
     "history": (HISTORY, _history),
+    "out_of_sample": (out_of_sample.HEADER, out_of_sample.records),
 }
 
 

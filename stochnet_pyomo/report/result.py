@@ -67,7 +67,7 @@ class Presented:
         """Return a table as a DataFrame: "design", "indices", "failing_sets", "marginal_costs" or "history".
 
         By default, the design of a solve and the indices of an evaluation. A solve with a dispatch also has "costs",
-        "energy" and "dispatch_week", and a model with YEARS has "pathway".
+        "energy" and "dispatch_week", a model with YEARS "pathway", and a cross-validated solve "out_of_sample".
         """
         return records(self, table or self.main_table).frame()
 
@@ -124,6 +124,7 @@ class Result(Solution, Presented):
     """The outcome of `solve`."""
 
     main_table: ClassVar[str] = "design"
+    out_of_sample: dict[str, Any] | None = None  # The plans without each weather year, and their indices in it.
     _find_indices: Callable[[int | None], dict[str, Any]] | None = field(default=None, compare=False)
 
     def explain(self, samples: int | None = None) -> Self:
@@ -139,7 +140,8 @@ class Result(Solution, Presented):
         return draw_convergence(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
-        return {**Solution.to_dict(self), **self._years(), **self.indices, "layout": self.layout}
+        tested = {} if self.out_of_sample is None else {"out_of_sample": self.out_of_sample}
+        return {**Solution.to_dict(self), **self._years(), **tested, **self.indices, "layout": self.layout}
 
 
 @dataclass(kw_only=True, repr=False)

@@ -9,6 +9,7 @@ from typing import Any
 from stochnet_pyomo.engine.result import WITHOUT_STANDARDS
 from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.report import out_of_sample
 from stochnet_pyomo.report.digits import amount, counted, percent_up, reliability_text
 from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.parts import parts_of
@@ -86,7 +87,7 @@ def key_figures(result: Any) -> list[Fact]:
             text += f", from {counted(part.reliability.samples, 'sample')}"
         text += f"; p = {part.p:.10g}" if len(parts) > 1 and part.p else ""
         figures += _named([*part.reached(), ("reliability", text), *part.figures()], part, len(parts))
-    return figures + (_bound_figures(result) if solved else [])
+    return figures + out_of_sample.figures(result) + (_bound_figures(result) if solved else [])
 
 
 def _bound_figures(result: Any) -> list[Fact]:
@@ -110,7 +111,11 @@ def remarks(result: Any) -> list[str]:
     if message and result.reliability is not None:
         message = message.replace(str(result.reliability), reliability_text(result.reliability, result.p))
     own = (remark for part in parts_of(result) for remark in part.remarks())
-    return [text for text in dict.fromkeys([message, *getattr(result, "notes", ()), *own]) if text]
+    return [
+        text
+        for text in dict.fromkeys([message, *out_of_sample.remarks(result), *getattr(result, "notes", ()), *own])
+        if text
+    ]
 
 
 def input_warnings(result: Any) -> list[str]:

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from stochnet_pyomo.report import summary, tables
+from stochnet_pyomo.report import out_of_sample, summary, tables
 from stochnet_pyomo.report.digits import printable
 from stochnet_pyomo.report.parts import parts_of
 from stochnet_pyomo.report.pieces import Fact, Table
@@ -33,7 +33,11 @@ def print_result(result: Any, *, echo: bool = True) -> None:
     status = ("status", result.status) if summary.is_solve(result) else ("verdict", summary.verdict(result))
     design = [*tables.design_tables(result, MOST_CAPACITIES), *tables.variable_tables(result, MOST_CAPACITIES)]
     answer = [_grid([status, *summary.key_figures(result)]), summary.headline(result), *summary.remarks(result)]
-    rest = [*tables.index_tables(result, MOST_ROWS), *tables.marginal_tables(result, MOST_ROWS)]
+    rest = [
+        *out_of_sample.tables(result),
+        *tables.index_tables(result, MOST_ROWS),
+        *tables.marginal_tables(result, MOST_ROWS),
+    ]
     print_blocks([*design, *answer, *rest, *summary.model_limits(result)])
 
 

@@ -77,6 +77,10 @@ class AdequacyProblem(SizingProblem):
     """A standard on sizes that are expressions. What exists of each is the least that its variables allow."""
 
     counts_operation = True
+    weather_caveat = (
+        "A weather year is left out of the standards only. The model's own rows still hold it, so the indices out of "
+        "sample may flatter the plan."
+    )
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], shortfall: Any, *, signed: bool) -> None:
         super().__init__(name, study, capacities, shortfall)

@@ -112,6 +112,9 @@ class NetworkProblem(Problem):
         certain = RandomVector.from_scenarios(net, snapshot.rows.weights)
         return RandomVector(distributions, None, certain.scenarios)
 
+    def weather_years(self) -> Sequence[str]:
+        return self.study.weather_years
+
     def current(self) -> Floats:
         values = super().current()
         return values if self.study.existing is None else np.maximum(values, self.existing)

@@ -42,6 +42,8 @@ class Study:
     standards: Sequence[Standard] = ()
     standards_given: Mapping[str, Any] = field(default_factory=dict)
     time_facts: Mapping[str, Any] = field(default_factory=dict)
+    weather_years: Sequence[str] = ()
+    weather_starts: Ints | None = None  # The first row of each, and then the count of all.
     year: int | None = None  # The investment year, if the model has YEARS.
 
     @property

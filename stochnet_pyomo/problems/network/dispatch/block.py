@@ -62,7 +62,7 @@ class DispatchData(BlockData):
             study = read_system(model, series := Series())
             assert study.system is not None
             year = study.system.calendar.year
-            data = read_operating_data(model, study.system, series) if has_dispatch(model) else None
+            data = read_operating_data(model, study, series) if has_dispatch(model) else None
         pools = () if data is None else pooled(data.suppliers, {unit for unit, _ in self.unit_output})
         if (key := _hashed(model, data, pools, price * year)) != self._written_for:
             self._written_for, self.pools, self.by_weather_year = "", (), ()

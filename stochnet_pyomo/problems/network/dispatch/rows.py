@@ -149,10 +149,11 @@ class DispatchRows:
         return shed
 
     def _balances(self) -> None:
-        """A negative load is a supply that need not be used."""
+        """A negative load is a supply that need not be used. A period that counts for nothing need not be served."""
+        counts = self.data.periods.hours > 0
         for node, terms, load in zip(self.system.network.nodes, self.injections, self.data.load.T, strict=True):
             terms = terms or [(1.0, self._variables(self.block.shed, node, upper=0.0))]  # A row needs a variable.
-            self._rows(self.block.balance, (node,), load, terms, np.maximum(load, 0.0))
+            self._rows(self.block.balance, (node,), np.where(counts, load, -np.inf), terms, np.maximum(load, 0.0))
         self.block.balance.in_words = partial(_load_in_words, self.block.index())
 
     def _each(self, values: ArrayLike | None) -> list[Any]:

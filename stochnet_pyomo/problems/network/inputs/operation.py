@@ -13,9 +13,11 @@ import numpy as np
 from stochnet_pyomo.errors import InputError, warn
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, label, number, numbers, scalar, text
+from stochnet_pyomo.modelling.weather_years import rows_that_count
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.years import emission_limit_entry
+from stochnet_pyomo.problems.network.study import Study
 
 PRICED = ("unit", "candidate", "node", "storage", "arc")
 SWITCHES = (
@@ -44,7 +46,7 @@ class Periods(NamedTuple):
     """The rows of the tables that are dispatched."""
 
     rows: Ints
-    hours: Floats  # Of a year, that each stands for.
+    hours: Floats  # Of a year, that each stands for. It is 0 in weather that is left out.
     cycles: Ints  # The first of each run through which storage carries its level, and then the count of all.
     years: Ints  # Likewise the first of each weather year. A cycle lies in the year in which it starts.
 
@@ -138,9 +140,11 @@ def read_dispatch_weights(model: Any, series: Series) -> Floats | None:
     return weights
 
 
-def read_operating_data(model: Any, system: PowerSystem, series: Series) -> OperatingData:
+def read_operating_data(model: Any, study: Study, series: Series) -> OperatingData:
+    assert study.system is not None and study.weather_starts is not None
+    system = study.system
     _refuse_random_demand(model, system)
-    periods, storages = _periods(model, system, series), list(model.STORAGES)
+    periods, storages = _periods(model, system, series, study.weather_starts), list(model.STORAGES)
     return OperatingData(
         system,
         periods,
@@ -174,13 +178,13 @@ def _refuse_random_demand(model: Any, system: PowerSystem) -> None:
         raise InputError(f"{cause} {repair}", component=name, index=node)
 
 
-def _periods(model: Any, system: PowerSystem, series: Series) -> Periods:
+def _periods(model: Any, system: PowerSystem, series: Series, weather: Ints) -> Periods:
     calendar, weights = (
         system.calendar,
         system.row_weights if series.dispatch_weights is None else series.dispatch_weights,
     )
     rows = np.flatnonzero(weights)
-    years = np.searchsorted(calendar.starts, rows, side="right")
+    years = np.searchsorted(weather, rows, side="right")
     ends = (np.diff(rows) > 1) | (np.diff(years) > 0) | ~np.isclose(weights[rows][1:], weights[rows][:-1], atol=0)
     starts = np.flatnonzero(np.append(True, ends))
     if (length := _optional(model.dispatch_cycle_periods, least=1)) is not None:
@@ -194,7 +198,9 @@ def _periods(model: Any, system: PowerSystem, series: Series) -> Periods:
             "typical day one weight, or set dispatch_cycle_periods."
         )
     firsts = starts[np.unique(years[starts], return_index=True)[1]]
-    hours = calendar.year * weights[rows] / weights.sum()
+    if not (counted := weights * rows_that_count(weather)).any():
+        raise InputError("all the rows that are dispatched lie in one weather year, so it cannot be left out.")
+    hours = calendar.year * counted[rows] / counted.sum()
     return Periods(rows, hours, np.append(starts, len(rows)), np.append(firsts, len(rows)))
 
 

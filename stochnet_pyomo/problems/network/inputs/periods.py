@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from stochnet_pyomo.errors import InputError, LimitError, warn
 from stochnet_pyomo.grid.calendar import Calendar
 from stochnet_pyomo.modelling.parameters import fault, number, numbers, scalar, text
-from stochnet_pyomo.probability.arrays import Ints
+from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.problems.network.inputs.series import Series
 
 ALIKE = 0.02  # Years whose lengths differ by less, as leap years do, count as equally long.
@@ -18,11 +19,17 @@ FEWEST_PERIODS = 1000  # A short non-sequential table is repeated to this length
 MOST_PERIODS = 10_000_000
 
 
+class WeatherYears(NamedTuple):
+    names: list[str]
+    starts: Ints  # The first row of each, and then the count of all.
+
+
 class Time(NamedTuple):
     calendar: Calendar
     year: float | None  # What turns a probability into a yearly index, if it is known.
     days: Ints | None  # The first row of each day, where rows make days.
     facts: dict[str, Any]  # For the echo of what was read.
+    weather: WeatherYears
 
 
 def declare_time(model: Any) -> None:
@@ -54,12 +61,25 @@ def read_time(model: Any, series: Series, *, in_order: bool) -> Time:
     if series.stamps is not None:
         facts |= {end: str(series.stamps[at])[:16].replace("T", " ") for end, at in (("start", 0), ("end", -1))}
     if not in_order:
-        calendar = _without_order(series, hours, hours * (per_year or series.length), days)
-        return Time(calendar, per_year and hours * per_year, days, facts)
+        calendar = without_order(series.length, series.weights, hours, hours * (per_year or series.length), days)
+        starts = np.zeros(1, np.int64)
+        with suppress(InputError):  # Rows in no order need not make whole years.
+            starts = _year_starts(model, series, per_year)
+        return Time(calendar, per_year and hours * per_year, days, facts, _named(model, series, starts))
     calendar = _in_order(model, series, hours, per_year, per_day, days)
-    return Time(
-        calendar, calendar.year, np.zeros(1, np.int64) if days is None else days, facts | {"years": calendar.years}
-    )
+    days, weather = np.zeros(1, np.int64) if days is None else days, _named(model, series, calendar.starts[:-1])
+    return Time(calendar, calendar.year, days, facts | {"years": calendar.years}, weather)
+
+
+def _named(model: Any, series: Series, starts: Ints) -> WeatherYears:
+    """Name the weather years by their column, or else by their dates, or else by number."""
+    names: list[str] = []
+    if len(starts) > 1 and (column := _year_column(model)) is not None:
+        names = np.array(series.table(model.demand_file).texts(column), str)[starts].tolist()
+    elif series.stamps is not None:
+        names = series.stamps[np.minimum(starts + 1, series.length - 1)].astype("datetime64[Y]").astype(str).tolist()
+    names = names if len(set(names)) == len(starts) else [str(at + 1) for at in range(len(starts))]
+    return WeatherYears(names, np.append(starts, series.length))
 
 
 def _positive(model: Any, name: str) -> float | None:
@@ -75,13 +95,12 @@ def _day_numbers(days: Ints, length: int) -> Ints:
     return np.searchsorted(days, np.arange(length), side="right") - 1
 
 
-def _without_order(series: Series, hours: float, year: float, days: Ints | None) -> Calendar:
-    repeats = -(-FEWEST_PERIODS // series.length)
-    rows = np.tile(np.arange(series.length), repeats)
+def without_order(length: int, weights: Floats | None, hours: float, year: float, days: Ints | None) -> Calendar:
+    rows = np.tile(np.arange(length), -(-FEWEST_PERIODS // length))
     day = np.arange(len(rows))
     if days is not None:
-        day = _day_numbers(days, series.length)[rows] + len(days) * (day // series.length)
-    shares = None if series.weights is None else series.weights[rows] / series.weights[rows].sum()
+        day = _day_numbers(days, length)[rows] + len(days) * (day // length)
+    shares = None if weights is None else weights[rows] / weights[rows].sum()
     return Calendar(rows, np.array([0, len(rows)]), day, hours, year, shares)
 
 
@@ -124,8 +143,13 @@ def _in_order(
     return Calendar(rows, starts, _day_numbers(days, len(rows)), hours, hours * (per_year or mean_length), None, stamps)
 
 
+def _year_column(model: Any) -> Any:
+    param = model.component("weather_year_column")  # A pickled model may be older than the Param.
+    return None if param is None else scalar(param)
+
+
 def _year_starts(model: Any, series: Series, per_year: float | None) -> Ints:
-    length, column = series.length, scalar(model.weather_year_column)
+    length, column = series.length, _year_column(model)
     if column is not None:
         if scalar(model.demand_file) is None:
             raise fault(model.weather_year_column, None, "names a column, but there is no demand_file. Give one.")

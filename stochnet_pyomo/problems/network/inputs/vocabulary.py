@@ -17,6 +17,7 @@ from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, n
 from stochnet_pyomo.modelling.pathway import Pathway
 from stochnet_pyomo.modelling.quantities import declare_quantity, described, read_copula, read_marginals, read_scenarios
 from stochnet_pyomo.modelling.random_inputs import random_vector
+from stochnet_pyomo.modelling.weather_years import rows_that_count
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal, scaled
 from stochnet_pyomo.probability.vector import RandomVector
@@ -28,7 +29,7 @@ from stochnet_pyomo.problems.network.inputs.candidates import (
 )
 from stochnet_pyomo.problems.network.inputs.dc_flow import declare_dc, read_reactances
 from stochnet_pyomo.problems.network.inputs.operation import declare_operation, is_planned, read_dispatch_weights
-from stochnet_pyomo.problems.network.inputs.periods import declare_time, read_time
+from stochnet_pyomo.problems.network.inputs.periods import declare_time, read_time, without_order
 from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.standards import declare_standards, given_standards, read_standards
 from stochnet_pyomo.problems.network.inputs.storage import (
@@ -99,11 +100,26 @@ def read_target(model: Any) -> Any:
 
 def read_study(model: Any, series: Series | None = None, *, optional: bool = False) -> Study:
     """Read the system and its standards, which may be `optional`. `series` stands in for the model's files."""
-    study = read_system(model, series or Series())
+    study = _in_weather_that_counts(read_system(model, series or Series()))
     assert study.system is not None
     known = {"has_year": study.periods_per_year is not None, "has_days": study.days is not None}
     standards = read_standards(model, study.system, **known, optional=optional or is_planned(model))
     return replace(study, standards=standards, standards_given=given_standards(model))
+
+
+def _in_weather_that_counts(study: Study) -> Study:
+    assert study.system is not None and study.weather_starts is not None
+    if (kept := rows_that_count(study.weather_starts)).all():
+        return study
+    old, rows = study.system.calendar, np.flatnonzero(kept)
+    days = None if study.days is None else np.union1d([0], np.flatnonzero(np.isin(rows, study.days)))
+    if study.system.in_order:
+        calendar = old.of_periods(rows)
+    else:
+        weights = None if old.shares is None else study.system.row_weights[rows]
+        calendar = without_order(len(rows), weights, old.hours, old.year, days)
+    system = study.system.in_rows(rows, calendar)
+    return replace(study, system=system, snapshot=system.snapshot, days=days)
 
 
 def read_system(model: Any, series: Series) -> Study:
@@ -134,7 +150,8 @@ def read_system(model: Any, series: Series) -> Study:
     warn_of_missing_repair_times(system)
     if (year := year_of(model)) is None:
         warn_of_unused_years(model)
-    return Study(system.snapshot, options, time.year, time.days, reactances, system, time_facts=time.facts, year=year)
+    study = Study(system.snapshot, options, time.year, time.days, reactances, system, time_facts=time.facts, year=year)
+    return replace(study, weather_years=time.weather.names, weather_starts=time.weather.starts)
 
 
 def read_pathway(model: Any) -> Pathway:

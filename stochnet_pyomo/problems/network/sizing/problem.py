@@ -113,6 +113,9 @@ class SizingProblem(Problem):
         ]
         return {"standards": rows} if rows else {}
 
+    def weather_years(self) -> Sequence[str]:
+        return self.study.weather_years
+
     def current(self) -> Floats:
         return np.maximum(super().current(), self.options.existing)
 
