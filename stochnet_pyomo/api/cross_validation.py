@@ -63,8 +63,9 @@ def cross_validate(
     is_whole = len(judged) == len(years) and all(unseen for _, unseen in judged.values())
     means = {None: [_mean(side) for side in zip(*judged.values(), strict=True)]} if is_whole else {}
     limits = {(own.constraint.name, name): limit for own in problems for name, limit in _limits(own).items()}
+    dated = {own.constraint.name: own.year for own in problems}
     rows = [
-        {"constraint": key[0], "measure": key[1], "limit": limits.get(key), "weather_year": year}
+        {"constraint": key[0], "year": dated[key[0]], "measure": key[1], "limit": limits.get(key), "weather_year": year}
         | {"in_sample": seen[key].to_dict(), "out_of_sample": unseen[key].to_dict() if unseen else None}
         for year, (seen, unseen) in [*judged.items(), *means.items()]
         for key in seen

@@ -24,7 +24,7 @@ def _rows(result: Any) -> list[Mapping[str, Any]]:
 
 def _name(row: Mapping[str, Any], result: Any) -> str:
     measure, several = row["measure"], len({own["constraint"] for own in _rows(result)}) > 1
-    return (measure.upper() if measure.isalpha() else measure) + f" of {row['constraint']}" * several
+    return (measure.upper() if measure.isalpha() else measure) + f" in {row['year'] or row['constraint']}" * several
 
 
 def _text(found: Mapping[str, Any] | None) -> str:
@@ -56,7 +56,7 @@ def tables(result: Any) -> list[Table]:
         grouped[_name(row, result)].append([row["weather_year"] or "mean", *(_text(row[side]) for side in SIDES)])
     header, last = ["weather year", "in sample", "out of sample"], len(grouped) - 1
     return [
-        Table(f"{name} in weather that was left out", header, rows, NOTE * (at == last))
+        Table(f"{name}, by the weather year that was left out", header, rows, NOTE * (at == last))
         for at, (name, rows) in enumerate(grouped.items())
     ]
 

@@ -15,6 +15,7 @@ MOST_ACROSS = 16  # Rows that join one year to others. With more, the years that
 DENSE = 24  # A variable in this many rows is a size, and not one period's flow.
 LINKS = 3
 SLIGHT, MOST_PARTS, BINS = 0.05, 200, 8  # A piece below this share of the largest is packed with others, into bins.
+TINY = 8  # So is one of fewer variables.
 MASTER = -1
 
 
@@ -32,8 +33,7 @@ def partition(
     free = ~inner & np.less(*model.bounds)
     if not inner.any() or (inner.sum() < fewest and not following.any()):
         return parts
-    room = 0 if following.any() else 2 * int(np.sum(~inner))
-    parts[inner] = _subproblems(present[:, inner], years[inner], fewest, room)
+    parts[inner] = _subproblems(present[:, inner], years[inner], following[inner], fewest, 2 * int(np.sum(~inner)))
     coupled = ((present[:, free].T @ (present @ (parts == part)) > 0).sum() for part in range(parts.max() + 1))
     sizes = max(coupled, default=0)
     is_large = np.sum(parts != MASTER) >= fewest * (1 if searched else free.sum()) and sizes <= MOST_DESIGNED
@@ -62,7 +62,7 @@ def span(present: sparse.csr_array, labels: Ints) -> tuple[Ints, Ints]:
     return np.minimum(low, high), high
 
 
-def _subproblems(present: sparse.csr_array, years: Ints, fewest: float, room: int) -> Ints:
+def _subproblems(present: sparse.csr_array, years: Ints, following: Flags, fewest: float, room: int) -> Ints:
     """Number the pieces that only a few rows join. Slight ones stay in the master, if they fit into `room`."""
     lengths, (low, high) = np.diff(present.indptr), span(present, years)
     across = low < high
@@ -70,7 +70,7 @@ def _subproblems(present: sparse.csr_array, years: Ints, fewest: float, room: in
     longest = np.argsort(-lengths, kind="stable")[:MOST_PARTS]
     across[longest[lengths[longest] > 4 * np.median(lengths[lengths > 0].tolist() or [0])]] = True
     pieces = _connected(present[~across], years)
-    least = max(fewest, len(years) / MOST_PARTS)
+    least = max(fewest, len(years) / MOST_PARTS, TINY)
     for row in sorted(np.flatnonzero(across), key=lambda row: lengths[row]):
         # A row makes one piece of the slight ones that it holds, and of the first of the others.
         touched, sizes = np.unique(pieces[present[[row]].indices]), np.bincount(pieces)
@@ -80,7 +80,7 @@ def _subproblems(present: sparse.csr_array, years: Ints, fewest: float, room: in
     sizes = np.bincount(pieces)
     slight = sizes < max(least, SLIGHT * sizes.max())
     bins = len(sizes) + (np.cumsum(sizes * slight) - sizes) // max(least, len(years) / BINS)
-    stays = slight[pieces] & (sizes[slight].sum() <= room) & (not slight.all())
+    stays = slight[pieces] & (sizes[slight].sum() <= room) & ~np.isin(pieces, pieces[following])
     parts = np.full(len(years), MASTER)
     parts[~stays] = np.unique(np.where(slight, bins, np.arange(len(sizes)))[pieces[~stays]], return_inverse=True)[1]
     return parts

@@ -26,6 +26,7 @@ from stochnet_pyomo.probability.simulator import eased_limits
 TOLERANCE = 1e-3  # Of the boundary, in e-folds of a mean; and the share of the cost that is worth another round.
 NEAR = 0.2  # A mean below this share of its limit gets no tangent.
 BINDING = 0.6  # And one below this share has no say in what reliability costs.
+STRIDE = 0.1  # Of what is built, over which the price of more is measured.
 LOOSEST = 0.01  # Of the boundary, where an e-fold costs little.
 PATIENCE = 4  # Rounds in a row that save nothing, and one more for every four variables.
 INTEGER_ROUNDS = 12
@@ -216,6 +217,9 @@ class Descent:
         cost = abs(self.cost(point))
         if keep_integers and (continuous := added * (self._unit_sizes() == 0) * self.integral.steered).any():
             added, cost = continuous, abs(float(self.view.slopes(point) @ continuous))
+        if len(self.risks) > 1 and (more := self.relaxed.snap(point + STRIDE * added, self.steps)) is not None:
+            # Much of the cost may be that of operation, and the price of a size may lie on another variable.
+            cost = min(cost, abs(self.cost(more) - self.cost(point)) / STRIDE)
         binding, near = (self.rough(point) > share * self.limits for share in (BINDING, NEAR))
         paces = -self.slopes[binding if binding.any() else near] @ added
         return cost / max(paces.min(initial=math.inf), 1e-9)

@@ -60,7 +60,7 @@ def add_year_block(model: Any, year: int, *, is_last: bool) -> None:
             group.declare_copy(block, InYear(block))
         built = pyo.Var(model.component(group.members), within=pyo.NonNegativeReals, initialize=0)
         block.add_component(f"{group.prefix}_built", built)
-        built.is_reported = True
+        built.is_reported = InYear(block).component(f"{group.prefix}_units").is_reported = True
     if not is_last:
         block.storage_in_hours = pyo.Constraint(model.STORAGES)
     block.standing, block.capital = pyo.Constraint(pyo.Any), pyo.Expression(pyo.Any)
