@@ -69,6 +69,7 @@ def _subproblems(present: sparse.csr_array, years: Ints, following: Flags, fewes
     across &= across.sum() <= MOST_ACROSS * years.max()
     longest = np.argsort(-lengths, kind="stable")[:MOST_PARTS]
     across[longest[lengths[longest] > 4 * np.median(lengths[lengths > 0].tolist() or [0])]] = True
+    across &= present @ following == 0  # Budgets would not follow.
     pieces = _connected(present[~across], years)
     least = max(fewest, len(years) / MOST_PARTS, TINY)
     for row in sorted(np.flatnonzero(across), key=lambda row: lengths[row]):

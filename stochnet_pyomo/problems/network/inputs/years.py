@@ -60,6 +60,18 @@ def _lifetime(group: Capacities) -> str:
     return f"{group.prefix.partition('_')[0]}_lifetime"
 
 
+def _year_params(model: Any) -> list[Any]:
+    found = (built_in(model, name) for name in getattr(model, "year_names", ()))
+    return [own for own in found if own is not None and own.ctype is pyo.Param]
+
+
+def construct_replaced_years(model: Any) -> None:
+    """An older model may have put its own YEARS in the place of ours, which the year Params still run over."""
+    for param in _year_params(model):
+        for members in param.index_set().subsets() if param.is_indexed() else ():
+            members.construct()
+
+
 def has_years(model: Any) -> bool:
     if (years := built_in(model, "YEARS")) is None or not len(years):
         return False
@@ -69,8 +81,7 @@ def has_years(model: Any) -> bool:
 
 
 def warn_of_unused_years(model: Any) -> None:
-    params = (built_in(model, name) for name in getattr(model, "year_names", ())[1:])
-    if unused := [own.local_name for own in params if own is not None and any(given(own).values())]:
+    if unused := [own.local_name for own in _year_params(model) if any(given(own).values())]:
         warn(f"there are no YEARS, so these have no effect: {listing(unused)}. List the investment years in YEARS.")
 
 

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
+from problems.network.planning.small_plans import Program
 
 import stochnet_pyomo as sn
-from problems.network.planning.small_plans import Program
 
 PERIODS = 8  # In a weather year.
 UNITS = {"coal": (25, 0.1, 20, 0.9), "steam": (25, 0.2, 35, 0.6)}  # Capacity, outage rate, cost and emission rate.
@@ -24,7 +24,9 @@ def random_pathway(seed, **changes):
     plan.retirement, plan.storage, plan.unit_size = int(rng.choice(years)) + 1, rng.random() < 0.6, 7 * (seed % 3 == 0)
     plan.lifetimes = {"solar": int(rng.integers(3, 12)), "gas": 30, "power": 4, "energy": 4}
     first = {"solar": rng.uniform(8, 25), "gas": rng.uniform(5, 15), "power": rng.uniform(0.5, 3), "energy": 0.3}
-    plan.costs = {name: (PERIODS * cost * np.cumprod([1, *rng.uniform(0.6, 1, 2)])).tolist() for name, cost in first.items()}
+    plan.costs = {
+        name: (PERIODS * cost * np.cumprod([1, *rng.uniform(0.6, 1, 2)])).tolist() for name, cost in first.items()
+    }
     plan.emissions = (PERIODS * 40 * rng.uniform(0.45, 0.7, 3)).tolist() if rng.random() < 0.6 else None
     plan.eue = plan.ramp = plan.share = None
     vars(plan).update(changes)
@@ -58,7 +60,9 @@ def written(plan, folder, extra=""):
         "" if plan.eue is None else f"param eue := {mw * plan.eue};",
     ]
     if plan.storage:
-        lines.append("param : STORAGES : storage_node storage_charge_efficiency storage_lifetime := battery grid 0.9 4;")
+        lines.append(
+            "param : STORAGES : storage_node storage_charge_efficiency storage_lifetime := battery grid 0.9 4;"
+        )
     dated = {prefix: [] for prefix in list(PREFIXES.values())[: 4 if plan.storage else 2]}
     for (name, prefix), (at, year) in itertools.product(PREFIXES.items(), enumerate(plan.years)):
         member = name if prefix == "candidate" else "battery"
@@ -76,7 +80,9 @@ def loaded(plan, folder, extra=""):
         for own, t in itertools.product(m.dispatch.values(), range(2, len(plan.load) + 1)):
             m.ramp.add(own.unit_output["steam", t] - own.unit_output["steam", t - 1] <= plan.scale * plan.ramp)
     if plan.share is not None:
-        m.share = pyo.Constraint(expr=sum(own.energy["solar"] - plan.share * own.demand for own in m.dispatch.values()) >= 0)
+        m.share = pyo.Constraint(
+            expr=sum(own.energy["solar"] - plan.share * own.demand for own in m.dispatch.values()) >= 0
+        )
     return m
 
 
@@ -105,7 +111,10 @@ def least_cost(plan):
             return variable
 
         for t, demand in enumerate(load):
-            outputs = {name: lp.variable(weights[k] * hours * own[2], high=own[0] * (1 - own[1])) for name, own in units.items()}
+            outputs = {
+                name: lp.variable(weights[k] * hours * own[2], high=own[0] * (1 - own[1]))
+                for name, own in units.items()
+            }
             gas = within("gas", lp.variable(weights[k] * hours * 50))
             solar.append((within("solar", lp.variable(), plan.sun[t]), 1))
             supply = [*((own, 1) for own in outputs.values()), (gas, 1), solar[-1]]
@@ -119,7 +128,10 @@ def least_cost(plan):
             lp.row(supply, demand, demand)
             for working in itertools.product([0, 1], repeat=len(units) * (plan.eue is not None)):
                 pairs, short = list(zip(working, units.values(), strict=False)), lp.variable()
-                new = [*((built, plan.sun[t]) for built in stands[k]["solar"]), *((built, 1) for built in stands[k]["gas"])]
+                new = [
+                    *((built, plan.sun[t]) for built in stands[k]["solar"]),
+                    *((built, 1) for built in stands[k]["gas"]),
+                ]
                 lp.row([(short, 1), *new], low=demand - sum(up * own[0] for up, own in pairs))
                 lost.append((short, hours * np.prod([1 - own[1] if up else own[1] for up, own in pairs])))
         lp.row(lost, high=np.inf if plan.eue is None else plan.eue)
