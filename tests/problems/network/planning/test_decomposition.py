@@ -2,7 +2,10 @@
 
 import json
 import os
+import pickle
 import signal
+import threading
+from concurrent.futures import Executor, Future
 
 import numpy as np
 import pyomo.environ as pyo
@@ -18,7 +21,9 @@ from stochnet_pyomo.engine.master import Decomposition, Master
 from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
 
+pytestmark = pytest.mark.filterwarnings("ignore:these can fail")
 USERS_ROWS = {"ramp": 4, "share": 0.3}
 
 
@@ -150,3 +155,27 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_is_killed(tmp_path):
             result = decomposed(loaded(plan, tmp_path), sampler=make_sampler(0, client), progress=kill_one)
     assert not victims and any(task["key"].startswith("dispatch-") for task in stream.data)
     assert (result.cost, result.built, result.iterations) == (alone.cost, alone.built, alone.iterations)
+
+
+class Afresh(Executor):
+    """Runs each task from its pickle, as a worker would that had never seen the system."""
+
+    def __init__(self):
+        self.names, self.lock = set(), threading.Lock()  # So a task that holds its sampler cannot be pickled.
+
+    def submit(self, function, *arguments):
+        self.names.add(function.__name__)
+        (future := Future()).set_result(function(*pickle.loads(pickle.dumps(arguments))))
+        return future
+
+
+def test_every_dispatch_and_simulation_of_a_plan_with_storage_is_a_task(tmp_path):
+    plan, executor = random_pathway(2, storage=True, eue=6, weather=1), Afresh()
+
+    def hurried(generators):
+        next(own for own in generators if isinstance(own, BoxBound)).effort = 0.01
+        return generators
+
+    result = decomposed(loaded(plan, tmp_path), sampler=Sampler(0, executor), change=hurried, gap=1e-3)
+    assert result.meets_p and executor.names == {"dispatch", "simulate"}
+    assert result.lower_bound.value < result.confidence_bound.value <= result.cost

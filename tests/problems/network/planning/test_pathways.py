@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import stochnet_pyomo as sn
 from stochnet_pyomo.cli.main import app
 
+pytestmark = pytest.mark.filterwarnings("ignore:these can fail")
 GROWING = """
 param problem := network_design; param p := 0.9; param discount_rate := 0.1;
 param : YEARS : year_demand_scale := 2032 1.5  2030 1  2036 2;

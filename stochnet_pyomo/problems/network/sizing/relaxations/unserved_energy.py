@@ -61,7 +61,7 @@ class UnservedEnergy(Relaxation):
         boxes: Boxes,
         window: slice,
     ) -> None:
-        system, self.plate, self.sampler, self.seconds, self.risk = plate.system, plate, sampler, seconds, risk
+        system, self.plate, self.seed, self.seconds, self.risk = plate.system, plate, sampler.seed, seconds, risk
         self.limit, self.window = limit * (1 + 1e-9) + system.tolerance * system.calendar.year, window
         self.low, self.high, self.scale = (own[window] for own in (boxes.root.low, boxes.root.high, boxes.scale))
         self.years, self.tangents = CopperPlateYears(plate, design, self.high), list[Tangent]()
@@ -80,7 +80,7 @@ class UnservedEnergy(Relaxation):
         return [tangent.cut(self.limit, low, high) for tangent in self.tangents]
 
     def _drawn(self, count: int) -> Years:
-        system, block = self.plate.system, Block(self.sampler.seed, "foresight pilot", 0, count)
+        system, block = self.plate.system, Block(self.seed, "foresight pilot", 0, count)
         return Years.each_once(system.calendar) if system.certain else Years.drawn(block, system.calendar)
 
     def touch(self) -> list[Cut]:
@@ -92,7 +92,7 @@ class UnservedEnergy(Relaxation):
         aim = max(self.limit, self.tangents[0].height)  # An unlucky sample must not rule out the verified design.
         return [self.tangents[-1].cut(aim, self.low, self.high)] * bool(means[1:].any())
 
-    def measure_tangents(self) -> None:
+    def measure_tangents(self, sampler: Sampler) -> None:
         """Put tangents from a large and fresh sample in place of the pilot's, but none next to a later one."""
         if self.plate.system.certain or not self.tangents:
             return
@@ -101,7 +101,7 @@ class UnservedEnergy(Relaxation):
             if all((np.abs(tangent.touching - point) > near + 1e-5 * self.scale).any() for point in points):
                 points.append(tangent.touching)
         count = min((1 - PILOT_SHARE) * self.seconds / (self.years.drawing + self._each * len(points)), self._enough)
-        self.tangents = self._sampled(points, self.sampler, int(np.clip(count, FEWEST_YEARS, MOST_YEARS)))
+        self.tangents = self._sampled(points, sampler, int(np.clip(count, FEWEST_YEARS, MOST_YEARS)))
 
     def _sampled(self, points: Sequence[Floats], sampler: Sampler, count: int) -> list[Tangent]:
         """Sample tangents. The optimum is on one side of a point in each coordinate, so one interval end counts."""
@@ -132,4 +132,4 @@ def choose_tangents(relaxations: Sequence[UnservedEnergy], boxes: Boxes) -> None
         for own in relaxations:
             own.point = own.point + STEP * (cheapest[own.window] - own.point)
     for own in relaxations:
-        own.measure_tangents()
+        own.measure_tangents(boxes.view.sampler)
