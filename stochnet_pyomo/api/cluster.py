@@ -21,6 +21,7 @@ from stochnet_pyomo.probability.sampling import Shared
 
 RETRIES = 2  # After an error. The scheduler also runs a lost worker's tasks again.
 KEPT_BYTES = 250_000_000  # Of pickled shared data, in each worker.
+NO_SIZE_WARNING = {"distributed.admin.large-graph-warning-threshold": "1 TB"}  # It is against sending data repeatedly.
 DASKS_THRESHOLD = "65536"
 MALLOC_OPTIONS = {-1: 128 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
 Parts = dict[bytes, bytes]  # Pickles of shared data, by digest.
@@ -68,9 +69,12 @@ class DaskExecutor(Executor):
         return asyncio.run_coroutine_threadsafe(running, self._client.loop.asyncio_loop)
 
     async def _run(self, name: str, pickled: bytes, parts: Parts) -> Any:
+        import dask
+
         def task(sent: Parts, **placing: Any) -> Any:
             key = f"{name.strip('_')}-{uuid.uuid4().hex}"
-            return self._client.submit(_call, pickled, tuple(parts), sent, key=key, retries=RETRIES, **placing)
+            with dask.config.set(NO_SIZE_WARNING):
+                return self._client.submit(_call, pickled, tuple(parts), sent, key=key, retries=RETRIES, **placing)
 
         new = {digest: part for digest, part in parts.items() if digest not in self._sent}
         self._sent.update(new)

@@ -18,6 +18,7 @@ from stochnet_pyomo.grid.credit.equivalents import capacity_credit
 from stochnet_pyomo.grid.sequential.indices import Effort
 from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Drawn
+from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.report.result import Destination, json_text, written
 
@@ -48,6 +49,7 @@ class Credit:
         return written(json_text(self.to_dict()), path)
 
 
+@one_blas_thread()
 def credit(
     model: Any,
     resource: Any,

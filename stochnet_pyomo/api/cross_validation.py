@@ -16,6 +16,7 @@ from stochnet_pyomo.modelling.component import chance_blocks, refresh_blocks
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.modelling.weather_years import only_weather_years
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.report.result import Result
@@ -39,6 +40,7 @@ def weather_years_of(model: Any) -> Sequence[str]:
     return years
 
 
+@one_blas_thread()
 def cross_validate(
     model: Any, result: Result, years: Sequence[str], solve: Callable[[], Result], sampler: Sampler
 ) -> None:

@@ -13,9 +13,11 @@ from stochnet_pyomo.api.stored_designs import capacities_in
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Drawn
+from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.report.result import Evaluation
 
 
+@one_blas_thread()
 def evaluate(
     model: Any,
     design: Any = None,

@@ -12,6 +12,7 @@ from stochnet_pyomo.api.options import by_constraint
 from stochnet_pyomo.api.pathways import shown, years_of
 from stochnet_pyomo.errors import InputError, LimitError
 from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.probability.oracle import MOST_SAMPLES
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.report.parts import BY_YEAR
@@ -30,6 +31,7 @@ class IndexFinder:
         left_out = {id(item): 0.0 for item in from_pyomo if item is not None and not isinstance(item, Number)}
         self.problems = deepcopy(list(problems), left_out)
 
+    @one_blas_thread()
     def __call__(self, samples: int | None) -> dict[str, Any]:
         check_samples(samples)
         if self.release != __version__:

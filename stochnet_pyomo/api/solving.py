@@ -33,6 +33,7 @@ from stochnet_pyomo.engine.stopping import Clock, Record
 from stochnet_pyomo.modelling.component import chance_blocks
 from stochnet_pyomo.modelling.methods import method_generators, user_generators
 from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.report.parts import part_before_search
 from stochnet_pyomo.report.result import Result
 from stochnet_pyomo.report.summary import system_facts
@@ -102,6 +103,7 @@ def solve(
     return result
 
 
+@one_blas_thread()
 def solve_with(
     model: Any,
     settings: Settings,

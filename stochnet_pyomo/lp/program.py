@@ -18,7 +18,7 @@ from stochnet_pyomo.errors import InputError, StochnetError
 from stochnet_pyomo.lp.numerics import checks, units
 from stochnet_pyomo.lp.numerics.linear_data import LinearData, Solved
 from stochnet_pyomo.lp.numerics.scaled_highs import Basis, ScaledHighs, SolverFailure, unusable_row
-from stochnet_pyomo.probability.arrays import Floats, Ints, dot
+from stochnet_pyomo.probability.arrays import Floats, Ints
 
 ROW_TOLERANCE = checks.ROW_TOLERANCE / 5  # Well inside what the verification of a design allows.
 MOST_RESCALINGS = 12
@@ -171,7 +171,7 @@ class LinearProgram(LinearData):
         if found.point is None:
             return found
         point = np.clip(found.point, self.lower, self.upper)
-        return replace(found, point=point, objective=dot(self.cost, point) + self.offset)
+        return replace(found, point=point, objective=float(self.cost @ point) + self.offset)
 
     def _solve_linear(self, seconds: float) -> Solved:
         """Solve the LP. If the answer fails its check, retry in the units that it suggests, then in the caller's."""

@@ -22,7 +22,7 @@ def group_sums(groups: NDArray[np.integer], values: NDArray[Any], count: int = 0
 
 
 def flagged_sums(flags: Flags, values: Floats) -> Floats:
-    """Return `flags @ values`, without a float for every flag, and added in one order on any number of threads."""
+    """Return `flags @ values`, without a float for every flag."""
     return np.einsum("ij,j->i", flags, values)
 
 
@@ -47,8 +47,3 @@ def inner_kernel(function: Function) -> Function:
 def kernel_step(function: Function) -> Function:
     """Compile a step that allocates nothing and that only kernels call, so that it needs no way in from Python."""
     return kernel(function, _nrt=False, no_cpython_wrapper=True)
-
-
-def dot(first: Floats, second: Floats) -> float:
-    """Return the same sum of products in every process. That of BLAS depends on its threads, which a worker limits."""
-    return float((first * second).sum())

@@ -194,7 +194,6 @@ def _weigh(run: Callable[[Block], Violations], centre: float, half: float, far: 
     if normals is None:
         raise ValueError("the probe was asked for normals and gave none")
     weights = band_weights(values, centre, half, far)
-    # einsum, unlike BLAS, adds in one order on any number of threads.
     moments = np.einsum("i,ij->j", weights, normals), np.einsum("i,ij,ij->j", weights, normals, normals)
     return len(values), int((values > centre).sum()), float(weights.sum()), *moments
 

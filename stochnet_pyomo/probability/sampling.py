@@ -17,6 +17,7 @@ import numba
 import numpy as np
 
 from stochnet_pyomo.deadline import check_deadline
+from stochnet_pyomo.probability.blas import one_blas_thread
 
 Summary = TypeVar("Summary")
 
@@ -54,6 +55,7 @@ def _threads(count: int, process: int) -> Executor:
     return ThreadPoolExecutor(count, thread_name_prefix="stochnet")
 
 
+@one_blas_thread()
 def simulate(task: Callable[[Block], Summary], blocks: Sequence[Block]) -> list[Summary]:
     summaries = []
     for block in blocks:

@@ -10,6 +10,7 @@ import pytest
 from random_networks import capacities_in
 from scipy import stats
 from seams import solve_adjusted
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.api import cluster
@@ -69,6 +70,17 @@ def test_the_seed_decides_the_result_and_the_threads_do_not(undisturbed):
     with ThreadPoolExecutor(5) as pool:
         assert same_answer(sn.solve(islands(), executor=pool), undisturbed)
     assert sn.solve(islands(), rng=1).design != undisturbed.design
+
+
+def test_a_solve_holds_blas_to_one_thread_and_gives_the_others_back():
+    def blas_threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    seen = set()
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        sn.solve(islands(), time_limit=0.2, generators=[lambda view: seen.update(blas_threads())])
+        assert (seen, blas_threads()) == ({1}, before)
 
 
 class Killed(BaseException):

@@ -1,4 +1,4 @@
-"""Investment years and many weather years: their costs, and how the time grows with the years and the workers."""
+"""Investment years and many weather years: their costs, and how the time grows with the years and the threads."""
 
 from __future__ import annotations
 
@@ -60,13 +60,6 @@ def solve_own_model(file: str) -> dict[str, Any]:
     return sn.solve(own_model(sn.load(file))).to_dict()
 
 
-def solve_on_dask(file: str) -> dict[str, Any]:
-    from distributed import Client, LocalCluster
-
-    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster, Client(cluster) as client:
-        return sn.solve(sn.load(file), executor=client).to_dict()
-
-
 def west(bench: Bench, name: str, rows: slice = slice(None), more: str = "") -> Path:
     """Write the western case with some of its rows and further statements."""
     source, table = bench.data(WEST), bench.scratch / f"{name}.csv"
@@ -88,7 +81,6 @@ JOBS: dict[str, Callable[[Bench], Row]] = {
     "west_plan, its first weather year": lambda bench: _row(bench, solve_file, west(bench, "one", slice(8760)), {}),
     "west_plan": lambda bench: _row(bench, solve_file, bench.data(WEST), {}),
     "west_plan, on two threads": lambda bench: _row(bench, solve_file, bench.data(WEST), {}, threads=2),
-    "west_plan, on two Dask workers": lambda bench: _row(bench, solve_on_dask, bench.data(WEST)),
     "west_plan, with an emission limit": lambda bench: _row(
         bench, solve_file, bench.data(WEST), {"emission_limit": WEST_EMISSIONS}
     ),

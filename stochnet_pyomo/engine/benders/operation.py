@@ -17,6 +17,7 @@ from stochnet_pyomo.engine.model_parts import few_of_a_kind, rows_in_words
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.subproblem import Response, Start, Subproblem
 from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.probability.sampling import Sampler
 
 OWNER = "BendersCuts"  # Of the columns and of the rows in the master.
@@ -58,6 +59,7 @@ class _Known:
         return max(float(self.heights(point).max()) if len(self.sides) else 0.0, self.least)
 
 
+@one_blas_thread()
 def dispatch(subproblem: Subproblem, design: Floats, start: Start, keep: bool) -> Response:
     """Solve one subproblem. A cluster's dashboard shows the task under this name."""
     return subproblem.solve(design, start, keep)

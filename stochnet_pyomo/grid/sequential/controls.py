@@ -73,7 +73,6 @@ class Moments(NamedTuple):
         """Sum quantities and controls that have a row for each year."""
         table = np.hstack([quantities, controls])
         table = table[table.any(axis=1)]
-        # einsum, unlike BLAS, adds in one order on any number of threads.
         products = np.einsum("yi,yj->ij", table, table[:, quantities.shape[1] :])
         sums = table.sum(axis=0), (table * table).sum(axis=0), products, table.max(axis=0, initial=0.0)
         return cls(len(quantities), *sums, np.count_nonzero(table, axis=0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochnet_pyomo.lp.numerics.linear_data import LinearData
 from stochnet_pyomo.lp.numerics.units import column_units, extremes
-from stochnet_pyomo.probability.arrays import Flags, Floats, dot
+from stochnet_pyomo.probability.arrays import Flags, Floats
 
 ROUNDING = 1e-11  # Of a sum, relative to the sizes of its terms.
 ROW_TOLERANCE = 1e-7  # What a design may miss a constraint by.
@@ -45,10 +45,10 @@ def dual_bound(data: LinearData, cost: Floats, duals: Floats, near: Floats) -> t
 def checked_bound(data: LinearData, point: Floats, duals: Floats) -> float | None:
     """Return None if the duals prove the point's own cost, and otherwise the weaker lower bound that they do prove."""
     bound, terms = dual_bound(data, data.cost, duals, point)
-    spent = dot(np.abs(data.cost), np.abs(point))
+    spent = float(np.abs(data.cost) @ np.abs(point))
     if not spent and data.cost.any():
         spent = 1e-3 * float((np.abs(data.cost) * data.size)[data.cost != 0].min())
-    agrees = dot(data.cost, point) - bound <= AGREEMENT * spent + ROUNDING * terms
+    agrees = data.cost @ point - bound <= AGREEMENT * spent + ROUNDING * terms
     return None if agrees or not data.cost.any() else bound + data.offset
 
 

@@ -12,7 +12,7 @@ from stochnet_pyomo.problems.network.sizing.relaxations.lost_hours import MOST_N
 from stochnet_pyomo.problems.network.sizing.relaxations.unserved_energy import UnservedEnergy
 from stochnet_pyomo.problems.network.sizing.relaxer import Place, Relaxed, Relaxer
 
-SECONDS = {"eue": (5.0, 0.5), "lole": (3.0, 7.0), "lole_days": (3.0, 4.0)}  # To draw years, and to search boxes.
+SECONDS = {"eue": (5.0, 1.5), "lole": (3.0, 7.0), "lole_days": (3.0, 4.0)}  # To draw years, and to search boxes.
 NOTES = {
     "eue": "The {} bound joins all nodes and all stores into one and gives that store perfect foresight. No design "
     "that meets the standard on unserved energy costs less under any operating rule.",

@@ -19,15 +19,14 @@ from stochnet_pyomo.grid.sequential.simulation import Years, over_years
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.network.sizing.relaxations.boxes import Boxes, Cut, Relaxation
-from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import (
-    CopperPlate,
-)
+from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import CopperPlate
 from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate_years import CopperPlateYears
 
 PILOT_SHARE = 0.25  # Of the work, for finding where to touch.
 FEWEST_YEARS, MOST_YEARS = 256, 200_000
 SHORT_YEARS = 12_000  # Years with a loss. More would raise the bound by little.
 APART = 0.025  # Of the range of a coordinate.
+SLOPE_DOUBT = 0.05  # Sampled slopes have intervals. Without any, the pilot would not touch where the bound is weakest.
 STEP = 0.25  # Of the way from the last touching point to the cheapest design that the tangents allow.
 
 
@@ -90,7 +89,9 @@ class UnservedEnergy(Relaxation):
         means = self.years.run([touching], self._pilot)[0].mean(axis=0)
         self.tangents.append(Tangent(touching, means[0] * (1 - 1e-9), (means[1:], means[1:])))
         aim = max(self.limit, self.tangents[0].height)  # An unlucky sample must not rule out the verified design.
-        return [self.tangents[-1].cut(aim, self.low, self.high)] * bool(means[1:].any())
+        doubt = 0.0 if self.plate.system.certain else SLOPE_DOUBT
+        widened = self.tangents[-1]._replace(falls=((1 - doubt) * means[1:], (1 + doubt) * means[1:]))
+        return [widened.cut(aim, self.low, self.high)] * bool(means[1:].any())
 
     def measure_tangents(self, sampler: Sampler) -> None:
         """Put tangents from a large and fresh sample in place of the pilot's, but none next to a later one."""
