@@ -155,9 +155,10 @@ class PathwayPart(YearsPart):
         rows += [[name, *(in_table(own[year]) for year in self.pathway)] for name, own in indices.items()]
         sampled = interval_note(found for own in indices.values() for found in own.values()).partition(", from")[0]
         energies = {year: part.dispatch.get("energy", {}) for year, part in self.parts.items()}
+        retired = "Units are those that have not yet retired." * any(own["units"] for own in self.pathway.values())
         tables = [
             self._size_table("What is built", built, most, "Capacities are rounded up."),
-            self._size_table("What stands", self._standing(), 2 * most, "Units are those that have not yet retired."),
+            self._size_table("What stands", self._standing(), 2 * most, retired),
             Table("Year by year", ["", *self.pathway], rows, sampled and f"{sampled}."),
             dispatch_tables.cost_table(self.costs, most, "Discounted cost of all years"),
             dispatch_tables.technology_table("Energy generated in a year", energies, most, ""),
