@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.files.atomic import write_atomically
@@ -59,6 +60,8 @@ def legend_above(ax: Any, **more: Any) -> None:
     look = {"ncols": 5, "frameon": False, "borderaxespad": 0.2, "fontsize": 9}
     for text in ax.legend(loc="lower left", bbox_to_anchor=(0, 1), **look | more).get_texts():
         text.set(**PLAIN)
+    if isinstance(ticks := ax.yaxis.get_major_formatter(), ScalarFormatter):
+        ticks.set_powerlimits((-9, 15))  # A factor such as 1e6 would stand where the legend does.
 
 
 def say(ax: Any, words: str) -> Any:

@@ -16,6 +16,8 @@ from stochnet_pyomo.problems.network.problem import NetworkProblem
 
 def network_of(model: Any) -> NetworkProblem:
     problems = [block.problem() for block in chance_blocks(model)]
+    if any(problem.year is not None for problem in problems):
+        raise InputError("this needs one network, and each of the YEARS has its own. Take YEARS out of the file.")
     networks = [problem for problem in problems if isinstance(problem, NetworkProblem)]
     if len(networks) != 1:
         raise InputError("this needs one network. Give a file with `param problem := network_design;`.")

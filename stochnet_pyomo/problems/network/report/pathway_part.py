@@ -189,17 +189,19 @@ class PathwayPart(YearsPart):
         return [replace(table, title=self._of_last_year(table.title)) for table in last]
 
     def pictures(self) -> list[Picture]:
-        shown = (show for show in PICTURES if self.pathway and self._series(show))
+        shown = (show for show in PICTURES if self.pathway and any(self._series(show).values()))
         own = [Picture(f"{PICTURES[show]}, year by year", partial(self.draw_pathway, show=show)) for show in shown]
         last = (picture for picture in super().pictures() if picture.draw != self.draw_design)
         return own + [replace(picture, title=self._of_last_year(picture.title)) for picture in last]
 
     def _series(self, show: str) -> Series:
-        sizes = {
-            "capacity": partial(self._standing, only_power=True),
-            "built": partial(self._sizes, "built", only_power=True),
-        }
-        return (sizes | {"cost": self._costs, "indices": self._indices})[show]()
+        if show in ("cost", "indices"):
+            return self._costs() if show == "cost" else self._indices()
+        standing = self._standing(only_power=True)
+        # What is never built keeps its place, so that a technology has one colour in both pictures.
+        return (
+            standing if show == "capacity" else {name: {} for name in standing} | self._sizes("built", only_power=True)
+        )
 
     def draw_system(self, ax: Any) -> Any:
         return self.draw_pathway(ax, "capacity")

@@ -17,7 +17,7 @@ Series = Mapping[str, Mapping[str, Any]]  # By name, and then by year.
 def draw_stacks(years: Sequence[str], series: Series, quantity: str, peaks: Sequence[float | None], ax: Any) -> Any:
     """Draw a stack for each year, with the smallest series as one, and mark the peak load where it is given."""
     ax, places = axes(ax, 3.6), np.arange(len(years))
-    if not series:
+    if not any(series.values()):
         return say(ax, "There is nothing to show.")
     values = {name: np.array([own.get(year, 0.0) for year in years]) for name, own in series.items()}
     largest = sorted(values, key=lambda name: -np.abs(values[name]).sum())[
@@ -26,11 +26,12 @@ def draw_stacks(years: Sequence[str], series: Series, quantity: str, peaks: Sequ
     layers = [(short(name, 22), own) for name, own in values.items() if name in largest]
     others = [own for name, own in values.items() if name not in largest]
     layers += [("others", np.sum(others, axis=0))] * bool(others)
-    above, below, handles = np.zeros(len(years)), np.zeros(len(years)), []
-    for (_, own), colour in zip(layers, COLOURS, strict=False):
-        handles.append(ax.bar(places, own, 0.6, bottom=np.where(own < 0, below, above), color=colour))
-        above, below = above + np.maximum(own, 0.0), below + np.minimum(own, 0.0)
-    labels = [name for name, _ in layers]
+    above, below, handles, labels = np.zeros(len(years)), np.zeros(len(years)), [], []
+    for (name, own), colour in zip(layers, COLOURS, strict=False):
+        if own.any():
+            handles.append(ax.bar(places, own, 0.6, bottom=np.where(own < 0, below, above), color=colour))
+            labels.append(name)
+            above, below = above + np.maximum(own, 0.0), below + np.minimum(own, 0.0)
     if peaks and None not in peaks:
         handles.append(ax.hlines(peaks, places - 0.38, places + 0.38, color=INK))
         labels.append("peak load")

@@ -111,6 +111,21 @@ def test_the_answer_goes_year_by_year(solved):
     assert sum(heights) == pytest.approx(table["figure", "cost of a year"].sum())
 
 
+def test_a_technology_has_one_colour_in_what_stands_and_what_is_built(solved):
+    def colours(show):
+        legend = solved[2].plot_pathway(show=show).get_legend()
+        pairs = zip(legend.get_texts(), legend.legend_handles, strict=True)
+        return {text.get_text(): patch.get_facecolor() for text, patch in pairs if text.get_text() != "peak load"}
+
+    assert set() < set(colours("built").items()) < set(colours("capacity").items())
+
+
+def test_listings_of_one_network_refuse_a_pathway(tmp_path):
+    (tmp_path / "case.dat").write_text(GROWING)
+    done = CliRunner().invoke(app, ["inequalities", str(tmp_path / "case.dat")])
+    assert isinstance(done.exception, sn.InputError) and "each of the YEARS has its own" in str(done.exception)
+
+
 def test_a_changed_param_and_a_copy_of_the_model_are_solved_as_they_are_now(tmp_path):
     plan = random_pathway(5)
     model = pickle.loads(pickle.dumps(loaded(plan, tmp_path).clone()))
