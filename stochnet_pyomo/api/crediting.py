@@ -12,13 +12,13 @@ from stochnet_pyomo.api.explaining import check_samples
 from stochnet_pyomo.api.options import check_instance, make_sampler
 from stochnet_pyomo.api.pathways import in_year, shown
 from stochnet_pyomo.api.stored_designs import capacities_in
+from stochnet_pyomo.blas import one_blas_thread
 from stochnet_pyomo.engine.result import FORMAT_VERSION
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.grid.credit.equivalents import capacity_credit
 from stochnet_pyomo.grid.sequential.indices import Effort
 from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Drawn
-from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.report.result import Destination, json_text, written
 

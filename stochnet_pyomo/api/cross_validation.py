@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from stochnet_pyomo.blas import one_blas_thread
 from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.errors import InputError, LimitError, collected_warnings
 from stochnet_pyomo.modelling.component import chance_blocks, refresh_blocks
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.modelling.weather_years import only_weather_years
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.report.result import Result

@@ -10,10 +10,10 @@ from stochnet_pyomo.api.explaining import check_samples, joined_indices
 from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler, presentation
 from stochnet_pyomo.api.pathways import in_year, pathway_fields
 from stochnet_pyomo.api.stored_designs import capacities_in
+from stochnet_pyomo.blas import one_blas_thread
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Drawn
-from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.report.result import Evaluation
 
 

@@ -10,9 +10,9 @@ from typing import Any
 from stochnet_pyomo import __version__
 from stochnet_pyomo.api.options import by_constraint
 from stochnet_pyomo.api.pathways import shown, years_of
+from stochnet_pyomo.blas import one_blas_thread
 from stochnet_pyomo.errors import InputError, LimitError
 from stochnet_pyomo.modelling.problem import Problem
-from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.probability.oracle import MOST_SAMPLES
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.report.parts import BY_YEAR

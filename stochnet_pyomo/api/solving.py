@@ -23,6 +23,7 @@ from stochnet_pyomo.api.options import (
     problems_and_doubts,
 )
 from stochnet_pyomo.api.pathways import discounted_costs, in_year, pathway_fields, shown, years_of
+from stochnet_pyomo.blas import one_blas_thread
 from stochnet_pyomo.engine.benders.partition import DENSE
 from stochnet_pyomo.engine.contracts import Generator
 from stochnet_pyomo.engine.master import Decomposition, Master
@@ -33,7 +34,6 @@ from stochnet_pyomo.engine.stopping import Clock, Record
 from stochnet_pyomo.modelling.component import chance_blocks
 from stochnet_pyomo.modelling.methods import method_generators, user_generators
 from stochnet_pyomo.modelling.problem import Problem
-from stochnet_pyomo.probability.blas import one_blas_thread
 from stochnet_pyomo.report.parts import part_before_search
 from stochnet_pyomo.report.result import Result
 from stochnet_pyomo.report.summary import system_facts

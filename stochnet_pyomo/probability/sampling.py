@@ -16,8 +16,8 @@ from typing import TypeVar
 import numba
 import numpy as np
 
+from stochnet_pyomo.blas import one_blas_thread
 from stochnet_pyomo.deadline import check_deadline
-from stochnet_pyomo.probability.blas import one_blas_thread
 
 Summary = TypeVar("Summary")
 
