@@ -1,7 +1,4 @@
-"""A basis of the recourse as a dense tableau, and the exchanges that lead from one basis to another.
-
-Nothing here calls BLAS, whose sums depend on its number of threads.
-"""
+"""A basis of the recourse as a dense tableau, and the exchanges that lead from one basis to another."""
 
 from __future__ import annotations
 

@@ -195,13 +195,13 @@ class PathwayPart(YearsPart):
         return own + [replace(picture, title=self._of_last_year(picture.title)) for picture in last]
 
     def _series(self, show: str) -> Series:
-        if show in ("cost", "indices"):
-            return self._costs() if show == "cost" else self._indices()
-        standing = self._standing(only_power=True)
-        # What is never built keeps its place, so that a technology has one colour in both pictures.
-        return (
-            standing if show == "capacity" else {name: {} for name in standing} | self._sizes("built", only_power=True)
-        )
+        if show == "capacity":
+            return self._standing(only_power=True)
+        return {"built": self._built_power, "cost": self._costs, "indices": self._indices}[show]()
+
+    def _built_power(self) -> Series:
+        """What is never built keeps its place, so that a technology has the colour that it has in what stands."""
+        return {name: {} for name in self._standing(only_power=True)} | self._sizes("built", only_power=True)
 
     def draw_system(self, ax: Any) -> Any:
         return self.draw_pathway(ax, "capacity")
