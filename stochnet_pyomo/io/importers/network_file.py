@@ -18,9 +18,11 @@ _PARAMS = {
     "NODES": "node_cost node_existing node_max node_unit_size node_outage_rate node_repair_time "
     "node_availability_column node_marginal_cost node_emission_rate demand_mean demand_sd demand_family demand_column",
     "ARCS": "arc_from arc_to arc_cost arc_existing arc_max arc_one_way arc_unit_size arc_outage_rate arc_repair_time "
-    "arc_reactance arc_controllable arc_efficiency arc_marginal_cost",
+    "arc_reactance arc_controllable arc_phase_shift arc_phase_shift_range arc_efficiency arc_back_share "
+    "arc_marginal_cost",
     "UNITS": "unit_node unit_capacity unit_outage_rate unit_repair_time unit_derated_capacity unit_derated_rate "
-    "unit_file unit_column unit_marginal_cost unit_emission_rate unit_technology",
+    "unit_file unit_column unit_maintenance_periods unit_maintenance_start unit_marginal_cost unit_emission_rate "
+    "unit_technology",
     "CANDIDATES": "candidate_node candidate_cost candidate_existing candidate_max candidate_unit_size "
     "candidate_outage_rate candidate_repair_time candidate_availability_column candidate_marginal_cost "
     "candidate_emission_rate candidate_technology",
@@ -28,7 +30,8 @@ _PARAMS = {
     "storage_energy_existing storage_energy_cost storage_energy_max storage_energy_unit_size storage_hours "
     "storage_charge_efficiency storage_discharge_efficiency storage_retention storage_charge_share "
     "storage_initial_fill storage_initial_energy storage_outage_rate storage_repair_time storage_inflow_file "
-    "storage_inflow_column storage_marginal_cost storage_cyclic storage_technology",
+    "storage_inflow_column storage_wraps_around storage_fails_with storage_marginal_cost storage_cyclic "
+    "storage_technology",
 }
 VOCABULARY = {name: tuple(params.split()) for name, params in _PARAMS.items()}
 _EXPLANATIONS = {
@@ -40,6 +43,7 @@ _EXPLANATIONS = {
     "CANDIDATES": "Technologies that may be built.",
     "STORAGES": "Stores. A size may grow only if it has a cost.",
 }
+FACTOR = "_factor_column"  # Any Param with this ending is written, after those above.
 LEAST_RETENTION = 1e-9  # Stands for storage that keeps nothing, since a .dat file needs a share above 0.
 FLOW_MODELS = ("transport", "dc")
 MAY_FAIL_UNDER_DC = (
@@ -77,7 +81,9 @@ class NetworkFile:
         sets = (self.nodes, self.arcs, self.units, self.candidates, self.storages)
         for name, rows in zip(VOCABULARY, sets, strict=True):
             if rows:
-                params = [p for p in VOCABULARY[name] if any(row.get(p) is not None for row in rows.values())]
+                factors = sorted({param for row in rows.values() for param in row if param.endswith(FACTOR)})
+                known = (*VOCABULARY[name], *factors)
+                params = [p for p in known if any(row.get(p) is not None for row in rows.values())]
                 placed = {key: _with_paths(written, row) for key, row in rows.items()}
                 table = table_statement(name, params, placed, self.arc_remarks if name == "ARCS" else {})
                 parts.append(f"{_comments([_EXPLANATIONS[name]])}\n{table}")
