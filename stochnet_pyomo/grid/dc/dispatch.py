@@ -23,25 +23,27 @@ ROUNDING = 1e-9  # Of a linear program, as a share of the load.
 
 
 class Dispatcher:
-    """Dispatch for one thread. `load` is gross, `supply` is what is available, and `down` flags every arc."""
+    """Dispatch for one thread. `load` is gross, and `supply` is what is available.
+
+    `shares` holds for each row and arc the multiples of its capacity that may enter it forward and backward. They are
+    read only for `reactances.failing`. An arc that can carry nothing either way is out, and ties no angles.
+    """
 
     def __init__(self, network: Network, reactances: Reactances, arc_capacities: Floats, storage_nodes: Ints) -> None:
         self.network, self.reactances, self.arcs = network, reactances, np.maximum(arc_capacities, 0.0)
         self.storage_nodes = np.asarray(storage_nodes, np.int64)
+        self._one_way = network.one_way[reactances.failing]
         self._serving: Serving | None = None
 
-    def served(self, load: Floats, supply: Floats, down: Flags) -> Flags:
+    def served(self, load: Floats, supply: Floats, shares: Floats) -> Flags:
         """Tell for each row whether all load is served without storage."""
-        if not len(load):
-            return np.zeros(0, bool)
-        states = self._states(load, supply, down)
-        return ~self._near(states).fails(states)
+        return ~self._fails(self._states(load, supply, shares))
 
-    def unmet(self, load: Floats, supply: Floats, down: Flags) -> Floats:
+    def unmet(self, load: Floats, supply: Floats, shares: Floats) -> Floats:
         """Return for each row each node's part of the least load that must be shed without storage."""
-        failed, unmet = ~self.served(load, supply, down), np.zeros(load.shape)
-        if failed.any():
-            short = self._states(load, supply, down).only(failed)
+        states, unmet = self._states(load, supply, shares), np.zeros(load.shape)
+        if (failed := self._fails(states)).any():
+            short = states.only(failed)
             unmet[failed] = self._shedding.by_node(short, self._shedding.least(short).total)
         return unmet
 
@@ -49,32 +51,41 @@ class Dispatcher:
         self,
         load: Floats,
         supply: Floats,
-        down: Flags,
+        shares: Floats,
         can_discharge: Floats,
         can_charge: Floats,
         discharge_order: Ints,
         charge_order: Ints,
     ) -> tuple[Floats, Floats, Floats]:
-        """Dispatch one period for least unmet load, then least discharge, then most charge. Orders break ties."""
+        """Dispatch one period for least unmet load, then least discharge, then most charge. Orders break ties.
+
+        `shares` is flat: each arc's forward share, and then its backward one.
+        """
+        shares = shares.reshape(-1, 2)
         unmet, discharged, crumb = np.zeros(len(load)), np.zeros(len(self.storage_nodes)), ROUNDING * np.abs(load).sum()
-        if not self.served(load[None], supply[None], down[None])[0]:
-            unmet = self.unmet(load[None], (supply + self._at_nodes(can_discharge))[None], down[None])[0]
+        if not self.served(load[None], supply[None], shares[None])[0]:
+            unmet = self.unmet(load[None], (supply + self._at_nodes(can_discharge))[None], shares[None])[0]
             load = load - np.minimum(unmet * (1 + EASED), np.maximum(load, 0.0))
             crumb += 10 * EASED * unmet.sum()
             if can_discharge.any():
-                discharged = self._best(load, supply, down, can_discharge, discharge_order, charging=False)
+                discharged = self._best(load, supply, shares, can_discharge, discharge_order, charging=False)
                 supply = supply + self._at_nodes(discharged)
                 discharged = _without_crumbs(discharged, can_discharge, crumb)
         charged = np.where(discharged > 0, 0.0, can_charge)
-        if charged.any() and not self.served((load + self._at_nodes(charged))[None], supply[None], down[None])[0]:
-            charged = self._best(load, supply, down, charged, charge_order, charging=True)
+        if charged.any() and not self.served((load + self._at_nodes(charged))[None], supply[None], shares[None])[0]:
+            charged = self._best(load, supply, shares, charged, charge_order, charging=True)
         return unmet, discharged, _without_crumbs(charged, can_charge, crumb)
 
     def _at_nodes(self, amounts: Floats) -> Floats:
         return group_sums(self.storage_nodes, amounts, len(self.network.nodes))
 
-    def _states(self, load: Floats, supply: Floats, down: Flags) -> States:
-        return states_of(load, supply - load, down[:, self.reactances.failing], np.zeros(len(load), np.int64))
+    def _states(self, load: Floats, supply: Floats, shares: Floats) -> States:
+        own = shares.take(self.reactances.failing, axis=1)
+        down = (own[:, :, 0] <= 0) & ((own[:, :, 1] <= 0) | self._one_way)
+        return states_of(load, supply - load, down, np.zeros(len(load), np.int64), own)
+
+    def _fails(self, states: States) -> Flags:
+        return self._near(states).fails(states) if len(states.load) else np.zeros(0, bool)
 
     def _near(self, states: States) -> Serving:
         """Return the solver, warm-started from the first periods seen, which changes no verdict."""
@@ -101,8 +112,10 @@ class Dispatcher:
         program.add_rows(sparse.hstack([equations.matrix, taken]), -math.inf, math.inf)
         return equations, program
 
-    def _best(self, load: Floats, supply: Floats, down: Flags, most: Floats, order: Ints, *, charging: bool) -> Floats:
-        (equations, program), state = self._program, self._states(load[None], supply[None], down[None])
+    def _best(
+        self, load: Floats, supply: Floats, shares: Floats, most: Floats, order: Ints, *, charging: bool
+    ) -> Floats:
+        (equations, program), state = self._program, self._states(load[None], supply[None], shares[None])
         limits, width = equations.limits(self.arcs, state), equations.matrix.shape[1]
         own = equations.varying(limits, state)
         limits.lower[own.items], limits.upper[own.items] = own.lows[0], own.highs[0]

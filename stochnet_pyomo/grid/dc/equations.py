@@ -42,6 +42,10 @@ class Equations:
         width = self.matrix.shape[1]
         self.bypasses = np.arange(len(angles) + len(links), flows.shape[1])
         self.not_negative = np.append(len(angles) + np.flatnonzero(lossy[links]), np.arange(flows.shape[1], width))
+        # The lossy two-way links among the arcs that can fail, and their columns for each direction.
+        self.two_columns = np.flatnonzero(np.isin(reactances.failing, backward))
+        own = reactances.failing[self.two_columns]
+        self.directions = np.r_[len(angles) + links.searchsorted(own), flows.shape[1] + backward.searchsorted(own)]
         self.nodes, self.arcs = width + np.arange(size), width + size + np.arange(count)
         self.count = width + size + count
 
@@ -68,8 +72,14 @@ class Equations:
         failing = self.arcs[self.reactances.failing]
         items = np.concatenate([self.nodes, failing, self.bypasses])
         bypass = np.where(states.down[:, self.can_fail], np.inf, 0.0)
-        lows = np.hstack([-states.load, np.where(states.down, 0.0, usual.lower[failing]), -bypass])
-        highs = np.hstack([states.spare, np.where(states.down, 0.0, usual.upper[failing]), bypass])
+        forward, back = (~states.down,) * 2 if states.shares is None else states.shares.transpose(2, 0, 1)
+        lows = np.hstack([-states.load, back * usual.lower[failing], -bypass])
+        highs = np.hstack([states.spare, forward * usual.upper[failing], bypass])
+        if states.shares is not None and len(both := self.two_columns):
+            each_way = np.stack([forward[:, both], back[:, both]]) * usual.upper[failing[both]]
+            highs[:, len(self.nodes) + both] = each_way.max(axis=0)
+            items, highs = np.append(items, self.directions), np.hstack([highs, *each_way])
+            lows = np.hstack([lows, np.zeros((len(lows), len(self.directions)))])
         if give is None:
             return Varying(items, lows, highs)
         working = np.ones(lows.shape, bool)

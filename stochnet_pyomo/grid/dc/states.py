@@ -21,14 +21,16 @@ class States(NamedTuple):
     spare: Floats  # Supply less load.
     down: Flags  # For each of the arcs that can fail.
     rows: Ints  # The scenario.
+    shares: Floats | None = None  # Of the capacity of each arc that can fail, forward and backward. By default 1 or 0.
 
     def only(self, chosen: Ints | Flags | slice) -> States:
-        return States(self.load[chosen], self.spare[chosen], self.down[chosen], self.rows[chosen])
+        shares = None if self.shares is None else self.shares[chosen]
+        return States(self.load[chosen], self.spare[chosen], self.down[chosen], self.rows[chosen], shares)
 
 
-def states_of(demand: Floats, spare: Floats, down: Flags, rows: Ints) -> States:
+def states_of(demand: Floats, spare: Floats, down: Flags, rows: Ints, shares: Floats | None = None) -> States:
     """Build states in which a negative demand is a supply that need not be used, and a negative supply a load."""
-    return States(np.maximum(np.maximum(demand, 0.0), -spare), spare, down, rows)
+    return States(np.maximum(np.maximum(demand, 0.0), -spare), spare, down, rows, shares)
 
 
 def mean_state(built: Built, reactances: Reactances) -> States:

@@ -39,12 +39,13 @@ class DcYears:
         series, mean_load = self.series[:, :length].T, inputs.system.mean_load[start : start + length]
         load, supply = mean_load + noise, np.maximum(series[:, :nodes] + mean_load, 0.0)
         down = (inputs.ties.series_id >= 0) & (series[:, inputs.ties.series_id] <= 0)
+        shares = np.repeat(~down[:, :, None], 2, axis=2).astype(float)
         working = (storages.series_id < 0) | (series[:, storages.series_id] > 0)
         self.programs, screening = 0, SCREENING_SECONDS * (load.size + 5000)
         if not len(storages.node):
-            unmet = self.dispatcher.unmet(load, supply, down)
+            unmet = self.dispatcher.unmet(load, supply, shares)
             return unmet, screening + PROGRAM_SECONDS * unmet.any(axis=1).sum()
-        served, unmet = self.dispatcher.served(load, supply, down), np.zeros(load.shape)
+        served, unmet = self.dispatcher.served(load, supply, shares), np.zeros(load.shape)
         failing = np.append(np.flatnonzero(~served), length)
         state.level[:], period = storages.initial, 0
         while period < length:
@@ -57,7 +58,8 @@ class DcYears:
                 rank(storages, state, state.giving_order, -1.0)
                 rank(storages, state, state.taking_order, 1.0)
                 offers = state.can_give, state.can_take, state.giving_order, state.taking_order
-                situation = (tuple(part.tolist()) for part in (load[period], supply[period], down[period], *offers))
+                now = load[period], supply[period], shares[period].ravel()
+                situation = (tuple(part.tolist()) for part in (*now, *offers))
                 unmet[period], given, taken = self.operate(*situation)
                 state.level[:] = np.maximum(state.level - given, 0.0)
                 for storage, amount in enumerate(taken.tolist()):

@@ -143,7 +143,7 @@ def test_stores_discharge_only_what_is_needed_and_charge_only_what_the_lines_del
     dispatcher = Dispatcher(problem.network, problem.reactances, np.array([100.0, 100, 50]), np.array([2, 2, 0]))
 
     def period(demand, can_discharge, can_charge):
-        given = [0, 0, demand], [500, 0, 0], [False] * 3, can_discharge, can_charge, [1, 0, 2], [0, 1, 2]
+        given = [0, 0, demand], [500, 0, 0], [1.0] * 6, can_discharge, can_charge, [1, 0, 2], [0, 1, 2]
         return np.concatenate(dispatcher.operate(*(np.array(part) for part in given)))
 
     assert period(100.0, [20.0, 20, 20], [0.0, 0, 9]) == pytest.approx([0, 0, 0, 5, 20, 0, 0, 0, 9], abs=1e-4)
