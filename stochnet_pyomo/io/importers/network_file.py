@@ -63,6 +63,7 @@ class NetworkFile:
     warnings: list[str] = field(default_factory=list)
     candidates: dict[str, Row] = field(default_factory=dict)
     storages: dict[str, Row] = field(default_factory=dict)
+    weather_years: dict[str, float | None] = field(default_factory=dict)  # with their weights, if they differ
     # For the echo, where there is a demand_file:
     peak_load: float | None = None  # of its columns together, scaled
     time_span: str | None = None
@@ -78,6 +79,10 @@ class NetworkFile:
             _comments([*self.heading, *(f"Warning: {warning}" for warning in self.warnings)]),
             "\n".join(scalar_statement(name, value) for name, value in scalars.items() if value is not None),
         ]
+        if self.weather_years:
+            weights = {year: {"weather_year_weight": weight} for year, weight in self.weather_years.items()}
+            weighted = ["weather_year_weight"] if any(self.weather_years.values()) else []
+            parts.append(table_statement("WEATHER_YEARS", weighted, weights, {}))
         sets = (self.nodes, self.arcs, self.units, self.candidates, self.storages)
         for name, rows in zip(VOCABULARY, sets, strict=True):
             if rows:

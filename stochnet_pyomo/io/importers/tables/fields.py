@@ -30,8 +30,8 @@ RUNNING_FIELDS = {  # read only for a dispatch
     "STORAGES": ("storage_marginal_cost", "storage_cyclic", "storage_technology"),
 }
 FIELDS = {
-    name: (*_EXTRA_FIELDS[name].split(), *(param for param in params if param not in RUNNING_FIELDS[name]))
-    for name, params in VOCABULARY.items()
+    name: (*extra.split(), *(param for param in VOCABULARY[name] if param not in RUNNING_FIELDS[name]))
+    for name, extra in _EXTRA_FIELDS.items()
 }
 REQUIRED = {
     "NODES": ("node",),
