@@ -21,6 +21,7 @@ from stochnet_pyomo.problems.network.dc.cuts import Outcomes
 CUTS_AT_ONCE = 30
 MOST_ROUNDS = 60  # If the master is a MIP. Its bound stays proved, but may then not close.
 NODES = 500
+ROUNDING = 1e-9  # Of a capacity's scale: what the master may leave on a line that it does not build.
 
 
 class DcOutcomeMip(OutcomeMip):
@@ -63,7 +64,8 @@ class DcOutcomeMip(OutcomeMip):
         capacities = view.capacities(self.constraint)(view.point)
         present = capacities[self.first_arc :] > 0
         present[self.lines] = [view.value(f"unbuilt {arc}") < 0.5 for arc in self.lines]
-        steered = [arc for arc in self.lines if not present[arc] and capacities[self.first_arc + arc] > 0]
+        has_some = (capacities > ROUNDING * self.constraint.oracle.scale)[self.first_arc :]
+        steered = [arc for arc in self.lines if not present[arc] and has_some[arc]]
         present[steered] = True
         for cut in self.outcomes.cuts(capacities, present, np.flatnonzero(covered), CUTS_AT_ONCE):
             demand = np.maximum(cut.demand, 0.0)
