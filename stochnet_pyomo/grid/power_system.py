@@ -172,7 +172,7 @@ class PowerSystem(Shared):
         items = [*self.nodes, *self.candidates, *(own if own.initial_energy else own[:-1] for own in self.storages)]
         plain = [[list(part) if isinstance(part, Outage) else part for part in item[1:]] for item in items]
         repairs = [unit.repair_time for unit in self.units] + [arc.repair_time for arc in self.arcs]
-        reactances = None if self.reactances is None else list(vars(self.reactances).values())
+        reactances = None if self.reactances is None else self.reactances.identity()
         return [plain, repairs, calendar.starts, calendar.day, calendar.hours, calendar.year, self.load, reactances]
 
 

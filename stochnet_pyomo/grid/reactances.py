@@ -22,6 +22,26 @@ class Reactances:
     failing: Ints  # The arcs that can be out.
     spread: Floats  # Of each node's net demand, as in `Snapshot`.
     netted: Floats  # The certain supply that was taken off the demand: one row, or a row for each scenario.
+    # What phase shifters take off each line's difference of angles: a row for the least, and one for the most.
+    shifts: Floats | None = None
+
+    @property
+    def shifted_flows(self) -> Floats:
+        """The least and the most that each line carries between equal angles."""
+        if self.shifts is None:
+            return np.zeros((2, len(self.lines)))
+        return np.sort(-self.shifts / self.reactance, axis=0) * self.lines + 0.0
+
+    @property
+    def forces_flow(self) -> bool:
+        """True if some phase shift cannot be set to 0, so that power may circulate even with all load shed."""
+        least, most = self.shifted_flows
+        return bool(((least > 0) | (most < 0)).any())
+
+    def identity(self) -> list[object]:
+        """Return the data that a checkpoint must agree on. Stored ones were made without a place for shifts."""
+        plain = [self.dc, self.reactance, self.lines, self.failing, self.spread, self.netted]
+        return plain if self.shifts is None else [*plain, self.shifts]
 
     def with_links(self, arcs: Flags) -> Reactances:
         """Return the relaxation in which these arcs need not follow the angles."""

@@ -19,6 +19,7 @@ from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
 
 PREFERENCE = 1e-3  # How much dearer the last storage unit in an order is than the first.
 EASED = 1e-7  # Load that is only just served after shedding is eased by this share, for the steps that follow.
+WIDENINGS = (0.0, 1e-7, 1e-5)  # Of the nodes' balances, in turn, where load is served only to within a tolerance.
 ROUNDING = 1e-9  # Of a linear program, as a share of the load.
 
 
@@ -41,11 +42,7 @@ class Dispatcher:
 
     def unmet(self, load: Floats, supply: Floats, shares: Floats) -> Floats:
         """Return for each row each node's part of the least load that must be shed without storage."""
-        states, unmet = self._states(load, supply, shares), np.zeros(load.shape)
-        if (failed := self._fails(states)).any():
-            short = states.only(failed)
-            unmet[failed] = self._shedding.by_node(short, self._shedding.least(short).total)
-        return unmet
+        return self._shed(self._states(load, supply, shares))[0]
 
     def operate(
         self,
@@ -61,28 +58,47 @@ class Dispatcher:
 
         `shares` is flat: each arc's forward share, and then its backward one.
         """
-        shares = shares.reshape(-1, 2)
+        arcs = self._arc_states(shares.reshape(1, -1, 2))
+
+        def period(load: Floats, supply: Floats) -> States:
+            return states_of(load[None], (supply - load)[None], *arcs)
+
         unmet, discharged, crumb = np.zeros(len(load)), np.zeros(len(self.storage_nodes)), ROUNDING * np.abs(load).sum()
-        if not self.served(load[None], supply[None], shares[None])[0]:
-            unmet = self.unmet(load[None], (supply + self._at_nodes(can_discharge))[None], shares[None])[0]
+        if self._fails(period(load, supply))[0]:
+            (unmet,), overloaded = self._shed(period(load, supply + self._at_nodes(can_discharge)))
+            if overloaded:
+                return unmet, discharged, 0 * can_charge
             load = load - np.minimum(unmet * (1 + EASED), np.maximum(load, 0.0))
             crumb += 10 * EASED * unmet.sum()
             if can_discharge.any():
-                discharged = self._best(load, supply, shares, can_discharge, discharge_order, charging=False)
+                discharged = self._best(period(load, supply), can_discharge, discharge_order, charging=False)
                 supply = supply + self._at_nodes(discharged)
                 discharged = _without_crumbs(discharged, can_discharge, crumb)
         charged = np.where(discharged > 0, 0.0, can_charge)
-        if charged.any() and not self.served((load + self._at_nodes(charged))[None], supply[None], shares[None])[0]:
-            charged = self._best(load, supply, shares, charged, charge_order, charging=True)
+        if charged.any() and self._fails(period(load + self._at_nodes(charged), supply))[0]:
+            charged = self._best(period(load, supply), charged, charge_order, charging=True)
         return unmet, discharged, _without_crumbs(charged, can_charge, crumb)
 
     def _at_nodes(self, amounts: Floats) -> Floats:
         return group_sums(self.storage_nodes, amounts, len(self.network.nodes))
 
     def _states(self, load: Floats, supply: Floats, shares: Floats) -> States:
+        return states_of(load, supply - load, *self._arc_states(shares))
+
+    def _arc_states(self, shares: Floats) -> tuple[Flags, Ints, Floats]:
+        """Return the fields of `States` that follow the load and the supply."""
         own = shares.take(self.reactances.failing, axis=1)
         down = (own[:, :, 0] <= 0) & ((own[:, :, 1] <= 0) | self._one_way)
-        return states_of(load, supply - load, down, np.zeros(len(load), np.int64), own)
+        return down, np.zeros(len(own), np.int64), own
+
+    def _shed(self, states: States) -> tuple[Floats, bool]:
+        """Return each node's unmet load, and whether a phase shift overloads a line in any of these states."""
+        unmet = np.zeros(states.load.shape)
+        if not (failed := self._fails(states)).any():
+            return unmet, False
+        least = self._shedding.least(short := states.only(failed))
+        unmet[failed] = self._shedding.by_node(short, least.total)
+        return unmet, bool(least.overloaded.any())
 
     def _fails(self, states: States) -> Flags:
         return self._near(states).fails(states) if len(states.load) else np.zeros(0, bool)
@@ -112,10 +128,8 @@ class Dispatcher:
         program.add_rows(sparse.hstack([equations.matrix, taken]), -math.inf, math.inf)
         return equations, program
 
-    def _best(
-        self, load: Floats, supply: Floats, shares: Floats, most: Floats, order: Ints, *, charging: bool
-    ) -> Floats:
-        (equations, program), state = self._program, self._states(load[None], supply[None], shares[None])
+    def _best(self, state: States, most: Floats, order: Ints, *, charging: bool) -> Floats:
+        equations, program = self._program
         limits, width = equations.limits(self.arcs, state), equations.matrix.shape[1]
         own = equations.varying(limits, state)
         limits.lower[own.items], limits.upper[own.items] = own.lows[0], own.highs[0]
@@ -124,13 +138,14 @@ class Dispatcher:
         taken = (0 * most, most) if charging else (-most, 0 * most)
         bounds = (np.concatenate([side[:width], storages]) for side, storages in zip(limits, taken, strict=True))
         program.set_bounds(np.arange(width + len(most)), *bounds)
-        program.set_row_bounds(np.arange(equations.count - width), limits.lower[width:], limits.upper[width:])
         program.set_cost(np.concatenate([np.zeros(width), rank - 1 if charging else -1 - rank]))
-        point = program.solve(integers=False).point
-        if point is None:
-            # Load that is served to within a tolerance leaves nothing to charge, and needs all that can be given.
-            return 0 * most if charging else most
-        return np.abs(point[width:])
+        rows, scale = np.arange(equations.count - width), state.load.sum() + most.sum()
+        for share in WIDENINGS:
+            wider = share * scale * (rows < len(equations.nodes))
+            program.set_row_bounds(rows, limits.lower[width:] - wider, limits.upper[width:] + wider)
+            if (point := program.solve(integers=False).point) is not None:
+                return _without_crumbs(np.abs(point[width:]), most, 2 * wider.sum())
+        return 0 * most if charging else most
 
 
 def _without_crumbs(amounts: Floats, most: Floats, crumb: float) -> Floats:

@@ -1,7 +1,8 @@
 """DC flow as a recourse.
 
-Its columns are the angles, and a free flow for each link and each line that can fail. That of a line is held at 0
-until the line is out, so an outage changes limits only. Its rows are each node's outflow and each arc's flow.
+Its columns are the angles, and a free flow for each link and each line that can fail or has a phase shifter. That of
+a line, its *bypass*, is held to what the shift drives until the line is out, so an outage changes limits only. Its
+rows are each node's outflow and each arc's flow.
 
 A lossy link has a column for what enters it in each direction, and its row is their sum.
 """
@@ -29,7 +30,9 @@ class Equations:
         self.islands = islands(network, lines)
         angles = np.setdiff1d(np.arange(size), np.unique(self.islands, return_index=True)[1])
         links, self.can_fail = np.flatnonzero(present & ~lines), lines[reactances.failing]
-        free_flows = np.concatenate([links, reactances.failing[self.can_fail]])
+        shifted_flows, failing = reactances.shifted_flows, reactances.failing[self.can_fail]
+        self.bypassed = np.append(failing, np.setdiff1d(np.flatnonzero(lines & shifted_flows.any(axis=0)), failing))
+        self.shifted_flows, free_flows = shifted_flows[:, self.bypassed], np.append(links, self.bypassed)
         lossy = network.efficiency < 1
         self.signed: Flags = ~network.one_way & ~lossy  # The arcs whose row may be negative.
         backward = np.flatnonzero(present & lossy & ~network.one_way)
@@ -52,7 +55,8 @@ class Equations:
     def limits(self, arc_capacities: Floats, state: States) -> Limits:
         """Return the limits of every item, in the first of these states with no arc out."""
         lower, upper = np.full(self.count, -np.inf), np.full(self.count, np.inf)
-        lower[self.bypasses] = upper[self.bypasses] = lower[self.not_negative] = 0.0
+        lower[self.not_negative] = 0.0
+        lower[self.bypasses], upper[self.bypasses] = self.shifted_flows
         lower[self.nodes], upper[self.nodes] = -state.load[0], state.spare[0]
         lower[self.arcs], upper[self.arcs] = np.where(self.signed, -arc_capacities, 0.0), arc_capacities
         return Limits(lower, upper)
@@ -70,11 +74,12 @@ class Equations:
         if not len(self.reactances.failing):
             return Varying(self.nodes, -states.load, states.spare)
         failing = self.arcs[self.reactances.failing]
-        items = np.concatenate([self.nodes, failing, self.bypasses])
-        bypass = np.where(states.down[:, self.can_fail], np.inf, 0.0)
+        out = states.down[:, self.can_fail]
+        bypasses = self.bypasses[: out.shape[1]]
+        items = np.concatenate([self.nodes, failing, bypasses])
         forward, back = (~states.down,) * 2 if states.shares is None else states.shares.transpose(2, 0, 1)
-        lows = np.hstack([-states.load, back * usual.lower[failing], -bypass])
-        highs = np.hstack([states.spare, forward * usual.upper[failing], bypass])
+        lows = np.hstack([-states.load, back * usual.lower[failing], np.where(out, -np.inf, usual.lower[bypasses])])
+        highs = np.hstack([states.spare, forward * usual.upper[failing], np.where(out, np.inf, usual.upper[bypasses])])
         if states.shares is not None and len(both := self.two_columns):
             each_way = np.stack([forward[:, both], back[:, both]]) * usual.upper[failing[both]]
             highs[:, len(self.nodes) + both] = each_way.max(axis=0)
@@ -95,6 +100,11 @@ class Equations:
         at_arcs = np.maximum(np.maximum(forward, back), 0.0)
         at_arcs[:, self.reactances.failing] *= ~down
         return np.hstack([np.maximum(-at_nodes, 0.0), at_arcs])
+
+    def driven(self, duals: Floats, lines: Flags) -> float:
+        """Return what the phase shifts of these lines add to a certificate's sum of duals times limits."""
+        own = duals[self.bypasses] * lines[self.bypassed]
+        return float((own * np.where(own > 0, *self.shifted_flows)).sum())
 
     @property
     def closing_loops(self) -> Flags:

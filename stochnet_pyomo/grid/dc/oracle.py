@@ -72,7 +72,12 @@ class Design:
 
     def unmet(self, states: States, weights: Floats) -> tuple[float, float, float, Floats]:
         """Return the weighted sums of the shortfall and its square, the largest one, and the sum of its slopes."""
-        failed, short, (total, worth) = self.losses(states)
+        failed, short, (total, worth, overloaded, _) = self.losses(states)
+        if len(lost := np.flatnonzero(overloaded)):
+            # An overload's loss is flat until it ends, so the search gets the secant to where the outcome is served.
+            samples, violations, duals = self.serving.violations(short.only(lost), 0.0)
+            lost = lost[samples]
+            worth[lost] = self.serving.equations.worth(duals, short.down[lost]) * (total[lost] / violations)[:, None]
         weighted, slopes = weights[failed] * total, np.einsum("i,ij->j", weights[failed], self.slopes(worth, short))
         return weighted.sum(), (weighted * total).sum(), total.max(initial=0.0), slopes
 
@@ -144,6 +149,7 @@ class DcOracle(Oracle):
         shortfall, slopes = self._shortfall(capacities, sampler, "shortfall", count, QUICK_BUDGET)
         # Only where the shortfall is convex in the capacities may a cut from its slope count as proved.
         convex = self.monotone and (self.snapshot.new is None or not self.snapshot.new.outage_rate.any())
+        convex = convex and not self.reactances.forces_flow  # It jumps to the whole load where a loop overloads.
         return replace(shortfall, exact=shortfall.exact and convex), slopes
 
     def mean_shortfall(self, capacities: Floats, sampler: Sampler) -> Estimate:

@@ -2,6 +2,8 @@
 
 The total is unique but its split is not. As under transport, the nodes that need imports go short by shares of
 those imports that are as equal as the least total allows. Only if that cannot be do the others shed load too.
+
+A phase shift may drive more around a loop than a line can carry, whatever is shed. All load then counts as lost.
 """
 
 from __future__ import annotations
@@ -25,19 +27,29 @@ CRUMB = 1e-5  # A smaller share of the total is what that leeway lets through, n
 class Least(NamedTuple):
     total: Floats
     worth: Floats  # The negative gradient of `total` in the capacities.
+    overloaded: Flags  # No shedding keeps the lines within their limits,
+    overloads: Flags  # and for each such outcome, the arcs whose limits prove it.
 
 
 class Shedding:
-    """The load-shedding LP. Its items are each node's shed load, then those of `equations`, then the total."""
+    """The load-shedding LP. Its items are each node's shed load, then those of `equations`, then the total.
+
+    Each node's shed load then comes again, so that its load still limits it while the first limit gives way.
+    """
 
     def __init__(self, equations: Equations, usual: Limits) -> None:
         self.equations, self.usual, size = equations, usual, len(equations.nodes)
         shed = -sparse.eye_array(equations.matrix.shape[0], size)
-        matrix = sparse.block_array([[shed, equations.matrix], [np.ones((1, size)), None]])
+        matrix = sparse.block_array(
+            [[shed, equations.matrix], [np.ones((1, size)), None], [sparse.eye_array(size), None]]
+        )
         self.own = slice(size, size + equations.count)
         self.unit = float(np.median(capacity_scales(equations.network, equations.reactances)))
-        limits = Limits(np.r_[np.zeros(size), usual.lower, -np.inf], np.r_[np.zeros(size), usual.upper, 0.0])
-        give = Limits(np.zeros(len(limits.lower)), np.r_[np.zeros(size + equations.count), self.unit])
+        none = np.zeros(size)
+        limits = Limits(
+            np.r_[none, usual.lower, -np.inf, none - np.inf], np.r_[none, usual.upper, 0.0, none + self.unit]
+        )
+        give = Limits(np.zeros(len(limits.lower)), np.r_[np.zeros(size + equations.count), self.unit, none])
         self.solver = Recourse(matrix, limits, give).near(limits)
 
     def least(self, states: States) -> Least:
@@ -45,7 +57,10 @@ class Shedding:
         found = self.solver.violations(self._varying(states, states.load, np.zeros(count)), 0.0, duals=True)
         total, duals = np.zeros(count), np.zeros((count, self.equations.count))
         total[found.samples], duals[found.samples] = found.values, np.asarray(found.duals)[:, self.own]
-        return Least(self.unit * total, self.unit * self.equations.worth(duals, states.down))
+        total, load, worth = self.unit * total, states.load.sum(axis=1), self.equations.worth(duals, states.down)
+        overloaded = total > load + CRUMB * (load + self.unit)
+        overloads = worth[overloaded, states.load.shape[1] :] > 0
+        return Least(np.minimum(total, load), self.unit * worth * ~overloaded[:, None], overloaded, overloads)
 
     def least_with_more(self, states: States, arcs: Ints, more: float) -> Floats:
         """Return the least load shed in each outcome if these arcs had so much more capacity."""
@@ -58,13 +73,15 @@ class Shedding:
         named = np.r_[own.items, self.own.start + steady]
         found = self.solver.violations(Varying(named, np.c_[own.lows, lows], np.c_[own.highs, highs]), 0.0)
         total[found.samples] = found.values
-        return self.unit * total
+        return np.minimum(self.unit * total, states.load.sum(axis=1))
 
     def by_node(self, states: States, total: Floats) -> Floats:
         """Split each total among the nodes. Each round settles the share of those worst off, and goes on."""
         size = states.load.shape[1]
         shed, weight = np.zeros(states.load.shape), np.maximum(-states.spare, 0.0)
-        unsettled, open_samples = np.ones(shed.shape, bool), np.flatnonzero(total > 0)
+        all_lost = total >= states.load.sum(axis=1)
+        shed[all_lost] = states.load[all_lost]
+        unsettled, open_samples = np.ones(shed.shape, bool), np.flatnonzero((total > 0) & ~all_lost)
         for _ in range(2 * size + 2):
             if not len(open_samples):
                 break
@@ -76,7 +93,7 @@ class Shedding:
             weight[samples] *= ~binding
             unsettled[samples] &= ~binding
             open_samples = samples[np.isinf(shares) | binding.any(axis=1)]
-        shed *= shed > CRUMB * total[:, None]
+        shed *= (shed > CRUMB * total[:, None]) | all_lost[:, None]
         return shed * (total / np.maximum(shed.sum(axis=1), 1e-300))[:, None]
 
     def _worst_off(
@@ -92,6 +109,6 @@ class Shedding:
 
     def _varying(self, states: States, most_shed: Floats, most_total: Floats, usual: Limits | None = None) -> Varying:
         flows, size = self.equations.varying(usual or self.usual, states), len(self.equations.nodes)
-        items = np.r_[np.arange(size), size + flows.items, self.own.stop]
-        lows = np.column_stack([np.zeros(most_shed.shape), flows.lows, np.full(len(most_total), -np.inf)])
-        return Varying(items, lows, np.column_stack([most_shed, flows.highs, most_total]))
+        items = np.r_[np.arange(size), size + flows.items, self.own.stop + np.arange(1 + size)]
+        lows = np.column_stack([np.zeros(most_shed.shape), flows.lows, np.full((len(most_total), 1 + size), -np.inf)])
+        return Varying(items, lows, np.column_stack([most_shed, flows.highs, most_total, states.load]))

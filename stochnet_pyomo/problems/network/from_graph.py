@@ -14,7 +14,7 @@ from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.grid.snapshot import Snapshot
 from stochnet_pyomo.modelling.labels import in_order
 from stochnet_pyomo.modelling.random_inputs import random_vector
-from stochnet_pyomo.problems.network.inputs.dc_flow import reactances_of_graph
+from stochnet_pyomo.problems.network.inputs.dc_flow import SHIFTS, reactances_of_graph
 from stochnet_pyomo.problems.network.study import Study
 
 
@@ -23,6 +23,32 @@ def _edges(graph: Any) -> list[tuple[tuple[Hashable, ...], dict[str, Any]]]:
         raise InputError("graph must be a networkx graph with at least one node.")
     edges = graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True)
     return [(tuple(edge[:-1]), edge[-1]) for edge in edges]
+
+
+def _with_phase_shifts(
+    graph: Any, flow_model: Any, base_power: Any
+) -> list[tuple[tuple[Hashable, ...], dict[str, Any]]]:
+    """Return the edges with their shifts under the vocabulary's names. If undirected, those have their ends named."""
+    edges, unread = [], False
+    for edge, attributes in _edges(graph):
+        own = dict(attributes)
+        for name in SHIFTS:
+            short, value = own.pop(name.removeprefix("arc_"), None), own.pop(name, None)
+            # Graphs of released programs have no base power, and may hold anything under the shorter name.
+            unread |= base_power is None and value is None and isinstance(short, Real) and short != 0
+            value = short if value is None and base_power is not None else value
+            own |= {} if value is None or flow_model != "dc" else {name: value}
+        if isinstance(shift := own.get(SHIFTS[0]), Real) and shift and not graph.is_directed():
+            if (start := own.get("arc_from", own.get("from"))) not in edge[:2]:
+                raise InputError(
+                    f"edge {own.get('name', edge)} has a phase shift, whose sign needs a direction. Give it the "
+                    f"attribute `from`, with {edge[0]!r} or {edge[1]!r}."
+                )
+            own |= {"from": start, "to": edge[1] if start == edge[0] else edge[0]}
+        edges.append((edge, own))
+    if unread and flow_model == "dc":
+        warn("the edges' phase shifts are not read, since the graph has no attribute base_power. Give it one.")
+    return edges
 
 
 def study_of_graph(
@@ -58,7 +84,12 @@ def study_of_graph(
     ends = [[at[edge[side]] for edge, _ in edges] for side in (0, 1)]
     network = Network(nodes, names, ends[0], ends[1], graph.is_directed(), shares)
     snapshot = Snapshot(network, random_vector(demand, nodes, f"the demand of {name}", weights), (), rates)
-    return Study(snapshot, reactances=reactances_of_graph(snapshot, [own for _, own in edges], flow_model, name)), arcs
+    base_power = graph.graph.get("base_power")
+    lines = [own for _, own in _with_phase_shifts(graph, flow_model, base_power)]
+    for (edge, _), own in zip(edges, lines, strict=True):
+        if not graph.is_directed() and isinstance(own.get(SHIFTS[0]), Real) and own.get("from") == edge[1]:
+            own[SHIFTS[0]] = -own[SHIFTS[0]]
+    return Study(snapshot, reactances=reactances_of_graph(snapshot, lines, flow_model, name, base_power)), arcs
 
 
 def graph_data(graph: Any, model: Any, scalars: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Hashable, Any]]:
@@ -69,8 +100,11 @@ def graph_data(graph: Any, model: Any, scalars: Mapping[str, Any]) -> tuple[dict
             known = [name for name, param in params.items() if not param.is_indexed()]
             raise InputError(f"'{key}' is not a scalar of the network model.{suggest(key, known)}")
     data: dict[str, Any] = {key: {None: value} for key, value in scalars.items()}
-    arcs = []
-    for edge, attributes in _edges(graph):
+    arcs, base_power = [], scalars.get("base_power", getattr(graph, "graph", {}).get("base_power"))
+    edges = _with_phase_shifts(graph, scalars.get("flow_model"), base_power)
+    if base_power is not None and any(name in own for _, own in edges for name in SHIFTS):
+        data["base_power"] = {None: base_power}
+    for edge, attributes in edges:
         ends = {"from": edge[0], "to": edge[1], "one_way": int(graph.is_directed())}
         arcs.append((attributes.get("name", "-".join(map(str, edge))), {**ends, **attributes}))
     for group, members in (("node", list(graph.nodes(data=True))), ("arc", arcs)):

@@ -95,6 +95,7 @@ class Outcomes:
             np.einsum("ij,j->i", states.spare, np.minimum(at_nodes, 0.0)) + (worth[: len(at_nodes)] * self.firm).sum()
         )
         demand -= np.einsum("ij,j->i", states.load, np.maximum(at_nodes, 0.0))
+        demand += equations.driven(duals, lines)
         key = (
             np.sign(duals).astype(np.int8).tobytes() + (worth / (worth.max() or 1)).round(6).tobytes() + lines.tobytes()
         )

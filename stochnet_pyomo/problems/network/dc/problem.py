@@ -39,6 +39,11 @@ DC_LIMITS = (
     "Flows are DC power flows: {losses} voltages or reactive power, and a line's reactance stays the same "
     "as its capacity grows. Supply is dispatched anew in every outcome, and no margin is kept for a further outage."
 )
+OVERLOADS = "Where a phase shift overloads a line whatever load is shed, all the load counts as lost."
+NOT_CONVEX = (
+    "With a phase shift that cannot be 0, the expected shortfall is not convex in the capacities, so its cuts are left "
+    "out of the proved bound."
+)
 MAY_FAIL = (
     "The arcs have reactances, but flows were taken as transport flows, so the design may fail under DC power flow. "
     "Set flow_model to dc to check it or to solve for that."
@@ -59,6 +64,11 @@ def dc_problem(name: str, study: Study, capacities: Sequence[Any], p: Any, short
 class MayFailNote(Method):
     def start(self, view: View) -> Proposal:
         return Proposal(notes=[MAY_FAIL])
+
+
+class NotConvexNote(Method):
+    def start(self, view: View) -> Proposal:
+        return Proposal(notes=[NOT_CONVEX])
 
 
 class IgnoredReactances(NetworkProblem):
@@ -97,7 +107,9 @@ class DcProblem(NetworkProblem):
         self.constraint = replace(self.transport, simulator=simulator, data=self._identity)
 
     def _identity(self) -> list[object]:
-        return [*self.snapshot.identity(), self.reactances.reactance, self.reactances.lines, self.reactances.netted]
+        own = self.reactances
+        shifts = [] if own.shifts is None else [own.shifts]
+        return [*self.snapshot.identity(), own.reactance, own.lines, own.netted, *shifts]
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint = self.constraint
@@ -105,6 +117,7 @@ class DcProblem(NetworkProblem):
             [NotNegative(constraint, first=len(self.network.nodes))] if self.signed_arcs else []
         )
         generators += [QuantileCuts(constraint, self.oracle, SetTotals(self.snapshot, constraint.p)), self._ceiling()]
+        generators += [NotConvexNote()] * (constraint.shortfall is not None and self.reactances.forces_flow)
         linear = alone and self.snapshot.new is None and not self.signed_nodes
         most = MOST_SERVED if constraint.p == 1 else FEW_OUTCOMES
         listed = listed_states(unbuilt(self.dc), self.reactances, most) if linear else None
@@ -167,7 +180,9 @@ def with_reactances(layout: dict[str, Any], study: Study) -> dict[str, Any]:
     for arc, reactance, line in zip(arcs, reactances.reactance.tolist(), reactances.lines, strict=True):
         arc["reactance"] = reactance if line else None
     losses = "only controllable arcs have losses, there are no" if lossy else "there are no losses,"
-    return {**layout, "flow_model": "dc", "limits": DC_LIMITS.format(losses=losses)}
+    limits = " ".join([DC_LIMITS.format(losses=losses), *[OVERLOADS] * reactances.forces_flow])
+    shifters = {} if reactances.shifts is None else {"phase_shifters": int(reactances.shifts.any(axis=0).sum())}
+    return {**layout, "flow_model": "dc", "limits": limits, **shifters}
 
 
 def _ranges(capacities: Sequence[Any]) -> Floats:

@@ -95,7 +95,7 @@ def _hashed(model: Any, data: OperatingData | None, pools: tuple[Pool, ...], pri
         sizes = (own for group in capacity_groups(model) for own in model.component(group.variable).values())
         parts += [data[1:], pools, system.storages, system.arcs, system.calendar.hours, [own.bounds for own in sizes]]
         parts += [network.nodes, network.arcs, network.tail, network.head, network.one_way, network.efficiency]
-        parts += [] if system.reactances is None else [system.reactances.reactance, system.reactances.lines]
+        parts += [] if (own := system.reactances) is None else [own.reactance, own.lines, own.shifts]
     return hashlib.sha256(json.dumps(parts, default=_digest).encode()).hexdigest()
 
 

@@ -134,10 +134,11 @@ class DispatchRows:
             self._variables(self.block.angle, node, *[0.0] * 2 * (at in references))
             for at, node in enumerate(network.nodes)
         ]
+        least, most = reactances.shifted_flows
         for at in np.flatnonzero(lines).tolist():
             susceptance = 1 / reactances.reactance[at]
             terms = [*flows[at], (-susceptance, angles[network.tail[at]]), (susceptance, angles[network.head[at]])]
-            self._rows(self.block.dc_flow, (network.arcs[at],), 0.0, terms, 0.0)
+            self._rows(self.block.dc_flow, (network.arcs[at],), least[at], terms, most[at])
 
     def _shedding(self) -> list[Term]:
         shed: list[Term] = []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,10 +13,11 @@ import numpy as np
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.grid.snapshot import Snapshot
-from stochnet_pyomo.modelling.parameters import fault, given, number, scalar, text
+from stochnet_pyomo.modelling.parameters import built_in, fault, given, number, scalar, text
 from stochnet_pyomo.probability.arrays import Floats
 
 FLOW_MODELS = ("transport", "dc")
+SHIFTS = ("arc_phase_shift", "arc_phase_shift_range")
 WIDEST_RATIO = 1e8  # Of two reactances. Beyond it, rounding error would decide the flows.
 
 
@@ -23,6 +25,11 @@ def declare_dc(model: Any) -> None:
     model.flow_model = text(doc="transport (the default) or dc")
     model.arc_reactance = number(model.ARCS, doc="under DC flow, the difference of angles that drives one unit of flow")
     model.arc_controllable = number(model.ARCS, default=0, doc="1 for a link whose flow is chosen freely under DC flow")
+    model.arc_phase_shift = number(model.ARCS, doc="degrees that a phase shifter takes off the difference of angles")
+    model.arc_phase_shift_range = number(model.ARCS, doc="degrees by which that shift may be moved either way")
+    model.base_power = number(doc="flow that one radian drives through a reactance of 1, such as the MVA base")
+    for name in (*SHIFTS, "base_power"):
+        model.component(name).is_built_in = True
 
 
 def read_reactances(model: Any, snapshot: Snapshot, netted: Floats) -> Reactances | None:
@@ -30,26 +37,39 @@ def read_reactances(model: Any, snapshot: Snapshot, netted: Floats) -> Reactance
     if model.component("flow_model") is None:  # Pickled before there was DC flow.
         return None
     try:
-        return _grid(
+        plain = _grid(
             snapshot, scalar(model.flow_model), given(model.arc_reactance), given(model.arc_controllable), netted
         )
+        arcs, base = snapshot.network.arcs, built_in(model, "base_power")
+        shifts, ranges = (_degrees(built_in(model, name), arcs) for name in SHIFTS)
+        return _with_shifts(plain, arcs, shifts, ranges, None if base is None else scalar(base))
     except InputError as error:
-        raise fault(model.component(error.component), error.index, error.message) from None
+        cause = error.message
+        if error.component in SHIFTS and "base_power" in cause and built_in(model, "base_power") is None:
+            cause = "needs the name base_power, but the model has one of its own. Rename yours."
+        raise fault(model.component(error.component), error.index, cause) from None
+
+
+def _degrees(param: Any, arcs: Sequence[Any]) -> dict[Any, Any]:
+    if param is None:
+        return {}
+    return (dict.fromkeys(arcs, param.default()) if isinstance(param.default(), Real) else {}) | given(param)
 
 
 def reactances_of_graph(
-    snapshot: Snapshot, edges: Sequence[Mapping[str, Any]], flow_model: Any, name: str
+    snapshot: Snapshot, edges: Sequence[Mapping[str, Any]], flow_model: Any, name: str, base_power: Any = None
 ) -> Reactances | None:
-    """Read the attributes `reactance` and `controllable` of the edges, which are in the order of the arcs."""
-    reactances, links = (
+    """Read the reactances and the phase shifts from the edges' attributes, which are in the order of the arcs."""
+    reactances, links, shifts, ranges = (
         {arc: own[key] for arc, own in zip(snapshot.network.arcs, edges, strict=True) if own.get(key) is not None}
-        for key in ("reactance", "controllable")
+        for key in ("reactance", "controllable", *SHIFTS)
     )
     try:
-        return _grid(snapshot, flow_model, reactances, links, np.zeros((1, len(snapshot.network.nodes))))
+        plain = _grid(snapshot, flow_model, reactances, links, np.zeros((1, len(snapshot.network.nodes))))
+        return _with_shifts(plain, snapshot.network.arcs, shifts, ranges, base_power)
     except InputError as error:
         attribute = str(error.component).removeprefix("arc_")
-        owner = name if attribute == "flow_model" else f"edge {error.index} of {name}"
+        owner = name if error.index is None else f"edge {error.index} of {name}"
         raise InputError(f"the {attribute} of {owner} {error.message.replace('arc_', '')}") from None
 
 
@@ -83,9 +103,43 @@ def _grid(
     return Reactances(True, reactance, lines, snapshot.failing_arcs, snapshot.spread, netted)
 
 
+def _with_shifts(
+    plain: Reactances | None, arcs: Sequence[Any], shifts: Mapping[Any, Any], ranges: Mapping[Any, Any], base: Any
+) -> Reactances | None:
+    if plain is None or not plain.dc:
+        return plain
+    degrees = np.zeros((2, len(arcs)))
+    for name, entries, row in zip(SHIFTS, (shifts, ranges), degrees, strict=True):
+        for at, arc in enumerate(arcs):
+            if cause := _fault_of_shift(name, value := entries.get(arc, 0), plain.lines[at], base):
+                raise InputError(f"is {_shown(value)}{cause}", component=name, index=arc)
+            row[at] = value
+    if not degrees.any():
+        return plain
+    if not isinstance(base, Real) or not 0 < float(base) < math.inf:
+        raise InputError(f"is {_shown(base)}; it must be a finite number above 0.", component="base_power")
+    return replace(plain, shifts=float(base) * np.radians([degrees[0] - degrees[1], degrees[0] + degrees[1]]))
+
+
+def _fault_of_shift(name: str, value: Any, is_line: bool, base: Any) -> str | None:
+    least = 0 if name.endswith("range") else -360
+    if not isinstance(value, Real) or not least <= float(value) <= 360:
+        return f"; it must be a number of degrees from {least} to 360."
+    if value and not is_line:
+        return ", but the arc is controllable, so no angle governs its flow. Remove one of the two."
+    if value and base is None:
+        return ", but base_power is missing. Give it: with reactances per unit and flows in MW, it is the MVA base."
+    return None
+
+
+def _shown(value: Any) -> str:
+    return "missing" if value is None else f"{value:g}" if isinstance(value, Real) else repr(value)
+
+
 def _reactance(arc: Any, value: Any) -> float:
     if isinstance(value, Real) and value != 0 and math.isfinite(value):
         return float(value)
-    state = "missing" if value is None else f"{value:g}" if isinstance(value, Real) else repr(value)
     repair = "Give it one other than 0, or set arc_controllable to 1 if its flow is chosen freely."
-    raise InputError(f"is {state}, and DC flow needs a reactance. {repair}", component="arc_reactance", index=arc)
+    raise InputError(
+        f"is {_shown(value)}, and DC flow needs a reactance. {repair}", component="arc_reactance", index=arc
+    )

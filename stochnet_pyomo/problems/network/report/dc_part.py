@@ -15,7 +15,9 @@ RELIEF = "How often load is lost while a higher limit on this arc, and on lines 
 class DcPart(YearsPart):
     def system(self) -> list[Fact]:
         links = sum(arc["reactance"] is None for arc in self.layout["arcs"].values())
-        return [*super().system(), ("flow", "DC power flow" + f"; controllable links: {links}" * bool(links))]
+        counts = {"controllable links": links, "phase shifters": self.layout.get("phase_shifters")}
+        flow = "; ".join(["DC power flow", *(f"{kind}: {count}" for kind, count in counts.items() if count)])
+        return [*super().system(), ("flow", flow)]
 
     def success(self) -> str:
         return f"{super().success()}, under DC power flow"

@@ -54,13 +54,22 @@ class Case:
                 rows[size + at, [size + at, *(size + count + end for end in ends)]] = arc["reactance"], -1, 1
         return rows
 
+    def shifts(self, present):
+        """The least and the most of each arc's row of `physics`."""
+        mid, reach = (
+            np.array([arc.get(key, 0) for arc in self.arcs.values()]) for key in ("phase_shift", "phase_shift_range")
+        )
+        return self.scalars.get("base_power", 0) * np.radians([-mid - reach, -mid + reach]) * (np.asarray(present) > 0)
+
     def shed(self, load, supply, capacities):
-        """The least total, by one linear program."""
+        """The least total, by one linear program. It is None if no shedding keeps the lines within their limits."""
         size, rows = len(load), self.physics(np.asarray(capacities) > 0)
         flows = [(0 if arc.get("one_way") else -c, c) for arc, c in zip(self.arcs.values(), capacities, strict=True)]
         supply, load = np.add(supply, np.maximum(np.negative(load), 0)), np.maximum(load, 0)
         bounds = [*((0, most) for most in supply), *flows, *[(None, None)] * size, *((0, own) for own in load)]
         matrix, cost = np.hstack([rows, np.eye(len(rows), size)]), np.r_[np.zeros(rows.shape[1]), np.ones(size)]
+        bounds += zip(*self.shifts(capacities), strict=True)
+        matrix, cost = np.hstack([matrix, -np.eye(len(rows))[:, size:]]), np.r_[cost, np.zeros(len(self.arcs))]
         return linprog(cost, A_eq=matrix, b_eq=np.r_[load, np.zeros(len(self.arcs))], bounds=bounds).fun
 
     def outcomes(self):
@@ -76,8 +85,12 @@ class Case:
     def indices(self, design):
         """The chance that load is shed, and its mean."""
         nodes, arcs = (np.array(list(design[key].values())) for key in ("node_capacity", "arc_capacity"))
-        found = [(self.shed(load, nodes + own, arcs * up), chance) for load, own, up, chance in self.outcomes()]
-        return sum(chance for shed, chance in found if shed > 1e-6), sum(shed * chance for shed, chance in found)
+        failure = mean = 0.0
+        for load, own, up, chance in self.outcomes():
+            shed = self.shed(load, nodes + own, arcs * up)
+            failure += chance * (shed is None or shed > 1e-6)
+            mean += chance * (np.maximum(load, 0).sum() if shed is None else shed)
+        return failure, mean
 
     def optimum(self, p):
         """By trying every set of lines with every set of outcomes that is likely enough."""
@@ -106,9 +119,10 @@ class Case:
         back = np.array([0.0] * size + [1 - arc.get("one_way", 0) for arc in self.arcs.values()])
         for number, (load, supply, works, _) in enumerate(cover):
             own = np.eye(width, total, size + count + number * width)
-            added, right = step[:, None] * np.eye(size + count, total), np.r_[load, np.zeros(count)]
+            added = step[:, None] * np.eye(size + count, total)
+            sides = [np.r_[load, side] for side in self.shifts(present * works)]
             constraints += [
-                LinearConstraint(self.physics(present * works) @ own, right, right),
+                LinearConstraint(self.physics(present * works) @ own, *sides),
                 LinearConstraint(own[: size + count] - added, -np.inf, existing + np.r_[supply, np.zeros(count)]),
                 LinearConstraint(own[: size + count] + back[:, None] * added, -back * existing, np.inf),
             ]
