@@ -5,6 +5,7 @@ from matpowercaseframes import CaseFrames
 from matpowercaseframes.constants import COLUMNS
 from typer.testing import CliRunner
 
+import stochnet_pyomo as sn
 from stochnet_pyomo.cli.import_ import app
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.importers.matpower.case import ATTRIBUTES
@@ -136,7 +137,7 @@ def test_ohms_are_brought_to_per_unit_and_taps_count(imported, case):
     per_unit = 0.1 / 16.02756
     assert grid["arc_reactance"] == pytest.approx({"L1": per_unit, "L2": 1.05 * per_unit, "L3": per_unit})
     assert (grid["flow_model"], grid["arc_controllable"]) == ("dc", {"DC1": 1, "DC1_back": 1})
-    assert "phase shifts" in grid["warnings"]
+    assert (grid["arc_phase_shift"], grid["base_power"]) == ({"L2": 3}, 10)
     assert "may fail under DC flow" not in grid["warnings"]
     assert "may fail under DC flow" in imported("matpower", case())["warnings"]
     with pytest.raises(InputError, match="line 19: the branch L3 has a reactance of 0"):
@@ -188,6 +189,34 @@ def test_an_angle_limit_is_a_limit_on_the_flow(imported, case, angles, limit, wo
     assert grid["arc_existing"]["L1"] == grid["arc_max"]["L1"] == pytest.approx(limit)
     assert words in grid["warnings"] if words else "ANGM" not in grid["warnings"]
     assert ("would bind under DC flow" in imported("matpower", case(text))["warnings"]) == (limit < 50)
+
+
+def pair(load, rating, shift, angle=360):
+    """Two equal lines, of which the second has a phase shifter."""
+    return (
+        f"mpc.version = '2'; mpc.baseMVA = 100; mpc.bus = [1 3 0; 2 1 {load}]; mpc.gen = [1 0 0 0 0 1 100 1 200 0];\n"
+        f"mpc.branch = [1 2 0 0.1 0 {rating} 0 0 0 0 1 0 0; 1 2 0 0.1 0 {rating} 0 0 0 {shift} 1 -{angle} {angle}];"
+    )
+
+
+@pytest.mark.parametrize(
+    ("load", "rating", "shift", "unserved"),
+    [(90, 50, 0, 0), (90, 50, 5, 1000 * math.radians(5) - 10), (90, 50, 10, 90), (0.1, 0, 30, 0)],
+)
+def test_matpower_phase_shift_moves_the_flow(imported, case, load, rating, shift, unserved):
+    """A shift of 5 degrees puts 89 MW on a line of 50. An unlimited line carries whatever circulates."""
+    grid = imported("matpower", case(pair(load, rating, shift)), "--flow-model", "dc", "--spread", "0")
+    found = sn.evaluate(sn.load(grid["path"]))
+    assert found.reliability.estimate == (unserved == 0)
+    assert found.expected_shortfall.estimate == pytest.approx(unserved)
+
+
+def test_a_phase_shift_uses_up_part_of_an_angle_limit(imported, case):
+    grid = imported("matpower", case(pair(90, 50, -2, angle=3)), "--flow-model", "dc")
+    assert grid["arc_existing"] == pytest.approx({"L1": 50, "L2": 1000 * math.radians(1)})
+    grid = imported("matpower", case(pair(90, 50, -3, angle=3)), "--flow-model", "dc")
+    assert grid["arc_existing"]["L2"] == 50
+    assert "do not exceed the phase shift are left out: L2." in grid["warnings"]
 
 
 def test_least_flows_and_losses_are_named(imported, case):

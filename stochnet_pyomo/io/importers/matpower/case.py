@@ -25,9 +25,8 @@ ATTRIBUTES = {
         "MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
     ),
     "branch": Attributes(
-        "F_BUS T_BUS BR_X RATE_A RATE_B RATE_C TAP BR_STATUS ANGMIN ANGMAX",
+        "F_BUS T_BUS BR_X RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX",
         "BR_R BR_B PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX",
-        "SHIFT",
     ),
     "dcline": Attributes(
         "F_BUS T_BUS BR_STATUS PMIN PMAX",

@@ -15,7 +15,7 @@ from stochnet_pyomo.io.importers.matpower.costs import marginal_cost
 from stochnet_pyomo.io.importers.network_file import MAY_FAIL_UNDER_DC, NetworkFile, Row, number, scaled
 from stochnet_pyomo.io.importers.option_checks import check_flow_model, check_range
 
-_MEANINGS = {"SHIFT": "phase shifts", "LOSS0": "constant losses", "LOSS1": "losses by flow"}
+_MEANINGS = {"LOSS0": "constant losses", "LOSS1": "losses by flow"}
 _ISOLATED = 4  # MATPOWER's bus type for one that is out of service
 
 
@@ -67,12 +67,14 @@ class _Importer:
         for bus in self.case["bus"]:
             if self.buses.setdefault(bus["BUS_I"], bus) is not bus:
                 raise self._fault(bus, f"bus {bus['BUS_I']:.15g} is listed twice. Renumber or remove one.")
-        # No flow exceeds the total demand, and this is ten times that demand at ten standard deviations.
+        # No flow exceeds the demand plus what phase shifts drive. Take ten times that, at ten standard deviations.
         load = sum(abs(bus["PD"]) + abs(bus["GS"]) for bus in self.buses.values())
         load = (load + sum(filter(math.isfinite, map(_load_of, self.case["gen"])))) * options.load_scale
         self.is_dc = options.flow_model.lower() == "dc"
         flows = "Flows follow the reactances" if self.is_dc else "Lines carry any flow"
-        self.unreachable = 10.0 ** math.ceil(math.log10(max(10 * load * (1 + 10 * self.spread), 1)))
+        shifted = [branch for branch in self.case["branch"] if branch["SHIFT"] and branch["BR_X"] and self.is_dc]
+        circulating = sum(abs(self.base * math.radians(own["SHIFT"]) / _reactance_of(own)) for own in shifted)
+        self.unreachable = 10.0 ** math.ceil(math.log10(max(10 * (load * (1 + 10 * self.spread) + circulating), 1)))
         self.network = NetworkFile(
             [
                 f"Imported from the MATPOWER case {path.name}, in MW. {flows} up to the rating "
@@ -119,15 +121,18 @@ class _Importer:
 
     def _add_branches(self, branches: list[Record]) -> None:
         column, warnings = f"RATE_{self.options.rating.upper()}", self.network.warnings
-        limited, uneven = [], []
+        limited, uneven, shifted_beyond = [], [], []
         for branch in branches:
             if branch[column] < 0:
                 raise self._fault(branch, f"{column} is negative. Give the rating, or 0 for unlimited.")
-            name, reactance = f"L{branch.number}", scaled(branch["BR_X"], branch["TAP"] or 1)
+            name, reactance = f"L{branch.number}", _reactance_of(branch)
             if self.is_dc and not reactance:
                 cause = f"the branch {name} has a reactance of 0, which DC flow cannot take."
                 raise self._fault(branch, f"{cause} Give it a small BR_X, or merge its buses.")
-            values: Row = {"arc_reactance": reactance or None}
+            values: Row = {"arc_reactance": reactance or None, "arc_phase_shift": branch["SHIFT"] or None}
+            if branch["SHIFT"]:
+                self.network.scalars["base_power"] = self.base
+                shifted_beyond += [name] * (_angle_limit(branch) <= abs(branch["SHIFT"]))
             rating, by_angle = branch[column] or math.inf, self._flow_at_angle_limit(branch, reactance)
             binds = by_angle < (rating if self.options.arc_cost is None or not self.is_dc else math.inf)
             if binds:
@@ -146,15 +151,17 @@ class _Importer:
         if uneven and self.is_dc:
             cause = "ANGMIN is not -ANGMAX, and the lesser angle other than 0 limits both directions"
             warnings.append(f"{cause}: {listing(uneven)}.")
+        if shifted_beyond and self.is_dc:
+            warnings.append(f"angle limits that do not exceed the phase shift are left out: {listing(shifted_beyond)}.")
         if loops := [branch.number for branch in branches if branch["F_BUS"] == branch["T_BUS"]]:
             warnings.append(f"rows of mpc.branch that join a bus to itself are left out: {listing(loops)}.")
         if not self.is_dc and any(branch["BR_X"] for branch in branches):
             warnings.append(MAY_FAIL_UNDER_DC)
 
     def _flow_at_angle_limit(self, branch: Record, reactance: float) -> float:
-        """Return the DC flow in MW at the branch's angle limit. An angle of 0, or of a full turn, sets no limit."""
-        angles = [angle for angle in (abs(branch["ANGMIN"]), abs(branch["ANGMAX"])) if 0 < angle < 360]
-        return scaled(math.radians(min(angles)), self.base / abs(reactance)) if angles and reactance else math.inf
+        """Return the DC flow in MW that keeps to the branch's angle limit in both directions, after its phase shift."""
+        angle = _angle_limit(branch) - abs(branch["SHIFT"])
+        return scaled(math.radians(angle), self.base / abs(reactance)) if 0 < angle < 360 and reactance else math.inf
 
     def _add_nodes(self) -> None:
         options = self.options
@@ -269,6 +276,15 @@ class _Importer:
 
     def _fault(self, record: Record, message: str) -> InputError:
         return InputError(message, file=self.path, line=record.line)
+
+
+def _reactance_of(branch: Record) -> float:
+    return scaled(branch["BR_X"], branch["TAP"] or 1)
+
+
+def _angle_limit(branch: Record) -> float:
+    """Return the lesser of a branch's angle limits. An angle of 0, or of a full turn, sets no limit."""
+    return min((abs(branch[end]) for end in ("ANGMIN", "ANGMAX") if 0 < abs(branch[end]) < 360), default=math.inf)
 
 
 def _load_of(generator: Record) -> float:
