@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,20 +12,56 @@ from numpy.typing import NDArray
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
 
+class WeatherYears(NamedTuple):
+    names: list[str]
+    starts: Ints  # The first row of each, and then the count of all.
+
+    def of_rows(self, rows: Ints) -> Ints:
+        return np.searchsorted(self.starts, rows, side="right") - 1
+
+    def only(self, rows: Ints) -> WeatherYears:
+        """Return the years of tables that hold only these rows."""
+        kept, firsts = np.unique(self.of_rows(rows), return_index=True)
+        return WeatherYears([self.names[at] for at in kept], np.append(firsts, len(rows)))
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """Periods are numbered through all the weather years. Each year is run by itself."""
+    """Periods are numbered through all the weather years. Each is run by itself, unless `carry_over` makes them one."""
 
     rows: Ints  # Each period's row in the tables.
-    starts: Ints  # The first period of each weather year, and then the count of all.
+    starts: Ints  # The first period of each run, and then the count of all.
     day: Ints  # Each period's day.
     hours: float  # The length of a period.
     year: float  # The hours in the year that indices speak of.
     shares: Floats | None = None  # Each period's probability, where rows are weighted.
     stamps: NDArray[np.datetime64] | None = None  # Of the rows.
+    weather: WeatherYears | None = None  # Where there are several.
+    carry_over: bool = False
+
+    @property
+    def year_starts(self) -> Ints:
+        """The first period of each year that is simulated, and then the count of all."""
+        return self.weather.starts if self.weather is not None and self.carry_over else self.starts
+
+    @cached_property
+    def weather_of(self) -> Ints:
+        """Each period's weather year."""
+        return 0 * self.rows if self.weather is None else self.weather.of_rows(self.rows)
+
+    @cached_property
+    def weather_shares(self) -> Floats:
+        """The share of the yearly indices that rests on each weather year."""
+        return np.bincount(self.weather_of, self.weights) / self.weights.sum()
+
+    def as_if_certain(self, weather: int) -> float:
+        """Return what turns a weather year's part of an index into the index in that year alone."""
+        lengths = np.bincount(self.weather_of)
+        return float(lengths[weather] / lengths.mean() / self.weather_shares[weather])
 
     @property
     def years(self) -> int:
+        """The number of runs, of which each draw of the simulation takes one."""
         return len(self.starts) - 1
 
     @property
@@ -33,7 +70,7 @@ class Calendar:
 
     @cached_property
     def weights(self) -> Floats:
-        """The hours a year that each period stands for, once its weather year is drawn."""
+        """The hours a year that each period stands for, once its run is drawn."""
         shares = np.full(len(self.rows), 1 / len(self.rows)) if self.shares is None else self.shares
         return self.year * self.years * shares
 
@@ -44,10 +81,12 @@ class Calendar:
 
     def of_periods(self, periods: Ints) -> Calendar:
         """Return the calendar of some whole weather years, for tables that hold only their rows."""
-        starts = np.append(np.flatnonzero(np.isin(periods, self.starts)), len(periods))
+        starts = np.union1d(np.flatnonzero(np.isin(periods, self.starts)), [0, len(periods)])
         day = np.unique(self.day[periods], return_inverse=True)[1]
         stamps = None if self.stamps is None else self.stamps[periods]
-        return Calendar(np.arange(len(periods)), starts, day, self.hours, self.year, None, stamps)
+        shares = None if self.shares is None else self.shares[periods] / self.shares[periods].sum()
+        weather, rows = self.weather and self.weather.only(periods), np.arange(len(periods))
+        return Calendar(rows, starts, day, self.hours, self.year, shares, stamps, weather, self.carry_over)
 
     def spread(self, table: Floats) -> Floats:
         """Return a row for each period, given a single row or one for each row of the tables."""
@@ -56,8 +95,9 @@ class Calendar:
     def month_and_hour(self, periods: Ints) -> tuple[Ints, Ints]:
         """Return each period's month and hour, from 0. Without time stamps, years start at midnight on 1 January."""
         if self.stamps is None:
-            into_year = periods - self.starts[np.searchsorted(self.starts, periods, side="right") - 1]
-            first = np.datetime64("2000" if self.longest * self.hours == 8784 else "2001", "s")
+            starts = self.year_starts
+            into_year = periods - starts[np.searchsorted(starts, periods, side="right") - 1]
+            first = np.datetime64("2000" if np.diff(starts).max() * self.hours == 8784 else "2001", "s")
             times = first + np.round(3600 * self.hours * into_year).astype("timedelta64[s]")
         else:
             times = self.stamps[self.rows[periods]]

@@ -45,6 +45,9 @@ class Network:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"efficiency": np.ones(len(state["tail"]))} | state)  # Older pickles have none.
 
+    def with_efficiency(self, efficiency: Floats) -> Network:
+        return Network(self.nodes, self.arcs, self.tail, self.head, self.one_way, efficiency)
+
     @cached_property
     def lossy(self) -> bool:
         return bool((self.efficiency < 1).any())

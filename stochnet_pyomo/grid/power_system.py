@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.assets.arcs import Arc
+from stochnet_pyomo.grid.assets.factors import in_rows
+from stochnet_pyomo.grid.assets.kinds import STORAGE_SIZES
 from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.storage import Storage
 from stochnet_pyomo.grid.assets.technologies import Technology
 from stochnet_pyomo.grid.assets.units import Unit
 from stochnet_pyomo.grid.calendar import Calendar
+from stochnet_pyomo.grid.directed_arcs import DirectedArcs
 from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.outage_chances import Chances, chances_of
 from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.grid.snapshot import NewCapacity, Snapshot, Source, merged, unit_outages
 from stochnet_pyomo.grid.transport.flow import TOLERANCE
@@ -31,7 +36,7 @@ class Design(NamedTuple):
     arcs: Floats
     candidates: Floats
     power: Floats
-    energy: Floats
+    energy: Floats  # Of the first storage units: those whose energy is a size.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +47,14 @@ class PowerSystem(Shared):
     row_weights: Floats  # Of the rows of the tables, in any scale.
     demand: RandomVector  # Drawn anew each period, on top of the load.
     units: Sequence[Unit]
-    arcs: Sequence[Outage]
+    arcs: Sequence[Arc]
     nodes: Sequence[Technology]  # Each node's own capacity.
     candidates: Sequence[Technology]
     storages: Sequence[Storage]
     reactances: Reactances | None = None  # Where flows are DC.
+    forecast_error: float = 0.0  # The standard deviation of a factor on a year's load,
+    sure_load: Floats | float = 0.0  # but for so much of each node's.
+    reserve: Floats = field(default_factory=lambda: np.zeros(1))  # Held while load is shed: one row, or one for each.
 
     def split(self, capacities: Floats) -> Design:
         counts = [len(self.nodes), len(self.arcs), len(self.candidates), len(self.storages)]
@@ -54,7 +62,45 @@ class PowerSystem(Shared):
 
     @property
     def dimension(self) -> int:
-        return self.network.dimension + len(self.candidates) + 2 * len(self.storages)
+        sizes = sum(own.kind == kind.prefix for kind, _ in STORAGE_SIZES.values() for own in self.storages)
+        return self.network.dimension + len(self.candidates) + sizes
+
+    @cached_property
+    def beyond_snapshot(self) -> list[str]:
+        """The features that `snapshot` does not show, or that it shows in a way that hides their structure."""
+        present = {
+            "outage rates that vary": any(outage.varies for _, outage in self.outages),
+            "maintenance": any(unit.maintenance for unit in self.units),
+            "load forecast error": self.forecast_error > 0,
+            "an operating reserve": self.reserve.any(),
+            "arcs whose limits or losses vary": any(arc.varies for arc in self.arcs),
+        }
+        return [feature for feature, applies in present.items() if applies]
+
+    @cached_property
+    def beyond_plain_storage(self) -> list[str]:
+        """The ways in which storage differs from units of steady size that start each year at a known level."""
+        present = {
+            "storage that varies by period": any(own.varies for own in self.storages),
+            "storage that starts as the year ends": any(own.wraps_around for own in self.storages),
+        }
+        kinds = dict.fromkeys(f"a {own.kind}" for own in self.storages if own.kind != "storage")
+        return [*(feature for feature, applies in present.items() if applies), *kinds]
+
+    @cached_property
+    def _chances(self) -> dict[tuple[object, ...], Chances]:
+        return {}
+
+    def chances(self, outage: Outage) -> Chances:
+        """Return an asset's chances in each period. Assets with the same outage data get the same arrays."""
+        key = outage.rate, outage.repair_time, outage.rate_factor.tobytes(), outage.repair_factor.tobytes()
+        if key not in self._chances:
+            self._chances[key] = chances_of(outage, self.calendar)
+        return self._chances[key]
+
+    def chance_out(self, outage: Outage) -> Floats:
+        """Return the chance that an asset is out in each period, or a single one."""
+        return self.chances(outage).out if outage.varies else np.array([outage.rate])
 
     @cached_property
     def certain_output(self) -> Floats:
@@ -73,7 +119,8 @@ class PowerSystem(Shared):
         scenarios = Scenarios(net, self.row_weights) if net.any() or len(net) > 1 else None
         sources = merged([_source(unit) for unit in self.units if unit.distribution.sd and unit.output.any()])
         demand = RandomVector(self.demand.marginals, self.demand.copula, scenarios)
-        return Snapshot(self.network, demand, sources, np.array([arc.rate for arc in self.arcs]), self._new_capacity())
+        rates = np.array([arc.outage.rate for arc in self.arcs])
+        return Snapshot(self.network, demand, sources, rates, self._new_capacity())
 
     def snapshot_with(self, amounts: Floats) -> Snapshot:
         """Return the snapshot in which these amounts of the candidates are units like any other."""
@@ -93,19 +140,11 @@ class PowerSystem(Shared):
 
     def in_rows(self, rows: Ints, calendar: Calendar) -> PowerSystem:
         """Return the system with only these rows of its tables."""
-
-        def cut(series: Floats) -> Floats:
-            return series[rows] if len(series) > 1 else series
-
+        groups = ("units", "arcs", "nodes", "candidates", "storages")
+        assets: dict[str, Any] = {group: [in_rows(own, rows) for own in getattr(self, group)] for group in groups}
+        load, reserve = in_rows(self.load, rows), in_rows(self.reserve, rows)
         return replace(
-            self,
-            calendar=calendar,
-            load=cut(self.load),
-            row_weights=self.row_weights[rows],
-            units=[own._replace(output=cut(own.output)) for own in self.units],
-            nodes=[own._replace(availability=cut(own.availability)) for own in self.nodes],
-            candidates=[own._replace(availability=cut(own.availability)) for own in self.candidates],
-            storages=[own._replace(inflow=cut(own.inflow)) for own in self.storages],
+            self, calendar=calendar, load=load, row_weights=self.row_weights[rows], reserve=reserve, **assets
         )
 
     def _new_capacity(self) -> NewCapacity | None:
@@ -117,6 +156,10 @@ class PowerSystem(Shared):
         return NewCapacity(firm, availability, sizes, rates)
 
     @cached_property
+    def directed(self) -> DirectedArcs:
+        return DirectedArcs(self.network, self.arcs, self.calendar)
+
+    @cached_property
     def storage_nodes(self) -> Ints:
         return np.array([storage.node for storage in self.storages], dtype=np.int64)
 
@@ -124,6 +167,20 @@ class PowerSystem(Shared):
     def mean_load(self) -> Floats:
         """The mean load of each node in each period."""
         return self.calendar.spread(self.load) + self.demand.mean
+
+    @cached_property
+    def load_error(self) -> Floats:
+        """What one standard deviation of the forecast adds to the mean load."""
+        return self.forecast_error * (self.mean_load - self.sure_load)
+
+    @cached_property
+    def required(self) -> Floats:
+        """The mean load with the reserve, which the nodes hold in proportion to it."""
+        if not self.reserve.any():
+            return self.mean_load
+        loads = np.maximum(self.mean_load, 0.0)
+        shares = loads / np.maximum(loads.sum(axis=1, keepdims=True), 1e-300)
+        return self.mean_load + self.calendar.spread(self.reserve)[:, None] * shares
 
     @cached_property
     def peak(self) -> float:
@@ -144,7 +201,8 @@ class PowerSystem(Shared):
         units = [(unit.name, unit.outage) for unit in self.units]
         others = [(item.name, item.outage) for item in (*self.nodes, *self.candidates)]
         storages = [(storage.name, storage.outage) for storage in self.storages]
-        return [*units, *zip(self.network.arcs, self.arcs, strict=True), *others, *storages]
+        arcs = [(name, arc.outage) for name, arc in zip(self.network.arcs, self.arcs, strict=True)]
+        return [*units, *arcs, *others, *storages]
 
     @property
     def drawn_anew(self) -> list[Hashable]:
@@ -158,7 +216,8 @@ class PowerSystem(Shared):
     @cached_property
     def certain(self) -> bool:
         """True if nothing is random once the weather year is known."""
-        return not self.demand.sd.any() and not any(0 < outage.rate < 1 for _, outage in self.outages)
+        can_fail = any(0 < outage.rate < 1 for _, outage in self.outages)
+        return not (self.demand.sd.any() or self.forecast_error or can_fail)
 
     @property
     def in_order(self) -> bool:
@@ -168,12 +227,16 @@ class PowerSystem(Shared):
     def identity(self) -> list[object]:
         """Return the data that a checkpoint must agree on, beside those of the snapshot."""
         calendar = self.calendar
-        # Stored checkpoints were made without a field for the initial energy.
-        items = [*self.nodes, *self.candidates, *(own if own.initial_energy else own[:-1] for own in self.storages)]
-        plain = [[list(part) if isinstance(part, Outage) else part for part in item[1:]] for item in items]
-        repairs = [unit.repair_time for unit in self.units] + [arc.repair_time for arc in self.arcs]
+        # Stored checkpoints were made without the newer fields, so those count only where they are used.
+        items = [*self.nodes, *self.candidates, *(own[: 9 + bool(own.initial_energy)] for own in self.storages)]
+        plain = [[list(part[:2]) if isinstance(part, Outage) else part for part in item[1:]] for item in items]
+        repairs = [unit.repair_time for unit in self.units] + [arc.outage.repair_time for arc in self.arcs]
         reactances = None if self.reactances is None else self.reactances.identity()
-        return [plain, repairs, calendar.starts, calendar.day, calendar.hours, calendar.year, self.load, reactances]
+        older = [plain, repairs, calendar.starts, calendar.day, calendar.hours, calendar.year, self.load, reactances]
+        outages = [outage[2:] for _, outage in self.outages]
+        if not (self.beyond_snapshot or self.beyond_plain_storage or any(own[-1] for own in outages)):
+            return older
+        return [*older, outages, self.arcs, [own[10:] for own in self.storages], self.forecast_error, self.reserve]
 
 
 def _source(unit: Unit) -> Source:

@@ -9,13 +9,13 @@ from typing import Any
 from stochnet_pyomo.engine.result import FORMAT_VERSION
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.text import read_text
+from stochnet_pyomo.grid.assets.kinds import STORAGE_SIZES
 
 LAYOUT_KEYS = {  # For each table of a power system's design, in the order of its capacities, the key in its layout.
     "node_capacity": "nodes",
     "arc_capacity": "arcs",
     "candidate_capacity": "candidates",
-    "storage_power": "storage_power",
-    "storage_energy": "storage_energy",
+    **{name: name for name in STORAGE_SIZES},
 }
 
 

@@ -31,6 +31,21 @@ def built_in(model: Any, name: str) -> Any:
     return component if getattr(component, "is_built_in", False) else None
 
 
+@contextmanager
+def declaring_built_ins(model: Any) -> Iterator[None]:
+    """Mark what is declared meanwhile, so that `built_in` finds it."""
+    known = set(model.component_map())
+    yield
+    for name in set(model.component_map()) - known:
+        model.component(name).is_built_in = True
+
+
+def members_of(model: Any, name: str) -> list[Hashable]:
+    """Return a set's members, or an empty list if the set is newer than a pickled model."""
+    members = model.component(name)
+    return [] if members is None else list(members)
+
+
 def given(param: Any) -> dict[Any, Any]:
     """Return the entries that hold a value, by index; a scalar's index is None."""
     found = ((index, data(exception=False)) for index, data in param.sparse_items())
@@ -75,6 +90,7 @@ def numbers(
     least: float = -math.inf,
     most: float = math.inf,
     infinite: bool = False,
+    whole: bool = False,
 ) -> Floats:
     """Return the entries at `keys`, checked against the limits. A missing one is `absent`, or else an error."""
     entries = given(param)
@@ -88,7 +104,18 @@ def numbers(
         if not least <= value <= most:
             allowed = f"be {least:g} or more" if most == math.inf else f"lie from {least:g} to {most:g}"
             raise fault(param, key, f"is {value:g}; it must {allowed}.")
+        if whole and value != round(value):
+            raise fault(param, key, f"is {value:g}; it must be a whole number.")
     return np.array(values, dtype=float)
+
+
+def shares(param: Any, keys: Sequence[Hashable]) -> Floats:
+    """Return the entries at `keys`, each above 0 and at most 1."""
+    values = numbers(param, keys)
+    for key, share in zip(keys, values, strict=True):
+        if not 0 < share <= 1:
+            raise fault(param, key, f"is {share:g}; it must be above 0 and at most 1, such as 0.92.")
+    return values
 
 
 def flags(param: Any, keys: Sequence[Hashable]) -> Flags:

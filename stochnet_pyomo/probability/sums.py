@@ -63,10 +63,13 @@ def _body(distribution: Marginal) -> Floats:
 
 
 def _lattice_step(distributions: Sequence[Marginal]) -> float:
-    """Return the largest step that divides all gaps between values, or 0 if there is none that a grid can hold."""
     if not all(isinstance(distribution, Table) for distribution in distributions):
         return 0.0
-    gaps = np.concatenate([np.diff(own.values) for own in distributions if isinstance(own, Table)])
+    return common_step(np.concatenate([np.diff(own.values) for own in distributions if isinstance(own, Table)]))
+
+
+def common_step(gaps: Floats) -> float:
+    """Return the largest step that divides all these positive numbers, or 0 if there is none that a grid can hold."""
     least = float(gaps.min())
     multiples = np.unique((gaps / least).round(9))
     parts = math.lcm(*(Fraction(ratio).limit_denominator(8 * GRID).denominator for ratio in multiples[:100].tolist()))

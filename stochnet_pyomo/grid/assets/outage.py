@@ -5,10 +5,20 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from stochnet_pyomo.grid.assets.factors import STEADY, varies
+from stochnet_pyomo.probability.arrays import Floats
+
 
 class Outage(NamedTuple):
     rate: float = 0.0
     repair_time: float = 0.0  # 0 where the state is drawn anew each period.
+    rate_factor: Floats = STEADY
+    repair_factor: Floats = STEADY
+    shared_with: str | None = None  # The unit that is out at just the same times.
+
+    @property
+    def varies(self) -> bool:
+        return self.rate > 0 and varies(self.rate_factor, self.repair_factor)
 
 
 def failure_chance(rate: float, repair_time: float) -> float:

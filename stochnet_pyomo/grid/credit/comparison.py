@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from stochnet_pyomo.grid.credit.resources import Case
+from stochnet_pyomo.grid.exact.regimes import Regimes
 from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
 from stochnet_pyomo.grid.sequential.annual import Annual, Measure, annual
 from stochnet_pyomo.grid.sequential.inputs import FixedInputs, SimulationInputs
@@ -33,6 +34,12 @@ def exact_index(measure: Measure, case: Case) -> Floats:
         return annual(SimulationInputs(FixedInputs(system), case.capacities), years, [measure]).values.mean(axis=0)
     if design.power.any() or system.reactances is not None:
         raise NotExact
+    if system.beyond_snapshot:
+        if (convolved := Regimes(system, 4 * QUICK_WORK)(case.capacities)) is None or (
+            total := convolved.total(measure.name)
+        ) is None:
+            raise NotExact
+        return np.array([total])
     oracle, energy = NetworkOracle(system.snapshot_with(design.candidates)), measure.name == "eue"
     found = oracle.exact_result(case.capacities[: system.network.dimension], shortfall=energy)
     if found is None or found.work > QUICK_WORK or (value := found.shortfall if energy else found.failure) is None:

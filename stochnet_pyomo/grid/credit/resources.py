@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
 from stochnet_pyomo.grid.assets.storage import Storage
 from stochnet_pyomo.grid.assets.technologies import Technology
 from stochnet_pyomo.grid.assets.units import Unit
@@ -19,7 +20,7 @@ from stochnet_pyomo.probability.marginals import Table
 
 
 class Resource(NamedTuple):
-    kind: str  # "unit", "candidate" or "store"
+    kind: str  # "unit", "candidate", or the noun of a kind of storage
     position: int
     name: str
     node: int
@@ -36,13 +37,22 @@ class Case(NamedTuple):
     def resources(self) -> list[Resource]:
         system, design = self.system, self.system.split(self.capacities)
         peaks = design.candidates * [one.availability.max() for one in system.candidates]
+        most_power = design.power * [one.factors.power.max() for one in system.storages]
         groups: tuple[tuple[str, Sequence[Unit | Technology | Storage], Any, Any], ...] = (
             ("unit", system.units, [unit.nameplate for unit in system.units], [unit.peak for unit in system.units]),
             ("candidate", system.candidates, design.candidates, peaks),
-            ("store", system.storages, design.power, design.power),
+            ("", system.storages, design.power, most_power),
         )
+        nouns = {kind.prefix: kind.noun for kind in STORAGE_KINDS}
         return [
-            Resource(kind, at, str(item.name), item.node, float(ratings[at]), float(most[at]))
+            Resource(
+                nouns[item.kind] if isinstance(item, Storage) else kind,
+                at,
+                str(item.name),
+                item.node,
+                float(ratings[at]),
+                float(most[at]),
+            )
             for kind, items, ratings, most in groups
             for at, item in enumerate(items)
         ]
@@ -64,14 +74,15 @@ class Case(NamedTuple):
         for one in resources:
             if one.kind == "candidate":
                 design.candidates[one.position] = 0.0
-            elif one.kind == "store":
-                design.power[one.position] = design.energy[one.position] = 0.0
+            elif one.kind != "unit":
+                design.power[one.position] = design.energy[one.position : one.position + 1] = 0.0
         gone = {one.position for one in resources if one.kind == "unit"}
         units = [unit for at, unit in enumerate(self.system.units) if at not in gone]
         return Case(replace(self.system, units=units), capacities)
 
     def with_load(self, load: Floats) -> Case:
-        return self._replace(system=replace(self.system, load=self.system.load + load))
+        system = self.system
+        return self._replace(system=replace(system, load=system.load + load, sure_load=system.sure_load + load))
 
     def with_firm(self, capacity: Floats) -> Case:
         nodes = np.flatnonzero(capacity).tolist()
@@ -106,4 +117,5 @@ def _matching(text: str, known: Sequence[Resource]) -> list[Resource]:
         return [one for part in text.split(",") if part.strip() for one in _matching(part.strip(), known)]
     if found := [one for one in known if fnmatchcase(f"{one.kind}:{one.name}" if ":" in text else one.name, text)]:
         return found
-    raise InputError(f"there is no unit, candidate or store '{text}'.{suggest(text, (one.name for one in known))}")
+    *kinds, last = dict.fromkeys(["unit", "candidate", "store", *(one.kind for one in known)])
+    raise InputError(f"there is no {', '.join(kinds)} or {last} '{text}'.{suggest(text, (one.name for one in known))}")

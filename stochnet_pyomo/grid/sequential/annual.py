@@ -43,7 +43,8 @@ def by_year(losses: Losses, calendar: Calendar, measure: Measure, softness: floa
     year, weights = losses.year, calendar.weights[losses.period]
     if measure.name == "lole_days" and len(year):
         firsts = run_starts(year, np.diff(calendar.day[losses.period]) != 0)
-        year, weights, short = year[firsts], weights[firsts] / calendar.hours, np.maximum.reduceat(short, firsts)
+        short = np.maximum.reduceat(short * losses.stands_for_day, firsts)
+        year, weights = year[firsts], weights[firsts] / calendar.hours
     counted = short if measure.name == "eue" else -np.expm1(-short / softness) if softness else short > 0
     return group_sums(year, weights * counted, len(losses.controls))
 

@@ -30,10 +30,10 @@ class Controls(NamedTuple):
 
 
 class OutageTally:
-    """The total outage, in integer steps, of the units whose output follows no table."""
+    """The total outage, in integer steps, of the units whose output and outage rate follow no table."""
 
     def __init__(self, units: Sequence[Unit]) -> None:
-        flat = [np.ptp(unit.output) == 0 for unit in units]
+        flat = [np.ptp(unit.output) == 0 and not unit.outage.varies for unit in units]
         losses = [(unit.distribution.highest - unit.distribution.values) * unit.output[0] for unit in units]
         self.step = sum(loss[0] for loss, counted in zip(losses, flat, strict=True) if counted) / GRID or 1.0
         self.steps = [

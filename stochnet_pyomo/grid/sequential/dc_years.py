@@ -9,11 +9,20 @@ import numpy as np
 
 from stochnet_pyomo.deadline import check_deadline
 from stochnet_pyomo.grid.dc.dispatch import Dispatcher
+from stochnet_pyomo.grid.directed_arcs import alike, groups
 from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
-from stochnet_pyomo.grid.sequential.operation import charge, new_state, rank, ready_storage
 from stochnet_pyomo.grid.sequential.outages import draw_year
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.grid.sequential.storages import (
+    charge,
+    close_period,
+    new_storage_state,
+    open_year,
+    rank,
+    ready_storage,
+    rests,
+)
+from stochnet_pyomo.probability.arrays import Flags, Floats
 
 SCREENING_SECONDS = 1e-7  # For each node and period.
 PROGRAM_SECONDS = 5e-4
@@ -23,33 +32,64 @@ class DcYears:
     """A runner of sample years under DC flow. Each thread needs its own."""
 
     def __init__(self, inputs: SimulationInputs, reactances: Reactances) -> None:
-        self.inputs, system = inputs, inputs.system
-        self.dispatcher = Dispatcher(system.network, reactances, inputs.arcs, system.storage_nodes)
-        self.series = np.empty((len(inputs.baseline), system.calendar.longest))
-        self.state = new_state(inputs.ties, inputs.storages)
+        self.inputs, self.reactances, calendar = inputs, reactances, inputs.system.calendar
+        self.series = np.empty((len(inputs.baseline), calendar.longest))
+        self.state = new_storage_state(inputs.storages)
+        # Efficiencies are coefficients of the linear programs, so each set of them has its own.
+        self.losses = alike(
+            inputs.baseline[inputs.ties.efficiency_id[inputs.ties.efficiency_id >= 0]], len(calendar.rows)
+        )
+        self.dispatcher: Callable[[int], Dispatcher] = lru_cache(200)(self._dispatcher)
         # Small systems meet the same few situations again and again.
         self.operate: Callable[..., tuple[Floats, Floats, Floats]] = lru_cache(20_000)(self._operate)
         self.programs = 0
 
-    def run(self, key: np.uint64, start: int, length: int, noise: Floats, levels: Floats) -> tuple[Floats, float]:
-        """Return each node's unmet load in each period, and an estimate of the seconds that the year took."""
-        inputs, storages, state, nodes = self.inputs, self.inputs.storages, self.state, len(self.inputs.system.nodes)
+    def _dispatcher(self, losses: int) -> Dispatcher:
+        inputs, network, series_id = self.inputs, self.inputs.system.network, self.inputs.ties.efficiency_id
+        if len(series_id):
+            now = inputs.baseline[series_id, np.argmax(self.losses == losses)]
+            network = network.with_efficiency(np.where(series_id < 0, network.efficiency, now))
+        return Dispatcher(network, self.reactances, inputs.arcs, inputs.system.storage_nodes)
+
+    def run(self, key: np.uint64, start: int, error: Floats, noise: Floats, levels: Floats) -> tuple[Floats, float]:
+        """Return what each node lacks in each period, and an estimate of the seconds that the year took.
+
+        `error` and `noise` are what the forecast's error and the random demand add to the load.
+        """
+        inputs, storages, nodes, length = self.inputs, self.inputs.storages, len(self.inputs.system.nodes), len(error)
         check_deadline()
         draw_year(inputs.chains, inputs.baseline, key, start, length, self.series)
-        series, mean_load = self.series[:, :length].T, inputs.system.mean_load[start : start + length]
-        load, supply = mean_load + noise, np.maximum(series[:, :nodes] + mean_load, 0.0)
-        down = (inputs.ties.series_id >= 0) & (series[:, inputs.ties.series_id] <= 0)
-        shares = np.repeat(~down[:, :, None], 2, axis=2).astype(float)
-        working = (storages.series_id < 0) | (series[:, storages.series_id] > 0)
+        series, required = self.series[:, :length].T, inputs.system.required[start : start + length] + error
+        load, supply = required + noise, np.maximum(series[:, :nodes] + required, 0.0)
+        shares = np.where(inputs.ties.series_id < 0, 1.0, series[:, inputs.ties.series_id]).reshape(length, -1, 2)
         self.programs, screening = 0, SCREENING_SECONDS * (load.size + 5000)
+        served, unmet = np.ones(length, bool), np.zeros(load.shape)
+        for rows in groups(self.losses[start : start + length]):
+            dispatcher = self.dispatcher(self.losses[start + rows[0]])
+            if len(storages.node):
+                served[rows] = dispatcher.served(load[rows], supply[rows], shares[rows])
+            else:
+                unmet[rows] = dispatcher.unmet(load[rows], supply[rows], shares[rows])
         if not len(storages.node):
-            unmet = self.dispatcher.unmet(load, supply, shares)
             return unmet, screening + PROGRAM_SECONDS * unmet.any(axis=1).sum()
-        served, unmet = self.dispatcher.served(load, supply, shares), np.zeros(load.shape)
-        failing = np.append(np.flatnonzero(~served), length)
-        state.level[:], period = storages.initial, 0
-        while period < length:
-            if served[period] and not len(levels) and (state.level * storages.retention == storages.energy).all():
+        working = (storages.series_id < 0) | (series[:, storages.series_id] > 0)
+        for wrapped in [False, True][: 1 + storages.wraps_around.any()]:
+            open_year(storages, self.state, wrapped)
+            unmet = self._with_storage(
+                start, served, working, (load, supply.copy(), shares.reshape(length, -1)), levels
+            )
+        return unmet, screening + PROGRAM_SECONDS * self.programs
+
+    def _with_storage(
+        self, start: int, served: Flags, working: Flags, tables: tuple[Floats, Floats, Floats], levels: Floats
+    ) -> Floats:
+        """Run the storage through the year. `tables` has the load, the supply and the arcs' shares of each period."""
+        storages, state, (load, supply, _) = self.inputs.storages, self.state, tables
+        failing, unmet, period = np.append(np.flatnonzero(~served), len(served)), np.zeros(load.shape), 0
+        units = range(len(storages.node))
+        while period < len(served):
+            may_rest = served[period] and not len(levels) and not state.can_take.any()
+            if may_rest and all(rests(storages, state, at, False) for at in units):
                 period = int(failing[np.searchsorted(failing, period)])
                 continue
             for at, node in enumerate(storages.node.tolist()):
@@ -58,18 +98,19 @@ class DcYears:
                 rank(storages, state, state.giving_order, -1.0)
                 rank(storages, state, state.taking_order, 1.0)
                 offers = state.can_give, state.can_take, state.giving_order, state.taking_order
-                now = load[period], supply[period], shares[period].ravel()
-                situation = (tuple(part.tolist()) for part in (*now, *offers))
-                unmet[period], given, taken = self.operate(*situation)
-                state.level[:] = np.maximum(state.level - given, 0.0)
+                situation = (tuple(part.tolist()) for part in (*(table[period] for table in tables), *offers))
+                unmet[period], given, taken = self.operate(self.losses[start + period], *situation)
+                state.level[:] -= np.minimum(given, state.can_give)
                 for storage, amount in enumerate(taken.tolist()):
-                    charge(storages, state, storage, amount)
+                    charge(state, storage, amount)
+            if storages.may_lose_load and close_period(storages, state, start + period):
+                np.add.at(unmet[period], storages.node, state.lost)
             if len(levels):
-                levels[period] = state.level
+                levels[period] = state.level / state.delivery
             period += 1
-        return unmet, screening + PROGRAM_SECONDS * self.programs
+        return unmet
 
-    def _operate(self, *situation: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+    def _operate(self, losses: int, *situation: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
         check_deadline()
         self.programs += 1
-        return self.dispatcher.operate(*map(np.array, situation))
+        return self.dispatcher(losses).operate(*map(np.array, situation))

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from stochnet_pyomo.grid.calendar import Calendar
+from stochnet_pyomo.grid.exact.regimes import Convolved
 from stochnet_pyomo.grid.nonsequential.indices import MOST_SETS, failing_set
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential import tallies
@@ -23,6 +25,7 @@ from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate, exactly, 
 from stochnet_pyomo.probability.sampling import Sampler
 
 RISK = 1 - CONFIDENCE
+RATES = {"lolp": "lole", "expected_shortfall": "eue"}  # The indices of one period, and of a year.
 PRECISION = 0.03
 SECONDS = 60.0  # Of one core: the most that is spent on a precision that no one asked for,
 SECONDS_BESIDE = 6.0  # where LOLE and EUE are known already,
@@ -55,16 +58,18 @@ def simulated_indices(
     if system.certain:
         tally = tallies.tally_years(inputs, Years.each_once(system.calendar))
     else:
-        settled = bool(known) and all(
-            _reach(Estimate(**known[key])) <= wanted for key in ("lolp", "expected_shortfall")
+        settled = all(
+            key in known and _reach(Estimate(**known[key])) <= wanted for key in ("lolp", "expected_shortfall")
         )
         seconds = SECONDS_ASKED if effort.precision else SECONDS_BESIDE if settled else SECONDS
         tally = _draw(inputs, sampler, purpose, effort, seconds)
-    found = _as_data(_indices(system, tally))
-    pairs = [(found, known), *((own, known.get("nodes", {}).get(name, {})) for name, own in found["nodes"].items())]
+    found = as_data(_indices(system, tally))
+    pairs = [(found, known)]
+    for group in ("nodes", "weather_years"):
+        pairs += [(own, known.get(group, {}).get(name, {})) for name, own in found.get(group, {}).items()]
     for own, other in pairs:
-        for keys in (("lolp", "lole"), ("expected_shortfall", "eue")):
-            if other and _width(other[keys[0]]) <= _width(own[keys[0]]):
+        for keys in (("lolp", "lole"), ("expected_shortfall", "eue"), ("lole_days",)):
+            if keys[0] in other and _width(other[keys[0]]) <= _width(own[keys[0]]):
                 own |= {key: other[key] for key in keys}
     found["eue_share"] = Estimate(**found["eue"]).times(1 / (system.energy or 1.0)).to_dict()
     reached = max(_reach(Estimate(**found[key])) for key in ("lole", "eue"))
@@ -73,6 +78,41 @@ def simulated_indices(
     if tally.week.energy:
         found["worst_week"] = worst_week(inputs, tally.week)
     return {**known, **found}
+
+
+def convolved_indices(system: PowerSystem, exact: Convolved) -> dict[str, Any]:
+    """Return the exact indices of the system, of its weather years, and of its node if it has only one."""
+    calendar = system.calendar
+
+    def of_part(weights: Floats) -> dict[str, Estimate]:
+        parts = {name: exactly(own @ weights) for name, own in exact._asdict().items() if own is not None}
+        return with_rates(parts, calendar.year)
+
+    found: dict[str, Any] = of_part(np.ones(len(exact.lole)))
+    if len(system.nodes) == 1:
+        found["nodes"] = {str(system.network.nodes[0]): {key: own for key, own in found.items() if key != "lole_days"}}
+    return as_data(found | by_weather_year(calendar, lambda at: of_part(np.arange(len(exact.lole)) == at)))
+
+
+def with_rates(yearly: Mapping[str, Estimate], hours: float) -> dict[str, Estimate]:
+    """Add the indices of one period to the yearly ones."""
+    return {rate: yearly[index].times(1 / hours) for rate, index in RATES.items() if index in yearly} | dict(yearly)
+
+
+def by_weather_year(calendar: Calendar, part_of: Callable[[int], dict[str, Estimate]]) -> dict[str, Any]:
+    """Return each weather year's indices, given its part of the system's. One of weight 0 has none."""
+    if calendar.weather is None:
+        return {}
+    years = {
+        name: {"weight": share}
+        | {
+            key: own.times(1 / share if key in RATES else calendar.as_if_certain(at))
+            for key, own in part_of(at).items()
+        }
+        for at, (name, share) in enumerate(zip(calendar.weather.names, calendar.weather_shares.tolist(), strict=True))
+        if share
+    }
+    return {"weather_years": years}
 
 
 def _width(estimate: Mapping[str, Any]) -> float:
@@ -107,51 +147,56 @@ def _draw(inputs: SimulationInputs, sampler: Sampler, purpose: str, effort: Effo
 def _mean(system: PowerSystem, tally: Tally, column: int) -> Estimate:
     if system.certain:
         return exactly(tally.moments.totals[column] / tally.moments.years)
-    energy = column == ENERGY or column >= tallies.NODES + len(system.nodes)
-    counts = column in (DAYS, EVENTS) or tallies.LENGTHS <= column < tallies.MONTHS
+    first_year = tallies.NODES + 2 * len(system.nodes)
+    kind = column if column < first_year else (column - first_year) % 3
+    energy = kind == ENERGY or kind >= tallies.NODES + len(system.nodes)
+    counts = kind in (DAYS, EVENTS) or tallies.LENGTHS <= kind < tallies.MONTHS
     size = usual_size(system, Measure("eue" if energy else "lole_days" if counts else "lole"))
     most = math.inf if energy or counts else float(system.calendar.weights.max()) * system.calendar.longest
     return tally.moments.mean(column, np.empty(0), RISK, scale=size, most=most)
 
 
 def _indices(system: PowerSystem, tally: Tally) -> dict[str, Any]:
-    mean, year, years = partial(_mean, system, tally), system.calendar.year, tally.moments.years
+    mean, calendar, years = partial(_mean, system, tally), system.calendar, tally.moments.years
+    size, short, year = len(system.nodes), np.vstack(tally.short_years), calendar.year
 
-    def of_place(hours: Estimate, energy: Estimate) -> dict[str, Estimate]:
-        return {
-            "lolp": hours.times(1 / year),
-            "expected_shortfall": energy.times(1 / year),
-            "lole": hours,
-            "eue": energy,
-        }
+    def from_column(first: int) -> dict[str, Estimate]:
+        columns = {"lole": HOURS, "eue": ENERGY} | ({"lole_days": DAYS} if system.in_order or not first else {})
+        return with_rates({name: mean(first + at) for name, at in columns.items()}, year)
 
-    size, short = len(system.nodes), np.vstack(tally.short_years)
-    nodes = [of_place(mean(at), mean(at + size)) for at in range(tallies.NODES, tallies.NODES + size)]
-    found: dict[str, Any] = of_place(mean(HOURS), mean(ENERGY))
+    nodes = [
+        with_rates({"lole": mean(at), "eue": mean(at + size)}, year)
+        for at in range(tallies.NODES, tallies.NODES + size)
+    ]
+    found: dict[str, Any] = from_column(0) | by_weather_year(
+        calendar, lambda at: from_column(tallies.NODES + 2 * size + 3 * at)
+    )
     found["nodes"] = dict(zip(map(str, system.network.nodes), nodes, strict=True))
+    if (system.storages or system.beyond_snapshot) and system.reactances is None:
+        found["failing_sets"] = _failing_sets(system, tally)
     if not system.in_order:
         return found
-    if system.storages and system.reactances is None:
-        found["failing_sets"] = _failing_sets(system, tally)
     limits = [*tallies.LENGTH_LIMITS.tolist(), None]
     found |= {
-        "lole_days": mean(DAYS),
         "lolf": mean(EVENTS),
-        "years_with_loss": exactly(len(short) / years) if system.certain else proportion(len(short), years),
-        "years": years,
+        "years": years * (len(calendar.year_starts) - 1) // calendar.years,
         "events_by_length": [{"up_to_hours": top, "lolf": mean(tallies.LENGTHS + at)} for at, top in enumerate(limits)],
         "lole_by_month": [mean(tallies.MONTHS + month) for month in range(12)],
         "lole_by_month_and_hour": (tally.month_and_hour / years).tolist(),
-        "spread": [
+    }
+    if calendar.carry_over:
+        found["records"] = years
+    elif calendar.shares is None:  # Only then is each draw one year, and as likely as any other.
+        found["years_with_loss"] = exactly(len(short) / years) if system.certain else proportion(len(short), years)
+        found["spread"] = [
             {
                 "share_of_years": share,
                 "hours": _quantile(short[:, HOURS], years, share, year, exact=system.certain),
                 "energy": _quantile(short[:, ENERGY], years, share, system.energy, exact=system.certain),
             }
             for share in SHARES_OF_YEARS
-        ],
-    }
-    if len(short):
+        ]
+    if short[:, EVENTS].any():
         parts = {"event_hours": HOURS, "event_depth": DEPTHS, "event_energy": ENERGY}
         found |= {
             key: _per_event(short[:, at], short[:, EVENTS], years, exact=system.certain) for key, at in parts.items()
@@ -174,6 +219,7 @@ def _per_event(sums: Floats, events: Floats, years: int, *, exact: bool) -> Esti
     ratio = float(sums.sum() / events.sum())
     if exact:
         return exactly(ratio)
+    sums, events = sums[events > 0], events[events > 0]
     if len(sums) < MANY_YEARS:
         above, below = mean_of(sums, RISK / 2), mean_of(events, RISK / 2)
         return Estimate(ratio, above.low / below.high, above.high / max(below.low, events.min()), samples=years)
@@ -199,7 +245,7 @@ def _quantile(nonzero: Floats, years: int, share: float, most: float, *, exact: 
     return Estimate(value, ranked(int(low)), ranked(int(high) + 1), samples=years)
 
 
-def _as_data(item: Any) -> Any:
+def as_data(item: Any) -> Any:
     if isinstance(item, dict):
-        return {key: _as_data(value) for key, value in item.items()}
-    return [*map(_as_data, item)] if isinstance(item, list) else item.to_dict() if isinstance(item, Estimate) else item
+        return {key: as_data(value) for key, value in item.items()}
+    return [*map(as_data, item)] if isinstance(item, list) else item.to_dict() if isinstance(item, Estimate) else item

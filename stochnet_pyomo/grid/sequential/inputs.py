@@ -1,24 +1,26 @@
 """A power system with a design in place, laid out as time series: a row for each thing that changes in time.
 
-The nodes come first, each with its supply less its demand. Then come the arcs and the storage units that can fail, and
-last, if asked for, the tally of outages behind the control variates.
+The nodes come first, each with its supply less its demand. Then come the arcs and the storage units that can fail or
+vary, and last, if asked for, the tally of outages behind the control variates.
 """
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from stochnet_pyomo.errors import LimitError
+from stochnet_pyomo.grid.assets.factors import STEADY, varies
 from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.technologies import Technology
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential.controls import Controls, OutageTally
-from stochnet_pyomo.grid.sequential.operation import Storages
-from stochnet_pyomo.grid.sequential.outages import Chain, packed
-from stochnet_pyomo.grid.transport.ties import ties_of
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.grid.sequential.outages import Chain, Tables, hazards_of, packed
+from stochnet_pyomo.grid.sequential.storages import sized, unsized_storages
+from stochnet_pyomo.grid.transport.ties import Ties, ties_of
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.sampling import Shared
 
 MOST_UNITS = 5000  # Of one candidate.
@@ -28,31 +30,88 @@ class FixedInputs(Shared):
     """The part of the simulation inputs that no design changes."""
 
     def __init__(self, system: PowerSystem) -> None:
-        self.system, calendar = system, system.calendar
-        self.spare: Floats = np.ascontiguousarray(-system.mean_load.T)  # With every unit in full.
+        self.system, calendar, periods = system, system.calendar, len(system.calendar.rows)
+        self.spare: Floats = np.ascontiguousarray(-system.required.T)  # With every unit in full.
         self.tally = OutageTally(system.units)
-        self.untallied_loss = np.zeros(len(calendar.rows))  # The mean of what the tally leaves out.
+        self.untallied_loss = np.zeros(periods)  # The mean of what the tally leaves out.
         self.chains: list[Chain] = []
-        profiles: list[Floats] = []
-        for unit, tallied in zip(system.units, self.tally.steps, strict=True):
-            distribution, output = unit.distribution, calendar.spread(unit.output)
+        self.series: list[Floats] = []  # Those after the nodes'.
+        self._profiles: list[Floats] = []
+        self._hazards: dict[int, tuple[int, Floats]] = {}
+        self._add_units()
+        self.new_units = {  # The chain of one unit of size 1, for each technology that fails.
+            label: self._chain(label, one.node, one.outage, one.availability)
+            for label, one in technologies(system)
+            if one.outage.rate
+        }
+        self.edge_series, self.efficiency_series = self._add_arcs()
+        self.network_series = len(self.spare) + len(self.series)
+        names = (f"store {own.name}" for own in system.storages)
+        series = [self._add_series(name, own.outage) for name, own in zip(names, system.storages, strict=True)]
+        self.storages = unsized_storages(system, np.array(series, dtype=np.int64))
+        self.tables = Tables(
+            np.array(self._profiles, dtype=float).reshape(-1, periods),
+            np.array([table for _, table in self._hazards.values()], dtype=float).reshape(-1, 3, periods + 1),
+            np.ascontiguousarray(system.load_error.T) if system.forecast_error else np.empty((0, 0)),
+            calendar.year_starts,
+        )
+        self._profiles, self._hazards = [], {}
+
+    def _chain(self, name: str, series_id: int, outage: Outage, loss: Floats) -> Chain:
+        """Return a chain of two states, whose outage takes `loss` off a series."""
+        name = name if outage.shared_with is None else f"unit {outage.shared_with}"
+        chain = Chain(name, series_id, [float(loss[0])], [outage.rate], outage.repair_time)
+        if np.ptp(loss) > 0:
+            chain = chain._replace(losses=[1.0], profile=len(self._profiles))
+            self._profiles.append(self.system.calendar.spread(loss))
+        if outage.varies:
+            if id(chances := self.system.chances(outage)) not in self._hazards:
+                self._hazards[id(chances)] = len(self._hazards), hazards_of(chances)
+            chain = chain._replace(hazards=self._hazards[id(chances)][0], repair_varies=varies(outage.repair_factor))
+        return chain
+
+    def _add_units(self) -> None:
+        for unit, tallied in zip(self.system.units, self.tally.steps, strict=True):
+            distribution, output = unit.distribution, self.system.calendar.spread(unit.output)
             self.spare[unit.node] += distribution.highest * output
             if len(distribution) == 1:
                 continue
-            losses, chances = distribution.highest - distribution.values[:-1], distribution.probabilities[:-1].tolist()
-            chain = Chain(f"unit {unit.name}", unit.node, (losses * output[0]).tolist(), chances, unit.repair_time)
-            if len(tallied):
-                self.chains.append(chain._replace(tallied=tallied.tolist()))
-            else:
-                self.chains.append(chain._replace(losses=losses.tolist(), profile=len(profiles)))
-                self.untallied_loss += (distribution.highest - distribution.mean) * output
-                profiles.append(output)
-        self.profile_of: dict[str, int] = {}
-        for label, technology in technologies(system):
-            if technology.outage.rate and len(technology.availability) > 1:
-                self.profile_of[label] = len(profiles)
-                profiles.append(calendar.spread(technology.availability))
-        self.profiles = np.array(profiles, dtype=float).reshape(len(profiles), len(calendar.rows))
+            chain = self._chain(f"unit {unit.name}", unit.node, unit.outage, unit.output)
+            losses = chain.losses[0] * (distribution.highest - distribution.values[:-1])
+            chances = distribution.probabilities[:-1].tolist()
+            self.chains.append(chain._replace(losses=losses.tolist(), chances=chances, tallied=tallied.tolist()))
+            if not len(tallied):
+                self.untallied_loss += unit.loss_when_out * self.system.chance_out(unit.outage) * output
+
+    def _add_arcs(self) -> tuple[Ints, Ints]:
+        """Return the series of each edge's limit, and those of the arcs' efficiencies if any varies."""
+        network, edges, efficiencies = self.system.network, [], []
+        for name, arc, share in zip(network.arcs, self.system.arcs, network.efficiency, strict=True):
+            forward = self._add_series(f"arc {name}", arc.outage, arc.forward)
+            is_even = np.array_equal(arc.forward, arc.back)
+            edges += [forward, forward if is_even else self._add_series(f"arc {name}", arc.outage, arc.back)]
+            factor = arc.efficiency_factor
+            efficiencies.append(self._add_series("", Outage(), np.minimum(share * factor, 1)) if varies(factor) else -1)
+        return np.array(edges, np.int64), np.array(efficiencies * (max(efficiencies, default=-1) >= 0), np.int64)
+
+    def _add_series(self, name: str, outage: Outage, values: Floats = STEADY) -> int:
+        """Add a series that is 0 during an outage, and return its number; or -1 if it would always be 1."""
+        if not outage.rate and not varies(values):
+            return -1
+        series_id = len(self.spare) + len(self.series)
+        self.series.append(self.system.calendar.spread(values))
+        self.chains += [self._chain(name, series_id, outage, values)] if outage.rate else []
+        return series_id
+
+    @cached_property
+    def supply_moments(self) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of what the units' outages and the load's spread take off the supply."""
+        system, calendar = self.system, self.system.calendar
+        mean, variance = np.zeros(len(calendar.rows)), system.load_error.sum(axis=1) ** 2 + (system.demand.sd**2).sum()
+        for unit in system.units:
+            loss, chance = unit.loss_when_out * calendar.spread(unit.output), system.chance_out(unit.outage)
+            mean, variance = mean + chance * loss, variance + chance * (1 - chance) * loss**2
+        return mean, np.sqrt(variance)
 
 
 def technologies(system: PowerSystem) -> list[tuple[str, Technology]]:
@@ -67,8 +126,8 @@ class SimulationInputs:
     def __init__(self, fixed: FixedInputs, capacities: Floats, *, controlled: bool = False) -> None:
         self.system = system = fixed.system
         self.design = design = system.split(capacities)
-        self.arcs = np.maximum(design.arcs, 0.0)
-        spare, loss = fixed.spare.copy(), fixed.untallied_loss.copy()
+        self.fixed, self.arcs, self.network_series = fixed, np.maximum(design.arcs, 0.0), fixed.network_series
+        spare, self._new_loss = fixed.spare.copy(), np.zeros(fixed.spare.shape[1])
         chains = list(fixed.chains) if controlled else [chain._replace(tallied=()) for chain in fixed.chains]
         self.new_units: list[Chain] = []  # The only chains that differ between designs.
         amounts = np.concatenate([design.nodes, design.candidates]).tolist()
@@ -77,53 +136,32 @@ class SimulationInputs:
             output = added * (system.calendar.spread(shares) if len(shares) > 1 else shares[0])
             spare[technology.node] += technology.firm + output
             if technology.outage.rate and added > 0:
-                self.new_units += _unit_chains(label, technology, added, system.peak, fixed.profile_of.get(label, -1))
-                loss += technology.outage.rate * output
-
-        series = list(spare)
-        chains += self.new_units
-
-        def series_for(name: str, outage: Outage) -> int:
-            if not outage.rate:
-                return -1
-            chains.append(Chain(name, len(series), [1.0], [outage.rate], outage.repair_time))
-            series.append(np.ones(spare.shape[1]))
-            return len(series) - 1
-
-        arc_outages = zip(system.network.arcs, system.arcs, strict=True)
-        arc_series = [series_for(f"arc {name}", outage) for name, outage in arc_outages]
-        self.ties = ties_of(system.network, self.arcs, np.array(arc_series, dtype=np.int64))
-        self.network_series = len(series)
-        self.storages = self._storages([series_for(f"store {one.name}", one.outage) for one in system.storages])
-        self.controls = Controls(np.empty(0), np.empty(0))
+                self.new_units += _unit_chains(fixed.new_units[label], technology, added, system.peak)
+                self._new_loss += system.chance_out(technology.outage) * output
+        self.ties = ties_of(system.network, self.arcs, fixed.edge_series, fixed.efficiency_series)
+        self.storages = sized(fixed.storages, system, design)
+        self.controls, series = Controls(np.empty(0), np.empty(0)), [*spare, *fixed.series]
         if controlled:
-            room, self.controls = fixed.tally.controls(spare.sum(axis=0) - loss, design.power.sum(), system.calendar)
+            mean_spare = spare.sum(axis=0) - fixed.untallied_loss - self._new_loss
+            room, self.controls = fixed.tally.controls(mean_spare, design.power.sum(), system.calendar)
             series.append(room)
         self.baseline: Floats = np.array(series)
-        self.chains = packed(chains, fixed.profiles)
+        self.chains = packed(chains + self.new_units, fixed.tables)
 
-    def _storages(self, series: list[int]) -> Storages:
-        storages, calendar = self.system.storages, self.system.calendar
-        rates = np.array([storage[2:7] for storage in storages], dtype=float).reshape(-1, 5)
-        charging, discharging, retention, charge_share, fill = np.ascontiguousarray(rates.T)
-        power = np.maximum(self.design.power, 0.0)
-        energy = np.maximum(self.design.energy, 0.0) * discharging / calendar.hours
-        inflow = [calendar.spread(storage.inflow) * storage.discharge_efficiency for storage in storages]
-        held = np.array([storage.initial_energy for storage in storages]) * discharging / calendar.hours
-        round_trip = charging * discharging
-        precedence = sorted(range(len(storages)), key=lambda at: (-round(round_trip[at], 12), str(storages[at].name)))
-        return Storages(
-            self.system.storage_nodes,
-            np.array(series, dtype=np.int64),
-            power,
-            charge_share * power,
-            energy,
-            round_trip,
-            retention,
-            np.minimum(fill * energy + held, energy),
-            np.array(inflow, dtype=float).reshape(len(storages), len(calendar.rows)),
-            np.array(precedence, dtype=np.int64),
-        )
+    def own_ties(self) -> Ties:
+        """Return ties for one thread, since the kernel writes each period's efficiencies into them."""
+        return self.ties._replace(efficiency=self.ties.efficiency.copy(), length=self.ties.length.copy())
+
+    @cached_property
+    def stands_for_day(self) -> Flags:
+        """Flag the periods in which a loss makes a lost day: all, or with no order each day's of least margin."""
+        day = self.system.calendar.day
+        if self.system.in_order:
+            return np.ones(len(day), bool)
+        loss, spread = self.fixed.supply_moments
+        margin = self.baseline[: len(self.system.nodes)].sum(axis=0) - loss - self._new_loss
+        order = np.lexsort((margin / (spread + 1e-6 * self.system.peak), day))
+        return np.isin(np.arange(len(day)), order[np.flatnonzero(np.diff(day, prepend=-1))])
 
     @property
     def spells_a_year(self) -> float:
@@ -132,19 +170,14 @@ class SimulationInputs:
         return float((1 + self.system.calendar.longest / cycle).sum())
 
 
-def _unit_chains(label: str, technology: Technology, added: float, peak: float, profile: int) -> list[Chain]:
+def _unit_chains(one: Chain, technology: Technology, added: float, peak: float) -> list[Chain]:
     """Return an outage chain for each new unit. A fractional unit, as a relaxation has, fails like a full one."""
     size = technology.size_of_units(added, peak)
     count = math.ceil(added / size - 1e-9)
     if count > MOST_UNITS:
         raise LimitError(
-            f"{label} would have {count:,} units that fail, and the limit is {MOST_UNITS:,}. "
+            f"{one.name} would have {count:,} units that fail, and the limit is {MOST_UNITS:,}. "
             "Give it larger units, or no outage rate and an availability below 1."
         )
-    share = technology.availability[0] if profile < 0 else 1.0
-    rate, repair_time = technology.outage
     sizes = [size] * (count - 1) + [added - size * (count - 1)]
-    return [
-        Chain(f"{label} #{number}", technology.node, [share * own], [rate], repair_time, profile)
-        for number, own in enumerate(sizes)
-    ]
+    return [one._replace(name=f"{one.name} #{at}", losses=[one.losses[0] * own]) for at, own in enumerate(sizes)]

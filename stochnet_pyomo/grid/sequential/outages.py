@@ -1,7 +1,8 @@
 """Outages that last: each thing that can fail is a Markov chain, drawn spell by spell.
 
 A chain's stream depends only on its name and the year. So every design meets the same outages, and adding a unit
-changes nothing for the others.
+changes nothing for the others. Where its chances vary by period, a spell ends when its cumulative hazard passes an
+exponential draw.
 """
 
 from __future__ import annotations
@@ -15,10 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochnet_pyomo.grid.assets.outage import failure_chance
-from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel_step
+from stochnet_pyomo.grid.forecast_error import CHANCES, DEVIATIONS
+from stochnet_pyomo.grid.outage_chances import Chances
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel, kernel_step
 
 Keys = NDArray[np.uint64]
 STEP = np.uint64(0x9E3779B97F4A7C15)
+OUT, FAILURE, REPAIR = range(3)  # The rows of a table of hazards.
+SURE = 40.0  # The hazard of a certain event. No draw is above it.
+FORECAST_EDGES = np.cumsum(CHANCES)[:-1]
 
 
 class Chain(NamedTuple):
@@ -31,6 +37,17 @@ class Chain(NamedTuple):
     repair_time: float
     profile: int = -1  # The row of the profiles that scales its losses, if any.
     tallied: Sequence[float] = ()  # Its losses on the last series too, for the control variates.
+    hazards: int = -1  # Its table of hazards, if its chances vary.
+    repair_varies: bool = False
+
+
+class Tables(NamedTuple):
+    """What chains refer to, and the forecast error. The last axis runs over the periods."""
+
+    profiles: Floats = np.empty((0, 0))
+    hazards: Floats = np.empty((0, 3, 0))
+    load_error: Floats = np.empty((0, 0))  # A row a node, or none.
+    year_starts: Ints = np.empty(0, np.int64)
 
 
 class Chains(NamedTuple):
@@ -43,14 +60,23 @@ class Chains(NamedTuple):
     out_rate: Floats
     up_scale: Floats  # Of the exponential distribution whose integer part is a spell's length, less its least.
     down_scale: Floats
+    repair_varies: Flags
     least_up: Ints
     edge: Floats  # Cumulative, given that the chain is not full.
     loss: Floats
     tallied: Floats
-    profiles: Floats
+    hazards: Ints
+    tables: Tables
 
 
-def packed(chains: Sequence[Chain], profiles: Floats) -> Chains:
+def hazards_of(chances: Chances) -> Floats:
+    """Return each period's chance of an outage, and the hazards of failure and of repair summed up to its start."""
+    with np.errstate(divide="ignore"):
+        hazards = np.minimum(-np.log1p(-np.array([chances.failure, chances.repair])), SURE)
+    return np.vstack([np.append(chances.out, 0.0), np.pad(np.cumsum(hazards, axis=1), ((0, 0), (1, 0)))])
+
+
+def packed(chains: Sequence[Chain], tables: Tables) -> Chains:
     rates = [min(sum(chain.chances), 1.0) for chain in chains]
     times = [chain.repair_time for chain in chains]
     keys = (hashlib.blake2b(chain.name.encode(errors="replace"), digest_size=8).digest() for chain in chains)
@@ -62,11 +88,13 @@ def packed(chains: Sequence[Chain], profiles: Floats) -> Chains:
         np.array(rates, dtype=float),
         np.array([_scale(failure_chance(r, t) if t else r) for r, t in zip(rates, times, strict=True)], dtype=float),
         np.array([_scale(1 / time if time else 1.0) for time in times], dtype=float),
+        np.array([chain.repair_varies for chain in chains], dtype=bool),
         np.array([time > 0 for time in times], dtype=np.int64),
         _joined([np.cumsum(chain.chances) / sum(chain.chances) for chain in chains]),
         _joined([chain.losses for chain in chains]),
         _joined([chain.tallied if len(chain.tallied) else np.zeros(len(chain.losses)) for chain in chains]),
-        profiles,
+        np.array([chain.hazards for chain in chains], dtype=np.int64),
+        tables,
     )
 
 
@@ -99,6 +127,50 @@ def _beyond(state: np.uint64, scale: float) -> int:
 
 
 @kernel_step
+def _first_event(summed: Floats, state: np.uint64, first: int, stop: int) -> int:
+    """Return the period of the first event from `first` on, or `stop` if there is none before that."""
+    if first >= stop:
+        return stop
+    reached = summed[first] - math.log(_uniform(state))
+    if summed[stop] <= reached:
+        return stop
+    left = stop - first
+    while left > 1:
+        half = left >> 1
+        first += half if summed[first + half] <= reached else 0
+        left -= half
+    return first
+
+
+@kernel_step
+def _deviation(key: np.uint64, year: int) -> float:
+    level, step = _uniform(_mixed(key) + np.uint64(year) * STEP), 0
+    while step < len(FORECAST_EDGES) and level > FORECAST_EDGES[step]:
+        step += 1
+    return DEVIATIONS[step]
+
+
+@kernel
+def forecast_deviations(keys: Keys, years: Ints) -> Floats:
+    """Return by how many standard deviations the load passes its forecast, for pairs of a draw and a year in it."""
+    found = np.empty(len(years))
+    for at in range(len(years)):
+        found[at] = _deviation(keys[at], years[at])
+    return found
+
+
+@kernel_step
+def _miss_forecast(tables: Tables, key: np.uint64, start: int, stop: int, series: Floats) -> None:
+    for year in range(len(tables.year_starts) - 1):
+        begin, end = max(tables.year_starts[year], start), min(tables.year_starts[year + 1], stop)
+        deviation = _deviation(key, year) if begin < end else 0.0
+        for node in range(len(tables.load_error) if deviation else 0):
+            span, error = series[node, begin - start : end - start], tables.load_error[node, begin:end]
+            for at in range(len(span)):
+                span[at] -= deviation * error[at]
+
+
+@kernel_step
 def _subtract(span: Floats, loss: float) -> None:
     for at in range(len(span)):
         span[at] -= loss
@@ -111,11 +183,17 @@ def draw_year(chains: Chains, baseline: Floats, key: np.uint64, start: int, leng
         source, target = baseline[series_id, start : start + length], series[series_id]
         for at in range(length):
             target[at] = source[at]
+    stop, hazards = start + length, chains.tables.hazards
+    if len(chains.tables.load_error):
+        _miss_forecast(chains.tables, key, start, stop, series)
     for chain in range(len(chains.keys)):
-        state, begin = _mixed(key ^ chains.keys[chain]), 0
-        if _uniform(state) >= chains.out_rate[chain]:
+        state, begin, table = _mixed(key ^ chains.keys[chain]), 0, chains.hazards[chain]
+        if _uniform(state) >= (chains.out_rate[chain] if table < 0 else hazards[table, OUT, start]):
             state += STEP
-            begin = 1 + _beyond(state, chains.up_scale[chain])
+            if table < 0:
+                begin = 1 + _beyond(state, chains.up_scale[chain])
+            else:
+                begin = _first_event(hazards[table, FAILURE], state, start + 1, stop) - start
         while begin < length:
             lesser = chains.first[chain]
             if chains.first[chain + 1] > lesser + 1:
@@ -124,18 +202,25 @@ def draw_year(chains: Chains, baseline: Floats, key: np.uint64, start: int, leng
                 while lesser + 1 < chains.first[chain + 1] and level > chains.edge[lesser]:
                     lesser += 1
             state += STEP
-            end = min(begin + 1 + _beyond(state, chains.down_scale[chain]), length)
+            if chains.repair_varies[chain]:
+                end = _first_event(hazards[table, REPAIR], state, start + begin + 1, stop) - start
+            else:
+                end = min(begin + 1 + _beyond(state, chains.down_scale[chain]), length)
             span, loss = series[chains.series_id[chain], begin:end], chains.loss[lesser]
             if chains.profile[chain] < 0:
                 _subtract(span, loss)
             else:
-                profile = chains.profiles[chains.profile[chain], start + begin : start + end]
+                profile = chains.tables.profiles[chains.profile[chain], start + begin : start + end]
                 for at in range(len(span)):
                     span[at] -= loss * profile[at]
             if chains.tallied[lesser] > 0:
                 _subtract(series[len(series) - 1, begin:end], chains.tallied[lesser])
             state += STEP
-            begin = end + chains.least_up[chain] + _beyond(state, chains.up_scale[chain])
+            begin = end + chains.least_up[chain]
+            if table < 0:
+                begin += _beyond(state, chains.up_scale[chain])
+            else:
+                begin = _first_event(hazards[table, FAILURE], state, start + begin, stop) - start
 
 
 @inner_kernel

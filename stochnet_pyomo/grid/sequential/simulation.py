@@ -12,11 +12,9 @@ from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential.dc_years import DcYears
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.operation import new_state
-from stochnet_pyomo.grid.sequential.outages import Chain, Keys, draw_years, packed
+from stochnet_pyomo.grid.sequential.outages import Chain, Keys, Tables, draw_years, forecast_deviations, packed
+from stochnet_pyomo.grid.sequential.shortfalls import by_place
 from stochnet_pyomo.grid.sequential.years import STRETCH, Ledger, run_years
-from stochnet_pyomo.grid.transport.attribution import attribute
-from stochnet_pyomo.grid.transport.draws import Draws
-from stochnet_pyomo.grid.transport.flow import Routes, verdicts
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.sampling import NUMBERS_IN_BLOCK, Block, Sampler
 
@@ -51,16 +49,25 @@ class Years(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """The losses of consecutive years. The first four fields have an entry for each short period, in order."""
+    """The losses of consecutive years. The first five fields have an entry for each short period, in order."""
 
     year: Ints  # From 0.
     period: Ints
     short: Floats
     by_node: Floats  # No columns unless they were asked for.
+    stands_for_day: Flags
     controls: Floats  # A row a year.
     work: float  # About the seconds of one core, from counts of steps, so that it is the same in every run.
     since: Ints | None = None  # For each short period, a period before it at which all storage was full.
     short_nodes: Flags | None = None  # For each short period, the nodes that need more than can reach them.
+
+    def at_most(self, load: Floats, tolerance: float) -> Losses:
+        """Return the losses if no node loses more than its load. What it lacks beyond that is reserve."""
+        by_node = np.minimum(self.by_node, np.maximum(load, 0.0))
+        short = self.short - (self.by_node - by_node).sum(axis=1)
+        cut = self._replace(short=short, by_node=by_node)._asdict()
+        kept = {name: own[short > tolerance] for name, own in cut.items() if name != "controls" and np.ndim(own)}
+        return self._replace(**kept)
 
 
 def over_years(
@@ -75,40 +82,65 @@ def losses_in(
     inputs: SimulationInputs, years: Years, *, by_node: bool = False, by_set: bool = False, levels: Floats | None = None
 ) -> Iterator[Losses]:
     """Yield losses in batches of years. `levels` receives the storage levels, a row for each period of one year."""
-    system, calendar = inputs.system, inputs.system.calendar
-    spans = years.spans(calendar)
+    system, done = inputs.system, 0
     levels = np.empty((0, len(system.storages))) if levels is None else levels
-    if system.reactances is not None:
-        runner = DcYears(inputs, system.reactances)
-        for key, (start, length) in zip(years.keys, spans.tolist(), strict=True):
-            unmet, work = runner.run(key, start, length, noise(system, key, length), levels)
-            lost = np.flatnonzero(unmet.sum(axis=1) > system.tolerance)
-            yield Losses(0 * lost, start + lost, unmet[lost].sum(axis=1), unmet[lost], np.empty((1, 0)), work)
-        return
-    nodes, count, shifts = len(system.nodes), len(years.keys), inputs.controls.shifts
+    if system.reactances is None:
+        batches = _under_transport(inputs, years, by_node or bool(system.reserve.any()), by_set, levels)
+    else:
+        batches = _under_dc(inputs, years, DcYears(inputs, system.reactances), levels)
+    for losses in batches:
+        if system.reserve.any():
+            load = _actual_load(system, years.only(slice(done, None)), losses)
+            done, losses = done + len(losses.controls), losses.at_most(load, system.tolerance)
+        yield losses
+
+
+def _under_dc(inputs: SimulationInputs, years: Years, runner: DcYears, levels: Floats) -> Iterator[Losses]:
+    system = inputs.system
+    for key, (start, length) in zip(years.keys, years.spans(system.calendar).tolist(), strict=True):
+        error = forecast_miss(system, key, np.arange(start, start + length))
+        unmet, work = runner.run(key, start, error, noise(system, key, start, length), levels)
+        lost = np.flatnonzero(unmet.sum(axis=1) > system.tolerance)
+        period, by_node = start + lost, unmet[lost]
+        yield Losses(
+            0 * lost, period, by_node.sum(axis=1), by_node, inputs.stands_for_day[period], np.empty((1, 0)), work
+        )
+
+
+def _under_transport(
+    inputs: SimulationInputs, years: Years, by_node: bool, by_set: bool, levels: Floats
+) -> Iterator[Losses]:
+    system, calendar, storages, ties = inputs.system, inputs.system.calendar, inputs.storages, inputs.own_ties()
+    nodes, count, shifts, spans = len(system.nodes), len(years.keys), inputs.controls.shifts, years.spans(calendar)
     series = np.empty((len(inputs.baseline), calendar.longest))
-    scratch = new_state(inputs.ties, inputs.storages), series, np.empty((len(series), calendar.longest // STRETCH + 1))
+    scratch = new_state(ties, storages), series, np.empty((len(series), calendar.longest // STRETCH + 1))
     room = calendar.longest + min(MOST_ENTRIES // nodes, (count - 1) * calendar.longest)
     lists = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
-    ledger = Ledger(*lists, np.empty((room, inputs.network_series * (by_node and nodes > 1))), np.empty((0, 0)), levels)
+    widths = inputs.network_series, len(storages.node) * storages.may_lose_load
+    supplied, closing = (np.empty((room, width * (by_node and nodes > 1))) for width in widths)
+    ledger = Ledger(*lists, supplied, closing, np.empty((0, 0)), levels)
     noisy, done = bool(system.demand.sd.any()), 0
     baseline = inputs.baseline.copy() if noisy else inputs.baseline
     while done < count:
         if noisy:
             start, length = spans[done]
             span = np.s_[:nodes, start : start + length]
-            baseline[span] = inputs.baseline[span] - noise(system, years.keys[done], length).T
+            baseline[span] = inputs.baseline[span] - noise(system, years.keys[done], start, length).T
         batch = slice(done, done + 1 if noisy else count)
         ledger = ledger._replace(controls=np.zeros((batch.stop - done, 2 * len(shifts))))
-        arrays = inputs.chains, inputs.ties, inputs.storages, baseline, shifts, system.tolerance
+        arrays = inputs.chains, ties, storages, baseline, shifts, system.tolerance
         ran, entries, operated = run_years(*arrays, years.keys[batch], spans[batch], *scratch, ledger)
         year, period, since = (own[:entries].copy() for own in (ledger.year, ledger.period, ledger.since))
         short = ledger.short[:entries].copy()
         shared, sets = np.empty((entries, 0)), None
         if by_node:
-            shared, sets = by_place(inputs, ledger.series[:entries], short, by_set)
+            shared, sets = by_place(inputs, ledger.series[:entries], period, short, by_set)
+        for node, lost in zip(storages.node, ledger.lost[:entries].T, strict=False):
+            shared[:, node] += lost
         work = ran * seconds_a_year(inputs, operated / ran)
-        yield Losses(year, period, short, shared, ledger.controls[:ran], work, since, sets)
+        yield Losses(
+            year, period, short, shared, inputs.stands_for_day[period], ledger.controls[:ran], work, since, sets
+        )
         done += ran
 
 
@@ -118,7 +150,8 @@ def drawn_series(
     """Yield a few years at a time: which they are, their spans, and their series or `only` one chain's outages."""
     system, chains, baseline = inputs.system, inputs.chains, inputs.baseline
     if only is not None:
-        chains, baseline = packed([only._replace(series_id=0)], chains.profiles), np.zeros((1, baseline.shape[1]))
+        tables = Tables(chains.tables.profiles, chains.tables.hazards)
+        chains, baseline = packed([only._replace(series_id=0)], tables), np.zeros((1, baseline.shape[1]))
     spans, longest = years.spans(system.calendar), system.calendar.longest
     size, noisy = max(BATCH // (len(baseline) * longest), 1), only is None and bool(system.demand.sd.any())
     series = np.zeros((min(size, len(spans)), len(baseline), longest))
@@ -126,26 +159,39 @@ def drawn_series(
         keys, own = years.keys[part], spans[part]
         draw_years(chains, baseline, keys, own, series)
         for year in range(len(own) * noisy):
-            series[year, : len(system.nodes), : own[year, 1]] -= noise(system, keys[year], own[year, 1]).T
+            series[year, : len(system.nodes), : own[year, 1]] -= noise(system, keys[year], *own[year]).T
         yield part, own, series[: len(own)]
 
 
-def noise(system: PowerSystem, key: np.uint64, length: int) -> Floats:
+def _deviations(system: PowerSystem, keys: Keys | np.uint64, periods: Ints) -> Floats:
+    years = np.searchsorted(system.calendar.year_starts, periods, side="right") - 1
+    return forecast_deviations(np.broadcast_to(keys, len(periods)).copy(), years)[:, None]
+
+
+def forecast_miss(system: PowerSystem, keys: Keys | np.uint64, periods: Ints) -> Floats:
+    """Return what the forecast's error adds to each node's mean load, in these periods of the years with these keys."""
+    if not system.forecast_error:
+        return np.zeros((len(periods), 1))
+    return _deviations(system, keys, periods) * system.load_error[periods]
+
+
+def noise(system: PowerSystem, key: np.uint64, start: int, length: int) -> Floats:
     """Draw the deviation of each period's demand from its mean."""
     if not system.demand.sd.any():
         return np.zeros((1, len(system.nodes)))
-    return system.demand.sample(np.random.Generator(np.random.SFC64(int(key))), length) - system.demand.mean
+    drawn = system.demand.sample(np.random.Generator(np.random.SFC64(int(key))), length) - system.demand.mean
+    if system.forecast_error:
+        drawn *= 1 + system.forecast_error * _deviations(system, key, np.arange(start, start + length))
+    return drawn
 
 
-def by_place(inputs: SimulationInputs, series: Floats, short: Floats, by_set: bool) -> tuple[Floats, Flags | None]:
-    """Return each node's part of the shortfall, by the non-sequential rule, and with `by_set` the short nodes."""
-    network, nodes = inputs.system.network, len(inputs.system.nodes)
-    if nodes == 1 or not len(short):
-        return np.repeat(short[:, None], nodes, axis=1), np.ones((len(short), nodes), bool) if by_set else None
-    failing, tolerance = np.flatnonzero(inputs.ties.series_id >= 0), inputs.system.tolerance / 16
-    draws = Draws(np.ascontiguousarray(-series[:, :nodes]), np.zeros((1, nodes)), failing, series[:, nodes:] <= 0)
-    routes = Routes(network, inputs.arcs, np.zeros(nodes), np.ones(nodes), tolerance)
-    return attribute(routes, draws, np.arange(len(short))), verdicts(routes, draws).violated if by_set else None
+def _actual_load(system: PowerSystem, years: Years, losses: Losses) -> Floats:
+    """Return each node's load in the short periods. With random demand, a batch holds one year."""
+    load = system.mean_load[losses.period] + forecast_miss(system, years.keys[losses.year], losses.period)
+    if system.demand.sd.any() and len(load):
+        start, length = years.spans(system.calendar)[0]
+        load += noise(system, years.keys[0], start, length)[losses.period - start]
+    return load
 
 
 def seconds_a_year(inputs: SimulationInputs, operated: float) -> float:
@@ -153,5 +199,5 @@ def seconds_a_year(inputs: SimulationInputs, operated: float) -> float:
     nodes, periods, noisy = len(inputs.system.nodes), inputs.system.calendar.longest, inputs.system.demand.sd.any()
     items = nodes + len(inputs.arcs) / 2 + len(inputs.system.storages)
     drawing = 45 * inputs.spells_a_year + 0.6 * periods * len(inputs.baseline) + noisy * (1.5e5 + 30 * periods * nodes)
-    lossy_flows = inputs.system.network.lossy * 15 * nodes**2 * (periods / STRETCH + operated)
+    lossy_flows = bool(len(inputs.ties.efficiency)) * 15 * nodes**2 * (periods / STRETCH + operated)
     return 1e-9 * float(100 + drawing + 6 * items * periods / STRETCH + 8 * items * operated + lossy_flows)

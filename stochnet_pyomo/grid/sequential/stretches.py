@@ -15,9 +15,11 @@ import numpy as np
 
 from stochnet_pyomo.grid.sequential.annual import Measure, by_year, run_starts
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
-from stochnet_pyomo.grid.sequential.operation import State, Storages, new_state, operate
+from stochnet_pyomo.grid.sequential.operation import State, new_state, operate
 from stochnet_pyomo.grid.sequential.outages import Chain
-from stochnet_pyomo.grid.sequential.simulation import Losses, Years, by_place, drawn_series, losses_in, over_years
+from stochnet_pyomo.grid.sequential.shortfalls import by_place
+from stochnet_pyomo.grid.sequential.simulation import Losses, Years, drawn_series, losses_in, over_years
+from stochnet_pyomo.grid.sequential.storages import Storages
 from stochnet_pyomo.grid.transport.ties import Ties
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel
 from stochnet_pyomo.probability.sampling import Block, Sampler
@@ -63,11 +65,12 @@ class Stretches:
             series[chain.series_id] += more * self._outages[chain.name]
         short, state = np.empty(len(self.period)), new_state(inputs.ties, inputs.storages)
         opening = self.into_year[self.starts[:-1]] == 0
-        _run(inputs.ties, inputs.storages, state, series, self.starts, self.period, opening, short)
+        _run(inputs.own_ties(), inputs.storages, state, series, self.starts, self.period, opening, short)
         lost, shared = np.flatnonzero(short > system.tolerance), np.empty(0)
+        period, no_controls = self.period[lost], np.empty((len(self.years.keys), 0))
         if any(measure.node is not None for measure in measures):
-            shared = by_place(inputs, series[: inputs.network_series, lost].T, short[lost], False)[0]
-        losses = Losses(self.year[lost], self.period[lost], short[lost], shared, np.empty((len(self.years.keys), 0)), 0)
+            shared = by_place(inputs, series[: inputs.network_series, lost].T, period, short[lost], False)[0]
+        losses = Losses(self.year[lost], period, short[lost], shared, inputs.stands_for_day[period], no_controls, 0)
         return np.array([by_year(losses, system.calendar, measure, softness).sum() for measure in measures])
 
 
@@ -93,7 +96,7 @@ def _run(
     """Write each period's shortfall, and add to the nodes' series what the storage gave."""
     for stretch in range(len(opening)):
         for storage in range(len(storages.node)):
-            state.level[storage] = storages.initial[storage] if opening[stretch] else storages.energy[storage]
+            state.stored.level[storage] = storages.initial[storage] if opening[stretch] else storages.energy[storage]
         for at in range(starts[stretch], starts[stretch + 1]):
             short[at] = operate(ties, storages, state, series, at, periods[at] - at)
             for node in range(len(state.supplied)):

@@ -24,7 +24,7 @@ HOURS, DAYS, ENERGY, EVENTS, DEPTHS = range(5)  # The system's columns. DEPTHS s
 LENGTH_LIMITS = np.array([1, 2, 4, 8, 24])  # Hours. Events are counted in the classes that end at these, and above.
 LENGTHS = DEPTHS + 1
 MONTHS = LENGTHS + len(LENGTH_LIMITS) + 1
-NODES = MONTHS + 12  # From here, each node's hours and then each node's energy.
+NODES = MONTHS + 12  # From here, each node's hours, each node's energy, and each weather year's first three columns.
 WEEK_HOURS = 168
 
 
@@ -69,7 +69,9 @@ def tally_block(inputs: SimulationInputs, block: Block) -> Tally:
 def tally_years(inputs: SimulationInputs, years: Years) -> Tally:
     def parts() -> Iterator[Tally]:
         done = 0
-        for losses in losses_in(inputs, years, by_node=True, by_set=bool(inputs.system.storages)):
+        for losses in losses_in(
+            inputs, years, by_node=True, by_set=bool(inputs.system.storages or inputs.system.beyond_snapshot)
+        ):
             yield _tally(losses, years.only(slice(done, None)), inputs.system)
             done += len(losses.controls)
 
@@ -88,9 +90,15 @@ def _tally(losses: Losses, years: Years, system: PowerSystem) -> Tally:
     depths = np.maximum.reduceat(losses.short, firsts) if len(firsts) else np.empty(0)
     # Only years with a loss get a row.
     short_years, row = np.unique(losses.year, return_inverse=True)
-    table, rows = np.zeros((len(short_years), NODES + 2 * nodes)), len(short_years)
+    first_year, weathers = NODES + 2 * nodes, 0 if calendar.weather is None else len(calendar.weather.names)
+    table, rows = np.zeros((len(short_years), first_year + 3 * weathers)), len(short_years)
     for column, name in ((HOURS, "lole"), (DAYS, "lole_days"), (ENERGY, "eue")):
         table[:, column] = by_year(losses, calendar, Measure(name))[short_years]
+        if weathers:
+            apart = losses._replace(
+                year=weathers * row + calendar.weather_of[losses.period], controls=np.empty((rows * weathers, 0))
+            )
+            table[:, first_year + column :: 3] = by_year(apart, calendar, Measure(name)).reshape(rows, weathers)
     event_row, event_weights = row[firsts], weights[firsts] / calendar.hours
     table[:, EVENTS], table[:, DEPTHS] = (np.bincount(event_row, event_weights * x, rows) for x in (1, depths))
     np.add.at(table, (event_row, LENGTHS + np.searchsorted(LENGTH_LIMITS, lengths - 1e-9)), event_weights)

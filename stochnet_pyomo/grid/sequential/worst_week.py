@@ -8,7 +8,7 @@ import numpy as np
 
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.outages import draw_year
-from stochnet_pyomo.grid.sequential.simulation import Years, losses_in, noise
+from stochnet_pyomo.grid.sequential.simulation import Years, forecast_miss, losses_in, noise
 from stochnet_pyomo.grid.sequential.tallies import Week, week_length
 
 
@@ -19,19 +19,23 @@ def worst_week(inputs: SimulationInputs, week: Week) -> dict[str, Any]:
     series, levels = np.empty((len(inputs.baseline), end - start)), np.zeros((end - start, len(system.storages)))
     (losses,) = losses_in(inputs, Years(np.array([key]), np.array([week.weather])), levels=levels)
     draw_year(inputs.chains, inputs.baseline, key, start, end - start, series)
-    mean_load, length = system.mean_load[start:end].sum(axis=1), week_length(calendar)
+    error, length = forecast_miss(system, key, np.arange(start, end)), week_length(calendar)
+    load = system.mean_load[start:end] + error + noise(system, key, start, end - start)
+    available = series[: len(system.nodes)].sum(axis=0) + (system.required[start:end] + error).sum(axis=1)
     first = max(min((week.first + week.last + 1 - length) // 2, end - length), start)
     shown = slice(first - start, first - start + length)
     levels *= calendar.hours / np.array([storage.discharge_efficiency for storage in system.storages])
     stamp = None if calendar.stamps is None else str(calendar.stamps[calendar.rows[first]])[:16].replace("T", " ")
+    year = int(np.searchsorted(calendar.year_starts, first, side="right"))
+    sized = zip(system.storages[: len(inputs.design.energy)], levels[shown].T, strict=False)
     return {
-        "weather_year": week.weather + 1,
-        "first_period": first - start + 1,
+        "weather_year": year,
+        "first_period": first - int(calendar.year_starts[year - 1]) + 1,
         "start": stamp,
         "step_hours": calendar.hours,
         "unserved": week.energy,
-        "load": (mean_load + noise(system, key, end - start).sum(axis=1))[shown].tolist(),
-        "available": np.maximum(series[: len(system.nodes)].sum(axis=0) + mean_load, 0.0)[shown].tolist(),
+        "load": load.sum(axis=1)[shown].tolist(),
+        "available": np.maximum(available, 0.0)[shown].tolist(),
         "shortfall": np.bincount(losses.period - start, losses.short, end - start)[shown].tolist(),
-        "levels": {str(one.name): level.tolist() for one, level in zip(system.storages, levels[shown].T, strict=True)},
+        "levels": {str(one.name): level.tolist() for one, level in sized},
     }

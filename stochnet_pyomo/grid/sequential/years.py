@@ -5,17 +5,18 @@ from __future__ import annotations
 from functools import partial
 from typing import NamedTuple
 
-from stochnet_pyomo.grid.sequential.operation import (
-    State,
+from stochnet_pyomo.grid.sequential.operation import State, open_ties, operate, serve
+from stochnet_pyomo.grid.sequential.outages import Chains, Keys, draw_year
+from stochnet_pyomo.grid.sequential.storages import (
     Storages,
+    StorageState,
     charge,
-    open_ties,
-    operate,
+    most_taken,
+    open_year,
     period_step,
     ready_storage,
-    serve,
+    rests,
 )
-from stochnet_pyomo.grid.sequential.outages import Chains, Keys, draw_year
 from stochnet_pyomo.grid.transport.ties import Ties
 from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel
 
@@ -24,13 +25,14 @@ FULL = 0.995
 
 
 class Ledger(NamedTuple):
-    """The kernel's output. The first five fields have an entry for each short period."""
+    """The kernel's output. The first six fields have an entry for each short period."""
 
     year: Ints
     period: Ints
     short: Floats
     since: Ints  # The start of the last stretch that began with all storage full, or else of the year.
     series: Floats  # Each node's supply less its demand, with what storage gave; then the arcs' series. May be empty.
+    lost: Floats  # What each storage unit left unserved as the period closed. May be empty.
     controls: Floats  # For each year and shift: the periods in which the last series is below it, then by how much.
     levels: Floats  # The storage levels after each period of the last year. If it is not empty, nothing is skipped.
 
@@ -59,9 +61,7 @@ def _is_quiet(ties: Ties, storages: Storages, state: State, lows: Floats, stretc
     for node in range(len(excess)):
         excess[node] = lows[node, stretch]
     for storage in range(len(storages.node)):
-        least = state.level[storage] * (1 - STRETCH * (1 - storages.retention[storage]))
-        room = (storages.energy[storage] - least) / storages.round_trip[storage]
-        excess[storages.node[storage]] -= min(storages.charge_power[storage], room)
+        excess[storages.node[storage]] -= most_taken(storages, state.stored, storage, STRETCH)
     for node in range(len(excess)):
         total += excess[node]
         lowest = min(lowest, excess[node])
@@ -72,24 +72,21 @@ def _is_quiet(ties: Ties, storages: Storages, state: State, lows: Floats, stretc
 
 
 @period_step
-def _rest(storages: Storages, state: State, series: Floats, lows: Floats, stretch: int, end: int, start: int) -> None:
+def _rest(
+    storages: Storages, state: StorageState, series: Floats, lows: Floats, stretch: int, end: int, start: int
+) -> None:
     """Carry each storage unit through a quiet stretch, in which it gets all that it can take."""
     for storage in range(len(storages.node)):
-        series_id, energy = storages.series_id[storage], storages.energy[storage]
-        leak = energy * (1 - storages.retention[storage])
-        works_throughout = series_id < 0 or lows[series_id, stretch] > 0
-        stays_full = leak == 0 or (
-            works_throughout and leak <= storages.charge_power[storage] * storages.round_trip[storage]
-        )
+        series_id = storages.series_id[storage]
         for period in range(stretch * STRETCH, end):
-            if stays_full and state.level[storage] == energy:
+            if rests(storages, state, storage, series_id < 0 or lows[series_id, stretch] > 0):
                 break
             ready_storage(storages, state, storage, series_id < 0 or series[series_id, period] > 0, start + period)
-            charge(storages, state, storage, state.can_take[storage])
+            charge(state, storage, state.can_take[storage])
 
 
 @period_step
-def _all_full(storages: Storages, state: State) -> bool:
+def _all_full(storages: Storages, state: StorageState) -> bool:
     full = True
     for storage in range(len(storages.node)):
         full &= state.level[storage] >= FULL * storages.energy[storage]
@@ -103,6 +100,15 @@ def add_controls(span: Floats, shifts: Floats, controls: Floats) -> None:
             if value < shifts[at]:
                 controls[2 * at] += 1
                 controls[2 * at + 1] += shifts[at] - value
+
+
+@period_step
+def _note_places(state: State, series: Floats, period: int, ledger: Ledger, entry: int) -> None:
+    for series_id in range(ledger.series.shape[1]):
+        is_node = series_id < len(state.supplied)
+        ledger.series[entry, series_id] = state.supplied[series_id] if is_node else series[series_id, period]
+    for storage in range(ledger.lost.shape[1]):
+        ledger.lost[entry, storage] = state.stored.lost[storage]
 
 
 @inner_kernel
@@ -125,35 +131,36 @@ def run_years(
     `spans` has each year's first period in the baseline and its length, and `shifts` fall.
     """
     entries = operated = 0
-    nodes, tracing = len(state.excess), len(ledger.levels) > 0
+    stored, laps = state.stored, 1
+    for wraps in storages.wraps_around:
+        laps = 2 if wraps else laps
     for year in range(len(keys)):
         start, length, since = spans[year, 0], spans[year, 1], 0
         if entries + length > len(ledger.short):
             return year, entries, operated
         draw_year(chains, baseline, keys[year], start, length, series)
         find_lows(series, length, lows)
-        for storage in range(len(storages.node)):
-            state.level[storage] = storages.initial[storage]
-        for stretch in range((length + STRETCH - 1) // STRETCH):
-            begin, end = stretch * STRETCH, min((stretch + 1) * STRETCH, length)
-            if len(shifts) and lows[len(lows) - 1, stretch] < shifts[0]:
-                add_controls(series[len(series) - 1, begin:end], shifts, ledger.controls[year])
-            if not tracing and _is_quiet(ties, storages, state, lows, stretch):
-                _rest(storages, state, series, lows, stretch, end, start)
-                continue
-            operated += end - begin
-            since = begin if _all_full(storages, state) else since
-            for period in range(begin, end):
-                short = operate(ties, storages, state, series, period, start)
-                if short > tolerance:
-                    ledger.year[entries], ledger.period[entries], ledger.short[entries] = year, start + period, short
-                    ledger.since[entries] = start + since
-                    for series_id in range(ledger.series.shape[1]):
-                        ledger.series[entries, series_id] = (
-                            state.supplied[series_id] if series_id < nodes else series[series_id, period]
-                        )
-                    entries += 1
-                if tracing:
-                    for storage in range(len(storages.node)):
-                        ledger.levels[period, storage] = state.level[storage]
+        # A first lap from empty leaves the level at which the year ends, or one that changes no loss.
+        for lap in range(laps):
+            counts = lap == laps - 1
+            tracing = counts and len(ledger.levels) > 0
+            open_year(storages, stored, lap > 0)
+            for stretch in range((length + STRETCH - 1) // STRETCH):
+                begin, end = stretch * STRETCH, min((stretch + 1) * STRETCH, length)
+                if counts and len(shifts) and lows[len(lows) - 1, stretch] < shifts[0]:
+                    add_controls(series[len(series) - 1, begin:end], shifts, ledger.controls[year])
+                if not tracing and _is_quiet(ties, storages, state, lows, stretch):
+                    _rest(storages, stored, series, lows, stretch, end, start)
+                    continue
+                operated += end - begin
+                since = begin if _all_full(storages, stored) else since
+                for period in range(begin, end):
+                    short = operate(ties, storages, state, series, period, start)
+                    if counts and short > tolerance:
+                        ledger.year[entries], ledger.period[entries] = year, start + period
+                        ledger.short[entries], ledger.since[entries] = short, start + since
+                        _note_places(state, series, period, ledger, entries)
+                        entries += 1
+                    for storage in range(len(storages.node) if tracing else 0):
+                        ledger.levels[period, storage] = stored.level[storage] / stored.delivery[storage]
     return len(keys), entries, operated

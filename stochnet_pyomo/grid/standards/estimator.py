@@ -30,7 +30,8 @@ class Estimator(ABC):
         candidates = [own[one.node] / max(one.availability.mean(), 0.25) for one in system.candidates]
         power = own[system.storage_nodes]
         # For each capacity, a change that matters.
-        self.scale: Floats = np.concatenate([own, candidates, power, USUAL_HOURS * system.calendar.hours * power])
+        energy = USUAL_HOURS * system.calendar.hours * power
+        self.scale: Floats = np.concatenate([own, candidates, power, energy])[: system.dimension]
 
     @abstractmethod
     def measure(

@@ -10,6 +10,7 @@ import numpy as np
 
 from stochnet_pyomo.deadline import check_deadline
 from stochnet_pyomo.grid.calendar import Calendar
+from stochnet_pyomo.grid.exact.regimes import Regimes
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential.annual import Measure, annual, usual_size
 from stochnet_pyomo.grid.sequential.controls import Moments
@@ -34,6 +35,7 @@ class SequentialEstimator(Estimator):
     def __init__(self, system: PowerSystem) -> None:
         super().__init__(system)
         self.fixed, transport = FixedInputs(system), system.reactances is None
+        self.regimes = Regimes(system) if system.beyond_snapshot and not (system.storages or system.certain) else None
         self.screens: list[Screen] = []
         self.least_count = 256 if transport else 32
         self.quiet_year = seconds_a_year(SimulationInputs(self.fixed, np.zeros(system.dimension)), 0)
@@ -42,6 +44,18 @@ class SequentialEstimator(Estimator):
         self.nudge, self.step = (1e-6, 1e-8) if transport else (3e-3, 1e-3)
 
     def measure(
+        self, measures: Sequence[Measure], capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float
+    ) -> list[Estimate]:
+        exact = None if self.regimes is None else self.regimes(capacities)
+        known = [
+            None if exact is None or (node is not None and len(self.system.nodes) > 1) else exact.total(name)
+            for name, node in measures
+        ]
+        rest = [measure for measure, value in zip(measures, known, strict=True) if value is None]
+        sampled = iter(self._simulated(rest, capacities, sampler, purpose, count, risk) if rest else ())
+        return [next(sampled) if value is None else exactly(value) for value in known]
+
+    def _simulated(
         self, measures: Sequence[Measure], capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float
     ) -> list[Estimate]:
         inputs = SimulationInputs(self.fixed, capacities, controlled=self.system.reactances is None)
@@ -85,7 +99,13 @@ class SequentialEstimator(Estimator):
 
     def _stretches(self, capacities: Floats, sampler: Sampler, count: int) -> list[Stretches]:
         """Return the stretches in which this design can be short, or none if whole years must be run."""
-        if self.system.certain or self.system.reactances is not None or count < 2 * self.least_count:
+        system = self.system
+        if (
+            system.certain
+            or system.reactances is not None
+            or system.beyond_plain_storage
+            or count < 2 * self.least_count
+        ):
             return []
         inputs = SimulationInputs(self.fixed, capacities)
         self.screens = [screen for screen in self.screens if screen.sample == (sampler.seed, count)][-SCREENS:]

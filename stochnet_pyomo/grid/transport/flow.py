@@ -43,7 +43,7 @@ class Routes:
 
     @cached_property
     def ties(self) -> Ties:
-        return ties_of(self.network, self.capacities, np.empty(0, np.int64))
+        return ties_of(self.network, self.capacities)
 
     @cached_property
     def paths(self) -> Paths:

@@ -17,7 +17,7 @@ from stochnet_pyomo.grid.nonsequential.indices import Adequacy, adequacy, failin
 from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
 from stochnet_pyomo.grid.nonsequential.riskiest_rows import riskiest_rows
 from stochnet_pyomo.grid.nonsequential.smooth_oracle import oracle_for
-from stochnet_pyomo.grid.sequential.indices import Effort, simulated_indices
+from stochnet_pyomo.grid.sequential.indices import Effort, as_data, by_weather_year, simulated_indices
 from stochnet_pyomo.grid.snapshot import Built, merged
 from stochnet_pyomo.methods.design.shortfall_cuts import ShortfallCuts
 from stochnet_pyomo.methods.not_negative import NotNegative
@@ -171,11 +171,29 @@ class NetworkProblem(Problem):
         for lolp, unserved in zip(found.lolp, found.unserved, strict=True):
             yearly = {"lole": lolp.times(year), "eue": unserved.times(year)} if year else {}
             rows.append({k: v.to_dict() for k, v in {"lolp": lolp, "expected_shortfall": unserved, **yearly}.items()})
-        days = self._days_at_least(capacities, sampler, samples)
+        days, years = (
+            self._days_at_least(capacities, sampler, samples),
+            self._by_weather_year(capacities, sampler, samples),
+        )
         sets = [failing_set(self.network, *own) for own in found.failing_sets]
         nodes = dict(zip(map(str, self.network.nodes), rows[1:], strict=True))
         arcs = [{"arc": str(self.network.arcs[at]), "probability": often.to_dict()} for at, often in found.bottlenecks]
-        return {**rows[0], **days, "failing_sets": sets, "bottlenecks": arcs, "nodes": nodes}
+        return {**rows[0], **days, "failing_sets": sets, "bottlenecks": arcs, "nodes": nodes} | years
+
+    def _by_weather_year(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        if self.study.system is None or (weather := self.study.system.calendar.weather) is None:
+            return {}
+        calendar, purpose = self.study.system.calendar, f"evaluate {self.constraint.name} in year"
+
+        def part_of(at: int) -> dict[str, Estimate]:
+            oracle, count = self.oracle_in(np.arange(*weather.starts[at : at + 2])), samples // len(weather.names) + 1
+            lolp = oracle.reliability(capacities, sampler, f"{purpose} {at}", count).complement()
+            found = {"lolp": lolp, "expected_shortfall": oracle.mean_shortfall(capacities, sampler)}
+            if year := self.study.periods_per_year:
+                found |= {"lole": lolp.times(year), "eue": found["expected_shortfall"].times(year)}
+            return {key: own.times(calendar.weather_shares[at]) for key, own in found.items()}
+
+        return as_data(by_weather_year(calendar, part_of))
 
     def adequacy(self, capacities: Floats, sampler: Sampler, samples: int, purpose: str) -> Adequacy:
         return adequacy(self.oracle, capacities, sampler, samples, purpose)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS, STORAGE_SIZES
 from stochnet_pyomo.grid.assets.storage import Storage
 from stochnet_pyomo.grid.assets.technologies import Technology
 from stochnet_pyomo.grid.power_system import PowerSystem
@@ -60,7 +61,7 @@ class Study:
         if self.system is None:
             return False
         plain = [standard.measure for standard in self.standards] == [Measure("lole")]
-        return bool(self.system.candidates or self.system.storages) or not plain
+        return bool(self.system.candidates or self.system.storages or self.system.beyond_snapshot) or not plain
 
     def layout(self) -> dict[str, Any]:
         network, system, (mean, sd) = self.snapshot.network, self.system, self.snapshot.moments
@@ -79,14 +80,18 @@ class Study:
         layout = {"nodes": nodes, "arcs": arcs, "periods_per_year": self.periods_per_year}
         if system is None:
             return layout
-        groups: dict[str, Sequence[Technology | Storage]] = {
-            "candidates": system.candidates,
-            "storage_power": system.storages,
-            "storage_energy": system.storages,
-        }
+        groups: dict[str, Sequence[Technology | Storage]] = {"candidates": system.candidates}
+        for name, (kind, _) in STORAGE_SIZES.items():
+            groups[name] = [own for own in system.storages if own.kind == kind.prefix]
         for key, items in groups.items():
             own = {str(item.name): {**next(entries), "node": str(network.nodes[item.node])} for item in items}
             layout |= {key: own} if own else {}
+        plans = {str(unit.name): (unit.nameplate, unit.maintenance) for unit in system.units if unit.maintenance}
+        if plans:
+            layout["maintenance"] = {
+                name: {"capacity": size, **plan._replace(start=(plan.start or 0) + 1)._asdict()}
+                for name, (size, plan) in plans.items()
+            }
         return layout | {"system": self._facts(system), "standards": dict(self.standards_given)}
 
     def existing_in(self, layout: Mapping[str, Any]) -> dict[str, Any]:
@@ -113,9 +118,10 @@ class Study:
             "installed": float(installed + existing.nodes.sum() + existing.candidates.sum()),
             "peak_load": float(load.max() + usual) if len(load) > 1 else None,
             "mean_load": float(np.sum(self.snapshot.rows.weights * load) + usual),
-            "stores": len(system.storages),
-            "storage_power": float(existing.power.sum()),
+            **{f"{kind.noun}s": sum(own.kind == kind.prefix for own in system.storages) for kind in STORAGE_KINDS},
+            "storage_power": float(existing.power[: len(existing.energy)].sum()),
             "storage_energy": float(existing.energy.sum()),
             "candidates": len(system.candidates),
+            "features": [*system.beyond_snapshot, *["storage carried over"] * system.calendar.carry_over],
             **self.time_facts,
         } | ({} if self.year is None else {"investment_year": self.year})

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -14,13 +15,19 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import is_fixed, is_potentially_variable
 
 from stochnet_pyomo.errors import InputError, listing, suggest
+from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS, STORAGE_SIZES
+from stochnet_pyomo.grid.assets.storage import STORAGE, Kind
 from stochnet_pyomo.modelling.arguments import data_value, is_keyed
-from stochnet_pyomo.problems.network.adequacy.profiles import Profiles
+from stochnet_pyomo.problems.network.adequacy.profiles import Profiles, is_series
 
 Fields = dict[str, Any]
 IN_MEMORY = "in memory"  # Stands for the name of a file.
-SCALARS = ("p", "lole", "lole_days", "eue", "periods_per_year", "periods_per_day", "hours_per_period")
-OWN_FIELDS = {"unit": ("availability", "unit_size"), "storage": ("power", "energy", "inflow"), "arc": ("capacity",)}
+SCALARS = (
+    *("p", "lole", "lole_days", "eue", "periods_per_year", "periods_per_day", "hours_per_period"),
+    *("demand_forecast_error", "carry_over", "base_power"),
+)
+OWN_FIELDS: dict[str, tuple[str, ...]] = {"unit": ("availability", "unit_size"), "arc": ("capacity",)}
+OWN_FIELDS |= {kind.prefix: (*kind.sizes, *["inflow"] * (kind is STORAGE)) for kind in STORAGE_KINDS}
 # Params that say what may be built, what it costs and where files are. Here the model and the arguments do that.
 ELSEWHERE = ("cost", "existing", "max", "unit_size", "file", "column", "technology", "emission_rate", "cyclic")
 
@@ -36,20 +43,24 @@ class AssetTables:
             self._add("node", node, {"max": 0.0})
             self.data["demand_column"][node] = column
         self._settings(arguments)
-        for kind, add in (("unit", self._unit), ("storage", self._storage), ("arc", self._arc)):
-            for name, fields in self._rows(kind, arguments[f"{kind}s"]):
+        adders: dict[str, Callable[[str, Fields], None]] = {"unit": self._unit, "arc": self._arc}
+        for kind, add in (adders | {kind.prefix: partial(self._storage, kind) for kind in STORAGE_KINDS}).items():
+            for name, fields in self._rows(kind, arguments.get(f"{kind}s")):
                 add(name, fields)
         self.data = dict(self.data)
 
     def capacities(self) -> list[Any]:
-        groups = ("arc", "candidate", "storage_power", "storage_energy")
+        groups = ("arc", "candidate", *STORAGE_SIZES)
         return [0.0] * len(self.profiles.nodes) + [size for group in groups for size in self.sizes[group]]
 
     def _settings(self, arguments: Mapping[str, Any]) -> None:
-        scalars: Fields = {name: _number(arguments[name], name) for name in SCALARS if arguments[name] is not None}
+        scalars: Fields = {name: _number(arguments[name], name) for name in SCALARS if arguments.get(name) is not None}
         scalars |= {"demand_file": IN_MEMORY, "flow_model": data_value(arguments["flow_model"], "flow_model")}
         if arguments["weights"] is not None:
             scalars["demand_weight_column"] = self.profiles.add("weights", arguments["weights"])
+        if is_series(reserve := arguments.get("operating_reserve")):
+            scalars["operating_reserve_factor_column"], reserve = self.profiles.add("operating_reserve", reserve), 1.0
+        scalars["operating_reserve"] = None if reserve is None else _number(reserve, "operating_reserve")
         if arguments["weather_years"] is not None:
             scalars["weather_year_column"] = name = "weather_years"
             self.profiles.columns[name] = self.profiles.aligned(name, arguments[name])
@@ -68,9 +79,8 @@ class AssetTables:
         """Yield each asset's name and the fields that it has. An empty cell is no field."""
         if table is not None and not hasattr(table, "items"):
             raise InputError(f"{kind}s must be a mapping from names to fields, or a DataFrame with a row for each.")
-        params = (
-            name.removeprefix(f"{kind}_") for name in self.model.component_map(pyo.Param) if name.startswith(f"{kind}_")
-        )
+        names = (name.replace("_factor_column", "_factor") for name in self.model.component_map(pyo.Param))
+        params = (name.removeprefix(f"{kind}_") for name in names if name.startswith(f"{kind}_"))
         known = [*OWN_FIELDS[kind], *(name for name in params if not name.endswith((*ELSEWHERE, "probability")))]
         rows = [] if table is None else list(table.iterrows() if hasattr(table, "columns") else table.items())
         if len({str(name) for name, _ in rows}) < len(rows):
@@ -90,6 +100,9 @@ class AssetTables:
     def _add(self, kind: str, name: str, fields: Fields) -> None:
         self.data[f"{kind.upper()}S"].setdefault(None, []).append(name)
         for field, value in fields.items():
+            if field.endswith("_factor"):
+                what = f"the {field} of {'unit' if kind == 'candidate' else kind} {name}"
+                field, value = f"{field}_column", self.profiles.add(what, value)
             is_text = self.model.component(f"{kind}_{field}").domain is pyo.Any
             self.data[f"{kind}_{field}"][name] = str(value) if is_text else _number(value, f"{kind}_{field}[{name}]")
 
@@ -119,25 +132,26 @@ class AssetTables:
             profile = {} if column is None else {"file": IN_MEMORY, "column": column}
             self._add("unit", name, fields | profile | {"capacity": size})
             return
-        for field in fields.keys() & {"derated_capacity", "derated_rate"}:
+        for field in fields.keys() & {"derated_capacity", "derated_rate", "maintenance_periods", "maintenance_start"}:
             raise InputError(f"unit {name} has a {field}, which needs a constant capacity and no unit_size. Remove it.")
         if column is not None:
             self.data["candidate_availability_file"][None], fields["availability_column"] = IN_MEMORY, column
         self._add("candidate", name, fields | self._sized("candidate", what, size))
 
-    def _storage(self, name: str, fields: Fields) -> None:
-        sizes, hours = {part: fields.pop(part, None) for part in ("power", "energy")}, fields.pop("hours", None)
-        if hours is not None and sizes["energy"] is not None:
-            raise InputError(f"storage {name} has both hours and an energy. Keep one.")
-        if hours is not None and sizes["power"] is not None and not is_keyed(sizes["power"]):
-            sizes["energy"] = _number(hours, f"storage_hours[{name}]") * sizes["power"]
+    def _storage(self, kind: Kind, name: str, fields: Fields) -> None:
+        sizes = {part: fields.pop(part, None) for part in kind.sizes}
+        if "energy" in sizes and (hours := fields.pop("hours", None)) is not None:
+            if sizes["energy"] is not None:
+                raise InputError(f"storage {name} has both hours and an energy. Keep one.")
+            if sizes["power"] is not None and not is_keyed(sizes["power"]):
+                sizes["energy"] = _number(hours, f"storage_hours[{name}]") * sizes["power"]
         for part, size in sizes.items():
-            found = self._sized(f"storage_{part}", f"the {part} of storage {name}", size)
+            found = self._sized(f"{kind.prefix}_{part}", f"the {part} of {kind.prefix} {name}", size)
             fields |= {f"{part}_{field}": value for field, value in found.items()}
         if "inflow" in fields:
             column = self.profiles.add(f"the inflow of storage {name}", fields.pop("inflow"))
             fields |= {"inflow_file": IN_MEMORY, "inflow_column": column}
-        self._add("storage", name, fields)
+        self._add(kind.prefix, name, fields)
 
     def _arc(self, name: str, fields: Fields) -> None:
         size = self._sized("arc", f"the capacity of arc {name}", fields.pop("capacity", None))

@@ -9,6 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from stochnet_pyomo.errors import InputError, collected_warnings, warn
+from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
 from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.problems.network.adequacy.asset_tables import AssetTables
@@ -17,11 +18,13 @@ from stochnet_pyomo.problems.network.inputs.vocabulary import declare_network, r
 from stochnet_pyomo.problems.network.plan_problem import AdequacyProblem
 
 STANDARDS = ("p", "lole", "lole_days", "eue", "node_lole")
+KINDS = "|".join([*(kind.prefix for kind in STORAGE_KINDS), "arc"])
 WORDING = {  # From the vocabulary of a .dat file to that of these arguments, in this order.
+    r"_factor_column\b": "_factor",
     r"\b(?:unit|candidate)_(\w+)\[(.*?)\]": r"the \1 of unit \2",
-    r"\b(storage|arc)_(\w+)\[(.*?)\]": r"the \2 of \1 \3",
+    rf"\b({KINDS})_(\w+)\[(.*?)\]": r"the \2 of \1 \3",
     r"\ba unit_file\b": "an availability",
-    r"\b(?:unit|candidate|storage|arc)_(?!size)(\w+?)(?:_existing)?\b": r"\1",
+    rf"\b(?:unit|candidate|{KINDS})_(?!size)(\w+?)(?:_existing)?\b": r"\1",
     r"`param (\w+) := (\w+);`": r"\1=\2",
     r"\bdemand_weight_column\b": "weights",
     r"\bin a weather_year_column\b": "in weather_years",
@@ -47,15 +50,20 @@ def AdequacyConstraint(
     weights: Any = None,
     flow_model: Any = None,
     shortfall: Any = None,
+    demand_forecast_error: Any = None,
+    operating_reserve: Any = None,
+    carry_over: Any = None,
+    base_power: Any = None,
 ) -> Any:
     """Return a Pyomo block that holds a power system to one or more reliability standards.
 
     demand: the load in each period, as a Series or a list; for several nodes a DataFrame or a dict of those.
     units, storages, arcs: a mapping from names to fields, or a DataFrame with a row for each asset. `capacity`,
         `power` and `energy` may be linear expressions, `availability` is a share of the capacity, and the other
-        fields are the .dat names less their prefix.
+        fields are the .dat names less their prefix. A field such as `outage_factor` holds a series, not its column.
     eue, lole, lole_days, node_lole, p: the standards, as in a .dat file.
     weather_years, weights: a label and a weight for each period.
+    demand_forecast_error, operating_reserve, carry_over, base_power: as in a .dat file. The reserve may be a series.
     shortfall: a nonnegative variable that is made to equal the mean unserved power, for the objective.
 
     Any argument may be a rule, which is called with the parent block and the index.

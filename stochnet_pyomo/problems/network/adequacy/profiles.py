@@ -87,6 +87,9 @@ class Profiles(Series):
     def column(self, table: Any, name: object, most: float = math.inf) -> Floats:
         return self.load(str(name))
 
+    def factors(self, table: Any, name: object) -> Floats:
+        return self.load(str(name))
+
     def output(self, table: Any, name: object, capacity: float | None) -> tuple[Floats, bool]:
         return (capacity or 0.0) * self.load(str(name)), True
 

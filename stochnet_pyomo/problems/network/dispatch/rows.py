@@ -103,7 +103,7 @@ class DispatchRows:
 
     def _flows(self) -> None:
         block, network, flows = self.block, self.system.network, dict[int, list[Term]]()
-        for at, (arc, outage) in enumerate(zip(network.arcs, self.system.arcs, strict=True)):
+        for at, (arc, own) in enumerate(zip(network.arcs, self.system.arcs, strict=True)):
             size, kept, cost = self.model.arc_capacity[arc], network.efficiency[at], self.data.arc_costs[at]
             signed = not network.one_way[at] and kept == 1 and not cost
             ways = [(block.flow, network.tail[at], network.head[at], 1.0)]
@@ -111,7 +111,7 @@ class DispatchRows:
                 not signed and not network.one_way[at]
             )
             for variable, tail, head, sign in ways:
-                flow = self._within(variable, arc, size, 1 - outage.rate, signed=signed)
+                flow = self._within(variable, arc, size, 1 - own.outage.rate, signed=signed)
                 self.injections[tail].append((-1.0, flow))
                 self.injections[head].append((kept, flow))
                 self.costs.append((cost, flow))

@@ -10,10 +10,11 @@ import pyomo.environ as pyo
 
 from stochnet_pyomo.grid.assets.technologies import Technology
 from stochnet_pyomo.modelling.capacities import Capacities
-from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, scalar, text
+from stochnet_pyomo.modelling.parameters import fault, given, members_of, number, numbers, positions, scalar, text
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.network.inputs.factors import Factors
+from stochnet_pyomo.problems.network.inputs.outages import read_outages
 from stochnet_pyomo.problems.network.inputs.series import Series
-from stochnet_pyomo.problems.network.inputs.storage import members_of, read_outages
 
 CANDIDATES = Capacities("candidate", "candidate_capacity", "CANDIDATES")
 
@@ -36,13 +37,16 @@ def read_candidates(model: Any, nodes: Sequence[Hashable], series: Series) -> li
 
 def read_technologies(model: Any, prefix: str, nodes: Sequence[int], firm: Floats, series: Series) -> list[Technology]:
     """Read the technologies of one kind: `prefix` is "node" or "candidate"."""
-    names, outages = members_of(model, f"{prefix.upper()}S"), read_outages(model, prefix)
+    names, outages = members_of(model, f"{prefix.upper()}S"), read_outages(model, prefix, series)
     sizes = numbers(model.component(f"{prefix}_unit_size"), names)
     for name, outage, size in zip(names, outages, sizes, strict=True):
         if outage.rate and not size:
             cause = f"applies to whole units. Give {prefix}_unit_size too."
             raise fault(model.component(f"{prefix}_outage_rate"), name, cause)
-    shares = _read_availability(model, prefix, names, series)
+    shares, factors = _read_availability(model, prefix, names, series), Factors(model, f"{prefix}_capacity", series)
+    for at, name in enumerate(names):
+        factors.check(name, 1.0, "the share of the capacity", most=1)
+        shares[at] = shares[at] * np.minimum(factors.of[name], 1.0) if name in factors.of else shares[at]
     return [
         Technology(*parts) for parts in zip(names, nodes, shares, sizes.tolist(), outages, firm.tolist(), strict=True)
     ]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, warn
+from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, label, number, numbers, scalar, text
 from stochnet_pyomo.modelling.weather_years import rows_that_count
@@ -19,7 +20,8 @@ from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.years import emission_limit_entry
 from stochnet_pyomo.problems.network.study import Study
 
-PRICED = ("unit", "candidate", "node", "storage", "arc")
+EMITTING = ("unit", "candidate", "node")
+PRICED = (*EMITTING, *(kind.prefix for kind in STORAGE_KINDS), "arc")
 SWITCHES = (
     *(f"{prefix}_marginal_cost" for prefix in PRICED),
     "emission_limit",
@@ -72,7 +74,7 @@ def declare_operation(model: Any) -> None:
     for prefix in PRICED:
         members = model.component(f"{prefix.upper()}S")
         params = {"marginal_cost": number(members, doc="cost of one unit of energy")}
-        if prefix not in ("storage", "arc"):
+        if prefix in EMITTING:
             params["emission_rate"] = number(members, default=0, doc="emissions of one unit of energy")
         if prefix not in ("node", "arc"):
             params["technology"] = text(members, doc="the name under which the answer sums it with others")

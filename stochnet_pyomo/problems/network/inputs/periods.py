@@ -3,25 +3,33 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
 
-from stochnet_pyomo.errors import InputError, LimitError, warn
-from stochnet_pyomo.grid.calendar import Calendar
-from stochnet_pyomo.modelling.parameters import fault, number, numbers, scalar, text
+from stochnet_pyomo.errors import InputError, LimitError, listing, warn
+from stochnet_pyomo.grid.calendar import Calendar, WeatherYears
+from stochnet_pyomo.modelling.parameters import (
+    built_in,
+    declaring_built_ins,
+    fault,
+    flags,
+    given,
+    number,
+    numbers,
+    scalar,
+    text,
+)
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.problems.network.inputs.series import Series
 
 ALIKE = 0.02  # Years whose lengths differ by less, as leap years do, count as equally long.
 FEWEST_PERIODS = 1000  # A short non-sequential table is repeated to this length, so that a year is worth its cost.
 MOST_PERIODS = 10_000_000
-
-
-class WeatherYears(NamedTuple):
-    names: list[str]
-    starts: Ints  # The first row of each, and then the count of all.
+MOST_YEARS = 200  # More weather years are a sample, and get no indices of their own.
 
 
 class Time(NamedTuple):
@@ -37,9 +45,14 @@ def declare_time(model: Any) -> None:
     model.periods_per_day = number(default=24, doc="rows in a day, where they are not 24 hours' worth")
     model.hours_per_period = number(doc="the length of a row; by default that of the time stamps, or else 1")
     model.weather_year_column = text(doc="column of demand_file that names each row's year")
+    with declaring_built_ins(model):
+        model.WEATHER_YEARS = pyo.Set(dimen=1, initialize=[], doc="their names, for weights or for a column each")
+        model.weather_year_weight = number(model.WEATHER_YEARS, doc="how likely it is, in any scale")
+        model.carry_over = number(default=0, doc="1 if storage keeps its level from one weather year to the next")
 
 
-def read_time(model: Any, series: Series, *, in_order: bool) -> Time:
+def read_time(model: Any, series: Series, *, in_order: bool, dated: bool) -> Time:
+    """Read the calendar. Rows that are not `in_order` must still fill whole years if something is `dated`."""
     stated, per_year = (_positive(model, name) for name in ("hours_per_period", "periods_per_year"))
     if per_year is not None:
         numbers(model.periods_per_year, [None], least=1)
@@ -56,25 +69,62 @@ def read_time(model: Any, series: Series, *, in_order: bool) -> Time:
     per_day = max(round(24 / step), 1) if step and per_day == 24 else per_day
     if days is None and series.length > 1 and series.length % per_day == 0:
         days = np.arange(0, series.length, per_day)
-    days = days if series.weights is None else None
     facts: dict[str, float | str | None] = {"rows": series.length, "step_hours": step}
     if series.stamps is not None:
         facts |= {end: str(series.stamps[at])[:16].replace("T", " ") for end, at in (("start", 0), ("end", -1))}
+    starts = np.zeros(1, np.int64)
+    with suppress(*() if in_order or dated else (InputError,)):  # Rows in no order need not make whole years.
+        starts = _year_starts(model, series, per_year)
+    weather = _named(model, series, starts)
+    _weigh_years(model, series, weather)
+    weights = series.weights
+    by_year = weights is None or np.array_equal(weights, np.repeat(weights[starts], np.diff(weather.starts)))
+    days = days if weights is None or (by_year and days is not None and 1 < len(starts) <= len(days)) else None
+    shown = weather if 1 < len(starts) <= MOST_YEARS else None
+    if not in_order and not dated:
+        calendar = without_order(series.length, weights, hours, hours * (per_year or series.length), days)
+        return Time(replace(calendar, weather=shown), per_year and hours * per_year, days, facts, weather)
+    if not by_year:
+        param = model.scenario_weight if scalar(model.demand_weight_column) is None else model.demand_weight_column
+        cause = (
+            "makes rows a sample of the year, but with a repair time, a store or maintenance they are periods in order."
+        )
+        repair = "Give a row for each period, with one weight for each weather year, or leave those out."
+        raise InputError(f"{param.local_name} {cause} {repair}", component=param.local_name)
+    calendar = replace(_in_order(model, series, hours, per_year, per_day, days, starts), weather=shown)
     if not in_order:
-        calendar = without_order(series.length, series.weights, hours, hours * (per_year or series.length), days)
-        starts = np.zeros(1, np.int64)
-        with suppress(InputError):  # Rows in no order need not make whole years.
-            starts = _year_starts(model, series, per_year)
-        return Time(calendar, per_year and hours * per_year, days, facts, _named(model, series, starts))
-    calendar = _in_order(model, series, hours, per_year, per_day, days)
-    days, weather = np.zeros(1, np.int64) if days is None else days, _named(model, series, calendar.starts[:-1])
-    return Time(calendar, calendar.year, days, facts | {"years": calendar.years}, weather)
+        return Time(calendar, per_year and calendar.year, days, facts, weather)
+    if len(starts) > 1 and (param := built_in(model, "carry_over")) is not None and flags(param, [None])[0]:
+        calendar = replace(calendar, starts=calendar.starts[[0, -1]], weather=weather, carry_over=True)
+    days = np.zeros(1, np.int64) if days is None else days
+    return Time(calendar, calendar.year, days, facts | {"years": len(starts)}, weather)
+
+
+def _weigh_years(model: Any, series: Series, weather: WeatherYears) -> None:
+    """Multiply the rows' weights by those of their years, if there are any."""
+    if (param := built_in(model, "weather_year_weight")) is None or not given(param):
+        return
+    years = {str(year): year for year in param.index_set()}
+    for name in years.keys() - set(weather.names):
+        raise fault(param, years[name], f"is for no weather year of the tables. Those are {listing(weather.names)}.")
+    for name in set(weather.names) - years.keys():
+        raise fault(param, name, "is missing. Give every weather year a weight.")
+    weights = np.repeat(numbers(param, [years[name] for name in weather.names], least=0), np.diff(weather.starts))
+    series.weights = weights if series.weights is None else weights * series.weights
+    if not series.weights.any():
+        raise InputError(
+            "weather_year_weight is 0 for every year. Give some a positive one.", component=param.local_name
+        )
 
 
 def _named(model: Any, series: Series, starts: Ints) -> WeatherYears:
     """Name the weather years by their column, or else by their dates, or else by number."""
     names: list[str] = []
-    if len(starts) > 1 and (column := _year_column(model)) is not None:
+    if series.column_years:
+        names = series.column_years
+    elif (len(starts) > 1 or len(built_in(model, "WEATHER_YEARS") or ())) and (
+        column := _year_column(model)
+    ) is not None:
         names = np.array(series.table(model.demand_file).texts(column), str)[starts].tolist()
     elif series.stamps is not None:
         names = series.stamps[np.minimum(starts + 1, series.length - 1)].astype("datetime64[Y]").astype(str).tolist()
@@ -105,19 +155,12 @@ def without_order(length: int, weights: Floats | None, hours: float, year: float
 
 
 def _in_order(
-    model: Any, series: Series, hours: float, per_year: float | None, per_day: int, days: Ints | None
+    model: Any, series: Series, hours: float, per_year: float | None, per_day: int, days: Ints | None, starts: Ints
 ) -> Calendar:
-    length = series.length
-    if series.weights is not None and np.ptp(series.weights) > 0:
-        weights = model.scenario_weight if scalar(model.demand_weight_column) is None else model.demand_weight_column
-        cause = "makes rows a sample of the year, but with a repair time or a store they are periods in order."
-        raise InputError(
-            f"{weights.local_name} {cause} Give a row for each period, or leave the repair times and stores out.",
-            component=weights.local_name,
-        )
+    length, weights = series.length, series.weights
     if length == 1 and per_year is None:
         raise fault(model.periods_per_year, None, "is missing, and no table says how long a year is. Give it.")
-    starts, rows, stamps = _year_starts(model, series, per_year), np.arange(length), series.stamps
+    rows, stamps = np.arange(length), series.stamps
     if per_year and len(starts) == 1 and (repeats := round(per_year / length)) > 1:
         if repeats * length > MOST_PERIODS:
             raise LimitError(
@@ -140,7 +183,10 @@ def _in_order(
     if per_year and abs(mean_length / per_year - 1) > ALIKE:
         cause = f"a weather year has {mean_length:,.0f} rows and periods_per_year is {per_year:,.0f}"
         warn(f"{cause}, so yearly indices are scaled by {per_year / mean_length:.3g}. Make them equal to avoid that.")
-    return Calendar(rows, starts, _day_numbers(days, len(rows)), hours, hours * (per_year or mean_length), None, stamps)
+    shares = None if weights is None or np.ptp(weights) == 0 else weights / weights.sum()
+    return Calendar(
+        rows, starts, _day_numbers(days, len(rows)), hours, hours * (per_year or mean_length), shares, stamps
+    )
 
 
 def _year_column(model: Any) -> Any:
@@ -150,6 +196,8 @@ def _year_column(model: Any) -> Any:
 
 def _year_starts(model: Any, series: Series, per_year: float | None) -> Ints:
     length, column = series.length, _year_column(model)
+    if series.column_years:
+        return np.arange(0, length, length // len(series.column_years))
     if column is not None:
         if scalar(model.demand_file) is None:
             raise fault(model.weather_year_column, None, "names a column, but there is no demand_file. Give one.")

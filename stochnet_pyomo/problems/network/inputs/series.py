@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Iterator
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,8 +16,9 @@ from stochnet_pyomo.files.clock import Positions, Timeline
 from stochnet_pyomo.files.periods.period_table import PeriodTable, read_periods
 from stochnet_pyomo.files.table import split_sheet
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
-from stochnet_pyomo.modelling.parameters import fault, given, scalar, text
+from stochnet_pyomo.modelling.parameters import built_in, fault, given, scalar, text
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.network.inputs.year_columns import YEAR, YearColumns, each_year
 
 _NAMED_SETS = ("NODES", "UNITS", "STORAGES", "CANDIDATES")
 _YEAR_COLUMN = "weather_year_column"
@@ -44,13 +46,18 @@ class Series:
         self.timeline: Timeline | None = None
         self.weights: Floats | None = None
         self.dispatch_weights: Floats | None = None
+        self.column_years: list[str] = []  # The weather years, where each has a column of its own.
         self._tables: dict[str, PeriodTable] = {}
         self._model: Any = None
         self._names: frozenset[str] = frozenset()
 
     @property
     def length(self) -> int:
-        return 1 if self.timeline is None else len(self.timeline)
+        return 1 if self.timeline is None else len(self.timeline) * self._copies
+
+    @property
+    def _copies(self) -> int:
+        return len(self.column_years) or 1
 
     @property
     def first(self) -> str:
@@ -59,7 +66,8 @@ class Series:
     @property
     def stamps(self) -> NDArray[np.datetime64] | None:
         """The start of each period, in local standard time."""
-        return None if self.timeline is None else self.timeline.stamps
+        stamps = None if self.timeline is None else self.timeline.stamps
+        return None if stamps is None else np.tile(stamps, self._copies)
 
     @property
     def step_hours(self) -> float | None:
@@ -71,7 +79,9 @@ class Series:
 
     @property
     def day_starts(self) -> Positions | None:
-        return None if self.timeline is None else self.timeline.day_starts
+        if self.timeline is None or (starts := self.timeline.day_starts) is None:
+            return None
+        return np.add.outer(len(self.timeline) * np.arange(self._copies), starts).ravel()
 
     def begin(self, name: str, length: int, weights: Floats | None = None) -> None:
         self.timeline, self.weights = Timeline(name, np.arange(length)), weights
@@ -81,11 +91,13 @@ class Series:
         if name not in self._tables:
             if self._model is None:
                 self._model = param.parent_block()
-                self._names = _column_names(self._model)
+                self.column_years = _column_years(self._model)
+                self._names = _column_names(self._model, self.column_years)
             table = self._open(name, param, index)
             self.timeline = table.timeline if self.timeline is None else self.timeline
             self._tables[name] = table.joined_to(self.timeline, self._power_unit())
-        return self._tables[name]
+        table = self._tables[name]
+        return cast(PeriodTable, YearColumns(table, self.column_years)) if self.column_years else table
 
     def column(self, table: PeriodTable, name: object, most: float = math.inf) -> Floats:
         """Return a column of numbers from 0 to `most`. Where that is 1, they may be written in percent."""
@@ -93,6 +105,11 @@ class Series:
         if values is None:
             values = table.numbers(name, flag_spikes=name not in map(self._setting, _WEIGHT_COLUMNS))
         return _within(table, name, values, most)
+
+    def factors(self, table: PeriodTable, name: object) -> Floats:
+        """Return a column of factors. A few that stand far out are what it is for, so they draw no warning."""
+        values = table.shares(name)
+        return _within(table, name, table.numbers(name, flag_spikes=False) if values is None else values, math.inf)
 
     def output(self, table: PeriodTable, name: object, capacity: float | None) -> tuple[Floats, bool]:
         """Return a profile in units of power, and whether it was written as shares of the capacity."""
@@ -149,11 +166,27 @@ class Series:
         return None if unit is None else str(unit).lower()
 
 
-def _column_names(model: Any) -> frozenset[str]:
+def _named_columns(model: Any) -> Iterator[tuple[Any, Hashable, str]]:
+    """Yield each Param that names a column of numbers, with the index and the name."""
+    for name, param in model.component_map(pyo.Param).items():
+        for index, column in given(param).items() if name.endswith("_column") and name != _YEAR_COLUMN else ():
+            yield param, index, str(column)
+
+
+def _column_years(model: Any) -> list[str]:
+    for param, index, _ in (entry for entry in _named_columns(model) if YEAR in entry[2]):
+        if not (years := built_in(model, "WEATHER_YEARS")):
+            raise fault(param, index, f"holds {YEAR}, but there are no WEATHER_YEARS. List them in that set.")
+        if scalar(model.component(_YEAR_COLUMN)) is not None or len(model.SCENARIOS):
+            raise fault(param, index, f"holds {YEAR}, beside a {_YEAR_COLUMN} or SCENARIOS. Keep one.")
+        return [str(year) for year in years]
+    return []
+
+
+def _column_names(model: Any, years: list[str]) -> frozenset[str]:
     """Return every name under which the model may look for a column."""
     names = [member for name in _NAMED_SETS if (members := model.component(name)) is not None for member in members]
-    for name, param in model.component_map(pyo.Param).items():
-        names += given(param).values() if name.endswith("_column") and name != _YEAR_COLUMN else []
+    names += [own for _, _, column in _named_columns(model) for own in each_year(column, years) or [column]]
     return frozenset(map(str, names))
 
 

@@ -1,50 +1,77 @@
-"""The .dat vocabulary of repair times and storage."""
+"""The .dat vocabulary of storage, and of every other kind of asset that holds energy between periods."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from stochnet_pyomo.errors import listing, warn
-from stochnet_pyomo.grid.assets.outage import Outage, failure_chance
-from stochnet_pyomo.grid.assets.storage import Storage
-from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.errors import InputError, listing, suggest, warn
+from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS, STORAGE_SIZES
+from stochnet_pyomo.grid.assets.outage import Outage
+from stochnet_pyomo.grid.assets.storage import STORAGE, Field, Kind, Storage
 from stochnet_pyomo.modelling.capacities import Capacities
-from stochnet_pyomo.modelling.parameters import fault, given, number, numbers, positions, text
+from stochnet_pyomo.modelling.parameters import (
+    about,
+    built_in,
+    declaring_built_ins,
+    fault,
+    given,
+    members_of,
+    number,
+    numbers,
+    positions,
+    shares,
+    text,
+)
 from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.problems.network.inputs.factors import Factors
+from stochnet_pyomo.problems.network.inputs.outages import read_outages
 from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.years import has_year_cost
 
-POWER = Capacities("storage_power", "storage_power", "STORAGES")
-ENERGY = Capacities("storage_energy", "storage_energy", "STORAGES")
+SIZES = {name: Capacities(name, name, f"{kind.prefix.upper()}S") for name, (kind, _) in STORAGE_SIZES.items()}
+POWER, ENERGY = SIZES["storage_power"], SIZES["storage_energy"]
 NO_COST = -0.0  # Counts as 0 in the objective, and its sign tells it from a cost of 0 that the user gave.
 
 
-def declare_chronology(model: Any) -> None:
-    model.STORAGES = storages = pyo.Set(dimen=1, initialize=[])
-    for prefix in ("unit", "arc", "node", "candidate", "storage"):
-        members = model.component(f"{prefix.upper()}S")
-        model.add_component(f"{prefix}_repair_time", number(members, doc="mean periods that an outage lasts"))
-    model.storage_node = text(storages, doc="where the store is")
-    model.storage_hours = number(storages, default=0, doc="its energy is this times its power; 0 leaves them apart")
-    model.storage_charge_efficiency = number(storages, default=1, doc="share of what it takes that is stored")
-    model.storage_discharge_efficiency = number(storages, default=1, doc="share of what it loses that is delivered")
-    model.storage_retention = number(storages, default=1, doc="share of its level that it keeps into the next period")
-    model.storage_charge_share = number(storages, default=1, doc="the most that it takes from the grid, over its power")
-    model.storage_initial_fill = number(storages, default=0, doc="share of its energy that it holds as a year starts")
-    model.storage_initial_energy = number(
-        storages, default=0, doc="energy that it then holds besides, whatever its size"
-    )
-    model.storage_outage_rate = number(storages, default=0, doc="probability that it can neither take nor give")
-    model.storage_inflow_file = text(storages, doc="table of the power that flows into it by itself, a row a period")
-    model.storage_inflow_column = text(storages, doc="its column there; by default the store's name")
-    POWER.declare(model, default_cost=NO_COST)
-    ENERGY.declare(model, default_cost=NO_COST)
+def declare_storage(model: Any) -> None:
+    with declaring_built_ins(model):
+        for kind in STORAGE_KINDS:
+            model.add_component(f"{kind.prefix.upper()}S", members := pyo.Set(dimen=1, initialize=[]))
+            model.add_component(f"{kind.prefix}_node", text(members, doc=f"where the {kind.noun} is"))
+            rate = Field("probability that it can neither take nor give", 0)
+            for name, field in {**kind.fields, "outage_rate": rate}.items():
+                model.add_component(f"{kind.prefix}_{name}", number(members, default=field.default, doc=field.doc))
+        storages = model.STORAGES
+        model.storage_inflow_file = text(
+            storages, doc="table of the power that flows into it by itself, a row a period"
+        )
+        model.storage_inflow_column = text(storages, doc="its column there; by default the store's name")
+        model.storage_fails_with = text(storages, doc="a unit: the two are out at the same times")
+        for size in SIZES.values():
+            size.declare(model, default_cost=NO_COST)
     model.storage_in_hours = pyo.Constraint(storages, rule=_in_hours)
     model.storage_in_hours.is_definition = True
+
+
+def has_kind(model: Any, kind: Kind) -> bool:
+    """A pickled model may lack a kind, and an older model may have names of its own like those of a newer one."""
+    if kind is STORAGE:
+        return model.component("STORAGES") is not None
+    names = f"{kind.prefix.upper()}S", *(f"{kind.prefix}_{name}" for name in (*kind.sizes, *kind.fields, "node"))
+    own = [name for name in names if built_in(model, name) is None]
+    if own and len(built_in(model, names[0]) or ()):
+        raise InputError(f"the model has a {own[0]} of its own, and {names[0]} needs that name. Rename yours.")
+    return not own
+
+
+def storage_groups(model: Any) -> list[Capacities]:
+    return [SIZES[name] for name, (kind, _) in STORAGE_SIZES.items() if has_kind(model, kind)]
 
 
 def _in_hours(model: Any, storage: Hashable) -> Any:
@@ -63,80 +90,102 @@ def cost_of_implied_energy(model: Any, storages: Sequence[Hashable]) -> Any:
     return total
 
 
-def members_of(model: Any, name: str) -> list[Hashable]:
-    """Return a set's members, or an empty list if the set is newer than a pickled model."""
-    members = model.component(name)
-    return [] if members is None else list(members)
-
-
-def read_outages(model: Any, prefix: str) -> list[Outage]:
-    names = members_of(model, f"{prefix.upper()}S")
-    rates = numbers(model.component(f"{prefix}_outage_rate"), names, least=0, most=1).tolist()
-    return [Outage(*pair) for pair in zip(rates, read_repair_times(model, prefix, rates), strict=True)]
-
-
-def read_repair_times(model: Any, prefix: str, rates: Sequence[float]) -> list[float]:
-    """Return the repair times, with 0 for none. `rates` are the shares of the time spent short of the full state."""
-    param, names = model.component(f"{prefix}_repair_time"), members_of(model, f"{prefix.upper()}S")
-    if param is None or not (entries := given(param)):
-        return [0.0] * len(names)
-    times = numbers(param, names, absent=0, least=0).tolist()
-    for name, rate, time in zip(names, rates, times, strict=True):
-        if not rate or name not in entries:
-            continue
-        if time < 1:
-            raise fault(param, name, f"is {time:g}, but an outage lasts a period at least. Give 1 or more, in periods.")
-        if failure_chance(rate, time) > 1 + 1e-12:
-            repair = "Leave the repair time out" if rate == 1 else f"Give {rate / (1 - rate):g} periods or more"
-            cause = (
-                f"is {time:g}. No chain with such outages is out for {rate:g} of the time, even if it fails at once."
-            )
-            raise fault(param, name, f"{cause} {repair}, or lower the outage rate.")
-    return times
-
-
-def efficiencies(param: Any, names: Sequence[Hashable]) -> Floats:
-    shares = numbers(param, names)
-    for name, share in zip(names, shares, strict=True):
-        if not 0 < share <= 1:
-            raise fault(param, name, f"is {share:g}; it must be above 0 and at most 1, such as 0.92.")
-    return shares
-
-
 def read_storages(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Storage]:
-    if not (names := members_of(model, "STORAGES")):
+    found = [own for kind in STORAGE_KINDS if has_kind(model, kind) for own in _of_kind(model, kind, nodes, series)]
+    return [_with_inflow(model, own, series) if own.kind == STORAGE.prefix else own for own in found]
+
+
+def _of_kind(model: Any, kind: Kind, nodes: Sequence[Hashable], series: Series) -> list[Storage]:
+    if not (names := members_of(model, f"{kind.prefix.upper()}S")):
         return []
-    kept = model.storage_charge_efficiency, model.storage_discharge_efficiency, model.storage_retention
-    shares = [efficiencies(param, names).tolist() for param in kept]
-    shares.append(numbers(model.storage_charge_share, names, least=0).tolist())
-    shares.append(numbers(model.storage_initial_fill, names, least=0, most=1).tolist())
-    files, columns, inflows = given(model.storage_inflow_file), given(model.storage_inflow_column), []
-    for name in names:
-        if name in columns and name not in files:
-            cause = "names a column, but the store has no storage_inflow_file. Give one."
-            raise fault(model.storage_inflow_column, name, cause)
-        table = series.table(model.storage_inflow_file, name) if name in files else None
-        inflows.append(np.zeros(1) if table is None else series.column(table, columns.get(name, name)))
-    at = positions(model.storage_node, names, nodes)
-    fields = zip(names, at, *shares, read_outages(model, "storage"), inflows, _initial_energies(model), strict=True)
-    return [Storage(*parts) for parts in fields]
+    values = {name: _values(model.component(f"{kind.prefix}_{name}"), own, names) for name, own in kind.fields.items()}
+    factors = {quantity: Factors(model, f"{kind.prefix}_{quantity}", series) for quantity in kind.factors}
+    outages, found = read_outages(model, kind.prefix, series), []
+    if kind is STORAGE:
+        _check_initial_levels(model, names, values)
+        outages = _with_shared_outages(model, names, outages, series)
+    for at, (name, node) in enumerate(
+        zip(names, positions(model.component(f"{kind.prefix}_node"), names, nodes), strict=True)
+    ):
+        own = {field: float(column[at]) for field, column in values.items()}
+        for quantity, field in kind.fields.items():
+            if quantity in factors and field.most < math.inf:
+                what = f"its {quantity.replace('_', ' ')}"
+                factors[quantity].check(name, own[quantity], what, most=field.most, positive=field.positive)
+        plain = Storage(name, node, 1.0, 1.0, 1.0, 1.0, 0.0, outages[at], np.zeros(1), kind=kind.prefix)
+        with about(f"{kind.prefix}_node", name):
+            found.append(kind.build(plain, own, {key: one.of[name] for key, one in factors.items() if name in one.of}))
+    return found
 
 
-def _initial_energies(model: Any) -> list[float]:
-    names, param = list(model.STORAGES), model.component("storage_initial_energy")
-    if param is None:  # A pickled model may be older than the Param.
-        return [0.0] * len(names)
-    implied = numbers(model.storage_hours, names) * numbers(model.storage_power_existing, names)
-    existing = np.maximum(numbers(model.storage_energy_existing, names), implied)
-    energies, rooms = numbers(param, names, least=0), existing * (1 - numbers(model.storage_initial_fill, names))
-    for name, energy, room in zip(names, energies, rooms, strict=True):
+def _values(param: Any, field: Field, names: Sequence[Hashable]) -> Floats:
+    """Return a field of each asset, or NaN where it has no value."""
+    found = np.full(len(names), math.nan if field.default is None else float(field.default))
+    if param is not None:  # A pickled model may be older than the Param.
+        stated = given(param)
+        has = np.array([name in stated or isinstance(param.default(), Real) for name in names], bool)
+        keys = [name for name, own in zip(names, has, strict=True) if own]
+        found[has] = (
+            shares(param, keys) if field.positive else numbers(param, keys, least=0, most=field.most, whole=field.whole)
+        )
+    return found
+
+
+def _with_inflow(model: Any, storage: Storage, series: Series) -> Storage:
+    name, column = storage.name, given(model.storage_inflow_column).get(storage.name)
+    if name in given(model.storage_inflow_file):
+        return storage._replace(
+            inflow=series.column(series.table(model.storage_inflow_file, name), name if column is None else column)
+        )
+    if column is not None:
+        raise fault(
+            model.storage_inflow_column, name, "names a column, but the store has no storage_inflow_file. Give one."
+        )
+    return storage
+
+
+def _with_shared_outages(model: Any, names: Sequence[Hashable], outages: list[Outage], series: Series) -> list[Outage]:
+    if (param := built_in(model, "storage_fails_with")) is None or not (partners := given(param)):
+        return outages
+    of_units = dict(zip(map(str, model.UNITS), read_outages(model, "unit", series), strict=True))
+    many_states = {str(unit) for unit, _ in model.UNIT_STATES}
+    many_states |= {str(unit) for unit, rate in given(model.unit_derated_rate).items() if rate}
+    own = dict(zip(names, outages, strict=True))
+    for name, unit in ((name, str(unit)) for name, unit in partners.items()):
+        if unit not in of_units:
+            raise fault(param, name, f"is '{unit}', which is not in UNITS.{suggest(unit, of_units)}")
+        if unit in many_states:
+            raise fault(param, name, f"is '{unit}', which has derated states. Give that unit an outage rate alone.")
+        if own[name].rate:
+            raise fault(param, name, "is given beside storage_outage_rate. Keep one.")
+        own[name] = of_units[unit]._replace(shared_with=unit)
+    return list(own.values())
+
+
+def _check_initial_levels(model: Any, names: Sequence[Hashable], values: dict[str, Floats]) -> None:
+    implied = values["hours"] * numbers(model.storage_power_existing, names)
+    rooms = np.maximum(numbers(model.storage_energy_existing, names), implied) * (1 - values["initial_fill"])
+    for at, (name, energy, room) in enumerate(zip(names, values["initial_energy"], rooms, strict=True)):
         if energy > room * (1 + 1e-9):
             cause = f"is {energy:g}, but the store that exists has room for {room:g} beside its initial fill."
-            raise fault(param, name, f"{cause} Lower it, or give storage_initial_fill to fill what is built too.")
-    return energies.tolist()
+            repair = "Lower it, or give storage_initial_fill to fill what is built too."
+            raise fault(model.storage_initial_energy, name, f"{cause} {repair}")
+        if values["wraps_around"][at] and (energy or values["initial_fill"][at]):
+            raise fault(model.storage_wraps_around, name, "is given beside an initial level. Keep one.")
 
 
-def read_storage_sizes(model: Any) -> list[tuple[Floats, Floats]]:
+def read_sizes(model: Any) -> list[tuple[Floats, Floats]]:
+    """Return (existing, max) of each of the `storage_groups`. A size may grow only if it has a cost."""
+    groups = storage_groups(model)
+    found = dict(zip((POWER, ENERGY), _read_storage_sizes(model), strict=True)) if groups else {}
+    for group in (group for group in groups if group not in found):
+        names, (existing, most) = members_of(model, group.members), group.read(model)
+        _bound(model, group.variable, names, grows := _has_cost(model, group.prefix, names))
+        found[group] = existing, np.where(grows, most, existing)
+    return [found[group] for group in groups]
+
+
+def _read_storage_sizes(model: Any) -> list[tuple[Floats, Floats]]:
     """Return (existing, max) of the powers and the energies, and update the model's bounds and storage_hours rows."""
     names = list(model.STORAGES)
     hours = numbers(model.storage_hours, names, least=0)
@@ -183,11 +232,3 @@ def _bound(model: Any, size: str, names: Sequence[Hashable], grows: Flags) -> No
     for name, free in zip(names, grows, strict=True):
         if any(variable[name].upper is own[name] for own in (existing, most)):
             variable[name].setub(most[name] if free else existing[name])
-
-
-def warn_of_missing_repair_times(system: PowerSystem) -> None:
-    if system.storages and (names := system.drawn_anew):
-        warn(
-            f"these can fail but have no repair time, so their outages are drawn anew each period: {listing(names)}. "
-            "Short outages flatter a store. Give unit_repair_time, and likewise for arcs, candidates and stores."
-        )

@@ -15,6 +15,8 @@ from stochnet_pyomo.grid.assets.units import Unit
 from stochnet_pyomo.modelling.parameters import fault, first_values, given, number, numbers, positions, text
 from stochnet_pyomo.modelling.quantities import check_sum
 from stochnet_pyomo.probability.marginals import Table
+from stochnet_pyomo.problems.network.inputs.factors import Factors
+from stochnet_pyomo.problems.network.inputs.outages import read_outages
 from stochnet_pyomo.problems.network.inputs.series import Series, declare_tables
 
 ROUNDED = 0.01  # A profile that passes its unit's capacity by a smaller share is cut without a word.
@@ -39,7 +41,7 @@ def list_units(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Un
     names, files, columns = list(model.UNITS), given(model.unit_file), given(model.unit_column)
     distributions, capacities = _read_distributions(model, names, files), given(model.unit_capacity)
     _warn_of_missing_profiles(names, files, {state[0] for state in model.UNIT_STATES})
-    units, cut, unscaled = [], [], []
+    units, cut, unscaled, factors = [], [], [], Factors(model, "unit_capacity", series)
     for name, node, distribution in zip(names, positions(model.unit_node, names, nodes), distributions, strict=True):
         output, capacity = np.ones(1), capacities.get(name)
         if name in files:
@@ -56,13 +58,20 @@ def list_units(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Un
         elif capacity is not None and distribution.highest > capacity:
             cut += [f"{name} (from {distribution.highest:g} to {capacity:g})"] * (capacity > 0)
             distribution = Table(np.minimum(distribution.values, capacity), distribution.probabilities)
+        if name in factors.of:
+            factors.check(name, 1.0, "the share of the capacity", most=1)
+            output = output * np.minimum(factors.of[name], 1.0)
         units.append(Unit(name, node, distribution, output, capacity=capacity))
     if cut:
         warn(f"these units would give more than their unit_capacity, and are cut to it: {listing(cut)}. {TO_SCALE}")
     if unscaled:
         cause = "unit_capacity has changed, but the profiles of these units give their output, which stays as it is"
         warn(f"{cause}: {listing(unscaled)}. {TO_SCALE}")
-    return units
+    outages = read_outages(model, "unit", series, [unit.outage.rate for unit in units])
+    return [
+        unit._replace(repair_time=own.repair_time, rate_factor=own.rate_factor, repair_factor=own.repair_factor)
+        for unit, own in zip(units, outages, strict=True)
+    ]
 
 
 def _warn_of_missing_profiles(units: list[Hashable], files: dict[Hashable, Any], with_states: set[Hashable]) -> None:

@@ -10,10 +10,20 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stochnet_pyomo.errors import InputError, LimitError, suggest
-from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.calendar import WeatherYears
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.capacities import Capacities
-from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, number, numbers, positions, scalar, text
+from stochnet_pyomo.modelling.parameters import (
+    built_in,
+    declaring_built_ins,
+    fault,
+    given,
+    members_of,
+    number,
+    numbers,
+    scalar,
+    text,
+)
 from stochnet_pyomo.modelling.pathway import Pathway
 from stochnet_pyomo.modelling.quantities import declare_quantity, described, read_copula, read_marginals, read_scenarios
 from stochnet_pyomo.modelling.random_inputs import random_vector
@@ -21,6 +31,7 @@ from stochnet_pyomo.modelling.weather_years import rows_that_count
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal, scaled
 from stochnet_pyomo.probability.vector import RandomVector
+from stochnet_pyomo.problems.network.inputs.arcs import declare_arcs, read_arcs, read_network, with_varying_arcs
 from stochnet_pyomo.problems.network.inputs.candidates import (
     CANDIDATES,
     declare_candidates,
@@ -28,22 +39,14 @@ from stochnet_pyomo.problems.network.inputs.candidates import (
     read_technologies,
 )
 from stochnet_pyomo.problems.network.inputs.dc_flow import declare_dc, read_reactances
+from stochnet_pyomo.problems.network.inputs.factors import Factors, declare_factors
+from stochnet_pyomo.problems.network.inputs.maintenance import declare_maintenance, in_maintenance, read_maintenance
 from stochnet_pyomo.problems.network.inputs.operation import declare_operation, is_planned, read_dispatch_weights
-from stochnet_pyomo.problems.network.inputs.periods import declare_time, read_time, without_order
+from stochnet_pyomo.problems.network.inputs.outages import declare_repair_times, warn_of_missing_repair_times
+from stochnet_pyomo.problems.network.inputs.periods import Time, declare_time, read_time, without_order
 from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.standards import declare_standards, given_standards, read_standards
-from stochnet_pyomo.problems.network.inputs.storage import (
-    ENERGY,
-    POWER,
-    declare_chronology,
-    efficiencies,
-    members_of,
-    read_outages,
-    read_repair_times,
-    read_storage_sizes,
-    read_storages,
-    warn_of_missing_repair_times,
-)
+from stochnet_pyomo.problems.network.inputs.storage import declare_storage, read_sizes, read_storages, storage_groups
 from stochnet_pyomo.problems.network.inputs.units import declare_units, list_units
 from stochnet_pyomo.problems.network.inputs.years import (
     declare_years,
@@ -67,13 +70,7 @@ def declare_network(model: Any) -> None:
     model.lole = number(doc="in place of p: the most hours a year in which load is lost")
     declare_time(model)
     model.NODES = pyo.Set(dimen=1, initialize=[])
-    model.ARCS = pyo.Set(dimen=1, initialize=[])
-    model.arc_from = text(model.ARCS, doc="a node")
-    model.arc_to = text(model.ARCS, doc="a node")
-    model.arc_one_way = number(model.ARCS, default=0, doc="1 if flow may go only from arc_from to arc_to")
-    model.arc_efficiency = number(model.ARCS, default=1, doc="share of what enters the arc that leaves it")
-    model.arc_efficiency.is_built_in = True
-    model.arc_outage_rate = number(model.ARCS, default=0, doc="probability that the arc is out")
+    declare_arcs(model)
     model.node_outage_rate = number(model.NODES, default=0, doc="probability that one new unit is out")
     model.node_availability_file = text(doc="table of the share of new capacity that is available, a row a scenario")
     model.node_availability_column = text(model.NODES, doc="that node's column in it")
@@ -87,7 +84,14 @@ def declare_network(model: Any) -> None:
     ARCS.declare(model)
     declare_standards(model)
     declare_candidates(model)
-    declare_chronology(model)
+    declare_storage(model)
+    declare_repair_times(model)
+    with declaring_built_ins(model):
+        declare_factors(model)
+        declare_maintenance(model)
+        model.demand_forecast_error = number(default=0, doc="standard deviation of a factor on a year's load")
+        model.operating_reserve = number(default=0, doc="power that is held back while load is shed")
+        model.operating_reserve_factor_column = text(doc="column of the factors on it")
     declare_dc(model)
     declare_operation(model)
     declare_years(model, capacity_groups(model))
@@ -118,40 +122,70 @@ def _in_weather_that_counts(study: Study) -> Study:
     else:
         weights = None if old.shares is None else study.system.row_weights[rows]
         calendar = without_order(len(rows), weights, old.hours, old.year, days)
+        calendar = replace(calendar, weather=old.weather and old.weather.only(rows))
     system = study.system.in_rows(rows, calendar)
     return replace(study, system=system, snapshot=system.snapshot, days=days)
 
 
 def read_system(model: Any, series: Series) -> Study:
-    nodes, arcs = list(model.NODES), list(model.ARCS)
+    nodes = list(model.NODES)
     if not nodes:
         raise InputError("the network has no nodes. List them in the set NODES.", component="NODES")
     if len(nodes) > MOST_NODES:
         raise LimitError(f"the network has {len(nodes):,} nodes; the limit is {MOST_NODES:,}.", component="NODES")
-    network, options = _read_network(model, nodes, arcs), _read_options(model)
+    network, options = read_network(model, nodes), _read_options(model)
     marginals, load = _read_demand(model, nodes, series)
     units = list_units(model, nodes, series)
     own = read_technologies(model, "node", range(len(nodes)), options.existing[: len(nodes)], series)
     candidates, storages = read_candidates(model, nodes, series), read_storages(model, nodes, series)
     growth, retired = demand_growth(model), retired_units(model)
     demand = RandomVector([scaled(one, growth) for one in marginals], read_copula(model, "demand", nodes, marginals))
-    arc_outages, repairs = read_outages(model, "arc"), read_repair_times(model, "unit", [u.outage.rate for u in units])
-    units = [unit._replace(repair_time=repair) for unit, repair in zip(units, repairs, strict=True)]
-    outages = [*arc_outages, *(unit.outage for unit in units), *(one.outage for one in (*own, *candidates))]
-    time = read_time(model, series, in_order=bool(storages) or any(outage.repair_time for outage in outages))
+    arcs, (error, reserve), plans = (
+        read_arcs(model, network, series),
+        _read_margins(model, series),
+        read_maintenance(model),
+    )
+    outages = [one.outage for one in arcs] + [one.outage for one in units] + [one.outage for one in (*own, *candidates)]
+    in_order = bool(storages) or any(outage.repair_time for outage in outages)
+    time = read_time(model, series, in_order=in_order, dated=bool(plans))
     load, units = growth * load, [unit for unit in units if unit.name not in retired]
     weights = np.ones(series.length) if series.weights is None else series.weights
-    system = PowerSystem(network, time.calendar, load, weights, demand, units, arc_outages, own, candidates, storages)
+    assets = units, arcs, own, candidates, storages
+    system = PowerSystem(network, time.calendar, load, weights, demand, *assets, forecast_error=error, reserve=reserve)
+    series.dispatch_weights = read_dispatch_weights(model, series)
+    if plans:
+        system, time = _row_a_period(system, time, series)
+        system = in_maintenance(model, system, plans, options.existing)
     reactances = read_reactances(model, system.snapshot, system.certain_output)
     if reactances is not None and reactances.dc and reactances.has_loops(network):
-        system = replace(system, reactances=reactances)
-    series.dispatch_weights = read_dispatch_weights(model, series)
+        system = replace(system, reactances=with_varying_arcs(model, reactances, arcs))
     series.finish()
     warn_of_missing_repair_times(system)
     if (year := year_of(model)) is None:
         warn_of_unused_years(model)
     study = Study(system.snapshot, options, time.year, time.days, reactances, system, time_facts=time.facts, year=year)
     return replace(study, weather_years=time.weather.names, weather_starts=time.weather.starts)
+
+
+def _read_margins(model: Any, series: Series) -> tuple[float, Floats]:
+    """Return the forecast error and the operating reserve."""
+    params = (built_in(model, name) for name in ("demand_forecast_error", "operating_reserve"))
+    error, reserve = (0.0 if param is None else float(numbers(param, [None], least=0)[0]) for param in params)
+    if error >= 1 / 3:
+        raise fault(
+            model.demand_forecast_error, None, f"is {error:g}; it must be a share below 1/3, such as 0.05 for 5%."
+        )
+    return error, reserve * Factors(model, "operating_reserve", series).of.get(None, np.ones(1))
+
+
+def _row_a_period(system: PowerSystem, time: Time, series: Series) -> tuple[PowerSystem, Time]:
+    """Write out tables that are repeated to fill a year, so that what is dated happens once in it."""
+    rows, calendar = time.calendar.rows, replace(time.calendar, rows=np.arange(len(time.calendar.rows)))
+    if len(rows) == series.length:
+        return system, time
+    series.dispatch_weights = None if series.dispatch_weights is None else series.dispatch_weights[rows]
+    days, weather = np.flatnonzero(np.diff(calendar.day, prepend=-1)), WeatherYears(time.weather.names, calendar.starts)
+    return system.in_rows(rows, calendar), time._replace(calendar=calendar, days=days, weather=weather)
 
 
 def read_pathway(model: Any) -> Pathway:
@@ -161,32 +195,18 @@ def read_pathway(model: Any) -> Pathway:
 
 def capacity_groups(model: Any) -> list[Capacities]:
     """Return the groups in the order of a vector of capacities. A pickled model may lack the newer ones."""
-    newer = (CANDIDATES, POWER, ENERGY)
-    return [NODES, ARCS, *(group for group in newer if model.component(group.variable) is not None)]
+    return [NODES, ARCS, *[CANDIDATES] * (model.component(CANDIDATES.variable) is not None), *storage_groups(model)]
 
 
 def _read_options(model: Any) -> Options:
     groups = capacity_groups(model)
-    ranges = [group.read(model) for group in groups[:3]] + (read_storage_sizes(model) if POWER in groups else [])
+    ranges = [group.read(model) for group in groups[:3]] + read_sizes(model)
     costs, unit_sizes = (
         np.concatenate([numbers(model.component(f"{g.prefix}_{part}"), members_of(model, g.members)) for g in groups])
         for part in ("cost", "unit_size")
     )
     existing, most = (np.concatenate(ends) for ends in zip(*ranges, strict=True))
     return Options(existing, most, costs + 0.0, unit_sizes)
-
-
-def _read_network(model: Any, nodes: list[Hashable], arcs: list[Hashable]) -> Network:
-    tails, heads = positions(model.arc_from, arcs, nodes), positions(model.arc_to, arcs, nodes)
-    for arc, tail, head in zip(arcs, tails, heads, strict=True):
-        if tail == head:
-            raise fault(model.arc_to, arc, f"is '{nodes[head]}', where the arc also starts. Name another node.")
-    return Network(nodes, arcs, tails, heads, flags(model.arc_one_way, arcs), _read_efficiencies(model, arcs))
-
-
-def _read_efficiencies(model: Any, arcs: list[Hashable]) -> Floats:
-    param = built_in(model, "arc_efficiency")
-    return np.ones(len(arcs)) if param is None else efficiencies(param, arcs)
 
 
 def _read_demand(model: Any, nodes: list[Hashable], series: Series) -> tuple[list[Marginal], Floats]:

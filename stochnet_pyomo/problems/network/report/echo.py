@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
 from stochnet_pyomo.report.digits import amount, counted
 from stochnet_pyomo.report.pieces import Fact
 
@@ -14,7 +15,11 @@ MEASURES = {"lole": "LOLE", "lole_days": "LOLE in days", "eue": "EUE"}
 def system_facts(layout: Mapping[str, Any]) -> list[Fact]:
     nodes, known = layout["nodes"], layout.get("system", {})
     things = [counted(len(nodes), "node"), *[counted(len(layout["arcs"]), "arc")] * (len(nodes) > 1)]
-    nouns = {"units": "generating unit", "stores": "store", "candidates": "candidate"}
+    nouns = {
+        "units": "generating unit",
+        **{f"{own.noun}s": own.noun for own in STORAGE_KINDS},
+        "candidates": "candidate",
+    }
     things += [counted(known[key], noun) for key, noun in nouns.items() if known.get(key)]
     when = f" in {known['investment_year']}" if "investment_year" in known else ""
     facts = [(f"system{when}", ", ".join(things))]
@@ -25,7 +30,12 @@ def system_facts(layout: Mapping[str, Any]) -> list[Fact]:
     if "installed" in known:
         facts.append(("installed", f"capacity {amount(known['installed'], 6)}{stored}"))
     loads = [f"{key} {amount(known[f'{key}_load'], 6)}" for key in ("peak", "mean") if known.get(f"{key}_load")]
-    return [fact for fact in (*facts, ("load", ", ".join(loads)), ("time", _time(known, layout))) if fact[1]]
+    facts += [
+        ("load", ", ".join(loads)),
+        ("time", _time(known, layout)),
+        ("with", ", ".join(known.get("features", ()))),
+    ]
+    return [fact for fact in facts if fact[1]]
 
 
 def _time(known: Mapping[str, Any], layout: Mapping[str, Any]) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.grid.assets.kinds import STORAGE_SIZES
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import adequacy_tables as tables
 from stochnet_pyomo.problems.network.report import dispatch_tables
@@ -18,8 +19,7 @@ from stochnet_pyomo.report.pieces import INTERVAL, Capacity, Fact, Picture, Reco
 GROUPS = {
     "node_capacity": ("node", "nodes"),
     "candidate_capacity": ("candidate", "candidates"),
-    "storage_power": ("storage power", "storage_power"),
-    "storage_energy": ("storage energy", "storage_energy"),
+    **{name: (name.replace("_", " "), name) for name in STORAGE_SIZES},
     "arc_capacity": ("arc", "arcs"),
 }
 MOST_NODE_STANDARDS = 8
@@ -33,8 +33,7 @@ class NetworkPart(Part):
     places: ClassVar[Mapping[str, tuple[str, str]]] = {
         "node": ("at", "node"),
         "candidate": ("in", "candidate"),
-        "storage power": ("in power at", "store"),
-        "storage energy": ("in energy at", "store"),
+        **{name.replace("_", " "): (f"in {size} at", kind.noun) for name, (kind, size) in STORAGE_SIZES.items()},
         "arc": ("on", "arc"),
     }
 

@@ -80,7 +80,8 @@ class FirmBound(Method):
             day = self.system.calendar.day
             days = np.flatnonzero(np.diff(day, prepend=-1))
         usable = whole_days or (not self.system.in_order and self._ranked_exactly)
-        return np.lexsort((-net, day))[days], np.full(len(net), usable / len(days))
+        peaks, weights = np.lexsort((-net, day))[days], self.snapshot.rows.weights
+        return peaks, usable * weights / weights[peaks].sum()
 
     @property
     def _ranked_exactly(self) -> bool:
@@ -170,7 +171,7 @@ class FirmBound(Method):
     def _unserved(self, exposure: Exposure, capacities: Floats, by_energy: bool) -> tuple[float, Floats]:
         """Return a year's unserved energy, and its negative gradient in the capacities."""
         system, (members, distribution, net, _) = self.system, exposure
-        working = [1 - outage.rate for outage in system.arcs]
+        working = [1 - arc.outage.rate for arc in system.arcs]
         shares = np.concatenate([np.zeros(len(system.nodes)), working, np.zeros(len(system.candidates))])
         steady, inflow = self._supply(members, shares, by_energy, up=True)
         inside = [(at, one) for at, one in placed(system) if members[one.node]]

@@ -47,5 +47,21 @@ class Foresight(Relaxer):
         No sample bears on a limit of 0, and the argument for lost hours rests on a minimum cut of transport flows.
         """
         system, (name, node) = self.system, standard.measure
-        few = system.reactances is None and len(system.nodes) <= MOST_NODES
+        if not self._has_copper_plate or (name == "lole_days" and not self._has_days):
+            return False
+        # The plate takes all that it lacks for lost load, though some may be reserve, and random load may be 0.
+        if system.reserve.any() and (name == "eue" or system.demand.sd.any() or (system.mean_load < 0).any()):
+            return False
+        few = system.reactances is None and len(system.nodes) <= MOST_NODES and not any(a.varies for a in system.arcs)
         return node is None and (name == "eue" or ((standard.limit > 0 or system.certain) and (few or name != "lole")))
+
+    @property
+    def _has_copper_plate(self) -> bool:
+        """The plate's storage and new units are steady, and it weighs every period as the lightest."""
+        system = self.system
+        new_units_vary = any(one.outage.varies for one in (*system.nodes, *system.candidates))
+        return not (system.beyond_plain_storage or new_units_vary) and bool(system.calendar.weights.all())
+
+    @property
+    def _has_days(self) -> bool:
+        return self.system.in_order and not (self.system.forecast_error and self.system.demand.sd.any())

@@ -11,8 +11,11 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Generator
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
+from stochnet_pyomo.grid.assets.factors import varies
+from stochnet_pyomo.grid.assets.kinds import STORAGE_SIZES
+from stochnet_pyomo.grid.exact.regimes import Regimes
 from stochnet_pyomo.grid.sequential.annual import Measure
-from stochnet_pyomo.grid.sequential.indices import Effort, simulated_indices
+from stochnet_pyomo.grid.sequential.indices import Effort, convolved_indices, simulated_indices
 from stochnet_pyomo.grid.standards.estimator import Estimator
 from stochnet_pyomo.grid.standards.nonsequential import NonSequentialEstimator
 from stochnet_pyomo.grid.standards.sequential import SequentialEstimator
@@ -32,6 +35,7 @@ from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.foresight import Foresight
 from stochnet_pyomo.problems.network.sizing.hourly import Hourly
+from stochnet_pyomo.problems.network.sizing.left_out import BoundsLeftOut
 from stochnet_pyomo.problems.network.study import Study
 
 GROUPS = tuple(LAYOUT_KEYS)
@@ -56,7 +60,7 @@ class SizingProblem(Problem):
 
     def _estimator(self) -> Estimator:
         system, daily = self.system, any(standard.measure.name == "lole_days" for standard in self.standards)
-        if system.storages or system.reactances is not None or (daily and system.in_order):
+        if self._only_simulated or (daily and system.in_order):
             return SequentialEstimator(system)
         return NonSequentialEstimator(system, self.study.days)
 
@@ -67,12 +71,13 @@ class SizingProblem(Problem):
         Across a lossy tie, storage that is drained sooner also delivers less energy.
         """
         system, measures = self.system, {standard.measure for standard in self.standards}
-        if system.reactances is not None or len(system.storages) > 1:
+        if system.reactances is not None or len(system.storages) > 1 or system.beyond_plain_storage:
             return False
-        if len(system.nodes) > 1 and any(measure.node is not None for measure in measures):
+        if len(system.nodes) > 1 and (system.reserve.any() or any(measure.node is not None for measure in measures)):
             return False
         grows = system.split(np.where(self.options.most > self.options.existing, 1.0, 0.0))
-        by_energy = measures == {Measure("eue")} and not system.network.lossy
+        lossy = system.network.lossy or any(varies(arc.efficiency_factor) for arc in system.arcs)
+        by_energy = measures == {Measure("eue")} and not lossy and not system.reserve.any()
         return by_energy or not system.storages or not (grows.power.any() or grows.arcs.any())
 
     def _identity(self) -> list[object]:
@@ -87,16 +92,16 @@ class SizingProblem(Problem):
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint, system = self.constraint, self.system
         by_days = system.in_order and all(standard.measure.name == "lole_days" for standard in self.standards)
-        is_hourly = not (system.storages or by_days)
+        is_hourly = not (system.storages or by_days or system.beyond_snapshot)
         bound = BoxBound((Hourly if is_hourly else Foresight)(constraint, self.simulator))
         # With several areas the line search is slow, so the bound and its heuristic incumbent come first.
         goes_first = alone and len(system.nodes) > 1 and not self.dc
         where = f" in {self.year}" if self.year is not None else "" if alone else f" in {constraint.name}"
-        generators: list[Generator] = [
-            FirmBound(constraint, self.study, where),
-            Ceiling(constraint, where=where),
-            bound,
-        ]
+        generators: list[Generator] = [Ceiling(constraint, where=where), bound]
+        if features := [*system.beyond_snapshot, *system.beyond_plain_storage]:
+            generators.append(BoundsLeftOut(features, also_sampled=not bound.relaxers[0].standards))
+        else:
+            generators.insert(0, FirmBound(constraint, self.study, where))
         return Plan(
             generators + [MayFailNote()] * self._ignores_reactances,
             heuristic=bound.heuristic if is_hourly and goes_first else None,
@@ -121,12 +126,17 @@ class SizingProblem(Problem):
 
     @cached_property
     def _names(self) -> list[list[Any]]:
-        system, storages = self.system, [storage.name for storage in self.system.storages]
-        return [system.network.nodes, system.network.arcs, [one.name for one in system.candidates], storages, storages]
+        system = self.system
+        stored = (
+            [own.name for own in system.storages if own.kind == kind.prefix] for kind, _ in STORAGE_SIZES.values()
+        )
+        return [system.network.nodes, system.network.arcs, [one.name for one in system.candidates], *stored]
 
     def design(self, capacities: Floats) -> dict[str, Any]:
-        parts = zip(GROUPS, self._names, self.system.split(capacities + 0.0), strict=True)
-        tables = {group: dict(zip(map(str, names), values.tolist(), strict=True)) for group, names, values in parts}
+        values = iter((capacities + 0.0).tolist())
+        tables = {
+            group: {str(name): next(values) for name in own} for group, own in zip(GROUPS, self._names, strict=True)
+        }
         return {group: table for group, table in tables.items() if table or group in GROUPS[:2]}
 
     def existing_in(self, layout: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -160,7 +170,7 @@ class SizingProblem(Problem):
 
     @property
     def _only_simulated(self) -> bool:
-        return bool(self.system.storages) or self.system.reactances is not None
+        return bool(self.system.storages or self.system.beyond_snapshot) or self.system.reactances is not None
 
     def _indices(self, capacities: Floats, sampler: Sampler, samples: int | None, effort: Effort) -> dict[str, Any]:
         system, constraint, known = self.system, self.constraint, {}
@@ -174,11 +184,32 @@ class SizingProblem(Problem):
             known = plain.period_indices(own, sampler, samples or plain.constraint.simulator.usual_count)
             if not system.in_order:
                 return known
-        found = simulated_indices(system, capacities, sampler, f"evaluate {constraint.name}", effort, known)
+        elif not system.storages and (exact := Regimes(system)(capacities)) is not None:
+            known = convolved_indices(system, exact)
+        found = known
+        if (
+            system.in_order
+            or len(system.nodes) > 1
+            or "eue" not in known
+            or (self._has_days and "lole_days" not in known)
+        ):
+            found = simulated_indices(system, capacities, sampler, f"evaluate {constraint.name}", effort, known)
+        if not system.in_order:
+            found |= {"lole_days_is_lower_bound": True}
+            for key in ("lole_days", "lole_days_is_lower_bound") * (not self._has_days):
+                found.pop(key, None)
         if self.study.periods_per_year is None:
-            for own_indices in (found, *found["nodes"].values()):
+            for own_indices in (found, *found["nodes"].values(), *found.get("weather_years", {}).values()):
                 del own_indices["lole"], own_indices["eue"]
-        return found
+        starts = {str(unit.name): (unit.maintenance.start or 0) + 1 for unit in system.units if unit.maintenance}
+        return found | ({"maintenance": starts} if starts else {})
+
+    @property
+    def _has_days(self) -> bool:
+        """True if rows in no order make days, of which each counts by its riskiest period."""
+        return (
+            self.study.days is not None and self.study.periods_per_year is not None and self.system.reactances is None
+        )
 
     def layout(self) -> dict[str, Any]:
         layout, storages = self.study.layout(), bool(self.system.storages)

@@ -11,7 +11,7 @@ from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.technologies import AMPLE
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential.inputs import FixedInputs
-from stochnet_pyomo.grid.sequential.outages import Chain, draw_years, packed
+from stochnet_pyomo.grid.sequential.outages import Chain, Tables, draw_years, packed
 from stochnet_pyomo.grid.sequential.simulation import Years
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.problems.network.sizing.relaxations.supplies import Choice, placed
@@ -91,13 +91,13 @@ class Swings:
         for series_id, (at, one) in enumerate(plate.failing.items()):
             most = plate.sizes(high)[series_id] / plate.adds[series_id, at] + plate.least[at] - one.firm
             if most < min(MOST_UNITS * one.unit_size, AMPLE * plate.system.peak) and not plate.system.certain:
-                count, (rate, repair_time) = max(math.ceil(most / one.unit_size - 1e-6), 1), one.outage
+                count, (rate, repair_time) = max(math.ceil(most / one.unit_size - 1e-6), 1), one.outage[:2]
                 tops[series_id], loss = rate / (1 - rate), 1 / count / (1 - rate)
                 chains += [
                     Chain(f"swing {at} #{unit}", series_id, [loss], [rate], repair_time) for unit in range(count)
                 ]
         periods = len(plate.profiles)
-        self.baseline, self.chains = np.repeat(tops[:, None], periods, axis=1), packed(chains, np.empty((0, periods)))
+        self.baseline, self.chains = np.repeat(tops[:, None], periods, axis=1), packed(chains, Tables())
 
     def drawn(self, years: Years, spans: Ints, longest: int) -> Floats:
         series = np.zeros((len(spans), len(self.baseline), longest))

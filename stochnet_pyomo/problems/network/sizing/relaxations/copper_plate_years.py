@@ -10,8 +10,8 @@ import numpy as np
 
 from stochnet_pyomo.grid.assets.storage import carried_over, charged, offers
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
-from stochnet_pyomo.grid.sequential.operation import period_step
 from stochnet_pyomo.grid.sequential.simulation import Years, drawn_series, seconds_a_year
+from stochnet_pyomo.grid.sequential.storages import period_step
 from stochnet_pyomo.grid.sequential.years import STRETCH, add_controls, find_lows
 from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
 from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import (

@@ -93,7 +93,7 @@ class LostHours(Relaxation):
 
     def deficits(self, years: Years) -> Deficits:
         system, parts = self.plate.system, []
-        nodes, arc_series = len(system.nodes), self.inputs.ties.series_id
+        nodes, arc_series = len(system.nodes), self.inputs.ties.series_id[::2]
         for part, spans, series in drawn_series(self.inputs, years):
             lacks = -series[:, :nodes].sum(axis=1)
             year, at = np.nonzero(lacks > 0)

@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from stochnet_pyomo.grid.assets.arcs import Arc
 from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.nonsequential.oracle import Draw, NetworkOracle
 from stochnet_pyomo.grid.power_system import PowerSystem
@@ -66,7 +67,7 @@ class Shortfalls(Relaxation):
             return
         sets, out = _likeliest_sets(system, choice, snapshot.failing_arcs, violated, down)
         self.supplies = [
-            Supply(replace(system, arcs=[Outage(1.0 * arc) for arc in own]), members, rows, choice)
+            Supply(replace(system, arcs=[Arc(Outage(1.0 * arc)) for arc in own]), members, rows, choice)
             for members, own in zip(sets, out, strict=True)
         ]
         # Other arcs count as working, and what they are sure to have is taken off again in hours when they are out.

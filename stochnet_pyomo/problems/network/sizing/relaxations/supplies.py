@@ -40,7 +40,7 @@ class Supply:
     def __init__(self, system: PowerSystem, members: Flags, rows: int, choice: Choice) -> None:
         entering, first = np.flatnonzero(system.network.entering(members)), len(system.nodes)
         parts = {
-            first + arc: (system.network.efficiency[[arc]], system.arcs[arc].rate, 0.0, 0.0)
+            first + arc: (system.network.efficiency[[arc]], system.arcs[arc].outage.rate, 0.0, 0.0)
             for arc in entering.tolist()
         }
         for at, one in placed(system):
