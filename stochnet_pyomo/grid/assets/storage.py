@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stochnet_pyomo.grid.assets.factors import STEADY, varies
 from stochnet_pyomo.grid.assets.outage import Outage
@@ -39,6 +39,7 @@ class Storage(NamedTuple):
     wraps_around: bool = False  # It starts as the year ends.
     factors: Factors = Factors()
     kind: str = "storage"
+    terms: Any = None  # What another kind has besides.
 
     @property
     def varies(self) -> bool:

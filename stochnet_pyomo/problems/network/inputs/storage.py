@@ -16,7 +16,6 @@ from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.storage import STORAGE, Field, Kind, Storage
 from stochnet_pyomo.modelling.capacities import Capacities
 from stochnet_pyomo.modelling.parameters import (
-    about,
     built_in,
     declaring_built_ins,
     fault,
@@ -113,8 +112,12 @@ def _of_kind(model: Any, kind: Kind, nodes: Sequence[Hashable], series: Series) 
                 what = f"its {quantity.replace('_', ' ')}"
                 factors[quantity].check(name, own[quantity], what, most=field.most, positive=field.positive)
         plain = Storage(name, node, 1.0, 1.0, 1.0, 1.0, 0.0, outages[at], np.zeros(1), kind=kind.prefix)
-        with about(f"{kind.prefix}_node", name):
+        try:
             found.append(kind.build(plain, own, {key: one.of[name] for key, one in factors.items() if name in one.of}))
+        except InputError as error:
+            raise InputError(
+                f"{kind.noun} {name} {error.message}", component=f"{kind.prefix}_node", index=name
+            ) from None
     return found
 
 
