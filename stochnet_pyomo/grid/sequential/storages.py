@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochnet_pyomo.grid.assets.factors import varies
+from stochnet_pyomo.grid.assets.responses import Responses, open_debt, sized_responses, standing, unsized_responses
 from stochnet_pyomo.grid.assets.storage import carried_over, charged, offers
 from stochnet_pyomo.grid.power_system import Design, PowerSystem
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
@@ -33,6 +34,7 @@ class Storages(NamedTuple):
     factors: Floats  # A table for each unit that varies, with a row a period.
     may_slip: Flags  # Its factors can leave it short of full, even if it gives nothing.
     may_lose_load: bool  # As a period closes.
+    responses: Responses
     power: Floats  # From here on they depend on the design.
     charge_power: Floats
     most_charge: Floats  # In any period.
@@ -45,6 +47,8 @@ class StorageState(NamedTuple):
     can_give: Floats
     can_take: Floats
     lost: Floats  # The load that each left unserved as the period closed.
+    due: Floats  # For a response: the period in which its debt is lost,
+    standing: Floats  # and its rank.
     power: Floats  # These four are as in this period.
     energy: Floats
     round_trip: Floats
@@ -64,6 +68,7 @@ def unsized_storages(system: PowerSystem, series_id: Ints) -> Storages:
         columns = power, charge, energy * delivery, charging * delivery, retention, delivery
         tables.append(np.column_stack([*map(spread, columns)]))
     slips = [varies(own.factors.energy, own.factors.discharge_efficiency, own.factors.retention) for own in storages]
+    responses = unsized_responses(storages, spread, system.calendar.year_starts)
     return Storages(
         system.storage_nodes,
         series_id,
@@ -75,7 +80,8 @@ def unsized_storages(system: PowerSystem, series_id: Ints) -> Storages:
         np.where(varying, np.cumsum(varying) - 1, -1),
         np.array(tables, float).reshape(len(tables), periods, DELIVERY + 1),
         np.array(slips, bool),
-        False,
+        bool(responses.pays_back.any()),
+        responses,
         *[np.empty(0)] * 5,
     )
 
@@ -90,6 +96,7 @@ def sized(unsized: Storages, system: PowerSystem, design: Design) -> Storages:
     energy[: len(design.energy)] = np.maximum(design.energy, 0.0)
     energy = energy * discharging / hours
     return unsized._replace(
+        responses=sized_responses(unsized.responses, system.storages, power, hours),
         power=power,
         charge_power=charge_share * power,
         most_charge=most * charge_share * power,
@@ -101,8 +108,8 @@ def sized(unsized: Storages, system: PowerSystem, design: Design) -> Storages:
 def new_storage_state(storages: Storages) -> StorageState:
     count = len(storages.node)
     now = storages.power.copy(), storages.energy.copy(), storages.round_trip.copy(), np.ones(count)
-    level, can_give, can_take, lost = np.zeros((4, count))
-    return StorageState(level, can_give, can_take, lost, *now, np.arange(count), np.arange(count))
+    level, can_give, can_take, lost, due, ranks = np.zeros((6, count))
+    return StorageState(level, can_give, can_take, lost, due, ranks, *now, np.arange(count), np.arange(count))
 
 
 @period_step
@@ -126,6 +133,17 @@ def ready_storage(storages: Storages, state: StorageState, storage: int, working
         level *= retention * factors[RETENTION] * factors[DELIVERY] / state.delivery[storage]
         level, retention, state.delivery[storage] = min(level, state.energy[storage]), 1.0, factors[DELIVERY]
     held, power = carried_over(level, retention, storages.inflow[storage, period]), state.power[storage] * working
+    if storage >= storages.responses.first:
+        at = storage - storages.responses.first
+        found = open_debt(storages.responses, at, period, level, state.due[storage], storages.power[storage])
+        debt, state.due[storage], room, state.lost[storage] = found
+        state.level[storage], state.can_give[storage], state.can_take[storage] = (
+            -debt,
+            min(power, room),
+            min(charge_power, debt),
+        )
+        state.standing[storage] = standing(storages.responses.pays_back[at], state.due[storage] - period, room, power)
+        return 0.0
     found = offers(held, state.energy[storage], power, charge_power, state.round_trip[storage])
     state.level[storage], overflow, state.can_give[storage], state.can_take[storage] = found
     return overflow
@@ -139,11 +157,23 @@ def charge(state: StorageState, storage: int, taken: float) -> None:
 @period_step
 def close_period(storages: Storages, state: StorageState, period: int) -> float:
     """Return the load that is lost as the period closes, and leave each unit's part of it in `lost`."""
-    return 0.0
+    lost = 0.0
+    for storage in range(storages.responses.first, len(storages.node)):
+        if _owes(storages, state, storage) and period >= state.due[storage]:
+            state.lost[storage], state.level[storage] = state.lost[storage] - state.level[storage], 0.0
+        lost += state.lost[storage]
+    return lost
+
+
+@period_step
+def _owes(storages: Storages, state: StorageState, storage: int) -> bool:
+    return bool(state.level[storage] < 0 and storages.responses.pays_back[storage - storages.responses.first])
 
 
 @period_step
 def _periods_left(storages: Storages, state: StorageState, storage: int) -> float:
+    if storage >= storages.responses.first:
+        return state.standing[storage]
     return state.level[storage] / max(state.power[storage], 1e-300)
 
 
@@ -162,6 +192,8 @@ def rank(storages: Storages, state: StorageState, order: Ints, sign: float) -> N
 @period_step
 def most_taken(storages: Storages, state: StorageState, storage: int, periods: int) -> float:
     """Return the most that the storage can take in any of so many periods, if it gives nothing."""
+    if storage >= storages.responses.first:
+        return np.inf if _owes(storages, state, storage) else 0.0  # A debt may fall due, so no period can be skipped.
     least = state.level[storage] * (1 - periods * (1 - storages.retention[storage]))
     room = (storages.energy[storage] - least) / storages.round_trip[storage]
     if storages.table_id[storage] >= 0 and (room > 0 or storages.may_slip[storage]):
@@ -172,6 +204,8 @@ def most_taken(storages: Storages, state: StorageState, storage: int, periods: i
 @period_step
 def rests(storages: Storages, state: StorageState, storage: int, working: bool) -> bool:
     """Tell whether nothing changes for the storage while it gets all that it can take, and is `working` or not."""
+    if storage >= storages.responses.first:
+        return not _owes(storages, state, storage)
     energy = storages.energy[storage]
     if state.level[storage] != energy or storages.may_slip[storage]:
         return False

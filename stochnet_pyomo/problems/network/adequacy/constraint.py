@@ -38,6 +38,7 @@ def AdequacyConstraint(
     units: Any = None,
     storages: Any = None,
     arcs: Any = None,
+    responses: Any = None,
     eue: Any = None,
     lole: Any = None,
     lole_days: Any = None,
@@ -58,7 +59,7 @@ def AdequacyConstraint(
     """Return a Pyomo block that holds a power system to one or more reliability standards.
 
     demand: the load in each period, as a Series or a list; for several nodes a DataFrame or a dict of those.
-    units, storages, arcs: a mapping from names to fields, or a DataFrame with a row for each asset. `capacity`,
+    units, storages, arcs, responses: a mapping from names to fields, or a DataFrame with a row for each. `capacity`,
         `power` and `energy` may be linear expressions, `availability` is a share of the capacity, and the other
         fields are the .dat names less their prefix. A field such as `outage_factor` holds a series, not its column.
     eue, lole, lole_days, node_lole, p: the standards, as in a .dat file.
