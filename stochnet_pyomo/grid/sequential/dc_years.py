@@ -52,15 +52,15 @@ class DcYears:
         return Dispatcher(network, self.reactances, inputs.arcs, inputs.system.storage_nodes)
 
     def run(self, key: np.uint64, start: int, error: Floats, noise: Floats, levels: Floats) -> tuple[Floats, float]:
-        """Return what each node lacks in each period, and an estimate of the seconds that the year took.
+        """Return each node's lost load in each period, and an estimate of the seconds that the year took.
 
         `error` and `noise` are what the forecast's error and the random demand add to the load.
         """
-        inputs, storages, nodes, length = self.inputs, self.inputs.storages, len(self.inputs.system.nodes), len(error)
+        inputs, system, storages, length = self.inputs, self.inputs.system, self.inputs.storages, len(error)
         check_deadline()
         draw_year(inputs.chains, inputs.baseline, key, start, length, self.series)
-        series, required = self.series[:, :length].T, inputs.system.required[start : start + length] + error
-        load, supply = required + noise, np.maximum(series[:, :nodes] + required, 0.0)
+        series, required = self.series[:, :length].T, system.required[start : start + length] + error
+        load, supply = required + noise, np.maximum(series[:, : len(system.nodes)] + required, 0.0)
         shares = np.where(inputs.ties.series_id < 0, 1.0, series[:, inputs.ties.series_id]).reshape(length, -1, 2)
         self.programs, screening = 0, SCREENING_SECONDS * (load.size + 5000)
         served, unmet = np.ones(length, bool), np.zeros(load.shape)
@@ -70,23 +70,27 @@ class DcYears:
                 served[rows] = dispatcher.served(load[rows], supply[rows], shares[rows])
             else:
                 unmet[rows] = dispatcher.unmet(load[rows], supply[rows], shares[rows])
-        if not len(storages.node):
-            return unmet, screening + PROGRAM_SECONDS * unmet.any(axis=1).sum()
+        late: Floats | float = 0.0
+        self.programs += int(unmet.any(axis=1).sum())
         working = (storages.series_id < 0) | (series[:, storages.series_id] > 0)
-        for wrapped in [False, True][: 1 + storages.wraps_around.any()]:
+        for wrapped in [False, True][: min(len(storages.node), 1) + int(storages.wraps_around.any())]:
             open_year(storages, self.state, wrapped)
-            unmet = self._with_storage(
-                start, served, working, (load, supply.copy(), shares.reshape(length, -1)), levels
-            )
-        return unmet, screening + PROGRAM_SECONDS * self.programs
+            tables = load, supply.copy(), shares.reshape(length, -1)
+            unmet, late = self._with_storage(start, served, working, tables, levels)
+        if system.reserve.any():  # What a node lacks beyond its whole load is reserve.
+            unmet = np.minimum(unmet, np.maximum(system.mean_load[start : start + length] + error + noise, 0.0))
+        return unmet + late, screening + PROGRAM_SECONDS * self.programs
 
     def _with_storage(
         self, start: int, served: Flags, working: Flags, tables: tuple[Floats, Floats, Floats], levels: Floats
-    ) -> Floats:
-        """Run the storage through the year. `tables` has the load, the supply and the arcs' shares of each period."""
+    ) -> tuple[Floats, Floats]:
+        """Return what the flows leave unmet, and what is lost as periods close.
+
+        `tables` has the load, the supply and the arcs' shares of each period.
+        """
         storages, state, (load, supply, _) = self.inputs.storages, self.state, tables
         failing, unmet, period = np.append(np.flatnonzero(~served), len(served)), np.zeros(load.shape), 0
-        units = range(len(storages.node))
+        units, late = range(len(storages.node)), np.zeros(load.shape)
         while period < len(served):
             may_rest = served[period] and not len(levels) and not state.can_take.any()
             if may_rest and all(rests(storages, state, at, False) for at in units):
@@ -104,11 +108,11 @@ class DcYears:
                 for storage, amount in enumerate(taken.tolist()):
                     charge(state, storage, amount)
             if storages.may_lose_load and close_period(storages, state, start + period):
-                np.add.at(unmet[period], storages.node, state.lost)
+                np.add.at(late[period], storages.node, state.lost)
             if len(levels):
                 levels[period] = state.level / state.delivery
             period += 1
-        return unmet
+        return unmet, late
 
     def _operate(self, losses: int, *situation: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
         check_deadline()

@@ -61,13 +61,9 @@ class Losses(NamedTuple):
     since: Ints | None = None  # For each short period, a period before it at which all storage was full.
     short_nodes: Flags | None = None  # For each short period, the nodes that need more than can reach them.
 
-    def at_most(self, load: Floats, tolerance: float) -> Losses:
-        """Return the losses if no node loses more than its load. What it lacks beyond that is reserve."""
-        by_node = np.minimum(self.by_node, np.maximum(load, 0.0))
-        short = self.short - (self.by_node - by_node).sum(axis=1)
-        cut = self._replace(short=short, by_node=by_node)._asdict()
-        kept = {name: own[short > tolerance] for name, own in cut.items() if name != "controls" and np.ndim(own)}
-        return self._replace(**kept)
+    def only(self, chosen: Flags) -> Losses:
+        by_period = (name for name, own in self._asdict().items() if name != "controls" and np.ndim(own))
+        return self._replace(**{name: getattr(self, name)[chosen] for name in by_period})
 
 
 def over_years(
@@ -82,17 +78,11 @@ def losses_in(
     inputs: SimulationInputs, years: Years, *, by_node: bool = False, by_set: bool = False, levels: Floats | None = None
 ) -> Iterator[Losses]:
     """Yield losses in batches of years. `levels` receives the storage levels, a row for each period of one year."""
-    system, done = inputs.system, 0
+    system = inputs.system
     levels = np.empty((0, len(system.storages))) if levels is None else levels
-    if system.reactances is None:
-        batches = _under_transport(inputs, years, by_node or bool(system.reserve.any()), by_set, levels)
-    else:
-        batches = _under_dc(inputs, years, DcYears(inputs, system.reactances), levels)
-    for losses in batches:
-        if system.reserve.any():
-            load = _actual_load(system, years.only(slice(done, None)), losses)
-            done, losses = done + len(losses.controls), losses.at_most(load, system.tolerance)
-        yield losses
+    if system.reactances is not None:
+        return _under_dc(inputs, years, DcYears(inputs, system.reactances), levels)
+    return _under_transport(inputs, years, by_node or bool(system.reserve.any()), by_set, levels)
 
 
 def _under_dc(inputs: SimulationInputs, years: Years, runner: DcYears, levels: Floats) -> Iterator[Losses]:
@@ -116,8 +106,8 @@ def _under_transport(
     scratch = new_state(ties, storages), series, np.empty((len(series), calendar.longest // STRETCH + 1))
     room = calendar.longest + min(MOST_ENTRIES // nodes, (count - 1) * calendar.longest)
     lists = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
-    widths = inputs.network_series, len(storages.node) * storages.may_lose_load
-    supplied, closing = (np.empty((room, width * (by_node and nodes > 1))) for width in widths)
+    widths = inputs.network_series * (nodes > 1), len(storages.node) * storages.may_lose_load
+    supplied, closing = (np.empty((room, width * by_node)) for width in widths)
     ledger = Ledger(*lists, supplied, closing, np.empty((0, 0)), levels)
     noisy, done = bool(system.demand.sd.any()), 0
     baseline = inputs.baseline.copy() if noisy else inputs.baseline
@@ -131,16 +121,17 @@ def _under_transport(
         arrays = inputs.chains, ties, storages, baseline, shifts, system.tolerance
         ran, entries, operated = run_years(*arrays, years.keys[batch], spans[batch], *scratch, ledger)
         year, period, since = (own[:entries].copy() for own in (ledger.year, ledger.period, ledger.since))
-        short = ledger.short[:entries].copy()
-        shared, sets = np.empty((entries, 0)), None
+        short, late, shared, sets = ledger.short[:entries].copy(), ledger.lost[:entries], np.empty((entries, 0)), None
         if by_node:
-            shared, sets = by_place(inputs, ledger.series[:entries], period, short, by_set)
-        for node, lost in zip(storages.node, ledger.lost[:entries].T, strict=False):
+            shared, sets = by_place(inputs, ledger.series[:entries], period, short - late.sum(axis=1), by_set)
+        if system.reserve.any():  # What a node lacks beyond its whole load is reserve.
+            beyond = np.maximum(shared - _actual_load(system, years.only(batch), year, period), 0.0)
+            short, shared = short - beyond.sum(axis=1), shared - beyond
+        for node, lost in zip(storages.node, late.T, strict=False):
             shared[:, node] += lost
-        work = ran * seconds_a_year(inputs, operated / ran)
-        yield Losses(
-            year, period, short, shared, inputs.stands_for_day[period], ledger.controls[:ran], work, since, sets
-        )
+        work, days = ran * seconds_a_year(inputs, operated / ran), inputs.stands_for_day[period]
+        found = Losses(year, period, short, shared, days, ledger.controls[:ran], work, since, sets)
+        yield found.only(short > system.tolerance) if system.reserve.any() else found
         done += ran
 
 
@@ -185,13 +176,13 @@ def noise(system: PowerSystem, key: np.uint64, start: int, length: int) -> Float
     return drawn
 
 
-def _actual_load(system: PowerSystem, years: Years, losses: Losses) -> Floats:
-    """Return each node's load in the short periods. With random demand, a batch holds one year."""
-    load = system.mean_load[losses.period] + forecast_miss(system, years.keys[losses.year], losses.period)
-    if system.demand.sd.any() and len(load):
+def _actual_load(system: PowerSystem, years: Years, year: Ints, period: Ints) -> Floats:
+    """Return each node's load in these periods. With random demand, they are all of the first year."""
+    load = system.mean_load[period] + forecast_miss(system, years.keys[year], period)
+    if system.demand.sd.any():
         start, length = years.spans(system.calendar)[0]
-        load += noise(system, years.keys[0], start, length)[losses.period - start]
-    return load
+        load += noise(system, years.keys[0], start, length)[period - start]
+    return np.maximum(load, 0.0)
 
 
 def seconds_a_year(inputs: SimulationInputs, operated: float) -> float:
