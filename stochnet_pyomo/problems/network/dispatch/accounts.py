@@ -13,6 +13,7 @@ from stochnet_pyomo.files.clock import time_text
 from stochnet_pyomo.grid.sequential.tallies import week_length
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.network.dispatch.pools import output_of
+from stochnet_pyomo.problems.network.dispatch.rows import storage_variables
 from stochnet_pyomo.problems.network.inputs.operation import OperatingData, lost_load_cost, technology_of
 from stochnet_pyomo.problems.network.inputs.storage import cost_of_implied_energy
 from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups
@@ -57,9 +58,10 @@ class Run:
         self.block, self.data, self.hours, self.model = block, data, data.periods.hours, block.inputs()
         self.outputs = [self._values(*output_of(block, *pair)) for pair in enumerate(block.pools)]
         self.storages: list[tuple[str, Floats, Floats]] = []  # The technology, the charge and the discharge of each.
-        for name in (own.name for own in data.system.storages):
-            flows = self._values(block.charge, name), self._values(block.discharge, name)
-            self.storages.append((technology_of(self.model, "storage", name), *flows))
+        for own in data.storages:
+            charge, discharge, _ = (block.component(name) for name in storage_variables(own.kind))
+            flows = self._values(charge, own.name), self._values(discharge, own.name)
+            self.storages.append((technology_of(self.model, own.kind, own.name), *flows))
         shedding = data.system.network.nodes * (data.shedding_cost is not None)
         self.unserved = sum((self._values(block.shed, node) for node in shedding), 0 * self.hours)
         self.shed = float(self.hours @ self.unserved)
@@ -86,10 +88,10 @@ class Run:
     def _available(self) -> list[Floats]:
         """Return what each pool could give, with 0 for those that follow no profile."""
         found = []
-        for own in (pool.whole for pool in self.block.pools):
+        for own, members in self.block.pools:
             size = 0.0 if own.share is None else self.model.component(f"{own.kind}_capacity")[own.name].value
             most = own.given if own.share is None else own.given + own.share * size
-            found.append(most * (np.ptp(most) > 0))
+            found.append(most * (np.ptp(most) > 0 and any(member.has_profile for member in members)))
         return found
 
     def costs(self) -> dict[str, dict[str, float]]:

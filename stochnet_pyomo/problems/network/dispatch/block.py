@@ -13,8 +13,9 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData, declare_custom_block
 
 from stochnet_pyomo.errors import listing, warn
+from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
 from stochnet_pyomo.problems.network.dispatch.pools import Pool, pooled
-from stochnet_pyomo.problems.network.dispatch.rows import DispatchRows
+from stochnet_pyomo.problems.network.dispatch.rows import DispatchRows, storage_variables
 from stochnet_pyomo.problems.network.inputs.operation import (
     OperatingData,
     has_dispatch,
@@ -29,9 +30,7 @@ VARIABLES = {  # With the model's set that indexes each, beside the periods.
     "unit_output": "UNITS",
     "candidate_output": "CANDIDATES",
     "node_output": "NODES",
-    "charge": "STORAGES",
-    "discharge": "STORAGES",
-    "level": "STORAGES",
+    **{name: f"{kind.prefix.upper()}S" for kind in STORAGE_KINDS for name in storage_variables(kind.prefix)},
     "flow": "ARCS",
     "flow_back": "ARCS",
     "angle": "NODES",
@@ -93,7 +92,8 @@ def _hashed(model: Any, data: OperatingData | None, pools: tuple[Pool, ...], pri
     if data is not None:
         system, network = data.system, data.system.network
         sizes = (own for group in capacity_groups(model) for own in model.component(group.variable).values())
-        parts += [data[1:], pools, system.storages, system.arcs, system.calendar.hours, [own.bounds for own in sizes]]
+        parts += [data[1:], pools, system.arcs, [own.bounds for own in sizes]]
+        parts += [system.calendar.hours, system.calendar.starts, system.calendar.year_starts]
         parts += [network.nodes, network.arcs, network.tail, network.head, network.one_way, network.efficiency]
         parts += [] if (own := system.reactances) is None else [own.reactance, own.lines, own.shifts]
     return hashlib.sha256(json.dumps(parts, default=_digest).encode()).hexdigest()
@@ -125,6 +125,8 @@ def _declare(block: Any, model: Any) -> None:
     block.hours = pyo.Param(block.PERIODS, within=pyo.Reals, mutable=True, doc="of a year, that a period stands for")
     block.demand = pyo.Param(within=pyo.Reals, mutable=True, initialize=0, doc="the energy demanded in a year")
     for name, members in VARIABLES.items():
+        if model.component(members) is None:  # A pickled model may lack a newer kind of storage.
+            continue
         domain = pyo.Reals if name in ("flow", "angle") else pyo.NonNegativeReals
         start = {"initialize": _share_of_pool} if name == "unit_output" else {}
         block.add_component(name, pyo.Var(model.component(members), block.PERIODS, within=domain, dense=False, **start))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,20 @@ from numpy.typing import ArrayLike
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from stochnet_pyomo.errors import listing, warn
+from stochnet_pyomo.grid.assets.storage import STORAGE, Factors
 from stochnet_pyomo.grid.reactances import islands
+from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.problems.network.dispatch.pools import Pool, output_of
 from stochnet_pyomo.problems.network.inputs.operation import OperatingData
 from stochnet_pyomo.problems.network.inputs.years import emission_limit_entry
 
 Variables = list[Any]  # One for each period.
 Term = tuple[ArrayLike, Variables]  # A coefficient, or one for each period, and what it multiplies.
+
+
+def storage_variables(kind: str) -> list[str]:
+    """Return the names of the variables for what a kind of storage takes, gives and holds."""
+    return [name if kind == STORAGE.prefix else f"{kind}_{name}" for name in ("charge", "discharge", "level")]
 
 
 def _linear(pairs: Iterable[tuple[float, Any]]) -> Any:
@@ -32,6 +39,7 @@ class DispatchRows:
     def __init__(self, block: Any, data: OperatingData) -> None:
         self.block, self.model, self.data, self.system = block, block.inputs(), data, data.system
         self.periods: list[int] = list(block.PERIODS)
+        self.predecessors = data.periods.predecessors()
         self.injections: list[list[Term]] = [[] for _ in data.system.nodes]
         self.costs: list[Term] = []
         self.written: list[Variables] = []
@@ -80,46 +88,61 @@ class DispatchRows:
             )
 
     def _storage(self) -> None:
-        block, data, hours, cycles = self.block, self.data, self.system.calendar.hours, self.data.periods.cycles
-        for own, cost, cyclic in zip(self.system.storages, data.storage_costs, data.cyclic, strict=True):
-            power, energy = self.model.storage_power[own.name], self.model.storage_energy[own.name]
-            charge = self._within(block.charge, own.name, power, own.charge_share * (1 - own.outage.rate))
-            discharge = self._within(block.discharge, own.name, power, 1 - own.outage.rate)
-            level = self._within(block.level, own.name, energy, 1.0)
-            self.injections[own.node] += [(1.0, discharge), (-1.0, charge)]
-            self.costs.append((cost, discharge))
-            before, kept = [level[-1], *level[:-1]], np.full(len(level), own.retention)
-            carried = np.zeros(len(level))
-            for first, end in pairwise(cycles.tolist()):
-                before[first] = level[end - 1] if cyclic else energy
-                if not cyclic:
-                    kept[first], carried[first] = own.retention * own.initial_fill, own.retention * own.initial_energy
-            terms: list[Term] = [(1.0, level), (-kept, before), (-hours * own.charge_efficiency, charge)]
-            terms.append((hours / own.discharge_efficiency, discharge))
-            # Inflow may be spilled, so the row is a range.
-            self._rows(
-                block.storage_balance, (own.name,), carried, terms, carried + hours * data.of_periods(own.inflow)
+        """Write what every kind of storage may take and give, and then the kind's own rows for its level."""
+        data, levels = self.data, {STORAGE.prefix: self._stored_energy}
+        for at, own in enumerate(data.storages):
+            taken, given, level = map(self.block.component, storage_variables(own.kind))
+            power, working = self.model.component(f"{own.kind}_power")[own.name], data.working(own.outage)
+            charge = self._within(
+                taken, own.name, power, own.charge_share * working * data.of_periods(own.factors.charge)
             )
+            discharge = self._within(given, own.name, power, working * data.of_periods(own.factors.power))
+            self.injections[own.node] += [(1.0, discharge), (-1.0, charge)]
+            self.costs.append((data.storage_costs[at], discharge))
+            levels[own.kind](at, level, charge, discharge)
+
+    def _stored_energy(self, at: int, variable: Any, charge: Variables, discharge: Variables) -> None:
+        data, own, hours = self.data, self.data.storages[at], self.system.calendar.hours
+        factors, energy = Factors(*map(data.of_periods, own.factors)), self.model.storage_energy[own.name]
+        level, (earlier, opens) = self._within(variable, own.name, energy, factors.energy), self.predecessors
+        anew, retention = opens & ~data.cyclic[at], own.retention * factors.retention
+        before = [energy if starts else level[last] for starts, last in zip(anew, earlier.tolist(), strict=True)]
+        carried, inflow = anew * retention * own.initial_energy, hours * data.of_periods(own.inflow)
+        moves: list[Term] = [
+            (-hours * own.charge_efficiency * factors.charge_efficiency, charge),
+            (hours / (own.discharge_efficiency * factors.discharge_efficiency), discharge),
+        ]
+        terms: list[Term] = [(1.0, level), (-retention * np.where(anew, own.initial_fill, 1.0), before), *moves]
+        shrinks = retention * np.where(anew, 1.0, factors.energy[earlier]) > factors.energy
+        # Inflow may be spilled, so the row is a range. So may the level, where it might no longer fit.
+        self._rows(
+            self.block.storage_balance, (own.name,), np.where(shrinks, -np.inf, carried), terms, carried + inflow
+        )
+        if shrinks.any():
+            fits: list[Term] = [(1.0, level), *moves, (-factors.energy, [energy] * len(level))]
+            self._rows(self.block.capacity_limit, ("opening_level", own.name), None, fits, inflow, shrinks)
 
     def _flows(self) -> None:
-        block, network, flows = self.block, self.system.network, dict[int, list[Term]]()
+        block, data, network = self.block, self.data, self.system.network
+        flows, in_service = dict[int, list[Term]](), list[Flags]()
         for at, (arc, own) in enumerate(zip(network.arcs, self.system.arcs, strict=True)):
-            size, kept, cost = self.model.arc_capacity[arc], network.efficiency[at], self.data.arc_costs[at]
-            signed = not network.one_way[at] and kept == 1 and not cost
-            ways = [(block.flow, network.tail[at], network.head[at], 1.0)]
-            ways += [(block.flow_back, network.head[at], network.tail[at], -1.0)] * (
-                not signed and not network.one_way[at]
-            )
-            for variable, tail, head, sign in ways:
-                flow = self._within(variable, arc, size, 1 - own.outage.rate, signed=signed)
+            size, cost, working = self.model.arc_capacity[arc], data.arc_costs[at], data.working(own.outage)
+            kept, two_way = network.efficiency[at] * data.of_periods(own.efficiency_factor), not network.one_way[at]
+            forward, back = working * data.of_periods(own.forward), working * data.of_periods(own.back) * two_way
+            signed = two_way and (kept == 1).all() and not cost
+            ways = [(block.flow, network.tail[at], network.head[at], 1.0, forward)]
+            ways += [(block.flow_back, network.head[at], network.tail[at], -1.0, back)] * (two_way and not signed)
+            for variable, tail, head, sign, share in ways:
+                flow = self._within(variable, arc, size, share, below=back if signed else None)
                 self.injections[tail].append((-1.0, flow))
                 self.injections[head].append((kept, flow))
                 self.costs.append((cost, flow))
                 flows.setdefault(at, []).append((sign, flow))
+            in_service.append(forward + back > 0)
         if self.system.reactances is not None:
-            self._angles(flows)
+            self._angles(flows, in_service)
 
-    def _angles(self, flows: dict[int, list[Term]]) -> None:
+    def _angles(self, flows: dict[int, list[Term]], in_service: Sequence[Flags]) -> None:
         network, reactances = self.system.network, self.system.reactances
         assert reactances is not None
         sizes = [self.model.arc_capacity[arc] for arc in network.arcs]
@@ -135,10 +158,12 @@ class DispatchRows:
             for at, node in enumerate(network.nodes)
         ]
         least, most = reactances.shifted_flows
+        # A shift could overload a line in a period that counts for nothing.
+        counts = (self.data.periods.hours > 0) | (not reactances.forces_flow)
         for at in np.flatnonzero(lines).tolist():
             susceptance = 1 / reactances.reactance[at]
             terms = [*flows[at], (-susceptance, angles[network.tail[at]]), (susceptance, angles[network.head[at]])]
-            self._rows(self.block.dc_flow, (network.arcs[at],), least[at], terms, most[at])
+            self._rows(self.block.dc_flow, (network.arcs[at],), least[at], terms, most[at], in_service[at] & counts)
 
     def _shedding(self) -> list[Term]:
         shed: list[Term] = []
@@ -186,25 +211,32 @@ class DispatchRows:
         size: Any,
         share: ArrayLike,
         besides: ArrayLike = 0.0,
-        signed: bool = False,
+        below: Floats | None = None,
     ) -> Variables:
-        """Return variables of at most `besides` plus a share of a size. Unless `signed`, none is negative."""
-        lower = None if signed or variable is not self.block.flow else 0.0
+        """Return variables of at most `besides` plus a share of a size. They may be negative by the share `below`."""
+        lower = None if below is not None or variable is not self.block.flow else 0.0
         if size.lb is not None and size.lb == size.ub:
             most = np.add(besides, np.multiply(share, size.ub))
-            return self._variables(variable, member, -most if signed else lower, most)
+            return self._variables(variable, member, lower if below is None else -below * size.ub, most)
         found, sizes = self._variables(variable, member, lower), [size] * len(self.periods)
-        for sign, name in ((1.0, variable.local_name), (-1.0, "flow_back"))[: 1 + signed]:
-            self._rows(
-                self.block.capacity_limit, (name, member), None, [(sign, found), (np.negative(share), sizes)], besides
-            )
+        for sign, name, own in ((1.0, variable.local_name, share), (-1.0, "flow_back", below)):
+            if own is not None:
+                terms: list[Term] = [(sign, found), (np.negative(own), sizes)]
+                self._rows(self.block.capacity_limit, (name, member), None, terms, besides)
         return found
 
     def _rows(
-        self, rows: Any, key: tuple[Hashable, ...], lower: ArrayLike | None, terms: Sequence[Term], upper: ArrayLike
+        self,
+        rows: Any,
+        key: tuple[Hashable, ...],
+        lower: ArrayLike | None,
+        terms: Sequence[Term],
+        upper: ArrayLike,
+        where: Flags | None = None,
     ) -> None:
         by_period = zip(*(zip(self._each(factor), own, strict=True) for factor, own in terms), strict=True)
-        for period, low, pairs, high in zip(self.periods, self._each(lower), by_period, self._each(upper), strict=True):
+        each = zip(self.periods, self._each(lower), by_period, self._each(upper), strict=True)
+        for period, low, pairs, high in each if where is None else compress(each, where.tolist()):
             rows[*key, period] = (_linear(pairs), high) if low == high else (low, _linear(pairs), high)
 
     def _yearly(self, terms: Sequence[Term]) -> Any:

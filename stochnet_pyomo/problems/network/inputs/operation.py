@@ -12,6 +12,8 @@ import numpy as np
 
 from stochnet_pyomo.errors import InputError, warn
 from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
+from stochnet_pyomo.grid.assets.outage import Outage
+from stochnet_pyomo.grid.assets.storage import STORAGE, Storage
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, label, number, numbers, scalar, text
 from stochnet_pyomo.modelling.weather_years import rows_that_count
@@ -42,6 +44,7 @@ class Supplier(NamedTuple):
     emission_rate: float
     given: Floats  # What it can give in each period whatever the design,
     share: Floats | None = None  # and for each unit of its capacity.
+    has_profile: bool = False  # Its output follows a series, as wind does, apart from outages and maintenance.
 
 
 class Periods(NamedTuple):
@@ -49,8 +52,16 @@ class Periods(NamedTuple):
 
     rows: Ints
     hours: Floats  # Of a year, that each stands for. It is 0 in weather that is left out.
-    cycles: Ints  # The first of each run through which storage carries its level, and then the count of all.
-    years: Ints  # Likewise the first of each weather year. A cycle lies in the year in which it starts.
+    cycles: Ints  # Each period's cycle: a run through which storage carries its level.
+    years: Ints  # The first period of each weather year, and then their count. A cycle lies in the year of its start.
+
+    def predecessors(self) -> tuple[Ints, Flags]:
+        """Return the period before each in its cycle, and flag the first ones, which follow their cycle's last."""
+        order, before = np.argsort(self.cycles, kind="stable"), np.empty(len(self.rows), np.int64)
+        opens = np.diff(self.cycles[order], prepend=-1) != 0
+        before[order] = np.roll(order, 1)
+        before[order[opens]] = order[np.roll(opens, -1)]
+        return before, before >= np.arange(len(before))
 
 
 class OperatingData(NamedTuple):
@@ -64,9 +75,13 @@ class OperatingData(NamedTuple):
     emission_limit: float | None
     emission_cost: float
     shedding_cost: float | None
+    storages: Sequence[Storage] = ()  # Those that take part, in the order of `storage_costs` and `cyclic`.
 
     def of_periods(self, series: Floats) -> Floats:
         return in_rows(series, self.periods.rows)
+
+    def working(self, outage: Outage) -> Floats:
+        return 1 - _chance_out(self.system, outage, self.periods.rows)
 
 
 def declare_operation(model: Any) -> None:
@@ -90,6 +105,9 @@ def declare_operation(model: Any) -> None:
     model.operation_names = [name for name in model.component_map() if name not in known]
     for name in model.operation_names:
         model.component(name).is_built_in = True
+    # An older model with a dispatch may have its own of the names that newer kinds of storage bring.
+    newer = tuple(f"{kind.prefix}_" for kind in STORAGE_KINDS if kind is not STORAGE)
+    model.operation_names = [name for name in model.operation_names if not name.startswith(newer)]
 
 
 def has_dispatch(model: Any) -> bool:
@@ -143,22 +161,35 @@ def read_dispatch_weights(model: Any, series: Series) -> Floats | None:
 
 
 def read_operating_data(model: Any, study: Study, series: Series) -> OperatingData:
-    assert study.system is not None and study.weather_starts is not None
+    assert study.system is not None
     system = study.system
     _refuse_random_demand(model, system)
-    periods, storages = _periods(model, system, series, study.weather_starts), list(model.STORAGES)
+    priced = {kind: _storage_costs(model, kind) for kind in dict.fromkeys(own.kind for own in system.storages)}
+    storages = [own for own in system.storages if own.name in priced[own.kind]]
+    cyclic = dict(zip(model.STORAGES, flags(model.storage_cyclic, list(model.STORAGES)), strict=True))
+    periods = _periods(model, study, series, stores=bool(storages))
     return OperatingData(
         system,
         periods,
         in_rows(system.load, periods.rows) + system.demand.mean,
         list(_suppliers(model, system, periods.rows)),
-        numbers(model.storage_marginal_cost, storages, absent=0),
-        flags(model.storage_cyclic, storages),
+        np.array([priced[own.kind][own.name] for own in storages], float),
+        np.array([own.wraps_around or (own.kind == STORAGE.prefix and cyclic[own.name]) for own in storages], bool),
         numbers(model.arc_marginal_cost, list(model.ARCS), absent=0, least=0),
         _optional(*emission_limit_entry(model)),
         _optional(model.emission_cost) or 0.0,
         _shedding_cost(model),
+        storages,
     )
+
+
+def _storage_costs(model: Any, kind: str) -> dict[Hashable, float]:
+    """Return the marginal cost of each that takes part. Storage always does, and another kind only at a price."""
+    if (param := built_in(model, f"{kind}_marginal_cost")) is None:
+        return {}
+    everyone = kind == STORAGE.prefix or isinstance(param.default(), Real)
+    names = list(param.index_set() if everyone else given(param))
+    return dict(zip(names, numbers(param, names, absent=0).tolist(), strict=True))
 
 
 def _optional(param: Any, index: int | None = None, least: float = -math.inf) -> float | None:
@@ -180,21 +211,36 @@ def _refuse_random_demand(model: Any, system: PowerSystem) -> None:
         raise InputError(f"{cause} {repair}", component=name, index=node)
 
 
-def _periods(model: Any, system: PowerSystem, series: Series, weather: Ints) -> Periods:
-    calendar, weights = (
-        system.calendar,
-        system.row_weights if series.dispatch_weights is None else series.dispatch_weights,
-    )
+def _weights(model: Any, study: Study, series: Series) -> Floats:
+    """Return each row's weight in the dispatch. Those of the weather years multiply a dispatch's own."""
+    assert study.system is not None and study.weather_starts is not None
+    if series.dispatch_weights is None:
+        return study.system.row_weights
+    if (param := built_in(model, "weather_year_weight")) is None or not given(param):
+        return series.dispatch_weights
+    by_name = {str(year): weight for year, weight in given(param).items()}
+    of_years = [by_name.get(name, param.default()) for name in study.weather_years]
+    if not (weights := series.dispatch_weights * np.repeat(of_years, np.diff(study.weather_starts))).any():
+        raise fault(model.dispatch_weight_column, None, "is 0 in every weather year that has a weight. Correct one.")
+    return weights
+
+
+def _periods(model: Any, study: Study, series: Series, *, stores: bool) -> Periods:
+    assert study.system is not None and study.weather_starts is not None
+    calendar, weather, weights = study.system.calendar, study.weather_starts, _weights(model, study, series)
     rows = np.flatnonzero(weights)
     years = np.searchsorted(weather, rows, side="right")
-    ends = (np.diff(rows) > 1) | (np.diff(years) > 0) | ~np.isclose(weights[rows][1:], weights[rows][:-1], atol=0)
-    starts = np.flatnonzero(np.append(True, ends))
+    steps = weights
+    if calendar.carry_over:  # Then neither a new year nor its weight ends a cycle.
+        steps = np.ones(len(weights)) if series.dispatch_weights is None else series.dispatch_weights
+    runs = np.cumsum(np.append(0, ~np.isclose(steps[1:], steps[:-1], atol=0)))[rows]
+    starts = np.flatnonzero(np.diff(runs if calendar.carry_over else runs + years, prepend=-1))
     if (length := _optional(model.dispatch_cycle_periods, least=1)) is not None:
         if len(rows) % length or not length.is_integer():
             cause = f"is {length:g}, but the {len(rows):,} rows that are dispatched do not make whole cycles of it."
             raise fault(model.dispatch_cycle_periods, None, f"{cause} Correct it.")
         starts = np.arange(0, len(rows), int(length))
-    elif system.storages and 1 < len(rows) < 2 * len(starts):
+    elif stores and 1 < len(rows) < 2 * len(starts):
         warn(
             "the dispatch's weights change from row to row, and storage carries nothing across a change. Give each "
             "typical day one weight, or set dispatch_cycle_periods."
@@ -203,7 +249,16 @@ def _periods(model: Any, system: PowerSystem, series: Series, weather: Ints) -> 
     if not (counted := weights * rows_that_count(weather)).any():
         raise InputError("all the rows that are dispatched lie in one weather year, so it cannot be left out.")
     hours = calendar.year * counted[rows] / counted.sum()
-    return Periods(rows, hours, np.append(starts, len(rows)), np.append(firsts, len(rows)))
+    # Weather that is left out is served for nothing, so no energy may pass from it into weather that counts.
+    cycles = 2 * np.searchsorted(starts, np.arange(len(rows)), side="right") + (hours == 0)
+    return Periods(rows, hours, cycles, np.append(firsts, len(rows)))
+
+
+def _chance_out(system: PowerSystem, outage: Outage, rows: Ints) -> Floats:
+    """Return the chance of being out in each of these rows, or a single one. A row that is repeated has its mean."""
+    if len(chances := system.chance_out(outage)) == 1:
+        return chances
+    return (np.bincount(system.calendar.rows, chances) / np.bincount(system.calendar.rows))[rows]
 
 
 def _suppliers(model: Any, system: PowerSystem, rows: Ints) -> Iterator[Supplier]:
@@ -216,7 +271,12 @@ def _suppliers(model: Any, system: PowerSystem, rows: Ints) -> Iterator[Supplier
         for asset, cost, rate in zip(assets, costs, rates, strict=True):
             facts = kind, asset.name, asset.node, technology_of(model, kind, asset.name), cost, rate
             if kind == "unit":
-                yield Supplier(*facts, asset.distribution.mean * in_rows(asset.output, rows))
+                mean, output = asset.distribution.mean, in_rows(asset.output, rows)
+                if asset.outage.varies:
+                    mean = asset.distribution.highest - asset.loss_when_out * _chance_out(system, asset.outage, rows)
+                in_service = output[output > 0] if asset.maintenance else output
+                yield Supplier(*facts, mean * output, None, bool((in_service != in_service[:1]).any()))
             elif model.component(f"{kind}_capacity")[asset.name].ub != 0:
-                share = (1 - asset.outage.rate) * in_rows(asset.availability, rows)
-                yield Supplier(*facts, asset.firm * (1 - share), share)
+                available = in_rows(asset.availability, rows)
+                share = (1 - _chance_out(system, asset.outage, rows)) * available
+                yield Supplier(*facts, asset.firm * (1 - share), share, bool(np.ptp(available)))
