@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from stochnet_pyomo.errors import listing, warn
-from stochnet_pyomo.grid.assets.storage import STORAGE, Factors
+from stochnet_pyomo.grid.assets.responses import RESPONSE
+from stochnet_pyomo.grid.assets.storage import STORAGE, Factors, Storage
 from stochnet_pyomo.grid.reactances import islands
-from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.network.dispatch.pools import Pool, output_of
 from stochnet_pyomo.problems.network.inputs.operation import OperatingData
 from stochnet_pyomo.problems.network.inputs.years import emission_limit_entry
@@ -89,7 +90,7 @@ class DispatchRows:
 
     def _storage(self) -> None:
         """Write what every kind of storage may take and give, and then the kind's own rows for its level."""
-        data, levels = self.data, {STORAGE.prefix: self._stored_energy}
+        data, levels = self.data, {STORAGE.prefix: self._stored_energy, RESPONSE.prefix: self._response}
         for at, own in enumerate(data.storages):
             taken, given, level = map(self.block.component, storage_variables(own.kind))
             power, working = self.model.component(f"{own.kind}_power")[own.name], data.working(own.outage)
@@ -121,6 +122,51 @@ class DispatchRows:
         if shrinks.any():
             fits: list[Term] = [(1.0, level), *moves, (-factors.energy, [energy] * len(level))]
             self._rows(self.block.capacity_limit, ("opening_level", own.name), None, fits, inflow, shrinks)
+
+    def _response(self, at: int, variable: Any, paid_back: Variables, put_off: Variables) -> None:
+        """Write a demand response's debt, or else its budget for each weather year."""
+        own, calendar, periods = self.data.storages[at], self.system.calendar, self.data.periods
+        years = np.searchsorted(calendar.year_starts, periods.rows, side="right") - 1
+        if own.terms.payback_periods is not None:
+            lasts = np.flatnonzero(np.diff(periods.cycles, append=-1) | np.diff(years, append=-1))
+            self._debt(own, self._variables(variable, own.name), paid_back, put_off, lasts)
+        elif np.isfinite(own.terms.energy):
+            for year in np.unique(years[periods.hours > 0]).tolist():
+                hours = periods.hours * (years == year)
+                hours *= calendar.hours * np.diff(calendar.year_starts)[year] / hours.sum()
+                pairs = [
+                    *zip(hours.tolist(), put_off, strict=True),
+                    (-own.terms.hours, self.model.response_power[own.name]),
+                ]
+                self.block.capacity_limit["response_budget", own.name, year + 1] = (
+                    None,
+                    _linear(pairs),
+                    own.terms.energy,
+                )
+
+    def _debt(self, own: Storage, debt: Variables, paid_back: Variables, put_off: Variables, lasts: Ints) -> None:
+        """Nothing is owed after the `lasts` periods. Otherwise, what is owed is paid within the payback periods."""
+        data, terms, hours, rows = self.data, own.terms, self.system.calendar.hours, self.block.capacity_limit
+        growth, factor = 1 + data.of_periods(terms.interest), data.of_periods(terms.energy_factor)
+        before, power = [debt[-1], *debt[:-1]], [self.model.response_power[own.name]] * len(debt)
+        moves: list[Term] = [(1.0, debt), (-growth, before), (-hours, put_off), (hours, paid_back)]
+        self._rows(self.block.storage_balance, (own.kind, own.name), 0.0, moves, 0.0)
+        closing = factor.copy()
+        closing[lasts] = 0.0
+        for name, held, share, where in (
+            ("response_level", (1.0, debt), closing, True),
+            ("response_opening_level", (growth, before), factor, growth * np.roll(closing, 1) > factor),
+        ):
+            room = np.where(share > 0, terms.energy, 0.0) * share
+            self._rows(
+                rows, (name, own.name), None, [held, (-terms.hours * share, power)], room, np.isfinite(room) & where
+            )
+        now = np.arange(len(debt))
+        due = now + data.of_periods(terms.payback_periods).astype(np.int64)
+        for t in np.flatnonzero((data.of_periods(own.factors.power) > 0) & (due < lasts[lasts.searchsorted(now)])):
+            later = slice(t + 1, due[t] + 1)
+            pairs = [(1.0, debt[t]), *zip((-hours / np.cumprod(growth[later])).tolist(), paid_back[later], strict=True)]
+            rows["response_payback", own.name, self.periods[t]] = (None, _linear(pairs), 0.0)
 
     def _flows(self) -> None:
         block, data, network = self.block, self.data, self.system.network
