@@ -145,6 +145,22 @@ def tables(
     no_standard: NoStandard = False,
     emission_limit: Annotated[float | None, typer.Option(help="The most tonnes a year. It needs --dispatch.")] = None,
     emission_cost: Annotated[float | None, typer.Option(help="The price of a tonne. It needs --dispatch.")] = None,
+    no_maintenance: Annotated[
+        bool, typer.Option("--no-maintenance", help="Leave out the units' planned maintenance.")
+    ] = False,
+    year_weight: Annotated[
+        list[str] | None,
+        typer.Option(metavar="YEAR=WEIGHT", help="A weather year's relative weight. Repeatable.", show_default="1"),
+    ] = None,
+    forecast_error: Annotated[
+        float | None, typer.Option(help="Standard deviation of a yearly factor on all load: 0.05 is 5%.")
+    ] = None,
+    operating_reserve: Annotated[
+        float | None, typer.Option(help="Power that is held in reserve while load is shed.")
+    ] = None,
+    base_mva: Annotated[
+        float | None, typer.Option(help="The base of the reactances, which phase shifts need.", show_default="100")
+    ] = None,
 ) -> None:
     """Build a network from CSV or xlsx tables. BOOK.xlsx#SHEET names a sheet."""
     from stochnet_pyomo.io.importers.tables.importer import import_tables
@@ -174,6 +190,11 @@ def tables(
         dispatch=dispatch,
         emission_limit=emission_limit,
         emission_cost=emission_cost,
+        maintenance=not no_maintenance,
+        year_weights=year_weight or (),
+        forecast_error=forecast_error,
+        operating_reserve=operating_reserve,
+        base_mva=base_mva,
         yearly_flag=flags.yearly_flag,
     )
     network, inputs = import_tables(files, options), files.all

@@ -142,7 +142,7 @@ def test_sheets_of_other_names_are_known_by_their_headers(imported, tmp_path):
             sheet.append(row)
     book.save(tmp_path / "grid.xlsx")
     grid = imported("tables", tmp_path / "grid.xlsx")
-    assert (grid["unit_capacity"], grid["arc_existing"]) == ({"G1": 10}, {"L1": 5, "L1_back": 3})
+    assert (grid["unit_capacity"], grid["arc_existing"], grid["arc_back_share"]) == ({"G1": 10}, {"L1": 5}, {"L1": 0.6})
     assert sn.evaluate(sn.load(grid["path"])).reliability.estimate == pytest.approx(0.9)
 
 
@@ -160,7 +160,9 @@ def test_sheets_of_other_names_are_known_by_their_headers(imported, tmp_path):
         ({"units": "unit,size,FOR,MTTR\ng,9,0.2,50\n", "load": None}, r"repair times \(MTTR\) are not used"),
         ({"arcs": "from,to,rating\n"}, "a header but no rows"),
         ({"arcs": "id,from,to,rating\n1,A,B,5\n2,B,A,5\n3,B,C,5\n"}, "parallel lines.*direction"),
-        ({"arcs": "from,to,rating,reverse,FOR\nA,B,5,3,0.1\n"}, "fails, grows and is paid for on its own"),
+        ({"arcs": "from,to,rating,FOR\nA,B,5,0.1\nB,A,3,0.2\n"}, "fails, grows and is paid for on its own"),
+        ({"arcs": "from,to,rating,reverse,FOR,cost\nA,B,5,3,0.1,9\n"}, "reverse limits keep their ratio"),
+        ({"units": "unit,size,type,Maint weeks\ng,9,gas,0\nb,9,battery,1\n"}, "that of these is left out: b"),
         ({"nodes": "node,load\nA,70\n"}, "take the place of the mean demand"),
         ({"profile": load_table(header="g,G2", value="5,5")}, r"not used: 'G2'"),
         ({"profile": load_table(header="g", value=150)}, "above its capacity of 100"),

@@ -74,7 +74,7 @@ def test_a_misspelled_header_is_pointed_out_and_can_be_mapped(run):
 
 def test_a_figure_that_converts_to_a_missing_value_code_is_kept(run):
     grid = run("--power-unit", "MW", arcs="id,from,to,capacity (GW),reverse (GW)\na,1,01,1,-0.999\n")
-    assert grid["arc_existing"] == {"a": 1000, "a_back": 999}
+    assert (grid["arc_existing"], grid["arc_back_share"]) == ({"a": 1000}, {"a": 0.999})
 
 
 def test_storage_that_loses_everything_each_hour_keeps_next_to_nothing(run):
@@ -112,7 +112,11 @@ def test_the_documented_rts_gmlc_command(imported, third_party, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "how-to" / "importing.md").read_text(encoding="utf-8")
     command = manual[manual.index("stochnet import tables --nodes bus.csv") :].split(" -o ")[0]
     monkeypatch.chdir(third_party / "public" / "rts_gmlc")
-    grid = imported(*shlex.split(command.replace("\\\n", " "))[2:])
+    words = shlex.split(command.replace("\\\n", " "))[2:]
+    periods = imported(*words)["unit_maintenance_periods"]
+    assert (len(periods), periods["121_NUCLEAR_1"], periods["107_CC_1"]) == (93, 6 * 168, 180)
+    grid = imported(*words, "--no-maintenance")
+    assert not grid["unit_maintenance_periods"]
     assert (grid["NODES"], grid["lole"], grid["periods_per_year"]) == ([1, 2, 3], 2.4, 8784)
     assert sorted(grid["arc_existing"].values()) == [100, 175, 500, 500, 500, 500]
 

@@ -63,11 +63,18 @@ def add_candidates(file: Path, system: str, profiles: Path) -> None:
         )
 
 
+def reads_maintenance(checkout: Path) -> bool:
+    """An older checkout never reads it, and would refuse the flag that leaves it out."""
+    return (checkout / "stochnet_pyomo/io/importers/tables/maintenance.py").exists()
+
+
 def imported(bench: Bench, importer: Bench, case: str, file: Path) -> Path:
     system = case.removesuffix("_candidates")
     tables = import_arguments(system, bench.data(f"public/{system}"))
     if system != case:
         tables += ["--node-cost", FIRM_COST, *["--load-scale", 1.1] * (system == "rts79")]
+    if system == "rts_gmlc" and reads_maintenance(importer.checkout):
+        tables.append("--no-maintenance")
     importer.command("import", "tables", *tables, "-o", file, json_out=False)
     if system != case:
         add_candidates(file, system, bench.data("public/rts_gmlc"))

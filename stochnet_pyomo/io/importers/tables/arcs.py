@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import math
 
 from stochnet_pyomo.errors import listing, warn
-from stochnet_pyomo.files.names import squeezed, words
+from stochnet_pyomo.files.names import words
 from stochnet_pyomo.files.table import Table
+from stochnet_pyomo.files.units_of_measure import MEGAWATTS
 from stochnet_pyomo.io.importers.network_file import MAY_FAIL_UNDER_DC, Row, number, scaled
+from stochnet_pyomo.io.importers.tables.directions import by_direction, join_halves, mark_directions, warn_of_directions
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 from stochnet_pyomo.io.importers.tables.places import Places
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 
 _LINKS = {"dc", "hvdc", "link", "links", "dcline", "dclines"}
+_SHIFTS = ("arc_phase_shift", "arc_phase_shift_range")
+_USUAL_BASE = 100  # MVA
 _IMPLAUSIBLE_LOSS = 0.5  # A "loss factor" above it is the share that arrives.
 
 
@@ -22,7 +26,7 @@ def read_arcs(records: list[Record], places: Places, options: TableOptions) -> d
         by_table.setdefault(record.table, []).append(record)
     for table, rows in by_table.items():
         _check_sizes(table, rows[0].columns, options)
-        _mark_directions(table, rows)
+        mark_directions(table, rows)
         _mark_links(table, rows, options)
         if options.is_dc and "ohm" in rows[0].columns.get("arc_reactance", "").lower():
             warn(
@@ -36,7 +40,10 @@ def read_arcs(records: list[Record], places: Places, options: TableOptions) -> d
         if values["arc_from"] != values["arc_to"]:
             _set_reactance(name, record, options)
             _set_efficiency(name, record)
-            for each, arc in _by_direction(name, record).items():
+            _set_phase_shift(record, options)
+            if options.arc_cost is not None:
+                values["arc_cost"] = options.arc_cost
+            for each, arc in by_direction(name, record, is_dc=options.is_dc).items():
                 if each != name and each in named:
                     raise record.fault(f"the reverse of {name} needs the name {each}, which is taken. Rename one.")
                 arcs[each] = arc
@@ -52,9 +59,19 @@ def read_arcs(records: list[Record], places: Places, options: TableOptions) -> d
         arc.update(arc_reactance=None, arc_controllable=None)  # they mean nothing between merged buses
     if options.is_dc:
         _drop_losses_of_lines(arcs)
-    _set_costs(arcs, options.arc_cost)
-    _warn_of_split_ties(arcs)
+    join_halves(arcs)
+    _fix_arcs_without_cost(arcs)
+    warn_of_directions(arcs)
     return arcs
+
+
+def base_power(arcs: dict[str, Row], options: TableOptions, power_unit: str) -> float | None:
+    """Return the base of the reactances in the file's unit of power, or None if no phase shift needs it."""
+    if not any(arc.get(field) for arc in arcs.values() for field in _SHIFTS):
+        return None
+    if options.base_mva is None:
+        warn(f"for the phase shifts, reactances are taken as per unit on {_USUAL_BASE} MVA. If not, give --base-mva.")
+    return scaled(options.base_mva or _USUAL_BASE, 1 / MEGAWATTS[power_unit])
 
 
 def _check_sizes(table: Table, columns: dict[str, str], options: TableOptions) -> None:
@@ -63,27 +80,6 @@ def _check_sizes(table: Table, columns: dict[str, str], options: TableOptions) -
             f"no column for arc_existing among {listing(table.columns)}. Name it with --map "
             "arc_existing=HEADER, or give --arc-cost to build the arcs from nothing."
         )
-
-
-def _mark_directions(table: Table, rows: list[Record]) -> None:
-    """Mark the rows as one-way where a table lists each tie once from either end, and warn of the reading taken."""
-    if {"arc_one_way", "arc_reverse_capacity", "arc_reactance"} & rows[0].columns.keys():
-        return
-    ends = [(squeezed(row.values["arc_from"]), squeezed(row.values["arc_to"])) for row in rows]
-    counts = Counter(ends)
-    mirrored = [row for row, (start, end) in zip(rows, ends, strict=True) if start != end and (end, start) in counts]
-    if not mirrored:
-        return
-    ties = listing(f"{row.values['arc_from']} to {row.values['arc_to']}" for row in mirrored)
-    is_each_once = all(counts[start, end] == counts[end, start] == 1 for start, end in ends if (end, start) in counts)
-    # Circuits have names, and some may be written from the other end.
-    if is_each_once and (len(mirrored) == len(rows) or "arc" not in rows[0].columns):
-        for row in mirrored:
-            row.values["arc_one_way"] = 1
-        reading = "Each row is read as the limit in its direction. If they are parallel lines, add"
-    else:
-        reading = "They are read as parallel lines that work both ways. If each is the limit in its direction, add"
-    warn(f"some ties are listed from both ends: {ties}. {reading} a column one_way.", file=table.name)
 
 
 def _mark_links(table: Table, rows: list[Record], options: TableOptions) -> None:
@@ -102,6 +98,21 @@ def _set_reactance(name: str, record: Record, options: TableOptions) -> None:
             "--map arc_reactance=HEADER, or mark the arc as a link with 1 in a column controllable."
         )
     record.values["arc_reactance"] = reactance or None
+
+
+def _set_phase_shift(record: Record, options: TableOptions) -> None:
+    for field in _SHIFTS:
+        degrees, record.values[field] = record.number(field), None
+        if not degrees:
+            continue
+        column, file = record.columns[field], record.table.name
+        if not options.is_dc or record.number("arc_controllable"):
+            warn(f"column '{column}' counts only for lines under DC flow, and is left out for other arcs.", file=file)
+        elif "ohm" in record.columns["arc_reactance"].lower():
+            warn(f"column '{column}' is left out, since a phase shift needs the reactances per unit.", file=file)
+        else:
+            is_radians = not {"rad", "radian", "radians"}.isdisjoint(words(column))
+            record.values[field] = scaled(degrees, math.degrees(1) if is_radians else 1)
 
 
 def _set_efficiency(name: str, record: Record) -> None:
@@ -126,26 +137,9 @@ def _drop_losses_of_lines(arcs: dict[str, Row]) -> None:
         warn(f"under DC flow only controllable arcs have losses, so those of these are left out: {listing(lines)}.")
 
 
-def _by_direction(name: str, record: Record) -> dict[str, Row]:
-    """Return a tie as one arc, or as an arc for each direction if its two limits differ."""
-    arc, forward = record.values, record.number("arc_existing")
-    reverse = abs(record.number("arc_reverse_capacity", forward))
-    if reverse == forward and (arc.get("arc_reverse_capacity") is None or not record.number("arc_one_way")):
-        return {name: arc}
-    if record.number("arc_one_way") and reverse:
-        raise record.fault(f"the arc {name} is one-way but has a reverse capacity. Correct one of them.")
-    arc["arc_one_way"] = 1
-    back = arc | {"arc_from": arc["arc_to"], "arc_to": arc["arc_from"], "arc_existing": reverse}
-    if arc.get("arc_max") is not None:
-        back["arc_max"] = reverse + record.number("arc_max") - forward
-    return {name: arc, f"{name}_back": back} if reverse else {name: arc}
-
-
-def _set_costs(arcs: dict[str, Row], cost: float | None) -> None:
+def _fix_arcs_without_cost(arcs: dict[str, Row]) -> None:
     free = []
     for name, arc in arcs.items():
-        if cost is not None:
-            arc["arc_cost"] = cost
         if arc.get("arc_cost") is None:
             # Without a cost, an arc with no limit would be free capacity.
             arc.setdefault("arc_max", number(arc, "arc_existing"))
@@ -153,15 +147,3 @@ def _set_costs(arcs: dict[str, Row], cost: float | None) -> None:
                 free.append(name)
     if free:
         warn(f"these arcs can grow at no cost: {listing(free)}. Give them an arc_cost.")
-
-
-def _warn_of_split_ties(arcs: dict[str, Row]) -> None:
-    one_way = {(arc["arc_from"], arc["arc_to"]) for arc in arcs.values() if arc.get("arc_one_way")}
-    halves = {name: arc for name, arc in arcs.items() if arc.get("arc_one_way")}
-    apart = [
-        name
-        for name, arc in halves.items()
-        if (arc["arc_to"], arc["arc_from"]) in one_way and (arc.get("arc_outage_rate") or arc.get("arc_cost"))
-    ]
-    if apart:
-        warn(f"each direction of a tie is an arc that fails, grows and is paid for on its own: {listing(apart)}.")

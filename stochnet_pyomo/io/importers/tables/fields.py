@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Literal
 
 from stochnet_pyomo.io.importers.network_file import VOCABULARY
@@ -13,7 +14,7 @@ _EXTRA_FIELDS = {
     "NODES": "node",
     "ARCS": "arc arc_status arc_reverse_capacity arc_tap_ratio arc_outage_frequency arc_failure_time arc_loss",
     "UNITS": "unit unit_plant unit_status unit_count unit_kind unit_failure_time unit_energy unit_storage_hours "
-    "unit_charge_power unit_round_trip_efficiency",
+    "unit_charge_power unit_round_trip_efficiency unit_maintenance_length",
     "CANDIDATES": "candidate candidate_count candidate_failure_time candidate_kind candidate_storage_hours "
     "candidate_round_trip_efficiency",
     "STORAGES": "storage storage_status storage_position storage_charge_power storage_round_trip_efficiency "
@@ -74,6 +75,8 @@ _FORMS = {  # besides the name, and the name without its first word
     "arc_max": "maximum max_capacity",
     "arc_reactance": "x br_x",
     "arc_tap_ratio": "tap tr_ratio ratio",
+    "arc_phase_shift": "shift shift_angle phase_shift_angle",
+    "arc_phase_shift_range": "shift_range",
     "arc_controllable": "hvdc",
     "arc_efficiency": "transmission_efficiency line_efficiency",
     "arc_loss": "losses loss_rate loss_factor line_loss line_losses transmission_loss transmission_losses",
@@ -106,6 +109,22 @@ _FORMS = {  # besides the name, and the name without its first word
     "storage_standing_loss": "self_discharge",
 }
 
+_PLANNED = (
+    r"(?:unit|annual|yearly)?(?:(?:scheduled|sched|planned)?maint(?:enance)?(?:outage)?|(?:scheduled|planned)outages?)"
+)
+_SPANS = r"(?:weeks|wks?|days|hours|hrs?|h|d)"
+PATTERNS = {  # for headers, without case or punctuation, that have too many forms to list
+    "unit_maintenance_length": re.compile(
+        rf"(?:{_PLANNED}(?:(?:duration|length|time|period)?(?:in)?{_SPANS}|(?:duration|length|time)(?:week|day|hour)?)"
+        rf"|{_SPANS}(?:of|on|in)?{_PLANNED})(?:(?:per|a)?(?:year|yr|annum|a))?|(?:scheduled|planned)maint(?:enance)?"
+    ),
+    "unit_maintenance_start": re.compile(
+        rf"{_PLANNED}(?:(?:starts?|begins?|from)(?:week|wk|day|hour|row|period|date)?|week|date)(?:ofyear|number|no)?"
+        rf"|(?:start|first)(?:week|day|date)?(?:of)?{_PLANNED}|startweek"
+    ),
+}
+MAINTENANCE_FIELDS = ("unit_maintenance_length", "unit_maintenance_periods", "unit_maintenance_start")
+
 _PREFERRED = {"storage": ["gen_uid"]}  # in RTS-GMLC, "Storage" names one of a plant's two basins
 _LAST_RESORTS = {  # if no other form is there; those after a | only if none before it is
     "unit_capacity": "mw nameplate nameplate_capacity installed_capacity max_capacity | existing_cap reg_cap "
@@ -118,10 +137,11 @@ _LAST_RESORTS = {  # if no other form is there; those after a | only if none bef
 }
 # Only suggested, since reading them makes lines fail that did not.
 SUGGESTED = {"arc_outage_frequency": "perm_outrate failure_rate", "arc_repair_time": "duration"}
+SUGGESTED["unit_maintenance_length"] = "maintenance maint planned_outage"  # which may as well be a cost or a rate
 _QUANTITIES: dict[Quantity, tuple[str, ...]] = {  # by the end of a field's name; the first that fits
     "name": (*(fields[0] for fields in FIELDS.values()), "_node", "_from", "_to"),
-    "text": ("_column", "_file", "_family", "_kind", "_position", "_plant", "_technology"),
-    "flag": ("_status", "_one_way", "_controllable"),
+    "text": ("_column", "_file", "_family", "_kind", "_position", "_plant", "_technology", "_start", "_fails_with"),
+    "flag": ("_status", "_one_way", "_controllable", "_wraps_around"),
     "rate": ("_marginal_cost", "_variable_om", "_fuel_price", "_fuel_cost", "_heat_rate", "_emission_rate"),
     "price": ("_cost",),
     "energy": ("_energy", "_energy_existing", "_energy_max", "_energy_unit_size"),

@@ -20,6 +20,7 @@ from stochnet_pyomo.files.units_of_measure import (
 from stochnet_pyomo.io.importers.tables.fields import (
     FIELDS,
     ONE_COLUMN_ONLY,
+    PATTERNS,
     RUNNING_FIELDS,
     SUGGESTED,
     forms,
@@ -29,6 +30,7 @@ from stochnet_pyomo.io.importers.tables.fields import (
 from stochnet_pyomo.io.importers.tables.prices import price_in
 
 _UNITS = {"power": MEGAWATTS, "energy": MEGAWATT_HOURS, "share": SHARES, "time": HOURS}
+_PLAIN_UNITS = ("-", "ohm", "ohms", "0/1", "y/n", "deg", "degree", "degrees", "°", "rad", "radians")
 
 
 class HeaderMap:
@@ -114,6 +116,7 @@ def warn_of_unused(table: Table, set_name: str, found: dict[str, str], otherwise
 def matches(field: str, spellings: list[str], columns: list[str]) -> list[str]:
     fitting = {column: names for column in columns if (names := _names(column, field))}
     found = [column for form in spellings for column, names in fitting.items() if squeezed(form) in names]
+    found += [column for column in columns if field in PATTERNS and PATTERNS[field].fullmatch(squeezed(column))]
     return sorted(dict.fromkeys(found), key=lambda column: "ohm" in folded(column))  # per unit serves better
 
 
@@ -131,7 +134,8 @@ def _names(header: str, field: str) -> set[str]:
         return {squeezed(header), squeezed(split_unit(header)[0] if is_priced else header)}
     if kind == "energy" and not unit and squeezed(header) in ("capacity", "size"):
         return set()
-    if unit and unit not in _UNITS.get(kind, ()) and not (kind == "number" and SHARES.get(unit) == 1):
+    is_ratio = kind == "number" and unit in SHARES and (SHARES[unit] == 1 or field.endswith("_share"))
+    if unit and unit not in _UNITS.get(kind, ()) and not is_ratio:
         return {squeezed(header)} if unit in HOURS else set()
-    is_remark = not unit and split_unit(header)[1] not in ("-", "ohm", "ohms", "0/1", "y/n")
+    is_remark = not unit and split_unit(header)[1] not in _PLAIN_UNITS
     return {squeezed(header)} if is_remark else {squeezed(header), squeezed(split_unit(header)[0])}

@@ -10,7 +10,8 @@ from stochnet_pyomo.files.periods.weather import follows_weather, missing_profil
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
 from stochnet_pyomo.io.importers.firm_capacity import price_firm_energy, warn_of_yearly_costs
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number, scaled
-from stochnet_pyomo.io.importers.tables.arcs import read_arcs
+from stochnet_pyomo.io.importers.tables.arcs import base_power, read_arcs
+from stochnet_pyomo.io.importers.tables.maintenance import has_maintenance, set_maintenance
 from stochnet_pyomo.io.importers.tables.options import POWER_UNITS, TableOptions
 from stochnet_pyomo.io.importers.tables.outages import set_outage_rates, set_repair_periods
 from stochnet_pyomo.io.importers.tables.places import Places
@@ -24,6 +25,7 @@ from stochnet_pyomo.io.importers.tables.storage import (
     gathered_storages,
     is_new_storage,
     is_storage,
+    link_to_units,
     sounds_like_storage,
 )
 from stochnet_pyomo.io.importers.tables.time_series import TimeSeries
@@ -104,7 +106,7 @@ class _Importer:
             raise InputError("the table has no rows. Add one for each node.", file=next(iter(files.nodes), None))
         copies, counted = self._add_units(units, places)
         self._add_candidates(candidates, places)
-        self.series.attach(files.load, files.profiles, counted)
+        self.series.attach(files.load, files.profiles, counted, places.names)
         if options.dispatch:
             plants = {"unit": copies, "candidate": candidates}
             set_running_costs(plants, MEGAWATTS[self.power_unit], emissions_count=options.emissions_count)
@@ -118,6 +120,8 @@ class _Importer:
         if options.dispatch:
             self._finish_dispatch()
         network.scalars = self._scalars() | network.scalars
+        periods = number(network.scalars, "periods_per_year") or None
+        set_maintenance(copies, self.series.timeline, periods, is_weighted=self.series.is_weighted)
 
     def _add_units(self, units: list[Record], places: Places) -> tuple[list[Record], dict[str, list[str]]]:
         """Add the units. Return a record for each, and the names of the copies of those that have a count."""
@@ -154,6 +158,8 @@ class _Importer:
         from_units = [unit for unit in units if is_storage(unit) and not unit.values.get("unit_file")]
         for unit in from_units:
             del self.network.units[str(unit.values["unit"])]
+        if planned := [unit.values["unit"] for unit in from_units if has_maintenance(unit)]:
+            warn(f"stores have no planned maintenance, so that of these is left out: {listing(planned)}.")
         units[:] = [unit for unit in units if unit.values["unit"] in self.network.units]
         new = [one for one in candidates if is_new_storage(one) and not one.values.get(_CANDIDATE_PROFILE)]
         for candidate in new:
@@ -168,6 +174,7 @@ class _Importer:
             if name not in placed:
                 store.values["storage_node"] = places.node(store, "storage_node")
         self.network.storages = finish_storages(stores, self.options.storage_hours, self.series.step_hours or 1)
+        link_to_units(stores, self.network.units)
         return list(stores.values())
 
     def _warn_of_firm_units(self, units: list[Record]) -> None:
@@ -264,6 +271,9 @@ class _Importer:
             "power_unit": POWER_UNITS[self.power_unit] if is_converted else None,
             "demand_scale": options.load_scale if has_table and options.load_scale != 1 else None,
             "demand_common_correlation": options.correlation or None,
+            "demand_forecast_error": options.forecast_error or None,
+            "operating_reserve": options.operating_reserve or None,
+            "base_power": base_power(self.network.arcs, options, self.power_unit),
             "emission_limit": options.emission_limit,
             "emission_cost": options.emission_cost,
         }

@@ -30,15 +30,21 @@ class TableOptions:
     dispatch: bool = False
     emission_limit: float | None = None  # tonnes a year
     emission_cost: float | None = None  # of a tonne
+    maintenance: bool = True
+    year_weights: Sequence[str] = ()  # YEAR=WEIGHT
+    forecast_error: float | None = None
+    operating_reserve: float | None = None
+    base_mva: float | None = None
     yearly_flag: str | None = None  # A flag besides these that needs the length of a year, such as --eue.
 
     def __post_init__(self) -> None:
         check_range("--p", self.p, 1, positive=True)
         check_range("--correlation", self.correlation, 1)
-        for name in ("load_scale", "periods_per_year", "storage_hours"):
+        for name in ("load_scale", "periods_per_year", "storage_hours", "base_mva"):
             check_range(f"--{name.replace('_', '-')}", getattr(self, name), positive=True)
-        for name in ("lole", "node_cost", "arc_cost", "emission_limit", "emission_cost"):
+        for name in ("lole", "node_cost", "arc_cost", "emission_limit", "emission_cost", "operating_reserve"):
             check_range(f"--{name.replace('_', '-')}", getattr(self, name))
+        check_range("--forecast-error", self.forecast_error, 1)
         if self.emissions_count and not self.dispatch:
             raise InputError("a limit or a price on emissions counts only in a dispatch. Add --dispatch.")
         check_flow_model(self.flow_model)

@@ -57,6 +57,11 @@ class Places:
         names = list(dict.fromkeys(usual.values())) or [_ONLY_NODE]
         return cls({name: {"node_cost": options.node_cost} for name in names}, {name: name for name in names})
 
+    @property
+    def names(self) -> list[str]:
+        """The names of the nodes, and of the buses that were merged into them."""
+        return [*self.nodes, *self._node_of]
+
     def node(self, record: Record, field: str) -> str:
         if field not in record.values:
             if len(self.nodes) > 1:

@@ -9,7 +9,7 @@ from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.files.numbers import is_missing, parse_number
 from stochnet_pyomo.files.table import Table, read_table
 from stochnet_pyomo.files.units_of_measure import MEGAWATTS, stated_unit
-from stochnet_pyomo.io.importers.tables.fields import FIELDS, RUNNING_FIELDS, forms, quantity
+from stochnet_pyomo.io.importers.tables.fields import FIELDS, MAINTENANCE_FIELDS, RUNNING_FIELDS, forms, quantity
 from stochnet_pyomo.io.importers.tables.headers import HeaderMap, matches, warn_of_unused
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 from stochnet_pyomo.io.importers.tables.rates import rate_in
@@ -58,6 +58,9 @@ class Reader:
 
     def _read(self, table: Table, set_name: str) -> list[Record]:
         columns, name = self.headers.columns(table, set_name), FIELDS[set_name][0]
+        unwanted = [] if self.options.maintenance else [columns.pop(f) for f in MAINTENANCE_FIELDS if f in columns]
+        if unwanted:
+            self.heading.append(f"Columns left out by --no-maintenance: {listing(unwanted)}.")
         area = {folded(self.options.area_column)} if set_name == "NODES" and self.options.area_column else set()
         kind = f"{name}_kind"
         kinds = matches(kind, forms(kind), table.columns) if kind in FIELDS[set_name] else []
@@ -66,7 +69,7 @@ class Reader:
             columns = {
                 field: column for field, column in columns.items() if field != kind or column != columns.get(name)
             }
-        otherwise_used = self._used_by_options | area | set(map(folded, kinds))
+        otherwise_used = self._used_by_options | area | set(map(folded, [*kinds, *unwanted]))
         columns, named = self._with_running_costs(table, set_name, columns)
         warn_of_unused(table, set_name, columns, otherwise_used | set(map(folded, named)))
         pairs = ", ".join(f"{field} from '{column}'" for field, column in columns.items())

@@ -38,13 +38,25 @@ _MAY_BE_EMPTY = (
     "_reactance",
     "_tap_ratio",
     "_reverse_capacity",
+    "_back_share",
+    "_phase_shift",
+    "_phase_shift_range",
+    "_maintenance_length",
+    "_maintenance_periods",
     "_power_cost",
     "_energy_cost",
 )
 _MAY_BE_UNNAMED = ("arc",)
 _NO_LIMIT = -1  # as GenX and other planning models write it
 _MISSING_CODES = (-999, -9999, -99999)  # as written, in whatever unit
-_MAY_BE_NEGATIVE = ("demand_mean", "arc_reactance", "arc_reverse_capacity", "_marginal_cost", "_emission_rate")
+_MAY_BE_NEGATIVE = (
+    "demand_mean",
+    "arc_reactance",
+    "arc_reverse_capacity",
+    "_phase_shift",
+    "_marginal_cost",
+    "_emission_rate",
+)
 _LIMITS = (
     *((f"{size}_existing", f"{size}_max") for size in ("node", "arc", "candidate", "storage_power", "storage_energy")),
     ("unit_derated_capacity", "unit_capacity"),
@@ -108,7 +120,10 @@ def _cells(table: Table, field: str, column: str, power_unit: str) -> Sequence[V
         return [None if text in ("", ".") else _text(table, field, text) for text in texts]
     factor = _factor(field, column, power_unit)
     # A cell with its own percent sign is a fraction already, whatever the header says.
-    factors = [1.0 if kind == "share" and has_sign else factor for has_sign in table.shows_percent(column)]
+    factors = [
+        1.0 if (kind == "share" or field.endswith("_share")) and has_sign else factor
+        for has_sign in table.shows_percent(column)
+    ]
     figures = table.numbers(column, optional=True)
     if field.endswith("_max") and _NO_LIMIT in figures:
         warn(f"column '{column}': {_NO_LIMIT} is read as no limit.", file=table.name)
@@ -132,6 +147,8 @@ def _factor(field: str, column: str, power_unit: str) -> float:
         return (MEGAWATTS | MEGAWATT_HOURS).get(unit, base) / base
     if kind == "share":
         return SHARES.get("%" if squeezed(column) == _RTS_GMLC_PERCENT else unit, 1.0)
+    if field.endswith("_share"):  # which may be above 1
+        return SHARES.get(unit, 1.0)
     return HOURS.get(unit, 1.0) if kind == "time" else 1.0
 
 

@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import replace
 
-from stochnet_pyomo.errors import listing, warn
+from stochnet_pyomo.errors import listing, suggest, warn
 from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.io.importers.network_file import LEAST_RETENTION, Row, scaled
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
@@ -111,6 +111,11 @@ def finish_storages(stores: dict[str, Record], hours: float | None, step_hours: 
             values["storage_charge_share"] = scaled(store.number("storage_charge_power"), 1 / power)
         if loss := store.number("storage_standing_loss"):
             values["storage_retention"] = max((1 - loss) ** step_hours, LEAST_RETENTION)
+        values["storage_wraps_around"] = values.get("storage_wraps_around") or None
+        if values["storage_wraps_around"]:
+            if store.number("storage_initial_fill") or store.number("storage_initial_energy"):
+                raise store.fault(f"{name} starts as the year ends, but has an initial level too. Keep one.")
+            values.update(storage_initial_fill=None, storage_initial_energy=None)
         if start := store.number("storage_initial_energy"):
             if start > energy:
                 raise store.fault(f"{name} starts with more energy than it can hold. Correct one of the two.")
@@ -124,6 +129,18 @@ def finish_storages(stores: dict[str, Record], hours: float | None, step_hours: 
     if split:
         warn(f"the round-trip loss of these stores is split evenly between charging and discharging: {listing(split)}.")
     return {name: store.values for name, store in stores.items()}
+
+
+def link_to_units(stores: dict[str, Record], units: dict[str, Row]) -> None:
+    """Check the unit that each store fails with, whose outages take the place of its own."""
+    for name, store in stores.items():
+        if (unit := store.values.get("storage_fails_with")) is None:
+            continue
+        if unit not in units:
+            raise store.fault(f"{name} fails with '{unit}', which is no unit.{suggest(unit, units)}")
+        if store.number("storage_outage_rate"):
+            raise store.fault(f"{name} fails with {unit}, but has an outage rate of its own too. Keep one.")
+        store.values.update(storage_outage_rate=None, storage_repair_time=None)
 
 
 def _set_efficiencies(store: Record) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from stochnet_pyomo.errors import InputError, listing, nearest, warn
 from stochnet_pyomo.files.clock import Timeline, span_text, step_text
 from stochnet_pyomo.files.names import folded, squeezed, words
 from stochnet_pyomo.files.numbers import looks_numeric
-from stochnet_pyomo.files.periods.period_table import PeriodTable, bare_name, read_periods
+from stochnet_pyomo.files.periods.period_table import Floats, PeriodTable, bare_name, read_periods
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number
 from stochnet_pyomo.io.importers.tables.options import TableOptions
+from stochnet_pyomo.io.importers.tables.subjects import subject
+from stochnet_pyomo.io.importers.tables.weather_years import YEAR, YearColumns, dated_years, shared_years, weighted
 
 _HOURS_OF_A_YEAR = (8736, 8784)  # at least and at most
-_ABOUT_A_SERIES = {"load", "demand", "output", "generation", "profile", "actual"}
-_ABOUT_A_SERIES |= {"area", "zone", "region", "node", "bus"}
 
 
 class TimeSeries:
@@ -29,6 +28,9 @@ class TimeSeries:
         self.stated_units: set[str] = set()
         self._tables: dict[str, PeriodTable] = {}
         self._groups: dict[str, list[str]] = {}  # the units that a column of each name is for
+        self._years_of: dict[str, set[str]] = {}  # of each series that has a column for each weather year
+        self._guessed: set[tuple[str, str]] = set()  # names, with the series of that kind that each was given
+        self._loads: list[dict[str, Floats]] = []  # of each node by weather year, or under "" for all
 
     @property
     def step_hours(self) -> float | None:
@@ -45,19 +47,28 @@ class TimeSeries:
         is_whole = years and _HOURS_OF_A_YEAR[0] <= hours / years <= _HOURS_OF_A_YEAR[1]
         return round(len(self.timeline) / years) if is_whole else None
 
-    def attach(self, load: Sequence[str], profiles: Sequence[str], counted: dict[str, list[str]]) -> None:
+    @property
+    def is_weighted(self) -> bool:
+        """True if the first table has a column of weights, which shows that its rows are a sample."""
+        columns = next((table.unused for table in self._tables.values()), [])
+        return any(not {"weight", "weights", "weighting", "probability"}.isdisjoint(words(one)) for one in columns)
+
+    def attach(
+        self, load: Sequence[str], profiles: Sequence[str], counted: dict[str, list[str]], places: Sequence[str]
+    ) -> None:
         """Attach the load and profile tables. `counted` lists the copies of each unit that has a count."""
         network = self.network
         self._groups = {name: [name] for name in network.units}
         self._groups |= {name: copies for name, copies in counted.items() if name not in network.units}
         for file in load:
-            self._attach_load(file)
+            self._attach_load(file, places)
         for file in profiles:
             self._attach_profiles(file)
         for name, unit in network.units.items():
             if unit.get("unit_column") and not unit.get("unit_file"):
                 message = f"no --profile table has the column '{unit['unit_column']}' of the unit {name}. Add it."
                 raise InputError(message)
+        self._settle_years()
         taken = {column for table in self._tables.values() for column in table.used}
         idle = [name for name in (*network.nodes, *self._groups, *network.candidates) if name not in taken]
         for table in self._tables.values():
@@ -65,31 +76,52 @@ class TimeSeries:
                 shown = listing(unused, len(unused))
                 warn(f"these columns match no node or unit, and are not used: {shown}.", file=table.path)
 
-    def _attach_load(self, file: str) -> None:
+    def _settle_years(self) -> None:
+        """Set the weather years and their weights, and the peak load in those years."""
+        network, pairs = self.network, self.options.year_weights
+        years = shared_years(self._years_of) if self._years_of else []
+        if years and self.timeline is not None:
+            if len(dated_years(self.timeline)) > 1 and len(self.timeline) * (self.step_hours or 1) > 1.02 * 8784:
+                cause = (
+                    f"the rows of {self.timeline.name} run through several years, yet there is a column for each year"
+                )
+                raise InputError(f"{cause} of {listing(self._years_of)}. Give the years as rows or as columns in all.")
+            network.time_span = f"{network.time_span}, in each of {len(years)} weather years ({listing(years)})"
+        if years or pairs:
+            network.weather_years = weighted(years or dated_years(self.timeline), pairs)
+        if self._loads:
+            totals = (sum(load.get(year, load.get("", 0)) for load in self._loads) for year in years or [""])
+            network.peak_load = max(float(np.max(total)) for total in totals) * self.options.load_scale
+
+    def _attach_load(self, file: str, places: Sequence[str]) -> None:
         """Give each node its column of the load table. A node that has none keeps its demand_mean."""
         nodes, table = self.network.nodes, self._open(file)
         self.network.scalars["demand_file"] = file
         series = [column for column in table.columns if table.is_numeric(column)]
-        if len(nodes) == len(series) == 1:
+        yearly = YearColumns(table, [*places, *_named(nodes, "demand_column")])
+        if len(nodes) == 1 and (whole := yearly.covering(series)):
+            (only,) = nodes.values()
+            only["demand_column"] = only.get("demand_column") or whole
+        elif len(nodes) == len(series) == 1:
             ((name, only),) = nodes.items()
             only["demand_column"] = only.get("demand_column") or series[0]
             if looks_numeric(series[0]) and not table.has(name):
                 warn(f"its first row, '{series[0]}', is read as a header. If it is data, add one.", file=table.path)
-        load, without, replaced = np.zeros(len(table)), [], []
+        without, replaced = [], []
         for name, node in nodes.items():
-            column = node.get("demand_column") or self._column_for(name, table)
+            column = node.get("demand_column") or self._column_for(name, yearly)
             if column is None:
                 without.append(name)
                 continue
-            self.stated_units.add(table.unit(column))
-            load += table.load(column)
+            columns = self._by_year(str(column), yearly)
+            self.stated_units.update(map(table.unit, columns.values()))
+            self._loads.append({year: table.load(own) for year, own in columns.items()})
             if number(node, "demand_mean") or node.get("demand_family") not in (None, "normal"):
                 replaced.append(name)
             is_plain = not node.get("demand_column") and folded(column) == folded(name)
             node.update(demand_mean=None, demand_family=None, demand_column=None if is_plain else column)
             node["demand_sd"] = node.get("demand_sd") or None
         self._settle_nodes_without_load(table, without)
-        self.network.peak_load = float(load.max()) * self.options.load_scale
         if replaced:
             warn(f"its columns take the place of the mean demand of these nodes: {listing(replaced)}.", file=table.path)
         if spread := [name for name, node in nodes.items() if name not in without and node["demand_sd"]]:
@@ -98,14 +130,21 @@ class TimeSeries:
     def _attach_profiles(self, file: str) -> None:
         network, table = self.network, self._open(file)
         used_before = len(table.used)
+        named_columns = (
+            *_named(network.units, "unit_column"),
+            *_named(network.candidates, "candidate_availability_column"),
+        )
+        yearly = YearColumns(table, [*self._groups, *network.candidates, *named_columns])
         for name, members in self._groups.items():
             units = {member: network.units[member] for member in members}
             named = units[members[0]].get("unit_column")
-            column = table.find(named) if named else self._column_for(name, table)
+            named = None if (members[0], named) in self._guessed else named
+            column = yearly.find(named) if named else self._column_for(name, yearly)
             if column is not None and (name in network.units or not named):
-                self._attach_output(name, units, table, column, file)
-        self._attach_availability("candidate", network.candidates, table, file)
-        self._attach_availability("node", network.nodes, table, file)
+                self._attach_output(name, units, yearly, column, file)
+                self._guessed.update((member, column) for member in members if not named and YEAR in column)
+        self._attach_availability("candidate", network.candidates, yearly, file)
+        self._attach_availability("node", network.nodes, yearly, file)
         if len(table.used) == used_before:
             hints = listing(f"{column}{nearest(column, self._groups)}" for column in table.columns)
             raise table.table.error(
@@ -133,16 +172,23 @@ class TimeSeries:
         self.stated_units.add(table.unit(column))
         return table.numbers(column)
 
-    def _column_for(self, name: str, table: PeriodTable) -> str | None:
-        """Return the column for a name, even under a header such as `Zone A load`, or else None."""
+    def _by_year(self, series: str, yearly: YearColumns) -> dict[str, str]:
+        """Return a series' column for each weather year, or its one column under "", and note its years."""
+        if columns := yearly.years(series):
+            self._years_of[f"'{series}' in {yearly.table.table.name}"] = set(columns)
+        return columns or {"": series}
+
+    def _column_for(self, name: str, yearly: YearColumns) -> str | None:
+        """Return the column for a name, even under a header such as `Zone A load` or `A 2007`, or else None."""
+        table = yearly.table
         column = table.find(name)
         if column is None:
             wanted = squeezed(name)
-            alike = [other for other in table.columns if _subject(other) == wanted and folded(other) not in table.names]
+            alike = [other for other in table.columns if subject(other) == wanted and folded(other) not in table.names]
             column = alike[0] if len(alike) == 1 else None
         if column is not None and folded(bare_name(column)) != folded(name):
             warn(f"the column '{column}' is taken for '{name}'.", file=table.path)
-        return column
+        return yearly.named_after(name) if column is None else column
 
     def _settle_nodes_without_load(self, table: PeriodTable, without: list[str]) -> None:
         nodes = self.network.nodes
@@ -151,8 +197,8 @@ class TimeSeries:
         if not table.used or (unused and lacking):
             raise table.table.error(
                 f"no column for the nodes {listing(lacking or without)}, and no node for the columns "
-                f"{listing(unused) or '(none)'}. Name the columns after the nodes, give the nodes a demand_column or a "
-                "demand_mean, or merge buses with --area-column."
+                f"{listing(unused) or '(none)'}. Name the columns after the nodes (as in north, or north_2007 for a "
+                "weather year), give the nodes a demand_column or a demand_mean, or merge buses with --area-column."
             )
         for name in lacking:
             nodes[name]["demand_mean"] = 0
@@ -161,11 +207,18 @@ class TimeSeries:
                 f"it has no column for {listing(without)}, whose demand is its demand_mean or else 0.", file=table.path
             )
 
-    def _attach_output(self, name: str, units: dict[str, Row], table: PeriodTable, column: str, file: str) -> None:
-        first = next(iter(units.values()))
+    def _attach_output(self, name: str, units: dict[str, Row], yearly: YearColumns, column: str, file: str) -> None:
+        first, table = next(iter(units.values())), yearly.table
         if first.get("unit_file"):
             raise table.table.error(f"the unit {name} has a profile in {first['unit_file']} already. Keep only one.")
-        capacity, shares = number(first, "unit_capacity"), table.shares(column)
+        for own in self._by_year(column, yearly).values():
+            self._check_output(name, number(first, "unit_capacity"), len(units), table, own)
+        for member, unit in units.items():
+            is_plain = not unit.get("unit_column") and folded(column) == folded(member)
+            unit.update(unit_file=file, unit_column=None if is_plain else column)
+
+    def _check_output(self, name: str, capacity: float, copies: int, table: PeriodTable, column: str) -> None:
+        shares = table.shares(column)
         output = self._numbers(table, column) if shares is None else capacity * shares
         if (output < 0).any():
             raise table.fault(column, int((output < 0).argmax()), "a unit's output must not be negative.")
@@ -173,35 +226,38 @@ class TimeSeries:
             warn(f"the profile of {name} never exceeds 1. It is read as output; for shares, end its header in (p.u.).")
         if shares is None and 0 <= 1.05 * capacity < output.max():
             peak = f"the profile of {name} reaches {output.max():g}, above its capacity of {capacity:g}"
-            if len(units) > 1:
-                raise table.fault(column, int(output.argmax()), f"{peak}. Give the output of one of its {len(units)}.")
+            if copies > 1:
+                raise table.fault(column, int(output.argmax()), f"{peak}. Give the output of one of its {copies}.")
             warn(f"{peak}, and is cut to that. Raise the capacity to use it all.", file=table.path)
-        for member, unit in units.items():
-            is_plain = not unit.get("unit_column") and folded(column) == folded(member)
-            unit.update(unit_file=file, unit_column=None if is_plain else column)
 
-    def _attach_availability(self, thing: str, rows: dict[str, Row], table: PeriodTable, file: str) -> None:
-        field, scalars = f"{thing}_availability_column", self.network.scalars
+    def _attach_availability(self, thing: str, rows: dict[str, Row], yearly: YearColumns, file: str) -> None:
+        field, scalars, table = f"{thing}_availability_column", self.network.scalars, yearly.table
         for name, row in rows.items():
-            named = row.get(field)
+            named = None if (name, row.get(field)) in self._guessed else row.get(field)
             if named is None and thing == "node":
                 continue
-            column = table.find(named) if named else self._column_for(name, table)
+            column = yearly.find(named) if named else self._column_for(name, yearly)
             if column is None:
                 continue
-            shares = table.shares(column)
-            shares = table.numbers(column) if shares is None else shares
-            for period in np.flatnonzero((shares < 0) | (shares > 1))[:1]:
-                cause = f"the profile of a {thing} is a share of its capacity, from 0 to 1. Divide it by the capacity."
-                raise table.fault(column, int(period), cause)
+            for own in self._by_year(column, yearly).values():
+                _check_shares(thing, table, own)
+            if not named and YEAR in column:
+                self._guessed.add((name, column))
             if scalars.setdefault(f"{thing}_availability_file", file) != file:
                 raise table.table.error(f"the profiles of {thing}s must be in one table. Move '{column}' there.")
             row[field] = column
 
 
-@lru_cache(maxsize=2**14)
-def _subject(header: str) -> str:
-    return squeezed(" ".join(word for word in words(bare_name(header)) if word not in _ABOUT_A_SERIES))
+def _named(rows: dict[str, Row], field: str) -> list[str]:
+    return [str(row[field]) for row in rows.values() if row.get(field)]
+
+
+def _check_shares(thing: str, table: PeriodTable, column: str) -> None:
+    shares = table.shares(column)
+    shares = table.numbers(column) if shares is None else shares
+    for period in np.flatnonzero((shares < 0) | (shares > 1))[:1]:
+        cause = f"the profile of a {thing} is a share of its capacity, from 0 to 1. Divide it by the capacity."
+        raise table.fault(column, int(period), cause)
 
 
 def _span(timeline: Timeline) -> str:
