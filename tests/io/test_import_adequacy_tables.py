@@ -113,6 +113,8 @@ def test_the_length_of_maintenance_becomes_whole_rows(read, header, cell, days):
         ("Maintenance start", "2030-03-01", dated("2020-01-01", 366), (14, 61)),
         ("Maintenance start", "2030-03-01", dated("2021-01-01", 730), (14, 60)),
         ("Maintenance start", "20300301", numbered("day", 365), (14, 60)),
+        ("Maintenance start", 45033, DAYS, (14, 107)),
+        ("Maintenance start (hour)", 2017, DAYS, (14, 85)),
         ("Maintenance start date", "Mar 15", DAYS, (14, 74)),
         ("Maintenance start date", "15.03.2023", DAYS, (14, 74)),
     ],

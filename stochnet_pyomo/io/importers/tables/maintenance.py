@@ -149,11 +149,12 @@ def _starts(table: Table, units: list[Record]) -> list[tuple[int, tuple[float, s
     if not rows:
         return []
     filled, texts, parts = table.select(rows), [cells[row] for row in rows], set(words(column))
-    if "date" in parts or not all(map(looks_numeric, texts)) or all(map(_is_long_date, texts)):
+    is_row = parts & {"row", "period"} or squeezed(column) == squeezed(_START)
+    unit = _stated_unit(column) or ("row" if is_row else None)
+    # A number such as 20240131, or a spreadsheet's serial date, is too large for anything but a row.
+    are_dates = (unit or _length_unit(columns)) != "row" and all(map(looks_like_date, texts))
+    if are_dates or "date" in parts or not all(map(looks_numeric, texts)):
         return [(row, (float(time), "date")) for row, time in zip(rows, _dates(filled, column), strict=True)]
-    unit = _stated_unit(column) or (
-        "row" if parts & {"row", "period"} or squeezed(column) == squeezed(_START) else None
-    )
     if unit is None:
         unit = _length_unit(columns)
         repair = "If not, end it in (week), (day), (hour) or (row)."
@@ -165,11 +166,6 @@ def _starts(table: Table, units: list[Record]) -> list[tuple[int, tuple[float, s
             span = "from 1" if unit == "row" else f"from 1 to {most}"
             raise filled.fault(column, at, f"a {unit} of the year is a whole number {span}, but this is {texts[at]}.")
     return [(row, (figure, unit)) for row, figure in zip(rows, figures, strict=True)]
-
-
-def _is_long_date(text: str) -> bool:
-    """Tell whether a number is a date such as 20240131. A spreadsheet's serial date could as well be a row."""
-    return len(text) == 8 and text.isdecimal() and looks_like_date(text)
 
 
 def _dates(table: Table, column: str) -> list[int]:
