@@ -88,7 +88,7 @@ def test_the_length_of_maintenance_becomes_whole_rows(read, header, cell, days):
     network, said = read(units=with_columns(header, cell))
     assert outage(network) == (days, None)
     assert (
-        ("to be scheduled" in said)
+        ("will be scheduled" in said)
         == ("unit_maintenance_periods" in network.text().split("param : UNITS")[1])
         == bool(days)
     )
@@ -124,6 +124,11 @@ def test_the_start_of_maintenance_becomes_a_row(read, header, cell, load, expect
     assert outage(read(units=with_columns(f"Maintenance weeks,{header}", f"2,{cell}"), load=load)[0]) == expected
 
 
+def test_a_year_may_be_given_in_hours_whatever_the_rows(read):
+    units = with_columns("Maint weeks,Start week", "1,50")
+    assert outage(read({"periods_per_year": 8760}, units=units, load=dated(rows=730, step="12h"))[0]) == (14, 687)
+
+
 def test_a_date_in_a_workbook_starts_maintenance(tmp_path):
     book = Workbook()
     book.active.append(["unit", "size", "Maintenance (days)", "Maintenance start"])
@@ -144,6 +149,8 @@ def test_a_date_in_a_workbook_starts_maintenance(tmp_path):
         ({}, ",30", DAYS, "a start of maintenance but no length"),
         ({}, "2,", "A\n" + "90\n" * 400, "does not say how long a row is"),
         ({}, "2,", DAYS.replace(",A", ",A,weight").replace(",90", ",90,2"), "are weighted"),
+        ({}, "2,", dated(rows=550), "has 185 rows, and another 365"),
+        ({}, "0.01,", "scenario,hour,A\n1,1,9\n1,2,9\n2,1,9\n2,2,9\n", "are scenarios"),
         ({"lole": 1}, "2,", dated(rows=672, step="h"), "only a sample of a year"),
     ],
     ids=lambda value: str(value)[:24],
@@ -191,8 +198,15 @@ def test_areas_profiles_and_weights_by_weather_year(evaluated):
     assert 1 - weighted.reliability.estimate == pytest.approx(chances[2007] / 4 + 0.1 * 3 / 4)
 
 
-def test_years_of_dated_rows_take_weights(evaluated):
-    load = dated("2021-01-01") + dated("2022-01-01").removeprefix("time,A\n").replace(",90", ",110")
+@pytest.mark.parametrize(
+    "load",
+    [
+        dated("2021-01-01") + dated("2022-01-01").removeprefix("time,A\n").replace(",90", ",110"),
+        "year,hour,A\n2021,1,90\n2021,2,90\n2022,1,110\n2022,2,110\n",
+    ],
+    ids=["dated", "labelled"],
+)
+def test_years_in_rows_take_weights(evaluated, load):
     result = evaluated("--year-weight 2021=3 --year-weight 2022=1", units=UNIT, load=load)
     assert 1 - result.reliability.estimate == pytest.approx(0.75 * 0.1 + 0.25)
 

@@ -184,9 +184,11 @@ def _year(timeline: Timeline | None, periods: float | None, *, is_weighted: bool
     """Return the rows of a year, or else why they cannot hold maintenance."""
     if timeline is None:
         return "there is no table of periods to place it in. Give one by --load."
-    if is_weighted or timeline.label_kinds == ("scenario",):
+    if is_weighted or timeline.label_kinds == ("scenario",) or ("scenario" in timeline.label_kinds and not periods):
         return f"the rows of {timeline.name} are weighted or are scenarios. Give the periods of a year in order."
     rows, starts = len(timeline), timeline.year_starts
+    if periods and periods != rows and _NEARLY * HOURS_OF_A_YEAR <= periods <= _LONGEST_YEAR:
+        periods /= timeline.step_hours or 1  # It counts the hours of a year, not its rows.
     if periods and rows % periods == 0:
         rows = int(periods)
     elif periods and rows < _NEARLY * periods:
@@ -195,6 +197,8 @@ def _year(timeline: Timeline | None, periods: float | None, *, is_weighted: bool
     elif starts is not None and len(starts) > 1:
         lengths = np.diff([*starts, rows])
         rows = int(lengths[lengths > (1 - _NEARLY) * lengths[0]].min())  # A few rows past the end are no year.
+        if rows < _NEARLY * lengths.max():
+            return f"a year of {timeline.name} has {rows:,} rows, and another {lengths.max():,}. Give whole years."
     elif periods:
         rows //= round(rows / periods)
     finest = timeline.label_kinds[-1] if timeline.label_kinds else ""
@@ -231,8 +235,8 @@ def _tell(planned: list[Record], year: _Year) -> None:
     if not planned:
         return
     fixed = sum(unit.values[_START] is not None for unit in planned)
-    counts = {"to be scheduled where it adds the least risk": len(planned) - fixed, "from a given start": fixed}
-    ways = " and ".join(f"for {count:,} unit{'s' * (count > 1)} {way}" for way, count in counts.items() if count)
+    counts = {"will be scheduled to level the risk": len(planned) - fixed, "has a given start": fixed}
+    ways = " and ".join(f"that of {count:,} unit{'s' * (count > 1)} {way}" for way, count in counts.items() if count)
     warn(f"planned maintenance is read: {ways}. It changes the indices; --no-maintenance leaves it out.")
     if year.step_hours and (hours := year.rows * year.step_hours) < _NEARLY * HOURS_OF_A_YEAR:
         cause = f"the load table is taken for the year, so all maintenance falls within its {step_text(hours)}"

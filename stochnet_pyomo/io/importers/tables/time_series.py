@@ -14,7 +14,14 @@ from stochnet_pyomo.files.periods.period_table import Floats, PeriodTable, bare_
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 from stochnet_pyomo.io.importers.tables.subjects import subject
-from stochnet_pyomo.io.importers.tables.weather_years import YEAR, YearColumns, dated_years, shared_years, weighted
+from stochnet_pyomo.io.importers.tables.weather_years import (
+    YEAR,
+    YearColumns,
+    dated_years,
+    labelled_years,
+    shared_years,
+    weighted,
+)
 
 _HOURS_OF_A_YEAR = (8736, 8784)  # at least and at most
 
@@ -81,16 +88,19 @@ class TimeSeries:
         network, pairs = self.network, self.options.year_weights
         years = shared_years(self._years_of) if self._years_of else []
         if years and self.timeline is not None:
-            if len(dated_years(self.timeline)) > 1 and len(self.timeline) * (self.step_hours or 1) > 1.02 * 8784:
+            if len(self.timeline) * (self.timeline.step_hours or 0) > 1.02 * _HOURS_OF_A_YEAR[1]:
                 cause = (
                     f"the rows of {self.timeline.name} run through several years, yet there is a column for each year"
                 )
                 raise InputError(f"{cause} of {listing(self._years_of)}. Give the years as rows or as columns in all.")
             network.time_span = f"{network.time_span}, in each of {len(years)} weather years ({listing(years)})"
+        in_rows, load = dated_years(self.timeline), self._tables.get(str(network.scalars.get("demand_file")))
+        if pairs and not years and load is not None and (labelled := labelled_years(load)):
+            network.scalars["weather_year_column"], in_rows = labelled
         if years or pairs:
-            network.weather_years = weighted(years or dated_years(self.timeline), pairs)
+            network.weather_years = weighted(years or in_rows, pairs)
         if self._loads:
-            totals = (sum(load.get(year, load.get("", 0)) for load in self._loads) for year in years or [""])
+            totals = (sum(own.get(year, own.get("", 0)) for own in self._loads) for year in years or [""])
             network.peak_load = max(float(np.max(total)) for total in totals) * self.options.load_scale
 
     def _attach_load(self, file: str, places: Sequence[str]) -> None:

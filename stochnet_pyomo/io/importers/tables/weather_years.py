@@ -10,6 +10,7 @@ from stochnet_pyomo.errors import InputError, listing, warn
 from stochnet_pyomo.files.clock import Timeline
 from stochnet_pyomo.files.names import folded, squeezed, words
 from stochnet_pyomo.files.periods.period_table import PeriodTable, bare_name
+from stochnet_pyomo.files.periods.time_columns import time_columns
 from stochnet_pyomo.io.importers.tables.subjects import PLACE_WORDS, SERIES_WORDS, subject
 
 YEAR = "{year}"
@@ -108,6 +109,14 @@ def dated_years(timeline: Timeline | None) -> list[str]:
         return []
     seconds = timeline.year_starts + 1  # The first stamp may lie just before the new year.
     return [str(year) for year in timeline.stamps[seconds[seconds < len(timeline)]].astype("datetime64[Y]")]
+
+
+def labelled_years(table: PeriodTable) -> tuple[str, list[str]] | None:
+    """Return the column that names the weather years of a table without dates, and those years, or None."""
+    columns = time_columns(table.table, table.names, None).get("year")
+    if not columns or table.timeline.clock is not None or table.timeline.year_starts is None:
+        return None
+    return columns[0], list(dict.fromkeys(table.texts(columns[0])))
 
 
 def weighted(years: Sequence[str], pairs: Sequence[str]) -> dict[str, float | None]:
