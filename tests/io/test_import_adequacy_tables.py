@@ -237,7 +237,9 @@ def test_numbers_in_names_are_no_weather_years(read, tables):
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.integers(1, 99_999), st.integers(0, 99_999))
 def test_a_back_share_never_cuts_the_reverse_limit(read, forward, reverse):
-    (arc,) = read(load=None, arcs=f"from,to,rating,reverse\nA,B,{forward / 10},{reverse / 10}\n")[0].arcs.values()
+    (arc,) = read(load=None, arcs=f"from,to,rating,reverse,FOR\nA,B,{forward / 10},{reverse / 10},0.1\n")[
+        0
+    ].arcs.values()
     written = 0 if arc.get("arc_one_way") else float(f"{arc['arc_back_share'] or 1:.15g}")
     assert reverse / 10 * (1 - 1e-15) <= written * arc["arc_existing"] <= reverse / 10 * (1 + 1e-12)
 
@@ -258,8 +260,9 @@ def test_a_tie_is_one_arc_with_a_limit_in_each_direction(evaluated, read, arcs):
     assert evaluated(arcs=arcs, **tables).reliability.estimate == pytest.approx(0.8 / 2, abs=0.01)
 
 
-def test_the_directions_of_a_tie_that_never_fails_grow_apart(read):
-    network, _ = read({"arc_cost": 1}, arcs="id,from,to,rating,reverse\na,A,B,5,3\n")
+@pytest.mark.parametrize("options", [{}, {"arc_cost": 1}])
+def test_a_tie_that_never_fails_is_an_arc_for_each_direction(read, options):
+    network, _ = read(options, arcs="id,from,to,rating,reverse\na,A,B,5,3\n")
     assert {name: arc["arc_existing"] for name, arc in network.arcs.items()} == {"a": 5, "a_back": 3}
 
 

@@ -142,7 +142,7 @@ def test_sheets_of_other_names_are_known_by_their_headers(imported, tmp_path):
             sheet.append(row)
     book.save(tmp_path / "grid.xlsx")
     grid = imported("tables", tmp_path / "grid.xlsx")
-    assert (grid["unit_capacity"], grid["arc_existing"], grid["arc_back_share"]) == ({"G1": 10}, {"L1": 5}, {"L1": 0.6})
+    assert (grid["unit_capacity"], grid["arc_existing"]) == ({"G1": 10}, {"L1": 5, "L1_back": 3})
     assert sn.evaluate(sn.load(grid["path"])).reliability.estimate == pytest.approx(0.9)
 
 

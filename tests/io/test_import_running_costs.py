@@ -187,7 +187,7 @@ def test_firm_capacity_is_never_a_source_of_free_energy(read):
 def test_losses_of_ties(read, header, cell, dispatch):
     arcs = f"id,from,to,capacity,reverse,{header}\na,town,hill,9,5,{cell}\nb,town,hill,9,9,\n"
     network, _ = read({"units": FLEET, "arcs": arcs}, dispatch=dispatch)
-    assert {name: arc["arc_efficiency"] for name, arc in network.arcs.items()} == {"a": 0.97, "b": None}
+    assert {name: arc["arc_efficiency"] for name, arc in network.arcs.items()} == {"a": 0.97, "a_back": 0.97, "b": None}
 
 
 def test_under_dc_flow_only_links_keep_their_losses(read):

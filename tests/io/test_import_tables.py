@@ -74,7 +74,7 @@ def test_a_misspelled_header_is_pointed_out_and_can_be_mapped(run):
 
 def test_a_figure_that_converts_to_a_missing_value_code_is_kept(run):
     grid = run("--power-unit", "MW", arcs="id,from,to,capacity (GW),reverse (GW)\na,1,01,1,-0.999\n")
-    assert (grid["arc_existing"], grid["arc_back_share"]) == ({"a": 1000}, {"a": 0.999})
+    assert grid["arc_existing"] == {"a": 1000, "a_back": 999}
 
 
 def test_storage_that_loses_everything_each_hour_keeps_next_to_nothing(run):

@@ -37,7 +37,7 @@ def mark_directions(table: Table, rows: list[Record]) -> None:
 
 
 def by_direction(name: str, record: Record, *, is_dc: bool) -> dict[str, Row]:
-    """Return a tie as one arc. One that may grow and never fails has an arc for each direction if its limits differ."""
+    """Return a tie as one arc, or as one for each direction if its limits differ and nothing binds the two."""
     arc, forward = record.values, record.number("arc_existing")
     if arc.get("arc_back_share") is not None and arc.get("arc_reverse_capacity") is not None:
         raise record.fault(f"the arc {name} has both a reverse capacity and a back share. Remove one of them.")
@@ -48,8 +48,9 @@ def by_direction(name: str, record: Record, *, is_dc: bool) -> dict[str, Row]:
     if reverse == forward:
         _set_back_share(arc, record.number("arc_back_share", 1))
         return {name: arc}
+    # One-way arcs keep every method and bound of sizing, so they serve wherever they mean the same.
     must_stay_whole = arc.get("arc_outage_rate") or (is_dc and not arc.get("arc_controllable"))
-    if reverse and _may_grow(arc) and not (must_stay_whole and forward):
+    if reverse and not (must_stay_whole and (forward or not _may_grow(arc))):
         arc["arc_one_way"] = 1
         return {name: arc, f"{name}_back": _turned(arc, reverse)}
     if not forward:
