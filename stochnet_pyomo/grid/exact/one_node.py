@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ from stochnet_pyomo.probability.marginals import Table
 from stochnet_pyomo.probability.sums import common_step
 
 MOST_RATINGS = 60  # Values of one unit's output. More are a profile, and lie on no useful lattice.
-MOST_UNITS = 2000
 NEGLIGIBLE = 1e-40
 
 
@@ -38,15 +36,11 @@ def risks_of_one_node(system: PowerSystem, capacities: Floats, budget: float) ->
     calendar, design, periods = system.calendar, system.split(capacities), len(system.calendar.rows)
     certain, failing = calendar.spread(system.certain_output)[:, 0], [*_existing(system)]
     for one, amount in zip((*system.nodes, *system.candidates), (*design.nodes, *design.candidates), strict=True):
-        added, shares = amount - one.firm, calendar.spread(one.availability)
-        fails = 0 < one.outage.rate < 1 and added > 0
-        certain = certain + one.firm + (not fails and (one.outage.rate < 1 or added < 0)) * added * shares
-        size = one.size_of_units(added, system.peak)
-        if (count := math.ceil(added / size - 1e-9) if fails else 0) > MOST_UNITS:
-            return None
-        two_states = Table([0, 1], [one.outage.rate, 1 - one.outage.rate])
-        sizes = [size] * (count - 1) + [added - size * (count - 1)] * fails
-        failing += [Failing(two_states, own * shares, system.chance_out(one.outage)) for own in sizes]
+        added, shares, rate = amount - one.firm, calendar.spread(one.availability), one.outage.rate
+        certain = certain + one.firm + (0.0 if rate and added > 0 else added * shares)
+        if 0 < rate < 1 and added > 0:
+            states, chance = Table([0, 1], [rate, 1 - rate]), system.chance_out(one.outage)
+            failing += [Failing(states, size * shares, chance) for size in one.unit_sizes(added, system.peak)]
     ratings = [np.unique(own.output) for own in failing]
     if system.demand.sd.any() or max(map(len, ratings), default=0) > MOST_RATINGS:
         return None
@@ -67,7 +61,7 @@ def risks_of_one_node(system: PowerSystem, capacities: Floats, budget: float) ->
         return None
     load = system.mean_load + error if system.reserve.any() else np.full(need.shape, np.inf)
     found, starts = np.zeros((2, *need.shape)), np.searchsorted(numbers[order], np.arange(len(firsts) + 1))
-    states = _states(failing, firsts, step)
+    states = _states(failing, firsts, step, width)
     _convolve(*states, order, starts, need / step, load / step, system.tolerance / step, int(width), *found)
     return PeriodRisks(found[0] @ chances, step * found[1] @ chances, work)
 
@@ -78,7 +72,7 @@ def _existing(system: PowerSystem) -> Iterator[Failing]:
             yield Failing(unit.distribution, system.calendar.spread(unit.output), system.chance_out(unit.outage))
 
 
-def _states(failing: list[Failing], periods: Ints, step: float) -> tuple[Ints, Floats, Ints]:
+def _states(failing: list[Failing], periods: Ints, step: float, most: float) -> tuple[Ints, Floats, Ints]:
     """Return the output, in steps, and the chance of every state, with a row a period; and each unit's first state."""
     outputs, chances = [np.empty((len(periods), 0))], [np.empty((len(periods), 0))]
     for distribution, output, chance_out in failing:
@@ -86,7 +80,7 @@ def _states(failing: list[Failing], periods: Ints, step: float) -> tuple[Ints, F
         outputs.append(np.outer(output[periods], distribution.values))
         chances.append(np.hstack([out * lesser / lesser.sum(), 1 - out]))
     first = np.cumsum([0, *(len(own.distribution) for own in failing)])
-    return np.round(np.hstack(outputs) / step).astype(np.int64), np.hstack(chances), first
+    return np.round(np.minimum(np.hstack(outputs) / step, most)).astype(np.int64), np.hstack(chances), first
 
 
 @kernel

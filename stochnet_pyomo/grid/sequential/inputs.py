@@ -6,12 +6,10 @@ vary, and last, if asked for, the tally of outages behind the control variates.
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 
 import numpy as np
 
-from stochnet_pyomo.errors import LimitError
 from stochnet_pyomo.grid.assets.factors import STEADY, varies
 from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.technologies import Technology
@@ -22,8 +20,6 @@ from stochnet_pyomo.grid.sequential.storages import sized, unsized_storages
 from stochnet_pyomo.grid.transport.ties import Ties, ties_of
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.sampling import Shared
-
-MOST_UNITS = 5000  # Of one candidate.
 
 
 class FixedInputs(Shared):
@@ -136,7 +132,10 @@ class SimulationInputs:
             output = added * (system.calendar.spread(shares) if len(shares) > 1 else shares[0])
             spare[technology.node] += technology.firm + output
             if technology.outage.rate and added > 0:
-                self.new_units += _unit_chains(fixed.new_units[label], technology, added, system.peak)
+                one, sizes = fixed.new_units[label], enumerate(technology.unit_sizes(added, system.peak))
+                self.new_units += [
+                    one._replace(name=f"{label} #{at}", losses=[one.losses[0] * own]) for at, own in sizes
+                ]
                 self._new_loss += system.chance_out(technology.outage) * output
         self.ties = ties_of(system.network, self.arcs, fixed.edge_series, fixed.efficiency_series)
         self.storages = sized(fixed.storages, system, design)
@@ -168,16 +167,3 @@ class SimulationInputs:
         chains = self.chains
         cycle = chains.up_scale + chains.down_scale + 1
         return float((1 + self.system.calendar.longest / cycle).sum())
-
-
-def _unit_chains(one: Chain, technology: Technology, added: float, peak: float) -> list[Chain]:
-    """Return an outage chain for each new unit. A fractional unit, as a relaxation has, fails like a full one."""
-    size = technology.size_of_units(added, peak)
-    count = math.ceil(added / size - 1e-9)
-    if count > MOST_UNITS:
-        raise LimitError(
-            f"{one.name} would have {count:,} units that fail, and the limit is {MOST_UNITS:,}. "
-            "Give it larger units, or no outage rate and an availability below 1."
-        )
-    sizes = [size] * (count - 1) + [added - size * (count - 1)]
-    return [one._replace(name=f"{one.name} #{at}", losses=[one.losses[0] * own]) for at, own in enumerate(sizes)]
