@@ -13,7 +13,7 @@ from stochnet_pyomo.grid.assets.arcs import Arc
 from stochnet_pyomo.grid.assets.factors import in_rows
 from stochnet_pyomo.grid.assets.kinds import STORAGE_SIZES
 from stochnet_pyomo.grid.assets.outage import Outage
-from stochnet_pyomo.grid.assets.storage import Storage
+from stochnet_pyomo.grid.assets.storage import STORAGE, Storage
 from stochnet_pyomo.grid.assets.technologies import Technology
 from stochnet_pyomo.grid.assets.units import Unit
 from stochnet_pyomo.grid.calendar import Calendar
@@ -84,8 +84,19 @@ class PowerSystem(Shared):
             "storage that varies by period": any(own.varies for own in self.storages),
             "storage that starts as the year ends": any(own.wraps_around for own in self.storages),
         }
-        kinds = dict.fromkeys(f"a {own.kind}" for own in self.storages if own.kind != "storage")
+        kinds = dict.fromkeys(f"a {own.kind}" for own in self.storages if own.kind != STORAGE.prefix)
         return [*(feature for feature, applies in present.items() if applies), *kinds]
+
+    @cached_property
+    def snapshot_is_no_worse(self) -> bool:
+        """True if the snapshot, with storage at its ratings, serves all that the system does, so bounds can use it."""
+        factors = [
+            *(own for arc in self.arcs for own in arc[1:]),
+            *(own for one in self.storages for own in one.factors),
+        ]
+        if self.forecast_error or any(outage.varies for _, outage in self.outages):
+            return False
+        return all(own.max() <= 1 for own in factors) and all(one.kind == STORAGE.prefix for one in self.storages)
 
     @cached_property
     def _chances(self) -> dict[tuple[object, ...], Chances]:

@@ -40,6 +40,14 @@ def declaring_built_ins(model: Any) -> Iterator[None]:
         model.component(name).is_built_in = True
 
 
+def construct_replaced_sets(model: Any) -> None:
+    """An older model may have put its own YEARS, say, in the place of ours, which our components still run over."""
+    for param in model.component_map(pyo.Param).values():
+        for members in param.index_set().subsets() if param.is_indexed() and hasattr(param, "is_built_in") else ():
+            if members.parent_block() is None:
+                members.construct()
+
+
 def members_of(model: Any, name: str) -> list[Hashable]:
     """Return a set's members, or an empty list if the set is newer than a pickled model."""
     members = model.component(name)

@@ -105,6 +105,10 @@ class Presented:
         """Draw one week of the dispatch, by technology."""
         return choose_part(self, None, "draw_dispatch", "network").draw_dispatch(ax)
 
+    def plot_maintenance(self, ax: Any = None, *, constraint: str | None = None) -> Any:
+        """Draw the planned outages of a power system's units."""
+        return choose_part(self, constraint, "draw_maintenance", "network").draw_maintenance(ax)
+
     def plot_pathway(self, ax: Any = None, *, show: str = "capacity") -> Any:
         """Draw the investment years: the "capacity" that stands, what is "built", the "cost", or the "indices"."""
         return choose_part(self.explain(), None, "draw_pathway", "year-by-year").draw_pathway(ax, show)

@@ -14,7 +14,7 @@ from stochnet_pyomo.files.periods.time_columns import ORDERED_KINDS, TimeColumns
 from stochnet_pyomo.files.table import Table
 from stochnet_pyomo.files.units_of_measure import split_unit
 
-_HOUR_LABEL = re.compile(r"(hour ?(?:ending|beginning)?|h[reb]?|period|sp|interval)?[ _]*(\d+) ?([abxd*]|dst)?")
+_HOUR_LABEL = re.compile(r"(hour ?(?:ending|beginning)?|h[reb]?|period|sp|interval)?[ _]*(\d{1,3}) ?([abxd*]|dst)?")
 _KEY_WORDS = {"zone", "area", "node", "region", "bus", "unit", "generator", "gen", "plant", "site", "name", "id"}
 _KEY_WORDS |= {"uid", "country", "location", "resource", "series", "variable", "asset", "code", "project", "respondent"}
 _VALUE_WORDS = {"load", "demand", "value", "output", "generation", "power", "mw", "gw", "kw", "mwh", "cf", "factor"}

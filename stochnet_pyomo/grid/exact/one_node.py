@@ -39,8 +39,8 @@ def risks_of_one_node(system: PowerSystem, capacities: Floats, budget: float) ->
         added, shares, rate = amount - one.firm, calendar.spread(one.availability), one.outage.rate
         certain = certain + one.firm + (0.0 if rate and added > 0 else added * shares)
         if 0 < rate < 1 and added > 0:
-            states, chance = Table([0, 1], [rate, 1 - rate]), system.chance_out(one.outage)
-            failing += [Failing(states, size * shares, chance) for size in one.unit_sizes(added, system.peak)]
+            on_or_off, chance = Table([0, 1], [rate, 1 - rate]), system.chance_out(one.outage)
+            failing += [Failing(on_or_off, size * shares, chance) for size in one.unit_sizes(added, system.peak)]
     ratings = [np.unique(own.output) for own in failing]
     if system.demand.sd.any() or max(map(len, ratings), default=0) > MOST_RATINGS:
         return None

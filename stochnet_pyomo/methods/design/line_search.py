@@ -22,6 +22,7 @@ NO_LOSS = 6.0  # The surplus of a mean that is 0.
 AT_LIMIT = 0.05  # That of one that equals its limit: a count stays there for a stretch, and its boundary is the jump.
 YIELDING = 100.0  # Where a row ties variables together, those outside a heading give way this much more readily.
 EXACT = 1e-9, 60  # The tolerance and the patience for a mean that is exact.
+GRAIN = 1e-6  # Of a step: far above any rounding error, and far below any cost that matters.
 UNIT = 0.05  # Distances are not told apart more finely than this where integers move.
 PASSES = 4  # Through the constraints, since meeting one may break another.
 Path = Callable[[float], Floats | None]
@@ -214,4 +215,18 @@ class LineSearch:
             return None
         short = max((at for at, (_, value) in tried.items() if at < distance and value < 0), default=None)
         jumps = short is not None and tried[distance][1] > tolerance and distance - short < 0.1
+        if exact and jumps and (further := self._to_round_value(path, distance, point)):
+            point = tried[further][0] if at_distance(further)[0] >= 0 else point
+        assert point is not None
         return point, tried[short][0] if short is not None and jumps else None
+
+    def _to_round_value(self, path: Path, distance: float, point: Floats) -> float | None:
+        """Return the distance at which the leading variable is next a round number.
+
+        An exact mean jumps a rounding error too soon, and a design must not rest on that.
+        """
+        if (ahead := path(distance + GRAIN)) is None or not (pace := (ahead - point) / GRAIN).any():
+            return None
+        at = int(np.argmax(np.abs(pace) / self.steps))
+        grain = math.copysign(10 ** math.floor(math.log10(GRAIN * self.steps[at])), pace[at])
+        return distance + float(math.ceil(point[at] / grain - 0.01) * grain - point[at]) / float(pace[at])

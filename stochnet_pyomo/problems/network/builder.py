@@ -22,7 +22,7 @@ from stochnet_pyomo.problems.network.from_graph import graph_data, study_of_grap
 from stochnet_pyomo.problems.network.inputs.operation import is_planned, lost_load_cost
 from stochnet_pyomo.problems.network.inputs.storage import cost_of_implied_energy
 from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups, declare_network, read_pathway, read_study
-from stochnet_pyomo.problems.network.inputs.years import InYear, construct_replaced_sets, has_years, read_years
+from stochnet_pyomo.problems.network.inputs.years import InYear, has_years, read_years
 from stochnet_pyomo.problems.network.plan_problem import DispatchedProblem, YearProblem
 from stochnet_pyomo.problems.network.problem import NetworkProblem
 from stochnet_pyomo.problems.network.sizing.problem import SizingProblem
@@ -49,7 +49,6 @@ def network_design_model() -> Any:
 
 def _fill(model: Any) -> None:
     """Write the rows, so that later components can refer to them. A fault in the data is reported when it is used."""
-    construct_replaced_sets(model)
     if has_years(model):
         _add_years(model)
     with suppress(InputError), collected_warnings():

@@ -88,6 +88,7 @@ class Study:
             layout |= {key: own} if own else {}
         plans = {str(unit.name): (unit.nameplate, unit.maintenance) for unit in system.units if unit.maintenance}
         if plans:
+            layout["maintenance_rows"] = int(np.diff(system.calendar.year_starts).max())
             layout["maintenance"] = {
                 name: {"capacity": size, **plan._replace(start=(plan.start or 0) + 1)._asdict()}
                 for name, (size, plan) in plans.items()

@@ -204,7 +204,11 @@ def _year_starts(model: Any, series: Series, per_year: float | None) -> Ints:
         labels = np.array(series.table(model.demand_file).texts(column))
         return np.flatnonzero(np.concatenate([[True], labels[1:] != labels[:-1]]))
     if per_year and length % per_year == 0:
-        return np.round(np.arange(0, length, per_year)).astype(np.int64)
+        even, dated = np.round(np.arange(0, length, per_year)).astype(np.int64), series.year_starts
+        # With a leap year among them, the mean length would cut a year within a day.
+        if dated is not None and len(dated) == len(even) and np.abs(dated - even).max() < ALIKE * per_year:
+            return np.asarray(dated, np.int64) if per_year * (series.step_hours or 0) % 24 else even
+        return even
     if per_year and length <= (1 + ALIKE) * per_year:
         return np.zeros(1, np.int64)
     if series.year_starts is not None and (per_year is None or len(series.year_starts) > 1):

@@ -31,7 +31,7 @@ from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.problems.network.inputs.factors import Factors
 from stochnet_pyomo.problems.network.inputs.outages import read_outages
 from stochnet_pyomo.problems.network.inputs.series import Series
-from stochnet_pyomo.problems.network.inputs.years import has_year_cost
+from stochnet_pyomo.problems.network.inputs.years import InYear, has_year_cost
 
 SIZES = {name: Capacities(name, name, f"{kind.prefix.upper()}S") for name, (kind, _) in STORAGE_SIZES.items()}
 POWER, ENERGY = SIZES["storage_power"], SIZES["storage_energy"]
@@ -62,6 +62,7 @@ def has_kind(model: Any, kind: Kind) -> bool:
     """A pickled model may lack a kind, and an older model may have names of its own like those of a newer one."""
     if kind is STORAGE:
         return model.component("STORAGES") is not None
+    model = model.model if isinstance(model, InYear) else model
     names = f"{kind.prefix.upper()}S", *(f"{kind.prefix}_{name}" for name in (*kind.sizes, *kind.fields, "node"))
     own = [name for name in names if built_in(model, name) is None]
     if own and len(built_in(model, names[0]) or ()):

@@ -15,6 +15,7 @@ from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.capacities import Capacities
 from stochnet_pyomo.modelling.parameters import (
     built_in,
+    construct_replaced_sets,
     declaring_built_ins,
     fault,
     given,
@@ -66,6 +67,7 @@ MOST_NODES = 20_000
 
 
 def declare_network(model: Any) -> None:
+    model.construct_replaced_sets = pyo.BuildAction(rule=construct_replaced_sets)
     model.p = number(doc="required probability that all demand is met")
     model.lole = number(doc="in place of p: the most hours a year in which load is lost")
     declare_time(model)

@@ -65,13 +65,6 @@ def _year_params(model: Any) -> list[Any]:
     return [own for own in found if own is not None and own.ctype is pyo.Param]
 
 
-def construct_replaced_sets(model: Any) -> None:
-    """An older model may have put its own YEARS, say, in the place of ours, which our Params still run over."""
-    for param in model.component_map(pyo.Param).values():
-        for members in param.index_set().subsets() if param.is_indexed() and hasattr(param, "is_built_in") else ():
-            members.construct()
-
-
 def has_years(model: Any) -> bool:
     if (years := built_in(model, "YEARS")) is None or not len(years):
         return False

@@ -92,7 +92,8 @@ class NetworkPart(Part):
 
     def measured(self) -> dict[tuple[str, str | None], Estimate]:
         """Return estimates by measure and node. The verification overrides the indices, which are sampled apart."""
-        found = {(key, node): own for kind, node, key, own in self.index_rows() if isinstance(own, Estimate)}
+        rows = (row for row in self.index_rows() if row[0] == "node" or row[1] is None)
+        found = {(key, node): own for _, node, key, own in rows if isinstance(own, Estimate)}
         if self.reliability is not None and self.year and self.standards.keys() == {"lole"}:
             found["lole", None] = self.reliability.complement().times(self.year)
         for one in self.details.get("standards", ()):

@@ -10,11 +10,15 @@ from stochnet_pyomo.errors import listing
 
 
 class BoundsLeftOut(Method):
-    def __init__(self, features: Sequence[str], *, also_sampled: bool) -> None:
-        which = "The bounds on sizing are" if also_sampled else "The bound by convolution is"
+    """`proved` and `sampled` tell which kinds of bound are left out."""
+
+    def __init__(self, features: Sequence[str], *, proved: bool, sampled: bool) -> None:
+        missing = " and ".join(["The proved bound on sizing"] * proved + ["the confidence bound"] * sampled)
+        which = f"{missing[:1].upper()}{missing[1:]} {'are' if proved and sampled else 'is'} left out"
         self.note = (
-            f"{which} left out, since this system has {listing(features, 10)}. The design is verified all the same, "
-            "but the gap may be far wider than its distance from the optimum."
+            f"{which if missing else 'The bounds see only part of what can go wrong'}, since this system has "
+            f"{listing(features, 10)}. The design is verified all the same, but it may be far nearer to the optimum "
+            "than the gap shows."
         )
 
     def start(self, view: View) -> Proposal:

@@ -92,16 +92,21 @@ class SizingProblem(Problem):
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint, system = self.constraint, self.system
         by_days = system.in_order and all(standard.measure.name == "lole_days" for standard in self.standards)
-        is_hourly = not (system.storages or by_days or system.beyond_snapshot)
+        # A convolution takes a unit in maintenance at its mean, and sees no reserve, so sample years do better there.
+        is_seen = system.snapshot_is_no_worse and not (
+            system.reserve.any() or any(one.maintenance for one in system.units)
+        )
+        is_hourly = is_seen and not (system.storages or by_days)
         bound = BoxBound((Hourly if is_hourly else Foresight)(constraint, self.simulator))
         # With several areas the line search is slow, so the bound and its heuristic incumbent come first.
         goes_first = alone and len(system.nodes) > 1 and not self.dc
         where = f" in {self.year}" if self.year is not None else "" if alone else f" in {constraint.name}"
-        generators: list[Generator] = [Ceiling(constraint, where=where), bound]
+        generators: list[Generator] = [FirmBound(constraint, self.study, where)] if system.snapshot_is_no_worse else []
+        generators += [Ceiling(constraint, where=where), bound]
         if features := [*system.beyond_snapshot, *system.beyond_plain_storage]:
-            generators.append(BoundsLeftOut(features, also_sampled=not bound.relaxers[0].standards))
-        else:
-            generators.insert(0, FirmBound(constraint, self.study, where))
+            generators.append(
+                BoundsLeftOut(features, proved=not system.snapshot_is_no_worse, sampled=not bound.relaxers[0].standards)
+            )
         return Plan(
             generators + [MayFailNote()] * self._ignores_reactances,
             heuristic=bound.heuristic if is_hourly and goes_first else None,
