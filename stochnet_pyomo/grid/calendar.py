@@ -92,14 +92,15 @@ class Calendar:
         """Return a row for each period, given a single row or one for each row of the tables."""
         return table[self.rows] if len(table) > 1 else np.repeat(table, len(self.rows), axis=0)
 
-    def month_and_hour(self, periods: Ints) -> tuple[Ints, Ints]:
-        """Return each period's month and hour, from 0. Without time stamps, years start at midnight on 1 January."""
+    @cached_property
+    def month_and_hour(self) -> tuple[Ints, Ints]:
+        """Each period's month and hour, from 0. Without time stamps, years start at midnight on 1 January."""
         if self.stamps is None:
-            starts = self.year_starts
+            starts, periods = self.year_starts, np.arange(len(self.rows))
             into_year = periods - starts[np.searchsorted(starts, periods, side="right") - 1]
             first = np.datetime64("2000" if np.diff(starts).max() * self.hours == 8784 else "2001", "s")
             times = first + np.round(3600 * self.hours * into_year).astype("timedelta64[s]")
         else:
-            times = self.stamps[self.rows[periods]]
+            times = self.stamps[self.rows]
         months, hours = (times.astype(f"datetime64[{unit}]").astype(np.int64) for unit in "Mh")
         return months % 12, hours % 24

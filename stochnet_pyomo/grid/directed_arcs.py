@@ -55,5 +55,5 @@ def alike(columns: Iterable[np.ndarray], length: int) -> Ints:
 
 def groups(numbers: Ints) -> list[Ints]:
     """Return the positions of each number that occurs."""
-    order = np.argsort(numbers, kind="stable")
+    order = np.argsort(numbers.astype(np.min_scalar_type(numbers.max(initial=0))), kind="stable")  # A radix sort.
     return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)

@@ -47,3 +47,8 @@ def inner_kernel(function: Function) -> Function:
 def kernel_step(function: Function) -> Function:
     """Compile a step that allocates nothing and that only kernels call, so that it needs no way in from Python."""
     return kernel(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a step into its callers, where passing its many arrays would cost more than its work."""
+    return kernel(function, _nrt=False, forceinline=True)

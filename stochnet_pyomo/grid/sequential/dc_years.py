@@ -14,13 +14,13 @@ from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.outages import draw_year
 from stochnet_pyomo.grid.sequential.storages import (
+    all_idle,
     charge,
     close_period,
     new_storage_state,
     open_year,
     rank,
     ready_storage,
-    rests,
 )
 from stochnet_pyomo.probability.arrays import Flags, Floats
 
@@ -58,7 +58,7 @@ class DcYears:
         """
         inputs, system, storages, length = self.inputs, self.inputs.system, self.inputs.storages, len(error)
         check_deadline()
-        draw_year(inputs.chains, inputs.baseline, key, start, length, self.series)
+        draw_year(inputs.chains, inputs.baseline, key, start, length, self.series, inputs.rows)
         series, required = self.series[:, :length].T, system.required[start : start + length] + error
         load, supply = required + noise, np.maximum(series[:, : len(system.nodes)] + required, 0.0)
         shares = np.where(inputs.ties.series_id < 0, 1.0, series[:, inputs.ties.series_id]).reshape(length, -1, 2)
@@ -90,10 +90,10 @@ class DcYears:
         """
         storages, state, (load, supply, _) = self.inputs.storages, self.state, tables
         failing, unmet, period = np.append(np.flatnonzero(~served), len(served)), np.zeros(load.shape), 0
-        units, late = range(len(storages.node)), np.zeros(load.shape)
+        late = np.zeros(load.shape)
         while period < len(served):
             may_rest = served[period] and not len(levels) and not state.can_take.any()
-            if may_rest and all(rests(storages, state, at, False) for at in units):
+            if may_rest and all_idle(storages, state):
                 period = int(failing[np.searchsorted(failing, period)])
                 continue
             for at, node in enumerate(storages.node.tolist()):

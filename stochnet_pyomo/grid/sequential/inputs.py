@@ -15,7 +15,7 @@ from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.technologies import Technology
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential.controls import Controls, OutageTally
-from stochnet_pyomo.grid.sequential.outages import Chain, Tables, hazards_of, packed
+from stochnet_pyomo.grid.sequential.outages import ROWS, Chain, Tables, hazards_of, packed
 from stochnet_pyomo.grid.sequential.storages import sized, unsized_storages
 from stochnet_pyomo.grid.transport.ties import Ties, ties_of
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
@@ -45,10 +45,12 @@ class FixedInputs(Shared):
         names = (f"store {own.name}" for own in system.storages)
         series = [self._add_series(name, own.outage) for name, own in zip(names, system.storages, strict=True)]
         self.storages = unsized_storages(system, np.array(series, dtype=np.int64))
+        loaded = np.flatnonzero(system.load_error.any(axis=0) if system.forecast_error else [])
         self.tables = Tables(
             np.array(self._profiles, dtype=float).reshape(-1, periods),
-            np.array([table for _, table in self._hazards.values()], dtype=float).reshape(-1, 3, periods + 1),
-            np.ascontiguousarray(system.load_error.T) if system.forecast_error else np.empty((0, 0)),
+            np.array([table for _, table in self._hazards.values()], dtype=float).reshape(-1, ROWS, periods + 1),
+            np.ascontiguousarray(system.load_error.T[loaded]) if len(loaded) else np.empty((0, 0)),
+            loaded,
             calendar.year_starts,
         )
         self._profiles, self._hazards = [], {}
@@ -146,6 +148,10 @@ class SimulationInputs:
             series.append(room)
         self.baseline: Floats = np.array(series)
         self.chains = packed(chains + self.new_units, fixed.tables)
+        self.rows: Ints = np.arange(len(series))
+        self.random_rows: Ints = np.unique(
+            np.r_[self.chains.series_id, fixed.tables.loaded, self.rows[-1:][:controlled]]
+        )
 
     def own_ties(self) -> Ties:
         """Return ties for one thread, since the kernel writes each period's efficiencies into them."""

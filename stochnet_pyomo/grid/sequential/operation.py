@@ -18,13 +18,12 @@ from stochnet_pyomo.grid.sequential.storages import (
     charge,
     close_period,
     new_storage_state,
-    period_step,
     rank,
     ready_storage,
 )
 from stochnet_pyomo.grid.transport.lossy import LossyFlow, deliver, new_flow
 from stochnet_pyomo.grid.transport.ties import LENGTH_UNIT, Ties
-from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.arrays import Floats, Ints, inlined
 
 
 class State(NamedTuple):
@@ -43,7 +42,7 @@ def new_state(ties: Ties, storages: Storages) -> State:
     return State(*flows, np.zeros(nodes, np.int64), np.full(nodes, -1), new_flow(ties), new_storage_state(storages))
 
 
-@period_step
+@inlined
 def _draw_in(ties: Ties, state: State, node: int, wanted: float) -> float:
     """Bring up to `wanted` to the node from other nodes' surplus, by shortest augmenting paths."""
     excess, residual, queue, toward = state.excess, state.residual, state.queue, state.toward
@@ -79,7 +78,7 @@ def _draw_in(ties: Ties, state: State, node: int, wanted: float) -> float:
     return wanted - left
 
 
-@period_step
+@inlined
 def serve(ties: Ties, state: State) -> float:
     """Meet what deficits the network can, and return the rest."""
     excess, short = state.excess, 0.0
@@ -93,7 +92,7 @@ def serve(ties: Ties, state: State) -> float:
     return short
 
 
-@period_step
+@inlined
 def open_ties(ties: Ties, state: State, series: Floats, period: int) -> None:
     for edge in range(len(ties.origin)):
         series_id = ties.series_id[edge]
@@ -106,34 +105,35 @@ def open_ties(ties: Ties, state: State, series: Floats, period: int) -> None:
         state.lossy.sent[edge] = 0.0
 
 
-@period_step
+@inlined
 def operate(ties: Ties, storages: Storages, state: State, series: Floats, period: int, start: int) -> float:
     """Run one period of the year that begins at `start`, and return its shortfall."""
     short = _route(ties, storages, state, series, period, start)
     return short + close_period(storages, state.stored, start + period) if storages.may_lose_load else short
 
 
-@period_step
+@inlined
 def _route(ties: Ties, storages: Storages, state: State, series: Floats, period: int, start: int) -> float:
-    excess, supplied, stored, room = state.excess, state.supplied, state.stored, 0.0
+    excess, supplied, stored, takers = state.excess, state.supplied, state.stored, 0
     for node in range(len(excess)):
         supplied[node] = series[node, period]
     for storage in range(len(storages.node)):
         working = storages.series_id[storage] < 0 or series[storages.series_id[storage], period] > 0
         supplied[storages.node[storage]] += ready_storage(storages, stored, storage, working, start + period)
-        room += stored.can_take[storage]
+        takers += stored.can_take[storage] > 0
     lowest = 0.0
     for node in range(len(excess)):
         excess[node] = supplied[node]
         lowest = min(lowest, excess[node])
-    if lowest == 0 and room == 0:
+    if lowest == 0 and not takers:
         return 0.0
     open_ties(ties, state, series, period)
-    short = serve(ties, state)
-    if room > 0:
+    short = serve(ties, state) if lowest < 0 else 0.0
+    if takers > 1:
         rank(storages, stored, stored.taking_order, 1.0)
     if short > 0:
-        rank(storages, stored, stored.giving_order, -1.0)
+        if len(storages.node) > 1:
+            rank(storages, stored, stored.giving_order, -1.0)
         for storage in stored.giving_order:
             node, offer = storages.node[storage], stored.can_give[storage]
             # A storage unit beside a surplus that is left over can reach no deficit either.
@@ -144,7 +144,7 @@ def _route(ties: Ties, storages: Storages, state: State, series: Floats, period:
                 excess[node] = min(excess[node], 0.0)
                 supplied[node] += given
                 stored.level[storage] -= given
-    if room > 0:
+    if takers:
         for storage in stored.taking_order:
             node, wanted = storages.node[storage], stored.can_take[storage]
             if wanted > 0 and excess[node] >= 0:

@@ -18,11 +18,11 @@ from numpy.typing import NDArray
 from stochnet_pyomo.grid.assets.outage import failure_chance
 from stochnet_pyomo.grid.forecast_error import CHANCES, DEVIATIONS
 from stochnet_pyomo.grid.outage_chances import Chances
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel, kernel, kernel_step
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inlined, inner_kernel, kernel, kernel_step
 
 Keys = NDArray[np.uint64]
 STEP = np.uint64(0x9E3779B97F4A7C15)
-OUT, FAILURE, REPAIR = range(3)  # The rows of a table of hazards.
+OUT, FAILURE, REPAIR, ROWS = 0, 1, 3, 5  # In a table of hazards. Each sum is followed by its guide.
 SURE = 40.0  # The hazard of a certain event. No draw is above it.
 FORECAST_EDGES = np.cumsum(CHANCES)[:-1]
 
@@ -45,8 +45,9 @@ class Tables(NamedTuple):
     """What chains refer to, and the forecast error. The last axis runs over the periods."""
 
     profiles: Floats = np.empty((0, 0))
-    hazards: Floats = np.empty((0, 3, 0))
-    load_error: Floats = np.empty((0, 0))  # A row a node, or none.
+    hazards: Floats = np.empty((0, ROWS, 0))
+    load_error: Floats = np.empty((0, 0))  # A row for each of the `loaded` nodes.
+    loaded: Ints = np.empty(0, np.int64)
     year_starts: Ints = np.empty(0, np.int64)
 
 
@@ -70,10 +71,16 @@ class Chains(NamedTuple):
 
 
 def hazards_of(chances: Chances) -> Floats:
-    """Return each period's chance of an outage, and the hazards of failure and of repair summed up to its start."""
-    with np.errstate(divide="ignore"):
-        hazards = np.minimum(-np.log1p(-np.array([chances.failure, chances.repair])), SURE)
-    return np.vstack([np.append(chances.out, 0.0), np.pad(np.cumsum(hazards, axis=1), ((0, 0), (1, 0)))])
+    """Return each period's chance of an outage, and the hazards of failure and of repair summed up to its start.
+
+    A guide table (Chen and Asau, 1974) gives the period in which a sum passes each of as many even steps.
+    """
+    rows = [np.append(chances.out, 0.0)]
+    for own in (chances.failure, chances.repair):
+        with np.errstate(divide="ignore"):
+            summed = np.append(0.0, np.cumsum(np.minimum(-np.log1p(-own), SURE)))
+        rows += [summed, np.searchsorted(summed, np.linspace(0, summed[-1], len(summed)), side="right") - 1.0]
+    return np.array(rows)
 
 
 def packed(chains: Sequence[Chain], tables: Tables) -> Chains:
@@ -126,20 +133,22 @@ def _beyond(state: np.uint64, scale: float) -> int:
     return 0 if scale == 0 else int(min(-math.log(_uniform(state)) * scale, 1e15))
 
 
-@kernel_step
-def _first_event(summed: Floats, state: np.uint64, first: int, stop: int) -> int:
+@inlined
+def _first_event(hazards: Floats, row: int, state: np.uint64, first: int, stop: int) -> int:
     """Return the period of the first event from `first` on, or `stop` if there is none before that."""
+    summed, guide, periods = hazards[row], hazards[row + 1], hazards.shape[1] - 1
     if first >= stop:
         return stop
     reached = summed[first] - math.log(_uniform(state))
     if summed[stop] <= reached:
         return stop
-    left = stop - first
-    while left > 1:
-        half = left >> 1
-        first += half if summed[first + half] <= reached else 0
-        left -= half
-    return first
+    step = min(int(reached * (periods / summed[periods])), periods - 1)
+    low, high = max(int(guide[step]), first), min(int(guide[step + 1]), stop - 1)
+    while low + 2 < high:
+        middle = (low + high + 1) >> 1
+        low, high = (middle, high) if summed[middle] <= reached else (low, middle - 1)
+    # Most searches are only these two steps, which need no branch.
+    return min(low + (summed[min(low + 1, high)] <= reached) + (summed[min(low + 2, high)] <= reached), max(low, high))
 
 
 @kernel_step
@@ -164,8 +173,8 @@ def _miss_forecast(tables: Tables, key: np.uint64, start: int, stop: int, series
     for year in range(len(tables.year_starts) - 1):
         begin, end = max(tables.year_starts[year], start), min(tables.year_starts[year + 1], stop)
         deviation = _deviation(key, year) if begin < end else 0.0
-        for node in range(len(tables.load_error) if deviation else 0):
-            span, error = series[node, begin - start : end - start], tables.load_error[node, begin:end]
+        for row in range(len(tables.loaded) if deviation else 0):
+            span, error = series[tables.loaded[row], begin - start : end - start], tables.load_error[row, begin:end]
             for at in range(len(span)):
                 span[at] -= deviation * error[at]
 
@@ -176,54 +185,71 @@ def _subtract(span: Floats, loss: float) -> None:
         span[at] -= loss
 
 
+@inlined
+def _draw_chain(
+    chains: Chains, chain: int, varies: bool, key: np.uint64, start: int, length: int, series: Floats
+) -> None:
+    state, begin, stop = _mixed(key ^ chains.keys[chain]), 0, start + length
+    hazards, table = chains.tables.hazards, chains.hazards[chain]
+    if _uniform(state) >= (hazards[table, OUT, start] if varies else chains.out_rate[chain]):
+        state += STEP
+        if varies:
+            begin = _first_event(hazards[table], FAILURE, state, start + 1, stop) - start
+        else:
+            begin = 1 + _beyond(state, chains.up_scale[chain])
+    while begin < length:
+        lesser = chains.first[chain]
+        if chains.first[chain + 1] > lesser + 1:
+            state += STEP
+            level = _uniform(state)
+            while lesser + 1 < chains.first[chain + 1] and level > chains.edge[lesser]:
+                lesser += 1
+        state += STEP
+        if varies and chains.repair_varies[chain]:
+            end = _first_event(hazards[table], REPAIR, state, start + begin + 1, stop) - start
+        else:
+            end = min(begin + 1 + _beyond(state, chains.down_scale[chain]), length)
+        span, loss = series[chains.series_id[chain], begin:end], chains.loss[lesser]
+        if chains.profile[chain] < 0:
+            _subtract(span, loss)
+        else:
+            profile = chains.tables.profiles[chains.profile[chain], start + begin : start + end]
+            for at in range(len(span)):
+                span[at] -= loss * profile[at]
+        if chains.tallied[lesser] > 0:
+            _subtract(series[len(series) - 1, begin:end], chains.tallied[lesser])
+        state += STEP
+        begin = end + chains.least_up[chain]
+        if varies:
+            begin = _first_event(hazards[table], FAILURE, state, start + begin, stop) - start
+        else:
+            begin += _beyond(state, chains.up_scale[chain])
+
+
 @inner_kernel
-def draw_year(chains: Chains, baseline: Floats, key: np.uint64, start: int, length: int, series: Floats) -> None:
-    """Fill `series` with `length` periods of the baseline from `start`, less the outages of the year `key`."""
-    for series_id in range(len(series)):
+def draw_year(
+    chains: Chains, baseline: Floats, key: np.uint64, start: int, length: int, series: Floats, stale: Ints
+) -> None:
+    """Fill `series` with `length` periods of the baseline from `start`, less the outages of the year `key`.
+
+    The rows that are not `stale` hold that baseline already, and nothing random touches them.
+    """
+    for series_id in stale:
         source, target = baseline[series_id, start : start + length], series[series_id]
         for at in range(length):
             target[at] = source[at]
-    stop, hazards = start + length, chains.tables.hazards
     if len(chains.tables.load_error):
-        _miss_forecast(chains.tables, key, start, stop, series)
+        _miss_forecast(chains.tables, key, start, start + length, series)
     for chain in range(len(chains.keys)):
-        state, begin, table = _mixed(key ^ chains.keys[chain]), 0, chains.hazards[chain]
-        if _uniform(state) >= (chains.out_rate[chain] if table < 0 else hazards[table, OUT, start]):
-            state += STEP
-            if table < 0:
-                begin = 1 + _beyond(state, chains.up_scale[chain])
-            else:
-                begin = _first_event(hazards[table, FAILURE], state, start + 1, stop) - start
-        while begin < length:
-            lesser = chains.first[chain]
-            if chains.first[chain + 1] > lesser + 1:
-                state += STEP
-                level = _uniform(state)
-                while lesser + 1 < chains.first[chain + 1] and level > chains.edge[lesser]:
-                    lesser += 1
-            state += STEP
-            if chains.repair_varies[chain]:
-                end = _first_event(hazards[table, REPAIR], state, start + begin + 1, stop) - start
-            else:
-                end = min(begin + 1 + _beyond(state, chains.down_scale[chain]), length)
-            span, loss = series[chains.series_id[chain], begin:end], chains.loss[lesser]
-            if chains.profile[chain] < 0:
-                _subtract(span, loss)
-            else:
-                profile = chains.tables.profiles[chains.profile[chain], start + begin : start + end]
-                for at in range(len(span)):
-                    span[at] -= loss * profile[at]
-            if chains.tallied[lesser] > 0:
-                _subtract(series[len(series) - 1, begin:end], chains.tallied[lesser])
-            state += STEP
-            begin = end + chains.least_up[chain]
-            if table < 0:
-                begin += _beyond(state, chains.up_scale[chain])
-            else:
-                begin = _first_event(hazards[table, FAILURE], state, start + begin, stop) - start
+        # Each case is compiled by itself, so that steady chains pay nothing for the other.
+        if chains.hazards[chain] < 0:
+            _draw_chain(chains, chain, False, key, start, length, series)
+        else:
+            _draw_chain(chains, chain, True, key, start, length, series)
 
 
-@inner_kernel
+@kernel
 def draw_years(chains: Chains, baseline: Floats, keys: Keys, spans: Ints, series: Floats) -> None:
+    every = np.arange(len(baseline))
     for year in range(len(keys)):
-        draw_year(chains, baseline, keys[year], spans[year, 0], spans[year, 1], series[year])
+        draw_year(chains, baseline, keys[year], spans[year, 0], spans[year, 1], series[year], every)

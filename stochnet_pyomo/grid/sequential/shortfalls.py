@@ -23,11 +23,13 @@ def by_place(
     failing = np.flatnonzero([system.arcs[at].outage.rate for at in directed.arc])
     down = series[:, inputs.ties.series_id[directed.edge[failing]]] <= 0
     draws = Draws(np.ascontiguousarray(-series[:, :nodes]), np.zeros((1, nodes)), failing, down)
-    unmet, sets = np.empty((len(short), nodes)), np.empty((len(short), nodes), bool)
+    needy = draws.demand > 0
+    unmet, sets, shared = short[:, None] * needy, np.empty(needy.shape, bool), needy.sum(axis=1) > 1
     for alike in groups(directed.state[period]):
         network, capacities = directed.in_period(period[alike[0]], inputs.arcs)
         routes = Routes(network, capacities, np.zeros(nodes), np.ones(nodes), system.tolerance / 16)
-        unmet[alike] = attribute(routes, draws, alike)
+        if len(among := alike[shared[alike]]):
+            unmet[among] = attribute(routes, draws, among)
         if by_set:
             sets[alike] = verdicts(routes, draws.of(alike)).violated
     return unmet, sets if by_set else None

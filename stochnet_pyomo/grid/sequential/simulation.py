@@ -118,12 +118,12 @@ def _under_transport(
             baseline[span] = inputs.baseline[span] - noise(system, years.keys[done], start, length).T
         batch = slice(done, done + 1 if noisy else count)
         ledger = ledger._replace(controls=np.zeros((batch.stop - done, 2 * len(shifts))))
-        arrays = inputs.chains, ties, storages, baseline, shifts, system.tolerance
+        arrays = inputs.chains, ties, storages, baseline, inputs.rows, inputs.random_rows, shifts, system.tolerance
         ran, entries, operated = run_years(*arrays, years.keys[batch], spans[batch], *scratch, ledger)
         year, period, since = (own[:entries].copy() for own in (ledger.year, ledger.period, ledger.since))
         short, late, shared, sets = ledger.short[:entries].copy(), ledger.lost[:entries], np.empty((entries, 0)), None
         if by_node:
-            shared, sets = by_place(inputs, ledger.series[:entries], period, short - late.sum(axis=1), by_set)
+            shared, sets = by_place(inputs, ledger.series[:entries], period, short - sum(late.T), by_set)
         if system.reserve.any():  # What a node lacks beyond its whole load is reserve.
             beyond = np.maximum(shared - _actual_load(system, years.only(batch), year, period), 0.0)
             short, shared = short - beyond.sum(axis=1), shared - beyond
@@ -131,7 +131,7 @@ def _under_transport(
             shared[:, node] += lost
         work, days = ran * seconds_a_year(inputs, operated / ran), inputs.stands_for_day[period]
         found = Losses(year, period, short, shared, days, ledger.controls[:ran], work, since, sets)
-        yield found.only(short > system.tolerance) if system.reserve.any() else found
+        yield found.only(short > system.tolerance) if (short <= system.tolerance).any() else found
         done += ran
 
 

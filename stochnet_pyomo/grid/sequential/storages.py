@@ -5,7 +5,6 @@ Levels and energies are in periods of power, as the grid would receive them.
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +13,8 @@ from stochnet_pyomo.grid.assets.factors import varies
 from stochnet_pyomo.grid.assets.responses import Responses, open_debt, sized_responses, standing, unsized_responses
 from stochnet_pyomo.grid.assets.storage import carried_over, charged, offers
 from stochnet_pyomo.grid.power_system import Design, PowerSystem
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inlined
 
-# These steps take many arrays, and passing them would cost more than the work, so they are compiled into their callers.
-period_step = partial(kernel, _nrt=False, forceinline=True)
 SAME_HOURS = 1e-8  # A smaller difference in the periods left is rounding, which must not decide an order.
 POWER, CHARGE, ENERGY, ROUND_TRIP, RETENTION, DELIVERY = range(6)  # The columns of a table of factors.
 
@@ -112,7 +109,7 @@ def new_storage_state(storages: Storages) -> StorageState:
     return StorageState(level, can_give, can_take, lost, due, ranks, *now, np.arange(count), np.arange(count))
 
 
-@period_step
+@inlined
 def open_year(storages: Storages, state: StorageState, wrapped: bool) -> None:
     """Set the first levels. Once the year has `wrapped`, the units that start as it ends keep theirs."""
     for storage in range(len(storages.node)):
@@ -120,7 +117,7 @@ def open_year(storages: Storages, state: StorageState, wrapped: bool) -> None:
             state.level[storage], state.delivery[storage] = storages.initial[storage], 1.0
 
 
-@period_step
+@inlined
 def ready_storage(storages: Storages, state: StorageState, storage: int, working: bool, period: int) -> float:
     """Leak, take the inflow, and set what the storage can give and take. Return the overflow that the grid may use."""
     level, retention, table = state.level[storage], storages.retention[storage], storages.table_id[storage]
@@ -149,12 +146,12 @@ def ready_storage(storages: Storages, state: StorageState, storage: int, working
     return overflow
 
 
-@period_step
+@inlined
 def charge(state: StorageState, storage: int, taken: float) -> None:
     state.level[storage] = charged(state.level[storage], taken, state.energy[storage], state.round_trip[storage])
 
 
-@period_step
+@inlined
 def close_period(storages: Storages, state: StorageState, period: int) -> float:
     """Return the load that is lost as the period closes, and leave each unit's part of it in `lost`."""
     lost = 0.0
@@ -165,19 +162,19 @@ def close_period(storages: Storages, state: StorageState, period: int) -> float:
     return lost
 
 
-@period_step
+@inlined
 def _owes(storages: Storages, state: StorageState, storage: int) -> bool:
     return bool(state.level[storage] < 0 and storages.responses.pays_back[storage - storages.responses.first])
 
 
-@period_step
+@inlined
 def _periods_left(storages: Storages, state: StorageState, storage: int) -> float:
     if storage >= storages.responses.first:
         return state.standing[storage]
     return state.level[storage] / max(state.power[storage], 1e-300)
 
 
-@period_step
+@inlined
 def rank(storages: Storages, state: StorageState, order: Ints, sign: float) -> None:
     """Sort the storage units into `order` by `sign` times their periods left, rising."""
     for place in range(len(order)):
@@ -189,7 +186,7 @@ def rank(storages: Storages, state: StorageState, order: Ints, sign: float) -> N
         order[at] = storage
 
 
-@period_step
+@inlined
 def most_taken(storages: Storages, state: StorageState, storage: int, periods: int) -> float:
     """Return the most that the storage can take in any of so many periods, if it gives nothing."""
     if storage >= storages.responses.first:
@@ -201,13 +198,23 @@ def most_taken(storages: Storages, state: StorageState, storage: int, periods: i
     return min(storages.charge_power[storage], room)
 
 
-@period_step
-def rests(storages: Storages, state: StorageState, storage: int, working: bool) -> bool:
-    """Tell whether nothing changes for the storage while it gets all that it can take, and is `working` or not."""
+@inlined
+def resting_level(storages: Storages, state: StorageState, storage: int, working: bool) -> float:
+    """Return the level that the storage keeps while it gets all that it can take, or NaN if there is none."""
     if storage >= storages.responses.first:
-        return not _owes(storages, state, storage)
-    energy = storages.energy[storage]
-    if state.level[storage] != energy or storages.may_slip[storage]:
-        return False
-    leak, refill = energy * (1 - storages.retention[storage]), storages.charge_power[storage] * working
-    return leak == 0 or (storages.table_id[storage] < 0 and leak <= refill * storages.round_trip[storage])
+        return np.nan if _owes(storages, state, storage) else state.level[storage]
+    leak, refill = (
+        storages.energy[storage] * (1 - storages.retention[storage]),
+        storages.charge_power[storage] * working,
+    )
+    holds = leak == 0 or (storages.table_id[storage] < 0 and leak <= refill * storages.round_trip[storage])
+    return storages.energy[storage] if holds and not storages.may_slip[storage] else np.nan
+
+
+@inlined
+def all_idle(storages: Storages, state: StorageState) -> bool:
+    """Tell whether all storage keeps its level, and takes nothing, until it next gives."""
+    idle = True
+    for storage in range(len(storages.node)):
+        idle &= state.level[storage] == resting_level(storages, state, storage, False)
+    return idle

@@ -101,12 +101,15 @@ def _tally(losses: Losses, years: Years, system: PowerSystem) -> Tally:
             table[:, first_year + column :: 3] = by_year(apart, calendar, Measure(name)).reshape(rows, weathers)
     event_row, event_weights = row[firsts], weights[firsts] / calendar.hours
     table[:, EVENTS], table[:, DEPTHS] = (np.bincount(event_row, event_weights * x, rows) for x in (1, depths))
-    np.add.at(table, (event_row, LENGTHS + np.searchsorted(LENGTH_LIMITS, lengths - 1e-9)), event_weights)
-    month, hour = calendar.month_and_hour(losses.period)
-    np.add.at(table, (row, MONTHS + month), weights)
+    month, hour = (own[losses.period] for own in calendar.month_and_hour)
     entry, node = np.nonzero(losses.by_node)
-    np.add.at(table, (row[entry], NODES + node), weights[entry])
-    np.add.at(table, (row[entry], NODES + nodes + node), weights[entry] * losses.by_node[entry, node])
+    for years_of, columns, amounts in (
+        (event_row, LENGTHS + np.searchsorted(LENGTH_LIMITS, lengths - 1e-9), event_weights),
+        (row, MONTHS + month, weights),
+        (row[entry], NODES + node, weights[entry]),
+        (row[entry], NODES + nodes + node, weights[entry] * losses.by_node[entry, node]),
+    ):
+        np.add.at(table.reshape(-1), years_of * table.shape[1] + columns, amounts)  # Far quicker in one dimension.
     return Tally(
         Moments.of(table, np.empty((rows, 0)))._replace(years=count),
         [table[:, :LENGTHS].copy()],
@@ -123,7 +126,8 @@ def _regions(losses: Losses, system: PowerSystem) -> dict[bytes, Moments]:
     if losses.short_nodes is None or not len(losses.year):
         return {}
     packed = np.packbits(losses.short_nodes, axis=1)
-    _, firsts, union_of = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    keys = packed.view(f"{'u' if packed.shape[1] <= 2 else 'V'}{packed.shape[1]}").ravel()
+    _, firsts, union_of = np.unique(keys, return_index=True, return_inverse=True)
     hours = sparse.csr_array((system.calendar.weights[losses.period], (union_of, losses.year)))
     unions = defaultdict(list)
     for region, union in zip(*pieces(system.network, losses.short_nodes[firsts]), strict=True):

@@ -18,7 +18,7 @@ def worst_week(inputs: SimulationInputs, week: Week) -> dict[str, Any]:
     start, end = calendar.starts[week.weather : week.weather + 2].tolist()
     series, levels = np.empty((len(inputs.baseline), end - start)), np.zeros((end - start, len(system.storages)))
     (losses,) = losses_in(inputs, Years(np.array([key]), np.array([week.weather])), levels=levels)
-    draw_year(inputs.chains, inputs.baseline, key, start, end - start, series)
+    draw_year(inputs.chains, inputs.baseline, key, start, end - start, series, inputs.rows)
     error, length = forecast_miss(system, key, np.arange(start, end)), week_length(calendar)
     load = system.mean_load[start:end] + error + noise(system, key, start, end - start)
     available = series[: len(system.nodes)].sum(axis=0) + (system.required[start:end] + error).sum(axis=1)

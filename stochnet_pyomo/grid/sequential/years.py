@@ -10,18 +10,19 @@ from stochnet_pyomo.grid.sequential.outages import Chains, Keys, draw_year
 from stochnet_pyomo.grid.sequential.storages import (
     Storages,
     StorageState,
+    all_idle,
     charge,
     most_taken,
     open_year,
-    period_step,
     ready_storage,
-    rests,
+    resting_level,
 )
 from stochnet_pyomo.grid.transport.ties import Ties
-from stochnet_pyomo.probability.arrays import Floats, Ints, inner_kernel, kernel
+from stochnet_pyomo.probability.arrays import Floats, Ints, inlined, inner_kernel, kernel
 
 STRETCH = 24
 FULL = 0.995
+LAST_STRETCHES = 6
 
 
 class Ledger(NamedTuple):
@@ -54,13 +55,13 @@ def find_lows(series: Floats, length: int, lows: Floats) -> None:
         lows[series_id, whole] = lowest
 
 
-@period_step
-def _is_quiet(ties: Ties, storages: Storages, state: State, lows: Floats, stretch: int) -> bool:
+@inlined
+def _is_quiet(ties: Ties, storages: Storages, state: State, lows: Floats, stretch: int, idle: bool) -> bool:
     """Tell whether the stretch, with all its worst moments at once, serves the load and all that storage can take."""
     excess, total, lowest = state.excess, 0.0, 0.0
     for node in range(len(excess)):
         excess[node] = lows[node, stretch]
-    for storage in range(len(storages.node)):
+    for storage in range(0 if idle else len(storages.node)):
         excess[storages.node[storage]] -= most_taken(storages, state.stored, storage, STRETCH)
     for node in range(len(excess)):
         total += excess[node]
@@ -71,29 +72,38 @@ def _is_quiet(ties: Ties, storages: Storages, state: State, lows: Floats, stretc
     return serve(ties, state) == 0
 
 
-@period_step
+@inlined
+def _has_enough(series: Floats, nodes: int, period: int) -> bool:
+    enough = True
+    for node in range(nodes):
+        enough &= series[node, period] >= 0
+    return enough
+
+
+@inlined
 def _rest(
     storages: Storages, state: StorageState, series: Floats, lows: Floats, stretch: int, end: int, start: int
 ) -> None:
     """Carry each storage unit through a quiet stretch, in which it gets all that it can take."""
     for storage in range(len(storages.node)):
         series_id = storages.series_id[storage]
+        level = resting_level(storages, state, storage, series_id < 0 or lows[series_id, stretch] > 0)
         for period in range(stretch * STRETCH, end):
-            if rests(storages, state, storage, series_id < 0 or lows[series_id, stretch] > 0):
+            if state.level[storage] == level:
                 break
             ready_storage(storages, state, storage, series_id < 0 or series[series_id, period] > 0, start + period)
             charge(state, storage, state.can_take[storage])
 
 
-@period_step
-def _all_full(storages: Storages, state: StorageState) -> bool:
+@inlined
+def _all_full(state: StorageState, share: float) -> bool:
     full = True
-    for storage in range(len(storages.node)):
-        full &= state.level[storage] >= FULL * storages.energy[storage]
+    for storage in range(len(state.level)):
+        full &= state.level[storage] >= share * state.energy[storage]
     return full
 
 
-@period_step
+@inlined
 def add_controls(span: Floats, shifts: Floats, controls: Floats) -> None:
     for at in range(len(shifts)):
         for value in span:
@@ -102,7 +112,7 @@ def add_controls(span: Floats, shifts: Floats, controls: Floats) -> None:
                 controls[2 * at + 1] += shifts[at] - value
 
 
-@period_step
+@inlined
 def _note_places(state: State, series: Floats, period: int, ledger: Ledger, entry: int) -> None:
     for series_id in range(ledger.series.shape[1]):
         is_node = series_id < len(state.supplied)
@@ -117,6 +127,8 @@ def run_years(
     ties: Ties,
     storages: Storages,
     baseline: Floats,
+    rows: Ints,
+    random_rows: Ints,
     shifts: Floats,
     tolerance: float,
     keys: Keys,
@@ -128,34 +140,49 @@ def run_years(
 ) -> tuple[int, int, int]:
     """Run years until the ledger may overflow. Return the years run, the entries, and the periods operated.
 
-    `spans` has each year's first period in the baseline and its length, and `shifts` fall.
+    `spans` has each year's first period in the baseline and its length, and `shifts` fall. Of its `rows`, only
+    the `random_rows` differ between two draws of one weather year.
     """
     entries = operated = 0
-    stored, laps = state.stored, 1
-    for wraps in storages.wraps_around:
-        laps = 2 if wraps else laps
+    stored, wraps = state.stored, False
+    for own in storages.wraps_around:
+        wraps |= own
     for year in range(len(keys)):
         start, length, since = spans[year, 0], spans[year, 1], 0
         if entries + length > len(ledger.short):
             return year, entries, operated
-        draw_year(chains, baseline, keys[year], start, length, series)
-        find_lows(series, length, lows)
-        # A first lap from empty leaves the level at which the year ends, or one that changes no loss.
-        for lap in range(laps):
-            counts = lap == laps - 1
-            tracing = counts and len(ledger.levels) > 0
-            open_year(storages, stored, lap > 0)
-            for stretch in range((length + STRETCH - 1) // STRETCH):
+        stale = random_rows if year > 0 and start == spans[year - 1, 0] else rows
+        draw_year(chains, baseline, keys[year], start, length, series, stale)
+        for row in stale:
+            find_lows(series[row : row + 1], length, lows[row : row + 1])
+        # A lap from empty leaves the level at which the year ends, or one that changes no loss. Its last days will do,
+        # if all storage fills in them.
+        stretches, filled = (length + STRETCH - 1) // STRETCH, not wraps
+        for lap in range(3):
+            counts, first = lap == 2, max(stretches - LAST_STRETCHES, 0) if lap == 0 else 0
+            if filled and not counts:
+                continue
+            tracing, idle = counts and len(ledger.levels) > 0, False
+            open_year(storages, stored, counts and wraps)
+            if first > 0:
+                stored.level[:] = 0.0
+            for stretch in range(first, stretches):
+                filled = filled or first == 0 or (stretch > first and _all_full(stored, 1.0))
                 begin, end = stretch * STRETCH, min((stretch + 1) * STRETCH, length)
                 if counts and len(shifts) and lows[len(lows) - 1, stretch] < shifts[0]:
                     add_controls(series[len(series) - 1, begin:end], shifts, ledger.controls[year])
-                if not tracing and _is_quiet(ties, storages, state, lows, stretch):
-                    _rest(storages, stored, series, lows, stretch, end, start)
+                if not tracing and _is_quiet(ties, storages, state, lows, stretch, idle):
+                    if not idle:
+                        _rest(storages, stored, series, lows, stretch, end, start)
+                        idle = all_idle(storages, stored)
                     continue
                 operated += end - begin
-                since = begin if _all_full(storages, stored) else since
+                since = begin if _all_full(stored, FULL) else since
                 for period in range(begin, end):
+                    if idle and _has_enough(series, len(state.excess), period):
+                        continue
                     short = operate(ties, storages, state, series, period, start)
+                    idle = short == 0 and not tracing and all_idle(storages, stored)
                     if counts and short > tolerance:
                         ledger.year[entries], ledger.period[entries] = year, start + period
                         ledger.short[entries], ledger.since[entries] = short, start + since

@@ -11,9 +11,8 @@ import numpy as np
 from stochnet_pyomo.grid.assets.storage import carried_over, charged, offers
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.simulation import Years, drawn_series, seconds_a_year
-from stochnet_pyomo.grid.sequential.storages import period_step
 from stochnet_pyomo.grid.sequential.years import STRETCH, add_controls, find_lows
-from stochnet_pyomo.probability.arrays import Floats, Ints, kernel
+from stochnet_pyomo.probability.arrays import Floats, Ints, inlined, kernel
 from stochnet_pyomo.problems.network.sizing.relaxations.copper_plate import (
     CHARGING,
     ENERGY,
@@ -77,7 +76,7 @@ class CopperPlateYears:
         return np.concatenate([found[:, :, :1], savings], axis=2).reshape(len(found), -1), controls, 1e-9 * steps
 
 
-@period_step
+@inlined
 def _operate(
     sizes: Floats, round_trip: float, spare: float, worth: Floats, held: float, rises: Floats, lost: Floats
 ) -> float:
