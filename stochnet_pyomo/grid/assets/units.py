@@ -5,10 +5,18 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import NamedTuple
 
+import numpy as np
+
 from stochnet_pyomo.grid.assets.factors import STEADY
 from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Table
+
+
+def state_chances(distribution: Table, chance_out: Floats) -> Floats:
+    """Return the chances of the states, in a row for each chance of being short of the full one."""
+    lesser = distribution.probabilities[:-1]
+    return np.column_stack([np.outer(chance_out, lesser / (lesser.sum() or 1.0)), 1 - chance_out])
 
 
 class Maintenance(NamedTuple):

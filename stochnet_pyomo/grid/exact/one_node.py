@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.assets.units import state_chances
 from stochnet_pyomo.grid.directed_arcs import alike
 from stochnet_pyomo.grid.exact.reliability import RAREST
 from stochnet_pyomo.grid.forecast_error import steps_of
@@ -76,9 +77,8 @@ def _states(failing: list[Failing], periods: Ints, step: float, most: float) -> 
     """Return the output, in steps, and the chance of every state, with a row a period; and each unit's first state."""
     outputs, chances = [np.empty((len(periods), 0))], [np.empty((len(periods), 0))]
     for distribution, output, chance_out in failing:
-        out, lesser = chance_out[periods % len(chance_out), None], distribution.probabilities[:-1]
         outputs.append(np.outer(output[periods], distribution.values))
-        chances.append(np.hstack([out * lesser / lesser.sum(), 1 - out]))
+        chances.append(state_chances(distribution, chance_out[periods % len(chance_out)]))
     first = np.cumsum([0, *(len(own.distribution) for own in failing)])
     return np.round(np.minimum(np.hstack(outputs) / step, most)).astype(np.int64), np.hstack(chances), first
 

@@ -16,7 +16,7 @@ from stochnet_pyomo.deadline import check_deadline
 from stochnet_pyomo.grid.assets.arcs import Arc
 from stochnet_pyomo.grid.assets.factors import STEADY
 from stochnet_pyomo.grid.assets.outage import Outage
-from stochnet_pyomo.grid.assets.units import Unit
+from stochnet_pyomo.grid.assets.units import Unit, state_chances
 from stochnet_pyomo.grid.calendar import Calendar
 from stochnet_pyomo.grid.directed_arcs import alike, groups
 from stochnet_pyomo.grid.exact.one_node import MOST_RATINGS, risks_of_one_node
@@ -136,8 +136,9 @@ def _steady(system: PowerSystem, periods: Ints) -> PowerSystem:
     def reweighted(unit: Unit, whole: Unit) -> Unit:
         if not whole.outage.varies:
             return unit
-        out, lesser = now(whole.outage).rate, unit.distribution.probabilities[:-1]
-        distribution = Table(unit.distribution.values, np.append(out * lesser / lesser.sum(), 1 - out))
+        distribution = Table(
+            unit.distribution.values, state_chances(unit.distribution, system.chance_out(whole.outage)[[first]])[0]
+        )
         return unit._replace(distribution=distribution, rate_factor=STEADY, repair_factor=STEADY)
 
     own = Calendar(np.arange(count), np.array([0, count]), np.zeros(count, np.int64), calendar.hours, calendar.year)

@@ -225,8 +225,8 @@ class LineSearch:
 
         An exact mean jumps a rounding error too soon, and a design must not rest on that.
         """
-        if (ahead := path(distance + GRAIN)) is None or not (pace := (ahead - point) / GRAIN).any():
+        if (ahead := path(distance + GRAIN)) is None or not (pace := (ahead - point) / GRAIN * (self.steps > 0)).any():
             return None
-        at = int(np.argmax(np.abs(pace) / self.steps))
+        at = int(np.argmax(np.abs(pace) / np.maximum(self.steps, 1e-300)))
         grain = math.copysign(10 ** math.floor(math.log10(GRAIN * self.steps[at])), pace[at])
         return distance + float(math.ceil(point[at] / grain - 0.01) * grain - point[at]) / float(pace[at])

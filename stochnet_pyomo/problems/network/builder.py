@@ -155,6 +155,7 @@ def NetworkConstraint(
         scenarios with optional `weights`. By default, each node's attribute `demand`.
     shortfall: a nonnegative variable that is made to equal the expected shortfall, for the objective.
     flow_model: "dc" for DC power flow. Each edge then needs the attribute `reactance`, or `controllable`.
+        A `phase_shift` and a `phase_shift_range` are in degrees, and need the graph's attribute `base_power`.
 
     Any argument may be a rule, which is called with the parent block and the index.
     """
