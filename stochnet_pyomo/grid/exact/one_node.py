@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +29,11 @@ class Failing(NamedTuple):
 class PeriodRisks(NamedTuple):
     lolp: Floats
     shortfall: Floats
-    work: float
 
 
 def risks_of_one_node(system: PowerSystem, capacities: Floats, budget: float) -> PeriodRisks | None:
     """Return each period's risk; None if demand is random, the sizes lie on no lattice, or it is too much work."""
-    calendar, design, periods = system.calendar, system.split(capacities), len(system.calendar.rows)
+    calendar, design = system.calendar, system.split(capacities)
     certain, failing = calendar.spread(system.certain_output)[:, 0], [*_existing(system)]
     for one, amount in zip((*system.nodes, *system.candidates), (*design.nodes, *design.candidates), strict=True):
         added, shares, rate = amount - one.firm, calendar.spread(one.availability), one.outage.rate
@@ -49,22 +48,28 @@ def risks_of_one_node(system: PowerSystem, capacities: Floats, budget: float) ->
     outputs = np.concatenate([np.empty(0), *each])
     if not (step := common_step(outputs[outputs > 0]) if outputs.any() else system.peak):
         return None
-    failing.sort(key=lambda own: own.distribution.highest * own.output.max())  # The table then grows slowly.
     deviations, chances = steps_of(system.forecast_error)
     error = system.load_error * deviations
-    need = system.required + error - certain[:, None]
+    load = system.mean_load + error if system.reserve.any() else np.inf
+    found = on_lattice(failing, step, system.required + error - certain[:, None], load, system.tolerance, budget)
+    return None if found is None else PeriodRisks(found.lolp @ chances, found.shortfall @ chances)
+
+
+def on_lattice(
+    failing: Sequence[Failing], step: float, need: Floats, load: Floats | float, tolerance: float, budget: float
+) -> PeriodRisks | None:
+    """Return the chance and the mean of a lack of supply, for each need in each period. No more than `load` counts."""
+    failing = sorted(failing, key=lambda own: own.distribution.highest * own.output.max())  # The table grows slowly.
     columns = {own.tobytes(): own for one in failing for own in one[1:] if np.ptp(own) > 0}
-    numbers = alike(columns.values(), periods)
+    numbers, states = alike(columns.values(), len(need)), sum(len(own.distribution) for own in failing)
     order, firsts = np.argsort(numbers, kind="stable"), np.unique(numbers, return_index=True)[1]
     width = min(max(need.max(), 0.0), sum(own.distribution.highest * own.output.max() for own in failing)) / step + 2
-    work = len(firsts) * width * (1 + sum(len(own.distribution) for own in failing) / 32) + need.size
-    if work > budget or width > 5e6:
+    if len(firsts) * (width * (1 + states / 32) + 100 * states) > budget or width > 5e6:
         return None
-    load = system.mean_load + error if system.reserve.any() else np.full(need.shape, np.inf)
     found, starts = np.zeros((2, *need.shape)), np.searchsorted(numbers[order], np.arange(len(firsts) + 1))
-    states = _states(failing, firsts, step, width)
-    _convolve(*states, order, starts, need / step, load / step, system.tolerance / step, int(width), *found)
-    return PeriodRisks(found[0] @ chances, step * found[1] @ chances, work)
+    in_steps = need / step, (load + np.zeros(need.shape)) / step, tolerance / step
+    _convolve(*_states(failing, firsts, step, width), order, starts, *in_steps, int(width), *found)
+    return PeriodRisks(found[0], step * found[1])
 
 
 def _existing(system: PowerSystem) -> Iterator[Failing]:
@@ -73,7 +78,7 @@ def _existing(system: PowerSystem) -> Iterator[Failing]:
             yield Failing(unit.distribution, system.calendar.spread(unit.output), system.chance_out(unit.outage))
 
 
-def _states(failing: list[Failing], periods: Ints, step: float, most: float) -> tuple[Ints, Floats, Ints]:
+def _states(failing: Sequence[Failing], periods: Ints, step: float, most: float) -> tuple[Ints, Floats, Ints]:
     """Return the output, in steps, and the chance of every state, with a row a period; and each unit's first state."""
     outputs, chances = [np.empty((len(periods), 0))], [np.empty((len(periods), 0))]
     for distribution, output, chance_out in failing:

@@ -6,14 +6,14 @@ They follow the true losses closely, so a regression on them leaves a small part
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.grid.assets.units import Unit
-from stochnet_pyomo.grid.calendar import Calendar
+from stochnet_pyomo.grid.exact.one_node import Failing, on_lattice
+from stochnet_pyomo.grid.forecast_error import steps_of
+from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, sample_mean
 from stochnet_pyomo.probability.marginals import Table
@@ -21,6 +21,7 @@ from stochnet_pyomo.probability.sums import sum_from_below, tail_of
 
 GRID = 8000  # Steps in the capacity of all tallied units. On integer steps, their total's distribution is exact.
 SHIFTS = 4
+MOST_TABLES = 3_000_000  # Periods that differ, times units.
 FEWEST_HITS = 200  # Years in which a quantity is not 0, for it to take part in a regression.
 
 
@@ -30,32 +31,61 @@ class Controls(NamedTuple):
 
 
 class OutageTally:
-    """The total outage, in integer steps, of the units whose output and outage rate follow no table."""
+    """The total outage, in integer steps, of the units whose output follows no table.
 
-    def __init__(self, units: Sequence[Unit]) -> None:
+    Weather and maintenance make its distribution differ by period. If that is too much work, those units are left out.
+    """
+
+    def __init__(self, system: PowerSystem) -> None:
+        self.system, units = system, system.units
+        by_weather = any(unit.outage.varies for unit in units)
+        regimes = len(system.calendar.rows) if by_weather else 2 * len(units)
+        self.by_period = (by_weather or any(unit.maintenance for unit in units)) and regimes * len(units) <= MOST_TABLES
         flat = [np.ptp(unit.output) == 0 and not unit.outage.varies for unit in units]
-        losses = [(unit.distribution.highest - unit.distribution.values) * unit.output[0] for unit in units]
-        self.step = sum(loss[0] for loss, counted in zip(losses, flat, strict=True) if counted) / GRID or 1.0
+        if self.by_period:
+            flat = [len(np.unique(unit.output[unit.output > 0])) == 1 for unit in units]
+        losses = [(unit.distribution.highest - unit.distribution.values) * unit.output.max() for unit in units]
+        self.grid = GRID // 4 if self.by_period else GRID
+        self.step = sum(loss[0] for loss, counted in zip(losses, flat, strict=True) if counted) / self.grid or 1.0
         self.steps = [
             np.round(loss[:-1] / self.step) if ok else np.empty(0) for loss, ok in zip(losses, flat, strict=True)
         ]
-        pairs = zip(units, self.steps, strict=True)
-        self._distributions = [Table([*own, 0], unit.distribution.probabilities) for unit, own in pairs if own.any()]
+        self._tallied = [(unit, own) for unit, own in zip(units, self.steps, strict=True) if own.any()]
 
     @cached_property
     def _distribution(self) -> Table:
-        return sum_from_below(self._distributions)
+        return sum_from_below([Table([*own, 0], unit.distribution.probabilities) for unit, own in self._tallied])
 
-    def controls(self, spare: Floats, storage_power: float, calendar: Calendar) -> tuple[Floats, Controls]:
+    @cached_property
+    def load_error(self) -> Floats:
+        """What one standard deviation of the forecast takes off the series."""
+        return np.round(self.system.load_error.sum(axis=1) / self.step)
+
+    def controls(self, spare: Floats, storage_power: float) -> tuple[Floats, Controls]:
         """Return the series from which the tally is subtracted, and controls that span what storage may add."""
-        distribution = self._distribution
-        room = np.floor(np.clip(spare / self.step, -GRID, 4 * GRID))
+        distribution, (deviations, chances) = self._distribution, steps_of(self.system.forecast_error)
+        room = np.floor(np.clip(spare / self.step, -self.grid, 4 * self.grid))
         reach = min(max(storage_power / self.step, distribution.sd / 2), 2 * distribution.sd)
         shifts = -np.unique(np.round(np.linspace(0, reach, SHIFTS if distribution.sd else 0)))
-        means = [part.sum() / calendar.years for shift in shifts for part in tail_of(distribution, room - shift + 0.5)]
-        # The half step keeps ties out of the comparison, and is given back here.
-        means[1::2] = [excess + count / 2 for count, excess in zip(means[::2], means[1::2], strict=True)]
-        return room, Controls(shifts, np.array(means, dtype=float))
+        rooms = (room[:, None] - np.outer(self.load_error, deviations))[:, None, :] - shifts[:, None]
+        means = np.array(self._tails(rooms.astype(float))).sum(axis=1) @ chances / self.system.calendar.years
+        return room, Controls(shifts, means.T.ravel())
+
+    def _tails(self, rooms: Floats) -> tuple[Floats, Floats]:
+        """Return the chance that the tally is above each room, and its mean excess. The first axis is the period."""
+        if not (self.by_period and rooms.size):
+            # The half step keeps ties out of the comparison, and is given back.
+            count, excess = tail_of(self._distribution, rooms + 0.5)
+            return count, excess + count / 2
+        failing, spread = [], self.system.calendar.spread
+        for unit, own in self._tallied:
+            # A derated state that rounds to the full one must stay apart from it, as its chance follows the weather.
+            outputs = Table(np.append(own[0] - own, own[0] + 1e-9), unit.distribution.probabilities)
+            failing.append(Failing(outputs, spread(1.0 * (unit.output > 0)), self.system.chance_out(unit.outage)))
+        full = sum(own[0] * one.output for (_, own), one in zip(self._tallied, failing, strict=True))
+        found = on_lattice(failing, 1.0, np.reshape(full, (-1, 1)) - rooms.reshape(len(rooms), -1), np.inf, 0.5, np.inf)
+        assert found is not None
+        return found.lolp.reshape(rooms.shape), found.shortfall.reshape(rooms.shape)
 
 
 class Moments(NamedTuple):

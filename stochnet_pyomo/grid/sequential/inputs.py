@@ -28,7 +28,7 @@ class FixedInputs(Shared):
     def __init__(self, system: PowerSystem) -> None:
         self.system, calendar, periods = system, system.calendar, len(system.calendar.rows)
         self.spare: Floats = np.ascontiguousarray(-system.required.T)  # With every unit in full.
-        self.tally = OutageTally(system.units)
+        self.tally = OutageTally(system)
         self.untallied_loss = np.zeros(periods)  # The mean of what the tally leaves out.
         self.chains: list[Chain] = []
         self.series: list[Floats] = []  # Those after the nodes'.
@@ -141,17 +141,18 @@ class SimulationInputs:
                 self._new_loss += system.chance_out(technology.outage) * output
         self.ties = ties_of(system.network, self.arcs, fixed.edge_series, fixed.efficiency_series)
         self.storages = sized(fixed.storages, system, design)
-        self.controls, series = Controls(np.empty(0), np.empty(0)), [*spare, *fixed.series]
+        self.controls, series, tables = Controls(np.empty(0), np.empty(0)), [*spare, *fixed.series], fixed.tables
         if controlled:
             mean_spare = spare.sum(axis=0) - fixed.untallied_loss - self._new_loss
-            room, self.controls = fixed.tally.controls(mean_spare, design.power.sum(), system.calendar)
+            room, self.controls = fixed.tally.controls(mean_spare, design.power.sum())
+            if system.forecast_error:
+                errors = np.vstack([*tables.load_error, fixed.tally.load_error])
+                tables = tables._replace(load_error=errors, loaded=np.append(tables.loaded, len(series)))
             series.append(room)
         self.baseline: Floats = np.array(series)
-        self.chains = packed(chains + self.new_units, fixed.tables)
+        self.chains = packed(chains + self.new_units, tables)
         self.rows: Ints = np.arange(len(series))
-        self.random_rows: Ints = np.unique(
-            np.r_[self.chains.series_id, fixed.tables.loaded, self.rows[-1:][:controlled]]
-        )
+        self.random_rows: Ints = np.unique(np.r_[self.chains.series_id, tables.loaded, self.rows[-1:][:controlled]])
 
     def own_ties(self) -> Ties:
         """Return ties for one thread, since the kernel writes each period's efficiencies into them."""

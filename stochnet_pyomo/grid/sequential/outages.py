@@ -210,14 +210,17 @@ def _draw_chain(
         else:
             end = min(begin + 1 + _beyond(state, chains.down_scale[chain]), length)
         span, loss = series[chains.series_id[chain], begin:end], chains.loss[lesser]
+        tally, tallied = series[len(series) - 1, begin:end], chains.tallied[lesser]
         if chains.profile[chain] < 0:
             _subtract(span, loss)
+            if tallied > 0:
+                _subtract(tally, tallied)
         else:
             profile = chains.tables.profiles[chains.profile[chain], start + begin : start + end]
             for at in range(len(span)):
                 span[at] -= loss * profile[at]
-        if chains.tallied[lesser] > 0:
-            _subtract(series[len(series) - 1, begin:end], chains.tallied[lesser])
+            for at in range(len(span) if tallied > 0 else 0):
+                tally[at] -= tallied * (profile[at] > 0)
         state += STEP
         begin = end + chains.least_up[chain]
         if varies:

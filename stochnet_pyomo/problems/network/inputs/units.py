@@ -40,8 +40,8 @@ def declare_units(model: Any) -> None:
 def list_units(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Unit]:
     names, files, columns = list(model.UNITS), given(model.unit_file), given(model.unit_column)
     distributions, capacities = _read_distributions(model, names, files), given(model.unit_capacity)
-    _warn_of_missing_profiles(names, files, {state[0] for state in model.UNIT_STATES})
     units, cut, unscaled, factors = [], [], [], Factors(model, "unit_capacity", series)
+    _warn_of_missing_profiles(names, {*files, *factors.of, *(state[0] for state in model.UNIT_STATES)})
     for name, node, distribution in zip(names, positions(model.unit_node, names, nodes), distributions, strict=True):
         output, capacity = np.ones(1), capacities.get(name)
         if name in files:
@@ -74,8 +74,8 @@ def list_units(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Un
     ]
 
 
-def _warn_of_missing_profiles(units: list[Hashable], files: dict[Hashable, Any], with_states: set[Hashable]) -> None:
-    if firm := [unit for unit in units if unit not in files and unit not in with_states and follows_weather(unit)]:
+def _warn_of_missing_profiles(units: list[Hashable], varying: set[Hashable]) -> None:
+    if firm := [unit for unit in units if unit not in varying and follows_weather(unit)]:
         warn(f"{missing_profiles(firm)} Give each a unit_file.")
 
 

@@ -8,6 +8,11 @@ from problems.network.sequential.small_systems import holds
 from problems.network.varying.mixed_systems import Mixed
 
 import stochnet_pyomo as sn
+from stochnet_pyomo.grid.sequential.annual import Measure, annual
+from stochnet_pyomo.grid.sequential.inputs import FixedInputs, SimulationInputs
+from stochnet_pyomo.grid.sequential.simulation import Years
+from stochnet_pyomo.probability.sampling import Block
+from stochnet_pyomo.problems.network.inputs.vocabulary import read_study
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SEEDS = st.integers(0, 10**6)
@@ -61,3 +66,20 @@ def test_dc_flow_follows_the_same_rule(tmp_path_factory, seed, wraps):
     mixed.arcs = {"tie": tie}
     found = sn.evaluate(model)
     assert [found.lole.estimate, found.eue.estimate] == pytest.approx(mixed.overall(), abs=1e-3)
+
+
+@settings(max_examples=10)
+@given(seed=SEEDS)
+def test_the_control_variates_have_the_means_that_they_claim(tmp_path_factory, seed):
+    mixed = Mixed(seed, nodes=1, length=6, failing=4)
+    mixed.units["g0"] |= {"outage_rate": 0.1, "derated_rate": 0.1, "derated_capacity": 4, "repair_time": 3}
+    mixed.units["g0"].pop("repair_factor", None)
+    study = read_study(mixed.model(tmp_path_factory.mktemp("case")))
+    inputs = SimulationInputs(FixedInputs(study.system), study.existing, controlled=True)
+    drawn = annual(
+        inputs, Years.drawn(Block(seed, "test", 0, 20_000), study.system.calendar), [Measure("eue")]
+    ).controls
+    errors = drawn.std(axis=0) / np.sqrt(len(drawn))
+    assert (
+        np.abs(drawn.mean(axis=0) - inputs.controls.means) <= 5 * errors + 1e-3 * inputs.controls.means + 1e-3
+    ).all()
