@@ -74,3 +74,19 @@ def test_a_wrong_result_is_refused_and_nothing_is_written(folder, tmp_path, chan
     with pytest.raises(sn.InputError, match=f"wrong.json: .*{words}"):
         command("export", "pypsa", tmp_path / "wrong.json", "--network", folder / "net.nc", "-o", tmp_path / "out.nc")
     assert not (tmp_path / "out.nc").exists()
+
+
+@pytest.mark.parametrize("imported", [{"p_max_pu": [0.8, 0.4], "p_min_pu": -0.5}, {"p_max_pu": 0.4, "p_min_pu": -0.4}])
+def test_a_link_whose_limits_vary_in_a_result_that_counts_its_highest_or_its_least(tmp_path, imported):
+    with pypsa.option_context("general.allow_network_requests", False):
+        for name, limits in (("net.nc", {"p_max_pu": [0.8, 0.4], "p_min_pu": -0.5}), ("imported.nc", imported)):
+            network = pypsa.Network(snapshots=range(2))
+            network.add("Bus", ["town", "hill"])
+            network.add("Load", "homes", bus="town", p_set=10)
+            network.add("Generator", "gas", bus="hill", p_nom=20)
+            network.add("Link", "tie", bus0="hill", bus1="town", p_nom_extendable=True, capital_cost=5, **limits)
+            network.export_to_netcdf(tmp_path / name)
+        command("import", "pypsa", tmp_path / "imported.nc", "-o", tmp_path / "case.dat", "--lole", 0)
+        command("solve", tmp_path / "case.dat", "--json", result := tmp_path / "result.json")
+        command("export", "pypsa", result, "--network", tmp_path / "net.nc", "-o", tmp_path / "out.nc")
+        assert pypsa.Network(tmp_path / "out.nc").links.p_nom_opt["tie"] == pytest.approx(10 / 0.4, rel=0.01)

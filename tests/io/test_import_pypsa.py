@@ -201,9 +201,48 @@ def test_initial_energy_is_given_once_and_has_no_standing_loss(converted):
     network.add(
         "StorageUnit", "heat", bus="town", p_nom=10, max_hours=24, state_of_charge_initial=240, standing_loss=0.01
     )
-    model, said = converted(network)
-    assert unserved(model) == pytest.approx((0 + 240) / 2)
-    assert "every year but the first empty: heat" in said
+    assert unserved(converted(network)[0]) == pytest.approx((0 + 240) / 2)
+
+
+@pytest.mark.parametrize(("days", "lost"), [(365, 365), (500, 230)])
+def test_storage_keeps_its_level_over_the_new_year_and_is_not_refilled(converted, days, lost):
+    network = town([10] * 730, hours=24)
+    dam = {"p_nom": 10, "p_min_pu": 0, "max_hours": 24 * days, "state_of_charge_initial": 240 * days}
+    network.add("StorageUnit", "dam", bus="town", **dam)
+    assert unserved(converted(network)[0]) == pytest.approx(240 * lost / 2)
+
+
+@pytest.mark.parametrize(("power", "lost"), [(10, 0), (4, 6)])
+def test_cyclic_storage_starts_with_its_last_level(converted, power, lost):
+    network = sunny_town([10, 0], [0, 1])
+    network.add("StorageUnit", "battery", bus="town", p_nom=power, cyclic_state_of_charge=True)
+    assert unserved(converted(network)[0]) == pytest.approx(lost)
+
+
+@pytest.mark.parametrize("kind", ["Link", "Line", "Transformer"])
+def test_a_planned_outage_of_a_tie(converted, kind):
+    network, available = town([80] * 8), [1, 1, 0, 0, 0, 1, 1, 0.5]
+    network.add("Bus", "hill", v_nom=110)
+    network.add("Generator", "steam", bus="hill", p_nom=100)
+    sizes = {"p_nom": 100, "p_max_pu": available} if kind == "Link" else {"s_nom": 100, "x": 0.1, "s_max_pu": available}
+    network.add(kind, "tie", bus0="hill", bus1="town", **sizes)
+    assert unserved(converted(network)[0]) == pytest.approx(3 * 80 + 30)
+
+
+@pytest.mark.parametrize(
+    ("weights", "battery"), [((0.7, 0.3), 0), ((0.7, 0.3), 1), ((1, 3), 1), ((0.25, 0.25, 0.5), 1)]
+)
+def test_years_of_unequal_weight_are_written_once(converted, tmp_path, weights, battery):
+    """Each year lacks as many MW as its number, on every day."""
+    lengths = [365, 366, 365][: len(weights)]
+    network = town(10 + np.repeat(np.arange(len(weights)) + 1, lengths), hours=24)
+    network.add("Generator", "steam", bus="town", p_nom=10)
+    if battery:
+        network.add("StorageUnit", "battery", bus="town", p_nom=battery)
+    model, _ = converted(standing_for(network, 24.0 * np.repeat(weights, lengths)))
+    assert len(pd.read_csv(tmp_path / "case.series.csv")) == sum(lengths)
+    lacking = np.multiply(weights, lengths) @ (np.arange(len(weights)) + 1)
+    assert unserved(model) == pytest.approx(24 * lacking / sum(weights))
 
 
 def test_a_store_whose_levels_run_below_zero_starts_full(converted):
@@ -217,6 +256,39 @@ def test_the_least_level_of_one_hour_does_not_hold_in_all(converted):
     model, said = converted(with_cavern(sunny_town([0, 10, 0, 0], [1, 0, 1, 1]), e_nom=10, e_min_pu=[0, 0, 0, 1]))
     assert unserved(model) == 0
     assert "e_min_pu of these stores varies in time" in said
+
+
+@pytest.mark.parametrize(
+    ("most", "lost", "is_named"),
+    [
+        ([1, 1, 0, 0], 4, False),
+        ([1, 0.5, 0.5, 0], 3, False),
+        ([0.2, 1, 1, 1], 8, False),
+        ([1, 0.2, 1, 1], 8, True),
+        ([1, 0.2, 0.3, 0.3], 6, True),
+    ],
+)
+def test_the_highest_level_holds_as_each_period_closes(converted, most, lost, is_named):
+    """Where the limit dips to 0.2 and returns to 1, PyPSA gives 2 MWh more."""
+    network = sunny_town([0, 2, 4, 4], [1, 0, 0, 0])
+    network.add("Store", "tank", bus="town", e_nom=10, e_max_pu=most)
+    model, said = converted(network)
+    assert unserved(model) == pytest.approx(lost)
+    assert ("where e_max_pu of these stores falls" in said) == is_named
+
+
+@pytest.mark.parametrize(
+    ("shift", "angle", "served"), [(0, np.inf, 100), (2, np.inf, 100 - 1000 * np.radians(2)), (-1, 1, None)]
+)
+def test_a_phase_shift_moves_the_flow(converted, shift, angle, served):
+    """Two equal transformers of 50 MW, on which a radian drives 1000 MW."""
+    network = town([120])
+    network.add("Bus", "hill", v_nom=110)
+    network.add("Generator", "steam", bus="hill", p_nom=200)
+    ends = {"bus0": "hill", "bus1": "town", "s_nom": 50, "x": 0.05}
+    network.add("Transformer", ["plain", "shifter"], **ends, phase_shift=[0, shift], v_ang_max=[np.inf, angle])
+    served = served or 1000 * np.radians(2 * angle - shift)
+    assert unserved(converted(network, "--flow-model", "dc")[0]) == pytest.approx(120 - served)
 
 
 @pytest.mark.parametrize(("rates", "lost"), [((0, 0.2), 0.2), ((0.5, 0.2), 1 - 0.5 * 0.8)])

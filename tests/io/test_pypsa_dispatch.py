@@ -42,6 +42,7 @@ class RandomPlan:
         weights = {"stores": lasts, "objective": lasts * occurs, "generators": self.pick(1, 1, 2) * lasts * occurs}
         network.snapshot_weightings = pd.DataFrame(weights, network.snapshots)
         self.hours, self.is_even = weights["objective"].sum(), np.ptp(lasts) == 0
+        self.is_regular = self.is_even and np.ptp(occurs) == 0
         self.years, self.has_period = max(round(self.hours / 8760), 1), seed % 5 == 3
         if self.has_period:
             network.investment_periods = [2031]
@@ -60,6 +61,10 @@ class RandomPlan:
 
     def profile(self, least, most):
         return self.random.uniform(least, most, LENGTH).round(2)
+
+    def share(self, *choices):
+        """One of these for all periods, or one for each."""
+        return self.random.choice(choices, LENGTH) if self.pick(False, True) else self.pick(*choices)
 
     def sized(self, nominal, size, cost, *, grows=None):
         """`cost` is for an hour, so that capital and fuel compete under any weightings."""
@@ -90,18 +95,19 @@ class RandomPlan:
     def add_branches(self):
         add = self.network.add
         for start, end in ("ab", "bc", "ca"):
-            line = {"x": self.pick(5, 12, 30), "s_max_pu": self.pick(0.7, 1)}
+            line = {"x": self.pick(5, 12, 30), "s_max_pu": self.share(0.7, 1)}
             add("Line", start + end, bus0=start, bus1=end, **line, **self.sized("s_nom", 15, 2))
-        add("Transformer", "ab", bus0="a", bus1="b", x=0.05, s_nom=self.pick(10, 40))
+        shift = self.pick({}, {"phase_shift": 0.1}, {"phase_shift_min": -0.5, "phase_shift_max": 0.2})
+        add("Transformer", "ab", bus0="a", bus1="b", x=0.05, s_nom=self.pick(10, 40), **shift)
         for start, end in (("c", "far"), ("far", "a")):
             lossy = {
-                "efficiency": self.pick(0.7, 0.95),
-                "p_max_pu": self.pick(0.8, 1),
+                "efficiency": self.share(0.7, 0.95),
+                "p_max_pu": self.share(0.8, 1),
                 "marginal_cost": self.pick(0, 3),
             }
             add("Link", f"{start} to {end}", bus0=start, bus1=end, **lossy, **self.sized("p_nom", 15, 2))
         ways = [
-            {"p_min_pu": -0.9, "p_max_pu": 0.9} | self.sized("p_nom", 8, 6),
+            {"p_min_pu": -self.share(0.4, 0.9), "p_max_pu": self.share(0.6, 0.9)} | self.sized("p_nom", 8, 6),
             {"p_min_pu": self.pick(-0.5, -1), "p_nom": 4},
             {"p_min_pu": -0.8, "p_max_pu": 0} | self.sized("p_nom", 8, 6),
         ]
@@ -110,23 +116,27 @@ class RandomPlan:
     def level(self, initial, cyclic, sizes, held):
         least = next((size for name, size in sizes.items() if name.endswith("_min")), next(iter(sizes.values())))
         start = self.pick({cyclic: True}, {initial: self.pick(0, 0.5, 1) * least * held})
-        return sizes | start | {"standing_loss": self.pick(0, 0.02) * self.is_even}
+        return sizes | start | {"standing_loss": self.share(0, 0.02) * self.is_even}
 
     def add_storage(self):
         add = self.network.add
         unit = self.level("state_of_charge_initial", "cyclic_state_of_charge", self.sized("p_nom", 10, 2), 4)
-        unit |= {"efficiency_store": 0.9, "efficiency_dispatch": 0.85, "inflow": self.profile(0, self.pick(0, 4))}
-        limits = {"p_max_pu": self.pick(0.8, 1), "p_min_pu": self.pick(0, -0.5, -1), "max_hours": 4}
+        unit |= {"efficiency_store": self.share(0.8, 0.9), "efficiency_dispatch": self.share(0.7, 0.85)}
+        unit["inflow"] = self.profile(0, self.pick(0, 4))
+        limits = {"p_max_pu": self.share(0.8, 1), "p_min_pu": -self.share(0, 0.5, 1), "max_hours": 4}
         add("StorageUnit", "twin", bus="c", marginal_cost=self.pick(0, 4), **unit, **limits)
         add("Bus", "cave", carrier="H2")
         for name, bus, cost in (("twin", "far", 3), ("cavern", "cave", 0.1)):
             store = self.level("e_initial", "e_cyclic", self.sized("e_nom", 40, cost), 0.9)
-            add("Store", name, bus=bus, e_max_pu=0.9, **store)
+            may_vary = self.is_regular and not np.any(store["standing_loss"])
+            most = [0.9, 0.9, 0.6, 0.5, 0.5, 0.8] if may_vary else 0.9
+            add("Store", name, bus=bus, e_max_pu=most, **store)
         add("Bus", "tank", carrier="oil")
         add("Store", "oil", bus="tank", e_nom=80, e_initial=self.pick(10, 80), marginal_cost=self.pick(5, 40))
         add("Link", "engine", bus0="tank", bus1="far", efficiency=0.4, p_nom=10)
         for name, start, end in (("in", "a", "cave"), ("out", "cave", "a")):
-            link = {"efficiency": self.pick(0.7, 0.9), "p_max_pu": self.pick(0.8, 1), "marginal_cost": self.pick(0, 2)}
+            link = {"marginal_cost": self.pick(0, 2), "p_max_pu": self.share(0.8, 1)}
+            link["efficiency"] = (self.pick if name == "out" and link["marginal_cost"] else self.share)(0.7, 0.9)
             add("Link", name, bus0=start, bus1=end, **link, **self.sized("p_nom", 15, 1))
 
     def optimum(self):

@@ -49,9 +49,9 @@ class RandomNetwork:
         for start, end in [(a, b), (b, c), *[(c, a), (a, b)] * is_meshed]:
             self.add_branch(start, end, current)
         for start, end in ((a, c), (c, b)):
-            limits = {"p_max_pu": self.pick(0, 0.7, 1), "p_min_pu": self.pick(0, -0.4, -1)}
-            limits["efficiency"] = 1 if limits["p_min_pu"] else 0.8
-            sizes, _ = self.sized("p_nom", 10, may_grow=limits["p_min_pu"] in (0, -limits["p_max_pu"]))
+            limits = {"p_max_pu": self.share(0, 0.7, 1), "p_min_pu": -self.share(0, 0, 0.4, 1)}
+            limits["efficiency"] = 1 if np.any(limits["p_min_pu"]) else self.share(0.6, 0.8)
+            sizes, _ = self.sized("p_nom", 10)
             self.add("Link", f"{start}{end} link", bus0=start, bus1=end, **limits, **sizes, **self.life())
         if not is_meshed:
             add_store(b)
@@ -70,12 +70,16 @@ class RandomNetwork:
     def profile(self, least, most):
         return self.random.uniform(least, most, LENGTH).round(2)
 
+    def share(self, *choices):
+        """One of these for all periods, or one for each."""
+        return self.random.choice(choices, LENGTH) if self.chance(0.5) else self.pick(*choices)
+
     def life(self, may_be_gone=True):
         gone = may_be_gone and self.chance(0.2)
         choices = [{"active": not gone}, {"build_year": 2040 if gone and self.has_period else 2020, "lifetime": 30}]
         return self.pick(*choices) | {"carrier": "coal"}
 
-    def sized(self, nominal, most, may_grow=True):
+    def sized(self, nominal, most):
         """The attributes, and the size that the optimiser must arrive at."""
         size = round(self.random.uniform(0.3, 1) * most, 1)
         cost = self.pick({"capital_cost": DEAR}, {"overnight_cost": 40 * DEAR, "discount_rate": 0.05, "fom_cost": 3})
@@ -86,7 +90,7 @@ class RandomNetwork:
             (growing | {f"{nominal}_set": size}, size),
             (growing | {f"{nominal}_min": size, f"{nominal}_mod": 4}, 4 * np.ceil(size / 4)),
         ]
-        return self.in_turn((nominal, most), *ways) if may_grow else ways[0]
+        return self.in_turn((nominal, most), *ways)
 
     def add(self, kind, name, **given):
         if "overnight_cost" in given:
@@ -127,17 +131,20 @@ class RandomNetwork:
             plain = {"x": 0.1, "r": 0.01, "tap_ratio": self.pick(0.9, 1.1), **sizes}
             given = typed if sizes.keys() == {"s_nom"} and self.chance(0.6) else plain
         limits = {"s_max_pu": self.pick(0.7, 1), "v_ang_max": self.pick(np.inf, 1)}
+        if limits["v_ang_max"] == np.inf or "s_nom_extendable" not in sizes:
+            limits["s_max_pu"] = self.share(0.4, 0.7, 1)
+        if kind == "Transformer" and "type" not in given and limits["v_ang_max"] == np.inf:
+            limits |= self.in_turn("shift", {"phase_shift": 0.02}, {"phase_shift_min": -0.3, "phase_shift_max": 0.1})
         life = {name: value for name, value in self.life("s_nom_set" not in sizes).items() if name != "carrier"}
         self.add(kind, name, bus0=start, bus1=end, **given, **limits, **life)
 
     def start(self, initial, cyclic):
-        """A cyclic store starts where the optimiser likes, which is of no use if it keeps nothing."""
         return self.in_turn(
             initial,
-            {f"{cyclic}_per_period": True, "standing_loss": 1 if self.has_period else 0.1},
-            {"standing_loss": 0.05, f"{initial}_per_period": True},
+            {f"{cyclic}_per_period": True, "standing_loss": 0.1},
+            {"standing_loss": self.share(0.05, 0.2, 1), f"{initial}_per_period": True},
             {},
-            {cyclic: True, "standing_loss": 1},
+            {cyclic: True, "standing_loss": self.share(0, 0.1)},
             {},
         )
 
@@ -145,8 +152,9 @@ class RandomNetwork:
         (sizes, size), hours = self.sized("p_nom", 15), self.pick(1, 4)
         start = self.start("state_of_charge_initial", "cyclic_state_of_charge")
         start["state_of_charge_initial"] = self.pick(0, 0.6, 1) * size * hours
-        limits = {"p_max_pu": self.pick(0.8, 1), "p_min_pu": self.pick(0, -0.5, -1), "max_hours": hours}
-        flows = {"efficiency_store": 0.9, "efficiency_dispatch": 0.8, "inflow": self.profile(0, self.pick(0, 9))}
+        limits = {"p_max_pu": self.share(0.3, 0.8, 1), "p_min_pu": -self.share(0, 0.5, 1), "max_hours": hours}
+        flows = {"efficiency_store": self.share(0.7, 0.9), "efficiency_dispatch": 0.8}
+        flows["inflow"] = self.profile(0, self.pick(0, 9))
         self.add("StorageUnit", bus, bus=bus, **sizes, **start, **limits, **flows, **self.life(False))
 
     def add_store(self, bus):
@@ -159,7 +167,8 @@ class RandomNetwork:
         self.add("Bus", "cave", carrier="H2")
         self.add_store("cave")
         for name, start, end in (("in", bus, "cave"), ("out", "cave", bus)):
-            limits = {"efficiency": self.pick(0.6, 0.9), "p_max_pu": self.pick(0.8, 1)}
+            efficiency = self.share(0.6, 0.9) if name == "in" else self.pick(0.6, 0.9)
+            limits = {"efficiency": efficiency, "p_max_pu": self.share(0.3, 0.8, 1)}
             self.add("Link", name, bus0=start, bus1=end, **limits, **self.sized("p_nom", 20)[0])
 
     def least_unserved(self):

@@ -16,6 +16,7 @@ from stochnet_pyomo.files.units_of_measure import split_unit
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row
 
 Floats = NDArray[np.float64]
+Years = NDArray[np.int64]  # The label of each row's weather year.
 USUAL_LOLE, YEAR = 2.4, 8766  # Hours.
 ALIKE = 0.02  # The share by which a year of data may differ from one of the calendar.
 
@@ -27,8 +28,9 @@ class WrittenSeries:
     hours: float  # In one period.
     stamps: NDArray[np.datetime64] | None
     stands_for: float | None = None  # Hours, where the rows are weighted and so stand for more or less than they last.
-    columns: dict[str, Floats] = field(default_factory=dict)
+    columns: dict[str, Floats | Years] = field(default_factory=dict)
     _taken: set[str] = field(default_factory=set)
+    _factors: dict[bytes, str] = field(default_factory=dict)
 
     @property
     def years(self) -> int:
@@ -49,7 +51,7 @@ class WrittenSeries:
         """One year, as a share of the time that the rows stand for."""
         return 1.0 if _years_in(self.span) == 1 else self.periods_per_year * self.hours / self.span
 
-    def add(self, kind: str, name: str, values: Floats) -> str:
+    def add(self, kind: str, name: str, values: Floats | Years) -> str:
         """Add a column and return its header, which cannot pass for a time, a unit, a formula or another column."""
         header = stem = re.sub(r"\W+", "_", f"{kind}_{name}")
         if split_unit(header)[1]:
@@ -61,6 +63,14 @@ class WrittenSeries:
         self._taken.add(squeezed(header))
         self.columns[header] = values
         return header
+
+    def factor(self, quantity: str, name: str, values: Floats) -> str:
+        """Return the header of a column of these factors. Factors that differ only in their last bits share one."""
+        mantissas, exponents = np.frexp(values)
+        key = np.ldexp(np.round(mantissas * 2.0**49), exponents).tobytes()
+        if key not in self._factors:
+            self._factors[key] = self.add(f"{quantity}_factor", name, values)
+        return self._factors[key]
 
     def unit(self, name: str, node: str, output: Floats, nameplate: float = 0.0) -> Row:
         """Return the row of a unit that can give `output` in each period, adding a column if that varies."""
@@ -78,7 +88,7 @@ class WrittenSeries:
         for node, row in network.nodes.items():
             row |= {"demand_column": self.add("load", node, loads[node])} if node in loads else {"demand_mean": 0.0}
         span, verb = self.span, "spans" if self.stands_for is None else "stands for"
-        if abs(span / _years_in(span) / YEAR - 1) > ALIKE:
+        if not whole_years(span):
             network.warnings.append(
                 f"the data {verb} {span:,.6g} hours, which count as one year in the standard and in every result."
             )
@@ -93,28 +103,43 @@ class WrittenSeries:
         plain = f"{self.length:,} rows of {step_text(self.hours)}"
         network.time_span = plain if self.stamps is None else span_text(self.stamps, self.hours)
 
-    def set_weights(self, network: NetworkFile, weights: Floats, *, in_order: bool, dispatch: bool) -> None:
-        """Weigh the rows. Rows in order are a record that counts as it stands, so only a dispatch weighs them."""
-        if not np.allclose(weights, weights[0], rtol=1e-9, atol=0) and (dispatch or not in_order):
+    def set_weights(
+        self, network: NetworkFile, weights: Floats, years: Years | None, *, in_order: bool, dispatch: bool
+    ) -> None:
+        """Weigh the rows. A record in order counts as it stands, unless `years` labels years of one weight each."""
+        if years is not None:
+            network.weather_years = dict(zip(map(str, years.tolist()), weights.tolist(), strict=True))
+        elif not np.allclose(weights, weights[0], rtol=1e-9, atol=0) and (dispatch or not in_order):
             kind = "dispatch" if in_order else "demand"
             network.scalars[f"{kind}_weight_column"] = self.add(kind, "weight", weights)
         # A record that is longer than the year it stands for must not be cut into several.
-        if in_order and self.length / self.years > (1 + ALIKE) * self.periods_per_year:
-            labels = 1 + np.arange(self.length, dtype=np.float64) * self.years // self.length
-            network.scalars["weather_year_column"] = self.add("weather", "year", labels)
+        if years is None and in_order and self.length / self.years > (1 + ALIKE) * self.periods_per_year:
+            years = 1 + np.arange(self.length) * self.years // self.length
+        if years is not None:
+            network.scalars["weather_year_column"] = self.add("weather", "year", years)
         if dispatch and network.storages and (self.stands_for is not None or self.years > 1):
             network.scalars["dispatch_cycle_periods"] = int(np.count_nonzero(weights))
 
     def text(self) -> str:
         times = range(1, self.length + 1) if self.stamps is None else np.char.replace(self.stamps.astype(str), "T", " ")
-        columns = ([float(f"{value:.12g}") for value in column.tolist()] for column in self.columns.values())
+        # A product with a factor must give back a limit or a probability, and a label must stay an integer.
+        in_full = {*self._factors.values(), *(name for name, own in self.columns.items() if own.dtype.kind == "i")}
+        columns = (
+            column.tolist() if header in in_full else [float(f"{value:.12g}") for value in column.tolist()]
+            for header, column in self.columns.items()
+        )
         header = ["period" if self.stamps is None else "time", *self.columns]
         return csv_text(header, zip(times, *columns, strict=True))
 
 
-def _years_in(hours: float) -> int:
+def whole_years(hours: float) -> int:
+    """Return the number of years in so many hours, or 0 if they do not make whole years."""
     years = hours / YEAR
-    return round(years) if round(years) and abs(years / round(years) - 1) <= ALIKE else 1
+    return round(years) if round(years) and abs(years / round(years) - 1) <= ALIKE else 0
+
+
+def _years_in(hours: float) -> int:
+    return whole_years(hours) or 1
 
 
 def series_path(output: Path) -> Path:

@@ -51,7 +51,7 @@ ATTRIBUTES = {
     # PyPSA's optimiser ignores v_ang_min.
     "lines": Attributes(f"{_BRANCH} carrier length", "g b terrain_factor v_ang_min"),
     "transformers": Attributes(
-        f"{_BRANCH} tap_ratio tap_position", "g b tap_side v_ang_min", "phase_shift phase_shift_min phase_shift_max"
+        f"{_BRANCH} tap_ratio tap_position phase_shift phase_shift_min phase_shift_max", "g b tap_side v_ang_min"
     ),
     "carriers": Attributes("name", "co2_emissions color nice_name", "max_growth max_relative_growth"),
     "shunt_impedances": Attributes("", "name bus b sign active", "g"),

@@ -132,8 +132,8 @@ class Conversion:
             for bus in (bus for bus in buses if bus.carrier not in ("AC", "DC")):
                 bus.remark("every bus counts as one of electricity, and so do the loads of these")
         self._add_loads_and_generators()
-        branches = Branches(network, self.sizes, self.outages, dispatch=dispatch)
-        storages = Storages(branches, self.series)
+        branches = Branches(network, self.sizes, self.outages, self.series, dispatch=dispatch)
+        storages = Storages(branches)
         for unit in assets["storage_units"]:
             storages.add_unit(unit)
         for store in assets["stores"]:
@@ -142,10 +142,17 @@ class Conversion:
         for line in (*assets["lines"], *assets["transformers"]):
             branches.add_line(line, impedances[line.bus("bus0")], is_dc=self.options.flow_model == "dc")
         self._choose_flow_model()
+        for line in branches.closing_lines if network.scalars.get("flow_model") == "dc" else ():
+            line.remark(
+                f"these {line.kind} are out while their s_max_pu is 0, where PyPSA ties the angles of their ends"
+            )
         for link in assets["links"]:
             if not inner & {link.bus("bus0"), link.bus("bus1")}:
                 branches.add_link(link)
-        self.series.set_weights(network, self.source.record.weights, in_order=self.in_order, dispatch=dispatch)
+        record = self.source.record
+        self.series.set_weights(network, record.weights, record.years, in_order=self.in_order, dispatch=dispatch)
+        if network.storages and self.series.years > 1:
+            network.scalars["carry_over"] = 1
         if dispatch:
             self._add_operation()
         self._conclude()

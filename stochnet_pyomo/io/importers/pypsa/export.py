@@ -139,13 +139,23 @@ class _Design:
         """Tell whether the result holds only what is added. What exists of a generator that can fail is a unit."""
         return place.group == "candidate_capacity" and not self.entries[place.group, place.name]["existing"]
 
+    def _factor(self, place: Place, row: Row) -> float:
+        """Return how much of a size is one unit of its asset. Older imports measured it by its least limit."""
+        own, prefix = self.entries[place.group, place.name], place.group.removesuffix("_capacity")
+        cost, existing, share = number(row, f"{prefix}_cost"), number(row, f"{prefix}_existing"), place.least_share
+        is_older = (
+            (cost or existing) and _alike(own["cost"] * share, cost) and _alike(own["existing"], existing * share)
+        )
+        return place.factor * (share if share and is_older else 1.0)
+
     def sizes(self, conversion: Conversion) -> dict[tuple[str, str], float]:
         """Return the size of each asset that was imported, by kind and name, in PyPSA's units."""
         assets = [asset for asset in chain(*conversion.assets.values()) if nominal_of(asset) in asset.fields]
         sizes = {(asset.kind, asset.name): conversion.sizes.of(asset).existing for asset in assets}
+        rows = {(group, name): row for group, name, row in _rows(conversion)}
         for place in conversion.sizes.places:
-            asset, key = place.asset, (place.asset.kind, place.asset.name)
-            size = self.entries[place.group, place.name]["size"] / place.factor + sizes[key] * self._is_split(place)
+            asset, key, at = place.asset, (place.asset.kind, place.asset.name), (place.group, place.name)
+            size = self.entries[at]["size"] / self._factor(place, rows[at]) + sizes[key] * self._is_split(place)
             if size > (most := asset.number(limit := f"{nominal_of(asset)}_max")) * (1 + SOLVER_NOISE) + SOLVER_NOISE:
                 raise InputError(f"it gives {asset} the size {size:g}, above its {limit} of {most:g}. {_ANOTHER}")
             sizes[key] = min(max(size, sizes[key]), most)
@@ -164,8 +174,8 @@ def _to_shed(generator: Asset, conversion: Conversion) -> float:
 
 def _rows(conversion: Conversion) -> Iterator[tuple[str, str, Row]]:
     network = conversion.network
-    tables = (network.nodes, network.arcs, network.candidates, network.storages, network.storages)
-    for group, table in zip(LAYOUT_KEYS, tables, strict=True):
+    tables = {"node_capacity": network.nodes, "arc_capacity": network.arcs, "candidate_capacity": network.candidates}
+    for group, table in (tables | dict.fromkeys(("storage_power", "storage_energy"), network.storages)).items():
         yield from ((group, name, row) for name, row in table.items())
 
 

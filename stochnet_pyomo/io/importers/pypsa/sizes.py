@@ -9,6 +9,7 @@ from typing import NamedTuple
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.importers.network_file import Row
 from stochnet_pyomo.io.importers.pypsa.source import Asset
+from stochnet_pyomo.io.importers.written_series import Floats
 
 EXISTING = {"min": "_min", "nominal": "", "optimal": "_opt"}  # The attribute that an extendable asset starts from.
 SOLVER_NOISE = 1e-6
@@ -20,13 +21,20 @@ class Size(NamedTuple):
     cost: float | None = None  # None if it cannot grow.
     module: float = 0.0
     factor: float = 1.0  # So much of this size is one unit of PyPSA's.
+    least_share: float = 1.0  # Of this size, that can be used in every period.
 
     def times(self, factor: float) -> Size:
         """Return the same size measured in output, where one unit of the asset gives `factor`."""
         if not factor:
             return Size(0.0, 0.0)
         cost = None if self.cost is None else self.cost / factor
-        return Size(self.existing * factor, self.most * factor, cost, self.module * factor, self.factor * factor)
+        sizes = self.existing * factor, self.most * factor, cost, self.module * factor
+        return Size(*sizes, self.factor * factor, self.least_share)
+
+    def at_peak(self, output: Floats) -> Size:
+        """Return the size measured in its highest output, where one unit of the asset gives so much in each period."""
+        peak = float(output.max())
+        return self.times(peak)._replace(least_share=float(output.min()) / peak if peak else 1.0)
 
     def row(self, kind: str) -> Row:
         grows = self.cost is not None
@@ -45,6 +53,7 @@ class Place(NamedTuple):
     group: str  # A table of the design, such as candidate_capacity.
     name: str
     factor: float  # So much there is one unit of the asset.
+    least_share: float
 
 
 class Sizes:
@@ -60,7 +69,7 @@ class Sizes:
 
     def place(self, asset: Asset, size: Size, group: str, name: str) -> None:
         if size.cost is not None:
-            self.places.append(Place(asset, group, name, size.factor))
+            self.places.append(Place(asset, group, name, size.factor, size.least_share))
 
 
 def _size(asset: Asset, existing: str, ample: float) -> Size:

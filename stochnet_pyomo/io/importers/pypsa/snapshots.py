@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.files.clock import step_text
-from stochnet_pyomo.io.importers.written_series import Floats
+from stochnet_pyomo.io.importers.written_series import Floats, Years, whole_years
 
 Rows = NDArray[np.intp]
 MOST_ROWS = 1_000_000
@@ -26,6 +26,7 @@ class Record(NamedTuple):
     rows: Rows  # The snapshot of each.
     weights: Floats  # How often each occurs in the time that the network stands for. A repeat has 0.
     stamps: NDArray[np.datetime64] | None
+    years: Years | None = None  # Where rows in order are weighted by the year.
 
 
 class Snapshots:
@@ -71,14 +72,16 @@ class Snapshots:
         return None
 
     def record(self, *, in_order: bool, dispatch: bool) -> Record:
-        """Return the rows to write. In order, each run of equal weight is repeated as often as it occurs."""
-        rows, weights, stamps = self.once
+        """Return the rows to write. In order, runs of equal weight are repeated, unless each is whole years."""
+        rows, weights, stamps, _ = self.once
         if dispatch:
             weights = np.where(weights > 0, weights, LEAST_WEIGHT * weights[weights > 0].min())
         if not in_order or self.stands_for is None:
             return Record(rows, weights, stamps)
         ends = np.flatnonzero(~np.isclose(weights[1:], weights[:-1], rtol=1e-9, atol=0)) + 1
         ends = np.concatenate([[0], ends, [len(rows)]])
+        if (years := self._years(ends)) is not None:
+            return Record(rows, weights, stamps, years if len(ends) > 2 else None)
         counts = self._counts(self.once.weights[ends[:-1]], np.diff(ends))
         if dispatch and not counts.all():
             self.warnings.append("snapshots of weight 0 count once in the indices, since the dispatch must serve them.")
@@ -97,6 +100,19 @@ class Snapshots:
             "The order is a guess, and matters to storage."
         )
         return Record(rows[order], weights[order] * (passes == 0), None)
+
+    def _years(self, ends: Rows) -> Years | None:
+        """Return the year of each row, if the runs that these rows part are whole years."""
+        lengths = np.diff(ends).tolist()
+        if not all(counts := [whole_years(length * self.hours) for length in lengths]):
+            return None
+        if self.once.stamps is not None:
+            dated = self.once.stamps.astype("datetime64[Y]").astype(np.int64) + 1970
+            starts = np.flatnonzero(np.diff(dated, prepend=0, append=0))
+            if np.isin(ends, starts).all() and all(whole_years(rows * self.hours) for rows in np.diff(starts)):
+                return np.asarray(dated)
+        runs = zip(np.cumsum([1, *counts]), lengths, counts, strict=False)
+        return np.concatenate([first + np.arange(rows) * n // rows for first, rows, n in runs])
 
     def _counts(self, weights: Floats, lengths: Rows) -> Rows:
         """Return how often to repeat each run: integers in about the proportions of the weights."""

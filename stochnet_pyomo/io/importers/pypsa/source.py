@@ -51,15 +51,6 @@ class Asset:
         values = self.given(attribute)
         return self._within(attribute, np.where(np.isinf(values), np.nan, values), least, most)
 
-    def steady(self, attribute: str, least: float = 0.0, most: float = math.inf) -> float:
-        """Return the attribute's value nearest to 0 over the periods, for what cannot vary in the .dat file."""
-        return self.nearest_to_0(attribute, self.series(attribute, least, most))
-
-    def nearest_to_0(self, attribute: str, values: Floats) -> float:
-        if np.ptp(values) > 0:
-            self.remark(f"{attribute} of these {self.kind} varies in time, and the value nearest to 0 is used")
-        return float(values[np.abs(values).argmin()])
-
     def mean(self, attribute: str, values: Floats) -> float:
         if np.ptp(values) == 0:
             return float(values[0])
