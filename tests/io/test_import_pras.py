@@ -1,13 +1,11 @@
 import re
 
-import h5py
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from typer.testing import CliRunner
+from pras_files import run, write
 
 import stochnet_pyomo as sn
-from stochnet_pyomo.cli.import_ import app
 from stochnet_pyomo.io.importers.pras.system_file import GROUPS
 
 SURE = {"failureprobability": 0.0, "repairprobability": 1.0}
@@ -15,27 +13,6 @@ CHAIN = {"failureprobability": 0.1, "repairprobability": 0.9}
 STORE = dict.fromkeys(["chargecapacity", "dischargecapacity", "energycapacity"], 10) | dict.fromkeys(
     ["chargeefficiency", "dischargeefficiency", "carryoverefficiency"], 1.0
 )
-
-
-def write(path, groups, length=2, **attributes):
-    """`groups` maps a group to its entities: the fields of _core, and then the datasets."""
-    usual = {"pras_dataversion": "v0.8.0", "start_timestamp": "2031-01-01T00:00:00-07:00", "timestep_unit": "h"}
-    usual |= {"timestep_count": length, "timestep_length": 1, "power_unit": "MW", "energy_unit": "MWh"}
-    fields = {"regions": "name", "interfaces": "region_from region_to", "lines": "name region_from region_to"}
-    with h5py.File(path, "w") as file:
-        file.attrs.update(usual | attributes)
-        for title, entities in groups.items():
-            kind = [(field, "S128") for field in fields.get(title, "name region").split()]
-            file[f"{title}/_core"] = np.array([tuple(map(str.encode, own[:-1])) for own in entities], dtype=kind)
-            for name in entities[0][-1]:
-                file[f"{title}/{name}"] = np.array([np.broadcast_to(own[-1][name], length) for own in entities]).T
-    return path
-
-
-def run(path, *options):
-    output = path.with_suffix(".dat")
-    result = CliRunner().invoke(app, ["pras", str(path), "-o", str(output), *options], catch_exceptions=False)
-    return sn.load(output), result.stderr
 
 
 def limits(forward, backward):
@@ -81,7 +58,8 @@ def test_units_of_time_power_and_energy_are_converted(tmp_path):
     [
         (("A", "B", limits(99, 99)), [("L", "B", "A", limits(1, 5))], 3),
         (("B", "A", limits(99, 4)), [("L", "A", "B", limits(3, 3)), ("M", "B", "A", limits(3, 3))], 5),
-        (("A", "B", limits(99, 99)), [("L", "A", "B", limits([6, 2], [6, 2]))], 9),
+        (("A", "B", limits(99, 99)), [("L", "A", "B", limits([6, 2], [6, 2]))], 5),
+        (("A", "B", limits([9, 3], 0)), [("L", "A", "B", limits(9, 9))], 4),
     ],
 )
 def test_limits_of_lines_and_interfaces_hold_in_their_own_directions(tmp_path, interface, lines, unserved):
@@ -98,14 +76,90 @@ def test_a_generator_storage_keeps_its_inflow_only_if_it_can_charge(tmp_path, ch
     assert covers(sn.evaluate(run(write(tmp_path / "case.pras", groups))[0]), "eue", unserved)
 
 
-def test_options_and_all_that_is_approximated(tmp_path):
-    varying = {"capacity": 25, "failureprobability": [0.1, 0.3], "repairprobability": 0.5, "heatrate": 1}
+def plant(inflow, power, energy, injection, chain=SURE):
+    sizes = {"chargecapacity": power, "dischargecapacity": power, "energycapacity": energy}
+    return STORE | sizes | chain | {"inflow": inflow, "gridinjectioncapacity": injection, "gridwithdrawalcapacity": 0}
+
+
+def one_region(folder, load, attributes=(), **assets):
+    groups = {"regions": [("A", {"load": load})]} | {group: [("X", "A", own)] for group, own in assets.items()}
+    return run(write(folder / "case.pras", groups, len(load), **dict(attributes)))[0]
+
+
+def test_a_generator_storage_takes_no_inflow_while_it_is_out(tmp_path):
+    dam = plant([10, 0], 10, 10, 10, dict.fromkeys(CHAIN, 0.5))
+    found = sn.evaluate(one_region(tmp_path, [0, 10], generatorstorages=dam))
+    assert covers(found, "eue", 10 * (1 - 0.5 * 0.5))  # It must work in both hours.
+
+
+@pytest.mark.parametrize(
+    ("inflow", "load", "unserved"), [([100, 100], [90, 90], 0), ([100, 0, 0, 0, 0], [0, 25, 25, 25, 25], 75)]
+)
+def test_a_small_battery_limits_what_is_stored_and_not_what_is_passed_on(tmp_path, inflow, load, unserved):
+    model = one_region(tmp_path, load, generatorstorages=plant(inflow, 25, 100, 100))
+    assert sn.evaluate(model).eue.estimate == pytest.approx(unserved)
+
+
+COLD = np.arange(100) >= 90
+
+
+@pytest.mark.parametrize(
+    ("failure", "repair"),
+    [
+        (np.where(COLD, 0.1, 0.001), 0.5),
+        (np.where(COLD, 1, 0), np.where(COLD, 0, 1)),  # A planned outage.
+        (np.where(COLD, 0.1, 0.01), np.where(COLD, 0.2, 0)),
+        (np.append(0, np.full(99, 0.01)), 0),
+        (1, 1e-5),
+        (1, np.linspace(1e-4, 1, 100)),
+    ],
+)
+def test_a_generator_follows_its_chain(tmp_path, failure, repair):
+    failure, repair = np.broadcast_arrays(failure, repair, COLD)[:2]
+    out = [failure[0] and failure[0] / (failure[0] + repair[0])]
+    for hour in range(1, 100):
+        out.append(out[-1] * (1 - repair[hour]) + (1 - out[-1]) * failure[hour])
+    unit = {"capacity": 20, "failureprobability": failure, "repairprobability": repair}
+    found = sn.evaluate(one_region(tmp_path, 10 * COLD, generators=unit), precision=0.02).lole
+    assert found.low - 1e-4 <= COLD @ out <= found.high + 1e-4
+    assert found.estimate == pytest.approx(COLD @ out, rel=0.03)
+
+
+def test_both_directions_of_a_line_fail_together(tmp_path):
+    groups = two_regions(regions=[("A", {"load": [0, 3]}), ("B", {"load": [5, 0]})])
+    groups["generators"] = [("G", "A", {"capacity": [9, 0]} | SURE), ("H", "B", {"capacity": [0, 9]} | SURE)]
+    groups["lines"] = [("L", "A", "B", limits(5, 3) | {"failureprobability": 1e-6, "repairprobability": 1e-6})]
+    del groups["storages"]
+    found = sn.evaluate(run(write(tmp_path / "case.pras", groups))[0], samples=2000)
+    assert covers(found, "eue", 0.5 * 8)
+    assert covers(found, "years_with_loss", 0.5)  # Were they to fail apart, 0.75.
+
+
+def test_storage_keeps_its_level_over_the_new_year(tmp_path):
+    generator, load = {"capacity": 10 * (np.arange(730) == 364)} | SURE, 10 * (np.arange(730) == 365)
+    store = STORE | SURE | {"energycapacity": 180}
+    model = one_region(tmp_path, load, {"timestep_unit": "d"}, generators=generator, storages=store)
+    assert sn.evaluate(model).eue.estimate == pytest.approx((240 - 180) / 2)
+
+
+def test_equal_factors_share_a_column_and_constant_data_needs_none(tmp_path):
+    cold = {"failureprobability": [0.1, 0.3], "repairprobability": 0.5}
+    groups = two_regions(generators=[(f"G{size}", "A", {"capacity": size} | cold) for size in (10, 20)])
+    groups["lines"] = [(f"L{size}", "A", "B", limits([size, 3 * size], [size, 3 * size]) | SURE) for size in (1, 3)]
+    run(write(tmp_path / "case.pras", groups, power_unit="kW"))
+    assert (tmp_path / "case.series.csv").read_text().count("_factor_") == 2
+    run(write(tmp_path / "case.pras", two_regions(lines=[("L", "A", "B", limits(5, 3) | SURE)])))
+    assert not re.search("factor|back_share|carry_over|fails_with", (tmp_path / "case.dat").read_text())
+
+
+def test_options_and_what_is_not_read(tmp_path):
+    varying = {"capacity": 25, "failureprobability": 0.2, "repairprobability": 0.5, "heatrate": 1}
     groups = two_regions(generators=[("G", "A", varying)], demandresponses=[("flex", "A", {})])
     costs = ["--arc-cost", "2", "--storage-power-cost", "3", "--storage-energy-cost", "4"]
     model, said = run(write(tmp_path / "case.pras", groups), "--add-load", "1", "--load-scale", "2", *costs)
     assert (model.unit_outage_rate["G"].value, model.unit_repair_time["G"].value) == pytest.approx((2 / 7, 2))
     assert (pyo.value(model.arc_cost["new A-B"]), pyo.value(model.storage_energy_cost["new B"])) == (2, 4)
-    for words in ("its mean is used: G", "understates reliability: flex", "generators/heatrate", "peak 34 MW"):
+    for words in ("understates reliability: flex", "generators/heatrate", "peak 34 MW"):
         assert words in said
 
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.importers.attributes import Remarks
-from stochnet_pyomo.io.importers.network_file import LEAST_RETENTION, NetworkFile, Row
+from stochnet_pyomo.io.importers.network_file import FACTOR, NetworkFile, Row
 from stochnet_pyomo.io.importers.option_checks import check_range
+from stochnet_pyomo.io.importers.pras.outages import outage_row
 from stochnet_pyomo.io.importers.pras.system_file import PrasSystem, Resource, read_pras
+from stochnet_pyomo.io.importers.written_factors import efficiency_row, factor_row, power_rows, retention_row, ways_of
 from stochnet_pyomo.io.importers.written_series import Floats, WrittenSeries, unused_name
 
 
@@ -43,9 +45,9 @@ def import_pras(path: Path, options: PrasOptions, table: Path) -> tuple[NetworkF
     loads = {region.name: options.load_scale * region.series["load"] + options.add_load for region in groups["regions"]}
     conversion.series.set_load(network, loads, options.lole)
     for generator in groups["generators"]:
-        conversion.add_unit(generator, generator.series["capacity"])
+        conversion.add_unit(generator, generator.regions[0], generator.series["capacity"])
     for store in groups["storages"]:
-        conversion.add_storage(store, store.series["dischargecapacity"], store.series["chargecapacity"])
+        conversion.add_storage(store, *_storage_limits(store))
     for plant in groups["generatorstorages"]:
         conversion.add_generator_storage(plant)
     for interface in groups["interfaces"]:
@@ -53,12 +55,27 @@ def import_pras(path: Path, options: PrasOptions, table: Path) -> tuple[NetworkF
             interface, [line for line in groups["lines"] if {*line.regions} == {*interface.regions}]
         )
     _add_options(network, system, options)
+    if conversion.series.years > 1 and _remembers(network):
+        network.scalars["carry_over"] = 1
     for response in groups["demandresponses"]:
         conversion.remark("demand response is left out, which understates reliability", response.name)
     for name in system.unread:
         conversion.remark("these parts of the file are not read", name)
     network.warnings += conversion.remarks.sentences()
     return network, conversion.series
+
+
+def _remembers(network: NetworkFile) -> bool:
+    """Tell whether the end of a year matters to the next. A chain that never changes is in its long-run state."""
+    params = {param for row in (*network.units.values(), *network.arcs.values()) for param in row}
+    return bool(network.storages) or any(param.endswith(f"outage{FACTOR}") for param in params)
+
+
+def _storage_limits(store: Resource) -> tuple[Floats, Floats]:
+    """Return the power that storage can give and take in each period."""
+    own = store.series
+    giving = own["dischargecapacity"] * (own["dischargeefficiency"] > 0)
+    return giving, own["chargecapacity"] * (own["chargeefficiency"] > 0)
 
 
 def _add_options(network: NetworkFile, system: PrasSystem, options: PrasOptions) -> None:
@@ -83,77 +100,50 @@ class _Conversion:
         self.remarks = Remarks()
         self.remark = self.remarks.add
 
-    def _least(self, values: Floats, name: str) -> float:
-        if np.ptp(values) > 0:
-            self.remark("the limits of these stores or ties vary in time, and the least is used", name)
-        return float(values.min())
+    def outages(self, resource: Resource, kind: str) -> Row:
+        return outage_row(resource, kind, self.series, self.remarks)
 
-    def _mean(self, resource: Resource, dataset: str) -> float:
-        values = resource.series[dataset]
-        if np.ptp(values) == 0:
-            return float(values[0])
-        self.remark(f"{dataset} varies in time, and its mean is used", resource.name)
-        return float(values.mean())
-
-    def _outages(self, resource: Resource, kind: str) -> Row:
-        failure = self._mean(resource, "failureprobability")
-        if failure == 0:
-            return {}
-        repair = self._mean(resource, "repairprobability")
-        if repair == 0:
-            self.remark("these fail and are never repaired, so they are always out", resource.name)
-            return {f"{kind}_outage_rate": 1.0}
-        return {f"{kind}_outage_rate": failure / (failure + repair), f"{kind}_repair_time": 1 / repair}
-
-    def add_unit(self, resource: Resource, output: Floats) -> None:
+    def add_unit(self, resource: Resource, node: str, output: Floats) -> str:
         name = unused_name(resource.name, self.network.units)
-        self.network.units[name] = self.series.unit(name, resource.regions[0], output) | self._outages(resource, "unit")
+        self.network.units[name] = self.series.unit(name, node, output) | self.outages(resource, "unit")
+        return name
 
-    def add_storage(self, store: Resource, giving: Floats, taking: Floats, inflow: Floats | None = None) -> None:
-        power, energy = self._least(giving, store.name), self._least(store.series["energycapacity"], store.name)
-        charging, discharging = self._mean(store, "chargeefficiency"), self._mean(store, "dischargeefficiency")
-        if not power * energy * discharging:
-            self.remark("these stores can give nothing in some period, and are left out", store.name)
-            if inflow is not None:
-                self.add_unit(store, np.minimum(inflow, store.series["gridinjectioncapacity"]))
+    def add_storage(self, store: Resource, giving: Floats, taking: Floats, place: Row | None = None) -> None:
+        """Add storage. `place` has its node and its outages, where they are not the resource's own."""
+        own, series, name = store.series, self.series, unused_name(store.name, self.network.storages)
+        if not giving.any() or not own["energycapacity"].any():
+            self.remark("these stores can never give anything, and are left out", store.name)
             return
-        name = unused_name(store.name, self.network.storages)
         self.network.storages[name] = {
-            "storage_node": store.regions[0],
-            "storage_power_existing": power,
-            "storage_energy_existing": energy,
-            "storage_charge_efficiency": charging or None,
-            "storage_discharge_efficiency": discharging,
-            "storage_retention": max(self._mean(store, "carryoverefficiency"), LEAST_RETENTION),
-            "storage_charge_share": self._least(taking, store.name) / power if charging else 0.0,
-            **self._outages(store, "storage"),
-            **({} if inflow is None else self.series.inflow(name, inflow)),
+            **(place or {"storage_node": store.regions[0], **self.outages(store, "storage")}),
+            "storage_power_existing": float(giving.max()),
+            "storage_charge_share": float(taking.max() / giving.max()),
+            "storage_energy_existing": float(own["energycapacity"].max()),
+            **power_rows(series, name, giving, taking),
+            **factor_row(series, "storage_energy", name, own["energycapacity"]),
+            **efficiency_row(series, "storage_charge_efficiency", name, own["chargeefficiency"]),
+            **efficiency_row(series, "storage_discharge_efficiency", name, own["dischargeefficiency"]),
+            **retention_row(series, name, own["carryoverefficiency"]),
         }
 
     def add_generator_storage(self, plant: Resource) -> None:
-        own = plant.series
-        inflow, injection, charge = own["inflow"], own["gridinjectioncapacity"], own["chargecapacity"]
-        if not charge.any():
-            self.remark(
-                "these generator-storages cannot charge, so each is a unit that passes on its inflow", plant.name
+        """Add a hybrid, or the plain unit or storage that it comes to if it lacks the other part."""
+        own, region, (giving, taking) = plant.series, plant.regions[0], _storage_limits(plant)
+        inflow, injection, withdrawal = own["inflow"], own["gridinjectioncapacity"], own["gridwithdrawalcapacity"]
+        if not (giving.any() and taking.any() and own["energycapacity"].any()):
+            self.add_unit(plant, region, np.minimum(inflow, injection))
+        elif not inflow.any():
+            self.add_storage(plant, np.minimum(giving, injection), np.minimum(taking, withdrawal))
+        else:
+            node = self._add_node(f"plant {plant.name}")
+            unit = self.add_unit(plant, node, inflow)
+            fails = bool(self.network.units[unit].get("unit_outage_rate"))
+            self.add_storage(
+                plant, giving, taking, {"storage_node": node, "storage_fails_with": unit if fails else None}
             )
-            self.add_unit(plant, np.minimum(inflow, injection))
-            return
-        if (inflow > charge).any() or (
-            inflow.any() and (own["chargeefficiency"] * own["dischargeefficiency"] < 1).any()
-        ):
-            self.remark(
-                "inflow enters these stores with no limit or loss, and leaves with the discharge loss", plant.name
-            )
-        if inflow.any() and (injection > own["dischargecapacity"]).any():
-            self.remark("the discharge capacity of these also limits the inflow that they pass on", plant.name)
-        if inflow.any() and own["failureprobability"].any():
-            self.remark("these keep the inflow that PRAS loses in an outage, which overstates reliability", plant.name)
-        giving, taking = (
-            np.minimum(own["dischargecapacity"], injection),
-            np.minimum(own["gridwithdrawalcapacity"], charge),
-        )
-        self.add_storage(plant, giving, taking, inflow if inflow.any() else None)
+            # PRAS writes no limit as a huge one, which would swamp the other flows in rounding.
+            limits = [np.minimum(injection, (inflow + giving).max()), np.minimum(withdrawal, taking.max())]
+            self._add_arcs(node, node, region, limits, {})
 
     def add_interface(self, interface: Resource, lines: list[Resource]) -> None:
         """Add an interface's lines as arcs. A limit below their sum is an arc of its own, in series with them."""
@@ -162,28 +152,22 @@ class _Conversion:
         limits = [[line.series[way] for way in ways[:: 1 if line.regions[0] == start else -1]] for line in lines]
         totals = [sum(own[at] for own in limits) for at in (0, 1)]
         if any((interface.series[way] < total).any() for way, total in zip(ways, totals, strict=True)):
-            gate = unused_name(f"interface {interface.name}", self.network.nodes)
-            self.network.nodes[gate] = {"node_max": 0.0, "demand_mean": 0.0}
+            gate = self._add_node(f"interface {interface.name}")
             self.remark("these interfaces allow less than their lines, so each has a node without load", interface.name)
             shared = [np.minimum(interface.series[way], np.max(total)) for way, total in zip(ways, totals, strict=True)]
             self._add_arcs(gate, start, gate, shared, {})
             start = gate
         for line, own in zip(lines, limits, strict=True):
-            self._add_arcs(line.name, start, end, own, self._outages(line, "arc"))
+            self._add_arcs(line.name, start, end, own, self.outages(line, "arc"))
+
+    def _add_node(self, name: str) -> str:
+        """Add a node that has no load and can gain no capacity."""
+        name = unused_name(name, self.network.nodes)
+        self.network.nodes[name] = {"node_max": 0.0, "demand_mean": 0.0}
+        return name
 
     def _add_arcs(self, name: str, start: str, end: str, limits: list[Floats], outages: Row) -> None:
-        forward, backward = (self._least(limit, name) for limit in limits)
-        arcs = [(name, start, end, forward)]
-        if forward != backward:
-            arcs = [arc for arc in (*arcs, (f"{name} back", end, start, backward)) if arc[-1]]
-            if outages and len(arcs) == 2:
-                self.remark("these lines have a limit for each direction, and the two fail separately", name)
-        for title, tail, head, limit in arcs:
-            self.network.arcs[unused_name(title, self.network.arcs)] = {
-                "arc_from": tail,
-                "arc_to": head,
-                "arc_existing": limit,
-                "arc_max": limit,
-                "arc_one_way": None if forward == backward else 1,
-                **outages,
-            }
+        for way in ways_of(self.series, name, *limits, may_part=not outages):
+            title, tail, head = (f"{name} back", end, start) if way.is_reversed else (name, start, end)
+            size: Row = {"arc_from": tail, "arc_to": head, "arc_existing": way.capacity, "arc_max": way.capacity}
+            self.network.arcs[unused_name(title, self.network.arcs)] = size | way.row | outages
