@@ -152,14 +152,28 @@ def test_equal_factors_share_a_column_and_constant_data_needs_none(tmp_path):
     assert not re.search("factor|back_share|carry_over|fails_with", (tmp_path / "case.dat").read_text())
 
 
+RESPONSE = dict.fromkeys(["borrowcapacity", "paybackcapacity", "energycapacity"], 10) | CHAIN
+RESPONSE |= {"allowablepaybackperiod": 2, "borrowefficiency": 1.0, "paybackefficiency": 1.0}
+
+
+@pytest.mark.parametrize("interest", ["borrowedenergyinterest", "borrowed_energy_interest"])
+def test_demand_response_in_the_case_of_the_tests_of_pras(tmp_path, interest):
+    assets = {"generators": {"capacity": 57} | CHAIN, "demandresponses": RESPONSE | {interest: 0.0}}
+    found = sn.evaluate(one_region(tmp_path, [56, 58, 60, 61, 59, 53], **assets), precision=0.01)
+    assert covers(found, "lole", 2.11706)  # Exact. From samples, PRAS has 2.118 and 42.14.
+    assert covers(found, "eue", 42.0816)
+
+
 def test_options_and_what_is_not_read(tmp_path):
     varying = {"capacity": 25, "failureprobability": 0.2, "repairprobability": 0.5, "heatrate": 1}
-    groups = two_regions(generators=[("G", "A", varying)], demandresponses=[("flex", "A", {})])
+    lost = {"borrowedenergyinterest": -0.1, "borrowefficiency": 0.9}
+    groups = two_regions(generators=[("G", "A", varying)], demandresponses=[("flex", "A", RESPONSE | lost)])
     costs = ["--arc-cost", "2", "--storage-power-cost", "3", "--storage-energy-cost", "4"]
     model, said = run(write(tmp_path / "case.pras", groups), "--add-load", "1", "--load-scale", "2", *costs)
     assert (model.unit_outage_rate["G"].value, model.unit_repair_time["G"].value) == pytest.approx((2 / 7, 2))
     assert (pyo.value(model.arc_cost["new A-B"]), pyo.value(model.storage_energy_cost["new B"])) == (2, 4)
-    for words in ("understates reliability: flex", "generators/heatrate", "peak 34 MW"):
+    unread = "not read: generators/heatrate, demandresponses/borrowefficiency."
+    for words in ("understates reliability: flex", unread, "peak 34 MW"):
         assert words in said
 
 

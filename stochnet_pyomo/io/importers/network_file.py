@@ -34,6 +34,12 @@ _PARAMS = {
     "storage_technology",
 }
 VOCABULARY = {name: tuple(params.split()) for name, params in _PARAMS.items()}
+_WRITTEN = VOCABULARY | {  # With the set that no table is read into.
+    "RESPONSES": (
+        *("response_node", "response_power_existing", "response_energy", "response_payback_periods"),
+        *("response_payback_share", "response_interest", "response_outage_rate", "response_repair_time"),
+    )
+}
 _EXPLANATIONS = {
     "NODES": "Capacities are totals, and only what is added to *_existing costs money. A . leaves a value at its "
     "default: 0, or unlimited for a *_max.",
@@ -42,6 +48,7 @@ _EXPLANATIONS = {
     "in each period from its column there, up to its capacity. Repair times are in periods.",
     "CANDIDATES": "Technologies that may be built.",
     "STORAGES": "Stores. A size may grow only if it has a cost.",
+    "RESPONSES": "Demand response: load that is put off, and lost unless it is paid back within so many periods.",
 }
 FACTOR = "_factor_column"  # Any Param with this ending is written, after those above.
 LEAST_RETENTION = 1e-9  # Stands for storage that keeps nothing, since a .dat file needs a share above 0.
@@ -63,6 +70,7 @@ class NetworkFile:
     warnings: list[str] = field(default_factory=list)
     candidates: dict[str, Row] = field(default_factory=dict)
     storages: dict[str, Row] = field(default_factory=dict)
+    responses: dict[str, Row] = field(default_factory=dict)
     weather_years: dict[str, float | None] = field(default_factory=dict)  # with their weights, if they differ
     # For the echo, where there is a demand_file:
     peak_load: float | None = None  # of its columns together, scaled
@@ -83,11 +91,11 @@ class NetworkFile:
             weights = {year: {"weather_year_weight": weight} for year, weight in self.weather_years.items()}
             weighted = ["weather_year_weight"] if any(self.weather_years.values()) else []
             parts.append(table_statement("WEATHER_YEARS", weighted, weights, {}))
-        sets = (self.nodes, self.arcs, self.units, self.candidates, self.storages)
-        for name, rows in zip(VOCABULARY, sets, strict=True):
+        sets = (self.nodes, self.arcs, self.units, self.candidates, self.storages, self.responses)
+        for name, rows in zip(_WRITTEN, sets, strict=True):
             if rows:
                 factors = sorted({param for row in rows.values() for param in row if param.endswith(FACTOR)})
-                known = (*VOCABULARY[name], *factors)
+                known = (*_WRITTEN[name], *factors)
                 params = [p for p in known if any(row.get(p) is not None for row in rows.values())]
                 placed = {key: _with_paths(written, row) for key, row in rows.items()}
                 table = table_statement(name, params, placed, self.arc_remarks if name == "ARCS" else {})

@@ -13,7 +13,14 @@ from stochnet_pyomo.io.importers.network_file import FACTOR, NetworkFile, Row
 from stochnet_pyomo.io.importers.option_checks import check_range
 from stochnet_pyomo.io.importers.pras.outages import outage_row
 from stochnet_pyomo.io.importers.pras.system_file import PrasSystem, Resource, read_pras
-from stochnet_pyomo.io.importers.written_factors import efficiency_row, factor_row, power_rows, retention_row, ways_of
+from stochnet_pyomo.io.importers.written_factors import (
+    efficiency_row,
+    factor_row,
+    paired_rows,
+    power_rows,
+    retention_row,
+    ways_of,
+)
 from stochnet_pyomo.io.importers.written_series import Floats, WrittenSeries, unused_name
 
 
@@ -54,11 +61,11 @@ def import_pras(path: Path, options: PrasOptions, table: Path) -> tuple[NetworkF
         conversion.add_interface(
             interface, [line for line in groups["lines"] if {*line.regions} == {*interface.regions}]
         )
+    for response in groups["demandresponses"]:
+        conversion.add_response(response)
     _add_options(network, system, options)
     if conversion.series.years > 1 and _remembers(network):
         network.scalars["carry_over"] = 1
-    for response in groups["demandresponses"]:
-        conversion.remark("demand response is left out, which understates reliability", response.name)
     for name in system.unread:
         conversion.remark("these parts of the file are not read", name)
     network.warnings += conversion.remarks.sentences()
@@ -67,7 +74,9 @@ def import_pras(path: Path, options: PrasOptions, table: Path) -> tuple[NetworkF
 
 def _remembers(network: NetworkFile) -> bool:
     """Tell whether the end of a year matters to the next. A chain that never changes is in its long-run state."""
-    params = {param for row in (*network.units.values(), *network.arcs.values()) for param in row}
+    params = {
+        param for row in (*network.units.values(), *network.arcs.values(), *network.responses.values()) for param in row
+    }
     return bool(network.storages) or any(param.endswith(f"outage{FACTOR}") for param in params)
 
 
@@ -76,6 +85,16 @@ def _storage_limits(store: Resource) -> tuple[Floats, Floats]:
     own = store.series
     giving = own["dischargecapacity"] * (own["dischargeefficiency"] > 0)
     return giving, own["chargecapacity"] * (own["chargeefficiency"] > 0)
+
+
+def _payback_periods(allowed: Floats) -> Floats:
+    """Return the periods within which a debt from each is due. PRAS counts from the next that allows any."""
+    periods, counting = np.arange(len(allowed)), np.flatnonzero(allowed)
+    later = counting[np.minimum(np.searchsorted(counting, periods, side="right"), len(counting) - 1)]
+    due = np.where(
+        later > periods, later - periods - 1 + allowed[later], np.maximum(allowed, len(allowed) - 1 - periods)
+    )
+    return np.where(allowed > 0, due, due[counting].max())  # Where none is allowed, no debt begins.
 
 
 def _add_options(network: NetworkFile, system: PrasSystem, options: PrasOptions) -> None:
@@ -144,6 +163,35 @@ class _Conversion:
             # PRAS writes no limit as a huge one, which would swamp the other flows in rounding.
             limits = [np.minimum(injection, (inflow + giving).max()), np.minimum(withdrawal, taking.max())]
             self._add_arcs(node, node, region, limits, {})
+
+    def add_response(self, response: Resource) -> None:
+        own, series, name = response.series, self.series, response.name
+        power, payback = own["borrowcapacity"] * (own["allowablepaybackperiod"] > 0), own["paybackcapacity"]
+        if not power.any():
+            self.remark("these demand responses can never put load off, and are left out", name)
+            return
+        if own["borrowed_energy_interest"].min() < 0:
+            self.remark(
+                "the negative interest of these demand responses counts as 0, which understates reliability", name
+            )
+        if self.network.storages:
+            self.remark("these demand responses are paid back from a surplus, and in PRAS also from storage", name)
+        if series.years > 1:
+            self.remark("these demand responses lose what they owe as each year ends, and in PRAS only the last", name)
+        row: Row = {
+            "response_node": response.regions[0],
+            "response_power_existing": float(power.max()),
+            "response_payback_share": float(payback.max() / power.max()),
+            **paired_rows(series, ("response_power", "response_payback"), name, power, payback),
+            **self.outages(response, "response"),
+        }
+        for param, values in (
+            ("response_energy", own["energycapacity"]),
+            ("response_interest", own["borrowed_energy_interest"].clip(min=0)),
+            ("response_payback_periods", _payback_periods(np.ceil(own["allowablepaybackperiod"]))),
+        ):
+            row |= {param: float(values.max()), **factor_row(series, param, name, values)}
+        self.network.responses[name] = row
 
     def add_interface(self, interface: Resource, lines: list[Resource]) -> None:
         """Add an interface's lines as arcs. A limit below their sum is an arc of its own, in series with them."""

@@ -24,7 +24,10 @@ _CHAIN = "failureprobability repairprobability"
 _STORE = (
     f"chargecapacity dischargecapacity energycapacity chargeefficiency dischargeefficiency carryoverefficiency {_CHAIN}"
 )
-_RESPONSE = "borrowcapacity paybackcapacity energycapacity borrowed_energy_interest allowablepaybackperiod"
+_INTEREST = "borrowed_energy_interest"
+_RESPONSE = f"borrowcapacity paybackcapacity energycapacity {_INTEREST} allowablepaybackperiod"
+_AS_WRITTEN = {_INTEREST: "borrowedenergyinterest"}  # PRAS's own files spell it otherwise than its specification.
+_HARMLESS_AT_1 = ("borrowefficiency", "paybackefficiency")  # They hold these too.
 _IN_CORE = ("name", "region", "region_from", "region_to")  # All else that is carried is a dataset.
 GROUPS = {
     "regions": Attributes("name load"),
@@ -33,7 +36,7 @@ GROUPS = {
     "generatorstorages": Attributes(
         f"name region inflow gridwithdrawalcapacity gridinjectioncapacity {_STORE}", "category"
     ),
-    "demandresponses": Attributes("name region", "category", f"{_RESPONSE} {_CHAIN}"),
+    "demandresponses": Attributes(f"name region {_RESPONSE} {_CHAIN}", "category"),
     "interfaces": Attributes("region_from region_to forwardcapacity backwardcapacity"),
     "lines": Attributes(f"name region_from region_to forwardcapacity backwardcapacity {_CHAIN}", "category"),
 }
@@ -120,11 +123,13 @@ def _resources(group: Any, title: str, system: PrasSystem, power: float, energy:
         [name for name in carried if name in _IN_CORE],
         [name for name in carried if name not in _IN_CORE],
     )
-    for name in ("_core", *datasets):
+    stored = {name: name if name in group else _AS_WRITTEN.get(name, name) for name in datasets}
+    for name in ("_core", *stored.values()):
         if name not in group:
             raise InputError(f"the dataset {title}/{name} is missing. Save the system again from PRAS.")
     core = group["_core"][()]
-    held = [*(core.dtype.names or ()), *(name for name in group if name != "_core")]
+    held = [*(core.dtype.names or ()), *(name for name in group if name not in ("_core", *stored.values()))]
+    held = [name for name in held if name not in _HARMLESS_AT_1 or (group[name][()] != 1).any()]
     system.unread += [f"{title}/{name}" for name in held if len(core) and GROUPS[title].is_lost(name)]
     if missing := [name for name in fields if name not in (core.dtype.names or ())]:
         raise InputError(f"{title}/_core has no field {missing[0]}. Save the system again from PRAS.")
@@ -136,20 +141,22 @@ def _resources(group: Any, title: str, system: PrasSystem, power: float, energy:
     series = {}
     for name in datasets:
         share = name.endswith(("efficiency", "probability"))
-        values = _checked(group[name], f"{title}/{name}", names, system.length, 1.0 if share else np.inf)
-        series[name] = values if share else values * (energy if name == "energycapacity" else power)
+        span = (-1.0 if name == _INTEREST else 0.0, 1.0 if share else np.inf)
+        values = _checked(group[stored[name]], f"{title}/{stored[name]}", names, system.length, *span)
+        is_size = name.endswith(("capacity", "load", "inflow"))
+        series[name] = values * (energy if name == "energycapacity" else power) if is_size else values
     return [
         Resource(name, regions[at], {key: own[:, at] for key, own in series.items()}) for at, name in enumerate(names)
     ]
 
 
-def _checked(dataset: Any, title: str, names: list[str], length: int, most: float) -> Floats:
+def _checked(dataset: Any, title: str, names: list[str], length: int, least: float, most: float) -> Floats:
     if dataset.shape != (length, len(names)):
         cause = f"{title} has shape {dataset.shape}, where timestep_count and _core ask for ({length}, {len(names)})."
         raise InputError(f"{cause} Give it a row a period.")
     values = np.asarray(dataset[()], dtype=float)
-    for period, at in np.argwhere(~(np.isfinite(values) & (values >= 0) & (values <= most)))[:1]:
-        allowed = "lie from 0 to 1" if most == 1 else "be a finite number of 0 or more"
+    for period, at in np.argwhere(~(np.isfinite(values) & (values >= least) & (values <= most)))[:1]:
+        allowed = "lie from 0 to 1" if most == 1 else f"be a finite number of {least:g} or more"
         raise InputError(
             f"{title} is {values[period, at]:g} for {names[at]} in period {period + 1}; it must {allowed}."
         )
