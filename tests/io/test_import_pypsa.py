@@ -155,6 +155,15 @@ def test_a_broken_file_and_a_missing_extra(tmp_path, monkeypatch, installed, wor
         run(tmp_path / "broken.nc", tmp_path / "case.dat")
 
 
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_a_series_that_pypsa_would_ignore_for_its_separator(tmp_path, separator):
+    sunny_town([5, 5], [1, 0]).export_to_csv_folder(tmp_path / "network")
+    table = tmp_path / "network/generators-p_max_pu.csv"
+    table.write_text(table.read_text().replace(",", separator))
+    with pytest.raises(sn.InputError, match=r"generators-p_max_pu\.csv: .*Save it with commas"):
+        run(tmp_path / "network", tmp_path / "case.dat")
+
+
 @pytest.mark.parametrize("name", ["ac-dc-meshed", "model-energy", "storage-hvdc"])
 def test_both_forms_of_pypsas_examples_agree(third_party, tmp_path, name):
     texts = []

@@ -108,9 +108,11 @@ class Source:
                 network.calculate_dependent_values()
             except Exception as error:  # PyPSA passes on whatever pandas and netCDF raise.
                 raise InputError(f"PyPSA cannot read it ({type(error).__name__}: {error}). Export it again.") from None
+        known = {*network.components.keys(), *_OTHER_FILES}
+        for file in sorted(file for file in path.glob("*.csv") if file.stem.partition("-")[0] in known):
+            _check_commas(file)
         if network.c.buses.static.empty:
             raise InputError("the network has no buses. Name one that PyPSA exported.")
-        known = {*network.components.keys(), *_OTHER_FILES}
         if strays := sorted(file.name for file in path.glob("*.csv") if file.stem.partition("-")[0] not in known):
             self.warnings.append(f"PyPSA does not read these files: {listing(strays)}.{suggest(strays[0], known)}")
         return network
@@ -158,6 +160,14 @@ class Source:
     def earlier_period(self) -> int | None:
         """The investment period before the chosen one."""
         return max((int(period) for period in self.network.periods if period < self.period), default=None)
+
+
+def _check_commas(file: Path) -> None:
+    """Refuse a table that PyPSA takes for a single column, and then ignores without a word."""
+    with file.open("rb") as stream:
+        header = stream.readline()
+    if b"," not in header and (b";" in header or b"\t" in header):
+        raise InputError("PyPSA reads only columns that commas separate. Save it with commas.", file=file)
 
 
 def _chosen(what: str, choice: Any, known: list[Any]) -> Any:
