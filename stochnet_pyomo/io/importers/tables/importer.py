@@ -11,11 +11,11 @@ from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
 from stochnet_pyomo.io.importers.firm_capacity import price_firm_energy, warn_of_yearly_costs
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number, scaled
 from stochnet_pyomo.io.importers.tables.arcs import base_power, read_arcs
+from stochnet_pyomo.io.importers.tables.columns.prices import check_beside_running_costs, check_prices
 from stochnet_pyomo.io.importers.tables.maintenance import has_maintenance, set_maintenance
 from stochnet_pyomo.io.importers.tables.options import POWER_UNITS, TableOptions
 from stochnet_pyomo.io.importers.tables.outages import set_outage_rates, set_repair_periods
 from stochnet_pyomo.io.importers.tables.places import Places
-from stochnet_pyomo.io.importers.tables.prices import check_beside_running_costs, check_prices
 from stochnet_pyomo.io.importers.tables.reading import Reader
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 from stochnet_pyomo.io.importers.tables.running_costs import set_running_costs

@@ -8,7 +8,7 @@ from stochnet_pyomo.errors import InputError, suggest, warn
 from stochnet_pyomo.files.names import squeezed
 from stochnet_pyomo.io.importers.network_file import Row
 from stochnet_pyomo.io.importers.tables.areas import merged_node
-from stochnet_pyomo.io.importers.tables.fields import AREA_HEADERS
+from stochnet_pyomo.io.importers.tables.columns.fields import AREA_HEADERS
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
 

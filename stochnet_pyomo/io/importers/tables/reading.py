@@ -9,18 +9,24 @@ from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.files.numbers import is_missing, parse_number
 from stochnet_pyomo.files.table import Table, read_table
 from stochnet_pyomo.files.units_of_measure import MEGAWATTS, stated_unit
-from stochnet_pyomo.io.importers.tables.fields import FIELDS, MAINTENANCE_FIELDS, RUNNING_FIELDS, forms, quantity
-from stochnet_pyomo.io.importers.tables.headers import HeaderMap, matches, warn_of_unused
-from stochnet_pyomo.io.importers.tables.options import TableOptions
-from stochnet_pyomo.io.importers.tables.rates import rate_in
-from stochnet_pyomo.io.importers.tables.records import Record, read_records
-from stochnet_pyomo.io.importers.tables.running_columns import (
+from stochnet_pyomo.io.importers.tables.columns.fields import (
+    FIELDS,
+    MAINTENANCE_FIELDS,
+    RUNNING_FIELDS,
+    forms,
+    quantity,
+)
+from stochnet_pyomo.io.importers.tables.columns.headers import HeaderMap, matches, warn_of_unused
+from stochnet_pyomo.io.importers.tables.columns.rates import rate_in
+from stochnet_pyomo.io.importers.tables.columns.running_columns import (
     chosen_columns,
     commitment_columns,
     running_columns,
 )
+from stochnet_pyomo.io.importers.tables.columns.status import flags
+from stochnet_pyomo.io.importers.tables.options import TableOptions
+from stochnet_pyomo.io.importers.tables.records import Record, read_records
 from stochnet_pyomo.io.importers.tables.running_units import convert_rates
-from stochnet_pyomo.io.importers.tables.status import flags
 
 _NEW = {"new", "candidate", "candidates", "option", "options", "expansion", "newunits"}
 

@@ -20,9 +20,9 @@ from stochnet_pyomo.files.units_of_measure import (
 from stochnet_pyomo.io.dat.clause import beside
 from stochnet_pyomo.io.dat.writer import Value
 from stochnet_pyomo.io.importers.network_file import Row, number, scaled
-from stochnet_pyomo.io.importers.tables.fields import REQUIRED, quantity
-from stochnet_pyomo.io.importers.tables.prices import price_in
-from stochnet_pyomo.io.importers.tables.status import flags
+from stochnet_pyomo.io.importers.tables.columns.fields import REQUIRED, quantity
+from stochnet_pyomo.io.importers.tables.columns.prices import price_in
+from stochnet_pyomo.io.importers.tables.columns.status import flags
 
 _MAY_BE_EMPTY = (
     "_max",

@@ -9,11 +9,11 @@ from stochnet_pyomo.files.names import squeezed
 from stochnet_pyomo.files.table import Table
 from stochnet_pyomo.files.units_of_measure import MEGAWATTS
 from stochnet_pyomo.io.importers.network_file import scaled
-from stochnet_pyomo.io.importers.tables.fields import quantity
+from stochnet_pyomo.io.importers.tables.columns.fields import quantity
+from stochnet_pyomo.io.importers.tables.columns.rates import AMOUNTS, Amount, Rate, rate_in
+from stochnet_pyomo.io.importers.tables.columns.running_columns import PER_OUTPUT, part_of
 from stochnet_pyomo.io.importers.tables.options import POWER_UNITS
-from stochnet_pyomo.io.importers.tables.rates import AMOUNTS, Amount, Rate, rate_in
 from stochnet_pyomo.io.importers.tables.records import Record
-from stochnet_pyomo.io.importers.tables.running_columns import PER_OUTPUT, part_of
 
 _RTS_GMLC_HEAT_RATE = "hravg0"  # in BTU/kWh, though its header does not say so
 _TOPS = {"heat_rate": ("energy", "mass", "volume"), "emission_rate": ("mass",), "fuel_emission_rate": ("mass",)}

@@ -11,8 +11,8 @@ from stochnet_pyomo.errors import InputError, collected_warnings, listing, neare
 from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.files.rows import sheet_names
 from stochnet_pyomo.files.table import read_table, split_sheet
-from stochnet_pyomo.io.importers.tables.fields import tiers
-from stochnet_pyomo.io.importers.tables.headers import matches
+from stochnet_pyomo.io.importers.tables.columns.fields import tiers
+from stochnet_pyomo.io.importers.tables.columns.headers import matches
 
 _SHEETS = {
     "nodes": "nodes node buses bus areas area zones regions",

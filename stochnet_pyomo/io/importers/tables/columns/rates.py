@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from stochnet_pyomo.files.units_of_measure import HEAT, LITRES, MEGAWATT_HOURS, TONNES, split_unit
-from stochnet_pyomo.io.importers.tables.prices import CURRENCIES, SCALES, any_of
+from stochnet_pyomo.io.importers.tables.columns.prices import CURRENCIES, SCALES, any_of
 
 
 class Amount(NamedTuple):

@@ -17,7 +17,7 @@ from stochnet_pyomo.files.units_of_measure import (
     split_unit,
     stated_unit,
 )
-from stochnet_pyomo.io.importers.tables.fields import (
+from stochnet_pyomo.io.importers.tables.columns.fields import (
     FIELDS,
     ONE_COLUMN_ONLY,
     PATTERNS,
@@ -27,7 +27,7 @@ from stochnet_pyomo.io.importers.tables.fields import (
     quantity,
     tiers,
 )
-from stochnet_pyomo.io.importers.tables.prices import price_in
+from stochnet_pyomo.io.importers.tables.columns.prices import price_in
 
 _UNITS = {"power": MEGAWATTS, "energy": MEGAWATT_HOURS, "share": SHARES, "time": HOURS}
 _PLAIN_UNITS = ("-", "ohm", "ohms", "0/1", "y/n", "deg", "degree", "degrees", "°", "rad", "radians")

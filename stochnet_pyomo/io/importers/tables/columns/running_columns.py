@@ -8,8 +8,8 @@ from stochnet_pyomo.errors import listing, warn
 from stochnet_pyomo.files.names import squeezed, words
 from stochnet_pyomo.files.table import Table
 from stochnet_pyomo.files.units_of_measure import SHARES, split_unit, stated_unit
-from stochnet_pyomo.io.importers.tables.fields import RUNNING_FIELDS
-from stochnet_pyomo.io.importers.tables.rates import Rate, rate_in
+from stochnet_pyomo.io.importers.tables.columns.fields import RUNNING_FIELDS
+from stochnet_pyomo.io.importers.tables.columns.rates import Rate, rate_in
 
 _VARIABLE_OM = (
     "variable_om vom vom_cost var_om var_om_cost variable_om_cost variable_o_and_m vom_charge om_variable "

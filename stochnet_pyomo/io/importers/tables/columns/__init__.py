@@ -1,0 +1,1 @@
+"""What the headers and the cells of a table of assets mean."""
