@@ -15,9 +15,10 @@ import numpy as np
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.grid.assets.factors import STEADY
 from stochnet_pyomo.grid.assets.storage import Factors, Field, Kind, Storage
-from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, kernel_step
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inlined
 
 CRUMB = 1e-9  # Of its power. A smaller debt is rounding, which must not keep a deadline running.
+FAR = 2e7  # More periods than any record has.
 DUE, ROOM, GROWTH = range(3)
 
 
@@ -87,7 +88,7 @@ def sized_responses(unsized: Responses, storages: Sequence[Storage], power: Floa
     )
 
 
-@kernel_step
+@inlined
 def open_debt(
     responses: Responses, at: int, period: int, level: float, due: float, power: float
 ) -> tuple[float, float, float, float]:
@@ -99,7 +100,7 @@ def open_debt(
     return min(debt, most), due, max(most - debt, 0.0), max(debt - most, 0.0) if responses.pays_back[at] else 0.0
 
 
-@kernel_step
+@inlined
 def standing(pays_back: bool, periods_left: float, room: float, power: float) -> float:
     """Return a rank below that of any storage. Load is put off before it is shed, and the first due is paid first."""
-    return -1 / (2 + periods_left) if pays_back else -1 - 1 / (1 + min(room / max(power, 1e-300), 1e4))
+    return periods_left - FAR if pays_back else min(room / max(power, 1e-300), FAR / 2) - 3 * FAR
