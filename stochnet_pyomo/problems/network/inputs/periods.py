@@ -79,7 +79,7 @@ def read_time(model: Any, series: Series, *, in_order: bool, dated: bool) -> Tim
     _weigh_years(model, series, weather)
     weights = series.weights
     by_year = weights is None or np.array_equal(weights, np.repeat(weights[starts], np.diff(weather.starts)))
-    days = days if weights is None or (by_year and days is not None and 1 < len(starts) <= len(days)) else None
+    days = days if weights is None or (by_year and days is not None and len(starts) <= len(days)) else None
     shown = weather if 1 < len(starts) <= MOST_YEARS else None
     if not in_order and not dated:
         calendar = without_order(series.length, weights, hours, hours * (per_year or series.length), days)

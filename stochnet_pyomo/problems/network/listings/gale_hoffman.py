@@ -19,6 +19,9 @@ def network_of(model: Any) -> NetworkProblem:
     if any(problem.year is not None for problem in problems):
         raise InputError("this needs one network, and each of the YEARS has its own. Take YEARS out of the file.")
     networks = [problem for problem in problems if isinstance(problem, NetworkProblem)]
+    if not networks and any(problem.kind == NetworkProblem.kind for problem in problems):
+        cause = "this needs a network of nodes, arcs and units under p or lole alone."
+        raise InputError(f"{cause} Leave out storage, candidates, other standards, and all that varies by period.")
     if len(networks) != 1:
         raise InputError("this needs one network. Give a file with `param problem := network_design;`.")
     reactances = networks[0].study.reactances

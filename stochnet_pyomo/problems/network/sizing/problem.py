@@ -103,7 +103,8 @@ class SizingProblem(Problem):
         where = f" in {self.year}" if self.year is not None else "" if alone else f" in {constraint.name}"
         generators: list[Generator] = [FirmBound(constraint, self.study, where)] if system.snapshot_is_no_worse else []
         generators += [Ceiling(constraint, where=where), bound]
-        if features := [*system.beyond_snapshot, *system.beyond_plain_storage]:
+        weightless = ["periods of weight 0"] * (not is_hourly and not system.calendar.weights.all())
+        if features := [*system.beyond_snapshot, *system.beyond_plain_storage, *weightless]:
             generators.append(
                 BoundsLeftOut(features, proved=not system.snapshot_is_no_worse, sampled=not bound.relaxers[0].standards)
             )
