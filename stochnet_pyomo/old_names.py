@@ -51,7 +51,7 @@ MODULES = {
     "report.placement": "problems.network.report.placement",
     "network.graph": "grid.network",
     "problems.network.chronology.report": "problems.network.report.years_part",
-    "problems.network.chronology.vocabulary": "problems.network.inputs.storage",
+    "problems.network.chronology.vocabulary": "problems.network.inputs.storage_sizes",
     "problems.network.dc.report": "problems.network.report.dc_part",
     "problems.network.flows.graph": "grid.network",
     "problems.network.inequalities.formulations": "problems.network.listings.formulations",

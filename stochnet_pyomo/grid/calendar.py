@@ -45,6 +45,15 @@ class Calendar:
         return self.weather.starts if self.weather is not None and self.carry_over else self.starts
 
     @cached_property
+    def year_of(self) -> Ints:
+        """The simulated year in which each period lies."""
+        return np.repeat(np.arange(len(self.year_starts) - 1), np.diff(self.year_starts))
+
+    @property
+    def into_year(self) -> Ints:
+        return np.arange(len(self.rows)) - self.year_starts[self.year_of]
+
+    @cached_property
     def weather_of(self) -> Ints:
         """Each period's weather year."""
         return 0 * self.rows if self.weather is None else self.weather.of_rows(self.rows)
@@ -96,10 +105,8 @@ class Calendar:
     def month_and_hour(self) -> tuple[Ints, Ints]:
         """Each period's month and hour, from 0. Without time stamps, years start at midnight on 1 January."""
         if self.stamps is None:
-            starts, periods = self.year_starts, np.arange(len(self.rows))
-            into_year = periods - starts[np.searchsorted(starts, periods, side="right") - 1]
-            first = np.datetime64("2000" if np.diff(starts).max() * self.hours == 8784 else "2001", "s")
-            times = first + np.round(3600 * self.hours * into_year).astype("timedelta64[s]")
+            first = np.datetime64("2000" if np.diff(self.year_starts).max() * self.hours == 8784 else "2001", "s")
+            times = first + np.round(3600 * self.hours * self.into_year).astype("timedelta64[s]")
         else:
             times = self.stamps[self.rows]
         months, hours = (times.astype(f"datetime64[{unit}]").astype(np.int64) for unit in "Mh")

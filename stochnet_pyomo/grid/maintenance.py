@@ -22,6 +22,7 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 WEEK_HOURS = 168
 WHOLE = -1  # In place of a node.
 FEWEST_WEEKS = 8  # In a shorter year, an outage may start in any period.
+MOST_AREAS = 30  # The nodes of highest load, which are looked at alone.
 TRIALS = 100
 TRIAL_PERIODS = 20_000  # Times areas. With more, there are fewer trials.
 _known: dict[bytes, dict[int, int]] = {}  # The latest schedules, since a model is read again at every solve.
@@ -39,15 +40,10 @@ def with_maintenance(system: PowerSystem, existing: Floats) -> PowerSystem:
     return replace(system, units=units)
 
 
-def _into_year(system: PowerSystem) -> Ints:
-    starts, periods = system.calendar.year_starts, np.arange(len(system.calendar.rows))
-    return periods - starts[np.searchsorted(starts, periods, side="right") - 1]
-
-
 def _taken_out(unit: Unit, system: PowerSystem) -> Unit:
     if unit.maintenance is None or unit.maintenance.start is None:
         return unit
-    since = _into_year(system) - unit.maintenance.start
+    since = system.calendar.into_year - unit.maintenance.start
     return unit._replace(output=unit.output * ((since < 0) | (since >= unit.maintenance.periods)))
 
 
@@ -55,18 +51,19 @@ class Schedule:
     """The starts of the outages of the `waiting` units, as they are moved about."""
 
     def __init__(self, system: PowerSystem, existing: Floats, waiting: list[int]) -> None:
-        calendar, nodes, self.into_year = system.calendar, np.arange(len(system.nodes)), _into_year(system)
+        calendar, nodes, self.into_year = system.calendar, np.arange(len(system.nodes)), system.calendar.into_year
         self.length, week = int(np.diff(calendar.year_starts).min()), max(round(WEEK_HOURS / calendar.hours), 1)
         self.step = week if self.length >= FEWEST_WEEKS * week else 7 if 364 <= self.length <= 366 else 1
         self.units = {at: system.units[at] for at in sorted(waiting, key=lambda at: -system.units[at].peak)}
         self.periods = {at: unit.maintenance.periods for at, unit in self.units.items() if unit.maintenance}
-        alone = sorted({unit.node for unit in self.units.values() if len(nodes) > 1})
+        largest = np.argsort(-system.mean_load.max(axis=0), kind="stable")[: MOST_AREAS * (len(nodes) > 1)]
+        alone = sorted({unit.node for unit in self.units.values()} & set(largest.tolist()))
         self.areas = {node: area_risk(system, existing, nodes == node) for node in alone}
         self.areas[WHOLE] = area_risk(system, existing, nodes >= 0)
         self.starts: dict[int, int] = {}
         self._terms = lru_cache(8)(self._find_terms)
-        data = [(own.table, own.per_load) for own in self.areas.values()], self.units, self.into_year, calendar.weights
-        self.key = hashlib.sha256(pickle.dumps((data, self.step))).digest()
+        data = [(own.table, own.per_load) for own in self.areas.values()], system.units, self.into_year
+        self.key = hashlib.sha256(pickle.dumps((data, calendar.weights, self.step))).digest()
 
     def best(self) -> dict[int, int]:
         if self.key not in _known:

@@ -68,7 +68,7 @@ class OutageTally:
         reach = min(max(storage_power / self.step, distribution.sd / 2), 2 * distribution.sd)
         shifts = -np.unique(np.round(np.linspace(0, reach, SHIFTS if distribution.sd else 0)))
         rooms = (room[:, None] - np.outer(self.load_error, deviations))[:, None, :] - shifts[:, None]
-        means = np.array(self._tails(rooms.astype(float))).sum(axis=1) @ chances / self.system.calendar.years
+        means = np.array(self._tails(rooms)).sum(axis=1) @ chances / self.system.calendar.years
         return room, Controls(shifts, means.T.ravel())
 
     def _tails(self, rooms: Floats) -> tuple[Floats, Floats]:
@@ -81,7 +81,7 @@ class OutageTally:
         for unit, own in self._tallied:
             # A derated state that rounds to the full one must stay apart from it, as its chance follows the weather.
             outputs = Table(np.append(own[0] - own, own[0] + 1e-9), unit.distribution.probabilities)
-            failing.append(Failing(outputs, spread(1.0 * (unit.output > 0)), self.system.chance_out(unit.outage)))
+            failing.append(Failing(outputs, spread(np.sign(unit.output)), self.system.chance_out(unit.outage)))
         full = sum(own[0] * one.output for (_, own), one in zip(self._tallied, failing, strict=True))
         found = on_lattice(failing, 1.0, np.reshape(full, (-1, 1)) - rooms.reshape(len(rooms), -1), np.inf, 0.5, np.inf)
         assert found is not None

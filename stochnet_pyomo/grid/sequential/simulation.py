@@ -155,8 +155,7 @@ def drawn_series(
 
 
 def _deviations(system: PowerSystem, keys: Keys | np.uint64, periods: Ints) -> Floats:
-    years = np.searchsorted(system.calendar.year_starts, periods, side="right") - 1
-    return forecast_deviations(np.broadcast_to(keys, len(periods)).copy(), years)[:, None]
+    return forecast_deviations(np.broadcast_to(keys, len(periods)).copy(), system.calendar.year_of[periods])[:, None]
 
 
 def forecast_miss(system: PowerSystem, keys: Keys | np.uint64, periods: Ints) -> Floats:

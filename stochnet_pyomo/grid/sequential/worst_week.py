@@ -26,11 +26,10 @@ def worst_week(inputs: SimulationInputs, week: Week) -> dict[str, Any]:
     shown = slice(first - start, first - start + length)
     levels *= calendar.hours / np.array([storage.discharge_efficiency for storage in system.storages])
     stamp = None if calendar.stamps is None else str(calendar.stamps[calendar.rows[first]])[:16].replace("T", " ")
-    year = int(np.searchsorted(calendar.year_starts, first, side="right"))
     sized = zip(system.storages[: len(inputs.design.energy)], levels[shown].T, strict=False)
     return {
-        "weather_year": year,
-        "first_period": first - int(calendar.year_starts[year - 1]) + 1,
+        "weather_year": int(calendar.year_of[first]) + 1,
+        "first_period": int(calendar.into_year[first]) + 1,
         "start": stamp,
         "step_hours": calendar.hours,
         "unserved": week.energy,

@@ -20,7 +20,7 @@ from stochnet_pyomo.problems.network.dc.problem import dc_problem
 from stochnet_pyomo.problems.network.dispatch.block import declare_dispatch, declare_yearly_dispatch
 from stochnet_pyomo.problems.network.from_graph import graph_data, study_of_graph
 from stochnet_pyomo.problems.network.inputs.operation import is_planned, lost_load_cost
-from stochnet_pyomo.problems.network.inputs.storage import cost_of_implied_energy
+from stochnet_pyomo.problems.network.inputs.storage_sizes import cost_of_implied_energy
 from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups, declare_network, read_pathway, read_study
 from stochnet_pyomo.problems.network.inputs.years import InYear, has_years, read_years
 from stochnet_pyomo.problems.network.plan_problem import DispatchedProblem, YearProblem

@@ -15,7 +15,7 @@ from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.network.dispatch.pools import output_of
 from stochnet_pyomo.problems.network.dispatch.rows import storage_variables
 from stochnet_pyomo.problems.network.inputs.operation import OperatingData, lost_load_cost, technology_of
-from stochnet_pyomo.problems.network.inputs.storage import cost_of_implied_energy
+from stochnet_pyomo.problems.network.inputs.storage_sizes import cost_of_implied_energy
 from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups
 from stochnet_pyomo.problems.network.inputs.years import InYear
 

@@ -126,7 +126,7 @@ class DispatchRows:
     def _response(self, at: int, variable: Any, paid_back: Variables, put_off: Variables) -> None:
         """Write a demand response's debt, or else its budget for each weather year."""
         own, calendar, periods = self.data.storages[at], self.system.calendar, self.data.periods
-        years = np.searchsorted(calendar.year_starts, periods.rows, side="right") - 1
+        years = calendar.year_of[periods.rows]
         if own.terms.payback_periods is not None:
             lasts = np.flatnonzero(np.diff(periods.cycles, append=-1) | np.diff(years, append=-1))
             self._debt(own, self._variables(variable, own.name), paid_back, put_off, lasts)

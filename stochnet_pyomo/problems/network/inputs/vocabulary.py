@@ -47,7 +47,8 @@ from stochnet_pyomo.problems.network.inputs.outages import declare_repair_times,
 from stochnet_pyomo.problems.network.inputs.periods import Time, declare_time, read_time, without_order
 from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.standards import declare_standards, given_standards, read_standards
-from stochnet_pyomo.problems.network.inputs.storage import declare_storage, read_sizes, read_storages, storage_groups
+from stochnet_pyomo.problems.network.inputs.storage import declare_storage, read_storages
+from stochnet_pyomo.problems.network.inputs.storage_sizes import read_sizes, storage_groups
 from stochnet_pyomo.problems.network.inputs.units import declare_units, list_units
 from stochnet_pyomo.problems.network.inputs.years import (
     declare_years,

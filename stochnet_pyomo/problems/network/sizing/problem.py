@@ -93,10 +93,8 @@ class SizingProblem(Problem):
         constraint, system = self.constraint, self.system
         by_days = system.in_order and all(standard.measure.name == "lole_days" for standard in self.standards)
         # A convolution takes a unit in maintenance at its mean, and sees no reserve, so sample years do better there.
-        is_seen = system.snapshot_is_no_worse and not (
-            system.reserve.any() or any(one.maintenance for one in system.units)
-        )
-        is_hourly = is_seen and not (system.storages or by_days)
+        is_blurred = system.reserve.any() or any(unit.maintenance for unit in system.units)
+        is_hourly = system.snapshot_is_no_worse and not (system.storages or by_days or is_blurred)
         bound = BoxBound((Hourly if is_hourly else Foresight)(constraint, self.simulator))
         # With several areas the line search is slow, so the bound and its heuristic incumbent come first.
         goes_first = alone and len(system.nodes) > 1 and not self.dc
@@ -105,9 +103,8 @@ class SizingProblem(Problem):
         generators += [Ceiling(constraint, where=where), bound]
         weightless = ["periods of weight 0"] * (not is_hourly and not system.calendar.weights.all())
         if features := [*system.beyond_snapshot, *system.beyond_plain_storage, *weightless]:
-            generators.append(
-                BoundsLeftOut(features, proved=not system.snapshot_is_no_worse, sampled=not bound.relaxers[0].standards)
-            )
+            left_out = {"proved": not system.snapshot_is_no_worse, "sampled": not bound.relaxers[0].standards}
+            generators.append(BoundsLeftOut(features, **left_out))
         return Plan(
             generators + [MayFailNote()] * self._ignores_reactances,
             heuristic=bound.heuristic if is_hourly and goes_first else None,
@@ -192,13 +189,8 @@ class SizingProblem(Problem):
                 return known
         elif not system.storages and (exact := Regimes(system)(capacities)) is not None:
             known = convolved_indices(system, exact)
-        found = known
-        if (
-            system.in_order
-            or len(system.nodes) > 1
-            or "eue" not in known
-            or (self._has_days and "lole_days" not in known)
-        ):
+        found, wanted = known, {"nodes", "eue", *["lole_days"] * self._has_days}
+        if system.in_order or not wanted <= known.keys():
             found = simulated_indices(system, capacities, sampler, f"evaluate {constraint.name}", effort, known)
         if not system.in_order:
             found |= {"lole_days_is_lower_bound": True}
@@ -213,9 +205,8 @@ class SizingProblem(Problem):
     @property
     def _has_days(self) -> bool:
         """True if rows in no order make days, of which each counts by its riskiest period."""
-        return (
-            self.study.days is not None and self.study.periods_per_year is not None and self.system.reactances is None
-        )
+        study = self.study
+        return study.days is not None and study.periods_per_year is not None and self.system.reactances is None
 
     def layout(self) -> dict[str, Any]:
         layout, storages = self.study.layout(), bool(self.system.storages)
