@@ -60,6 +60,12 @@ def given(param: Any) -> dict[Any, Any]:
     return {index: value for index, value in found if value is not None}
 
 
+def stated(param: Any) -> dict[Any, Any]:
+    """Return the entries that hold a value, and the default for all others if there is one."""
+    has_default = isinstance(param.default(), Real | str) and param.index_set().isfinite()
+    return (dict.fromkeys(param.index_set(), param.default()) if has_default else {}) | given(param)
+
+
 def scalar(param: Any) -> Any:
     return pyo.value(param, exception=False)
 

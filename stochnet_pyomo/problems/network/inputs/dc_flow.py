@@ -13,7 +13,7 @@ import numpy as np
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.grid.snapshot import Snapshot
-from stochnet_pyomo.modelling.parameters import built_in, fault, given, number, scalar, text
+from stochnet_pyomo.modelling.parameters import built_in, fault, given, number, scalar, stated, text
 from stochnet_pyomo.probability.arrays import Floats
 
 FLOW_MODELS = ("transport", "dc")
@@ -41,19 +41,13 @@ def read_reactances(model: Any, snapshot: Snapshot, netted: Floats) -> Reactance
             snapshot, scalar(model.flow_model), given(model.arc_reactance), given(model.arc_controllable), netted
         )
         arcs, base = snapshot.network.arcs, built_in(model, "base_power")
-        shifts, ranges = (_degrees(built_in(model, name), arcs) for name in SHIFTS)
+        shifts, ranges = ({} if (own := built_in(model, name)) is None else stated(own) for name in SHIFTS)
         return _with_shifts(plain, arcs, shifts, ranges, None if base is None else scalar(base))
     except InputError as error:
         cause = error.message
         if error.component in SHIFTS and "base_power" in cause and built_in(model, "base_power") is None:
             cause = "needs the name base_power, but the model has one of its own. Rename yours."
         raise fault(model.component(error.component), error.index, cause) from None
-
-
-def _degrees(param: Any, arcs: Sequence[Any]) -> dict[Any, Any]:
-    if param is None:
-        return {}
-    return (dict.fromkeys(arcs, param.default()) if isinstance(param.default(), Real) else {}) | given(param)
 
 
 def reactances_of_graph(

@@ -6,10 +6,11 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from stochnet_pyomo.files.clock import time_text
 from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
-from stochnet_pyomo.modelling.parameters import built_in, fault, given, scalar, text
+from stochnet_pyomo.modelling.parameters import built_in, fault, scalar, stated, text
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.problems.network.inputs.series import Series
 
@@ -31,6 +32,18 @@ def declare_factors(model: Any) -> None:
             model.add_component(f"{prefix}_{quantity}_factor_column", param)
 
 
+def refuse_unused_files(model: Any) -> None:
+    """A table of factors that no Param refers to would change nothing, without a word."""
+    params = model.component_map(pyo.Param).items()
+    used = [
+        name.removesuffix("_factor_column") for name, own in params if name.endswith("_factor_column") and stated(own)
+    ]
+    for file, endings in (("outage_factor_file", OF_OUTAGES), ("factor_file", ("",))):
+        param = built_in(model, file)
+        if param is not None and scalar(param) is not None and not any(name.endswith(endings) for name in used):
+            raise fault(param, None, "is given, but no column of it is named. Give unit_outage_factor_column, say.")
+
+
 class Factors:
     """The factors on one quantity, for the assets that have any."""
 
@@ -40,7 +53,7 @@ class Factors:
         files = ("outage_factor_file",) * name.endswith(OF_OUTAGES) + ("factor_file",)
         params = (*(built_in(model, own) for own in files), model.demand_file)
         file = next((own for own in params if own is not None and scalar(own) is not None), None)
-        for asset, column in () if self.param is None else given(self.param).items():
+        for asset, column in () if self.param is None else stated(self.param).items():
             if file is None:
                 raise fault(self.param, asset, f"names a column, but there is no {files[0]}. Give one.")
             self.of[asset] = series.factors(series.table(file), column)

@@ -11,7 +11,7 @@ import numpy as np
 from stochnet_pyomo.grid.assets.units import Maintenance
 from stochnet_pyomo.grid.maintenance import with_maintenance
 from stochnet_pyomo.grid.power_system import PowerSystem
-from stochnet_pyomo.modelling.parameters import built_in, fault, given, number, numbers
+from stochnet_pyomo.modelling.parameters import built_in, fault, given, number, numbers, stated
 from stochnet_pyomo.probability.arrays import Floats
 
 
@@ -25,8 +25,9 @@ def read_maintenance(model: Any) -> dict[Hashable, Maintenance]:
     if any(param is None for param in params):
         return {}
     lengths, starts = (numbers(param, units, absent=0, least=0, whole=True).astype(int).tolist() for param in params)
+    lasting, dated = stated(params[0]), given(params[1])
     for unit, periods, start in zip(units, lengths, starts, strict=True):
-        if unit in given(params[1]) and (not start if periods else unit not in given(params[0])):
+        if unit in dated and (not start if periods else unit not in lasting):
             cause = "is 0, but rows count from 1." if periods else "is given without unit_maintenance_periods."
             raise fault(params[1], unit, f"{cause} Correct it, or leave it out.")
     plans = zip(units, lengths, starts, strict=True)

@@ -15,7 +15,18 @@ from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
 from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.storage import STORAGE, Storage
 from stochnet_pyomo.grid.power_system import PowerSystem
-from stochnet_pyomo.modelling.parameters import built_in, fault, flags, given, label, number, numbers, scalar, text
+from stochnet_pyomo.modelling.parameters import (
+    built_in,
+    fault,
+    flags,
+    given,
+    label,
+    number,
+    numbers,
+    scalar,
+    stated,
+    text,
+)
 from stochnet_pyomo.modelling.weather_years import rows_that_count
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.network.inputs.series import Series
@@ -187,8 +198,7 @@ def _storage_costs(model: Any, kind: str) -> dict[Hashable, float]:
     """Return the marginal cost of each that takes part. Storage always does, and another kind only at a price."""
     if (param := built_in(model, f"{kind}_marginal_cost")) is None:
         return {}
-    everyone = kind == STORAGE.prefix or isinstance(param.default(), Real)
-    names = list(param.index_set() if everyone else given(param))
+    names = list(param.index_set() if kind == STORAGE.prefix else stated(param))
     return dict(zip(names, numbers(param, names, absent=0).tolist(), strict=True))
 
 

@@ -43,7 +43,8 @@ def read_outages(model: Any, prefix: str, series: Series, rates: Sequence[float]
         elif rate and name in timed:
             _check_repair_time(param, name, rate, time)
         outages.append(outage)
-    if idle := [name for name, outage in zip(names, outages, strict=True) if name in on_rate.of and not outage.rate]:
+    named = given(on_rate.param) if on_rate.of else {}
+    if idle := [name for name, outage in zip(names, outages, strict=True) if name in named and not outage.rate]:
         warn(f"these have a {prefix}_outage_factor_column but never fail: {listing(idle)}. Give {prefix}_outage_rate.")
     return outages
 

@@ -16,7 +16,7 @@ from stochnet_pyomo.files.clock import Positions, Timeline
 from stochnet_pyomo.files.periods.period_table import PeriodTable, read_periods
 from stochnet_pyomo.files.table import split_sheet
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
-from stochnet_pyomo.modelling.parameters import built_in, fault, given, scalar, text
+from stochnet_pyomo.modelling.parameters import built_in, fault, given, scalar, stated, text
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.network.inputs.year_columns import YEAR, YearColumns, each_year
 
@@ -169,7 +169,7 @@ class Series:
 def _named_columns(model: Any) -> Iterator[tuple[Any, Hashable, str]]:
     """Yield each Param that names a column of numbers, with the index and the name."""
     for name, param in model.component_map(pyo.Param).items():
-        for index, column in given(param).items() if name.endswith("_column") and name != _YEAR_COLUMN else ():
+        for index, column in stated(param).items() if name.endswith("_column") and name != _YEAR_COLUMN else ():
             yield param, index, str(column)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from stochnet_pyomo.modelling.parameters import (
     numbers,
     positions,
     shares,
+    stated,
     text,
 )
 from stochnet_pyomo.probability.arrays import Floats
@@ -82,8 +82,8 @@ def _values(param: Any, field: Field, names: Sequence[Hashable]) -> Floats:
     """Return a field of each asset, or NaN where it has no value."""
     found = np.full(len(names), math.nan if field.default is None else float(field.default))
     if param is not None:  # A pickled model may be older than the Param.
-        stated = given(param)
-        has = np.array([name in stated or isinstance(param.default(), Real) for name in names], bool)
+        entries = stated(param)
+        has = np.array([name in entries for name in names], bool)
         keys = [name for name, own in zip(names, has, strict=True) if own]
         if field.positive:
             found[has] = shares(param, keys)

@@ -40,7 +40,7 @@ from stochnet_pyomo.problems.network.inputs.candidates import (
     read_technologies,
 )
 from stochnet_pyomo.problems.network.inputs.dc_flow import declare_dc, read_reactances
-from stochnet_pyomo.problems.network.inputs.factors import Factors, declare_factors
+from stochnet_pyomo.problems.network.inputs.factors import Factors, declare_factors, refuse_unused_files
 from stochnet_pyomo.problems.network.inputs.maintenance import declare_maintenance, in_maintenance, read_maintenance
 from stochnet_pyomo.problems.network.inputs.operation import declare_operation, is_planned, read_dispatch_weights
 from stochnet_pyomo.problems.network.inputs.outages import declare_repair_times, warn_of_missing_repair_times
@@ -162,6 +162,7 @@ def read_system(model: Any, series: Series) -> Study:
     reactances = read_reactances(model, system.snapshot, system.certain_output)
     if reactances is not None and reactances.dc and reactances.has_loops(network):
         system = replace(system, reactances=with_varying_arcs(model, reactances, arcs))
+    refuse_unused_files(model)
     series.finish()
     warn_of_missing_repair_times(system)
     if (year := year_of(model)) is None:

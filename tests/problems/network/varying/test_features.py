@@ -56,10 +56,19 @@ def test_a_factor_scales_derated_states_with_the_outages(tmp_path):
     assert indices(model) == pytest.approx([0.1 + 0.3 + 0.9, 5 + (7 + 2) + 3 * (7 + 2)])
 
 
-def test_factors_may_have_a_file_of_their_own(tmp_path):
+def test_factors_may_have_a_file_of_their_own_and_one_column_for_all(tmp_path):
     (tmp_path / "weather.csv").write_text("heat (%)\n100\n100\n300\n0\n")
-    extra, own = f"{YEAR} param outage_factor_file := weather.csv;", unit(outage_rate=0.1, outage_factor_column="heat")
-    assert indices(system(tmp_path, {"a": [50] * 4}, extra=extra, UNITS={"g": own})) == pytest.approx([0.5, 25])
+    extra = f"{YEAR} param outage_factor_file := weather.csv; param unit_outage_factor_column default heat := ;"
+    model = system(tmp_path, {"a": [50] * 4}, extra=extra, UNITS={"g": unit(outage_rate=0.1)})
+    assert indices(model) == pytest.approx([0.5, 25])
+
+
+def test_forecast_error_needs_no_table_and_no_year(tmp_path):
+    text = "param problem := network_design; param p := 0.99; param demand_forecast_error := 0.1;"
+    (tmp_path / "case.dat").write_text(text + "param : NODES : demand_mean node_cost := a 100 1;")
+    result = sn.solve(sn.network_design_model().create_instance(str(tmp_path / "case.dat")))
+    assert result.cost == pytest.approx(120) and result.reliability.estimate == pytest.approx(0.994)
+    assert "lole" not in result.explain().indices
 
 
 @pytest.mark.parametrize("nodes", [1, 2])
@@ -181,6 +190,7 @@ def one(**fields):
         (one(maintenance_start=2), "without unit_maintenance_periods"),
         (one(maintenance_periods=1) | {"extra": f"{YEAR} param demand_weight_column := f;"}, "maintenance they are"),
         ({"extra": f"{YEAR} param demand_forecast_error := 5;"}, "such as 0.05"),
+        ({"extra": f"{YEAR} param outage_factor_file := table.csv;"}, "no column of it is named"),
         ({"STORAGES": {"s": store(retention_factor_column="f")}}, "row 3, which takes its retention to 4"),
         ({"STORAGES": {"s": store(wraps_around=1, initial_fill=1)}}, "beside an initial level"),
         (one() | {"STORAGES": {"s": store(fails_with="h")}}, "not in UNITS"),
