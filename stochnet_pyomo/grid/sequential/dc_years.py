@@ -14,6 +14,8 @@ from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.outages import draw_year
 from stochnet_pyomo.grid.sequential.storages import (
+    Storages,
+    StorageState,
     all_idle,
     charge,
     close_period,
@@ -22,7 +24,7 @@ from stochnet_pyomo.grid.sequential.storages import (
     rank,
     ready_storage,
 )
-from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats, inner_kernel
 
 SCREENING_SECONDS = 1e-7  # For each node and period.
 PROGRAM_SECONDS = 5e-4
@@ -96,17 +98,12 @@ class DcYears:
             if may_rest and all_idle(storages, state):
                 period = int(failing[np.searchsorted(failing, period)])
                 continue
-            for at, node in enumerate(storages.node.tolist()):
-                supply[period, node] += ready_storage(storages, state, at, working[period, at], start + period)
+            _make_offers(storages, state, working[period], start + period, supply[period])
             if not served[period] or state.can_take.any():
-                rank(storages, state, state.giving_order, -1.0)
-                rank(storages, state, state.taking_order, 1.0)
                 offers = state.can_give, state.can_take, state.giving_order, state.taking_order
                 situation = (tuple(part.tolist()) for part in (*(table[period] for table in tables), *offers))
                 unmet[period], given, taken = self.operate(self.losses[start + period], *situation)
-                state.level[:] -= np.minimum(given, state.can_give)
-                for storage, amount in enumerate(taken.tolist()):
-                    charge(state, storage, amount)
+                _move(state, given, taken)
             if storages.may_lose_load and close_period(storages, state, start + period):
                 np.add.at(late[period], storages.node, state.lost)
             if len(levels):
@@ -118,3 +115,19 @@ class DcYears:
         check_deadline()
         self.programs += 1
         return self.dispatcher(losses).operate(*map(np.array, situation))
+
+
+# Each call from Python costs more than its work, so these take all the storage units at once.
+@inner_kernel
+def _make_offers(storages: Storages, state: StorageState, working: Flags, period: int, supply: Floats) -> None:
+    for at in range(len(storages.node)):
+        supply[storages.node[at]] += ready_storage(storages, state, at, working[at], period)
+    rank(storages, state, state.giving_order, -1.0)
+    rank(storages, state, state.taking_order, 1.0)
+
+
+@inner_kernel
+def _move(state: StorageState, given: Floats, taken: Floats) -> None:
+    for at in range(len(given)):
+        state.level[at] -= min(given[at], state.can_give[at])
+        charge(state, at, taken[at])
