@@ -12,6 +12,11 @@ from numpy.typing import NDArray
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
 
+def row_by_row(table: Floats, rows: Ints) -> Floats:
+    """Return these rows of a table, in which a single row stands for all."""
+    return table[rows] if len(table) > 1 else np.repeat(table, len(rows), axis=0)
+
+
 class WeatherYears(NamedTuple):
     names: list[str]
     starts: Ints  # The first row of each, and then the count of all.
@@ -83,10 +88,20 @@ class Calendar:
         shares = np.full(len(self.rows), 1 / len(self.rows)) if self.shares is None else self.shares
         return self.year * self.years * shares
 
+    @cached_property
+    def day_starts(self) -> Ints:
+        """The first period of each day."""
+        return np.flatnonzero(np.diff(self.day, prepend=self.day[0] - 1))
+
     @property
     def days(self) -> float:
         """The number of days in the year that indices speak of."""
-        return (np.count_nonzero(np.diff(self.day)) + 1) * self.year / (self.hours * len(self.rows))
+        return len(self.day_starts) * self.year / (self.hours * len(self.rows))
+
+    @property
+    def week(self) -> int:
+        """The number of periods in a week."""
+        return round(168 / self.hours)
 
     def of_periods(self, periods: Ints) -> Calendar:
         """Return the calendar of some whole weather years, for tables that hold only their rows."""
@@ -99,7 +114,7 @@ class Calendar:
 
     def spread(self, table: Floats) -> Floats:
         """Return a row for each period, given a single row or one for each row of the tables."""
-        return table[self.rows] if len(table) > 1 else np.repeat(table, len(self.rows), axis=0)
+        return row_by_row(table, self.rows)
 
     @cached_property
     def month_and_hour(self) -> tuple[Ints, Ints]:

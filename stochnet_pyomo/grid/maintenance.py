@@ -19,7 +19,6 @@ from stochnet_pyomo.grid.assets.units import Unit
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.probability.arrays import Floats, Ints
 
-WEEK_HOURS = 168
 WHOLE = -1  # In place of a node.
 FEWEST_WEEKS = 8  # In a shorter year, an outage may start in any period.
 MOST_AREAS = 30  # The nodes of highest load, which are looked at alone.
@@ -52,7 +51,7 @@ class Schedule:
 
     def __init__(self, system: PowerSystem, existing: Floats, waiting: list[int]) -> None:
         calendar, nodes, self.into_year = system.calendar, np.arange(len(system.nodes)), system.calendar.into_year
-        self.length, week = int(np.diff(calendar.year_starts).min()), max(round(WEEK_HOURS / calendar.hours), 1)
+        self.length, week = int(np.diff(calendar.year_starts).min()), max(calendar.week, 1)
         self.step = week if self.length >= FEWEST_WEEKS * week else 7 if 364 <= self.length <= 366 else 1
         self.units = {at: system.units[at] for at in sorted(waiting, key=lambda at: -system.units[at].peak)}
         self.periods = {at: unit.maintenance.periods for at, unit in self.units.items() if unit.maintenance}

@@ -32,11 +32,13 @@ def built_in(model: Any, name: str) -> Any:
 
 
 @contextmanager
-def declaring_built_ins(model: Any) -> Iterator[None]:
-    """Mark what is declared meanwhile, so that `built_in` finds it."""
+def declaring_built_ins(model: Any) -> Iterator[list[str]]:
+    """Mark what is declared meanwhile, so that `built_in` finds it. The list holds its names afterwards."""
     known = set(model.component_map())
-    yield
-    for name in set(model.component_map()) - known:
+    names: list[str] = []
+    yield names
+    names += [name for name in model.component_map() if name not in known]
+    for name in names:
         model.component(name).is_built_in = True
 
 

@@ -35,9 +35,8 @@ def exact_index(measure: Measure, case: Case) -> Floats:
     if design.power.any() or system.reactances is not None:
         raise NotExact
     if system.beyond_snapshot:
-        if (convolved := Regimes(system, 4 * QUICK_WORK)(case.capacities)) is None or (
-            total := convolved.total(measure.name)
-        ) is None:
+        convolved = Regimes(system, 4 * QUICK_WORK)(case.capacities)
+        if convolved is None or (total := convolved.total(measure.name)) is None:
             raise NotExact
         return np.array([total])
     oracle, energy = NetworkOracle(system.snapshot_with(design.candidates)), measure.name == "eue"

@@ -58,8 +58,8 @@ class Regimes:
             found = None if self.too_many else self._by_regime(capacities)
             self.too_many = found is None  # Other designs would only fail too, and slowly.
             return found
-        weights, days = calendar.weights / calendar.years, np.flatnonzero(np.diff(calendar.day, prepend=-1))
-        lole, eue = (group_sums(calendar.weather_of, weights * own) for own in risks[:2])
+        weights, days = calendar.weights / calendar.years, calendar.day_starts
+        lole, eue = (group_sums(calendar.weather_of, weights * own) for own in risks)
         peaks = np.maximum.reduceat(risks.lolp, days) * weights[days] / calendar.hours
         return Convolved(
             lole, eue, None if system.in_order else group_sums(calendar.weather_of[days], peaks, len(lole))
@@ -86,17 +86,14 @@ class Regimes:
             check_deadline()
             snapshot, hours = steady.snapshot_with(design.candidates), calendar.weights[periods].sum() / calendar.years
             own = np.append(design.nodes, system.directed.in_period(periods[0], design.arcs)[1])
+            done += len(periods)
+            allowed = self.budget * done / len(calendar.rows) + self.budget / 10
             for chance, missed in _forecasts(system, periods, snapshot):
                 found = _exact(missed, own)
-                if (
-                    found is None
-                    or (work := work + found.work)
-                    > self.budget * (done + len(periods)) / len(calendar.rows) + self.budget / 10
-                ):
+                if found is None or (work := work + found.work) > allowed:
                     return None
                 shortfall = np.nan if found.shortfall is None else found.shortfall
                 sums[:, calendar.weather_of[periods[0]]] += hours * chance * np.array([found.failure, shortfall])
-            done += len(periods)
             if system.reserve.any():
                 # The reserve counts as load, which is right as long as each node's own supply covers its part.
                 none = RandomVector([constant(0.0)] * len(system.nodes))

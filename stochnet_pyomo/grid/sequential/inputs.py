@@ -167,7 +167,7 @@ class SimulationInputs:
         loss, spread = self.fixed.supply_moments
         margin = self.baseline[: len(self.system.nodes)].sum(axis=0) - loss - self._new_loss
         order = np.lexsort((margin / (spread + 1e-6 * self.system.peak), day))
-        return np.isin(np.arange(len(day)), order[np.flatnonzero(np.diff(day, prepend=-1))])
+        return np.isin(np.arange(len(day)), order[self.system.calendar.day_starts])
 
     @property
     def spells_a_year(self) -> float:

@@ -25,7 +25,6 @@ LENGTH_LIMITS = np.array([1, 2, 4, 8, 24])  # Hours. Events are counted in the c
 LENGTHS = DEPTHS + 1
 MONTHS = LENGTHS + len(LENGTH_LIMITS) + 1
 NODES = MONTHS + 12  # From here, each node's hours, each node's energy, and each weather year's first three columns.
-WEEK_HOURS = 168
 
 
 class Week(NamedTuple):
@@ -79,7 +78,7 @@ def tally_years(inputs: SimulationInputs, years: Years) -> Tally:
 
 
 def week_length(calendar: Calendar) -> int:
-    return max(round(WEEK_HOURS / calendar.hours), 7)
+    return max(calendar.week, 7)
 
 
 def _tally(losses: Losses, years: Years, system: PowerSystem) -> Tally:

@@ -11,11 +11,11 @@ from stochnet_pyomo.files.clock import Timeline, span_text, step_text
 from stochnet_pyomo.files.names import folded, squeezed, words
 from stochnet_pyomo.files.numbers import looks_numeric
 from stochnet_pyomo.files.periods.period_table import Floats, PeriodTable, bare_name, read_periods
+from stochnet_pyomo.files.periods.year_columns import YEAR
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 from stochnet_pyomo.io.importers.tables.subjects import subject
 from stochnet_pyomo.io.importers.tables.weather_years import (
-    YEAR,
     YearColumns,
     dated_years,
     labelled_years,

@@ -11,9 +11,9 @@ from stochnet_pyomo.files.clock import Timeline
 from stochnet_pyomo.files.names import folded, squeezed, words
 from stochnet_pyomo.files.periods.period_table import PeriodTable, bare_name
 from stochnet_pyomo.files.periods.time_columns import time_columns
+from stochnet_pyomo.files.periods.year_columns import YEAR
 from stochnet_pyomo.io.importers.tables.subjects import PLACE_WORDS, SERIES_WORDS, subject
 
-YEAR = "{year}"
 _YEAR = re.compile(r"(?<!\d)(?<!\d\.)((?:19|20)\d\d)([/-](?:19|20)?(\d\d))?(?!\d)")
 _YEAR_WORDS = frozenset({"year", "weather", "climate", "wy", "cy", "fy", "y"})
 

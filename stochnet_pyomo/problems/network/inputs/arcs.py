@@ -13,7 +13,17 @@ from stochnet_pyomo.grid.assets.arcs import Arc
 from stochnet_pyomo.grid.assets.factors import STEADY, varies
 from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.grid.reactances import Reactances
-from stochnet_pyomo.modelling.parameters import built_in, fault, flags, number, numbers, positions, shares, text
+from stochnet_pyomo.modelling.parameters import (
+    built_in,
+    declaring_built_ins,
+    fault,
+    flags,
+    number,
+    numbers,
+    positions,
+    shares,
+    text,
+)
 from stochnet_pyomo.problems.network.inputs.factors import Factors
 from stochnet_pyomo.problems.network.inputs.outages import read_outages
 from stochnet_pyomo.problems.network.inputs.series import Series
@@ -24,9 +34,9 @@ def declare_arcs(model: Any) -> None:
     model.arc_from = text(model.ARCS, doc="a node")
     model.arc_to = text(model.ARCS, doc="a node")
     model.arc_one_way = number(model.ARCS, default=0, doc="1 if flow may go only from arc_from to arc_to")
-    model.arc_efficiency = number(model.ARCS, default=1, doc="share of what enters the arc that leaves it")
-    model.arc_back_share = number(model.ARCS, default=1, doc="its limit from arc_to to arc_from, over its capacity")
-    model.arc_efficiency.is_built_in = model.arc_back_share.is_built_in = True
+    with declaring_built_ins(model):
+        model.arc_efficiency = number(model.ARCS, default=1, doc="share of what enters the arc that leaves it")
+        model.arc_back_share = number(model.ARCS, default=1, doc="its limit from arc_to to arc_from, over its capacity")
     model.arc_outage_rate = number(model.ARCS, default=0, doc="probability that the arc is out")
 
 

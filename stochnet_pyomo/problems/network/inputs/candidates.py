@@ -44,9 +44,7 @@ def read_technologies(model: Any, prefix: str, nodes: Sequence[int], firm: Float
             cause = f"applies to whole units. Give {prefix}_unit_size too."
             raise fault(model.component(f"{prefix}_outage_rate"), name, cause)
     shares, factors = _read_availability(model, prefix, names, series), Factors(model, f"{prefix}_capacity", series)
-    for at, name in enumerate(names):
-        factors.check(name, 1.0, "the share of the capacity", most=1)
-        shares[at] = shares[at] * np.minimum(factors.of[name], 1.0) if name in factors.of else shares[at]
+    shares = [factors.of_capacity(name, own) for name, own in zip(names, shares, strict=True)]
     return [
         Technology(*parts) for parts in zip(names, nodes, shares, sizes.tolist(), outages, firm.tolist(), strict=True)
     ]

@@ -13,7 +13,16 @@ import numpy as np
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.grid.reactances import Reactances
 from stochnet_pyomo.grid.snapshot import Snapshot
-from stochnet_pyomo.modelling.parameters import built_in, fault, given, number, scalar, stated, text
+from stochnet_pyomo.modelling.parameters import (
+    built_in,
+    declaring_built_ins,
+    fault,
+    given,
+    number,
+    scalar,
+    stated,
+    text,
+)
 from stochnet_pyomo.probability.arrays import Floats
 
 FLOW_MODELS = ("transport", "dc")
@@ -25,11 +34,12 @@ def declare_dc(model: Any) -> None:
     model.flow_model = text(doc="transport (the default) or dc")
     model.arc_reactance = number(model.ARCS, doc="under DC flow, the difference of angles that drives one unit of flow")
     model.arc_controllable = number(model.ARCS, default=0, doc="1 for a link whose flow is chosen freely under DC flow")
-    model.arc_phase_shift = number(model.ARCS, doc="degrees that a phase shifter takes off the difference of angles")
-    model.arc_phase_shift_range = number(model.ARCS, doc="degrees by which that shift may be moved either way")
-    model.base_power = number(doc="flow that one radian drives through a reactance of 1, such as the MVA base")
-    for name in (*SHIFTS, "base_power"):
-        model.component(name).is_built_in = True
+    with declaring_built_ins(model):
+        model.arc_phase_shift = number(
+            model.ARCS, doc="degrees that a phase shifter takes off the difference of angles"
+        )
+        model.arc_phase_shift_range = number(model.ARCS, doc="degrees by which that shift may be moved either way")
+        model.base_power = number(doc="flow that one radian drives through a reactance of 1, such as the MVA base")
 
 
 def read_reactances(model: Any, snapshot: Snapshot, netted: Floats) -> Reactances | None:

@@ -65,6 +65,11 @@ class Factors:
             place = f"row {row + 1}" + ("" if stamps is None else f" ({time_text(stamps[row])})")
             raise fault(self.param, asset, f"is {self.of[asset][row]:g} in {place}, {cause(row)}. {repair}")
 
+    def of_capacity(self, asset: Hashable, available: Floats) -> Floats:
+        """Return what is available after the asset's factors, which must be shares, if it has any."""
+        self.check(asset, 1.0, "the share of the capacity", most=1)
+        return available * np.minimum(self.of[asset], 1.0) if asset in self.of else available
+
     def check(self, asset: Hashable, base: float, what: str, *, most: float, positive: bool = False) -> None:
         """Refuse a factor that takes `base` out of its range."""
         if asset in self.of:

@@ -14,9 +14,11 @@ from stochnet_pyomo.errors import InputError, warn
 from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
 from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.storage import STORAGE, Storage
+from stochnet_pyomo.grid.calendar import row_by_row
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.modelling.parameters import (
     built_in,
+    declaring_built_ins,
     fault,
     flags,
     given,
@@ -89,36 +91,33 @@ class OperatingData(NamedTuple):
     storages: Sequence[Storage] = ()  # Those that take part, in the order of `storage_costs` and `cyclic`.
 
     def of_periods(self, series: Floats) -> Floats:
-        return in_rows(series, self.periods.rows)
+        return row_by_row(series, self.periods.rows)
 
     def working(self, outage: Outage) -> Floats:
         return 1 - _chance_out(self.system, outage, self.periods.rows)
 
 
 def declare_operation(model: Any) -> None:
-    known = set(model.component_map())
-    for prefix in PRICED:
-        members = model.component(f"{prefix.upper()}S")
-        params = {"marginal_cost": number(members, doc="cost of one unit of energy")}
-        if prefix in EMITTING:
-            params["emission_rate"] = number(members, default=0, doc="emissions of one unit of energy")
-        if prefix not in ("node", "arc"):
-            params["technology"] = text(members, doc="the name under which the answer sums it with others")
-        for name, param in params.items():
-            model.add_component(f"{prefix}_{name}", param)
-    model.emission_limit = number(doc="the most emissions in a year")
-    model.emission_cost = number(doc="price of one unit of emissions")
-    model.shedding_cost = number(doc="lets the dispatch leave load unserved, at this price for a unit of energy")
-    model.lost_load_cost = number(default=0, doc="price of one unit of a year's expected unserved energy")
-    model.storage_cyclic = number(model.STORAGES, default=1, doc="0 if its dispatch starts from its initial level")
-    model.dispatch_weight_column = text(doc="column of demand_file with each row's weight in the dispatch")
-    model.dispatch_cycle_periods = number(doc="dispatched rows in one cycle of the storage")
-    model.operation_names = [name for name in model.component_map() if name not in known]
-    for name in model.operation_names:
-        model.component(name).is_built_in = True
+    with declaring_built_ins(model) as names:
+        for prefix in PRICED:
+            members = model.component(f"{prefix.upper()}S")
+            params = {"marginal_cost": number(members, doc="cost of one unit of energy")}
+            if prefix in EMITTING:
+                params["emission_rate"] = number(members, default=0, doc="emissions of one unit of energy")
+            if prefix not in ("node", "arc"):
+                params["technology"] = text(members, doc="the name under which the answer sums it with others")
+            for name, param in params.items():
+                model.add_component(f"{prefix}_{name}", param)
+        model.emission_limit = number(doc="the most emissions in a year")
+        model.emission_cost = number(doc="price of one unit of emissions")
+        model.shedding_cost = number(doc="lets the dispatch leave load unserved, at this price for a unit of energy")
+        model.lost_load_cost = number(default=0, doc="price of one unit of a year's expected unserved energy")
+        model.storage_cyclic = number(model.STORAGES, default=1, doc="0 if its dispatch starts from its initial level")
+        model.dispatch_weight_column = text(doc="column of demand_file with each row's weight in the dispatch")
+        model.dispatch_cycle_periods = number(doc="dispatched rows in one cycle of the storage")
     # An older model with a dispatch may have its own of the names that newer kinds of storage bring.
     newer = tuple(f"{kind.prefix}_" for kind in STORAGE_KINDS if kind is not STORAGE)
-    model.operation_names = [name for name in model.operation_names if not name.startswith(newer)]
+    model.operation_names = [name for name in names if not name.startswith(newer)]
 
 
 def has_dispatch(model: Any) -> bool:
@@ -157,10 +156,6 @@ def technology_of(model: Any, prefix: str, name: Hashable) -> str:
     return str(stated) if stated is not None else re.sub(r"[\W_]*\d+$", "", str(name)) or f"{prefix}s"
 
 
-def in_rows(series: Floats, rows: Ints) -> Floats:
-    return series[rows] if len(series) > 1 else np.repeat(series, len(rows), axis=0)
-
-
 def read_dispatch_weights(model: Any, series: Series) -> Floats | None:
     if (param := built_in(model, "dispatch_weight_column")) is None or scalar(param) is None:
         return None
@@ -182,7 +177,7 @@ def read_operating_data(model: Any, study: Study, series: Series) -> OperatingDa
     return OperatingData(
         system,
         periods,
-        in_rows(system.load, periods.rows) + system.demand.mean,
+        row_by_row(system.load, periods.rows) + system.demand.mean,
         list(_suppliers(model, system, periods.rows)),
         np.array([priced[own.kind][own.name] for own in storages], float),
         np.array([own.wraps_around or (own.kind == STORAGE.prefix and cyclic[own.name]) for own in storages], bool),
@@ -281,12 +276,12 @@ def _suppliers(model: Any, system: PowerSystem, rows: Ints) -> Iterator[Supplier
         for asset, cost, rate in zip(assets, costs, rates, strict=True):
             facts = kind, asset.name, asset.node, technology_of(model, kind, asset.name), cost, rate
             if kind == "unit":
-                mean, output = asset.distribution.mean, in_rows(asset.output, rows)
+                mean, output = asset.distribution.mean, row_by_row(asset.output, rows)
                 if asset.outage.varies:
                     mean = asset.distribution.highest - asset.loss_when_out * _chance_out(system, asset.outage, rows)
                 in_service = output[output > 0] if asset.maintenance else output
                 yield Supplier(*facts, mean * output, None, bool((in_service != in_service[:1]).any()))
             elif model.component(f"{kind}_capacity")[asset.name].ub != 0:
-                available = in_rows(asset.availability, rows)
+                available = row_by_row(asset.availability, rows)
                 share = (1 - _chance_out(system, asset.outage, rows)) * available
                 yield Supplier(*facts, asset.firm * (1 - share), share, bool(np.ptp(available)))

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from stochnet_pyomo.errors import collected_warnings, listing, nearest, suggest, warn
 from stochnet_pyomo.files.clock import Positions, Timeline
 from stochnet_pyomo.files.periods.period_table import PeriodTable, read_periods
+from stochnet_pyomo.files.periods.year_columns import YEAR, YearColumns, each_year
 from stochnet_pyomo.files.table import split_sheet
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
 from stochnet_pyomo.modelling.parameters import built_in, fault, given, scalar, stated, text
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.problems.network.inputs.year_columns import YEAR, YearColumns, each_year
 
 _NAMED_SETS = ("NODES", "UNITS", "STORAGES", "CANDIDATES")
 _YEAR_COLUMN = "weather_year_column"

@@ -58,10 +58,7 @@ def list_units(model: Any, nodes: Sequence[Hashable], series: Series) -> list[Un
         elif capacity is not None and distribution.highest > capacity:
             cut += [f"{name} (from {distribution.highest:g} to {capacity:g})"] * (capacity > 0)
             distribution = Table(np.minimum(distribution.values, capacity), distribution.probabilities)
-        if name in factors.of:
-            factors.check(name, 1.0, "the share of the capacity", most=1)
-            output = output * np.minimum(factors.of[name], 1.0)
-        units.append(Unit(name, node, distribution, output, capacity=capacity))
+        units.append(Unit(name, node, distribution, factors.of_capacity(name, output), capacity=capacity))
     if cut:
         warn(f"these units would give more than their unit_capacity, and are cut to it: {listing(cut)}. {TO_SCALE}")
     if unscaled:

@@ -188,8 +188,8 @@ def _row_a_period(system: PowerSystem, time: Time, series: Series) -> tuple[Powe
     if len(rows) == series.length:
         return system, time
     series.dispatch_weights = None if series.dispatch_weights is None else series.dispatch_weights[rows]
-    days, weather = np.flatnonzero(np.diff(calendar.day, prepend=-1)), WeatherYears(time.weather.names, calendar.starts)
-    return system.in_rows(rows, calendar), time._replace(calendar=calendar, days=days, weather=weather)
+    weather = WeatherYears(time.weather.names, calendar.starts)
+    return system.in_rows(rows, calendar), time._replace(calendar=calendar, days=calendar.day_starts, weather=weather)
 
 
 def read_pathway(model: Any) -> Pathway:

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from stochnet_pyomo.errors import InputError, listing, warn
 from stochnet_pyomo.modelling.capacities import Capacities
-from stochnet_pyomo.modelling.parameters import built_in, fault, given, number, numbers
+from stochnet_pyomo.modelling.parameters import built_in, declaring_built_ins, fault, given, number, numbers
 from stochnet_pyomo.probability.arrays import Floats
 
 MOST_SPAN = 1000
@@ -38,22 +38,20 @@ def year_of(model: Any) -> int | None:
 
 
 def declare_years(model: Any, groups: Sequence[Capacities]) -> None:
-    known = set(model.component_map())
-    model.YEARS = years = pyo.Set(dimen=1, initialize=[], doc="the years in which capacity may be built")
-    model.year_span = number(years, doc="how many years it stands for; by default, until the next")
-    model.year_demand_scale = number(years, default=1, doc="multiplies all demand")
-    model.year_emission_limit = number(years, doc="in place of emission_limit")
-    model.discount_rate = number(default=0, doc="a share a year, such as 0.06")
-    model.unit_retirement_year = number(model.UNITS, doc="the unit is gone from this year on")
-    for group in groups:
-        members = model.component(group.members)
-        cost = number(members, years, doc="the yearly cost of one unit that is built in that year, where it differs")
-        model.add_component(f"{group.prefix}_year_cost", cost)
-        if model.component(_lifetime(group)) is None:
-            model.add_component(_lifetime(group), number(members, doc="years that it stands; by default, for ever"))
-    model.year_names = [name for name in model.component_map() if name not in known]
-    for name in model.year_names:
-        model.component(name).is_built_in = True
+    with declaring_built_ins(model) as names:
+        model.YEARS = years = pyo.Set(dimen=1, initialize=[], doc="the years in which capacity may be built")
+        model.year_span = number(years, doc="how many years it stands for; by default, until the next")
+        model.year_demand_scale = number(years, default=1, doc="multiplies all demand")
+        model.year_emission_limit = number(years, doc="in place of emission_limit")
+        model.discount_rate = number(default=0, doc="a share a year, such as 0.06")
+        model.unit_retirement_year = number(model.UNITS, doc="the unit is gone from this year on")
+        for group in groups:
+            members = model.component(group.members)
+            doc = "the yearly cost of one unit that is built in that year, where it differs"
+            model.add_component(f"{group.prefix}_year_cost", number(members, years, doc=doc))
+            if model.component(_lifetime(group)) is None:
+                model.add_component(_lifetime(group), number(members, doc="years that it stands; by default, for ever"))
+    model.year_names = names
 
 
 def _lifetime(group: Capacities) -> str:

@@ -77,8 +77,7 @@ class FirmBound(Method):
         # A year that is simulated may cut its days elsewhere, and the riskiest row may be another.
         whole_days = self.system.in_order and len(self.system.calendar.rows) == len(net)
         if whole_days:
-            day = self.system.calendar.day
-            days = np.flatnonzero(np.diff(day, prepend=-1))
+            day, days = self.system.calendar.day, self.system.calendar.day_starts
         usable = whole_days or (not self.system.in_order and self._ranked_exactly)
         peaks, weights = np.lexsort((-net, day))[days], self.snapshot.rows.weights
         return peaks, usable * weights / weights[peaks].sum()

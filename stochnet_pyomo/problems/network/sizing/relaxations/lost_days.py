@@ -35,7 +35,7 @@ class LostDays(Relaxation):
         self, plate: CopperPlate, limit: float, design: Floats, sampler: Sampler, seconds: float, risk: float
     ) -> None:
         self.plate, self.inputs, calendar = plate, SimulationInputs(plate.fixed, plate.least), plate.system.calendar
-        starts = np.union1d(np.flatnonzero(np.diff(calendar.day)) + 1, calendar.starts)
+        starts = np.union1d(calendar.day_starts, calendar.starts)
         self.spans = np.column_stack([starts[:-1], np.diff(starts)])
         self.sizes, days = plate.sizes(plate.weights @ design), len(self.spans)
         weight = float(calendar.weights.min()) / calendar.hours / calendar.years  # Of a lost day, in the yearly index.

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.files.periods.period_table import PeriodTable
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.files.periods.period_table import Floats, PeriodTable
 
 YEAR = "{year}"
 
