@@ -53,10 +53,13 @@ class Factors:
         files = ("outage_factor_file",) * name.endswith(OF_OUTAGES) + ("factor_file",)
         params = (*(built_in(model, own) for own in files), model.demand_file)
         file = next((own for own in params if own is not None and scalar(own) is not None), None)
+        columns: dict[object, Floats] = {}  # Many assets may share one.
         for asset, column in () if self.param is None else stated(self.param).items():
             if file is None:
                 raise fault(self.param, asset, f"names a column, but there is no {files[0]}. Give one.")
-            self.of[asset] = series.factors(series.table(file), column)
+            if column not in columns:
+                columns[column] = series.factors(series.table(file), column)
+            self.of[asset] = columns[column]
 
     def refuse(self, asset: Hashable, wrong: Flags, cause: Callable[[int], str], repair: str) -> None:
         """Raise an error about the first row that is wrong, if any is."""
