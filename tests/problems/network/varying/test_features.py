@@ -135,6 +135,18 @@ def test_weather_years_in_columns_are_weighed_and_have_their_own_indices(tmp_pat
     assert "Adequacy by weather year" in found.to_html() and "2012" in set(found.to_frame()["name"])
 
 
+@pytest.mark.parametrize("count", [23, 24, 25, 48])
+def test_as_many_weather_years_as_a_day_has_periods_are_not_taken_for_its_hours(tmp_path, count):
+    years = [str(1975 + at) for at in range(count)]
+    days = np.arange("2021-01-01", "2021-01-05", dtype="datetime64[D]")
+    table = {"date": days} | {f"{year} (MW)": [9, 11 + at / 100, 9, 9] for at, year in enumerate(years)}
+    sets = {"NODES": {"a": {"node_max": 0, "demand_column": '"{year}"'}}, "UNITS": {"g": unit(10)}}
+    extra = f"{YEAR} set WEATHER_YEARS := {' '.join(years)};"
+    found = sn.evaluate(system(tmp_path, table, extra=extra, **sets)).weather_years
+    right = {year: 1 + at / 100 for at, year in enumerate(years)}
+    assert {year: own["eue"]["estimate"] for year, own in found.items()} == pytest.approx(right)
+
+
 def test_a_leap_year_ends_on_its_last_day(tmp_path):
     days = np.arange("2020-01-01", "2022-01-01", dtype="datetime64[D]")
     table = {"date": days, "a": 20 * (days == np.datetime64("2020-12-31"))}
