@@ -4,28 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from stochnet_pyomo.engine.contracts import Generator
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
-from stochnet_pyomo.methods import stages
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
-from stochnet_pyomo.problems.block.generators.cone_cuts import ConeCuts, exact_cone
-from stochnet_pyomo.problems.block.generators.local_search import local_search
-from stochnet_pyomo.problems.block.generators.scenario_exchange import ScenarioExchange
-from stochnet_pyomo.problems.block.generators.scenario_mip import scenario_mip
-from stochnet_pyomo.problems.block.generators.sure_rows import CertainRows, QuantileRows
+from stochnet_pyomo.problems.block.generators.plan import block_plan
 from stochnet_pyomo.problems.block.reading import ReadBlock
 from stochnet_pyomo.problems.block.report import BlockPart
 from stochnet_pyomo.problems.block.scenario_form import linear_form
 
-MOST_CONE_PARTS = 1000  # Over all rows, where the cones only bound the cost.
 MOST_INDEX_SAMPLES = 200_000
 
 
@@ -45,21 +37,7 @@ class BlockProblem(Problem):
         return state | {"constraint": replace(self.constraint, capacities=(), own=())}
 
     def plan(self, method: str, *, alone: bool) -> Plan:
-        constraint, oracle, forms = self.constraint, self.oracle, self.oracle.forms
-        first: list[Generator] = [CertainRows(constraint, oracle), QuantileRows(constraint, oracle)]
-        random, cones = int(oracle.rows.random.sum()), list(forms.normal) if 0.5 <= constraint.p < 1 else []
-        early = partial(local_search, stages.POLISH if alone else stages.LATE, starts=True)
-        late = partial(local_search, stages.LATE)
-        if random == 0 or (random == len(forms.single) == 1 and 0.5 < constraint.p < 1):
-            return Plan(first, searched=True, complete=True, search=late)
-        if random == len(cones) == 1:
-            return Plan(first + exact_cone(constraint, oracle, cones[0]), searched=True, complete=True, search=late)
-        if sum(len(forms.normal[row]) for row in cones) <= MOST_CONE_PARTS:
-            first += [ConeCuts(constraint, oracle, row, whole=False) for row in cones]
-        if oracle.listed is not None and alone:
-            first.append(ScenarioExchange(constraint, oracle))
-        mip = scenario_mip(constraint, oracle)
-        return Plan(first + ([mip] if mip else []), searched=True, complete=mip is not None, search=early)
+        return block_plan(self.constraint, self.oracle, alone=alone)
 
     def design(self, capacities: Floats) -> dict[str, Any]:
         return {"variables": dict(zip(self.names, (capacities + 0.0).tolist(), strict=True))}

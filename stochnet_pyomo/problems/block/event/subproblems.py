@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.lp.recourse.limits import Entries, Limits, Varying
+from stochnet_pyomo.lp.recourse.limits import Entries, Found, Limits, Varying
 from stochnet_pyomo.lp.recourse.program import Recourse
 from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.problems.block.event.rows import Rows
@@ -69,11 +69,12 @@ class PlainSubproblem:
 
 
 class RecourseProgram:
-    """What the feasibility subproblems of all designs share. Only the random rows give way."""
+    """What the feasibility subproblems of all designs share."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: Rows, give: Floats | None = None) -> None:
+        """`give` says how fast each row gives way. By default the random rows do, each by its standard deviation."""
         self.rows, later = rows, rows.later
-        self.give = np.append(np.zeros(len(rows.lower)), rows.spread)
+        self.give = np.append(np.zeros(len(rows.lower)), rows.spread if give is None else give)
         typical = self.limits(rows.loading(rows.units[1][1 : 1 + rows.size]) @ rows.outcomes.mean)
         self.recourse = Recourse(rows.at(rows.outcomes.mean)[1], typical, Limits(self.give, self.give))
         place = later.row * len(rows.lower) + later.column
@@ -107,23 +108,25 @@ class RecourseSubproblem:
         settled[np.abs(settled) <= SMOOTH_ROUNDING * rows.magnitude(design)] = 0.0
         self.solver = program.recourse.near(program.limits(settled))
 
-    def _samples(self, features: Floats) -> Varying:
+    def samples(self, features: Floats) -> Varying:
         program, lows = self.program, -(self.loading @ features).T
         highs = np.where(program.rows.equal[self.varying], lows, np.inf)
         entries = Entries(*program.places, (program.entries @ features).T) if len(program.places[0]) else None
         return Varying(len(program.rows.lower) + self.varying, lows, highs, entries=entries)
 
     def violations(self, features: Floats) -> Floats:
-        found, values = self.solver.violations(self._samples(features), 0.0), np.zeros(features.shape[1])
+        found, values = self.solver.violations(self.samples(features), 0.0), np.zeros(features.shape[1])
         values[found.samples] = found.values
         return values
 
     def fails(self, features: Floats) -> Flags:
-        return self.solver.fails(self._samples(features))
+        return self.solver.fails(self.samples(features))
 
     def certificate(self, features: Floats) -> Certificate:
-        rows, found = self.program.rows, self.solver.violations(self._samples(features), 0.0, duals=True)
-        duals = np.zeros((features.shape[1], len(self.program.give)))
+        return self.certificate_of(self.solver.violations(self.samples(features), 0.0, duals=True), features.shape[1])
+
+    def certificate_of(self, found: Found, count: int) -> Certificate:
+        rows, duals = self.program.rows, np.zeros((count, len(self.program.give)))
         duals[found.samples] = found.duals
         effect = np.abs(duals) * np.append(rows.units[1][1 + rows.size :], rows.units[0])
         duals[effect <= 1e-12 * effect.max(axis=1, keepdims=True)] = 0.0

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from stochnet_pyomo.engine.contracts import Column, Method, Proposal, Row
+from stochnet_pyomo.engine.contracts import Column, Generator, Method, Proposal, Row
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods import stages
@@ -19,6 +19,10 @@ from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 def linear_terms(matrix: sparse.csr_array, row: int, items: Sequence[Any]) -> list[tuple[Any, float]]:
     span = slice(*matrix.indptr[row : row + 2])
     return [(items[at], value) for at, value in zip(matrix.indices[span], matrix.data[span].tolist(), strict=True)]
+
+
+def proved_rows(constraint: RiskConstraint, oracle: BlockOracle) -> list[Generator]:
+    return [CertainRows(constraint, oracle), QuantileRows(constraint, oracle)]
 
 
 class CertainRows(Method):
