@@ -1,0 +1,1 @@
+"""The suites for instances whose optima are published."""
