@@ -36,6 +36,10 @@ class MixingSet(NamedTuple):
     def down_to(self, depth: int) -> MixingSet:
         return MixingSet(self.scenarios[:depth], self.levels[: depth + 1])
 
+    def without(self, discarded: Flags) -> MixingSet:
+        kept = ~discarded[self.scenarios]
+        return MixingSet(self.scenarios[kept], self.levels[np.append(kept, True)])
+
     def level(self, discarded: Flags) -> float:
         return float(self.levels[np.append(discarded[self.scenarios], False).argmin()])
 
@@ -114,6 +118,20 @@ class MixingProgram:
     def skipped(self, point: Floats) -> Floats:
         """Return how far each scenario is discarded."""
         return np.where(self.skip >= 0, point[self.skip], 0.0)
+
+    def most_fractional(self, relaxed: Solved) -> tuple[int, Ints] | None:
+        """Return the row whose part-taken steps are worth most, and its scenarios down to the LP's level."""
+        assert relaxed.point is not None and relaxed.duals is not None
+        choices = []
+        for row, (mixing_set, steps) in enumerate(zip(self.mixing_sets, self.steps, strict=True)):
+            taken, drops = relaxed.point[steps], -np.diff(mixing_set.levels[: len(steps) + 1])
+            if (spread := (taken * (1 - taken)) @ drops) > 1e-9 * self.heights[row]:
+                depth = 1 + np.count_nonzero(np.cumsum(drops)[:-1] < taken @ drops)
+                choices.append((spread * relaxed.duals[self.tops[row]], spread / self.heights[row], row, depth))
+        if not choices:
+            return None
+        *_, row, depth = max(choices)
+        return row, self.mixing_sets[row].scenarios[:depth]
 
     def penalties(self, relaxed: Solved) -> list[Floats]:
         """Return, by mixing set and depth, how far above the LP's bound every design that stops there must cost.

@@ -1,6 +1,6 @@
 """The choice of scenarios, made to run on models that are small enough to try every subset."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,16 +13,18 @@ from seams import solve_adjusted
 import stochnet_pyomo as sn
 from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.problems.supply import scenario_choice
+from stochnet_pyomo.problems.supply.level_branches import LevelBranch
+from stochnet_pyomo.problems.supply.mixing_sets import MixingSet
 
 
-def solve(model, most_mip_rows=20_000, **settings):
+def solve(model, most_mip_rows=20_000, extra=(), **settings):
     """Takes the route of many scenarios, with mixing sets that start as shallow as they can."""
 
     def shallow(generators):
         for generator in generators:
             if isinstance(generator, scenario_choice.ScenarioChoice):
                 generator.first_depth = 1
-        return generators
+        return [*generators, *extra]
 
     return solve_adjusted(model, {"direct_mip_rows": -1, "most_mip_rows": most_mip_rows}, shallow, **settings)
 
@@ -122,3 +124,79 @@ def test_whole_numbers_with_ties_at_the_top_of_a_row(covering):
             plain.rows.add(plain.x[item] >= column[day] - (column[day] - floor) * plain.skip[day])
     pyo.SolverFactory("highs").solve(plain)
     assert solve(covering(prices, demand, 0.95)).cost == pytest.approx(pyo.value(plain.cost), rel=2e-4)
+
+
+def staircase(seed, weighted):
+    """Capacity lasts for later periods, and flat demands with ties leave the LP far from integer."""
+    rng = np.random.default_rng(seed)
+    yields, costs = np.tril(np.ones((5, 5))) - np.tril(np.ones((5, 5)), -2), rng.integers(10, 30, 5).astype(float)
+    weights = rng.integers(0, 6, 40).astype(float) if weighted else np.ones(40)
+    return yields, costs, rng.integers(30, 70, (40, 5)).astype(float), weights
+
+
+def by_big_m(yields, costs, demand, p, weights, upper, whole):
+    count, rows = demand.shape
+    skips = np.repeat(np.eye(count), rows, axis=0) * demand.reshape(-1, 1)
+    cover = np.hstack([np.tile(yields, (count, 1)), skips]), demand.ravel(), np.inf
+    risk = np.append(0 * costs, weights), 0, np.floor((1 - p) * weights.sum() + 1e-9)
+    return optimize.milp(
+        np.append(costs, np.zeros(count)),
+        constraints=[cover, risk],
+        bounds=(0, np.append(np.broadcast_to(upper or np.inf, len(costs)), np.ones(count))),
+        integrality=np.append(np.full(len(costs), whole), np.ones(count)),
+        options={"mip_rel_gap": 0},
+    ).fun
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10**6), st.booleans(), st.booleans(), st.sampled_from([1e-6, 0.02]), st.sampled_from([None, 36]))
+def test_branching_on_levels_brackets_the_optimum_of_the_big_m_program(seed, weighted, whole, gap, upper):
+    yields, costs, demand, weights = staircase(seed, weighted)
+    case = (1.7 * yields, costs, demand, 0.6, weights, upper, whole)
+    best, result = by_big_m(*case), solve(covering(*case), most_mip_rows=0, gap=gap)
+    assert result.status == "optimal"
+    assert result.lower_bound.value <= best * (1 + 1e-7)
+    assert best * (1 - 1e-7) <= result.cost <= best / (1 - gap)
+
+
+def test_the_parts_of_a_split_hold_each_choice_of_scenarios_at_its_own_levels():
+    _, _, demand, weights = staircase(0, weighted=True)
+    demand, risks, allowed = demand[:10], weights[:10] / weights[:10].sum(), 0.5
+    root = LevelBranch([MixingSet.of(own, risks, 0.0) for own in demand.T], np.zeros(10, dtype=bool))
+
+    def leaves(branch, rows):
+        if (left := allowed - risks[branch.discarded].sum()) < -1e-12:
+            return []
+        branch = branch.propagated(risks, left)
+        if not rows:
+            return [branch]
+        above = branch.mixing_sets[rows[0]].scenarios[:2]
+        parts = branch.split(rows[0], above) if len(above) else [branch]
+        return [leaf for part in parts for leaf in leaves(part, rows[1:])]
+
+    parts = leaves(root, [0, 1, 2, 0])
+    assert len(parts) > 4
+    for discarded in map(np.array, product([False, True], repeat=10)):
+        if risks[discarded].sum() <= allowed:
+            needed = demand[~discarded & (risks > 0)].max(axis=0).tolist()
+            holding = [part for part in parts if discarded[part.discarded].all()]
+            assert needed in [[own.level(discarded) for own in part.mixing_sets] for part in holding]
+
+
+def test_a_lazy_row_that_rejects_the_best_choice_leaves_the_optimum_to_the_fallback():
+    yields, costs, demand, _ = staircase(1, weighted=False)
+    free = covering(yields, costs, demand, 0.6)
+    cheapest = solve(free).cost
+    cap = free.x[0].value - 2
+
+    class Capped(sn.Generator):
+        def generate(self, view):
+            x = view.model.x[0]
+            return sn.Proposal(rows=[sn.Row("cap", [(x, -1.0)], -cap)]) if view.value(x) > cap + 1e-6 else None
+
+    lazy = covering(yields, costs, demand, 0.6)
+    result = solve(lazy, extra=[Capped()])
+    best = by_big_m(yields, costs, demand, 0.6, np.ones(40), [cap] + [np.inf] * 4, False)
+    assert lazy.x[0].value <= cap + 1e-6
+    assert cheapest < result.cost == pytest.approx(best, rel=1e-4)
+    assert result.lower_bound.value <= best * (1 + 1e-7)
