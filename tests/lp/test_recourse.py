@@ -63,8 +63,15 @@ def plain_shortage(items, lower, upper, give, floor):
     return INF
 
 
-def check_against_plain(matrix, usual, give, samples, floor):
-    solver = Recourse(matrix, usual, give).near(usual)
+def on_highs(matrix, usual, give):
+    """A design with fewer than no samples is never worth the kernel's start."""
+    solver = Recourse(matrix, usual, give, samples=-INF).near(usual)
+    assert solver.start is None
+    return solver
+
+
+def check_against_plain(matrix, usual, give, samples, floor, solver=None):
+    solver = solver or Recourse(matrix, usual, give).near(usual)
     found, fails, points = solver.violations(samples, floor, duals=True), solver.fails(samples), solver.points(samples)
     shortages = np.full(len(fails), floor)
     shortages[found.samples] = found.values
@@ -88,6 +95,34 @@ def check_against_plain(matrix, usual, give, samples, floor):
 @given(st.integers(0, 10**6), st.sampled_from([0.0, -0.7, -3.0, 0.4]), st.booleans())
 def test_shortages_verdicts_points_and_certificates_match_plain_programs(seed, floor, random_matrix):
     assert check_against_plain(*random_case(seed, random_matrix=random_matrix), floor).undecided == 0
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.sampled_from([0.0, -0.7, -3.0, 0.4]), st.booleans())
+def test_warm_highs_matches_plain_programs(seed, floor, random_matrix):
+    case = random_case(seed, random_matrix=random_matrix)
+    check_against_plain(*case, floor, on_highs(*case[:3]))
+
+
+def test_a_batch_on_highs_repeats_to_the_bit_whatever_came_before():
+    matrix, usual, give, samples = random_case(5, samples=20, most=40)
+    solver = on_highs(matrix, usual, give)
+    first = solver.violations(samples, -0.5, duals=True)
+    solver.fails(Varying(samples.items, samples.lows[::-1], samples.highs[::-1]))
+    again = pickle.loads(pickle.dumps(solver)).violations(samples, -0.5, duals=True)
+    assert len(first.samples) > 2
+    assert all(np.array_equal(one, other) for one, other in zip(first, again, strict=True))
+
+
+def test_a_sparse_recourse_too_large_for_a_tableau_is_solved():
+    """Each y is at most the one before, the first is at most 1, and the last meets a demand."""
+    count = 6000
+    matrix = program.sparse.eye_array(count + 1, count, k=-1) - program.sparse.eye_array(count + 1, count)
+    usual = Limits(np.r_[np.zeros(count), -1, np.zeros(count)], np.full(2 * count + 1, INF))
+    give = Limits(np.r_[np.zeros(2 * count), 0.5], np.zeros(2 * count + 1))
+    demand = Varying(np.array([2 * count]), np.array([[0.5], [3.0], [1.0]]), np.full((3, 1), INF))
+    found = Recourse(matrix, usual, give, samples=INF).near(usual).violations(demand, 0.0)
+    assert (found.samples.tolist(), found.values.tolist()) == ([1], [pytest.approx(4.0)])
 
 
 @pytest.mark.parametrize("seed", [0, 1, 4, 7])

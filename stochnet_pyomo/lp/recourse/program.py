@@ -1,6 +1,7 @@
 """The recourse oracle: a `Recourse` for each problem, a `Solver` for each design, and batches of samples for that.
 
-What a sample gets depends on the recourse, the design's usual limits and the sample, and on nothing else.
+What a sample gets from the dense kernel depends on the recourse, the design's usual limits and the sample, and on
+nothing else. On HiGHS, its rounding and the choice among equal certificates also depend on its batch.
 """
 
 from __future__ import annotations
@@ -13,24 +14,36 @@ from scipy import sparse
 from stochnet_pyomo.errors import LimitError
 from stochnet_pyomo.lp.recourse.batch import Batch, Results, new_sample, run_batch
 from stochnet_pyomo.lp.recourse.limits import Entries, Found, Limits, Varying
-from stochnet_pyomo.lp.recourse.one_by_one import solve_sample
 from stochnet_pyomo.lp.recourse.simplex import new_basis
-from stochnet_pyomo.lp.recourse.start import central_start, plain_start
-from stochnet_pyomo.lp.recourse.tableau import Tableau, whole_tableau, without_free_items
+from stochnet_pyomo.lp.recourse.start import MOST_WORK, central_start, plain_start
+from stochnet_pyomo.lp.recourse.tableau import whole_tableau, without_free_items
 from stochnet_pyomo.lp.recourse.units import item_units
+from stochnet_pyomo.lp.recourse.warm_highs import WarmHighs
 from stochnet_pyomo.probability.arrays import Flags, Floats
 
 __all__ = ["Entries", "Found", "Limits", "Recourse", "Solver", "Varying"]
 
 MOST_ENTRIES = 25_000_000  # Rows times columns: the tableau is dense.
+FEW_ENTRIES = 250_000  # Past this, the kernel beats HiGHS only from a central start.
+ENTRIES_A_SAMPLE = 100  # Finding that start for so many entries takes as long as HiGHS does for one sample.
+
+
+def _suits_kernel(shape: tuple[int, int], typical: Limits, samples: float) -> bool:
+    height, width = shape
+    movable = max(width - int((typical.lower == typical.upper).sum()), 0)
+    if movable**2 * (height + width) > MOST_WORK:
+        return height * width <= FEW_ENTRIES
+    return height * width <= min(MOST_ENTRIES, ENTRIES_A_SAMPLE * (samples + 10))
 
 
 class Recourse:
     """A matrix, and how far each limit gives way. An item with no limit in `typical` has none in any sample."""
 
-    def __init__(self, matrix: Any, typical: Limits, give: Limits) -> None:
+    def __init__(self, matrix: Any, typical: Limits, give: Limits, samples: float | None = None) -> None:
+        """Given the number of `samples` that a design has, HiGHS takes the kernel's place where it is faster."""
         given = sparse.coo_array(matrix, dtype=float, copy=True)
-        if given.shape[0] * given.shape[1] > MOST_ENTRIES:
+        dense = samples is None or _suits_kernel(given.shape, typical, samples)
+        if dense and given.shape[0] * given.shape[1] > MOST_ENTRIES:
             size = f"{given.shape[0]:,} rows and {given.shape[1]:,} variables"
             raise LimitError(f"the recourse has {size}; the limit on their product is {MOST_ENTRIES:,}.")
         given.sum_duplicates()
@@ -40,7 +53,8 @@ class Recourse:
         self.matrix = sparse.coo_array((values, (given.row, given.col)), given.shape)
         self.give, typical = self.in_units(give), self.in_units(typical)
         self.free: Flags = np.isneginf(typical.lower) & np.isposinf(typical.upper)
-        self.tableau: Tableau = without_free_items(whole_tableau(self.matrix), self.free, typical.upper - typical.lower)
+        room = typical.upper - typical.lower
+        self.tableau = without_free_items(whole_tableau(self.matrix), self.free, room) if dense else None
 
     def in_units(self, limits: Limits) -> Limits:
         return Limits(limits.lower * self.per_unit, limits.upper * self.per_unit)
@@ -55,7 +69,7 @@ class Solver:
 
     def __init__(self, recourse: Recourse, usual: Limits) -> None:
         self.recourse, self.usual = recourse, recourse.in_units(usual)
-        self.start = central_start(recourse.tableau, self.usual)
+        self.start = None if recourse.tableau is None else central_start(recourse.tableau, self.usual)
         self.pivots = self.undecided = 0  # A rough record of the work done, for benchmarks.
 
     def fails(self, samples: Varying) -> Flags:
@@ -76,17 +90,21 @@ class Solver:
         self, samples: Varying, floor: float, *, exact: bool = True, duals: bool = False, points: bool = False
     ) -> Results:
         recourse, start, batch = self.recourse, self.start, self._batch(samples)
-        if len(batch.entry_rows):
-            # Each sample has a matrix of its own, which the kernel writes into this tableau.
-            start = plain_start(whole_tableau(recourse.matrix), self.usual)
-        count, size, shape = len(batch.lows), len(recourse.free), start.tableau.effects.shape
-        out = Results(np.empty(count), np.empty((count * duals, size)), np.empty((count * points, size)))
-        scratch = new_sample(self.usual, recourse.give, *shape), new_basis(*shape)
-        self.pivots += run_batch(start, self.usual, batch, float(floor), exact, *scratch, out)
+        count, size = len(batch.lows), len(recourse.free)
+        out = Results(np.full(count, np.nan), np.empty((count * duals, size)), np.empty((count * points, size)))
+        if start is not None:
+            if len(batch.entry_rows):
+                # Each sample has a matrix of its own, which the kernel writes into this tableau.
+                start = plain_start(whole_tableau(recourse.matrix), self.usual)
+            shape = start.tableau.effects.shape
+            scratch = new_sample(self.usual, recourse.give, *shape), new_basis(*shape)
+            self.pivots += run_batch(start, self.usual, batch, float(floor), exact, *scratch, out)
+        shared = WarmHighs() if start is None else None
         written = np.flatnonzero(out.violations != -np.inf)
         for row in np.flatnonzero(np.isnan(out.violations[written])).tolist():
             self.undecided += 1
-            out.violations[written[row]], slopes, point = solve_sample(*self._sample(batch, written[row]), floor)
+            highs = shared or WarmHighs()
+            out.violations[written[row]], slopes, point = highs.solve(*self._sample(batch, written[row]), floor)
             if duals:
                 out.duals[row] = slopes * recourse.per_unit
             if points:
@@ -117,7 +135,9 @@ class Solver:
             if len(own):
                 side[batch.items] = own[number] * per_unit[batch.items]
         if len(batch.entry_rows):
-            rows, columns, changed = batch.entry_rows, batch.entry_columns, matrix.tolil()
-            changed[rows, columns] = batch.entries[number] * per_unit[matrix.shape[1] + rows] / per_unit[columns]
-            matrix = changed.tocoo()
+            rows, columns, width = batch.entry_rows, batch.entry_columns, matrix.shape[1]
+            kept = ~np.isin(matrix.row.astype(np.int64) * width + matrix.col, rows * width + columns)
+            values = np.append(matrix.data[kept], batch.entries[number] * per_unit[width + rows] / per_unit[columns])
+            places = np.append(matrix.row[kept], rows), np.append(matrix.col[kept], columns)
+            matrix = sparse.coo_array((values, places), matrix.shape)
         return matrix, Limits(*sides[:2]), Limits(*sides[2:])

@@ -76,7 +76,8 @@ class RecourseProgram:
         self.rows, later = rows, rows.later
         self.give = np.append(np.zeros(len(rows.lower)), rows.spread if give is None else give)
         typical = self.limits(rows.loading(rows.units[1][1 : 1 + rows.size]) @ rows.outcomes.mean)
-        self.recourse = Recourse(rows.at(rows.outcomes.mean)[1], typical, Limits(self.give, self.give))
+        matrix = rows.at(rows.outcomes.mean)[1]
+        self.recourse = Recourse(matrix, typical, Limits(self.give, self.give), rows.outcomes.count)
         place = later.row * len(rows.lower) + later.column
         places = np.unique(place[later.feature > 0])
         row, column, feature, value = later.where(np.isin(place, places))
