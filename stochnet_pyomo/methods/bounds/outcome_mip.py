@@ -29,6 +29,7 @@ class Inequality:
     name: str
     terms: Sequence[tuple[Any, float]]
     demand: Floats
+    meaning: str = ""  # In the user's words, if its name and least demand would not tell.
 
 
 class OutcomeMip(Method):
@@ -97,7 +98,7 @@ class OutcomeMip(Method):
         steps = [f"{inequality.name} step {at}" for at in range(1, len(levels))]
         columns += [Column(step, upper=1) for step in steps]
         rises = [(step, -rise) for step, rise in zip(steps, np.diff(levels), strict=True)]
-        meaning = f"{inequality.name} needs at least {levels[0]:.6g}."
+        meaning = inequality.meaning or f"{inequality.name} needs at least {levels[0]:.6g}."
         rows.append(Row(inequality.name, [*inequality.terms, *rises], levels[0], meaning=meaning))
         rows += [Row(f"{high} order", [(low, 1), (high, -1)], 0) for low, high in pairwise(steps)]
         for outcome in np.flatnonzero((inequality.demand > levels[0]) & (self.weights > 0)):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,33 +14,26 @@ from stochnet_pyomo.methods.bounds.outcome_mip import Inequality, OutcomeMip
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle, without_noise
 from stochnet_pyomo.problems.block.floors import implied_box, least_in_program, least_under_rows, quantile_floor
+from stochnet_pyomo.problems.block.listed.cut_pool import CutPool, digest, meaning, row_names
 
 MOST_OUTCOMES, MOST_ROWS = 5000, 3000
 MOST_KNAPSACK_WORK = 30_000_000
 FEW_OUTCOMES, FEW_ROWS = 300, 1000  # With these the MIP is given many nodes.
 MANY_NODES, SOME_NODES = 5000, 100
 MOST_ROUNDS, SOME_ROUNDS = 200, 8
+MOST_CERTIFICATES = 200  # In one round.
 
 
-def scenario_mip(constraint: RiskConstraint, oracle: BlockOracle) -> OutcomeMip | None:
+def scenario_mip(constraint: RiskConstraint, pool: CutPool) -> OutcomeMip | None:
     """Return the exact MIP, or None where the outcomes are too many for it to prove anything."""
-    rows = oracle.rows
-    if oracle.listed is None or len(oracle.listed.weights) > MOST_OUTCOMES:
+    rows, count = pool.oracle.rows, len(pool.weights)
+    written = count * int(rows.random.sum()) * (1 - constraint.p if pool.shared else 1)
+    too_varied = not pool.shared and (written > MOST_ROWS or count * written * rows.size > MOST_KNAPSACK_WORK)
+    if count > MOST_OUTCOMES or too_varied:
         return None
-    count, families = len(oracle.listed.weights), int(rows.random.sum())
-    varied = rows.random_recourse or bool((rows.first.column * rows.first.feature).any())
-    written = count * families if varied else count * families * (1 - constraint.p)
-    if varied and (written > MOST_ROWS or count * written * rows.size > MOST_KNAPSACK_WORK):
-        return None
-    few = count <= FEW_OUTCOMES and written <= FEW_ROWS
-    separate = ScenarioRows(constraint, oracle, MOST_ROUNDS if few else SOME_ROUNDS)
-    return OutcomeMip(
-        oracle.listed.weights, constraint.p, separate=separate, node_limit=MANY_NODES if few else SOME_NODES
-    )
-
-
-def _digest(numbers: Floats) -> str:
-    return hashlib.sha256(" ".join(f"{value + 0.0:.10g}" for value in numbers.tolist()).encode()).hexdigest()[:12]
+    few = (pool.shared or count <= FEW_OUTCOMES) and written <= FEW_ROWS
+    separate = ScenarioRows(constraint, pool, MOST_ROUNDS if few else SOME_ROUNDS)
+    return OutcomeMip(pool.weights, constraint.p, separate=separate, node_limit=MANY_NODES if few else SOME_NODES)
 
 
 class Bounder:
@@ -73,26 +65,32 @@ class Bounder:
 class ScenarioRows:
     """Finds the rows that the master's point breaks in outcomes that it claims to meet."""
 
-    def __init__(self, constraint: RiskConstraint, oracle: BlockOracle, rounds: int) -> None:
-        self.constraint, self.oracle, self.rounds = constraint, oracle, rounds
-        self.features, self.weights = oracle.outcomes.listed
-        self.pool, self.owners = np.empty((0, 1 + oracle.rows.size)), np.empty(0, dtype=np.int64)
+    def __init__(self, constraint: RiskConstraint, pool: CutPool, rounds: int) -> None:
+        self.constraint, self.pool, self.oracle, self.rounds = constraint, pool, pool.oracle, rounds
+        self.features, self.weights, self.few = pool.features, pool.weights, rounds == MOST_ROUNDS
         self.seen: set[str] = set()
 
     def __call__(self, view: View, covered: Flags) -> list[Inequality]:
-        rows, design = self.oracle.rows, view.capacities(self.constraint)(view.point)
-        subproblem = self.oracle.subproblem(design)
-        failing = np.flatnonzero(self.oracle.listed_violations(subproblem) > 0)
-        self.rounds -= 1 if view.solved or not self.seen else SOME_ROUNDS
-        if self.rounds < 0 or not covered[failing].any():
+        if self.rounds <= 0:
             return []
+        rows, pool, design = self.oracle.rows, self.pool, view.capacities(self.constraint)(view.point)
+        subproblem = self.oracle.subproblem(design)
+        failing = pool.ranked(np.arange(len(covered)), self.oracle.listed_violations(subproblem))
+        if not covered[failing].any():
+            return []
+        self.rounds -= 1 if view.solved or not self.seen else SOME_ROUNDS
+        if pool.shared:
+            pool.learn(subproblem, failing[covered[failing]][:MOST_CERTIFICATES])
+            return self._mixing_sets(design, covered)
+        failing = np.sort(failing)
         bounder = Bounder(view, self.constraint, self.oracle)
         if rows.random_recourse:
-            cuts = self.oracle.cuts(subproblem, self.features[:, failing])
-            self.pool, self.owners = np.vstack([self.pool, cuts]), np.append(self.owners, failing)
-            floors = (bounder.floor(cut, self.pool, self.owners) for cut in cuts)
-            found = zip(cuts, failing.tolist(), floors, strict=True)
-            return [self._own_row(f"cut {_digest(c)}", c, at, floor) for c, at, floor in found if floor > -math.inf]
+            pool.learn(subproblem, failing)
+            known = np.column_stack([-pool.need, pool.directions])
+            cuts = known[-len(failing) :]
+            floors = (bounder.floor(cut, known, pool.outcome) for cut in cuts)
+            found, words = zip(cuts, failing.tolist(), floors, strict=True), meaning(rows, rows.random)
+            return [self._own_row(f"cut {digest(c)}", words, c, at, low) for c, at, low in found if low > -math.inf]
         if rows.has_recourse:
             shares, constants = subproblem.certificate(self.features[:, failing])
             sums = zip(shares.toarray(), constants.tolist(), strict=True)
@@ -102,10 +100,18 @@ class ScenarioRows:
         wanted = np.append(1.0, design), covered
         return [row for name, own in families.items() for row in self._family(name, *own, bounder, *wanted)]
 
+    def _mixing_sets(self, design: Floats, covered: Flags) -> list[Inequality]:
+        """Return the pool's cuts that the point breaks or, if they are small, all of them."""
+        pool = self.pool
+        broken = pool.sides(covered) > pool.directions @ design
+        self.seen.update(pool.names)
+        return [
+            Inequality(pool.names[at], self._terms(pool.directions[at]), pool.needs(at), pool.meanings[at])
+            for at in np.flatnonzero(broken | self.few).tolist()
+        ]
+
     def _name(self, shares: Floats) -> str:
-        rows, used = self.oracle.rows, np.flatnonzero(shares)
-        named = " + ".join(dict.fromkeys(rows.names[at] for at in used[:6])) + " + ..." * (len(used) > 6)
-        return f"{named} ({_digest(shares / np.abs(shares).max(initial=1e-300))})"
+        return f"{row_names(self.oracle.rows, shares)} ({digest(shares / np.abs(shares).max(initial=1e-300))})"
 
     def _family(
         self, name: str, shares: Floats, constant: float, bounder: Bounder, design: Floats, covered: Flags
@@ -115,8 +121,9 @@ class ScenarioRows:
         cuts[:, 0] += constant
         cuts, new = without_noise(cuts, self.oracle.rows), name not in self.seen
         self.seen.add(name)
+        words = meaning(self.oracle.rows, shares)
         if (cuts[:, 1:] == cuts[0, 1:]).all():
-            yield Inequality(name, self._terms(cuts[0]), -cuts[:, 0])
+            yield Inequality(name, self._terms(cuts[0, 1:]), -cuts[:, 0], words)
             return
         broken, every = (cuts @ design < 0) & covered, np.arange(len(cuts))
         for at in every.tolist() if new else np.flatnonzero(broken).tolist():
@@ -124,13 +131,13 @@ class ScenarioRows:
                 return
             floor = bounder.floor(cuts[at], cuts, every)
             if floor > -math.inf and (floor < -cuts[at, 0] or not new or (broken[at] and at == broken.argmax())):
-                yield self._own_row(name, cuts[at], at, floor)
+                yield self._own_row(name, words, cuts[at], at, floor)
 
-    def _terms(self, cut: Floats) -> list[tuple[object, float]]:
-        return [(self.constraint.capacities[at], float(cut[1 + at])) for at in np.flatnonzero(cut[1:]).tolist()]
+    def _terms(self, direction: Floats) -> list[tuple[object, float]]:
+        return [(self.constraint.capacities[at], float(direction[at])) for at in np.flatnonzero(direction).tolist()]
 
-    def _own_row(self, name: str, cut: Floats, outcome: int, floor: float) -> Inequality:
+    def _own_row(self, name: str, words: str, cut: Floats, outcome: int, floor: float) -> Inequality:
         # A floor within rounding of the row's own limit would leave a step too small for the solver.
         floor = min(floor, -cut[0] - 1e-6 * abs(cut[0])) if floor < -cut[0] else -cut[0]
         demand = np.where(np.arange(len(self.weights)) == outcome, -cut[0], floor)
-        return Inequality(f"{name} in outcome {outcome}", self._terms(cut), demand)
+        return Inequality(f"{name} in outcome {outcome}", self._terms(cut[1:]), demand, words)

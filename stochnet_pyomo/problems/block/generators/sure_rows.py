@@ -14,6 +14,7 @@ from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods import stages
 from stochnet_pyomo.probability.marginals import Table, negated
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
+from stochnet_pyomo.problems.block.generators.mean_outcome import MeanOutcome
 
 
 def linear_terms(matrix: sparse.csr_array, row: int, items: Sequence[Any]) -> list[tuple[Any, float]]:
@@ -22,7 +23,8 @@ def linear_terms(matrix: sparse.csr_array, row: int, items: Sequence[Any]) -> li
 
 
 def proved_rows(constraint: RiskConstraint, oracle: BlockOracle) -> list[Generator]:
-    return [CertainRows(constraint, oracle), QuantileRows(constraint, oracle)]
+    mean = [MeanOutcome(constraint, oracle)] * bool(oracle.rows.has_recourse and oracle.rows.random.any())
+    return [CertainRows(constraint, oracle), QuantileRows(constraint, oracle), *mean]
 
 
 class CertainRows(Method):
@@ -38,6 +40,8 @@ class CertainRows(Method):
     def start(self, view: View) -> Proposal | None:
         rows, certain = self.rows, np.flatnonzero(~self.rows.random)
         first, later = rows.at(rows.outcomes.mean)
+        if self._idle_recourse_suffices(view, first, later):
+            certain = np.flatnonzero(~rows.random & ~rows.with_recourse)
         copies = [f"recourse {at}" for at in range(len(rows.lower))]
         used = np.unique(later[certain].indices).tolist()
         columns = [Column(copies[at], lower=rows.lower[at], upper=rows.upper[at]) for at in used]
@@ -53,6 +57,17 @@ class CertainRows(Method):
             for row in certain.tolist()
         ]
         return Proposal(rows=written, columns=columns)
+
+    def _idle_recourse_suffices(self, view: View, first: sparse.csr_array, later: sparse.csr_array) -> bool:
+        """Tell whether the recourse nearest 0 meets the certain rows at every design, so that a copy says nothing."""
+        rows, master = self.rows, view.copy_master(cuts=False)
+        own, columns = ~rows.random & rows.with_recourse, view.capacities(self.constraint).matrix.indices
+        lower, upper = np.append(1.0, master.lower[columns]), np.append(1.0, master.upper[columns])
+        used, entries = later[own] @ np.clip(0.0, rows.lower, rows.upper), first[own]
+        entries.eliminate_zeros()
+        rising, falling = entries.maximum(0), entries.minimum(0)
+        least, most = used + rising @ lower + falling @ upper, used + rising @ upper + falling @ lower
+        return bool((least >= 0).all() and (most[rows.equal[own]] <= 0).all() and (rows.lower <= rows.upper).all())
 
     def save(self) -> Any:
         return {}

@@ -1,0 +1,1 @@
+"""Cuts, bounds and integer designs for a block whose outcomes are listed."""
