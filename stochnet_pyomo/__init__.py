@@ -12,6 +12,7 @@ __version__ = "0.3.0"
 _HOMES = {
     "AdequacyConstraint": "problems.network.adequacy.constraint",
     "Bound": "engine.messages",
+    "CVaR": "problems.block.costs.builder",
     "Candidate": "engine.messages",
     "ChanceBlock": "problems.block.builder",
     "ChanceConstraint": "problems.supply.builder",
@@ -19,6 +20,7 @@ _HOMES = {
     "ConsecutiveKOutOfNConstraint": "problems.k_out_of_n.builder",
     "Estimate": "probability.estimates",
     "Evaluation": "report.result",
+    "Expectation": "problems.block.costs.builder",
     "Generator": "engine.contracts",
     "GeneratorError": "engine.result",
     "InputError": "errors",

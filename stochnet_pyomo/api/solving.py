@@ -120,11 +120,11 @@ def solve_with(
     # A user's generator may read any variable, and another solver is given the model itself.
     decomposes = any(problem.counts_operation for problem in problems) and not extra and settings.solver is None
     years = [own for problem in problems for own in problem.operating_years()]
-    decomposition = Decomposition(settings.fewest_operating, years, settings.sampler) if decomposes else None
+    decomposition = Decomposition(settings.fewest_operating if decomposes else None, years, settings.sampler)
     with PauseGC():
         master = Master(model, constraints, settings.clock.should_stop, decomposition)
     orchestrator = Orchestrator(master, constraints, generators, settings)
-    if any(problem.counts_operation for problem in problems) and master.operation is None:
+    if any(problem.counts_operation for problem in problems) and not (master.operation and master.operation.parts):
         doubts += _why_whole(master, settings, bool(extra))
     # A user's generator may link anything, and a checkpoint holds the state of one loop.
     in_parts = settings.method == "auto" and not extra and settings.checkpoint is None and settings.solver is None
@@ -176,6 +176,9 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         if (design := orchestrator.findings.incumbent) is not None:
             found = [problem.verified(design.checks[problem.constraint.name]) for problem in problems]
             result.details |= by_constraint(problems, found)
+            for block, problem in zip(chance_blocks(model), problems, strict=True):
+                if problem.constraint.variable is block:
+                    block.estimate = design.checks[block.name].means[0]
         master = orchestrator.master
         capacities = {id(capacity) for problem in problems for capacity in problem.constraint.capacities}
         own = (v for v in master.in_use() if not getattr(v.parent_component(), "is_reported", False))

@@ -55,6 +55,7 @@ class Method(Generator):
     """Base of the project's own generators, whose rows follow from a risk constraint that is verified anyway."""
 
     defines_problem = False
+    allows_for_sampled_rows = False  # Its bounds hold even where a row that binds designs rests on a sample.
 
     def conclude(self, view: View) -> Proposal | None:
         """Add details on the final design, however the search ended."""

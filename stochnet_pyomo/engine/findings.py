@@ -73,7 +73,9 @@ class Findings:
         return self.master.sign * value + 0.0 if math.isfinite(value) else None
 
     def _best_cost(self) -> float:
-        return math.inf if self.incumbent is None else self.incumbent.cost
+        if (design := self.incumbent) is None:
+            return math.inf
+        return design.cost if design.measured_cost is None else design.measured_cost.estimate
 
     def _proved(self) -> float:
         """Return the proved bound, or -inf if a verified design beats it, which shows that a row was invalid."""
@@ -151,6 +153,8 @@ class Findings:
             result.status, result.message = "infeasible", self.infeasible
             return result
         proved, sampled = self._proved(), min(self.sampled_bound, self._best_cost())
+        if self.master.operation is not None and not self.master.operation.is_exact:
+            sampled = -math.inf  # A sample's optimum is as often above the true one as below. See the confidence bound.
         if math.isfinite(max(proved, sampled)):
             best = proved if math.isfinite(proved) else sampled
             result.lower_bound = Bound(self.master.sign * best + 0.0, math.isfinite(proved))
@@ -165,8 +169,10 @@ class Findings:
             if any(0 in own.simulator.limits for own in self.constraints):
                 result.message += " Samples can never show p = 1: that takes bounded or discrete data."
             return result
-        self.master.load(design.point)
+        self.master.load(design.point if design.measured_point is None else design.measured_point)
         result.cost, result.reliabilities = self._signed(design.cost), design.reliabilities
+        if (cost := design.measured_cost) is not None:
+            result.cost, result.cost_estimate = self._signed(cost.estimate), cost.times(self.master.sign)
         if self.constraints:
             tightest = min(self.constraints, key=lambda own: result.reliabilities[own.name].low - own.p)
             result.p, result.reliability = tightest.p, result.reliabilities[tightest.name]

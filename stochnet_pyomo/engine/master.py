@@ -13,9 +13,10 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 from pyomo.core.expr.relational_expr import RelationalExpression
 
-from stochnet_pyomo.engine.benders.budgets import budgets_of, parts_of
+from stochnet_pyomo.engine.benders.budgets import Part, budgets_of, parts_of
 from stochnet_pyomo.engine.benders.operation import OWNER, Operation
 from stochnet_pyomo.engine.benders.partition import MASTER, partition
+from stochnet_pyomo.engine.benders.recourse_costs import ONLY_DOWN, CostUses, RecourseCost
 from stochnet_pyomo.engine.generated import GeneratedBlocks, remove_generated
 from stochnet_pyomo.engine.linear import Affine, Columns, Terms, as_matrix
 from stochnet_pyomo.engine.linear_model import LinearModel, as_sides, read_linear_model
@@ -26,9 +27,11 @@ from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
+from stochnet_pyomo.probability.cost_simulator import CostSimulator
 from stochnet_pyomo.probability.sampling import Sampler
 
 SQUARES = "quadratic_objective"  # The owner of the columns that stand for its squares.
+RECOURSE_COSTS = "recourse_costs"  # And of the rows that hold each such variable above the sum of its groups.
 
 
 class Extent(NamedTuple):
@@ -42,7 +45,7 @@ class Extent(NamedTuple):
 class Decomposition(NamedTuple):
     """A linear model with `fewest` variables beside its design is decomposed. Its subproblems run on `pool`."""
 
-    fewest: float
+    fewest: float | None  # None keeps it whole, but for its recourse costs.
     years: Sequence[Sequence[Any]]  # The variables of each year's dispatch, where a builder knows them.
     pool: Sampler
 
@@ -80,8 +83,8 @@ class Master:
         terms, constant, products = self.columns.read_quadratic(self.objective.expr, f"objective {self.objective.name}")
         whole = read_linear_model(self.columns, self.sign * as_matrix([terms], len(variables)), constraints, self.idle)
         parts = np.full(len(variables), MASTER)
-        if decomposition is not None and not products:
-            parts = self._partition(whole, risks, decomposition)
+        if decomposition is not None and decomposition.fewest is not None and not products:
+            parts = self._partition(whole, risks, decomposition.fewest, decomposition.years)
         inner = parts != MASTER
         outer_rows = abs(whole.matrix) @ inner == 0
         own = whole.part(outer_rows, ~inner)
@@ -100,23 +103,46 @@ class Master:
         self.program.offset = self.sign * constant
         self.squares = self._add_squares(products, terms, constant) if products else None
         self.operation: Operation | None = None
-        if decomposition is not None and inner.any():
-            self._decompose(whole, parts, variables, constraints, decomposition.pool)
+        if decomposition is not None and (inner.any() or any(risk.variable is not None for risk in risks)):
+            self._decompose(whole, parts, (variables, constraints), risks, decomposition.pool)
 
     def _decompose(
-        self, whole: LinearModel, parts: Ints, variables: Sequence[Any], constraints: Sequence[Any], pool: Sampler
+        self, whole: LinearModel, parts: Ints, items: tuple[Any, Any], risks: Sequence[RiskConstraint], pool: Sampler
     ) -> None:
+        """Add a column for the cost of each subproblem. `items` are the whole model's variables and constraints."""
         budgets = budgets_of(whole, parts, self.program.size)
         columns = [Column(f"budget {at}", lower=own.lower, upper=own.upper) for at, own in enumerate(budgets)]
         self.add_columns(OWNER, columns, [own.size for own in budgets])
-        sizes, cost = self.program.size, self.program.cost
-        self.operation = Operation(parts_of(whole, parts, budgets, sizes), variables, constraints, sizes, pool)
-        least = [part.subproblem.least_cost for part in self.operation.parts]
+        sizes, cost, split = self.program.size, self.program.cost, parts_of(whole, parts, budgets, self.program.size)
+        self.operation = operation = Operation(split, *items, sizes, pool, self._cost_uses(risks, split))
+        least = [part.subproblem.least_cost for part in split]
         # These costs stay out of the Pyomo objective, which has the operation's own variables.
         self.add_columns(OWNER, [Column(f"operating cost {at}", lower=lower) for at, lower in enumerate(least)])
         self.program.set_cost(np.append(cost, np.ones(len(least))))
+        for own in operation.recourse_costs:
+            shares = [Column(f"{own.name} in group {at}", lower=-math.inf) for at in range(len(own.parts))]
+            self.add_columns(OWNER, shares, own.simulator.unit / len(shares))
+            terms = list(zip(self.columns.variables, operation.sums(own).tolist(), strict=False))
+            validity: Validity = "proved" if own.simulator.is_exact else "sampled"
+            row = Row(own.name, terms, 0.0, validity=validity, meaning=f"{own.name} is the cost of its recourse.")
+            self.add_rows(RECOURSE_COSTS, [row], binds_designs=True)
 
-    def _partition(self, whole: LinearModel, risks: Sequence[RiskConstraint], decomposition: Decomposition) -> Ints:
+    def _cost_uses(self, risks: Sequence[RiskConstraint], parts: Sequence[Part]) -> CostUses | None:
+        costs, first, chosen = [], len(parts), self.program.integer.copy()
+        squared = [] if self.squares is None else self.squares.roots.indices.tolist()
+        for risk in risks:
+            if isinstance(simulator := risk.simulator, CostSimulator):
+                column, own = self.columns.position[id(risk.variable)], range(first, first := first + simulator.groups)
+                if column in squared:
+                    raise InputError(f"objective {self.objective.name} is not linear in {risk.name}. {ONLY_DOWN}")
+                price = float(self.program.cost[column])
+                costs.append(RecourseCost(risk.name, simulator, self.capacities[risk.name], column, own, price))
+        couplings = [own.matrix for own in self.capacities.values()] + [part.subproblem.coupling for part in parts]
+        chosen[[column for matrix in couplings for column in matrix.indices.tolist()] + squared] = True
+        names = self.columns.variables, self.rows, [self.objective]
+        return CostUses(self.program, costs, chosen, names) if costs else None
+
+    def _partition(self, whole: LinearModel, risks: Sequence[RiskConstraint], fewest: float, dispatches: Any) -> Ints:
         def used_in(expressions: Sequence[Any], name: str) -> Flags:
             return np.isin(np.arange(len(self.columns)), self.columns.affine(expressions, name).matrix.indices)
 
@@ -124,12 +150,15 @@ class Master:
         designed[[self.columns.position[key] for key in self.idle]] = True
         for risk in risks:
             designed |= used_in(risk.capacities, risk.name)
+        # No subproblem may hold a row that uses a recourse cost.
+        priced = used_in([risk.variable for risk in risks if risk.variable is not None], "a recourse cost")
+        designed |= priced | (abs(whole.matrix).T @ (abs(whole.matrix) @ priced) > 0)
         shortfalls = used_in([risk.shortfall for risk in risks if risk.shortfall is not None], "a shortfall")
         searched = any(len(risk.simulator.limits) for risk in risks)
         years, position = np.full(len(designed) + 1, -1), self.columns.position
-        for year, own in enumerate(decomposition.years):
+        for year, own in enumerate(dispatches):
             years[[position.get(id(variable), -1) for variable in own]] = year  # The last entry takes the fixed ones.
-        return partition(whole, designed, shortfalls, years[:-1], decomposition.fewest, searched=searched)
+        return partition(whole, designed, shortfalls, years[:-1], fewest, searched=searched)
 
     def _sizes(self, constraints: Sequence[RiskConstraint]) -> Floats:
         """Return each variable's least change that moves a capacity by its scale, or NaN if it is in none."""
@@ -139,6 +168,8 @@ class Master:
             with np.errstate(divide="ignore", invalid="ignore"):
                 own = np.asarray(constraint.simulator.scale)[entries.row] / np.abs(entries.data)
             np.fmin.at(sizes, entries.col, np.where((own > 0) & (own < math.inf), own, np.nan))
+            if isinstance(constraint.simulator, CostSimulator):
+                sizes[self.columns.position[id(constraint.variable)]] = constraint.simulator.unit
         return sizes
 
     def _mirror(self, own: LinearModel, sizes: Floats) -> None:
@@ -162,9 +193,7 @@ class Master:
         point = self.program.fit(point)
         if self.squares is not None:
             point[self.squares.columns] = self.squares.roots_at(point) ** 2
-        if self.operation is not None:
-            point[self.operation.costs] = self.operation.costs_at(point)
-        return point
+        return point if self.operation is None else self.operation.settle(point)
 
     @property
     def design_width(self) -> int:
@@ -173,7 +202,7 @@ class Master:
 
     def can_operate(self, point: Floats) -> bool:
         """Tell whether a design's subproblems, if it has any, are feasible. Its cost is exact from then on."""
-        return self.operation is None or self.operation.operate(point)
+        return self.operation is None or self.operation.operate(self.program.fit(point))
 
     def affine(self, expressions: Sequence[Any]) -> Affine:
         return self.columns.affine(expressions, "an expression")
@@ -271,6 +300,10 @@ class Master:
     def design_rows(self) -> Ints:
         """Return the rows that every design must satisfy, as opposed to cuts that steer the search."""
         return np.flatnonzero([row.binds_designs for row in self.rows])
+
+    def relaxation(self) -> LinearProgram:
+        """Return a copy with only the proved rows."""
+        return self.program.copy(np.flatnonzero([row.validity == "proved" for row in self.rows]))
 
     def validity(self) -> Validity:
         """Return the weakest validity among the rows."""

@@ -38,6 +38,7 @@ class Solution:
     p: float | None = None
     sense: Literal["minimize", "maximize"] = "minimize"
     cost: float | None = None
+    cost_estimate: Estimate | None = None  # The same with its interval, where a recourse cost is sampled.
     lower_bound: Bound | None = None
     confidence_bound: ConfidenceBound | None = None
     design: dict[str, Any] = field(default_factory=dict)

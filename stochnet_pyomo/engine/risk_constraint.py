@@ -20,6 +20,7 @@ class RiskConstraint:
     shortfall: Any = None  # A variable that stands for the expected shortfall, if the objective prices it.
     data: Any = None  # Arrays and plain values that fix the random data, or a function giving them, for checkpoints.
     own: Sequence[Any] = ()  # Constraints and variables of the model that are part of the event, not of the master.
+    variable: Any = None  # The one that stands for the metric's mean, where the simulator is a CostSimulator.
 
     @property
     def p(self) -> float:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.engine.benders.cut_rows import CutRows
+from stochnet_pyomo.engine.benders.operation import Operation
 from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.messages import Candidate
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
@@ -23,6 +24,7 @@ from stochnet_pyomo.probability.simulator import Check, check_probability
 
 LOG = logging.getLogger(__name__)
 TOLERANCE = 1e-6
+SPARE = 0.7  # Of an interval's upper half: what the next design keeps in hand, so that it passes on other samples.
 SEQUENCE_LENGTH = 128
 # A fixed-sequence test needs no margin for the error of tuning, so a third of the samples gives as cheap a design.
 SEQUENCE_SHARE, SEQUENCE_SAMPLES = 1 / 3, 300_000
@@ -36,6 +38,9 @@ class Checked:
     cost: float
     checks: Mapping[str, Check] = field(default_factory=dict)
     meets: bool = False
+    # Where recourse costs are sampled, the point has them as the search sees them. These have them as measured.
+    measured_point: Floats | None = None
+    measured_cost: Estimate | None = None
 
     @property
     def reliabilities(self) -> dict[str, Estimate]:
@@ -57,7 +62,7 @@ class Verifier:
 
     def __init__(self, master: Master, constraints: Sequence[RiskConstraint], sampler: Sampler) -> None:
         self.master, self.constraints, self.sampler = master, constraints, sampler
-        self.sampled_checks = 0
+        self.sampled_checks, self.uses = 0, None if master.operation is None else master.operation.uses
 
     def complete(self, candidate: Candidate, seconds: float) -> Checked | None:
         """Return the candidate as a full point with its cost, or None if the model allows no such design."""
@@ -82,7 +87,12 @@ class Verifier:
         if self.master.operation is not None:
             self.master.operation.operate(point, keep=True)
         point = self.master.settle(point)
-        return Checked(point, math.fsum(program.cost * point) + program.offset)
+        if self.uses is not None and self.master.can_operate(point):
+            self.uses.refuse_floors(point)
+        return Checked(point, self._cost(point))
+
+    def _cost(self, point: Floats) -> float:
+        return math.fsum(self.master.program.cost * point) + self.master.program.offset
 
     def _fill(self, pairs: Iterable[tuple[Any, float]], seconds: float) -> Floats | None:
         program = self.master.program.copy(self.master.design_rows())
@@ -121,7 +131,29 @@ class Verifier:
 
     def check(self, design: Checked, effort: float = 1.0) -> Checked:
         checks = {own.name: self._check_one(own, design.point, effort) for own in self.constraints}
-        return replace(design, checks=checks, meets=all(check.verdict == "meets" for check in checks.values()))
+        design = replace(design, checks=checks, meets=all(check.verdict == "meets" for check in checks.values()))
+        operation = self.master.operation
+        return design if operation is None or operation.is_exact else self._with_measured_costs(design, operation)
+
+    def _with_measured_costs(self, design: Checked, operation: Operation) -> Checked:
+        """A limit on a recourse cost must hold at the top of its interval. If it does not, the search aims lower."""
+        uses, costs = self.uses, operation.recourse_costs
+        means = [mean for own in costs for mean in design.checks[own.name].means]
+        if uses is None or len(means) < len(costs):  # Some fresh samples had no recourse.
+            for own in costs:
+                operation.raise_margin(own, 0.0)
+            return design
+        ends = zip(*((mean.estimate, mean.low, mean.high) for mean in means), strict=True)
+        point, low, high = (uses.with_values(design.point, values) for values in ends)
+        if not (keeps_limits := uses.keeps_limits(high)):
+            for own, mean in zip(costs, means, strict=True):
+                lack = mean.high - design.point[own.column]
+                operation.raise_margin(
+                    own, (lack + (mean.high - mean.estimate) * SPARE) * (own.is_limited and lack > 0)
+                )
+        samples = min(mean.samples for mean in means if not mean.exact)
+        cost = Estimate(self._cost(point), self._cost(low), self._cost(high), samples=samples)
+        return replace(design, meets=design.meets and keeps_limits, measured_point=point, measured_cost=cost)
 
     def test_in_sequence(self, candidate: Candidate, seconds: float) -> Checked | None:
         """Return the cheapest design on the way to the fallback that passes a fixed-sequence test, or the fallback."""
@@ -146,6 +178,7 @@ class Verifier:
 
     def _check_one(self, constraint: RiskConstraint, point: Floats, effort: float) -> Check:
         capacities = self.master.capacities[constraint.name](point)
+        effort = effort if constraint.variable is None else 1.0  # A smaller sample would blur the cost itself.
         count = max(2000, int(effort * constraint.simulator.usual_count))
         number = self.sampled_checks + 1
         # A first look at few samples turns away plain failures. A third settles a near tie.

@@ -49,6 +49,10 @@ class View:
         return self._master.operation
 
     @property
+    def is_quadratic(self) -> bool:
+        return self._master.squares is not None
+
+    @property
     def time_left(self) -> float:
         """The seconds that are left; 0 once the user has interrupted."""
         return self._clock.time_left()
@@ -138,7 +142,7 @@ class View:
 
     def copy_relaxation(self) -> LinearProgram:
         """Return a private program with only the proved rows, whose optimum is therefore a bound."""
-        return self._master.program.copy(np.flatnonzero([row.validity == "proved" for row in self._master.rows]))
+        return self._master.relaxation()
 
     def proved_cuts(self) -> tuple[sparse.csr_array, Floats]:
         """Return the proved rows that only steer the search, and their lower sides."""

@@ -23,7 +23,7 @@ ROUGH_GAP = 2e-4  # Where it is only a step on the way, as are the next three.
 NODES, ROUNDS_A_VARIABLE, TIME_SHARE = 300, 25, 0.3
 RELAXED_GAP = 2e-3  # From here on, the integers are kept.
 PROMISE = 0.1  # The share of the gap that a trial must promise to close.
-WIDENINGS = 40
+WIDENINGS, DEEP = 40, 1e4
 
 
 class PlainOptimum(Method):
@@ -61,7 +61,8 @@ class PlainOptimum(Method):
             self.best, bound = search.best if search.integral else None, search.bound
         if self.best is not None:
             cost, priced = view.cost(self.best), any(own.shortfall is not None for own in self.constraints)
-            is_known = relative_gap(cost, bound) <= 2 * gap and not priced and not self.is_all
+            is_exact = not priced and (view.operation is None or view.operation.is_exact)
+            is_known = relative_gap(cost, bound) <= 2 * gap and is_exact and not self.is_all
             details = {WITHOUT_STANDARDS: cost} if is_known else {}
             candidate = Candidate(self.best) if self._may_pass(view, self.best) else None
             yield Proposal(candidate=candidate, bound=Bound(bound, proved=True), details=details)
@@ -89,6 +90,10 @@ class BoxStep:
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self.sizes = np.full(len(self.lower), np.inf)  # Operating costs and generated columns have no box.
         self.sizes[: operation.width] = np.where(program.integer[: operation.width], np.inf, operation.sizes)
+        self.sizes[[] if operation.uses is None else list(operation.uses.rising)] = np.inf
+        # Where a cost has no cut yet, nothing else bounds it. A recourse cost may have to be far below 0.
+        self.floors = np.where(np.arange(len(operation.prices)) < len(operation.parts), 0.0, -DEEP)
+        self.floors *= program.size[operation.costs]
         self.centre, self.radius, self.margin = np.clip(0.0, self.lower, self.upper), 1.0, 0.1
         self.best: Floats | None = None
         self.bound, self.integral = -math.inf, not (program.integer & (self.lower < self.upper)).any()
@@ -105,8 +110,8 @@ class BoxStep:
         lower, upper = np.maximum(self.lower, box[0]), np.minimum(self.upper, box[1])
         if radius < math.inf:
             priced = {cut.part for cut in self.operation.cuts if not cut.for_feasibility}
-            unknown = [self.operation.width + at for at in range(len(self.operation.parts)) if at not in priced]
-            lower[unknown] = np.maximum(lower[unknown], 0.0)  # Nothing else bounds these costs yet.
+            floors = [-math.inf if at in priced else floor for at, floor in enumerate(self.floors)]
+            lower[self.operation.costs] = np.maximum(lower[self.operation.costs], floors)
         self.cuts.program.set_bounds(np.arange(len(lower)), lower, upper)
         return self.cuts.solve(margin, integers=self.integral, gap=gap / 4, nodes=self.nodes)
 
@@ -117,7 +122,7 @@ class BoxStep:
             if math.isfinite(cost - self.bound) and relative_gap(cost, self.bound) <= gap:
                 return
             known = len(self.operation.cuts)
-            if (trial := self._trial(cost, lowest.objective, gap)) is None:
+            if (trial := self._trial(cost, lowest, gap)) is None:
                 return
             if not self.operation.operate(trial):
                 self.margin = min(2 * self.margin, 0.1)
@@ -130,8 +135,11 @@ class BoxStep:
                 return
             yield
 
-    def _trial(self, cost: float, lowest: float, gap: float) -> Floats | None:
-        wanted = cost - (PROMISE * (cost - lowest) if math.isfinite(cost - lowest) else 0.0)
+    def _trial(self, cost: float, lowest: Solved, gap: float) -> Floats | None:
+        wanted = cost - (PROMISE * (cost - lowest.objective) if math.isfinite(cost - lowest.objective) else 0.0)
+        in_box = lowest.point is not None and (np.abs(lowest.point - self.centre) <= self.radius * self.sizes).all()
+        if in_box and lowest.objective < wanted and not self.cuts.has_margins:
+            return lowest.point
         for _ in range(WIDENINGS):
             if self.radius > FAR:
                 break

@@ -1,7 +1,8 @@
-"""The Pyomo block behind every chance constraint."""
+"""The Pyomo component behind every risk constraint."""
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -11,6 +12,7 @@ from typing import Any, ClassVar
 from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.base.param import Param
+from pyomo.core.base.var import Var
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
 from stochnet_pyomo.engine.generated import GENERATED, remove_generated
@@ -24,24 +26,22 @@ MakeProblem = Callable[..., Problem]
 _LOOKERS = ("pyomo.core.expr", "pyomo.core.base", "pyomo.common", "pyomo.util.infeasible")
 
 
-@declare_custom_block(name="ChanceBlock")
-class ChanceBlockData(BlockData):
-    """Holds its arguments unread, so that each solve sees the Params and expressions as they are then."""
+class Declared:
+    """A risk constraint in a model. It holds its arguments unread, so that each solve sees them as they are then."""
 
-    __autoslot_mappers__: ClassVar = {"_recipe": cloned_field}
+    _recipe: tuple[MakeProblem, dict[str, Any]]
+    name: str
+    model: Callable[[], Any]
+    index: Callable[[], Any]
+    parent_block: Callable[[], Any]
     reliability: Estimate | None = None  # Of the design from the last solve,
     shadow_prices: Mapping[str, float] = MappingProxyType({})  # and what one more unit of each standard would save.
 
-    def deactivate(self) -> None:
-        """Also remove a release 0.1 pickle's active rows, which must not outlive their chance constraint."""
-        super().deactivate()
-        if getattr(self.model().component(GENERATED), "active", False):
-            remove_generated(self.model())
-
-    def problem(self) -> Problem:
+    def problem(self, **instead: Any) -> Problem:
+        """Read it as numbers, with any arguments that are given here in place of its own."""
         _model = self.model()  # Components refer to it only weakly, so it could be collected while they are read.
         try:
-            problem = self._read()
+            problem = self._read(instead)
         except (AttributeError, TypeError, KeyError) as error:
             if not was_scaled(self):
                 raise
@@ -52,17 +52,28 @@ class ChanceBlockData(BlockData):
         refuse_rewritten(problem.constraint)
         return problem
 
-    def _read(self) -> Problem:
+    def _read(self, instead: Mapping[str, Any]) -> Problem:
         make, arguments = self._recipe
         index = () if self.index() is None else self.index() if isinstance(self.index(), tuple) else (self.index(),)
         read = {
             name: given(self.parent_block(), *index)
             if isinstance(given, FunctionType | MethodType | partial)
             else given
-            for name, given in arguments.items()
+            for name, given in {**arguments, **instead}.items()
         }
         warn_of_originals(read, self)
         return make(self.name, **read)
+
+
+@declare_custom_block(name="ChanceBlock")
+class ChanceBlockData(BlockData, Declared):
+    __autoslot_mappers__: ClassVar = {"_recipe": cloned_field}
+
+    def deactivate(self) -> None:
+        """Also remove a release 0.1 pickle's active rows, which must not outlive their chance constraint."""
+        super().deactivate()
+        if getattr(self.model().component(GENERATED), "active", False):
+            remove_generated(self.model())
 
 
 def chance_block(index_sets: Sequence[Any], make: MakeProblem, **arguments: Any) -> Any:
@@ -73,8 +84,10 @@ def chance_block(index_sets: Sequence[Any], make: MakeProblem, **arguments: Any)
     return globals()["ChanceBlock"](*index_sets, rule=partial(_attach, Cloned((make, arguments))))
 
 
-def chance_blocks(model: Any) -> list[ChanceBlockData]:
-    return [block for block in model.block_data_objects(active=True) if isinstance(block, ChanceBlockData)]
+def chance_blocks(model: Any) -> list[Any]:
+    """Return the active risk constraints: the blocks, and then the variables that stand for recourse costs."""
+    components = *model.block_data_objects(active=True), *model.component_objects(Var, active=True)
+    return [component for component in components if isinstance(component, Declared)]
 
 
 def refresh_blocks(model: Any) -> None:
@@ -87,6 +100,8 @@ def read_problems(model: Any) -> list[Problem]:
     """Read every active chance constraint as numbers, and let each Param with `check_use` check its use."""
     refresh_blocks(model)
     problems = [block.problem() for block in chance_blocks(model)]
+    for problem in problems:
+        problem.check_among(problems)
     for param in model.component_objects(Param):
         if hasattr(param, "check_use"):
             param.check_use(model, problems)
@@ -115,6 +130,21 @@ def _refuse(name: str, _: object) -> float:
         f"{name} is a chance constraint, which an ordinary solver or transformation cannot read. Solve with "
         'SolverFactory("stochnet") or stochnet_pyomo.solve, or first apply the transformation '
         '"stochnet.big_m" or "stochnet.cvar".'
+    )
+
+
+def variable_guard(variable: Any) -> Any:
+    """Return a lower bound that is minus infinity, and fails when an ordinary solver reads it."""
+    return NPV_UnaryFunctionExpression((0,), "needs_the_stochnet_solver", partial(_refuse_variable, variable))
+
+
+def _refuse_variable(variable: Any, _: object) -> float:
+    is_master = getattr(variable.model().component(GENERATED), "active", False)
+    if is_master or _only_looked_at():
+        return -math.inf
+    raise StochnetError(
+        f"{variable.name} stands for a recourse cost, which an ordinary solver or transformation cannot read. Solve "
+        'with SolverFactory("stochnet") or stochnet_pyomo.solve.'
     )
 
 

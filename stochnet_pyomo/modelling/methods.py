@@ -13,6 +13,7 @@ from stochnet_pyomo.methods import stages
 from stochnet_pyomo.methods.design.repair import Repair
 from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.methods.joint_method import joined
+from stochnet_pyomo.methods.l_shaped import l_shaped
 from stochnet_pyomo.methods.master_solution import MasterSolution
 from stochnet_pyomo.methods.plain_optimum import PlainOptimum
 from stochnet_pyomo.methods.standard_generators import search_generators
@@ -39,8 +40,10 @@ def method_generators(problems: Sequence[Problem], method: str) -> list[Generato
         stage = stages.DESCENT if all(standards) else stages.LATE
         if limited := [constraint for constraint in constraints if len(constraint.simulator.limits)]:
             generators += trust_region_search(limited, stage, plans[0].heuristic)
-        if any(problem.counts_operation for problem in problems):
+        has_recourse_cost = any(constraint.variable is not None for constraint in constraints)
+        if has_recourse_cost or any(problem.counts_operation for problem in problems):
             generators += [PlainOptimum(constraints), ShadowPrices(constraints)]
+        generators += l_shaped() if has_recourse_cost else []
     elif own_search:
         generators += own_search(searched)
     elif searched:

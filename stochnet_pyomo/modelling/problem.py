@@ -61,6 +61,10 @@ class Problem(ABC):
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
         """Return the capacities in a design, as the inverse of `design`."""
 
+    def check_among(self, problems: Sequence[Problem]) -> None:
+        """Refuse what is wrong only in view of the model's other risk constraints."""
+        return
+
     def existing_in(self, layout: Mapping[str, Any]) -> Mapping[str, Any]:
         """Return what a layout says exists, in the form of a design. It is empty if nothing is built on it."""
         return {}

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from stochnet_pyomo.probability.arrays import Floats
+
 CONFIDENCE = 0.99
 ALMOST_SURE = 1 - 1e-12
 
@@ -27,7 +29,8 @@ class Estimate:
     samples: int = 0
 
     def times(self, factor: float) -> Estimate:
-        return replace(self, estimate=self.estimate * factor, low=self.low * factor, high=self.high * factor)
+        low, high = sorted((self.low * factor, self.high * factor))
+        return replace(self, estimate=self.estimate * factor, low=low, high=high)
 
     def complement(self) -> Estimate:
         return replace(self, estimate=1 - self.estimate, low=1 - self.high, high=1 - self.low)
@@ -136,6 +139,14 @@ def mean_of(draws: ArrayLike, risk: float = 1 - CONFIDENCE, *, scale: float = 0.
     """Apply `sample_mean` to an array of draws."""
     values = np.asarray(draws, dtype=float)
     return sample_mean(values.sum(), (values**2).sum(), len(values), risk, largest=values.max(), scale=scale, most=most)
+
+
+def signed_mean(draws: Floats, risk: float = 1 - CONFIDENCE) -> Estimate:
+    """Estimate the mean of a quantity of either sign, from its parts above and below the median."""
+    centre = float(np.median(draws))
+    above, below = (mean_of(np.maximum(way * (draws - centre), 0.0), risk / 2) for way in (1, -1))
+    low, high = centre + above.low - below.high, centre + above.high - below.low
+    return Estimate(centre + above.estimate - below.estimate, low, high, 1 - risk, samples=len(draws))
 
 
 def share_of(part: ArrayLike, whole: ArrayLike, risk: float = 1 - CONFIDENCE) -> Estimate:

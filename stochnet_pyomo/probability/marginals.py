@@ -25,6 +25,7 @@ class Marginal(ABC):
     sd: float
     lowest: float
     highest: float
+    has_moments = True  # Otherwise `mean` and `sd` are only a centre and a spread.
 
     @abstractmethod
     def cdf(self, x: ArrayLike) -> Floats:
@@ -119,7 +120,8 @@ class Continuous(Marginal):
         self.name: str = family.name
         self.lowest, self.highest = (float(end) for end in self._call("support"))
         self.mean, variance = (float(moment) for moment in self._call("stats"))
-        if math.isfinite(self.mean) and math.isfinite(variance):
+        self.has_moments = math.isfinite(self.mean) and math.isfinite(variance)
+        if self.has_moments:
             self.sd = math.sqrt(variance)
         else:
             # Heavy tails have no moments. The search needs only a centre and a spread.

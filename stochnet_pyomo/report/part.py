@@ -53,6 +53,10 @@ class Part:
         """Whether the design must reach any reliability. If not, that is only measured."""
         return True
 
+    @property
+    def shows_reliability(self) -> bool:
+        return True
+
     def standard(self) -> str:
         """Say what a design must meet, in the user's own measure."""
         return f"p = {self.p:.10g}"

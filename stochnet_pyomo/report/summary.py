@@ -74,7 +74,10 @@ def _named(facts: Sequence[Fact], part: Part, parts: int) -> list[Fact]:
 def key_figures(result: Any) -> list[Fact]:
     """Return the cost, the standard reached, and how far the cost may be from the best."""
     solved, parts = is_solve(result), parts_of(result)
-    figures = [(cost_names(result)[0], amount(result.cost))] if solved and result.cost is not None else []
+    figures = []
+    if solved and result.cost is not None:
+        is_blurred = result.cost_estimate is not None and result.cost_estimate.low < result.cost_estimate.high
+        figures.append((cost_names(result)[0], str(result.cost_estimate) if is_blurred else amount(result.cost)))
     if solved and result.meets_p and (plain := result.details.get(WITHOUT_STANDARDS)) is not None:
         share = f", {abs(result.cost / plain - 1):.2%} of it" if plain else ""
         added = f"{amount(plain)}; meeting it {'adds' if result.sense == 'minimize' else 'takes'}"
@@ -86,7 +89,9 @@ def key_figures(result: Any) -> list[Fact]:
         if not part.reliability.exact:
             text += f", from {counted(part.reliability.samples, 'sample')}"
         text += f"; p = {part.p:.10g}" if len(parts) > 1 and part.p else ""
-        figures += _named([*part.reached(), ("reliability", text), *part.figures()], part, len(parts))
+        figures += _named(
+            [*part.reached(), *[("reliability", text)] * part.shows_reliability, *part.figures()], part, len(parts)
+        )
     return figures + out_of_sample.figures(result) + (_bound_figures(result) if solved else [])
 
 

@@ -30,7 +30,12 @@ def for_each_part(result: Any, blocks: Callable[[Part], Iterable[Titled]]) -> li
 def design_tables(result: Any, most: int) -> list[Table]:
     """Return tables of only what is added, where that is known. Past `most` rows, the largest are shown."""
     advised = is_solve(result) and result.meets_p
-    return for_each_part(result, lambda part: [*_added(part, most, advised=advised), *part.design_tables(most)])
+    tables = for_each_part(result, lambda part: [*_added(part, most, advised=advised), *part.design_tables(most)])
+    # Several constraints on one block have the same design.
+    is_repeated = [
+        own.title.startswith("Design") and any(own.rows == t.rows for t in tables[:at]) for at, own in enumerate(tables)
+    ]
+    return [table for table, repeated in zip(tables, is_repeated, strict=True) if not repeated]
 
 
 def _added(part: Part, most: int, *, advised: bool) -> list[Table]:

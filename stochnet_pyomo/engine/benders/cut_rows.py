@@ -19,16 +19,22 @@ class CutRows:
 
     def __init__(self, operation: Operation | None, program: LinearProgram) -> None:
         self.operation, self.program, self.rows = operation, program, np.empty(0, np.int64)
+        self._give = np.empty(0)
 
     def update(self, margin: float = 0.0) -> None:
-        """Add the new cuts, and keep `margin` inside those for feasibility."""
+        """Add the new cuts, and keep `margin` inside those that can make a design infeasible."""
         if self.operation is None or not (cuts := self.operation.cuts):
             return
         if new := cuts[len(self.rows) :]:
             entries = np.zeros((len(new), len(self.program.cost)))
             entries[:, : self.operation.costs.stop] = [self.operation.row(cut) for cut in new]
             self.rows = np.append(self.rows, self.program.add_rows(entries, [cut.side for cut in new]))
-        self.program.set_row_bounds(self.rows, [cut.side + margin * cut.for_feasibility for cut in cuts])
+            self._give = np.append(self._give, [self.operation.give(cut) for cut in new])
+        self.program.set_row_bounds(self.rows, [cut.side for cut in cuts] + margin * self._give)
+
+    @property
+    def has_margins(self) -> bool:
+        return bool(self._give.any())
 
     def solve(self, margin: float = 0.0, **options: Any) -> Solved:
         """Solve the program with every cut, and without the margin if that leaves no solution."""

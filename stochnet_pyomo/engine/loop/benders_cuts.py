@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.engine.benders.operation import Cut, Operation
-from stochnet_pyomo.engine.contracts import Method, Proposal, Row
+from stochnet_pyomo.engine.contracts import Method, Proposal, Row, Validity
 from stochnet_pyomo.engine.view import View
 
 
 class BendersCuts(Method):
-    """Passes on the cuts that any generator has caused. They are proved, so the master's optimum is a bound."""
+    """Passes on the cuts that any generator has caused."""
 
     needs_integers = False
 
@@ -27,13 +27,16 @@ class BendersCuts(Method):
 
     def _row(self, number: int, cut: Cut) -> Row:
         terms = zip(self.variables, self.operation.row(cut).tolist(), strict=True)
-        return Row(str(number), [term for term in terms if term[1]], cut.side)
+        is_sampled = any(cut.part in own.parts and not own.simulator.is_exact for own in self.operation.recourse_costs)
+        validity: Validity = "sampled" if is_sampled and not cut.for_feasibility else "proved"
+        validity = "restriction" if cut.raised else validity
+        return Row(str(number), [term for term in terms if term[1]], cut.side, validity=validity)
 
     def save(self) -> Any:
         return [[np.asarray(field).tolist() for field in cut] for cut in self.operation.cuts]
 
     def restore(self, state: Any) -> None:
         """Saved rows that are passed on again are dropped as repeats."""
-        for part, slopes, side, for_feasibility, duals, conflict in state:
-            cut = Cut(part, np.array(slopes), side, for_feasibility, np.array(duals), np.array(conflict, int))
+        for part, slopes, side, for_feasibility, duals, conflict, *more in state:
+            cut = Cut(part, np.array(slopes), side, for_feasibility, np.array(duals), np.array(conflict, int), *more)
             self.operation.add(cut)

@@ -52,7 +52,8 @@ class Intake:
         """Strip the bounds and proofs of the project's generators if the rows that bind designs are not the problem:
         while a user's columns have yet to price in, or when one of those rows is only a restriction."""
         restricted = any(row.binds_designs and row.validity != "proved" for row in self.master.rows)
-        if name in self.roster.own and (self.roster.pricers or restricted):
+        own = self.roster.own.get(name)
+        if own is not None and (self.roster.pricers or (restricted and not own.allows_for_sampled_rows)):
             return replace(proposal, bound=None, confidence_bound=None, infeasible="")
         return proposal
 

@@ -29,10 +29,16 @@ class Recovery:
             return "converged"
         explanation = explain_infeasibility(self.master)
         every_column_tried = all(self.roster[name].recovers for name in self.roster.pricers)
-        if self.master.validity() == "proved" and every_column_tried and not solved.doubt:
+        if every_column_tried and not solved.doubt and self._rests_on_proved_rows():
             self.findings.infeasible = explanation
             return "infeasible"
         doubt = f", since {solved.doubt}" if solved.doubt else ""
         self.findings.message = f"This method finds no design, which does not prove that none exists{doubt}. "
         self.findings.message += explanation
         return "master_infeasible"
+
+    def _rests_on_proved_rows(self) -> bool:
+        if self.master.validity() == "proved":
+            return True
+        relaxed = self.master.relaxation().solve(integers=False)
+        return relaxed.status == "infeasible" and not relaxed.doubt

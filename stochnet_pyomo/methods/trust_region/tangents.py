@@ -69,11 +69,13 @@ class Tangents:
             if found.point is None or found.status == "unbounded":
                 return None
             point, saving = found.point[: self.width], min(to_beat - found.objective, 0.01 * abs(found.objective))
-            if operation is not None:
-                if saving <= 0 or not operation.refutes(point, max(TRUSTED * saving, 1e-7 * abs(found.objective))):
-                    break
-            elif (row := objective_tangent(self.view, self.program, found, 1e-5 * abs(found.objective))) is None:
+            slack = max(TRUSTED * saving, 1e-7 * abs(found.objective))
+            if operation is not None and saving > 0 and operation.refutes(point, slack):
+                continue
+            if (
+                not self.view.is_quadratic
+                or (row := objective_tangent(self.view, self.program, found, 1e-5 * abs(found.objective))) is None
+            ):
                 break
-            else:
-                self.program.add_rows(row[0][None], row[1])
+            self.program.add_rows(row[0][None], row[1])
         return point

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,30 +14,26 @@ from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.generators.plan import block_plan
-from stochnet_pyomo.problems.block.reading import ReadBlock
+from stochnet_pyomo.problems.block.reading import ReadBlock, refuse_misplaced
 from stochnet_pyomo.problems.block.report import BlockPart
 from stochnet_pyomo.problems.block.scenario_form import linear_form
 
 MOST_INDEX_SAMPLES = 200_000
 
 
-class BlockProblem(Problem):
-    kind = "chance_block"
-    part_type = BlockPart
+class OverBlock(Problem):
+    """A risk constraint on the rows of a block. Its design is the block's variables."""
 
-    def __init__(self, name: str, block: ReadBlock, p: float) -> None:
-        self.block, self.oracle = block, BlockOracle(block.rows)
-        self.names = [variable.name for variable in block.variables]
-        simulator = FailureSimulator(self.oracle, p)
-        self.constraint = RiskConstraint(name, block.variables, simulator, data=block.rows.identity, own=block.own)
+    def __init__(self, block: ReadBlock) -> None:
+        self.block, self.rows, self.names = block, block.rows, [variable.name for variable in block.variables]
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out all of the model, since a result keeps a copy of the problem for its indices."""
         state = {name: value for name, value in vars(self).items() if name not in ("block", "inner")}
-        return state | {"constraint": replace(self.constraint, capacities=(), own=())}
+        return state | {"constraint": replace(self.constraint, capacities=(), data=None, own=(), variable=None)}
 
-    def plan(self, method: str, *, alone: bool) -> Plan:
-        return block_plan(self.constraint, self.oracle, alone=alone)
+    def check_among(self, problems: Sequence[Problem]) -> None:
+        refuse_misplaced(self.constraint.name, self.block, [problem.constraint for problem in problems])
 
     def design(self, capacities: Floats) -> dict[str, Any]:
         return {"variables": dict(zip(self.names, (capacities + 0.0).tolist(), strict=True))}
@@ -45,12 +41,8 @@ class BlockProblem(Problem):
     def capacities_of(self, design: Mapping[str, Any]) -> Floats:
         return named_values(design, "variables", self.names, signed=True)
 
-    def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        purpose = f"rows of {self.constraint.name}"
-        return row_indices(self.oracle.row_failures(capacities, sampler, purpose, min(samples, MOST_INDEX_SAMPLES)))
-
     def layout(self) -> dict[str, Any]:
-        rows = self.oracle.rows
+        rows = self.rows
         random = {name for name, own in zip(rows.names, rows.random, strict=True) if own}
         counts = {
             "rows": len(set(rows.names)),
@@ -58,6 +50,24 @@ class BlockProblem(Problem):
             "random_values": len(rows.outcomes.distributions),
         }
         return counts | {"recourse_variables": len(rows.lower)}
+
+
+class BlockProblem(OverBlock):
+    kind = "chance_block"
+    part_type = BlockPart
+
+    def __init__(self, name: str, block: ReadBlock, p: float) -> None:
+        super().__init__(block)
+        self.oracle = BlockOracle(block.rows)
+        simulator = FailureSimulator(self.oracle, p)
+        self.constraint = RiskConstraint(name, block.variables, simulator, data=block.rows.identity, own=block.own)
+
+    def plan(self, method: str, *, alone: bool) -> Plan:
+        return block_plan(self.constraint, self.oracle, alone=alone)
+
+    def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
+        purpose = f"rows of {self.constraint.name}"
+        return row_indices(self.oracle.row_failures(capacities, sampler, purpose, min(samples, MOST_INDEX_SAMPLES)))
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
         return linear_form(self.constraint, self.block, samples, draw)

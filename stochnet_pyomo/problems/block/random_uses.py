@@ -75,8 +75,8 @@ def _refuse_strays(model: Any, problems: Sequence[Problem]) -> None:
     for place, expression in places:
         for param in random_params(expression):
             raise InputError(
-                f"{place} uses the RandomParam {param.name} outside any active ChanceBlock. Put it in one, "
-                f"deactivate it, or write pyo.value({param.name}) if its mean is meant."
+                f"{place} uses the RandomParam {param.name} outside any active ChanceBlock or Expectation. "
+                f"Put it in one, deactivate it, or write pyo.value({param.name}) if its mean is meant."
             )
     places += [(each.name, each.expr) for each in model.component_data_objects(pyo.Objective, active=True)]
     used = {id(v): v for _, each in places if hasattr(each, "is_expression_type") for v in identify_variables(each)}

@@ -16,8 +16,9 @@ from pyomo.core.expr.relational_expr import EqualityExpression, RelationalExpres
 from pyomo.core.expr.visitor import identify_variables
 from scipy import linalg
 
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing, warn
-from stochnet_pyomo.modelling.component import ChanceBlockData
+from stochnet_pyomo.modelling.component import Declared
 from stochnet_pyomo.modelling.transformations.base import replaced_constraints
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.block.event.rows import Rows, Side
@@ -57,8 +58,9 @@ class Members:
 
     def _add_block(self, block: Any, replaced: set[int]) -> None:
         for inner in block.block_data_objects(active=True):
-            if isinstance(inner, ChanceBlockData):
-                raise InputError(f"{inner.name} lies inside the block of {self.name}. Declare it outside that block.")
+            for own in (inner, *inner.component_objects(pyo.Var, descend_into=False)):
+                if isinstance(own, Declared):
+                    raise InputError(f"{own.name} lies inside the block of {self.name}. Declare it outside that block.")
             for kind in inner.collect_ctypes(active=True, descend_into=False):
                 if issubclass(kind, ActiveComponent) and kind not in (pyo.Block, pyo.Constraint, pyo.Suffix):
                     other = next(inner.component_objects(kind, active=True, descend_into=False)).name
@@ -92,16 +94,18 @@ class ReadBlock:
     recourse: Sequence[Any]
     own: Sequence[Any]  # The constraints and variables that the master leaves out.
     random_params: Sequence[Any] = ()
+    entries: Sequence[Any] = ()  # Of those, the ones that are the features from 1 on.
 
 
-def read_block(name: str, model: Any, given: Any) -> ReadBlock:
+def read_block(name: str, model: Any, given: Any, cost: Any = None) -> ReadBlock:
+    """With a `cost`, the first row says that minus the cost is at least 0."""
     members = Members(name, model)
     members.add(given, replaced_constraints(model))
-    if not members.constraints and not members.relations:
+    if not members.constraints and not members.relations and cost is None:
         raise InputError(f"{name} has no active constraint. Activate its constraints, or deactivate {name}.")
-    _refuse_recourse_outside(members)
     reader = TermReader()
-    sides = list(_sides(members, reader))
+    sides = [] if cost is None else [("the cost", combined((-1.0, reader.read(cost, f"the cost of {name}"))), False)]
+    sides += _sides(members, reader)
     recourse = list(members.recourse.values())
     lower, upper = (np.full(len(recourse), end) for end in (-math.inf, math.inf))
     for at, variable in enumerate(recourse):
@@ -120,9 +124,10 @@ def read_block(name: str, model: Any, given: Any) -> ReadBlock:
     variables = [variable for variable in reader.variables if id(variable) not in places]
     own = [*members.constraints.values(), *recourse]
     if not reader.random_params:
-        warn(f"{name} reads no RandomParam, so its constraints hold always or never. {KEEP_IT_RANDOM}")
+        effect = "its constraints hold always or never" if cost is None else "it has one outcome only"
+        warn(f"{name} reads no RandomParam, so {effect}. {KEEP_IT_RANDOM}")
     later = [recourse[at] for at in used]
-    return ReadBlock(model, _with_split_equalities(rows), variables, later, own, reader.random_params)
+    return ReadBlock(model, _with_split_equalities(rows), variables, later, own, reader.random_params, reader.entries)
 
 
 def _sides(members: Members, reader: TermReader) -> Iterator[tuple[str, Terms, bool]]:
@@ -172,15 +177,26 @@ def _with_split_equalities(rows: Rows) -> Rows:
     return Rows(names, equal, first, rows.later, rows.size, rows.lower, rows.upper, rows.outcomes)
 
 
-def _refuse_recourse_outside(members: Members) -> None:
-    if not members.recourse:
-        return
-    for item in members.model.component_data_objects((pyo.Objective, pyo.Constraint), active=True):
-        for variable in () if id(item) in members.constraints else identify_variables(item.expr):
-            if id(variable) in members.recourse:
+def refuse_misplaced(name: str, block: ReadBlock, constraints: Sequence[RiskConstraint]) -> None:
+    """Refuse a use of the block's recourse where no outcome is known, and a recourse cost inside the block."""
+    recourse, own = (
+        {id(item) for item in block.own if item.ctype is pyo.Var},
+        {id(i) for c in constraints for i in c.own},
+    )
+    for variable in (variable for variable in block.variables if isinstance(variable, Declared)):
+        raise InputError(f"{name} uses {variable.name}, which is itself a recourse cost. Use that outside the block.")
+    for other in constraints if recourse else ():
+        for variable in (v for each in other.capacities for v in identify_variables(each) if id(v) in recourse):
+            raise InputError(
+                f"{other.name} uses {variable.name}, which is recourse in {name}. Give {other.name} that block too."
+            )
+    for item in block.model.component_data_objects((pyo.Objective, pyo.Constraint), active=True) if recourse else ():
+        for variable in () if id(item) in own else identify_variables(item.expr):
+            if id(variable) in recourse:
+                repair = "use an Expectation of it" if item.ctype is pyo.Objective else f"list {item.name} in {name}"
                 raise InputError(
-                    f"{item.name} uses {variable.name}, which is recourse in {members.name}: it is chosen after the "
-                    "outcome is seen. Declare it outside the block, or, for a constraint, list that in the ChanceBlock."
+                    f"{item.name} uses {variable.name}, which is recourse in {name}: it is chosen after the "
+                    f"outcome is seen. Declare it outside the block, or {repair}."
                 )
 
 

@@ -56,6 +56,7 @@ class TermReader:
     def __init__(self) -> None:
         self.variables: list[Any] = []
         self.formulas: list[Formula] = []
+        self.entries: list[Any] = []  # Those of RandomParams that vary, in the order of their features.
         self._columns: dict[int, int] = {}
         self._distributions: dict[int, tuple[Any, RandomVector, dict[Any, int]]] = {}
         self._features: dict[tuple[int, int], int] = {}
@@ -136,13 +137,16 @@ class TermReader:
         position = positions[node.index()]
         if not vector.sd[position] > 0:
             return _number(vector.mean[position])
-        return {(0, self._features.setdefault((id(param), position), len(self._features) + 1)): 1.0}
+        if (id(param), position) not in self._features:
+            self.entries.append(node)
+            self._features[id(param), position] = len(self.entries)
+        return {(0, self._features[id(param), position]): 1.0}
 
     def _product(self, node: Any, left: Terms, right: Terms) -> Terms:
         if _has_variables(right) or _is_number(left):
             left, right = right, left
         if _has_variables(right):
-            raise InputError(f"{self._place} holds a product of variables, {node}. A ChanceBlock must be linear.")
+            raise InputError(f"{self._place} holds a product of variables, {node}. It must be linear.")
         if _is_number(right):
             return combined((right.get((0, 0), 0.0), left))
         coefficients: dict[int, Terms] = defaultdict(dict)
@@ -158,7 +162,7 @@ class TermReader:
         """A function of random values is a feature of its own."""
         if any(map(_has_variables, arguments)):
             fault = "a product of variables" if operation == "power" else "a term that is not linear"
-            raise InputError(f"{self._place} holds {fault}, {node}. A ChanceBlock must be linear.")
+            raise InputError(f"{self._place} holds {fault}, {node}. It must be linear.")
         if operation not in OPERATIONS:
             raise InputError(f"{self._place} uses a RandomParam in {node}. Only arithmetic and functions may hold one.")
         if all(map(_is_number, arguments)):

@@ -140,7 +140,7 @@ class Outcomes:
             features = np.repeat(features, len(chances), axis=1)
             features[source.features] = np.tile(values.T, len(weights))
             weights = np.outer(weights, chances).ravel()
-        return Listed(self._with_formulas(features), weights)
+        return Listed(self.with_formulas(features), weights)
 
     def draw(self, block: Block) -> Floats:
         """Draw the features. The array is shared, so do not write to it."""
@@ -150,9 +150,9 @@ class Outcomes:
         features = np.ones((self.size, block.count))
         for source in self.sources:
             features[source.features] = source.vector.sample(block.rng(source.name), block.count).T
-        return [self._with_formulas(features)]
+        return [self.with_formulas(features)]
 
-    def _with_formulas(self, features: Floats) -> Floats:
+    def with_formulas(self, features: Floats) -> Floats:
         for number, formula in enumerate(self.formulas, 1):
             arguments = (sum(factor * features[feature] for feature, factor in each) for each in formula.arguments)
             with np.errstate(all="ignore"):

@@ -1,0 +1,1 @@
+"""`Expectation` and `CVaR`: the cost of a block's recourse."""
