@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.estimates import Estimate, exact_probability, proportion
-from stochnet_pyomo.probability.oracle import Oracle, Probe, Tangent, Violations
+from stochnet_pyomo.probability.estimates import Estimate, exact_probability, most_failures, proportion
+from stochnet_pyomo.probability.oracle import FirstPassed, Oracle, Probe, Tangent, Violations
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.problems.block.event.closed_forms import NOT_CERTAIN, ClosedForms
 from stochnet_pyomo.problems.block.event.outcomes import Outcomes
 from stochnet_pyomo.problems.block.event.quantile import quantile_fit
 from stochnet_pyomo.problems.block.event.rows import Rows
+from stochnet_pyomo.problems.block.event.sequence import at_both_ends, lowest_passed
 from stochnet_pyomo.problems.block.event.subproblems import (
     PlainSubproblem,
     RecourseProgram,
@@ -32,6 +34,7 @@ class BlockOracle(Oracle):
     """An oracle in the design's variables: exact for listed outcomes and closed forms, and sampled otherwise."""
 
     monotone = False
+    tests_in_sequence = True
 
     def __init__(self, rows: Rows) -> None:
         self.rows, self.outcomes, self.forms = rows, rows.outcomes, ClosedForms(rows)
@@ -74,6 +77,17 @@ class BlockOracle(Oracle):
     def sampled(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Estimate:
         task = partial(_failures, self.outcomes, self.subproblem(capacities))
         return proportion(sum(sampler.map(task, purpose, count, self.width)), count, risk).complement()
+
+    def test_in_sequence(
+        self, designs: Floats, sampler: Sampler, purpose: str, count: int, p: float, risk: float
+    ) -> FirstPassed:
+        task = partial(at_both_ends, self.outcomes, self.subproblem(designs[0]), self.subproblem(designs[-1]))
+        parts, most = sampler.map(task, purpose, count, self.width), most_failures(count, 1.0, p, risk)
+        position, failures = lowest_passed(lambda at: self.subproblem(designs[at]), len(designs) - 1, parts, most)
+        # The test shows p and no more. The other limit must hold whichever design the sample picks.
+        found = proportion(failures, count, risk / len(designs))
+        found = replace(found, high=proportion(max(failures, most), count, risk).high)
+        return FirstPassed(position, found.complement())
 
     def tangent(self, capacities: Floats, level: float, sampler: Sampler, purpose: str, count: int) -> Tangent:
         """Return the hyperplane. Its normal is 0 if the design is too far above `level` to show a direction."""

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
-from stochnet_pyomo.methods.design.boundary_tuning import BoundaryTuner
+from stochnet_pyomo.engine.contracts import Candidate
+from stochnet_pyomo.methods.design.boundary_tuning import ROUGH, BoundaryTuner
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.problems.block.generators.integers import IntegerSearch
 from stochnet_pyomo.problems.block.generators.local_model import FAR_INSIDE, LocalModel
-from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, descend, restore
+from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, descend, first_radius, restore
 
 TOLERANCE = 5e-4
 SMALL_CORRECTION = 0.08  # E-folds, over which the search's sample errs by far less than the margin above p.
 PADS = (0.003, 0.015, 0.08, 0.4, 2.0)
-MOST_ROUNDINGS = 80
-WIDE = 1e4  # Steps: a box that only keeps the rounding bounded.
+BRACKET, MOST_SEGMENTS = 4.5, 8  # Standard errors of the search's sample, to each end of a segment; and tries.
+SEQUENCE_EFFORT = 1.5  # The test takes a third of a verification's samples. Half leaves less margin than tuning does.
+NOISE = 0.02  # E-folds that the middle sample cannot tell apart.
+PATIENCE, SCREENED = 4, 100  # Fruitless MIPs, and the failures that a very small sample expects.
 
 
 class Finisher:
@@ -27,10 +32,48 @@ class Finisher:
 
     def design(self, point: Floats) -> Steps[Floats | None]:
         found = yield from restore(self.model, point, detours=MOST_DETOURS)
-        if found is None or not self.space.integer.any():
+        if found is None or not self.model.free_integers:
             return None if found is None else (yield from self._on_boundary(found))
         self._correct(found)
-        return (yield from self._in_integers(found))
+        return (yield from self.in_integers(found, tuned=True))
+
+    def candidate(self, point: Floats, effort: float, *, in_sequence: bool = True) -> Steps[Candidate | None]:
+        if in_sequence and (ends := (yield from self._segment(point))):
+            return Candidate(ends[0], reserve=ends[1], effort=SEQUENCE_EFFORT * effort)
+        design = yield from self.design(point)
+        return None if design is None else Candidate(design, effort=effort)
+
+    def _segment(self, centre: Floats) -> Steps[tuple[Floats, Floats] | None]:
+        """Return designs well on each side of the boundary, for a fixed-sequence test, which needs no tuning.
+
+        The verifier runs that test only for a lone constraint, and only if no variable falls on the way up.
+        """
+        model, space = self.model, self.space
+        constraint, *others = space.constraints
+        if others or not space.view.alone(constraint) or model.free_integers or self._is_exact(0, centre):
+            return None
+        level, steered = model.levels[0], space.steered
+        reach = BRACKET / math.sqrt(max(model.counts[0] * level * (1 - level), 1))
+        radius, cost = reach * first_radius(model), space.view.cost(centre)
+        for _ in range(MOST_SEGMENTS):
+            model.agree_with(centre, np.zeros(1))
+            free, lower = model.cheapest(centre, radius, overshoot=reach)[0], model.lower
+            model.lower = np.where(steered, centre, lower)
+            rising, model.lower = model.cheapest(centre, radius, overshoot=reach)[0], lower
+            if (safe := rising.point) is None:
+                radius *= 2
+                continue
+            if not 0 < rising.objective - cost <= 1.5 * (free.objective - cost):
+                break
+            gained = -model.measure(safe := np.where(steered, np.maximum(safe, centre), safe))[0]
+            yield
+            if (
+                gained > 0.8 * reach
+                and (short := space.snap(2 * centre - safe, model.steps, integers=centre)) is not None
+            ):
+                rises = (short <= safe + 1e-9 * model.steps)[steered].all()
+                return (np.where(steered, np.minimum(short, safe), short), safe) if rises else None
+        return None
 
     def rounded_up(self, point: Floats) -> Steps[Floats | None]:
         """Return a design in integers without a MIP on the cuts, if rounding up happens to give one."""
@@ -86,33 +129,33 @@ class Finisher:
         model.safety_margin = usual
         return point if safe else None
 
-    def _in_integers(self, relaxed: Floats) -> Steps[Floats | None]:
-        """Apply outer approximation: the cuts choose the integers, and a descent over the rest adds cuts."""
-        model, space = self.model, self.space
-        best, cost, overshoot = None, math.inf, 0.3 * self.hurried
-        tried: set[bytes] = set()
-        for _ in range(MOST_ROUNDINGS):
-            model.hold(None)
-            found, _ = model.cheapest(relaxed, WIDE, integers=True, overshoot=overshoot)
+    def in_integers(self, start: Floats, *, tuned: bool, meets: bool = False) -> Steps[Floats | None]:
+        """Choose the integers. Unless `tuned`, the search's sample is the judge, and its noise is not chased."""
+        noise = 0.0 if tuned else NOISE * float(self.model.prices.sum())
+        search = IntegerSearch(self.model, partial(self._attempt, tuned), noise * (not self.model.only_integers))
+        return search.run(start, meets=meets, hurried=self.hurried, patience=math.inf if tuned else PATIENCE)
+
+    def _attempt(self, tuned: bool, start: Floats, ceiling: float) -> Steps[Floats | None]:
+        if self.model.only_integers:
+            meets = self._plausible(start) and (self._meets(start) if tuned else self.model.measure(start).max() <= 0)
             yield
-            key = b"" if found.point is None else (np.round(found.point[space.integer]) + 0.0).tobytes()
-            if found.point is None or found.objective >= cost - 1e-9 * abs(found.objective) or key in tried:
-                if overshoot == 0 or (self.hurried and best is not None):
-                    break
-                overshoot = 0.0 if overshoot < 0.05 else overshoot / 3
-                continue
-            model.hold(found.point)
-            point = yield from descend(model, found.point, 4 * TOLERANCE, self.limit)
-            if point is not None and space.view.cost(point) < cost:
-                point = yield from self._on_boundary(point)
-            if point is None:
-                # Cuts close in from outside, so asking for more than enough reaches a design sooner.
-                overshoot += 0.02
-                continue
-            tried.add(key)
-            if space.view.cost(point) < cost:
-                best, cost = point, space.view.cost(point)
-            if self.hurried:
-                break
-        model.hold(best)
-        return best
+            return start if meets else None
+        point = yield from descend(self.model, start, 4 * TOLERANCE, self.limit, ceiling=ceiling)
+        if tuned and point is not None and self.space.view.cost(point) < ceiling:
+            return (yield from self._on_boundary(point))
+        return point
+
+    def _plausible(self, point: Floats) -> bool:
+        """Tell whether a design survives a very small sample."""
+        for own, design, level in zip(self.space.constraints, self.space.maps, self.model.levels, strict=True):
+            sample = f"screen {own.name}", int(SCREENED / max(1 - level, 1e-3))
+            if own.oracle.sampled(design(point), self.space.view.sampler.in_process(), *sample, 1e-3).high < level:
+                return False
+        return True
+
+    def _meets(self, point: Floats) -> bool:
+        """Tell whether a design should pass. Only a close call takes the tuner's whole sample."""
+        tuner, levels = self.tuner, np.array(self.model.levels)
+        rough = tuner.search.surpluses(point, tuner.search.rough).min()
+        clear = BRACKET / math.sqrt(max((ROUGH * np.array(tuner.counts) * (1 - levels)).min(), 1))
+        return bool(rough > clear or (rough > -clear and tuner.safe(point)))

@@ -19,7 +19,7 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 
 FAR_INSIDE = -1.0  # A hyperplane from further inside says little of the boundary.
 MIP_NODES = 300
-MOST_TANGENTS = 20
+MOST_TANGENTS, MOST_SLOPES = 20, 500
 
 
 @dataclass
@@ -41,8 +41,10 @@ class LocalModel:
         self.safety_margin = np.zeros(len(levels))  # E-folds to have in hand, for each risk constraint.
         self.lower, self.upper = space.lower.copy(), space.upper.copy()
         self.cuts: list[Cut] = []
-        self.slopes: list[tuple[Floats, float]] = []  # Tangents of a quadratic objective, as rows.
+        self.slopes: list[tuple[Floats, float]] = []  # Other rows, such as tangents of a quadratic objective.
+        self.only_integers = bool(space.integer.any() and not (space.steered & ~space.integer).any())
         self.measures = 0
+        self.prices = np.zeros(len(levels))  # What an e-fold of each risk constraint cost in the last step.
         self._programs: dict[str, LinearProgram] = {}
         self._places: dict[str, Ints] = {}  # The rows of the cuts in each.
         self._known: tuple[bytes, Floats] = (b"", self.safety_margin)
@@ -52,6 +54,10 @@ class LocalModel:
         integer = self.space.integer
         self.lower[integer] = (self.space.lower if point is None else np.round(point))[integer]
         self.upper[integer] = (self.space.upper if point is None else np.round(point))[integer]
+
+    @property
+    def free_integers(self) -> bool:
+        return bool((self.lower < self.upper)[self.space.integer].any())
 
     def measure(self, point: Floats) -> Floats:
         """Return the violation of each risk constraint, and add its hyperplane to the cuts."""
@@ -82,11 +88,16 @@ class LocalModel:
         for cut in self.cuts:
             cut.lower -= max(self.side(cut) - float(cut.normal @ point) - max(excess[cut.constraint], 0.0), 0.0)
 
+    def heed(self, rows: Sequence[tuple[Floats, float]]) -> None:
+        """Add rows that hold for all integers to the program that chooses them."""
+        self.slopes += [(np.pad(normal, (0, len(self.steps) - len(normal))), side) for normal, side in rows]
+        self._programs.pop("cheapest", None)
+
     def keep(self, count: int) -> None:
         """Forget all but the cuts that bound last."""
         if len(self.cuts) > count:
             self.cuts = sorted(self.cuts, key=lambda cut: cut.used)[len(self.cuts) - count :]
-            self.slopes = self.slopes[-count:]
+            self.slopes = self.slopes[-MOST_SLOPES:]
             self._programs.clear()
 
     def _program(self, name: str, overshoot: float = 0.0) -> LinearProgram:
@@ -147,6 +158,7 @@ class LocalModel:
         for cut, dual in zip(self.cuts, duals, strict=False):
             if dual > 0:
                 cut.used, prices[cut.constraint] = self.measures, prices[cut.constraint] + dual
+        self.prices = prices
         return found, prices
 
     def uphill(self, point: Floats) -> Floats | None:

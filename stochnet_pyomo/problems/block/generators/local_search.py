@@ -21,42 +21,46 @@ from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.generators.cvar_start import CvarStart
 from stochnet_pyomo.problems.block.generators.finishing import Finisher
 from stochnet_pyomo.problems.block.generators.local_model import LocalModel
+from stochnet_pyomo.problems.block.generators.sampled_bound import SampledBound
 from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, Unbounded, descend
 
 LOOKS_IN_ITERATION = 25
 FIRST_FAILURES, GROWTH = 150, 6  # The first sample has this many failures, and each next one this many times more.
+FAILURES_A_VARIABLE, LAST = 1000, 2  # In the last sample, and its number.
 MOST_OFFERS = 8
-HURRIED = 1 / 16
+HURRIED, EARLY = 1 / 16, 1 / 8  # Shares of a full verification.
+NEAR_BOUND = 0.25  # E-folds from the bound, of which sampling explains most: other integers have little to gain.
 NOT_FOUND = "The search reached no design that meets p, which does not prove that none exists."
 
 
 def local_search(stage: int, constraints: Sequence[RiskConstraint], *, starts: bool = False) -> list[Generator]:
-    search = LocalSearch(constraints, stage)
-    blocks = [(own, own.oracle.rows) for own in constraints if isinstance(own.oracle, BlockOracle)]
-    return [
-        *[CvarStart(blocks)] * (starts and len(blocks) == len(constraints)),
-        search,
-        SearchPrices(search),
-        Fence(constraints),
-    ]
+    blocks = [(own, own.oracle) for own in constraints if isinstance(own.oracle, BlockOracle)]
+    sampled = [(own, oracle) for own, oracle in blocks if oracle.listed is None]
+    bound = SampledBound(sampled, stage) if starts and sampled else None
+    search = LocalSearch(constraints, stage, bound if len(sampled) == len(constraints) else None)
+    first = [CvarStart([(own, oracle.rows) for own, oracle in blocks])] * (starts and len(blocks) == len(constraints))
+    return [*first, *([bound] if bound else []), search, SearchPrices(search), Fence(constraints)]
 
 
-def sample_sizes(constraint: RiskConstraint, level: float) -> list[int]:
-    """Return sizes that rise to a small share of a verification's, since the search reuses each sample often."""
-    full = constraint.oracle.sample_count(constraint.p)
+def sample_sizes(constraint: RiskConstraint, level: float, free: float = math.inf) -> list[int]:
+    """Return sizes that rise with the `free` variables, to at most a small share of a verification's."""
+    full, rare = constraint.oracle.sample_count(constraint.p), max(min(1 - level, level), 1e-4)
     most = max(full // 16, min(int(1000 / max(1 - level, 1e-9)), full // 2))
-    first = min(max(int(FIRST_FAILURES / max(min(1 - level, level), 1e-4)), 1000), most)
-    return [first, min(first * GROWTH, most), most]
+    first = min(max(int(FIRST_FAILURES / rare), 1000), most)
+    enough = FAILURES_A_VARIABLE * max(free, 3) / max(min(1 - level, level), 1e-9)
+    return [first, min(first * GROWTH, most), int(min(max(enough, first * GROWTH), most))]
 
 
 class LocalSearch(Method):
     needs_integers = False
 
-    def __init__(self, constraints: Sequence[RiskConstraint], stage: int) -> None:
-        self.constraints, self.stage = constraints, stage
+    def __init__(self, constraints: Sequence[RiskConstraint], stage: int, bound: SampledBound | None = None) -> None:
+        self.constraints, self.stage, self.bound = constraints, stage, bound
+        self.effort = 1.0  # The share of a full verification that is worth its while.
         self.point: Floats | None = None  # Where it stands.
         self.model: LocalModel | None = None
         self.round = 0  # The sample sizes that are done with.
+        self.held = False  # Whether the integers are chosen.
         self.done = self.rounded = self.salvaged = False
         self._work: Iterator[Proposal | None] | None = None
 
@@ -83,44 +87,100 @@ class LocalSearch(Method):
         is_better = self.stage != stages.LATE or len(self.constraints) == 1
         best = view.incumbent.point if self.point is None and view.incumbent and is_better else self.point
         known = starting_point(view) if best is None else best
-        return LocalModel(space, [], []).nearest(space.fit(known), 0.0)
+        model = LocalModel(space, [], [])
+        model.hold(space.fit(known) if self.held else None)
+        if (point := model.nearest(space.fit(known), 0.0)) is not None or not self.held:
+            return point
+        self.held = False
+        return self._start(view, space)
 
     def _search(self) -> Coroutine[Proposal | None, None, None]:
         safety_margin = 1.0
         for offer in range(MOST_OFFERS):
-            space = DesignSpace(self.view, self.constraints)
-            scales = [constraint.oracle.scale for constraint in self.constraints]
-            tuner = BoundaryTuner(space, self.constraints, scales, f"final {offer}", 1, safety_margin)
-            design = yield from self._design(space, tuner)
-            if design is None:
+            candidate = yield from self._design(DesignSpace(self.view, self.constraints), offer, safety_margin)
+            if candidate is None:
                 return
-            self.point = design
-            yield Proposal(candidate=Candidate(design), unfinished=True)
+            yield Proposal(candidate=candidate, unfinished=True)
             # Another constraint's generator may have answered it with new rows, or the verification with a doubt.
-            rejected = [checked for checked in self.view.rejected if np.allclose(checked.point[: len(design)], design)]
-            if not rejected:
+            design = np.asarray(candidate.values if candidate.reserve is None else candidate.reserve)
+            rejected = [own for own in self.view.rejected if np.allclose(own.point[: len(design)], design)]
+            if not rejected and (candidate.reserve is None or not self.view.rejected):
                 return
-            safety_margin += 0.25 * bool(rejected[-1].reliabilities)
+            self.held, safety_margin = False, safety_margin + 0.25 * any(own.reliabilities for own in rejected)
 
-    def _design(self, space: DesignSpace, tuner: BoundaryTuner) -> Steps[Floats | None]:
-        point = self._start(self.view, space)
-        if point is None:
+    def _tuner(self, space: DesignSpace, purpose: str, effort: float, safety_margin: float = 1.0) -> BoundaryTuner:
+        scales = [constraint.oracle.scale for constraint in self.constraints]
+        return BoundaryTuner(space, self.constraints, scales, purpose, effort, safety_margin)
+
+    def _model(self, tuner: BoundaryTuner, point: Floats, number: int) -> LocalModel:
+        """Return a model on the sample of this round."""
+        space, levels = tuner.space, [tuner.level(at, point) for at in range(len(self.constraints))]
+        free = (space.steered & (space.lower < point) & (point < space.upper)).sum()
+        sizes = [sample_sizes(own, level, free) for own, level in zip(self.constraints, levels, strict=True)]
+        return LocalModel(space, levels, [own[number] for own in sizes])
+
+    def _design(
+        self, space: DesignSpace, offer: int, margin: float
+    ) -> Coroutine[Proposal | None, None, Candidate | None]:
+        """Descend on ever larger samples. The middle one chooses the integers, and gives an early design."""
+        if self.point is None and self.bound is not None and self.bound.point is not None:
+            self.point, self.held = self.bound.point, bool(space.integer.any())
+        if (point := self._start(self.view, space)) is None:
             return None
-        levels = [tuner.level(at, point) for at in range(len(self.constraints))]
-        sizes = [sample_sizes(constraint, level) for constraint, level in zip(self.constraints, levels, strict=True)]
         listed = all(getattr(constraint.oracle, "listed", None) is not None for constraint in self.constraints)
-        rounds = list(dict.fromkeys(zip(*sizes, strict=True)))[-1 if listed else 0 :]
-        limit = min(60 + 12 * int(space.steered.sum()), 1200)
-        for number in range(min(self.round, len(rounds) - 1), len(rounds)):
-            self.model = LocalModel(space, levels, rounds[number])
-            # Fitting a small sample more closely than its noise gains nothing.
-            tolerance = 5e-4 * 3 ** (len(rounds) - 1 - number)
-            found = yield from descend(self.model, point, tolerance, limit, MOST_DETOURS)
+        for number in range(LAST if listed else min(self.round, LAST), LAST + 1):
+            tuner = self._tuner(space, f"final {offer}", self.effort, margin)
+            model = self.model = self._model(tuner, point, number)
+            found = yield from self._round(Finisher(model, tuner), point, number)
             self.point = point = point if found is None else found
             self.round = number + 1
-        if found is None or self.model is None:
+            if number == LAST - 1 and found is not None and self.effort > 2 * EARLY:
+                early = Finisher(model, self._tuner(space, "early", EARLY))
+                if model.levels != [own.p for own in self.constraints] and not model.free_integers:
+                    yield Proposal(candidate=(yield from early.candidate(point, EARLY)), unfinished=True)
+        if found is None:
             return None
-        return (yield from Finisher(self.model, tuner).design(point))
+        finisher = Finisher(model, tuner)
+        candidate = yield from finisher.candidate(point, self.effort, in_sequence=offer == 0)
+        if candidate is None and self.held:
+            model.hold(None)
+            candidate = yield from finisher.candidate(point, self.effort)
+        self.point = point if candidate is None or candidate.reserve is not None else np.asarray(candidate.values)
+        return candidate
+
+    def _round(self, finisher: Finisher, point: Floats, number: int) -> Steps[Floats | None]:
+        model, space = finisher.model, finisher.space
+        # Fitting a small sample more closely than its noise gains nothing.
+        tolerance, limit = 5e-4 * 3 ** (LAST - number), min(60 + 12 * int(space.steered.sum()), 1200)
+        found, chooses = None, number == LAST - 1
+        if self.held:
+            model.hold(point)
+            found = yield from descend(model, point, tolerance, limit)
+            # Where nothing but the integers can answer a larger sample, they must be chosen anew on it.
+            self.held = found is not None and bool(model.prices.any()) and not model.only_integers
+        if not self.held:
+            model.hold(None)
+            found = yield from descend(model, point, tolerance, limit, MOST_DETOURS)
+        if not chooses or found is None:
+            return found
+        self.effort = self._worthwhile(model, found)
+        if not space.integer.any() or (self.held and self._near_bound(found, model)):
+            return found
+        model.heed(self.bound.rows if self.bound else [])
+        best = yield from finisher.in_integers(found, tuned=False, meets=self.held)
+        self.held = best is not None
+        return found if best is None else best
+
+    def _near_bound(self, point: Floats, model: LocalModel) -> bool:
+        return self.bound is not None and self.view.cost(point) - self.bound.likely <= NEAR_BOUND * model.prices.sum()
+
+    def _worthwhile(self, model: LocalModel, point: Floats) -> float:
+        """Return the effort at which aiming above p costs no more than the user's gap."""
+        margins = [
+            (level - own.p) / max(1 - own.p, 1e-12) for own, level in zip(self.constraints, model.levels, strict=True)
+        ]
+        ratio = model.prices @ margins / max(self.view.gap * abs(self.view.cost(point)), 1e-300)
+        return float(np.clip(ratio, HURRIED**0.5, 1) ** 2) if ratio else 1.0
 
     def finish(self, view: View) -> Proposal | None:
         """Offer a design with some reliability to spare, from a small sample."""
@@ -129,14 +189,10 @@ class LocalSearch(Method):
         space = DesignSpace(view, self.constraints)
         rounds_up = bool(view.incumbent is None and space.integer.any() and not self.rounded)
         self.rounded, self.salvaged = True, not rounds_up
-        scales = [constraint.oracle.scale for constraint in self.constraints]
-        tuner = BoundaryTuner(space, self.constraints, scales, "salvage", HURRIED, 1.3)
+        tuner = self._tuner(space, "salvage", HURRIED, 1.3)
         if (point := self._start(view, space)) is None:
             return None
-        levels = [tuner.level(at, point) for at in range(len(self.constraints))]
-        counts = [sample_sizes(own, level)[0] for own, level in zip(self.constraints, levels, strict=True)]
-        model = LocalModel(space, levels, counts)
-        finisher = Finisher(model, tuner, hurried=True)
+        finisher = Finisher(self._model(tuner, point, 0), tuner, hurried=True)
         work = finisher.rounded_up(point) if rounds_up else finisher.design(point)
         try:
             while True:

@@ -5,6 +5,7 @@ Each is a coroutine that yields after every look at the sample, so that the loop
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 from typing import TypeVar
 
@@ -47,16 +48,21 @@ def restore(model: LocalModel, point: Floats, *, near: float = NEAR, detours: in
     return None
 
 
-def descend(model: LocalModel, start: Floats, tolerance: float, limit: int, detours: int = 0) -> Steps[Floats | None]:
-    """Descend until no step gains more than the price of `tolerance` e-folds, or for `limit` steps."""
+def descend(
+    model: LocalModel, start: Floats, tolerance: float, limit: int, detours: int = 0, ceiling: float = math.inf
+) -> Steps[Floats | None]:
+    """Descend until no step gains more than the price of `tolerance` e-folds, or for `limit` steps.
+
+    Return None if no reliable point is found, or once the cuts show that none near by costs less than `ceiling`.
+    """
     centre = yield from restore(model, start, detours=detours)
     if centre is None:
         return None
     space, excess = model.space, model.measure(centre)
-    radius, misses, widenings = _first_radius(model), 0, 0
+    radius, misses, widenings = first_radius(model), 0, 0
     room = 60 + 4 * int(space.steered.sum())
     for _ in range(limit):
-        if len(model.cuts) > 1.5 * room and (model.lower == space.lower).all() and (model.upper == space.upper).all():
+        if len(model.cuts) > 1.5 * room and (model.free_integers or not space.integer.any()):
             model.keep(room)
         model.agree_with(centre, excess)
         found, prices = model.cheapest(centre, radius)
@@ -71,6 +77,8 @@ def descend(model: LocalModel, start: Floats, tolerance: float, limit: int, deto
         merit = space.view.cost(centre) + 1.5 * prices @ np.maximum(excess, 0)
         promised = merit - found.objective
         at_edge = (np.abs(trial - centre)[space.steered] > 0.99 * radius * model.steps[space.steered]).any()
+        if found.objective >= ceiling and not at_edge:
+            return None
         if promised <= max(tolerance * prices.sum(), (1e-12 + space.view.gap / 100) * abs(merit)):
             if not at_edge or widenings >= 3:
                 break
@@ -91,7 +99,7 @@ def descend(model: LocalModel, start: Floats, tolerance: float, limit: int, deto
     return (yield from restore(model, centre, near=tolerance))
 
 
-def _first_radius(model: LocalModel) -> float:
+def first_radius(model: LocalModel) -> float:
     """Return the radius of a box across which the violation changes by about one e-fold."""
     change = float(np.linalg.norm(model.cuts[-1].normal * model.steps)) if model.cuts else 0.0
     return min(0.5 / change, 1e4) if change else 1.0
