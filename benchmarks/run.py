@@ -23,7 +23,7 @@ SUITES = {
     for path in sorted((HERE / "suites").rglob("*.py"))
     if "\ndef measure(" in path.read_text(encoding="utf-8")
 }
-PAGES = [ROOT / "docs" / name for name in ("benchmarks.md", "benchmarks-power-systems.md")]
+PAGES = [ROOT / "docs" / name for name in ("benchmarks.md", "benchmarks-power-systems.md", "benchmarks-own-models.md")]
 
 
 def count(text: str) -> int:

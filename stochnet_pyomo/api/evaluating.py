@@ -8,6 +8,7 @@ from typing import Any
 
 from stochnet_pyomo.api.explaining import check_samples, joined_indices
 from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler, presentation
+from stochnet_pyomo.api.other_scenarios import on_scenarios
 from stochnet_pyomo.api.pathways import in_year, pathway_fields
 from stochnet_pyomo.api.stored_designs import capacities_in
 from stochnet_pyomo.blas import one_blas_thread
@@ -28,6 +29,7 @@ def evaluate(
     precision: float | None = None,
     progress: Drawn | None = None,
     year: int | None = None,
+    scenarios: Any = None,
 ) -> Evaluation:
     """Return the reliability of a design, exact where it can be, with what causes its failures.
 
@@ -36,13 +38,16 @@ def evaluate(
     precision: where years are simulated, draw until the main indices are known to this share, such as 0.03.
     progress: called there with the years drawn and the years expected.
     year: with YEARS, the one to judge. By default every year is judged, and the indices are the last one's.
+    scenarios: other rows to judge on, which are taken for a sample: a table in place of a ChanceConstraint's demand or
+        of a RandomParam's law, or such tables by the components' names.
     """
     started = time.perf_counter()
     check_instance(model)
     check_samples(samples)
     check_precision(precision)
     sampler = make_sampler(rng, executor)
-    problems = in_year(read_problems(model), year)
+    problems, notes = on_scenarios(model, read_problems(model), scenarios)
+    problems = in_year(problems, year)
     if not problems:
         raise InputError("the model has no active chance constraint, so there is nothing to evaluate.")
     checks, designs, indices, sizes = {}, [], [], capacities_in(problems, design)
@@ -63,6 +68,7 @@ def evaluate(
         reliabilities=reliabilities,
         targets=targets,
         _of_standards={name: checks[name].verdict for name in standards},
+        notes=tuple(notes),
         indices=joined_indices(problems, indices),
         **presentation(model, problems, every_year=year is None),
         **(pathway_fields(problems, sizes, checks, [{}] * len(problems)) if year is None else {}),

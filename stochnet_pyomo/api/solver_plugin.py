@@ -10,6 +10,7 @@ from io import StringIO
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
@@ -17,6 +18,7 @@ from stochnet_pyomo import __version__
 from stochnet_pyomo.api.options import check_instance
 from stochnet_pyomo.api.solving import solve
 from stochnet_pyomo.engine.generated import remove_generated
+from stochnet_pyomo.engine.sensitivity import dual_suffix
 from stochnet_pyomo.engine.stopping import Record
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.files.atomic import check_writable, write_atomically
@@ -25,7 +27,7 @@ from stochnet_pyomo.report.progress import print_record
 from stochnet_pyomo.report.result import Result
 
 _SYNONYMS = {"timelimit": "time_limit", "seed": "rng", "mipgap": "gap", "mip_rel_gap": "gap", "rel_gap": "gap"}
-# Pyomo's scripts pass these to every solver. They concern solver files and duals, of which there are none.
+# Pyomo's scripts pass these to every solver. They concern solver files, of which there are none.
 _IGNORED = {"keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing", "warmstart", "suffixes"}
 _IGNORED |= {"solnfile", "io_options", "export_nonlinear_variables"}
 _CUT_SHORT = {"time_limit": TerminationCondition.maxTimeLimit, "interrupted": TerminationCondition.userInterrupt}
@@ -61,11 +63,14 @@ class StochnetSolver(OptSolver):
         log = _Log(tee, settings.pop("logfile", None), settings.get("progress"))
         remove_generated(model)
         before = [(variable, variable.value) for variable in _variables(model)]
+        suffix = ComponentMap() if dual_suffix(model) is None else dual_suffix(model)
+        earlier = ComponentMap(suffix)
         self.result = result = solve(model, **{**settings, "progress": log.record})
+        duals = ComponentMap(suffix)
         log.close(f"{result.status} ({result.stop_reason}). {_message(result)}")
         results = _results(model, result)
         if result.meets_p:
-            _attach_solution(results, model, result, before)
+            _attach_solution(results, model, result, before, duals)
         if result.meets_p and load_solutions:
             if hasattr(model, "solutions"):
                 model.solutions.load_from(results)
@@ -74,6 +79,8 @@ class StochnetSolver(OptSolver):
             for variable, value in before:
                 if variable.value != value:
                     variable.set_value(value, skip_validation=True)
+        suffix.clear()
+        suffix.update(duals if result.meets_p and load_solutions else earlier)
         return results
 
 
@@ -154,7 +161,9 @@ def _results(model: Any, result: Result) -> SolverResults:
     return results
 
 
-def _attach_solution(results: SolverResults, model: Any, result: Result, before: list[tuple[Any, Any]]) -> None:
+def _attach_solution(
+    results: SolverResults, model: Any, result: Result, before: list[tuple[Any, Any]], duals: Any
+) -> None:
     solution, symbols = Solution(), SymbolMap()
     solution.status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
     solution.gap = abs(results.problem.upper_bound - results.problem.lower_bound)
@@ -163,5 +172,8 @@ def _attach_solution(results: SolverResults, model: Any, result: Result, before:
     for variable in (variable for variable in _variables(model) if id(variable) in decided):
         symbols.addSymbol(variable, variable.name)
         solution.variable[variable.name] = {"Value": variable.value}
+    for row, dual in (pair for pair in duals.items() if pair[0].ctype is pyo.Constraint):
+        symbols.addSymbol(row, row.name)
+        solution.constraint[row.name] = {"Dual": dual}
     results.solution.insert(solution)
     attach_symbols(results, symbols)

@@ -12,7 +12,9 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from stochnet_pyomo.api import cross_validation
+from stochnet_pyomo.api.duals import write_duals
 from stochnet_pyomo.api.explaining import IndexFinder
+from stochnet_pyomo.api.histories import solve_with_confidence
 from stochnet_pyomo.api.options import (
     by_constraint,
     check_instance,
@@ -23,6 +25,7 @@ from stochnet_pyomo.api.options import (
     problems_and_doubts,
 )
 from stochnet_pyomo.api.pathways import discounted_costs, in_year, pathway_fields, shown, years_of
+from stochnet_pyomo.api.stored_designs import start_from
 from stochnet_pyomo.blas import one_blas_thread
 from stochnet_pyomo.engine.benders.partition import DENSE
 from stochnet_pyomo.engine.contracts import Generator
@@ -32,6 +35,7 @@ from stochnet_pyomo.engine.result import GeneratorError, Solution
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.stopping import Clock, Record
 from stochnet_pyomo.modelling.component import chance_blocks
+from stochnet_pyomo.modelling.history_lengths import in_sample_note
 from stochnet_pyomo.modelling.methods import method_generators, user_generators
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.report.parts import part_before_search
@@ -57,6 +61,7 @@ def solve(
     echo: Echo | None = None,
     threads: int | None = None,
     cross_validate: bool = False,
+    start: Any = None,
 ) -> Result:
     """Find the best design that meets every chance constraint, verify it, and load it into the model.
 
@@ -73,6 +78,9 @@ def solve(
     threads: how many do that work, where there is no executor. By default, one for each core.
     cross_validate: also plan without each weather year in turn, and judge that plan on it: see `out_of_sample`.
         Each plan has the time limit anew.
+    start: an earlier Result, or the path of its JSON. Its design is verified anew, and the search begins there.
+
+    If the model has a Suffix `dual` that imports, it gets the duals of the constraints.
     """
     check_not_negative("the time limit", time_limit)
     check_not_negative("the gap", gap)
@@ -86,6 +94,7 @@ def solve(
         progress=progress,
         sampler=make_sampler(rng, executor, threads),
         clock=clock,
+        start=() if start is None else [start_from(model, start)],
     )
     several = isinstance(generators, Iterable) and not isinstance(generators, str)
     extra = user_generators(given := list(generators) if several else [generators])
@@ -95,7 +104,9 @@ def solve(
     result, _ = solve_with(model, settings, extra, echo, explain=True)
 
     def again() -> Result:
-        return solve_with(model, replace(settings, clock=Clock(time_limit), checkpoint=None), user_generators(given))[0]
+        return solve_with(
+            model, replace(settings, clock=Clock(time_limit), checkpoint=None, start=()), user_generators(given)
+        )[0]
 
     if result.meets_p and not clock.interrupted:
         cross_validation.cross_validate(model, result, years, again, settings.sampler)
@@ -115,8 +126,30 @@ def solve_with(
 ) -> tuple[Result, dict[str, Any]]:
     """Return the result, and a `memory` for a similar solve. `explain` lets a problem add its indices."""
     problems, doubts = problems_and_doubts(model)
+    if any(problem.confidence for problem in problems):
+
+        def solve_one(own: Sequence[Problem], options: Settings) -> Result:
+            return _solve_problems(model, own, options, extra, choose, doubts, None)[0]
+
+        _show_system(problems, echo)
+        return solve_with_confidence(model, problems, settings, solve_one), {}
+    result, orchestrator = _solve_problems(model, problems, settings, extra, choose, doubts, echo)
+    if explain and len(shown(problems)) == 1 and problems[0].solve_shows_indices and not settings.clock.interrupted:
+        result.explain()
+    return result, orchestrator.memory
+
+
+def _solve_problems(
+    model: Any,
+    problems: Sequence[Problem],
+    settings: Settings,
+    extra: Sequence[Generator],
+    choose: Choose,
+    doubts: list[str],
+    echo: Echo | None,
+) -> tuple[Result, Orchestrator]:
     constraints = [problem.constraint for problem in problems]
-    generators = [*extra, *choose(problems, settings.method)]
+    generators = [*extra, *(choose(problems, settings.method) if settings.searches else ())]
     # A user's generator may read any variable, and another solver is given the model itself.
     decomposes = any(problem.counts_operation for problem in problems) and not extra and settings.solver is None
     years = [own for problem in problems for own in problem.operating_years()]
@@ -125,27 +158,25 @@ def solve_with(
         master = Master(model, constraints, settings.clock.should_stop, decomposition)
     orchestrator = Orchestrator(master, constraints, generators, settings)
     if any(problem.counts_operation for problem in problems) and not (master.operation and master.operation.parts):
-        doubts += _why_whole(master, settings, bool(extra))
+        doubts = doubts + _why_whole(master, settings, bool(extra))
     # A user's generator may link anything, and a checkpoint holds the state of one loop.
     in_parts = settings.method == "auto" and not extra and settings.checkpoint is None and settings.solver is None
 
     def plan(some: Sequence[RiskConstraint]) -> list[Generator]:
         return choose([problem for problem in problems if problem.constraint in some], "auto")
 
-    if echo is not None:
-        echo(
-            system_facts(
-                [part_before_search(problem) for problem in in_year(problems, min(years_of(problems), default=None))]
-            )
-        )
+    _show_system(problems, echo)
     try:
-        result = _present(orchestrator.run(plan if in_parts else None), orchestrator, problems, doubts)
+        return _present(orchestrator.run(plan if in_parts else None), orchestrator, problems, doubts), orchestrator
     except GeneratorError as error:
         error.result = _present(error.result, orchestrator, problems, doubts)
         raise
-    if explain and len(shown(problems)) == 1 and problems[0].solve_shows_indices and not settings.clock.interrupted:
-        result.explain()
-    return result, orchestrator.memory
+
+
+def _show_system(problems: Sequence[Problem], echo: Echo | None) -> None:
+    if echo is not None:
+        first_year = in_year(problems, min(years_of(problems), default=None))
+        echo(system_facts([part_before_search(problem) for problem in first_year]))
 
 
 def _why_whole(master: Master, settings: Settings, has_generators: bool) -> list[str]:
@@ -170,6 +201,12 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         prefix, slopes = f"{block.name}." * (len(problems) > 1), result.marginal_costs
         labels = (label for label in problem.constraint.simulator.labels if prefix + label in slopes)
         block.shadow_prices = {label: abs(slopes[prefix + label]) for label in labels}
+    result.notes += write_duals(model, orchestrator.findings.duals if result.meets_p else {}, result)
+    for problem in problems if result.meets_p else ():
+        used = orchestrator.master.capacities[problem.constraint.name].matrix
+        result.notes += in_sample_note(
+            problem, min(int(np.count_nonzero(np.diff(used.indptr))), len(set(used.indices)))
+        )
     if result.cost is not None:
         sizes = [problem.current() for problem in problems]
         result.design = by_constraint(problems, [own.design(size) for own, size in zip(problems, sizes, strict=True)])

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Container, Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from stochnet_pyomo.api.pathways import shown
-from stochnet_pyomo.errors import InputError, listing, warn
+from stochnet_pyomo.engine.messages import Start
+from stochnet_pyomo.errors import InputError, collected_warnings, listing, warn
 from stochnet_pyomo.io.result_json import read_result
+from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.arrays import Floats
 
@@ -44,6 +47,26 @@ def capacities_in(problems: Sequence[Problem], design: Any) -> list[Floats]:
     except InputError as error:
         error.file = error.file or file
         raise
+
+
+def start_from(model: Any, given: Any) -> Start:
+    """Return the design of an earlier result. The model may since have gained or lost some risk constraints."""
+    stored = read_result(given) if isinstance(given, str | PathLike) else getattr(given, "__dict__", {})
+    if not isinstance(design := stored.get("design"), Mapping) or not design:
+        raise InputError("start must be an earlier result that has a design, or the path of its JSON.")
+    with collected_warnings():  # The solve gives those that matter.
+        problems = read_problems(model)
+        try:
+            sizes = dict(zip(problems, capacities_in(problems, given), strict=True))
+        except InputError:
+            sizes = {}
+            for problem in problems:
+                for own in (design.get(problem.constraint.name, {}), design, *design.values()):
+                    with suppress(InputError, AttributeError):
+                        sizes.setdefault(problem, problem.capacities_of(own))
+            if not sizes:
+                raise
+    return Start({problem.constraint.name: own for problem, own in sizes.items()}, stored.get("variables", {}))
 
 
 def _standing(problem: Problem, year: int, built: Any) -> Floats:

@@ -12,7 +12,7 @@ from stochnet_pyomo.engine.master import Master
 from stochnet_pyomo.engine.messages import Bound, Candidate, Proposal
 from stochnet_pyomo.engine.result import WITHOUT_STANDARDS, ConfidenceBound, Solution
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
-from stochnet_pyomo.engine.sensitivity import PRICES, marginal_costs
+from stochnet_pyomo.engine.sensitivity import PRICES, dual_suffix, has_slopes, marginal_costs, prices_near, row_duals
 from stochnet_pyomo.engine.stopping import Record, relative_gap
 from stochnet_pyomo.engine.verification import Checked
 from stochnet_pyomo.lp.numerics.linear_data import Solved
@@ -36,6 +36,7 @@ class Findings:
         self.details: dict[str, Any] = {}
         self.history: list[Record] = []
         self.marginal_costs: dict[str, float] = {}
+        self.duals: dict[Any, float] = {}  # By constraint, if the model asks for them.
 
     def note(self, proposal: Proposal) -> None:
         if proposal.bound is not None:
@@ -89,15 +90,21 @@ class Findings:
         return self.history[-1]
 
     def note_prices(self, last: Solved, *, with_p: bool) -> None:
-        if self.incumbent is not None:
-            self.marginal_costs = marginal_costs(self.master, last, self.incumbent, self.details.get(PRICES), with_p)
+        master, design, found = self.master, self.incumbent, self.details.get(PRICES)
+        wants_duals = dual_suffix(master.model) is not None
+        if design is None or not (wants_duals or has_slopes(master, found)):
+            return
+        if (prices := prices_near(master, last, design, found)) is not None:
+            self.marginal_costs = marginal_costs(master, design, prices, with_p) if has_slopes(master, prices) else {}
+            duals = (pair for pair in row_duals(master, design, prices) if pair[0].binds_designs and wants_duals)
+            self.duals = {row.constraint: master.sign * dual + 0.0 for row, dual in duals}
 
     def add_up(self, parts: Sequence[tuple[Findings, Flags]], allowed: Callable[[Checked], bool]) -> None:
         """Take over what was found of each independent part, given with its variables."""
         for found, _ in parts:
             self.infeasible, self.message = self.infeasible or found.infeasible, self.message or found.message
             self.doubt = self.doubt or found.doubt
-            for name in ("notes", "details", "marginal_costs"):
+            for name in ("notes", "details", "marginal_costs", "duals"):
                 getattr(self, name).update(getattr(found, name))
         if sum(len(found.constraints) for found, _ in parts) < len(self.constraints):
             return

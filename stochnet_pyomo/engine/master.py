@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from stochnet_pyomo.engine.benders.budgets import Part, budgets_of, parts_of
+from stochnet_pyomo.engine.benders.cost_simulator import CostSimulator
 from stochnet_pyomo.engine.benders.operation import OWNER, Operation
 from stochnet_pyomo.engine.benders.partition import MASTER, partition
 from stochnet_pyomo.engine.benders.recourse_costs import ONLY_DOWN, CostUses, RecourseCost
@@ -27,7 +28,6 @@ from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
-from stochnet_pyomo.probability.cost_simulator import CostSimulator
 from stochnet_pyomo.probability.sampling import Sampler
 
 SQUARES = "quadratic_objective"  # The owner of the columns that stand for its squares.

@@ -72,6 +72,14 @@ class Candidate:
     reserve: Floats | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """An earlier design: the capacities by risk constraint, and the values of variables, all by name."""
+
+    capacities: Mapping[str, Floats]
+    variables: Mapping[str, float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Proposal:
     """What a generator adds in one iteration. Columns go in before rows, so rows may use them."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from stochnet_pyomo.deadline import deadline
 from stochnet_pyomo.engine.benders.partition import FEWEST_OPERATING
-from stochnet_pyomo.engine.contracts import Bound, Generator, Proposal
+from stochnet_pyomo.engine.contracts import Bound, Candidate, Generator, Proposal
 from stochnet_pyomo.engine.findings import Findings
 from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.engine.loop.benders_cuts import BendersCuts
@@ -26,6 +26,7 @@ from stochnet_pyomo.engine.loop.roster import Roster
 from stochnet_pyomo.engine.loop.saving import Saving
 from stochnet_pyomo.engine.loop.stages import Stages
 from stochnet_pyomo.engine.master import Extent, Master
+from stochnet_pyomo.engine.messages import Start
 from stochnet_pyomo.engine.result import GeneratorError, Solution
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.stopping import Clock, GapClosed, Interrupted, Record, Stalled, StoppingRule, TimeLimit
@@ -33,6 +34,7 @@ from stochnet_pyomo.engine.verification import Verifier
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.linear_data import Solved
+from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Sampler
 
 LOG = logging.getLogger(__name__)
@@ -47,6 +49,8 @@ class Settings:
     gap: float = 1e-4
     fewest_operating: float = FEWEST_OPERATING  # Variables beside the design, for a model to be decomposed.
     memory: Mapping[str, Any] = field(default_factory=dict)  # From the orchestrator of a similar solve.
+    start: Sequence[Start] = ()  # The first that passes is kept.
+    searches: bool = True  # Otherwise only those designs are judged.
     solver: str | None = None
     checkpoint: str | Path | None = None
     checkpoint_seconds: float = 2.0  # Between two saves.
@@ -67,6 +71,7 @@ class Orchestrator:
         """The suffix keeps the names of the generators apart from those of an earlier part of the same master."""
         self.master, self.settings, self.clock = master, settings, settings.clock
         self.memory: dict[str, Any] = {}  # For the settings of a similar solve.
+        self.start_point: Floats | None = None
         self.solver = MasterSolver(master, settings.solver, settings.gap, self.clock)
         tangents = [] if master.squares is None else [ObjectiveTangents(master.squares)]
         cuts = [] if master.operation is None else [BendersCuts(master.operation, master.columns.variables)]
@@ -86,6 +91,9 @@ class Orchestrator:
         """Search the model, in parts if `plan` is given, and load the design. A generator's error holds the result."""
         with self.clock.catching_interrupts(), self.clock.minding_compilation():
             try:
+                if not self.settings.searches:
+                    self._consider_start()
+                    return self._conclude("converged")
                 return self._conclude(self._search() if plan is None else self._search_in_parts(plan))
             except GeneratorError as error:
                 error.result = self._conclude("generator_error")
@@ -160,9 +168,16 @@ class Orchestrator:
             self.roster.dismiss(name)
         if (design := self.saving.restore_findings()) is not None:
             self.intake.consider(design)
+        self._consider_start()
         if self.findings.infeasible:
             return "infeasible"
         return None if not self.roster.cut_short else "interrupted" if self.clock.interrupted else "time_limit"
+
+    def _consider_start(self) -> None:
+        for start in self.settings.start:
+            if self.findings.incumbent is None and (found := self.intake.verifier.fit_start(start)) is not None:
+                self.start_point = found
+                self.intake.consider(Candidate(found))
 
     def _gather(self, solved: Solved) -> dict[str, Proposal | None]:
         """Collect the proposals. All generators see the same master, since nothing is added until each answers."""
@@ -184,6 +199,7 @@ class Orchestrator:
             sampler=self.settings.sampler,
             incumbent=self.findings.incumbent,
             rejected=tuple(self.intake.rejected),
+            start=self.start_point,
         )
         LOG.debug("%s is at work", name)
         if name not in self.roster.own:

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
-from stochnet_pyomo.engine.master import Master
+from stochnet_pyomo.engine.master import Master, RowInfo
 from stochnet_pyomo.engine.model_parts import few_of_a_kind
 from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.engine.verification import Checked
@@ -18,6 +19,7 @@ PRICES = "prices"  # The key in a proposal's details under which a search report
 CLOSE = 0.005  # Prices found this near the design's cost speak for the design.
 EASING = 1e-4  # Of the size of a limit: enough to leave a corner, and too little to reach the next.
 MOST_EASED = 300
+Prices = Mapping[str, Any]
 
 
 def eased_prices(program: LinearProgram, solved: Solved, rows: int, in_p: float | None) -> dict[str, Any]:
@@ -55,42 +57,59 @@ def _master_prices(master: Master, last: Solved) -> dict[str, Any] | None:
     priced = [(row.slope, dual) for row, dual in zip(master.rows, last.duals, strict=False) if row.owner and dual]
     in_p = None if any(slope is None for slope, _ in priced) else sum((slope or 0.0) * dual for slope, dual in priced)
     # Rows that came after the last solve have no say.
-    program = master.program.copy(np.arange(len(last.duals)))
+    program, whole = master.program.copy(np.arange(len(last.duals))), np.flatnonzero(master.program.integer)
+    if last.point is not None:
+        fixed = np.round(program.fit(last.point)[whole])
+        program.set_bounds(whole, fixed, fixed)
     return eased_prices(program, last, sum(row.owner is None for row in master.rows), in_p)
 
 
-def marginal_costs(
-    master: Master, last: Solved, design: Checked, prices: Mapping[str, Any] | None, with_p: bool
-) -> dict[str, float]:
-    """Return the slopes of the cost in p and in binding limits.
-
-    An integer model's cost moves in steps, so it has only those `named` prices that a search found with them fixed.
-    """
+def has_slopes(master: Master, prices: Prices | None) -> bool:
+    """An integer model's cost moves in steps, so it has only the `named` prices of a search that fixed them."""
     program = master.program
-    if prices is not None and relative_gap(prices.get("cost", design.cost), design.cost) > CLOSE:
-        prices = None
-    if (program.integer & (program.lower < program.upper)).any() and "named" not in (prices or {}):
-        return {}
-    if prices is None and relative_gap(last.objective, design.cost) < CLOSE:
-        prices = _master_prices(master, last)
-    if prices is None:
-        return {}
+    return not (program.integer & (program.lower < program.upper)).any() or "named" in (prices or {})
+
+
+def dual_suffix(model: Any) -> Any:
+    """Return the model's Suffix `dual` if it imports, or None."""
+    suffix = model.component("dual")
+    return suffix if isinstance(suffix, pyo.Suffix) and suffix.active and suffix.import_enabled() else None
+
+
+def prices_near(master: Master, last: Solved, design: Checked, found: Prices | None) -> Prices | None:
+    """Return the prices that a search has `found`, or else the master's, if they are near the design's cost."""
+    if found is not None and relative_gap(found.get("cost", design.cost), design.cost) <= CLOSE:
+        return found
+    return _master_prices(master, last) if relative_gap(last.objective, design.cost) < CLOSE else None
+
+
+def row_duals(master: Master, design: Checked, prices: Prices) -> list[tuple[RowInfo, float]]:
+    """Return the model's own rows with their duals as a minimisation, which are 0 unless the design is at the limit."""
+    program, point = master.program, master.program.fit(design.point)
+    activity, size = program.forms.plain @ point, program.forms.absolute @ np.abs(point)
+    found = []
+    for at, (row, dual) in enumerate(zip(master.rows, prices["rows"], strict=False)):
+        limit = program.row_lower[at] if dual > 0 else program.row_upper[at]
+        found += [(row, dual if abs(activity[at] - limit) <= CLOSE * size[at] else 0.0)] * (row.owner is None)
+    return found
+
+
+def marginal_costs(master: Master, design: Checked, prices: Prices, with_p: bool) -> dict[str, float]:
+    """Return the slopes of the cost in p and in binding limits."""
+    program = master.program
     in_p, duals, reduced = prices["p"], np.array(prices["rows"]), np.array(prices["columns"])
     found = {} if in_p is None or not with_p else {"p": in_p}
     found |= prices.get("named", {})
     point = master.program.fit(design.point)
     matrix = program.matrix()
-    activity, size = matrix @ point, abs(matrix) @ np.abs(point)
     shown_rows, shown_bounds = np.ones(len(master.rows), bool), np.ones(master.user_width, bool)
     if "named" in prices:
         # A model that counts operation has limits for each period, which would bury the few that a planner sets.
         shown_rows = few_of_a_kind([row.constraint for row in master.rows])
         is_free = (program.lower < program.upper)[: master.user_width]
         shown_bounds = few_of_a_kind(master.columns.variables[: master.user_width]) & is_free
-    for at, (row, dual) in enumerate(zip(master.rows, duals, strict=False)):
-        limit = program.row_lower[at] if dual > 0 else program.row_upper[at]
-        binds = dual and shown_rows[at] and abs(activity[at] - limit) <= CLOSE * size[at]
-        if row.owner is None and binds and not getattr(row.constraint.parent_component(), "is_definition", False):
+    for (row, dual), is_shown in zip(row_duals(master, design, prices), shown_rows, strict=False):
+        if dual and is_shown and not getattr(row.constraint.parent_component(), "is_definition", False):
             found[row.name] = dual
     # What a column's cost and rows could put on it, beside which a smaller reduced cost is rounding error.
     forces = np.abs(program.cost) + abs(matrix[: len(duals)]).T @ np.abs(duals[: matrix.shape[0]])

@@ -62,6 +62,9 @@ class Clock:
         self._ran_out = min(self._ran_out, self.limit, self.elapsed())
         return self.elapsed() - max(self._ran_out, self._compiling.ended)
 
+    def stop_reason(self) -> str | None:
+        return "interrupted" if self.interrupted else "time_limit" if self.time_left() <= 0 else None
+
     def should_stop(self) -> bool:
         return self.interrupted and not self.finishing
 

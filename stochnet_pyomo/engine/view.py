@@ -37,6 +37,7 @@ class View:
     sampler: Sampler
     incumbent: Checked | None  # The best verified design.
     rejected: Sequence[Checked]  # Candidates of the last iteration that failed their checks.
+    start: Floats | None = None  # The user's earlier design, whether or not it still passes.
 
     @property
     def model(self) -> Any:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,9 +17,10 @@ from stochnet_pyomo.errors import InputError, listing, suggest
 from stochnet_pyomo.methods.trust_region.sizing import Heuristic
 from stochnet_pyomo.modelling.arguments import data_value
 from stochnet_pyomo.modelling.pathway import Pathway
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.sampling import Block, Sampler
-from stochnet_pyomo.probability.simulator import Check
+from stochnet_pyomo.probability.simulator import Check, SampleSimulator
+from stochnet_pyomo.probability.vector import RandomVector
 
 Drawn = Callable[[int, int], None]  # Told how many draws are done, and how many are expected.
 
@@ -35,6 +36,15 @@ class Plan:
     heuristic: Heuristic | None = None  # Suggests a design to the trust region.
 
 
+class RandomInput(NamedTuple):
+    """A ChanceConstraint's demand, under the constraint's name, or a RandomParam."""
+
+    name: str
+    keys: Sequence[Hashable]
+    vector: RandomVector
+    param: Any = None
+
+
 class Problem(ABC):
     """A risk constraint as numbers, made anew for each solve from the model's values at that moment."""
 
@@ -48,6 +58,8 @@ class Problem(ABC):
     pathway: Pathway
     weather_caveat = ""  # What still knows a weather year that is left out.
     pathway_part_type: Any = None  # In place of `part_type`, for a result that covers all the investment years.
+    table_rows = 0  # How many rows there are, if the outcomes are the equally likely rows of one table.
+    confidence: float | None = None  # If set, those rows are a sample, and p must be shown with this confidence.
 
     @abstractmethod
     def plan(self, method: str, *, alone: bool) -> Plan:
@@ -64,6 +76,37 @@ class Problem(ABC):
     def check_among(self, problems: Sequence[Problem]) -> None:
         """Refuse what is wrong only in view of the model's other risk constraints."""
         return
+
+    def inputs(self) -> list[RandomInput]:
+        """Return the random data that other scenarios may stand in for."""
+        return []
+
+    def served_rows(self) -> Flags:
+        """Flag the `table_rows` in which the design now in the model succeeds."""
+        raise NotImplementedError
+
+    def with_confidence(self, given: Any) -> Self:
+        """Set the confidence from a number, a Param or None, and refuse data that is no history."""
+        if given is None:
+            return self
+        value, name = data_value(given, "confidence"), self.constraint.name
+        if not isinstance(value, Real) or not 0.5 <= float(value) < 1:
+            raise InputError(f"the confidence of {name} is {value}; it must be from 0.5 to below 1, such as 0.95.")
+        if not self.table_rows:
+            raise InputError(
+                f"{name} has a confidence, so its random data must be one table of independent draws that vary, with "
+                "no weights and no other law. Give such a history, or leave the confidence out."
+            )
+        if self.constraint.p == 1:
+            raise InputError(f"no history can show p = 1 for {name}. Lower p, or leave the confidence out.")
+        self.confidence = float(value)
+        return self
+
+    def take_as_sample(self, rows: int, confidence: float, *, in_sequence: bool) -> None:
+        """From now on, judge a design by what its table of this many rows shows of their distribution."""
+        own, self.confidence = self.constraint, confidence
+        simulator = SampleSimulator(own.oracle, own.p, rows, confidence, in_sequence=in_sequence)
+        self.constraint = replace(own, simulator=simulator)
 
     def existing_in(self, layout: Mapping[str, Any]) -> Mapping[str, Any]:
         """Return what a layout says exists, in the form of a design. It is empty if nothing is built on it."""

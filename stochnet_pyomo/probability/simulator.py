@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.estimates import Estimate, exactly, reaches
+from stochnet_pyomo.probability.estimates import Estimate, exactly, most_failures, proportion, reaches
 from stochnet_pyomo.probability.oracle import Oracle
 from stochnet_pyomo.probability.sampling import Sampler
 
@@ -38,7 +38,8 @@ class Check(NamedTuple):
     def stated_at(self, confidence: float) -> Check:
         """Label the intervals with a confidence that also covers the other looks taken."""
         first, *means = (
-            own if own.exact else replace(own, confidence=confidence) for own in (self.reliability, *self.means)
+            own if own.exact else replace(own, confidence=min(confidence, own.confidence))
+            for own in (self.reliability, *self.means)
         )
         return self._replace(reliability=first, means=means)
 
@@ -171,6 +172,24 @@ class FailureSimulator(Simulator):
     def affordable(self, capacities: Floats, sampler: Sampler, seconds: float) -> int:
         count = seconds / SECONDS_A_NUMBER / (self.oracle.width + 4)
         return int(np.clip(count, self.least_count, self.usual_count))
+
+
+class SampleSimulator(FailureSimulator):
+    """A chance constraint whose oracle is exact on rows that are only a sample."""
+
+    def __init__(self, oracle: Oracle, p: float, rows: int, confidence: float, *, in_sequence: bool) -> None:
+        """`in_sequence` is for a fixed-sequence test, which shows only what its worst passing count would."""
+        super().__init__(oracle, p)
+        self.rows, self.confidence, self.in_sequence = rows, confidence, in_sequence
+        self.allowed = most_failures(rows, 1.0, p, 2 * (1 - confidence))  # The test is one-sided.
+
+    def check(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Check:
+        failures = round(self.rows * (1 - self.oracle.reliability(capacities, sampler, purpose, count).estimate))
+        found = proportion(failures, self.rows, 1 - self.confidence).complement()
+        if self.in_sequence:
+            low = 1 - proportion(max(failures, self.allowed), self.rows, 2 * (1 - self.confidence)).high
+            found = Estimate(found.estimate, min(low, found.estimate), 1.0, self.confidence, samples=self.rows)
+        return check_probability(found, self.p)
 
 
 def eased_limits(simulators: Sequence[Simulator]) -> Floats:

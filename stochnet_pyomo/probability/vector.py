@@ -86,6 +86,12 @@ class RandomVector(Shared):
         return Scenarios(np.zeros((1, self.size))) if self.scenarios is None else self.scenarios
 
     @property
+    def unweighted_rows(self) -> int:
+        """The count of the scenarios if they are equally likely and all that is random, and otherwise 0."""
+        is_table = self.scenarios is not None and not len(self.random_columns) and not np.ptp(self.rows.weights)
+        return len(self.rows) * is_table
+
+    @property
     def independent(self) -> bool:
         """Whether the marginals alone describe the vector."""
         return self.copula is None and self.scenarios is None

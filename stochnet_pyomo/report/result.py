@@ -161,6 +161,7 @@ class Evaluation(Presented):
     reliabilities: dict[str, Estimate]
     targets: dict[str, float]
     seconds: float
+    notes: tuple[str, ...] = ()
     _of_standards: Mapping[str, str] | None = None  # Their verdicts, which no reliability tells.
 
     @property
@@ -196,6 +197,7 @@ class Evaluation(Presented):
             "verdicts": self.verdicts,
             **self._years(),
             **self.indices,
+            **({"notes": list(self.notes)} if self.notes else {}),
             "seconds": self.seconds,
             "layout": self.layout,
         }

@@ -16,12 +16,12 @@ from scipy import sparse
 
 from stochnet_pyomo.blas import one_blas_thread
 from stochnet_pyomo.engine.benders.budgets import Part
+from stochnet_pyomo.engine.benders.cost_simulator import Planes
 from stochnet_pyomo.engine.benders.recourse_costs import CostUses, RecourseCost
 from stochnet_pyomo.engine.model_parts import few_of_a_kind, rows_in_words
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.subproblem import Response, Start, Subproblem
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.cost_simulator import Planes
 from stochnet_pyomo.probability.sampling import Sampler
 
 OWNER = "BendersCuts"  # Of the columns and of the rows in the master.

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from stochnet_pyomo.engine.benders.cost_simulator import CostSimulator
 from stochnet_pyomo.engine.linear import Affine
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.checks import ROW_TOLERANCE, broken_rows
 from stochnet_pyomo.lp.program import LinearProgram
 from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.probability.cost_simulator import CostSimulator
 
 ONLY_DOWN = "A recourse cost may be minimised, or limited from above."
 

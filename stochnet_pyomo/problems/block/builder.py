@@ -19,13 +19,14 @@ from stochnet_pyomo.problems.block.problem import BlockProblem
 from stochnet_pyomo.problems.block.reading import read_block
 
 
-def ChanceBlock(*arguments: Any, p: Any, rule: Any = None) -> Any:
+def ChanceBlock(*arguments: Any, p: Any, rule: Any = None, confidence: Any = None) -> Any:
     """The constraints must hold, all at once, with probability at least p: `ChanceBlock(*index_sets, held, p=p)`.
 
     held: a constraint, an indexed one, a Block, or a list of these. The Vars declared in a Block are recourse,
         chosen after the outcome is seen. With `index_sets`, each index takes the entries whose index starts with it.
     rule: in place of `held`, `rule(model, *index)`, which returns the same or bare inequalities at every solve.
     p: a number, a Param or a rule. With `index_sets` it may also be indexed by them.
+    confidence: says that the RandomParams' scenarios are a history, as for a ChanceConstraint.
 
     After a solve the component's `reliability` is that of the design.
     """
@@ -43,7 +44,7 @@ def ChanceBlock(*arguments: Any, p: Any, rule: Any = None) -> Any:
     held = list(held) if isinstance(held, Iterator | ValuesView) else held
     if index_sets and (hasattr(held, "ctype") or not callable(held)):
         held = partial(_entries, held)
-    return chance_block(index_sets, _read, model=_model, held=held, p=p)
+    return chance_block(index_sets, _read, model=_model, held=held, p=p, confidence=confidence)
 
 
 def _model(block: Any, *index: Hashable) -> Any:
@@ -65,7 +66,8 @@ def _entries(held: Any, block: Any, *index: Hashable) -> list[Any]:
     return [held[key] for key in held if (key if isinstance(key, tuple) else (key,))[: len(index)] == index]
 
 
-def _read(name: str, *, model: Any, held: Any, p: Any) -> Problem:
+def _read(name: str, *, model: Any, held: Any, p: Any, confidence: Any = None) -> Problem:
     block = read_block(name, model, held)
     supply = supply_rows(block)
-    return BlockProblem(name, block, target(p)) if supply is None else SupplyBlock(name, block, target(p), *supply)
+    problem = BlockProblem(name, block, target(p)) if supply is None else SupplyBlock(name, block, target(p), *supply)
+    return problem.with_confidence(confidence)

@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
-from stochnet_pyomo.modelling.problem import Plan, Problem, named_values
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.modelling.problem import Plan, Problem, RandomInput, named_values
+from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import FailureSimulator
@@ -26,6 +28,8 @@ class OverBlock(Problem):
 
     def __init__(self, block: ReadBlock) -> None:
         self.block, self.rows, self.names = block, block.rows, [variable.name for variable in block.variables]
+        sources = block.rows.outcomes.sources
+        self.table_rows = sources[0].vector.unweighted_rows if len(sources) == 1 else 0
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out all of the model, since a result keeps a copy of the problem for its indices."""
@@ -34,6 +38,9 @@ class OverBlock(Problem):
 
     def check_among(self, problems: Sequence[Problem]) -> None:
         refuse_misplaced(self.constraint.name, self.block, [problem.constraint for problem in problems])
+
+    def inputs(self) -> list[RandomInput]:
+        return [RandomInput(own.name, own.labels(), own.vector(), own) for own in self.block.random_params]
 
     def design(self, capacities: Floats) -> dict[str, Any]:
         return {"variables": dict(zip(self.names, (capacities + 0.0).tolist(), strict=True))}
@@ -64,6 +71,10 @@ class BlockProblem(OverBlock):
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         return block_plan(self.constraint, self.oracle, alone=alone)
+
+    def served_rows(self) -> Flags:
+        design = np.array([variable.value for variable in self.block.variables], dtype=float)
+        return self.oracle.listed_violations(self.oracle.subproblem(design)) <= 0
 
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
         purpose = f"rows of {self.constraint.name}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from types import FunctionType, MethodType
 from typing import Any, ClassVar
@@ -65,11 +66,23 @@ class RandomParam(Param):
             law = law(block)
         elif _is_rule(law):
             law = {key: law(block, *(key if isinstance(key, tuple) else (key,))) for key in keys}
-        if not self.is_indexed():
-            keys = [self.local_name]
         weights = weights(block) if _is_rule(weights) else weights
         warn_of_originals((law, weights), self)
-        return random_vector(law, keys, f"the law of {self.name}", weights, complete=True)
+        return random_vector(law, self.labels(), f"the law of {self.name}", weights, complete=True)
+
+    def labels(self) -> list[Hashable]:
+        """Return what a table's columns are matched with."""
+        return list(self.index_set()) if self.is_indexed() else [self.local_name]
+
+    @contextmanager
+    def replaced(self, vector: RandomVector) -> Iterator[None]:
+        """For a moment, have another law."""
+        own, self.law, self.weights = (self.law, self.weights), vector, None
+        try:
+            yield
+        finally:
+            self.law, self.weights = own
+            self._hold_means(self.vector())
 
     def _hold_means(self, vector: RandomVector) -> None:
         for key, held in self.means.items():

@@ -18,7 +18,9 @@ from stochnet_pyomo.modelling.random_inputs import random_vector
 from stochnet_pyomo.problems.supply.problem import SupplyProblem
 
 
-def ChanceConstraint(*index_sets: Any, supply: Any, demand: Any, p: Any, weights: Any = None) -> Any:
+def ChanceConstraint(
+    *index_sets: Any, supply: Any, demand: Any, p: Any, weights: Any = None, confidence: Any = None
+) -> Any:
     """Every row's supply must cover its demand, all at once, with probability at least p.
 
     supply: linear expressions, as a list, a mapping, an indexed Var or Expression, or a single one.
@@ -26,6 +28,8 @@ def ChanceConstraint(*index_sets: Any, supply: Any, demand: Any, p: Any, weights
         rows, independently; a frozen multivariate_normal; or scenarios, as a table, a dict or a Param[s, row].
     p: a number or a Param. With `index_sets` it may also be indexed by them.
     weights: the relative probabilities of the scenarios. Whatever has labels is matched by them.
+    confidence: says that the scenarios are a history: independent draws from an unknown distribution. The design
+        then meets p under that distribution, with this chance.
 
     Each argument may be a rule, `rule(block, *index)`, which is called at every solve. After a solve the
     component's `reliability` is that of the design.
@@ -36,7 +40,8 @@ def ChanceConstraint(*index_sets: Any, supply: Any, demand: Any, p: Any, weights
         p = partial(_entry, p)
     # Neither kind of view could be read twice, or cloned with the model.
     supply, demand = (list(each) if isinstance(each, Iterator | ValuesView) else each for each in (supply, demand))
-    return chance_block(index_sets, _read, supply=supply, demand=demand, p=p, weights=weights, indexed=bool(index_sets))
+    arguments = {"supply": supply, "demand": demand, "p": p, "weights": weights, "confidence": confidence}
+    return chance_block(index_sets, _read, **arguments, indexed=bool(index_sets))
 
 
 def _entry(p: Any, block: Any, *index: Hashable) -> Any:
@@ -46,12 +51,14 @@ def _entry(p: Any, block: Any, *index: Hashable) -> Any:
     return p[key]
 
 
-def _read(name: str, *, supply: Any, demand: Any, p: Any, weights: Any, indexed: bool = False) -> SupplyProblem:
+def _read(
+    name: str, *, supply: Any, demand: Any, p: Any, weights: Any, indexed: bool = False, confidence: Any = None
+) -> SupplyProblem:
     rows = _supply_rows(name, supply)
     demand = list(demand) if isinstance(demand, Iterator | ValuesView) else demand
     # The constraints of an indexed one may each take their own columns from one table.
     vector = random_vector(demand, list(rows), f"the demand of {name}", weights, complete=True, spare=indexed)
-    return SupplyProblem(name, rows, vector, p, None)
+    return SupplyProblem(name, rows, vector, p, None).with_confidence(confidence)
 
 
 def _supply_rows(name: str, supply: Any) -> dict[Hashable, Any]:

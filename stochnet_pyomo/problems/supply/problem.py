@@ -14,9 +14,9 @@ from stochnet_pyomo.methods.design.hyperplanes import SupportingHyperplanes
 from stochnet_pyomo.methods.design.repair import Repair
 from stochnet_pyomo.methods.design.search_state import SearchState
 from stochnet_pyomo.modelling.parameters import label
-from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
+from stochnet_pyomo.modelling.problem import Plan, Problem, RandomInput, named_values, target
 from stochnet_pyomo.modelling.random_inputs import random_vector
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.arrays import Flags, Floats
 from stochnet_pyomo.probability.marginals import Normal
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import FailureSimulator
@@ -53,6 +53,13 @@ class SupplyProblem(Problem):
         self.random = [row for row in self.rows if row.distribution.sd > 0]
         simulator = FailureSimulator(self.oracle, target(p))
         self.constraint = RiskConstraint(name, list(supply.values()), simulator, data=self.demand.identity)
+        self.table_rows = self.demand.unweighted_rows * bool(self.random)
+
+    def inputs(self) -> list[RandomInput]:
+        return [RandomInput(self.constraint.name, self.keys, self.demand)]
+
+    def served_rows(self) -> Flags:
+        return (self.oracle.values - self.oracle.reach(self.current())).max(axis=1) <= 0
 
     def plan(self, method: str, *, alone: bool) -> Plan:
         constraint, random = self.constraint, self.random

@@ -16,6 +16,7 @@ import numpy as np
 
 from stochnet_pyomo.engine.contracts import Bound, Candidate, Method, Proposal, Row
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
+from stochnet_pyomo.engine.sensitivity import PRICES, dual_suffix, eased_prices
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.lp.numerics.checks import too_wide_for_branching
 from stochnet_pyomo.methods import stages
@@ -68,6 +69,17 @@ class ScenarioChoice(Method):
     def finish(self, view: View) -> Proposal | None:
         self.view = view
         return None if view.incumbent else Proposal(candidate=self._design(np.zeros(len(self.risks))))
+
+    def conclude(self, view: View) -> Proposal | None:
+        """The master never saw the choice, so its duals come from a copy that covers the chosen levels."""
+        if view.incumbent is None or dual_suffix(view.model) is None:
+            return None
+        program = view.copy_master(cuts=False)
+        rows, whole = len(program.row_lower), np.flatnonzero(program.integer)
+        program.set_bounds(whole, *[program.fit(view.incumbent.point)[whole]] * 2)
+        supply_rows(program, view.capacities(self.constraint), np.array(self.levels))
+        found = program.solve(integers=False)
+        return None if found.duals is None else Proposal(details={PRICES: eased_prices(program, found, rows, None)})
 
     @property
     def _enough(self) -> float:

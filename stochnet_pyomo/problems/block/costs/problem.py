@@ -86,6 +86,9 @@ class CostProblem(OverBlock):
     def plan(self, method: str, *, alone: bool) -> Plan:
         return Plan(complete=True)
 
+    def take_as_sample(self, rows: int, confidence: float, *, in_sequence: bool) -> None:
+        self.simulator.rows_are_a_sample = True
+
     def verified(self, check: Check) -> dict[str, Any]:
         return {MEASURED: check.means[0].to_dict()} if check.means else {}
 

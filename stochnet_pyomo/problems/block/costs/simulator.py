@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from stochnet_pyomo.engine.benders.cost_simulator import CostSimulator, Planes
 from stochnet_pyomo.errors import listing
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.cost_simulator import CostSimulator, Planes
 from stochnet_pyomo.probability.estimates import exact_probability, exactly, proportion, signed_mean
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import SEARCH, Check
@@ -30,6 +30,8 @@ MOST_CONFLICTS = 8  # Feasibility cuts at one design.
 
 
 class RecourseCostSimulator(CostSimulator):
+    rows_are_a_sample = False
+
     def __init__(self, program: CostProgram, level: float) -> None:
         self.program, self.level, rows = program, level, program.rows
         self.outcomes, self.unit, self.scale = rows.outcomes, program.unit, rows.units[1][1 : 1 + rows.size]
@@ -126,6 +128,8 @@ class RecourseCostSimulator(CostSimulator):
     def check(self, capacities: Floats, sampler: Sampler, purpose: str, count: int, risk: float) -> Check:
         if self.is_exact:
             values, weights = self._values(capacities, sampler), self._searched(sampler).weights
+            if self.rows_are_a_sample:
+                return self._check_sample(values, 0.0, risk)
             if np.isinf(values).any():
                 return Check("misses", exact_probability(weights[np.isfinite(values)].sum()), [], math.inf)
             cost = float(_tail_weights(values, weights, self.level) @ values)
@@ -136,9 +140,9 @@ class RecourseCostSimulator(CostSimulator):
         )
         values, controls, unserved = map(np.hstack, zip(*sampler.map(task, purpose, count, self.width), strict=True))
         self.unserved = np.hstack([self.unserved, unserved[:, : 4 * MOST_CONFLICTS]])
-        return self.check_sample(values, controls, risk)
+        return self._check_sample(values, controls, risk)
 
-    def check_sample(self, values: Floats, controls: Floats | float, risk: float) -> Check:
+    def _check_sample(self, values: Floats, controls: Floats | float, risk: float) -> Check:
         """Judge independent costs. The `controls` have mean 0, and take noise out of them."""
         reliability = proportion(int(np.isfinite(values).sum()), len(values), risk)
         if np.isinf(values).any():
