@@ -58,7 +58,9 @@ class History:
         rows = rows[self.shaping]
         mean, factors = rows.mean(axis=0), np.where(self.served, spread, max(spread - 1, 0.0))
         moved = mean + factors[:, None] * (rows - mean)
-        return np.where((rows >= 0).all(axis=0), np.maximum(moved, 0.0), moved)
+        is_cut = (rows >= 0).all(axis=0) & (moved < 0)
+        # A row that is cut off at 0 may ask less than it did, as when a unit that is out leaves the others to grow.
+        return np.vstack([np.where(is_cut, 0.0, moved), rows[is_cut.any(axis=1)]])
 
     def passes(self, design: Start) -> bool:
         own = self.test.constraint

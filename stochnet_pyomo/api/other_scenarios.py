@@ -43,7 +43,8 @@ def _matched(problems: Sequence[Problem], scenarios: Any) -> list[Replacement]:
         raise InputError("scenarios apply to a ChanceConstraint or a RandomParam, and the model has neither.")
     keys = list(scenarios.keys()) if isinstance(scenarios, Mapping) or hasattr(scenarios, "columns") else []
     names = [getattr(key, "name", key) for key in keys]
-    if any(name in inputs for name in names if isinstance(name, str)):
+    columns = {key for own in inputs.values() if len(own.keys) > 1 for key in own.keys}
+    if any(name in inputs and name not in columns for name in names):
         for name in (name for name in names if name not in inputs and isinstance(scenarios, Mapping)):
             raise InputError(f"the model has no random input '{name}'.{suggest(str(name), inputs)}")
         return [_read(inputs[name], scenarios[key]) for key, name in zip(keys, names, strict=True) if name in inputs]

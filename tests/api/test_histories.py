@@ -83,6 +83,17 @@ def test_integers_and_recourse_beside_an_expectation():
     assert m.bill.value == pytest.approx(np.mean([m.bill.recourse(row)["bill"] for row in range(200)]))
 
 
+def test_units_that_are_in_or_out():
+    m, up = pyo.ConcreteModel(), 1.0 * (np.random.default_rng(0).random((400, 4)) > 0.1)
+    m.size, m.up = pyo.Var(range(4), bounds=(0, 80)), sn.RandomParam(range(4), law=up)
+    m.cost = pyo.Objective(expr=sum(m.size.values()))
+    m.service = sn.ChanceBlock(
+        rule=lambda m: sum(m.up[at] * m.size[at] for at in range(4)) >= 100, p=0.85, confidence=0.95
+    )
+    assert sn.solve(m, threads=1).cost < 150
+    assert sn.evaluate(m, scenarios=np.random.default_rng(1).random((5000, 4)) > 0.1).meets_p
+
+
 def test_a_short_history_is_refused_with_the_length_that_is_enough(covering):
     with pytest.raises(sn.InputError, match="has 100 rows, and needs at least") as refusal:
         sn.solve(covering([1], days(0, 100, 1), p=0.99, confidence=0.95))
@@ -141,6 +152,13 @@ def test_evaluate_gives_each_random_param_its_own_rows():
     ):
         with pytest.raises(sn.InputError, match=message):
             sn.evaluate(m, scenarios=scenarios)
+
+
+def test_a_column_may_have_the_name_of_its_table():
+    m, table = pyo.ConcreteModel(), pd.DataFrame({"service": [1, 2, 3, 4], "other": [1, 1, 1, 9]})
+    m.x = pyo.Var(list(table), initialize=2)
+    m.service = sn.ChanceConstraint(supply=m.x, demand=table, p=0.5)
+    assert sn.evaluate(m, scenarios=table.iloc[:3]).estimate == pytest.approx(2 / 3)
 
 
 def test_evaluate_measures_a_recourse_cost_on_other_rows():
