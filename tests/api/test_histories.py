@@ -90,7 +90,7 @@ def test_units_that_are_in_or_out():
     m.service = sn.ChanceBlock(
         rule=lambda m: sum(m.up[at] * m.size[at] for at in range(4)) >= 100, p=0.85, confidence=0.95
     )
-    assert sn.solve(m, threads=1).cost < 150
+    assert 400 / 3 <= sn.solve(m, threads=1).cost < 200  # What it takes to survive one outage, and two.
     assert sn.evaluate(m, scenarios=np.random.default_rng(1).random((5000, 4)) > 0.1).meets_p
 
 
