@@ -170,6 +170,9 @@ def solve_with_confidence(model: Any, problems: Sequence[Problem], settings: Set
         for own in histories.values()
         if result.meets_p
     ]
-    if not passed:
-        result.message = f"No design was shown to meet p with that confidence. {family.message}".strip()
+    if not result.meets_p:
+        cause = (
+            "Those that passed its test broke another constraint on the whole history." if passed else family.message
+        )
+        result.message = f"No design was shown to meet p with that confidence. {cause}".strip()
     return result

@@ -17,7 +17,7 @@ from stochnet_pyomo.engine.benders.budgets import Part, budgets_of, parts_of
 from stochnet_pyomo.engine.benders.cost_simulator import CostSimulator
 from stochnet_pyomo.engine.benders.operation import OWNER, Operation
 from stochnet_pyomo.engine.benders.partition import MASTER, partition
-from stochnet_pyomo.engine.benders.recourse_costs import ONLY_DOWN, CostUses, RecourseCost
+from stochnet_pyomo.engine.benders.recourse_costs import ONLY_DOWN, CostUses, Named, recourse_costs
 from stochnet_pyomo.engine.generated import GeneratedBlocks, remove_generated
 from stochnet_pyomo.engine.linear import Affine, Columns, Terms, as_matrix
 from stochnet_pyomo.engine.linear_model import LinearModel, as_sides, read_linear_model
@@ -128,19 +128,16 @@ class Master:
             self.add_rows(RECOURSE_COSTS, [row], binds_designs=True)
 
     def _cost_uses(self, risks: Sequence[RiskConstraint], parts: Sequence[Part]) -> CostUses | None:
-        costs, first, chosen = [], len(parts), self.program.integer.copy()
+        costs = recourse_costs(risks, self.columns, self.capacities, self.program.cost, len(parts))
+        if not costs:
+            return None
         squared = [] if self.squares is None else self.squares.roots.indices.tolist()
-        for risk in risks:
-            if isinstance(simulator := risk.simulator, CostSimulator):
-                column, own = self.columns.position[id(risk.variable)], range(first, first := first + simulator.groups)
-                if column in squared:
-                    raise InputError(f"objective {self.objective.name} is not linear in {risk.name}. {ONLY_DOWN}")
-                price = float(self.program.cost[column])
-                costs.append(RecourseCost(risk.name, simulator, self.capacities[risk.name], column, own, price))
+        for cost in (cost for cost in costs if cost.column in squared):
+            raise InputError(f"objective {self.objective.name} is not linear in {cost.name}. {ONLY_DOWN}")
         couplings = [own.matrix for own in self.capacities.values()] + [part.subproblem.coupling for part in parts]
+        chosen = self.program.integer.copy()
         chosen[[column for matrix in couplings for column in matrix.indices.tolist()] + squared] = True
-        names = self.columns.variables, self.rows, [self.objective]
-        return CostUses(self.program, costs, chosen, names) if costs else None
+        return CostUses(self.program, costs, chosen, Named(self.columns.variables, self.rows, self.objective))
 
     def _partition(self, whole: LinearModel, risks: Sequence[RiskConstraint], fewest: float, dispatches: Any) -> Ints:
         def used_in(expressions: Sequence[Any], name: str) -> Flags:

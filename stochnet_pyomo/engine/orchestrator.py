@@ -17,6 +17,7 @@ from stochnet_pyomo.engine.contracts import Bound, Candidate, Generator, Proposa
 from stochnet_pyomo.engine.findings import Findings
 from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.engine.loop.benders_cuts import BendersCuts
+from stochnet_pyomo.engine.loop.earlier_design import point_of
 from stochnet_pyomo.engine.loop.independent_parts import IndependentPart, independent_parts, restricted
 from stochnet_pyomo.engine.loop.intake import Intake
 from stochnet_pyomo.engine.loop.master_solver import MasterSolver
@@ -171,11 +172,11 @@ class Orchestrator:
         self._consider_start()
         if self.findings.infeasible:
             return "infeasible"
-        return None if not self.roster.cut_short else "interrupted" if self.clock.interrupted else "time_limit"
+        return (self.clock.stop_reason() or "time_limit") if self.roster.cut_short else None
 
     def _consider_start(self) -> None:
         for start in self.settings.start:
-            if self.findings.incumbent is None and (found := self.intake.verifier.fit_start(start)) is not None:
+            if self.findings.incumbent is None and (found := point_of(start, self.master)) is not None:
                 self.start_point = found
                 self.intake.consider(Candidate(found))
 

@@ -13,7 +13,7 @@ import numpy as np
 from stochnet_pyomo.engine.benders.cut_rows import CutRows
 from stochnet_pyomo.engine.benders.operation import Operation
 from stochnet_pyomo.engine.master import Master
-from stochnet_pyomo.engine.messages import Candidate, Start
+from stochnet_pyomo.engine.messages import Candidate
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.checks import broken_rows
@@ -25,7 +25,6 @@ from stochnet_pyomo.probability.simulator import Check, check_probability
 LOG = logging.getLogger(__name__)
 TOLERANCE = 1e-6
 SPARE = 0.7  # Of an interval's upper half: what the next design keeps in hand, so that it passes on other samples.
-START_SECONDS = 10.0
 SEQUENCE_LENGTH = 128
 # A fixed-sequence test needs no margin for the error of tuning, so a third of the samples gives as cheap a design.
 SEQUENCE_SHARE, SEQUENCE_SAMPLES = 1 / 3, 300_000
@@ -104,27 +103,6 @@ class Verifier:
             elif not getattr(variable, "fixed", False):
                 raise InputError(f"the candidate sets {variable}, which is not a variable of this model.")
         return program.solve(seconds=max(seconds, 1.0)).point
-
-    def fit_start(self, start: Start) -> Floats | None:
-        """Return the cheapest point that has the capacities, and the integers if they are still allowed; or None."""
-        master, program = self.master, self.master.program.copy(self.master.design_rows())
-        CutRows(master.operation, program).update()
-        for name, own in master.capacities.items():
-            if (values := start.capacities.get(name)) is not None:
-                matrix, moves = own.matrix.copy(), np.diff(own.matrix.indptr) > 0
-                matrix.resize(len(values), len(program.cost))
-                program.add_rows(matrix[moves], *[(values - own.offset)[moves]] * 2)
-        names = {at: master.columns.variables[at].name for at in np.flatnonzero(program.integer[: master.user_width])}
-        whole = np.array([at for at, name in names.items() if name in start.variables], np.int64)
-        fixed, held = np.round([start.variables[names[at]] for at in whole]), program.copy()
-        held.set_bounds(whole, *[np.clip(fixed, program.lower[whole], program.upper[whole])] * 2)
-        for own_program in (held, program):
-            if (found := own_program.solve(seconds=START_SECONDS)).status == "unbounded":
-                own_program.set_cost(0 * program.cost)  # As when no cut holds a recourse cost up yet.
-                found = own_program.solve(seconds=START_SECONDS)
-            if found.point is not None:
-                return found.point
-        return None
 
     def allows(self, point: Floats) -> bool:
         """Tell whether the point keeps the bounds, the integrality and every row that binds designs."""

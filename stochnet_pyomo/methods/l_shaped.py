@@ -13,6 +13,10 @@ from stochnet_pyomo.methods.design.unbounded_master import starting_point
 from stochnet_pyomo.probability.estimates import CONFIDENCE
 
 BOUND_NODES = 500
+RARELY_INFEASIBLE = (
+    "Every sample that verified this design had a recourse, but a later one had none. So the cost leaves out some rare "
+    "outcomes. Bound the laws, or let the block pay to fall short."
+)
 
 
 def l_shaped() -> list[Generator]:
@@ -45,6 +49,8 @@ class LShapedCuts(Method):
         operation, design = view.operation, view.incumbent
         if operation is None or design is None or operation.is_exact:
             return None
+        if not operation.is_feasible(design.point):
+            return Proposal(notes=[RARELY_INFEASIBLE])
         costs, cuts = operation.recourse_costs, CutRows(operation, view.copy_relaxation())
         # Half of the risk allows for the standard errors, which are those at the design and not at the optimum.
         score, program = float(special.ndtri(1 - (1 - CONFIDENCE) / 2 / len(costs))), cuts.program

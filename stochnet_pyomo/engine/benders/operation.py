@@ -97,6 +97,10 @@ class Operation:
 
     def operate(self, point: Floats, *, keep: bool = False) -> bool:
         """Tell whether a design can be operated, and learn its cuts. With `keep`, its operation can later be loaded."""
+        return self.is_feasible(point, keep=keep) and (self.uses is None or self.uses.keeps_limits(self.settle(point)))
+
+    def is_feasible(self, point: Floats, *, keep: bool = False) -> bool:
+        """Operate a design, and tell whether every subproblem has a solution, whatever the limits on their costs."""
         design, known = point[: self.width], self._known
         asked = [at for at in range(len(self.parts)) if known[at].lacks(design, keep)]
         tasks = (partial(dispatch, self.parts[at].subproblem, design, known[at].start, keep) for at in asked)
@@ -105,8 +109,7 @@ class Operation:
         for own in self.recourse_costs:
             if known[own.parts[0]].lacks(design, False):
                 self._learn_planes(own, design, own.simulator.planes(own.capacities(design), self.pool))
-        is_feasible = all(own.costs[own.key(design)] < math.inf for own in known)
-        return is_feasible and (self.uses is None or self.uses.keeps_limits(self.settle(point)))
+        return all(own.costs[own.key(design)] < math.inf for own in known)
 
     def _learn_planes(self, cost: RecourseCost, design: Floats, planes: Planes) -> None:
         rises = np.zeros((len(planes.cuts), self.width))

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stochnet_pyomo.engine.benders.cost_simulator import CostSimulator
-from stochnet_pyomo.engine.linear import Affine
+from stochnet_pyomo.engine.linear import Affine, Columns
+from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.checks import ROW_TOLERANCE, broken_rows
 from stochnet_pyomo.lp.program import LinearProgram
@@ -33,18 +34,36 @@ class RecourseCost:
     margin: float = 0.0  # What the search adds to its sample's value, so that a limit also holds on fresh samples.
 
 
+def recourse_costs(
+    risks: Sequence[RiskConstraint], columns: Columns, capacities: Mapping[str, Affine], prices: Floats, first: int
+) -> list[RecourseCost]:
+    """Return the recourse costs among the risk constraints, with their parts numbered from `first`."""
+    found = []
+    for risk in risks:
+        if isinstance(simulator := risk.simulator, CostSimulator):
+            column, parts = columns.position[id(risk.variable)], range(first, first := first + simulator.groups)
+            found.append(RecourseCost(risk.name, simulator, capacities[risk.name], column, parts, prices[column]))
+    return found
+
+
+class Named(NamedTuple):
+    """The parts of a program, each with a `name` for errors."""
+
+    variables: Sequence[Any]
+    rows: Sequence[Any]
+    objective: Any
+
+
 class CostUses:
     """Refuses the uses that are not convex, and works out what follows from the costs' values.
 
     An equality may define a further variable, such as a total, which then counts as a cost itself.
     """
 
-    def __init__(
-        self, program: LinearProgram, costs: Sequence[RecourseCost], chosen: Flags, names: Sequence[Sequence[Any]]
-    ) -> None:
-        """No equality defines a `chosen` variable. `names` has the variables, the constraints and the objective."""
+    def __init__(self, program: LinearProgram, costs: Sequence[RecourseCost], chosen: Flags, named: Named) -> None:
+        """No equality defines a `chosen` variable."""
         self.program, self.chosen, self.columns = program.copy(), chosen.copy(), [cost.column for cost in costs]
-        self.costs, (self.variables, self.constraints, (self.objective,)) = costs, names
+        self.costs, self.named = costs, named
         self.chosen[self.columns], self.matrix = True, program.matrix().tocsc()
         self.defined: dict[int, int] = {}  # By row, the column that it defines.
         self.rising = dict.fromkeys(self.columns, 1.0)  # By column, 1 if it rises with a cost, or -1.
@@ -60,14 +79,14 @@ class CostUses:
         """Return the place that gains if the column moves in this direction, or None."""
         program, entries = self.program, self.matrix[:, [column]].tocoo()
         if sign * program.cost[column] < 0:
-            return f"objective {self.objective.name}"
+            return f"objective {self.named.objective.name}"
         cost.is_limited |= math.isfinite((program.upper if sign > 0 else program.lower)[column])
         for row, push in zip(entries.row.tolist(), (sign * entries.data).tolist(), strict=True):
             lower, upper = program.row_lower[row], program.row_upper[row]
             if row == through:
                 continue
             if not (self._defines(cost, row, push) if lower == upper else math.isinf(lower if push > 0 else upper)):
-                return f"constraint {self.constraints[row].name}"
+                return f"constraint {self.named.rows[row].name}"
             cost.is_limited |= lower < upper
         return None
 
@@ -105,7 +124,7 @@ class CostUses:
         """A defined variable may have a bound that a low cost would pass, as long as that never binds."""
         for column in self._beyond_bounds(point, -1.0):
             raise InputError(
-                f"{self.variables[column].name} follows a recourse cost to {point[column]:g}, past its bound. "
+                f"{self.named.variables[column].name} follows a recourse cost to {point[column]:g}, past its bound. "
                 "Holding it there is not convex: remove the bound."
             )
 
