@@ -12,7 +12,8 @@ def explain_infeasibility(master: Master) -> str:
     program = master.program
     rows, at_lower, at_upper = program.conflict()
     if not (rows or at_lower or at_upper):
-        reasons = list(dict.fromkeys(row.meaning for row in master.rows if row.meaning))
+        cuts_first = sorted(master.rows, key=lambda row: row.binds_designs)
+        reasons = list(dict.fromkeys(row.meaning for row in cuts_first if row.meaning))
         limits = [row.name for row in master.rows if row.owner is None]
         return " ".join(
             ["No choice of the whole-number variables meets p within the limits.", *reasons[:3]]

@@ -103,6 +103,16 @@ def test_roads_cost_what_the_extensive_form_does_and_the_search_alone_comes_near
     assert best - 1e-6 <= alone.cost <= 1.1 * best
 
 
+def test_draws_that_repeat_get_the_verdicts_of_their_scenarios():
+    towns, arcs, trips, days = roads(7, 4, 10, seed=1)
+    oracle = roads_with_chance(towns, arcs, trips, pd.DataFrame(days)).service.problem().oracle
+    subproblem, drawn = oracle.subproblem(np.full(len(arcs), 0.2)), np.random.default_rng(0).integers(10, size=50)
+    failing = oracle.listed_violations(subproblem) > 0
+    assert oracle.program.recourse.tableau is None
+    assert 0 < failing.sum() < 10
+    assert np.array_equal(subproblem.fails(oracle.listed.features[:, drawn]), failing[drawn])
+
+
 def yields(table, most=None):
     m = pyo.ConcreteModel()
     m.area = pyo.Var(range(2), bounds=(0, most))

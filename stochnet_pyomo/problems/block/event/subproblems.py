@@ -121,7 +121,11 @@ class RecourseSubproblem:
         return values
 
     def fails(self, features: Floats) -> Flags:
-        return self.solver.fails(self.samples(features))
+        if self.program.recourse.tableau is not None:
+            return self.solver.fails(self.samples(features))
+        # Draws from few outcomes repeat, and a solve by HiGHS is worth sparing.
+        distinct, place = np.unique(features, axis=1, return_inverse=True)
+        return self.solver.fails(self.samples(distinct))[place.ravel()]
 
     def certificate(self, features: Floats) -> Certificate:
         return self.certificate_of(self.solver.violations(self.samples(features), 0.0, duals=True), features.shape[1])

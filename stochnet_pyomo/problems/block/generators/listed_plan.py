@@ -26,7 +26,7 @@ def listed_plan(constraint: RiskConstraint, oracle: BlockOracle, first: list[Gen
         generators.append(QuantileCuts(constraint, pool))
     if mip is None or not pool.shared:
         generators.append(SingleOutcomes(constraint, oracle))
-    if alone and any(integer):
+    if alone and (any(integer) or pool.shared):
         generators.append(NeighbourhoodSearch(constraint, pool, stages.DESCENT - 1, once=True))
     if alone and not all(integer):
         generators.append(ScenarioExchange(constraint, pool))
@@ -37,7 +37,8 @@ def listed_plan(constraint: RiskConstraint, oracle: BlockOracle, first: list[Gen
         for own in first:
             if isinstance(own, MeanOutcome):  # Its branching is worth the time only if the exact MIP leaves a gap.
                 own.stage = stages.LATE
-    # A search by gradients is slow to round, so a design of integers leaves it for last.
-    early = alone and not (mip is not None and all(integer))
+    # The search by gradients rounds binaries slowly, and tests every outcome at every step. The cuts need neither.
+    slow = pool.on_highs or all(variable.is_binary() for variable in constraint.capacities)
+    early = alone and not (mip is not None and pool.shared and slow)
     search = partial(local_search, stages.POLISH if early else stages.LATE, starts=True)
     return Plan(generators, searched=True, complete=mip is not None, search=search)

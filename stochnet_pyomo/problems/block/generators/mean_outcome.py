@@ -70,7 +70,7 @@ class MeanOutcome(JointMethod):
     def _bound(self, view: View, program: LinearProgram, *, integers: bool) -> Proposal:
         copies = [_add_copy(program, view, *block) for block in self.blocks]
         integers = integers and too_wide_for_branching(program) == (None, False)
-        found = program.solve(integers=integers, seconds=max(view.time_left, 0.5), gap=view.gap / 2, nodes=NODES)
+        found = program.solve(integers=integers, seconds=max(view.time_left / 3, 0.5), gap=view.gap / 2, nodes=NODES)
         if found.status != "infeasible":
             return Proposal(bound=Bound(found.bound, proved=True))
         if found.ray is not None:

@@ -44,7 +44,8 @@ class ScenarioExchange(Method):
         self.program = CoverProgram(space, self.pool, start)
         if view.incumbent is not None:
             self.program.confine(start, start)
-        self.solves = min(MOST_SOLVES, 20 + WORK // (len(self.weights) * self.oracle.width))
+        work = len(self.weights) * self.oracle.width * (20 if self.pool.on_highs else 1)
+        self.solves = min(MOST_SOLVES, 20 + WORK // work)
         violations = self.oracle.listed_violations(self.oracle.subproblem(space.maps[0](start)))
         best = self._cover(self.pool.worst(violations))
         while best is not None and (better := self._exchange(best)) is not None:

@@ -14,14 +14,15 @@ from stochnet_pyomo.methods.bounds.outcome_mip import Inequality, OutcomeMip
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle, without_noise
 from stochnet_pyomo.problems.block.floors import implied_box, least_in_program, least_under_rows, quantile_floor
-from stochnet_pyomo.problems.block.listed.cut_pool import CutPool, digest, meaning, row_names
+from stochnet_pyomo.problems.block.listed.cut_pool import MOST_CUTS, CutPool, digest, meaning, row_names
 
 MOST_OUTCOMES, MOST_ROWS = 5000, 3000
 MOST_KNAPSACK_WORK = 30_000_000
 FEW_OUTCOMES, FEW_ROWS = 300, 1000  # With these the MIP is given many nodes.
 MANY_NODES, SOME_NODES = 5000, 100
 MOST_ROUNDS, SOME_ROUNDS = 200, 8
-MOST_CERTIFICATES = 200  # In one round.
+# In one round: certificates, and steps of mixing sets with and without a broken cut. More slow the MIP down.
+MOST_CERTIFICATES, MOST_STEPS, SPARE_STEPS = 200, 3000, 500
 
 
 def scenario_mip(constraint: RiskConstraint, pool: CutPool) -> OutcomeMip | None:
@@ -67,7 +68,7 @@ class ScenarioRows:
 
     def __init__(self, constraint: RiskConstraint, pool: CutPool, rounds: int) -> None:
         self.constraint, self.pool, self.oracle, self.rounds = constraint, pool, pool.oracle, rounds
-        self.features, self.weights, self.few = pool.features, pool.weights, rounds == MOST_ROUNDS
+        self.features, self.weights = pool.features, pool.weights
         self.seen: set[str] = set()
 
     def __call__(self, view: View, covered: Flags) -> list[Inequality]:
@@ -101,13 +102,18 @@ class ScenarioRows:
         return [row for name, own in families.items() for row in self._family(name, *own, bounder, *wanted)]
 
     def _mixing_sets(self, design: Floats, covered: Flags) -> list[Inequality]:
-        """Return the pool's cuts that the point breaks or, if they are small, all of them."""
+        """Return new cuts of the pool: first those that the point breaks most, then others while they are small."""
         pool = self.pool
-        broken = pool.sides(covered) > pool.directions @ design
-        self.seen.update(pool.names)
+        missing = pool.sides(covered) - pool.directions @ design
+        distance = missing / (np.linalg.norm(pool.directions * self.oracle.scale, axis=1) + 1e-100)
+        order = [at for at in np.argsort(-distance, kind="stable").tolist() if pool.names[at] not in self.seen]
+        steps = np.cumsum(np.bincount(pool.cut, minlength=len(pool))[order])
+        fitting = np.count_nonzero(steps <= np.where(missing[order] > 0, MOST_STEPS, SPARE_STEPS))
+        chosen = order[: max(int(fitting), MOST_CUTS)]
+        self.seen.update(pool.names[at] for at in chosen)
         return [
             Inequality(pool.names[at], self._terms(pool.directions[at]), pool.needs(at), pool.meanings[at])
-            for at in np.flatnonzero(broken | self.few).tolist()
+            for at in chosen
         ]
 
     def _name(self, shares: Floats) -> str:

@@ -34,7 +34,7 @@ class CoverProgram:
             new = sparse.csr_array(self.pool.directions[known:]) @ self.space.matrices[0]
             self.rows = np.append(self.rows, self.program.add_rows(new, sides[known:]))
         self.program.set_row_bounds(self.rows, sides)
-        return self.program.solve(seconds=self.space.view.time_left, nodes=nodes, gap=gap)
+        return self.program.solve(seconds=max(self.space.view.time_left, 0.5), nodes=nodes, gap=gap)
 
     def prices(self, found: Solved, covered: Flags) -> Floats:
         """Return the sum of the duals of the cuts whose side each outcome sets."""

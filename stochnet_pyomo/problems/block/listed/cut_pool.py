@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from stochnet_pyomo.problems.block.floors import quantile_floor
 
 NOISE = 1e-11  # Of a need, as a share of its terms.
 NEAR = 1e-7  # A cut that is missed by a smaller share is left for the subproblem to decide.
-FIRST_PIECE, MOST_CUTS = 4, 10
+MOST_CUTS = 10  # From one design.
+WORK, FEWEST = 50_000, 6  # Of a first look at a design, in outcomes times the oracle's width; and outcomes in any case.
 
 
 def digest(numbers: Floats) -> str:
@@ -38,6 +40,11 @@ def random_coefficients(rows: Rows) -> bool:
     return rows.random_recourse or bool((rows.first.column * rows.first.feature).any())
 
 
+class Verdict(NamedTuple):
+    reliable: bool
+    covered: Flags  # All but the design's worst outcomes, as many as may be discarded.
+
+
 class CutPool:
     """Cut k says that `directions[k]` . design is at least `floors[k]`, and at least its need in each outcome met.
 
@@ -48,6 +55,8 @@ class CutPool:
     def __init__(self, oracle: BlockOracle, p: float) -> None:
         self.oracle, self.p, self.shared = oracle, p, not random_coefficients(oracle.rows)
         self.features, self.weights = oracle.outcomes.listed
+        self.on_highs = oracle.program is not None and oracle.program.recourse.tableau is None  # So it is slow.
+        self.first_look = max(WORK // oracle.width, FEWEST)
         self.directions, self.floors = np.empty((0, oracle.rows.size)), np.empty(0)
         self.cut, self.outcome, self.need = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
         self.names: list[str] = []  # These two are kept only if the cuts are shared.
@@ -67,13 +76,11 @@ class CutPool:
         np.maximum.at(sides, self.cut[kept], self.need[kept])
         return sides
 
-    def levels(self, design: Floats) -> Floats:
-        return self.directions @ design + NEAR * (np.abs(self.directions) @ np.abs(design))
-
     def shortfalls(self, design: Floats) -> Floats:
         """Return the most by which the design misses a need of each outcome."""
+        levels = self.directions @ design + NEAR * (np.abs(self.directions) @ np.abs(design))
         shortfalls = np.full(len(self.weights), -math.inf)
-        np.maximum.at(shortfalls, self.outcome, self.need - self.levels(design)[self.cut])
+        np.maximum.at(shortfalls, self.outcome, self.need - levels[self.cut])
         return shortfalls
 
     def worst(self, violations: Floats, first: int | None = None) -> Flags:
@@ -85,16 +92,25 @@ class CutPool:
                 discarded[at], room = True, room - self.weights[at]
         return discarded
 
-    def meets(self, design: Floats, covered: Flags) -> bool:
-        """Tell whether the design meets all these outcomes. The likeliest to fail go first, and give new cuts."""
-        order = np.argsort(-self.shortfalls(design), kind="stable")
-        order, subproblem, size = order[covered[order]], self.oracle.subproblem(design), FIRST_PIECE
+    def test(self, design: Floats) -> Verdict:
+        """Tell whether the design is reliable, and learn cuts if it is not.
+
+        The outcomes likeliest to fail go first, and the rest are spared once too many have.
+        """
+        violations, subproblem, size = self.shortfalls(design), self.oracle.subproblem(design), self.first_look
+        unknown = violations <= 0
+        order = np.argsort(-violations, kind="stable")[np.count_nonzero(~unknown) :]
         while len(order):
-            piece, order, size = order[:size], order[size:], min(8 * size, PIECE)
-            if len(failing := self.ranked(piece, subproblem.violations(self.features[:, piece]))):
-                self.learn(subproblem, failing[:MOST_CUTS])
-                return False
-        return True
+            piece, order, size = order[:size], order[size:], min(4 * size, PIECE)
+            violations[piece] = subproblem.violations(self.features[:, piece])
+            if self.weights[violations > 0].sum() > 1 - self.p + TIE:
+                break
+        if self.weights[violations > 0].sum() <= 1 - self.p + TIE:
+            return Verdict(True, violations <= 0)
+        discarded = self.worst(violations)
+        new = self.ranked(np.flatnonzero(unknown), violations[unknown])
+        self.learn(subproblem, new[np.argsort(discarded[new], kind="stable")[:MOST_CUTS]])
+        return Verdict(False, ~discarded)
 
     @staticmethod
     def ranked(outcomes: Ints, violations: Floats) -> Ints:
@@ -102,6 +118,8 @@ class CutPool:
         return outcomes[np.argsort(-violations, kind="stable")[: np.count_nonzero(violations > 0)]]
 
     def learn(self, subproblem: Subproblem, failing: Ints) -> None:
+        if not len(failing):
+            return
         if not self.shared:
             cuts = self.oracle.cuts(subproblem, self.features[:, failing])
             self._add(cuts[:, 1:], np.full(len(cuts), -math.inf), np.arange(len(cuts)), failing, -cuts[:, 0])

@@ -15,7 +15,7 @@ from stochnet_pyomo.problems.block.floors import Box, least_in_box
 from stochnet_pyomo.problems.block.listed.cut_pool import MOST_CUTS, CutPool
 
 MOST_ROUNDS = 60
-WORK, FEWEST = 50_000, 8  # Of one round, in outcomes times the oracle's width; and outcomes in any case.
+TIME_SHARE = 0.4  # Of a time limit. The rest is for finding a design.
 
 
 def tightened(direction: Floats, floor: float, box: Box, integer: Flags) -> tuple[Floats, float]:
@@ -34,14 +34,15 @@ class QuantileCuts(Method):
     needs_integers = False
 
     def __init__(self, constraint: RiskConstraint, pool: CutPool) -> None:
-        self.constraint, self.pool, self.rounds = constraint, pool, 0
+        self.constraint, self.pool, self.rounds, self.seconds = constraint, pool, 0, 0.0
 
     def generate(self, view: View) -> Proposal | None:
-        if self.rounds >= MOST_ROUNDS:
+        self.seconds = max(self.seconds, view.time_left)
+        if self.rounds >= MOST_ROUNDS or view.time_left < (1 - TIME_SHARE) * self.seconds:
             return None
         pool, capacities = self.pool, view.capacities(self.constraint)
         design, count = capacities(view.point), len(pool.weights)
-        stride = -(-count // max(WORK // pool.oracle.width, FEWEST))
+        stride = -(-count // pool.first_look)
         tried, subproblem = np.arange(self.rounds % stride, count, stride), pool.oracle.subproblem(design)
         if len(failing := pool.ranked(tried, subproblem.violations(pool.features[:, tried]))):
             pool.learn(subproblem, failing[:: -(-len(failing) // MOST_CUTS)])

@@ -23,7 +23,8 @@ from stochnet_pyomo.problems.block.floors import quantile_floor
 from stochnet_pyomo.problems.block.listed.cut_pool import row_names
 
 WORK = 1e9  # Outcomes times the work of one. Past it only the hardest are solved, to twice the risk.
-PIECE, NAMED = 256, 20
+PIECE, NAMED = 64, 20
+TIME_SHARE = 0.3  # Of the time that is left.
 FAR = 1e4  # How far below 0, in usual costs, the optima are looked for if the master has none.
 
 
@@ -69,9 +70,9 @@ class SingleOutcomes(Method):
             chosen = np.argsort(-hardness, kind="stable")
             needed = int(np.searchsorted(np.cumsum(weights[chosen]), 2 * (1 - self.constraint.p))) + 1
             chosen = chosen[: max(affordable, needed)]
-        excess = np.zeros(len(weights))
+        excess, spared = np.zeros(len(weights)), (1 - TIME_SHARE) * view.time_left
         for piece in np.split(chosen, range(PIECE, len(chosen), PIECE)):
-            if view.time_left > 0:
+            if view.time_left >= spared:
                 excess[piece] = subproblem.violations(features[:, piece])
         least = quantile_floor(excess, weights, self.constraint.p)
         if least == math.inf:
