@@ -14,7 +14,7 @@ from stochnet_pyomo.problems.block.generators.integers import IntegerSearch
 from stochnet_pyomo.problems.block.generators.local_model import FAR_INSIDE, LocalModel
 from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, descend, first_radius, restore
 
-TOLERANCE = 5e-4
+TOLERANCE = 5e-4  # In e-folds. Where the design is sampled too, its margin above p is far more.
 SMALL_CORRECTION = 0.08  # E-folds, over which the search's sample errs by far less than the margin above p.
 PADS = (0.003, 0.015, 0.08, 0.4, 2.0)
 BRACKET, MOST_SEGMENTS = 4.5, 8  # Standard errors of the search's sample, to each end of a segment; and tries.
@@ -28,6 +28,8 @@ class Finisher:
 
     def __init__(self, model: LocalModel, tuner: BoundaryTuner, *, hurried: bool = False) -> None:
         self.model, self.tuner, self.space, self.hurried = model, tuner, model.space, hurried
+        self.is_sampled = list(model.levels) != [constraint.p for constraint in self.space.constraints]
+        self.tolerance = TOLERANCE * (4 if self.is_sampled else 1)
         self.limit = 5 if hurried else min(15 + 2 * int(self.space.steered.sum()), 150)
 
     def design(self, point: Floats) -> Steps[Floats | None]:
@@ -97,7 +99,7 @@ class Finisher:
         for _ in range(3):
             change = self._correct(point)
             yield
-            found = yield from descend(self.model, point, TOLERANCE, self.limit)
+            found = yield from descend(self.model, point, self.tolerance, self.limit)
             if found is None:
                 return point if self.tuner.safe(point) else None
             point = found

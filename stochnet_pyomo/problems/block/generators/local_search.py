@@ -136,7 +136,7 @@ class LocalSearch(Method):
             self.round = number + 1
             if number == LAST - 1 and found is not None and self.effort > 2 * EARLY:
                 early = Finisher(model, self._tuner(space, "early", EARLY))
-                if model.levels != [own.p for own in self.constraints] and not model.free_integers:
+                if early.is_sampled and not model.free_integers:
                     yield Proposal(candidate=(yield from early.candidate(point, EARLY)), unfinished=True)
         if found is None:
             return None
@@ -151,7 +151,7 @@ class LocalSearch(Method):
     def _round(self, finisher: Finisher, point: Floats, number: int) -> Steps[Floats | None]:
         model, space = finisher.model, finisher.space
         # Fitting a small sample more closely than its noise gains nothing.
-        tolerance, limit = 5e-4 * 3 ** (LAST - number), min(60 + 12 * int(space.steered.sum()), 1200)
+        tolerance, limit = finisher.tolerance * 3 ** (LAST - number), min(60 + 12 * int(space.steered.sum()), 1200)
         found, chooses = None, number == LAST - 1
         if self.held:
             model.hold(point)

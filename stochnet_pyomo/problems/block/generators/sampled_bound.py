@@ -25,7 +25,7 @@ from stochnet_pyomo.problems.block.listed.cut_pool import random_coefficients
 
 Cutter = Callable[[Floats], Floats]  # Gives the cuts c, with c . (1, design) >= 0, that a block's design breaks.
 RISK = 1 - CONFIDENCE
-ROUNDS, MIPS, NODES, GAP = 40, 5, 200, 3e-4
+ROUNDS, MIPS, NODES, GAP = 150, 5, 200, 3e-4
 GROUPS, GROUPS_IN_INTEGERS, MOST_GROUPS = 40, 10, 200
 MOST_NUMBERS, MOST_CUTS = 2_000_000, 30  # In a group, and from one look at it.
 FAR = 1e6  # Sizes of a variable, within which an unbounded relaxation gives a point to cut.

@@ -18,7 +18,7 @@ from stochnet_pyomo.problems.block.generators.local_model import LocalModel
 Found = TypeVar("Found")
 Steps = Generator[None, None, Found]
 
-NEAR = 0.02  # E-folds of violation that still count as on the boundary.
+NEAR, ON_BOUNDARY = 0.02, 5e-4  # E-folds of violation that are allowed: on the way, and at the end.
 MOST_DETOURS = 12
 FAR = 1e9  # Steps. A cost that still falls there has no least value.
 
@@ -96,7 +96,7 @@ def descend(
         misses += bool(gained < -promised or there.max() > 1)
         if unheeded or misses >= 3:
             radius, misses = radius / 2, 0
-    return (yield from restore(model, centre, near=tolerance))
+    return (yield from restore(model, centre, near=min(tolerance, ON_BOUNDARY)))
 
 
 def first_radius(model: LocalModel) -> float:
