@@ -51,6 +51,11 @@ def sample_sizes(constraint: RiskConstraint, level: float, free: float = math.in
     return [first, min(first * GROWTH, most), int(min(max(enough, first * GROWTH), most))]
 
 
+def _beyond_samples(constraint: RiskConstraint, design: Floats) -> bool:
+    """No sample can show that a block never fails."""
+    return constraint.p == 1 and isinstance(constraint.oracle, BlockOracle) and constraint.oracle.exact(design) is None
+
+
 class LocalSearch(Method):
     needs_integers = False
 
@@ -126,6 +131,8 @@ class LocalSearch(Method):
         if self.point is None and self.bound is not None and self.bound.point is not None:
             self.point, self.held = self.bound.point, bool(space.integer.any())
         if (point := self._start(self.view, space)) is None:
+            return None
+        if any(_beyond_samples(own, design(point)) for own, design in zip(self.constraints, space.maps, strict=True)):
             return None
         listed = all(getattr(constraint.oracle, "listed", None) is not None for constraint in self.constraints)
         for number in range(LAST if listed else min(self.round, LAST), LAST + 1):
@@ -210,10 +217,12 @@ class LocalSearch(Method):
         self.point = memory
 
     def save(self) -> Any:
-        return {"point": None if self.point is None else self.point.tolist(), "round": self.round}
+        point = None if self.point is None else self.point.tolist()
+        return {"point": point, "round": self.round, "held": self.held, "effort": self.effort}
 
     def restore(self, state: Any) -> None:
         self.point, self.round = None if state["point"] is None else np.array(state["point"]), state["round"]
+        self.held, self.effort = state.get("held", False), state.get("effort", 1.0)
 
 
 class SearchPrices(Method):

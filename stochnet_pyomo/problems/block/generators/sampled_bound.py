@@ -130,13 +130,13 @@ class SampledBound(Method):
 
         The groups are so small that the optimal design meets at least one in full, except with chance RISK.
         """
-        program, least, blocks = relaxation.program, math.inf, len(self.blocks)
+        base, least, blocks = relaxation.program, math.inf, len(self.blocks)
         # Where p is low, even groups of one outcome must be many.
         fewest = math.log(RISK) / math.log1p(-min(*(own.p**blocks for own, _ in self.blocks), 0.5))
         groups = min(max(GROUPS_IN_INTEGERS if len(relaxation.integers) else GROUPS, math.ceil(fewest)), MOST_GROUPS)
         budget = math.log1p(-(RISK ** (1 / groups))) / blocks
         for group in range(groups):
-            first, cutters = len(program.row_lower), []
+            relaxation.program, cutters = base.copy(), []
             for own, oracle in self.blocks:
                 count = int(min(budget / min(math.log(own.p), -1e-12), MOST_NUMBERS / oracle.width))
                 if not count:
@@ -144,8 +144,6 @@ class SampledBound(Method):
                 features = oracle.outcomes.draw(Block(view.sampler.seed, f"confidence bound {own.name}", group, count))
                 cutters.append(partial(_worst_cuts, oracle, features))
             least = min(least, relaxation.bound(cutters, 1, start, least))
-            if len(added := np.arange(first, len(program.row_lower))):
-                program.set_row_bounds(added, -math.inf)
         return least
 
     def save(self) -> bool:
