@@ -26,10 +26,12 @@ from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, 
 
 LOOKS_IN_ITERATION = 25
 FIRST_FAILURES, GROWTH = 150, 6  # The first sample has this many failures, and each next one this many times more.
-FAILURES_A_VARIABLE, LAST = 1000, 2  # In the last sample, and its number.
+LAST = 2  # The number of the last sample.
+MISFIT = 4.0  # The e-folds that a design loses by fitting a sample are below this times its variables per failure.
 MOST_OFFERS = 8
 HURRIED, EARLY = 1 / 16, 1 / 8  # Shares of a full verification.
 NEAR_BOUND = 0.25  # E-folds from the bound, of which sampling explains most: other integers have little to gain.
+MOST_STAKE = 1e9
 NOT_FOUND = "The search reached no design that meets p, which does not prove that none exists."
 
 
@@ -42,13 +44,13 @@ def local_search(stage: int, constraints: Sequence[RiskConstraint], *, starts: b
     return [*first, *([bound] if bound else []), search, SearchPrices(search), Fence(constraints)]
 
 
-def sample_sizes(constraint: RiskConstraint, level: float, free: float = math.inf) -> list[int]:
-    """Return sizes that rise with the `free` variables, to at most a small share of a verification's."""
+def sample_sizes(constraint: RiskConstraint, level: float, failures: float) -> list[int]:
+    """Return sizes that rise until they hold so many failures, or to a small share of a verification's."""
     full, rare = constraint.oracle.sample_count(constraint.p), max(min(1 - level, level), 1e-4)
     most = max(full // 16, min(int(1000 / max(1 - level, 1e-9)), full // 2))
     first = min(max(int(FIRST_FAILURES / rare), 1000), most)
-    enough = FAILURES_A_VARIABLE * max(free, 3) / max(min(1 - level, level), 1e-9)
-    return [first, min(first * GROWTH, most), int(min(max(enough, first * GROWTH), most))]
+    enough = max(failures / max(min(1 - level, level), 1e-9), first * GROWTH)
+    return [first, min(first * GROWTH, most), int(min(enough, most))]
 
 
 def _beyond_samples(constraint: RiskConstraint, design: Floats) -> bool:
@@ -62,6 +64,7 @@ class LocalSearch(Method):
     def __init__(self, constraints: Sequence[RiskConstraint], stage: int, bound: SampledBound | None = None) -> None:
         self.constraints, self.stage, self.bound = constraints, stage, bound
         self.effort = 1.0  # The share of a full verification that is worth its while.
+        self.stake = MOST_STAKE  # What an e-fold costs, in gaps at which the user is content.
         self.point: Floats | None = None  # Where it stands.
         self.model: LocalModel | None = None
         self.round = 0  # The sample sizes that are done with.
@@ -121,7 +124,8 @@ class LocalSearch(Method):
         """Return a model on the sample of this round."""
         space, levels = tuner.space, [tuner.level(at, point) for at in range(len(self.constraints))]
         free = (space.steered & (space.lower < point) & (point < space.upper)).sum()
-        sizes = [sample_sizes(own, level, free) for own, level in zip(self.constraints, levels, strict=True)]
+        failures = MISFIT * max(free, 3) * self.stake
+        sizes = [sample_sizes(own, level, failures) for own, level in zip(self.constraints, levels, strict=True)]
         return LocalModel(space, levels, [own[number] for own in sizes])
 
     def _design(
@@ -170,7 +174,7 @@ class LocalSearch(Method):
             found = yield from descend(model, point, tolerance, limit, MOST_DETOURS)
         if not chooses or found is None:
             return found
-        self.effort = self._worthwhile(model, found)
+        self._weigh(model, found)
         if not space.integer.any() or (self.held and self._near_bound(found, model)):
             return found
         model.heed(self.bound.rows if self.bound else [])
@@ -181,13 +185,14 @@ class LocalSearch(Method):
     def _near_bound(self, point: Floats, model: LocalModel) -> bool:
         return self.bound is not None and self.view.cost(point) - self.bound.likely <= NEAR_BOUND * model.prices.sum()
 
-    def _worthwhile(self, model: LocalModel, point: Floats) -> float:
-        """Return the effort at which aiming above p costs no more than the user's gap."""
-        margins = [
-            (level - own.p) / max(1 - own.p, 1e-12) for own, level in zip(self.constraints, model.levels, strict=True)
-        ]
-        ratio = model.prices @ margins / max(self.view.gap * abs(self.view.cost(point)), 1e-300)
-        return float(np.clip(ratio, HURRIED**0.5, 1) ** 2) if ratio else 1.0
+    def _weigh(self, model: LocalModel, point: Floats) -> None:
+        """Spend so many samples that neither their noise nor the margin above p costs more than the user's gap."""
+        if model.prices.any():
+            stakes = model.prices / max(self.view.gap * abs(self.view.cost(point)), model.prices.sum() / MOST_STAKE)
+            ps = np.array([constraint.p for constraint in self.constraints])
+            margins = (np.array(model.levels) - ps) / np.maximum(1 - ps, 1e-12)
+            self.stake = float(stakes.sum())
+            self.effort = float(np.clip((stakes @ margins) ** 2, HURRIED, 1)) if margins.any() else 1.0
 
     def finish(self, view: View) -> Proposal | None:
         """Offer a design with some reliability to spare, from a small sample."""
@@ -218,11 +223,12 @@ class LocalSearch(Method):
 
     def save(self) -> Any:
         point = None if self.point is None else self.point.tolist()
-        return {"point": point, "round": self.round, "held": self.held, "effort": self.effort}
+        return {"point": point, "round": self.round, "held": self.held, "effort": self.effort, "stake": self.stake}
 
     def restore(self, state: Any) -> None:
         self.point, self.round = None if state["point"] is None else np.array(state["point"]), state["round"]
         self.held, self.effort = state.get("held", False), state.get("effort", 1.0)
+        self.stake = state.get("stake", MOST_STAKE)
 
 
 class SearchPrices(Method):
