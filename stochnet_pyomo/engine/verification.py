@@ -174,7 +174,9 @@ class Verifier:
             return False
         oracle, of = self.constraints[0].simulator.oracle, self.master.capacities[self.constraints[0].name]
         rising = (of(candidate.reserve) >= of(candidate.values)).all()
-        return bool(oracle and oracle.tests_in_sequence and rising and oracle.exact(of(candidate.values)) is None)
+        if oracle is None or not oracle.tests_in_sequence or (oracle.monotone and not rising):
+            return False
+        return oracle.exact(of(candidate.values)) is None
 
     def _check_one(self, constraint: RiskConstraint, point: Floats, effort: float) -> Check:
         capacities = self.master.capacities[constraint.name](point)

@@ -48,33 +48,27 @@ class Finisher:
     def _segment(self, centre: Floats) -> Steps[tuple[Floats, Floats] | None]:
         """Return designs well on each side of the boundary, for a fixed-sequence test, which needs no tuning.
 
-        The verifier runs that test only for a lone constraint, and only if no variable falls on the way up.
+        The verifier runs that test only for a lone constraint.
         """
         model, space = self.model, self.space
         constraint, *others = space.constraints
         if others or not space.view.alone(constraint) or model.free_integers or self._is_exact(0, centre):
             return None
-        level, steered = model.levels[0], space.steered
+        level = model.levels[0]
         reach = BRACKET / math.sqrt(max(model.counts[0] * level * (1 - level), 1))
         radius, cost = reach * first_radius(model), space.view.cost(centre)
         for _ in range(MOST_SEGMENTS):
             model.agree_with(centre, np.zeros(1))
-            free, lower = model.cheapest(centre, radius, overshoot=reach)[0], model.lower
-            model.lower = np.where(steered, centre, lower)
-            rising, model.lower = model.cheapest(centre, radius, overshoot=reach)[0], lower
-            if (safe := rising.point) is None:
+            if (safe := model.cheapest(centre, radius, overshoot=reach)[0].point) is None:
                 radius *= 2
                 continue
-            if not 0 < rising.objective - cost <= 1.5 * (free.objective - cost):
+            if space.view.cost(safe) <= cost:
                 break
-            gained = -model.measure(safe := np.where(steered, np.maximum(safe, centre), safe))[0]
+            gained = -model.measure(safe)[0]
             yield
-            if (
-                gained > 0.8 * reach
-                and (short := space.snap(2 * centre - safe, model.steps, integers=centre)) is not None
-            ):
-                rises = (short <= safe + 1e-9 * model.steps)[steered].all()
-                return (np.where(steered, np.minimum(short, safe), short), safe) if rises else None
+            if gained > 0.8 * reach:
+                short = space.snap(2 * centre - safe, model.steps, integers=centre)
+                return None if short is None else (short, safe)
         return None
 
     def rounded_up(self, point: Floats) -> Steps[Floats | None]:
