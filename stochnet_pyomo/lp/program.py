@@ -23,6 +23,7 @@ from stochnet_pyomo.probability.arrays import Floats, Ints
 ROW_TOLERANCE = checks.ROW_TOLERANCE / 5  # Well inside what the verification of a design allows.
 MOST_RESCALINGS = 12
 MOST_SPLITS = 40
+FARTHEST = 1e18  # The checks take a bound much beyond this for none.
 UNCHECKED = "the solver's answer did not hold in the model's own units, even after rescaling"
 
 
@@ -133,6 +134,14 @@ class LinearProgram(LinearData):
         kept = np.arange(len(self.row_lower)) if rows is None else rows
         if len(kept):
             twin.add_rows(self.forms.plain[kept], self.row_lower[kept], self.row_upper[kept], strict=self.strict[kept])
+        return twin
+
+    def boxed(self, far: float) -> LinearProgram:
+        """Return a copy in which each absent bound is `far` times the variable's size from the value nearest 0."""
+        twin, centre = self.copy(), np.clip(0.0, self.lower, self.upper)
+        reach = np.minimum(far * self.size, np.maximum(FARTHEST, 10 * self.size))
+        lower = np.where(np.isinf(self.lower), centre - reach, self.lower)
+        twin.set_bounds(np.arange(len(reach)), lower, np.where(np.isinf(self.upper), centre + reach, self.upper))
         return twin
 
     def solve(

@@ -10,6 +10,7 @@ from stochnet_pyomo.engine.contracts import Candidate, Generator, Method, Propos
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods import stages
 from stochnet_pyomo.methods.design.unbounded_master import starting_point
+from stochnet_pyomo.methods.open_stage import OpenStage
 from stochnet_pyomo.probability.estimates import CONFIDENCE
 
 BOUND_NODES = 500
@@ -21,13 +22,6 @@ RARELY_INFEASIBLE = (
 
 def l_shaped() -> list[Generator]:
     return [LShapedCuts(), OpenStage(stages.MASTER_SOLUTION - 1)]
-
-
-class OpenStage(Method):
-    """Holds a stage open, in which the master is solved in integers while the cuts of every stage go on."""
-
-    def __init__(self, stage: int) -> None:
-        self.stage = stage
 
 
 class LShapedCuts(Method):

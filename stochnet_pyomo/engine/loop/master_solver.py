@@ -6,8 +6,6 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from stochnet_pyomo.engine.external import ExternalSolver
 from stochnet_pyomo.engine.loop.stages import Needs
 from stochnet_pyomo.engine.master import Master
@@ -32,19 +30,11 @@ class MasterSolver:
         found = self.external.solve(self.master, integers=needs.integers, seconds=seconds) if self.external else None
         found = found or self.master.program.solve(**limits)
         if found.status == "unbounded":
-            found = self._far_point(limits)
+            found = replace(self.master.program.boxed(FAR).solve(**limits), status="unbounded", bound=-math.inf)
         elif needs.integers and (doubt := self._doubt_about_branching()):
             found = self._with_relaxed_proof(found, doubt)
         self.last, self._asked = found, (self.master.revision, needs)
         return found
-
-    def _far_point(self, limits: dict[str, Any]) -> Solved:
-        boxed = self.master.program.copy()
-        reach = FAR * boxed.size
-        lower = np.where(np.isinf(boxed.lower), np.minimum(boxed.upper, 0) - reach, boxed.lower)
-        upper = np.where(np.isinf(boxed.upper), np.maximum(boxed.lower, 0) + reach, boxed.upper)
-        boxed.set_bounds(np.arange(len(reach)), lower, upper)
-        return replace(boxed.solve(**limits), status="unbounded", bound=-math.inf)
 
     def _doubt_about_branching(self) -> str:
         row, costs = too_wide_for_branching(self.master.program)

@@ -113,6 +113,14 @@ def test_outcomes_without_a_recourse_are_cut_off_up_to_the_end_of_their_range():
     assert not sn.evaluate(m).meets_p
 
 
+@pytest.mark.parametrize(("amount", "money"), [(1e-6, 1e-6), (1e7, 1e6)])
+def test_extreme_units(amount, money):
+    m = newsvendor(THREE * amount)
+    m.dear = sn.Expectation(m.later, 2 * money * m.later.short)
+    m.cost.expr = money * m.stock + m.dear
+    assert sn.solve(m).cost == pytest.approx(340 / 3 * amount * money)
+
+
 def test_a_quadratic_objective_and_an_epigraph():
     m = newsvendor(THREE)
     m.cost.expr = 0.01 * m.stock**2 + m.bill

@@ -6,7 +6,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from stochnet_pyomo.errors import InputError, StochnetError, listing
 from stochnet_pyomo.lp.numerics.linear_data import Solved
@@ -70,12 +69,3 @@ class CostSubproblem(RecourseSubproblem):
                 return Costs(values, self.certificate_of(every, count) if duals else None)
             self.program.refuse_unbounded(features[:, below.argmax()])
         raise StochnetError(f"the recourse of {self.program.name} costs less than {scale * floor:g}. Bound it.")
-
-    def cuts(self, certificate: Certificate, features: Floats) -> Floats:
-        """Return each outcome's sum as numbers c, for c . (1, design)."""
-        rows = self.program.rows
-        row, column, feature, value = rows.first
-        gather = sparse.csr_array((value, (column, np.arange(len(row)))), (1 + rows.size, len(row)))
-        cuts = (gather @ (certificate.shares.toarray().T[row] * features[feature])).T
-        cuts[:, 0] += certificate.constants
-        return cuts

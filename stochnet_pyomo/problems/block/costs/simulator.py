@@ -167,7 +167,7 @@ class RecourseCostSimulator(CostSimulator):
 def _cuts(subproblem: CostSubproblem, features: Floats) -> tuple[Floats, Floats]:
     values, certificate = subproblem.costs(features, duals=True)
     assert certificate is not None
-    return values, subproblem.cuts(certificate, features)
+    return values, certificate.cuts(subproblem.program.rows, features)
 
 
 def _measured(subproblem: CostSubproblem, control: Floats, block: Block) -> tuple[Floats, Floats, Floats]:

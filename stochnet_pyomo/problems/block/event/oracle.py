@@ -155,13 +155,7 @@ def _gathered(drawn: list[Floats], outcomes: Ints) -> Floats:
 
 def _cuts(rows: Rows, subproblem: Subproblem, features: Floats) -> Floats:
     """Return, for each outcome, numbers c such that c . (1, design) >= 0 at any design that meets it."""
-    shares, constants = subproblem.certificate(features)
-    row, column, feature, value = rows.first
-    terms = sparse.coo_array(sparse.csc_array(shares)[:, row])
-    entries = terms.data * value[terms.col] * features[feature[terms.col], terms.row]
-    cuts = sparse.coo_array((entries, (terms.row, column[terms.col])), (len(constants), 1 + rows.size)).toarray()
-    cuts[:, 0] += constants
-    return without_noise(cuts, rows)
+    return without_noise(subproblem.certificate(features).cuts(rows, features), rows)
 
 
 def without_noise(cuts: Floats, rows: Rows) -> Floats:

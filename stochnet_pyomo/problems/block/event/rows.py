@@ -112,6 +112,12 @@ class Rows:
         row, column, feature, value = self.first.where(shares[self.first.row] != 0)
         return sparse.csr_array((value * shares[row], (feature, column)), (self.outcomes.size, 1 + self.size))
 
+    def design_sums(self) -> sparse.csr_array:
+        """Return the sums of the design that the rows depend on: one for each feature that a row multiplies it by."""
+        row, column, feature, value = self.first.where(self.first.column > 0)
+        distinct, place = np.unique(row * self.outcomes.size + feature, return_inverse=True)
+        return sparse.csr_array((value, (place, column - 1)), (len(distinct), self.size))
+
     def alone(self, row: int) -> sparse.csr_array:
         return self.mixed(np.arange(len(self)) == row)
 

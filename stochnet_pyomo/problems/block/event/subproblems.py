@@ -26,6 +26,15 @@ class Certificate(NamedTuple):
     shares: sparse.csr_array
     constants: Floats
 
+    def cuts(self, rows: Rows, features: Floats) -> Floats:
+        """Return each outcome's sum as numbers c, for c . (1, design)."""
+        row, column, feature, value = rows.first
+        terms = sparse.coo_array(sparse.csc_array(self.shares)[:, row])
+        entries = terms.data * value[terms.col] * features[feature[terms.col], terms.row]
+        cuts = sparse.coo_array((entries, (terms.row, column[terms.col])), (features.shape[1], 1 + rows.size)).toarray()
+        cuts[:, 0] += self.constants
+        return cuts
+
 
 def rounding(rows: Rows, design: Floats) -> Floats:
     allowed = np.where(rows.continuous, SMOOTH_ROUNDING, STEP_ROUNDING)
@@ -121,11 +130,7 @@ class RecourseSubproblem:
         return values
 
     def fails(self, features: Floats) -> Flags:
-        if self.program.recourse.tableau is not None:
-            return self.solver.fails(self.samples(features))
-        # Draws from few outcomes repeat, and a solve by HiGHS is worth sparing.
-        distinct, place = np.unique(features, axis=1, return_inverse=True)
-        return self.solver.fails(self.samples(distinct))[place.ravel()]
+        return self.solver.fails(self.samples(features))
 
     def certificate(self, features: Floats) -> Certificate:
         return self.certificate_of(self.solver.violations(self.samples(features), 0.0, duals=True), features.shape[1])

@@ -16,6 +16,7 @@ from stochnet_pyomo.engine.contracts import Column, Generator, Method, Proposal,
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.engine.view import View
 from stochnet_pyomo.methods import stages
+from stochnet_pyomo.methods.open_stage import OpenStage
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.generators.sure_rows import linear_terms
 
@@ -91,12 +92,5 @@ class ConeCuts(Method):
         self.rounds = state["rounds"]
 
 
-class ConeStage(Method):
-    """Holds a stage open, in which the master is solved in integers while the cuts go on."""
-
-    def __init__(self, stage: int) -> None:
-        self.stage = stage
-
-
 def exact_cone(constraint: RiskConstraint, oracle: BlockOracle, row: int) -> list[Generator]:
-    return [ConeCuts(constraint, oracle, row, whole=True), ConeStage(CLOSING - 1), ConeStage(CLOSING)]
+    return [ConeCuts(constraint, oracle, row, whole=True), OpenStage(CLOSING - 1), OpenStage(CLOSING)]

@@ -10,6 +10,8 @@ import numpy as np
 from stochnet_pyomo.engine.contracts import Candidate
 from stochnet_pyomo.methods.design.boundary_tuning import ROUGH, BoundaryTuner
 from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.marginals import TIE
+from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.generators.integers import IntegerSearch
 from stochnet_pyomo.problems.block.generators.local_model import FAR_INSIDE, LocalModel
 from stochnet_pyomo.problems.block.generators.trust_region import MOST_DETOURS, Steps, descend, first_radius, restore
@@ -41,9 +43,22 @@ class Finisher:
 
     def candidate(self, point: Floats, effort: float, *, in_sequence: bool = True) -> Steps[Candidate | None]:
         if in_sequence and (ends := (yield from self._segment(point))):
-            return Candidate(ends[0], reserve=ends[1], effort=SEQUENCE_EFFORT * effort)
+            return Candidate(self._trimmed(ends[0]), reserve=self._trimmed(ends[1]), effort=SEQUENCE_EFFORT * effort)
         design = yield from self.design(point)
-        return None if design is None else Candidate(design, effort=effort)
+        return None if design is None else Candidate(self._trimmed(design), effort=effort)
+
+    def _trimmed(self, point: Floats) -> Floats:
+        """Return the cheapest point that the rows of the risk constraints cannot tell from this one.
+
+        Where two sources feed one row, small steps leave a little of the dearer one.
+        """
+        space, program, whole = self.space, self.space.program.copy(), np.flatnonzero(self.space.integer)
+        program.set_bounds(whole, point[whole], point[whole])
+        for own, matrix in zip(space.constraints, space.matrices, strict=True):
+            sums = own.oracle.rows.design_sums() @ matrix if isinstance(own.oracle, BlockOracle) else matrix
+            program.add_rows(sums, sums @ point, sums @ point)
+        found, cost = program.solve(integers=False).point, space.view.cost(point)
+        return found if found is not None and space.view.cost(found) < cost - 1e-7 * abs(cost) else point
 
     def _segment(self, centre: Floats) -> Steps[tuple[Floats, Floats] | None]:
         """Return designs well on each side of the boundary, for a fixed-sequence test, which needs no tuning.
@@ -145,7 +160,9 @@ class Finisher:
         """Tell whether a design survives a very small sample."""
         for own, design, level in zip(self.space.constraints, self.space.maps, self.model.levels, strict=True):
             sample = f"screen {own.name}", int(SCREENED / max(1 - level, 1e-3))
-            if own.oracle.sampled(design(point), self.space.view.sampler.in_process(), *sample, 1e-3).high < level:
+            if (known := own.oracle.quick_exact(design(point))) is None:
+                known = own.oracle.sampled(design(point), self.space.view.sampler.in_process(), *sample, 1e-3).high
+            if known < level - TIE:
                 return False
         return True
 

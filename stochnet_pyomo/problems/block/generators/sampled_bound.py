@@ -14,7 +14,7 @@ from stochnet_pyomo.engine.contracts import Bound, Method, Proposal, View
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.checks import too_wide_for_branching
-from stochnet_pyomo.lp.program import LinearProgram, finite_or_none
+from stochnet_pyomo.lp.program import finite_or_none
 from stochnet_pyomo.methods.design.design_space import objective_tangent
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import CONFIDENCE
@@ -70,7 +70,7 @@ class Relaxation:
                 found, before = program.solve(integers=False, seconds=self.view.time_left), len(program.row_lower)
                 bound = max(bound, math.inf if found.status == "infeasible" and not found.doubt else found.bound)
                 solution = found.point
-                point = _far_point(program) if found.status == "unbounded" else found.point
+                point = program.boxed(FAR).solve(integers=False).point if found.status == "unbounded" else found.point
                 if point is None or bound >= enough:
                     break
                 slack = 1e-4 * abs(found.objective)
@@ -84,12 +84,6 @@ class Relaxation:
                 if len(program.row_lower) == before:
                     break
         return bound, solution
-
-
-def _far_point(program: LinearProgram) -> Floats | None:
-    boxed, centre, reach = program.copy(), np.clip(0.0, program.lower, program.upper), FAR * program.size
-    boxed.set_bounds(np.arange(len(reach)), *np.clip([centre - reach, centre + reach], program.lower, program.upper))
-    return boxed.solve(integers=False).point
 
 
 class SampledBound(Method):
