@@ -81,7 +81,7 @@ def _histories(model: Any, problems: Sequence[Problem]) -> dict[int, History]:
             if rows < (needed := fewest_tested(p, confidence) + FEWEST_SHAPING):
                 raise InputError(
                     f"{problem.constraint.name} has {counted(rows, 'row')}, and needs at least {needed} to show "
-                    f"p = {p:.10g} at confidence {confidence:.10g}. Give more rows, or lower p or the confidence."
+                    f"p = {p:.10g} at confidence {confidence}. Give more rows, or lower p or the confidence."
                 )
             held_out[rows] = max(held_out.get(rows, 0), held_out_rows(rows, p, confidence))
     pairs = enumerate(zip(chance_blocks(model), problems, strict=True))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import traceback
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stderr
 from io import StringIO
@@ -75,6 +76,9 @@ class StochnetSolver(OptSolver):
             if hasattr(model, "solutions"):
                 model.solutions.load_from(results)
             results.solution.clear()
+            if _is_run_by_pyomo_command():  # It reads every variable, and recourse has no one value.
+                for variable in (variable for variable in _variables(model) if variable.value is None):
+                    variable.set_value(math.nan, skip_validation=True)
         else:
             for variable, value in before:
                 if variable.value != value:
@@ -95,6 +99,10 @@ def _settings(*sources: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"the stochnet solver has no option '{name}'.{suggest(name, [*known, *_SYNONYMS])}")
         settings[_SYNONYMS.get(name, name)] = value
     return settings
+
+
+def _is_run_by_pyomo_command() -> bool:
+    return any(frame.f_globals.get("__name__") == "pyomo.scripting.util" for frame, _ in traceback.walk_stack(None))
 
 
 def _variables(model: Any) -> list[Any]:

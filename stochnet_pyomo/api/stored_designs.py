@@ -66,7 +66,9 @@ def start_from(model: Any, given: Any) -> Start:
                         sizes.setdefault(problem, problem.capacities_of(own))
             if not sizes:
                 raise
-    return Start({problem.constraint.name: own for problem, own in sizes.items()}, stored.get("variables", {}))
+    variables = given_variables.items() if isinstance(given_variables := stored.get("variables"), Mapping) else ()
+    numbers = {name: value for name, value in variables if isinstance(value, int | float) and np.isfinite(value)}
+    return Start({problem.constraint.name: own for problem, own in sizes.items()}, numbers)
 
 
 def _standing(problem: Problem, year: int, built: Any) -> Floats:

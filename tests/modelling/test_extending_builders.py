@@ -105,6 +105,14 @@ def test_max_demand(root):
     assert sn.evaluate(m, result, samples=10_000).design == result.design
 
 
+def test_pyomo_solve_writes_the_results_of_a_model_with_recourse(root, tmp_path):
+    files = root / "models" / "plan_with_recourse.py", root / "data" / "plan_with_recourse.dat"
+    command = ["-m", "pyomo.scripting.pyomo_main", "solve", "--solver=stochnet", "--results-format=json", *files]
+    subprocess.run([sys.executable, *command], cwd=tmp_path, check=True)
+    solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
+    assert solution["Status"] == "feasible" and not any("ship" in name for name in solution["Variable"])
+
+
 def test_the_production_plan_by_pyomo_solve_and_by_stochnet(root, tmp_path):
     model, data = root / "models" / "production_plan.py", root / "data" / "production_plan.dat"
     pyomo = ["-m", "pyomo.scripting.pyomo_main", "solve", "--solver=stochnet", "--results-format=json", model, data]

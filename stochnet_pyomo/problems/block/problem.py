@@ -11,7 +11,7 @@ import numpy as np
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.modelling.problem import Plan, Problem, RandomInput, named_values
 from stochnet_pyomo.probability.arrays import Flags, Floats
-from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.probability.estimates import Estimate, proportion
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
@@ -78,7 +78,11 @@ class BlockProblem(OverBlock):
 
     def indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
         purpose = f"rows of {self.constraint.name}"
-        return row_indices(self.oracle.row_failures(capacities, sampler, purpose, min(samples, MOST_INDEX_SAMPLES)))
+        found = self.oracle.row_failures(capacities, sampler, purpose, min(samples, MOST_INDEX_SAMPLES))
+        if self.confidence is not None:
+            count, risk = self.table_rows, 1 - self.confidence
+            found = {name: proportion(round(own.estimate * count), count, risk) for name, own in found.items()}
+        return row_indices(found)
 
     def scenario_form(self, samples: int | None, draw: Block) -> Any:
         return linear_form(self.constraint, self.block, samples, draw)
