@@ -27,7 +27,7 @@ MOST_TABLE_ENTRIES = 2_000_000
 def supply_rows(block: ReadBlock) -> tuple[sparse.csr_array, RandomVector] | None:
     """Return the supplies, as rows by (1, design), and their random demand, or None if the block has no such form."""
     rows = block.rows
-    if rows.has_recourse or not rows.random.any() or (rows.first.column * rows.first.feature).any():
+    if rows.has_recourse or not rows.random.any() or rows.random_coefficients:
         return None
     supply = rows.at(np.eye(1, rows.outcomes.size)[0])[0]
     row, _, feature, value = rows.first.where(rows.first.feature > 0)

@@ -97,3 +97,20 @@ def test_an_impossible_cone_is_infeasible():
     m = cases.portfolio(p=0.99)
     m.enough.set_value(m.wealth >= 1.01)
     assert sn.solve(m).status == "infeasible"
+
+
+@pytest.mark.parametrize("law", [stats.gamma(9, scale=10), stats.norm(90, 30)], ids=["gamma", "normal"])
+def test_a_limit_between_the_mean_and_the_quantile_is_infeasible_and_names_the_rows(law):
+    """Four demands add up to 360 on average, and to about 437 at p = 0.9."""
+
+    def pooled(most):
+        m = pyo.ConcreteModel()
+        m.size, m.demand, m.later = pyo.Var(bounds=(0, most)), sn.RandomParam(range(4), law=law), pyo.Block()
+        m.later.sent = pyo.Var(range(4))
+        m.later.supply = pyo.Constraint(expr=sum(m.later.sent.values()) <= m.size)
+        m.later.meet = pyo.Constraint(range(4), rule=lambda b, at: b.sent[at] >= m.demand[at])
+        m.cost, m.service = pyo.Objective(expr=m.size), sn.ChanceBlock(m.later, p=0.9)
+        return sn.solve(m, gap=1e-2)
+
+    assert (result := pooled(420)).status == "infeasible" and "later.supply" in result.message
+    assert pooled(445).meets_p

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.engine.benders.cost_simulator import CostSimulator, Planes
-from stochnet_pyomo.errors import listing
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import exact_probability, exactly, proportion, signed_mean
 from stochnet_pyomo.probability.sampling import Block, Sampler
@@ -97,7 +96,7 @@ class RecourseCostSimulator(CostSimulator):
             by_feature = rows.mixed(shares).toarray()
             by_feature[0, 0] += constant
             outcome = self._worst(outcome, by_feature @ np.append(1.0, design))
-            names = listing(dict.fromkeys(rows.names[at] for at in np.flatnonzero(shares).tolist() if at != COST))
+            names = rows.named(shares * (np.arange(len(rows)) != COST))
             words = f"{self.program.name} needs a recourse in every outcome, and so {names} must be able to hold"
             if not outcome[0]:
                 words += (

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
+from stochnet_pyomo.errors import listing
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
 from stochnet_pyomo.problems.block.event.outcomes import Outcomes
 
@@ -75,6 +76,15 @@ class Rows:
     @property
     def random_recourse(self) -> bool:
         return bool(self.later.feature.any())
+
+    @property
+    def random_coefficients(self) -> bool:
+        return self.random_recourse or bool((self.first.column * self.first.feature).any())
+
+    def named(self, shares: Floats | Flags) -> str:
+        """Name the rows that have a share, with the random ones first."""
+        used = np.flatnonzero(shares)
+        return listing(dict.fromkeys(self.names[at] for at in used[np.argsort(~self.random[used], kind="stable")]))
 
     @property
     def homogeneous(self) -> bool:

@@ -11,11 +11,11 @@ from stochnet_pyomo.modelling.problem import Plan
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.generators.local_search import local_search
 from stochnet_pyomo.problems.block.generators.mean_outcome import MeanOutcome
-from stochnet_pyomo.problems.block.generators.scenario_exchange import ScenarioExchange
-from stochnet_pyomo.problems.block.generators.scenario_mip import scenario_mip
 from stochnet_pyomo.problems.block.listed.cut_pool import CutPool
 from stochnet_pyomo.problems.block.listed.neighbourhood_search import NeighbourhoodSearch
 from stochnet_pyomo.problems.block.listed.quantile_cuts import QuantileCuts
+from stochnet_pyomo.problems.block.listed.scenario_exchange import ScenarioExchange
+from stochnet_pyomo.problems.block.listed.scenario_mip import scenario_mip
 from stochnet_pyomo.problems.block.listed.single_outcomes import SingleOutcomes
 
 

@@ -134,6 +134,7 @@ class LocalSearch(Method):
         """Descend on ever larger samples. The middle one chooses the integers, and gives an early design."""
         if self.point is None and self.bound is not None and self.bound.point is not None:
             self.point, self.held = self.bound.point, bool(space.integer.any())
+        self.point = self.view.start if self.point is None else self.point
         if (point := self._start(self.view, space)) is None:
             return None
         if any(_beyond_samples(own, design(point)) for own, design in zip(self.constraints, space.maps, strict=True)):

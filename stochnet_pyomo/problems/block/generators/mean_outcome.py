@@ -22,7 +22,6 @@ from stochnet_pyomo.methods.joint_method import JointMethod
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.marginals import TIE, Marginal, negated
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle, without_noise
-from stochnet_pyomo.problems.block.listed.cut_pool import row_names
 
 MOST_LINKED = 100_000  # Outcomes times random values, for the mean to be a mixture of the listed outcomes.
 LEFT_OUT = 1e-4  # The share of p that the far tails of all random values may take.
@@ -84,7 +83,7 @@ class MeanOutcome(JointMethod):
             )
         if found.doubt or not (integers and program.integer.any()):
             return Proposal()
-        names = "; ".join(f"{row_names(own.rows, own.rows.random)} in {held.name}" for held, own in self.blocks)
+        names = "; ".join(f"{own.rows.named(own.rows.random)} in {held.name}" for held, own in self.blocks)
         return Proposal(infeasible=f"No choice of the whole-number variables meets {names} in enough outcomes.")
 
 
@@ -134,8 +133,8 @@ def _refutation(
     cost = np.zeros(len(program.cost))
     cost[columns] = without_noise(np.append(0.0, (program.forms.turned @ duals)[columns]), oracle.rows)[1:]
     lower = dual_bound(program, cost, duals, np.clip(0.0, program.lower, program.upper))[0]
-    names = row_names(
-        oracle.rows, np.abs(shares) * oracle.rows.units[0] > 1e-9 * np.abs(shares * oracle.rows.units[0]).max()
+    names = oracle.rows.named(
+        np.abs(shares) * oracle.rows.units[0] > 1e-9 * np.abs(shares * oracle.rows.units[0]).max()
     )
     meaning = f"In {constraint.name}, {names} must hold at the mean of the outcomes that are met."
     return Row(constraint.name, list(zip(constraint.capacities, cost[columns], strict=True)), lower, meaning=meaning)

@@ -51,6 +51,7 @@ class SampleCuts:
         self.allowed = bisect_left(range(count), True, key=lambda most: special.bdtrc(most, count, 1 - p) <= risk)
         self.slopes, self.sides = rows.at(rows.outcomes.mean)[0][:, 1:], rows.loading(np.zeros(rows.size))
         self.tails: dict[bytes, Tail] = {}
+        self.involved = np.zeros(len(rows), bool)  # The rows that are in some certificate.
         self.known: set[tuple[bytes, bytes]] = set()
         self.tested, self.looks = int(min(TESTED / rare, 20_000)), 0
 
@@ -79,6 +80,7 @@ class SampleCuts:
         if not features.size or self.allowed >= self.count:
             return
         shares, constants = subproblem.certificate(features)
+        self.involved[shares.indices] = True
         demands, usual = -(shares @ self.sides).toarray(), np.hypot(outcomes.mean, outcomes.sd)
         demands[:, 0] -= constants
         cuts = without_noise(np.column_stack([np.abs(demands) @ usual, (shares @ self.slopes).toarray()]), rows)

@@ -15,13 +15,13 @@ from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.lp.numerics.checks import too_wide_for_branching
 from stochnet_pyomo.lp.program import finite_or_none
+from stochnet_pyomo.methods.bounds.ceiling import RISK as NEGLIGIBLE_RISK
 from stochnet_pyomo.methods.design.design_space import objective_tangent
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import CONFIDENCE
 from stochnet_pyomo.probability.sampling import Block
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.generators.sample_cuts import SampleCuts
-from stochnet_pyomo.problems.block.listed.cut_pool import random_coefficients
 
 Cutter = Callable[[Floats], Floats]  # Gives the cuts c, with c . (1, design) >= 0, that a block's design breaks.
 RISK = 1 - CONFIDENCE
@@ -92,7 +92,7 @@ class SampledBound(Method):
     needs_integers = False
 
     def __init__(self, blocks: Sequence[tuple[RiskConstraint, BlockOracle]], stage: int) -> None:
-        self.blocks, self.fixed = blocks, not any(random_coefficients(oracle.rows) for _, oracle in blocks)
+        self.blocks, self.fixed = blocks, not any(oracle.rows.random_coefficients for _, oracle in blocks)
         self.stage, self.done = stage + (-1 if self.fixed else 1), False
         self.point: Floats | None = None
         self.rows: list[tuple[Floats, float]] = []
@@ -103,10 +103,7 @@ class SampledBound(Method):
         if self.done or (view.operation is not None and not view.operation.is_exact):
             return None
         self.done, relaxation = True, Relaxation(view, [constraint for constraint, _ in self.blocks])
-        sources = [
-            SampleCuts(oracle, own.p, view.sampler, f"confidence bound {own.name}", RISK / len(self.blocks))
-            for own, oracle in (self.blocks if self.fixed else ())
-        ]
+        sources = self._sources(view, RISK) if self.fixed else []
         first = len(relaxation.program.row_lower)
         start = None if view.incumbent is None else relaxation.program.fit(view.incumbent.point)
         proved = relaxation.bound([own.proved for own in sources], 1, start)
@@ -117,7 +114,23 @@ class SampledBound(Method):
         else:
             self.likely = self._least_of_groups(view, relaxation, start)
         bound = Bound(proved, proved=True) if math.isfinite(proved) else None
-        return Proposal(bound=bound, confidence_bound=finite_or_none(self.likely))
+        if max(proved, self.likely) < math.inf:
+            return Proposal(bound=bound, confidence_bound=finite_or_none(self.likely))
+        used = [own.involved for own in sources] or [oracle.rows.random for _, oracle in self.blocks]
+        names = "; ".join(oracle.rows.named(own) for (_, oracle), own in zip(self.blocks, used, strict=True))
+        words = f"no allowed design meets {names} in enough outcomes"
+        if proved == math.inf:
+            return Proposal(infeasible=f"The quantiles of the random values show that {words}.")
+        surer = [own.sampled for own in self._sources(view, NEGLIGIBLE_RISK)] if self.fixed else []
+        if surer and Relaxation(view, [own for own, _ in self.blocks]).bound(surer, 0, None) == math.inf:
+            return Proposal(infeasible=f"Samples show that {words}, with a chance of {NEGLIGIBLE_RISK:g} to be wrong.")
+        return Proposal(bound=bound, notes=[f"With 99% confidence, {words}."])
+
+    def _sources(self, view: View, risk: float) -> list[SampleCuts]:
+        return [
+            SampleCuts(oracle, own.p, view.sampler, f"confidence bound {own.name}", risk / len(self.blocks))
+            for own, oracle in self.blocks
+        ]
 
     def _least_of_groups(self, view: View, relaxation: Relaxation, start: Floats | None) -> float:
         """Return the least cost of meeting all of one group of outcomes (Nemirovski and Shapiro, 2006).

@@ -1,1 +1,1 @@
-"""Cuts, bounds and integer designs for a block whose outcomes are listed."""
+"""Cuts, bounds, searches and the exact MIP for a block whose outcomes are listed."""

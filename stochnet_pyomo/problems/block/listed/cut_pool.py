@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.errors import listing
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, group_sums
 from stochnet_pyomo.probability.marginals import TIE
 from stochnet_pyomo.problems.block.event.oracle import PIECE, BlockOracle, without_noise
@@ -26,18 +25,8 @@ def digest(numbers: Floats) -> str:
     return hashlib.sha256(" ".join(f"{value + 0.0:.10g}" for value in numbers.tolist()).encode()).hexdigest()[:12]
 
 
-def row_names(rows: Rows, shares: Floats | Flags) -> str:
-    """Name the rows that have a share, with the random ones first."""
-    used = np.flatnonzero(shares)
-    return listing(dict.fromkeys(rows.names[at] for at in used[np.argsort(~rows.random[used], kind="stable")]))
-
-
 def meaning(rows: Rows, shares: Floats | Flags) -> str:
-    return f"Enough outcomes must meet {row_names(rows, shares)}."
-
-
-def random_coefficients(rows: Rows) -> bool:
-    return rows.random_recourse or bool((rows.first.column * rows.first.feature).any())
+    return f"Enough outcomes must meet {rows.named(shares)}."
 
 
 class Verdict(NamedTuple):
@@ -53,7 +42,7 @@ class CutPool:
     """
 
     def __init__(self, oracle: BlockOracle, p: float) -> None:
-        self.oracle, self.p, self.shared = oracle, p, not random_coefficients(oracle.rows)
+        self.oracle, self.p, self.shared = oracle, p, not oracle.rows.random_coefficients
         self.features, self.weights = oracle.outcomes.listed
         self.on_highs = oracle.program is not None and oracle.program.recourse.tableau is None  # So it is slow.
         self.first_look = max(WORK // oracle.width, FEWEST)

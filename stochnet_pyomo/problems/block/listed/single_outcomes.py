@@ -20,7 +20,6 @@ from stochnet_pyomo.problems.block.event.oracle import BlockOracle
 from stochnet_pyomo.problems.block.event.rows import Rows, Side
 from stochnet_pyomo.problems.block.event.subproblems import RecourseProgram, RecourseSubproblem
 from stochnet_pyomo.problems.block.floors import quantile_floor
-from stochnet_pyomo.problems.block.listed.cut_pool import row_names
 
 WORK = 1e9  # Outcomes times the work of one. Past it only the hardest are solved, to twice the risk.
 PIECE, NAMED = 64, 20
@@ -77,7 +76,7 @@ class SingleOutcomes(Method):
         least = quantile_floor(excess, weights, self.constraint.p)
         if least == math.inf:
             hopeless, own = np.flatnonzero(np.isinf(excess)), self.oracle.rows
-            names = row_names(own, subproblem.failing_rows(features[:, hopeless[:NAMED]])[: len(own)].sum(axis=1))
+            names = own.named(subproblem.failing_rows(features[:, hopeless[:NAMED]])[: len(own)].sum(axis=1))
             return Proposal(
                 infeasible=f"In {self.constraint.name}, outcomes with a probability of {weights[hopeless].sum():.4g} "
                 f"fail at every design that could meet p, and only {1 - self.constraint.p:.4g} may. "

@@ -14,7 +14,7 @@ from stochnet_pyomo.methods.bounds.outcome_mip import Inequality, OutcomeMip
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.block.event.oracle import BlockOracle, without_noise
 from stochnet_pyomo.problems.block.floors import implied_box, least_in_program, least_under_rows, quantile_floor
-from stochnet_pyomo.problems.block.listed.cut_pool import MOST_CUTS, CutPool, digest, meaning, row_names
+from stochnet_pyomo.problems.block.listed.cut_pool import MOST_CUTS, CutPool, digest, meaning
 
 MOST_OUTCOMES, MOST_ROWS = 5000, 3000
 MOST_KNAPSACK_WORK = 30_000_000
@@ -117,7 +117,7 @@ class ScenarioRows:
         ]
 
     def _name(self, shares: Floats) -> str:
-        return f"{row_names(self.oracle.rows, shares)} ({digest(shares / np.abs(shares).max(initial=1e-300))})"
+        return f"{self.oracle.rows.named(shares)} ({digest(shares / np.abs(shares).max(initial=1e-300))})"
 
     def _family(
         self, name: str, shares: Floats, constant: float, bounder: Bounder, design: Floats, covered: Flags
