@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
+from stochnet_pyomo.api.keeping import solution_kept
 from stochnet_pyomo.blas import one_blas_thread
-from stochnet_pyomo.engine.generated import remove_generated
 from stochnet_pyomo.errors import InputError, LimitError, collected_warnings
-from stochnet_pyomo.modelling.component import chance_blocks, refresh_blocks
+from stochnet_pyomo.modelling.component import chance_blocks
 from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.modelling.weather_years import only_weather_years
 from stochnet_pyomo.probability.arrays import Floats
@@ -50,7 +48,7 @@ def cross_validate(
         return
     problems, plans, judged = _problems(model), {}, {}
     design = [own.current() for own in problems]
-    with _restored(model), collected_warnings():
+    with solution_kept(model), collected_warnings():
         for at, year in enumerate(years):
             LOG.info("Planning without weather year %s", year)
             with only_weather_years({*range(len(years))} - {at}):
@@ -81,23 +79,6 @@ def cross_validate(
 def _problems(model: Any) -> list[Problem]:
     with collected_warnings():
         return [block.problem() for block in chance_blocks(model)]
-
-
-@contextmanager
-def _restored(model: Any) -> Iterator[None]:
-    """Put the solution that is in the model back after other solves."""
-    values = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
-    figures = [(block, block.reliability, block.shadow_prices) for block in chance_blocks(model)]
-    try:
-        yield
-    finally:
-        remove_generated(model)
-        with collected_warnings():
-            refresh_blocks(model)
-        for variable, value in values:
-            variable.set_value(value, skip_validation=True)
-        for block, reliability, prices in figures:
-            block.reliability, block.shadow_prices = reliability, prices
 
 
 def _limits(problem: Problem) -> dict[str, float]:

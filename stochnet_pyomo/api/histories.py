@@ -6,7 +6,7 @@ is a fixed-sequence test, so the designs before it all meet p, unless the histor
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from stochnet_pyomo.api.keeping import solution_kept
 from stochnet_pyomo.engine.messages import Start
 from stochnet_pyomo.engine.orchestrator import Settings
 from stochnet_pyomo.errors import InputError, collected_warnings
@@ -68,8 +69,10 @@ class History:
 
 
 def _on_the_way(start: Start, end: Start, share: float) -> Start:
-    capacities = {name: here + share * (end.capacities[name] - here) for name, here in start.capacities.items()}
-    return Start(capacities, end.variables)
+    def between(here: Mapping[str, Any], there: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: own + share * (there[name] - own) for name, own in here.items() if name in there}
+
+    return Start(between(start.capacities, end.capacities), between(start.variables, end.variables))
 
 
 def _histories(model: Any, problems: Sequence[Problem]) -> dict[int, History]:
@@ -108,7 +111,10 @@ class Family:
             return None
         judged = (self.histories[at].test if at in self.histories else own for at, own in enumerate(self.problems))
         integers = {own.name: own.value for own in self.integers if own.value is not None}
-        return Start({own.constraint.name: own.current() for own in judged}, integers)
+        return Start({own.constraint.name: own.current() for own in judged}, result.variables | integers)
+
+    def _integers_of(self, design: Start) -> list[float | None]:
+        return [design.variables.get(own.name) for own in self.integers]
 
     def _at(self, spread: float) -> Start | None:
         try:
@@ -135,7 +141,7 @@ class Family:
         """Yield the designs after `high`, up to and with `low`."""
         if (end := low[1]) is None:
             return
-        if (start := high[1]) is not None and start.variables == end.variables:
+        if (start := high[1]) is not None and self._integers_of(start) == self._integers_of(end):
             yield from (_on_the_way(start, end, step / STEPS) for step in range(1, STEPS + 1))
         elif halvings and self.settings.clock.time_left() > 0:
             middle = (spread := (high[0] + low[0]) / 2), self._at(spread)
@@ -149,7 +155,8 @@ def solve_with_confidence(model: Any, problems: Sequence[Problem], settings: Set
     if settings.checkpoint is not None or settings.start:
         raise InputError("a solve with a confidence tests its designs once, so it takes no checkpoint and no start.")
     passed: list[Start] = []
-    with collected_warnings():  # Reading the whole history has given all that apply.
+    # Reading the whole history has given all the warnings that apply, and no design on the way may stay in the model.
+    with collected_warnings(), solution_kept(model):
         histories = _histories(model, problems)
         with with_laws(pair for own in histories.values() for pair in own.inputs(own.shaping_rows)):
             family = Family(model, histories, settings, solve)

@@ -193,11 +193,13 @@ def _why_whole(master: Master, settings: Settings, has_generators: bool) -> list
 
 
 def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[Problem], doubts: list[str]) -> Result:
-    model = orchestrator.master.model
+    model, verified = orchestrator.master.model, orchestrator.findings.incumbent
     result = Result(**vars(solution), **presentation(model, problems))
     result.problem, result.notes = kind_of(problems), [*doubts, *result.notes]
     for block, problem in zip(chance_blocks(model), problems, strict=True):
         block.reliability = result.reliabilities.get(block.name)
+        if problem.constraint.variable is block:
+            block.estimate = None if verified is None else verified.checks[block.name].means[0]
         prefix, slopes = f"{block.name}." * (len(problems) > 1), result.marginal_costs
         labels = (label for label in problem.constraint.simulator.labels if prefix + label in slopes)
         block.shadow_prices = {label: abs(slopes[prefix + label]) for label in labels}
@@ -213,9 +215,6 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         if (design := orchestrator.findings.incumbent) is not None:
             found = [problem.verified(design.checks[problem.constraint.name]) for problem in problems]
             result.details |= by_constraint(problems, found)
-            for block, problem in zip(chance_blocks(model), problems, strict=True):
-                if problem.constraint.variable is block:
-                    block.estimate = design.checks[block.name].means[0]
         master = orchestrator.master
         capacities = {id(capacity) for problem in problems for capacity in problem.constraint.capacities}
         own = (v for v in master.in_use() if not getattr(v.parent_component(), "is_reported", False))

@@ -190,7 +190,8 @@ class Verifier:
             found = constraint.simulator.check(capacities, self.sampler, purpose, samples, _risk(number) * share)
             if found.exact and (found.reliability.exact or look > 0):
                 break
-            self.sampled_checks = self.sampled_checks if found.exact else number
+            is_spent = not found.exact or constraint.variable is not None  # A cost learns from a sample that it fails.
+            self.sampled_checks = number if is_spent else self.sampled_checks
             if found.verdict == "misses" or (look > 0 and (found.verdict == "meets" or found.usage > 1)):
                 break
         return found.stated_at(CONFIDENCE)

@@ -83,6 +83,14 @@ def test_integers_and_recourse_beside_an_expectation():
     assert m.bill.value == pytest.approx(np.mean([m.bill.recourse(row)["bill"] for row in range(200)]))
 
 
+def test_a_quadratic_cost_shares_one_supply_between_its_sources():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), within=pyo.NonNegativeReals)
+    m.cost = pyo.Objective(expr=m.x[0] ** 2 + 3 * m.x[1] ** 2)
+    m.service = sn.ChanceConstraint(supply=m.x[0] + m.x[1], demand=days(0, 200, 1), p=0.9, confidence=0.9)
+    assert sn.solve(m).cost == pytest.approx(0.75 * pyo.value(m.x[0] + m.x[1]) ** 2, rel=2e-3)
+
+
 def test_units_that_are_in_or_out():
     m, up = pyo.ConcreteModel(), 1.0 * (np.random.default_rng(0).random((400, 4)) > 0.1)
     m.size, m.up = pyo.Var(range(4), bounds=(0, 80)), sn.RandomParam(range(4), law=up)
@@ -104,7 +112,8 @@ def test_a_short_history_is_refused_with_the_length_that_is_enough(covering):
 
 def test_a_limit_that_leaves_no_design_proves_nothing(covering):
     for most in (110, 131):
-        result = sn.solve(covering([1, 2, 3], days(0), most=most, confidence=0.95))
+        result = sn.solve(m := covering([1, 2, 3], days(0), most=most, confidence=0.95))
+        assert [own.value for own in m.x.values()] == [None] * 3
         assert result.status == "no_design" and "with that confidence" in result.message
 
 

@@ -14,14 +14,19 @@ SECONDS = 10.0
 
 
 def point_of(start: Start, master: Master) -> Floats | None:
-    """Return the cheapest point that has the capacities, and the integers if they are still allowed; or None."""
-    program = _with_capacities(start, master)
-    names = {at: master.columns.variables[at].name for at in np.flatnonzero(program.integer[: master.user_width])}
-    whole = np.array([at for at, name in names.items() if name in start.variables], np.int64)
-    fixed, held = np.round([start.variables[names[at]] for at in whole]), program.copy()
-    held.set_bounds(whole, *[np.clip(fixed, program.lower[whole], program.upper[whole])] * 2)
-    points = (own.solve(seconds=SECONDS).point for own in (held, program))
-    return next((point for point in points if point is not None), None)
+    """Return a point with the design's capacities, or None. The other variables keep their values as far as the model
+    still allows: all of them, the integers, or none."""
+    program, operation = _with_capacities(start, master), master.operation
+    names = [variable.name for variable in master.columns.variables[: master.user_width]]
+    costs = () if operation is None or operation.uses is None else operation.uses.rising
+    known = np.array([at for at, name in enumerate(names) if name in start.variables and at not in costs], np.int64)
+    for columns in (known, known[program.integer[known]], known[:0]):
+        values, held = np.array([start.variables[names[at]] for at in columns], float), program.copy()
+        values = np.where(program.integer[columns], np.round(values), values)
+        held.set_bounds(columns, *[np.clip(values, program.lower[columns], program.upper[columns])] * 2)
+        if (point := held.solve(seconds=SECONDS).point) is not None:
+            return point
+    return None
 
 
 def _with_capacities(start: Start, master: Master) -> LinearProgram:

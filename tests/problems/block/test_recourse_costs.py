@@ -113,6 +113,13 @@ def test_outcomes_without_a_recourse_are_cut_off_up_to_the_end_of_their_range():
     assert not sn.evaluate(m).meets_p
 
 
+def test_correlated_demands_without_an_end_have_no_recourse_at_any_stock():
+    m = newsvendor(THREE)
+    m.more = sn.RandomParam(range(2), law=stats.multivariate_normal([50, 50], [[100, 50], [50, 100]]))
+    m.later.both = pyo.Constraint(expr=m.more[0] + m.more[1] <= m.stock)
+    assert (result := sn.solve(m)).status == "infeasible" and "later.both" in result.message
+
+
 @pytest.mark.parametrize(("amount", "money"), [(1e-6, 1e-6), (1e7, 1e6)])
 def test_extreme_units(amount, money):
     m = newsvendor(THREE * amount)

@@ -106,15 +106,18 @@ class RecourseCostSimulator(CostSimulator):
         return Planes(np.array([cut for cut, _ in found]), [words for _, words in found])
 
     def _worst(self, outcome: Floats, loading: Floats) -> Floats:
-        """Push each independent random value to the end of its range that is worst for a certificate.
+        """Push each random value that can go there alone to the end of its range that is worst for a certificate.
 
         Where there is no end, return the direction, whose feature 0 is 0.
         """
         if self.is_exact or self.program.rows.random_recourse or self.outcomes.formulas:
             return outcome
         outcome, is_felt = outcome.copy(), np.abs(loading) * self.outcomes.sd > 1e-9 * np.abs(loading) @ np.abs(outcome)
-        for source in (own for own in self.outcomes.sources if own.vector.independent):
-            for feature in source.features[is_felt[source.features]].tolist():
+        for _, vector, features in self.outcomes.sources:
+            is_free = vector.independent or (
+                vector.scenarios is None and np.linalg.eigvalsh(vector.correlation())[0] > 1e-9
+            )
+            for feature in features[is_felt[features] & is_free].tolist():
                 law = self.outcomes.distributions[feature]
                 outcome[feature] = law.lowest if loading[feature] > 0 else law.highest
         endless = np.flatnonzero(np.isinf(outcome))[:1]
