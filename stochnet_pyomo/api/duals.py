@@ -6,11 +6,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 
 from stochnet_pyomo.engine.generated import is_guard
 from stochnet_pyomo.engine.sensitivity import dual_suffix
 from stochnet_pyomo.modelling.component import chance_blocks
 from stochnet_pyomo.report.result import Result
+
+
+def held_duals(model: Any) -> Any:
+    """Return the model's Suffix `dual` if it imports, or else an empty map that stands in for it."""
+    suffix = dual_suffix(model)
+    return ComponentMap() if suffix is None else suffix
 
 
 def write_duals(model: Any, duals: Mapping[Any, float], result: Result) -> list[str]:

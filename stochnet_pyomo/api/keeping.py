@@ -9,8 +9,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
+from stochnet_pyomo.api.duals import held_duals
 from stochnet_pyomo.engine.generated import remove_generated
-from stochnet_pyomo.engine.sensitivity import dual_suffix
 from stochnet_pyomo.errors import collected_warnings
 from stochnet_pyomo.modelling.component import chance_blocks, refresh_blocks
 
@@ -23,7 +23,7 @@ def solution_kept(model: Any) -> Iterator[None]:
     figures = [
         (own, name, getattr(own, name)) for own in chance_blocks(model) for name in FIGURES if hasattr(own, name)
     ]
-    suffix = ComponentMap() if dual_suffix(model) is None else dual_suffix(model)
+    suffix = held_duals(model)
     duals = ComponentMap(suffix)
     try:
         yield

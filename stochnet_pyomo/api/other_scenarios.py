@@ -21,8 +21,9 @@ def on_scenarios(model: Any, problems: Sequence[Problem], scenarios: Any) -> tup
     replaced, found, notes = {own.name for own, _ in replacements}, [], []
     for component, problem in zip(chance_blocks(model), problems, strict=True):
         name, confidence = problem.constraint.name, problem.confidence
-        varying = {own.name for own in problem.inputs() if own.vector.sd.any()}
-        if is_new := bool(replaced & {own.name for own in problem.inputs()}):
+        inputs = problem.inputs() if replaced else ()
+        varying = {own.name for own in inputs if own.vector.sd.any()}
+        if is_new := any(own.name in replaced for own in inputs):
             if problem.table_rows and (missing := sorted(varying - replaced)):
                 raise InputError(f"the scenarios of {name} are whole rows, so give {listing(missing)} too.")
             problem = read_with(component, replacements, **{"confidence": None} if confidence else {})

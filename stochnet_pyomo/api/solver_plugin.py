@@ -16,10 +16,10 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from stochnet_pyomo import __version__
+from stochnet_pyomo.api.duals import held_duals
 from stochnet_pyomo.api.options import check_instance
 from stochnet_pyomo.api.solving import solve
 from stochnet_pyomo.engine.generated import remove_generated
-from stochnet_pyomo.engine.sensitivity import dual_suffix
 from stochnet_pyomo.engine.stopping import Record
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.files.atomic import check_writable, write_atomically
@@ -64,7 +64,7 @@ class StochnetSolver(OptSolver):
         log = _Log(tee, settings.pop("logfile", None), settings.get("progress"))
         remove_generated(model)
         before = [(variable, variable.value) for variable in _variables(model)]
-        suffix = ComponentMap() if dual_suffix(model) is None else dual_suffix(model)
+        suffix = held_duals(model)
         earlier = ComponentMap(suffix)
         self.result = result = solve(model, **{**settings, "progress": log.record})
         duals = ComponentMap(suffix)

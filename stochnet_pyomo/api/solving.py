@@ -193,13 +193,13 @@ def _why_whole(master: Master, settings: Settings, has_generators: bool) -> list
 
 
 def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[Problem], doubts: list[str]) -> Result:
-    model, verified = orchestrator.master.model, orchestrator.findings.incumbent
+    model, design = orchestrator.master.model, orchestrator.findings.incumbent
     result = Result(**vars(solution), **presentation(model, problems))
     result.problem, result.notes = kind_of(problems), [*doubts, *result.notes]
     for block, problem in zip(chance_blocks(model), problems, strict=True):
         block.reliability = result.reliabilities.get(block.name)
         if problem.constraint.variable is block:
-            block.estimate = None if verified is None else verified.checks[block.name].means[0]
+            block.estimate = None if design is None else design.checks[block.name].means[0]
         prefix, slopes = f"{block.name}." * (len(problems) > 1), result.marginal_costs
         labels = (label for label in problem.constraint.simulator.labels if prefix + label in slopes)
         block.shadow_prices = {label: abs(slopes[prefix + label]) for label in labels}
@@ -212,7 +212,7 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
     if result.cost is not None:
         sizes = [problem.current() for problem in problems]
         result.design = by_constraint(problems, [own.design(size) for own, size in zip(problems, sizes, strict=True)])
-        if (design := orchestrator.findings.incumbent) is not None:
+        if design is not None:
             found = [problem.verified(design.checks[problem.constraint.name]) for problem in problems]
             result.details |= by_constraint(problems, found)
         master = orchestrator.master

@@ -96,8 +96,8 @@ class Findings:
             return
         if (prices := prices_near(master, last, design, found)) is not None:
             self.marginal_costs = marginal_costs(master, design, prices, with_p) if has_slopes(master, prices) else {}
-            duals = (pair for pair in row_duals(master, design, prices) if pair[0].binds_designs and wants_duals)
-            self.duals = {row.constraint: master.sign * dual + 0.0 for row, dual in duals}
+            duals = row_duals(master, design, prices) if wants_duals else ()
+            self.duals = {row.constraint: master.sign * dual + 0.0 for row, dual in duals if row.binds_designs}
 
     def add_up(self, parts: Sequence[tuple[Findings, Flags]], allowed: Callable[[Checked], bool]) -> None:
         """Take over what was found of each independent part, given with its variables."""

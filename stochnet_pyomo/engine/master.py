@@ -148,8 +148,9 @@ class Master:
         for risk in risks:
             designed |= used_in(risk.capacities, risk.name)
         # No subproblem may hold a row that uses a recourse cost.
-        priced = used_in([risk.variable for risk in risks if risk.variable is not None], "a recourse cost")
-        designed |= priced | (abs(whole.matrix).T @ (abs(whole.matrix) @ priced) > 0)
+        if costs := [risk.variable for risk in risks if risk.variable is not None]:
+            priced, entries = used_in(costs, "a recourse cost"), abs(whole.matrix)
+            designed |= priced | (entries.T @ (entries @ priced) > 0)
         shortfalls = used_in([risk.shortfall for risk in risks if risk.shortfall is not None], "a shortfall")
         searched = any(len(risk.simulator.limits) for risk in risks)
         years, position = np.full(len(designed) + 1, -1), self.columns.position

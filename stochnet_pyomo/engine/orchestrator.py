@@ -200,7 +200,7 @@ class Orchestrator:
             sampler=self.settings.sampler,
             incumbent=self.findings.incumbent,
             rejected=tuple(self.intake.rejected),
-            start=self.start_point,
+            start=None if self.start_point is None else self.master.program.fit(self.start_point),
         )
         LOG.debug("%s is at work", name)
         if name not in self.roster.own:

@@ -46,7 +46,7 @@ class View:
 
     @property
     def operation(self) -> Operation | None:
-        """The subproblems of a decomposed model. A model with a user's generator is never decomposed."""
+        """The subproblems, if any. With a user's generator, only a model's recourse costs are split off."""
         return self._master.operation
 
     @property

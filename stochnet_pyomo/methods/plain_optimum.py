@@ -90,7 +90,7 @@ class BoxStep:
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self.sizes = np.full(len(self.lower), np.inf)  # Operating costs and generated columns have no box.
         self.sizes[: operation.width] = np.where(program.integer[: operation.width], np.inf, operation.sizes)
-        self.sizes[[] if operation.uses is None else list(operation.uses.rising)] = np.inf
+        self.sizes[operation.cost_columns] = np.inf
         # Where a cost has no cut yet, nothing else bounds it. A recourse cost may have to be far below 0.
         self.floors = np.where(np.arange(len(operation.prices)) < len(operation.parts), 0.0, -DEEP)
         self.floors *= program.size[operation.costs]

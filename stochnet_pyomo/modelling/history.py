@@ -18,7 +18,7 @@ Replacement = tuple[RandomInput, RandomVector]
 
 @contextmanager
 def with_laws(replacements: Iterable[Replacement]) -> Iterator[None]:
-    """For a moment, give the RandomParams among these inputs their other laws."""
+    """Give each RandomParam among these inputs the law that is paired with it, until the `with` block ends."""
     with ExitStack() as stack:
         for own, vector in replacements:
             if own.param is not None:
@@ -39,6 +39,6 @@ def aligned_tables(problem: Problem) -> list[tuple[RandomInput, Floats]]:
     """Return each varying input of a problem that is one table, with its rows in the order of the first one's."""
     inputs = [own for own in problem.inputs() if own.vector.scenarios is not None and own.vector.sd.any()]
     tables = [own.vector.rows for own in inputs]
-    labels = [list(range(len(table)) if table.labels is None else table.labels) for table in tables]
+    labels = [table.row_labels for table in tables]
     orders = (slice(None) if own == labels[0] else np.array(places(labels[0], own)) for own in labels)
     return [(own, table.values[order]) for own, table, order in zip(inputs, tables, orders, strict=True)]

@@ -35,6 +35,11 @@ class Scenarios:
     def __len__(self) -> int:
         return len(self.weights)
 
+    @property
+    def row_labels(self) -> list[Hashable]:
+        """The rows' labels, or their positions if they have none."""
+        return list(range(len(self)) if self.labels is None else self.labels)
+
     def draw_rows(self, rng: np.random.Generator, count: int) -> Ints:
         return draw_weighted(rng, self.weights, count)
 

@@ -95,6 +95,11 @@ class Operation:
         few = rows[few_of_a_kind([constraints[row] for row in rows.tolist()])]
         self.priced = few[[not getattr(constraints[row].parent_component(), "is_definition", False) for row in few]]
 
+    @property
+    def cost_columns(self) -> list[int]:
+        """The master's columns for the recourse costs, and for the variables that equalities define from them."""
+        return [] if self.uses is None else list(self.uses.rising)
+
     def operate(self, point: Floats, *, keep: bool = False) -> bool:
         """Tell whether a design can be operated, and learn its cuts. With `keep`, its operation can later be loaded."""
         return self.is_feasible(point, keep=keep) and (self.uses is None or self.uses.keeps_limits(self.settle(point)))

@@ -18,7 +18,7 @@ def point_of(start: Start, master: Master) -> Floats | None:
     still allows: all of them, the integers, or none."""
     program, operation = _with_capacities(start, master), master.operation
     names = [variable.name for variable in master.columns.variables[: master.user_width]]
-    costs = () if operation is None or operation.uses is None else operation.uses.rising
+    costs = [] if operation is None else operation.cost_columns
     known = np.array([at for at, name in enumerate(names) if name in start.variables and at not in costs], np.int64)
     for columns in (known, known[program.integer[known]], known[:0]):
         values, held = np.array([start.variables[names[at]] for at in columns], float), program.copy()

@@ -15,7 +15,7 @@ from stochnet_pyomo.probability.arrays import Floats
 def starting_point(view: View) -> Floats:
     """Return the user's start, the optimum of the master or of its relaxation, or else the point nearest 0."""
     if view.start is not None:
-        return view.copy_master(cuts=False).fit(view.start)
+        return view.start
     if view.has_point and view.solved:
         return view.point
     master = view.copy_master(cuts=True)

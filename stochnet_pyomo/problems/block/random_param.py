@@ -76,7 +76,7 @@ class RandomParam(Param):
 
     @contextmanager
     def replaced(self, vector: RandomVector) -> Iterator[None]:
-        """For a moment, have another law."""
+        """Use `vector` as this parameter's law until the `with` block ends, and then restore its own law and means."""
         own, self.law, self.weights = (self.law, self.weights), vector, None
         try:
             yield

@@ -98,7 +98,7 @@ class ReadBlock:
 
 
 def read_block(name: str, model: Any, given: Any, cost: Any = None) -> ReadBlock:
-    """With a `cost`, the first row says that minus the cost is at least 0."""
+    """Read a block's constraints as rows. If it has a `cost` to minimise, the first row is `-cost >= 0`."""
     members = Members(name, model)
     members.add(given, replaced_constraints(model))
     if not members.constraints and not members.relations and cost is None:
@@ -179,18 +179,18 @@ def _with_split_equalities(rows: Rows) -> Rows:
 
 def refuse_misplaced(name: str, block: ReadBlock, constraints: Sequence[RiskConstraint]) -> None:
     """Refuse a use of the block's recourse where no outcome is known, and a recourse cost inside the block."""
-    recourse, own = (
-        {id(item) for item in block.own if item.ctype is pyo.Var},
-        {id(i) for c in constraints for i in c.own},
-    )
     for variable in (variable for variable in block.variables if isinstance(variable, Declared)):
         raise InputError(f"{name} uses {variable.name}, which is itself a recourse cost. Use that outside the block.")
-    for other in constraints if recourse else ():
+    recourse = {id(item) for item in block.own if item.ctype is pyo.Var}
+    if not recourse:
+        return
+    own = {id(item) for constraint in constraints for item in constraint.own}
+    for other in constraints:
         for variable in (v for each in other.capacities for v in identify_variables(each) if id(v) in recourse):
             raise InputError(
                 f"{other.name} uses {variable.name}, which is recourse in {name}. Give {other.name} that block too."
             )
-    for item in block.model.component_data_objects((pyo.Objective, pyo.Constraint), active=True) if recourse else ():
+    for item in block.model.component_data_objects((pyo.Objective, pyo.Constraint), active=True):
         for variable in () if id(item) in own else identify_variables(item.expr):
             if id(variable) in recourse:
                 repair = "use an Expectation of it" if item.ctype is pyo.Objective else f"list {item.name} in {name}"

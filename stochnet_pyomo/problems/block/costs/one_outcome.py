@@ -28,7 +28,7 @@ def one_outcome(block: ReadBlock, given: Any) -> Floats:
             example = block.random_params[0].name if block.random_params else "demand"
             raise InputError(f"the outcomes are not one table of scenarios. Give values, as in {{'{example}': ...}}.")
         table = tables[0].vector.rows
-        labels = list(range(len(table)) if table.labels is None else table.labels)
+        labels = table.row_labels
         if given not in labels and not (isinstance(given, Integral) and 0 <= int(given) < len(table)):
             raise InputError(f"there is no scenario {given!r}. Give one of {listing(labels)}.")
         features[tables[0].features] = table.values[labels.index(given) if given in labels else given]

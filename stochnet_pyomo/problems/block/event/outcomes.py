@@ -66,7 +66,7 @@ def _joined(first: Source, second: Source) -> Source | None:
     one, other = first.vector.scenarios, second.vector.scenarios
     if one is None or other is None:
         return None
-    labels, others = (list(range(len(table)) if table.labels is None else table.labels) for table in (one, other))
+    labels, others = one.row_labels, other.row_labels
     order = list(range(len(labels))) if labels == others else places(labels, others)
     if len(one) != len(other) or None in order or len(set(order)) < len(order):
         if any(at is not None for at in order) and not (is_numbering(labels) and is_numbering(others)):

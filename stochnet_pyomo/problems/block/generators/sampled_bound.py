@@ -87,7 +87,11 @@ class Relaxation:
 
 
 class SampledBound(Method):
-    """With fixed slopes it comes before the search at `stage`, since its solution is then a close start."""
+    """Bounds the least cost of a model with sampled blocks from below, once in a solve.
+
+    `stage` is that of the search for designs. With no random coefficient the bound comes just before that search,
+    which starts from the relaxation's solution. Otherwise it comes just after.
+    """
 
     needs_integers = False
 
