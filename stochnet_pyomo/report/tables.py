@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -30,12 +30,15 @@ def for_each_part(result: Any, blocks: Callable[[Part], Iterable[Titled]]) -> li
 def design_tables(result: Any, most: int) -> list[Table]:
     """Return tables of only what is added, where that is known. Past `most` rows, the largest are shown."""
     advised = is_solve(result) and result.meets_p
-    tables = for_each_part(result, lambda part: [*_added(part, most, advised=advised), *part.design_tables(most)])
-    # Several constraints on one block have the same design.
-    is_repeated = [
-        own.title.startswith("Design") and any(own.rows == t.rows for t in tables[:at]) for at, own in enumerate(tables)
-    ]
-    return [table for table, repeated in zip(tables, is_repeated, strict=True) if not repeated]
+    shown: list[Mapping[str, Any]] = []
+
+    def own(part: Part) -> list[Table]:
+        # Blocks name the model's own variables, so several constraints on one block have one design.
+        is_repeated = "variables" in part.design and part.design in shown
+        shown.append(part.design)
+        return [*([] if is_repeated else _added(part, most, advised=advised)), *part.design_tables(most)]
+
+    return for_each_part(result, own)
 
 
 def _added(part: Part, most: int, *, advised: bool) -> list[Table]:

@@ -4,6 +4,8 @@ import json
 import re
 from dataclasses import replace
 
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
@@ -63,6 +65,21 @@ def test_a_design_that_misses_p_is_not_advice(results, capsys):
     print_result(replace(results["network"], status="below_target", reliabilities={"chance_constraint": short}))
     text = capsys.readouterr().out
     assert "Design" in text and "What to build" not in text
+
+
+def test_only_a_design_of_the_same_variables_is_shown_once(capsys):
+    m, days = pyo.ConcreteModel(), np.arange(1.0, 11.0)
+    m.size = pyo.Var(["north", "south", "east"], bounds=(0, 50))
+    m.cost = pyo.Objective(expr=sum(m.size.values()))
+    m.north = sn.ChanceConstraint(supply={"water": m.size["north"]}, demand=days[:, None], p=0.9)
+    m.south = sn.ChanceConstraint(supply={"water": m.size["south"]}, demand=days[:, None], p=0.9)
+    m.demand, m.later = sn.RandomParam(law=days), pyo.Block()
+    m.later.short = pyo.Var(bounds=(0, None))
+    m.later.met = pyo.Constraint(expr=m.size["east"] + m.later.short >= m.demand)
+    m.mean, m.again = sn.Expectation(m.later, m.later.short), sn.Expectation(m.later, 2 * m.later.short)
+    m.cost.expr += m.mean + m.again
+    print_result(sn.solve(m))
+    assert re.findall(r"Design: (\w+)", capsys.readouterr().out) == ["north", "south", "mean"]
 
 
 def test_periods_and_reservoirs_are_echoed(results, capsys):
