@@ -11,6 +11,7 @@ from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.report.digits import amount, capacity_format, counted, in_table
 from stochnet_pyomo.report.pieces import Capacity, Fact, Picture, Records, Table, estimates_in, interval_note
+from stochnet_pyomo.report.units import Units
 
 Index = tuple[str, str | None, str, Estimate | float]  # The kind of thing, its name, the measure and its value.
 
@@ -41,6 +42,10 @@ class Part:
     costs: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # Of a solve, by kind and technology.
     dispatch: Mapping[str, Any] = field(default_factory=dict)
     pathway: Mapping[str, Any] = field(default_factory=dict)  # By investment year, with its `built` and its `indices`.
+
+    @property
+    def units(self) -> Units:
+        return Units.of(self.layout)
 
     # The question
 

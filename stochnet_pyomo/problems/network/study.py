@@ -46,6 +46,7 @@ class Study:
     weather_years: Sequence[str] = ()
     weather_starts: Ints | None = None  # The first row of each, and then the count of all.
     year: int | None = None  # The investment year, if the model has YEARS.
+    labels: Mapping[str, str] | None = None  # Its `power_unit` and `currency`.
 
     @property
     def existing(self) -> Floats | None:
@@ -77,7 +78,12 @@ class Study:
         }
         for arc, share in zip(arcs.values(), network.efficiency.tolist(), strict=True):
             arc |= {"efficiency": share} if network.lossy else {}
-        layout = {"nodes": nodes, "arcs": arcs, "periods_per_year": self.periods_per_year}
+        layout = {
+            "nodes": nodes,
+            "arcs": arcs,
+            "periods_per_year": self.periods_per_year,
+            **(self.labels or {}),
+        }
         if system is None:
             return layout
         groups: dict[str, Sequence[Technology | Storage]] = {"candidates": system.candidates}

@@ -27,7 +27,7 @@ _WEIGHT_COLUMNS = ("demand_weight_column", "dispatch_weight_column")
 
 def declare_tables(model: Any) -> None:
     model.encoding = text(doc="the code page of tables that are not Unicode, such as cp1251")
-    model.power_unit = text(doc="kW, MW or GW: columns whose headers state another unit are converted into it")
+    model.power_unit = text(doc="kW, MW or GW, for output. Columns that state another unit are converted into it")
 
 
 @lru_cache(maxsize=8)

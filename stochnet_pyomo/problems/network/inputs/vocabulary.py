@@ -28,6 +28,7 @@ from stochnet_pyomo.modelling.parameters import (
 from stochnet_pyomo.modelling.pathway import Pathway
 from stochnet_pyomo.modelling.quantities import declare_quantity, described, read_copula, read_marginals, read_scenarios
 from stochnet_pyomo.modelling.random_inputs import random_vector
+from stochnet_pyomo.modelling.unit_labels import declare_labels, read_labels
 from stochnet_pyomo.modelling.weather_years import rows_that_count
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Marginal, scaled
@@ -95,6 +96,7 @@ def declare_network(model: Any) -> None:
         model.demand_forecast_error = number(default=0, doc="standard deviation of a factor on a year's load")
         model.operating_reserve = number(default=0, doc="power that is held back while load is shed")
         model.operating_reserve_factor_column = text(doc="column of the factors on it")
+    declare_labels(model, "currency")
     declare_dc(model)
     declare_operation(model)
     declare_years(model, capacity_groups(model))
@@ -111,7 +113,7 @@ def read_study(model: Any, series: Series | None = None, *, optional: bool = Fal
     assert study.system is not None
     known = {"has_year": study.periods_per_year is not None, "has_days": study.days is not None}
     standards = read_standards(model, study.system, **known, optional=optional or is_planned(model))
-    return replace(study, standards=standards, standards_given=given_standards(model))
+    return replace(study, standards=standards, standards_given=given_standards(model), labels=read_labels(model))
 
 
 def _in_weather_that_counts(study: Study) -> Study:
