@@ -18,6 +18,7 @@ from stochnet_pyomo.methods.trust_region.sizing import Heuristic
 from stochnet_pyomo.modelling.arguments import data_value
 from stochnet_pyomo.modelling.pathway import Pathway
 from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import Check, SampleSimulator
 from stochnet_pyomo.probability.vector import RandomVector
@@ -140,6 +141,15 @@ class Problem(ABC):
     def verified(self, check: Check) -> dict[str, Any]:
         """Return what the verification found beside the reliability, as JSON data for `result.details`."""
         return {}
+
+    def reconciled(
+        self, indices: dict[str, Any], reliability: Estimate | None, standards: Sequence[Mapping[str, Any]]
+    ) -> dict[str, Any]:
+        """Return the indices with the values that a solve's verification found, so that each has only one.
+
+        `standards` are the rows that `verified` gave.
+        """
+        return indices
 
     def operating_years(self) -> Sequence[Sequence[Any]]:
         """Return the variables of each year's dispatch, which may become a subproblem."""

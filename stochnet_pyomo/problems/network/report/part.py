@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from stochnet_pyomo.errors import InputError
@@ -11,9 +11,9 @@ from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import adequacy_tables as tables
 from stochnet_pyomo.problems.network.report import dispatch_tables
 from stochnet_pyomo.problems.network.report.echo import MEASURES, period_word, standard_in_words, system_facts, unit_of
+from stochnet_pyomo.problems.network.report.index_part import IndexPart
 from stochnet_pyomo.report.digits import amount
-from stochnet_pyomo.report.part import Index, Part
-from stochnet_pyomo.report.pieces import INTERVAL, Capacity, Fact, Picture, Records, Table, cells, estimates_in
+from stochnet_pyomo.report.pieces import Capacity, Fact, Picture, Records, Table
 
 # For each table of a design: its kind of capacity, and where the layout has what exists, its cost and its limit.
 GROUPS = {
@@ -29,17 +29,13 @@ KEY = (
 )
 
 
-class NetworkPart(Part):
+class NetworkPart(IndexPart):
     places: ClassVar[Mapping[str, tuple[str, str]]] = {
         "node": ("at", "node"),
         "candidate": ("in", "candidate"),
         **{name.replace("_", " "): (f"in {size} at", kind.noun) for name, (kind, size) in STORAGE_SIZES.items()},
         "arc": ("on", "arc"),
     }
-
-    @property
-    def year(self) -> float | None:
-        return self.layout.get("periods_per_year")
 
     @property
     def standards(self) -> Mapping[str, Any]:
@@ -121,25 +117,6 @@ class NetworkPart(Part):
 
     def design_records(self) -> dict[str, Records]:
         return dispatch_tables.records(self.costs, self.dispatch)
-
-    def index_tables(self, most: int) -> list[Table]:
-        system, nodes = tables.system_table(self.indices, self.year), list(self.layout["nodes"])
-        if len(nodes) == 1:
-            return [system]
-        by_place = tables.node_table(self.indices, most), tables.set_table(self.indices, nodes, most)
-        return [system, *by_place, tables.bottleneck_table(self.indices, most)]
-
-    def index_rows(self) -> Iterator[Index]:
-        yield from super().index_rows()
-        for name, own in self.indices.get("nodes", {}).items():
-            yield from (("node", name, key, found) for key, found in estimates_in(own).items())
-        for arc in self.indices.get("bottlenecks", ()):
-            yield "arc", arc["arc"], "bottleneck", Estimate(**arc["probability"])
-
-    def records(self) -> dict[str, Records]:
-        sets = self.indices.get("failing_sets", ())
-        rows = [(", ".join(s["nodes"]), ", ".join(s["arcs"]), *cells(Estimate(**s["probability"]))) for s in sets]
-        return {"failing_sets": Records(("nodes", "arcs", "probability", *INTERVAL), list(rows))}
 
     def pictures(self) -> list[Picture]:
         week = [Picture("A week's dispatch", self.draw_dispatch, dispatch_tables.WEEK)] * bool(self.dispatch)
