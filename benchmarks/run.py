@@ -54,6 +54,8 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     options = parser.parse_args(arguments)
     if unknown := [name for name in options.suites if name not in SUITES]:
         parser.error(f"there is no suite '{unknown[0]}'. Choose from {', '.join(SUITES)}.")
+    if options.against and options.write and not options.page:
+        parser.error("the manual compares with no other checkout. Leave out --write, or give --page FILE.")
     return options
 
 

@@ -21,8 +21,8 @@ def two_reservoirs(k: int) -> Any:
 CASES: dict[str, tuple[Callable[[], Any], str]] = {
     "dpr, 118 nodes, arcs given": (partial(planar_network, 118, 186, "fixed"), "dpr"),
     "dpr, 118 nodes, arcs cheap": (partial(planar_network, 118, 186, "free"), "dpr"),
-    "dpr, 118 nodes, arcs dear": (partial(planar_network, 118, 186, "tight"), "dpr"),
-    "8,760 hours, no 7 short running": (partial(hourly_supply, "consecutive_k_out_of_n_model", 7), "auto"),
+    "dpr, 118 nodes, arcs costly": (partial(planar_network, 118, 186, "tight"), "dpr"),
+    "8,760 hours, no 7 short in a row": (partial(hourly_supply, "consecutive_k_out_of_n_model", 7), "auto"),
     "8,760 hours, at most 500 short": (partial(hourly_supply, "k_out_of_n_model", 500), "auto"),
     "2 reservoirs, k = 1": (partial(two_reservoirs, 1), "auto"),
     "2 reservoirs, k = 8": (partial(two_reservoirs, 8), "auto"),

@@ -70,7 +70,7 @@ def measure(bench: Bench) -> Iterator[Row]:
         differing = f"{found['disagreements']} of {HIGHS_SAMPLES:,}"
         yield {
             "samples a second on": case,
-            "warm highspy loop": f"{highs:,.0f}",
+            "HiGHS, warm-started": f"{highs:,.0f}",
             "ours, one thread": f"{one:,.0f} ({one / highs:.0f} times)",
             "two threads, in reverse order": f"{two:,.0f} ({two / one:.2f} times one)",
             "verdicts that differ": differing + ("" if found["threads_agree"] else "; threads disagree"),

@@ -55,4 +55,4 @@ def measure(bench: Bench) -> Iterator[Row]:
         file.write_text(river_text(bench.data("public/colorado/monthly_total_af.csv"), *CASES[case]), encoding="utf-8")
         run = bench.call(solve_file, file)
         against = against_cells(bench.label, [run], [bench.other.call(solve_file, file)]) if bench.other else {}
-        yield {"river": case, **solve_cells([run]), "after imports": f"{run.result['seconds']:.1f} s", **against}
+        yield {"river": case, **solve_cells([run]), "time without imports": f"{run.result['seconds']:.1f} s", **against}

@@ -83,7 +83,7 @@ def race(file: str, p: float) -> Row:
     theirs, seconds = timed(lambda: extended_formulation(*data, p))
     return row | {
         "extended formulation": _cell(seconds, theirs["cost"], theirs["gap"]),
-        "share of its time": f"{our_seconds / seconds:.2f}",
+        "ratio of times": f"{our_seconds / seconds:.2f}",
     }
 
 

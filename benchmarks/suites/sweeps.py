@@ -16,7 +16,7 @@ def compare(file: str) -> Row:
     swept, together = timed(lambda: sn.sweep(sn.load(file), "p", LEVELS).results)
     alone, apart = timed(lambda: [sn.solve(sn.load(file, overrides={"p": p})) for p in LEVELS])
     dearest = max(point.cost / single.cost - 1 for point, single in zip(swept, alone, strict=True))
-    return {"sweep": f"{together:.1f} s", "separate solves": f"{apart:.1f} s", "its dearest point": f"{dearest:+.2%}"}
+    return {"sweep": f"{together:.1f} s", "separate solves": f"{apart:.1f} s", "largest extra cost": f"{dearest:+.2%}"}
 
 
 def measure(bench: Bench) -> Iterator[Row]:

@@ -77,6 +77,15 @@ def test_the_second_checkout_runs_its_own_code(benchmarks, tmp_path):
     assert benchmarks("runner.bench").Bench(options, tmp_path).other.command("solve").result == "theirs"
 
 
+def test_a_comparison_with_another_checkout_stays_out_of_the_manual(benchmarks, tmp_path, capsys):
+    run = benchmarks("run")
+    arguments = ["--against", str(run.ROOT), "--write"]
+    with pytest.raises(SystemExit):
+        run.parse(arguments)
+    assert "give --page FILE" in capsys.readouterr().err
+    assert run.parse([*arguments, "--page", str(tmp_path / "own.md")]).write
+
+
 def test_a_command_that_fails_or_overruns_is_not_a_measurement(benchmarks):
     processes = benchmarks("runner.processes")
     with pytest.raises(processes.BenchmarkError, match="the reason"):

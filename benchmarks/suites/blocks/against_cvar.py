@@ -1,4 +1,4 @@
-"""Blocks with continuous laws, against the CVaR approximation with its level tuned. Both run on one thread.
+"""Blocks with continuous distributions, against the CVaR approximation with its level tuned. Both have one thread.
 
 The peer's time is that of drawing its scenarios and 200,000 further outcomes, writing its matrices, and seven steps
 of bisection on the level. Each step is a solve by HiGHS, and a test of that design on the further outcomes, in numpy,

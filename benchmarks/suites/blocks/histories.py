@@ -32,4 +32,4 @@ def trials(days: int, products: int, p: float, confidence: float | None) -> str:
 def measure(bench: Bench) -> Iterator[Row]:
     for case in bench.chosen(CASES):
         plain, sure = (bench.call(trials, *CASES[case], confidence).result for confidence in HISTORIES)
-        yield {"history": case, "taken as the truth": plain, "with confidence 0.95": sure}
+        yield {"history": case, "without a confidence": plain, "with confidence 0.95": sure}

@@ -61,7 +61,7 @@ def race(count: int) -> Row:
         "ours": f"{seconds:.2f} s, {cost:,.1f}",
         "extensive form, simplex": f"{by_simplex:.2f} s, {simplex:,.1f}",
         "interior point": f"{by_ipm:.2f} s",
-        "share of the faster one's time": f"{seconds / min(by_simplex, by_ipm):.2f}",
+        "our time over the faster one": f"{seconds / min(by_simplex, by_ipm):.2f}",
     }
 
 

@@ -87,7 +87,7 @@ def measure(bench: Bench) -> Iterator[Row]:
         today, ours = bench.command("evaluate", file).result, [bench.command("solve", file)]
         lole, eue = today["lole"], today["eue"]["estimate"]
         hours = f"{lole['estimate']:.5f}" if lole["exact"] else f"{lole['estimate']:.1f}"
-        row = {"system": case, "LOLE and EUE as it stands": f"{hours} h, {eue:,.0f} MWh", **solve_cells(ours)}
+        row = {"system": case, "LOLH and EUE as it stands": f"{hours} h, {eue:,.0f} MWh", **solve_cells(ours)}
         # The other checkout imports for itself, since it may not read our file.
         if other := bench.other:
             theirs = imported(bench, other, case, file.with_stem(f"{case}_other"))

@@ -24,4 +24,4 @@ def measure(bench: Bench) -> Iterator[Row]:
             found = proportion(int(failed.sum()), len(failed)).complement()
             judged = f"{found.estimate:.4f} of {len(failed):,}" + ", **below p**" * (found.high < run.result["p"])
         against = against_cells(bench.label, [run], [bench.other.command("solve", file)]) if bench.other else {}
-        yield {"case": case, **solve_cells([run]), "served by plain programs": judged, **against}
+        yield {"case": case, **solve_cells([run]), "share of samples served": judged, **against}

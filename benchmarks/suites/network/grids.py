@@ -27,6 +27,6 @@ def measure(bench: Bench) -> Iterator[Row]:
             **solve_cells(ours),
             "gap at 99%": "",
             **confidence_cells(ours),
-            "judged reliability": reliability + ", **below p**" * any(one.refuted for one in judged),
+            "true reliability": reliability + ", **below p**" * any(one.refuted for one in judged),
             **(against_cells(bench.label, ours, theirs) if theirs else {}),
         }

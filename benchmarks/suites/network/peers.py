@@ -70,7 +70,7 @@ def measure(bench: Bench) -> Iterator[Row]:
             if one := min(seeds[0], key=lambda one: one["cost"], default=None):
                 print(f"{case}, {method}: cheapest {one['cost']:,.6g} with {one['setting']}", file=sys.stderr)
         cells = {method: " / ".join(map(_text, seconds)) for method, seconds in times[case].items()}
-        yield {"seconds to 5% / 1% / 0.3%": case, "best known": f"{best:,.6g}", **cells}
+        yield {"seconds to 5% / 1% / 0.3%": case, "best known cost": f"{best:,.6g}", **cells}
     if bench.options.write and len(times) == len(CASES):
         draw(times, (bench.options.page.parent if bench.options.page else ROOT / "docs") / "images" / "peers.png")
 

@@ -77,8 +77,8 @@ def measure(bench: Bench) -> Iterator[Row]:
         file = write_case(bench, CASES[case])
         speed, lole, eue = bench.call(simulated, file, threads=1).result
         plain = speed if case == "plain" else plain
-        row = {"RTS-79": case, "LOLE": lole, "EUE": eue, "years a second": f"{speed:,.0f}"}
-        row["share of plain"] = f"{speed / plain:.2f}" if plain else ""
+        row = {"RTS-79": case, "LOLH": lole, "EUE": eue, "years a second": f"{speed:,.0f}"}
+        row["speed relative to plain"] = f"{speed / plain:.2f}" if plain else ""
         if bench.other and set(CASES[case]) <= {"battery"}:
             row[f"against {bench.label}"] = (
                 f"{speed / bench.other.call(simulated, file, threads=1).result[0]:.2f} times as fast"

@@ -1,4 +1,4 @@
-"""Years in order: speed against assetra, on two threads, at ten times the size, and sizing with stores."""
+"""Sequential simulation: speed against assetra, on two threads, at ten times the size, and sizing with storage."""
 
 from __future__ import annotations
 
