@@ -12,6 +12,7 @@ model = pyo.AbstractModel(name="blend")
 model.INGREDIENTS = pyo.Set()
 model.NUTRIENTS = pyo.Set()
 model.p = pyo.Param(mutable=True)
+model.currency = pyo.Param(within=pyo.Any)  # A label for the output.
 model.price = pyo.Param(model.INGREDIENTS)
 model.least = pyo.Param(model.NUTRIENTS)
 model.content_mean = pyo.Param(model.INGREDIENTS, model.NUTRIENTS)

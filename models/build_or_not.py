@@ -11,7 +11,7 @@ import stochnet_pyomo as sn
 model = sn.network_design_model()
 model.arc_opening_cost = pyo.Param(model.ARCS, within=pyo.NonNegativeReals, default=0, mutable=True)
 model.opening_budget = pyo.Param(within=pyo.NonNegativeReals, mutable=True)
-model.build = pyo.Var(model.ARCS, within=pyo.Binary)
+model.build = pyo.Var(model.ARCS, within=pyo.Binary, doc="1 if the arc is opened")
 
 
 @model.Constraint(model.ARCS)

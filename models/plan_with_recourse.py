@@ -13,6 +13,8 @@ model.PLANTS = pyo.Set()
 model.MARKETS = pyo.Set()
 model.ROUTES = pyo.Set(within=model.PLANTS * model.MARKETS)
 model.p = pyo.Param(mutable=True)
+model.currency = pyo.Param(within=pyo.Any)  # A label for the output.
+model.capacity_unit = pyo.Param(within=pyo.Any)
 model.size_cost = pyo.Param(model.PLANTS)
 model.least_yield = pyo.Param(model.PLANTS, within=pyo.UnitInterval)
 model.demand_mean = pyo.Param(model.MARKETS)

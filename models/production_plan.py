@@ -13,6 +13,8 @@ import stochnet_pyomo as sn
 model = pyo.AbstractModel(name="production_plan")
 model.PERIODS = pyo.Set()
 model.p = pyo.Param(mutable=True)
+model.currency = pyo.Param(within=pyo.Any)  # A label for the output.
+model.capacity_unit = pyo.Param(within=pyo.Any)
 model.opening_stock = pyo.Param(within=pyo.NonNegativeReals, default=0, mutable=True)
 model.holding_cost = pyo.Param(within=pyo.NonNegativeReals, mutable=True)
 model.setup_cost = pyo.Param(within=pyo.NonNegativeReals, mutable=True)
@@ -21,8 +23,8 @@ model.output_max = pyo.Param(model.PERIODS, within=pyo.NonNegativeReals)
 model.demand_mean = pyo.Param(model.PERIODS)
 model.demand_sd = pyo.Param(model.PERIODS, within=pyo.PositiveReals)
 
-model.make = pyo.Var(model.PERIODS, within=pyo.NonNegativeReals)
-model.setup = pyo.Var(model.PERIODS, within=pyo.Binary)
+model.make = pyo.Var(model.PERIODS, within=pyo.NonNegativeReals, doc="items made in the period")
+model.setup = pyo.Var(model.PERIODS, within=pyo.Binary, doc="1 if the line is set up")
 model.only_if_set_up = pyo.Constraint(model.PERIODS, rule=lambda m, t: m.make[t] <= m.output_max[t] * m.setup[t])
 
 

@@ -15,6 +15,7 @@ from stochnet_pyomo.api.pathways import shown, years_of
 from stochnet_pyomo.errors import InputError, collected_warnings, warn
 from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.modelling.unit_labels import read_labels
 from stochnet_pyomo.probability.sampling import Sampler
 
 
@@ -77,11 +78,16 @@ def presentation(model: Any, problems: Sequence[Problem], *, every_year: bool = 
     return {
         "source": getattr(model, "source_file", None),
         "input_warnings": tuple(getattr(model, "input_warnings", ())),
-        "layout": by_constraint(problems, [problem.layout() for problem in problems]),
+        "layout": by_constraint(problems, [layout_of(model, problem) for problem in problems]),
         "part_types": {
             own.constraint.name: part_type_of(own, every_year and bool(years_of(problems))) for own in shown(problems)
         },
     }
+
+
+def layout_of(model: Any, problem: Problem) -> dict[str, Any]:
+    """Return the problem's layout, with the model's units of measure where it names none of its own."""
+    return read_labels(model) | problem.layout()
 
 
 def part_type_of(problem: Problem, every_year: bool) -> Any:

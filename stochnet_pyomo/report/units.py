@@ -12,12 +12,15 @@ class Units(NamedTuple):
     """A model's units of measure. One that the model does not name is empty."""
 
     capacity: str = ""  # In a power system, the unit of power.
-    currency: str = ""
+    currency: str = ""  # Or whatever else the objective is measured in.
+    emission: str = ""
 
     @classmethod
     def of(cls, layout: Mapping[str, Any]) -> Units:
         named = (layout[key] for key in ("power_unit", "volume_unit", "capacity_unit") if key in layout)
-        return cls(next(named, ""), layout.get("currency", ""))
+        return cls(
+            next(named, ""), layout.get("objective_unit") or layout.get("currency", ""), layout.get("emission_unit", "")
+        )
 
     @property
     def power(self) -> str:

@@ -12,6 +12,7 @@ from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.parameters import fault, number, numbers, text
 from stochnet_pyomo.modelling.periods import declared_periods, refuse_missing_periods
 from stochnet_pyomo.modelling.quantities import declare_quantity, read_quantity
+from stochnet_pyomo.modelling.unit_labels import declare_labels
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.k_out_of_n.problem import KOutOfNProblem
 
@@ -79,6 +80,7 @@ def _model(name: str, *, consecutive: bool) -> Any:
     model.capacity_max = number(default=math.inf, doc="the most capacity in all")
     for quantity in QUANTITIES:
         declare_quantity(model, quantity, model.PERIODS, over_periods=True)
+    declare_labels(model, "capacity_unit", "currency")
     model.capacity = pyo.Var(bounds=_bounds, initialize=_existing)
     model.cost = pyo.Objective(rule=_cost)
     model.chance_constraint = chance_block(

@@ -13,6 +13,7 @@ from stochnet_pyomo.modelling.component import chance_block
 from stochnet_pyomo.modelling.parameters import given, number, numbers, text
 from stochnet_pyomo.modelling.periods import declared_periods
 from stochnet_pyomo.modelling.quantities import declare_quantity
+from stochnet_pyomo.modelling.unit_labels import declare_labels
 from stochnet_pyomo.problems.reservoirs.arguments import reservoir_problem, river_of
 from stochnet_pyomo.problems.reservoirs.dependence import (
     QUANTITIES,
@@ -99,6 +100,7 @@ def serial_reservoirs_model() -> Any:
     declare_dependence(model)
     declare_record(model)
     declare_operation(model)
+    declare_labels(model, "volume_unit", "currency")
     model.cost = pyo.Objective(rule=_cost)
     model.chance_constraint = chance_block((), _problem, model=_itself)
     return model

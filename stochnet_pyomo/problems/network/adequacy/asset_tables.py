@@ -55,7 +55,8 @@ class AssetTables:
 
     def _settings(self, arguments: Mapping[str, Any]) -> None:
         scalars: Fields = {name: _number(arguments[name], name) for name in SCALARS if arguments.get(name) is not None}
-        scalars |= {"demand_file": IN_MEMORY, "flow_model": data_value(arguments["flow_model"], "flow_model")}
+        words = {name: data_value(arguments.get(name), name) for name in ("flow_model", "power_unit", "currency")}
+        scalars |= {"demand_file": IN_MEMORY, **words}
         if arguments["weights"] is not None:
             scalars["demand_weight_column"] = self.profiles.add("weights", arguments["weights"])
         if is_series(reserve := arguments.get("operating_reserve")):

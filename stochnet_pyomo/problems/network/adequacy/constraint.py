@@ -55,6 +55,8 @@ def AdequacyConstraint(
     operating_reserve: Any = None,
     carry_over: Any = None,
     base_power: Any = None,
+    power_unit: str | None = None,
+    currency: str | None = None,
 ) -> Any:
     """Return a Pyomo block that holds a power system to one or more reliability standards.
 
@@ -62,10 +64,12 @@ def AdequacyConstraint(
     units, storages, arcs, responses: a mapping from names to fields, or a DataFrame with a row for each. `capacity`,
         `power` and `energy` may be linear expressions, `availability` is a share of the capacity, and the other
         fields are the .dat names less their prefix. A field such as `outage_factor` holds a series, not its column.
-    eue, lole, lole_days, node_lole, p: the standards, as in a .dat file.
+    eue, lole, lole_days, node_lole, p: the standards, as in a .dat file. One day in ten years is lole_days=0.1,
+        and `lole` is in hours (LOLH).
     weather_years, weights: a label and a weight for each period.
     demand_forecast_error, operating_reserve, carry_over, base_power: as in a .dat file. The reserve may be a series.
     shortfall: a nonnegative variable that is made to equal the mean unserved power, for the objective.
+    power_unit, currency: labels for the output, such as "MW" and "$". They change no number.
 
     Any argument may be a rule, which is called with the parent block and the index.
     """

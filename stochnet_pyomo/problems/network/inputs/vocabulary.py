@@ -96,7 +96,7 @@ def declare_network(model: Any) -> None:
         model.demand_forecast_error = number(default=0, doc="standard deviation of a factor on a year's load")
         model.operating_reserve = number(default=0, doc="power that is held back while load is shed")
         model.operating_reserve_factor_column = text(doc="column of the factors on it")
-    declare_labels(model, "currency")
+    declare_labels(model, "currency", "emission_unit")
     declare_dc(model)
     declare_operation(model)
     declare_years(model, capacity_groups(model))
