@@ -157,9 +157,8 @@ def test_a_pickled_formulation_takes_a_file(data):
 
 
 @pytest.mark.parametrize("name", PICKLES["abstract"])
-def test_a_pickled_builder_takes_a_file(name, data):
-    file, key = (RELEASED / "network_1.dat", "network") if "network" in name else (data / f"{name}.dat", name)
-    file = RELEASED / "storage_2.dat" if name == "storage" else file
+def test_a_pickled_builder_takes_a_file(name):
+    file, key = (RELEASED / "network_1.dat", "network") if "network" in name else (RELEASED / f"{name}_2.dat", name)
     result = sn.solve(sn.load(file, pickle.loads(PICKLES["abstract"][name])))
     assert is_as_cheap(result, key.removeprefix("serial_"))
 
