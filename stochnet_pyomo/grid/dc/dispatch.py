@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from stochnet_pyomo.grid.dc.bottlenecks import bottlenecks
 from stochnet_pyomo.grid.dc.equations import Equations
 from stochnet_pyomo.grid.dc.serving import Serving, Topologies, capacity_scales
 from stochnet_pyomo.grid.dc.shedding import Shedding
@@ -43,6 +44,14 @@ class Dispatcher:
     def unmet(self, load: Floats, supply: Floats, shares: Floats) -> Floats:
         """Return for each row each node's part of the least load that must be shed without storage."""
         return self._shed(self._states(load, supply, shares))[0]
+
+    def bottlenecks(self, load: Floats, supply: Floats, shares: Floats) -> Flags:
+        """Flag by row, arc and direction where a higher limit would serve more load."""
+        states, found = self._states(load, supply, shares), np.zeros(shares.shape, bool)
+        if (failed := self._fails(states)).any():
+            shedding, short = self._shedding, states.only(failed)
+            found[failed] = bottlenecks(shedding, shedding.equations, self.arcs, short, shedding.least(short))
+        return found
 
     def operate(
         self,

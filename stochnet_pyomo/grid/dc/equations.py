@@ -101,6 +101,12 @@ class Equations:
         at_arcs[:, self.reactances.failing] *= ~down
         return np.hstack([np.maximum(-at_nodes, 0.0), at_arcs])
 
+    def backward(self, duals: Floats) -> Flags:
+        """Flag, for each row of duals, the arcs whose marginal value is that of flow from the head to the tail."""
+        network, at_nodes = self.network, duals[:, self.nodes]
+        by_prices = (at_nodes[:, network.head] > at_nodes[:, network.tail]) & ~network.one_way
+        return np.where(self.present & self.signed, duals[:, self.arcs] > 0, by_prices)
+
     def driven(self, duals: Floats, lines: Flags) -> float:
         """Return what the phase shifts of these lines add to a certificate's sum of duals times limits."""
         own = duals[self.bypasses] * lines[self.bypassed]

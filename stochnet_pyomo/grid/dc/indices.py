@@ -54,7 +54,7 @@ def adequacy(oracle: DcOracle, capacities: Floats, sampler: Sampler, count: int,
 def _tally(design: Design, states: States, weights: Floats) -> Tally:
     failed, short, least = design.losses(states)
     unmet = np.column_stack([least.total, design.shedding.by_node(short, least.total)])
-    binding = bottlenecks(design, short, least)
+    binding = bottlenecks(design.shedding, design.serving.equations, design.built.arcs, short, least).any(axis=2)
     sums = [np.einsum("i,ij->j", weights[failed], part) for part in (unmet > 0, unmet, unmet**2, binding)]
     return Tally(sums[0], sums[1], sums[2], unmet.max(axis=0, initial=0.0), sums[3])
 

@@ -72,7 +72,7 @@ class Design:
 
     def unmet(self, states: States, weights: Floats) -> tuple[float, float, float, Floats]:
         """Return the weighted sums of the shortfall and its square, the largest one, and the sum of its slopes."""
-        failed, short, (total, worth, overloaded, _) = self.losses(states)
+        failed, short, (total, worth, overloaded, *_) = self.losses(states)
         if len(lost := np.flatnonzero(overloaded)):
             # An overload's loss is flat until it ends, so the search gets the secant to where the outcome is served.
             samples, violations, duals = self.serving.violations(short.only(lost), 0.0)

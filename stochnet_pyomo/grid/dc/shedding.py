@@ -29,6 +29,7 @@ class Least(NamedTuple):
     worth: Floats  # The negative gradient of `total` in the capacities.
     overloaded: Flags  # No shedding keeps the lines within their limits,
     overloads: Flags  # and for each such outcome, the arcs whose limits prove it.
+    backward: Flags  # For each arc that has a worth, whether that is for flow from its head to its tail.
 
 
 class Shedding:
@@ -60,7 +61,8 @@ class Shedding:
         total, load, worth = self.unit * total, states.load.sum(axis=1), self.equations.worth(duals, states.down)
         overloaded = total > load + CRUMB * (load + self.unit)
         overloads = worth[overloaded, states.load.shape[1] :] > 0
-        return Least(np.minimum(total, load), self.unit * worth * ~overloaded[:, None], overloaded, overloads)
+        worth = self.unit * worth * ~overloaded[:, None]
+        return Least(np.minimum(total, load), worth, overloaded, overloads, self.equations.backward(duals))
 
     def least_with_more(self, states: States, arcs: Ints, more: float) -> Floats:
         """Return the least load shed in each outcome if these arcs had so much more capacity."""

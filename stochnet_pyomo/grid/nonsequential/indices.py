@@ -14,17 +14,16 @@ from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.grid.nonsequential.oracle import Draw, NetworkOracle
 from stochnet_pyomo.grid.snapshot import Built
 from stochnet_pyomo.grid.transport.attribution import attribute
+from stochnet_pyomo.grid.transport.bottlenecks import bottlenecks
 from stochnet_pyomo.grid.transport.connected import pieces
 from stochnet_pyomo.grid.transport.draws import Draws
-from stochnet_pyomo.grid.transport.flow import Routes, Verdicts, verdicts
+from stochnet_pyomo.grid.transport.flow import Verdicts, verdicts
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, sample_mean
 from stochnet_pyomo.probability.sampling import Block, Sampler
 
 MOST_SETS = 10
 ATTRIBUTION_BUDGET = 40_000_000  # Failing samples, times the size of the network, times its short regions.
-NUDGE = 100  # In rounding errors of the flow.
-WIDENING = 100_000  # Likewise.
 
 
 class Tally(NamedTuple):
@@ -98,36 +97,10 @@ def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:
     for packed, weight in zip(np.packbits(found.violated[failed], axis=1), weights.tolist(), strict=True):
         sets[packed.tobytes()] += weight
     rounds = len(failed) + int(np.count_nonzero(unmet)) // 4
-    helping = _helping(built.routes, draws.of(failed), Verdicts._make(part[failed] for part in found))
+    helping = bottlenecks(built.routes, draws.of(failed), Verdicts._make(part[failed] for part in found)).any(axis=2)
     parts = (unmet > 0, unmet, unmet**2, helping)
     short, total, squares, helped = (np.einsum("i,ij->j", weights, part) for part in parts)
     return Tally(short, total, squares, sets, unmet.max(axis=0, initial=0), helped, rounds)
-
-
-def _helping(routes: Routes, draws: Draws, found: Verdicts) -> Flags:
-    """Flag the arcs into the short nodes from a node that could spare more. They are in every minimum cut."""
-    network, violated = routes.network, found.violated
-    # With a little more demand everywhere, every node that can spare nothing is short too.
-    drained = verdicts(routes, draws._replace(supply=draws.supply - NUDGE * routes.tolerance)).prices
-    if network.lossy:
-        helping = _helping_with_losses(routes, draws, found, np.isclose(drained, found.prices))
-    else:
-        helping = violated[:, network.head] & ~drained[:, network.tail]
-        helping |= violated[:, network.tail] & ~drained[:, network.head] & ~network.one_way
-    helping[:, draws.failing] &= ~draws.down
-    return helping
-
-
-def _helping_with_losses(routes: Routes, draws: Draws, found: Verdicts, unique: Flags) -> Flags:
-    """Flag the arcs that have a worth. Unless a sample's prices are all `unique`, try each a little wider."""
-    network, tolerance, ambiguous = routes.network, routes.tolerance, ~unique.all(axis=1)
-    helping = network.worth(found.prices)[:, len(network.nodes) :] > 0
-    for arc in np.flatnonzero(helping[ambiguous].any(axis=0)).tolist():
-        samples, capacities = np.flatnonzero(helping[:, arc] & ambiguous), routes.capacities.copy()
-        capacities[arc] += WIDENING * tolerance
-        wider = Routes(network, capacities, routes.usual, routes.spread, tolerance)
-        helping[samples, arc] = verdicts(wider, draws.of(samples)).shortfall < found.shortfall[samples] - tolerance
-    return helping
 
 
 def _sampled_tally(built: Built, draw: Draw, block: Block) -> Tally:

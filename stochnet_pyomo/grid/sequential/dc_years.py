@@ -24,7 +24,7 @@ from stochnet_pyomo.grid.sequential.storages import (
     rank,
     ready_storage,
 )
-from stochnet_pyomo.probability.arrays import Flags, Floats, inner_kernel
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel
 
 SCREENING_SECONDS = 1e-7  # For each node and period.
 PROGRAM_SECONDS = 5e-4
@@ -45,6 +45,7 @@ class DcYears:
         # Small systems meet the same few situations again and again.
         self.operate: Callable[..., tuple[Floats, Floats, Floats]] = lru_cache(20_000)(self._operate)
         self.programs = 0
+        self._last: tuple[Floats, ...] = ()  # The last year's load, supply with all that storage offered, and shares.
 
     def _dispatcher(self, losses: int) -> Dispatcher:
         inputs, network, series_id = self.inputs, self.inputs.system.network, self.inputs.ties.efficiency_id
@@ -79,9 +80,19 @@ class DcYears:
             open_year(storages, self.state, wrapped)
             tables = load, supply.copy(), shares.reshape(length, -1)
             unmet, late = self._with_storage(start, served, working, tables, levels)
+        self._last = load, tables[1] if len(storages.node) else supply, shares
         if system.reserve.any():  # What a node lacks beyond its whole load is reserve.
             unmet = np.minimum(unmet, np.maximum(system.mean_load[start : start + length] + error + noise, 0.0))
         return unmet + late, screening + PROGRAM_SECONDS * self.programs
+
+    def bottlenecks(self, start: int, periods: Ints) -> Flags:
+        """Flag by period of the last year, arc and direction where a higher limit would serve more load."""
+        load, supply, shares = (table[periods] for table in self._last)
+        found = np.zeros(shares.shape, bool)
+        for rows in groups(self.losses[start + periods]) if len(periods) else ():
+            dispatcher = self.dispatcher(self.losses[start + periods[rows[0]]])
+            found[rows] = dispatcher.bottlenecks(load[rows], supply[rows], shares[rows])
+        return found
 
     def _with_storage(
         self, start: int, served: Flags, working: Flags, tables: tuple[Floats, Floats, Floats], levels: Floats
@@ -103,6 +114,7 @@ class DcYears:
                 offers = state.can_give, state.can_take, state.giving_order, state.taking_order
                 situation = (tuple(part.tolist()) for part in (*(table[period] for table in tables), *offers))
                 unmet[period], given, taken = self.operate(self.losses[start + period], *situation)
+                np.add.at(supply[period], storages.node, state.can_give)
                 _move(state, given, taken)
             if storages.may_lose_load and close_period(storages, state, start + period):
                 np.add.at(late[period], storages.node, state.lost)

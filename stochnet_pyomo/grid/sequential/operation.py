@@ -144,6 +144,7 @@ def _route(ties: Ties, storages: Storages, state: State, series: Floats, period:
                 excess[node] = min(excess[node], 0.0)
                 supplied[node] += given
                 stored.level[storage] -= given
+                stored.can_give[storage] -= given
     if takers:
         for storage in stored.taking_order:
             node, wanted = storages.node[storage], stored.can_take[storage]

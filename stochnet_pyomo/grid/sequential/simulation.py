@@ -60,6 +60,7 @@ class Losses(NamedTuple):
     work: float  # About the seconds of one core, from counts of steps, so that it is the same in every run.
     since: Ints | None = None  # For each short period, a period before it at which all storage was full.
     short_nodes: Flags | None = None  # For each short period, the nodes that need more than can reach them.
+    binding: Flags | None = None  # For each short period, arc and direction: whether more of it would serve some load.
 
     def only(self, chosen: Flags) -> Losses:
         by_period = (name for name, own in self._asdict().items() if name != "controls" and np.ndim(own))
@@ -81,20 +82,21 @@ def losses_in(
     system = inputs.system
     levels = np.empty((0, len(system.storages))) if levels is None else levels
     if system.reactances is not None:
-        return _under_dc(inputs, years, DcYears(inputs, system.reactances), levels)
+        return _under_dc(inputs, years, DcYears(inputs, system.reactances), by_set, levels)
     return _under_transport(inputs, years, by_node or bool(system.reserve.any()), by_set, levels)
 
 
-def _under_dc(inputs: SimulationInputs, years: Years, runner: DcYears, levels: Floats) -> Iterator[Losses]:
+def _under_dc(
+    inputs: SimulationInputs, years: Years, runner: DcYears, by_set: bool, levels: Floats
+) -> Iterator[Losses]:
     system = inputs.system
     for key, (start, length) in zip(years.keys, years.spans(system.calendar).tolist(), strict=True):
         error = forecast_miss(system, key, np.arange(start, start + length))
         unmet, work = runner.run(key, start, error, noise(system, key, start, length), levels)
         lost = np.flatnonzero(unmet.sum(axis=1) > system.tolerance)
         period, by_node = start + lost, unmet[lost]
-        yield Losses(
-            0 * lost, period, by_node.sum(axis=1), by_node, inputs.stands_for_day[period], np.empty((1, 0)), work
-        )
+        days, binding = inputs.stands_for_day[period], runner.bottlenecks(start, lost) if by_set else None
+        yield Losses(0 * lost, period, by_node.sum(axis=1), by_node, days, np.empty((1, 0)), work, binding=binding)
 
 
 def _under_transport(
@@ -106,9 +108,13 @@ def _under_transport(
     scratch = new_state(ties, storages), series, np.empty((len(series), calendar.longest // STRETCH + 1))
     room = calendar.longest + min(MOST_ENTRIES // nodes, (count - 1) * calendar.longest)
     lists = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
-    widths = inputs.network_series * (nodes > 1), len(storages.node) * storages.may_lose_load
-    supplied, closing = (np.empty((room, width * by_node)) for width in widths)
-    ledger = Ledger(*lists, supplied, closing, np.empty((0, 0)), levels)
+    widths = (
+        inputs.network_series * (nodes > 1),
+        len(storages.node) * storages.may_lose_load,
+        len(storages.node) * by_set,
+    )
+    supplied, closing, unused = (np.empty((room, width * by_node)) for width in widths)
+    ledger = Ledger(*lists, supplied, closing, unused, np.empty((0, 0)), levels)
     noisy, done = bool(system.demand.sd.any()), 0
     baseline = inputs.baseline.copy() if noisy else inputs.baseline
     while done < count:
@@ -121,16 +127,17 @@ def _under_transport(
         arrays = inputs.chains, ties, storages, baseline, inputs.rows, inputs.random_rows, shifts, system.tolerance
         ran, entries, operated = run_years(*arrays, years.keys[batch], spans[batch], *scratch, ledger)
         year, period, since = (own[:entries].copy() for own in (ledger.year, ledger.period, ledger.since))
-        short, late, shared, sets = ledger.short[:entries].copy(), ledger.lost[:entries], np.empty((entries, 0)), None
+        short, late, shared = ledger.short[:entries].copy(), ledger.lost[:entries], np.empty((entries, 0))
+        sets, binding, left = None, None, ledger.unused[:entries] if by_set else None
         if by_node:
-            shared, sets = by_place(inputs, ledger.series[:entries], period, short - sum(late.T), by_set)
+            shared, sets, binding = by_place(inputs, ledger.series[:entries], period, short - sum(late.T), left)
         if system.reserve.any():  # What a node lacks beyond its whole load is reserve.
             beyond = np.maximum(shared - _actual_load(system, years.only(batch), year, period), 0.0)
             short, shared = short - beyond.sum(axis=1), shared - beyond
         for node, lost in zip(storages.node, late.T, strict=False):
             shared[:, node] += lost
         work, days = ran * seconds_a_year(inputs, operated / ran), inputs.stands_for_day[period]
-        found = Losses(year, period, short, shared, days, ledger.controls[:ran], work, since, sets)
+        found = Losses(year, period, short, shared, days, ledger.controls[:ran], work, since, sets, binding)
         yield found.only(short > system.tolerance) if (short <= system.tolerance).any() else found
         done += ran
 

@@ -69,7 +69,7 @@ class Stretches:
         lost, shared = np.flatnonzero(short > system.tolerance), np.empty(0)
         period, no_controls = self.period[lost], np.empty((len(self.years.keys), 0))
         if any(measure.node is not None for measure in measures):
-            shared = by_place(inputs, series[: inputs.network_series, lost].T, period, short[lost], False)[0]
+            shared = by_place(inputs, series[: inputs.network_series, lost].T, period, short[lost], None)[0]
         losses = Losses(self.year[lost], period, short[lost], shared, inputs.stands_for_day[period], no_controls, 0)
         return np.array([by_year(losses, system.calendar, measure, softness).sum() for measure in measures])
 

@@ -26,7 +26,7 @@ LAST_STRETCHES = 6
 
 
 class Ledger(NamedTuple):
-    """The kernel's output. The first six fields have an entry for each short period."""
+    """The kernel's output. The first seven fields have an entry for each short period."""
 
     year: Ints
     period: Ints
@@ -34,6 +34,7 @@ class Ledger(NamedTuple):
     since: Ints  # The start of the last stretch that began with all storage full, or else of the year.
     series: Floats  # Each node's supply less its demand, with what storage gave; then the arcs' series. May be empty.
     lost: Floats  # What each storage unit left unserved as the period closed. May be empty.
+    unused: Floats  # What each could still have given. May be empty.
     controls: Floats  # For each year and shift: the periods in which the last series is below it, then by how much.
     levels: Floats  # The storage levels after each period of the last year. If it is not empty, nothing is skipped.
 
@@ -119,6 +120,8 @@ def _note_places(state: State, series: Floats, period: int, ledger: Ledger, entr
         ledger.series[entry, series_id] = state.supplied[series_id] if is_node else series[series_id, period]
     for storage in range(ledger.lost.shape[1]):
         ledger.lost[entry, storage] = state.stored.lost[storage]
+    for storage in range(ledger.unused.shape[1]):
+        ledger.unused[entry, storage] = state.stored.can_give[storage]
 
 
 @inner_kernel
