@@ -38,7 +38,7 @@ def directive(name: str, value: Any) -> str:
     bases = [base for base in reversed(value.__mro__) if base.__module__.startswith("stochnet_pyomo.")]
     members = {member: own for base in bases for member, own in vars(base).items()}
     shown = ", ".join(member for member, own in members.items() if is_for_users(member, own))
-    return f".. autoclass:: stochnet_pyomo.{name}" + (f"\n   :members: {shown}" if shown else "")
+    return f".. autoclass:: stochnet_pyomo.{name}" + (f"\n   :members: {shown}\n   :undoc-members:" if shown else "")
 
 
 def is_for_users(name: str, member: Any) -> bool:

@@ -14,18 +14,26 @@ Requirement = Retired  # Results that release 0.1 pickled name it here.
 
 
 class Generator:
-    """Supplies rows, columns, designs or bounds between solves of the master. Override `generate`.
+    """The base of plugins that add rows, columns, designs or bounds between solves of the master problem.
 
-    Stages run in rising order, each until an iteration adds nothing. With `stage` None a generator runs in
-    all of them.
+    A subclass overrides `generate`, and may set these class attributes.
+
+    stage: when it runs. Stages run in rising order, each until an iteration adds nothing. The default, None, means
+        every stage.
+    needs_duals: True if it reads `view.dual`.
+    needs_integers: False lets its stage solve only the LP relaxation.
+    node_limit: the most branch-and-bound nodes for each solve of the master in its stage.
+    recovers: True to be called also when the master is infeasible, with the duals of phase 1.
+    defines_problem: True, the default, if every design must satisfy its rows. It is then also shown each candidate,
+        and may cut it off.
     """
 
     stage: int | None = None
     needs_duals = False
-    needs_integers = True  # False lets its stage solve the LP relaxation only.
-    node_limit: int | None = None  # Branch-and-bound nodes for each master solve in its stage.
-    recovers = False  # Also call it when the master is infeasible, with the duals of phase 1.
-    defines_problem = True  # Its rows bind every design, so it also sees each candidate and may cut it off.
+    needs_integers = True
+    node_limit: int | None = None
+    recovers = False
+    defines_problem = True
 
     @property
     def name(self) -> str:

@@ -19,14 +19,14 @@ Requirement = Retired  # Results that release 0.2 pickled name it here.
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """A named linear constraint for the master.
+    """A named linear constraint that a generator adds to the master problem.
 
-    `body` is a Pyomo relation such as `m.x + m.y >= 3`, or (item, coefficient) pairs with `lower` and
-    `upper`. An item is a variable, a linear expression, or the name of one of the generator's columns.
-
-    `validity` says what the master's optimum means once the row is in it: a "proved" row holds for every
-    solution of the problem, so the bound stays proved; a "sampled" row holds up to sampling error; a
-    "restriction" may cut off solutions, so there is no bound.
+    body: a Pyomo relation such as `m.x + m.y >= 3`, or (item, coefficient) pairs whose sum lies between `lower` and
+        `upper`. An item is a variable, a linear expression, or the name of one of the generator's columns.
+    validity: "proved" if the row holds for every solution, so that the master's optimum stays a proved bound;
+        "sampled" if it holds up to sampling error; "restriction" if it may cut off solutions, which leaves no bound.
+    meaning: the row in the user's words. It is quoted when the row helps to prove infeasibility.
+    slope: the derivative of `lower` in p, from which the marginal cost of reliability is found.
     """
 
     name: str
@@ -35,13 +35,16 @@ class Row:
     upper: float = inf
     _: KW_ONLY
     validity: Validity = "proved"
-    meaning: str = ""  # In the user's words; quoted when the row helps to prove infeasibility.
-    slope: float | None = None  # How fast `lower` rises with p, for the marginal cost of reliability.
+    meaning: str = ""
+    slope: float | None = None
 
 
 @dataclass(frozen=True)
 class Column:
-    """A named variable. `rows` gives its coefficients in rows that this generator has already added."""
+    """A named variable that a generator adds to the master problem.
+
+    rows: its coefficients in rows that the same generator has already added, by the rows' names.
+    """
 
     name: str
     _: KW_ONLY
@@ -54,7 +57,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Bound:
-    """No design is better than `value`. `proved` only if that holds for the problem as the user posed it."""
+    """A generator's claim that no design has a better objective than `value`.
+
+    proved: True only if the claim holds, without sampling error, for the problem as the user posed it.
+    """
 
     value: float
     proved: bool
@@ -62,13 +68,19 @@ class Bound:
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A design to verify: a point like `view.point`, or (variable, value) pairs that the master completes."""
+    """A design that a generator offers for verification.
+
+    values: a point like `view.point`, or (variable, value) pairs, for which the master fills in the other variables.
+    keep_if_short: report the design as `below_target` if it misses p and no other design meets p.
+    effort: the share of a full verification's samples to spend on it.
+    reserve: a costlier point to fall back on. Where one sample can test all the designs between `values` and this
+        point, the cheapest that passes is taken.
+    """
 
     values: Floats | Iterable[tuple[Any, float]]
     _: KW_ONLY
-    keep_if_short: bool = False  # Report it as below_target if it misses p and nothing meets p.
-    effort: float = 1.0  # The share of a full verification's samples to spend.
-    # A dearer point. The cheapest design on the way to it that passes is taken, where one sample can tell.
+    keep_if_short: bool = False
+    effort: float = 1.0
     reserve: Floats | None = None
 
 
@@ -82,14 +94,24 @@ class Start:
 
 @dataclass(frozen=True, kw_only=True)
 class Proposal:
-    """What a generator adds in one iteration. Columns go in before rows, so rows may use them."""
+    """Everything that a generator adds in one iteration.
+
+    rows, columns: `Row` and `Column` objects. The columns are added first, so the rows may use them.
+    candidate: a `Candidate` to verify.
+    bound: a `Bound` on the objective.
+    confidence_bound: a value that no design beats, with 99% confidence. Only the first of a solve counts.
+    unfinished: True to be called again, even if nothing was added.
+    infeasible: a sentence that proves that no design meets p. It ends the solve.
+    notes: sentences for the reader of the result.
+    details: plain data for `result.details`.
+    """
 
     rows: Sequence[Row] = ()
     columns: Sequence[Column] = ()
     candidate: Candidate | None = None
     bound: Bound | None = None
-    confidence_bound: float | None = None  # No design is better, with 99% confidence. Only the first one counts.
-    unfinished: bool = False  # Call again even if nothing was added.
-    infeasible: str = ""  # The proof, in the user's words, that no design meets p. It ends the solve.
-    notes: Sequence[str] = ()  # Sentences for the reader of the result.
-    details: Mapping[str, Any] = field(default_factory=dict)  # Plain data for `result.details`.
+    confidence_bound: float | None = None
+    unfinished: bool = False
+    infeasible: str = ""
+    notes: Sequence[str] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)

@@ -24,7 +24,17 @@ from stochnet_pyomo.probability.sampling import Sampler
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Objective values and duals are those of a minimisation: they change sign if the model maximises."""
+    """What a generator can read of the solve: the master's solution, the best design so far, and the time left.
+
+    Objective values and duals are those of a minimisation, so they change sign if the model maximises.
+
+    iteration, stage: where the solve stands.
+    gap: the relative gap within which a design counts as optimal.
+    effort: the share of its usual work that a search should spend, which is less after a warm start.
+    incumbent: the best verified design, or None.
+    rejected: the candidates that failed verification in the last iteration.
+    start: the point of the design that was passed as `start=`, whether or not it still passes, or None.
+    """
 
     _master: Master
     _owner: str
@@ -32,12 +42,12 @@ class View:
     _clock: Clock
     iteration: int
     stage: int
-    gap: float  # The relative gap at which the user is content.
-    effort: float  # The share of its usual work that a search should spend: less when it starts warm.
+    gap: float
+    effort: float
     sampler: Sampler
-    incumbent: Checked | None  # The best verified design.
-    rejected: Sequence[Checked]  # Candidates of the last iteration that failed their checks.
-    start: Floats | None = None  # The user's earlier design, whether or not it still passes.
+    incumbent: Checked | None
+    rejected: Sequence[Checked]
+    start: Floats | None = None
 
     @property
     def model(self) -> Any:

@@ -19,7 +19,13 @@ ALMOST_SURE = 1 - 1e-12
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and an interval that holds the truth with at least the stated confidence."""
+    """A value with its confidence interval.
+
+    estimate: the point estimate.
+    low, high: the ends of an interval that holds the true value with at least the stated `confidence`.
+    exact: True if the value was computed without sampling.
+    samples: the number of samples behind it.
+    """
 
     estimate: float
     low: float

@@ -20,13 +20,16 @@ from stochnet_pyomo.problems.block.reading import read_block
 
 
 def ChanceBlock(*arguments: Any, p: Any, rule: Any = None, confidence: Any = None) -> Any:
-    """The constraints must hold, all at once, with probability at least p: `ChanceBlock(*index_sets, held, p=p)`.
+    """Return a Pyomo block that requires some constraints to hold all at once, with probability at least p.
+
+    Call it as `ChanceBlock(*index_sets, held, p=p)`. The constraints' random data are RandomParams.
 
     held: a constraint, an indexed one, a Block, or a list of these. The Vars declared in a Block are recourse,
         chosen after the outcome is seen. With `index_sets`, each index takes the entries whose index starts with it.
-    rule: in place of `held`, `rule(model, *index)`, which returns the same or bare inequalities at every solve.
+    rule: an alternative to `held`. Every solve calls `rule(model, *index)`, which returns anything that `held` may be,
+        or bare inequalities.
     p: a number, a Param or a rule. With `index_sets` it may also be indexed by them.
-    confidence: says that the RandomParams' scenarios are a history, as for a ChanceConstraint.
+    confidence: declares that the RandomParams' scenarios are a sample, as for a `ChanceConstraint`.
 
     After a solve the component's `reliability` is that of the design.
     """

@@ -25,10 +25,12 @@ from stochnet_pyomo.problems.block.terms import random_params
 
 
 class RandomParam(Param):
-    """A random value for each index. Separate ones are independent, unless they are tables with the same row labels.
+    """A Param with a random value for each index, for use in a `ChanceBlock`, an `Expectation` or a `CVaR`.
 
-    law: anything that ChanceConstraint takes as its demand: a distribution for each index or one for all, a
-        multivariate normal, or scenarios. A rule, `law(model)` or `law(model, *index)`, is called at every solve.
+    Separate RandomParams are independent, unless they are tables of scenarios with the same row labels.
+
+    law: the distribution, in any form that `ChanceConstraint` takes as its demand: one for each index or one for all,
+        a multivariate normal, or scenarios. A rule, `law(model)` or `law(model, *index)`, is called at every solve.
     weights: the relative probabilities of the scenarios, or a rule that gives them.
     """
 

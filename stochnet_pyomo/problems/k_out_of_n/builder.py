@@ -30,13 +30,16 @@ def KOutOfNConstraint(
     periods: Any = None,
     weights: Any = None,
 ) -> Any:
-    """With probability p, min(supply, capacity) + extra_supply misses demand in at most k periods (3.1).
+    """Return a Pyomo block that requires, with probability p, that at most k periods fail (3.1).
+
+    A period fails if `min(supply, capacity) + extra_supply < demand`.
 
     capacity: a linear expression.
     supply, demand, extra_supply: a number or frozen scipy distribution for all periods, a list or mapping with one for
-        each, a multivariate_normal, or a table of scenarios with a column a period. A supply of None is unlimited.
+        each, a multivariate_normal, or a table of scenarios with a column for each period. `supply=None` is unlimited.
     periods: their number or names, where the data does not show them.
-    weights: of the scenarios, whose rows are matched across the quantities.
+    weights: the relative probabilities of the scenarios, whose rows are matched across the three quantities.
+
     Any argument may be a rule, which each solve calls with the parent block and the index.
     """
     data = {"supply": supply, "demand": demand, "extra_supply": extra_supply, "periods": periods, "weights": weights}
@@ -54,7 +57,10 @@ def ConsecutiveKOutOfNConstraint(
     periods: Any = None,
     weights: Any = None,
 ) -> Any:
-    """With probability p, no k periods in a row all miss their demand (3.2). Arguments as in KOutOfNConstraint."""
+    """Return a Pyomo block that requires, with probability p, that no k consecutive periods all fail (3.2).
+
+    The arguments are those of `KOutOfNConstraint`.
+    """
     data = {"supply": supply, "demand": demand, "extra_supply": extra_supply, "periods": periods, "weights": weights}
     return chance_block(index_sets, KOutOfNProblem, capacity=capacity, k=k, p=p, consecutive=True, **data)
 

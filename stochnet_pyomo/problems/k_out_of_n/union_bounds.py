@@ -21,7 +21,13 @@ Triples = Callable[[int, int], Floats]
 
 
 def event_intersections(occurred: ArrayLike, weights: ArrayLike | None = None) -> tuple[Floats, Triples]:
-    """Return `pairs` and `triples` from a table with a row an outcome and a column an event."""
+    """Return `pairs` and `triples`, the probabilities that any two and any three events occur together.
+
+    occurred: a table of booleans, with a row for each outcome and a column for each event.
+    weights: the outcomes' relative probabilities. By default they are equal.
+
+    `pairs[i, j]` is P(A_i and A_j), with P(A_i) on the diagonal. `triples(i, j)[l]` is P(A_i and A_j and A_l).
+    """
     table = np.asarray(occurred, dtype=bool)
     masses = np.ones(len(table)) if weights is None else np.asarray(weights, dtype=float)
     used = table.any(axis=1)
@@ -35,7 +41,10 @@ def event_intersections(occurred: ArrayLike, weights: ArrayLike | None = None) -
 
 
 def binomial_moments(pairs: ArrayLike, triples: ArrayLike | Triples) -> tuple[float, float, float]:
-    """Return S1, S2 and S3: the sums of the probabilities of all intersections of one, two and three events."""
+    """Return S1, S2 and S3: the sums of the probabilities of all intersections of one, two and three events.
+
+    pairs, triples: as `event_intersections` returns them. `triples` may also be an n x n x n array.
+    """
     matrix, row = _checked(pairs), _as_function(triples)
     size = len(matrix)
     third = sum(float(row(i, j)[j + 1 :].sum()) for i in range(size) for j in range(i + 1, size - 1))
@@ -43,14 +52,14 @@ def binomial_moments(pairs: ArrayLike, triples: ArrayLike | Triples) -> tuple[fl
 
 
 def sharp_bounds(n: int, moments: Sequence[float]) -> tuple[float, float]:
-    """Return the sharp lower and upper bound on the union of n events given S1, S1 and S2, or S1 to S3 (3.10).
+    """Return the sharp lower and upper bounds (3.10) on the probability that any of n events occurs.
 
-    Each formula holds for every integer i in its range, so the best i is picked by trying them all.
+    moments: the first one, two or three binomial moments S1, S2 and S3.
     """
     if not 1 <= len(moments) <= 3:
         raise InputError("closed forms take one to three binomial moments. Use moment_lp_bounds for more.")
     s1, s2, s3 = (*moments, 0.0, 0.0)[:3]
-    i = np.arange(1.0, max(n, 2))
+    i = np.arange(1.0, max(n, 2))  # Each formula holds for every such i, so the best is picked by trying all.
     if min(len(moments), n) == 1:
         lower, upper = s1 / n, s1
     elif min(len(moments), n) == 2:
@@ -88,13 +97,19 @@ def _least(cost: Floats, matrix: Floats, sides: Floats) -> float:
 
 
 def hunter_bound(pairs: ArrayLike) -> float:
-    """Return Hunter's upper bound (3.11): S1 less the weight of a heaviest spanning tree."""
+    """Return Hunter's upper bound (3.11) on the probability that any event occurs.
+
+    It is S1 less the weight of a heaviest spanning tree of `pairs`, the matrix from `event_intersections`.
+    """
     matrix = _checked(pairs)
     return _probability(np.trace(matrix) - math.fsum(matrix[edge] for edge in _spanning_tree(matrix)))
 
 
 def cherry_tree_bound(pairs: ArrayLike, triples: ArrayLike | Triples) -> float:
-    """Return the cherry-tree upper bound (3.12), which adds a best second edge to Hunter's, so is never worse."""
+    """Return the cherry-tree upper bound (3.12) on the probability that any event occurs.
+
+    It gives each event of Hunter's tree its best second edge, so it is never worse than Hunter's bound.
+    """
     matrix, row = _checked(pairs), _as_function(triples)
     bound, earlier = float(np.trace(matrix)), np.arange(len(matrix)) == 0
     for event, parent in _spanning_tree(matrix):

@@ -59,25 +59,28 @@ def ReservoirConstraint(
     evaporation_depth: Any = None,
     surface_area: Any = None,
 ) -> Any:
-    """Require that every site on a river be served with reliability p. Names follow docs/reference/reservoirs.md.
+    """Return a Pyomo block that requires every reservoir site on a river to be served with reliability p.
+
+    The arguments have the names and meanings of docs/reference/reservoirs.md.
 
     capacity: a linear expression for each site, as a list, a mapping or an indexed component.
     inflow, demand: a number or frozen scipy distribution for all; a list or mapping by site of data by period, as in
         KOutOfNConstraint; a mapping by (period, site); a multivariate_normal by period, then site; or scenarios,
         as an array (scenario, period, site) or a DataFrame with columns (period, site). The inflow may also be a
         record: a DataFrame with an index of dates and a column a site. A fixed demand is the yield.
-    policy: "standard", or "store_first" as in 4.2.
+    policy: "standard" for the standard operating policy, or "store_first" for the dissertation's (4.2).
     criterion: p is a share of the periods ("time"), years ("annual") or water ("volume"); or else the probability
         that no site is short k periods running ("runs", 4.1).
     periods: their number or names, where the data does not show them.
     sampling: how a record is used: "whole", "synthetic", "windows" or "years". Without periods it is used whole.
     initial_storage, initial_fill: a site starts with initial_storage + initial_fill * capacity.
     correlation: a matrix over all inflows and then all demands, each by period, then site.
-    weights: of the scenarios, whose rows are matched between inflow and demand.
+    weights: the relative probabilities of the scenarios, whose rows are matched between inflow and demand.
     downstream: maps a site to the one that takes its spill. By default the sites form a chain, upstream first.
     draft, least_flow, dead_storage, evaporation_share: a number for all sites, or a list or mapping by site.
     demand_pattern, evaporation_depth: twelve numbers from January on or by month, for all sites or by site.
     surface_area: a mapping from storage to area, for all sites or by site.
+
     Any argument may be a rule, which each solve calls with the parent block and the index.
     """
     arguments = {name: value for name, value in locals().items() if name != "index_sets"}

@@ -21,15 +21,15 @@ from stochnet_pyomo.problems.supply.problem import SupplyProblem
 def ChanceConstraint(
     *index_sets: Any, supply: Any, demand: Any, p: Any, weights: Any = None, confidence: Any = None
 ) -> Any:
-    """Every row's supply must cover its demand, all at once, with probability at least p.
+    """Return a Pyomo block that requires `supply >= demand` in all rows at once, with probability at least p.
 
     supply: linear expressions, as a list, a mapping, an indexed Var or Expression, or a single one.
     demand: for each row a number, Param or scipy distribution, as a list or a mapping; one of these for all
-        rows, independently; a frozen multivariate_normal; or scenarios, as a table, a dict or a Param[s, row].
+        rows, independently; a frozen multivariate_normal; or scenarios, as a table, a dict or a `Param[s, row]`.
     p: a number or a Param. With `index_sets` it may also be indexed by them.
-    weights: the relative probabilities of the scenarios. Whatever has labels is matched by them.
-    confidence: says that the scenarios are a history: independent draws from an unknown distribution. The design
-        then meets p under that distribution, with this chance.
+    weights: the relative probabilities of the scenarios. Labelled weights are matched to scenarios by label.
+    confidence: declares that the scenarios are independent draws from an unknown distribution, such as past days.
+        The design then meets p under that distribution, with this confidence.
 
     Each argument may be a rule, `rule(block, *index)`, which is called at every solve. After a solve the
     component's `reliability` is that of the design.

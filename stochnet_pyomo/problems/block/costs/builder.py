@@ -19,13 +19,14 @@ from stochnet_pyomo.problems.block.reading import read_block
 
 
 class Expectation(ScalarVar, Declared):
-    """The mean, over the outcomes, of the least `cost` that the block's recourse allows. Use it as a variable.
+    """A variable that stands for the expected optimal cost of a second stage.
 
-    held: a Block, whose Vars are the recourse, or a list of it and further constraints, as for a ChanceBlock.
-    cost: a linear expression, which may hold RandomParams and other variables, and may be negative.
+    held: a Block, whose Vars are the recourse, or a list of it and further constraints, as for a `ChanceBlock`.
+    cost: a linear expression, which may hold RandomParams and first-stage variables, and may be negative.
 
-    Either may be a rule, `rule(block)`. It may be minimised, or limited from above. Every outcome must have a recourse.
-    After a solve its value is the design's, and `estimate` has that with its interval.
+    Either argument may be a rule, `rule(block)`. The variable may be minimised or bounded from above, and the design
+    must leave a feasible recourse in every outcome. After a solve, its value is the expected cost at the design, and
+    its attribute `estimate` has that value with a confidence interval.
     """
 
     __autoslot_mappers__: ClassVar = {"_recipe": cloned_field}
@@ -61,9 +62,10 @@ class Expectation(ScalarVar, Declared):
 
 
 class CVaR(Expectation):
-    """The conditional value at risk of that cost: at `level` 0.9, its mean over the worst tenth of the outcomes.
+    """A variable that stands for the conditional value at risk of the optimal cost of a second stage.
 
-    It is used as an Expectation is. `level` is a number, a Param or a rule.
+    held, cost: as for an `Expectation`, and the variable is used in the same ways.
+    level: a number, a Param or a rule. At 0.9 the CVaR is the mean cost over the worst tenth of the outcomes.
     """
 
     def __init__(self, held: Any, cost: Any, level: Any, *, doc: str | None = None) -> None:
