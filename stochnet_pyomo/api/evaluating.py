@@ -6,7 +6,7 @@ import time
 from numbers import Real
 from typing import Any
 
-from stochnet_pyomo.api.explaining import check_samples, joined_indices
+from stochnet_pyomo.api.explaining import IndexFinder, check_samples, joined_indices
 from stochnet_pyomo.api.options import by_constraint, check_instance, kind_of, make_sampler, presentation
 from stochnet_pyomo.api.other_scenarios import on_scenarios
 from stochnet_pyomo.api.pathways import in_year, pathway_fields
@@ -59,7 +59,9 @@ def evaluate(
     standards = [own.constraint.name for own in problems if own.constraint.simulator.oracle is None]
     targets = {problem.constraint.name: problem.constraint.p for problem in problems}
     tightest = min(targets, key=lambda name: reliabilities[name].low - targets[name])
+    has_review = any(problem.has_review for problem in problems)
     return Evaluation(
+        _find_indices=IndexFinder(problems, sizes, sampler.seed, {}) if has_review else None,
         problem=kind_of(problems),
         seed=sampler.seed,
         p=targets[tightest],

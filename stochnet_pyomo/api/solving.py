@@ -20,6 +20,7 @@ from stochnet_pyomo.api.options import (
     check_instance,
     check_not_negative,
     kind_of,
+    layout_of,
     make_sampler,
     presentation,
     problems_and_doubts,
@@ -131,7 +132,7 @@ def solve_with(
         def solve_one(own: Sequence[Problem], options: Settings) -> Result:
             return _solve_problems(model, own, options, extra, choose, doubts, None)[0]
 
-        _show_system(problems, echo)
+        _show_system(model, problems, echo)
         return solve_with_confidence(model, problems, settings, solve_one), {}
     result, orchestrator = _solve_problems(model, problems, settings, extra, choose, doubts, echo)
     if explain and len(shown(problems)) == 1 and problems[0].solve_shows_indices and not settings.clock.interrupted:
@@ -165,7 +166,7 @@ def _solve_problems(
     def plan(some: Sequence[RiskConstraint]) -> list[Generator]:
         return choose([problem for problem in problems if problem.constraint in some], "auto")
 
-    _show_system(problems, echo)
+    _show_system(model, problems, echo)
     try:
         return _present(orchestrator.run(plan if in_parts else None), orchestrator, problems, doubts), orchestrator
     except GeneratorError as error:
@@ -173,10 +174,10 @@ def _solve_problems(
         raise
 
 
-def _show_system(problems: Sequence[Problem], echo: Echo | None) -> None:
+def _show_system(model: Any, problems: Sequence[Problem], echo: Echo | None) -> None:
     if echo is not None:
         first_year = in_year(problems, min(years_of(problems), default=None))
-        echo(system_facts([part_before_search(problem) for problem in first_year]))
+        echo(system_facts([part_before_search(problem, layout_of(model, problem)) for problem in first_year]))
 
 
 def _why_whole(master: Master, settings: Settings, has_generators: bool) -> list[str]:
@@ -218,8 +219,9 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         master = orchestrator.master
         capacities = {id(capacity) for problem in problems for capacity in problem.constraint.capacities}
         own = (v for v in master.in_use() if not getattr(v.parent_component(), "is_reported", False))
-        others = (v for v in own if id(v) not in capacities)
+        others = [v for v in own if id(v) not in capacities]
         result.variables = {variable.name: variable.value for variable in others}
+        result.variable_docs = {var.name: var.doc for var in (v.parent_component() for v in others) if var.doc}
         accounts = [problem.accounts(result.marginal_costs) for problem in problems]
         if design is not None and (fields := pathway_fields(problems, sizes, design.checks, accounts)):
             result.built, result.pathway = fields["built"], fields["pathway"]
@@ -228,6 +230,7 @@ def _present(solution: Solution, orchestrator: Orchestrator, problems: Sequence[
         result.costs, result.dispatch = (
             by_constraint(problems, [own.get(key, {}) for own in accounts]) or None for key in ("costs", "dispatch")
         )
-        result._find_indices = IndexFinder(problems, result.seed) if problems else None
+        checks = {} if design is None else design.checks
+        result._find_indices = IndexFinder(problems, sizes, result.seed, checks) if problems else None
     result.seconds = orchestrator.clock.elapsed()
     return result

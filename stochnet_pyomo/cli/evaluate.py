@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from stochnet_pyomo.cli import options
-from stochnet_pyomo.cli.output import write_outputs
+from stochnet_pyomo.cli.output import Outputs
 
 
 def evaluate(
@@ -27,12 +27,14 @@ def evaluate(
     ] = None,
     scheduler: options.Scheduler = None,
     json_out: options.JsonOut = None,
-    csv_out: options.CsvOut = None,
+    csv_out: options.TablesOut = None,
+    table: options.TableName = None,
     report: options.ReportOut = None,
+    credits: options.Credits = None,
 ) -> None:
     """Measure the reliability of a design, and show what causes its failures."""
     options.import_libraries()
-    options.check_outputs([file, model, design], json_out, csv_out, report)
+    outputs = Outputs([file, model, design], json_out, csv_out, table, report, credits)
     from stochnet_pyomo.api.evaluating import evaluate as evaluate_model
     from stochnet_pyomo.report.progress import years_bar
 
@@ -49,4 +51,4 @@ def evaluate(
                 progress=progress,
                 year=year,
             )
-        write_outputs(evaluation, json_out, csv_out, report)
+        outputs.write(evaluation)

@@ -23,6 +23,14 @@ Overrides = Annotated[
 ]
 JsonOut = Annotated[str | None, typer.Option("--json", metavar="OUT", help="Write JSON here; - for standard output.")]
 CsvOut = Annotated[Path | None, typer.Option("--csv", metavar="OUT", help="Write the table here as CSV.")]
+TablesOut = Annotated[
+    str | None, typer.Option("--csv", metavar="OUT", help="Write a table here as CSV; or every table, into FOLDER/.")
+]
+TableName = Annotated[str | None, typer.Option("--table", metavar="NAME", help="The table for --csv, as in by_month.")]
+Credits = Annotated[
+    list[Path] | None,
+    typer.Option("--credit", metavar="CREDIT.json", help="Show this result of `credit` in the page. Repeatable."),
+]
 ReportOut = Annotated[Path | None, typer.Option("--report", metavar="OUT.html", help="Write a self-contained page.")]
 ModelFile = Annotated[
     Path | None, typer.Option("--model", metavar="MODEL.py", help="Fill this file's `model` in place of a builder's.")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from stochnet_pyomo.cli import options
-from stochnet_pyomo.cli.output import write_outputs
+from stochnet_pyomo.cli.output import Outputs
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": options.INFEASIBLE}
 
@@ -34,12 +34,14 @@ def solve(
     ] = False,
     log: Annotated[bool, typer.Option("--log", help="Print a row for each iteration on standard error.")] = False,
     json_out: options.JsonOut = None,
-    csv_out: options.CsvOut = None,
+    csv_out: options.TablesOut = None,
+    table: options.TableName = None,
     report: options.ReportOut = None,
+    credits: options.Credits = None,
 ) -> None:
-    """Find the cheapest design that meets p, and verify it."""
+    """Find the cheapest design that meets the standard, and verify it."""
     options.import_libraries()
-    options.check_outputs([file, model, checkpoint], json_out, csv_out, report)
+    outputs = Outputs([file, model, checkpoint], json_out, csv_out, table, report, credits)
     options.check_apart([file, model], checkpoint)
     from stochnet_pyomo.api.solving import solve as solve_model
     from stochnet_pyomo.engine.result import GeneratorError
@@ -48,7 +50,7 @@ def solve(
     with options.compile_notice(), options.cluster(scheduler) as client:
         instance, failure = options.load_instance(file, overrides, model, namespaces, encoding), None
         try:
-            with progress_display(log=log, echo=json_out != "-") as display:
+            with progress_display(log=log) as display:
                 result = solve_model(
                     instance,
                     method=method,
@@ -65,7 +67,7 @@ def solve(
                 )
         except GeneratorError as error:
             result, failure = error.result, error
-        write_outputs(result, json_out, csv_out, report, echo=False)
+        outputs.write(result)
     if failure is not None:
         raise failure
     raise typer.Exit(EXIT_CODES.get(result.status, options.NO_DESIGN))

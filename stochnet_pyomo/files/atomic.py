@@ -45,6 +45,15 @@ def check_writable(path: str | PathLike[str]) -> None:
         raise _unwritable(path, error) from None
 
 
+def make_folder(path: str | PathLike[str]) -> None:
+    try:
+        Path(path).mkdir(exist_ok=True)
+    except FileExistsError:
+        raise InputError("this is a file. Name a folder for the tables.", file=path) from None
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
 def _is_stream(path: Path) -> bool:
     """Tell whether the path is a device or a pipe, which must be written to and never replaced."""
     return path.is_char_device() or path.is_fifo()

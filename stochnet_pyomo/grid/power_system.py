@@ -16,7 +16,7 @@ from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.storage import STORAGE, Storage
 from stochnet_pyomo.grid.assets.technologies import Technology
 from stochnet_pyomo.grid.assets.units import Unit
-from stochnet_pyomo.grid.calendar import Calendar
+from stochnet_pyomo.grid.calendar import Calendar, row_by_row
 from stochnet_pyomo.grid.directed_arcs import DirectedArcs
 from stochnet_pyomo.grid.network import Network
 from stochnet_pyomo.grid.outage_chances import Chances, chances_of
@@ -112,6 +112,23 @@ class PowerSystem(Shared):
     def chance_out(self, outage: Outage) -> Floats:
         """Return the chance that an asset is out in each period, or a single one."""
         return self.chances(outage).out if outage.varies else np.array([outage.rate])
+
+    def chance_out_in(self, outage: Outage, rows: Ints) -> Floats:
+        """Return the chance of being out in each of these rows, or a single one. A repeated row has its mean."""
+        if len(chances := self.chance_out(outage)) == 1:
+            return chances
+        return (np.bincount(self.calendar.rows, chances) / np.bincount(self.calendar.rows))[rows]
+
+    def mean_output(self, unit: Unit, rows: Ints) -> Floats:
+        """Return the power that a unit is expected to have available in each of these rows."""
+        mean: Any = unit.distribution.mean
+        if unit.outage.varies:
+            mean = unit.distribution.highest - unit.loss_when_out * self.chance_out_in(unit.outage, rows)
+        return mean * row_by_row(unit.output, rows)
+
+    def mean_share(self, technology: Technology, rows: Ints) -> Floats:
+        """Return the share of a technology's capacity that is expected to be available in each of these rows."""
+        return (1 - self.chance_out_in(technology.outage, rows)) * row_by_row(technology.availability, rows)
 
     @cached_property
     def certain_output(self) -> Floats:

@@ -62,7 +62,10 @@ class Capacities:
 
     def _declare_helpers(self, block: Any, model: Any, bound: Callable[[Any], Any]) -> None:
         members, steps = model.component(self.members), self._steps(model)
-        block.add_component(f"{self.prefix}_units", pyo.Var(members, within=pyo.NonNegativeIntegers, dense=False))
+        block.add_component(
+            f"{self.prefix}_units",
+            pyo.Var(members, within=pyo.NonNegativeIntegers, dense=False, doc="how many units are built"),
+        )
         block.add_component(f"{self.prefix}_above_step", pyo.Var(steps, within=pyo.NonNegativeReals, initialize=0))
         in_units = pyo.Constraint(members, rule=bound(Capacities._in_units))
         above = pyo.Constraint(steps, rule=bound(Capacities._above_step))

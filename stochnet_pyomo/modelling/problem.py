@@ -138,6 +138,14 @@ class Problem(ABC):
         found = constraint.simulator.check(capacities, sampler, f"evaluate {constraint.name}", count, 0.01)
         return found, self.indices(capacities, sampler, count)
 
+    @property
+    def has_review(self) -> bool:
+        return False
+
+    def review(self, capacities: Floats, sampler: Sampler) -> dict[str, Any]:
+        """Return what a filed report says beside the indices, such as those of what exists today, as JSON data."""
+        raise NotImplementedError
+
     def verified(self, check: Check) -> dict[str, Any]:
         """Return what the verification found beside the reliability, as JSON data for `result.details`."""
         return {}

@@ -40,8 +40,8 @@ def draw_capacities(every: Sequence[Capacity], label: Callable[[Capacity], str],
         ax.plot(*zip(*limited, strict=True), "|", color=INK, markersize=14, label="limit")
     if split:
         legend_above(ax)
-    cut = f", the {len(shown)} that grow most of {len(every):,}" if len(shown) < len(every) else ""
-    ax.set_xlabel(quantity + cut)
+    cut = f"; the {len(shown)} that grow most of {len(every):,}" if len(shown) < len(every) else ""
+    ax.set_xlabel(quantity + cut, **PLAIN)
     return ax
 
 

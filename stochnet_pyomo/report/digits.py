@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from statistics import median
 
@@ -32,14 +32,14 @@ def percent_up(share: float) -> str:
     return "under 0.01%" if share < 1e-4 else f"{math.ceil(share * 1e4 - 1e-9) / 100:.2f}%"
 
 
-def capacity_format(totals: Iterable[float]) -> Callable[[float | None], str]:
+def capacity_format(totals: Iterable[float], digits: int = 6) -> Callable[[float | None], str]:
     """Return one format for a table's capacities. It rounds up, so that the printed design is no weaker."""
     known = [_without_noise(total) for total in totals if total and math.isfinite(total)]
     places = 0
     if known:
         top, typical = (pick(abs(value) for value in known).adjusted() for pick in (max, median))
         needed = max(-int(value.normalize().as_tuple().exponent) for value in known)
-        places = max(0, min(needed, max(5 - top, min(2 - typical, 8 - top))))
+        places = max(0, min(needed, max(digits - 1 - top, min(2 - typical, 8 - top))))
 
     def rounded_up(value: float | None) -> str:
         if value is None or not math.isfinite(value):
@@ -71,3 +71,8 @@ def in_table(text: object) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def joined(clauses: Sequence[str]) -> str:
+    """Return "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(clauses[:-1]), *clauses[-1:]]))

@@ -12,6 +12,7 @@ from stochnet_pyomo.report.pieces import INTERVAL, Fact, Row, Table, cells
 
 SIDES = ("in_sample", "out_of_sample")
 HEADER = ("constraint", "measure", "weather_year", "side", "estimate", *INTERVAL)
+NAMES = {"lole": "LOLH", "lole_days": "LOLE in days"}
 NOTE = (
     "In sample is the design above. Out of sample is the plan that was made without that year. Each range is a 99% "
     "interval for the outages alone, not for other weather."
@@ -24,7 +25,10 @@ def _rows(result: Any) -> list[Mapping[str, Any]]:
 
 def _name(row: Mapping[str, Any], result: Any) -> str:
     measure, several = row["measure"], len({own["constraint"] for own in _rows(result)}) > 1
-    return (measure.upper() if measure.isalpha() else measure) + f" in {row['year'] or row['constraint']}" * several
+    return (
+        NAMES.get(measure, measure.upper() if measure.isalpha() else measure)
+        + f" in {row['year'] or row['constraint']}" * several
+    )
 
 
 def _text(found: Mapping[str, Any] | None) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import PurePath
@@ -11,11 +12,12 @@ from typing import Any
 import jinja2
 
 from stochnet_pyomo import __version__
-from stochnet_pyomo.report import out_of_sample, summary, tables
-from stochnet_pyomo.report.digits import amount, printable
+from stochnet_pyomo.report import bounds, out_of_sample, summary, tables
+from stochnet_pyomo.report.credit import credit_blocks
+from stochnet_pyomo.report.digits import printable
 from stochnet_pyomo.report.part import Part
-from stochnet_pyomo.report.parts import parts_of
-from stochnet_pyomo.report.pieces import Fact, Picture, Table, sentences
+from stochnet_pyomo.report.parts import is_solve, parts_of
+from stochnet_pyomo.report.pieces import Fact, Picture, Table
 
 MOST_CAPACITIES, MOST_ROWS, MOST_VARIABLES = 12, 10, 200
 LIBRARIES = ("pyomo", "highspy", "numpy", "scipy", "numba")
@@ -40,46 +42,43 @@ def _drawn(block: Table | Picture) -> Any:
 
 
 def _opening(result: Any) -> dict[str, Any]:
-    parts = parts_of(result)
-    lead = [summary.headline(result)]
-    if len(parts) == 1:
-        lead.append(parts[0].design_in_words())
-    if getattr(result, "cost", None) is not None:
-        lead.append(f"Its {summary.cost_names(result)[0]} is {amount(result.cost)}.")
-    if len(parts) == 1:
-        lead.append(parts[0].reliability_in_words())
-    verdict = summary.verdict(result)
+    meanings = [part.reliability_in_words() for part in parts_of(result) if part.shows_reliability]
     return {
-        "verdict": verdict,
+        "verdict": summary.verdict_fact(result),
         "good": result.meets_p,
-        "lead": sentences(*lead),
+        "lead": summary.lead(result),
+        "built": tables.built_tables(result, MOST_CAPACITIES),
         "figures": summary.key_figures(result),
-        "remarks": [*summary.remarks(result), *summary.input_warnings(result), *summary.model_limits(result)],
+        "remarks": [*meanings[: len(meanings) == 1], *summary.remarks(result), *summary.input_warnings(result)],
     }
 
 
 def result_card(result: Any) -> str:
     blocks = [*tables.design_tables(result, MOST_CAPACITIES), *tables.variable_tables(result, MOST_ROWS)]
+    blocks += summary.limit_tables(result)
     return _templates().get_template("card.html").render(**_opening(result), blocks=blocks)
 
 
-def result_page(result: Any) -> str:
+def result_page(result: Any, credits: Sequence[Mapping[str, Any]]) -> str:
     from stochnet_pyomo.report.plots import draw_convergence
 
     blocks: list[Table | Picture] = [
         *tables.design_tables(result, MOST_CAPACITIES),
         *tables.variable_tables(result, MOST_VARIABLES),
-        *tables.for_each_part(result, lambda part: part.pictures()),
         *out_of_sample.tables(result),
         *tables.index_tables(result, MOST_ROWS),
+        *tables.for_each_part(result, lambda part: part.pictures()),
+        *(block for credit in credits for block in credit_blocks(credit)),
         *tables.marginal_tables(result, 2 * MOST_ROWS),
+        *tables.assumption_tables(result, 3 * MOST_ROWS),
         *tables.unchanged_tables(result, 2 * MOST_ROWS),
+        *summary.limit_tables(result),
+        *bounds.tables(result),
     ]
     if any(record.cost is not None or record.bound is not None for record in getattr(result, "history", ())):
         blocks.append(Picture("Convergence", partial(draw_convergence, result)))
-    title = "Design" if summary.is_solve(result) else "Evaluation"
-    appendix = tables.for_each_part(result, _whole_design)
-    return _page(title, result, summary.inputs(result), blocks, appendix=appendix, **_opening(result))
+    content = {"appendix": tables.for_each_part(result, _whole_design), **_opening(result)}
+    return _page("Design" if is_solve(result) else "Evaluation", result, summary.inputs(result), blocks, **content)
 
 
 def _whole_design(part: Part) -> list[Table]:
@@ -92,7 +91,7 @@ def _whole_design(part: Part) -> list[Table]:
 
 
 def sweep_card(sweep: Any) -> str:
-    opening = {"verdict": "", "lead": "", "figures": [], "remarks": sweep.remarks()}
+    opening = {"verdict": "", "lead": "", "built": [], "figures": [], "remarks": sweep.remarks()}
     return _templates().get_template("card.html").render(**opening, blocks=sweep.tables())
 
 
@@ -100,8 +99,9 @@ def sweep_page(sweep: Any) -> str:
     first = sweep.results[0] if sweep.results else None
     blocks = [Picture(f"The curve over {sweep.name}", sweep.plot), *sweep.tables()]
     facts = [] if first is None else [*summary.origin(first), ("method", first.method), ("seed", str(first.seed))]
-    limits = [] if first is None else [*summary.input_warnings(first), *summary.model_limits(first)]
-    opening = {"verdict": "", "lead": sweep.headline(), "figures": [], "remarks": [*sweep.remarks(), *limits]}
+    blocks += [] if first is None else summary.limit_tables(first)
+    warnings = [] if first is None else summary.input_warnings(first)
+    opening = {"verdict": "", "lead": sweep.headline(), "figures": [], "remarks": [*sweep.remarks(), *warnings]}
     return _page(f"Sweep over {sweep.name}", first, [*facts, ("seconds", f"{sweep.seconds:.1f}")], blocks, **opening)
 
 
@@ -116,6 +116,6 @@ def _page(title: str, result: Any, facts: list[Fact], blocks: list[Any], **conte
             title=f"{title}: {PurePath(source).name}" if source else title,
             facts=[*facts, ("versions", ", ".join(versions))],
             blocks=[_drawn(block) for block in blocks],
-            **{"appendix": [], **content},
+            **{"appendix": [], "built": [], **content},
         )
     )

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, ClassVar
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.report.digits import amount, capacity_format, counted, in_table
+from stochnet_pyomo.report.digits import amount, capacity_format, counted, in_table, joined
 from stochnet_pyomo.report.pieces import Capacity, Fact, Picture, Records, Table, estimates_in, interval_note
-from stochnet_pyomo.report.units import Units
+from stochnet_pyomo.report.units import Units, measured, titled
 
 Index = tuple[str, str | None, str, Estimate | float]  # The kind of thing, its name, the measure and its value.
+MOST_NAMED = 5  # Additions that one sentence lists.
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Part:
     costs: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # Of a solve, by kind and technology.
     dispatch: Mapping[str, Any] = field(default_factory=dict)
     pathway: Mapping[str, Any] = field(default_factory=dict)  # By investment year, with its `built` and its `indices`.
+    review: Mapping[str, Any] = field(default_factory=dict)  # Empty until a report or a table asks for it.
+    is_advice: bool = False  # A solve found the design, and it meets the standards.
 
     @property
     def units(self) -> Units:
@@ -73,6 +76,11 @@ class Part:
     def reliability_in_words(self) -> str:
         return f"Reliability is the probability that {self.success()}."
 
+    def beyond_intervals(self) -> str:
+        """Say what uncertainty the intervals leave out."""
+        is_sampled = self.reliability is not None and not self.reliability.exact
+        return "Intervals cover sampling error only, and take the model's distributions as right." * is_sampled
+
     # The answer
 
     def capacities(self) -> list[Capacity]:
@@ -87,17 +95,42 @@ class Part:
         alone = len(self.design) == 1 or isinstance(self.design.get(capacity.kind), Real)
         return capacity.name if alone else f"{capacity.kind} {capacity.name}"
 
+    def unit_of(self, capacity: Capacity) -> str:
+        return self.units.capacity
+
+    def unit_of_limit(self, name: str) -> str:
+        """Return the unit of the limit that a marginal cost is named after, if it is known."""
+        return ""
+
     def design_in_words(self) -> str:
         capacities = self.capacities()
         if not self.places or not capacities or any(capacity.added is None for capacity in capacities):
             return ""
-        clauses = []
-        for kind, (place, noun) in self.places.items():
-            alike = [capacity for capacity in capacities if capacity.kind == kind]
-            if new := [capacity.new for capacity in alike if capacity.new > 0]:
-                some = f"{len(new):,} of " if len(new) < len(alike) else ""
-                clauses.append(f"{capacity_format([sum(new)])(sum(new))} {place} {some}{counted(len(alike), noun)}")
-        return f"In all, it adds capacity of {' and '.join(clauses)}." if clauses else "It adds nothing to what exists."
+        if not (new := [capacity for capacity in capacities if capacity.new > 0]):
+            return "Build nothing: what exists is enough." if self.is_advice else "Nothing is added to what exists."
+        clauses = self.additions(new)
+        return f"{'Build' if self.is_advice else 'The design adds'} {joined(clauses)}."
+
+    def additions(self, new: Sequence[Capacity]) -> list[str]:
+        """Return a clause for each capacity that grows or, if they are many, for each kind."""
+        if len(new) <= MOST_NAMED:
+            return [f"{self.added([one])} {self.places[one.kind][0]} {self.label(one)}" for one in new]
+        return [self.added_of_kind(kind) for kind in self.places if any(one.kind == kind for one in new)]
+
+    def added_of_kind(self, kind: str) -> str:
+        (place, noun), alike = self.places[kind], [one for one in self.capacities() if one.kind == kind]
+        new = [one for one in alike if one.new > 0]
+        return f"{self.added(new)} {place} {f'{len(new):,} of ' * (len(new) < len(alike))}{counted(len(alike), noun)}"
+
+    def added(self, alike: Sequence[Capacity]) -> str:
+        """Return the sum that is added, rounded up, with its unit."""
+        total, unit = sum(one.new for one in alike), self.unit_of(alike[0])
+        figure = measured(float(capacity_format([total], 4)(total)), unit, 15)
+        return figure if unit else f"a capacity of {figure}"
+
+    def built_tables(self, most: int) -> list[Table]:
+        """Return tables of what to build, for a design that its capacities do not describe."""
+        return []
 
     def design_tables(self, most: int) -> list[Table]:
         """Return tables of what belongs to a design beside its capacities."""
@@ -107,9 +140,23 @@ class Part:
         """Return those tables for `to_frame` and `to_csv`, by name."""
         return {}
 
-    def reached(self) -> list[Fact]:
-        """Return the standard reached in the user's own measure, if that is not p. It precedes the reliability."""
+    def review_tables(self, most: int) -> list[Table]:
+        """Return tables that set the design beside what exists. This and the next two need a `review`."""
         return []
+
+    def assumption_tables(self, most: int) -> list[Table]:
+        return []
+
+    def review_records(self) -> dict[str, Records]:
+        return {}
+
+    def reached(self) -> list[Fact]:
+        """Return the standard reached in the user's own measure, if that is not p."""
+        return []
+
+    def standard_indices(self) -> dict[str, Estimate]:
+        """Return the same by the titles of columns, for a table of several results."""
+        return {}
 
     def figures(self) -> list[Fact]:
         """Return the key figures that follow the reliability."""
@@ -149,7 +196,7 @@ class Part:
         from stochnet_pyomo.report.bars import draw_capacities
 
         self.require_design()
-        return draw_capacities(self.capacities(), self.label, self.quantity, ax)
+        return draw_capacities(self.capacities(), self.label, titled(self.quantity, self.units.capacity), ax)
 
     def draw_failures(self, ax: Any) -> Any:
         raise InputError(f"{self.name} does not say what causes its failures. Try plot_design().")

@@ -13,12 +13,16 @@ from stochnet_pyomo.report.part import Part
 BY_YEAR = "indices_by_year"  # The key of every investment year's indices, beside those of the last.
 
 
+def is_solve(result: Any) -> bool:
+    return hasattr(result, "status")
+
+
 def parts_of(result: Any) -> list[Part]:
     indices, details, parts = result.indices.get("indices", result.indices), getattr(result, "details", {}), []
     targets = {name: p for name, p in result.targets.items() if name in (result.part_types or result.targets)}
     for name, p in targets.items():
-        accounts = (getattr(result, key, None) or {} for key in ("costs", "dispatch"))
-        design, layout, found, own, costs, dispatch = (
+        accounts = (getattr(result, key, None) or {} for key in ("costs", "dispatch", "review"))
+        design, layout, found, own, costs, dispatch, review = (
             data if len(targets) == 1 else data.get(name, {})
             for data in (result.design, result.layout, indices, details, *accounts)
         )
@@ -26,11 +30,8 @@ def parts_of(result: Any) -> list[Part]:
         reliability, years = result.reliabilities.get(name), {}
         if hasattr(part_type, "draw_pathway") and (years := _years(result, found)):
             reliability = min((Estimate(**own["reliability"]) for own in years.values()), key=lambda own: own.low)
-        parts.append(
-            (part_type or Part)(
-                name, result.problem, p, reliability, design, layout, found, details | own, costs, dispatch, years
-            )
-        )
+        facts = name, result.problem, p, reliability, design, layout, found, details | own, costs, dispatch, years
+        parts.append((part_type or Part)(*facts, review, is_solve(result) and result.meets_p))
     return parts
 
 
@@ -47,9 +48,13 @@ def _unnamed_type(data: Mapping[str, Any]) -> Any:
     return next((catalogue.service(name) for key, name in old_names.PARTS.items() if key in data), None)
 
 
-def part_before_search(problem: Any) -> Part:
+def part_before_search(problem: Any, layout: Mapping[str, Any]) -> Part:
     constraint = problem.constraint
-    return (problem.part_type or Part)(constraint.name, problem.kind, constraint.p, None, {}, problem.layout(), {})
+    return (problem.part_type or Part)(constraint.name, problem.kind, constraint.p, None, {}, layout, {})
+
+
+def currency_of(result: Any) -> str:
+    return next((part.units.currency for part in parts_of(result) if part.units.currency), "")
 
 
 def choose_part(result: Any, constraint: str | None, method: str = "draw_design", noun: str = "chance") -> Any:

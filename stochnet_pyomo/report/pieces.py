@@ -37,6 +37,11 @@ class Capacity(NamedTuple):
         return cls(kind, name, existing, added, total, facts.get("max"), facts["cost"])
 
     @property
+    def applies(self) -> bool:
+        """False if there is none and none may be built."""
+        return bool(self.total) or self.max != 0
+
+    @property
     def new(self) -> float:
         return self.total if self.added is None else self.added
 
@@ -91,8 +96,10 @@ def cut_note(shown: int, count: int, which: str) -> str:
     return f"The {shown:,} {which}, of {count:,}." if shown < count else ""
 
 
-def interval_note(estimates: Iterable[Estimate], draw: str = "separate sample") -> str:
+def interval_note(estimates: Iterable[Estimate], draw: str | None = "separate sample") -> str:
+    """Say what the ranges in a table are, and from how many draws unless `draw` is None."""
     found = next((estimate for estimate in estimates if not estimate.exact), None)
     if found is None:
         return ""
-    return f"Each range is a {100 * found.confidence:.10g}% interval, from {counted(found.samples, draw)}."
+    source = "" if draw is None else f", from {counted(found.samples, draw)}"
+    return f"Each range is a {100 * found.confidence:.10g}% interval{source}."

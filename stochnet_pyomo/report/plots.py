@@ -9,8 +9,10 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from stochnet_pyomo.report import canvas
+from stochnet_pyomo.report.bounds import cost_names
 from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, PLAIN, axes, legend_above, short
-from stochnet_pyomo.report.summary import cost_names
+from stochnet_pyomo.report.parts import currency_of
+from stochnet_pyomo.report.units import titled
 
 
 def draw_convergence(result: Any, ax: Any) -> Any:
@@ -28,9 +30,12 @@ def draw_convergence(result: Any, ax: Any) -> Any:
             ax.step(*zip(*known, strict=True), where="post", label=label, **style)
     if not ax.lines:
         return canvas.say(ax, "The search found neither a design nor a bound.")
+    if (likely := result.confidence_bound) is not None and result.status != "optimal":
+        ax.axhline(likely.value, color=GREY, linestyle="--", label=f"bound at {likely.confidence:.0%} confidence")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set(xlabel="iteration", ylabel=cost)
+    ax.set_xlabel("iteration")
+    ax.set_ylabel(titled(cost, currency_of(result)), **PLAIN)
     legend_above(ax)
     return ax
 
@@ -64,7 +69,7 @@ def draw_sweep(sweep: Any, ax: Any, curve: str | None = None) -> Any:
     else:
         ax.ticklabel_format(useOffset=False)
     ax.set_xlabel(short(sweep.name), **PLAIN)
-    ax.set_ylabel(cost)
+    ax.set_ylabel(titled(cost, currency_of(sweep.results[0]) if sweep.results else ""), **PLAIN)
     ax.grid(color="#e6e9ec")
     if points:
         legend_above(ax)

@@ -41,31 +41,33 @@ class Display(NamedTuple):
 
 
 @contextmanager
-def progress_display(*, log: bool, echo: bool) -> Iterator[Display]:
-    """Show progress, and with `echo` print the system first: a live line begun earlier would take that output over."""
-    from rich.console import Console
+def progress_display(*, log: bool) -> Iterator[Display]:
+    """Show progress under the system as it was read, so that a wrong input is seen before a long search."""
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.spinner import Spinner
     from rich.text import Text
 
-    from stochnet_pyomo.report.terminal import print_system
+    from stochnet_pyomo.report.terminal import fact_grid
 
-    live = not log and sys.stderr.isatty()
+    live, console = not log and sys.stderr.isatty(), Console(stderr=True, highlight=False)
     latest = ["Starting. Ctrl-C returns the best design so far."]
-    status = Console(stderr=True).status(latest[0])
+    status = Spinner("dots", latest[0])
 
     def begin(facts: Sequence[Fact]) -> None:
-        if echo:
-            print_system(facts)
         if live:
-            stack.enter_context(status)
+            stack.enter_context(Live(Group(fact_grid(facts), status), console=console, transient=True))
+        elif log:
+            console.print(fact_grid(facts))
 
     def show(record: Record) -> None:
         figures = f"bound {_figure(record.bound)}, best verified {_figure(record.cost)}, gap {_gap(record)}"
         latest[0] = f"{record.seconds:.0f} s, iteration {record.iteration}: {figures}"
-        status.update(Text(f"{latest[0]}  {record.generators}"))
+        status.update(text=Text(f"{latest[0]}  {record.generators}"))
 
     def tell(message: str) -> None:
         if live:
-            status.update(Text(f"{latest[0]}  {message}"))
+            status.update(text=Text(f"{latest[0]}  {message}"))
         else:
             print(message, file=sys.stderr, flush=True)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.report import out_of_sample
+from stochnet_pyomo.report import out_of_sample, summary
 from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.parts import parts_of
 from stochnet_pyomo.report.pieces import INTERVAL, Capacity, Records, Row, cells
@@ -39,7 +39,19 @@ def _history(result: Any) -> Iterator[Row]:
     yield from ([getattr(record, name) for name in HISTORY] for record in getattr(result, "history", ()))
 
 
+def _summary(result: Any) -> Iterator[Row]:
+    yield "answer", summary.lead(result)
+    yield summary.verdict_fact(result)
+    yield from summary.key_figures(result)
+    yield from (("remark", text) for text in (*summary.remarks(result), *summary.input_warnings(result)))
+    for units in dict.fromkeys(part.units for part in parts_of(result)):
+        named = {"capacity": units.capacity, "cost": units.currency, "emissions": units.emission}
+        yield from ((f"unit of {name}", unit) for name, unit in named.items() if unit)
+    yield from summary.inputs(result)
+
+
 TABLES: dict[str, tuple[Sequence[str], Callable[[Any], Iterator[Row]]]] = {
+    "summary": (("name", "text"), _summary),
     "design": (("constraint", *Capacity._fields), _design),
     "indices": (("constraint", "kind", "name", "measure", "estimate", *INTERVAL), _indices),
     "marginal_costs": (("name", "marginal_cost"), _marginal_costs),
@@ -52,13 +64,24 @@ def records(result: Any, table: str) -> Records:
     if table in TABLES:
         header, rows = TABLES[table]
         return Records(header, list(rows(result)))
-    found = _joined((part, part.design_records()) for part in parts_of(result))
-    if table not in found:  # Only now are the indices worth their simulation.
-        found |= {name: Records(("constraint", *header), []) for name, header in ALWAYS_KNOWN.items()}
-        found |= _joined((part, part.records()) for part in parts_of(result.explain()) if part.indices)
-    if table not in found:
-        raise InputError(f"a result has no table '{table}'.{suggest(table, [*TABLES, *found])}")
-    return found[table]
+    found: dict[str, Records] = {}
+    for more in _parts_tables(result):
+        if table in (found := found | more):
+            return found[table]
+    raise InputError(f"a result has no table '{table}'.{suggest(table, [*TABLES, *found])}")
+
+
+def all_records(result: Any) -> dict[str, Records]:
+    common = {name: records(result, name) for name in TABLES}
+    return common | {name: own for more in _parts_tables(result) for name, own in more.items()}
+
+
+def _parts_tables(result: Any) -> Iterator[dict[str, Records]]:
+    """Yield the parts' own tables in three lots, so that a simulation runs only for a table that needs it."""
+    yield _joined((part, part.design_records()) for part in parts_of(result))
+    known = {name: Records(("constraint", *header), []) for name, header in ALWAYS_KNOWN.items()}
+    yield known | _joined((part, part.records()) for part in parts_of(result.explain()) if part.indices)
+    yield _joined((part, part.review_records()) for part in parts_of(result.reviewed()) if part.review)
 
 
 def _joined(tables: Iterable[tuple[Part, dict[str, Records]]]) -> dict[str, Records]:

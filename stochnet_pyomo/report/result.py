@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from stochnet_pyomo.engine.result import FORMAT_VERSION, Solution
-from stochnet_pyomo.files.atomic import write_atomically
+from stochnet_pyomo.files.atomic import make_folder, write_atomically
 from stochnet_pyomo.files.csv_text import csv_text
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.simulator import check_probability
 from stochnet_pyomo.report import summary
 from stochnet_pyomo.report.digits import printable
 from stochnet_pyomo.report.parts import choose_part
-from stochnet_pyomo.report.records import records
+from stochnet_pyomo.report.records import all_records, records
 
 Destination = str | PathLike[str] | None
 
@@ -48,26 +49,36 @@ class Presented:
     part_types: dict[str, Any] | None = None  # The Part that shows each constraint. Old pickles have none.
     built: dict[str, Any] | None = None  # With YEARS, the design of what is added in each,
     pathway: dict[str, Any] | None = None  # and what stands in it, with its costs and how it meets the standards.
+    review: dict[str, Any] | None = None  # Of a power system: what exists, its reserve margins and its assumptions.
+    variable_docs: dict[str, str] | None = None  # The `doc` of each of the model's other Vars that has one.
+    _find_indices: Any = field(default=None, compare=False)
 
     def explain(self) -> Self:
         """Return self, since an evaluation has its indices from the start."""
         return self
 
+    def reviewed(self) -> Self:
+        """Fill `indices` and `review`. The second takes an evaluation of what exists today. Later calls keep both."""
+        if self.explain().review is None and self._find_indices is not None:
+            self.review = self._find_indices.review()
+        return self
+
     def to_dict(self) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _years(self) -> dict[str, Any]:
-        return {} if self.pathway is None else {"built": self.built, "pathway": self.pathway}
+    def _optional(self) -> dict[str, Any]:
+        years = {} if self.pathway is None else {"built": self.built, "pathway": self.pathway}
+        return years | ({"review": self.review} if self.review else {})
 
     def to_json(self, path: Destination = None) -> str:
         """Return the result as JSON, and write it to `path` if there is one."""
         return written(json_text(self.to_dict()), path)
 
     def to_frame(self, table: str | None = None) -> Any:
-        """Return a table as a DataFrame: "design", "indices", "failing_sets", "marginal_costs" or "history".
+        """Return a table as a DataFrame: by default the "design" of a solve, and the "indices" of an evaluation.
 
-        By default, the design of a solve and the indices of an evaluation. A solve with a dispatch also has "costs",
-        "energy" and "dispatch_week", a model with YEARS "pathway", and a cross-validated solve "out_of_sample".
+        Every result has those, "summary", "marginal_costs" and "history". A power system has "before_and_after",
+        "by_area", "by_month", "hourly" and more. A name that the result lacks gets a list of those that it has.
         """
         return records(self, table or self.main_table).frame()
 
@@ -75,11 +86,23 @@ class Presented:
         """Return a table of `to_frame` as CSV, and write it to `path` if there is one."""
         return written(csv_text(*records(self, table or self.main_table)), path)
 
-    def to_html(self, path: Destination = None) -> str:
-        """Return the report as one self-contained page, and write it to `path` if there is one."""
+    def to_csv_folder(self, folder: str | PathLike[str]) -> list[Path]:
+        """Write each table of `to_frame` that has rows into the folder, as NAME.csv, and return the paths."""
+        make_folder(folder)
+        tables = {Path(folder, f"{name}.csv"): own for name, own in all_records(self).items() if own.rows}
+        for path, own in tables.items():
+            write_atomically(path, csv_text(*own))
+        return list(tables)
+
+    def to_html(self, path: Destination = None, *, credits: Sequence[Any] = ()) -> str:
+        """Return the report as one self-contained page, and write it to `path` if there is one.
+
+        credits: what `credit` returned, or its JSON data, to be shown in the same page.
+        """
         from stochnet_pyomo.report.page import result_page
 
-        return written(result_page(self.explain()), path)
+        stored = [own if isinstance(own, Mapping) else own.to_dict() for own in credits]
+        return written(result_page(self.reviewed(), stored), path)
 
     def plot(self, ax: Any = None, *, constraint: str | None = None) -> Any:
         """Draw the picture that suits the problem: the network, the periods against the capacity, or the design."""
@@ -115,7 +138,7 @@ class Presented:
 
     def __repr__(self) -> str:
         figures = "".join(f"; {name} {text}" for name, text in summary.key_figures(self))
-        return printable(f"<{type(self).__name__}: {summary.verdict(self)}{figures}>")
+        return printable(f"<{type(self).__name__}: {summary.shown_verdict(self)}{figures}>")
 
     def _repr_html_(self) -> str:
         from stochnet_pyomo.report.page import result_card
@@ -129,7 +152,6 @@ class Result(Solution, Presented):
 
     main_table: ClassVar[str] = "design"
     out_of_sample: dict[str, Any] | None = None  # The plans without each weather year, and their indices in it.
-    _find_indices: Callable[[int | None], dict[str, Any]] | None = field(default=None, compare=False)
 
     def explain(self, samples: int | None = None) -> Self:
         """Fill `indices` for the design and the data of this solve. Later calls keep them, unless given `samples`."""
@@ -145,7 +167,7 @@ class Result(Solution, Presented):
 
     def to_dict(self) -> dict[str, Any]:
         tested = {} if self.out_of_sample is None else {"out_of_sample": self.out_of_sample}
-        return {**Solution.to_dict(self), **self._years(), **tested, **self.indices, "layout": self.layout}
+        return {**Solution.to_dict(self), **self._optional(), **tested, **self.indices, "layout": self.layout}
 
 
 @dataclass(kw_only=True, repr=False)
@@ -195,7 +217,7 @@ class Evaluation(Presented):
             "reliabilities": {name: found.to_dict() for name, found in self.reliabilities.items()},
             "targets": self.targets,
             "verdicts": self.verdicts,
-            **self._years(),
+            **self._optional(),
             **self.indices,
             **({"notes": list(self.notes)} if self.notes else {}),
             "seconds": self.seconds,

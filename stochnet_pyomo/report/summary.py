@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Sequence
 from typing import Any
 
 from stochnet_pyomo.engine.result import WITHOUT_STANDARDS
-from stochnet_pyomo.engine.stopping import relative_gap
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.report import out_of_sample
-from stochnet_pyomo.report.digits import amount, counted, percent_up, reliability_text
+from stochnet_pyomo.report import bounds, out_of_sample
+from stochnet_pyomo.report.bounds import cost_names
+from stochnet_pyomo.report.digits import counted, reliability_text
 from stochnet_pyomo.report.part import Part
-from stochnet_pyomo.report.parts import parts_of
-from stochnet_pyomo.report.pieces import Fact
+from stochnet_pyomo.report.parts import currency_of, is_solve, parts_of
+from stochnet_pyomo.report.pieces import Fact, Table, sentences
+from stochnet_pyomo.report.units import estimated, measured
 
 CUT_SHORT = {
     "time_limit": "The time limit ended the search.",
@@ -21,10 +23,6 @@ CUT_SHORT = {
     "stalled": "The search stopped making progress.",
     "node_limit": "The search reached its limit on branch-and-bound nodes.",
 }
-
-
-def is_solve(result: Any) -> bool:
-    return hasattr(result, "status")
 
 
 def verdict(result: Any) -> str:
@@ -35,9 +33,19 @@ def verdict(result: Any) -> str:
     return "misses p" if "misses" in result.verdicts.values() else "undecided"
 
 
+def shown_verdict(result: Any) -> str:
+    """Return the verdict, which speaks of p only if the user gave one."""
+    has_p = all(part.shows_reliability for part in parts_of(result) if part.has_standard)
+    return verdict(result) if has_p else re.sub(" p$", " the standard", verdict(result))
+
+
+def verdict_fact(result: Any) -> Fact:
+    return ("status", result.status) if is_solve(result) else ("verdict", shown_verdict(result))
+
+
 def headline(result: Any) -> str:
     parts = [part for part in parts_of(result) if part.has_standard]
-    every = "every p" if all(part.p for part in parts) else "every standard"
+    every = "every p" if all(part.p and part.shows_reliability for part in parts) else "every standard"
     target = parts[0].standard() if len(parts) == 1 else every if parts else "the model's constraints"
     grounds = [part.reliability for part in parts if part.reliability is not None]
     if verdict(result) == "infeasible" and "highest_reliability" in result.details:
@@ -59,10 +67,6 @@ def headline(result: Any) -> str:
     return f"{sentence} {CUT_SHORT.get(getattr(result, 'stop_reason', ''), '')}".strip()
 
 
-def cost_names(result: Any) -> tuple[str, str]:
-    return ("cost", "lower bound") if result.sense == "minimize" else ("objective", "upper bound")
-
-
 def system_facts(parts: Sequence[Part]) -> list[Fact]:
     return [fact for part in parts for fact in _named(part.system(), part, len(parts))]
 
@@ -71,43 +75,38 @@ def _named(facts: Sequence[Fact], part: Part, parts: int) -> list[Fact]:
     return [(f"{name} of {part.name}" if parts > 1 else name, text) for name, text in facts]
 
 
+def lead(result: Any) -> str:
+    """Return the answer in words: what to build, and how sure its standing is."""
+    parts = parts_of(result)
+    return sentences(parts[0].design_in_words() if len(parts) == 1 else "", headline(result))
+
+
 def key_figures(result: Any) -> list[Fact]:
-    """Return the cost, the standard reached, and how far the cost may be from the best."""
-    solved, parts = is_solve(result), parts_of(result)
-    figures = []
-    if solved and result.cost is not None:
-        is_blurred = result.cost_estimate is not None and result.cost_estimate.low < result.cost_estimate.high
-        figures.append((cost_names(result)[0], str(result.cost_estimate) if is_blurred else amount(result.cost)))
-    if solved and result.meets_p and (plain := result.details.get(WITHOUT_STANDARDS)) is not None:
-        share = f", {abs(result.cost / plain - 1):.2%} of it" if plain else ""
-        added = f"{amount(plain)}; meeting it {'adds' if result.sense == 'minimize' else 'takes'}"
-        figures.append(("with no standard", f"{added} {amount(abs(result.cost - plain), 4)}{share}"))
+    """Return the cost, each standard beside its index, and how far the cost may be from the best."""
+    parts, figures = parts_of(result), _cost_figures(result) if is_solve(result) else []
     for part in parts:
         if part.reliability is None:
             continue
         text = reliability_text(part.reliability, part.p)
         if not part.reliability.exact:
             text += f", from {counted(part.reliability.samples, 'sample')}"
-        text += f"; p = {part.p:.10g}" if len(parts) > 1 and part.p else ""
+        text += f"; the standard is {part.p:.10g}" * bool(part.p and part.has_standard)
         figures += _named(
-            [*part.reached(), *[("reliability", text)] * part.shows_reliability, *part.figures()], part, len(parts)
+            [*[("reliability", text)] * part.shows_reliability, *part.reached(), *part.figures()], part, len(parts)
         )
-    return figures + out_of_sample.figures(result) + (_bound_figures(result) if solved else [])
+    return figures + out_of_sample.figures(result) + (bounds.figures(result) if is_solve(result) else [])
 
 
-def _bound_figures(result: Any) -> list[Fact]:
-    figures = []
-    if (bound := result.lower_bound) is not None:
-        figures.append((cost_names(result)[1], f"{amount(bound.value)} ({'proved' if bound.proved else 'not proved'})"))
-        if result.gap is not None:
-            figures.append(("gap", percent_up(result.gap) + ("" if bound.proved else " (not proved)")))
-    if (likely := result.confidence_bound) is not None and result.status != "optimal":
-        gap = f", a gap of {percent_up(relative_gap(result.cost, likely.value))}" if result.meets_p else ""
-        figures.append(
-            ("confidence bound", f"{amount(likely.value)} (at {100 * likely.confidence:.10g}% confidence){gap}")
-        )
-    if result.details.get("sampled_bound") is not None:
-        figures.append(("sampled bound", f"{amount(result.details['sampled_bound'])} (not proved)"))
+def _cost_figures(result: Any) -> list[Fact]:
+    if result.cost is None:
+        return []
+    unit, found = currency_of(result), result.cost_estimate
+    text = estimated(found, unit) if found is not None and found.low < found.high else measured(result.cost, unit)
+    figures = [(cost_names(result)[0], text)]
+    if result.meets_p and (plain := result.details.get(WITHOUT_STANDARDS)) is not None:
+        share = f", or {abs(result.cost / plain - 1):.2%}" if plain else ""
+        added = f"{measured(plain, unit)}; the standard {'adds' if result.sense == 'minimize' else 'takes'}"
+        figures.append(("with no standard", f"{added} {measured(abs(result.cost - plain), unit, 4)}{share}"))
     return figures
 
 
@@ -115,24 +114,20 @@ def remarks(result: Any) -> list[str]:
     message = getattr(result, "message", "")
     if message and result.reliability is not None:
         message = message.replace(str(result.reliability), reliability_text(result.reliability, result.p))
-    own = (remark for part in parts_of(result) for remark in part.remarks())
-    return [
-        text
-        for text in dict.fromkeys([message, *out_of_sample.remarks(result), *getattr(result, "notes", ()), *own])
-        if text
-    ]
+    parts, notes = parts_of(result), getattr(result, "notes", ())
+    texts = [message, *out_of_sample.remarks(result), *(note for note in notes if not bounds.is_about_bound(note))]
+    texts += [remark for part in parts for remark in part.remarks()]
+    texts += [part.beyond_intervals() for part in parts if part.reliability is not None]
+    return [text for text in dict.fromkeys(texts) if text]
 
 
 def input_warnings(result: Any) -> list[str]:
     return [f"Warning about the input. {text}" for text in result.input_warnings]
 
 
-def model_limits(result: Any) -> list[str]:
-    return [
-        f"Limits of the model. {text}"
-        for text in dict.fromkeys(p.layout.get("limits") for p in parts_of(result))
-        if text
-    ]
+def limit_tables(result: Any) -> list[Table]:
+    limits = sentences(*dict.fromkeys(part.layout.get("limits", "") for part in parts_of(result)))
+    return [Table("Limits of the model", [], [], limits)] * bool(limits)
 
 
 def origin(result: Any) -> list[Fact]:

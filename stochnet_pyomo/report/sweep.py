@@ -9,11 +9,12 @@ from typing import Any
 from stochnet_pyomo.engine.result import FORMAT_VERSION
 from stochnet_pyomo.errors import listing
 from stochnet_pyomo.files.csv_text import csv_text
-from stochnet_pyomo.report import summary
-from stochnet_pyomo.report.digits import amount, counted, in_table, percent_up, printable, reliability_text
-from stochnet_pyomo.report.parts import parts_of
+from stochnet_pyomo.report import bounds, summary
+from stochnet_pyomo.report.digits import amount, counted, in_table, printable, reliability_text
+from stochnet_pyomo.report.parts import currency_of, parts_of
 from stochnet_pyomo.report.pieces import Records, Table
 from stochnet_pyomo.report.result import Destination, Result, json_text, written
+from stochnet_pyomo.report.units import titled
 
 COLUMNS = (
     *("status", "cost", "lower_bound", "bound_proved", "gap"),
@@ -67,22 +68,20 @@ class Sweep:
         return [self.table()]
 
     def table(self) -> Table:
-        cost, side = summary.cost_names(self.results[0]) if self.results else ("cost", "lower bound")
-        rows, unproved, sampled = [], False, False
-        for value, result in self:
-            bound, found = result.lower_bound, result.reliability
-            mark = "*" if bound is not None and not bound.proved else ""
-            unproved, sampled = unproved or bool(mark), sampled or (found is not None and not found.exact)
-            bounded = [
-                amount(bound.value if bound else None) + mark,
-                "-" if result.gap is None else percent_up(result.gap) + mark,
-            ]
-            reliability = "-" if found is None else in_table(reliability_text(found, result.p or 1.0))
-            rows.append([value_text(value), result.status, amount(result.cost), *bounded, reliability])
-        notes = ["Bounds are proved, except where marked *."] * unproved + ["Ranges are 99% intervals."] * sampled
+        first = self.results[0] if self.results else None
+        cost, currency = (bounds.cost_names(first)[0], currency_of(first)) if first else ("cost", "")
+        reached = [_reached(result) for result in self.results]
+        names = list(dict.fromkeys(name for own in reached for name in own))
+        rows = [
+            [value_text(value), result.status, amount(result.cost), bounds.gap_text(result) or "-"]
+            + [in_table(own.get(name, "-")) for name in names]
+            for (value, result), own in zip(self, reached, strict=True)
+        ]
+        sampled = any(result.reliability and not result.reliability.exact for result in self.results)
+        notes = ["Ranges are 99% intervals."] * sampled
         if any(result.status == "feasible" for result in self.results):
-            notes.append("A feasible design meets p, and is not proved to be the best.")
-        header = [self.name, "status", cost, side, "gap", "reliability"]
+            notes.append("A feasible design meets the standard, and is not proved to be the best.")
+        header = [self.name, "status", titled(cost, currency), "gap", *names]
         return Table(f"{cost.capitalize()} by {self.name}", header, rows, " ".join(notes), words=2)
 
     def records(self) -> Records:
@@ -132,6 +131,14 @@ class Sweep:
         from stochnet_pyomo.report.page import sweep_card
 
         return sweep_card(self)
+
+
+def _reached(result: Result) -> dict[str, object]:
+    """Return the index of each standard by its title, or else the reliability."""
+    parts = parts_of(result)
+    if len(parts) == 1 and (indices := parts[0].standard_indices()):
+        return dict(indices)
+    return {} if result.reliability is None else {"reliability": reliability_text(result.reliability, result.p or 1.0)}
 
 
 def _flat_design(result: Result) -> dict[str, float]:

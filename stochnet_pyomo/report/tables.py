@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from stochnet_pyomo.report.bounds import cost_names
 from stochnet_pyomo.report.digits import amount, capacity_format
 from stochnet_pyomo.report.part import Part
-from stochnet_pyomo.report.parts import parts_of
+from stochnet_pyomo.report.parts import currency_of, parts_of
 from stochnet_pyomo.report.pieces import Capacity, Picture, Table, cut_note, sentences
-from stochnet_pyomo.report.summary import cost_names, is_solve
+from stochnet_pyomo.report.units import titled, with_unit
 
 Titled = TypeVar("Titled", bound=Table | Picture)
 ELSEWHERE = "The CSV and the JSON have it all."
@@ -27,29 +28,37 @@ def for_each_part(result: Any, blocks: Callable[[Part], Iterable[Titled]]) -> li
     ]
 
 
-def design_tables(result: Any, most: int) -> list[Table]:
+def built_tables(result: Any, most: int) -> list[Table]:
     """Return tables of only what is added, where that is known. Past `most` rows, the largest are shown."""
-    advised = is_solve(result) and result.meets_p
     shown: list[Mapping[str, Any]] = []
 
     def own(part: Part) -> list[Table]:
         # Blocks name the model's own variables, so several constraints on one block have one design.
         is_repeated = "variables" in part.design and part.design in shown
         shown.append(part.design)
-        return [*([] if is_repeated else _added(part, most, advised=advised)), *part.design_tables(most)]
+        return [] if is_repeated else part.built_tables(most) or _added(part, most)
 
     return for_each_part(result, own)
 
 
-def _added(part: Part, most: int, *, advised: bool) -> list[Table]:
-    every = part.capacities()
+def design_tables(result: Any, most: int) -> list[Table]:
+    """Return what follows the answer: the design beside what exists, and what else belongs to it."""
+    return for_each_part(
+        result, lambda part: [*(part.review_tables(most) if part.review else ()), *part.design_tables(most)]
+    )
+
+
+def assumption_tables(result: Any, most: int) -> list[Table]:
+    return for_each_part(result, lambda part: part.assumption_tables(most) if part.review else [])
+
+
+def _added(part: Part, most: int) -> list[Table]:
+    every = [capacity for capacity in part.capacities() if capacity.applies]
     split = all(capacity.added is not None for capacity in every)
     shown = [capacity for capacity in every if capacity.new] if split or len(every) > most else every
-    if not every or part.pathway or (split and not shown and not advised):
+    if not shown or part.pathway:
         return []
-    title = "What to build" if split and advised else "Design"
-    if split and not shown:
-        return [Table(title, [], [], "Nothing: what exists is enough.")]
+    title = "What to build" if split and part.is_advice else "Design"
     left_out = f"{len(every) - len(shown):,} of {len(every):,} capacities are {'unchanged' if split else '0'}."
     notes = [cut_note(most, len(shown), "largest additions" if split else "largest"), left_out * (shown != every)]
     notes.append(ELSEWHERE * any(notes))
@@ -65,7 +74,14 @@ def capacity_table(title: str, part: Part, shown: Sequence[Capacity], note: str 
     columns = ("existing", "added", "total") if split else ("total",)
     rows = [[part.label(capacity), *(text(getattr(capacity, column)) for column in columns)] for capacity in shown]
     header = ["", *(columns if split else [part.quantity])]
-    return Table(title, header, rows, sentences(note, "Capacities are rounded up." * rounded))
+    return _with_units(Table(title, header, rows, sentences(note, "Figures are rounded up." * rounded)), part, shown)
+
+
+def _with_units(table: Table, part: Part, shown: Sequence[Capacity]) -> Table:
+    if not any(units := [part.unit_of(capacity) for capacity in shown]):
+        return table
+    rows = [[name, unit, *rest] for (name, *rest), unit in zip(table.rows, units, strict=True)]
+    return replace(table, header=["", "unit", *table.header[1:]], rows=rows, words=2)
 
 
 def unchanged_tables(result: Any, most: int) -> list[Table]:
@@ -75,7 +91,7 @@ def unchanged_tables(result: Any, most: int) -> list[Table]:
         kept = [one for one in part.capacities() if one.added == 0 and one.total and not part.pathway]
         text = capacity_format(capacity.total for capacity in kept)
         rows = [[part.label(capacity), text(capacity.total)] for capacity in kept]
-        return [Table("Unchanged", ["", "existing"], rows)] if 0 < len(kept) <= most else []
+        return [_with_units(Table("Unchanged", ["", "existing"], rows), part, kept)] if 0 < len(kept) <= most else []
 
     return for_each_part(result, own)
 
@@ -86,10 +102,13 @@ def index_tables(result: Any, most: int) -> list[Table]:
 
 
 def variable_tables(result: Any, most: int) -> list[Table]:
-    variables = getattr(result, "variables", {})
+    # A recourse cost is a variable too, and the answer already gives it.
+    variables = {name: value for name, value in getattr(result, "variables", {}).items() if name not in result.targets}
     rows = [[name, amount(value)] for name, value in variables.items() if value]
     zeros = "Those that are 0 are not shown." if len(rows) < len(variables) else ""
-    note = sentences(cut_note(most, len(rows), "first"), zeros)
+    names = dict.fromkeys(name.partition("[")[0] for name, _ in rows[:most])
+    meanings = (f"{name}: {doc.rstrip('.')}." for name in names if (doc := (result.variable_docs or {}).get(name)))
+    note = sentences(*meanings, cut_note(most, len(rows), "first"), zeros)
     return [Table("Other variables", ["variable", "value"], rows[:most], note)] if rows else []
 
 
@@ -97,10 +116,15 @@ def marginal_tables(result: Any, most: int) -> list[Table]:
     slopes = getattr(result, "marginal_costs", {})
     if not slopes:
         return []
-    cost, example = cost_names(result)[0], ""
+    cost, currency, parts = cost_names(result)[0], currency_of(result), parts_of(result)
     order = sorted(slopes, key=lambda name: (name != "p", -abs(slopes[name])))[:most]
-    if "p" in slopes and result.p is not None and result.p < 1:
-        step = 10.0 ** math.floor(math.log10((1 - result.p) / 5) + 1e-9)
-        example = f"Raising p by {step:g} changes the {cost} by about {amount(slopes['p'] * step, 2)}."
-    note = sentences(cut_note(len(order), len(slopes), "steepest"), "These are estimates for small changes.", example)
-    return [Table("Marginal costs", ["raising", f"{cost} per unit"], [[n, amount(slopes[n], 3)] for n in order], note)]
+
+    def row(name: str) -> list[str]:
+        is_probability = name == "p" and result.p is not None and result.p < 1
+        step = 10.0 ** math.floor(math.log10((1 - result.p) / 5) + 1e-9) if is_probability else 1.0
+        unit = next(filter(None, (part.unit_of_limit(name) for part in parts)), "")
+        return [name, with_unit(f"{step:g}", unit), amount(slopes[name] * step, 3)]
+
+    header = ["raising", "by", titled(f"changes the {cost} by", currency)]
+    note = sentences(cut_note(len(order), len(slopes), "steepest"), "These are estimates for small changes.")
+    return [Table("Marginal costs", header, [row(name) for name in order], note, words=2)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from rich import box
@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from stochnet_pyomo.report import out_of_sample, summary, tables
+from stochnet_pyomo.report import bounds, out_of_sample, summary, tables
 from stochnet_pyomo.report.digits import printable
 from stochnet_pyomo.report.parts import parts_of
 from stochnet_pyomo.report.pieces import Fact, Table
@@ -20,28 +20,27 @@ MOST_CAPACITIES, MOST_ROWS = 30, 10
 NARROWEST, WIDEST = 80, 110  # Below the first, columns of numbers would break.
 
 
-def print_system(facts: Sequence[Fact]) -> None:
-    if facts:
-        print_blocks([_grid(facts)])
-        print(flush=True)
-
-
-def print_result(result: Any, *, echo: bool = True) -> None:
-    """Print a Result or an Evaluation: the system unless `echo` is off, the answer, then the rest."""
-    if echo:
-        print_system(summary.system_facts(parts_of(result)))
-    status = ("status", result.status) if summary.is_solve(result) else ("verdict", summary.verdict(result))
-    design = [*tables.design_tables(result, MOST_CAPACITIES), *tables.variable_tables(result, MOST_CAPACITIES)]
-    answer = [_grid([status, *summary.key_figures(result)]), summary.headline(result), *summary.remarks(result)]
-    rest = [
+def print_result(result: Any) -> None:
+    """Print a Result or an Evaluation: the answer, the system as it was read, then the rest."""
+    system = summary.system_facts(parts_of(result))
+    blocks = [
+        summary.lead(result),
+        *tables.built_tables(result, MOST_CAPACITIES),
+        fact_grid([summary.verdict_fact(result), *summary.key_figures(result)]),
+        *summary.remarks(result),
+        *([fact_grid(system)] if system else []),
+        *tables.design_tables(result, MOST_CAPACITIES),
+        *tables.variable_tables(result, MOST_CAPACITIES),
         *out_of_sample.tables(result),
         *tables.index_tables(result, MOST_ROWS),
         *tables.marginal_tables(result, MOST_ROWS),
+        *bounds.tables(result),
+        *summary.limit_tables(result),
     ]
-    print_blocks([*design, *answer, *rest, *summary.model_limits(result)])
+    print_blocks(blocks)
 
 
-def _grid(facts: Iterable[Fact]) -> RichTable:
+def fact_grid(facts: Iterable[Fact]) -> RichTable:
     grid = RichTable.grid(padding=(0, 2))
     grid.add_column(style="bold", overflow="fold")
     grid.add_column(overflow="fold")

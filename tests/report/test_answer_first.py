@@ -1,4 +1,4 @@
-"""What was read comes first, then what to build, its cost and the standard reached."""
+"""What to build comes first, then its cost, each standard beside its index, and one gap."""
 
 import json
 import re
@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.cli.main import app
+from stochnet_pyomo.engine.result import ConfidenceBound
 from stochnet_pyomo.probability.estimates import exactly
 from stochnet_pyomo.problems.network.report.network_plot import HALO
 from stochnet_pyomo.report.terminal import print_result
@@ -38,26 +39,58 @@ def in_order(text, *patterns):
     return re.search("(?s:.*)".join(patterns), text) is not None
 
 
-def test_a_solve_leads_with_the_system_and_what_to_build(town):
-    text = run("solve", town)
-    assert text.startswith("system") and text.count("3 nodes, 2 arcs") == 1
-    build, reached = r"arc line +10 +20 +30\n", r"LOLE +0 hours a year \(exact\); the standard is 8.76\n"
-    assert in_order(text, "installed +capacity 50", "What to build", build, "cost +40\n", reached, "lower bound"), text
-    assert "meets the standard (LOLE at most 8.76 hours a year)" in text
+def test_a_solve_leads_with_what_to_build(town):
+    text = run("solve", town, "--set", "power_unit=kw", "--set", "currency=EUR")
+    assert text.startswith("Build 20 kW on arc line. The design meets the standard (LOLH at most 8.76 hours a year).")
+    build, reached = r"arc line +kW +10 +20 +30\n", r"LOLH +0 hours a year \(exact\); the standard is 8.76\n"
+    gap = r"gap +0% \(proved\); the lower bound is 40 EUR\n"
+    assert in_order(text, "What to build", build, "cost +40 EUR\n", reached, gap, "installed +capacity 50 kW"), text
+    assert text.count("3 nodes, 2 arcs") == 1 and "reliability" not in text
     assert "spur" not in text
     assert json.loads(run("solve", town, "--json", "-"))["cost"] == 40
 
 
 def test_an_evaluation_names_only_the_arc_that_would_help(town):
     text = run("evaluate", town)
-    assert in_order(text, "3 nodes", "misses p", "LOLE +87.6 hours a year", "Bottlenecks", r"line +0.01 "), text
+    assert in_order(text, "misses the standard", "LOLH +87.6 hours a year", "3 nodes", r"\nline .*(0.01|87.6) "), text
     assert "spur" not in text and "What to build" not in text
     drawn = [lines for lines in sn.evaluate(sn.load(town)).plot().collections if isinstance(lines, LineCollection)]
     assert [len(lines.get_segments()) for lines in drawn if to_hex(lines.get_colors()[0]) == HALO] == [1]
 
 
+def test_the_log_shows_the_system_before_the_search(town):
+    log = CliRunner().invoke(app, ["solve", str(town), "--log"]).stderr
+    assert in_order(log, "3 nodes, 2 arcs", "iter")
+
+
+def test_a_standard_of_2_4_hours_is_told_from_one_day_in_ten_years(town):
+    assert "lole_days := 0.1" in run("solve", town, "--set", "lole=2.4")
+    assert "lole_days" not in run("solve", town)
+
+
+@pytest.mark.parametrize(
+    ("sense", "proved", "likely", "sampled", "gap"),
+    [
+        ("minimize", 20, 97, None, "3.00% (at 99% confidence); the lower bound is 97"),
+        ("minimize", 98, 97, 99, "2.00% (proved); the lower bound is 98"),
+        ("minimize", 98, 98, None, "2.00% (proved); the lower bound is 98"),
+        ("minimize", None, None, 99, "1.00% (not proved); the lower bound is 99"),
+        ("maximize", 200, 125, 101, "20.00% (at 99% confidence); the upper bound is 125"),
+    ],
+)
+def test_there_is_one_gap_and_it_is_the_tightest_that_holds(results, capsys, sense, proved, likely, sampled, gap):
+    bounds = {"lower_bound": proved and sn.Bound(proved, True), "confidence_bound": likely and ConfidenceBound(likely)}
+    result = replace(
+        results["rows"], status="feasible", sense=sense, cost=100, details={"sampled_bound": sampled}, **bounds
+    )
+    print_result(result)
+    text, page = capsys.readouterr().out, result.to_html()
+    assert re.findall(r"\bgap +(.*)", text) == [gap]
+    assert page.count(">gap<") == 1 and gap in page
+
+
 def test_a_system_that_is_enough_says_so(town):
-    assert "Nothing: what exists is enough." in run("solve", town, "--set", "lole=100")
+    assert run("solve", town, "--set", "lole=100").startswith("Build nothing: what exists is enough.")
 
 
 def test_a_design_that_misses_p_is_not_advice(results, capsys):
@@ -79,13 +112,15 @@ def test_only_a_design_of_the_same_variables_is_shown_once(capsys):
     m.mean, m.again = sn.Expectation(m.later, m.later.short), sn.Expectation(m.later, 2 * m.later.short)
     m.cost.expr += m.mean + m.again
     print_result(sn.solve(m))
-    assert re.findall(r"Design: (\w+)", capsys.readouterr().out) == ["north", "south", "mean"]
+    text = capsys.readouterr().out
+    assert re.findall(r"Design: (\w+)", text) == ["north", "south", "mean"]
+    assert "expected cost of again" in text and not re.search(r"^again ", text, re.MULTILINE)
 
 
 def test_periods_and_reservoirs_are_echoed(results, capsys):
     for kind, words in (("consecutive", "56 periods"), ("reservoirs", "2 sites: hill, plain")):
         print_result(results[kind])
-        assert words in capsys.readouterr().out.partition("\n\n")[0]
+        assert words in capsys.readouterr().out
 
 
 def test_a_result_that_names_no_parts_is_shown_alike(results):

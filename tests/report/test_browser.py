@@ -75,12 +75,12 @@ def test_the_checks_can_fail(visit):
 @pytest.mark.parametrize(
     ("kind", "pictures", "phrases"),
     [
-        ("network", 3, ["Optimal.", "The network", "Sets of nodes that fail", "no impedances", "Convergence"]),
+        ("network", 3, ["optimal", "The network", "Sets of nodes that fail", "no impedances", "Convergence"]),
         ("k_out_of_n", 3, ["133.926", "at most 1 of 8 periods", "Periods that fail", "Marginal costs"]),
         ("consecutive", 3, ["246.866", "7 periods running"]),
         ("reservoirs", 4, ["Storage at hill", "Storage at plain", "Service at the sites"]),
         ("several", 6, ["Design: rows", "Storage at $x_$: lake"]),
-        ("infeasible", 1, ["Infeasible.", "Lower p"]),
+        ("infeasible", 1, ["infeasible", "Lower p"]),
     ],
 )
 def test_reports(visit, results, kind, pictures, phrases):

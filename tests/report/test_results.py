@@ -32,7 +32,7 @@ def printed(capsys):
 def test_every_kind_prints_its_figures(results, printed):
     expected = {
         "network": ["existing", "(proved)", "Sets of nodes that fail", "no impedances"],
-        "k_out_of_n": ["133.926", "Periods that fail", "Raising p by 0.01"],
+        "k_out_of_n": ["133.926", "Periods that fail", "changes the cost by, k$"],
         "reservoirs": ["hill", "Service at the sites", "from 5,000 samples"],
         "rows": ["112.816", "Rows of the constraint"],
         "several": ["Design: lake", "reliability of intake", "Periods that fail: intake"],
@@ -47,7 +47,10 @@ def test_every_kind_prints_its_figures(results, printed):
 def test_no_status_claims_more_than_it_has(results, printed):
     solved = results["rows"]
     sampled = printed(replace(solved, status="feasible", lower_bound=sn.Bound(200, False), stop_reason="time_limit"))
-    assert all(words in sampled for words in ("200 (not proved)", "not proved to be the cheapest", "time limit"))
+    assert all(
+        words in sampled
+        for words in ("(not proved); the lower bound is 200", "not proved to be the cheapest", "time limit")
+    )
     assert "optimal" not in sampled.lower()
     near = exactly(0.9 - 1e-10)
     short = replace(
@@ -59,7 +62,7 @@ def test_no_status_claims_more_than_it_has(results, printed):
     by_samples = replace(results["infeasible"], details={"highest_reliability": proportion(50, 100, 1e-3).to_dict()})
     assert "No design meets p = 0.95, at 99.9% confidence." in printed(by_samples)
     likely = replace(solved, status="feasible", confidence_bound=ConfidenceBound(0.98 * solved.cost))
-    assert "(at 99% confidence), a gap of 2.00%" in printed(likely)
+    assert "2.00% (at 99% confidence)" in printed(replace(likely, lower_bound=None))
     assert "upper bound" in printed(replace(solved, sense="maximize"))
     for hits, verdict in ((99, "meets p"), (80, "undecided"), (50, "misses p")):
         found = proportion(hits, 100)
@@ -72,8 +75,8 @@ def test_a_long_design_is_cut_to_what_was_added(results, printed):
     nodes = {f"n{at}": {"existing": 5.0, "max": None, "cost": 1.0} for at in range(100)}
     design = {"node_capacity": dict.fromkeys(nodes, 5.0) | {"n42": 7.5}, "arc_capacity": {}}
     text = printed(replace(results["network"], design=design, layout={"nodes": nodes, "arcs": {}}, indices={}))
-    assert re.findall(r"node n.*", text)[0].split() == ["node", "n42", "5.0", "2.5", "7.5"]
-    assert text.count("node n") == 1
+    assert re.findall(r"\nnode n.*", text)[0].split() == ["node", "n42", "5.0", "2.5", "7.5"]
+    assert text.count("\nnode n") == 1
     assert "99 of 100 capacities are unchanged" in text
 
 

@@ -11,6 +11,7 @@ from stochnet_pyomo.report.digits import amount, capacity_format, counted
 from stochnet_pyomo.report.part import Index
 from stochnet_pyomo.report.periods_part import PeriodsPart
 from stochnet_pyomo.report.pieces import Capacity, Fact, Picture
+from stochnet_pyomo.report.units import measured, with_unit
 
 QUANTITIES = ("demand", "supply", "extra_supply")
 
@@ -20,8 +21,10 @@ class KOutOfNPart(PeriodsPart):
         facts = [("time", f"{self.span()}; k = {self.layout['k']}")]
         for name, means in self._means().items():
             low, high = amount(min(means), 5), amount(max(means), 5)
-            facts.append((name, f"mean {low}{'' if low == high else f' to {high}'} a period"))
-        return facts + [("existing", amount(self.layout.get("existing")))] * bool(self.layout.get("existing"))
+            facts.append((name, f"mean {f'{low} to ' * (low != high)}{with_unit(high, self.units.capacity)} a period"))
+        return facts + (
+            [("existing", measured(there, self.units.capacity))] if (there := self.layout.get("existing")) else []
+        )
 
     def _means(self) -> dict[str, list[float]]:
         given = {name.replace("_", " "): self.layout.get(f"{name}_mean", ()) for name in QUANTITIES}
@@ -41,8 +44,13 @@ class KOutOfNPart(PeriodsPart):
     def design_in_words(self) -> str:
         if not self.design or (own := self.capacities()[0]).added is None:
             return ""
-        text = capacity_format([own.total])
-        return f"The capacity is {text(own.total)}" + (f", of which {text(own.new)} is new." if own.existing else ".")
+        total = measured(float(capacity_format([own.total])(own.total)), self.units.capacity)
+        if not own.new:
+            return f"{'Build nothing' if self.is_advice else 'Nothing is added'}: the capacity stays at {total}."
+        added = self.added([own])
+        return (
+            f"{'Build' if self.is_advice else 'The design adds'} {added}{f', for {total} in all' * bool(own.existing)}."
+        )
 
     def index_rows(self) -> Iterator[Index]:
         yield from super().index_rows()
@@ -52,7 +60,7 @@ class KOutOfNPart(PeriodsPart):
         return [Picture("Capacity and demand", self.draw_system), *self.failure_pictures()]
 
     def draw_system(self, ax: Any) -> Any:
-        from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, axes, label_periods, legend_above
+        from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, PLAIN, axes, label_periods, legend_above
 
         ax = axes(ax, 3.0)
         for name, means in self._means().items():
@@ -61,6 +69,7 @@ class KOutOfNPart(PeriodsPart):
         if self.design:
             ax.axhline(self.design["capacity"], color=ADDED, linewidth=2, linestyle="dashed", label="capacity")
         ax.set_ylim(bottom=min(0, ax.dataLim.y0), top=1.05 * max(ax.dataLim.y1, self.design.get("capacity", 0)) or 1)
+        ax.set_ylabel(self.units.capacity and f"{self.units.capacity} a period", **PLAIN)
         label_periods(ax, self.layout["periods"])
         legend_above(ax)
         return ax

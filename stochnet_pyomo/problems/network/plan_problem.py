@@ -70,7 +70,8 @@ class YearProblem(DispatchedProblem):
         return super().accounts({name: price / self.weight for name, price in marginal_costs.items()})
 
     def year_facts(self) -> dict[str, Any]:
-        return {"peak_load": self.study.layout()["system"]["peak_load"], "units": dict(self.fleet)}
+        known = self.study.layout()["system"]
+        return {"peak_load": known["peak_load"], "demand_energy": known["energy"], "units": dict(self.fleet)}
 
 
 class AdequacyProblem(SizingProblem):

@@ -21,7 +21,7 @@ from stochnet_pyomo.grid.sequential.indices import Effort, as_data, by_weather_y
 from stochnet_pyomo.grid.snapshot import Built, merged
 from stochnet_pyomo.methods.design.shortfall_cuts import ShortfallCuts
 from stochnet_pyomo.methods.not_negative import NotNegative
-from stochnet_pyomo.modelling.problem import Drawn, Plan, Problem, named_values, target
+from stochnet_pyomo.modelling.problem import Drawn, Plan, named_values, target
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.marginals import Marginal, constant
@@ -33,11 +33,14 @@ from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.auto_method import auto_plan
 from stochnet_pyomo.problems.network.inequalities.point_methods import point_plan
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
+from stochnet_pyomo.problems.network.review import Reviewed
 from stochnet_pyomo.problems.network.scenario_form import flow_form
 from stochnet_pyomo.problems.network.study import Study
 
 
 def transport_limits(network: Network, *, storage: bool = False) -> str:
+    if len(network.nodes) == 1:
+        return "Nothing is stored between periods." * (not storage)
     flows = (
         "an arc loses a fixed share of its flow, there are no impedances"
         if network.lossy
@@ -51,7 +54,7 @@ def _may_be_negative(capacity: Any) -> bool:
     return least is None or least < 0
 
 
-class NetworkProblem(Problem):
+class NetworkProblem(Reviewed):
     kind = "network_design"
     methods: tuple[str, ...] = ("auto", "dpr", "pvb", "disjunctive")
     part_type: Any = YearsPart

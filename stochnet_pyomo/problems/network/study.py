@@ -30,6 +30,14 @@ class Options(NamedTuple):
     unit_sizes: Floats
 
 
+class Running(NamedTuple):
+    """What a report says of an asset beside its sizes and outages."""
+
+    technology: str
+    marginal_cost: float | None
+    emission_rate: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Study:
     """A network's data. One made from a graph, whose capacities are expressions, has only a snapshot and reactances."""
@@ -47,6 +55,7 @@ class Study:
     weather_starts: Ints | None = None  # The first row of each, and then the count of all.
     year: int | None = None  # The investment year, if the model has YEARS.
     labels: Mapping[str, str] | None = None  # Its `power_unit` and `currency`.
+    running: Mapping[tuple[str, str], Running] | None = None  # By the prefix and the name of each asset.
 
     @property
     def existing(self) -> Floats | None:
@@ -63,6 +72,17 @@ class Study:
             return False
         plain = [standard.measure for standard in self.standards] == [Measure("lole")]
         return bool(self.system.candidates or self.system.storages or self.system.beyond_snapshot) or not plain
+
+    @property
+    def is_power_system(self) -> bool:
+        """True if it has the assets or the calendar of one, and is not merely a network with random demands."""
+        system = self.system
+        return system is not None and bool(
+            self.periods_per_year or system.units or system.candidates or system.storages
+        )
+
+    def running_of(self, prefix: str, name: object) -> Running:
+        return (self.running or {}).get((prefix, str(name)), Running(str(name), None, None))
 
     def layout(self) -> dict[str, Any]:
         network, system, (mean, sd) = self.snapshot.network, self.system, self.snapshot.moments
@@ -90,8 +110,15 @@ class Study:
         for name, (kind, _) in STORAGE_SIZES.items():
             groups[name] = [own for own in system.storages if own.kind == kind.prefix]
         for key, items in groups.items():
-            own = {str(item.name): {**next(entries), "node": str(network.nodes[item.node])} for item in items}
+            own = {
+                str(item.name): {**next(entries), "node": str(network.nodes[item.node])}
+                | {"technology": self.running_of(getattr(item, "kind", "candidate"), item.name).technology}
+                for item in items
+            }
             layout |= {key: own} if own else {}
+        for unit in system.units:
+            at_node = nodes[str(network.nodes[unit.node])]
+            at_node["units"] = at_node.get("units", 0.0) + unit.nameplate
         plans = {str(unit.name): (unit.nameplate, unit.maintenance) for unit in system.units if unit.maintenance}
         if plans:
             layout["maintenance_rows"] = int(np.diff(system.calendar.year_starts).max())
@@ -125,6 +152,7 @@ class Study:
             "installed": float(installed + existing.nodes.sum() + existing.candidates.sum()),
             "peak_load": float(load.max() + usual) if len(load) > 1 else None,
             "mean_load": float(np.sum(self.snapshot.rows.weights * load) + usual),
+            "energy": system.energy,
             **{f"{kind.noun}s": sum(own.kind == kind.prefix for own in system.storages) for kind in STORAGE_KINDS},
             "storage_power": float(existing.power[: len(existing.energy)].sum()),
             "storage_energy": float(existing.energy.sum()),

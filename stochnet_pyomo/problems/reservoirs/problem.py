@@ -13,6 +13,7 @@ from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.methods.notes import Notes
 from stochnet_pyomo.modelling.problem import Plan, Problem, named_values, target
 from stochnet_pyomo.probability.arrays import Flags, Floats
+from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.problems.reservoirs.methods import river_plan
@@ -143,6 +144,15 @@ class ReservoirProblem(Problem):
         if record is not None and record.sampling == "synthetic":
             found["record_statistics"] = compared_statistics(record.record, system.river, self.sites, sampler.seed)
         return found | ({"record_note": self.notes[0]} if self.notes else {})
+
+    def reconciled(
+        self, indices: dict[str, Any], reliability: Estimate | None, standards: Sequence[Mapping[str, Any]]
+    ) -> dict[str, Any]:
+        """Give a lone site the share that was verified. With several, that share is the least, and no one site's."""
+        (site, own), *others = indices["sites"].items()
+        if others or reliability is None or (key := f"{self.system.criterion}_reliability") not in own:
+            return indices
+        return indices | {"sites": {site: own | {key: reliability.to_dict()}}}
 
     def _yields(self, sites: dict[str, Any], capacities: Floats, sampler: Sampler, count: int) -> dict[str, Any]:
         """Add each site's yield to `sites`, and return the factor on all demands."""

@@ -17,9 +17,10 @@ from stochnet_pyomo.problems.block.costs.simulator import RecourseCostSimulator
 from stochnet_pyomo.problems.block.problem import OverBlock
 from stochnet_pyomo.problems.block.reading import ReadBlock
 from stochnet_pyomo.problems.block.report import BlockPart
-from stochnet_pyomo.report.digits import amount, counted
+from stochnet_pyomo.report.digits import counted
 from stochnet_pyomo.report.part import Index
 from stochnet_pyomo.report.pieces import Fact, Picture, Table
+from stochnet_pyomo.report.units import estimated, measured
 
 MEASURED = "recourse_cost"  # The key of its Estimate, in a solve's details and an evaluation's indices.
 
@@ -44,9 +45,9 @@ class CostPart(BlockPart):
     def reached(self) -> list[Fact]:
         if (found := self._measured()) is None:
             return [(self._measure(), "infinite, since some outcomes have no recourse")]
-        text = (
-            f"{amount(found.estimate)} (exact)" if found.exact else f"{found}, from {counted(found.samples, 'sample')}"
-        )
+        unit = self.units.currency
+        sampled = f"{estimated(found, unit)}, from {counted(found.samples, 'sample')}"
+        text = f"{measured(found.estimate, unit)} (exact)" if found.exact else sampled
         return [(self._measure(), text)]
 
     def index_tables(self, most: int) -> list[Table]:

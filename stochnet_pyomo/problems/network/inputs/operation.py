@@ -33,7 +33,7 @@ from stochnet_pyomo.modelling.weather_years import rows_that_count
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.problems.network.inputs.series import Series
 from stochnet_pyomo.problems.network.inputs.years import emission_limit_entry
-from stochnet_pyomo.problems.network.study import Study
+from stochnet_pyomo.problems.network.study import Running, Study
 
 EMITTING = ("unit", "candidate", "node")
 PRICED = (*EMITTING, *(kind.prefix for kind in STORAGE_KINDS), "arc")
@@ -94,7 +94,7 @@ class OperatingData(NamedTuple):
         return row_by_row(series, self.periods.rows)
 
     def working(self, outage: Outage) -> Floats:
-        return 1 - _chance_out(self.system, outage, self.periods.rows)
+        return 1 - self.system.chance_out_in(outage, self.periods.rows)
 
 
 def declare_operation(model: Any) -> None:
@@ -154,6 +154,17 @@ def technology_of(model: Any, prefix: str, name: Hashable) -> str:
     param = model.component(f"{prefix}_technology")
     stated = scalar(param[name]) if name in param else None
     return str(stated) if stated is not None else re.sub(r"[\W_]*\d+$", "", str(name)) or f"{prefix}s"
+
+
+def read_running(model: Any) -> dict[tuple[str, str], Running]:
+    """Return each asset's technology, and the marginal cost and emission rate that the model states for it."""
+    found = {}
+    for prefix in (prefix for prefix in PRICED if built_in(model, f"{prefix}_technology") is not None):
+        params = (built_in(model, f"{prefix}_{field}") for field in ("marginal_cost", "emission_rate"))
+        costs, rates = ({} if param is None else stated(param) for param in params)
+        for name in model.component(f"{prefix.upper()}S"):
+            found[prefix, str(name)] = Running(technology_of(model, prefix, name), costs.get(name), rates.get(name))
+    return found
 
 
 def read_dispatch_weights(model: Any, series: Series) -> Floats | None:
@@ -259,13 +270,6 @@ def _periods(model: Any, study: Study, series: Series, *, stores: bool) -> Perio
     return Periods(rows, hours, cycles, np.append(firsts, len(rows)))
 
 
-def _chance_out(system: PowerSystem, outage: Outage, rows: Ints) -> Floats:
-    """Return the chance of being out in each of these rows, or a single one. A row that is repeated has its mean."""
-    if len(chances := system.chance_out(outage)) == 1:
-        return chances
-    return (np.bincount(system.calendar.rows, chances) / np.bincount(system.calendar.rows))[rows]
-
-
 def _suppliers(model: Any, system: PowerSystem, rows: Ints) -> Iterator[Supplier]:
     """Yield all that can generate, each at its expected output."""
     groups: dict[str, Sequence[Any]] = {"unit": system.units, "candidate": system.candidates, "node": system.nodes}
@@ -276,12 +280,11 @@ def _suppliers(model: Any, system: PowerSystem, rows: Ints) -> Iterator[Supplier
         for asset, cost, rate in zip(assets, costs, rates, strict=True):
             facts = kind, asset.name, asset.node, technology_of(model, kind, asset.name), cost, rate
             if kind == "unit":
-                mean, output = asset.distribution.mean, row_by_row(asset.output, rows)
-                if asset.outage.varies:
-                    mean = asset.distribution.highest - asset.loss_when_out * _chance_out(system, asset.outage, rows)
+                output = row_by_row(asset.output, rows)
                 in_service = output[output > 0] if asset.maintenance else output
-                yield Supplier(*facts, mean * output, None, bool((in_service != in_service[:1]).any()))
+                yield Supplier(
+                    *facts, system.mean_output(asset, rows), None, bool((in_service != in_service[:1]).any())
+                )
             elif model.component(f"{kind}_capacity")[asset.name].ub != 0:
-                available = row_by_row(asset.availability, rows)
-                share = (1 - _chance_out(system, asset.outage, rows)) * available
+                available, share = row_by_row(asset.availability, rows), system.mean_share(asset, rows)
                 yield Supplier(*facts, asset.firm * (1 - share), share, bool(np.ptp(available)))

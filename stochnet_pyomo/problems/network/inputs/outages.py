@@ -79,5 +79,5 @@ def warn_of_missing_repair_times(system: PowerSystem) -> None:
     if system.storages and (names := system.drawn_anew):
         warn(
             f"these can fail but have no repair time, so their outages are drawn anew each period: {listing(names)}. "
-            "Short outages flatter a store. Give unit_repair_time, and likewise for arcs, candidates and stores."
+            "Short outages flatter storage. Give unit_repair_time, and likewise for arcs, candidates and storage."
         )

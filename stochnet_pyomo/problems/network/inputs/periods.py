@@ -87,7 +87,7 @@ def read_time(model: Any, series: Series, *, in_order: bool, dated: bool) -> Tim
     if not by_year:
         param = model.scenario_weight if scalar(model.demand_weight_column) is None else model.demand_weight_column
         cause = (
-            "makes rows a sample of the year, but with a repair time, a store or maintenance they are periods in order."
+            "makes rows a sample of the year, but with a repair time, storage or maintenance they are periods in order."
         )
         repair = "Give a row for each period, with one weight for each weather year, or leave those out."
         raise InputError(f"{param.local_name} {cause} {repair}", component=param.local_name)

@@ -16,7 +16,7 @@ SYSTEM_STANDARDS = ("lole", "lole_days", "eue")
 
 def declare_standards(model: Any) -> None:
     model.eue = number(doc="the most unserved energy a year")
-    model.lole_days = number(doc="the most days a year on which load is lost")
+    model.lole_days = number(doc="the most days a year on which load is lost; 0.1 is one day in ten years")
     model.node_lole = number(model.NODES, doc="the most hours a year in which that node loses load")
 
 

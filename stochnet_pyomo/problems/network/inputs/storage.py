@@ -43,7 +43,7 @@ def declare_storage(model: Any) -> None:
                 model.add_component(f"{kind.prefix}_{name}", number(members, default=field.default, doc=field.doc))
         storages = model.STORAGES
         model.storage_inflow_file = text(storages, doc="table of the power that flows in by itself, a row a period")
-        model.storage_inflow_column = text(storages, doc="its column there; by default the store's name")
+        model.storage_inflow_column = text(storages, doc="its column there; by default the storage's name")
         model.storage_fails_with = text(storages, doc="a unit: the two are out at the same times")
     declare_sizes(model)
 
@@ -98,7 +98,7 @@ def _with_inflow(model: Any, storage: Storage, series: Series) -> Storage:
         table = series.table(model.storage_inflow_file, name)
         return storage._replace(inflow=series.column(table, columns.get(name, name)))
     if name in columns:
-        cause = "names a column, but the store has no storage_inflow_file. Give one."
+        cause = "names a column, but the storage has no storage_inflow_file. Give one."
         raise fault(model.storage_inflow_column, name, cause)
     return storage
 
@@ -126,7 +126,7 @@ def _check_initial_levels(model: Any, names: Sequence[Hashable], values: dict[st
     rooms = np.maximum(numbers(model.storage_energy_existing, names), implied) * (1 - values["initial_fill"])
     for at, (name, energy, room) in enumerate(zip(names, values["initial_energy"], rooms, strict=True)):
         if energy > room * (1 + 1e-9):
-            cause = f"is {energy:g}, but the store that exists has room for {room:g} beside its initial fill."
+            cause = f"is {energy:g}, but the storage that exists has room for {room:g} beside its initial fill."
             repair = "Lower it, or give storage_initial_fill to fill what is built too."
             raise fault(model.storage_initial_energy, name, f"{cause} {repair}")
         if values["wraps_around"][at] and (energy or values["initial_fill"][at]):

@@ -90,7 +90,9 @@ def _read_storage_sizes(model: Any) -> list[tuple[Floats, Floats]]:
         if tied[at] and energy[at] and not np.isclose(energy[at], implied, rtol=1e-9, atol=0):
             cause = f"is {energy[at]:g}, but storage_hours times storage_power_existing is {implied:g}."
             raise fault(
-                model.storage_energy_existing, name, f"{cause} Leave one out, or make what is new a second store."
+                model.storage_energy_existing,
+                name,
+                f"{cause} Leave one out, or make what is new a second storage unit.",
             )
         if tied[at] and name not in model.storage_in_hours:
             model.storage_in_hours[name] = _in_hours(model, name)
@@ -111,7 +113,7 @@ def _read_storage_sizes(model: Any) -> list[tuple[Floats, Floats]]:
         useless = [name for name, own, rest in zip(names, most, other, strict=True) if rest and not own]
         if useless := [name for name in useless if name not in passing]:
             repair = f"Give storage_{kind}_existing, storage_{kind}_cost or storage_hours."
-            warn(f"these stores have no {kind} and cannot gain any, so they do nothing: {listing(useless)}. {repair}")
+            warn(f"{listing(useless)} will do nothing: such storage has no {kind} and cannot gain any. {repair}")
     return sizes
 
 

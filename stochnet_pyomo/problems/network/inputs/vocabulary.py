@@ -43,7 +43,12 @@ from stochnet_pyomo.problems.network.inputs.candidates import (
 from stochnet_pyomo.problems.network.inputs.dc_flow import declare_dc, read_reactances
 from stochnet_pyomo.problems.network.inputs.factors import Factors, declare_factors, refuse_unused_files
 from stochnet_pyomo.problems.network.inputs.maintenance import declare_maintenance, in_maintenance, read_maintenance
-from stochnet_pyomo.problems.network.inputs.operation import declare_operation, is_planned, read_dispatch_weights
+from stochnet_pyomo.problems.network.inputs.operation import (
+    declare_operation,
+    is_planned,
+    read_dispatch_weights,
+    read_running,
+)
 from stochnet_pyomo.problems.network.inputs.outages import declare_repair_times, warn_of_missing_repair_times
 from stochnet_pyomo.problems.network.inputs.periods import Time, declare_time, read_time, without_order
 from stochnet_pyomo.problems.network.inputs.series import Series
@@ -71,7 +76,7 @@ MOST_NODES = 20_000
 def declare_network(model: Any) -> None:
     model.construct_replaced_sets = pyo.BuildAction(rule=construct_replaced_sets)
     model.p = number(doc="required probability that all demand is met")
-    model.lole = number(doc="in place of p: the most hours a year in which load is lost")
+    model.lole = number(doc="in place of p: the most hours a year in which load is lost (LOLH)")
     declare_time(model)
     model.NODES = pyo.Set(dimen=1, initialize=[])
     declare_arcs(model)
@@ -113,7 +118,8 @@ def read_study(model: Any, series: Series | None = None, *, optional: bool = Fal
     assert study.system is not None
     known = {"has_year": study.periods_per_year is not None, "has_days": study.days is not None}
     standards = read_standards(model, study.system, **known, optional=optional or is_planned(model))
-    return replace(study, standards=standards, standards_given=given_standards(model), labels=read_labels(model))
+    study = replace(study, labels=read_labels(model), running=read_running(model))
+    return replace(study, standards=standards, standards_given=given_standards(model))
 
 
 def _in_weather_that_counts(study: Study) -> Study:

@@ -7,9 +7,9 @@ from typing import Any
 
 from stochnet_pyomo.errors import listing
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.problems.network.report.echo import period_word
 from stochnet_pyomo.report.digits import in_table
 from stochnet_pyomo.report.pieces import Table, cut_note, estimates_in, interval_note, sentences
+from stochnet_pyomo.report.units import period_word
 
 SYSTEM_INDICES = {
     "lolp": "loss-of-load probability (LOLP)",

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.problems.network.report.loss_plots import label_hours
-from stochnet_pyomo.report.canvas import FAILING, GREY, INK, axes, legend_above, short
+from stochnet_pyomo.report.canvas import FAILING, GREY, INK, PLAIN, axes, legend_above, short
+from stochnet_pyomo.report.units import Units, titled
 
 # Paul Tol's light scheme, which the colour-blind can tell apart. The last is for all other technologies.
 COLOURS = ("#77aadd", "#eedd88", "#44bb99", "#ffaabb", "#99ddff", "#bbcc33", "#ee8866", "#aaaa00", "#dddddd")
 
 
-def draw_dispatch(week: Mapping[str, Any], ax: Any) -> Any:
+def draw_dispatch(week: Mapping[str, Any], units: Units, ax: Any) -> Any:
     """Stack the technologies, the cheapest lowest. Charging is drawn below 0."""
     ax, output = axes(ax, 3.6), {name: np.array(values) for name, values in week["output"].items()}
     edges, below = week["step_hours"] * np.arange(len(week["load"]) + 1), np.zeros(len(week["load"]))
@@ -29,7 +30,7 @@ def draw_dispatch(week: Mapping[str, Any], ax: Any) -> Any:
     if any(week["charging"]):
         shown.append((ax.stairs(-np.array(week["charging"]), edges, fill=True, color=GREY), "charging"))
     shown.append((ax.stairs(week["load"], edges, baseline=None, color=INK), "load"))
-    ax.set_ylabel("power")
+    ax.set_ylabel(titled("power", units.power), **PLAIN)
     legend_above(ax, handles=[handle for handle, _ in shown], labels=[name for _, name in shown])
     periods = week["periods"]
     start = week["start"] or f"period {periods[0]:,}"

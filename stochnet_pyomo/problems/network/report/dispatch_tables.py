@@ -8,6 +8,7 @@ from typing import Any
 
 from stochnet_pyomo.report.digits import amount
 from stochnet_pyomo.report.pieces import Fact, Records, Table, cut_note, sentences
+from stochnet_pyomo.report.units import Units, measured, per, titled
 
 Columns = Mapping[str, Mapping[str, float]]  # By heading, and then by technology.
 WEEK = "The week in which load most exceeds wind, sun and other profiles. Supply above the load is charged or lost."
@@ -29,34 +30,42 @@ def technology_table(title: str, columns: Columns, most: int, note: str) -> Tabl
     return Table(title, ["technology", *columns], rows, sentences(note, cut_note(most, len(names), "largest")))
 
 
-def cost_table(costs: Columns, most: int, title: str = "Cost of a year") -> Table:
+def cost_table(costs: Columns, most: int, units: Units, title: str = "Cost of a year") -> Table:
     columns = {kind.replace("_", " "): own for kind, own in costs.items()}
     names = dict.fromkeys(name for own in costs.values() for name in own)
     totals = {name: sum(own.get(name, 0.0) for own in costs.values()) for name in names}
-    return technology_table(title, columns | {"total": totals}, most, "Capital is that of what is added.")
+    return technology_table(
+        titled(title, units.currency), columns | {"total": totals}, most, "Capital is that of what is added."
+    )
 
 
 def _energies(dispatch: Mapping[str, Any]) -> Columns:
-    if not dispatch:
-        return {}
     names = {"generated": "energy", "curtailed": "curtailment", "charged": "charged", "discharged": "discharged"}
     return {**{name: dispatch[key] for name, key in names.items()}, "emissions": dispatch["emissions"]["by_technology"]}
 
 
-def energy_table(dispatch: Mapping[str, Any], most: int) -> Table:
-    shed = f", and the dispatch sheds {amount(dispatch['shed'], 4)} of it" if dispatch.get("shed") else ""
-    return technology_table(
-        "Energy of a year", _energies(dispatch), most, f"The demand is {amount(dispatch.get('demand'), 6)}{shed}."
-    )
+def energy_table(dispatch: Mapping[str, Any], most: int, units: Units) -> Table:
+    if not dispatch:
+        return Table("", [], [])
+    shed = f", and the dispatch sheds {measured(dispatch['shed'], units.energy, 4)} of it" * bool(dispatch["shed"])
+    columns = {
+        titled(name, units.emission if name == "emissions" else units.energy): own
+        for name, own in _energies(dispatch).items()
+    }
+    note = f"The demand is {measured(dispatch['demand'], units.energy, 6)}{shed}."
+    return technology_table("Energy of a year", columns, most, note)
 
 
-def emission_facts(dispatch: Mapping[str, Any]) -> list[Fact]:
+def emission_facts(dispatch: Mapping[str, Any], units: Units) -> list[Fact]:
     emissions = dispatch.get("emissions")
     if not emissions or (emissions["limit"] is None and not emissions["total"]):
         return []
-    limit = "" if emissions["limit"] is None else f"; the limit is {amount(emissions['limit'])}"
-    price = f"; their price is {amount(emissions['price'], 3)}" if limit and emissions["price"] is not None else ""
-    return [("emissions", f"{amount(emissions['total'], 6)} a year{limit}{price}")]
+    text = f"{measured(emissions['total'], units.emission, 6)} a year"
+    if emissions["limit"] is not None:
+        text += f"; the limit is {amount(emissions['limit'])}"
+        if emissions["price"] is not None:
+            text += f"; their price is {measured(emissions['price'], per(units.currency, units.emission), 3)}"
+    return [("emissions", text)]
 
 
 def records(costs: Columns, dispatch: Mapping[str, Any]) -> dict[str, Records]:

@@ -8,16 +8,19 @@ from typing import Any
 from stochnet_pyomo.grid.assets.kinds import STORAGE_KINDS
 from stochnet_pyomo.report.digits import amount, counted
 from stochnet_pyomo.report.pieces import Fact
+from stochnet_pyomo.report.units import Units, measured
 
-MEASURES = {"lole": "LOLE", "lole_days": "LOLE in days", "eue": "EUE"}
+MEASURES = {"lole_days": "LOLE in days", "lole": "LOLH", "eue": "EUE"}
+NOUNS = {"storage": "storage unit"}  # Where the key of its count in a layout is not the trade's word.
 
 
 def system_facts(layout: Mapping[str, Any]) -> list[Fact]:
     nodes, known = layout["nodes"], layout.get("system", {})
+    units = Units.of(layout)
     things = [counted(len(nodes), "node"), *[counted(len(layout["arcs"]), "arc")] * (len(nodes) > 1)]
     nouns = {
         "units": "generating unit",
-        **{f"{own.noun}s": own.noun for own in STORAGE_KINDS},
+        **{f"{own.noun}s": NOUNS.get(own.prefix, own.noun) for own in STORAGE_KINDS},
         "candidates": "candidate",
     }
     things += [counted(known[key], noun) for key, noun in nouns.items() if known.get(key)]
@@ -25,11 +28,13 @@ def system_facts(layout: Mapping[str, Any]) -> list[Fact]:
     facts = [(f"system{when}", ", ".join(things))]
     stored = ""
     if known.get("storage_power") or known.get("storage_energy"):
-        power, energy = (amount(known.get(f"storage_{size}"), 6) for size in ("power", "energy"))
+        power, energy = (measured(known[f"storage_{size}"], getattr(units, size), 6) for size in ("power", "energy"))
         stored = f"; storage power {power}, energy {energy}"
     if "installed" in known:
-        facts.append(("installed", f"capacity {amount(known['installed'], 6)}{stored}"))
-    loads = [f"{key} {amount(known[f'{key}_load'], 6)}" for key in ("peak", "mean") if known.get(f"{key}_load")]
+        facts.append(("installed", f"capacity {measured(known['installed'], units.power, 6)}{stored}"))
+    loads = [
+        f"{key} {measured(load, units.power, 6)}" for key in ("peak", "mean") if (load := known.get(f"{key}_load"))
+    ]
     facts += [
         ("load", ", ".join(loads)),
         ("time", _time(known, layout)),
@@ -48,7 +53,7 @@ def _time(known: Mapping[str, Any], layout: Mapping[str, Any]) -> str:
     if (known.get("years") or 0) > 1:
         clauses.append(f"{amount(known['years'], 4)} weather years")
     if year := layout.get("periods_per_year"):
-        clauses.append(f"a year has {amount(year)} {period_word(year)}")
+        clauses.append(f"a year has {amount(year)} {Units.of(layout).period}")
     return ", ".join(clauses)
 
 
@@ -56,22 +61,13 @@ def _length(hours: float) -> str:
     return f"{amount(60 * hours, 4)} minutes" if hours < 1 else f"{amount(hours, 4)} hour{'' if hours == 1 else 's'}"
 
 
-def period_word(periods_per_year: float | None) -> str:
-    """Return "hours", "days" or "periods" for a year of this length. Years of 52 weeks and leap years count too."""
-    days = (periods_per_year or 0) / 24
-    return "hours" if 364 <= days <= 366 else "days" if 364 <= 24 * days <= 366 else "periods"
-
-
-def unit_of(measure: str, periods_per_year: float | None) -> str:
-    return {"lole": f"{period_word(periods_per_year)} a year", "lole_days": "days a year"}.get(measure, "a year")
-
-
-def standard_in_words(standards: Mapping[str, Any], periods_per_year: float | None) -> str:
+def standard_in_words(layout: Mapping[str, Any]) -> str:
+    standards, units = layout.get("standards") or {}, Units.of(layout)
     clauses = [
-        f"{name.split()[0]} at most {amount(standards[key])} {unit_of(key, periods_per_year)}"
-        for key, name in MEASURES.items()
+        f"{units.index_name(key)} at most {measured(standards[key], units.of_index(key))} a year"
+        for key in MEASURES
         if key in standards
     ]
     if by_node := standards.get("node_lole"):
-        clauses.append(f"a limit on LOLE at {counted(len(by_node), 'node')}")
+        clauses.append(f"a limit on {units.index_name('lole')} at {counted(len(by_node), 'node')}")
     return "; ".join(clauses)

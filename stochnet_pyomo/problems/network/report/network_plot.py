@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ HALO = "#f6b98a"
 def draw_network(part: Part, ax: Any, positions: Mapping[Any, Any] | None = None) -> Any:
     capacities = {(c.kind, c.name): c for c in part.capacities()} or _as_it_stands(part)
     nodes, arcs = ([capacities[kind, name] for name in part.layout[f"{kind}s"]] for kind in ("node", "arc"))
+    nodes = _with_supplies(part, nodes, capacities.values())
     number = {node.name: at for at, node in enumerate(nodes)}
     ends = np.array([[number[arc[end]] for end in ("from", "to")] for arc in part.layout["arcs"].values()], int)
     ends = ends.reshape(-1, 2)
@@ -53,6 +54,20 @@ def draw_network(part: Part, ax: Any, positions: Mapping[Any, Any] | None = None
         words = f"{short(arc.name, 16)}: {amount(arc.total, 4)}"
         ax.text(*curve[5], words, ha="center", va="center", fontsize=7.5, color="#555555", bbox=box, **PLAIN)
     return ax
+
+
+def _with_supplies(part: Part, nodes: Sequence[Capacity], every: Iterable[Capacity]) -> list[Capacity]:
+    """Add to each node's own capacity that of its units, its candidates and the power of its storage."""
+    sums = {node.name: np.full(2, part.layout["nodes"][node.name].get("units", 0.0)) for node in nodes}
+    for one in every:
+        if facts := part.layout.get("candidates" if one.kind == "candidate" else one.kind.replace(" ", "_")):
+            sums[facts[one.name]["node"]] += (one.existing or 0.0, one.total) if "energy" not in one.kind else 0.0
+    return [
+        node._replace(existing=node.existing + there, added=node.new + total - there, total=node.total + total)
+        if node.existing is not None
+        else node._replace(total=node.total + total)
+        for node, (there, total) in zip(nodes, sums.values(), strict=True)
+    ]
 
 
 def _bottlenecks(part: Part) -> set[str]:

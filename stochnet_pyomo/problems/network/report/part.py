@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.grid.assets.kinds import STORAGE_SIZES
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import adequacy_tables as tables
-from stochnet_pyomo.problems.network.report import dispatch_tables
-from stochnet_pyomo.problems.network.report.echo import MEASURES, period_word, standard_in_words, system_facts, unit_of
+from stochnet_pyomo.problems.network.report import assumptions, dispatch_tables, review_tables
+from stochnet_pyomo.problems.network.report.echo import (
+    MEASURES,
+    NOUNS,
+    standard_in_words,
+    system_facts,
+)
 from stochnet_pyomo.problems.network.report.index_part import IndexPart
 from stochnet_pyomo.report.digits import amount
+from stochnet_pyomo.report.part import MOST_NAMED
 from stochnet_pyomo.report.pieces import Capacity, Fact, Picture, Records, Table
+from stochnet_pyomo.report.units import estimated, measured, titled
 
 # For each table of a design: its kind of capacity, and where the layout has what exists, its cost and its limit.
 GROUPS = {
@@ -25,7 +33,12 @@ GROUPS = {
 MOST_NODE_STANDARDS = 8
 KEY = (
     "A node's area and an arc's width grow with its capacity. A bottleneck is an arc of which more would lessen "
-    "the unmet demand. A number after a colon is a total capacity. Positions follow the arcs, not a map."
+    "the unmet demand. A number after a colon is a total capacity{unit}. Positions follow the arcs, not a map."
+)
+ENERGY = "storage energy"
+NOT_ONE_DAY = (
+    "2.4 hours a year is not one day in ten years, and can be several times as loose. For that standard, give "
+    "lole_days := 0.1."
 )
 
 
@@ -33,7 +46,10 @@ class NetworkPart(IndexPart):
     places: ClassVar[Mapping[str, tuple[str, str]]] = {
         "node": ("at", "node"),
         "candidate": ("in", "candidate"),
-        **{name.replace("_", " "): (f"in {size} at", kind.noun) for name, (kind, size) in STORAGE_SIZES.items()},
+        **{
+            name.replace("_", " "): (f"in {size} at", NOUNS.get(kind.prefix, kind.noun))
+            for name, (kind, size) in STORAGE_SIZES.items()
+        },
         "arc": ("on", "arc"),
     }
 
@@ -42,6 +58,11 @@ class NetworkPart(IndexPart):
         """The standards that the user gave in place of p, or beside it."""
         return self.layout.get("standards") or {}
 
+    @property
+    def demand(self) -> float | None:
+        """The energy demanded in a year. An investment year's details have their own, as its layout is the last's."""
+        return self.details.get("demand_energy") or self.layout.get("system", {}).get("energy")
+
     def system(self) -> list[Fact]:
         return system_facts(self.layout)
 
@@ -49,10 +70,15 @@ class NetworkPart(IndexPart):
     def has_standard(self) -> bool:
         return bool(self.p or self.standards)
 
+    @property
+    def shows_reliability(self) -> bool:
+        """Whether the user asked for p. In a system with a year, the probability is otherwise shown as LOLH."""
+        return not self.year or "p" in self.standards or bool(self.p and not self.standards)
+
     def standard(self) -> str:
         if not self.has_standard:
             return "none"
-        words = standard_in_words(self.standards, self.year)
+        words = standard_in_words(self.layout)
         if words and "p" in self.standards:
             words = f"p = {self.standards['p']:.10g}; {words}"
         return (f"the standard ({words})" if words else super().standard()) + self.when()
@@ -75,54 +101,143 @@ class NetworkPart(IndexPart):
     def label(self, capacity: Capacity) -> str:
         return f"{capacity.kind} {capacity.name}"
 
+    def unit_of(self, capacity: Capacity) -> str:
+        return self.units.energy if capacity.kind == ENERGY else self.units.power
+
+    def unit_of_limit(self, name: str) -> str:
+        measure = name.rpartition(".")[2].partition("[")[0].removeprefix("node_")
+        if measure in MEASURES:
+            return f"{self.units.of_index(measure).removesuffix('s')} a year" * bool(self.units.of_index(measure))
+        if "emission_limit" in name:
+            return f"{self.units.emission} a year" * bool(self.units.emission)
+        sizes = (f"{group}[" for group in GROUPS)
+        return (self.units.energy if "storage_energy[" in name else self.units.power) * any(s in name for s in sizes)
+
+    def additions(self, new: Sequence[Capacity]) -> list[str]:
+        """Name candidates and storage by their technologies, which are fewer, and nodes and arcs if they are few."""
+        by_technology, clauses = defaultdict(list), []
+        facts_of = dict(GROUPS.values())
+        for one in (one for one in new if one.kind not in ("node", "arc")):
+            own = self.layout[facts_of[one.kind]][one.name]
+            by_technology[own.get("technology", one.name)].append(one)
+        for technology, alike in by_technology.items() if len(by_technology) <= 2 * MOST_NAMED else ():
+            energy, power = ([one for one in alike if (one.kind == ENERGY) == own] for own in (True, False))
+            sizes = [self.added(power)] if power else []
+            sizes += [self.added(energy).replace("a capacity", "an energy")] if energy else []
+            clauses.append(
+                f"{' / '.join(sizes)} of {technology}" if self.units.power else f"{' and '.join(sizes)} in {technology}"
+            )
+        rest = [one for one in new if one.kind in ("node", "arc") or not clauses]
+        return clauses + super().additions(rest)
+
     def reached(self) -> list[Fact]:
         found, limits = self.measured(), self.standards.get("node_lole", {})
         facts = [
-            (name, self._against(found[key, None], self.standards[key], key))
-            for key, name in MEASURES.items()
-            if key in self.standards and (key, None) in found
+            (self.units.index_name(key), self._against(found[key, None], self.standards.get(key), key))
+            for key in self._leading()
         ]
         known = (node for node in limits if ("lole", node) in found)
         closest = sorted(known, key=lambda node: limits[node] - found["lole", node].high)[:MOST_NODE_STANDARDS]
-        return facts + [(f"LOLE at {n}", self._against(found["lole", n], limits[n], "lole")) for n in closest]
+        name = self.units.index_name("lole")
+        return facts + [(f"{name} at {n}", self._against(found["lole", n], limits[n], "lole")) for n in closest]
+
+    def _leading(self) -> list[str]:
+        """Return the measures that the answer states: each standard, and then LOLH, which any verification gives."""
+        keys = dict.fromkeys([*(key for key in MEASURES if key in self.standards), "lole"])
+        found = self.measured()
+        return [key for key in keys if (key, None) in found]
+
+    def standard_indices(self) -> dict[str, Estimate]:
+        found = self.measured()
+        return {self.units.index_title(key): found[key, None] for key in self._leading() if not self.shows_reliability}
 
     def measured(self) -> dict[tuple[str, str | None], Estimate]:
-        """Return estimates by measure and node. The verification overrides the indices, which are sampled apart."""
+        """Return estimates by measure and node. Before a solve has indices, its verification gives them."""
         rows = (row for row in self.index_rows() if row[0] == "node" or row[1] is None)
         found = {(key, node): own for _, node, key, own in rows if isinstance(own, Estimate)}
-        if self.reliability is not None and self.year and self.standards.keys() == {"lole"}:
-            found["lole", None] = self.reliability.complement().times(self.year)
+        if self.reliability is not None and self.year:
+            found.setdefault(("lole", None), self.reliability.complement().times(self.year))
         for one in self.details.get("standards", ()):
             found[one["name"].removeprefix("node_"), one["node"]] = Estimate(**one["reached"])
         return found
 
-    def _against(self, found: Estimate, limit: float, measure: str) -> str:
-        value, interval = str(found).split(" ", 1)
+    def _against(self, found: Estimate, limit: float | None, measure: str) -> str:
+        unit, demand = self.units.of_index(measure), self.demand
         least = "at least " * (measure == "lole_days" and tables.days_are_a_bound(self.indices))
-        return f"{least}{value} {unit_of(measure, self.year)} {interval}; the standard is {amount(limit)}"
+        share = f", or {str(found.times(1e6 / demand)).split()[0]} ppm of demand" if measure == "eue" and demand else ""
+        standard = "" if limit is None else f"; the standard is {amount(limit)}"
+        return f"{least}{estimated(found, unit, 'a year')}{share}{standard}"
 
     def figures(self) -> list[Fact]:
-        emissions = dispatch_tables.emission_facts(self.dispatch)
+        emissions = dispatch_tables.emission_facts(self.dispatch, self.units)
         if not self.year or self.standards or not self.p:
             return emissions
-        allowed = amount((1 - self.p) * self.year, 6)
-        return [
-            ("p allows", f"lost load in {allowed} of {amount(self.year)} {period_word(self.year)} a year"),
-            *emissions,
-        ]
+        allowed = f"lost load in {amount((1 - self.p) * self.year, 6)} of {amount(self.year)}"
+        return [("p allows", f"{allowed} {self.units.period} a year"), *emissions]
+
+    def remarks(self) -> list[str]:
+        return [NOT_ONE_DAY] * (self.standards.get("lole") == 2.4 and "lole_days" not in self.standards)
+
+    def beyond_intervals(self) -> str:
+        known = self.layout.get("system", {})
+        if not self.year or (known.get("rows") or 0) <= 1:
+            return super().beyond_intervals()
+        years = known.get("years") or 1
+        weather = f"the {amount(years, 4)} years" if years > 1 else "the one year"
+        weather += " of load and weather in the data"
+        if not super().beyond_intervals():
+            return f"The indices hold for {weather}, and take the outage rates as right. Other years may be worse."
+        draws = f"All {self.indices['years']:,} simulated years" if "years" in self.indices else "All the samples"
+        return (
+            f"Intervals cover sampling error only. {draws} share {weather}, so the intervals say nothing of other "
+            "weather, or of errors in the outage rates."
+        )
 
     def design_tables(self, most: int) -> list[Table]:
-        found = dispatch_tables.cost_table(self.costs, most), dispatch_tables.energy_table(self.dispatch, most)
+        found = (
+            dispatch_tables.cost_table(self.costs, most, self.units),
+            dispatch_tables.energy_table(self.dispatch, most, self.units),
+        )
         return [table for table in found if table.rows]
 
     def design_records(self) -> dict[str, Records]:
         return dispatch_tables.records(self.costs, self.dispatch)
 
+    def review_tables(self, most: int) -> list[Table]:
+        found = review_tables.before_and_after(self), review_tables.reserve_margins(self, most)
+        return [table for table in found if table.rows]
+
+    def assumption_tables(self, most: int) -> list[Table]:
+        found = assumptions.existing_table(self, most), assumptions.options_table(self, most)
+        return [table for table in found if table.rows]
+
+    def review_records(self) -> dict[str, Records]:
+        return review_tables.records(self) | {"assumptions": assumptions.records(self)}
+
+    def draw_design(self, ax: Any) -> Any:
+        """Draw powers only, since energy needs another axis. A storage unit's label gives its energy."""
+        from stochnet_pyomo.report.bars import draw_capacities
+
+        self.require_design()
+        energies = self.design.get("storage_energy", {})
+
+        def label(one: Capacity) -> str:
+            if one.kind != "storage power":
+                return self.label(one)
+            return f"storage {one.name} ({measured(energies[one.name], self.units.energy or 'in energy', 4)})"
+
+        powers = [one for one in self.capacities() if one.kind != ENERGY and one.applies]
+        return draw_capacities(powers, label, titled(self.quantity, self.units.power), ax)
+
     def pictures(self) -> list[Picture]:
         week = [Picture("A week's dispatch", self.draw_dispatch, dispatch_tables.WEEK)] * bool(self.dispatch)
         if len(self.layout["nodes"]) == 1:
             return [*super().pictures(), *week]
-        note = KEY if self.design else "There is no design, so this is what exists today."
+        note = (
+            KEY.format(unit=f", in {self.units.power}" * bool(self.units.power))
+            if self.design
+            else "There is no design, so this is what exists today."
+        )
         causes = [Picture("What causes failures", self.draw_failures)] * (len(self.indices.get("failing_sets", ())) > 1)
         return [Picture("The network", self.draw_network, note), *week, *causes]
 
@@ -132,7 +247,7 @@ class NetworkPart(IndexPart):
         self.require_design()
         if not self.dispatch:
             raise InputError("this result has no dispatch to draw. It takes a solve of a model with marginal costs.")
-        return draw_dispatch(self.dispatch["week"], ax)
+        return draw_dispatch(self.dispatch["week"], self.units, ax)
 
     def draw_system(self, ax: Any) -> Any:
         return self.draw_network(ax)

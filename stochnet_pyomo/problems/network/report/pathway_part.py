@@ -13,10 +13,12 @@ from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import dispatch_tables
 from stochnet_pyomo.problems.network.report.dc_part import DcPart
 from stochnet_pyomo.problems.network.report.echo import MEASURES
+from stochnet_pyomo.problems.network.report.part import ENERGY
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
-from stochnet_pyomo.report.digits import amount, capacity_format, counted, in_table
+from stochnet_pyomo.report.digits import amount, capacity_format, in_table, joined
 from stochnet_pyomo.report.pieces import (
     INTERVAL,
+    Capacity,
     Fact,
     Picture,
     Records,
@@ -27,10 +29,11 @@ from stochnet_pyomo.report.pieces import (
     interval_note,
     sentences,
 )
+from stochnet_pyomo.report.units import per, titled
 
 Series = dict[str, dict[str, Any]]  # By name, and then by year.
 PICTURES = {"capacity": "What stands", "built": "What is built", "cost": "Cost of a year", "indices": "Indices"}
-NOT_POWER = ("storage energy", "arc")
+NOT_POWER = (ENERGY, "arc")
 
 
 class PathwayPart(YearsPart):
@@ -64,10 +67,28 @@ class PathwayPart(YearsPart):
         return f"{super().success()} of the least reliable year"
 
     def design_in_words(self) -> str:
-        return f"It is a plan for {counted(len(self.pathway), 'investment year')}." if self.pathway else ""
+        if not self.pathway:
+            return ""
+        new = [one for one in self._all_built() if one.new > 0]
+        first, *_, last = [*self.pathway, *list(self.pathway)[-1:]]
+        when = f"From {first} to {last}" if first != last else f"In {first}"
+        return f"{when}, {'build' if self.is_advice else 'the plan adds'} {joined(self.additions(new)) or 'nothing'}."
+
+    def _all_built(self) -> list[Capacity]:
+        """Return what is built over all the years, with any that is built again at the end of its life."""
+        built = self._sizes("built")
+        return [one._replace(added=sum(built.get(self.label(one), {}).values())) for one in self.capacities()]
+
+    def _leading(self) -> list[str]:
+        return []
 
     def reached(self) -> list[Fact]:
-        return [(f"{name} in {year}", text) for year, part in self.parts.items() for name, text in part.reached()]
+        return [
+            (f"{name} in {year}", text)
+            for year, part in self.parts.items()
+            for name, text in part.reached()
+            if "the standard is" in text
+        ]
 
     def figures(self) -> list[Fact]:
         return [fact for fact in super().figures() if fact[0] != "emissions"]
@@ -108,13 +129,9 @@ class PathwayPart(YearsPart):
 
     def _indices(self) -> Series:
         def of(part: YearsPart) -> dict[str, Estimate]:
-            found = {name: part.measured().get((key, None)) for key, name in MEASURES.items()}
-            if part.reliability is not None and found["LOLE"] is None:
-                lolp = part.reliability.complement()
-                found |= {"LOLE": lolp.times(self.year)} if self.year else {"LOLP": lolp}
-            if "lole_days" not in self.standards:
-                del found[MEASURES["lole_days"]]
-            return {name: own for name, own in found.items() if own is not None}
+            keys = [key for key in MEASURES if key != "lole_days" or key in self.standards]
+            found = {MEASURES[key]: own for key in keys if (own := part.measured().get((key, None))) is not None}
+            return found or ({} if part.reliability is None else {"LOLP": part.reliability.complement()})
 
         return self._by_name((name, year, own) for year, part in self.parts.items() for name, own in of(part).items())
 
@@ -140,28 +157,56 @@ class PathwayPart(YearsPart):
         text = capacity_format(size for own in sizes.values() for size in own.values())
         largest = sorted(sizes, key=lambda name: -max(sizes[name].values()))[:most]
         rows = [
-            [name, *(text(sizes[name].get(year, 0.0)) for year in self.pathway)] for name in sizes if name in largest
+            [self._titled(name), *(text(sizes[name].get(year, 0.0)) for year in self.pathway)]
+            for name in sizes
+            if name in largest
         ]
         return Table(title, ["", *self.pathway], rows, sentences(note, cut_note(most, len(sizes), "largest")))
+
+    def _titled(self, name: str) -> str:
+        """Add its unit to the name of a series."""
+        units, measures = self.units, {own: key for key, own in MEASURES.items()}
+        if name in measures:
+            return self.units.index_title(measures[name])
+        if name not in self._figures():
+            return name if name == "LOLP" else titled(name, units.energy if name.startswith(ENERGY) else units.power)
+        by_name = {"peak load": units.power, "emission price": per(units.currency, units.emission)}
+        return titled(
+            name,
+            by_name.get(
+                name, units.emission * ("emission" in name and "cost" not in name) or units.currency * ("cost" in name)
+            ),
+        )
+
+    def built_tables(self, most: int) -> list[Table]:
+        built = self._sizes("built")
+        return [self._size_table("What is built", built, most, "Figures are rounded up.")] * bool(built)
+
+    def review_tables(self, most: int) -> list[Table]:
+        return [replace(table, title=self._of_last_year(table.title)) for table in super().review_tables(most)]
+
+    def assumption_tables(self, most: int) -> list[Table]:
+        return [replace(table, title=self._of_last_year(table.title)) for table in super().assumption_tables(most)]
 
     def design_tables(self, most: int) -> list[Table]:
         if not self.pathway:
             return []
-        built, indices = self._sizes("built"), self._indices()
+        indices = self._indices()
         rows = [
-            [name, *(amount(own.get(year), 3 if "price" in name else 6) for year in self.pathway)]
+            [self._titled(name), *(amount(own.get(year), 3 if "price" in name else 6) for year in self.pathway)]
             for name, own in self._figures().items()
         ]
-        rows += [[name, *(in_table(own[year]) for year in self.pathway)] for name, own in indices.items()]
-        sampled = interval_note(found for own in indices.values() for found in own.values()).partition(", from")[0]
+        rows += [[self._titled(name), *(in_table(own[year]) for year in self.pathway)] for name, own in indices.items()]
+        sampled = interval_note((found for own in indices.values() for found in own.values()), None)
         energies = {year: part.dispatch.get("energy", {}) for year, part in self.parts.items()}
         retired = "Units are those that have not yet retired." * any(own["units"] for own in self.pathway.values())
         tables = [
-            self._size_table("What is built", built, most, "Capacities are rounded up."),
             self._size_table("What stands", self._standing(), 2 * most, retired),
-            Table("Year by year", ["", *self.pathway], rows, sampled and f"{sampled}."),
-            dispatch_tables.cost_table(self.costs, most, "Discounted cost of all years"),
-            dispatch_tables.technology_table("Energy generated in a year", energies, most, ""),
+            Table("Year by year", ["", *self.pathway], rows, sampled),
+            dispatch_tables.cost_table(self.costs, most, self.units, "Discounted cost of all years"),
+            dispatch_tables.technology_table(
+                titled("Energy generated in a year", self.units.energy), energies, most, ""
+            ),
         ]
         return [table for table in tables if table.rows]
 
@@ -215,9 +260,10 @@ class PathwayPart(YearsPart):
         years, series = list(self.pathway), self._series(show)
         if show == "indices":
             limits = {name: self.standards[key] for key, name in MEASURES.items() if self.standards.get(key)}
-            return pathway_plots.draw_indices(years, series, limits, ax)
+            return pathway_plots.draw_indices(years, series, limits, self._titled, ax)
         peaks = [own["peak_load"] for own in self.pathway.values()] if show == "capacity" else []
-        return pathway_plots.draw_stacks(years, series, "cost of a year" if show == "cost" else "power", peaks, ax)
+        quantity = self._titled("cost of a year" if show == "cost" else "power")
+        return pathway_plots.draw_stacks(years, series, quantity, peaks, ax)
 
 
 class DcPathwayPart(PathwayPart, DcPart):

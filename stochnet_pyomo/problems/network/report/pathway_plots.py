@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report.dispatch_plot import COLOURS
-from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, INK, axes, legend_above, say, short
+from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, INK, PLAIN, axes, legend_above, say, short
 
 Series = Mapping[str, Mapping[str, Any]]  # By name, and then by year.
 
@@ -35,14 +35,16 @@ def draw_stacks(years: Sequence[str], series: Series, quantity: str, peaks: Sequ
     if peaks and None not in peaks:
         handles.append(ax.hlines(peaks, places - 0.38, places + 0.38, color=INK))
         labels.append("peak load")
-    ax.set_ylabel(quantity)
+    ax.set_ylabel(quantity, **PLAIN)
     ax.use_sticky_edges = False
     ax.set_ylim(bottom=1.05 * below.min())
     legend_above(ax, handles=handles, labels=labels, ncols=4)
     return _by_year(ax, years)
 
 
-def draw_indices(years: Sequence[str], indices: Series, limits: Mapping[str, float], ax: Any) -> Any:
+def draw_indices(
+    years: Sequence[str], indices: Series, limits: Mapping[str, float], title: Callable[[str], str], ax: Any
+) -> Any:
     """Draw the indices that have a standard as shares of it, or the first of them if none has."""
     ax, shown = axes(ax, 3.0), {name: own for name, own in indices.items() if name in limits}
     shown = shown or dict(list(indices.items())[:1])
@@ -55,7 +57,7 @@ def draw_indices(years: Sequence[str], indices: Series, limits: Mapping[str, flo
     if (first := next(iter(shown))) in limits:
         ax.axhline(limits[first] / unit[first], color=FAILING, linestyle="--", label="standard")
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
-    ax.set_ylabel(first if len(shown) == 1 else "share of the standard")
+    ax.set_ylabel(title(first) if len(shown) == 1 else "share of the standard", **PLAIN)
     legend_above(ax)
     return _by_year(ax, years)
 

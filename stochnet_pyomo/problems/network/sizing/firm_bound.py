@@ -28,7 +28,7 @@ from stochnet_pyomo.problems.network.study import Study
 MOST_CANDIDATES = 6  # Whose dull rows are looked at apart.
 ROUNDS = 60
 NOTE = (
-    "The proved lower bound lets every store give its full power in any period, as if it never ran empty. "
+    "The proved lower bound lets storage give its full power in any period, as if it never ran empty. "
     "No design can cost less under any operating rule, but the best design may cost far more."
 )
 
@@ -125,7 +125,7 @@ class FirmBound(Method):
         where = "The system" if members.all() else f"Node {self.system.network.names(members)[0]}"
         return (
             f"{where} needs more capacity to meet the standard{self.where}"
-            + ", even if no store ever ran empty." * bool(self.system.storages)
+            + ", even if storage never ran empty." * bool(self.system.storages)
             + "." * (not self.system.storages)
         )
 

@@ -14,12 +14,12 @@ from stochnet_pyomo.problems.network.sizing.relaxer import Place, Relaxed, Relax
 
 SECONDS = {"eue": (5.0, 1.5), "lole": (3.0, 7.0), "lole_days": (3.0, 4.0)}  # To draw years, and to search boxes.
 NOTES = {
-    "eue": "The {} bound joins all nodes and all stores into one and gives that store perfect foresight. No design "
+    "eue": "The {} bound treats the system as one node with one storage unit that has perfect foresight. No design "
     "that meets the standard on unserved energy costs less under any operating rule.",
-    "lole": "The {} bound joins all nodes and all stores, and starts each run of short hours with full stores. It "
-    "holds for stores that give all they can whenever load is lost, as ours do.",
-    "lole_days": "The {} bound joins all nodes and all stores, and starts each day with full stores. No design that "
-    "meets the standard in days costs less under any operating rule.",
+    "lole": "The {} bound treats the system as one node with one storage unit, which is full when a run of short hours "
+    "starts. It holds for storage that gives all it can whenever load is lost, as ours does.",
+    "lole_days": "The {} bound treats the system as one node with one storage unit, which is full when a day starts. "
+    "No design that meets the standard in days costs less under any operating rule.",
 }
 
 

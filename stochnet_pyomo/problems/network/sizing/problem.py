@@ -22,7 +22,7 @@ from stochnet_pyomo.grid.standards.sequential import SequentialEstimator
 from stochnet_pyomo.grid.standards.simulator import StandardsSimulator
 from stochnet_pyomo.io.result_json import LAYOUT_KEYS
 from stochnet_pyomo.methods.bounds.ceiling import Ceiling
-from stochnet_pyomo.modelling.problem import Drawn, Plan, Problem, named_values
+from stochnet_pyomo.modelling.problem import Drawn, Plan, named_values
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
@@ -31,6 +31,7 @@ from stochnet_pyomo.problems.network.dc.problem import MAY_FAIL, MayFailNote, wi
 from stochnet_pyomo.problems.network.problem import NetworkProblem, transport_limits
 from stochnet_pyomo.problems.network.report.dc_part import DcPart
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
+from stochnet_pyomo.problems.network.review import Reviewed
 from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.foresight import Foresight
@@ -41,12 +42,12 @@ from stochnet_pyomo.problems.network.study import Study
 GROUPS = tuple(LAYOUT_KEYS)
 USUAL_P = 0.999
 STORAGE_LIMITS = (
-    "Stores have no foresight: they discharge only to avoid lost load, and charge from any surplus. One that also "
+    "Storage has no foresight: it discharges only to avoid lost load, and charges from any surplus. Storage that also "
     "trades energy would often be emptier when it is needed."
 )
 
 
-class SizingProblem(Problem):
+class SizingProblem(Reviewed):
     kind = "network_design"
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], shortfall: Any = None) -> None:
@@ -213,4 +214,4 @@ class SizingProblem(Problem):
         layout = with_reactances(layout, self.study) if self.dc else layout
         flows = layout["limits"] if self.dc else transport_limits(self.system.network, storage=storages)
         limits = [flows, *[STORAGE_LIMITS] * storages, *[MAY_FAIL] * self._ignores_reactances]
-        return {**layout, "limits": " ".join(limits)}
+        return {**layout, "limits": " ".join(limits).strip()}

@@ -15,10 +15,11 @@ from stochnet_pyomo.report.digits import amount, counted
 from stochnet_pyomo.report.part import Index
 from stochnet_pyomo.report.periods_part import PeriodsPart
 from stochnet_pyomo.report.pieces import Capacity, Fact, Picture, Records, Table, estimates_in, sentences
+from stochnet_pyomo.report.units import measured, titled
 
 MOST_SITES = 12
 STORAGE = "What is left at the end of each period, after demand is served."
-DROUGHT = "The critical drought runs from when the store was last full to its deepest deficit."
+DROUGHT = "The critical drought runs from when the reservoir was last full to its deepest deficit."
 SHARES = {"time": "of periods served in full", "annual": "of years with no short period", "volume": "of demand served"}
 POLICIES = {"standard": "the standard release rule", "store_first": "water is stored before it is drawn"}
 
@@ -33,7 +34,7 @@ class ReservoirPart(PeriodsPart):
 
     @property
     def flow_unit(self) -> str:
-        return "a second" if self.layout.get("flows_per_second") else "a period"
+        return f"{self.units.capacity} {'a second' if self.layout.get('flows_per_second') else 'a period'}".lstrip()
 
     @property
     def is_one_history(self) -> bool:
@@ -54,7 +55,7 @@ class ReservoirPart(PeriodsPart):
             ("policy", POLICIES[layout.get("policy", "store_first")]),
         ]
         existing = sum(layout.get("existing", {}).values())
-        return facts + [("existing", f"storage of {amount(existing)}")] * bool(existing)
+        return facts + [("existing", f"storage of {measured(existing, self.units.capacity)}")] * bool(existing)
 
     def standard(self) -> str:
         if self.criterion == "runs":
@@ -73,6 +74,14 @@ class ReservoirPart(PeriodsPart):
         if self.criterion == "runs":
             return super().reliability_in_words()
         return f"Reliability is the share {SHARES[self.criterion]}{self._where('the worst-served')}."
+
+    def beyond_intervals(self) -> str:
+        if self.layout.get("record") and super().beyond_intervals():
+            return "Intervals cover sampling error only. Every sample is made from the one record of flows."
+        return super().beyond_intervals()
+
+    def unit_of_limit(self, name: str) -> str:
+        return self.units.capacity * ("capacity[" in name)
 
     def figures(self) -> list[Fact]:
         sites = [estimates_in(own) for own in self.indices.get("sites", {}).values()]
@@ -103,11 +112,11 @@ class ReservoirPart(PeriodsPart):
         return [self.indices.get("record_note", ""), extended * bool(beyond)]
 
     def index_tables(self, most: int) -> list[Table]:
-        sites = self.indices["sites"]
-        tables = [site_tables.service(sites, most), site_tables.shortages(sites, most)]
-        tables += site_tables.statistics(self.indices.get("record_statistics", {}), most)
+        sites, unit = self.indices["sites"], self.units.capacity
+        tables = [site_tables.service(sites, most), site_tables.shortages(sites, most, unit)]
+        tables += site_tables.statistics(self.indices.get("record_statistics", {}), most, unit)
         long_run = self.is_one_history or self.criterion != "runs"
-        return tables + (site_tables.droughts(sites, most) if long_run else super().index_tables(most))
+        return tables + (site_tables.droughts(sites, most, unit) if long_run else super().index_tables(most))
 
     def index_rows(self) -> Iterator[Index]:
         yield from super().index_rows()
@@ -134,6 +143,7 @@ class ReservoirPart(PeriodsPart):
 
     def draw_storage(self, ax: Any, site: object = None) -> Any:
         from stochnet_pyomo.problems.reservoirs.report.storage_plot import draw_bands, draw_history
+        from stochnet_pyomo.report.canvas import short
 
         self.require_design()
         sites = self.indices["sites"]
@@ -144,4 +154,10 @@ class ReservoirPart(PeriodsPart):
         if dead := self.layout.get("dead_storage", {}).get(name):
             levels["dead storage"] = min(dead, levels["capacity"])
         draw = draw_history if self.is_one_history else draw_bands
-        return draw(name, self.layout["periods"], sites[name], levels, ax)
+        return draw(
+            titled(f"storage at {short(name, 20)}", self.units.capacity),
+            self.layout["periods"],
+            sites[name],
+            levels,
+            ax,
+        )

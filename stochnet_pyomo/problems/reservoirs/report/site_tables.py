@@ -9,13 +9,14 @@ from typing import Any
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.report.digits import amount, in_table, reliability_text
 from stochnet_pyomo.report.pieces import Table, cut_note, estimates_in, interval_note, sentences
+from stochnet_pyomo.report.units import titled
 
 Sites = Mapping[str, Mapping[str, Any]]
 SHARES = {"time_reliability": "periods", "annual_reliability": "years", "volume_reliability": "demand"}
 SHORTAGES = {"longest_shortage": "longest", "resilience": "resilience", "vulnerability": "vulnerability"}
 WATER = {"spill": "spill", "evaporation": "evaporation"}
 MEANINGS = (
-    "The longest shortage is in periods. Resilience is the chance that a shortage ends after a short period, and "
+    "Resilience is the chance that a shortage ends after a short period, and "
     "vulnerability the mean lack in a shortage's worst period. Spill is a mean volume for a period."
 )
 STATISTICS = {
@@ -50,27 +51,33 @@ def service(sites: Sites, most: int) -> Table:
     return Table("Service at the sites", ["site", *(f"share of {SHARES[key]} served" for key in keys)], rows, note)
 
 
-def shortages(sites: Sites, most: int) -> Table:
+def shortages(sites: Sites, most: int, unit: str) -> Table:
     shown = _worst(sites, most)
     names = {key: name for key, name in (SHORTAGES | WATER).items() if any(key in own for own in shown.values())}
     rows = [[site, *(_figure(own.get(key)) for key in names)] for site, own in shown.items()]
+    units = {"longest_shortage": "periods", "resilience": ""}
     sampled = any(not own["time_reliability"].exact for own in shown.values())
     note = sentences(MEANINGS, "These are means of samples; the JSON has their intervals." * sampled)
-    return Table("Shortages and spill", ["site", *names.values()], rows, note)
+    return Table(
+        "Shortages and spill",
+        ["site", *(titled(name, units.get(key, unit)) for key, name in names.items())],
+        rows,
+        note,
+    )
 
 
 def _figure(found: Estimate | None) -> str:
     return "-" if found is None else amount(found.estimate, 5 if found.exact else 2)
 
 
-def droughts(sites: Sites, most: int) -> list[Table]:
+def droughts(sites: Sites, most: int, unit: str) -> list[Table]:
     found = ((name, sites[name].get("critical_drought")) for name in _worst(sites, most))
     rows = [[name, own["first"], own["last"], amount(own["deficit"], 5)] for name, own in found if own]
-    note = "The deficit is the room then empty, and all that was not served since the store was full."
-    return [Table("Critical drought", ["site", "from", "to", "deficit"], rows, note, words=3)]
+    note = "The deficit is the room then empty, and all that was not served since the reservoir was full."
+    return [Table("Critical drought", ["site", "from", "to", titled("deficit", unit)], rows, note, words=3)]
 
 
-def statistics(sites: Sites, most: int) -> list[Table]:
+def statistics(sites: Sites, most: int, unit: str) -> list[Table]:
     """Tabulate the record beside synthetic ones for the last sites, which are usually the lowest on the river."""
     shown, rows = list(sites)[-max(most // 8, 1) :], []
     for site in shown:
@@ -82,7 +89,10 @@ def statistics(sites: Sites, most: int) -> list[Table]:
         for name, line in lines.items():
             record, synthetic, low, high = (amount(line[key], 3) for key in ("record", "synthetic", "low", "high"))
             rows.append([site, name, record, synthetic, f"{low} to {high}"])
-    note = "Of the natural flow. Nine in ten synthetic records of the same length lie in the range."
-    note = sentences(note, cut_note(len(shown), len(sites), "last sites"))
+    flow = titled("These describe the natural flow", unit and f"in {unit}")
+    note = sentences(
+        f"{flow}. Nine in ten synthetic records of the same length lie in the range.",
+        cut_note(len(shown), len(sites), "last sites"),
+    )
     header = ["site", "statistic", "record", "synthetic", "range"]
     return [Table("The record beside synthetic ones", header, rows, note, words=2)]

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, INK, PLAIN, axes, label_periods, legend_above, short
+from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, INK, PLAIN, axes, label_periods, legend_above
 
 HEIGHT = 2.8
 
 
-def draw_bands(site: str, periods: Sequence[str], own: Mapping[str, Any], levels: Mapping[str, float], ax: Any) -> Any:
+def draw_bands(title: str, periods: Sequence[str], own: Mapping[str, Any], levels: Mapping[str, float], ax: Any) -> Any:
     """Plot the quantiles of storage. `own` holds the site's indices, and `levels` the lines to draw across."""
     ax, places, bands = axes(ax, HEIGHT), range(len(periods)), own["storage_quantiles"]
     for low, high, colour in (("5", "95", "#d3e4f3"), ("25", "75", "#93bde0")):
         ax.fill_between(places, bands[low], bands[high], color=colour, linewidth=0, label=f"{low}% to {high}%")
     ax.plot(places, bands["50"], color=ADDED, label="median", **_line(len(periods)))
-    return _finished(ax, site, periods, levels, max(bands["95"]))
+    return _finished(ax, title, periods, levels, max(bands["95"]))
 
 
 def draw_history(
-    site: str, periods: Sequence[str], own: Mapping[str, Any], levels: Mapping[str, float], ax: Any
+    title: str, periods: Sequence[str], own: Mapping[str, Any], levels: Mapping[str, float], ax: Any
 ) -> Any:
     """Plot storage over a single record, with its short periods and its critical drought."""
     ax, storage = axes(ax, HEIGHT), np.array(own["storage_quantiles"]["50"])
@@ -32,18 +32,18 @@ def draw_history(
         ax.axvspan(first - 0.5, last + 0.5, color=FAILING, alpha=0.18, linewidth=0, label="critical drought")
     if len(lacking := np.flatnonzero(own["failure_by_period"])):
         ax.plot(lacking, storage[lacking], "|", color=FAILING, markersize=9, clip_on=False, label="short")
-    return _finished(ax, site, periods, levels, storage.max())
+    return _finished(ax, title, periods, levels, storage.max())
 
 
 def _line(periods: int) -> dict[str, Any]:
     return {"marker": "." if periods <= 40 else "", "linewidth": 1.5 if periods <= 200 else 0.7}
 
 
-def _finished(ax: Any, site: str, periods: Sequence[str], levels: Mapping[str, float], highest: float) -> Any:
+def _finished(ax: Any, title: str, periods: Sequence[str], levels: Mapping[str, float], highest: float) -> Any:
     for (name, level), colour, style in zip(levels.items(), (INK, GREY), ("dashed", "dotted"), strict=False):
         ax.axhline(level, color=colour, linewidth=1, linestyle=style, label=name)
     ax.set_ylim(0, 1.06 * max(highest, *levels.values()) or 1)
-    ax.set_ylabel(f"storage at {short(site, 20)}", **PLAIN)
+    ax.set_ylabel(title, **PLAIN)
     label_periods(ax, periods)
     legend_above(ax)
     return ax
