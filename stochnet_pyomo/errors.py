@@ -57,6 +57,18 @@ class InputWarning(UserWarning):
     """Part of an input is left out or approximated, or is read in a way that its author may not have meant."""
 
 
+class Grave(str):
+    """The text of a warning of something that is likely to change the answer much. An import shows these first."""
+
+
+class Note(str):
+    """The text of a warning that only says how an input was read. An import shows these last."""
+
+
+def label_of(text: str) -> str:
+    return "note" if isinstance(text, Note) else "warning"
+
+
 def warn(message: str, *, file: str | PathLike[str] | None = None, line: int | None = None) -> None:
     """Issue an InputWarning. A model is read at each solve, so the same text is shown once for each load."""
     text = str(InputError(message, file=file, line=line))
@@ -65,7 +77,7 @@ def warn(message: str, *, file: str | PathLike[str] | None = None, line: int | N
         # The place in our own code would tell the user nothing.
         warnings.warn_explicit(text, InputWarning, "<stochnet>", 0, "stochnet_pyomo", _already_shown)
     elif text not in collected:
-        collected.append(text)
+        collected.append(type(message)(text))
 
 
 def warn_afresh(texts: Iterable[str]) -> None:

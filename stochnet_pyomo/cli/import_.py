@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 from stochnet_pyomo.cli.import_flows import flows
-from stochnet_pyomo.cli.import_output import Output, write_network
+from stochnet_pyomo.cli.import_output import Currency, Output, write_network
 from stochnet_pyomo.cli.import_pras import pras
 from stochnet_pyomo.cli.import_pypsa import pypsa
-from stochnet_pyomo.cli.import_standard import Dispatch, Eue, LoleDays, NoStandard, StandardFlags
+from stochnet_pyomo.cli.import_standard import Dispatch, Eue, Lole, LoleDays, NoStandard, StandardFlags
 from stochnet_pyomo.errors import InputError
 
 app = typer.Typer(help="Turn other tools' files or plain tables into an editable .dat file.", no_args_is_help=True)
@@ -53,8 +53,9 @@ def matpower(
     flow_model: FlowModel = "transport",
     dispatch: Dispatch = False,
     eue: Eue = None,
-    lole_days: LoleDays = None,
+    lole_days: Annotated[float | None, typer.Option(hidden=True)] = None,
     no_standard: NoStandard = False,
+    currency: Currency = None,
 ) -> None:
     """Describe the grid of a MATPOWER case as it exists."""
     from stochnet_pyomo.io.importers.matpower.importer import MatpowerOptions, import_matpower
@@ -79,6 +80,7 @@ def matpower(
         yearly_flag=flags.yearly_flag,
     )
     network = import_matpower(case, options)
+    network.scalars |= {"currency": currency} if currency else {}
     flags.apply(network)
     write_network(network, output, [str(case)])
 
@@ -100,7 +102,7 @@ def tables(
     profile: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="Output: a row a period, a column a unit. Repeatable.")
     ] = None,
-    storage: Annotated[list[str] | None, typer.Option(metavar="FILE", help="A table of stores. Repeatable.")] = None,
+    storage: Annotated[list[str] | None, typer.Option(metavar="FILE", help="A table of storage. Repeatable.")] = None,
     candidates: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="A table of technologies that may be built. Repeatable.")
     ] = None,
@@ -117,7 +119,7 @@ def tables(
     load_scale: LoadScale = 1.0,
     correlation: Correlation = 0.0,
     p: Probability = None,
-    lole: Annotated[float | None, typer.Option(help="The target as hours of lost load a year.")] = None,
+    lole: Lole = None,
     periods_per_year: Annotated[
         float | None, typer.Option(help="Periods in a year.", show_default="from the load table")
     ] = None,
@@ -130,7 +132,7 @@ def tables(
     ] = None,
     flow_model: FlowModel = "transport",
     storage_hours: Annotated[
-        float | None, typer.Option(help="Hours at full power of each store whose energy no table gives.")
+        float | None, typer.Option(help="Hours at full power of storage whose energy no table gives.")
     ] = None,
     power_unit: Annotated[
         str | None,
@@ -161,11 +163,13 @@ def tables(
     base_mva: Annotated[
         float | None, typer.Option(help="The base of the reactances, which phase shifts need.", show_default="100")
     ] = None,
+    currency: Currency = None,
 ) -> None:
     """Build a network from CSV or xlsx tables. BOOK.xlsx#SHEET names a sheet."""
     from stochnet_pyomo.io.importers.tables.importer import import_tables
     from stochnet_pyomo.io.importers.tables.options import TableOptions
     from stochnet_pyomo.io.importers.tables.sheets import TableFiles
+    from stochnet_pyomo.io.importers.written_series import series_path
 
     flags = StandardFlags(eue, lole_days, no_standard, keeps_own=p is not None or lole is not None, dispatch=dispatch)
     flags.check()
@@ -195,6 +199,8 @@ def tables(
         forecast_error=forecast_error,
         operating_reserve=operating_reserve,
         base_mva=base_mva,
+        currency=currency,
+        series_path=series_path(output) if output and output.name not in ("", "-") else None,
         yearly_flag=flags.yearly_flag,
     )
     network, inputs = import_tables(files, options), files.all

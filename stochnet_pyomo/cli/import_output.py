@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.files.atomic import write_atomically
+from stochnet_pyomo.errors import InputError, label_of
+from stochnet_pyomo.files.atomic import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from stochnet_pyomo.io.importers.network_file import NetworkFile
@@ -20,14 +20,31 @@ Output = Annotated[
 ]
 
 
-def write_network(network: NetworkFile, output: Path | None, inputs: Iterable[str]) -> None:
-    """Check and write a network, with messages on standard error. `inputs` are paths that must not be overwritten."""
-    from stochnet_pyomo.io.importers.echo import echo_lines
-    from stochnet_pyomo.io.importers.trial import check_loads
+Currency = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The unit of the costs, such as $ or kEUR. It converts nothing.")
+]
 
-    file = destination(output, inputs)
-    tell(network.warnings, echo_lines(network))
-    check_loads(network.text(), file)
+
+def write_network(network: NetworkFile, output: Path | None, inputs: Sequence[str | Path]) -> None:
+    """Write a network and its table of series, or neither if a check fails. `inputs` must not be overwritten."""
+    from stochnet_pyomo.io.importers.echo import echo_lines
+    from stochnet_pyomo.io.importers.network_file import path_from
+    from stochnet_pyomo.io.importers.trial import check_loads, draft
+    from stochnet_pyomo.io.importers.unused import MOST_SHOWN
+
+    file, series = destination(output, inputs), network.series_file
+    tell(network.messages(MOST_SHOWN), echo_lines(network))
+    if series is None or file is None:
+        check_loads(network.text(), file)
+    else:
+        for path in (file, series.path):
+            destination(path, inputs)
+            check_writable(path)
+        with draft("series.csv", series.text) as trial:
+            moved = {str(series.path): trial}
+            check_loads(network.text_with(lambda table: path_from(None, moved.get(table, table))), file)
+        write_atomically(series.path, series.text)
+        print(f"Wrote {series.path}.", file=sys.stderr)
     write(network.text, file)
 
 
@@ -41,7 +58,7 @@ def destination(output: Path | None, inputs: Iterable[str | Path]) -> Path | Non
 
 
 def tell(warnings: Iterable[str], echo: Iterable[str]) -> None:
-    for line in (*(f"warning: {warning}" for warning in warnings), *echo):
+    for line in (*(f"{label_of(text)}: {text}" for text in warnings), *echo):
         print(line, file=sys.stderr)
 
 

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from stochnet_pyomo.cli.import_pras import CaseFile, LoadScale, Lole, write_case
-from stochnet_pyomo.cli.import_standard import Dispatch, Eue, LoleDays, NoStandard, StandardFlags
+from stochnet_pyomo.cli.import_output import Currency
+from stochnet_pyomo.cli.import_pras import CaseFile, LoadScale, write_case
+from stochnet_pyomo.cli.import_standard import Dispatch, Eue, Lole, LoleDays, NoStandard, StandardFlags
 
 Exclude = Annotated[
     list[str] | None, typer.Option(metavar="CARRIER|NAME", help="Leave out such assets or buses. Repeatable.")
@@ -48,6 +49,7 @@ def pypsa(
     eue: Eue = None,
     lole_days: LoleDays = None,
     no_standard: NoStandard = False,
+    currency: Currency = None,
 ) -> None:
     """Describe a PyPSA network. Its extendable assets become candidates."""
     from stochnet_pyomo.io.importers.pypsa.conversion import PypsaOptions, import_pypsa
@@ -59,4 +61,4 @@ def pypsa(
     inputs = [network, *network.glob("*.csv"), *([outages] if outages else [])]
     inputs = [path for path in inputs if not path.name.endswith(".series.csv") or path == outages]
     standard = StandardFlags(eue, lole_days, no_standard, lole is not None, dispatch)
-    write_case(lambda table: import_pypsa(network, options, table), output, inputs, standard)
+    write_case(lambda table: import_pypsa(network, options, table), output, inputs, standard, currency)

@@ -6,13 +6,26 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.errors import Grave, InputError
 
 if TYPE_CHECKING:
     from stochnet_pyomo.io.importers.network_file import NetworkFile
 
-Eue = Annotated[float | None, typer.Option(help="As the standard: the most unserved energy a year.")]
-LoleDays = Annotated[float | None, typer.Option(help="As the standard: the most days a year with lost load.")]
+Eue = Annotated[float | None, typer.Option(help="The standard as EUE: the most unserved energy a year.")]
+LoleDays = Annotated[
+    float | None,
+    typer.Option(
+        help="The standard as LOLE: the most days a year with lost load. "
+        "One day in ten years, the usual standard in North America, is 0.1."
+    ),
+]
+Lole = Annotated[
+    float | None,
+    typer.Option(
+        help="The standard as LOLH (LOLE in hours): the most hours a year with lost load. "
+        "2.4 is not one day in ten years: in one study it was eight times as loose."
+    ),
+]
 NoStandard = Annotated[bool, typer.Option("--no-standard", help="A plain least-cost plan. It needs --dispatch.")]
 Dispatch = Annotated[bool, typer.Option("--dispatch", help="Carry operating costs and emissions, so that they count.")]
 
@@ -45,3 +58,18 @@ class StandardFlags(NamedTuple):
         if (chosen or self.no_standard) and not self.keeps_own:
             network.scalars |= {"p": None, "lole": None}
         network.scalars |= chosen
+        if not (chosen or self.no_standard or self.keeps_own) and network.scalars.get("demand_file"):
+            _warn_of_default(network)
+
+
+def _warn_of_default(network: NetworkFile) -> None:
+    from stochnet_pyomo.io.importers.network_file import number
+
+    p, periods = (number(network.scalars, name) for name in ("p", "periods_per_year"))
+    if p and not periods:
+        return  # The rows are scenarios, for which a probability is the natural standard.
+    own = (
+        f"lose load in {1 - p:.0%} of all periods" if p else f"have an LOLH of {network.scalars['lole']:g} hours a year"
+    )
+    cause = f"no standard is given, so a plan may {own}."
+    network.warnings.append(Grave(f"{cause} For one day in ten years, give --lole-days 0.1."))

@@ -13,7 +13,8 @@ from stochnet_pyomo.io.dat.reader import read_dat
 from stochnet_pyomo.io.importers.network_file import VOCABULARY
 
 SCALARS = "problem p lole periods_per_year demand_file demand_scale demand_common_correlation"
-SCALARS += " flow_model base_power encoding power_unit candidate_availability_file node_availability_file"
+SCALARS += " flow_model base_power encoding power_unit currency emission_unit"
+SCALARS += " candidate_availability_file node_availability_file"
 
 
 @pytest.fixture

@@ -255,7 +255,7 @@ def test_gencost_becomes_its_mean_slope_up_to_pmax(case, row, cost, said):
 
 def test_an_energy_standard_takes_the_case_for_a_whole_year(case):
     done = CliRunner().invoke(app, ["matpower", str(case(with_costs("2 0 0 3 0 20 0 0 0 0"))), "--eue", "50"])
-    assert "param periods_per_year := 8760;\nparam eue := 50;" in done.stdout
+    assert "param periods_per_year := 8760;\n\nparam eue := 50;" in done.stdout
     assert "param p " not in done.stdout
     assert "unit_marginal_cost" not in done.stdout
     assert "add --dispatch" in done.stderr

@@ -52,7 +52,7 @@ def test_a_storage_table(run):
     names = "node power_existing energy_existing charge_efficiency discharge_efficiency charge_share retention"
     assert [grid[f"storage_{name}"]["b"] for name in names.split()] == ["A", 50, 200, 0.9, 0.9, 0.5, 0.99]
     assert grid["storage_initial_fill"] == {"b": 0.5}
-    assert "stores  1, with 50 MW and 200 MWh" in grid["warnings"]
+    assert "storage   1, with 50 MW and 200 MWh" in grid["warnings"]
     assert "split evenly" in grid["warnings"]
 
 
@@ -69,10 +69,10 @@ def test_stores_among_the_units_are_not_firm_capacity(run):
     grid = run(units=units, storage=basins)
     assert (grid["UNITS"], grid["storage_energy_existing"]) == (["g", "dam"], {"b": 150})
     assert (grid["storage_initial_fill"], grid["storage_charge_efficiency"]) == ({"b": 0.5}, {"b": 0.9})
-    assert "are not stores, and are left out: dam" in grid["warnings"]
+    assert "are not storage, and are left out: dam" in grid["warnings"]
     assert run("--storage-hours", "4", units=units)["storage_energy_existing"] == {"b": 200}
     assert "they hold none" in run(units=units)["warnings"]
-    assert "left out without: b" in run(units=units, load=None)["warnings"]
+    assert "left out without one: b" in run(units=units, load=None)["warnings"]
 
 
 def test_candidates_and_their_profiles(run):

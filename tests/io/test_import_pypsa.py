@@ -383,7 +383,8 @@ def test_what_is_lost_is_named_with_its_assets(converted):
     network.links.loc["in", "p_min_pu"] = 0.1
     network.add("GlobalConstraint", "cap", constant=5)
     said = converted(network)[1]
-    assert "attributes of generators are not used: ramp_limit_up (steam); colour (steam).\n" in said
+    assert "attributes of generators are not used: ramp_limit_up (steam).\n" in said
+    assert "note: not used: 'colour' in generators.\n" in said
     for words in ("less than their p_min_pu: steam.", "least flow that their p_min_pu", "are left out: cap."):
         assert words in said
 

@@ -143,7 +143,8 @@ def test_a_row_of_units_under_the_header(read):
 
 def test_without_the_flag_there_is_no_dispatch_and_one_line_points_to_it(read):
     network, said = read(gas("marginal_cost,emission_rate,technology", "30,0.4,CCGT"), dispatch=False)
-    assert not {"unit_marginal_cost", "unit_emission_rate", "unit_technology"} & network.units["g"].keys()
+    assert not {"unit_marginal_cost", "unit_emission_rate"} & network.units["g"].keys()
+    assert network.units["g"]["unit_technology"] == "CCGT"
     assert said.count("--dispatch") == 1
     assert "--dispatch" not in read(gas("owner", "us"), dispatch=False)[1]
 

@@ -163,7 +163,7 @@ def test_a_battery_among_the_candidates_runs_empty(write, evening):
     model, said = evening("--candidates options.csv")
     assert model.storage_hours.extract_values() == {"1-hour battery": 1}
     assert sn.solve(model).cost == pytest.approx(20 * 900, rel=0.01)  # Six hours would take 120 MW of batteries.
-    assert "candidates are read as stores" in said
+    assert "candidates are read as storage" in said
 
 
 def test_minus_one_for_no_maximum(write, evening):

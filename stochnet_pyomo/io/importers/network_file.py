@@ -9,8 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from stochnet_pyomo.errors import Grave, Note, label_of
 from stochnet_pyomo.io.dat.writer import Value, comment, scalar_statement, table_statement
+from stochnet_pyomo.io.importers.unused import unused_line
 
 Row = dict[str, Value]
 
@@ -47,16 +50,30 @@ _EXPLANATIONS = {
     "UNITS": "Generating units that exist, in addition to node_existing. One with a unit_file takes its output "
     "in each period from its column there, up to its capacity. Repair times are in periods.",
     "CANDIDATES": "Technologies that may be built.",
-    "STORAGES": "Stores. A size may grow only if it has a cost.",
+    "STORAGES": "Storage. A size may grow only if it has a cost.",
     "RESPONSES": "Demand response: load that is put off, and lost unless it is paid back within so many periods.",
 }
 FACTOR = "_factor_column"  # Any Param with this ending is written, after those above.
 LEAST_RETENTION = 1e-9  # Stands for storage that keeps nothing, since a .dat file needs a share above 0.
+STANDARDS = ("p", "lole_days", "lole", "eue")
 FLOW_MODELS = ("transport", "dc")
 MAY_FAIL_UNDER_DC = (
     "the case has reactances but is written as a transport model, in which flow takes any path. A design for it may "
     "fail under DC flow. To size for that, import with --flow-model dc."
 )
+
+
+_ON_STANDARDS = (
+    "One day in ten years, the usual standard in North America, is lole_days := 0.1. The standard lole counts hours "
+    "(LOLH), and 2.4 hours a year is not the same: in one study it was eight times as loose."
+)
+
+
+class SeriesFile(NamedTuple):
+    """A table that is written beside the .dat file."""
+
+    path: Path
+    text: str
 
 
 @dataclass
@@ -72,9 +89,19 @@ class NetworkFile:
     storages: dict[str, Row] = field(default_factory=dict)
     responses: dict[str, Row] = field(default_factory=dict)
     weather_years: dict[str, float | None] = field(default_factory=dict)  # with their weights, if they differ
+    series_file: SeriesFile | None = None
+    unused: dict[str, list[str]] = field(default_factory=dict)  # columns that seem not to matter, by table
+    # For the echo:
+    excluded: list[str] = field(default_factory=list)
+    shapes: dict[str, float] = field(default_factory=dict)  # the mean share of each candidate that borrows one
     # For the echo, where there is a demand_file:
     peak_load: float | None = None  # of its columns together, scaled
     time_span: str | None = None
+
+    def messages(self, most_unused: int | None = None) -> list[str]:
+        """Return the warnings, with those that change the answer first and unused columns last."""
+        ranked = sorted(self.warnings, key=lambda text: isinstance(text, Note) - isinstance(text, Grave))
+        return [*ranked, Note(unused_line(self.unused, most_unused))] if any(self.unused.values()) else ranked
 
     def text(self, folder: Path | None = None) -> str:
         """Return the .dat file's text. Its paths are relative to `folder`, or absolute if that is not known."""
@@ -83,10 +110,13 @@ class NetworkFile:
     def text_with(self, written: Callable[[str], str]) -> str:
         """Return the .dat file's text, with the path of each table passed through `written`."""
         scalars = {"problem": "network_design", **_with_paths(written, self.scalars)}
+        standards = {name: scalars.pop(name, None) for name in STANDARDS}
         parts = [
-            _comments([*self.heading, *(f"Warning: {warning}" for warning in self.warnings)]),
-            "\n".join(scalar_statement(name, value) for name, value in scalars.items() if value is not None),
+            _comments([*self.heading, *(f"{label_of(text).title()}: {text}" for text in self.messages())]),
+            _statements(scalars),
         ]
+        if chosen := _statements(standards):
+            parts.append(f"{_comments([_ON_STANDARDS])}\n{chosen}" if scalars.get("demand_file") else chosen)
         if self.weather_years:
             weights = {year: {"weather_year_weight": weight} for year, weight in self.weather_years.items()}
             weighted = ["weather_year_weight"] if any(self.weather_years.values()) else []
@@ -131,6 +161,10 @@ def total(rows: dict[str, Row], name: str) -> float:
 def scaled(value: float, factor: float) -> float:
     """Multiply, and round off the noise in the last digits, since a load that equals the capacity is served."""
     return value if factor == 1 else float(f"{value * factor:.14g}")
+
+
+def _statements(scalars: Row) -> str:
+    return "\n".join(scalar_statement(name, value) for name, value in scalars.items() if value is not None)
 
 
 def _comments(paragraphs: list[str]) -> str:

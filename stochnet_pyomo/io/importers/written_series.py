@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from stochnet_pyomo.errors import Grave
 from stochnet_pyomo.files.clock import span_text, step_text
 from stochnet_pyomo.files.csv_text import csv_text
 from stochnet_pyomo.files.names import squeezed
 from stochnet_pyomo.files.units_of_measure import split_unit
-from stochnet_pyomo.io.importers.network_file import NetworkFile, Row
+from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, SeriesFile
 
 Floats = NDArray[np.float64]
 Years = NDArray[np.int64]  # The label of each row's weather year.
@@ -52,7 +53,12 @@ class WrittenSeries:
         return 1.0 if _years_in(self.span) == 1 else self.periods_per_year * self.hours / self.span
 
     def add(self, kind: str, name: str, values: Floats | Years) -> str:
-        """Add a column and return its header, which cannot pass for a time, a unit, a formula or another column."""
+        """Add a column and return its header."""
+        self.columns[header := self.free_header(kind, name)] = values
+        return header
+
+    def free_header(self, kind: str, name: str) -> str:
+        """Take a header that cannot pass for a time, a unit, a formula or another column."""
         header = stem = re.sub(r"\W+", "_", f"{kind}_{name}")
         if split_unit(header)[1]:
             header = stem = f"{kind}_{len(self.columns) + 1}"
@@ -61,7 +67,6 @@ class WrittenSeries:
             copies += 1
             header = f"{stem}_copy{copies}"
         self._taken.add(squeezed(header))
-        self.columns[header] = values
         return header
 
     def factor(self, quantity: str, name: str, values: Floats) -> str:
@@ -84,17 +89,17 @@ class WrittenSeries:
         return {"storage_inflow_file": str(self.path), "storage_inflow_column": self.add("inflow", name, values)}
 
     def set_load(self, network: NetworkFile, loads: dict[str, Floats], lole: float | None) -> None:
-        """Set the nodes' loads, the lengths of a period and of a year, and the reliability standard (LOLE)."""
+        """Set the nodes' loads, the lengths of a period and of a year, and the reliability standard (LOLH)."""
         for node, row in network.nodes.items():
             row |= {"demand_column": self.add("load", node, loads[node])} if node in loads else {"demand_mean": 0.0}
         span, verb = self.span, "spans" if self.stands_for is None else "stands for"
         if not whole_years(span):
-            network.warnings.append(
-                f"the data {verb} {span:,.6g} hours, which count as one year in the standard and in every result."
-            )
+            cause = f"the data {verb} {span:,.6g} hours, which count as one year in the standard and in every result."
+            network.warnings.append(Grave(cause))
             lole = float(f"{USUAL_LOLE * span / YEAR:.3g}") if lole is None else lole
         network.scalars |= {
             "lole": USUAL_LOLE if lole is None else lole,
+            "power_unit": "MW",
             "periods_per_year": self.periods_per_year,
             "hours_per_period": self.hours,
             "demand_file": str(self.path),
@@ -120,7 +125,7 @@ class WrittenSeries:
         if dispatch and network.storages and (self.stands_for is not None or self.years > 1):
             network.scalars["dispatch_cycle_periods"] = int(np.count_nonzero(weights))
 
-    def text(self) -> str:
+    def file(self) -> SeriesFile:
         times = range(1, self.length + 1) if self.stamps is None else np.char.replace(self.stamps.astype(str), "T", " ")
         # A product with a factor must give back a limit or a probability, and a label must stay an integer.
         in_full = {*self._factors.values(), *(name for name, own in self.columns.items() if own.dtype.kind == "i")}
@@ -129,7 +134,7 @@ class WrittenSeries:
             for header, column in self.columns.items()
         )
         header = ["period" if self.stamps is None else "time", *self.columns]
-        return csv_text(header, zip(times, *columns, strict=True))
+        return SeriesFile(self.path, csv_text(header, zip(times, *columns, strict=True)))
 
 
 def whole_years(hours: float) -> int:

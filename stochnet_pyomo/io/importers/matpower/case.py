@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from matpowercaseframes.constants import COLUMNS
 
-from stochnet_pyomo.errors import InputError, listing, warn
+from stochnet_pyomo.errors import InputError, Note, listing, warn
 from stochnet_pyomo.files.text import read_text
 from stochnet_pyomo.io.importers.attributes import Attributes
 from stochnet_pyomo.io.importers.matpower.script import TABLES, Script
@@ -35,6 +35,7 @@ ATTRIBUTES = {
     ),
 }
 _LAST_NEEDED = {"bus": "PD", "gen": "PMAX", "branch": "BR_STATUS", "dcline": "PMAX"}  # Those after it are 0 if absent.
+_LABELS = ("areas", "bus_name", "gentype", "genfuel")  # Fields that only describe.
 USUAL_BASE = 100.0  # MVA.
 
 
@@ -67,7 +68,8 @@ def read_case(path: Path, *, with_costs: bool = False) -> tuple[dict[str, list[R
     if script.changes:
         warn(f"the code on these lines changes the tables, and is applied: {listing(script.changes)}.", file=path)
     if unused := [f"{script.case}.{name}" for name in script.other_fields if name not in ("version", "baseMVA")]:
-        warn(f"these fields are not used: {listing(map(_with_nearest, unused), 40)}.", file=path)
+        text = f"these fields are not used: {listing(map(_with_nearest, unused), 40)}."
+        warn(Note(text) if all(name.partition(".")[2] in _LABELS for name in unused) else text, file=path)
     base = np.ravel(script.variables.get(f"{script.case}.baseMVA", USUAL_BASE))
     if base.size != 1 or not 0 < base[0] < math.inf:
         raise InputError(f"{script.case}.baseMVA must be one number above 0, such as 100.", file=path)

@@ -85,6 +85,8 @@ class _Importer:
             ],
             {
                 "p": options.p,
+                "power_unit": "MW",
+                "currency": "$" if options.dispatch else None,  # The format gives gencost in dollars an hour.
                 "demand_common_correlation": options.correlation or None,
                 "flow_model": "dc" if self.is_dc else None,
             },

@@ -40,13 +40,13 @@ class PrasOptions:
             most = 1 if name == "storage_efficiency" else np.inf
             check_range(f"--{name.replace('_', '-')}", value, most, positive=most == 1)
         if (self.storage_power_cost is None) != (self.storage_energy_cost is None):
-            raise InputError("a new store has two costs. Give both --storage-power-cost and --storage-energy-cost.")
+            raise InputError("new storage has two costs. Give both --storage-power-cost and --storage-energy-cost.")
 
 
-def import_pras(path: Path, options: PrasOptions, table: Path) -> tuple[NetworkFile, WrittenSeries]:
-    """Convert a PRAS system into a network and its series, which are to be written to `table`."""
+def import_pras(path: Path, options: PrasOptions, table: Path) -> NetworkFile:
+    """Convert a PRAS system into a network, whose series are to be written to `table`."""
     system = read_pras(path)
-    conversion = _Conversion(system, NetworkFile([f"Imported from {path.name}. Power is in MW."]), table)
+    conversion = _Conversion(system, NetworkFile([f"Imported from {path.name}."]), table)
     network, groups = conversion.network, system.groups
     network.nodes = {region.name: {"node_cost": options.node_cost} for region in groups["regions"]}
     loads = {region.name: options.load_scale * region.series["load"] + options.add_load for region in groups["regions"]}
@@ -69,7 +69,8 @@ def import_pras(path: Path, options: PrasOptions, table: Path) -> tuple[NetworkF
     for name in system.unread:
         conversion.remark("these parts of the file are not read", name)
     network.warnings += conversion.remarks.sentences()
-    return network, conversion.series
+    network.series_file = conversion.series.file()
+    return network
 
 
 def _remembers(network: NetworkFile) -> bool:
@@ -125,16 +126,18 @@ class _Conversion:
     def add_unit(self, resource: Resource, node: str, output: Floats) -> str:
         name = unused_name(resource.name, self.network.units)
         self.network.units[name] = self.series.unit(name, node, output) | self.outages(resource, "unit")
+        self.network.units[name]["unit_technology"] = resource.category or None
         return name
 
     def add_storage(self, store: Resource, giving: Floats, taking: Floats, place: Row | None = None) -> None:
         """Add storage. `place` has its node and its outages, where they are not the resource's own."""
         own, series, name = store.series, self.series, unused_name(store.name, self.network.storages)
         if not giving.any() or not own["energycapacity"].any():
-            self.remark("these stores can never give anything, and are left out", store.name)
+            self.remark("these storage units can never give anything, and are left out", store.name)
             return
         self.network.storages[name] = {
             **(place or {"storage_node": store.regions[0], **self.outages(store, "storage")}),
+            "storage_technology": store.category or None,
             "storage_power_existing": float(giving.max()),
             "storage_charge_share": float(taking.max() / giving.max()),
             "storage_energy_existing": float(own["energycapacity"].max()),

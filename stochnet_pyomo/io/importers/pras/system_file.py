@@ -49,6 +49,7 @@ class Resource:
     name: str
     regions: tuple[str, ...]
     series: dict[str, Floats]
+    category: str = ""
 
 
 @dataclass
@@ -145,8 +146,10 @@ def _resources(group: Any, title: str, system: PrasSystem, power: float, energy:
         values = _checked(group[stored[name]], f"{title}/{stored[name]}", names, system.length, *span)
         is_size = name.endswith(("capacity", "load", "inflow"))
         series[name] = values * (energy if name == "energycapacity" else power) if is_size else values
+    categories = list(map(_text, core["category"])) if "category" in (core.dtype.names or ()) else [""] * len(names)
     return [
-        Resource(name, regions[at], {key: own[:, at] for key, own in series.items()}) for at, name in enumerate(names)
+        Resource(name, regions[at], {key: own[:, at] for key, own in series.items()}, categories[at])
+        for at, name in enumerate(names)
     ]
 
 

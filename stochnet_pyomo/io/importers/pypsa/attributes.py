@@ -7,6 +7,7 @@ from typing import Any
 
 from stochnet_pyomo.errors import listing
 from stochnet_pyomo.io.importers.attributes import Attributes, lost_sentences
+from stochnet_pyomo.io.importers.unused import topic_of
 
 _ASSET = "name active build_year lifetime capital_cost overnight_cost discount_rate fom_cost"
 _RUNNING_COSTS = "marginal_cost marginal_cost_quadratic"
@@ -73,8 +74,13 @@ def inputs_of(component: Any) -> dict[str, Any]:
     return dict(defaults.loc[defaults["status"].str.startswith("Input"), "default"])
 
 
-def lost(network: Any, kept: Mapping[str, Sequence[str]], *, dispatch: bool) -> Iterator[str]:
-    """Yield sentences on what is not carried over. `kept` has the imported assets of each kind that is read."""
+def lost(
+    network: Any, kept: Mapping[str, Sequence[str]], unused: dict[str, list[str]], *, dispatch: bool
+) -> Iterator[str]:
+    """Yield sentences on what is not carried over. `kept` has the imported assets of each kind that is read.
+
+    Marginal costs, which have a warning of their own, and the user's own descriptive columns go to `unused`.
+    """
     classes = WITH_DISPATCH if dispatch else ATTRIBUTES
     for component in network.components:
         kind, table = component.list_name, component.static
@@ -89,6 +95,8 @@ def lost(network: Any, kept: Mapping[str, Sequence[str]], *, dispatch: bool) -> 
             }
             for name, curve in getattr(component, "piecewise", {}).items():
                 owners[f"piecewise {name}"] = list(rows.index.intersection(curve.columns.get_level_values(0)))
+            minor = [name for name in owners if name == "marginal_cost" or (name in own and not topic_of(name))]
+            unused[kind] = [name for name in minor if owners.pop(name)]
             yield from lost_sentences(kind, owners)
         elif kind not in HARMLESS and (names := [name for name in table.index if name not in kept.get(kind, ())]):
             yield f"{kind} are left out: {listing(names)}."

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stochnet_pyomo.errors import InputError, suggest
+from stochnet_pyomo.errors import Grave, InputError, Note, suggest
 from stochnet_pyomo.io.importers.firm_capacity import price_firm_energy, warn_of_yearly_costs
 from stochnet_pyomo.io.importers.network_file import FLOW_MODELS, MAY_FAIL_UNDER_DC, NetworkFile
 from stochnet_pyomo.io.importers.option_checks import check_range
@@ -63,14 +63,15 @@ class PypsaOptions:
                 raise InputError(f"{option} is '{word}'.{suggest(word, known)}")
 
 
-def import_pypsa(path: Path, options: PypsaOptions, table: Path) -> tuple[NetworkFile, WrittenSeries]:
-    """Convert a PyPSA network into a network design and its series, which are to be written to `table`."""
+def import_pypsa(path: Path, options: PypsaOptions, table: Path) -> NetworkFile:
+    """Convert a PyPSA network into a network design, whose series are to be written to `table`."""
     with errors_in(path):
         conversion = Conversion(Source(path, options.period, options.scenario), options, table)
         conversion.run()
     costs = "capital and marginal costs" if options.dispatch else "capital costs"
     conversion.network.heading = [f"Imported from {path.resolve().name}. Costs are PyPSA's {costs}."]
-    return conversion.network, conversion.series
+    conversion.network.series_file = conversion.series.file()
+    return conversion.network
 
 
 @contextmanager
@@ -206,6 +207,7 @@ class Conversion:
         network, share = self.network, self.series.yearly_share
         limit = emission_limit(self.source)
         network.scalars["emission_limit"] = limit * share if limit < math.inf else None
+        network.scalars["emission_unit"] = "t" if network.figures("emission_rate") else None
         network.scalars["shedding_cost"] = shedding_cost(self.shedding, self.loads)
         if share != 1:
             network.warnings.append(
@@ -223,13 +225,13 @@ class Conversion:
         }
         kept["global_constraints"] = list(co2_limits(source)) if dispatch else []
         network.warnings += [*source.warnings, *self.outages.warnings, *source.remarks.sentences()]
-        network.warnings += lost(source.network, kept, dispatch=dispatch)
+        network.warnings += lost(source.network, kept, network.unused, dispatch=dispatch)
         priced = (asset for kind, own in self.assets.items() for asset in own if asset.name in kept[kind])
         if not dispatch and (co2_limits(source) or any(map(has_marginal_cost, chain(priced, self.shedding)))):
             network.warnings.append(NEEDS_THE_FLAG)
         if self.options.existing == "optimal" and network.storages:
-            network.warnings.append(NO_FORESIGHT)
+            network.warnings.append(Grave(NO_FORESIGHT))
         if not self.sizes.places and self.options.node_cost is None:
             network.warnings.append(
-                "nothing is extendable, so there is nothing to size. --node-cost allows firm capacity."
+                Note("nothing is extendable, so there is nothing to size. --node-cost allows firm capacity.")
             )

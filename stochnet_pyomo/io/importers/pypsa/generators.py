@@ -98,7 +98,8 @@ class Generators:
         self.sizes.place(generator, size, "candidate_capacity", generator.name)
 
     def _operation(self, generator: Asset, kind: str) -> Row:
-        return generator_row(generator, kind) if self.dispatch else {}
+        running = generator_row(generator, kind) if self.dispatch else {}
+        return running | {f"{kind}_technology": generator.carrier or None}
 
     def _add_units(self, generator: Asset, name: str, size: Size, share: Floats, outage: Outage) -> None:
         count = min(math.ceil(size.existing / size.module - 1e-9), MOST_UNITS) if size.module and outage.rate else 1

@@ -46,7 +46,6 @@ def generator_row(generator: Asset, kind: str) -> Row:
     return {
         f"{kind}_marginal_cost": marginal_cost(generator) / sign,
         f"{kind}_emission_rate": rate / sign or None,
-        f"{kind}_technology": generator.carrier or None,
     }
 
 
@@ -55,11 +54,7 @@ def storage_row(storage: Asset, cost: float, *, is_cyclic: bool) -> Row:
         storage.remark(f"PyPSA counts CO2 for what these {storage.kind} give up, but here they emit nothing")
     if storage.source.snapshots.are_split and storage.series("standing_loss").any():
         storage.remark(f"the standing_loss of these {storage.kind} also acts between the rows of one snapshot")
-    return {
-        "storage_marginal_cost": cost,
-        "storage_cyclic": int(is_cyclic),
-        "storage_technology": storage.carrier or None,
-    }
+    return {"storage_marginal_cost": cost, "storage_cyclic": int(is_cyclic)}
 
 
 def _co2(asset: Asset) -> float:

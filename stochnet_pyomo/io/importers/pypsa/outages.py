@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnet_pyomo.errors import listing, suggest
+from stochnet_pyomo.errors import Grave, listing, suggest
 from stochnet_pyomo.files.names import folded, squeezed
 from stochnet_pyomo.files.table import Table, read_table
 from stochnet_pyomo.files.units_of_measure import split_unit
@@ -48,7 +48,8 @@ class Outages:
         self._table = None if path is None else read_table(path)
         self._rows: dict[tuple[str, str], int] = {}
         if self._table is None:
-            self.warnings.append("PyPSA has no outage rates and no --outages table is given, so nothing ever fails.")
+            cause = "PyPSA has no outage rates and no --outages table is given, so nothing ever fails."
+            self.warnings.append(Grave(cause))
         else:
             self._read(self._table, hours)
 

@@ -73,6 +73,7 @@ class Storages:
             **self._flows(unit.name, (giving, taking), charging, discharging),
             **_level(unit, nominal.times(hours), 0.0, self.series, inflow),
         }
+        row["storage_technology"] = unit.carrier or None
         if self.dispatch:
             row |= storage_row(unit, marginal_cost(unit), is_cyclic=_is_cyclic(unit))
         self.sizes.place(unit, power, "storage_power", self._add(unit, row))
@@ -105,6 +106,7 @@ class Storages:
             first = number(row, "storage_initial_fill") + number(row, "storage_initial_energy") / (energy.existing or 1)
             shares = self._energy_shares(store, spans / span, first)
             row[f"storage_energy{FACTOR}"] = self.series.factor("storage_energy", store.name, shares)
+        row["storage_technology"] = store.carrier or None
         if self.dispatch:  # A Store and its link pay for what leaves the Store, not for what reaches the grid.
             is_cyclic = _is_cyclic(store)
             cost = depletion_cost(store, is_cyclic=is_cyclic) + (marginal_cost(plant.discharger) if plant else 0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from stochnet_pyomo.errors import listing, warn
+from stochnet_pyomo.errors import Grave, Note, listing, warn
 from stochnet_pyomo.files.names import words
 from stochnet_pyomo.files.table import Table
 from stochnet_pyomo.files.units_of_measure import MEGAWATTS
@@ -52,7 +52,8 @@ def read_arcs(records: list[Record], places: Places, options: TableOptions) -> d
         else:
             raise record.fault(f"the arc {name} joins {values['arc_to']} to itself. Correct or remove it.")
     if inner:
-        warn(f"{len(inner)} arcs inside an area are left out, so nothing limits the flow there: {listing(inner)}.")
+        cause = f"{len(inner)} arcs inside an area are left out, so nothing limits the flow there"
+        warn(Grave(f"{cause}: {listing(inner)}."))
     if not options.is_dc and any(record.number("arc_reactance") for record in records):
         warn(MAY_FAIL_UNDER_DC + " That needs the buses unmerged." * bool(options.area_column))
     for arc in arcs.values() if options.area_column else ():
@@ -85,7 +86,7 @@ def _check_sizes(table: Table, columns: dict[str, str], options: TableOptions) -
 def _mark_links(table: Table, rows: list[Record], options: TableOptions) -> None:
     is_unsaid = not {"arc_reactance", "arc_controllable"} & rows[0].columns.keys()
     if options.is_dc and is_unsaid and not _LINKS.isdisjoint(words(table.title)):
-        warn("by its name, its arcs are links whose flow is chosen freely.", file=table.name)
+        warn(Note("by its name, its arcs are links whose flow is chosen freely."), file=table.name)
         for row in rows:
             row.values["arc_controllable"] = 1
 

@@ -5,20 +5,26 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from stochnet_pyomo.errors import InputError, held_warnings, listing, warn
+from stochnet_pyomo.errors import Grave, InputError, Note, held_warnings, listing, warn
 from stochnet_pyomo.files.periods.weather import follows_weather, missing_profiles
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS
 from stochnet_pyomo.io.importers.firm_capacity import price_firm_energy, warn_of_yearly_costs
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number, scaled
 from stochnet_pyomo.io.importers.tables.arcs import base_power, read_arcs
-from stochnet_pyomo.io.importers.tables.columns.prices import check_beside_running_costs, check_prices
+from stochnet_pyomo.io.importers.tables.columns.prices import (
+    check_beside_running_costs,
+    check_prices,
+    currency_of,
+    price_in,
+)
 from stochnet_pyomo.io.importers.tables.maintenance import has_maintenance, set_maintenance
 from stochnet_pyomo.io.importers.tables.options import POWER_UNITS, TableOptions
 from stochnet_pyomo.io.importers.tables.outages import set_outage_rates, set_repair_periods
 from stochnet_pyomo.io.importers.tables.places import Places
 from stochnet_pyomo.io.importers.tables.reading import Reader
-from stochnet_pyomo.io.importers.tables.records import Record, by_name
+from stochnet_pyomo.io.importers.tables.records import Record, by_name, has_profile
 from stochnet_pyomo.io.importers.tables.running_costs import set_running_costs
+from stochnet_pyomo.io.importers.tables.shapes import add_shapes
 from stochnet_pyomo.io.importers.tables.sheets import TableFiles
 from stochnet_pyomo.io.importers.tables.storage import (
     finish_storages,
@@ -32,7 +38,6 @@ from stochnet_pyomo.io.importers.tables.time_series import TimeSeries
 
 _DEFAULT_P = 0.95
 _SIZES = ("power", "energy")
-_CANDIDATE_PROFILE = "candidate_availability_column"
 
 
 def import_tables(files: TableFiles, options: TableOptions) -> NetworkFile:
@@ -71,7 +76,7 @@ class _Importer:
     def __init__(self, options: TableOptions, power_unit: str) -> None:
         self.options, self.power_unit = options, power_unit
         self.network = NetworkFile(["Imported from these tables and columns:"])
-        self.reader = Reader(options, power_unit, self.network.heading)
+        self.reader = Reader(options, power_unit, self.network)
         self.series = TimeSeries(self.network, options, power_unit)
 
     @property
@@ -107,6 +112,7 @@ class _Importer:
         copies, counted = self._add_units(units, places)
         self._add_candidates(candidates, places)
         self.series.attach(files.load, files.profiles, counted, places.names)
+        add_shapes(candidates, copies, self.series, options.series_path)
         if options.dispatch:
             plants = {"unit": copies, "candidate": candidates}
             set_running_costs(plants, MEGAWATTS[self.power_unit], emissions_count=options.emissions_count)
@@ -159,15 +165,15 @@ class _Importer:
         for unit in from_units:
             del self.network.units[str(unit.values["unit"])]
         if planned := [unit.values["unit"] for unit in from_units if has_maintenance(unit)]:
-            warn(f"stores have no planned maintenance, so that of these is left out: {listing(planned)}.")
+            warn(f"storage has no planned maintenance, so that of these is left out: {listing(planned)}.")
         units[:] = [unit for unit in units if unit.values["unit"] in self.network.units]
-        new = [one for one in candidates if is_new_storage(one) and not one.values.get(_CANDIDATE_PROFILE)]
+        new = [one for one in candidates if is_new_storage(one) and not has_profile(one.values)]
         for candidate in new:
             del self.network.candidates[str(candidate.values["candidate"])]
         candidates[:] = [one for one in candidates if one.values["candidate"] in self.network.candidates]
         stores = gathered_storages(listed, from_units + new, set(self.network.units))
         if stores and self.series.step_hours is None:
-            warn(f"stores need a load table with periods in order, and are left out without: {listing(stores)}.")
+            warn(f"storage needs a load table with periods in order, and is left out without one: {listing(stores)}.")
             return []
         placed = {unit.values["unit"] for unit in from_units} | {one.values["candidate"] for one in new}
         for name, store in stores.items():
@@ -179,26 +185,31 @@ class _Importer:
 
     def _warn_of_firm_units(self, units: list[Record]) -> None:
         for table in dict.fromkeys(unit.table.name for unit in units if "unit_outage_rate" not in unit.values):
-            warn("it gives no unit_outage_rate, so its units never fail.", file=table)
+            warn(Grave("it gives no unit_outage_rate, so its units never fail."), file=table)
         firm = [
             name
             for name, unit in self.network.units.items()
             if not unit.get("unit_file") and (follows_weather(name) or follows_weather(unit.get("unit_kind")))
         ]
-        candidates = self.network.candidates.items()
-        firm += [name for name, row in candidates if follows_weather(name) and not row.get(_CANDIDATE_PROFILE)]
-        if firm:
-            warn(f"{missing_profiles(firm)} Give their output by --profile, or leave them out with --exclude.")
+        new = [
+            name
+            for name, row in self.network.candidates.items()
+            if not has_profile(row) and (follows_weather(name) or follows_weather(row.get("candidate_kind")))
+        ]
+        if firm or new:
+            repair = "Give their output by --profile, or leave them out with --exclude."
+            repair += " A candidate may name existing units in a column profile_from." * bool(new)
+            warn(Grave(f"{missing_profiles(firm + new)} {repair}"))
         unsorted = (
             unit.values for unit in units if not unit.values.get("unit_file") and not unit.values.get("unit_kind")
         )
         if named := [row["unit"] for row in unsorted if sounds_like_storage(row["unit"])]:
-            cause = f"these units sound like stores, but count as plants that never run empty: {listing(named)}."
-            warn(f"{cause} Give their kind in a column type, or list them by --storage.")
+            cause = f"these units sound like storage, but count as plants that never run empty: {listing(named)}."
+            warn(Grave(f"{cause} Give their kind in a column type, or list them by --storage."))
         if limited := [
             unit.values["unit"] for unit in units if unit.number("unit_energy") or unit.number("unit_storage_hours")
         ]:
-            warn(f"these units are not taken for stores, so their energy is not limited: {listing(limited)}.")
+            warn(Grave(f"these units are not taken for storage, so their energy is not limited: {listing(limited)}."))
 
     def _finish_nodes(self, has_load: bool) -> None:
         network, nodes = self.network, self.network.nodes.values()
@@ -207,7 +218,7 @@ class _Importer:
         if not has_load and any(node.get("demand_column") for node in nodes):
             raise InputError("the nodes have a demand_column, but there is no load table. Give it by --load.")
         if not has_load and not any(node.get("demand_mean") for node in nodes):
-            warn("no node has any demand. Give --load, or --map demand_mean=HEADER.")
+            warn(Grave("no node has any demand. Give --load, or --map demand_mean=HEADER."))
         for thing, rows in (("node", network.nodes), ("candidate", network.candidates)):
             has_columns = any(row.get(f"{thing}_availability_column") for row in rows.values())
             if has_columns and f"{thing}_availability_file" not in network.scalars:
@@ -229,6 +240,7 @@ class _Importer:
                 "emissions are given a limit or a price, but no table has their rates. Add a column such as "
                 "'CO2 (t/MWh)', or name it with --map unit_emission_rate=HEADER."
             )
+        network.scalars["emission_unit"] = "t" if network.figures("emission_rate") else None
         warn_of_yearly_costs(options.node_cost, options.arc_cost)
         energy = f"{POWER_UNITS[self.power_unit]}h"
         network.heading.append(f"Marginal costs, and emission rates in tonnes, are for a {energy} at full output.")
@@ -238,7 +250,7 @@ class _Importer:
         costs = (store.get(f"storage_{size}_cost") for store in network.storages.values() for size in _SIZES)
         if self.options.dispatch or network.candidates or any(cost is not None for cost in costs):
             # Firm capacity at a made-up price would undercut the options that have real ones.
-            warn("firm capacity has no price, so only what has one can be built. To allow it, give --node-cost.")
+            warn(Note("firm capacity has no price, so only what has one can be built. To allow it, give --node-cost."))
             for node in network.nodes.values():
                 node["node_max"] = number(node, "node_existing")
             return
@@ -260,7 +272,9 @@ class _Importer:
         if options.lole is not None and periods is not None and options.lole >= periods * (step or 1):
             most = f"{periods * step:g} hours" if step else f"{periods:g} periods"
             raise InputError(f"--lole must be below the {most} of a year, but is {options.lole:g}.")
-        is_converted = self.power_unit != "mw" or bool(self.stated_units & {*MEGAWATTS, *MEGAWATT_HOURS} - {"mw"})
+        is_stated = options.power_unit or not self.stated_units.isdisjoint(MEGAWATTS | MEGAWATT_HOURS)
+        monies = [price_in(column).currency for _, column in self.reader.prices]
+        monies += [currency for *_, currency in self.reader.currencies]
         has_table = "demand_file" in self.network.scalars
         return {
             "p": (options.p or _DEFAULT_P) if options.lole is None else None,
@@ -268,7 +282,8 @@ class _Importer:
             "periods_per_year": periods,
             "flow_model": "dc" if options.is_dc else None,
             "encoding": options.encoding if self.series.timeline is not None else None,
-            "power_unit": POWER_UNITS[self.power_unit] if is_converted else None,
+            "power_unit": POWER_UNITS[self.power_unit] if is_stated else None,
+            "currency": currency_of(monies, options.currency),
             "demand_scale": options.load_scale if has_table and options.load_scale != 1 else None,
             "demand_common_correlation": options.correlation or None,
             "demand_forecast_error": options.forecast_error or None,

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from stochnet_pyomo.errors import listing, warn
+from stochnet_pyomo.errors import Grave, listing, warn
 from stochnet_pyomo.files.clock import Timeline, in_one_year, step_text
 from stochnet_pyomo.files.dates import DAY, HOUR, Seconds, looks_like_date, parse_stamps
 from stochnet_pyomo.files.names import squeezed, words
@@ -91,7 +91,7 @@ def set_maintenance(
     in_rows = all(lengths[_name(u)][1] == starts.get((u.table, u.row), (0, "row"))[1] == "row" for u in planned)
     year = _year(timeline, periods_per_year, is_weighted=is_weighted, needs_step=not in_rows)
     if isinstance(year, str):
-        warn(f"planned maintenance is left out, since {year}")
+        warn(Grave(f"planned maintenance is left out, since {year}"))
         return
     troubles: dict[str, list[str]] = {}
     for unit in planned:
@@ -237,7 +237,7 @@ def _tell(planned: list[Record], year: _Year) -> None:
     fixed = sum(unit.values[_START] is not None for unit in planned)
     counts = {"will be scheduled to level the risk": len(planned) - fixed, "has a given start": fixed}
     ways = " and ".join(f"that of {count:,} unit{'s' * (count > 1)} {way}" for way, count in counts.items() if count)
-    warn(f"planned maintenance is read: {ways}. It changes the indices; --no-maintenance leaves it out.")
+    warn(Grave(f"planned maintenance is read: {ways}. It changes the indices; --no-maintenance leaves it out."))
     if year.step_hours and (hours := year.rows * year.step_hours) < _NEARLY * HOURS_OF_A_YEAR:
         cause = f"the load table is taken for the year, so all maintenance falls within its {step_text(hours)}"
         warn(f"{cause}. If it is only a part of one, add --no-maintenance.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from stochnet_pyomo.errors import InputError
 from stochnet_pyomo.io.importers.option_checks import check_flow_model, check_range
@@ -35,6 +36,8 @@ class TableOptions:
     forecast_error: float | None = None
     operating_reserve: float | None = None
     base_mva: float | None = None
+    currency: str | None = None
+    series_path: Path | None = None  # where the shapes of candidates are written
     yearly_flag: str | None = None  # A flag besides these that needs the length of a year, such as --eue.
 
     def __post_init__(self) -> None:

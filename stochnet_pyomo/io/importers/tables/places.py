@@ -48,7 +48,7 @@ class Places:
         if options.area_column:
             raise InputError("--area-column names a column of the nodes table. Give that table by --nodes.")
         places = [
-            [str(name) for field, name in record.values.items() if field.endswith(("_from", "_to", "_node"))]
+            [str(name) for field, name in record.values.items() if field.endswith(("arc_from", "arc_to", "_node"))]
             for record in records
         ]
         # Two names that an arc joins are two nodes, however alike they look.

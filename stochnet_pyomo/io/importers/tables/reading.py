@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from stochnet_pyomo.errors import InputError, listing, warn
+from stochnet_pyomo.errors import InputError, Note, listing, warn
 from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.files.numbers import is_missing, parse_number
 from stochnet_pyomo.files.table import Table, read_table
 from stochnet_pyomo.files.units_of_measure import MEGAWATTS, stated_unit
+from stochnet_pyomo.io.importers.network_file import NetworkFile
 from stochnet_pyomo.io.importers.tables.columns.fields import (
     FIELDS,
     MAINTENANCE_FIELDS,
@@ -16,7 +17,7 @@ from stochnet_pyomo.io.importers.tables.columns.fields import (
     forms,
     quantity,
 )
-from stochnet_pyomo.io.importers.tables.columns.headers import HeaderMap, matches, warn_of_unused
+from stochnet_pyomo.io.importers.tables.columns.headers import HeaderMap, matches, unused_columns
 from stochnet_pyomo.io.importers.tables.columns.rates import rate_in
 from stochnet_pyomo.io.importers.tables.columns.running_columns import (
     chosen_columns,
@@ -34,8 +35,8 @@ _TELLING_OF_COSTS = ("_cost", "_price", "_variable_om", "_heat_rate", "_emission
 
 
 class Reader:
-    def __init__(self, options: TableOptions, power_unit: str, heading: list[str]) -> None:
-        self.options, self.power_unit, self.heading = options, power_unit, heading
+    def __init__(self, options: TableOptions, power_unit: str, network: NetworkFile) -> None:
+        self.options, self.power_unit, self.network, self.heading = options, power_unit, network, network.heading
         self.headers = HeaderMap(options.header_map, dispatch=options.dispatch)
         self.stated_units: set[str] = set()  # of the columns of power; "" for one that states none
         self.prices: list[tuple[Table, str]] = []  # the columns of costs
@@ -77,7 +78,9 @@ class Reader:
             }
         otherwise_used = self._used_by_options | area | set(map(folded, [*kinds, *unwanted]))
         columns, named = self._with_running_costs(table, set_name, columns)
-        warn_of_unused(table, set_name, columns, otherwise_used | set(map(folded, named)))
+        self.network.unused[table.name] = unused_columns(
+            table, set_name, columns, otherwise_used | {*map(folded, named)}
+        )
         pairs = ", ".join(f"{field} from '{column}'" for field, column in columns.items())
         self.heading.append(f"{table.name}: {pairs}.")
         self.stated_units |= {stated_unit(column) for field, column in columns.items() if quantity(field) == "power"}
@@ -91,6 +94,9 @@ class Reader:
         for column in kinds:  # wind may be named under the type or under the fuel
             for record, cell in zip(records, table.column_at(table.columns.index(column)), strict=True):
                 record.values[kind] = f"{record.values.get(kind) or ''} {cell}"
+        labelling = dict.fromkeys(filter(None, [columns.get(f"{name}_technology"), columns.get(kind), *kinds]))
+        for record, *cells in zip(records, *map(table.cells, labelling), strict=True):
+            record.labels = tuple(filter(None, map(str.strip, cells)))
         _name_by_plant(records)
         return records
 
@@ -133,7 +139,9 @@ class Reader:
             cells = table.texts(column, optional=True) if table.has(column) else []
             kept = [row for row, cell in enumerate(cells) if cell.casefold() != value.casefold()]
             if len(kept) < len(cells):
-                self.heading.append(f"Rows left out because {pair}: {len(cells) - len(kept)}.")
+                count = len(cells) - len(kept)
+                self.heading.append(f"Rows left out because {pair}: {count}.")
+                self.network.excluded.append(f"{count:,} row{'s' * (count > 1)} of {table.name} with {pair}")
                 self._unmatched_exclusions = [other for other in self._unmatched_exclusions if other != pair]
                 table = table.select(kept)
         return table
@@ -176,7 +184,8 @@ def _as_list_of_ties(table: Table) -> Table:
     starts, ends = [cell.strip() for cell in table.column_at(0)], table.columns[1:]
     if len(ends) < 2 or sorted(map(folded, starts)) != sorted(map(folded, ends)):
         return table
-    warn("it is read as a matrix of limits, in the direction from each row's area to each column's.", file=table.name)
+    reading = "it is read as a matrix of limits, in the direction from each row's area to each column's."
+    warn(Note(reading), file=table.name)
     ties = [
         (table.line(row), (start, end, cell, "1"))
         for at, end in enumerate(ends, 1)

@@ -71,12 +71,18 @@ class Record:
     table: Table
     row: int
     columns: dict[str, str]
+    labels: tuple[str, ...] = ()  # its technology, type and fuel
 
     def number(self, field: str, default: float = 0.0) -> float:
         return number(self.values, field, default)
 
     def fault(self, message: str) -> InputError:
         return self.table.error(message, self.row)
+
+
+def has_profile(row: Row) -> bool:
+    """Tell whether the output of a unit or a candidate follows a table."""
+    return any(map(row.get, ("unit_file", "candidate_availability_column", "candidate_profile_from")))
 
 
 def read_records(table: Table, set_name: str, columns: dict[str, str], power_unit: str) -> list[Record]:

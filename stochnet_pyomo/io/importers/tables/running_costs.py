@@ -9,14 +9,13 @@ from stochnet_pyomo.errors import InputError, warn
 from stochnet_pyomo.files.names import words
 from stochnet_pyomo.files.periods.weather import follows_weather
 from stochnet_pyomo.io.importers.attributes import Remarks
-from stochnet_pyomo.io.importers.tables.records import Record
+from stochnet_pyomo.io.importers.tables.records import Record, has_profile
 from stochnet_pyomo.io.importers.tables.storage import is_new_storage, is_storage
 
 _FREE_OF_FUEL = {"hydro", "hydropower", "hydroelectric", "water", "ror", "river", "geothermal", "tidal", "wave"}
 _FREE_OF_FUEL |= {"onwind", "offwind", "onshore", "offshore", "renewable", "renewables"}
 _FUELS = {"gas", "ng", "lng", "coal", "lignite", "oil", "diesel", "nuclear", "biomass", "biogas", "hydrogen", "waste"}
 _EFFICIENCIES = (0.02, 1.1)  # Beyond these, a heat rate is in another unit than its header says.
-_PROFILES = {"unit": "unit_file", "candidate": "candidate_availability_column"}
 
 
 def set_running_costs(plants: dict[str, list[Record]], megawatts: float, *, emissions_count: bool) -> None:
@@ -145,7 +144,7 @@ class _Plant:
         if not _FUELS.isdisjoint(words(described)):
             return False
         is_renewable = follows_weather(described) or not _FREE_OF_FUEL.isdisjoint(words(described))
-        return is_renewable or (bool(values.get(_PROFILES[thing])) and not self.fuel and not kind)
+        return is_renewable or (has_profile(values) and not self.fuel and not kind)
 
     def _given(self, part: str) -> float | None:
         value = self.record.values.get(f"{self.thing}_{part}")

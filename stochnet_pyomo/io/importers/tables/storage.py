@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import replace
 
-from stochnet_pyomo.errors import listing, suggest, warn
+from stochnet_pyomo.errors import Note, listing, suggest, warn
 from stochnet_pyomo.files.names import folded, words
 from stochnet_pyomo.io.importers.network_file import LEAST_RETENTION, Row, scaled
 from stochnet_pyomo.io.importers.tables.records import Record, by_name
@@ -28,6 +28,7 @@ _FROM_CANDIDATE = {
     "candidate_storage_hours": "storage_hours",
     **{f"candidate_{name}": f"storage_{name}" for name in ("round_trip_efficiency", "marginal_cost", "technology")},
 }
+_EFFICIENCIES = [f"storage_{way}_efficiency" for way in ("round_trip", "charge", "discharge")]
 _HOURS_IN_A_NAME = re.compile(r"(?<![\d.,])(\d+(?:\.\d+)?)[\s_-]?(?:h|hrs?|hours?)(?![a-z])")
 
 
@@ -67,7 +68,7 @@ def gathered_storages(listed: list[Record], from_units: list[Record], units: set
     """Gather all storage by name. A row of the storage table completes the unit or the candidate of its name."""
     for thing in ("unit", "candidate"):
         if names := [record.values[thing] for record in from_units if thing in record.values]:
-            warn(f"these {thing}s are read as stores: {listing(names)}.")
+            warn(Note(f"these {thing}s are read as storage: {listing(names)}."))
     stores = by_name(list(map(as_storage, from_units)), "storage", "S")
     lower = [row for row in listed if folded(row.values.get("storage_position")) == "tail"]
     if lower:
@@ -82,7 +83,7 @@ def gathered_storages(listed: list[Record], from_units: list[Record], units: set
         else:
             stores[name] = row
     if idle:
-        warn(f"these rows of the storage table belong to units that are not stores, and are left out: {listing(idle)}.")
+        warn(f"these rows of the storage table are for units that are not storage, and are left out: {listing(idle)}.")
     return stores
 
 
@@ -96,7 +97,7 @@ def finish_storages(stores: dict[str, Record], hours: float | None, step_hours: 
         values, power = store.values, store.number("storage_power_existing")
         may_grow = any(values.get(f"storage_{size}_cost") is not None for size in ("power", "energy"))
         if not may_grow and "storage_power_existing" not in values:
-            raise store.fault("no column for a store's power. Name it with --map storage_power_existing=HEADER.")
+            raise store.fault("no column gives the storage's power. Name it with --map storage_power_existing=HEADER.")
         duration = store.number("storage_hours") or (None if store.number("storage_energy_existing") else hours)
         energy = store.number("storage_energy_existing") or scaled(power, duration or 0)
         if duration and not math.isclose(energy, power * duration, rel_tol=0.01):
@@ -123,11 +124,14 @@ def finish_storages(stores: dict[str, Record], hours: float | None, step_hours: 
             values.update(storage_initial_energy=start if may_grow else None)
     if empty:
         warn(
-            f"no table gives the energy of these stores, so they hold none and do not help: {listing(empty)}. Give a "
+            f"no table gives the energy of these storage units, so they hold none: {listing(empty)}. Give a "
             "column of energy or hours, a table by --storage, or --storage-hours."
         )
     if split:
-        warn(f"the round-trip loss of these stores is split evenly between charging and discharging: {listing(split)}.")
+        warn(Note(f"the round-trip loss is split evenly between charging and discharging for {listing(split)}."))
+    if lossless := [name for name, store in stores.items() if not any(map(store.number, _EFFICIENCIES))]:
+        cause = f"no table gives the efficiency of these storage units, so they lose nothing: {listing(lossless)}."
+        warn(f"{cause} Give a column round_trip_efficiency.")
     return {name: store.values for name, store in stores.items()}
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochnet_pyomo.errors import InputError, listing, nearest, warn
+from stochnet_pyomo.errors import InputError, Note, listing, nearest, warn
 from stochnet_pyomo.files.clock import Timeline, span_text, step_text
 from stochnet_pyomo.files.names import folded, squeezed, words
 from stochnet_pyomo.files.numbers import looks_numeric
@@ -33,7 +33,9 @@ class TimeSeries:
         self.network, self.options, self.power_unit = network, options, power_unit
         self.timeline: Timeline | None = None
         self.stated_units: set[str] = set()
+        self.column_years: list[str] = []  # the weather years, where each has columns of its own
         self._tables: dict[str, PeriodTable] = {}
+        self._outputs: dict[tuple[str, str], dict[str, str]] = {}  # a profile's column in each year, by file and series
         self._groups: dict[str, list[str]] = {}  # the units that a column of each name is for
         self._years_of: dict[str, set[str]] = {}  # of each series that has a column for each weather year
         self._guessed: set[tuple[str, str]] = set()  # names, with the series of that kind that each was given
@@ -83,10 +85,20 @@ class TimeSeries:
                 shown = listing(unused, len(unused))
                 warn(f"these columns match no node or unit, and are not used: {shown}.", file=table.path)
 
+    def output(self, unit: Row, year: str) -> Floats:
+        """Return the output of a unit that has a profile, up to its capacity, in one of the `column_years` or ""."""
+        file, capacity = str(unit["unit_file"]), number(unit, "unit_capacity")
+        columns = self._outputs[file, str(unit["unit_column"] or unit["unit"])]
+        return np.minimum(self._read_output(self._tables[file], columns.get(year) or columns[""], capacity), capacity)
+
+    def _read_output(self, table: PeriodTable, column: str, capacity: float) -> Floats:
+        shares = table.shares(column)
+        return self._numbers(table, column) if shares is None else capacity * shares
+
     def _settle_years(self) -> None:
         """Set the weather years and their weights, and the peak load in those years."""
         network, pairs = self.network, self.options.year_weights
-        years = shared_years(self._years_of) if self._years_of else []
+        self.column_years = years = shared_years(self._years_of) if self._years_of else []
         if years and self.timeline is not None:
             if len(self.timeline) * (self.timeline.step_hours or 0) > 1.02 * _HOURS_OF_A_YEAR[1]:
                 cause = (
@@ -133,7 +145,8 @@ class TimeSeries:
             node["demand_sd"] = node.get("demand_sd") or None
         self._settle_nodes_without_load(table, without)
         if replaced:
-            warn(f"its columns take the place of the mean demand of these nodes: {listing(replaced)}.", file=table.path)
+            reading = f"its columns take the place of the mean demand of these nodes: {listing(replaced)}."
+            warn(Note(reading), file=table.path)
         if spread := [name for name, node in nodes.items() if name not in without and node["demand_sd"]]:
             self.network.heading.append(f"At {listing(spread)}, demand_sd is a normal spread around each row's load.")
 
@@ -197,7 +210,7 @@ class TimeSeries:
             alike = [other for other in table.columns if subject(other) == wanted and folded(other) not in table.names]
             column = alike[0] if len(alike) == 1 else None
         if column is not None and folded(bare_name(column)) != folded(name):
-            warn(f"the column '{column}' is taken for '{name}'.", file=table.path)
+            warn(Note(f"the column '{column}' is taken for '{name}'."), file=table.path)
         return yearly.named_after(name) if column is None else column
 
     def _settle_nodes_without_load(self, table: PeriodTable, without: list[str]) -> None:
@@ -221,15 +234,16 @@ class TimeSeries:
         first, table = next(iter(units.values())), yearly.table
         if first.get("unit_file"):
             raise table.table.error(f"the unit {name} has a profile in {first['unit_file']} already. Keep only one.")
-        for own in self._by_year(column, yearly).values():
+        columns = self._by_year(column, yearly)
+        for own in columns.values():
             self._check_output(name, number(first, "unit_capacity"), len(units), table, own)
         for member, unit in units.items():
             is_plain = not unit.get("unit_column") and folded(column) == folded(member)
             unit.update(unit_file=file, unit_column=None if is_plain else column)
+            self._outputs[file, member if is_plain else column] = columns
 
     def _check_output(self, name: str, capacity: float, copies: int, table: PeriodTable, column: str) -> None:
-        shares = table.shares(column)
-        output = self._numbers(table, column) if shares is None else capacity * shares
+        shares, output = table.shares(column), self._read_output(table, column, capacity)
         if (output < 0).any():
             raise table.fault(column, int((output < 0).argmax()), "a unit's output must not be negative.")
         if 0 < output.max() <= 1 < capacity / 2:

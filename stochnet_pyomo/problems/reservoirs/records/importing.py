@@ -11,7 +11,7 @@ import numpy as np
 
 from stochnet_pyomo.errors import InputError, listing, suggest, warn
 from stochnet_pyomo.files.archives import plain_name
-from stochnet_pyomo.files.units_of_measure import DAILY_RATES, FLOW_RATES
+from stochnet_pyomo.files.units_of_measure import DAILY_RATES, FLOW_RATES, FLOW_VOLUMES
 from stochnet_pyomo.problems.reservoirs.records.gaps import stretches, unbroken
 from stochnet_pyomo.problems.reservoirs.records.gauge import Gauge, common_unit
 from stochnet_pyomo.problems.reservoirs.records.gauges import GaugeFile
@@ -21,6 +21,15 @@ from stochnet_pyomo.problems.reservoirs.river.tree import River
 
 USUAL_DRAFT = 0.5
 REPAIR = "bridge short gaps with --fill-gaps N, or keep the longest unbroken part with --longest"
+_VOLUMES = {  # What each rate adds up to.
+    "m3/s": "m3",
+    "ft3/s": "ft3",
+    "l/s": "litres",
+    "kcfs": "thousand ft3",
+    "ML/d": "ML",
+    "m3/d": "m3",
+    "MGD": "million gallons",
+}
 Value = str | float | Path | None
 
 
@@ -75,6 +84,7 @@ def import_flows(
         "policy": ("standard", ""),
         "criterion": (criterion, "p is a share of periods (time), of years (annual) or of the water (volume)"),
         "p": (p, ""),
+        "volume_unit": (_volume_unit(unit, record, rates=rates), ""),
         "inflow_file": (None if own_files else Path(paths[0]), ""),
         "encoding": (encoding, ""),
         "inflow_sampling": ("whole", "or synthetic, for other histories with the same statistics"),
@@ -100,6 +110,14 @@ def import_flows(
         f"{site}: mean natural flow {mean:.6g} {unit}".strip() for site, mean in zip(chosen, means, strict=True)
     ]
     return case
+
+
+def _volume_unit(unit: str, record: Record, *, rates: bool) -> str | None:
+    """Return the unit of the sizes, or None unless the record states a unit and is read as that says."""
+    if unit in FLOW_VOLUMES:
+        return None if rates else unit
+    is_summed = rates if unit in FLOW_RATES else not rates and record.step_in_words == "a day"
+    return _VOLUMES.get(unit) if is_summed else None
 
 
 def _check_options(p: float, criterion: str, constant_yield: float | None, draft: float | None, gaps: int) -> None:

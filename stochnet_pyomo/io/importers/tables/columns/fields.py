@@ -16,19 +16,17 @@ _EXTRA_FIELDS = {
     "UNITS": "unit unit_plant unit_status unit_count unit_kind unit_failure_time unit_energy unit_storage_hours "
     "unit_charge_power unit_round_trip_efficiency unit_maintenance_length",
     "CANDIDATES": "candidate candidate_count candidate_failure_time candidate_kind candidate_storage_hours "
-    "candidate_round_trip_efficiency",
+    "candidate_round_trip_efficiency candidate_profile_from",
     "STORAGES": "storage storage_status storage_position storage_charge_power storage_round_trip_efficiency "
     "storage_standing_loss storage_failure_time",
 }
-_OF_A_PLANT = (
-    "marginal_cost variable_om fuel_price fuel_cost heat_rate efficiency emission_rate fuel_emission_rate technology"
-)
+_OF_A_PLANT = "marginal_cost variable_om fuel_price fuel_cost heat_rate efficiency emission_rate fuel_emission_rate"
 RUNNING_FIELDS = {  # read only for a dispatch
     "NODES": ("node_marginal_cost", "node_emission_rate"),
     "ARCS": ("arc_marginal_cost",),
     "UNITS": tuple(f"unit_{part}" for part in _OF_A_PLANT.split()),
     "CANDIDATES": tuple(f"candidate_{part}" for part in _OF_A_PLANT.split()),
-    "STORAGES": ("storage_marginal_cost", "storage_cyclic", "storage_technology"),
+    "STORAGES": ("storage_marginal_cost", "storage_cyclic"),
 }
 FIELDS = {
     name: (*extra.split(), *(param for param in VOCABULARY[name] if param not in RUNNING_FIELDS[name]))
@@ -51,6 +49,7 @@ _ENERGY = "energy energy_capacity storage_capacity max_volume capacity size mwh 
 _BUILD_COST = "capex capital_cost build_cost investment_cost annual_cost annualized_cost annualised_cost inv_cost"
 _KIND = "unit_type type technology category fuel carrier fuel_type primary_fuel technology_type"
 _BY_ENDING = {
+    "_technology": "technology_type category carrier fuel fuel_type primary_fuel unit_type type",  # best first
     "_outage_rate": "for forced_outage_rate efor efor_d eford unavailability",
     "_repair_time": "mttr mean_time_to_repair mean_repair_time outage_duration",
     "_failure_time": "mttf mean_time_to_failure",
@@ -90,6 +89,7 @@ _FORMS = {  # besides the name, and the name without its first word
     "candidate": "name id technology unit resource project",
     "candidate_kind": _KIND,
     "candidate_storage_hours": "hours duration max_hours",
+    "candidate_profile_from": "shape_from profile_of shape_of",
     "candidate_node": _PLACE,
     "candidate_cost": _BUILD_COST,
     "candidate_max": "maximum max_capacity potential max_cap",
@@ -138,9 +138,13 @@ _LAST_RESORTS = {  # if no other form is there; those after a | only if none bef
 # Only suggested, since reading them makes lines fail that did not.
 SUGGESTED = {"arc_outage_frequency": "perm_outrate failure_rate", "arc_repair_time": "duration"}
 SUGGESTED["unit_maintenance_length"] = "maintenance maint planned_outage"  # which may as well be a cost or a rate
+SUGGESTED["candidate_profile_from"] = "profile shape"  # which may as well name a column
 _QUANTITIES: dict[Quantity, tuple[str, ...]] = {  # by the end of a field's name; the first that fits
-    "name": (*(fields[0] for fields in FIELDS.values()), "_node", "_from", "_to"),
-    "text": ("_column", "_file", "_family", "_kind", "_position", "_plant", "_technology", "_start", "_fails_with"),
+    "name": (*(fields[0] for fields in FIELDS.values()), "_node", "arc_from", "_to"),
+    "text": (
+        *("_column", "_file", "_family", "_kind", "_position", "_plant", "_technology", "_start", "_fails_with"),
+        "_profile_from",
+    ),
     "flag": ("_status", "_one_way", "_controllable", "_wraps_around"),
     "rate": ("_marginal_cost", "_variable_om", "_fuel_price", "_fuel_cost", "_heat_rate", "_emission_rate"),
     "price": ("_cost",),

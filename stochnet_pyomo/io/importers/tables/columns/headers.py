@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Set
 from difflib import get_close_matches
 
-from stochnet_pyomo.errors import InputError, listing, suggest, warn
+from stochnet_pyomo.errors import Grave, InputError, listing, suggest, warn
 from stochnet_pyomo.files.names import folded, squeezed
 from stochnet_pyomo.files.table import Table
 from stochnet_pyomo.files.units_of_measure import (
@@ -28,7 +28,9 @@ from stochnet_pyomo.io.importers.tables.columns.fields import (
     tiers,
 )
 from stochnet_pyomo.io.importers.tables.columns.prices import price_in
+from stochnet_pyomo.io.importers.unused import MOST_SHOWN, quoted, topic_of
 
+_ONLY_LABELS = ("_plant", "_technology")
 _UNITS = {"power": MEGAWATTS, "energy": MEGAWATT_HOURS, "share": SHARES, "time": HOURS}
 _PLAIN_UNITS = ("-", "ohm", "ohms", "0/1", "y/n", "deg", "degree", "degrees", "°", "rad", "radians")
 
@@ -94,8 +96,9 @@ class HeaderMap:
             raise InputError(f"--map {field}={header}: no table for {field} has that column.{suggest(header, columns)}")
 
 
-def warn_of_unused(table: Table, set_name: str, found: dict[str, str], otherwise_used: Set[str]) -> None:
-    absent = [field for field in FIELDS[set_name] if field not in found]
+def unused_columns(table: Table, set_name: str, found: dict[str, str], otherwise_used: Set[str]) -> list[str]:
+    """Warn of the unused columns that may change the answer, and return the others."""
+    absent = [field for field in FIELDS[set_name] if field not in found and not field.endswith(_ONLY_LABELS)]
     known = {squeezed(form): field for field in absent for form in forms(field) + SUGGESTED.get(field, "").split()}
     used = {*map(folded, found.values()), *otherwise_used}
     near = {
@@ -103,14 +106,22 @@ def warn_of_unused(table: Table, set_name: str, found: dict[str, str], otherwise
         for column in table.columns
         if folded(column) not in used
     }
-    unused = []
+    shown, others, by_topic = [], [], dict[str, list[str]]()
     for column, fields in near.items():
-        is_alone = fields and list(near.values()).count(fields) == 1
-        unused.append(
-            f"'{column}'" + (f' (if it is {fields[0]}, add --map "{fields[0]}={column}")' if is_alone else "")
-        )
-    if unused:
-        warn(f"these columns are not used: {listing(unused, len(unused))}.", file=table.name)
+        if fields and list(near.values()).count(fields) == 1:
+            shown.append(f"'{column}'" + f' (if it is {fields[0]}, add --map "{fields[0]}={column}")')
+        elif topic := topic_of(column) or next(iter(fields), None):
+            by_topic.setdefault(topic, []).append(column)
+        else:
+            others.append(column)
+    for topic, columns in by_topic.items():
+        shown.append(f"{listing(quoted(columns), MOST_SHOWN)} (perhaps {topic})")
+        others += columns[MOST_SHOWN:]
+    if shown:
+        text = f"these columns may change the answer, but are not used: {'; '.join(shown)}."
+        text += " To use one, name it with --map." * (len(shown) == len(by_topic))
+        warn(text if set_name in ("NODES", "ARCS") else Grave(text), file=table.name)
+    return others
 
 
 def matches(field: str, spellings: list[str], columns: list[str]) -> list[str]:

@@ -6,13 +6,14 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from stochnet_pyomo.errors import warn
+from stochnet_pyomo.errors import InputError, warn
 from stochnet_pyomo.files.names import words
 from stochnet_pyomo.files.table import Table
 from stochnet_pyomo.files.units_of_measure import MEGAWATT_HOURS, MEGAWATTS, priced_unit, split_unit
 
 CURRENCIES = {"$": "$", "us$": "$", "usd": "$", "€": "€", "eur": "€", "£": "£", "gbp": "£", "¥": "¥"}
 CURRENCIES |= {code: code.upper() for code in "aud cad chf cny dkk inr jpy nok nzd sek zar brl".split()}  # noqa: SIM905
+_SHARING_A_SIGN = {"$": ("AUD", "CAD", "NZD"), "¥": ("JPY", "CNY")}
 SCALES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "mio": 1e6, "million": 1e6, "bn": 1e9, "billion": 1e9}
 _TIMES_A_YEAR = {
     **dict.fromkeys(("a", "y", "yr", "year", "annum", "annual", "annualized", "annualised", "yearly"), 1),
@@ -82,6 +83,19 @@ def check_prices(columns: list[tuple[Table, str]]) -> None:
             if price.size_unit and price.times_a_year is None and other.times_a_year is not None:
                 cause = f"of the costs {both}, the first is paid once and the second again and again."
                 raise table.error(f"{cause} Give both as a cost a year, with a unit such as ($/kW-yr).")
+
+
+def currency_of(stated: Iterable[str | None], chosen: str | None) -> str | None:
+    """Return the currency that the user chose, or else the one that the headers state. The two must agree."""
+    found = next(filter(None, stated), None)
+    if found is None or chosen is None:
+        return chosen or found
+    if CURRENCIES.get(chosen.lower()) not in (found, *_SHARING_A_SIGN.get(found, ())):
+        cause = (
+            f"--currency is '{chosen}', but the headers give costs in {found}, and they are written in whole {found}"
+        )
+        raise InputError(f"{cause}. It only names the unit and converts nothing, so leave it out.")
+    return chosen
 
 
 def check_beside_running_costs(columns: list[tuple[Table, str]], running: list[tuple[Table, str, str]]) -> None:

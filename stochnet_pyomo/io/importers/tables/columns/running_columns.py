@@ -39,7 +39,6 @@ _OWN_NAMES = {
     "arc_marginal_cost": "marginal_cost variable_cost wheeling_charge wheeling_cost wheeling_rate hurdle_rate | cost",
     "node_marginal_cost": "marginal_cost variable_cost",
 }
-_TECHNOLOGY = "technology technology_type category carrier fuel fuel_type primary_fuel unit_type type"  # best first
 _CURVE = {r"outputpct(\d+)": "output_point", r"hrincr(\d+)": "incremental_heat_rate"}  # as RTS-GMLC has it
 _PER_FUEL = {"fuel_cost": "fuel_price", "emission_rate": "fuel_emission_rate"}
 PER_OUTPUT = {per_fuel: per_output for per_output, per_fuel in _PER_FUEL.items()}
@@ -83,10 +82,6 @@ def chosen_columns(table: Table, set_name: str, mapped: dict[str, str], free: li
         if field == f"{thing}_fuel_emission_rate" and field not in fields:
             raise table.error(f"'{columns[0]}' is for fuel, but a {thing} has no heat rate. Give it like (t/MWh).")
     found = {field: columns[0] for field, columns in candidates.items()}
-    if (label := f"{thing}_technology") in fields:
-        names = [label, *_TECHNOLOGY.split()]
-        labels = [column for name in names for column in table.columns if squeezed(column) == squeezed(name)]
-        found |= {label: labels[0]} if labels and label not in found else {}
     _check_bases(table, thing, found, set(mapped.values()))
     return found
 
