@@ -264,7 +264,7 @@ class PowerSystem(Shared):
         outages = [outage[2:] for _, outage in self.outages]
         if not (self.beyond_snapshot or self.beyond_plain_storage or any(own[-1] for own in outages)):
             return older
-        return [*older, outages, self.arcs, [own[10:] for own in self.storages], self.forecast_error, self.reserve]
+        return [*older, outages, self.arcs, [own[10:14] for own in self.storages], self.forecast_error, self.reserve]
 
 
 def _source(unit: Unit) -> Source:

@@ -92,6 +92,7 @@ def draw_credit(data: Data, ax: Any = None) -> Any:
     ax.set_xlabel(titled(f"size of {short(_subject(data), 70)}", short(_units(data).power)), **PLAIN)
     ax.set_ylabel("ELCC, share of the size")
     ax.grid(color="#e6e9ec")
+    ax.set_axisbelow(True)
     legend_above(ax, reverse=True)
     return ax
 
@@ -110,9 +111,9 @@ def _credits_table(data: Data, note: str) -> Table:
         cells = [in_table(own), f"{own.estimate / rating:.1%}"]
         is_bound = key == "efc" and data.get("efc_is_lower_bound")
         rows.append([titled(key.upper(), unit), *([f"at least {amount(own.low, 4)}", ""] if is_bound else cells)])
-    name, *measure = _index(data, data["metric"])
+    index = titled(*_index(data, data["metric"]))
     for side in ("with", "without"):
-        rows.append([titled(f"{name} {side} it", *measure), in_table(Estimate(**data[f"index_{side}"])), ""])
+        rows.append([f"{index}, {side} it", in_table(Estimate(**data[f"index_{side}"])), ""])
     if data.get("load_shift"):
         rows.append([titled("shift of load", unit), in_table(Estimate(**data["load_shift"])), ""])
     title = f"Capacity credit of {_subject(data)}, rated {with_unit(amount(rating, 6), unit)}"

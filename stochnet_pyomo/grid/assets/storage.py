@@ -40,6 +40,7 @@ class Storage(NamedTuple):
     factors: Factors = Factors()
     kind: str = "storage"
     terms: Any = None  # What another kind has besides.
+    hours: float = 0.0  # Its energy over its power, if that is fixed. A design's sizes obey it already.
 
     @property
     def varies(self) -> bool:

@@ -1,197 +1,178 @@
-"""EFC and ELCC. Each is the amount at which two systems have the same index.
-
-Its interval holds the amounts at which the sample cannot tell the two apart.
-"""
+"""ELCC, EFC and the shift of load to a standard. Each is the amount at which two indices are the same."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from stochnet_pyomo.errors import InputError, suggest
-from stochnet_pyomo.grid.credit.comparison import NotExact, SharedYears, exact_index, excess
-from stochnet_pyomo.grid.credit.resources import Case, Resource, named_resources
-from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.grid.credit.case import Case
+from stochnet_pyomo.grid.credit.comparison import correlation, difference, differences, excess, mean
+from stochnet_pyomo.grid.credit.crossing import Crossing
+from stochnet_pyomo.grid.credit.resources import TIE, Portfolio
 from stochnet_pyomo.grid.sequential.annual import Measure, usual_size
-from stochnet_pyomo.grid.sequential.indices import PRECISION, SECONDS, SECONDS_ASKED, Effort
+from stochnet_pyomo.grid.standards.standard import Standard
 from stochnet_pyomo.probability.arrays import Floats
-from stochnet_pyomo.probability.estimates import Estimate, exactly, mean_of
-from stochnet_pyomo.probability.root_finding import root
-from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.probability.estimates import Estimate, exactly
 
-METRICS = ("eue", "lole")
-CREDITS = ("elcc", "efc")
+METRICS = ("eue", "lole", "lole_days")
 SMALL = 0.1  # A credit below this share of the resource's peak need be known no better than one of that size.
-PASSES = 14  # About as many times as a round runs its years.
-MOST_YEARS = 5_000_000
-MOST_GROWTH = 1000  # Times the peak load. No search for an ELCC goes further.
-NOTHING_LOST = (
-    "With the resource, no load was lost in {years:,} simulated years. So the sample shows only that its EFC is at "
-    "least {least:.4g}. Raise the load, as with demand_scale, or draw more years."
-)
+FIRST_SHIFT = 0.02  # Of the peak load.
+MOST_GROWTH = 1000  # Times the peak load. No search goes further.
+NO_ROOT = {
+    "elcc": "no amount of load, where it is added, brings the index back to what it is without the resource.",
+    "efc": "no amount of firm capacity, where the load is added, does as much as the tie.",
+}
 
 
-def capacity_credit(
-    system: PowerSystem,
-    capacities: Floats,
-    names: Sequence[object],
-    metric: str,
-    node: object,
-    sampler: Sampler,
-    effort: Effort,
-    *,
-    yearly: bool,
-) -> dict[str, Any]:
-    """Return the fields of a Credit. Its indices are those of one period, unless they are `yearly`."""
-    if metric not in METRICS:
-        raise InputError(f"the metric is '{metric}'.{suggest(metric, METRICS)}")
-    case = Case(system, capacities)
-    resources = named_resources(case, names)
-    pair = Pair(case, resources, Measure(metric), case.load_shares(node))
-    notes: list[str]
-    try:
-        found, notes = pair.credits(partial(exact_index, pair.measure), {}), []
-    except NotExact:
-        found, notes = _sampled(pair, sampler, effort)
-    if not found["index_without"].estimate:
-        seen = "" if found["index_without"].exact else f" in {found['index_without'].samples:,} simulated years"
-        raise InputError(
-            f"even without the resource no load is lost{seen}, so there is no risk to measure its credit by. "
-            "Raise the load, as with demand_scale, until the system is near its standard."
+class Index(Protocol):
+    def __call__(self, measure: Measure, case: Case, load: Floats, firm: Floats | float = 0.0) -> Floats:
+        """Return the index in each sample year, or its one exact value, with this much added at each node."""
+
+
+class Shift(NamedTuple):
+    """The most load that a system can add and still meet its standards. Less than 0 where it must shed some."""
+
+    load: Estimate
+    standard: Standard  # The one that binds.
+    reached: Estimate  # That standard's index, after the shift.
+
+
+class Credits(NamedTuple):
+    shift: Shift | None
+    measure: Measure
+    index_without: Estimate
+    index_with: Estimate  # This and the EFC are those of the largest size.
+    efc: Estimate
+    elcc: list[Estimate]  # For each size. They are empty if no load was lost.
+    marginal: list[Estimate]
+
+
+def highest(before: Estimate) -> float:
+    """Return how far a larger sample is likely to need to look, given what a smaller one found."""
+    return before.high + (before.high - before.estimate) / 4 + 1e-3 * abs(before.high)
+
+
+def shift_to(standards: Sequence[Standard], case: Case, index: Index, before: Shift | None = None) -> Shift:
+    shares, peak = case.load_shares(), case.system.peak
+
+    def at(standard: Standard, amount: float) -> Estimate:
+        return mean(index(standard.measure, case, amount * shares), usual_size(case.system, standard.measure))
+
+    def shift(standard: Standard) -> Shift:
+        start = Estimate(0.0, -peak, FIRST_SHIFT * peak) if before is None else before.load
+        crossing = Crossing(
+            lambda amount: difference(at(standard, amount), exactly(standard.limit), 0.0), -2 * peak, highest(start)
         )
-    if not yearly:
-        found |= {key: found[key].times(1 / case.system.calendar.year) for key in ("index_with", "index_without")}
-    efc, is_bound = found["efc"], not (found["index_with"].exact or found["index_with"].estimate)
-    if is_bound:
-        found["efc"] = replace(efc, estimate=efc.low)
-        notes.insert(0, NOTHING_LOST.format(years=efc.samples, least=efc.low))
-    about = {"resources": [one.name for one in resources], "rating": pair.rating, "notes": notes}
-    return {**found, **about, "node": None if node is None else str(node), "efc_is_lower_bound": is_bound}
+        crossing.extend(FIRST_SHIFT * peak, MOST_GROWTH * peak)
+        found = crossing.solve(start, last=True)
+        return Shift(found, standard, at(standard, found.estimate))
+
+    return min(map(shift, standards), key=lambda own: own.load.estimate)
 
 
-class Pair:
-    """A system with and without some resources. Firm capacity is added at their nodes, and load by `load_shares`."""
+class Curve:
+    """A system without some resources, and with each of their rising `sizes`. Load is added by `load_shares`."""
 
-    def __init__(self, case: Case, resources: Sequence[Resource], measure: Measure, load_shares: Floats) -> None:
-        self.whole, self.rest, self.measure, self.load_shares = case, case.without(resources), measure, load_shares
-        peaks = np.bincount([one.node for one in resources], [one.peak for one in resources], len(case.system.nodes))
-        self.rating, self.peak = sum(one.rating for one in resources), float(peaks.sum())
-        self.firm_shares = peaks / self.peak
-        self.scale = self.usual = usual_size(case.system, measure)
-        if measure.name == "eue":  # In a short hour, a resource saves no more than its peak.
-            self.scale = min(self.usual, self.peak * usual_size(case.system, Measure("lole")))
+    def __init__(self, portfolio: Portfolio, sizes: Sequence[float], node: object) -> None:
+        self.sizes, self.rest = sizes, portfolio.at_size(0.0)
+        self.cases, self.system = [portfolio.at_size(size) for size in sizes], portfolio.case.system
+        self.peaks = [size * float(portfolio.peaks.sum()) for size in sizes]
+        self.load_shares, self.shift_shares = self.rest.load_shares(node), self.rest.load_shares()
+        # A tie helps at either end, so the capacity that stands in for it goes where the load does.
+        self.has_tie, self.may_harm = TIE in portfolio.kinds, portfolio.may_harm
+        self.firm_shares = self.load_shares if self.has_tie else portfolio.peaks / portfolio.peaks.sum()
 
-    def credits(self, index: Callable[[Case], Floats], before: dict[str, Estimate]) -> dict[str, Estimate]:
-        """Return the indices, ELCC and EFC. `index` gives yearly values or an exact one; `before` is a first guess."""
-        whole, rest = index(self.whole), index(self.rest)
-        gaps: dict[str, Callable[[float], Estimate]] = {
-            "elcc": lambda amount: excess(index(self.whole.with_load(amount * self.load_shares)), rest, self.scale),
-            "efc": lambda amount: excess(whole, index(self.rest.with_firm(amount * self.firm_shares)), self.scale),
+    def likely_loads(self, before: Credits) -> dict[Case, Floats]:
+        """Return the most load with which each system is likely to be tried, given what a smaller sample found."""
+        shift = (
+            0.0
+            if before.shift is None
+            else before.shift.load.high
+            if before.shift.load.exact
+            else highest(before.shift.load)
+        )
+        base = shift * self.shift_shares
+        loads = {
+            case: base + self._most(at, elcc) * self.load_shares
+            for at, (case, elcc) in enumerate(zip(self.cases, before.elcc, strict=False))
         }
-        found = {
-            key: exactly(values[0]) if len(values) == 1 else mean_of(values, scale=self.usual)
-            for key, values in (("index_with", whole), ("index_without", rest))
-        }
-        for key, gap in gaps.items():
-            crossing = Crossing(gap, self.peak)
-            if not rest.any():
-                found[key] = Estimate(0.0, 0.0, self.peak)
-                continue
-            # Load that is added far from the resource may meet a surplus, so there can be more of it than the peak.
-            if key == "elcc" and not np.allclose(self.load_shares, self.firm_shares):
-                crossing.extend(MOST_GROWTH * self.whole.system.peak)
-            if len(rest) == 1:
-                found[key] = crossing.exact(last=key == "elcc")
-            else:
-                found[key] = crossing.sampled(before.get(key, Estimate(crossing.most / 2, 0.0, crossing.most)))
-        return found
+        return {self.rest: base, **loads}
 
-    def reach(self, found: Estimate) -> float:
+    def credits(self, index: Index, measure: Measure | None, shift: Shift | None, before: Credits | None) -> Credits:
+        """Return the credits by `measure`, or else by the standard that the shift met."""
+        measure = measure or (Measure("eue") if shift is None else shift.standard.measure)
+        base, usual = (
+            (0.0 if shift is None else shift.load.estimate) * self.shift_shares,
+            usual_size(self.system, measure),
+        )
+        without, known = index(measure, self.rest, base), before if before is not None and before.elcc else None
+        if not without.any():
+            return Credits(shift, measure, mean(without, usual), mean(without, usual), exactly(0.0), [], [])
+        elccs, marginals, last = [exactly(0.0)], [], 0 * without
+        for at, (case, step) in enumerate(zip(self.cases, np.diff([0.0, *self.sizes]).tolist(), strict=True)):
+            elcc = self._elcc(index, measure, at, base, without, known and known.elcc[at])
+            # To first order an ELCC errs in proportion to the mean of these, so two errors are correlated as they are.
+            errors = differences(index(measure, case, base + elcc.estimate * self.load_shares), without)
+            marginals.append(difference(elcc, elccs[-1], correlation(errors, last)).times(1 / step))
+            elccs, last = [*elccs, elcc], errors
+        with_it = index(measure, self.cases[-1], base)
+        efc = self._efc(index, measure, base, with_it, known and known.efc)
+        return Credits(shift, measure, mean(without, usual), mean(with_it, usual), efc, elccs[1:], marginals)
+
+    def _elcc(
+        self, index: Index, measure: Measure, at: int, base: Floats, without: Floats, before: Estimate | None
+    ) -> Estimate:
+        def gap(amount: float) -> Estimate:
+            return excess(
+                index(measure, self.cases[at], base + amount * self.load_shares), without, self._scale(measure, at)
+            )
+
+        start, limit = before or self._unknown(at), self._limit(at)
+        crossing = Crossing(gap, self._least(at), self._most(at, start))
+        crossing.extend(max(start.high - start.low, 1e-3 * self._span(at)), limit)
+        if limit > self.peaks[at] and crossing.at(crossing.most).estimate <= 0:
+            raise InputError(f"{NO_ROOT['elcc']} Name another node, or use the metric eue.")
+        return crossing.solve(start, last=True)
+
+    def _efc(self, index: Index, measure: Measure, base: Floats, with_it: Floats, before: Estimate | None) -> Estimate:
+        def gap(amount: float) -> Estimate:
+            return excess(with_it, index(measure, self.rest, base, amount * self.firm_shares), self._scale(measure, -1))
+
+        crossing = Crossing(gap, self._least(-1), self._span(-1))
+        crossing.extend(crossing.most, MOST_GROWTH * self.system.peak if self.has_tie else self.peaks[-1])
+        if self.has_tie and crossing.at(crossing.most).high < 0:
+            raise InputError(f"{NO_ROOT['efc']} Leave the node out, or name one that the tie serves.")
+        found = crossing.solve(before or self._unknown(-1), last=False)
+        return found if found.exact or with_it.any() else replace(found, estimate=found.low)
+
+    def _span(self, at: int) -> float:
+        """Return the size of a large credit. A resource, such as a tie, can be far larger than the system."""
+        return min(self.peaks[at], self.system.peak)
+
+    def _unknown(self, at: int) -> Estimate:
+        return Estimate(self._span(at) / 2, 0.0, self._span(at))
+
+    def _least(self, at: int) -> float:
+        return -self.system.peak if self.may_harm else 0.0
+
+    def _most(self, at: int, before: Estimate) -> float:
+        return min(max(highest(before), 1e-3 * self._span(at)), self._limit(at))
+
+    def _limit(self, at: int) -> float:
+        """Return what no ELCC can pass. Load that is added far from the resource may meet a surplus."""
+        beside = not self.has_tie and np.allclose(self.load_shares, self.firm_shares)
+        return self.peaks[at] if beside else MOST_GROWTH * self.system.peak
+
+    def _scale(self, measure: Measure, at: int) -> float:
+        """Return a usual difference in one year's index. In a short hour a resource saves at most its peak."""
+        usual = usual_size(self.system, measure)
+        return min(usual, self.peaks[at] * usual_size(self.system, Measure("lole"))) if measure.name == "eue" else usual
+
+    def reach(self, found: Estimate, at: int) -> float:
+        """Return the half-width of a credit's interval, over the credit."""
         half_width = max(found.high - found.estimate, found.estimate - found.low)
-        return half_width / max(found.estimate, SMALL * self.peak)
-
-
-class Crossing:
-    """A search from 0 to `most` for the root of a gap that rises with the amount."""
-
-    def __init__(self, gap: Callable[[float], Estimate], most: float) -> None:
-        self._gap, self.most = gap, most
-        self.tried: dict[float, Estimate] = {}
-
-    def at(self, amount: float) -> Estimate:
-        amount = min(max(amount, 0.0), self.most)
-        if amount not in self.tried:
-            self.tried[amount] = self._gap(amount)
-        return self.tried[amount]
-
-    def extend(self, limit: float) -> None:
-        """Double `most` until the gap there is surely 0 or more."""
-        while self.at(self.most).low < 0:
-            if self.most > limit:
-                raise InputError(
-                    "no amount of load, where it is added, brings the index back to what it is without the resource. "
-                    "Name another node, or use the metric eue."
-                )
-            self.most *= 2
-
-    def _end(self, side: int, start: float, step: float, resolution: float) -> float:
-        """Return the least amount at which the gap is surely >= 0, or for side -1 the most at which it is <= 0."""
-
-        def surplus(distance: float) -> tuple[float, float]:
-            gap = self.at(side * distance)
-            return gap.low if side > 0 else -gap.high, (gap.high - gap.low) / 8
-
-        found = root(surplus, side * start, step, resolution, patience=80)
-        return min(max(side * (self.most * (side > 0) if found is None else found), 0.0), self.most)
-
-    def exact(self, *, last: bool) -> Estimate:
-        """Return the root. Where the gap is 0 over a range, return its first amount, or with `last` its last."""
-        found = self._end(-1 if last else 1, self.most / 2, self.most / 2, 1e-9 * self.most)
-        return exactly(float(f"{found:.7g}") if found > 1e-7 * self.most else 0.0)
-
-    def sampled(self, before: Estimate) -> Estimate:
-        width = max(before.high - before.low, 1e-3 * self.most)
-        samples = self.at(before.estimate).samples
-        self.at(before.estimate - np.copysign(width / 4, self.at(before.estimate).estimate))
-        low = self._end(-1, self._guess(-1), width / 4, width / 200)
-        high = max(self._end(1, self._guess(1), width / 4, width / 200), low)
-        return Estimate(min(max(self._guess(0), low), high), low, high, samples=samples)
-
-    def _guess(self, side: int) -> float:
-        """Interpolate the amounts tried for where the gap is 0, or is just far enough from 0 on that side."""
-        amounts, gaps = zip(*sorted(self.tried.items()), strict=True)
-        ends = np.array([(gap.estimate, gap.low, gap.high)[side] - side * (gap.high - gap.low) / 16 for gap in gaps])
-        return float(np.interp(0.0, np.maximum.accumulate(ends), amounts))
-
-
-def _sampled(pair: Pair, sampler: Sampler, effort: Effort) -> tuple[dict[str, Estimate], list[str]]:
-    """Estimate the credits in rounds on fresh years, each round sized by the one before it."""
-    wanted, seconds = effort.precision or PRECISION, SECONDS_ASKED if effort.precision else SECONDS
-    count, run, expected = min(512 if pair.whole.system.reactances is None else 16, max(effort.years or 512, 2)), 0, 0
-    found: dict[str, Estimate] = {}
-
-    def report(years: int) -> None:
-        nonlocal run
-        run += years
-        if effort.progress:
-            effort.progress(run, max(run, expected))
-
-    while True:
-        years, expected = SharedYears(pair.measure, sampler, f"credit {count}", count, report), run + PASSES * count
-        found = pair.credits(years, found)
-        reached = max(pair.reach(found[key]) for key in CREDITS)
-        most = effort.years or int(min(count * seconds / years.work, MOST_YEARS))
-        if count >= most * (1.0 if effort.years else 0.5) or (reached <= wanted and not effort.years):
-            break
-        # Few losses give a wide interval that overstates the need, so a large step is taken in two.
-        growth = most / count if effort.years else 1.2 * (reached / wanted) ** 2
-        count = min(round(count * (8 if growth > 24 else max(growth, 1.5))), most)
-    missed = (
-        f"The simulation stopped short of a precision of {100 * wanted:g}%: the credits are known to {reached:.0%}. "
-        "Ask for a precision or a number of samples to draw more years."
-    )
-    return found, [missed] * (reached > wanted and not effort.years)
+        return half_width / max(abs(found.estimate), SMALL * self._span(at))

@@ -6,6 +6,7 @@ vary, and last, if asked for, the tally of outages behind the control variates.
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -153,6 +154,17 @@ class SimulationInputs:
         self.chains = packed(chains + self.new_units, tables)
         self.rows: Ints = np.arange(len(series))
         self.random_rows: Ints = np.unique(np.r_[self.chains.series_id, tables.loaded, self.rows[-1:][:controlled]])
+
+    def without_outages_of(self, base: SimulationInputs) -> SimulationInputs:
+        """Return inputs that draw only what `base` does not: the outages of the assets that it lacks."""
+        shared, own = {(chain.name, chain.series_id) for chain in (*base.fixed.chains, *base.new_units)}, copy(self)
+        chains = [
+            chain for chain in (*self.fixed.chains, *self.new_units) if (chain.name, chain.series_id) not in shared
+        ]
+        tables = Tables(self.fixed.tables.profiles, self.fixed.tables.hazards)
+        own.chains = packed([chain._replace(tallied=()) for chain in chains], tables)
+        own.random_rows = np.union1d(self.random_rows, np.flatnonzero(self.system.demand.sd))
+        return own
 
     def own_ties(self) -> Ties:
         """Return ties for one thread, since the kernel writes each period's efficiencies into them."""

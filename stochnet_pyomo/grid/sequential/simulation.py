@@ -14,7 +14,7 @@ from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.operation import new_state
 from stochnet_pyomo.grid.sequential.outages import Chain, Keys, Tables, draw_years, forecast_deviations, packed
 from stochnet_pyomo.grid.sequential.shortfalls import by_place
-from stochnet_pyomo.grid.sequential.years import STRETCH, Ledger, run_years
+from stochnet_pyomo.grid.sequential.years import STRETCH, Ledger, RunUps, run_years
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.sampling import NUMBERS_IN_BLOCK, Block, Sampler
 
@@ -61,9 +61,12 @@ class Losses(NamedTuple):
     since: Ints | None = None  # For each short period, a period before it at which all storage was full.
     short_nodes: Flags | None = None  # For each short period, the nodes that need more than can reach them.
     binding: Flags | None = None  # For each short period, arc and direction: whether more of it would serve some load.
+    run_ups: RunUps | None = None
 
     def only(self, chosen: Flags) -> Losses:
-        by_period = (name for name, own in self._asdict().items() if name != "controls" and np.ndim(own))
+        by_period = (
+            name for name, own in self._asdict().items() if name not in ("controls", "run_ups") and np.ndim(own)
+        )
         return self._replace(**{name: getattr(self, name)[chosen] for name in by_period})
 
 
@@ -86,6 +89,15 @@ def losses_in(
     return _under_transport(inputs, years, by_node or bool(system.reserve.any()), by_set, levels)
 
 
+def run_ups_in(inputs: SimulationInputs, years: Years, drawn: Callable[[int], Floats]) -> Iterator[Losses]:
+    """Yield losses with their run-ups, under transport flows.
+
+    `drawn` gives, from a year on and for some years, what all but the chains of `inputs` do to the series.
+    """
+    no_levels = np.empty((0, len(inputs.system.storages)))
+    return _under_transport(inputs, years, bool(inputs.system.reserve.any()), False, no_levels, drawn)
+
+
 def _under_dc(
     inputs: SimulationInputs, years: Years, runner: DcYears, by_set: bool, levels: Floats
 ) -> Iterator[Losses]:
@@ -100,7 +112,12 @@ def _under_dc(
 
 
 def _under_transport(
-    inputs: SimulationInputs, years: Years, by_node: bool, by_set: bool, levels: Floats
+    inputs: SimulationInputs,
+    years: Years,
+    by_node: bool,
+    by_set: bool,
+    levels: Floats,
+    drawn: Callable[[int], Floats] | None = None,
 ) -> Iterator[Losses]:
     system, calendar, storages, ties = inputs.system, inputs.system.calendar, inputs.storages, inputs.own_ties()
     nodes, count, shifts, spans = len(system.nodes), len(years.keys), inputs.controls.shifts, years.spans(calendar)
@@ -114,18 +131,21 @@ def _under_transport(
         len(storages.node) * by_set,
     )
     supplied, closing, unused = (np.empty((room, width * by_node)) for width in widths)
-    ledger = Ledger(*lists, supplied, closing, unused, np.empty((0, 0)), levels)
-    noisy, done = bool(system.demand.sd.any()), 0
+    kept = 0 if drawn is None else min(room, 3 * calendar.longest)
+    run_ups = RunUps(np.empty(kept, np.int64), np.empty(kept, np.int64), np.empty((len(series), kept)))
+    ledger = Ledger(*lists, supplied, closing, unused, np.empty((0, 0)), levels, run_ups)
+    noisy, done = bool(system.demand.sd.any()) and drawn is None, 0
     baseline = inputs.baseline.copy() if noisy else inputs.baseline
     while done < count:
         if noisy:
             start, length = spans[done]
             span = np.s_[:nodes, start : start + length]
             baseline[span] = inputs.baseline[span] - noise(system, years.keys[done], start, length).T
-        batch = slice(done, done + 1 if noisy else count)
+        given = np.empty((0, 0, 0)) if drawn is None else drawn(done)
+        batch = slice(done, done + (1 if noisy else len(given) or count - done))
         ledger = ledger._replace(controls=np.zeros((batch.stop - done, 2 * len(shifts))))
         arrays = inputs.chains, ties, storages, baseline, inputs.rows, inputs.random_rows, shifts, system.tolerance
-        ran, entries, operated = run_years(*arrays, years.keys[batch], spans[batch], *scratch, ledger)
+        ran, entries, operated, noted = run_years(*arrays, years.keys[batch], spans[batch], given, *scratch, ledger)
         year, period, since = (own[:entries].copy() for own in (ledger.year, ledger.period, ledger.since))
         short, late, shared = ledger.short[:entries].copy(), ledger.lost[:entries], np.empty((entries, 0))
         sets, binding, left = None, None, ledger.unused[:entries] if by_set else None
@@ -138,12 +158,14 @@ def _under_transport(
             shared[:, node] += lost
         work, days = ran * seconds_a_year(inputs, operated / ran), inputs.stands_for_day[period]
         found = Losses(year, period, short, shared, days, ledger.controls[:ran], work, since, sets, binding)
+        if kept:
+            found = found._replace(run_ups=RunUps._make(own[..., :noted].copy() for own in run_ups))
         yield found.only(short > system.tolerance) if (short <= system.tolerance).any() else found
         done += ran
 
 
 def drawn_series(
-    inputs: SimulationInputs, years: Years, only: Chain | None = None
+    inputs: SimulationInputs, years: Years, only: Chain | None = None, batch: int = BATCH
 ) -> Iterator[tuple[slice, Ints, Floats]]:
     """Yield a few years at a time: which they are, their spans, and their series or `only` one chain's outages."""
     system, chains, baseline = inputs.system, inputs.chains, inputs.baseline
@@ -151,7 +173,7 @@ def drawn_series(
         tables = Tables(chains.tables.profiles, chains.tables.hazards)
         chains, baseline = packed([only._replace(series_id=0)], tables), np.zeros((1, baseline.shape[1]))
     spans, longest = years.spans(system.calendar), system.calendar.longest
-    size, noisy = max(BATCH // (len(baseline) * longest), 1), only is None and bool(system.demand.sd.any())
+    size, noisy = max(batch // (len(baseline) * longest), 1), only is None and bool(system.demand.sd.any())
     series = np.zeros((min(size, len(spans)), len(baseline), longest))
     for part in (slice(first, first + size) for first in range(0, len(spans), size)):
         keys, own = years.keys[part], spans[part]

@@ -118,6 +118,16 @@ def open_year(storages: Storages, state: StorageState, wrapped: bool) -> None:
 
 
 @inlined
+def fill(storages: Storages, state: StorageState, period: int) -> None:
+    """Set all storage to be full as this period ends."""
+    for storage in range(len(storages.node)):
+        state.level[storage], table = storages.energy[storage], storages.table_id[storage]
+        if table >= 0:
+            state.level[storage] *= storages.factors[table, period, ENERGY]
+            state.delivery[storage] = storages.factors[table, period, DELIVERY]
+
+
+@inlined
 def ready_storage(storages: Storages, state: StorageState, storage: int, working: bool, period: int) -> float:
     """Leak, take the inflow, and set what the storage can give and take. Return the overflow that the grid may use."""
     level, retention, table = state.level[storage], storages.retention[storage], storages.table_id[storage]

@@ -19,7 +19,7 @@ from stochnet_pyomo.grid.sequential.operation import State, new_state, operate
 from stochnet_pyomo.grid.sequential.outages import Chain
 from stochnet_pyomo.grid.sequential.shortfalls import by_place
 from stochnet_pyomo.grid.sequential.simulation import Losses, Years, drawn_series, losses_in, over_years
-from stochnet_pyomo.grid.sequential.storages import Storages
+from stochnet_pyomo.grid.sequential.storages import Storages, fill, open_year
 from stochnet_pyomo.grid.transport.ties import Ties
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints, inner_kernel
 from stochnet_pyomo.probability.sampling import Block, Sampler
@@ -63,9 +63,7 @@ class Stretches:
             if chain.name not in self._outages:
                 self._outages[chain.name] = self._drawn(chain._replace(losses=[1.0]))[0]
             series[chain.series_id] += more * self._outages[chain.name]
-        short, state = np.empty(len(self.period)), new_state(inputs.ties, inputs.storages)
-        opening = self.into_year[self.starts[:-1]] == 0
-        _run(inputs.own_ties(), inputs.storages, state, series, self.starts, self.period, opening, short)
+        short = shortfalls_in(inputs, series, self.starts, self.period, self.into_year[self.starts[:-1]] == 0)
         lost, shared = np.flatnonzero(short > system.tolerance), np.empty(0)
         period, no_controls = self.period[lost], np.empty((len(self.years.keys), 0))
         if any(measure.node is not None for measure in measures):
@@ -82,6 +80,16 @@ def _differences(chains: Sequence[Chain], others: Sequence[Chain]) -> Iterator[t
             yield chain, more
 
 
+def shortfalls_in(inputs: SimulationInputs, series: Floats, starts: Ints, periods: Ints, opening: Flags) -> Floats:
+    """Return each period's shortfall, and add to the nodes' series what the storage gave.
+
+    Storage is full as each stretch starts, unless that is the `opening` of a year.
+    """
+    short, state = np.empty(len(periods)), new_state(inputs.ties, inputs.storages)
+    _run(inputs.own_ties(), inputs.storages, state, series, starts, periods, opening, short)
+    return short
+
+
 @inner_kernel
 def _run(
     ties: Ties,
@@ -93,10 +101,11 @@ def _run(
     opening: Flags,
     short: Floats,
 ) -> None:
-    """Write each period's shortfall, and add to the nodes' series what the storage gave."""
     for stretch in range(len(opening)):
-        for storage in range(len(storages.node)):
-            state.stored.level[storage] = storages.initial[storage] if opening[stretch] else storages.energy[storage]
+        if opening[stretch]:
+            open_year(storages, state.stored, False)
+        else:
+            fill(storages, state.stored, periods[starts[stretch]] - 1)
         for at in range(starts[stretch], starts[stretch + 1]):
             short[at] = operate(ties, storages, state, series, at, periods[at] - at)
             for node in range(len(state.supplied)):

@@ -25,6 +25,14 @@ FULL = 0.995
 LAST_STRETCHES = 6
 
 
+class RunUps(NamedTuple):
+    """Every period that leads to a loss, from the last at which all storage was full or else from the year's start."""
+
+    year: Ints
+    period: Ints
+    series: Floats  # A column a period.
+
+
 class Ledger(NamedTuple):
     """The kernel's output. The first seven fields have an entry for each short period."""
 
@@ -37,6 +45,7 @@ class Ledger(NamedTuple):
     unused: Floats  # What each could still have given. May be empty.
     controls: Floats  # For each year and shift: the periods in which the last series is below it, then by how much.
     levels: Floats  # The storage levels after each period of the last year. If it is not empty, nothing is skipped.
+    run_ups: RunUps  # May be empty.
 
 
 @partial(kernel, _nrt=False, fastmath=True)
@@ -124,6 +133,24 @@ def _note_places(state: State, series: Floats, period: int, ledger: Ledger, entr
         ledger.unused[entry, storage] = state.stored.can_give[storage]
 
 
+@inlined
+def _note_run_up(series: Floats, year: int, start: int, first: int, stop: int, run_ups: RunUps, noted: int) -> int:
+    for period in range(first, stop):
+        run_ups.year[noted], run_ups.period[noted] = year, start + period
+        for series_id in range(len(series)):
+            run_ups.series[series_id, noted] = series[series_id, period]
+        noted += 1
+    return noted
+
+
+@inlined
+def _add_drawn(baseline: Floats, drawn: Floats, start: int, length: int, series: Floats, stale: Ints) -> None:
+    for series_id in stale:
+        source, change, target = baseline[series_id, start : start + length], drawn[series_id], series[series_id]
+        for at in range(length):
+            target[at] = source[at] + change[at]
+
+
 @inner_kernel
 def run_years(
     chains: Chains,
@@ -136,26 +163,30 @@ def run_years(
     tolerance: float,
     keys: Keys,
     spans: Ints,
+    drawn: Floats,
     state: State,
     series: Floats,
     lows: Floats,
     ledger: Ledger,
-) -> tuple[int, int, int]:
-    """Run years until the ledger may overflow. Return the years run, the entries, and the periods operated.
+) -> tuple[int, int, int, int]:
+    """Run years until the ledger may overflow. Return the years run, the entries, the periods operated and noted.
 
     `spans` has each year's first period in the baseline and its length, and `shifts` fall. Of its `rows`, only
-    the `random_rows` differ between two draws of one weather year.
+    the `random_rows` differ between two draws of one weather year. `drawn`, unless it is empty, has what was drawn for
+    each year already, beside the `chains`.
     """
-    entries = operated = 0
-    stored, wraps = state.stored, False
+    entries = operated = noted = 0
+    stored, wraps, room = state.stored, False, len(ledger.run_ups.year)
     for own in storages.wraps_around:
         wraps |= own
     for year in range(len(keys)):
-        start, length, since = spans[year, 0], spans[year, 1], 0
-        if entries + length > len(ledger.short):
-            return year, entries, operated
+        start, length, since, unnoted = spans[year, 0], spans[year, 1], 0, 0
+        if entries + length > len(ledger.short) or 0 < room < noted + length:
+            return year, entries, operated, noted
         stale = random_rows if year > 0 and start == spans[year - 1, 0] else rows
-        draw_year(chains, baseline, keys[year], start, length, series, stale)
+        if len(drawn):
+            _add_drawn(baseline, drawn[year], start, length, series, stale)
+        draw_year(chains, baseline, keys[year], start, length, series, stale[: 0 if len(drawn) else len(stale)])
         for row in stale:
             find_lows(series[row : row + 1], length, lows[row : row + 1])
         # A lap from empty leaves the level at which the year ends, or one that changes no loss. Its last days will do,
@@ -184,6 +215,8 @@ def run_years(
                 for period in range(begin, end):
                     if idle and _has_enough(series, len(state.excess), period):
                         continue
+                    if room and counts and _all_full(stored, 1.0):
+                        unnoted = period
                     short = operate(ties, storages, state, series, period, start)
                     idle = short == 0 and not tracing and all_idle(storages, stored)
                     if counts and short > tolerance:
@@ -191,6 +224,9 @@ def run_years(
                         ledger.short[entries], ledger.since[entries] = short, start + since
                         _note_places(state, series, period, ledger, entries)
                         entries += 1
+                        if room:
+                            noted = _note_run_up(series, year, start, unnoted, period + 1, ledger.run_ups, noted)
+                            unnoted = period + 1
                     for storage in range(len(storages.node) if tracing else 0):
                         ledger.levels[period, storage] = stored.level[storage] / stored.delivery[storage]
-    return len(keys), entries, operated
+    return len(keys), entries, operated, noted

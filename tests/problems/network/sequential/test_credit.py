@@ -106,14 +106,14 @@ def test_the_command_credits_a_store_of_a_stored_design(tmp_path):
     run = CliRunner().invoke(app, [*words, "--samples", "2000", "--json", str(tmp_path / "out.json")])
     expected = sn.credit(model, "new", samples=2000)
     assert json.loads((tmp_path / "out.json").read_text())["efc"] == expected.efc.to_dict()
-    assert "Capacity credit of new, rated 20" in run.stdout and "2,000 simulated years" in run.stdout
+    assert "Capacity credit of new (3-hour storage), rated 20" in run.stdout and "2,000 simulated years" in run.stdout
 
 
 def test_what_has_no_credit_is_refused(tmp_path, data):
     model = two_days(tmp_path, STORAGES={"g0": store()})
     for resource, options, message in (
         ("g00", {}, "Did you mean 'g0'"),
-        ("g0", {}, "unit:g0 or store:g0"),
+        ("g0", {}, "unit:g0 or storage:g0"),
         ("g1", {"metric": "lolf"}, "Did you mean 'lole'"),
     ):
         with pytest.raises(sn.InputError, match=message):

@@ -1,0 +1,98 @@
+"""Finds credits exactly where it can, and otherwise on as many sample years as their precision needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.grid.credit.equivalents import Credits, Curve, Shift, shift_to
+from stochnet_pyomo.grid.credit.exact_index import NotExact, exact_index
+from stochnet_pyomo.grid.credit.shared_years import SharedYears
+from stochnet_pyomo.grid.sequential.annual import Measure
+from stochnet_pyomo.grid.sequential.indices import HOPELESS, PRECISION, SECONDS, SECONDS_ASKED, Effort
+from stochnet_pyomo.grid.standards.standard import Standard
+from stochnet_pyomo.probability.sampling import Sampler
+
+MOST_YEARS = 5_000_000
+LEEWAY = 2  # A credit moves far less than the load does, so the index at a shift may be known this much less well.
+
+
+@dataclass(frozen=True)
+class Accreditation:
+    """Load is first shifted to the `standards`, if any. With `needs_efc`, the precision is the EFC's too."""
+
+    curve: Curve
+    measure: Measure | None
+    standards: Sequence[Standard]
+    needs_efc: bool
+
+    def run(self, sampler: Sampler, effort: Effort) -> tuple[Credits, list[str]]:
+        """Return the credits, and notes on them."""
+        shift, found, notes = None, None, list[str]()
+        with suppress(NotExact):
+            shift = shift_to(self.standards, self.curve.rest, exact_index) if self.standards else None
+            found = self.curve.credits(exact_index, self.measure, shift, None)
+        if found is None:
+            found, notes = self._sampled(shift, sampler, effort)
+        if not found.elcc:
+            seen = "" if found.index_without.exact else f" in {found.index_without.samples:,} simulated years"
+            repair = (
+                "Draw more years, or loosen the standard."
+                if self.standards
+                else "Bring the system to its standard with --at-standard, or raise the load with demand_scale."
+            )
+            raise InputError(
+                f"even without the resource no load is lost{seen}, so there is no risk to measure its credit by. "
+                + repair
+            )
+        return found, notes
+
+    def _sampled(self, exact_shift: Shift | None, sampler: Sampler, effort: Effort) -> tuple[Credits, list[str]]:
+        """Estimate the credits in rounds on fresh years, each round sized by the one before it."""
+        curve, wanted = self.curve, effort.precision or PRECISION
+        seconds, found, drawn, goal = SECONDS_ASKED if effort.precision else SECONDS, None, 0, 0
+        count = min(512 if curve.system.reactances is None else 16, max(effort.years or 512, 2))
+
+        def report(years: int) -> None:
+            nonlocal drawn
+            drawn += years
+            if effort.progress:
+                effort.progress(drawn, max(drawn, goal))
+
+        while True:
+            years, goal, shift = (
+                SharedYears(curve.rest, len(curve.cases) + 1, sampler, count, report),
+                drawn + count,
+                exact_shift,
+            )
+            if found is not None:
+                years.record(curve.likely_loads(found))
+            if self.standards and shift is None:
+                shift = shift_to(self.standards, curve.rest, years, found and found.shift)
+            found = curve.credits(years, self.measure, shift, found)
+            reached, affordable = self._reach(found), min(count * seconds / years.work, MOST_YEARS)
+            most = effort.years or int(affordable * (1.0 if found.elcc else HOPELESS))
+            if count >= most * (1.0 if effort.years else 0.5) or (reached <= wanted and not effort.years):
+                break
+            # Few losses give a wide interval that overstates the need, so a large step is taken in two.
+            growth = most / count if effort.years else 1.2 * (reached / wanted) ** 2
+            count = min(round(count * (8 if growth > 24 else max(growth, 1.5))), most)
+        missed = (
+            f"The simulation stopped short of a precision of {100 * wanted:g}%: it reached {100 * reached:.2g}%. "
+            "Ask for a precision or a number of samples to draw more years."
+        )
+        return found, [missed] * (reached > wanted and not effort.years)
+
+    def _reach(self, found: Credits) -> float:
+        if not found.elcc:
+            return math.inf
+        reaches = [self.curve.reach(elcc, at) for at, elcc in enumerate(found.elcc)]
+        reaches += [self.curve.reach(found.efc, -1)] * self.needs_efc
+        if found.shift is not None:
+            reaches.append(
+                (found.shift.reached.high - found.shift.reached.estimate) / found.shift.standard.limit / LEEWAY
+            )
+        return max(reaches)

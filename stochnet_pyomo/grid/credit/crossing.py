@@ -1,0 +1,66 @@
+"""The amount at which a gap between two indices is 0. Its interval holds all that the sample cannot rule out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stochnet_pyomo.probability.estimates import Estimate, exactly
+from stochnet_pyomo.probability.root_finding import root
+
+CLOSE = 1 / 40  # Of the width of a gap's interval. A search ends when it is this near.
+
+
+class Crossing:
+    """A search from `least` to `most` for the root of a gap that rises with the amount."""
+
+    def __init__(self, gap: Callable[[float], Estimate], least: float, most: float) -> None:
+        self._gap, self.least, self.most = gap, least, most
+        self.tried: dict[float, Estimate] = {}
+
+    def at(self, amount: float) -> Estimate:
+        amount = min(max(amount, self.least), self.most)
+        if amount not in self.tried:
+            self.tried[amount] = self._gap(amount)
+        return self.tried[amount]
+
+    def extend(self, step: float, limit: float) -> None:
+        """Raise `most` by doubling steps until the gap there is surely above 0, or up to `limit`."""
+        while self.at(self.most).low <= 0 and self.most < limit:
+            self.most, step = min(self.most + step, limit), 2 * step
+
+    def solve(self, before: Estimate, *, last: bool) -> Estimate:
+        """Return the root, which an earlier sample put at `before`. Of a range of roots it is the first, or `last`."""
+        side, width, start = -1 if last else 1, self.most - self.least, self.at(before.estimate)
+        if start.exact:
+            found = self._end(side, side, before.estimate, width / 2, 1e-10 * width)
+            return exactly(found if abs(found) > 1e-8 * width else 0.0)
+        width = max(min(before.high - before.low, width), 1e-3 * abs(before.estimate), 1e-6 * width)
+        self.at(before.estimate - np.copysign(width / 4, start.estimate))
+        estimate = self._end(side, 0, self._guess(side, 0), width / 8, width / 400)
+        low, high = (self._end(end, end, self._guess(end, end), width / 4, width / 400) for end in (-1, 1))
+        return Estimate(estimate, min(low, estimate), max(high, estimate), samples=start.samples)
+
+    def _end(self, side: int, sure: int, start: float, step: float, resolution: float) -> float:
+        """Return the least amount at which the gap is >= 0, or for side -1 the most at which it is <= 0.
+
+        With `sure` equal to `side` its whole interval must be so, and with 0 only its estimate.
+        """
+
+        def surplus(distance: float) -> tuple[float, float]:
+            gap = self.at(side * distance)
+            return side * _part(gap, sure), CLOSE * (gap.high - gap.low)
+
+        found = root(surplus, side * start, step, resolution, patience=80)
+        return min(max(side * (np.inf if found is None else found), self.least), self.most)
+
+    def _guess(self, side: int, sure: int) -> float:
+        """Interpolate the amounts tried, for where `_end` will stop."""
+        amounts, gaps = zip(*sorted(self.tried.items()), strict=True)
+        ends = [_part(gap, sure) - side * CLOSE * (gap.high - gap.low) / 2 for gap in gaps]
+        return float(np.interp(0.0, np.maximum.accumulate(ends), amounts))
+
+
+def _part(gap: Estimate, sure: int) -> float:
+    return (gap.estimate, gap.low, gap.high)[sure]
