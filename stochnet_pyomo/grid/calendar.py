@@ -116,13 +116,16 @@ class Calendar:
         """Return a row for each period, given a single row or one for each row of the tables."""
         return row_by_row(table, self.rows)
 
+    @property
+    def times(self) -> NDArray[np.datetime64]:
+        """When each period starts. Without time stamps, years start at midnight on 1 January."""
+        if self.stamps is not None:
+            return self.stamps[self.rows]
+        first = np.datetime64("2000" if np.diff(self.year_starts).max() * self.hours == 8784 else "2001", "s")
+        return first + np.round(3600 * self.hours * self.into_year).astype("timedelta64[s]")
+
     @cached_property
     def month_and_hour(self) -> tuple[Ints, Ints]:
-        """Each period's month and hour, from 0. Without time stamps, years start at midnight on 1 January."""
-        if self.stamps is None:
-            first = np.datetime64("2000" if np.diff(self.year_starts).max() * self.hours == 8784 else "2001", "s")
-            times = first + np.round(3600 * self.hours * self.into_year).astype("timedelta64[s]")
-        else:
-            times = self.stamps[self.rows]
-        months, hours = (times.astype(f"datetime64[{unit}]").astype(np.int64) for unit in "Mh")
+        """Each period's month and hour, from 0."""
+        months, hours = (self.times.astype(f"datetime64[{unit}]").astype(np.int64) for unit in "Mh")
         return months % 12, hours % 24

@@ -19,7 +19,7 @@ from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.assets.units import Unit, state_chances
 from stochnet_pyomo.grid.calendar import Calendar
 from stochnet_pyomo.grid.directed_arcs import alike, groups
-from stochnet_pyomo.grid.exact.one_node import MOST_RATINGS, risks_of_one_node
+from stochnet_pyomo.grid.exact.one_node import MOST_RATINGS, PeriodRisks, risks_of_one_node
 from stochnet_pyomo.grid.exact.reliability import Exact, ExactReliability
 from stochnet_pyomo.grid.forecast_error import steps_of
 from stochnet_pyomo.grid.power_system import PowerSystem
@@ -39,6 +39,7 @@ class Convolved(NamedTuple):
     lole: Floats
     eue: Floats | None
     lole_days: Floats | None = None  # Of each day's riskiest period.
+    by_period: PeriodRisks | None = None  # On one node.
 
     def total(self, index: str) -> float | None:
         parts = getattr(self, index)
@@ -61,9 +62,8 @@ class Regimes:
         weights, days = calendar.weights / calendar.years, calendar.day_starts
         lole, eue = (group_sums(calendar.weather_of, weights * own) for own in risks)
         peaks = np.maximum.reduceat(risks.lolp, days) * weights[days] / calendar.hours
-        return Convolved(
-            lole, eue, None if system.in_order else group_sums(calendar.weather_of[days], peaks, len(lole))
-        )
+        lost_days = None if system.in_order else group_sums(calendar.weather_of[days], peaks, len(lole))
+        return Convolved(lole, eue, lost_days, risks)
 
     @cached_property
     def _regimes(self) -> list[tuple[Ints, PowerSystem]] | None:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.breakdowns.period_sums import PeriodSums
 from stochnet_pyomo.grid.network import Network
+from stochnet_pyomo.grid.nonsequential.by_row import ByRow, Sample, row_sums
 from stochnet_pyomo.grid.nonsequential.oracle import Draw, NetworkOracle
 from stochnet_pyomo.grid.snapshot import Built
 from stochnet_pyomo.grid.transport.attribution import attribute
@@ -19,7 +20,7 @@ from stochnet_pyomo.grid.transport.connected import pieces
 from stochnet_pyomo.grid.transport.draws import Draws
 from stochnet_pyomo.grid.transport.flow import Verdicts, verdicts
 from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
-from stochnet_pyomo.probability.estimates import Estimate, exactly, proportion, sample_mean
+from stochnet_pyomo.probability.estimates import Estimate, exactly
 from stochnet_pyomo.probability.sampling import Block, Sampler
 
 MOST_SETS = 10
@@ -27,57 +28,91 @@ ATTRIBUTION_BUDGET = 40_000_000  # Failing samples, times the size of the networ
 
 
 class Tally(NamedTuple):
-    """Weighted sums. In the arrays, the system comes first and then each node."""
+    """Weighted sums. In the first five arrays, the system comes first and then each node."""
 
     short: Floats
     unmet: Floats
     squares: Floats
-    sets: Counter[bytes]
+    on_peaks: Floats  # Like `short`, in the rows that stand for their days.
     largest: Floats
-    helped: Floats  # For each arc.
+    helped: Floats  # A row for each arc: in either direction, forward and back.
+    rows: PeriodSums
+    sets: Counter[bytes]
     rounds: int
 
+    @classmethod
+    def of(cls, unmet: Floats, helping: Flags, weights: Floats, rows: Ints, peaks: Flags) -> Tally:
+        """Sum failing outcomes. `peaks` has a flag for each row of the tables."""
+        parts = (unmet > 0, unmet, unmet**2, (unmet > 0) & peaks[rows, None])
+        short, total, squares, on_peaks = (np.einsum("i,ij->j", weights, part) for part in parts)
+        helped = np.einsum("i,ijk->jk", weights, np.dstack([helping.any(axis=2), helping]))
+        by_row = row_sums(len(peaks), rows, weights, unmet[:, 0])
+        return cls(short, total, squares, on_peaks, unmet.max(axis=0, initial=0), helped, by_row, Counter(), 0)
 
-@dataclass(frozen=True)
-class Adequacy:
-    lolp: list[Estimate]  # The system, then each node.
+    def plus(self, part: Tally) -> Tally:
+        self.sets.update(part.sets)
+        short, total, squares, on_peaks = (mine + theirs for mine, theirs in zip(self[:4], part[:4], strict=True))
+        others = np.maximum(self.largest, part.largest), self.helped + part.helped, self.rows.plus(part.rows)
+        return Tally(short, total, squares, on_peaks, *others, self.sets, 0)
+
+
+class Adequacy(NamedTuple):
+    lolp: list[Estimate]  # The system, then each node. The system's may be known better than this sample knows it.
     unserved: list[Estimate]
     failing_sets: list[tuple[Flags, Estimate]]  # With the probability that each is a whole short region.
-    bottlenecks: list[tuple[int, Estimate]]  # Arcs, with the probability that more of one alone would lower the lack.
+    bottlenecks: list[tuple[int, Estimate]]  # Arcs, with the probability that more of one alone would lower the lack,
+    directions: list[list[Estimate]]  # and that probability for flow forward and back.
+    on_peaks: list[Estimate]  # The probability of a loss in a row that stands for its day.
+    by_row: ByRow
+
+    @classmethod
+    def of(cls, tally: Tally, sample: Sample, scales: Floats) -> Adequacy:
+        """Turn sums into estimates. `scales` are the usual shortfalls of the system and each node."""
+        sums = zip(tally.unmet, tally.squares, tally.largest, scales, strict=True)
+        arcs = np.argsort(-tally.helped[:, 0], kind="stable")[: np.count_nonzero(tally.helped[:, 0])].tolist()
+        return cls(
+            [*map(sample.chance, tally.short)],
+            [sample.mean(*own) for own in sums],
+            [],
+            [(arc, sample.chance(tally.helped[arc, 0])) for arc in arcs],
+            [[*map(sample.chance, tally.helped[arc, 1:])] for arc in arcs],
+            [*map(sample.chance, tally.on_peaks)],
+            ByRow(tally.rows.totals(), sample, float(tally.largest[0]), float(scales[0])),
+        )
 
 
-def adequacy(oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count: int, purpose: str) -> Adequacy:
-    """Return the indices. The system's LOLP is 1 - `oracle.reliability` for the same `count` and `purpose`."""
+def adequacy(
+    oracle: NetworkOracle, capacities: Floats, sampler: Sampler, count: int, purpose: str, peaks: Flags | None = None
+) -> Adequacy:
+    """Return the indices. The system's LOLP is 1 - `oracle.reliability` for the same `count` and `purpose`.
+
+    `peaks` flags the rows that stand for their days.
+    """
     built, draw, mass = oracle.sampling(capacities)
-    size = built.snapshot.network.dimension
+    network, peaks = built.snapshot.network, np.zeros(len(built.snapshot.rows), bool) if peaks is None else peaks
+    scales = np.append(oracle.usual_lack, np.minimum(oracle.scale[: len(network.nodes)], oracle.usual_lack))
     if (listed := oracle.outcomes(built, ATTRIBUTION_BUDGET / 10)) is not None:
-        tally = _tally(built, listed.draws, listed.weights)
-        figures = ([*map(exactly, tally.short)], [*map(exactly, tally.unmet)])
-        return Adequacy(*figures, _top(built, tally, exactly), _bottlenecks(tally, exactly))
-    task = partial(_sampled_tally, built, draw)
+        tally = _tally(built, peaks, *listed)
+        return Adequacy.of(tally, Sample(0), scales)._replace(failing_sets=_top(built, tally, exactly))
+    task = partial(_sampled_tally, built, peaks, draw)
     rounds = sum(part.rounds for part in sampler.map(task, "indices pilot", 200, oracle.width))
-    affordable = max(1000, int(200 * ATTRIBUTION_BUDGET / (size * max(rounds, 1))))
-    asked, count = count, min(count, affordable)
-    tally = reduce(_add, sampler.map(task, purpose, count, oracle.width))
-
-    def chance(hits: float) -> Estimate:
-        return proportion(round(hits), count).times(mass)
-
-    lolp = [chance(hits) for hits in tally.short]
-    scales = np.append(oracle.usual_lack, np.minimum(oracle.scale[: len(lolp) - 1], oracle.usual_lack))
-    unserved = [
-        sample_mean(total, squares, count, largest=largest, scale=scale).times(mass)
-        for total, squares, largest, scale in zip(tally.unmet, tally.squares, tally.largest, scales, strict=True)
-    ]
-    sets = _top(built, tally, chance)
+    affordable = max(1000, int(200 * ATTRIBUTION_BUDGET / (network.dimension * max(rounds, 1))))
+    sample = Sample(min(count, affordable), mass)
+    tally = reduce(Tally.plus, sampler.map(task, purpose, sample.draws, oracle.width))
+    found = Adequacy.of(tally, sample, scales)._replace(failing_sets=_top(built, tally, sample.chance))
+    lolp, unserved = found.lolp, found.unserved
     if (exact := oracle.exact_result(capacities, shortfall=True)) is not None:
         lolp[0] = exactly(exact.failure)
         unserved[0] = unserved[0] if exact.shortfall is None else exactly(exact.shortfall)
-        if len(lolp) == 2:
-            lolp[1], unserved[1], sets = lolp[0], unserved[0], [(np.ones(1, bool), lolp[0])] * (exact.failure > 0)
-    elif count < asked:
-        lolp[0] = oracle.sampled(capacities, sampler, purpose, asked, 0.01).complement()
-    return Adequacy(lolp, unserved, sets, _bottlenecks(tally, chance))
+    elif sample.draws < count:
+        lolp[0] = oracle.sampled(capacities, sampler, purpose, count, 0.01).complement()
+    return found
+
+
+def bottleneck(network: Network, arc: int, chances: Sequence[Estimate]) -> dict[str, Any]:
+    """Return an arc as JSON data, with the probability that it binds in either direction, forward and back."""
+    named = zip(("probability", "forward", "backward"), chances, strict=True)
+    return {"arc": str(network.arcs[arc]), **{name: own.to_dict() for name, own in named}}
 
 
 def failing_set(network: Network, members: Flags, chance: Estimate) -> dict[str, Any]:
@@ -88,34 +123,19 @@ def failing_set(network: Network, members: Flags, chance: Estimate) -> dict[str,
     }
 
 
-def _tally(built: Built, draws: Draws, weights: Floats) -> Tally:
+def _tally(built: Built, peaks: Flags, draws: Draws, rows: Ints, weights: Floats) -> Tally:
     found = verdicts(built.routes, draws)
     failed: Ints = np.flatnonzero(~found.feasible)
     unmet = np.column_stack([found.shortfall[failed], attribute(built.routes, draws, failed)])
-    weights = weights[failed]
-    sets: Counter[bytes] = Counter()
-    for packed, weight in zip(np.packbits(found.violated[failed], axis=1), weights.tolist(), strict=True):
-        sets[packed.tobytes()] += weight
-    rounds = len(failed) + int(np.count_nonzero(unmet)) // 4
-    helping = bottlenecks(built.routes, draws.of(failed), Verdicts._make(part[failed] for part in found)).any(axis=2)
-    parts = (unmet > 0, unmet, unmet**2, helping)
-    short, total, squares, helped = (np.einsum("i,ij->j", weights, part) for part in parts)
-    return Tally(short, total, squares, sets, unmet.max(axis=0, initial=0), helped, rounds)
+    helping = bottlenecks(built.routes, draws.of(failed), Verdicts._make(part[failed] for part in found))
+    tally = Tally.of(unmet, helping, weights[failed], rows[failed], peaks)
+    for packed, weight in zip(np.packbits(found.violated[failed], axis=1), weights[failed].tolist(), strict=True):
+        tally.sets[packed.tobytes()] += weight
+    return tally._replace(rounds=len(failed) + int(np.count_nonzero(unmet)) // 4)
 
 
-def _sampled_tally(built: Built, draw: Draw, block: Block) -> Tally:
-    return _tally(built, draw(block)[0], np.ones(block.count))
-
-
-def _add(total: Tally, part: Tally) -> Tally:
-    total.sets.update(part.sets)
-    sums = (total.short + part.short, total.unmet + part.unmet, total.squares + part.squares)
-    return Tally(*sums, total.sets, np.maximum(total.largest, part.largest), total.helped + part.helped, 0)
-
-
-def _bottlenecks(tally: Tally, as_estimate: Callable[[float], Estimate]) -> list[tuple[int, Estimate]]:
-    likeliest = np.argsort(-tally.helped, kind="stable")[: np.count_nonzero(tally.helped)]
-    return [(arc, as_estimate(tally.helped[arc])) for arc in likeliest.tolist()]
+def _sampled_tally(built: Built, peaks: Flags, draw: Draw, block: Block) -> Tally:
+    return _tally(built, peaks, *draw(block), np.ones(block.count))
 
 
 def _top(built: Built, tally: Tally, as_estimate: Callable[[float], Estimate]) -> list[tuple[Flags, Estimate]]:

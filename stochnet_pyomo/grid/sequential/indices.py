@@ -10,22 +10,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from stochnet_pyomo.grid.breakdowns.by_time import Risks, binomial_interval, by_time
+from stochnet_pyomo.grid.breakdowns.reconciling import narrowest, reconciled
+from stochnet_pyomo.grid.breakdowns.timeline import Timeline
+from stochnet_pyomo.grid.breakdowns.weather_years import RATES, by_weather_year, with_rates
 from stochnet_pyomo.grid.calendar import Calendar
 from stochnet_pyomo.grid.exact.regimes import Convolved
-from stochnet_pyomo.grid.nonsequential.indices import MOST_SETS, failing_set
+from stochnet_pyomo.grid.nonsequential.indices import MOST_SETS, bottleneck, failing_set
 from stochnet_pyomo.grid.power_system import PowerSystem
 from stochnet_pyomo.grid.sequential import tallies
 from stochnet_pyomo.grid.sequential.annual import Measure, usual_size
+from stochnet_pyomo.grid.sequential.controls import Moments
 from stochnet_pyomo.grid.sequential.inputs import FixedInputs, SimulationInputs
 from stochnet_pyomo.grid.sequential.simulation import Years, over_years
+from stochnet_pyomo.grid.sequential.tails import ShortYears, cvar, quantile
 from stochnet_pyomo.grid.sequential.tallies import DAYS, DEPTHS, ENERGY, EVENTS, HOURS, Tally
 from stochnet_pyomo.grid.sequential.worst_week import worst_week
-from stochnet_pyomo.probability.arrays import Floats
+from stochnet_pyomo.probability.arrays import Floats, group_sums
 from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate, exactly, mean_of, proportion
 from stochnet_pyomo.probability.sampling import Sampler
 
 RISK = 1 - CONFIDENCE
-RATES = {"lolp": "lole", "expected_shortfall": "eue"}  # The indices of one period, and of a year.
+YEARLY = {"lole": HOURS, "eue": ENERGY, "lole_days": DAYS}
+CVAR_LEVEL = 0.95
 PRECISION = 0.03
 SECONDS = 60.0  # Of one core: the most that is spent on a precision that no one asked for,
 SECONDS_BESIDE = 6.0  # where LOLE and EUE are known already,
@@ -45,7 +52,7 @@ class Effort(NamedTuple):
 
 
 def simulated_indices(
-    system: PowerSystem,
+    timeline: Timeline,
     capacities: Floats,
     sampler: Sampler,
     purpose: str,
@@ -53,70 +60,42 @@ def simulated_indices(
     known: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Simulate the indices. `known` holds non-sequential ones, each of which stays unless its interval is wider."""
-    inputs, known = SimulationInputs(FixedInputs(system), capacities), known or {}
+    system, known = timeline.system, known or {}
+    inputs, causes = SimulationInputs(FixedInputs(system), capacities), "bottlenecks" not in known
     wanted = effort.precision or PRECISION
     if system.certain:
-        tally = tallies.tally_years(inputs, Years.each_once(system.calendar))
+        tally = tallies.tally_years(inputs, causes, Years.each_once(system.calendar))
     else:
-        settled = all(
-            key in known and _reach(Estimate(**known[key])) <= wanted for key in ("lolp", "expected_shortfall")
-        )
+        settled = all(key in known and _reach(Estimate(**known[key])) <= wanted for key in RATES)
         seconds = SECONDS_ASKED if effort.precision else SECONDS_BESIDE if settled else SECONDS
-        tally = _draw(inputs, sampler, purpose, effort, seconds)
-    found = as_data(_indices(system, tally))
-    pairs = [(found, known)]
-    for group in ("nodes", "weather_years"):
-        pairs += [(own, known.get(group, {}).get(name, {})) for name, own in found.get(group, {}).items()]
-    for own, other in pairs:
-        for keys in (("lolp", "lole"), ("expected_shortfall", "eue"), ("lole_days",)):
-            if keys[0] in other and _width(other[keys[0]]) <= _width(own[keys[0]]):
-                own |= {key: other[key] for key in keys}
-    found["eue_share"] = Estimate(**found["eue"]).times(1 / (system.energy or 1.0)).to_dict()
+        tally = _draw(inputs, causes, sampler, purpose, effort, seconds)
+    found = narrowest(as_data(_indices(timeline, tally, causes)), known, timeline)
     reached = max(_reach(Estimate(**found[key])) for key in ("lole", "eue"))
     if not effort.years and reached > wanted:
         found["precision_missed"] = {"asked": wanted, "reached": reached if math.isfinite(reached) else None}
     if tally.week.energy:
         found["worst_week"] = worst_week(inputs, tally.week)
-    return {**known, **found}
+    return found
 
 
-def convolved_indices(system: PowerSystem, exact: Convolved) -> dict[str, Any]:
-    """Return the exact indices of the system, of its weather years, and of its node if it has only one."""
-    calendar = system.calendar
+def convolved_indices(timeline: Timeline, exact: Convolved) -> dict[str, Any]:
+    """Return the exact indices of the system and its weather years, and with only one node those by time too."""
+    system, calendar = timeline.system, timeline.system.calendar
 
     def of_part(weights: Floats) -> dict[str, Estimate]:
-        parts = {name: exactly(own @ weights) for name, own in exact._asdict().items() if own is not None}
+        parts = {name: exactly(own @ weights) for name in YEARLY if (own := getattr(exact, name)) is not None}
         return with_rates(parts, calendar.year)
 
-    found: dict[str, Any] = of_part(np.ones(len(exact.lole)))
+    found: dict[str, Any] = as_data(of_part(np.ones(len(exact.lole))))
     if len(system.nodes) == 1:
-        found["nodes"] = {str(system.network.nodes[0]): {key: own for key, own in found.items() if key != "lole_days"}}
-    return as_data(found | by_weather_year(calendar, lambda at: of_part(np.arange(len(exact.lole)) == at)))
-
-
-def with_rates(yearly: Mapping[str, Estimate], hours: float) -> dict[str, Estimate]:
-    """Add the indices of one period to the yearly ones."""
-    return {rate: yearly[index].times(1 / hours) for rate, index in RATES.items() if index in yearly} | dict(yearly)
-
-
-def by_weather_year(calendar: Calendar, part_of: Callable[[int], dict[str, Estimate]]) -> dict[str, Any]:
-    """Return each weather year's indices, given its part of the system's. One of weight 0 has none."""
-    if calendar.weather is None:
-        return {}
-    years = {
-        name: {"weight": share}
-        | {
-            key: own.times(1 / share if key in RATES else calendar.as_if_certain(at))
-            for key, own in part_of(at).items()
-        }
-        for at, (name, share) in enumerate(zip(calendar.weather.names, calendar.weather_shares.tolist(), strict=True))
-        if share
-    }
-    return {"weather_years": years}
-
-
-def _width(estimate: Mapping[str, Any]) -> float:
-    return float(estimate["high"] - estimate["low"])
+        found["nodes"] = {str(system.network.nodes[0]): dict(found)}
+    if exact.by_period is not None:
+        lolp, shortfall = exact.by_period
+        peaks = np.isin(np.arange(len(lolp)), np.lexsort((-lolp, calendar.day))[calendar.day_starts])
+        day = None if system.in_order else (lolp * peaks)[: timeline.count]
+        found |= by_time(timeline, Risks(lolp[: timeline.count], shortfall[: timeline.count], day))
+    found |= by_weather_year(calendar, lambda at: of_part(np.arange(len(exact.lole)) == at))
+    return reconciled(found, {}, timeline)
 
 
 def _reach(found: Estimate) -> float:
@@ -125,18 +104,21 @@ def _reach(found: Estimate) -> float:
     return max(found.high - found.estimate, found.estimate - found.low) / found.estimate if found.estimate else math.inf
 
 
-def _draw(inputs: SimulationInputs, sampler: Sampler, purpose: str, effort: Effort, seconds: float) -> Tally:
+def _draw(
+    inputs: SimulationInputs, causes: bool, sampler: Sampler, purpose: str, effort: Effort, seconds: float
+) -> Tally:
     """Draw years in rounds, each sized by those before it, so that the result is the same on any executor."""
-    system, tally, number = inputs.system, None, 0
+    system, tally, number, task = inputs.system, None, 0, partial(tallies.tally_block, inputs, causes)
     goal = effort.years or (512 if system.reactances is None else 32)
     while True:
         count = goal - (0 if tally is None else tally.moments.years)
-        for part in over_years(partial(tallies.tally_block, inputs), system, sampler, f"{purpose} {number}", count):
+        for part in over_years(task, system, sampler, f"{purpose} {number}", count):
             tally = part if tally is None else tally.plus(part)
             if effort.progress:
                 effort.progress(tally.moments.years, goal)
         assert tally is not None
-        too_wide = max(_reach(_mean(system, tally, at)) for at in (HOURS, ENERGY)) / (effort.precision or PRECISION)
+        reached = max(_reach(_mean(system, tally.moments, YEARLY[name], name)) for name in ("lole", "eue"))
+        too_wide = reached / (effort.precision or PRECISION)
         most = int(min(goal * seconds / tally.work, MOST_YEARS) * (1.0 if tally.deepest else HOPELESS))
         if effort.years or too_wide <= 1 or goal >= 0.9 * most:
             return tally
@@ -144,46 +126,64 @@ def _draw(inputs: SimulationInputs, sampler: Sampler, purpose: str, effort: Effo
         goal, number = min(int(goal * min(1.05 * too_wide**2, 8 if too_wide > 4 else 12)) + 256, most), number + 1
 
 
-def _mean(system: PowerSystem, tally: Tally, column: int) -> Estimate:
+def _mean(system: PowerSystem, moments: Moments, column: int, like: str) -> Estimate:
+    """Estimate the mean of a column that counts hours, days or energy, `like` that yearly index."""
     if system.certain:
-        return exactly(tally.moments.totals[column] / tally.moments.years)
-    first_year = tallies.NODES + 2 * len(system.nodes)
-    kind = column if column < first_year else (column - first_year) % 3
-    energy = kind == ENERGY or kind >= tallies.NODES + len(system.nodes)
-    counts = kind in (DAYS, EVENTS) or tallies.LENGTHS <= kind < tallies.MONTHS
-    size = usual_size(system, Measure("eue" if energy else "lole_days" if counts else "lole"))
-    most = math.inf if energy or counts else float(system.calendar.weights.max()) * system.calendar.longest
-    return tally.moments.mean(column, np.empty(0), RISK, scale=size, most=most)
+        return exactly(moments.totals[column] / moments.years)
+    most = float(system.calendar.weights.max()) * system.calendar.longest if like == "lole" else math.inf
+    return moments.mean(column, np.empty(0), RISK, scale=usual_size(system, Measure(like)), most=most)
 
 
-def _indices(system: PowerSystem, tally: Tally) -> dict[str, Any]:
-    mean, calendar, years = partial(_mean, system, tally), system.calendar, tally.moments.years
-    size, short, year = len(system.nodes), np.vstack(tally.short_years), calendar.year
+def _indices(timeline: Timeline, tally: Tally, causes: bool) -> dict[str, Any]:
+    system, calendar = timeline.system, timeline.system.calendar
+    mean, (first_year, first_arc) = partial(_mean, system, tally.moments), tallies.first_columns(system)
 
     def from_column(first: int) -> dict[str, Estimate]:
-        columns = {"lole": HOURS, "eue": ENERGY} | ({"lole_days": DAYS} if system.in_order or not first else {})
-        return with_rates({name: mean(first + at) for name, at in columns.items()}, year)
+        return with_rates({name: mean(first + at, name) for name, at in YEARLY.items()}, calendar.year)
 
-    nodes = [
-        with_rates({"lole": mean(at), "eue": mean(at + size)}, year)
-        for at in range(tallies.NODES, tallies.NODES + size)
-    ]
-    found: dict[str, Any] = from_column(0) | by_weather_year(
-        calendar, lambda at: from_column(tallies.NODES + 2 * size + 3 * at)
-    )
-    found["nodes"] = dict(zip(map(str, system.network.nodes), nodes, strict=True))
-    if (system.storages or system.beyond_snapshot) and system.reactances is None:
-        found["failing_sets"] = _failing_sets(system, tally)
-    if not system.in_order:
-        return found
-    limits = [*tallies.LENGTH_LIMITS.tolist(), None]
-    found |= {
-        "lolf": mean(EVENTS),
+    found: dict[str, Any] = from_column(0) | by_weather_year(calendar, lambda at: from_column(first_year + 3 * at))
+    found["nodes"] = {str(node): from_column(tallies.NODES + 3 * at) for at, node in enumerate(system.network.nodes)}
+    if causes:
+        found |= {"failing_sets": _failing_sets(system, tally)} if system.reactances is None else {}
+        hours = tally.moments.totals[first_arc::3]
+        found["bottlenecks"] = [
+            bottleneck(system.network, arc, [from_hours.times(1 / calendar.year) for from_hours in each])
+            for arc in np.argsort(-hours, kind="stable")[: np.count_nonzero(hours)].tolist()
+            for each in [[mean(first_arc + 3 * arc + way, "lole") for way in range(3)]]
+        ]
+    months = {name: [mean(tallies.MONTHS + 3 * month + at, name) for month in range(12)] for name, at in YEARLY.items()}
+    found |= by_time(timeline, _risks(timeline, tally), months)
+    return found | (_in_order(timeline, tally) if system.in_order else {})
+
+
+def _risks(timeline: Timeline, tally: Tally) -> Risks:
+    calendar = timeline.system.calendar
+    by_period = *tally.by_period.totals(), np.repeat(tally.draws, np.diff(calendar.starts))
+    hits, short, days, draws = (group_sums(timeline.position_of, own) for own in by_period)
+    # Like the yearly indices, these take every weather year to have had its fair share of the draws.
+    fair = np.bincount(timeline.position_of) * tally.moments.years / calendar.years
+    interval = None
+    if not timeline.system.certain:
+        # Repeats of a row within one year share that year's forecast error, so only the years are independent.
+        repeats = np.bincount(timeline.position_of) if timeline.system.forecast_error else 1
+        interval = binomial_interval(hits / repeats, draws / repeats)
+    return Risks(hits / fair, short / fair, days / fair, interval)
+
+
+def _in_order(timeline: Timeline, tally: Tally) -> dict[str, Any]:
+    """Return the indices that only periods in order give: those of events, and of the spread between years."""
+    system, calendar, years = timeline.system, timeline.system.calendar, tally.moments.years
+    short, limits = np.vstack(tally.short_years), [*tallies.LENGTH_LIMITS.tolist(), None]
+    count = partial(_mean, system, tally.moments, like="lole_days")
+    found: dict[str, Any] = {
+        "lolf": count(EVENTS),
         "years": years * (len(calendar.year_starts) - 1) // calendar.years,
-        "events_by_length": [{"up_to_hours": top, "lolf": mean(tallies.LENGTHS + at)} for at, top in enumerate(limits)],
-        "lole_by_month": [mean(tallies.MONTHS + month) for month in range(12)],
-        "lole_by_month_and_hour": (tally.month_and_hour / years).tolist(),
+        "events_by_length": [{"up_to_hours": top, "lolf": count(tallies.LENGTHS + n)} for n, top in enumerate(limits)],
+        "eue_cvar": cvar(
+            _short_years(calendar, tally), CVAR_LEVEL, usual_size(system, Measure("eue")), exact=system.certain
+        ),
     }
+    found["events"] = tally.events.as_data(timeline, found["years"])
     if calendar.carry_over:
         found["records"] = years
     elif calendar.shares is None:  # Only then is each draw one year, and as likely as any other.
@@ -191,8 +191,8 @@ def _indices(system: PowerSystem, tally: Tally) -> dict[str, Any]:
         found["spread"] = [
             {
                 "share_of_years": share,
-                "hours": _quantile(short[:, HOURS], years, share, year, exact=system.certain),
-                "energy": _quantile(short[:, ENERGY], years, share, system.energy, exact=system.certain),
+                "hours": quantile(short[:, HOURS], years, share, calendar.year, exact=system.certain),
+                "energy": quantile(short[:, ENERGY], years, share, system.energy, exact=system.certain),
             }
             for share in SHARES_OF_YEARS
         ]
@@ -205,11 +205,20 @@ def _indices(system: PowerSystem, tally: Tally) -> dict[str, Any]:
     return found
 
 
+def _short_years(calendar: Calendar, tally: Tally) -> ShortYears:
+    """Return each year's unserved energy, with the weight of its weather year."""
+    opens_draw, year, part = np.vstack(tally.energies).T
+    weights = calendar.weights[calendar.year_starts[:-1]]
+    weights = weights / calendar.weights.mean() * calendar.years / len(weights)
+    most = float(weights.sum() if calendar.carry_over else weights.max())
+    own, draw = weights[year.astype(int)], np.cumsum(opens_draw).astype(int)
+    return ShortYears(part[own > 0] / own[own > 0], own[own > 0], most, draw[own > 0], tally.moments.years)
+
+
 def _failing_sets(system: PowerSystem, tally: Tally) -> list[dict[str, Any]]:
     years, sets = tally.moments.years, []
     for key in sorted(tally.regions, key=lambda key: (-tally.regions[key].totals[0], key))[:MOST_SETS]:
-        own = tally._replace(moments=tally.regions[key]._replace(years=years))
-        chance = _mean(system, own, HOURS).times(1 / system.calendar.year)
+        chance = _mean(system, tally.regions[key]._replace(years=years), 0, "lole").times(1 / system.calendar.year)
         sets.append(failing_set(system.network, np.frombuffer(key, bool), chance))
     return sets
 
@@ -227,22 +236,6 @@ def _per_event(sums: Floats, events: Floats, years: int, *, exact: bool) -> Esti
     # One more year as extreme as any seen allows for the skew.
     reach = float(-special.ndtri(RISK / 2) * np.sqrt((errors**2).sum()) + np.abs(errors).max())
     return Estimate(ratio, max(ratio - reach, 0.0), ratio + reach, samples=years)
-
-
-def _quantile(nonzero: Floats, years: int, share: float, most: float, *, exact: bool) -> Estimate:
-    """Estimate a quantile, with a distribution-free interval between two order statistics."""
-    ordered = np.concatenate([[0.0], np.sort(nonzero), [max(most, nonzero.max(initial=0))]])
-
-    def ranked(rank: int) -> float:
-        return float(ordered[max(rank - (years - len(nonzero)), 0)])
-
-    value = ranked(math.ceil(share * years - 1e-9))
-    if exact:
-        return exactly(value)
-    reach = 5 * math.sqrt(years) + 1
-    ranks = np.arange(max(int(share * years - reach), 0), min(int(share * years + reach), years) + 1)
-    low, high = ranks[0] + np.searchsorted(special.bdtr(ranks, years, share), [RISK / 2, 1 - RISK / 2])
-    return Estimate(value, ranked(int(low)), ranked(int(high) + 1), samples=years)
 
 
 def as_data(item: Any) -> Any:

@@ -10,21 +10,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from stochnet_pyomo.grid.breakdowns.period_sums import PeriodSums
 from stochnet_pyomo.grid.calendar import Calendar
 from stochnet_pyomo.grid.power_system import PowerSystem
-from stochnet_pyomo.grid.sequential.annual import Measure, by_year, run_starts
+from stochnet_pyomo.grid.sequential.annual import run_starts
 from stochnet_pyomo.grid.sequential.controls import Moments
+from stochnet_pyomo.grid.sequential.events import Events
 from stochnet_pyomo.grid.sequential.inputs import SimulationInputs
 from stochnet_pyomo.grid.sequential.simulation import Losses, Years, losses_in
 from stochnet_pyomo.grid.transport.connected import pieces
-from stochnet_pyomo.probability.arrays import Floats, group_sums
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.sampling import Block
 
 HOURS, DAYS, ENERGY, EVENTS, DEPTHS = range(5)  # The system's columns. DEPTHS sums each event's deepest shortfall.
 LENGTH_LIMITS = np.array([1, 2, 4, 8, 24])  # Hours. Events are counted in the classes that end at these, and above.
 LENGTHS = DEPTHS + 1
+# From here columns come in threes: hours, days and energy of each month, node and weather year, and last the hours in
+# which each arc binds in either direction, forward and back.
 MONTHS = LENGTHS + len(LENGTH_LIMITS) + 1
-NODES = MONTHS + 12  # From here, each node's hours, each node's energy, and each weather year's first three columns.
+NODES = MONTHS + 3 * 12
 
 
 class Week(NamedTuple):
@@ -40,7 +44,10 @@ class Week(NamedTuple):
 class Tally(NamedTuple):
     moments: Moments
     short_years: list[Floats]  # The system's columns, a row for each year with a loss.
-    month_and_hour: Floats  # Hours of lost load.
+    energies: list[Floats]  # Likewise: whether it is the first of its draw, its weather year, and its part of EUE.
+    by_period: PeriodSums  # Losses, their shortfalls, and the losses that make a day count as lost.
+    draws: Ints  # Of each weather year, or of the one record.
+    events: Events
     longest: float  # Event, in hours.
     deepest: float
     week: Week
@@ -52,7 +59,10 @@ class Tally(NamedTuple):
         return Tally(
             self.moments.plus(other.moments),
             self.short_years + other.short_years,
-            self.month_and_hour + other.month_and_hour,
+            self.energies + other.energies,
+            self.by_period.plus(other.by_period),
+            self.draws + other.draws,
+            self.events.plus(other.events, self.moments.years),
             max(self.longest, other.longest),
             max(self.deepest, other.deepest),
             max(self.week, other.week),
@@ -61,17 +71,23 @@ class Tally(NamedTuple):
         )
 
 
-def tally_block(inputs: SimulationInputs, block: Block) -> Tally:
-    return tally_years(inputs, Years.drawn(block, inputs.system.calendar))
+def first_columns(system: PowerSystem) -> tuple[int, int]:
+    """Return the first column of the weather years, and that of the arcs."""
+    years, weather = NODES + 3 * len(system.nodes), system.calendar.weather
+    return years, years + 3 * (0 if weather is None else len(weather.names))
 
 
-def tally_years(inputs: SimulationInputs, years: Years) -> Tally:
+def tally_block(inputs: SimulationInputs, causes: bool, block: Block) -> Tally:
+    return tally_years(inputs, causes, Years.drawn(block, inputs.system.calendar))
+
+
+def tally_years(inputs: SimulationInputs, causes: bool, years: Years) -> Tally:
+    """Run the years. With `causes`, also find the short regions and the arcs that bind."""
+
     def parts() -> Iterator[Tally]:
         done = 0
-        for losses in losses_in(
-            inputs, years, by_node=True, by_set=bool(inputs.system.storages or inputs.system.beyond_snapshot)
-        ):
-            yield _tally(losses, years.only(slice(done, None)), inputs.system)
+        for losses in losses_in(inputs, years, by_node=True, by_set=causes):
+            yield _tally(losses, years.only(slice(done, done + len(losses.controls))), inputs.system)
             done += len(losses.controls)
 
     return reduce(Tally.plus, parts())
@@ -82,43 +98,71 @@ def week_length(calendar: Calendar) -> int:
 
 
 def _tally(losses: Losses, years: Years, system: PowerSystem) -> Tally:
-    calendar = system.calendar
-    count, nodes, weights = len(losses.controls), losses.by_node.shape[1], calendar.weights[losses.period]
-    firsts = run_starts(losses.year, np.diff(losses.period) != 1)
-    lengths = calendar.hours * np.diff(firsts, append=len(losses.year))
-    depths = np.maximum.reduceat(losses.short, firsts) if len(firsts) else np.empty(0)
-    # Only years with a loss get a row.
-    short_years, row = np.unique(losses.year, return_inverse=True)
-    first_year, weathers = NODES + 2 * nodes, 0 if calendar.weather is None else len(calendar.weather.names)
-    table, rows = np.zeros((len(short_years), first_year + 3 * weathers)), len(short_years)
-    for column, name in ((HOURS, "lole"), (DAYS, "lole_days"), (ENERGY, "eue")):
-        table[:, column] = by_year(losses, calendar, Measure(name))[short_years]
-        if weathers:
-            apart = losses._replace(
-                year=weathers * row + calendar.weather_of[losses.period], controls=np.empty((rows * weathers, 0))
-            )
-            table[:, first_year + column :: 3] = by_year(apart, calendar, Measure(name)).reshape(rows, weathers)
-    event_row, event_weights = row[firsts], weights[firsts] / calendar.hours
-    table[:, EVENTS], table[:, DEPTHS] = (np.bincount(event_row, event_weights * x, rows) for x in (1, depths))
-    month, hour = (own[losses.period] for own in calendar.month_and_hour)
-    entry, node = np.nonzero(losses.by_node)
-    for years_of, columns, amounts in (
-        (event_row, LENGTHS + np.searchsorted(LENGTH_LIMITS, lengths - 1e-9), event_weights),
-        (row, MONTHS + month, weights),
-        (row[entry], NODES + node, weights[entry]),
-        (row[entry], NODES + nodes + node, weights[entry] * losses.by_node[entry, node]),
-    ):
-        np.add.at(table.reshape(-1), years_of * table.shape[1] + columns, amounts)  # Far quicker in one dimension.
+    calendar, period = system.calendar, losses.period
+    firsts = run_starts(losses.year, np.diff(period) != 1)
+    lengths, depths = calendar.hours * np.diff(firsts, append=len(period)), np.maximum.reduceat(losses.short, firsts)
+    day_number = losses.year * len(calendar.rows) + calendar.day[period]
+    opens_day = _firsts_among(day_number, losses.stands_for_day)
+    table = _table(losses, system, day_number, opens_day, (firsts, lengths, depths))
+    starts = run_starts(losses.year, np.diff(calendar.year_of[period]) != 0)
+    energy = np.add.reduceat(calendar.weights[period] * losses.short, starts)
+    energies = np.diff(losses.year[starts], prepend=-1) > 0, calendar.year_of[period[starts]], energy
     return Tally(
-        Moments.of(table, np.empty((rows, 0)))._replace(years=count),
+        Moments.of(table, np.empty((len(table), 0)))._replace(years=len(losses.controls)),
         [table[:, :LENGTHS].copy()],
-        group_sums(24 * month + hour, weights, 12 * 24).reshape(12, 24),
+        [np.column_stack(energies)],
+        PeriodSums.of(len(calendar.rows), period, np.ones(len(period)), losses.short, opens_day.astype(float)),
+        np.bincount(years.weather, minlength=calendar.years),
+        Events.of(losses, firsts, lengths, depths, calendar.hours),
         float(lengths.max(initial=0)),
         float(depths.max(initial=0)),
         _worst_week(losses, years, calendar),
         losses.work,
         _regions(losses, system),
     )
+
+
+def _firsts_among(numbers: Ints, chosen: Flags) -> Flags:
+    """Flag the first chosen entry in each run of equal numbers, none of which is negative."""
+    found, places = np.zeros(len(numbers), bool), np.flatnonzero(chosen)
+    found[places] = np.diff(numbers[places], prepend=-1) != 0
+    return found
+
+
+def _table(
+    losses: Losses, system: PowerSystem, day_number: Ints, opens_day: Flags, events: tuple[Ints, Floats, Floats]
+) -> Floats:
+    """Return every column, with a row for each year that has a loss. Events are first entries, lengths and depths."""
+    calendar, (firsts, lengths, depths), (first_year, first_arc) = system.calendar, events, first_columns(system)
+    row: Ints = np.cumsum(np.diff(losses.year, prepend=-1) > 0) - 1
+    weights = calendar.weights[losses.period]
+    width = first_arc + 3 * len(system.arcs) * (losses.binding is not None)
+    table = np.zeros((row.max(initial=-1) + 1, width))
+
+    def add(entries: Ints | slice, columns: Ints | int, amounts: Floats) -> None:
+        np.add.at(table.reshape(-1), row[entries] * width + columns, amounts)  # Far quicker in one dimension.
+
+    def add_three(entries: Ints | slice, first: Ints | int, short: Floats, opens: Flags) -> None:
+        own = weights[entries]
+        for column, amounts in ((HOURS, own), (DAYS, own * opens / calendar.hours), (ENERGY, own * short)):
+            add(entries, first + column, amounts)
+
+    add_three(slice(None), 0, losses.short, opens_day)
+    add_three(slice(None), MONTHS + 3 * calendar.month_and_hour[0][losses.period], losses.short, opens_day)
+    if first_arc > first_year:
+        add_three(slice(None), first_year + 3 * calendar.weather_of[losses.period], losses.short, opens_day)
+    node, entry = np.nonzero(losses.by_node.T)
+    opens = _firsts_among(day_number[entry] * len(system.nodes) + node, losses.stands_for_day[entry])
+    add_three(entry, NODES + 3 * node, losses.by_node[entry, node], opens)
+    counts = weights[firsts] / calendar.hours
+    add(firsts, EVENTS, counts)
+    add(firsts, DEPTHS, counts * depths)
+    add(firsts, LENGTHS + np.searchsorted(LENGTH_LIMITS, lengths - 1e-9), counts)
+    if losses.binding is not None:
+        entry, arc, back = np.nonzero(losses.binding)  # An arc binds in one direction at a time.
+        for column in (first_arc + 3 * arc, first_arc + 3 * arc + 1 + back):
+            add(entry, column, weights[entry])
+    return table
 
 
 def _regions(losses: Losses, system: PowerSystem) -> dict[bytes, Moments]:

@@ -12,17 +12,23 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from stochnet_pyomo.engine.risk_constraint import RiskConstraint
 from stochnet_pyomo.errors import InputError, listing
+from stochnet_pyomo.grid.breakdowns.by_time import Risks, by_time
+from stochnet_pyomo.grid.breakdowns.reconciling import Settled, reconciled
+from stochnet_pyomo.grid.breakdowns.timeline import Timeline
+from stochnet_pyomo.grid.breakdowns.weather_years import RATES, by_weather_year
+from stochnet_pyomo.grid.exact.one_node import risks_of_one_node
 from stochnet_pyomo.grid.network import Network
-from stochnet_pyomo.grid.nonsequential.indices import Adequacy, adequacy, failing_set
+from stochnet_pyomo.grid.nonsequential.by_row import ByRow
+from stochnet_pyomo.grid.nonsequential.indices import Adequacy, adequacy, bottleneck, failing_set
 from stochnet_pyomo.grid.nonsequential.oracle import NetworkOracle
 from stochnet_pyomo.grid.nonsequential.riskiest_rows import riskiest_rows
 from stochnet_pyomo.grid.nonsequential.smooth_oracle import oracle_for
-from stochnet_pyomo.grid.sequential.indices import Effort, as_data, by_weather_year, simulated_indices
+from stochnet_pyomo.grid.sequential.indices import Effort, as_data, simulated_indices
 from stochnet_pyomo.grid.snapshot import Built, merged
 from stochnet_pyomo.methods.design.shortfall_cuts import ShortfallCuts
 from stochnet_pyomo.methods.not_negative import NotNegative
 from stochnet_pyomo.modelling.problem import Drawn, Plan, named_values, target
-from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.marginals import Marginal, constant
 from stochnet_pyomo.probability.oracle import Oracle
@@ -31,11 +37,13 @@ from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import Check, FailureSimulator, check_probability
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.auto_method import auto_plan
+from stochnet_pyomo.problems.network.indexed import Indexed
 from stochnet_pyomo.problems.network.inequalities.point_methods import point_plan
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
-from stochnet_pyomo.problems.network.review import Reviewed
 from stochnet_pyomo.problems.network.scenario_form import flow_form
 from stochnet_pyomo.problems.network.study import Study
+
+CONVOLUTION_BUDGET = 3e8  # For the exact risk of one node in each period.
 
 
 def transport_limits(network: Network, *, storage: bool = False) -> str:
@@ -54,7 +62,7 @@ def _may_be_negative(capacity: Any) -> bool:
     return least is None or least < 0
 
 
-class NetworkProblem(Reviewed):
+class NetworkProblem(Indexed):
     kind = "network_design"
     methods: tuple[str, ...] = ("auto", "dpr", "pvb", "disjunctive")
     part_type: Any = YearsPart
@@ -162,31 +170,69 @@ class NetworkProblem(Reviewed):
         self, found: dict[str, Any], capacities: Floats, sampler: Sampler, effort: Effort
     ) -> dict[str, Any]:
         """Add sequential indices. Repair times change no mean of one period, but group losses in days and events."""
-        system = self.study.system
-        if system is None or not system.in_order:
+        if (timeline := self.timeline()) is None or not timeline.system.in_order:
             return found
-        return simulated_indices(system, capacities, sampler, f"evaluate {self.constraint.name}", effort, found)
+        return simulated_indices(timeline, capacities, sampler, f"evaluate {self.constraint.name}", effort, found)
 
     def period_indices(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        found = self.adequacy(capacities, sampler, samples, f"evaluate {self.constraint.name}")
-        year = self.study.periods_per_year
-        rows = []
-        for lolp, unserved in zip(found.lolp, found.unserved, strict=True):
-            yearly = {"lole": lolp.times(year), "eue": unserved.times(year)} if year else {}
-            rows.append({k: v.to_dict() for k, v in {"lolp": lolp, "expected_shortfall": unserved, **yearly}.items()})
-        days, years = (
-            self._days_at_least(capacities, sampler, samples),
-            self._by_weather_year(capacities, sampler, samples),
-        )
-        sets = [failing_set(self.network, *own) for own in found.failing_sets]
-        nodes = dict(zip(map(str, self.network.nodes), rows[1:], strict=True))
-        arcs = [{"arc": str(self.network.arcs[at]), "probability": often.to_dict()} for at, often in found.bottlenecks]
-        return {**rows[0], **days, "failing_sets": sets, "bottlenecks": arcs, "nodes": nodes} | years
+        """Return the indices of single periods. The system's candidates, if it has any, follow in `capacities`."""
+        own, year, timeline = capacities[: self.network.dimension], self.study.periods_per_year, self.timeline()
+        peaks = self._peaks(own)
+        found = self.adequacy(own, sampler, samples, f"evaluate {self.constraint.name}", peaks)
+        # The breakdowns start from this sample's own totals, and are then scaled to the best that are known.
+        totals = found.by_row.in_groups(np.zeros(len(self.snapshot.rows), np.int64), 1, None)
+        columns = {"lolp": [*totals["lolp"], *found.lolp[1:]]}
+        columns["expected_shortfall"] = [*totals["expected_shortfall"], *found.unserved[1:]]
+        settled: Settled = {("lolp", None): found.lolp[0], ("expected_shortfall", None): found.unserved[0]}
+        if year:
+            columns |= {key: [one.times(year) for one in columns[rate]] for rate, key in RATES.items()}
+        if timeline is not None and peaks is not None:
+            calendar = timeline.system.calendar
+            columns["lole_days"] = [one.times(calendar.year / calendar.hours) for one in found.on_peaks]
+            short = self.oracle_in(np.flatnonzero(peaks)).reliability(own, sampler, "daily peaks", samples)
+            settled["lole_days", None] = short.complement().times(calendar.days)
+        system, *nodes = (as_data(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
+        arcs = zip(found.bottlenecks, found.directions, strict=True)
+        indices = system | ({} if peaks is None else {"lole_days_is_lower_bound": True})
+        indices |= {
+            "failing_sets": [failing_set(self.network, *one) for one in found.failing_sets],
+            "bottlenecks": [bottleneck(self.network, arc, [either, *ways]) for (arc, either), ways in arcs],
+            "nodes": dict(zip(map(str, self.network.nodes), nodes, strict=True)),
+        }
+        if timeline is not None:
+            indices |= self._by_weather_year(timeline, own, sampler, samples, found.by_row, peaks)
+            indices |= self._by_time(timeline, capacities, found.by_row, peaks) if year else {}
+        return reconciled(indices, settled, timeline)
 
-    def _by_weather_year(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        if self.study.system is None or (weather := self.study.system.calendar.weather) is None:
+    def _peaks(self, capacities: Floats) -> Flags | None:
+        """Flag each day's riskiest row, where those stand for the days. They give a lower bound on `lole_days`."""
+        system, days = self.study.system, self.study.days
+        if system is None or system.in_order or days is None or not self.study.periods_per_year:
+            return None
+        return np.isin(np.arange(len(self.snapshot.rows)), riskiest_rows(Built(self.snapshot, capacities), days))
+
+    def _by_time(self, timeline: Timeline, capacities: Floats, by_row: ByRow, peaks: Flags | None) -> dict[str, Any]:
+        """Return the indices by time. Where years are simulated too, those give them, unless they are exact here."""
+        system, weights, rows = timeline.system, self.snapshot.rows.weights, timeline.calendar.rows
+        if timeline.count == 1:
             return {}
-        calendar, purpose = self.study.system.calendar, f"evaluate {self.constraint.name} in year"
+        if len(system.nodes) == 1 and (exact := risks_of_one_node(system, capacities, CONVOLUTION_BUDGET)) is not None:
+            lolp, shortfall = (one[: timeline.count] for one in exact)
+            return by_time(timeline, Risks(lolp, shortfall, None if peaks is None else lolp * peaks))
+        risks = by_row.risks(weights, peaks)
+        if not by_row.sample.draws:
+            return by_time(timeline, risks._replace(lolp=risks.lolp[rows], shortfall=risks.shortfall[rows]))
+        if system.in_order:
+            return {}
+        return by_time(timeline, risks, by_row.parts(timeline, timeline.calendar.month_and_hour[0], 12, peaks))
+
+    def _by_weather_year(
+        self, timeline: Timeline, capacities: Floats, sampler: Sampler, samples: int, by_row: ByRow, peaks: Flags | None
+    ) -> dict[str, Any]:
+        calendar, purpose = timeline.system.calendar, f"evaluate {self.constraint.name} in year"
+        if (weather := calendar.weather) is None:
+            return {}
+        parts = by_row.parts(timeline, weather.of_rows(np.arange(len(self.snapshot.rows))), len(weather.names), peaks)
 
         def part_of(at: int) -> dict[str, Estimate]:
             oracle, count = self.oracle_in(np.arange(*weather.starts[at : at + 2])), samples // len(weather.names) + 1
@@ -194,24 +240,18 @@ class NetworkProblem(Reviewed):
             found = {"lolp": lolp, "expected_shortfall": oracle.mean_shortfall(capacities, sampler)}
             if year := self.study.periods_per_year:
                 found |= {"lole": lolp.times(year), "eue": found["expected_shortfall"].times(year)}
-            return {key: own.times(calendar.weather_shares[at]) for key, own in found.items()}
+            days = {} if peaks is None else {"lole_days": parts["lole_days"][at]}
+            return {key: own.times(calendar.weather_shares[at]) for key, own in found.items()} | days
 
-        return as_data(by_weather_year(calendar, part_of))
+        return by_weather_year(calendar, part_of)
 
-    def adequacy(self, capacities: Floats, sampler: Sampler, samples: int, purpose: str) -> Adequacy:
-        return adequacy(self.oracle, capacities, sampler, samples, purpose)
+    def adequacy(
+        self, capacities: Floats, sampler: Sampler, samples: int, purpose: str, peaks: Flags | None
+    ) -> Adequacy:
+        return adequacy(self.oracle, capacities, sampler, samples, purpose, peaks)
 
     def oracle_in(self, rows: Ints) -> Oracle:
         return NetworkOracle(self.snapshot.in_rows(rows))
-
-    def _days_at_least(self, capacities: Floats, sampler: Sampler, samples: int) -> dict[str, Any]:
-        """Return a lower bound on `lole_days` from each day's riskiest row."""
-        system, days = self.study.system, self.study.days
-        if system is None or system.in_order or days is None or not self.study.periods_per_year:
-            return {}
-        oracle = self.oracle_in(riskiest_rows(Built(self.snapshot, capacities), days))
-        short = oracle.reliability(capacities, sampler, "daily peaks", samples).complement()
-        return {"lole_days": short.times(system.calendar.days).to_dict(), "lole_days_is_lower_bound": True}
 
     def layout(self) -> dict[str, Any]:
         return {**self.study.layout(), "limits": transport_limits(self.network)}

@@ -22,7 +22,7 @@ from stochnet_pyomo.methods.bounds.ceiling import Ceiling
 from stochnet_pyomo.methods.design.shortfall_cuts import ShortfallCuts
 from stochnet_pyomo.methods.not_negative import NotNegative
 from stochnet_pyomo.modelling.problem import Plan
-from stochnet_pyomo.probability.arrays import Floats, Ints
+from stochnet_pyomo.probability.arrays import Flags, Floats, Ints
 from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import FailureSimulator
 from stochnet_pyomo.problems.network.dc.cuts import Outcomes, unbuilt
@@ -163,8 +163,10 @@ class DcProblem(NetworkProblem):
             'SolverFactory("stochnet"), or write its flows as a ChanceBlock.'
         )
 
-    def adequacy(self, capacities: Floats, sampler: Sampler, samples: int, purpose: str) -> Adequacy:
-        return adequacy(self.dc, capacities, sampler, samples, purpose)
+    def adequacy(
+        self, capacities: Floats, sampler: Sampler, samples: int, purpose: str, peaks: Flags | None
+    ) -> Adequacy:
+        return adequacy(self.dc, capacities, sampler, samples, purpose, peaks)
 
     def oracle_in(self, rows: Ints) -> DcOracle:
         return DcOracle(self.snapshot.in_rows(rows), self.reactances.in_rows(rows), self.dc.may_supply, monotone=False)

@@ -28,10 +28,10 @@ from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.simulator import Check
 from stochnet_pyomo.problems.network.dc.problem import MAY_FAIL, MayFailNote, with_reactances
+from stochnet_pyomo.problems.network.indexed import Indexed, without
 from stochnet_pyomo.problems.network.problem import NetworkProblem, transport_limits
 from stochnet_pyomo.problems.network.report.dc_part import DcPart
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
-from stochnet_pyomo.problems.network.review import Reviewed
 from stochnet_pyomo.problems.network.sizing.box_bound import BoxBound
 from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.foresight import Foresight
@@ -47,7 +47,7 @@ STORAGE_LIMITS = (
 )
 
 
-class SizingProblem(Reviewed):
+class SizingProblem(Indexed):
     kind = "network_design"
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], shortfall: Any = None) -> None:
@@ -177,7 +177,8 @@ class SizingProblem(Reviewed):
         return bool(self.system.storages or self.system.beyond_snapshot) or self.system.reactances is not None
 
     def _indices(self, capacities: Floats, sampler: Sampler, samples: int | None, effort: Effort) -> dict[str, Any]:
-        system, constraint, known = self.system, self.constraint, {}
+        system, constraint, timeline, known = self.system, self.constraint, self.timeline(), {}
+        assert timeline is not None
         if not self._only_simulated:
             snapshot = system.snapshot_with(system.split(capacities).candidates)
             own = capacities[: system.network.dimension]
@@ -185,21 +186,19 @@ class SizingProblem(Reviewed):
             plain = NetworkProblem(
                 constraint.name, replace(self.study, snapshot=snapshot, options=None), own.tolist(), p
             )
-            known = plain.period_indices(own, sampler, samples or plain.constraint.simulator.usual_count)
+            known = plain.period_indices(capacities, sampler, samples or plain.constraint.simulator.usual_count)
             if not system.in_order:
                 return known
         elif not system.storages and (exact := Regimes(system)(capacities)) is not None:
-            known = convolved_indices(system, exact)
-        found, wanted = known, {"nodes", "eue", *["lole_days"] * self._has_days}
+            known = convolved_indices(timeline, exact)
+        has_hours = self.study.periods_per_year is not None and timeline.count > 1
+        found, wanted = known, {"nodes", "eue", *["lole_days"] * self._has_days, *["hourly"] * has_hours}
         if system.in_order or not wanted <= known.keys():
-            found = simulated_indices(system, capacities, sampler, f"evaluate {constraint.name}", effort, known)
+            found = simulated_indices(timeline, capacities, sampler, f"evaluate {constraint.name}", effort, known)
         if not system.in_order:
-            found |= {"lole_days_is_lower_bound": True}
-            for key in ("lole_days", "lole_days_is_lower_bound") * (not self._has_days):
-                found.pop(key, None)
+            found = found | {"lole_days_is_lower_bound": True} if self._has_days else without(found, "lole_days")
         if self.study.periods_per_year is None:
-            for own_indices in (found, *found["nodes"].values(), *found.get("weather_years", {}).values()):
-                del own_indices["lole"], own_indices["eue"]
+            found = without(found, "lole", "eue", "hourly")
         starts = {str(unit.name): (unit.maintenance.start or 0) + 1 for unit in system.units if unit.maintenance}
         return found | ({"maintenance": starts} if starts else {})
 
