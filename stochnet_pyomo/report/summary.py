@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import shlex
 from collections.abc import Sequence
@@ -105,8 +106,9 @@ def _cost_figures(result: Any) -> list[Fact]:
     figures = [(cost_names(result)[0], text)]
     if result.meets_p and (plain := result.details.get(WITHOUT_STANDARDS)) is not None:
         share = f", or {abs(result.cost / plain - 1):.2%}" if plain else ""
-        added = f"{measured(plain, unit)}; the standard {'adds' if result.sense == 'minimize' else 'takes'}"
-        figures.append(("with no standard", f"{added} {measured(abs(result.cost - plain), unit, 4)}{share}"))
+        change = "nothing" if math.isclose(result.cost, plain) else measured(abs(result.cost - plain), unit, 4) + share
+        verb = "adds" if result.sense == "minimize" else "takes"
+        figures.append(("with no standard", f"{measured(plain, unit)}; the standard {verb} {change}"))
     return figures
 
 

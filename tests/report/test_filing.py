@@ -30,7 +30,8 @@ param : NODES : node_max := north 0 south 0;
 param : ARCS : arc_from arc_to arc_existing arc_max := tie north south 1000 1000;
 param : UNITS : unit_node unit_capacity unit_outage_rate :=
 {" ".join(f"{name} {node} {size} {rate}" for name, (node, size, rate) in UNITS.items())};
-param : CANDIDATES : candidate_node candidate_cost candidate_existing candidate_max := sun south 1 8 40  firm north 9 0 .;
+param : CANDIDATES : candidate_node candidate_cost candidate_existing candidate_max :=
+  sun south 1 8 40  firm north 9 0 .;
 """
 
 
