@@ -42,7 +42,7 @@ def in_order(text, *patterns):
 def test_a_solve_leads_with_what_to_build(town):
     text = run("solve", town, "--set", "power_unit=kw", "--set", "currency=EUR")
     assert text.startswith("Build 20 kW on arc line. The design meets the standard (LOLH at most 8.76 hours a year).")
-    build, reached = r"arc line +kW +10 +20 +30\n", r"LOLH +0 hours a year \(exact\); the standard is 8.76\n"
+    build, reached = r"arc line +kW +10 +20 +30\n", r"LOLH +0 hours a year \(exact\); the standard is 8.76 hours\n"
     gap = r"gap +0% \(proved\); the lower bound is 40 EUR\n"
     assert in_order(text, "What to build", build, "cost +40 EUR\n", reached, gap, "installed +capacity 50 kW"), text
     assert text.count("3 nodes, 2 arcs") == 1 and "reliability" not in text
@@ -86,7 +86,7 @@ def test_there_is_one_gap_and_it_is_the_tightest_that_holds(results, capsys, sen
     print_result(result)
     text, page = capsys.readouterr().out, result.to_html()
     assert re.findall(r"\bgap +(.*)", text) == [gap]
-    assert page.count(">gap<") == 1 and gap in page
+    assert page.count(">gap<") == 1 and gap in page.replace("</strong>", "")
 
 
 def test_a_system_that_is_enough_says_so(town):

@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stochnet_pyomo.report.digits import amount
 from stochnet_pyomo.report.pieces import Fact, Records, Table, cut_note, sentences
 from stochnet_pyomo.report.units import Units, measured, per, titled
 
@@ -62,7 +61,7 @@ def emission_facts(dispatch: Mapping[str, Any], units: Units) -> list[Fact]:
         return []
     text = f"{measured(emissions['total'], units.emission, 6)} a year"
     if emissions["limit"] is not None:
-        text += f"; the limit is {amount(emissions['limit'])}"
+        text += f"; the limit is {measured(emissions['limit'], units.emission)}"
         if emissions["price"] is not None:
             text += f"; their price is {measured(emissions['price'], per(units.currency, units.emission), 3)}"
     return [("emissions", text)]

@@ -165,7 +165,7 @@ class NetworkPart(IndexPart):
         unit, demand = self.units.of_index(measure), self.demand
         least = "at least " * (measure == "lole_days" and tables.days_are_a_bound(self.indices))
         share = f", or {str(found.times(1e6 / demand)).split()[0]} ppm of demand" if measure == "eue" and demand else ""
-        standard = "" if limit is None else f"; the standard is {amount(limit)}"
+        standard = "" if limit is None else f"; the standard is {measured(limit, unit)}"
         return f"{least}{estimated(found, unit, 'a year')}{share}{standard}"
 
     def figures(self) -> list[Fact]:
