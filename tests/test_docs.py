@@ -23,7 +23,8 @@ def runs_here(words):
     """Commands on a reader's own files, or on a placeholder such as FILE, cannot."""
     if words[:1] != ["stochnet"] or any("PATH" in word for word in words):
         return False
-    return words[1] == "example" or Path(words[3 if words[1] == "import" else 2]).exists()
+    arguments = (word for word in words[3 if words[1] == "import" else 2 :] if not word.startswith("--"))
+    return words[1] == "example" or Path(next(arguments)).exists()
 
 
 def run_commands(text):

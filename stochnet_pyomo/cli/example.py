@@ -19,14 +19,23 @@ def example(
 ) -> None:
     """List the shipped examples, or copy one out to edit."""
     examples = {path.stem: path for path in sorted((examples_folder() / "data").glob("*.dat"))}
+    folders = {path.name: path for path in sorted((examples_folder() / "data").iterdir()) if path.is_dir()}
     if name is None:
         width = max(map(len, examples), default=0)
         print("\n".join(f"{stem:<{width}}  {_description(path)}" for stem, path in examples.items()))
-        print("\nCopy one out with: stochnet example NAME")
+        print(f"\nTables to import, as CSV files: {', '.join(folders)}")
+        print("Copy one out with: stochnet example NAME")
         return
     stem = name.removesuffix(".dat")
+    if stem in folders:
+        tables = {destination / table.name: table for table in sorted(folders[stem].glob("*.csv"))}
+        _copy(tables, force)
+        print(f"Wrote {', '.join(map(str, tables))}. `stochnet import tables` reads them.")
+        return
     if stem not in examples:
-        raise InputError(f"there is no example '{name}'.{suggest(stem, examples)} `stochnet example` lists them.")
+        raise InputError(
+            f"there is no example '{name}'.{suggest(stem, examples | folders)} `stochnet example` lists them."
+        )
     data = destination if destination.suffix == ".dat" else destination / f"{stem}.dat"
     copies, command = {data: examples[stem]}, ["stochnet", "solve", str(data)]
     if (extension := _extension(stem)) is not None:

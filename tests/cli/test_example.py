@@ -39,3 +39,12 @@ def test_a_wheel_uses_its_own_copies(tmp_path):
     shipped.mkdir(parents=True)
     (shipped.parents[2] / "pyproject.toml").touch()
     assert example.examples_folder(shipped.parents[1]) == shipped.parent
+
+
+def test_a_folder_of_tables_is_copied_whole(run, data, tmp_path):
+    assert "power_system" in run()
+    run("power_system", "mine")
+    shipped, copied = (
+        {one.name: one.read_bytes() for one in own.iterdir()} for own in (data / "power_system", tmp_path / "mine")
+    )
+    assert copied == shipped
