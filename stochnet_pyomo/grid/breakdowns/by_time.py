@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -72,7 +73,7 @@ def _hourly(timeline: Timeline, risks: Risks) -> dict[str, Any]:
     high = np.nan_to_num(lolp, nan=1.0)
     if risks.interval is not None:
         low, high = np.fmin(risks.interval[0], lolp), np.fmax(risks.interval[1], lolp)
-        columns |= {"low": short_figures(low[listed]), "high": short_figures(high[listed])}
+        columns |= short_ends(low[listed], high[listed])
     return {
         "step_hours": timeline.step_hours,
         "dated": timeline.dated,
@@ -87,6 +88,15 @@ def _hourly(timeline: Timeline, risks: Risks) -> dict[str, Any]:
     }
 
 
-def short_figures(values: Floats) -> list[float | None]:
-    """Keep seven digits, so that a long list stays short as text. What is not known becomes None."""
-    return [float(f"{value:.7g}") if value == value else None for value in values.tolist()]
+def short_figures(values: Floats, digits: int = 7) -> list[float | None]:
+    """Round, so that a long list stays short as text. What is not known becomes None."""
+    return [None if math.isnan(value) else float(f"{value:.{digits}g}") for value in values.tolist()]
+
+
+def short_ends(low: Floats, high: Floats) -> dict[str, list[float | None]]:
+    """Round the ends of intervals outwards, to three digits."""
+    ends = {}
+    for name, values, outwards in (("low", low, np.floor), ("high", high, np.ceil)):
+        unit = 10.0 ** (np.floor(np.log10(np.maximum(values, 1e-290))) - 2)
+        ends[name] = short_figures(outwards(np.round(values / unit, 9)) * unit, 3)
+    return ends

@@ -13,12 +13,13 @@ from stochnet_pyomo.probability.estimates import Estimate
 
 
 def add_energy_shares(indices: dict[str, Any], timeline: Timeline) -> None:
-    """Write an `eue_share` beside each `eue` that has a load."""
+    """Write an `eue_ppm` beside each `eue` that has a load, and for the system also its `eue_share`."""
     if "eue" not in indices:
         return
+    indices["eue_share"] = Estimate(**indices["eue"]).times(1 / (timeline.system.energy or 1.0)).to_dict()
     by_node, calendar = timeline.load, timeline.calendar
     load, nodes = by_node.sum(axis=1), indices.get("nodes", {})
-    pairs = [(indices, timeline.system.energy or 1.0), *zip(nodes.values(), by_node.sum(axis=0), strict=False)]
+    pairs = [(indices, timeline.system.energy), *zip(nodes.values(), by_node.sum(axis=0), strict=False)]
     if calendar.weather is not None:
         parts, whole = group_sums(calendar.weather_of, load), timeline.system.calendar
         for name, own in indices.get("weather_years", {}).items():
@@ -26,15 +27,15 @@ def add_energy_shares(indices: dict[str, Any], timeline: Timeline) -> None:
             pairs.append((own, parts[at] * whole.as_if_certain(at)))
     for own, energy in pairs:
         if "eue" in own and energy:
-            own["eue_share"] = _share(own["eue"], energy)
+            own["eue_ppm"] = _ppm(own["eue"], energy)
     if "eue_by_month" in indices:
         months = zip(indices["eue_by_month"], group_sums(calendar.month_and_hour[0], load, 12), strict=True)
-        indices["eue_share_by_month"] = [_share(eue, energy) if energy else None for eue, energy in months]
+        indices["eue_ppm_by_month"] = [_ppm(eue, energy) if energy else None for eue, energy in months]
     if "eue_by_month_and_hour" in indices:
         energies = by_month_and_hour(timeline, load)
-        shares = np.array(indices["eue_by_month_and_hour"]) / np.where(energies > 0, energies, 1.0)
-        indices["eue_share_by_month_and_hour"] = np.where(energies > 0, shares, np.array(None)).tolist()
+        shares = 1e6 * np.array(indices["eue_by_month_and_hour"]) / np.where(energies > 0, energies, 1.0)
+        indices["eue_ppm_by_month_and_hour"] = np.where(energies > 0, shares, np.array(None)).tolist()
 
 
-def _share(eue: dict[str, Any], energy: float) -> dict[str, Any]:
-    return Estimate(**eue).times(1 / float(energy)).to_dict()
+def _ppm(eue: dict[str, Any], energy: float) -> dict[str, Any]:
+    return Estimate(**eue).times(1e6 / float(energy)).to_dict()

@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.grid.breakdowns.by_time import short_figures
+from stochnet_pyomo.grid.breakdowns.by_time import short_ends, short_figures
 from stochnet_pyomo.grid.breakdowns.energy_shares import add_energy_shares
 from stochnet_pyomo.grid.breakdowns.timeline import Timeline
 from stochnet_pyomo.grid.breakdowns.weather_years import RATES, part_to_year
+from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate, exactly
 
 Indices = dict[str, Any]
@@ -188,8 +189,17 @@ def _hourly(found: Indices, timeline: Timeline) -> Indices:
             continue
         moved, unlisted[key] = values * factor, unlisted[key] * factor
         if rate == "lolp":
-            moved = np.minimum(moved, 1.0)
-            for end, pick in (("low", np.minimum), ("high", np.maximum)):
-                hourly[end] = short_figures(pick(np.array(hourly.get(end, values), float), moved))
+            moved = _capped(moved, hours)
+            low, high = (np.array(hourly.get(end, values), float) for end in ("low", "high"))
+            hourly |= short_ends(np.minimum(low, moved), np.maximum(high, moved))
         hourly[rate] = short_figures(moved)
     return hourly
+
+
+def _capped(chances: Floats, hours: Floats) -> Floats:
+    """Hold the probabilities to 1, and let the others make up for it as far as they can."""
+    while (above := chances > 1).any():
+        excess, below = hours[above] @ (chances[above] - 1), chances < 1
+        chances = np.minimum(chances, 1.0)
+        chances[below] *= 1 + excess / (hours[below] @ chances[below] or math.inf)
+    return chances

@@ -36,6 +36,7 @@ class Dispatcher:
         self.storage_nodes = np.asarray(storage_nodes, np.int64)
         self._one_way = network.one_way[reactances.failing]
         self._serving: Serving | None = None
+        self._widened: Shedding | None = None
 
     def served(self, load: Floats, supply: Floats, shares: Floats) -> Flags:
         """Tell for each row whether all load is served without storage."""
@@ -49,8 +50,9 @@ class Dispatcher:
         """Flag by row, arc and direction where a higher limit would serve more load."""
         states, found = self._states(load, supply, shares), np.zeros(shares.shape, bool)
         if (failed := self._fails(states)).any():
-            shedding, short = self._shedding, states.only(failed)
-            found[failed] = bottlenecks(shedding, shedding.equations, self.arcs, short, shedding.least(short))
+            built, short = self._shedding.equations, states.only(failed)
+            self._widened = self._widened or Shedding.with_idle_arcs(built, self.arcs, short)
+            found[failed] = bottlenecks(self._widened, built, self.arcs, short, self._widened.least(short))
         return found
 
     def operate(

@@ -9,7 +9,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from stochnet_pyomo.grid.dc.equations import Equations
 from stochnet_pyomo.grid.dc.serving import Serving, Topologies, capacity_scales
 from stochnet_pyomo.grid.dc.shedding import Least, Shedding
 from stochnet_pyomo.grid.dc.states import States, drawn_states, listed_states, mean_state
@@ -35,11 +34,7 @@ class Design:
 
     @cached_property
     def shedding(self) -> Shedding:
-        """The load-shedding LP. An absent arc that closes no loop is a link of capacity 0, so more can be tried."""
-        equations = self.serving.equations
-        if (idle := ~equations.present & ~equations.closing_loops).any():
-            equations = Equations(equations.network, self.reactances.with_links(idle), equations.present | idle)
-        return Shedding(equations, equations.limits(self.built.arcs, mean_state(self.built, self.reactances)))
+        return Shedding.with_idle_arcs(self.serving.equations, self.built.arcs, mean_state(self.built, self.reactances))
 
     def draw(self, block: Block) -> States:
         return drawn_states(self.built, self.reactances, block)

@@ -53,6 +53,13 @@ class Shedding:
         give = Limits(np.zeros(len(limits.lower)), np.r_[np.zeros(size + equations.count), self.unit, none])
         self.solver = Recourse(matrix, limits, give).near(limits)
 
+    @classmethod
+    def with_idle_arcs(cls, equations: Equations, arc_capacities: Floats, usual: States) -> Shedding:
+        """Make an absent arc that closes no loop a link of capacity 0, so that more of it can be tried."""
+        if (idle := ~equations.present & ~equations.closing_loops).any():
+            equations = Equations(equations.network, equations.reactances.with_links(idle), equations.present | idle)
+        return cls(equations, equations.limits(arc_capacities, usual))
+
     def least(self, states: States) -> Least:
         count = len(states.load)
         found = self.solver.violations(self._varying(states, states.load, np.zeros(count)), 0.0, duals=True)

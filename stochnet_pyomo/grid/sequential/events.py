@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochnet_pyomo.grid.breakdowns.by_time import short_figures
 from stochnet_pyomo.grid.breakdowns.timeline import Timeline, time_texts
 from stochnet_pyomo.grid.sequential.simulation import Losses
 from stochnet_pyomo.probability.arrays import Floats, Ints
@@ -51,16 +52,20 @@ class Events(NamedTuple):
         rows = np.unique(np.vstack([self.first[year_of(self.first) <= complete], self.largest]), axis=0)
         periods = rows[:, PERIOD].astype(int)
         short = np.unpackbits(rows[:, NODES:].astype(np.uint8), axis=1, count=len(nodes))
+        areas = {"nodes": [[str(nodes[at]) for at in np.flatnonzero(own)] for own in short]} if len(nodes) > 1 else {}
+        weather = {} if calendar.weather is None else {"weather_year": timeline.weather_years(periods)}
         return {
             "seen": self.seen,
             "complete_years": complete,
             "largest": len(self.largest),
             "year": year_of(rows).tolist(),
-            "weather_year": timeline.weather_years(periods),
+            **weather,
             "period": (calendar.into_year[periods] + 1).tolist(),
             "start": time_texts(timeline.times[periods], dated=timeline.dated),
-            **{name: rows[:, at].tolist() for name, at in (("hours", HOURS), ("deepest", DEEPEST), ("energy", ENERGY))},
-            "nodes": [[str(nodes[at]) for at in np.flatnonzero(own)] for own in short],
+            "hours": rows[:, HOURS].tolist(),
+            "deepest": short_figures(rows[:, DEEPEST]),
+            "energy": short_figures(rows[:, ENERGY]),
+            **areas,
         }
 
 

@@ -7,30 +7,42 @@ from typing import Any
 
 from stochnet_pyomo.errors import listing
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.report.digits import in_table
-from stochnet_pyomo.report.pieces import Table, cut_note, estimates_in, interval_note, sentences
-from stochnet_pyomo.report.units import period_word
+from stochnet_pyomo.problems.network.report import index_cells as cells
+from stochnet_pyomo.report.part import Part
+from stochnet_pyomo.report.pieces import Records, Row, Table, cut_note, estimates_in, sentences
+from stochnet_pyomo.report.units import titled
 
-SYSTEM_INDICES = {
-    "lolp": "loss-of-load probability (LOLP)",
-    "expected_shortfall": "expected shortfall",
-    "lole": "loss-of-load expectation (LOLE), {periods} a year",
-    "lole_days": "LOLE in days a year{bound}",
-    "eue": "expected unserved energy (EUE) a year",
-}
-SHORT_NAMES = {"lolp": "LOLP", "expected_shortfall": "expected shortfall", "lole": "LOLE", "eue": "EUE"}
 SHARING = "A node uses its own supply first; those in need then go short by shares as equal as the arcs allow."
 SHORT_REGION = (
     "How often each set is the whole of a short region, which needs more than its own capacity and its arcs give."
 )
 RELIEF = "How often load is lost while more of this arc alone would serve some of it."
+CVAR = "The CVaR is the mean over the worst 5% of years."
 
 
-def system_table(indices: Mapping[str, Any], periods_per_year: float | None) -> Table:
-    found = estimates_in(indices)
-    words = {"periods": period_word(periods_per_year), "bound": ", at least" * days_are_a_bound(indices)}
-    rows = [[name.format(**words), in_table(found[key])] for key, name in SYSTEM_INDICES.items() if key in found]
-    return Table("Adequacy of the system", ["index", "value"], rows, interval_note(found.values()))
+def system_table(part: Part) -> Table:
+    indices, units, found = part.indices, part.units, estimates_in(part.indices)
+    if "eue_share" in found:
+        found.setdefault("eue_ppm", found["eue_share"].times(1e6))
+    in_periods = f"loss-of-load expectation (LOLE), {units.period} a year"
+    names = {
+        "lole_days": "loss-of-load expectation (LOLE), days a year" + ", at least" * days_are_a_bound(indices),
+        "lole": "loss-of-load hours (LOLH, or LOLE in hours) a year" if units.period == "hours" else in_periods,
+        "eue": titled("expected unserved energy (EUE)", units.energy, "a year"),
+        "eue_ppm": "EUE, parts per million (ppm) of demand",
+        "eue_cvar": titled("95% CVaR of a year's unserved energy", units.energy),
+        "lolf": "loss-of-load frequency (LOLF), events a year",
+        "event_hours": "mean length of an event, hours",
+        "event_depth": titled("mean of an event's deepest shortfall", units.power),
+        "event_energy": titled("mean unserved energy of an event", units.energy),
+        "years_with_loss": "share of years with any loss",
+    }
+    if "lole" not in found:
+        names = {"lolp": "loss-of-load probability (LOLP)", "expected_shortfall": cells.title(cells.RATES[1], units)}
+    shown = {name: found[key] for key, name in names.items() if key in found}
+    note = sentences(CVAR * ("eue_cvar" in found), cells.ranges_note(shown.values(), indices))
+    rows = [[name, cells.plainly(own)] for name, own in shown.items()]
+    return Table("Adequacy of the system", ["index", "value"], rows, note)
 
 
 def days_are_a_bound(indices: Mapping[str, Any]) -> bool:
@@ -44,27 +56,61 @@ def shortest_nodes(indices: Mapping[str, Any]) -> list[str]:
     return sorted((name for name in unmet if unmet[name] > 0), key=lambda name: -unmet[name])
 
 
-def node_table(indices: Mapping[str, Any], most: int) -> Table:
-    short = shortest_nodes(indices)
-    nodes = {name: estimates_in(indices["nodes"][name]) for name in short[:most]}
-    keys = ("lole", "eue") if "lole" in indices else ("lolp", "expected_shortfall")
-    rows = [[name, *(in_table(own[key]) for key in keys)] for name, own in nodes.items()]
-    intervals = interval_note(own[keys[0]] for own in nodes.values())
-    note = sentences(cut_note(len(rows), len(short), "with most shortfall"), SHARING, intervals)
-    return Table("Adequacy of the nodes", ["node", *(SHORT_NAMES[key] for key in keys)], rows, note)
+def areas(indices: Mapping[str, Any]) -> cells.Groups:
+    return {name: estimates_in(own) for name, own in indices.get("nodes", {}).items()}
 
 
-def set_table(indices: Mapping[str, Any], nodes: Sequence[str], most: int) -> Table:
-    sets = indices.get("failing_sets", ())[:most]
-    rows = [[set_name(found["nodes"], nodes), in_table(Estimate(**found["probability"]))] for found in sets]
+def area_table(part: Part, most: int) -> Table:
+    """Return every area of a power system that has few, or else the nodes with most shortfall."""
+    indices, every, short = part.indices, areas(part.indices), shortest_nodes(part.indices)
+    kind = "area" if "lole" in indices else "node"
+    shown = every if kind == "area" and len(every) <= most else {name: every[name] for name in short[:most]}
+    note = sentences(cut_note(len(shown), len(short), "with most shortfall"), SHARING)
+    return cells.group_table(f"Adequacy by {kind}", kind, shown, indices, part.units, note)
+
+
+def set_table(part: Part, most: int) -> Table:
+    sets, nodes = part.indices.get("failing_sets", ())[:most], list(part.layout["nodes"])
+    rows = [[set_name(found["nodes"], nodes), cells.plainly(Estimate(**found["probability"]))] for found in sets]
     return Table("Sets of nodes that fail", ["nodes", "probability"], rows, SHORT_REGION)
 
 
-def bottleneck_table(indices: Mapping[str, Any], most: int) -> Table:
-    every = indices.get("bottlenecks", ())
-    rows = [[found["arc"], in_table(Estimate(**found["probability"]))] for found in every[:most]]
-    note = sentences(cut_note(len(rows), len(every), "most likely"), RELIEF)
-    return Table("Bottlenecks", ["arc", "probability"], rows, note)
+def _directions(part: Part) -> dict[tuple[str, str, str], Estimate | None]:
+    """Return the probability that each arc binds, by its name and the ends of the flow; None if it never did."""
+    binding, found = {own["arc"]: estimates_in(own) for own in part.indices.get("bottlenecks", ())}, {}
+    for name, arc in part.layout["arcs"].items():
+        own = binding.get(name, {})
+        if own and "forward" not in own:  # An earlier release knew no directions.
+            found[name, "either", "either"] = own.get("probability")
+            continue
+        found[name, arc["from"], arc["to"]] = own.get("forward")
+        found |= {} if arc.get("one_way") else {(name, arc["to"], arc["from"]): own.get("backward")}
+    return found
+
+
+def tie_table(part: Part, most: int) -> Table:
+    year, indices = part.layout.get("periods_per_year"), part.indices
+    binding = {key: own.times(year or 1) for key, own in _directions(part).items() if own and own.estimate}
+    order = sorted(binding, key=lambda key: -binding[key].estimate)[:most]
+    rows = [[*key, cells.plainly(binding[key])] for key in order]
+    ranges = cells.ranges_note(binding.values(), indices)
+    note = sentences(cut_note(len(rows), len(binding), "that bind most often"), RELIEF, ranges)
+    if not year:
+        return Table("Bottlenecks", ["arc", "from", "to", "probability"], rows, note, words=3)
+    if not rows and "bottlenecks" in indices and part.layout["arcs"]:
+        rows = [["none was found to bind", "", "", ""]]
+    period = part.units.period
+    header = ["tie", "from", "to", f"{period} a year"]
+    return Table(f"Bottlenecks: {period} in which each tie binds", header, rows, note, words=3)
+
+
+def tie_records(part: Part) -> Records:
+    year = part.layout.get("periods_per_year")
+    name, rows = part.units.period if year else "probability", list[Row]()
+    for key, own in _directions(part).items():
+        found = own and own.times(year or 1)
+        rows.append([*key, found.estimate, found.low, found.high] if found else [*key, 0.0, 0.0, None])
+    return Records(("tie", "from", "to", name, f"{name}_low", f"{name}_high"), rows)
 
 
 def set_name(members: Sequence[str], nodes: Sequence[str], most: int = 6) -> str:

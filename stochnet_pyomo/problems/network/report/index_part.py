@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import adequacy_tables as tables
+from stochnet_pyomo.problems.network.report.index_cells import group_records
 from stochnet_pyomo.report.part import Index, Part
 from stochnet_pyomo.report.pieces import INTERVAL, Records, Table, cells, estimates_in
 
@@ -15,12 +16,16 @@ class IndexPart(Part):
     def year(self) -> float | None:
         return self.layout.get("periods_per_year")
 
+    @property
+    def several_areas(self) -> bool:
+        return len(self.layout["nodes"]) > 1
+
     def index_tables(self, most: int) -> list[Table]:
-        system, nodes = tables.system_table(self.indices, self.year), list(self.layout["nodes"])
-        if len(nodes) == 1:
+        system = tables.system_table(self)
+        if not self.several_areas:
             return [system]
-        by_place = tables.node_table(self.indices, most), tables.set_table(self.indices, nodes, most)
-        return [system, *by_place, tables.bottleneck_table(self.indices, most)]
+        sets = [] if self.year else [tables.set_table(self, most)]  # A power system's page has them as a picture.
+        return [system, tables.area_table(self, most), *sets, tables.tie_table(self, most)]
 
     def index_rows(self) -> Iterator[Index]:
         yield from super().index_rows()
@@ -32,4 +37,13 @@ class IndexPart(Part):
     def records(self) -> dict[str, Records]:
         sets = self.indices.get("failing_sets", ())
         rows = [(", ".join(s["nodes"]), ", ".join(s["arcs"]), *cells(Estimate(**s["probability"]))) for s in sets]
-        return {"failing_sets": Records(("nodes", "arcs", "probability", *INTERVAL), list(rows))}
+        found = {"failing_sets": Records(("nodes", "arcs", "probability", *INTERVAL), list(rows))}
+        if self.several_areas:
+            found["by_area"] = group_records("area", tables.areas(self.indices), self.indices, self.units)
+            found |= {"ties": tables.tie_records(self)} if "bottlenecks" in self.indices else {}
+        return found
+
+    def absent_records(self) -> dict[str, str]:
+        """Say of each table that this system may lack why it does, and what input would give it."""
+        reason = "the system has only one node. Give it several NODES, and ARCS between them."
+        return {} if self.several_areas else dict.fromkeys(("by_area", "ties"), reason)

@@ -7,26 +7,57 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.report.canvas import ADDED, EXISTING, FAILING, INK, axes, legend_above, say, short
+from stochnet_pyomo.grid.breakdowns.timeline import MONTHS
+from stochnet_pyomo.problems.network.report.time_tables import period_noun, periods_of, risks_of
+from stochnet_pyomo.report.canvas import ADDED, EXISTING, FAILING, INK, PLAIN, axes, legend_above, say, short
+from stochnet_pyomo.report.units import titled
 
-MOST_STORAGES = 10
+MOST_STORAGES, MOST_BARS, MOST_TICKS = 10, 400, 12
 
 
-def draw_risk(hours: Sequence[Sequence[float]], months: Sequence[str], ax: Any) -> Any:
-    ax = axes(ax, 3.4)
-    mesh = ax.pcolormesh(np.arange(25), np.arange(13), np.array(hours), cmap="Oranges", vmin=0)
-    ax.set_yticks(np.arange(12) + 0.5, months)
+def draw_risk(cells: Sequence[Sequence[float]], title: str, ax: Any) -> Any:
+    ax, values = axes(ax, 3.0), np.array(cells)
+    mesh = ax.pcolormesh(np.arange(25), np.arange(13), values, cmap="Oranges", vmin=0, vmax=values.max() or 1)
+    ax.set_yticks(np.arange(12) + 0.5, MONTHS)
     ax.set(xticks=range(0, 25, 3), xlabel="hour of the day", ylim=(12, 0))
-    ax.figure.colorbar(mesh, ax=ax, label="hours of lost load a year")
+    ax.figure.colorbar(mesh, ax=ax).set_label(title, **PLAIN)
     return ax
 
 
-def draw_week(week: Mapping[str, Any], ax: Any) -> Any:
+def draw_hourly(hourly: Mapping[str, Any], ax: Any) -> Any:
+    """Draw the probability of loss in each period. Where those are many, a bar is the highest of several."""
+    ax, lolp, noun = axes(ax, 2.8), np.nan_to_num(risks_of(hourly)["lolp"]), period_noun(hourly)
+    width, day = -(-len(lolp) // MOST_BARS), max(round(24 / hourly["step_hours"]), 1)
+    width = -(-width // day) * day if 2 * width > day and noun != "row" else width
+    firsts = np.arange(0, len(lolp), width)
+    ax.stairs(np.maximum.reduceat(lolp, firsts), np.append(firsts, len(lolp)) + 0.5, fill=True, color=FAILING)
+    places, names, label = _time_ticks(hourly)
+    ax.set_xticks(places, names, **PLAIN)
+    label += f"; each bar is the highest of {width:,} {noun}s" * (width > 1)
+    ax.set(xlim=(0.5, len(lolp) + 0.5), xlabel=label, ylabel="probability of loss")
+    return ax
+
+
+def _time_ticks(hourly: Mapping[str, Any]) -> tuple[list[int], list[str], str]:
+    """Return the places and names of the weather years, or else of the months, or else of the rows."""
+    periods = periods_of(hourly)
+    label, names = "row", [f"{row:,}" for row in periods["period"]]
+    if "weather_year" in periods:
+        label, names = "weather year", [short(name, 8) for name in periods["weather_year"]]
+    elif "start" in periods:
+        months = [MONTHS[int(text[5:7]) - 1] if hourly["dated"] else text.split()[1] for text in periods["start"]]
+        label, names = ("month", months) if len(set(months)) > 1 else (label, names)
+    firsts = [at for at in range(len(names)) if not at or names[at] != names[at - 1]]
+    firsts = firsts[:: -(-len(firsts) // MOST_TICKS)]
+    return [at + 1 for at in firsts], [names[at] for at in firsts], label
+
+
+def draw_week(week: Mapping[str, Any], unit: str, ax: Any) -> Any:
     ax, edges, load = axes(ax, 3.0), _hours(week), np.array(week["load"])
     ax.stairs(week["available"], edges, fill=True, color=EXISTING, alpha=0.6, label="supply")
     ax.stairs(load, edges, baseline=load - week["shortfall"], fill=True, color=FAILING, label="unserved")
     ax.stairs(load, edges, baseline=None, color=INK, label="load")
-    ax.set_ylabel("power")
+    ax.set_ylabel(titled("power", unit), **PLAIN)
     legend_above(ax)
     return _label_time(ax, week)
 
@@ -34,7 +65,7 @@ def draw_week(week: Mapping[str, Any], ax: Any) -> Any:
 def draw_levels(week: Mapping[str, Any] | None, sizes: Mapping[str, float], ax: Any) -> Any:
     built = sorted((name for name in sizes if sizes[name] > 0), key=lambda name: -sizes[name])
     if week is None or not built:
-        return say(axes(ax, 1.0), "No loss was seen." if built else "No store is built.")
+        return say(axes(ax, 1.0), "No loss was seen." if built else "No storage is built.")
     ax, edges = axes(ax, 2.6), _hours(week)
     lines = [
         ax.plot(
@@ -43,7 +74,7 @@ def draw_levels(week: Mapping[str, Any] | None, sizes: Mapping[str, float], ax: 
         for name in built[:MOST_STORAGES]
     ]
     ax.stairs(100 * (np.array(week["shortfall"]) > 0), edges, fill=True, color=FAILING, alpha=0.2)
-    ax.set(ylabel="level, % of energy", ylim=(0, 103))
+    ax.set(ylabel="level, % of full", ylim=(0, 103))
     legend_above(ax, handles=lines, labels=[short(name, 18) for name in built[:MOST_STORAGES]])
     for label in ax.get_legend().get_texts():
         label.set_parse_math(False)

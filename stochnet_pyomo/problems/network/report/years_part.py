@@ -1,49 +1,45 @@
-"""What the report adds for a sequential simulation."""
+"""What the report adds for a system with a calendar: when load is lost, and in simulated years how."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.problems.network.report.adequacy_tables import SHORT_NAMES
-from stochnet_pyomo.problems.network.report.echo import MEASURES
+from stochnet_pyomo.problems.network.report import event_tables, time_tables
+from stochnet_pyomo.problems.network.report.adequacy_tables import set_name
+from stochnet_pyomo.problems.network.report.index_cells import RISKIEST_PERIODS, group_records
 from stochnet_pyomo.problems.network.report.part import NetworkPart
-from stochnet_pyomo.report.digits import amount, counted, in_table
+from stochnet_pyomo.report.digits import amount, counted
 from stochnet_pyomo.report.part import Index
-from stochnet_pyomo.report.pieces import Picture, Records, Table, cut_note, estimates_in, interval_note, sentences
+from stochnet_pyomo.report.pieces import Picture, Records, Table, cut_note, sentences
+from stochnet_pyomo.report.units import measured, titled
 
-MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-SYSTEM = {
-    "lole": "loss-of-load expectation (LOLE), hours a year",
-    "lole_days": "days a year with any loss",
-    "eue": "expected unserved energy (EUE) a year",
-    "eue_share": "EUE over demand, in parts per million",
-    "lolf": "loss-of-load frequency (LOLF), events a year",
-    "event_hours": "mean length of an event, hours",
-    "event_depth": "mean of an event's deepest shortfall",
-    "event_energy": "mean unserved energy of an event",
-    "years_with_loss": "share of years with any loss",
-}
-BY_YEAR = "Each row holds if that year's weather were certain."
+MOST_ON_PAGE = 10  # Rows of a long table.
 RIDING_ON_DAYS = (
     "Without repair times, lole_days counts only each day's riskiest period. Days with any loss are more, so give "
     "repair times if the standard is meant for those."
 )
+NO_YEAR = "the model does not say how long a year is. Give periods_per_year."
+NO_ROWS = "the load is one row, so every period has the same risk. Give a demand_file with a row for each hour."
+NO_DATES = (
+    "the rows have no evenly spaced dates, and are not whole years of hours in order. Give a demand_file with a time "
+    "stamp on each row."
+)
+NO_HOURS = "the rows are days or longer. Give a demand_file with a row for each hour."
+NO_WEATHER = (
+    "that takes from 2 to 200 weather years. Stack them in the demand_file, and give periods_per_year or a "
+    "weather_year_column."
+)
+NO_EVENTS = "each period is drawn by itself, so a loss has no start or length. Give unit_repair_time, or storage."
 
 
 class YearsPart(NetworkPart):
     @property
     def simulated(self) -> bool:
         return "lolf" in self.indices
-
-    @property
-    def draw(self) -> str:
-        """What the intervals take for one independent draw."""
-        return "simulated record" if "records" in self.indices else "simulated year"
 
     def remarks(self) -> list[str]:
         remarks = super().remarks()
@@ -53,44 +49,16 @@ class YearsPart(NetworkPart):
             known = (
                 "no loss was seen"
                 if missed["reached"] is None
-                else f"LOLE and EUE are known to {missed['reached']:.0%}"
+                else f"LOLH and EUE are known to {missed['reached']:.0%}"
             )
             asked = f"The simulation stopped short of a precision of {100 * missed['asked']:g}%"
             remarks.append(f"{asked}: {known}. Ask for a precision or a number of samples to draw more years.")
         return remarks
 
     def index_tables(self, most: int) -> list[Table]:
-        others = [table for table in (self._weather_years(most), self._maintenance(most)) if table.rows]
-        if not self.simulated:
-            return [*super().index_tables(most), *others]
-        found = estimates_in(self.indices)
-        found["eue_share"] = found["eue_share"].times(1e6)
-        rows = [[name, in_table(found[key])] for key, name in SYSTEM.items() if key in found]
-        system = Table("Adequacy of the system", ["index", "value"], rows, interval_note([found["lolf"]], self.draw))
-        places = [
-            replace(table, note=table.note.replace("separate sample", self.draw))
-            if self.layout.get("storage_power")
-            else table
-            for table in super().index_tables(most)[1:]
-        ]
-        events = [self._lengths(), self._spread()] if "events_seen" in self.indices else []
-        return [system, *(table for table in events if table.rows), *places, *others]
-
-    def _weather_years(self, most: int) -> Table:
-        years = {name: estimates_in(own) for name, own in self.indices.get("weather_years", {}).items()}
-        weights = {name: self.indices["weather_years"][name]["weight"] for name in years}
-        worst = set(sorted(years, key=lambda name: -years[name]["lolp"].estimate)[:most])
-        keys = [key for key in ("lole", "lole_days", "eue") if all(key in own for own in years.values())]
-        keys = keys if "lole" in keys else ["lolp", "expected_shortfall"]
-        rows = [
-            [name, f"{weights[name]:.1%}", *(in_table(own[key]) for key in keys)]
-            for name, own in years.items()
-            if name in worst
-        ]
-        note = sentences(cut_note(len(rows), len(years), "with most risk"), BY_YEAR)
-        return Table(
-            "Adequacy by weather year", ["year", "weight", *((SHORT_NAMES | MEASURES)[key] for key in keys)], rows, note
-        )
+        indices, units = self.indices, self.units
+        by_time = time_tables.month_table(indices, units), time_tables.weather_table(indices, units, most)
+        return [*super().index_tables(most), *(table for table in (*by_time, self._maintenance(most)) if table.rows)]
 
     @property
     def _outages(self) -> list[tuple[str, float, int, int, str]]:
@@ -115,90 +83,122 @@ class YearsPart(NetworkPart):
             if (name, size, first, last, how) in largest
         ]
         note = sentences(cut_note(len(rows), len(self._outages), "largest"), "Rows count from 1 in each weather year.")
-        return Table("Maintenance", ["unit", "capacity", "first row", "last row", "dates"], rows, note)
-
-    def _lengths(self) -> Table:
-        rows, below, seen = [], 0, self.indices["events_seen"]
-        for own in self.indices["events_by_length"]:
-            top = own["up_to_hours"]
-            name = f"over {below}" if top is None else f"over {below}, up to {top}" if below else f"up to {top}"
-            rows.append([name, in_table(Estimate(**own["lolf"]))])
-            below = top
-        longest, deepest = (amount(seen[key], 4) for key in ("longest_hours", "deepest"))
-        note = f"An event is a run of short periods. Seen: up to {longest} hours long, and up to {deepest} deep."
-        return Table("Lengths of events", ["hours", "events a year"], rows, note)
-
-    def _spread(self) -> Table:
-        rows = [
-            [f"{own['share_of_years']:.0%}", *(in_table(Estimate(**own[key])) for key in ("hours", "energy"))]
-            for own in self.indices.get("spread", ())
-        ]
-        header = ["share of years", "hours lost", "energy unserved"]
-        return Table("Spread between years", header, rows, "So many of the years lose no more than this.")
+        return Table(
+            "Maintenance", ["unit", titled("capacity", self.units.power), "first row", "last row", "dates"], rows, note
+        )
 
     def index_rows(self) -> Iterator[Index]:
         yield from super().index_rows()
-        for month, own in zip(MONTHS, self.indices.get("lole_by_month", ()), strict=False):
-            yield "month", month, "lole", Estimate(**own)
-        for name, own in self.indices.get("weather_years", {}).items():
-            yield from (("weather year", name, key, found) for key, found in estimates_in(own).items())
-        for own in self.indices.get("spread", ()):
-            name = f"{own['share_of_years']:.0%}"
-            yield from (("years", name, key, Estimate(**own[key])) for key in ("hours", "energy"))
+        for kind, groups in (("month", time_tables.months), ("weather year", time_tables.weather_years)):
+            for name, own in groups(self.indices).items():
+                yield from ((kind, name, key, found) for key, found in own.items())
+        for spread in self.indices.get("spread", ()):
+            name = f"{spread['share_of_years']:.0%}"
+            yield from (("years", name, key, Estimate(**spread[key])) for key in ("hours", "energy"))
 
     def records(self) -> dict[str, Records]:
-        records = super().records()
-        if self.simulated:
-            grid = zip(MONTHS, self.indices["lole_by_month_and_hour"], strict=True)
-            rows = [(month, hour, lole) for month, hours in grid for hour, lole in enumerate(hours)]
-            records["month_and_hour"] = Records(("month", "hour", "lole"), list(rows))
+        records, indices, units = super().records(), self.indices, self.units
+        if months := time_tables.months(indices):
+            records["by_month"] = group_records("month", months, indices, units)
+        if "lole_by_month_and_hour" in indices:
+            records["month_and_hour"] = time_tables.month_and_hour_records(indices, units)
+        if "weather_years" in indices:
+            records["by_weather_year"] = time_tables.weather_records(indices, units)
+        if "hourly" in indices:
+            records["hourly"] = time_tables.hourly_records(indices, units)
+        if "events" in indices:
+            records["events"] = event_tables.event_records(indices, units)
         if self._outages:
             records["maintenance"] = Records(
                 ("unit", "capacity", "first_row", "last_row", "dates"), list(self._outages)
             )
-        if week := self.indices.get("worst_week"):
+        if week := indices.get("worst_week"):
             series = {key: week[key] for key in ("load", "available", "shortfall")}
             series |= {f"level {name}": level for name, level in week["levels"].items()}
-            rows_ = [(week["first_period"] + at, *row) for at, row in enumerate(zip(*series.values(), strict=True))]
-            records["worst_week"] = Records(("period", *series), list(rows_))
+            rows = [(week["first_period"] + at, *row) for at, row in enumerate(zip(*series.values(), strict=True))]
+            records["worst_week"] = Records(("period", *series), list(rows))
         return records
 
-    def pictures(self) -> list[Picture]:
-        planned = [
-            Picture("Maintenance", self.draw_maintenance, "Each box is a planned outage, as high as its unit is large.")
-        ] * bool(self._outages)
-        if not (week := self.indices.get("worst_week")) or not self.simulated:
-            return [*super().pictures(), *planned]
-        undated = "" if week["start"] else "The rows have no dates, so each year is taken to start on 1 January."
-        years = counted(self.indices["years"], "simulated year")
-        worst = f"Of {years}, the week with most unserved energy: {amount(week['unserved'], 4)}."
-        pictures = [
-            Picture("Risk by month and hour", self.draw_risk, sentences("Hours of lost load a year.", undated)),
-            Picture("The worst week", self.draw_week, f"{worst} Supply is what all units could give, stores aside."),
-        ]
-        storages = [Picture("Stores in the worst week", partial(self.draw_storage, site=None))] * bool(week["levels"])
-        return [*super().pictures(), *pictures, *storages, *planned]
+    def absent_records(self) -> dict[str, str]:
+        indices, rows = self.indices, self.layout.get("system", {}).get("rows") or 0
+        reasons = {"by_weather_year": NO_WEATHER} | ({} if self.simulated else {"events": NO_EVENTS})
+        if "hourly" in indices:
+            reasons |= {"by_month": NO_DATES, "month_and_hour": NO_HOURS if "lole_by_month" in indices else NO_DATES}
+        elif not self.year or rows <= 1:
+            reasons |= dict.fromkeys(("by_month", "month_and_hour", "hourly"), NO_ROWS if self.year else NO_YEAR)
+        return super().absent_records() | reasons
+
+    def pictures(self) -> list[Any]:
+        """Return the pictures, and among them the tables that are too long for a terminal."""
+        note = "Each box is a planned outage, as high as its unit is large."
+        planned = [Picture("Maintenance", self.draw_maintenance, note)] * bool(self._outages)
+        blocks = [*self._when(), *self._events(), *self._worst_week()]
+        return [*super().pictures(), *(own for own in blocks if isinstance(own, Picture) or own.rows), *planned]
+
+    def _when(self) -> Iterator[Picture | Table]:
+        indices, units = self.indices, self.units
+        days = RISKIEST_PERIODS if indices.get("lole_days_is_lower_bound") else "A day counts in its first short hour."
+        for key, note in (("lole_days", days), ("lole", ""), ("eue", "")):
+            if any(map(any, indices.get(f"{key}_by_month_and_hour", ()))):
+                title = f"{units.index_name(key)} by month and hour"
+                yield Picture(title, partial(self.draw_risk, key=key), sentences(note, time_tables.dates_note(indices)))
+        if (hourly := indices.get("hourly")) and any(hourly["lolp"]):
+            if hourly["spans"][0]["start"] or len(hourly["position"]) > MOST_ON_PAGE:
+                yield Picture(f"Probability of loss in each {time_tables.period_noun(hourly)}", self.draw_hourly)
+            yield time_tables.riskiest_table(indices, units, MOST_ON_PAGE)
+
+    def _events(self) -> Iterator[Table]:
+        if "events" in self.indices:
+            yield event_tables.largest_table(self.indices, self.units, MOST_ON_PAGE)
+        if "events_seen" in self.indices:
+            yield event_tables.length_table(self.indices, self.units)
+            yield event_tables.spread_table(self.indices, self.units)
+
+    def _worst_week(self) -> Iterator[Picture]:
+        if self.simulated and (week := self.indices.get("worst_week")):
+            years, unserved = counted(self.indices["years"], "simulated year"), week["unserved"]
+            worst = f"Of {years}, the week with most unserved energy: {measured(unserved, self.units.energy, 4)}."
+            yield Picture(
+                "The worst week", self.draw_week, f"{worst} Supply is what all units could give, storage aside."
+            )
+            if week["levels"]:
+                note = "Shaded periods lose load."
+                yield Picture("Storage in the worst week", partial(self.draw_storage, site=None), note)
 
     def draw_failures(self, ax: Any) -> Any:
-        by_sets = len(self.layout["nodes"]) > 1 and "failing_sets" in self.indices
-        return self.draw_risk(ax) if self.simulated and not by_sets else super().draw_failures(ax)
+        from stochnet_pyomo.report.bars import draw_chances
 
-    def draw_risk(self, ax: Any) -> Any:
+        if "lole_by_month_and_hour" in self.indices and not (self.several_areas and "failing_sets" in self.indices):
+            return self.draw_risk(ax)
+        if not self.year:
+            return super().draw_failures(ax)
+        self.require_design()
+        nodes, sets = list(self.layout["nodes"]), self.indices.get("failing_sets", ())
+        bars = [(set_name(own["nodes"], nodes, 3), Estimate(**own["probability"]).times(self.year)) for own in sets]
+        return draw_chances(bars, f"{self.units.period} a year in which these areas are a short region", ax)
+
+    def draw_risk(self, ax: Any, key: str = "lole") -> Any:
         from stochnet_pyomo.problems.network.report.loss_plots import draw_risk
 
-        return draw_risk(self.indices["lole_by_month_and_hour"], MONTHS, ax)
+        return draw_risk(self.indices[f"{key}_by_month_and_hour"], self.units.index_title(key), ax)
+
+    def draw_hourly(self, ax: Any) -> Any:
+        from stochnet_pyomo.problems.network.report.loss_plots import draw_hourly
+
+        return draw_hourly(self.indices["hourly"], ax)
 
     def draw_maintenance(self, ax: Any) -> Any:
         from stochnet_pyomo.problems.network.report.maintenance_plot import draw_maintenance
 
         if not self._outages:
             raise InputError("no unit has maintenance, so there is no schedule to draw. Give unit_maintenance_periods.")
-        return draw_maintenance([outage[:4] for outage in self._outages], self.layout["maintenance_rows"], ax)
+        outages = [outage[:4] for outage in self._outages]
+        return draw_maintenance(outages, self.layout["maintenance_rows"], self.units.power, ax)
 
     def draw_week(self, ax: Any) -> Any:
         from stochnet_pyomo.problems.network.report.loss_plots import draw_week
 
-        return draw_week(self.indices["worst_week"], ax)
+        return draw_week(self.indices["worst_week"], self.units.power, ax)
 
     def draw_storage(self, ax: Any, site: Any = None) -> Any:
         """Draw the levels in the worst week, of one storage unit or of all."""
@@ -207,7 +207,7 @@ class YearsPart(NetworkPart):
         self.require_design()
         sizes: Mapping[str, float] = self.design.get("storage_energy", {})
         if not sizes:
-            raise InputError("this network has no stores, so there is no storage to draw.")
+            raise InputError("this network has no storage, so there are no levels to draw.")
         if site is not None and str(site) not in sizes:
-            raise InputError(f"there is no store '{site}'.{suggest(site, sizes)}")
+            raise InputError(f"there is no storage unit '{site}'.{suggest(site, sizes)}")
         return draw_levels(self.indices.get("worst_week"), sizes if site is None else {str(site): sizes[str(site)]}, ax)
