@@ -24,6 +24,7 @@ Indices = dict[str, Any]
 Settled = dict[tuple[str, str | None], Estimate]  # By index and node, which is None for the system.
 # The keys that differ only by the length of the year.
 HOURS, ENERGY, DAYS = ("lolp", "lole"), ("expected_shortfall", "eue"), ("lole_days",)
+CVAR_LEVEL = 0.95
 SAME = 1e-9  # A smaller relative change is rounding.
 
 
@@ -55,7 +56,22 @@ def reconciled(indices: Mapping[str, Any], settled: Settled, timeline: Timeline 
         if "hourly" in found:
             found["hourly"] = _hourly(found, timeline)
         add_energy_shares(found, timeline)
+    if missed := found.pop("precision_missed", None):
+        found |= precision_missed(found, missed["asked"])
     return found
+
+
+def precision(found: Estimate) -> float:
+    """Return the larger half of an interval, over its estimate."""
+    if found.exact:
+        return 0.0
+    return max(found.high - found.estimate, found.estimate - found.low) / found.estimate if found.estimate else math.inf
+
+
+def precision_missed(indices: Mapping[str, Any], asked: float) -> Indices:
+    reached = max(precision(Estimate(**indices[key])) for key in RATES)
+    missed = {"asked": asked, "reached": reached if math.isfinite(reached) else None}
+    return {"precision_missed": missed} if reached > asked else {}
 
 
 def narrowest(simulated: Mapping[str, Any], known: Mapping[str, Any], timeline: Timeline) -> Indices:
@@ -152,7 +168,9 @@ def _events(found: Indices, hours: float, energy: float) -> None:
         counts = [found["lolf"]["estimate"], found["lole_days"]["estimate"]]
         most = min(counts) if share <= events * (1 + SAME) and hours != 1 else 1.0  # A year with a loss has an event.
         _scale(found, ["years_with_loss"], min(most / share, 1.0))
-    _scale(found, ["eue_cvar"], energy)
+    if tail := found["eue_cvar"]["estimate"]:  # The mean of the worst years is at least the best of them.
+        spread = (own for own in found.get("spread", ()) if own["share_of_years"] == CVAR_LEVEL)
+        _scale(found, ["eue_cvar"], max([energy, *(own["energy"]["estimate"] / tail for own in spread)]))
 
 
 def _weather_years(found: Indices, timeline: Timeline) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from stochnet_pyomo.grid.breakdowns.by_time import Risks, binomial_interval, by_time
-from stochnet_pyomo.grid.breakdowns.reconciling import narrowest, reconciled
+from stochnet_pyomo.grid.breakdowns.reconciling import CVAR_LEVEL, narrowest, precision, precision_missed, reconciled
 from stochnet_pyomo.grid.breakdowns.timeline import Timeline
 from stochnet_pyomo.grid.breakdowns.weather_years import RATES, by_weather_year, with_rates
 from stochnet_pyomo.grid.calendar import Calendar
@@ -24,7 +24,7 @@ from stochnet_pyomo.grid.sequential.controls import Moments
 from stochnet_pyomo.grid.sequential.inputs import FixedInputs, SimulationInputs
 from stochnet_pyomo.grid.sequential.simulation import Years, over_years
 from stochnet_pyomo.grid.sequential.tails import ShortYears, cvar, quantile
-from stochnet_pyomo.grid.sequential.tallies import DAYS, DEPTHS, ENERGY, EVENTS, HOURS, Tally
+from stochnet_pyomo.grid.sequential.tallies import DAYS, DEPTHS, ENERGY, EVENTS, HOURS, Request, Tally
 from stochnet_pyomo.grid.sequential.worst_week import worst_week
 from stochnet_pyomo.probability.arrays import Floats, group_sums
 from stochnet_pyomo.probability.estimates import CONFIDENCE, Estimate, exactly, mean_of, proportion
@@ -32,7 +32,6 @@ from stochnet_pyomo.probability.sampling import Sampler
 
 RISK = 1 - CONFIDENCE
 YEARLY = {"lole": HOURS, "eue": ENERGY, "lole_days": DAYS}
-CVAR_LEVEL = 0.95
 PRECISION = 0.03
 SECONDS = 60.0  # Of one core: the most that is spent on a precision that no one asked for,
 SECONDS_BESIDE = 6.0  # where LOLE and EUE are known already,
@@ -61,18 +60,17 @@ def simulated_indices(
 ) -> dict[str, Any]:
     """Simulate the indices. `known` holds non-sequential ones, each of which stays unless its interval is wider."""
     system, known = timeline.system, known or {}
-    inputs, causes = SimulationInputs(FixedInputs(system), capacities), "bottlenecks" not in known
+    inputs = SimulationInputs(FixedInputs(system), capacities)
+    request = Request(timeline.calendar.month_and_hour[0][timeline.position_of], "bottlenecks" not in known)
     wanted = effort.precision or PRECISION
     if system.certain:
-        tally = tallies.tally_years(inputs, causes, Years.each_once(system.calendar))
+        tally = tallies.tally_years(inputs, request, Years.each_once(system.calendar))
     else:
-        settled = all(key in known and _reach(Estimate(**known[key])) <= wanted for key in RATES)
+        settled = all(key in known and precision(Estimate(**known[key])) <= wanted for key in RATES)
         seconds = SECONDS_ASKED if effort.precision else SECONDS_BESIDE if settled else SECONDS
-        tally = _draw(inputs, causes, sampler, purpose, effort, seconds)
-    found = narrowest(as_data(_indices(timeline, tally, causes)), known, timeline)
-    reached = max(_reach(Estimate(**found[key])) for key in ("lole", "eue"))
-    if not effort.years and reached > wanted:
-        found["precision_missed"] = {"asked": wanted, "reached": reached if math.isfinite(reached) else None}
+        tally = _draw(inputs, request, sampler, purpose, effort, seconds)
+    found = narrowest(as_data(_indices(timeline, tally, request.causes)), known, timeline)
+    found |= {} if effort.years else precision_missed(found, wanted)
     if tally.week.energy:
         found["worst_week"] = worst_week(inputs, tally.week)
     return found
@@ -98,17 +96,11 @@ def convolved_indices(timeline: Timeline, exact: Convolved) -> dict[str, Any]:
     return reconciled(found, {}, timeline)
 
 
-def _reach(found: Estimate) -> float:
-    if found.exact:
-        return 0.0
-    return max(found.high - found.estimate, found.estimate - found.low) / found.estimate if found.estimate else math.inf
-
-
 def _draw(
-    inputs: SimulationInputs, causes: bool, sampler: Sampler, purpose: str, effort: Effort, seconds: float
+    inputs: SimulationInputs, request: Request, sampler: Sampler, purpose: str, effort: Effort, seconds: float
 ) -> Tally:
     """Draw years in rounds, each sized by those before it, so that the result is the same on any executor."""
-    system, tally, number, task = inputs.system, None, 0, partial(tallies.tally_block, inputs, causes)
+    system, tally, number, task = inputs.system, None, 0, partial(tallies.tally_block, inputs, request)
     goal = effort.years or (512 if system.reactances is None else 32)
     while True:
         count = goal - (0 if tally is None else tally.moments.years)
@@ -117,7 +109,7 @@ def _draw(
             if effort.progress:
                 effort.progress(tally.moments.years, goal)
         assert tally is not None
-        reached = max(_reach(_mean(system, tally.moments, YEARLY[name], name)) for name in ("lole", "eue"))
+        reached = max(precision(_mean(system, tally.moments, YEARLY[name], name)) for name in ("lole", "eue"))
         too_wide = reached / (effort.precision or PRECISION)
         most = int(min(goal * seconds / tally.work, MOST_YEARS) * (1.0 if tally.deepest else HOPELESS))
         if effort.years or too_wide <= 1 or goal >= 0.9 * most:

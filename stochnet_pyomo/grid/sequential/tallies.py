@@ -41,6 +41,11 @@ class Week(NamedTuple):
     last: int  # and its last.
 
 
+class Request(NamedTuple):
+    month: Ints  # Of each period. Rows that are not in order have dates that the calendar may not know.
+    causes: bool  # Whether to find the short regions and the arcs that bind.
+
+
 class Tally(NamedTuple):
     moments: Moments
     short_years: list[Floats]  # The system's columns, a row for each year with a loss.
@@ -77,17 +82,15 @@ def first_columns(system: PowerSystem) -> tuple[int, int]:
     return years, years + 3 * (0 if weather is None else len(weather.names))
 
 
-def tally_block(inputs: SimulationInputs, causes: bool, block: Block) -> Tally:
-    return tally_years(inputs, causes, Years.drawn(block, inputs.system.calendar))
+def tally_block(inputs: SimulationInputs, request: Request, block: Block) -> Tally:
+    return tally_years(inputs, request, Years.drawn(block, inputs.system.calendar))
 
 
-def tally_years(inputs: SimulationInputs, causes: bool, years: Years) -> Tally:
-    """Run the years. With `causes`, also find the short regions and the arcs that bind."""
-
+def tally_years(inputs: SimulationInputs, request: Request, years: Years) -> Tally:
     def parts() -> Iterator[Tally]:
         done = 0
-        for losses in losses_in(inputs, years, by_node=True, by_set=causes):
-            yield _tally(losses, years.only(slice(done, done + len(losses.controls))), inputs.system)
+        for losses in losses_in(inputs, years, by_node=True, by_set=request.causes):
+            yield _tally(losses, years.only(slice(done, done + len(losses.controls))), inputs.system, request.month)
             done += len(losses.controls)
 
     return reduce(Tally.plus, parts())
@@ -97,13 +100,12 @@ def week_length(calendar: Calendar) -> int:
     return max(calendar.week, 7)
 
 
-def _tally(losses: Losses, years: Years, system: PowerSystem) -> Tally:
+def _tally(losses: Losses, years: Years, system: PowerSystem, month: Ints) -> Tally:
     calendar, period = system.calendar, losses.period
     firsts = run_starts(losses.year, np.diff(period) != 1)
     lengths, depths = calendar.hours * np.diff(firsts, append=len(period)), np.maximum.reduceat(losses.short, firsts)
-    day_number = losses.year * len(calendar.rows) + calendar.day[period]
-    opens_day = _firsts_among(day_number, losses.stands_for_day)
-    table = _table(losses, system, day_number, opens_day, (firsts, lengths, depths))
+    opens_day = _firsts_among(_day_numbers(losses, calendar), losses.stands_for_day)
+    table = _table(losses, system, month[period], opens_day, (firsts, lengths, depths))
     starts = run_starts(losses.year, np.diff(calendar.year_of[period]) != 0)
     energy = np.add.reduceat(calendar.weights[period] * losses.short, starts)
     energies = np.diff(losses.year[starts], prepend=-1) > 0, calendar.year_of[period[starts]], energy
@@ -122,6 +124,10 @@ def _tally(losses: Losses, years: Years, system: PowerSystem) -> Tally:
     )
 
 
+def _day_numbers(losses: Losses, calendar: Calendar) -> Ints:
+    return losses.year * len(calendar.rows) + calendar.day[losses.period]
+
+
 def _firsts_among(numbers: Ints, chosen: Flags) -> Flags:
     """Flag the first chosen entry in each run of equal numbers, none of which is negative."""
     found, places = np.zeros(len(numbers), bool), np.flatnonzero(chosen)
@@ -130,7 +136,7 @@ def _firsts_among(numbers: Ints, chosen: Flags) -> Flags:
 
 
 def _table(
-    losses: Losses, system: PowerSystem, day_number: Ints, opens_day: Flags, events: tuple[Ints, Floats, Floats]
+    losses: Losses, system: PowerSystem, month: Ints, opens_day: Flags, events: tuple[Ints, Floats, Floats]
 ) -> Floats:
     """Return every column, with a row for each year that has a loss. Events are first entries, lengths and depths."""
     calendar, (firsts, lengths, depths), (first_year, first_arc) = system.calendar, events, first_columns(system)
@@ -148,11 +154,13 @@ def _table(
             add(entries, first + column, amounts)
 
     add_three(slice(None), 0, losses.short, opens_day)
-    add_three(slice(None), MONTHS + 3 * calendar.month_and_hour[0][losses.period], losses.short, opens_day)
+    add_three(slice(None), MONTHS + 3 * month, losses.short, opens_day)
     if first_arc > first_year:
         add_three(slice(None), first_year + 3 * calendar.weather_of[losses.period], losses.short, opens_day)
     node, entry = np.nonzero(losses.by_node.T)
-    opens = _firsts_among(day_number[entry] * len(system.nodes) + node, losses.stands_for_day[entry])
+    opens = _firsts_among(
+        _day_numbers(losses, calendar)[entry] * len(system.nodes) + node, losses.stands_for_day[entry]
+    )
     add_three(entry, NODES + 3 * node, losses.by_node[entry, node], opens)
     counts = weights[firsts] / calendar.hours
     add(firsts, EVENTS, counts)

@@ -9,7 +9,7 @@ from stochnet_pyomo.errors import listing
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import index_cells as cells
 from stochnet_pyomo.report.digits import amount, counted
-from stochnet_pyomo.report.pieces import Records, Table, cut_note, sentences
+from stochnet_pyomo.report.pieces import Records, Table, sentences
 from stochnet_pyomo.report.units import Units, measured, titled
 
 EVENT = "An event is a run of short periods."
@@ -37,14 +37,14 @@ def largest_table(indices: Mapping[str, Any], units: Units, most: int) -> Table:
     figures = {"hours": "length, hours", "deepest": titled("deepest shortfall", units.power)}
     figures["energy"] = titled("unserved energy", units.energy)
     order = sorted(range(len(events["year"])), key=lambda at: -events["energy"][at])[: min(most, events["largest"])]
-    rows = [[*(own[at] for own in words.values()), *(amount(events[key][at], 4) for key in figures)] for at in order]
+    rows = [[*(own[at] for own in words.values()), *(cells.figure(events[key][at]) for key in figures)] for at in order]
     seen = f"{counted(indices['years'], 'simulated year')} had {counted(events['seen'], 'event')}."
+    seen += f" These {len(rows)} left most energy unserved." * (len(rows) < events["seen"])
     held = "all of them"
     if events["complete_years"] < indices["years"]:
         first = f", and all those of the first {counted(events['complete_years'], 'year')}"
         held = f"the {events['largest']} largest{first * bool(events['complete_years'])}"
-    cut = cut_note(len(rows), events["seen"], "with most unserved energy")
-    note = sentences(EVENT, seen, cut, f'The table "events" has {held}.')
+    note = sentences(EVENT, seen, f'The table "events" has {held}.')
     return cells.PageTable("The largest events", [*words, *figures.values()], rows, note, words=len(words))
 
 

@@ -31,12 +31,17 @@ def column(key: str, units: Units) -> str:
     return "lolh" if key == "lole" and units.period == "hours" else key
 
 
+def figure(value: float) -> str:
+    """Return four digits, or all those before the point."""
+    return amount(value, max(4, len(f"{value:.0f}")))
+
+
 def plainly(found: Estimate) -> str:
     """Return the estimate and its range, with no decimals that are only zeros."""
     if found.exact:
         return str(found)
     if found.low == found.high:
-        return amount(found.estimate, 4)
+        return figure(found.estimate)
     value, low, _, high = in_table(found).replace("(", "").replace(")", "").split()
     if not float(value):  # A loss that was seen must not read as none.
         return f"{amount(found.estimate, 1)} (0 to {high})"
@@ -47,7 +52,7 @@ def plainly(found: Estimate) -> str:
 
 def briefly(found: Estimate) -> str:
     """Return a cell of a table whose note says what a figure without a range is."""
-    return amount(found.estimate, 4) if found.exact else plainly(found)
+    return figure(found.estimate) if found.exact else plainly(found)
 
 
 def ranges_note(estimates: Iterable[Estimate], indices: Mapping[str, Any]) -> str:

@@ -101,6 +101,14 @@ def test_two_areas_have_the_enumerated_indices_and_these_add_up(tmp_path, monkey
     assert_agreement(found)
 
 
+def test_rows_in_no_order_keep_their_dates_where_they_must_be_simulated(tmp_path):
+    model, table = two_areas(tmp_path, "param periods_per_year := 48; param demand_forecast_error := 1e-9;")
+    exact, found = enumerated(table), sn.evaluate(model, samples=200)
+    assert within(found.to_frame("by_month")[2:4], "eue", [exact.eue[:24].sum(), exact.eue[24:].sum()])
+    assert within(found.to_frame("ties"), "hours", exact[["to b", "to a"]].sum())
+    assert_agreement(found)
+
+
 def assert_agreement(result):
     total = {key: result.indices[key]["estimate"] for key in ("lole", "lole_days", "eue")}
     for name in ("by_month", "month_and_hour"):
