@@ -82,7 +82,7 @@ def credit(
     curve = Curve(portfolio, _sizes(sizes, portfolio), node)
     effort = Effort(samples and int(samples), precision, progress)
     found, notes = Accreditation(curve, measure, standards, needs_efc=sizes is None).run(sampler, effort)
-    is_bound, is_yearly = not (found.index_with.exact or found.index_with.estimate), study.periods_per_year is not None
+    is_bound, is_yearly = found.efc_is_lower_bound, study.periods_per_year is not None
     notes += [NODE_STANDARDS] * (at_standard and len(standards) < len(study.standards))
     points = [
         CreditPoint(size, *map(_tidy, own)) for size, *own in zip(curve.sizes, found.elcc, found.marginal, strict=True)

@@ -8,9 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.grid.credit.equivalents import Credits, Curve, Shift, shift_to
+from stochnet_pyomo.grid.credit.equivalents import Credits, Curve
 from stochnet_pyomo.grid.credit.exact_index import NotExact, exact_index
 from stochnet_pyomo.grid.credit.shared_years import SharedYears
+from stochnet_pyomo.grid.credit.shift import Shift, shift_to
 from stochnet_pyomo.grid.sequential.annual import Measure
 from stochnet_pyomo.grid.sequential.indices import HOPELESS, PRECISION, SECONDS, SECONDS_ASKED, Effort
 from stochnet_pyomo.grid.standards.standard import Standard

@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.grid.assets.units import Unit
 from stochnet_pyomo.grid.power_system import PowerSystem
+from stochnet_pyomo.grid.sequential.annual import Measure
 from stochnet_pyomo.grid.sequential.inputs import FixedInputs, SimulationInputs
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.marginals import Table
+
+
+class Index(Protocol):
+    def __call__(self, measure: Measure, case: Case, load: Floats, firm: Floats | float = 0.0) -> Floats:
+        """Return the index in each sample year, or its one exact value, with this much added at each node."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +14,19 @@ from stochnet_pyomo.probability.estimates import Estimate, exactly, mean_of
 from stochnet_pyomo.probability.simulator import ROUNDING
 
 DOUBT = 4  # Years, of those that tell two systems apart, that are taken to show no correlation.
+
+
+class Profile(NamedTuple):
+    """Rising amounts, and the sampling error at which each would be the true root, in half-widths of an interval."""
+
+    amounts: Floats
+    errors: Floats
+
+    def least(self, errors: Floats) -> Floats:
+        return self.amounts[np.maximum(np.searchsorted(self.errors, errors, side="left") - 1, 0)]
+
+    def most(self, errors: Floats) -> Floats:
+        return self.amounts[np.minimum(np.searchsorted(self.errors, errors, side="right"), len(self.amounts) - 1)]
 
 
 def mean(values: Floats, scale: float) -> Estimate:
@@ -46,6 +62,20 @@ def difference(first: Estimate, second: Estimate, correlation: float) -> Estimat
     low = value - reach(first.estimate - first.low, second.high - second.estimate)
     high = value + reach(first.high - first.estimate, second.estimate - second.low)
     return Estimate(value, low, high, exact=first.exact and second.exact, samples=first.samples)
+
+
+def stepped_difference(first: Profile, second: Profile, correlation: float) -> tuple[float, float]:
+    """Return the ends of first - second for roots that may jump, over the confidence ellipse of their two errors."""
+    angles, turn = np.linspace(0, 2 * np.pi, 721), math.acos(min(max(correlation, -1.0), 1.0))
+    one, other = np.cos(angles), np.cos(angles + turn)
+    return float((first.least(one) - second.most(other)).min()), float((first.most(one) - second.least(other)).max())
+
+
+def widened(found: Estimate, others: Sequence[Estimate]) -> Estimate:
+    """Allow for a second source of error, across whose interval the figure would be the `others`."""
+    moves = [0.0, *(own.estimate - found.estimate for own in others)]
+    low = found.estimate - math.hypot(found.estimate - found.low, min(moves))
+    return replace(found, low=low, high=found.estimate + math.hypot(found.high - found.estimate, max(moves)))
 
 
 def correlation(first: Floats, second: Floats) -> float:

@@ -6,17 +6,28 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stochnet_pyomo.grid.credit.comparison import Profile
 from stochnet_pyomo.probability.estimates import Estimate, exactly
 from stochnet_pyomo.probability.root_finding import root
 
 CLOSE = 1 / 40  # Of the width of a gap's interval. A search ends when it is this near.
+CELLS = 12  # Into which a profile cuts an interval.
+MOST_GROWTH = 1000  # Times the peak load. No search goes further.
+
+
+def highest(before: Estimate) -> float:
+    """Return how far a larger sample is likely to need to look, given what a smaller one found."""
+    return before.high + (before.high - before.estimate) / 4 + 1e-3 * abs(before.high)
 
 
 class Crossing:
-    """A search from `least` to `most` for the root of a gap that rises with the amount."""
+    """A search from `least` to `most` for the root of a gap that rises with the amount.
 
-    def __init__(self, gap: Callable[[float], Estimate], least: float, most: float) -> None:
-        self._gap, self.least, self.most = gap, least, most
+    A jump of a sampled gap is placed to within `resolution`, a share of the interval that was known before.
+    """
+
+    def __init__(self, gap: Callable[[float], Estimate], least: float, most: float, resolution: float = 1e-3) -> None:
+        self._gap, self.least, self.most, self.resolution = gap, least, most, resolution
         self.tried: dict[float, Estimate] = {}
 
     def at(self, amount: float) -> Estimate:
@@ -30,17 +41,36 @@ class Crossing:
         while self.at(self.most).low <= 0 and self.most < limit:
             self.most, step = min(self.most + step, limit), 2 * step
 
-    def solve(self, before: Estimate, *, last: bool) -> Estimate:
-        """Return the root, which an earlier sample put at `before`. Of a range of roots it is the first, or `last`."""
+    def solve(self, before: Estimate, *, last: bool, ends: bool = True) -> Estimate:
+        """Return the root, which an earlier sample put at `before`. Of a range of roots it is the first, or `last`.
+
+        Without `ends`, its interval is not sought.
+        """
         side, width, start = -1 if last else 1, self.most - self.least, self.at(before.estimate)
         if start.exact:
             found = self._end(side, side, before.estimate, width / 2, 1e-10 * width)
             return exactly(found if abs(found) > 1e-8 * width else 0.0)
         width = max(min(before.high - before.low, width), 1e-3 * abs(before.estimate), 1e-6 * width)
         self.at(before.estimate - np.copysign(width / 4, start.estimate))
-        estimate = self._end(side, 0, self._guess(side, 0), width / 8, width / 400)
-        low, high = (self._end(end, end, self._guess(end, end), width / 4, width / 400) for end in (-1, 1))
-        return Estimate(estimate, min(low, estimate), max(high, estimate), samples=start.samples)
+        estimate = self._end(side, 0, self._guess(side, 0), width / 8, self.resolution * width)
+        found = [
+            estimate,
+            *(
+                self._end(end, end, self._guess(end, end), width / 4, self.resolution * width)
+                for end in (-1, 1)
+                if ends
+            ),
+        ]
+        return Estimate(estimate, min(found), max(found), samples=start.samples)
+
+    def profile(self, found: Estimate) -> Profile:
+        """Return how far the gap is from 0 across the interval of its root."""
+        for amount in np.linspace(found.low, found.high, CELLS + 1).tolist():
+            self.at(amount)
+        amounts = sorted(amount for amount in self.tried if found.low <= amount <= found.high)
+        gaps = [self.tried[amount] for amount in amounts]
+        errors = [own.estimate / (abs(_part(own, 1 if own.estimate > 0 else -1) - own.estimate) or 1.0) for own in gaps]
+        return Profile(np.array(amounts), np.maximum.accumulate(errors))
 
     def _end(self, side: int, sure: int, start: float, step: float, resolution: float) -> float:
         """Return the least amount at which the gap is >= 0, or for side -1 the most at which it is <= 0.
