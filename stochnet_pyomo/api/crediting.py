@@ -27,6 +27,7 @@ from stochnet_pyomo.modelling.component import read_problems
 from stochnet_pyomo.modelling.problem import Drawn
 from stochnet_pyomo.probability.estimates import Estimate, exactly
 from stochnet_pyomo.report.credit_result import Credit, CreditPoint
+from stochnet_pyomo.report.units import Units
 
 MOST_SIZES = 100
 NOTHING_LOST = (
@@ -87,6 +88,7 @@ def credit(
     points = [
         CreditPoint(size, *map(_tidy, own)) for size, *own in zip(curve.sizes, found.elcc, found.marginal, strict=True)
     ]
+    units = Units.of(layout_of(model, problems[0]))
     return Credit(
         **_figures(found, 1.0 if is_yearly else 1 / study.system.calendar.year),
         resources=portfolio.names,
@@ -97,8 +99,8 @@ def credit(
         efc_is_lower_bound=is_bound,
         notes=[NOTHING_LOST.format(years=found.efc.samples)] * is_bound + notes,
         year=problems[0].year,
-        power_unit=layout_of(model, problems[0]).get("power_unit"),
-        periods_per_year=study.periods_per_year,
+        power_unit=units.power or None,
+        period=units.period if is_yearly else None,
         weather_years=len(study.system.calendar.weather_shares) if is_yearly else None,
         source=getattr(model, "source_file", None),
         seed=sampler.seed,

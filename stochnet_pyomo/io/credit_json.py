@@ -41,8 +41,8 @@ NEEDED: dict[str, Rule] = {
     **dict.fromkeys(("elcc", "efc", "index_with", "index_without"), ESTIMATE),
 }
 OPTIONAL: dict[str, Rule] = {  # Older files lack these, and null stands for none.
-    **dict.fromkeys(("node", "power_unit", "source"), TEXT),
-    **dict.fromkeys(("hours", "periods_per_year", "weather_years"), POSITIVE),
+    **dict.fromkeys(("node", "power_unit", "period", "source"), TEXT),
+    **dict.fromkeys(("hours", "weather_years"), POSITIVE),
     "year": ("a number", _is_number),
     "efc_is_lower_bound": ("true or false", lambda value: isinstance(value, bool)),
     "notes": ("a list of sentences", _list_of(str)),

@@ -132,7 +132,7 @@ def _percent(share: Estimate) -> str:
 
 
 def _units(data: Data) -> Units:
-    return Units(data.get("power_unit") or "")
+    return Units(data.get("power_unit") or "", period=data.get("period") or "hours")
 
 
 def _subject(data: Data) -> str:
@@ -147,16 +147,12 @@ def _where(data: Data) -> str:
 
 def _index(data: Data, metric: str) -> tuple[str, str, str]:
     """Return an index's name, its unit and its span. Older data does not tell the length of a year."""
-    if "periods_per_year" not in data:
+    units = _units(data)
+    if "period" not in data:
         return metric.upper(), "", ""
-    if (periods := data["periods_per_year"]) is None:
-        return ("expected shortfall", _units(data).power, "") if metric == "eue" else ("LOLP", "", "")
-    hourly = 364 <= periods / 24 <= 366
-    if metric == "eue":
-        return "EUE", _units(data).energy * hourly, "a year"
-    if metric == "lole_days":
-        return "LOLE", "days", "a year"
-    return ("LOLH", "hours", "a year") if hourly else ("LOLE", "periods", "a year")
+    if data["period"] is None:
+        return ("expected shortfall", units.power, "") if metric == "eue" else ("LOLP", "", "")
+    return units.index_name(metric), units.of_index(metric), "a year"
 
 
 def _shift_in_words(data: Data) -> str:

@@ -52,14 +52,14 @@ class Credit:
     load_shift: Estimate | None = None  # The load that was first added, to meet the standard.
     standard: dict[str, Any] | None = None  # The `metric` and the `limit` that the shift met.
     power_unit: str | None = None
-    periods_per_year: float | None = None
+    period: str | None = None  # What a year is counted in, such as "hours". None if the indices are of one period.
     weather_years: int | None = None  # How many the tables hold, if their rows make up years.
     source: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         data = {"format_version": FORMAT_VERSION, **asdict(self), "curve": [*map(asdict, self.curve)]}
-        if "periods_per_year" not in vars(self):  # An older pickle lacks it, and None would mean that there is no year.
-            del data["periods_per_year"]
+        if "period" not in vars(self):  # An older pickle lacks it, and None would mean that there is no year.
+            del data["period"]
         return data
 
     def to_json(self, path: Destination = None) -> str:
