@@ -11,7 +11,6 @@ import numpy as np
 from stochnet_pyomo.grid.breakdowns.timeline import MONTHS, after, time_texts
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import index_cells as cells
-from stochnet_pyomo.report.digits import amount
 from stochnet_pyomo.report.pieces import Records, Row, Table, cut_note, estimates_in, interval_note, sentences
 from stochnet_pyomo.report.units import Units
 
@@ -105,17 +104,17 @@ def riskiest_table(indices: Mapping[str, Any], units: Units, most: int) -> Table
     hourly = indices["hourly"]
     periods, risks = periods_of(hourly), risks_of(hourly)
     periods.pop("period" if "start" in periods else "start", None)
-    order = [at for at in np.argsort(-risks["lolp"], kind="stable")[:most] if risks["lolp"][at] > 0]
     lolp, low, high, shortfall = risks.values()
+    order = [at for at in np.lexsort((-shortfall, -lolp))[:most] if lolp[at] > 0]
     chances = [Estimate(lolp[at], low[at], high[at], exact="low" not in hourly) for at in order]
     rows = [
-        [*(str(own[at]) for own in periods.values()), cells.briefly(chance), amount(shortfall[at], 3)]
+        [*(str(own[at]) for own in periods.values()), cells.briefly(chance), cells.figure(shortfall[at])]
         for at, chance in zip(order, chances, strict=True)
     ]
     names = {"weather_year": "weather year", "period": "row", "start": "start"}
     header = [*(names[key] for key in periods), "probability of loss", cells.title("expected_shortfall", units)]
     ranges = interval_note(chances, None) or "All are exact."
-    note = sentences(cut_note(len(rows), len(risks["lolp"]), "riskiest"), 'The table "hourly" has them all.', ranges)
+    note = sentences(cut_note(len(rows), len(lolp), "riskiest"), 'The table "hourly" has them all.', ranges)
     return cells.PageTable(f"The riskiest {period_noun(hourly)}s", header, rows, note, words=len(periods))
 
 
