@@ -118,7 +118,7 @@ def _states_units(cells: list[str], header: list[str]) -> bool:
         return True
     if not stated:  # dashes under the figures, and nothing under the names
         return not cells[0].strip() and len(header) > 1
-    stated = [unit for unit in stated if not _TIME_FORMAT.fullmatch(unit)]
+    stated = [unit for unit in stated if not _TIME_FORMAT.fullmatch(unit) and unit not in ("$", "€", "£")]
     is_telling = any(_TELLING_UNIT.fullmatch(unit_named(unit)) or flow_unit(unit) for unit in stated)
     return is_telling and all(is_unit(unit) or flow_unit(unit) for unit in stated)
 

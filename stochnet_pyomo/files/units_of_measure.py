@@ -69,7 +69,7 @@ _SPELLINGS = {  # other spellings, and ours
     r"(?:(k)ilo|(m)ega|(g)iga)watt[\s-]?hours?": r"\1\2\3wh",
     rf"{_SHARE_WORDS}|0\s*(?:-|to)\s*1": "cf",
 }
-_BRACKETED = re.compile(r"[(\[]\s*(?:in\s+)?([^()\[\]]*?)\s*[)\]]")
+_BRACKETED = re.compile(r"[(\[\uff08]\s*(?:in\s+)?([^()\[\]\uff08\uff09]*?)\s*[)\]\uff09]")  # with full-width ones
 _SPAN = r"yr|year|annum|a|month|mo|week|wk|day|d|hour|hr|h"
 _PRICE = rf"(?:[km]?(?:[$€£]|usd|eur|gbp)[\s_]*(?:/|per)|per)[\s_]*[kmg]wh?(?:(?:[-/_ ]|[\s_]per[\s_])?(?:{_SPAN}))?"
 _WORD = r"[kmg]wh?|[km]va|pct|percent|p\.u\.?|pu"

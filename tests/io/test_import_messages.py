@@ -37,6 +37,18 @@ def test_tables_name_only_the_units_that_are_stated(tables, size, cost, options,
     assert f"9 {labels.get('power_unit', 'installed')}" in said
 
 
+@pytest.mark.parametrize(
+    "units",
+    [
+        "unit,area,size\uff08GW\uff09,FOR\uff08%\uff09\ng,A,0.009,10\n",
+        "unit,area,size,FOR,book value\n,-,GW,%,$\ng,A,0.009,10,3\n",
+    ],
+)
+def test_units_in_full_width_brackets_or_in_a_row_with_a_currency(tables, units):
+    model, _ = tables("--power-unit MW", units)
+    assert (model.unit_capacity["g"].value, model.unit_outage_rate["g"].value) == (9, 0.1)
+
+
 @pytest.mark.parametrize("currency", ["EUR", "k$"])
 def test_a_currency_that_would_mislabel_the_costs_is_refused(tables, currency):
     with pytest.raises(sn.InputError, match="converts nothing"):

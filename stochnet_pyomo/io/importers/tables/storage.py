@@ -136,7 +136,7 @@ def finish_storages(stores: dict[str, Record], hours: float | None, step_hours: 
 
 
 def link_to_units(stores: dict[str, Record], units: dict[str, Row]) -> None:
-    """Check the unit that each store fails with, whose outages take the place of its own."""
+    """Check the unit that each storage unit fails with, whose outages take the place of its own."""
     for name, store in stores.items():
         if (unit := store.values.get("storage_fails_with")) is None:
             continue

@@ -230,7 +230,7 @@ def test_the_flags_choose_the_standard(study, tmp_path, flags, scalars):
     study(tmp_path, f"tables --units units.csv --load load.csv {flags}")
     lines = (tmp_path / "study.dat").read_text().splitlines()
     written = {line.removeprefix("param ").removesuffix(";") for line in lines if line.startswith("param ")}
-    assert {line for line in written if line.startswith(("p ", "lole", "eue", "emission"))} == scalars
+    assert {line for line in written if line.startswith(("p ", "lole", "eue", "emission_l", "emission_c"))} == scalars
     assert "periods_per_year := 8760" in written
 
 

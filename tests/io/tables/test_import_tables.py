@@ -108,11 +108,28 @@ def test_faults(run, options, changed, message):
         run(*options.split(), **changed)
 
 
-def test_the_documented_rts_gmlc_command(imported, third_party, monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs" / "how-to" / "importing.md").read_text(encoding="utf-8")
-    command = manual[manual.index("stochnet import tables --nodes bus.csv") :].split(" -o ")[0]
+def documented(start, end):
+    manual = (Path(__file__).parents[3] / "docs" / "how-to" / "importing.md").read_text(encoding="utf-8")
+    return manual[manual.index(start) :].split(end)[0].replace("\\\n", " ")
+
+
+def test_the_documented_study_of_rts_gmlc(study, third_party, tmp_path):
+    folder, new = third_party / "public" / "rts_gmlc", tmp_path / "new.csv"
+    new.write_text(documented("name,area,technology,Cost", "```"))
+    command = documented("tables --nodes bus.csv", " -o ").replace("new.csv", shlex.quote(str(new)))
+    model, _ = study(folder, command, tmp_path / "rts.dat")
+    assert "Coal" not in {technology.value for technology in model.unit_technology.values()}
+    assert (model.lole_days.value, model.storage_hours["battery_1"].value) == (0.1, 4)
+    units = pd.read_csv(folder / "gen.csv", index_col=0).query("Category == 'Solar PV' and `Bus ID` > 300")
+    shape = pd.read_csv(folder / "DAY_AHEAD_pv.csv")[units.index].sum(axis=1) / units["PMax MW"].sum()
+    written = pd.read_csv(tmp_path / "rts.series.csv")[model.candidate_capacity_factor_column["solar_3"].value]
+    assert np.allclose(written, shape, atol=1e-6, rtol=0)
+
+
+def test_rts_gmlc_with_its_coal_and_more_load(imported, third_party, monkeypatch):
+    command = documented("tables --nodes bus.csv", " --candidates ").replace("--exclude Fuel=Coal", "")
     monkeypatch.chdir(third_party / "public" / "rts_gmlc")
-    words = shlex.split(command.replace("\\\n", " "))[2:]
+    words = shlex.split(f"{command} --load-scale 1.2 --lole 2.4")
     periods = imported(*words)["unit_maintenance_periods"]
     assert (len(periods), periods["121_NUCLEAR_1"], periods["107_CC_1"]) == (93, 6 * 168, 180)
     grid = imported(*words, "--no-maintenance")
