@@ -185,6 +185,10 @@ class Part:
         """Return further tables for `to_frame` and `to_csv`, by name."""
         return {}
 
+    def absent_records(self) -> dict[str, str]:
+        """Say of each table that `records` may lack why it does, and what input would give it."""
+        return {}
+
     def pictures(self) -> list[Picture]:
         """Return the pictures that the HTML report shows between the design and the index tables."""
         return [Picture("Capacities", self.draw_design)] if len(self.capacities()) > 1 else []

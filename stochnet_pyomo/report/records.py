@@ -68,6 +68,9 @@ def records(result: Any, table: str) -> Records:
     for more in _parts_tables(result):
         if table in (found := found | more):
             return found[table]
+    for part in parts_of(result):
+        if part.indices and (reason := part.absent_records().get(table)):
+            raise InputError(f"this result has no table '{table}': {reason}")
     raise InputError(f"a result has no table '{table}'.{suggest(table, [*TABLES, *found])}")
 
 

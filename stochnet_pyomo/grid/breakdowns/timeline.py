@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -21,30 +20,24 @@ MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", 
 class Timeline:
     """A position is a period where periods are simulated in order, and otherwise a row of the tables.
 
-    `facts` has the `start`, `end` and `step_hours` of the tables' time stamps, if they have any.
+    `step_hours` is the length of a row, if the tables tell it.
     """
 
-    def __init__(self, system: PowerSystem, facts: Mapping[str, Any]) -> None:
+    def __init__(self, system: PowerSystem, step_hours: float | None) -> None:
         self.system, calendar = system, system.calendar
         self.position_of: Ints = np.arange(len(calendar.rows)) if system.in_order else calendar.rows
         self.hours: Floats = group_sums(self.position_of, calendar.weights) / calendar.years  # That each stands for.
         self.count = len(self.hours)
-        self.step_hours = float(calendar.hours if system.in_order else facts.get("step_hours") or calendar.hours)
-        self.calendar = calendar if system.in_order else self._of_rows(facts)
+        self.step_hours = float(calendar.hours if system.in_order else step_hours or calendar.hours)
+        self.calendar = calendar if system.in_order else self._of_rows()
         self.dated = self.calendar.stamps is not None
-        has_months = system.in_order or self.dated or ("start" not in facts and self._fills_years())
+        has_months = system.in_order or self.dated or self._fills_years()
         self.times: Times | None = self.calendar.times if has_months else None
 
-    def _of_rows(self, facts: Mapping[str, Any]) -> Calendar:
+    def _of_rows(self) -> Calendar:
         calendar, rows = self.system.calendar, np.arange(self.count)
         starts = np.minimum(calendar.starts, self.count) if calendar.weather is None else calendar.weather.starts
-        own = replace(calendar, rows=rows, starts=starts, day=calendar.day[rows], shares=None)
-        if own.stamps is None and "start" in facts:
-            for steps in (rows, own.into_year):  # Weather years that are columns share their stamps.
-                stamps = after(facts["start"], self.step_hours * steps)
-                if stamps[-1] == np.datetime64(facts["end"]):
-                    return replace(own, stamps=stamps)
-        return own
+        return replace(calendar, rows=rows, starts=starts, day=calendar.day[rows], shares=None)
 
     def _fills_years(self) -> bool:
         """Tell whether the rows are whole years of equally likely hours."""

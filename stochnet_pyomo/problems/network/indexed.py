@@ -14,7 +14,8 @@ from stochnet_pyomo.problems.network.review import Reviewed
 class Indexed(Reviewed):
     def timeline(self) -> Timeline | None:
         """Return the timeline, which a network that was given as a graph lacks."""
-        return None if self.study.system is None else Timeline(self.study.system, self.study.time_facts)
+        system, facts = self.study.system, self.study.time_facts
+        return None if system is None else Timeline(system, facts.get("step_hours"))
 
     def reconciled(
         self, indices: dict[str, Any], reliability: Estimate | None, standards: Sequence[Mapping[str, Any]]

@@ -83,7 +83,8 @@ def read_time(model: Any, series: Series, *, in_order: bool, dated: bool) -> Tim
     shown = weather if 1 < len(starts) <= MOST_YEARS else None
     if not in_order and not dated:
         calendar = without_order(series.length, weights, hours, hours * (per_year or series.length), days)
-        return Time(replace(calendar, weather=shown), per_year and hours * per_year, days, facts, weather)
+        calendar = replace(calendar, stamps=series.stamps, weather=shown)
+        return Time(calendar, per_year and hours * per_year, days, facts, weather)
     if not by_year:
         param = model.scenario_weight if scalar(model.demand_weight_column) is None else model.demand_weight_column
         cause = (

@@ -44,6 +44,5 @@ class IndexPart(Part):
         return found
 
     def absent_records(self) -> dict[str, str]:
-        """Say of each table that this system may lack why it does, and what input would give it."""
         reason = "the system has only one node. Give it several NODES, and ARCS between them."
         return {} if self.several_areas else dict.fromkeys(("by_area", "ties"), reason)

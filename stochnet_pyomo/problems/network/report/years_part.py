@@ -25,7 +25,7 @@ RIDING_ON_DAYS = (
 NO_YEAR = "the model does not say how long a year is. Give periods_per_year."
 NO_ROWS = "the load is one row, so every period has the same risk. Give a demand_file with a row for each hour."
 NO_DATES = (
-    "the rows have no evenly spaced dates, and are not whole years of hours in order. Give a demand_file with a time "
+    "the rows have no dates, and are not whole years of hours in order. Give a demand_file with a time "
     "stamp on each row."
 )
 NO_HOURS = "the rows are days or longer. Give a demand_file with a row for each hour."

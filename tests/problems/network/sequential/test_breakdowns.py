@@ -291,14 +291,21 @@ def test_after_a_solve_each_index_has_the_value_that_was_verified(tmp_path):
 
 
 def test_what_a_system_lacks_is_left_out_with_the_input_that_would_give_it(data):
-    (part,) = parts_of(sn.evaluate(sn.load(data / "two_areas.dat")))
-    tables, reasons = part.records(), part.absent_records()
-    assert {"by_area", "ties", "hourly"} <= tables.keys()
+    found = sn.evaluate(sn.load(data / "two_areas.dat"))
     asked = {"by_month": "time stamp", "month_and_hour": "time stamp", "by_weather_year": "weather_year_column"}
     for name, words in (asked | {"events": "unit_repair_time"}).items():
-        assert name not in tables and words in reasons[name]
+        with pytest.raises(sn.InputError, match=words):
+            found.to_frame(name)
     hours = np.array([60, 700, 3000, 2500, 2500])
-    assert tables["hourly"].frame().lolp @ hours == pytest.approx(part.indices["lole"]["estimate"], rel=1e-6)
+    assert found.to_frame("hourly").lolp @ hours == pytest.approx(found.lole.estimate, rel=1e-6)
+
+
+def test_rows_in_no_order_keep_their_dates_across_a_leap_day_that_is_left_out(tmp_path):
+    times = [time for time in stamps("2032-01-01", 8784) if "-02-29" not in time]
+    table = {"time": times, "a": [70 if time == "2032-03-01 05:00" else 50 for time in times]}
+    fleet = {"g": {"unit_node": "a", "unit_capacity": 60}}
+    model = system(tmp_path, table, extra="param lole := 1; param periods_per_year := 8760;", UNITS=fleet)
+    assert sn.evaluate(model).to_frame("hourly").query("lolp > 0").start.tolist() == ["2032-03-01 05:00"]
 
 
 def test_indices_of_an_earlier_release_still_print(tmp_path):
