@@ -65,6 +65,9 @@ class Part:
     def shows_reliability(self) -> bool:
         return True
 
+    def shown_reliability(self) -> Estimate | None:
+        return self.reliability
+
     def standard(self) -> str:
         """Say what a design must meet, in the user's own measure."""
         return f"p = {self.p:.10g}"
@@ -189,8 +192,8 @@ class Part:
         """Say of each table that `records` may lack why it does, and what input would give it."""
         return {}
 
-    def pictures(self) -> list[Picture]:
-        """Return the pictures that the HTML report shows between the design and the index tables."""
+    def pictures(self) -> list[Any]:
+        """Return the Pictures that only the HTML report shows, and among them any Tables too long for a terminal."""
         return [Picture("Capacities", self.draw_design)] if len(self.capacities()) > 1 else []
 
     def draw_system(self, ax: Any) -> Any:

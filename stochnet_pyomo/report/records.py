@@ -25,8 +25,8 @@ def _design(result: Any) -> Iterator[Row]:
 
 def _indices(result: Any) -> Iterator[Row]:
     for part in parts_of(result.explain()):
-        if part.reliability is not None:
-            yield [part.name, "system", None, "reliability", *cells(part.reliability)]
+        if (reliability := part.shown_reliability()) is not None:
+            yield [part.name, "system", None, "reliability", *cells(reliability)]
         for kind, name, measure, found in part.index_rows() if part.indices else ():
             yield [part.name, kind, name, measure, *cells(found)]
 

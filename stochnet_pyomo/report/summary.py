@@ -86,11 +86,11 @@ def key_figures(result: Any) -> list[Fact]:
     """Return the cost, each standard beside its index, and how far the cost may be from the best."""
     parts, figures = parts_of(result), _cost_figures(result) if is_solve(result) else []
     for part in parts:
-        if part.reliability is None:
+        if (reliability := part.shown_reliability()) is None:
             continue
-        text = reliability_text(part.reliability, part.p)
-        if not part.reliability.exact:
-            text += f", from {counted(part.reliability.samples, 'sample')}"
+        text = reliability_text(reliability, part.p)
+        if not reliability.exact:
+            text += f", from {counted(reliability.samples, 'sample')}"
         text += f"; the standard is {part.p:.10g}" * bool(part.p and part.has_standard)
         figures += _named(
             [*[("reliability", text)] * part.shows_reliability, *part.reached(), *part.figures()], part, len(parts)

@@ -17,6 +17,7 @@ from typer.testing import CliRunner
 
 import stochnet_pyomo as sn
 from stochnet_pyomo.cli.main import app
+from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.report.terminal import print_result
 from stochnet_pyomo.report.units import Units, measured
 
@@ -107,10 +108,27 @@ def test_each_investment_year_has_its_own_share_of_demand(island):
         assert ppm == pytest.approx(1e6 * eue / own["dispatch"]["demand"], rel=0.02)
 
 
-def test_a_sampled_index_has_one_value_and_its_interval_is_qualified(island):
-    verified = island.pathway["2040"]["standards"][0]["reached"]["estimate"]
-    assert island.to_frame("indices").query("kind == 'system' and measure == 'eue'").estimate.item() == verified
-    assert island.to_frame("before_and_after").query("side == 'after' and measure == 'eue'").value.item() == verified
+@pytest.fixture(scope="module")
+def slack(data):
+    return sn.solve(sn.load(data / "solar_battery.dat"), gap=0.95)
+
+
+@pytest.mark.parametrize(("years", "is_sharper"), [(1000, False), (60_000, True)])
+def test_a_sampled_index_has_one_value_and_a_short_verification_does_not_blur_it(slack, years, is_sharper):
+    result = slack.explain(years)
+    verified, found = result.details["standards"][0]["reached"], result.indices["eue"]
+    assert found["samples"] == years if is_sharper else found == verified
+    indices = result.to_frame("indices").query("kind == 'system'").set_index("measure").estimate
+    after = result.to_frame("before_and_after").query("side == 'after'").set_index("measure").value
+    assert [indices["eue"], after["eue"], result.to_frame("by_month").eue.sum()] == pytest.approx(
+        [found["estimate"]] * 3
+    )
+    assert 8760 * (1 - indices["reliability"]) == pytest.approx(indices["lole"])
+    text = dict(result.to_frame("summary").to_numpy())["EUE"]
+    assert text.startswith(f"{str(Estimate(**found)).split()[0]} MWh")
+
+
+def test_intervals_are_said_to_leave_out_other_weather(island):
     assert "share the 3 years of load and weather" in island.to_html()
 
 

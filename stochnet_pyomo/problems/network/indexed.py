@@ -20,10 +20,23 @@ class Indexed(Reviewed):
     def reconciled(
         self, indices: dict[str, Any], reliability: Estimate | None, standards: Sequence[Mapping[str, Any]]
     ) -> dict[str, Any]:
-        settled = {(own["name"].removeprefix("node_"), own["node"]): Estimate(**own["reached"]) for own in standards}
+        """Keep the verified values, but for those that a slack standard let the verification know only roughly."""
+        verified = {
+            (own["name"].removeprefix("node_"), own["node"]): (Estimate(**own["reached"]), own["limit"])
+            for own in standards
+        }
         if reliability is not None:
-            settled["lolp", None] = reliability.complement()
+            verified["lolp", None] = reliability.complement(), 1 - self.constraint.p
+        settled = {}
+        for (key, node), (own, limit) in verified.items():
+            drawn = (indices if node is None else indices["nodes"][node]).get(key)
+            settled[key, node] = Estimate(**drawn) if drawn and _supersedes(Estimate(**drawn), own, limit) else own
         return reconciled(indices, settled, self.timeline())
+
+
+def _supersedes(drawn: Estimate, verified: Estimate, limit: float) -> bool:
+    """Tell whether an estimate is far narrower than the verified one, and like that one shows the limit to be met."""
+    return 2 * (drawn.high - drawn.low) < verified.high - verified.low and max(drawn.high, verified.high) <= limit
 
 
 def without(indices: Mapping[str, Any], *prefixes: str) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def largest_table(indices: Mapping[str, Any], units: Units, most: int) -> Table:
         first = f", and all those of the first {counted(events['complete_years'], 'year')}"
         held = f"the {events['largest']} largest{first * bool(events['complete_years'])}"
     note = sentences(EVENT, seen, f'The table "events" has {held}.')
-    return cells.PageTable("The largest events", [*words, *figures.values()], rows, note, words=len(words))
+    return Table("The largest events", [*words, *figures.values()], rows, note, words=len(words))
 
 
 def length_table(indices: Mapping[str, Any], units: Units) -> Table:
@@ -57,7 +57,7 @@ def length_table(indices: Mapping[str, Any], units: Units) -> Table:
         below = top
     longest, deepest = amount(seen["longest_hours"], 4), measured(seen["deepest"], units.power, 4)
     note = f"The longest event that was seen lasted {longest} hours, and the deepest shortfall was {deepest}."
-    return cells.PageTable("Lengths of events", ["length, hours", "events a year"], rows, note)
+    return Table("Lengths of events", ["length, hours", "events a year"], rows, note)
 
 
 def spread_table(indices: Mapping[str, Any], units: Units) -> Table:
@@ -66,4 +66,4 @@ def spread_table(indices: Mapping[str, Any], units: Units) -> Table:
         for own in indices.get("spread", ())
     ]
     header = ["share of years", "hours with a loss", titled("unserved energy", units.energy)]
-    return cells.PageTable("Spread between years", header, rows, "So many of the years lose no more than this.")
+    return Table("Spread between years", header, rows, "So many of the years lose no more than this.")

@@ -15,12 +15,6 @@ Groups = Mapping[str, Mapping[str, Estimate]]  # The indices of each area, month
 RISKIEST_PERIODS = "LOLE counts only each day's riskiest period, so it is a lower bound."
 
 
-class PageTable(Table):
-    """A table that a part gives among its pictures, so that the page shows it and the terminal does not."""
-
-    draw = None
-
-
 def title(key: str, units: Units) -> str:
     named = {"lolp": "LOLP", "expected_shortfall": titled("expected shortfall", units.power), "eue_ppm": "EUE, ppm"}
     return named.get(key) or units.index_title(key)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -152,14 +153,26 @@ class NetworkPart(IndexPart):
         return {self.units.index_title(key): found[key, None] for key in self._leading() if not self.shows_reliability}
 
     def measured(self) -> dict[tuple[str, str | None], Estimate]:
-        """Return estimates by measure and node. Before a solve has indices, its verification gives them."""
+        """Return estimates by measure and node: those of the indices, or else of a solve's verification."""
         rows = (row for row in self.index_rows() if row[0] == "node" or row[1] is None)
         found = {(key, node): own for _, node, key, own in rows if isinstance(own, Estimate)}
         if self.reliability is not None and self.year:
             found.setdefault(("lole", None), self.reliability.complement().times(self.year))
         for one in self.details.get("standards", ()):
-            found[one["name"].removeprefix("node_"), one["node"]] = Estimate(**one["reached"])
+            key, verified = (one["name"].removeprefix("node_"), one["node"]), Estimate(**one["reached"])
+            if key not in found or max(found[key].high, verified.high) > one["limit"]:
+                found[key] = verified
         return found
+
+    def shown_reliability(self) -> Estimate | None:
+        """Return 1 less the LOLP of the indices, which may be known far better than the verification needed."""
+        if not self.is_advice or "lolp" not in self.indices:
+            return self.reliability
+        found = Estimate(**self.indices["lolp"]).complement()
+        is_same = self.reliability is not None and math.isclose(
+            found.estimate, self.reliability.estimate, rel_tol=1e-12
+        )
+        return self.reliability if is_same or found.low < self.p else found
 
     def _against(self, found: Estimate, limit: float | None, measure: str) -> str:
         unit, demand = self.units.of_index(measure), self.demand

@@ -79,6 +79,9 @@ class PathwayPart(YearsPart):
         built = self._sizes("built")
         return [one._replace(added=sum(built.get(self.label(one), {}).values())) for one in self.capacities()]
 
+    def shown_reliability(self) -> Estimate | None:
+        return self.reliability  # That of the least reliable year, whereas the indices are the last year's.
+
     def _leading(self) -> list[str]:
         return []
 
@@ -236,7 +239,7 @@ class PathwayPart(YearsPart):
     def pictures(self) -> list[Picture]:
         shown = (show for show in PICTURES if self.pathway and any(self._series(show).values()))
         own = [Picture(f"{PICTURES[show]}, year by year", partial(self.draw_pathway, show=show)) for show in shown]
-        last = (picture for picture in super().pictures() if picture.draw != self.draw_design)
+        last = (picture for picture in super().pictures() if getattr(picture, "draw", None) != self.draw_design)
         return own + [replace(picture, title=self._of_last_year(picture.title)) for picture in last]
 
     def _series(self, show: str) -> Series:

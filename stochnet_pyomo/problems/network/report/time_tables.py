@@ -115,7 +115,7 @@ def riskiest_table(indices: Mapping[str, Any], units: Units, most: int) -> Table
     header = [*(names[key] for key in periods), "probability of loss", cells.title("expected_shortfall", units)]
     ranges = interval_note(chances, None) or "All are exact."
     note = sentences(cut_note(len(rows), len(lolp), "riskiest"), 'The table "hourly" has them all.', ranges)
-    return cells.PageTable(f"The riskiest {period_noun(hourly)}s", header, rows, note, words=len(periods))
+    return Table(f"The riskiest {period_noun(hourly)}s", header, rows, note, words=len(periods))
 
 
 def period_noun(hourly: Mapping[str, Any]) -> str:

@@ -129,7 +129,6 @@ class YearsPart(NetworkPart):
         return super().absent_records() | reasons
 
     def pictures(self) -> list[Any]:
-        """Return the pictures, and among them the tables that are too long for a terminal."""
         note = "Each box is a planned outage, as high as its unit is large."
         planned = [Picture("Maintenance", self.draw_maintenance, note)] * bool(self._outages)
         blocks = [*self._when(), *self._events(), *self._worst_week()]
