@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from stochnet_pyomo.errors import InputError
+from stochnet_pyomo.grid.credit.case import Case
 from stochnet_pyomo.grid.credit.equivalents import Credits, Curve
 from stochnet_pyomo.grid.credit.exact_index import NotExact, exact_index
 from stochnet_pyomo.grid.credit.shared_years import SharedYears
@@ -15,10 +18,16 @@ from stochnet_pyomo.grid.credit.shift import Shift, shift_to
 from stochnet_pyomo.grid.sequential.annual import Measure
 from stochnet_pyomo.grid.sequential.indices import HOPELESS, PRECISION, SECONDS, SECONDS_ASKED, Effort
 from stochnet_pyomo.grid.standards.standard import Standard
+from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.sampling import Sampler
 
 MOST_YEARS = 5_000_000
+MOST_NUMBERS = 20_000_000  # That a round may keep, for all the sizes together.
 LEEWAY = 2  # A credit moves far less than the load does, so the index at a shift may be known this much less well.
+SATURATED = (
+    "Without the resource the system loses load in every {}, so no added load can raise the count, and the ELCC means "
+    "nothing. Bring the system to its standard with --at-standard, or use the metric eue."
+)
 
 
 @dataclass(frozen=True)
@@ -49,13 +58,21 @@ class Accreditation:
                 f"even without the resource no load is lost{seen}, so there is no risk to measure its credit by. "
                 + repair
             )
-        return found, notes
+        calendar = self.curve.system.calendar
+        noun, most = {"lole": ("period", calendar.year), "lole_days": ("day", calendar.days)}.get(
+            found.measure.name, ("", math.inf)
+        )
+        return found, [SATURATED.format(noun)] * (found.index_without.estimate >= most * (1 - 1e-9)) + notes
 
     def _sampled(self, exact_shift: Shift | None, sampler: Sampler, effort: Effort) -> tuple[Credits, list[str]]:
-        """Estimate the credits in rounds on fresh years, each round sized by the one before it."""
-        curve, wanted = self.curve, effort.precision or PRECISION
-        seconds, found, drawn, goal = SECONDS_ASKED if effort.precision else SECONDS, None, 0, 0
-        count = min(512 if curve.system.reactances is None else 16, max(effort.years or 512, 2))
+        """Estimate the credits in rounds. Each adds the years that those before it show to be needed."""
+        curve, wanted, seconds = (
+            self.curve,
+            effort.precision or PRECISION,
+            SECONDS_ASKED if effort.precision else SECONDS,
+        )
+        goal = min(512 if curve.system.reactances is None else 16, max(effort.years or 512, 2))
+        parts, found, drawn = list[SharedYears](), None, 0
 
         def report(years: int) -> None:
             nonlocal drawn
@@ -63,24 +80,27 @@ class Accreditation:
             if effort.progress:
                 effort.progress(drawn, max(drawn, goal))
 
+        def index(measure: Measure, case: Case, load: Floats, firm: Floats | float = 0.0) -> Floats:
+            return np.concatenate([part(measure, case, load, firm) for part in parts])
+
         while True:
-            years, goal, shift = (
-                SharedYears(curve.rest, len(curve.cases) + 1, sampler, count, report),
-                drawn + count,
-                exact_shift,
-            )
+            # A far smaller round knew less of where to look, so it kept more of its years than it is worth.
+            parts = [part for part in parts if part.count > goal / 10]
+            drawn, room = sum(part.count for part in parts), MOST_NUMBERS / (len(curve.cases) + 1) / goal
+            parts.append(SharedYears(curve.rest, sampler, f"credit {goal}", goal - drawn, room, report))
             if found is not None:
-                years.record(curve.likely_loads(found))
+                parts[-1].record(curve.likely_loads(found))
+            shift = exact_shift
             if self.standards and shift is None:
-                shift = shift_to(self.standards, curve.rest, years, found and found.shift)
-            found = curve.credits(years, self.measure, shift, found)
-            reached, affordable = self._reach(found), min(count * seconds / years.work, MOST_YEARS)
+                shift = shift_to(self.standards, curve.rest, index, found and found.shift)
+            found = curve.credits(index, self.measure, shift, found)
+            reached, affordable = self._reach(found), min(parts[-1].count * seconds / parts[-1].work, MOST_YEARS)
             most = effort.years or int(affordable * (1.0 if found.elcc else HOPELESS))
-            if count >= most * (1.0 if effort.years else 0.5) or (reached <= wanted and not effort.years):
+            if goal >= most * (1.0 if effort.years else 0.8) or (reached <= wanted and not effort.years):
                 break
             # Few losses give a wide interval that overstates the need, so a large step is taken in two.
-            growth = most / count if effort.years else 1.2 * (reached / wanted) ** 2
-            count = min(round(count * (8 if growth > 24 else max(growth, 1.5))), most)
+            growth = most / goal if effort.years else 1.1 * (reached / wanted) ** 2
+            goal = min(round(goal * (8 if growth > 24 else max(growth, 1.3))), most)
         missed = (
             f"The simulation stopped short of a precision of {100 * wanted:g}%: it reached {100 * reached:.2g}%. "
             "Ask for a precision or a number of samples to draw more years."

@@ -52,16 +52,11 @@ class Crossing:
             return exactly(found if abs(found) > 1e-8 * width else 0.0)
         width = max(min(before.high - before.low, width), 1e-3 * abs(before.estimate), 1e-6 * width)
         self.at(before.estimate - np.copysign(width / 4, start.estimate))
-        estimate = self._end(side, 0, self._guess(side, 0), width / 8, self.resolution * width)
-        found = [
-            estimate,
-            *(
-                self._end(end, end, self._guess(end, end), width / 4, self.resolution * width)
-                for end in (-1, 1)
-                if ends
-            ),
-        ]
-        return Estimate(estimate, min(found), max(found), samples=start.samples)
+        resolution = self.resolution * width
+        estimate = self._end(side, 0, self._guess(side, 0), width / 8, resolution)
+        sides = (-1, 1) if ends else ()
+        reached = [estimate, *(self._end(own, own, self._guess(own, own), width / 4, resolution) for own in sides)]
+        return Estimate(estimate, min(reached), max(reached), samples=start.samples)
 
     def profile(self, found: Estimate) -> Profile:
         """Return how far the gap is from 0 across the interval of its root."""

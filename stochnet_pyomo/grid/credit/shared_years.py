@@ -17,8 +17,6 @@ from stochnet_pyomo.grid.sequential.simulation import Years, over_years
 from stochnet_pyomo.probability.arrays import Floats, Ints
 from stochnet_pyomo.probability.sampling import Block, Sampler
 
-MOST_NUMBERS = 24_000_000  # Kept for all the systems together.
-
 
 class Kept(NamedTuple):
     """What a system lost with `load` added. With no more load than that, it can lose nothing elsewhere."""
@@ -32,13 +30,14 @@ class Kept(NamedTuple):
 class SharedYears:
     """A callable that gives a system's index in each of `count` years, with the same outages and weather for all.
 
-    Each of the `systems` must be `base` with something added.
+    Each system must be `base` with something added.
     """
 
     base: Case
-    systems: int
     sampler: Sampler
+    purpose: str
     count: int
+    room: float  # The numbers that each system may keep, for each year.
     report: Callable[[int], None]  # Is told of the years as they are drawn.
     work: float = 0.0
     kept: dict[Case, Kept] = field(default_factory=dict)
@@ -64,9 +63,9 @@ class SharedYears:
         if self.base.system.reactances is not None:
             return
         inputs = [case.plus(load).inputs() for case, load in loads.items()]
-        task = partial(_recorded, self.base.inputs(), inputs, MOST_NUMBERS / self.systems / self.count)
+        task = partial(_recorded, self.base.inputs(), inputs, self.room)
         blocks = []
-        for records in over_years(task, self.base.system, self.sampler, f"credit {self.count}", self.count):
+        for records in over_years(task, self.base.system, self.sampler, self.purpose, self.count):
             blocks.append(records)
             self.work += sum(own.work for own in records)
             self.report(records[0].years)
@@ -75,7 +74,7 @@ class SharedYears:
 
     def _whole_years(self, measure: Measure, case: Case, chosen: Sequence[Ints] | None) -> Floats:
         task, values = partial(_run, case.inputs(), measure, chosen), []
-        for part in over_years(task, self.base.system, self.sampler, f"credit {self.count}", self.count):
+        for part in over_years(task, self.base.system, self.sampler, self.purpose, self.count):
             values.append(part.values)
             self.work += part.work
             self.report(len(part.values) if chosen is None else 0)

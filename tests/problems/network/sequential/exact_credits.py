@@ -21,7 +21,8 @@ def indices(added, power, hours=3):
     supplies = [sum(sizes) for sizes in itertools.product(*([0, size] for size, _, _ in UNITS))]
     level, chances, found = np.arange(top + 1), np.outer(start, np.arange(top + 1) == 0), np.zeros(3)
     for hour, demand in enumerate(LOAD):
-        served_today = chances.copy() if hour % 24 == 0 else served_today  # noqa: F821
+        if hour % 24 == 0:
+            served_today = chances.copy()
         for at, supply in enumerate(supplies):
             spare = round((supply - demand) / STEP) - added
             change = np.clip(spare, -np.minimum(power, level), np.minimum(power, top - level))

@@ -28,13 +28,13 @@ def simulated(case):
     def run(block):
         return annual(case.inputs(), Years.drawn(block, case.system.calendar), MEASURES).values
 
-    return np.vstack(list(over_years(run, case.system, Sampler(), f"credit {YEARS}", YEARS)))
+    return np.vstack(list(over_years(run, case.system, Sampler(), "test", YEARS)))
 
 
-def compare(portfolio, sizes, most, systems=3):
+def compare(portfolio, sizes, most, room=1e4):
     """Return the shared years, once every size at three loads agrees year by year with its own simulation."""
     cases = [portfolio.at_size(size) for size in (0, *sizes)]
-    shares, years = cases[0].load_shares(), SharedYears(cases[0], systems, Sampler(), YEARS, lambda _: None)
+    shares, years = cases[0].load_shares(), SharedYears(cases[0], Sampler(), "test", YEARS, room, lambda _: None)
     years.record(dict.fromkeys(cases, most * shares))
     for case in cases:
         for load, firm in ((most, 0), (most / 3, 0), (0, most / 2), (1.5 * most, 0)):
@@ -70,7 +70,7 @@ def test_random_demand_and_new_units_that_fail(tmp_path, resource):
 
 def test_years_for_which_there_is_no_room_are_run_whole(tmp_path):
     model = system(tmp_path, {"a": 5 * DAY}, UNITS=units(), STORAGES={"battery": store()})
-    kept = compare(portfolio_of(model, ["battery"]), [20], 8, systems=20_000).kept.values()
+    kept = compare(portfolio_of(model, ["battery"]), [20], 8, room=20).kept.values()
     assert all(len(own.replay.period) and any(map(len, own.whole_years)) for own in kept)
 
 
