@@ -7,7 +7,7 @@ import re
 from typing import Any, NamedTuple
 
 from stochnet_pyomo.engine.stopping import relative_gap
-from stochnet_pyomo.report.digits import amount, percent_up
+from stochnet_pyomo.report.digits import grouped, percent_up
 from stochnet_pyomo.report.parts import currency_of, is_solve
 from stochnet_pyomo.report.pieces import Fact, Table, sentences
 from stochnet_pyomo.report.units import measured, titled
@@ -66,7 +66,7 @@ def tables(result: Any) -> list[Table]:
     if not is_solve(result):
         return []
     every, notes = known_bounds(result), [note for note in result.notes if is_about_bound(note)]
-    rows = [[bound.kind, amount(bound.value)] for bound in every] * (len(every) > 1)
+    rows = [[bound.kind, grouped(bound.value)] for bound in every] * (len(every) > 1)
     cost, side = cost_names(result)
     return [
         Table(f"Bounds on the {cost}", ["kind", titled(side, currency_of(result))], rows, sentences(*notes))

@@ -25,6 +25,12 @@ def amount(value: float | None, digits: int = 7) -> str:
     return f"{float(text):.0f}" if "e+" in text and abs(value) < 1e15 else text
 
 
+def grouped(value: float, digits: int = 7) -> str:
+    """Format as `amount` does, with a figure of five places or more in groups of three."""
+    whole, point, rest = (figure := amount(value, digits)).partition(".")
+    return f"{int(whole):,}{point}{rest}" if 1e4 <= abs(value) < math.inf and "e" not in figure else figure
+
+
 def percent_up(share: float) -> str:
     """Format a gap as a percentage, rounded up so that it never looks smaller than it is."""
     if share < 1e-12:

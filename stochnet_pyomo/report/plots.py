@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from stochnet_pyomo.report import canvas
 from stochnet_pyomo.report.bounds import cost_names
 from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, PLAIN, axes, legend_above, short
+from stochnet_pyomo.report.digits import grouped
 from stochnet_pyomo.report.parts import currency_of
 from stochnet_pyomo.report.units import titled
 
@@ -33,7 +34,7 @@ def draw_convergence(result: Any, ax: Any) -> Any:
     if (likely := result.confidence_bound) is not None and result.status != "optimal":
         ax.axhline(likely.value, color=GREY, linestyle="--", label=f"bound at {likely.confidence:.0%} confidence")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.yaxis.set_major_formatter(lambda value, _: grouped(value, 10))
     ax.set_xlabel("iteration")
     ax.set_ylabel(titled(cost, currency_of(result)), **PLAIN)
     legend_above(ax)

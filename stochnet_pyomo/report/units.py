@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.report.digits import amount
+from stochnet_pyomo.report.digits import amount, grouped
 
 SYMBOLS = ("$", "€", "£", "¥", "₹")  # These stand before the figure.
 
@@ -61,12 +61,7 @@ def with_unit(figure: str, unit: str) -> str:
 
 
 def measured(value: float, unit: str, digits: int = 7) -> str:
-    """Format a figure with its unit. One of five places or more is then written in groups of three."""
-    figure = amount(value, digits)
-    if unit and abs(value) >= 1e4 and "e" not in figure:
-        whole, point, rest = figure.partition(".")
-        figure = f"{int(whole):,}{point}{rest}"
-    return with_unit(figure, unit)
+    return with_unit(grouped(value, digits) if unit else amount(value, digits), unit)
 
 
 def estimated(found: Estimate, unit: str, span: str = "") -> str:

@@ -128,6 +128,12 @@ def test_a_sampled_index_has_one_value_and_a_short_verification_does_not_blur_it
     assert text.startswith(f"{str(Estimate(**found)).split()[0]} MWh")
 
 
+def test_a_lone_weather_year_has_the_systems_indices_and_storage_its_round_trip(slack):
+    (row,) = slack.explain().to_frame("by_weather_year").to_dict("records")
+    assert (row["weather_year"], row["eue"]) == ("2030", slack.indices["eue"]["estimate"])
+    assert slack.to_frame("assumptions").set_index("name").round_trip["battery"] == pytest.approx(0.94**2)
+
+
 def test_intervals_are_said_to_leave_out_other_weather(island):
     assert "share the 3 years of load and weather" in island.to_html()
 

@@ -114,6 +114,8 @@ def assumptions(study: Study, *, with_costs: bool) -> Iterator[dict[str, Any]]:
                 "energy": existing[energy],
                 "energy_cost": costs[energy] if most[energy] > existing[energy] else None,
             }
+            storage = system.storages[at - first_storage]
+            own["round_trip"] = storage.charge_efficiency * storage.discharge_efficiency
             own["may_grow"] = grows or most[energy] > existing[energy]
         if existing[at] or own["may_grow"]:
             yield entry(*asset, **own)

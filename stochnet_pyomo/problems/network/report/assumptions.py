@@ -14,9 +14,17 @@ from stochnet_pyomo.report.units import Units, per, titled
 Asset = Mapping[str, Any]
 FIELDS = (
     *("kind", "name", "node", "technology", "existing", "energy", "max", "unit_size", "cost", "energy_cost"),
-    *("marginal_cost", "emission_rate", "outage_rate", "repair_hours", "maintenance_hours"),
+    *(
+        "marginal_cost",
+        "emission_rate",
+        "outage_rate",
+        "repair_hours",
+        "maintenance_hours",
+        "duration_hours",
+        "round_trip",
+    ),
 )
-RUNNING = ("outage_rate", "repair_hours", "maintenance_hours", "marginal_cost", "emission_rate")
+RUNNING = ("outage_rate", "repair_hours", "maintenance_hours", "round_trip", "marginal_cost", "emission_rate")
 GROUPS = {"node": "node capacity", "arc": "arcs"}  # These have no technology.
 MEANS = "Rates, times and costs are means, weighted by capacity. An outage rate includes any derated states."
 
@@ -30,6 +38,8 @@ def _titles(units: Units) -> dict[str, str]:
         "max": titled("most in all", units.power),
         "unit_size": titled("unit size", units.power),
         "outage_rate": "outage rate",
+        "duration_hours": "duration, hours",
+        "round_trip": "round trip",
         "repair_hours": "repair, hours",
         "maintenance_hours": "maintenance, hours a year",
         "marginal_cost": titled("marginal cost", per(units.currency, units.energy)),
@@ -42,7 +52,11 @@ def _table(title: str, first: str, named: Mapping[str, Asset], keys: Sequence[st
     keys, titles = [key for key in keys if any(own.get(key) for own in named.values())], _titles(units)
 
     def text(key: str, value: float | None) -> str:
-        return f"{amount(100 * value, 3)}%" if key == "outage_rate" and value is not None else amount(value, 5)
+        return (
+            f"{amount(100 * value, 3)}%"
+            if key in ("outage_rate", "round_trip") and value is not None
+            else amount(value, 5)
+        )
 
     rows = [[name, *(text(key, own.get(key)) for key in keys)] for name, own in named.items()]
     return Table(title, [first, *(titles.get(key, key) for key in keys)], rows, note)
@@ -52,7 +66,7 @@ def _summed(alike: Sequence[Asset]) -> Asset:
     def mean(key: str) -> float | None:
         known = [own for own in alike if own.get(key) is not None]
         weighed = (
-            known if key == "repair_hours" else alike
+            known if key in ("repair_hours", "round_trip") else alike
         )  # An asset that never fails has no repair time, not one of 0.
         return (
             sum(own[key] * own["existing"] for own in known) / sum(own["existing"] for own in weighed)
@@ -78,7 +92,7 @@ def existing_table(part: Part, most: int) -> Table:
 def options_table(part: Part, most: int) -> Table:
     every = [own for own in part.review["assumptions"] if own.get("may_grow")]
     named = {f"{own['kind']} {own['name']}": own for own in every[:most]}
-    keys = ("cost", "energy_cost", "unit_size", "max", *RUNNING)
+    keys = ("cost", "energy_cost", "duration_hours", "unit_size", "max", *RUNNING)
     return _table("Assumptions on what may be built", "", named, keys, part.units, cut_note(most, len(every), "first"))
 
 

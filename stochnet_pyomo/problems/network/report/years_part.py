@@ -14,7 +14,7 @@ from stochnet_pyomo.problems.network.report.index_cells import RISKIEST_PERIODS,
 from stochnet_pyomo.problems.network.report.part import NetworkPart
 from stochnet_pyomo.report.digits import amount, counted
 from stochnet_pyomo.report.part import Index
-from stochnet_pyomo.report.pieces import Picture, Records, Table, cut_note, sentences
+from stochnet_pyomo.report.pieces import Picture, Records, Table, cut_note, estimates_in, sentences
 from stochnet_pyomo.report.units import measured, titled
 
 MOST_ON_PAGE = 10  # Rows of a long table.
@@ -102,8 +102,8 @@ class YearsPart(NetworkPart):
             records["by_month"] = group_records("month", months, indices, units)
         if "lole_by_month_and_hour" in indices:
             records["month_and_hour"] = time_tables.month_and_hour_records(indices, units)
-        if "weather_years" in indices:
-            records["by_weather_year"] = time_tables.weather_records(indices, units)
+        if "weather_years" in (by_year := self._lone_weather_year() or indices):
+            records["by_weather_year"] = time_tables.weather_records(by_year, units)
         if "hourly" in indices:
             records["hourly"] = time_tables.hourly_records(indices, units)
         if "events" in indices:
@@ -118,6 +118,14 @@ class YearsPart(NetworkPart):
             rows = [(week["first_period"] + at, *row) for at, row in enumerate(zip(*series.values(), strict=True))]
             records["worst_week"] = Records(("period", *series), list(rows))
         return records
+
+    def _lone_weather_year(self) -> dict[str, Any]:
+        """Return the indices with the system's own as those of its weather year, if it has just the one."""
+        known = self.layout.get("system", {})
+        if known.get("years") != 1 or (known.get("rows") or 0) <= 1 or "lole" not in self.indices:
+            return {}
+        own = {key: self.indices[key] for key in estimates_in(self.indices)}
+        return {**self.indices, "weather_years": {(known.get("start") or "1")[:4]: own | {"weight": 1.0}}}
 
     def absent_records(self) -> dict[str, str]:
         indices, rows = self.indices, self.layout.get("system", {}).get("rows") or 0
@@ -136,6 +144,8 @@ class YearsPart(NetworkPart):
 
     def _when(self) -> Iterator[Picture | Table]:
         indices, units = self.indices, self.units
+        if lone := self._lone_weather_year():
+            yield time_tables.weather_table(lone, units, 1)
         days = RISKIEST_PERIODS if indices.get("lole_days_is_lower_bound") else "A day counts in its first short hour."
         for key, note in (("lole_days", days), ("lole", ""), ("eue", "")):
             if any(map(any, indices.get(f"{key}_by_month_and_hour", ()))):
