@@ -74,4 +74,7 @@ def read_credit(path: str | PathLike[str]) -> dict[str, Any]:
         check(point, {"size": POSITIVE, "elcc": ESTIMATE, "marginal": ESTIMATE}, place)
         check(point, {"size": ("above the size before", float(before).__lt__)}, place)
         before = point["size"]
+    for data, key in ((stored["elcc"], "samples"), (stored, "year"), (stored, "weather_years")):
+        if data.get(key) is not None:  # Some tools write every number with a point.
+            data[key] = round(data[key])
     return stored

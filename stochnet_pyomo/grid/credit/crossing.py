@@ -23,7 +23,7 @@ def highest(before: Estimate) -> float:
 class Crossing:
     """A search from `least` to `most` for the root of a gap that rises with the amount.
 
-    A jump of a sampled gap is placed to within `resolution`, a share of the interval that was known before.
+    A jump of a sampled gap is placed to within `resolution`, a share of the root or of its earlier interval.
     """
 
     def __init__(self, gap: Callable[[float], Estimate], least: float, most: float, resolution: float = 1e-3) -> None:
@@ -52,7 +52,7 @@ class Crossing:
             return exactly(found if abs(found) > 1e-8 * width else 0.0)
         width = max(min(before.high - before.low, width), 1e-3 * abs(before.estimate), 1e-6 * width)
         self.at(before.estimate - np.copysign(width / 4, start.estimate))
-        resolution = self.resolution * width
+        resolution = self.resolution * max(min(width, abs(before.estimate)), 1e-3 * width)
         estimate = self._end(side, 0, self._guess(side, 0), width / 8, resolution)
         sides = (-1, 1) if ends else ()
         reached = [estimate, *(self._end(own, own, self._guess(own, own), width / 4, resolution) for own in sides)]

@@ -141,7 +141,8 @@ class Curve:
             )
 
         crossing = Crossing(gap, self._least(), self._span(-1))
-        crossing.extend(crossing.most, MOST_GROWTH * self.system.peak if self.has_tie else self.peaks[-1])
+        ample = 2 * (self.system.peak + max(float(search.shift.sum()), 0.0))
+        crossing.extend(crossing.most, ample if self.has_tie else self.peaks[-1])
         if self.has_tie and crossing.at(crossing.most).high < 0:
             raise InputError(f"{NO_ROOT['efc']} Leave the node out, or name one that the tie serves.")
         return crossing.solve(before or self._unknown(-1), last=False, ends=search.ends)

@@ -188,6 +188,12 @@ def test_a_tie_that_fails_is_worth_a_unit_that_fails_as_it_does(tmp_path):
     assert low < without < high and found.high - found.low < 3
 
 
+def test_a_tie_with_which_nothing_is_lost_has_a_useful_bound_on_its_efc(tmp_path):
+    nodes, tie = {"a": {}, "b": {"node_existing": 999, "demand_mean": 0}}, {"arc_from": "b", "arc_to": "a"}
+    found = sn.credit(two_days(tmp_path, NODES=nodes, ARCS={"link": tie | {"arc_existing": 200}}), "link", samples=2000)
+    assert found.efc_is_lower_bound and 30 < found.efc.estimate <= max(DAY) <= found.efc.high < 1000
+
+
 def test_a_pattern_takes_a_tie_only_if_nothing_else_matches(tmp_path):
     model = two_areas(tmp_path, UNITS={"local": {"unit_node": "a", "unit_capacity": 1}})
     assert [sn.credit(model, name).resources for name in ("l*", "li*", "tie:*", "local,link")] == [

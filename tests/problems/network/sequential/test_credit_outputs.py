@@ -96,6 +96,11 @@ def test_a_damaged_file_is_refused_by_name(tmp_path, found, damage, message):
         read_credit(tmp_path / "stored.json")
 
 
+def test_a_file_whose_numbers_all_have_a_point_reads_the_same(tmp_path, found):
+    (tmp_path / "stored.json").write_text(json.dumps(json.loads(found.to_json(), parse_int=float)))
+    assert credit_blocks(read_credit(tmp_path / "stored.json"))[0] == credit_blocks(found.to_dict())[0]
+
+
 @pytest.mark.parametrize("sizes", ["1,000", "10MW", "10;20", "-5", "10:"])
 def test_sizes_that_are_not_plain_numbers_are_refused(folder, sizes):
     assert "must be numbers above 0" in str(command(folder, "--sizes", sizes).exception)
