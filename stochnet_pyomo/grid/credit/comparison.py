@@ -71,10 +71,10 @@ def stepped_difference(first: Profile, second: Profile, correlation: float) -> t
     return float((first.least(one) - second.most(other)).min()), float((first.most(one) - second.least(other)).max())
 
 
-def widened(found: Estimate, others: Sequence[Estimate]) -> Estimate:
+def widened(found: Estimate, others: Sequence[Estimate], least: float = -math.inf) -> Estimate:
     """Allow for a second source of error, across whose interval the figure would be the `others`."""
     moves = [0.0, *(own.estimate - found.estimate for own in others)]
-    low = found.estimate - math.hypot(found.estimate - found.low, min(moves))
+    low = max(found.estimate - math.hypot(found.estimate - found.low, min(moves)), least)
     return replace(found, low=low, high=found.estimate + math.hypot(found.high - found.estimate, max(moves)))
 
 

@@ -96,8 +96,10 @@ class Curve:
             searches = (Search(index, measure, own * self.shift_shares, ends=False) for own in shift.others)
             others = [own for search in searches if (own := self._credits(search, found)).elcc]
             found = found._replace(
-                efc=widened(found.efc, [own.efc for own in others]),
-                elcc=[widened(one, [own.elcc[at] for own in others]) for at, one in enumerate(found.elcc)],
+                efc=widened(found.efc, [own.efc for own in others], self._least()),
+                elcc=[
+                    widened(one, [own.elcc[at] for own in others], self._least()) for at, one in enumerate(found.elcc)
+                ],
                 marginal=[widened(one, [own.marginal[at] for own in others]) for at, one in enumerate(found.marginal)],
             )
         efc = replace(found.efc, estimate=found.efc.low) if found.efc_is_lower_bound else found.efc

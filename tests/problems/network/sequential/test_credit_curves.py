@@ -132,6 +132,12 @@ def test_the_shift_meets_the_standard_that_binds_and_sets_the_metric(tmp_path):
     assert (other.metric, other.load_shift, other.standard) == ("lole", found.load_shift, found.standard)
 
 
+def test_the_error_of_a_shift_does_not_make_a_credit_negative(tmp_path):
+    model = rough_days(tmp_path, "param lole_days := 0.15;")
+    runs = [sn.credit(model, "battery", at_standard=True, samples=100, rng=seed) for seed in range(4)]
+    assert min(min(run.elcc.low, run.efc.low) for run in runs) == 0
+
+
 def test_a_system_that_loses_nothing_is_loaded_until_it_does(tmp_path):
     model = rough_days(tmp_path, "param eue := 10;", NODES={"a": {"node_existing": 500}}, STORAGES={})
     with pytest.raises(sn.InputError, match=r"no load is lost.*--at-standard"):
