@@ -34,7 +34,7 @@ _HOMES = {
     "Result": "report.result",
     "Row": "engine.messages",
     "StochnetError": "errors",
-    "Sweep": "report.sweep",
+    "Sweep": "report.sweeps.sweep",
     "View": "engine.view",
     "binomial_moments": "problems.k_out_of_n.union_bounds",
     "cherry_tree_bound": "problems.k_out_of_n.union_bounds",

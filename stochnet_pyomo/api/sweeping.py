@@ -19,7 +19,7 @@ from stochnet_pyomo.engine.stopping import Clock
 from stochnet_pyomo.errors import StochnetError
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.report.result import Result
-from stochnet_pyomo.report.sweep import Sweep
+from stochnet_pyomo.report.sweeps.sweep import Sweep
 
 Memory = Mapping[str, Any]
 Progress = Callable[[Any, Result], None]

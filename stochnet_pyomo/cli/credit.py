@@ -72,7 +72,7 @@ def credit(
     options.import_libraries()
     options.check_outputs([file, model, design], json_out, csv_out, plot, report)
     if plot is not None:
-        from stochnet_pyomo.report.canvas import image_format
+        from stochnet_pyomo.report.drawing.canvas import image_format
 
         image_format(plot)
     from stochnet_pyomo.api.crediting import credit as credit_of
@@ -115,23 +115,28 @@ def _read_sizes(text: str) -> list[float]:
 
 
 def _write(found: Credit, json_out: str | None, csv_out: Path | None, plot: Path | None, report: Path | None) -> None:
+    from stochnet_pyomo.files.atomic import write_atomically
     from stochnet_pyomo.report.credit import credit_tables
-    from stochnet_pyomo.report.credit_result import credit_page
-    from stochnet_pyomo.report.result import written
     from stochnet_pyomo.report.terminal import print_blocks
 
     data = found.to_dict()
 
     def draw() -> None:
         if plot is not None:
-            from stochnet_pyomo.report.canvas import save_image
+            from stochnet_pyomo.report.drawing.canvas import save_image
 
             save_image(found.plot, plot)
+
+    def write_page() -> None:
+        if report is not None:
+            from stochnet_pyomo.report.page import credit_page
+
+            write_atomically(report, credit_page(data, sys.argv[1:]))
 
     write_each(
         lambda: options.emit_json(data, json_out),
         lambda: csv_out is None or found.to_csv(csv_out),
         lambda: None if json_out == "-" else print_blocks([*credit_tables(data), *found.notes]),
         draw,
-        lambda: report is None or written(credit_page(data, sys.argv[1:]), report),
+        write_page,
     )

@@ -53,12 +53,12 @@ def sweep(
     options.check_outputs([file, model], json_out, csv_out, plot, report)
     name, text, fixed = _request(words or [], parameter, values, overrides or [])
     if plot is not None:
-        from stochnet_pyomo.report.canvas import image_format
+        from stochnet_pyomo.report.drawing.canvas import image_format
 
         image_format(plot)
     from stochnet_pyomo.api.sweep_values import read_values, usual_values
     from stochnet_pyomo.api.sweeping import sweep_models
-    from stochnet_pyomo.report.curves import Curves
+    from stochnet_pyomo.report.sweeps.curves import Curves
 
     def load(*settings: str) -> Any:
         return options.load_instance(file, [*fixed, *settings], model, namespaces, encoding)
@@ -155,7 +155,7 @@ def _write(found: Any, json_out: str | None, csv_out: Path | None, plot: Path | 
 
     def draw() -> None:
         if plot is not None:
-            from stochnet_pyomo.report.canvas import save_image
+            from stochnet_pyomo.report.drawing.canvas import save_image
 
             save_image(found.plot, plot)
 

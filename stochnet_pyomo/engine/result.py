@@ -58,6 +58,7 @@ class Solution:
 
     @property
     def meets_p(self) -> bool:
+        """Whether the design is verified to meet every standard."""
         return self.status in ("optimal", "feasible")
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import PurePath
 from typing import Any
@@ -23,13 +23,17 @@ SHARES = (
 )
 
 
-def credit_blocks(data: Data) -> list[Table | Picture]:
-    """Return the blocks that show a credit in a page. They hold its notes, and name the file that it was found for."""
+def blocks(data: Data, tables: Sequence[Table]) -> list[Table | Picture]:
+    """Return the tables for a page, with the picture of the curve after the first."""
+    curve = [Picture(f"ELCC curve of {_subject(data)}", partial(draw_credit, data))] * bool(data.get("curve"))
+    return [tables[0], *curve, *tables[1:]]
+
+
+def in_study(data: Data) -> list[Table | Picture]:
+    """Return a credit for the page of a study, without the system's index, of which that page has its own estimate."""
     origin = f"Found for {PurePath(data['source']).name}." if data.get("source") else ""
-    tables = credit_tables(data, sentences(*data.get("notes") or (), origin))
-    if not data.get("curve"):
-        return [*tables]
-    return [tables[0], Picture(f"ELCC curve of {_subject(data)}", partial(draw_credit, data)), *tables[1:]]
+    without_index = {key: own for key, own in data.items() if not key.startswith("index_")}
+    return blocks(data, credit_tables(without_index, sentences(*data.get("notes") or (), origin))[:1])
 
 
 def credit_tables(data: Data, remarks: str = "") -> list[Table]:
@@ -67,7 +71,7 @@ def draw_credit(data: Data, ax: Any = None) -> Any:
     """Draw the average ELCC at each size, and the marginal ELCC as a step over the sizes that it spans."""
     from matplotlib.ticker import PercentFormatter
 
-    from stochnet_pyomo.report.canvas import ADDED, FAILING, PLAIN, axes, legend_above, short
+    from stochnet_pyomo.report.drawing.canvas import ADDED, FAILING, PLAIN, axes, legend_above, short
 
     records = credit_records(data)
     ax, column = axes(ax, 3.4), dict(zip(records.header, zip(*records.rows, strict=True), strict=True))
@@ -112,7 +116,7 @@ def _credits_table(data: Data, note: str) -> Table:
         is_bound = key == "efc" and data.get("efc_is_lower_bound")
         rows.append([titled(key.upper(), unit), *([f"at least {amount(own.low, 4)}", ""] if is_bound else cells)])
     index = titled(*_index(data, data["metric"]))
-    for side in ("with", "without"):
+    for side in (own for own in ("with", "without") if f"index_{own}" in data):
         rows.append([f"{index}, {side} it", in_table(Estimate(**data[f"index_{side}"])), ""])
     if data.get("load_shift"):
         rows.append([titled("shift of load", unit), in_table(Estimate(**data["load_shift"])), ""])

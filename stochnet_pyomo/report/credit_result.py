@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from types import SimpleNamespace
 from typing import Any
 
 from stochnet_pyomo.engine.result import FORMAT_VERSION
 from stochnet_pyomo.files.csv_text import csv_text
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.report.credit import Data, credit_blocks, credit_records, draw_credit, headline
+from stochnet_pyomo.report.credit import credit_records, draw_credit
 from stochnet_pyomo.report.result import Destination, json_text, written
 
 
@@ -78,19 +76,10 @@ class Credit:
 
     def to_html(self, path: Destination = None) -> str:
         """Return a self-contained page, and write it to `path` if there is one."""
+        from stochnet_pyomo.report.page import credit_page
+
         return written(credit_page(self.to_dict()), path)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the average and the marginal ELCC over the sizes, and return the axes."""
         return draw_credit(self.to_dict(), ax)
-
-
-def credit_page(data: Data, options: Sequence[str] = ()) -> str:
-    """Return the page. `options` are the words of the command that made it."""
-    from stochnet_pyomo.report.page import _page
-
-    facts = [("file", data["source"]), ("command", shlex.join(["stochnet", *options]) * bool(options))]
-    facts += [("seed", str(data["seed"])), ("seconds", f"{data['seconds']:.1f}")]
-    opening = {"verdict": "", "lead": headline(data), "figures": [], "remarks": data["notes"]}
-    blocks = credit_blocks({**data, "notes": [], "source": None})
-    return _page("Capacity credit", SimpleNamespace(**data), [fact for fact in facts if fact[1]], blocks, **opening)

@@ -12,8 +12,7 @@ from typing import Any
 import jinja2
 
 from stochnet_pyomo import __version__
-from stochnet_pyomo.report import bounds, out_of_sample, summary, tables
-from stochnet_pyomo.report.credit import credit_blocks
+from stochnet_pyomo.report import bounds, credit, out_of_sample, summary, tables
 from stochnet_pyomo.report.digits import printable
 from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.parts import is_solve, parts_of
@@ -36,7 +35,7 @@ def _templates() -> jinja2.Environment:
 def _drawn(block: Table | Picture) -> Any:
     if isinstance(block, Table):
         return block
-    from stochnet_pyomo.report.canvas import inline_svg
+    from stochnet_pyomo.report.drawing.canvas import inline_svg
 
     return {"title": block.title, "svg": inline_svg(block.draw, block.title), "note": block.note}
 
@@ -68,7 +67,7 @@ def result_page(result: Any, credits: Sequence[Mapping[str, Any]]) -> str:
         *out_of_sample.tables(result),
         *tables.index_tables(result, MOST_ROWS),
         *tables.for_each_part(result, lambda part: part.pictures()),
-        *(block for credit in credits for block in credit_blocks(credit)),
+        *(block for data in credits for block in credit.in_study(data)),
         *tables.marginal_tables(result, 2 * MOST_ROWS),
         *tables.assumption_tables(result, 3 * MOST_ROWS),
         *tables.unchanged_tables(result, 2 * MOST_ROWS),
@@ -78,7 +77,9 @@ def result_page(result: Any, credits: Sequence[Mapping[str, Any]]) -> str:
     if any(record.cost is not None or record.bound is not None for record in getattr(result, "history", ())):
         blocks.append(Picture("Convergence", partial(draw_convergence, result)))
     content = {"appendix": tables.for_each_part(result, _whole_design), **_opening(result)}
-    return _page("Design" if is_solve(result) else "Evaluation", result, summary.inputs(result), blocks, **content)
+    return _page(
+        "Design" if is_solve(result) else "Evaluation", result.source, summary.inputs(result), blocks, **content
+    )
 
 
 def _whole_design(part: Part) -> list[Table]:
@@ -91,22 +92,47 @@ def _whole_design(part: Part) -> list[Table]:
 
 
 def sweep_card(sweep: Any) -> str:
-    opening = {"verdict": "", "lead": "", "built": [], "figures": [], "remarks": sweep.remarks()}
+    opening = {"verdict": "", "remarks": sweep.remarks()}
     return _templates().get_template("card.html").render(**opening, blocks=sweep.tables())
 
 
 def sweep_page(sweep: Any) -> str:
     first = sweep.results[0] if sweep.results else None
     blocks = [Picture(f"The curve over {sweep.name}", sweep.plot), *sweep.tables()]
-    facts = [] if first is None else [*summary.origin(first), ("method", first.method), ("seed", str(first.seed))]
+    facts = (
+        []
+        if first is None
+        else [
+            *summary.origin(first.source, first.options),
+            ("problem", first.problem),
+            ("method", first.method),
+            ("seed", str(first.seed)),
+        ]
+    )
     blocks += [] if first is None else summary.limit_tables(first)
     warnings = [] if first is None else summary.input_warnings(first)
-    opening = {"verdict": "", "lead": sweep.headline(), "figures": [], "remarks": [*sweep.remarks(), *warnings]}
-    return _page(f"Sweep over {sweep.name}", first, [*facts, ("seconds", f"{sweep.seconds:.1f}")], blocks, **opening)
+    opening = {"lead": sweep.headline(), "remarks": [*sweep.remarks(), *warnings]}
+    return _page(
+        f"Sweep over {sweep.name}",
+        first and first.source,
+        [*facts, ("seconds", f"{sweep.seconds:.1f}")],
+        blocks,
+        **opening,
+    )
 
 
-def _page(title: str, result: Any, facts: list[Fact], blocks: list[Any], **content: Any) -> str:
-    source = getattr(result, "source", None)
+def credit_page(data: Mapping[str, Any], options: Sequence[str] = ()) -> str:
+    """Return the page of a capacity credit. `options` are the words of the command that made it."""
+    facts = [
+        *summary.origin(data["source"], options),
+        ("seed", str(data["seed"])),
+        ("seconds", f"{data['seconds']:.1f}"),
+    ]
+    opening = {"lead": credit.headline(data), "remarks": data["notes"]}
+    return _page("Capacity credit", data["source"], facts, credit.blocks(data, credit.credit_tables(data)), **opening)
+
+
+def _page(title: str, source: str | None, facts: list[Fact], blocks: list[Any], **content: Any) -> str:
     versions = [f"stochnet-pyomo {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {version(name)}" for name in LIBRARIES]
     return (
@@ -116,6 +142,6 @@ def _page(title: str, result: Any, facts: list[Fact], blocks: list[Any], **conte
             title=f"{title}: {PurePath(source).name}" if source else title,
             facts=[*facts, ("versions", ", ".join(versions))],
             blocks=[_drawn(block) for block in blocks],
-            **{"appendix": [], "built": [], **content},
+            **{"verdict": "", "built": [], "appendix": [], **content},
         )
     )

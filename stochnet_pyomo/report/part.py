@@ -200,7 +200,7 @@ class Part:
         return self.draw_design(ax)
 
     def draw_design(self, ax: Any) -> Any:
-        from stochnet_pyomo.report.bars import draw_capacities
+        from stochnet_pyomo.report.drawing.bars import draw_capacities
 
         self.require_design()
         return draw_capacities(self.capacities(), self.label, titled(self.quantity, self.units.capacity), ax)

@@ -44,7 +44,7 @@ class PeriodsPart(Part):
         return [Picture("What causes failures", self.draw_failures, ALONE)] if self.failure_by_period() else []
 
     def draw_failures(self, ax: Any) -> Any:
-        from stochnet_pyomo.report.bars import draw_period_chances
+        from stochnet_pyomo.report.drawing.bars import draw_period_chances
 
         self.require_design()
         return draw_period_chances(self.layout["periods"], self.failure_by_period(), self.period_failure, ax)

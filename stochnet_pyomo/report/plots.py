@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from stochnet_pyomo.report import canvas
 from stochnet_pyomo.report.bounds import cost_names
-from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, PLAIN, axes, legend_above, short
 from stochnet_pyomo.report.digits import grouped
+from stochnet_pyomo.report.drawing import canvas
+from stochnet_pyomo.report.drawing.canvas import ADDED, FAILING, GREY, PLAIN, axes, legend_above, short
 from stochnet_pyomo.report.parts import currency_of
 from stochnet_pyomo.report.units import titled
 

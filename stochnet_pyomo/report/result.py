@@ -148,7 +148,11 @@ class Presented:
 
 @dataclass(kw_only=True, repr=False)
 class Result(Solution, Presented):
-    """The outcome of `solve`."""
+    """The outcome of `solve`. Its attributes are the keys of the result JSON.
+
+    Read `status` first. Then `design` has the capacities, `cost` their cost, `reliability` what the verification
+    measured, and `lower_bound` and `confidence_bound` how far the cost may be from the best.
+    """
 
     main_table: ClassVar[str] = "design"
     out_of_sample: dict[str, Any] | None = None  # The plans without each weather year, and their indices in it.
@@ -172,7 +176,10 @@ class Result(Solution, Presented):
 
 @dataclass(kw_only=True, repr=False)
 class Evaluation(Presented):
-    """The outcome of `evaluate`. It reads like its `reliability`, and each index is an attribute."""
+    """The outcome of `evaluate`. `verdicts` says whether each standard is met.
+
+    Each index is an attribute, such as `lole_days` or `eue`. So are `estimate`, `low` and `high` of its `reliability`.
+    """
 
     main_table: ClassVar[str] = "indices"
     problem: str
@@ -194,6 +201,7 @@ class Evaluation(Presented):
 
     @property
     def meets_p(self) -> bool:
+        """Whether the design is shown to meet every standard."""
         return all(verdict == "meets" for verdict in self.verdicts.values())
 
     def __getattr__(self, name: str) -> Any:

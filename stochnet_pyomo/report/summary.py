@@ -132,15 +132,14 @@ def limit_tables(result: Any) -> list[Table]:
     return [Table("Limits of the model", [], [], limits)] * bool(limits)
 
 
-def origin(result: Any) -> list[Fact]:
-    found = [("file", result.source)] if result.source else []
-    found += [("command", shlex.join(["stochnet", *result.options]))] if result.options else []
-    return [*found, ("problem", result.problem)]
+def origin(source: str | None, options: Sequence[str]) -> list[Fact]:
+    facts = [("file", source or ""), ("command", shlex.join(["stochnet", *options]) if options else "")]
+    return [fact for fact in facts if fact[1]]
 
 
 def inputs(result: Any) -> list[Fact]:
     parts = parts_of(result)
-    found = [*origin(result), *system_facts(parts)]
+    found = [*origin(result.source, result.options), ("problem", result.problem), *system_facts(parts)]
     found += [fact for part in parts for fact in _named([("standard", part.standard())], part, len(parts))]
     if is_solve(result):
         found.append(("method", result.method))

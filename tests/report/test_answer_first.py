@@ -15,7 +15,7 @@ import stochnet_pyomo as sn
 from stochnet_pyomo.cli.main import app
 from stochnet_pyomo.engine.result import ConfidenceBound
 from stochnet_pyomo.probability.estimates import exactly
-from stochnet_pyomo.problems.network.report.network_plot import HALO
+from stochnet_pyomo.problems.network.report.plots.network import HALO
 from stochnet_pyomo.report.terminal import print_result
 
 # The town is short in 1 hour of 100, unless the line grows from 10 to 30. The spur leads nowhere.

@@ -16,7 +16,7 @@ from scipy import stats
 import stochnet_pyomo as sn
 from stochnet_pyomo.engine.result import ConfidenceBound
 from stochnet_pyomo.probability.estimates import exactly, proportion
-from stochnet_pyomo.problems.network.report.placement import place
+from stochnet_pyomo.problems.network.report.plots.placement import place
 from stochnet_pyomo.report.terminal import print_result
 
 

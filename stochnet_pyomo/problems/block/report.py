@@ -50,7 +50,7 @@ class BlockPart(Part):
         return values + [Picture("What causes failures", self.draw_failures)] * bool(self.indices)
 
     def draw_failures(self, ax: Any) -> Any:
-        from stochnet_pyomo.report.bars import draw_chances
+        from stochnet_pyomo.report.drawing.bars import draw_chances
 
         self.require_design()
         bars = [(name, chance) for name, chance in self._failing() if chance.estimate > 0]

@@ -60,7 +60,7 @@ class KOutOfNPart(PeriodsPart):
         return [Picture("Capacity and demand", self.draw_system), *self.failure_pictures()]
 
     def draw_system(self, ax: Any) -> Any:
-        from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, PLAIN, axes, label_periods, legend_above
+        from stochnet_pyomo.report.drawing.canvas import ADDED, FAILING, GREY, PLAIN, axes, label_periods, legend_above
 
         ax = axes(ax, 3.0)
         for name, means in self._means().items():

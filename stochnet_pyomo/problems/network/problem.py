@@ -37,10 +37,10 @@ from stochnet_pyomo.probability.sampling import Block, Sampler
 from stochnet_pyomo.probability.simulator import Check, FailureSimulator, check_probability
 from stochnet_pyomo.probability.vector import RandomVector
 from stochnet_pyomo.problems.network.auto_method import auto_plan
-from stochnet_pyomo.problems.network.indexed import Indexed
 from stochnet_pyomo.problems.network.inequalities.point_methods import point_plan
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
 from stochnet_pyomo.problems.network.scenario_form import flow_form
+from stochnet_pyomo.problems.network.studied_problem import StudiedProblem
 from stochnet_pyomo.problems.network.study import Study
 
 CONVOLUTION_BUDGET = 3e8  # For the exact risk of one node in each period.
@@ -62,7 +62,7 @@ def _may_be_negative(capacity: Any) -> bool:
     return least is None or least < 0
 
 
-class NetworkProblem(Indexed):
+class NetworkProblem(StudiedProblem):
     kind = "network_design"
     methods: tuple[str, ...] = ("auto", "dpr", "pvb", "disjunctive")
     part_type: Any = YearsPart

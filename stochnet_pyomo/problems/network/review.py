@@ -1,4 +1,4 @@
-"""What a filed study states beside its indices: the system before the plan, its reserve margins and assumptions."""
+"""What a filed study states beside its indices: its reserve margins and its assumptions."""
 
 from __future__ import annotations
 
@@ -11,37 +11,10 @@ import numpy as np
 from stochnet_pyomo.grid.assets.outage import Outage
 from stochnet_pyomo.grid.calendar import row_by_row
 from stochnet_pyomo.grid.power_system import PowerSystem
-from stochnet_pyomo.modelling.problem import Problem
 from stochnet_pyomo.probability.arrays import Floats, Ints
-from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.problems.network.study import Study
 
 MOST_AREAS = 50  # More nodes than these are buses, which have no margin of their own.
-COMPARED = ("lolp", "expected_shortfall", "lole", "lole_days", "lole_days_is_lower_bound", "eue")
-
-
-class Reviewed(Problem):
-    """The base of the network's problems. It reviews those that are power systems."""
-
-    study: Study
-
-    @property
-    def has_review(self) -> bool:
-        return self.study.is_power_system
-
-    def review(self, capacities: Floats, sampler: Sampler) -> dict[str, Any]:
-        system, existing = self.study.system, self.study.existing
-        assert system is not None and existing is not None
-        builds = bool(self.existing_in(self.layout()))  # If not, the sizes and their costs are the user's own algebra.
-        found = {"reserve_margins": reserve_margins(system, capacities)}
-        found["assumptions"] = list(assumptions(self.study, with_costs=builds))
-        if not builds or np.allclose(capacities, existing, rtol=1e-12, atol=0):
-            return found
-        # Years in order are drawn to the usual precision, which a system that lacks much reaches at once.
-        samples = None if system.in_order else self.constraint.simulator.quick_count
-        _, indices = self.assess(existing, sampler, samples, None, None)
-        before = {key: indices[key] for key in COMPARED if key in indices}
-        return found | {"before": before | {"reserve_margins": reserve_margins(system, existing)}}
 
 
 def reserve_margins(system: PowerSystem, capacities: Floats) -> list[dict[str, Any]]:
@@ -116,6 +89,7 @@ def assumptions(study: Study, *, with_costs: bool) -> Iterator[dict[str, Any]]:
             }
             storage = system.storages[at - first_storage]
             own["round_trip"] = storage.charge_efficiency * storage.discharge_efficiency
+            own["duration_hours"] = storage.hours or None
             own["may_grow"] = grows or most[energy] > existing[energy]
         if existing[at] or own["may_grow"]:
             yield entry(*asset, **own)

@@ -36,7 +36,6 @@ class Running(NamedTuple):
     technology: str
     marginal_cost: float | None
     emission_rate: float | None
-    duration_hours: float | None = None  # Of storage whose energy is tied to its power.
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ class SupplyPart(Part):
         return supplies + [Picture("What causes failures", self.draw_failures)] * bool(self.indices)
 
     def draw_failures(self, ax: Any) -> Any:
-        from stochnet_pyomo.report.bars import draw_chances
+        from stochnet_pyomo.report.drawing.bars import draw_chances
 
         self.require_design()
         bars = [(name, exactly(1 - chance)) for name, chance in self._weakest_first()]

@@ -157,15 +157,13 @@ def technology_of(model: Any, prefix: str, name: Hashable) -> str:
 
 
 def read_running(model: Any) -> dict[tuple[str, str], Running]:
-    """Return each asset's technology, and the marginal cost, emission rate and duration that the model states for it."""
+    """Return each asset's technology, and the marginal cost and emission rate that the model states for it."""
     found = {}
     for prefix in (prefix for prefix in PRICED if built_in(model, f"{prefix}_technology") is not None):
         params = (built_in(model, f"{prefix}_{field}") for field in ("marginal_cost", "emission_rate"))
         costs, rates = ({} if param is None else stated(param) for param in params)
-        hours = stated(model.storage_hours) if prefix == STORAGE.prefix else {}
         for name in model.component(f"{prefix.upper()}S"):
-            figures = costs.get(name), rates.get(name), hours.get(name) or None
-            found[prefix, str(name)] = Running(technology_of(model, prefix, name), *figures)
+            found[prefix, str(name)] = Running(technology_of(model, prefix, name), costs.get(name), rates.get(name))
     return found
 
 

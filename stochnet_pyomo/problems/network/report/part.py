@@ -3,57 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any
 
 from stochnet_pyomo.errors import InputError
-from stochnet_pyomo.grid.assets.kinds import STORAGE_SIZES
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import adequacy_tables as tables
 from stochnet_pyomo.problems.network.report import assumptions, dispatch_tables, review_tables
-from stochnet_pyomo.problems.network.report.echo import (
-    MEASURES,
-    NOUNS,
-    standard_in_words,
-    system_facts,
-)
+from stochnet_pyomo.problems.network.report.design_part import GROUPS, DesignPart
+from stochnet_pyomo.problems.network.report.echo import MEASURES, standard_in_words, system_facts
 from stochnet_pyomo.problems.network.report.index_part import IndexPart
 from stochnet_pyomo.report.digits import amount
-from stochnet_pyomo.report.part import MOST_NAMED
-from stochnet_pyomo.report.pieces import Capacity, Fact, Picture, Records, Table
-from stochnet_pyomo.report.units import estimated, measured, titled
+from stochnet_pyomo.report.pieces import Fact, Picture, Records, Table
+from stochnet_pyomo.report.units import estimated, measured
 
-# For each table of a design: its kind of capacity, and where the layout has what exists, its cost and its limit.
-GROUPS = {
-    "node_capacity": ("node", "nodes"),
-    "candidate_capacity": ("candidate", "candidates"),
-    **{name: (name.replace("_", " "), name) for name in STORAGE_SIZES},
-    "arc_capacity": ("arc", "arcs"),
-}
 MOST_NODE_STANDARDS = 8
 KEY = (
     "A node's area and an arc's width grow with its capacity. A bottleneck is an arc of which more would lessen "
     "the unmet demand. A number after a colon is a total capacity{unit}. Positions follow the arcs, not a map."
 )
-ENERGY = "storage energy"
 NOT_ONE_DAY = (
     "2.4 hours a year is not one day in ten years, and can be several times as loose. For that standard, give "
     "lole_days := 0.1."
 )
 
 
-class NetworkPart(IndexPart):
-    places: ClassVar[Mapping[str, tuple[str, str]]] = {
-        "node": ("at", "node"),
-        "candidate": ("in", "candidate"),
-        **{
-            name.replace("_", " "): (f"in {size} at", NOUNS.get(kind.prefix, kind.noun))
-            for name, (kind, size) in STORAGE_SIZES.items()
-        },
-        "arc": ("on", "arc"),
-    }
-
+class NetworkPart(IndexPart, DesignPart):
     @property
     def standards(self) -> Mapping[str, Any]:
         """The standards that the user gave in place of p, or beside it."""
@@ -92,19 +67,6 @@ class NetworkPart(IndexPart):
     def success(self) -> str:
         return "the network can serve the demand of every node" + (", in one period" if self.year else "")
 
-    def capacities(self) -> list[Capacity]:
-        return [
-            Capacity.of(kind, name, total, self.layout.get(facts, {}).get(name, {}))
-            for group, (kind, facts) in GROUPS.items()
-            for name, total in self.design.get(group, {}).items()
-        ]
-
-    def label(self, capacity: Capacity) -> str:
-        return f"{capacity.kind} {capacity.name}"
-
-    def unit_of(self, capacity: Capacity) -> str:
-        return self.units.energy if capacity.kind == ENERGY else self.units.power
-
     def unit_of_limit(self, name: str) -> str:
         measure = name.rpartition(".")[2].partition("[")[0].removeprefix("node_")
         if measure in MEASURES:
@@ -113,23 +75,6 @@ class NetworkPart(IndexPart):
             return f"{self.units.emission} a year" * bool(self.units.emission)
         sizes = (f"{group}[" for group in GROUPS)
         return (self.units.energy if "storage_energy[" in name else self.units.power) * any(s in name for s in sizes)
-
-    def additions(self, new: Sequence[Capacity]) -> list[str]:
-        """Name candidates and storage by their technologies, which are fewer, and nodes and arcs if they are few."""
-        by_technology, clauses = defaultdict(list), []
-        facts_of = dict(GROUPS.values())
-        for one in (one for one in new if one.kind not in ("node", "arc")):
-            own = self.layout[facts_of[one.kind]][one.name]
-            by_technology[own.get("technology", one.name)].append(one)
-        for technology, alike in by_technology.items() if len(by_technology) <= 2 * MOST_NAMED else ():
-            energy, power = ([one for one in alike if (one.kind == ENERGY) == own] for own in (True, False))
-            sizes = [self.added(power)] if power else []
-            sizes += [self.added(energy).replace("a capacity", "an energy")] if energy else []
-            clauses.append(
-                f"{' / '.join(sizes)} of {technology}" if self.units.power else f"{' and '.join(sizes)} in {technology}"
-            )
-        rest = [one for one in new if one.kind in ("node", "arc") or not clauses]
-        return clauses + super().additions(rest)
 
     def reached(self) -> list[Fact]:
         found, limits = self.measured(), self.standards.get("node_lole", {})
@@ -189,7 +134,8 @@ class NetworkPart(IndexPart):
         return [("p allows", f"{allowed} {self.units.period} a year"), *emissions]
 
     def remarks(self) -> list[str]:
-        return [NOT_ONE_DAY] * (self.standards.get("lole") == 2.4 and "lole_days" not in self.standards)
+        in_hours = self.units.period == "hours" and "lole_days" not in self.standards
+        return [NOT_ONE_DAY] * (in_hours and self.standards.get("lole") == 2.4)
 
     def beyond_intervals(self) -> str:
         known = self.layout.get("system", {})
@@ -227,21 +173,6 @@ class NetworkPart(IndexPart):
     def review_records(self) -> dict[str, Records]:
         return review_tables.records(self) | {"assumptions": assumptions.records(self)}
 
-    def draw_design(self, ax: Any) -> Any:
-        """Draw powers only, since energy needs another axis. A storage unit's label gives its energy."""
-        from stochnet_pyomo.report.bars import draw_capacities
-
-        self.require_design()
-        energies = self.design.get("storage_energy", {})
-
-        def label(one: Capacity) -> str:
-            if one.kind != "storage power":
-                return self.label(one)
-            return f"storage {one.name} ({measured(energies[one.name], self.units.energy or 'in energy', 4)})"
-
-        powers = [one for one in self.capacities() if one.kind != ENERGY and one.applies]
-        return draw_capacities(powers, label, titled(self.quantity, self.units.power), ax)
-
     def pictures(self) -> list[Picture]:
         week = [Picture("A week's dispatch", self.draw_dispatch, dispatch_tables.WEEK)] * bool(self.dispatch)
         if len(self.layout["nodes"]) == 1:
@@ -255,7 +186,7 @@ class NetworkPart(IndexPart):
         return [Picture("The network", self.draw_network, note), *week, *causes]
 
     def draw_dispatch(self, ax: Any) -> Any:
-        from stochnet_pyomo.problems.network.report.dispatch_plot import draw_dispatch
+        from stochnet_pyomo.problems.network.report.plots.dispatch import draw_dispatch
 
         self.require_design()
         if not self.dispatch:
@@ -266,12 +197,12 @@ class NetworkPart(IndexPart):
         return self.draw_network(ax)
 
     def draw_network(self, ax: Any, positions: Mapping[Any, Any] | None = None) -> Any:
-        from stochnet_pyomo.problems.network.report.network_plot import draw_network
+        from stochnet_pyomo.problems.network.report.plots.network import draw_network
 
         return draw_network(self, ax, positions)
 
     def draw_failures(self, ax: Any) -> Any:
-        from stochnet_pyomo.report.bars import draw_chances
+        from stochnet_pyomo.report.drawing.bars import draw_chances
 
         self.require_design()
         nodes, sets = list(self.layout["nodes"]), self.indices.get("failing_sets", ())

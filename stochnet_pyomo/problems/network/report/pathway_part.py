@@ -12,8 +12,8 @@ from stochnet_pyomo.errors import InputError, suggest
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.problems.network.report import dispatch_tables
 from stochnet_pyomo.problems.network.report.dc_part import DcPart
+from stochnet_pyomo.problems.network.report.design_part import ENERGY
 from stochnet_pyomo.problems.network.report.echo import MEASURES
-from stochnet_pyomo.problems.network.report.part import ENERGY
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
 from stochnet_pyomo.report.digits import amount, capacity_format, in_table, joined
 from stochnet_pyomo.report.pieces import (
@@ -255,7 +255,7 @@ class PathwayPart(YearsPart):
         return self.draw_pathway(ax, "capacity")
 
     def draw_pathway(self, ax: Any, show: str) -> Any:
-        from stochnet_pyomo.problems.network.report import pathway_plots
+        from stochnet_pyomo.problems.network.report.plots.pathway import draw_indices, draw_stacks
 
         self.require_design()
         if show not in PICTURES:
@@ -263,10 +263,10 @@ class PathwayPart(YearsPart):
         years, series = list(self.pathway), self._series(show)
         if show == "indices":
             limits = {name: self.standards[key] for key, name in MEASURES.items() if self.standards.get(key)}
-            return pathway_plots.draw_indices(years, series, limits, self._titled, ax)
+            return draw_indices(years, series, limits, self._titled, ax)
         peaks = [own["peak_load"] for own in self.pathway.values()] if show == "capacity" else []
         quantity = self._titled("cost of a year" if show == "cost" else "power")
-        return pathway_plots.draw_stacks(years, series, quantity, peaks, ax)
+        return draw_stacks(years, series, quantity, peaks, ax)
 
 
 class DcPathwayPart(PathwayPart, DcPart):

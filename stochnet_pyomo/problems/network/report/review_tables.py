@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from stochnet_pyomo.probability.estimates import Estimate
+from stochnet_pyomo.problems.network.report.design_part import ENERGY
 from stochnet_pyomo.problems.network.report.echo import MEASURES
 from stochnet_pyomo.report.digits import amount, in_table
 from stochnet_pyomo.report.part import Part
@@ -43,7 +44,7 @@ def _figures(part: Part, side: str) -> dict[str, Any]:
     before = side == "before"
     own, indices = (part.review["before"],) * 2 if before else (part.review, part.indices)
     found = next(iter(_margins(own)), {}) | estimates_in(indices)
-    if energies := [one.existing if before else one.total for one in part.capacities() if one.kind == "storage energy"]:
+    if energies := [one.existing if before else one.total for one in part.capacities() if one.kind == ENERGY]:
         found["storage_energy"] = sum(filter(None, energies))
     if "eue" in found and (demand := part.layout["system"]["energy"]):
         found["eue_ppm"] = found["eue"].times(1e6 / demand)

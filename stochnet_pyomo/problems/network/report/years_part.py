@@ -175,7 +175,7 @@ class YearsPart(NetworkPart):
                 yield Picture("Storage in the worst week", partial(self.draw_storage, site=None), note)
 
     def draw_failures(self, ax: Any) -> Any:
-        from stochnet_pyomo.report.bars import draw_chances
+        from stochnet_pyomo.report.drawing.bars import draw_chances
 
         if "lole_by_month_and_hour" in self.indices and not (self.several_areas and "failing_sets" in self.indices):
             return self.draw_risk(ax)
@@ -187,17 +187,17 @@ class YearsPart(NetworkPart):
         return draw_chances(bars, f"{self.units.period} a year in which these areas are a short region", ax)
 
     def draw_risk(self, ax: Any, key: str = "lole") -> Any:
-        from stochnet_pyomo.problems.network.report.loss_plots import draw_risk
+        from stochnet_pyomo.problems.network.report.plots.losses import draw_risk
 
         return draw_risk(self.indices[f"{key}_by_month_and_hour"], self.units.index_title(key), ax)
 
     def draw_hourly(self, ax: Any) -> Any:
-        from stochnet_pyomo.problems.network.report.loss_plots import draw_hourly
+        from stochnet_pyomo.problems.network.report.plots.losses import draw_hourly
 
         return draw_hourly(self.indices["hourly"], ax)
 
     def draw_maintenance(self, ax: Any) -> Any:
-        from stochnet_pyomo.problems.network.report.maintenance_plot import draw_maintenance
+        from stochnet_pyomo.problems.network.report.plots.maintenance import draw_maintenance
 
         if not self._outages:
             raise InputError("no unit has maintenance, so there is no schedule to draw. Give unit_maintenance_periods.")
@@ -205,13 +205,13 @@ class YearsPart(NetworkPart):
         return draw_maintenance(outages, self.layout["maintenance_rows"], self.units.power, ax)
 
     def draw_week(self, ax: Any) -> Any:
-        from stochnet_pyomo.problems.network.report.loss_plots import draw_week
+        from stochnet_pyomo.problems.network.report.plots.losses import draw_week
 
         return draw_week(self.indices["worst_week"], self.units.power, ax)
 
     def draw_storage(self, ax: Any, site: Any = None) -> Any:
         """Draw the levels in the worst week, of one storage unit or of all."""
-        from stochnet_pyomo.problems.network.report.loss_plots import draw_levels
+        from stochnet_pyomo.problems.network.report.plots.losses import draw_levels
 
         self.require_design()
         sizes: Mapping[str, float] = self.design.get("storage_energy", {})

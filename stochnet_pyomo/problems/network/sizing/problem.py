@@ -28,7 +28,6 @@ from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.probability.simulator import Check
 from stochnet_pyomo.problems.network.dc.problem import MAY_FAIL, MayFailNote, with_reactances
-from stochnet_pyomo.problems.network.indexed import Indexed, without
 from stochnet_pyomo.problems.network.problem import NetworkProblem, transport_limits
 from stochnet_pyomo.problems.network.report.dc_part import DcPart
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
@@ -37,6 +36,7 @@ from stochnet_pyomo.problems.network.sizing.firm_bound import FirmBound
 from stochnet_pyomo.problems.network.sizing.foresight import Foresight
 from stochnet_pyomo.problems.network.sizing.hourly import Hourly
 from stochnet_pyomo.problems.network.sizing.left_out import BoundsLeftOut
+from stochnet_pyomo.problems.network.studied_problem import StudiedProblem, without
 from stochnet_pyomo.problems.network.study import Study
 
 GROUPS = tuple(LAYOUT_KEYS)
@@ -47,7 +47,7 @@ STORAGE_LIMITS = (
 )
 
 
-class SizingProblem(Indexed):
+class SizingProblem(StudiedProblem):
     kind = "network_design"
 
     def __init__(self, name: str, study: Study, capacities: Sequence[Any], shortfall: Any = None) -> None:

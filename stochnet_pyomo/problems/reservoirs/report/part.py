@@ -143,7 +143,7 @@ class ReservoirPart(PeriodsPart):
 
     def draw_storage(self, ax: Any, site: object = None) -> Any:
         from stochnet_pyomo.problems.reservoirs.report.storage_plot import draw_bands, draw_history
-        from stochnet_pyomo.report.canvas import short
+        from stochnet_pyomo.report.drawing.canvas import short
 
         self.require_design()
         sites = self.indices["sites"]

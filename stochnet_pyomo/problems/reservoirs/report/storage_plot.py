@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, INK, PLAIN, axes, label_periods, legend_above
+from stochnet_pyomo.report.drawing.canvas import ADDED, FAILING, GREY, INK, PLAIN, axes, label_periods, legend_above
 
 HEIGHT = 2.8
 

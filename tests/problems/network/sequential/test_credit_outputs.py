@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 import stochnet_pyomo as sn
 from stochnet_pyomo.cli.main import app
 from stochnet_pyomo.io.credit_json import read_credit
-from stochnet_pyomo.report.canvas import OffScreen
-from stochnet_pyomo.report.credit import credit_blocks
+from stochnet_pyomo.report.credit import in_study
+from stochnet_pyomo.report.drawing.canvas import OffScreen
 
 NAME = "<b>$x^$"
 
@@ -71,7 +71,7 @@ def test_a_credit_of_an_earlier_release_is_shown_without_a_guess_at_its_units(tm
     vars(old).update({key: getattr(found, key) for key in keys} | {"metric": "lole"})
     stored = pickle.dumps(old, 0).replace(b"report.credit_result", b"api.crediting")
     pickle.loads(stored).to_json(tmp_path / "old.json")
-    (table,) = credit_blocks(read_credit(tmp_path / "old.json"))
+    (table,) = in_study(read_credit(tmp_path / "old.json"))
     assert [row[0] for row in table.rows] == ["ELCC", "EFC", "LOLE, with it", "LOLE, without it"]
 
 
@@ -98,7 +98,7 @@ def test_a_damaged_file_is_refused_by_name(tmp_path, found, damage, message):
 
 def test_a_file_whose_numbers_all_have_a_point_reads_the_same(tmp_path, found):
     (tmp_path / "stored.json").write_text(json.dumps(json.loads(found.to_json(), parse_int=float)))
-    assert credit_blocks(read_credit(tmp_path / "stored.json"))[0] == credit_blocks(found.to_dict())[0]
+    assert in_study(read_credit(tmp_path / "stored.json"))[0] == in_study(found.to_dict())[0]
 
 
 @pytest.mark.parametrize("sizes", ["1,000", "10MW", "10;20", "-5", "10:"])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.report.canvas import (
+from stochnet_pyomo.report.drawing.canvas import (
     ADDED,
     EXISTING,
     FAILING,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.report.canvas import ADDED, PLAIN, axes, short
+from stochnet_pyomo.report.drawing.canvas import ADDED, PLAIN, axes, short
 from stochnet_pyomo.report.units import titled
 
 LETTER = 0.011  # The width of a letter, as a share of the year.

@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.problems.network.report.adequacy_tables import shortest_nodes
-from stochnet_pyomo.problems.network.report.placement import place
-from stochnet_pyomo.report.canvas import ADDED, EXISTING, FAILING, INK, PLAIN, WIDTH, axes, legend_above, short
+from stochnet_pyomo.problems.network.report.plots.placement import place
 from stochnet_pyomo.report.digits import amount
+from stochnet_pyomo.report.drawing.canvas import ADDED, EXISTING, FAILING, INK, PLAIN, WIDTH, axes, legend_above, short
 from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.pieces import Capacity
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.problems.network.report.dispatch_plot import COLOURS
-from stochnet_pyomo.report.canvas import ADDED, FAILING, GREY, INK, PLAIN, axes, legend_above, say, short
+from stochnet_pyomo.problems.network.report.plots.dispatch import COLOURS
+from stochnet_pyomo.report.drawing.canvas import ADDED, FAILING, GREY, INK, PLAIN, axes, legend_above, say, short
 
 Series = Mapping[str, Mapping[str, Any]]  # By name, and then by year.
 

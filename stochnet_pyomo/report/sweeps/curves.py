@@ -9,7 +9,7 @@ from stochnet_pyomo.engine.result import FORMAT_VERSION
 from stochnet_pyomo.files.csv_text import csv_text
 from stochnet_pyomo.report.pieces import Table
 from stochnet_pyomo.report.result import Destination, Result, written
-from stochnet_pyomo.report.sweep import Sweep, value_text
+from stochnet_pyomo.report.sweeps.sweep import Sweep, value_text
 
 
 @dataclass(frozen=True)

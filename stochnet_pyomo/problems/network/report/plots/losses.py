@@ -9,7 +9,7 @@ import numpy as np
 
 from stochnet_pyomo.grid.breakdowns.timeline import MONTHS
 from stochnet_pyomo.problems.network.report.time_tables import period_noun, periods_of, risks_of
-from stochnet_pyomo.report.canvas import ADDED, EXISTING, FAILING, INK, PLAIN, axes, legend_above, say, short
+from stochnet_pyomo.report.drawing.canvas import ADDED, EXISTING, FAILING, INK, PLAIN, axes, legend_above, say, short
 from stochnet_pyomo.report.units import titled
 
 MOST_STORAGES, MOST_BARS, MOST_TICKS = 10, 400, 12

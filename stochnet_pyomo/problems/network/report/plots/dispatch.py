@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stochnet_pyomo.problems.network.report.loss_plots import label_hours
-from stochnet_pyomo.report.canvas import FAILING, GREY, INK, PLAIN, axes, legend_above, short
+from stochnet_pyomo.problems.network.report.plots.losses import label_hours
+from stochnet_pyomo.report.drawing.canvas import FAILING, GREY, INK, PLAIN, axes, legend_above, short
 from stochnet_pyomo.report.units import Units, titled
 
 # Paul Tol's light scheme, which the colour-blind can tell apart. The last is for all other technologies.

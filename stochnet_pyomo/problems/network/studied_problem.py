@@ -1,17 +1,45 @@
-"""What the network's problems share in giving their indices."""
+"""The base of the network's problems, which share how their indices are settled and how a plan is reviewed."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from stochnet_pyomo.grid.breakdowns.reconciling import reconciled
 from stochnet_pyomo.grid.breakdowns.timeline import Timeline
+from stochnet_pyomo.modelling.problem import Problem
+from stochnet_pyomo.probability.arrays import Floats
 from stochnet_pyomo.probability.estimates import Estimate
-from stochnet_pyomo.problems.network.review import Reviewed
+from stochnet_pyomo.probability.sampling import Sampler
+from stochnet_pyomo.problems.network.review import assumptions, reserve_margins
+from stochnet_pyomo.problems.network.study import Study
+
+COMPARED = ("lolp", "expected_shortfall", "lole", "lole_days", "lole_days_is_lower_bound", "eue")
 
 
-class Indexed(Reviewed):
+class StudiedProblem(Problem):
+    study: Study
+
+    @property
+    def has_review(self) -> bool:
+        return self.study.is_power_system
+
+    def review(self, capacities: Floats, sampler: Sampler) -> dict[str, Any]:
+        system, existing = self.study.system, self.study.existing
+        assert system is not None and existing is not None
+        builds = bool(self.existing_in(self.layout()))  # If not, the sizes and their costs are the user's own algebra.
+        found = {"reserve_margins": reserve_margins(system, capacities)}
+        found["assumptions"] = list(assumptions(self.study, with_costs=builds))
+        if not builds or np.allclose(capacities, existing, rtol=1e-12, atol=0):
+            return found
+        # Years in order are drawn to the usual precision, which a system that lacks much reaches at once.
+        samples = None if system.in_order else self.constraint.simulator.quick_count
+        _, indices = self.assess(existing, sampler, samples, None, None)
+        before = {key: indices[key] for key in COMPARED if key in indices}
+        return found | {"before": before | {"reserve_margins": reserve_margins(system, existing)}}
+
     def timeline(self) -> Timeline | None:
         """Return the timeline, which a network that was given as a graph lacks."""
         system, facts = self.study.system, self.study.time_facts

@@ -1,0 +1,1 @@
+"""The pictures of a network or a power system."""

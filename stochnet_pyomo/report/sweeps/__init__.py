@@ -1,0 +1,1 @@
+"""The results of sweeps over one parameter, and over two."""
