@@ -123,7 +123,8 @@ class Part:
     def added_of_kind(self, kind: str) -> str:
         (place, noun), alike = self.places[kind], [one for one in self.capacities() if one.kind == kind]
         new = [one for one in alike if one.new > 0]
-        return f"{self.added(new)} {place} {f'{len(new):,} of ' * (len(new) < len(alike))}{counted(len(alike), noun)}"
+        some, spread = f"{len(new):,} of " * (len(new) < len(alike)), f"{place.rpartition(' ')[0]} across".lstrip()
+        return f"{self.added(new)} {spread if len(new) > 1 else place} {some}{counted(len(alike), noun)}"
 
     def added(self, alike: Sequence[Capacity]) -> str:
         """Return the sum that is added, rounded up, with its unit."""

@@ -44,9 +44,6 @@ def _summary(result: Any) -> Iterator[Row]:
     yield summary.verdict_fact(result)
     yield from summary.key_figures(result)
     yield from (("remark", text) for text in (*summary.remarks(result), *summary.input_warnings(result)))
-    for units in dict.fromkeys(part.units for part in parts_of(result)):
-        named = {"capacity": units.capacity, "cost": units.currency, "emissions": units.emission}
-        yield from ((f"unit of {name}", unit) for name, unit in named.items() if unit)
     yield from summary.inputs(result)
 
 

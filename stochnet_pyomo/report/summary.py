@@ -137,10 +137,19 @@ def origin(source: str | None, options: Sequence[str]) -> list[Fact]:
     return [fact for fact in facts if fact[1]]
 
 
+def _unit_facts(parts: Sequence[Part]) -> list[Fact]:
+    facts: dict[Fact, None] = {}
+    for units in (part.units for part in parts):
+        named = {"capacity": units.capacity, "cost": units.currency, "emissions": units.emission}
+        facts |= {(f"unit of {name}", unit): None for name, unit in named.items() if unit}
+    return list(facts) or [("units", "the model names none, so figures are in those of its data")]
+
+
 def inputs(result: Any) -> list[Fact]:
     parts = parts_of(result)
     found = [*origin(result.source, result.options), ("problem", result.problem), *system_facts(parts)]
     found += [fact for part in parts for fact in _named([("standard", part.standard())], part, len(parts))]
+    found += _unit_facts(parts)
     if is_solve(result):
         found.append(("method", result.method))
         found.append(("stopped", f"{result.stop_reason}, after {counted(result.iterations, 'iteration')}"))

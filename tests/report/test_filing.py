@@ -134,6 +134,17 @@ def test_a_lone_weather_year_has_the_systems_indices_and_storage_its_round_trip(
     assert slack.to_frame("assumptions").set_index("name").round_trip["battery"] == pytest.approx(0.94**2)
 
 
+def test_a_pathway_assumes_the_costs_of_its_last_year(island, data):
+    stated = sn.load(data / "island_pathway.dat").candidate_year_cost["solar", 2040].value
+    assert island.to_frame("assumptions").set_index("name").cost["solar"] == stated < 4.5
+
+
+def test_risk_that_comes_from_storage_starting_empty_is_pointed_out(island, slack, data):
+    started_full = sn.load(data / "island_pathway.dat", overrides={"storage_initial_fill[battery]": 1})
+    pages = [own._repr_html_() for own in (island, slack.explain(), sn.evaluate(started_full, island, samples=2000))]
+    assert ["starts the year empty" in page for page in pages] == [True, False, False]
+
+
 def test_intervals_are_said_to_leave_out_other_weather(island):
     assert "share the 3 years of load and weather" in island.to_html()
 

@@ -1,6 +1,6 @@
 """Gives each index one value, where several samples or a convolution have found it.
 
-A figure that is moved keeps its interval, widened if need be to hold the new value, so the interval stays valid.
+A figure that is moved keeps its interval, widened on that side by the move, so the interval stays valid.
 """
 
 from __future__ import annotations
@@ -119,7 +119,10 @@ def _moved(found: Estimate, value: float, whole: Estimate | None = None) -> Esti
             found = replace(found, high=min(found.high, whole.high)) if whole.high else exactly(0)
     if math.isclose(value, found.estimate, rel_tol=SAME) and found.estimate <= found.high:
         return found
-    return replace(found, estimate=value, low=min(found.low, value), high=max(found.high, value), exact=False)
+    step = value - found.estimate
+    low, high = max(found.low + min(step, 0.0), 0.0), found.high + max(step, 0.0)
+    most = math.inf if whole is None else max(whole.high, found.high)
+    return replace(found, estimate=value, low=low, high=min(high, most), exact=False)
 
 
 def _scale(own: Indices, keys: Sequence[str], factor: float, whole: Estimate | None = None) -> None:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
@@ -22,7 +24,7 @@ from stochnet_pyomo.problems.network.from_graph import graph_data, study_of_grap
 from stochnet_pyomo.problems.network.inputs.operation import is_planned, lost_load_cost
 from stochnet_pyomo.problems.network.inputs.storage_sizes import cost_of_implied_energy
 from stochnet_pyomo.problems.network.inputs.vocabulary import capacity_groups, declare_network, read_pathway, read_study
-from stochnet_pyomo.problems.network.inputs.years import InYear, has_years, read_years
+from stochnet_pyomo.problems.network.inputs.years import InYear, has_years, read_year_costs, read_years
 from stochnet_pyomo.problems.network.plan_problem import DispatchedProblem, YearProblem
 from stochnet_pyomo.problems.network.problem import NetworkProblem
 from stochnet_pyomo.problems.network.sizing.problem import SizingProblem
@@ -76,7 +78,8 @@ def _in_year(name: str, model: InYear) -> Problem:
         if any(getattr(own, "is_replaced", False) for own in rows.index_set().subsets()):
             cause = f"constraint {rows.name} runs over dispatch.PERIODS, but with YEARS each year has its own dispatch."
             raise InputError(f"{cause} Write it for each dispatch[year].")
-    study, dispatch = read_study(model), model.dispatch[model.year]
+    costs = np.concatenate([read_year_costs(model, group, model.year) for group in capacity_groups(model)])
+    study, dispatch = replace(read_study(model), year_costs=costs), model.dispatch[model.year]
     return YearProblem(name, study, _all(model), _priced_shortfall(model), dispatch, read_pathway(model))
 
 

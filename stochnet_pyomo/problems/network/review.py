@@ -75,6 +75,7 @@ def assumptions(study: Study, *, with_costs: bool) -> Iterator[dict[str, Any]]:
         *(("candidate", own.name, own.node, own.outage) for own in system.candidates),
         *((own.kind, own.name, own.node, own.outage) for own in system.storages),
     ]
+    options = options if study.year_costs is None else options._replace(costs=study.year_costs + 0.0)
     existing, most, costs, sizes = (part.tolist() for part in options)
     costs = costs if with_costs else [None] * len(costs)
     first_storage = len(assets) - len(system.storages)

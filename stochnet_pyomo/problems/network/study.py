@@ -54,6 +54,7 @@ class Study:
     weather_years: Sequence[str] = ()
     weather_starts: Ints | None = None  # The first row of each, and then the count of all.
     year: int | None = None  # The investment year, if the model has YEARS.
+    year_costs: Floats | None = None  # Of what is built in that year, in the order of the options.
     labels: Mapping[str, str] | None = None  # Its `power_unit` and `currency`.
     running: Mapping[tuple[str, str], Running] | None = None  # By the prefix and the name of each asset.
 

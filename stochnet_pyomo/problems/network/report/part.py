@@ -24,7 +24,7 @@ KEY = (
 )
 NOT_ONE_DAY = (
     "2.4 hours a year is not one day in ten years, and can be several times as loose. For that standard, give "
-    "lole_days := 0.1."
+    "hourly load and lole_days := 0.1."
 )
 
 

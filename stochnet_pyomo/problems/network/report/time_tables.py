@@ -16,6 +16,7 @@ from stochnet_pyomo.report.units import Units
 
 BY_YEAR = "Each row holds if that year's weather were certain."
 UNDATED = "The rows have no dates, so each year is taken to start on 1 January."
+OPENING_PERIODS = 12
 HOURLY = ("lolp", "low", "high", "expected_shortfall")
 
 
@@ -32,9 +33,14 @@ def months(indices: Mapping[str, Any]) -> cells.Groups:
     }
 
 
+def covered_months(indices: Mapping[str, Any]) -> list[int]:
+    """Return the months that have any load, counted from 0."""
+    return [at for at, own in enumerate(indices.get("eue_ppm_by_month", ())) if own] or list(range(len(MONTHS)))
+
+
 def month_table(indices: Mapping[str, Any], units: Units) -> Table:
     short = {name: own for name, own in months(indices).items() if own["lole"].estimate}
-    others = "No loss was found in the other months." * (len(short) < len(MONTHS))
+    others = "No loss was found in the other months." * (len(short) < len(covered_months(indices)))
     return cells.group_table(
         "Adequacy by month", "month", short, indices, units, sentences(others, dates_note(indices))
     )
@@ -90,6 +96,13 @@ def risks_of(hourly: Mapping[str, Any]) -> dict[str, np.ndarray]:
     for key, values in found.items():
         values[np.array(hourly["position"], int) - 1] = np.array(hourly.get(key, hourly["lolp"]), float)
     return found
+
+
+def opening_share(hourly: Mapping[str, Any]) -> float:
+    """Return the share of the shortfall that falls as the weather years open, or 0 unless that is striking."""
+    opens, shortfall = np.array(periods_of(hourly)["period"]) <= OPENING_PERIODS, risks_of(hourly)["expected_shortfall"]
+    share = float(np.nansum(shortfall[opens]) / (np.nansum(shortfall) or 1.0))
+    return share if share > max(0.1, 3 * opens.mean()) else 0.0
 
 
 def hourly_records(indices: Mapping[str, Any], units: Units) -> Records:

@@ -22,6 +22,10 @@ RIDING_ON_DAYS = (
     "Without repair times, lole_days counts only each day's riskiest period. Days with any loss are more, so give "
     "repair times if the standard is meant for those."
 )
+OPENING = (
+    "{share:.0%} of the unserved energy falls in the first {periods} periods of the year. Unless storage_initial_fill "
+    "says otherwise, storage starts the year empty, which may be the cause."
+)
 NO_YEAR = "the model does not say how long a year is. Give periods_per_year."
 NO_ROWS = "the load is one row, so every period has the same risk. Give a demand_file with a row for each hour."
 NO_DATES = (
@@ -45,6 +49,9 @@ class YearsPart(NetworkPart):
         remarks = super().remarks()
         if "lole_days" in self.standards and "years" not in self.layout.get("system", {}):
             remarks.append(RIDING_ON_DAYS)
+        if self.layout.get("storage_power") and "hourly" in self.indices and "records" not in self.indices:
+            share = time_tables.opening_share(self.indices["hourly"])
+            remarks += [OPENING.format(share=share, periods=time_tables.OPENING_PERIODS)] * (share > 0)
         if missed := self.indices.get("precision_missed"):
             known = (
                 "no loss was seen"
@@ -189,7 +196,8 @@ class YearsPart(NetworkPart):
     def draw_risk(self, ax: Any, key: str = "lole") -> Any:
         from stochnet_pyomo.problems.network.report.plots.losses import draw_risk
 
-        return draw_risk(self.indices[f"{key}_by_month_and_hour"], self.units.index_title(key), ax)
+        cells = self.indices[f"{key}_by_month_and_hour"]
+        return draw_risk(cells, time_tables.covered_months(self.indices), self.units.index_title(key), ax)
 
     def draw_hourly(self, ax: Any) -> Any:
         from stochnet_pyomo.problems.network.report.plots.losses import draw_hourly

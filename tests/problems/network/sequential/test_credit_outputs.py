@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import stochnet_pyomo as sn
 from stochnet_pyomo.cli.main import app
 from stochnet_pyomo.io.credit_json import read_credit
-from stochnet_pyomo.report.credit import in_study
+from stochnet_pyomo.report.credit import credit_tables, in_study
 from stochnet_pyomo.report.drawing.canvas import OffScreen
 
 NAME = "<b>$x^$"
@@ -71,8 +71,9 @@ def test_a_credit_of_an_earlier_release_is_shown_without_a_guess_at_its_units(tm
     vars(old).update({key: getattr(found, key) for key in keys} | {"metric": "lole"})
     stored = pickle.dumps(old, 0).replace(b"report.credit_result", b"api.crediting")
     pickle.loads(stored).to_json(tmp_path / "old.json")
-    (table,) = in_study(read_credit(tmp_path / "old.json"))
+    (table,) = credit_tables(data := read_credit(tmp_path / "old.json"))
     assert [row[0] for row in table.rows] == ["ELCC", "EFC", "LOLE, with it", "LOLE, without it"]
+    assert [row[0] for row in in_study(data)[0].rows] == ["ELCC", "EFC"]
 
 
 @pytest.mark.parametrize(

@@ -15,11 +15,11 @@ from stochnet_pyomo.report.units import titled
 MOST_STORAGES, MOST_BARS, MOST_TICKS = 10, 400, 12
 
 
-def draw_risk(cells: Sequence[Sequence[float]], title: str, ax: Any) -> Any:
-    ax, values = axes(ax, 3.0), np.array(cells)
-    mesh = ax.pcolormesh(np.arange(25), np.arange(13), values, cmap="Oranges", vmin=0, vmax=values.max() or 1)
-    ax.set_yticks(np.arange(12) + 0.5, MONTHS)
-    ax.set(xticks=range(0, 25, 3), xlabel="hour of the day", ylim=(12, 0))
+def draw_risk(cells: Sequence[Sequence[float]], months: Sequence[int], title: str, ax: Any) -> Any:
+    ax, values, count = axes(ax, 1.5 + len(months) / 8), np.array(cells)[list(months)], len(months)
+    mesh = ax.pcolormesh(np.arange(25), np.arange(count + 1), values, cmap="Oranges", vmin=0, vmax=values.max() or 1)
+    ax.set_yticks(np.arange(count) + 0.5, [MONTHS[at] for at in months])
+    ax.set(xticks=range(0, 25, 3), xlabel="hour of the day", ylim=(count, 0))
     ax.figure.colorbar(mesh, ax=ax).set_label(title, **PLAIN)
     return ax
 
