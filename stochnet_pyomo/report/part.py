@@ -111,8 +111,11 @@ class Part:
             return ""
         if not (new := [capacity for capacity in capacities if capacity.new > 0]):
             return "Build nothing: what exists is enough." if self.is_advice else "Nothing is added to what exists."
-        clauses = self.additions(new)
-        return f"{'Build' if self.is_advice else 'The design adds'} {joined(clauses)}."
+        return f"{'Build' if self.is_advice else 'The design adds'} {self.listed(self.additions(new))}."
+
+    def listed(self, additions: Sequence[str]) -> str:
+        """Join clauses that each start with a figure. If those have no unit, say first what they are."""
+        return "a capacity of " * (not self.units.capacity) + joined(additions)
 
     def additions(self, new: Sequence[Capacity]) -> list[str]:
         """Return a clause for each capacity that grows or, if they are many, for each kind."""
@@ -128,9 +131,8 @@ class Part:
 
     def added(self, alike: Sequence[Capacity]) -> str:
         """Return the sum that is added, rounded up, with its unit."""
-        total, unit = sum(one.new for one in alike), self.unit_of(alike[0])
-        figure = measured(float(capacity_format([total], 4)(total)), unit, 15)
-        return figure if unit else f"a capacity of {figure}"
+        total = sum(one.new for one in alike)
+        return measured(float(capacity_format([total], 4)(total)), self.unit_of(alike[0]), 15)
 
     def built_tables(self, most: int) -> list[Table]:
         """Return tables of what to build, for a design that its capacities do not describe."""

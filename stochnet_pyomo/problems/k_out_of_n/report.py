@@ -47,7 +47,7 @@ class KOutOfNPart(PeriodsPart):
         total = measured(float(capacity_format([own.total])(own.total)), self.units.capacity)
         if not own.new:
             return f"{'Build nothing' if self.is_advice else 'Nothing is added'}: the capacity stays at {total}."
-        added = self.added([own])
+        added = self.listed([self.added([own])])
         return (
             f"{'Build' if self.is_advice else 'The design adds'} {added}{f', for {total} in all' * bool(own.existing)}."
         )

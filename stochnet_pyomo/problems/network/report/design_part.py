@@ -55,11 +55,11 @@ class DesignPart(Part):
             by_technology[own.get("technology", one.name)].append(one)
         for technology, alike in by_technology.items() if len(by_technology) <= 2 * MOST_NAMED else ():
             energy, power = ([one for one in alike if (one.kind == ENERGY) == own] for own in (True, False))
-            sizes = [self.added(power)] if power else []
-            sizes += [self.added(energy).replace("a capacity", "an energy")] if energy else []
-            clauses.append(
-                f"{' / '.join(sizes)} of {technology}" if self.units.power else f"{' and '.join(sizes)} in {technology}"
-            )
+            if self.units.power:
+                clauses.append(f"{' / '.join(self.added(own) for own in (power, energy) if own)} of {technology}")
+            else:
+                stored = f" (energy {self.added(energy)})" if energy else ""
+                clauses.append(f"{self.added(power) if power else 0} in {technology}{stored}")
         rest = [one for one in new if one.kind in ("node", "arc") or not clauses]
         return clauses + super().additions(rest)
 

@@ -15,7 +15,7 @@ from stochnet_pyomo.problems.network.report.dc_part import DcPart
 from stochnet_pyomo.problems.network.report.design_part import ENERGY
 from stochnet_pyomo.problems.network.report.echo import MEASURES
 from stochnet_pyomo.problems.network.report.years_part import YearsPart
-from stochnet_pyomo.report.digits import amount, capacity_format, in_table, joined
+from stochnet_pyomo.report.digits import amount, capacity_format, in_table
 from stochnet_pyomo.report.pieces import (
     INTERVAL,
     Capacity,
@@ -72,7 +72,7 @@ class PathwayPart(YearsPart):
         new = [one for one in self._all_built() if one.new > 0]
         first, *_, last = [*self.pathway, *list(self.pathway)[-1:]]
         when = f"From {first} to {last}" if first != last else f"In {first}"
-        return f"{when}, {'build' if self.is_advice else 'the plan adds'} {joined(self.additions(new)) or 'nothing'}."
+        return f"{when}, {'build' if self.is_advice else 'the plan adds'} {self.listed(self.additions(new)) if new else 'nothing'}."
 
     def _all_built(self) -> list[Capacity]:
         """Return what is built over all the years, with any that is built again at the end of its life."""
