@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 import shlex
 from collections.abc import Sequence
@@ -12,7 +11,7 @@ from stochnet_pyomo.engine.result import WITHOUT_STANDARDS
 from stochnet_pyomo.probability.estimates import Estimate
 from stochnet_pyomo.report import bounds, out_of_sample
 from stochnet_pyomo.report.bounds import cost_names
-from stochnet_pyomo.report.digits import counted, reliability_text
+from stochnet_pyomo.report.digits import amount, counted, reliability_text
 from stochnet_pyomo.report.part import Part
 from stochnet_pyomo.report.parts import currency_of, is_solve, parts_of
 from stochnet_pyomo.report.pieces import Fact, Table, sentences
@@ -106,7 +105,8 @@ def _cost_figures(result: Any) -> list[Fact]:
     figures = [(cost_names(result)[0], text)]
     if result.meets_p and (plain := result.details.get(WITHOUT_STANDARDS)) is not None:
         share = f", or {abs(result.cost / plain - 1):.2%}" if plain else ""
-        change = "nothing" if math.isclose(result.cost, plain) else measured(abs(result.cost - plain), unit, 4) + share
+        shown = abs(float(amount(result.cost)) - float(amount(plain)))  # So that the printed figures add up.
+        change = measured(shown, unit) + share if shown else "nothing"
         verb = "adds" if result.sense == "minimize" else "takes"
         figures.append(("with no standard", f"{measured(plain, unit)}; the standard {verb} {change}"))
     return figures

@@ -82,6 +82,19 @@ def test_before_and_after_match_enumeration_after_a_solve_as_after_an_evaluation
             assert found[side, "installed"] == pytest.approx(150 + sum(sizes))
 
 
+def test_in_your_own_model_before_is_the_least_that_the_bounds_allow():
+    m = pyo.ConcreteModel()
+    m.firm = pyo.Var(bounds=(5, None))
+    m.cost = pyo.Objective(expr=m.firm)
+    units = {name: {"capacity": size, "outage_rate": rate} for name, (_, size, rate) in UNITS.items()}
+    units["firm"], load = {"capacity": m.firm}, np.add(*LOAD.values())
+    m.standard = sn.AdequacyConstraint(demand=load, units=units, eue=20_000, periods_per_year=8760, power_unit="kW")
+    result = sn.solve(m)
+    found = result.to_frame("before_and_after").set_index(["side", "measure"]).value
+    assert found["before", "eue"] == pytest.approx(by_enumeration(0, 5)[1], rel=1e-4)
+    assert result.to_frame("assumptions").cost.isna().all() and "kWh a year" in repr(result)
+
+
 def test_reserve_margins_are_taken_at_each_areas_own_peak(study):
     evaluation = sn.evaluate(sn.load(study))
     found = evaluation.to_frame("reserve_margin").query("side == 'after'").fillna("all").set_index("area")

@@ -29,10 +29,10 @@ class StudiedProblem(Problem):
     def review(self, capacities: Floats, sampler: Sampler) -> dict[str, Any]:
         system, existing = self.study.system, self.study.existing
         assert system is not None and existing is not None
-        builds = bool(self.existing_in(self.layout()))  # If not, the sizes and their costs are the user's own algebra.
+        has_costs = bool(self.existing_in(self.layout()))  # If not, only the user's objective knows them.
         found = {"reserve_margins": reserve_margins(system, capacities)}
-        found["assumptions"] = list(assumptions(self.study, with_costs=builds))
-        if not builds or np.allclose(capacities, existing, rtol=1e-12, atol=0):
+        found["assumptions"] = list(assumptions(self.study, with_costs=has_costs))
+        if np.allclose(capacities, existing, rtol=1e-12, atol=0):
             return found
         # Years in order are drawn to the usual precision, which a system that lacks much reaches at once.
         samples = None if system.in_order else self.constraint.simulator.quick_count

@@ -146,7 +146,7 @@ class NetworkPart(IndexPart, DesignPart):
         weather += " of load and weather in the data"
         if not super().beyond_intervals():
             return f"The indices hold for {weather}, and take the outage rates as right. Other years may be worse."
-        draws = f"All {self.indices['years']:,} simulated years" if "years" in self.indices else "All the samples"
+        draws = f"All {self.indices['years']:,} simulated years" if "years" in self.indices else "All the draws"
         return (
             f"Intervals cover sampling error only. {draws} share {weather}, so the intervals say nothing of other "
             "weather, or of errors in the outage rates."

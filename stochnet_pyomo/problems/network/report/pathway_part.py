@@ -72,7 +72,8 @@ class PathwayPart(YearsPart):
         new = [one for one in self._all_built() if one.new > 0]
         first, *_, last = [*self.pathway, *list(self.pathway)[-1:]]
         when = f"From {first} to {last}" if first != last else f"In {first}"
-        return f"{when}, {'build' if self.is_advice else 'the plan adds'} {self.listed(self.additions(new)) if new else 'nothing'}."
+        what = self.listed(self.additions(new)) if new else "nothing"
+        return f"{when}, {'build' if self.is_advice else 'the plan adds'} {what}."
 
     def _all_built(self) -> list[Capacity]:
         """Return what is built over all the years, with any that is built again at the end of its life."""
