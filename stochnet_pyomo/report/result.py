@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from stochnet_pyomo.engine.result import FORMAT_VERSION, Solution
+from stochnet_pyomo.errors import InputError, listing
 from stochnet_pyomo.files.atomic import make_folder, write_atomically
 from stochnet_pyomo.files.csv_text import csv_text
 from stochnet_pyomo.probability.estimates import Estimate
@@ -26,6 +28,15 @@ def written(content: str, path: Destination) -> str:
     if path is not None:
         write_atomically(path, content)
     return content
+
+
+def _is_replaceable(path: Path, header: Sequence[str]) -> bool:
+    """Tell whether there is no such file, or one that starts as this table does. A user's own may be ties.csv too."""
+    if not path.is_file():
+        return True
+    start = header[: 1 if header[0] == "constraint" else 2]  # What follows a constraint's name depends on the model.
+    with path.open("rb") as stream:
+        return stream.readline().removeprefix(codecs.BOM_UTF8).startswith(",".join(start).encode())
 
 
 def json_text(data: dict[str, Any]) -> str:
@@ -87,11 +98,18 @@ class Presented:
         return written(csv_text(*records(self, table or self.main_table)), path)
 
     def to_csv_folder(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write each table of `to_frame` that has rows into the folder, as NAME.csv, and return the paths."""
+        """Write each table of `to_frame` that has rows into the folder, as NAME.csv, and return the paths.
+
+        It replaces the tables of an earlier result, but no other file of such a name.
+        """
         make_folder(folder)
         tables = {Path(folder, f"{name}.csv"): own for name, own in all_records(self).items() if own.rows}
-        for path, own in tables.items():
-            write_atomically(path, csv_text(*own))
+        foreign = [path for path, own in tables.items() if not _is_replaceable(path, own.header)]
+        for path in (path for path in tables if path not in foreign):
+            write_atomically(path, csv_text(*tables[path]))
+        if foreign:
+            cause = f"{listing(path.name for path in foreign)} is no table of a result, so it was not replaced."
+            raise InputError(f"{cause} The other tables are written. Choose a folder of their own.", file=folder)
         return list(tables)
 
     def to_html(self, path: Destination = None, *, credits: Sequence[Any] = ()) -> str:

@@ -201,6 +201,15 @@ def test_a_folder_gets_every_table_and_a_file_the_one_named(study, tmp_path):
     assert one.read_bytes() == (tmp_path / "tables" / "assumptions.csv").read_bytes()
 
 
+def test_a_folder_keeps_a_users_own_file_of_a_tables_name(plan, tmp_path):
+    assert plan.to_csv_folder(tmp_path) == plan.to_csv_folder(tmp_path)
+    (tmp_path / "summary.csv").unlink()
+    (tmp_path / "ties.csv").write_text(own := "name,from,to\n")
+    with pytest.raises(sn.InputError, match=r"ties\.csv is no table of a result"):
+        plan.to_csv_folder(tmp_path)
+    assert (tmp_path / "ties.csv").read_text() == own and (tmp_path / "summary.csv").exists()
+
+
 def test_a_stored_credit_joins_the_page(study, tmp_path):
     found = sn.credit(sn.load(study), "gas")
     found.to_json(tmp_path / "gas.json")

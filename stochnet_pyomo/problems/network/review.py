@@ -84,13 +84,9 @@ def assumptions(study: Study, *, with_costs: bool) -> Iterator[dict[str, Any]]:
         own = {"existing": existing[at], "max": most[at] if math.isfinite(most[at]) else None, "may_grow": grows}
         own |= {"cost": costs[at], "unit_size": sizes[at] or None} if grows else {}
         if at >= first_storage and (energy := at + len(system.storages)) < len(existing):
-            own |= {
-                "energy": existing[energy],
-                "energy_cost": costs[energy] if most[energy] > existing[energy] else None,
-            }
-            storage = system.storages[at - first_storage]
-            own["round_trip"] = storage.charge_efficiency * storage.discharge_efficiency
-            own["duration_hours"] = storage.hours or None
-            own["may_grow"] = grows or most[energy] > existing[energy]
+            storage, energy_grows = system.storages[at - first_storage], most[energy] > existing[energy]
+            own |= {"energy": existing[energy], "energy_cost": costs[energy] if energy_grows else None}
+            own |= {"round_trip": storage.charge_efficiency * storage.discharge_efficiency}
+            own |= {"duration_hours": storage.hours or None, "may_grow": grows or energy_grows}
         if existing[at] or own["may_grow"]:
             yield entry(*asset, **own)

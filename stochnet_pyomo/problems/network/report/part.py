@@ -77,25 +77,27 @@ class NetworkPart(IndexPart, DesignPart):
         return (self.units.energy if "storage_energy[" in name else self.units.power) * any(s in name for s in sizes)
 
     def reached(self) -> list[Fact]:
+        """Return each standard beside its index, and then LOLH, which any verification gives."""
+        hours = None if "lole" in self.standards else self.measured().get(("lole", None))
+        more = [] if hours is None else [(self.units.index_name("lole"), self._against(hours, None, "lole"))]
+        return self.standards_reached() + more
+
+    def standards_reached(self) -> list[Fact]:
         found, limits = self.measured(), self.standards.get("node_lole", {})
         facts = [
-            (self.units.index_name(key), self._against(found[key, None], self.standards.get(key), key))
-            for key in self._leading()
+            (self.units.index_name(key), self._against(found[key, None], self.standards[key], key))
+            for key in MEASURES
+            if key in self.standards and (key, None) in found
         ]
         known = (node for node in limits if ("lole", node) in found)
         closest = sorted(known, key=lambda node: limits[node] - found["lole", node].high)[:MOST_NODE_STANDARDS]
         name = self.units.index_name("lole")
         return facts + [(f"{name} at {n}", self._against(found["lole", n], limits[n], "lole")) for n in closest]
 
-    def _leading(self) -> list[str]:
-        """Return the measures that the answer states: each standard, and then LOLH, which any verification gives."""
-        keys = dict.fromkeys([*(key for key in MEASURES if key in self.standards), "lole"])
-        found = self.measured()
-        return [key for key in keys if (key, None) in found]
-
     def standard_indices(self) -> dict[str, Estimate]:
-        found = self.measured()
-        return {self.units.index_title(key): found[key, None] for key in self._leading() if not self.shows_reliability}
+        found = {} if self.shows_reliability else self.measured()
+        keys = (key for key in MEASURES if (key in self.standards or key == "lole") and (key, None) in found)
+        return {self.units.index_title(key): found[key, None] for key in keys}
 
     def measured(self) -> dict[tuple[str, str | None], Estimate]:
         """Return estimates by measure and node: those of the indices, or else of a solve's verification."""

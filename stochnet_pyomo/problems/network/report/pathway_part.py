@@ -70,7 +70,7 @@ class PathwayPart(YearsPart):
         if not self.pathway:
             return ""
         new = [one for one in self._all_built() if one.new > 0]
-        first, *_, last = [*self.pathway, *list(self.pathway)[-1:]]
+        first, last = min(self.pathway, key=int), max(self.pathway, key=int)
         when = f"From {first} to {last}" if first != last else f"In {first}"
         what = self.listed(self.additions(new)) if new else "nothing"
         return f"{when}, {'build' if self.is_advice else 'the plan adds'} {what}."
@@ -83,16 +83,12 @@ class PathwayPart(YearsPart):
     def shown_reliability(self) -> Estimate | None:
         return self.reliability  # That of the least reliable year, whereas the indices are the last year's.
 
-    def _leading(self) -> list[str]:
-        return []
+    def standard_indices(self) -> dict[str, Estimate]:
+        return {}
 
     def reached(self) -> list[Fact]:
-        return [
-            (f"{name} in {year}", text)
-            for year, part in self.parts.items()
-            for name, text in part.reached()
-            if "the standard is" in text
-        ]
+        facts = ((year, fact) for year, part in self.parts.items() for fact in part.standards_reached())
+        return [(f"{name} in {year}", text) for year, (name, text) in facts]
 
     def figures(self) -> list[Fact]:
         return [fact for fact in super().figures() if fact[0] != "emissions"]
@@ -161,26 +157,23 @@ class PathwayPart(YearsPart):
         text = capacity_format(size for own in sizes.values() for size in own.values())
         largest = sorted(sizes, key=lambda name: -max(sizes[name].values()))[:most]
         rows = [
-            [self._titled(name), *(text(sizes[name].get(year, 0.0)) for year in self.pathway)]
+            [self._size_title(name), *(text(sizes[name].get(year, 0.0)) for year in self.pathway)]
             for name in sizes
             if name in largest
         ]
         return Table(title, ["", *self.pathway], rows, sentences(note, cut_note(most, len(sizes), "largest")))
 
-    def _titled(self, name: str) -> str:
-        """Add its unit to the name of a series."""
-        units, measures = self.units, {own: key for key, own in MEASURES.items()}
-        if name in measures:
-            return self.units.index_title(measures[name])
-        if name not in self._figures():
-            return name if name == "LOLP" else titled(name, units.energy if name.startswith(ENERGY) else units.power)
-        by_name = {"peak load": units.power, "emission price": per(units.currency, units.emission)}
-        return titled(
-            name,
-            by_name.get(
-                name, units.emission * ("emission" in name and "cost" not in name) or units.currency * ("cost" in name)
-            ),
-        )
+    def _size_title(self, name: str) -> str:
+        return titled(name, self.units.energy if name.startswith(ENERGY) else self.units.power)
+
+    def _index_title(self, name: str) -> str:
+        return next((self.units.index_title(key) for key, own in MEASURES.items() if own == name), name)
+
+    def _figure_title(self, name: str) -> str:
+        units = self.units
+        named = {"peak load": units.power, "emission price": per(units.currency, units.emission)}
+        named |= dict.fromkeys(("emissions", "emission limit"), units.emission)
+        return titled(name, units.currency if "cost" in name else named.get(name, ""))
 
     def built_tables(self, most: int) -> list[Table]:
         built = self._sizes("built")
@@ -197,10 +190,12 @@ class PathwayPart(YearsPart):
             return []
         indices = self._indices()
         rows = [
-            [self._titled(name), *(amount(own.get(year), 3 if "price" in name else 6) for year in self.pathway)]
+            [self._figure_title(name), *(amount(own.get(year), 3 if "price" in name else 6) for year in self.pathway)]
             for name, own in self._figures().items()
         ]
-        rows += [[self._titled(name), *(in_table(own[year]) for year in self.pathway)] for name, own in indices.items()]
+        rows += [
+            [self._index_title(name), *(in_table(own[year]) for year in self.pathway)] for name, own in indices.items()
+        ]
         sampled = interval_note((found for own in indices.values() for found in own.values()), None)
         energies = {year: part.dispatch.get("energy", {}) for year, part in self.parts.items()}
         retired = "Units are those that have not yet retired." * any(own["units"] for own in self.pathway.values())
@@ -264,9 +259,9 @@ class PathwayPart(YearsPart):
         years, series = list(self.pathway), self._series(show)
         if show == "indices":
             limits = {name: self.standards[key] for key, name in MEASURES.items() if self.standards.get(key)}
-            return draw_indices(years, series, limits, self._titled, ax)
+            return draw_indices(years, series, limits, self._index_title, ax)
         peaks = [own["peak_load"] for own in self.pathway.values()] if show == "capacity" else []
-        quantity = self._titled("cost of a year" if show == "cost" else "power")
+        quantity = self._figure_title("cost of a year") if show == "cost" else self._size_title("power")
         return draw_stacks(years, series, quantity, peaks, ax)
 
 
