@@ -30,6 +30,8 @@ LENGTHS = DEPTHS + 1
 MONTHS = LENGTHS + len(LENGTH_LIMITS) + 1
 NODES = MONTHS + 3 * 12
 
+SECONDS_A_TALLY = 1e-3  # It outweighs the simulation where short years with random demand come one at a time.
+
 
 class Week(NamedTuple):
     """The stretch of a week's length in which most energy went unserved."""
@@ -119,7 +121,7 @@ def _tally(losses: Losses, years: Years, system: PowerSystem, month: Ints) -> Ta
         float(lengths.max(initial=0)),
         float(depths.max(initial=0)),
         _worst_week(losses, years, calendar),
-        losses.work,
+        losses.work + SECONDS_A_TALLY,
         _regions(losses, system),
     )
 
