@@ -23,13 +23,13 @@ from stochnet_pyomo.report.parts import BY_YEAR
 class IndexFinder:
     """The problems and the design as they were solved. It holds nothing of the Pyomo model, which may change."""
 
-    checks: Mapping[str, Check] = {}  # The verification's, whose estimates stand among the indices too.
     release = ""  # That made it. Another release's problems may unpickle, but not run.
 
     def __init__(
         self, problems: Sequence[Problem], capacities: Sequence[Floats], seed: int, checks: Mapping[str, Check]
     ) -> None:
-        self.capacities, self.seed, self.checks = list(capacities), seed, dict(checks)
+        self.capacities, self.seed = list(capacities), seed
+        self.checks = dict(checks)  # The verification's, whose estimates stand among the indices too.
         self.release = __version__
         constraints = [problem.constraint for problem in problems]
         from_pyomo = (item for constraint in constraints for item in (*constraint.capacities, constraint.shortfall))

@@ -42,7 +42,6 @@ class Outputs:
         from stochnet_pyomo.io.credit_json import read_credit
 
         self.json_out, self.csv_out, self.table, self.report = json_out, csv_out, table, report
-        self.inputs = [*inputs, *(credits or ())]
         self.is_folder = csv_out is not None and (csv_out.endswith(("/", os.sep)) or Path(csv_out).is_dir())
         if table is not None and (csv_out is None or self.is_folder):
             raise InputError(f"--table {table} chooses what goes into one CSV file. Add --csv {table}.csv.")
@@ -51,7 +50,7 @@ class Outputs:
         self.credits = [read_credit(path) for path in credits or ()]
         if csv_out is not None and self.is_folder:
             make_folder(csv_out)
-        check_outputs(self.inputs, json_out, None if self.is_folder else csv_out, report)
+        check_outputs([*inputs, *(credits or ())], json_out, None if self.is_folder else csv_out, report)
 
     def write(self, result: Any) -> None:
         """Write the result to each output that was asked for, and print it."""

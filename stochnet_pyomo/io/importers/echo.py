@@ -7,6 +7,7 @@ from math import inf
 
 from stochnet_pyomo.errors import listing
 from stochnet_pyomo.io.importers.network_file import NetworkFile, Row, number, total
+from stochnet_pyomo.report.digits import counted
 
 _STANDARDS = {
     "p": "all load is served with probability {limit:g}",
@@ -23,7 +24,7 @@ def echo_lines(network: NetworkFile) -> list[str]:
     flow = ", under DC flow" if network.scalars.get("flow_model") == "dc" else ""
     limits = {name: limit for name in _STANDARDS if (limit := network.scalars.get(name)) is not None}
     lines = {
-        "areas": f"{len(network.nodes):,} ({listing(network.nodes)}), with {_counted(len(network.arcs), 'arc')}{flow}",
+        "areas": f"{len(network.nodes):,} ({listing(network.nodes)}), with {counted(len(network.arcs), 'arc')}{flow}",
         "units": _units(network, power),
         "mix": _mix(network, power),
         "left out": "; ".join(network.excluded),
@@ -39,7 +40,7 @@ def echo_lines(network: NetworkFile) -> list[str]:
 
 
 def _units(network: NetworkFile, power: str) -> str:
-    parts = [_counted(len(network.units), "unit")] if network.units else []
+    parts = [counted(len(network.units), "unit")] if network.units else []
     if following := sum(bool(row.get("unit_file")) for row in network.units.values()):
         parts.append(f"{following:,} with a profile")
     return ", ".join([*parts, f"{_figure(network.installed_capacity)}{power} installed"])
@@ -79,8 +80,8 @@ def _options(network: NetworkFile) -> str:
     ]
     firm = [name for name, row in network.nodes.items() if number(row, "node_max", inf) > number(row, "node_existing")]
     kinds = {"candidate": list(network.candidates), "storage unit": storage}
-    parts = [f"{_counted(len(names), kind)} ({listing(names)})" for kind, names in kinds.items() if names]
-    return ", ".join(parts + [f"firm capacity in {_counted(len(firm), 'area')}"] * bool(firm))
+    parts = [f"{counted(len(names), kind)} ({listing(names)})" for kind, names in kinds.items() if names]
+    return ", ".join(parts + [f"firm capacity in {counted(len(firm), 'area')}"] * bool(firm))
 
 
 def _shapes(network: NetworkFile) -> str:
@@ -102,10 +103,6 @@ def _load(network: NetworkFile, power: str) -> str:
         return f"peak {_figure(network.highest_demand)}{power}"
     is_known = not network.scalars.get("demand_file")
     return f"{_figure(network.highest_demand)}{power} on average, in a single period" if is_known else ""
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _span(values: list[float]) -> str:

@@ -16,7 +16,7 @@ from stochnet_pyomo.probability.sampling import Sampler
 from stochnet_pyomo.problems.network.review import assumptions, reserve_margins
 from stochnet_pyomo.problems.network.study import Study
 
-COMPARED = ("lolp", "expected_shortfall", "lole", "lole_days", "lole_days_is_lower_bound", "eue")
+COMPARED = ("lolp", "expected_shortfall", "lole", "lole_days", "lole_days_is_lower_bound", "eue", "eue_ppm")
 
 
 class StudiedProblem(Problem):

@@ -28,6 +28,7 @@ from stochnet_pyomo.io.importers.tables.columns.status import flags
 from stochnet_pyomo.io.importers.tables.options import TableOptions
 from stochnet_pyomo.io.importers.tables.records import Record, read_records
 from stochnet_pyomo.io.importers.tables.running_units import convert_rates
+from stochnet_pyomo.report.digits import counted
 
 _NEW = {"new", "candidate", "candidates", "option", "options", "expansion", "newunits"}
 
@@ -141,7 +142,7 @@ class Reader:
             if len(kept) < len(cells):
                 count = len(cells) - len(kept)
                 self.heading.append(f"Rows left out because {pair}: {count}.")
-                self.network.excluded.append(f"{count:,} row{'s' * (count > 1)} of {table.name} with {pair}")
+                self.network.excluded.append(f"{counted(count, 'row')} of {table.name} with {pair}")
                 self._unmatched_exclusions = [other for other in self._unmatched_exclusions if other != pair]
                 table = table.select(kept)
         return table

@@ -46,8 +46,6 @@ def _figures(part: Part, side: str) -> dict[str, Any]:
     found = next(iter(_margins(own)), {}) | estimates_in(indices)
     if energies := [one.existing if before else one.total for one in part.capacities() if one.kind == ENERGY]:
         found["storage_energy"] = sum(filter(None, energies))
-    if "eue" in found and (demand := part.layout["system"]["energy"]):
-        found["eue_ppm"] = found["eue"].times(1e6 / demand)
     return found
 
 
